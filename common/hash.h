@@ -1,0 +1,71 @@
+/*
+ * An intrusive hash table that costs one pointer per node. It stores neither keys nor hashes: the
+ * caller hashes, walks the bucket and compares. Equal keys are allowed. Insertion cannot fail:
+ * without memory to grow, the chains get longer. Not thread-safe, and must not be moved.
+ */
+#pragma once
+
+#include "common/util.h"
+
+struct hash_node {
+    struct hash_node *next;
+};
+
+typedef uint64_t hash_function(const struct hash_node *node);
+
+struct hash {
+    struct hash_node **buckets;
+    struct hash_node *only_bucket; /* until the first growth */
+    size_t mask;
+    size_t count;
+    hash_function *hash_of;
+};
+
+void hash_init(struct hash *table, hash_function *hash_of);
+
+/* Frees the buckets, not the nodes, and leaves an empty table. */
+void hash_clear(struct hash *table);
+
+void hash_grow(struct hash *table);
+
+/* Folds `value` into `seed`. Where peers choose the keys, start from a secret seed. */
+static inline uint64_t hash_mix(uint64_t seed, uint64_t value)
+{
+    uint64_t mixed = (seed ^ value) * UINT64_C(0x9e3779b97f4a7c15);
+    mixed = (mixed ^ (mixed >> 32)) * UINT64_C(0xd6e8feb86659fd93);
+    return mixed ^ (mixed >> 32);
+}
+
+uint64_t hash_bytes(uint64_t seed, const void *bytes, size_t size);
+
+/* Among equal keys, the newest is found first. */
+static inline void hash_insert(struct hash *table, struct hash_node *node, uint64_t hash)
+{
+    if (table->count > 2 * table->mask)
+        hash_grow(table);
+    struct hash_node **bucket = &table->buckets[hash & table->mask];
+    node->next = *bucket;
+    *bucket = node;
+    table->count++;
+}
+
+/* The node must be in the table. */
+static inline void hash_remove(struct hash *table, const struct hash_node *node, uint64_t hash)
+{
+    struct hash_node **link = &table->buckets[hash & table->mask];
+    while (*link != node)
+        link = &(*link)->next;
+    *link = node->next;
+    table->count--;
+}
+
+/*
+ * Declares `item`, a `type *`, for each node that may have this hash. The body may remove or free
+ * that item, but no other. Running `hash` from 0 to `mask` visits the whole table.
+ */
+// NOLINTBEGIN(bugprone-macro-parentheses): the arguments are a type and a name
+#define hash_for_each_match(type, item, table, hash, member)                                       \
+    for (type *item = NULL, *item##_next = (void *)(table)->buckets[(hash) & (table)->mask];       \
+         item##_next && (item = container_of(item##_next, type, member),                           \
+                        item##_next = (void *)item->member.next, true);)
+// NOLINTEND(bugprone-macro-parentheses)
