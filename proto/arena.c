@@ -1,0 +1,103 @@
+#include "proto/arena.h"
+
+#include <stdalign.h>
+#include <stddef.h>
+#include <stdlib.h>
+#include <string.h>
+
+enum {
+    ARENA_BLOCK_SIZE = 64 * 1024
+};
+
+struct arena_block {
+    struct arena_block *next;
+    size_t size;
+    alignas(uint64_t) uint8_t bytes[];
+};
+
+static void *arena_take(void *context, size_t size)
+{
+    struct arena *arena = context;
+
+    size = (size + alignof(uint64_t) - 1) & ~(alignof(uint64_t) - 1);
+    if (!arena->blocks || arena->blocks->size - arena->used < size) {
+        const size_t block_size = size > ARENA_BLOCK_SIZE ? size : ARENA_BLOCK_SIZE;
+        struct arena_block *block = malloc(sizeof(*block) + block_size);
+        if (!block) {
+            arena->failed = true;
+            return NULL;
+        }
+        block->next = arena->blocks;
+        block->size = block_size;
+        arena->blocks = block;
+        arena->used = 0;
+    }
+    arena->used += size;
+    return arena->blocks->bytes + arena->used - size;
+}
+
+static void arena_keep(void *context, void *pointer)
+{
+    (void)context;
+    (void)pointer;
+}
+
+void *arena_array(struct arena *arena, size_t count, size_t size)
+{
+    if (size && count > PTRDIFF_MAX / size) {
+        arena->failed = true;
+        return NULL;
+    }
+    return arena_take(arena, count * size);
+}
+
+char *arena_string(struct arena *arena, const char *text)
+{
+    const size_t size = text ? strlen(text) + 1 : 0;
+    char *copy = size > 1 ? arena_take(arena, size) : NULL;
+    return copy ? memcpy(copy, text, size) : (char *)protobuf_c_empty_string;
+}
+
+void *arena_message(struct arena *arena, const ProtobufCMessageDescriptor *type)
+{
+    void *message = arena_take(arena, type->sizeof_message);
+    if (message)
+        protobuf_c_message_init(type, message);
+    return message;
+}
+
+void *arena_messages(struct arena *arena, const ProtobufCMessageDescriptor *type, size_t count)
+{
+    void **messages = arena_array(arena, count, sizeof(*messages));
+    for (size_t i = 0; messages && i < count; i++) {
+        messages[i] = arena_message(arena, type);
+        if (!messages[i])
+            return NULL;
+    }
+    return messages;
+}
+
+void *arena_unpack(struct arena *arena, const ProtobufCMessageDescriptor *type,
+                   const uint8_t *bytes, size_t size)
+{
+    ProtobufCAllocator allocator = {arena_take, arena_keep, arena};
+    return protobuf_c_message_unpack(type, &allocator, size, bytes);
+}
+
+void arena_reset(struct arena *arena)
+{
+    while (arena->blocks && (arena->blocks->next || arena->blocks->size > ARENA_BLOCK_SIZE)) {
+        struct arena_block *block = arena->blocks;
+        arena->blocks = block->next;
+        free(block);
+    }
+    arena->used = 0;
+    arena->failed = false;
+}
+
+void arena_clear(struct arena *arena)
+{
+    arena_reset(arena);
+    free(arena->blocks);
+    arena->blocks = NULL;
+}

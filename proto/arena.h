@@ -1,0 +1,37 @@
+/*
+ * Memory for building or decoding messages, given back all at once. A zeroed arena is empty.
+ *
+ * A failed allocation returns NULL and sets `failed`, so a builder may skip what it cannot get
+ * and check once, before sending.
+ */
+#pragma once
+
+#include <protobuf-c/protobuf-c.h>
+#include <stdbool.h>
+
+struct arena {
+    struct arena_block *blocks;
+    size_t used; /* of the first block */
+    bool failed;
+};
+
+/* Not zeroed. */
+void *arena_array(struct arena *arena, size_t count, size_t size);
+
+/* On failure "", so that the message stays valid. */
+char *arena_string(struct arena *arena, const char *text);
+
+/* An initialised message, as in arena_message(arena, &wire__gpu__descriptor). */
+void *arena_message(struct arena *arena, const ProtobufCMessageDescriptor *type);
+
+/* An array of pointers to `count` initialised messages, as a repeated field wants it. */
+void *arena_messages(struct arena *arena, const ProtobufCMessageDescriptor *type, size_t count);
+
+/* NULL if the bytes are malformed. */
+void *arena_unpack(struct arena *arena, const ProtobufCMessageDescriptor *type,
+                   const uint8_t *bytes, size_t size);
+
+/* Empties the arena, but keeps a block for the next use. */
+void arena_reset(struct arena *arena);
+
+void arena_clear(struct arena *arena);
