@@ -1,0 +1,5 @@
+add_library(vkmem_log STATIC log.c)
+target_link_libraries(vkmem_log PUBLIC vkmem_common)
+vkmem_strict(vkmem_log)
+
+add_subdirectory(history)

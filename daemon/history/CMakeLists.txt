@@ -1,0 +1,1 @@
+# History on disk: see history.h.
