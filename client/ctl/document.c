@@ -1,0 +1,73 @@
+#include "client/ctl/document.h"
+
+#include "client/ctl/format.h"
+#include "common/util.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <stdbool.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+static bool out_of_memory;
+
+static void *allocate(size_t size)
+{
+    void *memory = malloc(size);
+    out_of_memory |= !memory;
+    return memory;
+}
+
+void document_init(void)
+{
+    json_set_alloc_funcs(allocate, free);
+}
+
+json_t *document_number(uint64_t number)
+{
+    return json_integer((json_int_t)min_u64(number, INT64_MAX));
+}
+
+json_t *document_known(int64_t number)
+{
+    return number < 0 ? json_null() : json_integer(number);
+}
+
+json_t *document_text(const char *text)
+{
+    json_t *string = *text ? json_string(text) : NULL;
+    return string ? string : json_null();
+}
+
+json_t *document_time(int64_t ns)
+{
+    return ns ? json_string(format_rfc3339(ns).text) : json_null();
+}
+
+json_t *document_hex(uint64_t number)
+{
+    return json_string(format_text("0x%" PRIx64, number).text);
+}
+
+static int print_with(json_t *document, FILE *out, size_t flags)
+{
+    char *text = json_dumps(document, flags);
+    const bool whole = text && !out_of_memory;
+
+    if (whole)
+        fprintf(out, "%s\n", text);
+    free(text);
+    json_decref(document);
+    out_of_memory = false;
+    return whole ? 0 : -ENOMEM;
+}
+
+int document_print(json_t *document, FILE *out)
+{
+    return print_with(document, out, isatty(fileno(out)) ? JSON_INDENT(2) : JSON_COMPACT);
+}
+
+int document_print_line(json_t *document, FILE *out)
+{
+    return print_with(document, out, JSON_COMPACT);
+}
