@@ -1,0 +1,96 @@
+/*
+ * The actor: a Vulkan program that does as it is told, one command a line, for tests and the demo.
+ * It knows nothing of vkmem. main.c holds the table of commands.
+ */
+#pragma once
+
+#include "common/list.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <vulkan/vulkan.h>
+
+#define MAX_WORDS 16
+#define MAX_CALLBACKS 4
+
+struct call {
+    char *words[MAX_WORDS + 1]; /* after the command's name; NULL after the last */
+    const char *line;           /* the same, as they were typed */
+    char reply[512];
+};
+
+/* Those that find a mistake in the command end the program with status 2. */
+_Noreturn void die(const char *format, ...) __attribute__((format(printf, 1, 2)));
+void call_reply(struct call *call, const char *format, ...) __attribute__((format(printf, 2, 3)));
+uint64_t call_number(const struct call *call, unsigned index);
+bool call_flag(const struct call *call, const char *name);
+uint64_t call_option(const struct call *call, const char *name, uint64_t otherwise);
+
+/* Zeroed memory, or death. */
+void *allocate(size_t size);
+
+struct device {
+    struct list link;
+    unsigned number;
+    VkInstance instance;
+    VkDebugUtilsMessengerEXT messenger;
+    VkPhysicalDevice gpu;
+    VkDevice handle;
+    VkPhysicalDeviceMemoryProperties memory;
+    bool has_addresses;
+};
+
+/* The device that commands act on. If there is none, it makes one. */
+struct device *device_current(void);
+void device_destroy_all(void);
+
+#define DEVICE_FUNCTION(device, name) ((PFN_##name)vkGetDeviceProcAddr((device)->handle, #name))
+#define INSTANCE_FUNCTION(device, name)                                                            \
+    ((PFN_##name)vkGetInstanceProcAddr((device)->instance, #name))
+
+struct object {
+    struct list link;
+    char label[32];
+    struct device *device;
+    VkObjectType type;
+    union {
+        uint64_t handle;
+        VkDeviceMemory memory;
+        VkBuffer buffer;
+        VkImage image;
+        VkPipeline pipeline;
+        VkCommandPool command_pool;
+        VkDescriptorPool descriptor_pool;
+        VkQueryPool query_pool;
+    };
+    uint64_t size;
+    uint32_t memory_type;
+    void *host_memory;
+};
+
+/* Lists a copy of `object` under the call's first word, and replies with its handle. */
+void object_add(struct call *call, const struct object *object);
+
+/* The latest with this label. */
+struct object *object_find(const char *label);
+
+/* Forgets all objects of a device, destroying them first if `destroy`. */
+void object_drop_all(const struct device *device, bool destroy);
+
+/* The program's own callbacks, which print a line starting with "event" for each call. */
+void witness_memory(const VkDeviceMemoryReportCallbackDataEXT *data, void *number);
+VkBool32 witness_message(VkDebugUtilsMessageSeverityFlagBitsEXT severity,
+                         VkDebugUtilsMessageTypeFlagsEXT types,
+                         const VkDebugUtilsMessengerCallbackDataEXT *data, void *unused);
+
+typedef VkResult command(struct call *call);
+
+command device_create, device_use, device_destroy, device_describe, device_locate;
+command memory_allocate, memory_fill, memory_fail, memory_storm, memory_wrap_host;
+command memory_export, memory_import;
+command object_free, object_name;
+command resource_buffer, resource_image, resource_pipeline, resource_command_pool;
+command resource_descriptor_pool, resource_query_pool;
+command process_sleep, process_fork, process_exec, process_abort, process_quit, process_exit_late;

@@ -1,0 +1,310 @@
+/* Instances and devices. Their create infos are read-only, as a program's constants would be. */
+#include "tests/support/actor/actor.h"
+
+#include <dlfcn.h>
+#include <sys/mman.h>
+
+#define MAX_EXTENSIONS 512
+
+struct instance_request {
+    VkInstanceCreateInfo info;
+    VkApplicationInfo application;
+    const char *extensions[4];
+};
+
+struct device_request {
+    VkDeviceCreateInfo info;
+    VkDeviceQueueCreateInfo queue;
+    float priority;
+    const char *extensions[8];
+    VkPhysicalDeviceBufferDeviceAddressFeatures addresses;
+    VkPhysicalDeviceAddressBindingReportFeaturesEXT bindings;
+    VkPhysicalDeviceDeviceMemoryReportFeaturesEXT report;
+    VkDeviceDeviceMemoryReportCreateInfoEXT callbacks[MAX_CALLBACKS];
+};
+
+static struct list devices = {&devices, &devices};
+static struct device *current;
+
+static void *pages_new(size_t size)
+{
+    void *pages = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    if (pages == MAP_FAILED)
+        die("out of memory");
+    return pages;
+}
+
+#if defined(__SANITIZE_ADDRESS__) || defined(__SANITIZE_THREAD__)
+#define EXPORTED __attribute__((visibility("default")))
+
+/* Mesa's own leaks and uninstrumented locks are not ours to judge. */
+EXPORTED const char *__lsan_default_suppressions(void)
+{
+    return "leak:libvulkan_lvp.so\nleak:libLLVM\n";
+}
+
+EXPORTED const char *__lsan_default_options(void)
+{
+    return "print_suppressions=0";
+}
+
+EXPORTED const char *__tsan_default_suppressions(void)
+{
+    return "called_from_lib:libvulkan_lvp.so\n";
+}
+
+/* A suppression can only name a library that is still loaded. */
+static void pin_lavapipe(void)
+{
+    dlopen("libvulkan_lvp.so", RTLD_NOW | RTLD_NOLOAD | RTLD_NODELETE);
+}
+#else
+static void pin_lavapipe(void)
+{
+}
+#endif
+
+static VkResult create_instance(struct device *device, const struct call *call)
+{
+    bool old = call_flag(call, "vulkan1.0");
+    struct instance_request *request = pages_new(sizeof(*request));
+    request->application = (VkApplicationInfo){
+        .sType = VK_STRUCTURE_TYPE_APPLICATION_INFO,
+        .pApplicationName = "Actor",
+        .pEngineName = "Stage",
+        .apiVersion = old ? VK_API_VERSION_1_0 : VK_API_VERSION_1_2,
+    };
+    request->extensions[0] = VK_EXT_DEBUG_UTILS_EXTENSION_NAME;
+    request->info = (VkInstanceCreateInfo){
+        .sType = VK_STRUCTURE_TYPE_INSTANCE_CREATE_INFO,
+        .pApplicationInfo = &request->application,
+        .enabledExtensionCount = old ? 0 : 1,
+        .ppEnabledExtensionNames = request->extensions,
+    };
+    mprotect(request, sizeof(*request), PROT_READ);
+    VkResult result = vkCreateInstance(&request->info, NULL, &device->instance);
+    munmap(request, sizeof(*request));
+    pin_lavapipe();
+    return result;
+}
+
+static VkResult create_messenger(struct device *device)
+{
+    const VkDebugUtilsMessengerCreateInfoEXT info = {
+        .sType = VK_STRUCTURE_TYPE_DEBUG_UTILS_MESSENGER_CREATE_INFO_EXT,
+        .messageSeverity = VK_DEBUG_UTILS_MESSAGE_SEVERITY_INFO_BIT_EXT |
+                           VK_DEBUG_UTILS_MESSAGE_SEVERITY_WARNING_BIT_EXT |
+                           VK_DEBUG_UTILS_MESSAGE_SEVERITY_ERROR_BIT_EXT,
+        .messageType = VK_DEBUG_UTILS_MESSAGE_TYPE_VALIDATION_BIT_EXT |
+                       VK_DEBUG_UTILS_MESSAGE_TYPE_DEVICE_ADDRESS_BINDING_BIT_EXT,
+        .pfnUserCallback = witness_message,
+    };
+    return INSTANCE_FUNCTION(device, vkCreateDebugUtilsMessengerEXT)(device->instance, &info, NULL,
+                                                                     &device->messenger);
+}
+
+static VkResult pick_gpu(struct device *device, uint64_t index)
+{
+    VkPhysicalDevice gpus[16];
+    uint32_t count = ARRAY_SIZE(gpus);
+    VkResult result = vkEnumeratePhysicalDevices(device->instance, &count, gpus);
+    if (result < 0 || index >= count)
+        return result < 0 ? result : VK_ERROR_INITIALIZATION_FAILED;
+    device->gpu = gpus[index];
+    vkGetPhysicalDeviceMemoryProperties(device->gpu, &device->memory);
+    return VK_SUCCESS;
+}
+
+static uint32_t list_extensions(const struct device *device, const VkExtensionProperties **list)
+{
+    static VkExtensionProperties extensions[MAX_EXTENSIONS];
+    uint32_t count = MAX_EXTENSIONS;
+    *list = extensions;
+    return vkEnumerateDeviceExtensionProperties(device->gpu, NULL, &count, extensions) < 0 ? 0
+                                                                                           : count;
+}
+
+static void request_extension(struct device_request *request, const char *name)
+{
+    request->extensions[request->info.enabledExtensionCount++] = name;
+}
+
+static bool request_if_offered(struct device_request *request, const struct device *device,
+                               const char *name)
+{
+    const VkExtensionProperties *offered;
+    for (uint32_t i = list_extensions(device, &offered); i-- > 0;) {
+        if (strcmp(offered[i].extensionName, name) == 0) {
+            request_extension(request, name);
+            return true;
+        }
+    }
+    return false;
+}
+
+static void request_chain(struct device_request *request, void *structure, VkStructureType type)
+{
+    VkBaseOutStructure header = {type, (VkBaseOutStructure *)request->info.pNext};
+    memcpy(structure, &header, sizeof(header));
+    request->info.pNext = structure;
+}
+
+static void request_reports(struct device_request *request, const struct call *call)
+{
+    if (call_flag(call, "bindings")) {
+        request_extension(request, VK_EXT_DEVICE_ADDRESS_BINDING_REPORT_EXTENSION_NAME);
+        request_chain(request, &request->bindings,
+                      VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_ADDRESS_BINDING_REPORT_FEATURES_EXT);
+        request->bindings.reportAddressBinding = VK_TRUE;
+    }
+    uintptr_t count = min_u64(call_option(call, "callbacks", 0), MAX_CALLBACKS);
+    if (count > 0) {
+        request_extension(request, VK_EXT_DEVICE_MEMORY_REPORT_EXTENSION_NAME);
+        request_chain(request, &request->report,
+                      VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_DEVICE_MEMORY_REPORT_FEATURES_EXT);
+        request->report.deviceMemoryReport = VK_TRUE;
+    }
+    static const unsigned numbers[MAX_CALLBACKS] = {0, 1, 2, 3};
+    for (uintptr_t i = 0; i < count; i++) {
+        request_chain(request, &request->callbacks[i],
+                      VK_STRUCTURE_TYPE_DEVICE_DEVICE_MEMORY_REPORT_CREATE_INFO_EXT);
+        request->callbacks[i].pfnUserCallback = witness_memory;
+        request->callbacks[i].pUserData = (void *)&numbers[i];
+    }
+}
+
+static VkResult create_device(struct device *device, const struct call *call)
+{
+    struct device_request *request = pages_new(sizeof(*request));
+    request->priority = 1;
+    request->queue = (VkDeviceQueueCreateInfo){
+        .sType = VK_STRUCTURE_TYPE_DEVICE_QUEUE_CREATE_INFO,
+        .queueCount = 1,
+        .pQueuePriorities = &request->priority,
+    };
+    request->info = (VkDeviceCreateInfo){
+        .sType = VK_STRUCTURE_TYPE_DEVICE_CREATE_INFO,
+        .queueCreateInfoCount = 1,
+        .pQueueCreateInfos = &request->queue,
+        .ppEnabledExtensionNames = request->extensions,
+    };
+    if (!call_flag(call, "vulkan1.0")) {
+        request_if_offered(request, device, VK_KHR_EXTERNAL_MEMORY_FD_EXTENSION_NAME);
+        request_if_offered(request, device, VK_EXT_EXTERNAL_MEMORY_HOST_EXTENSION_NAME);
+        device->has_addresses =
+            request_if_offered(request, device, VK_KHR_BUFFER_DEVICE_ADDRESS_EXTENSION_NAME);
+    }
+    if (device->has_addresses) {
+        request_chain(request, &request->addresses,
+                      VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_BUFFER_DEVICE_ADDRESS_FEATURES);
+        request->addresses.bufferDeviceAddress = VK_TRUE;
+    }
+    request_reports(request, call);
+    mprotect(request, sizeof(*request), PROT_READ);
+    VkResult result = vkCreateDevice(device->gpu, &request->info, NULL, &device->handle);
+    munmap(request, sizeof(*request));
+    return result;
+}
+
+static void destroy(struct device *device, bool tidy)
+{
+    object_drop_all(device, tidy);
+    if (device->handle)
+        vkDestroyDevice(device->handle, NULL);
+    if (device->messenger) {
+        PFN_vkDestroyDebugUtilsMessengerEXT destroy_messenger =
+            INSTANCE_FUNCTION(device, vkDestroyDebugUtilsMessengerEXT);
+        destroy_messenger(device->instance, device->messenger, NULL);
+    }
+
+    list_remove(&device->link);
+    bool instance_is_shared = false;
+    current = NULL;
+    list_for_each (struct device, other, &devices, link) {
+        instance_is_shared |= other->instance == device->instance;
+        current = other;
+    }
+    if (device->instance && !instance_is_shared)
+        vkDestroyInstance(device->instance, NULL);
+    free(device);
+}
+
+VkResult device_create(struct call *call)
+{
+    static unsigned count;
+    struct device *device = allocate(sizeof(*device));
+    list_append(&devices, &device->link);
+    VkResult result = VK_SUCCESS;
+    if (current && call_flag(call, "sibling"))
+        device->instance = current->instance;
+    else
+        result = create_instance(device, call);
+    if (result == VK_SUCCESS && call_flag(call, "messenger"))
+        result = create_messenger(device);
+    if (result == VK_SUCCESS)
+        result = pick_gpu(device, call_option(call, "gpu", 0));
+    if (result == VK_SUCCESS)
+        result = create_device(device, call);
+    if (result != VK_SUCCESS) {
+        destroy(device, true);
+        return result;
+    }
+    current = device;
+    device->number = count++;
+    call_reply(call, "%u", device->number);
+    return VK_SUCCESS;
+}
+
+struct device *device_current(void)
+{
+    VkResult result = current ? VK_SUCCESS : device_create(&(struct call){0});
+    if (result != VK_SUCCESS || !current)
+        die("cannot make a device: error %d", result);
+    return current;
+}
+
+VkResult device_use(struct call *call)
+{
+    list_for_each (struct device, device, &devices, link) {
+        if (device->number == call_number(call, 0)) {
+            current = device;
+            return VK_SUCCESS;
+        }
+    }
+    die("there is no device %s", call->words[0]);
+}
+
+VkResult device_destroy(struct call *call)
+{
+    destroy(device_current(), call_flag(call, "tidy"));
+    return VK_SUCCESS;
+}
+
+void device_destroy_all(void)
+{
+    while (current)
+        destroy(current, true);
+}
+
+VkResult device_describe(struct call *call)
+{
+    const struct device *device = device_current();
+    const VkExtensionProperties *extensions;
+    uint32_t count = list_extensions(device, &extensions);
+    for (uint32_t i = 0; i < count; i++)
+        printf("extension %s\n", extensions[i].extensionName);
+    for (uint32_t i = 0; i < device->memory.memoryHeapCount; i++)
+        printf("heap %" PRIu32 " %" PRIu64 "\n", i, device->memory.memoryHeaps[i].size);
+    VkPhysicalDeviceProperties properties;
+    vkGetPhysicalDeviceProperties(device->gpu, &properties);
+    call_reply(call, "%s", properties.deviceName);
+    return VK_SUCCESS;
+}
+
+VkResult device_locate(struct call *call)
+{
+    Dl_info info;
+    PFN_vkVoidFunction function = vkGetDeviceProcAddr(device_current()->handle, call->words[0]);
+    call_reply(call, "%s", function && dladdr(function, &info) ? info.dli_fname : "nowhere");
+    return VK_SUCCESS;
+}
