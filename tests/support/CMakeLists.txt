@@ -1,4 +1,5 @@
 add_subdirectory(actor)
+add_subdirectory(icd)
 
 # Programs that were built without the sanitizer need its runtime before they can load the layer.
 set(runtime "")
@@ -12,4 +13,4 @@ add_library(vkmem_harness STATIC actor.c daemon.c driver.c expect.c harness.c pr
 target_link_libraries(vkmem_harness PUBLIC PkgConfig::CMOCKA vkmem_proto)
 target_compile_definitions(vkmem_harness PUBLIC SOURCE_DIR="${PROJECT_SOURCE_DIR}"
                            BUILD_DIR="${PROJECT_BINARY_DIR}" SANITIZER_RUNTIME="${runtime}")
-add_dependencies(vkmem_harness actor)
+add_dependencies(vkmem_harness actor test_icd)

@@ -13,7 +13,7 @@ static const struct driver drivers[] = {
     {"radv", "api", .reports = true, .runs_out = true},
     {"turnip", "driver", .reports = true, .runs_out = true},
     {"nvk", "api"},
-    {"asahi", "api"},
+    {"asahi", "api", .runs_out = true},
 };
 
 static const struct driver *current;
