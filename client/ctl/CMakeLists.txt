@@ -1,4 +1,5 @@
 pkg_check_modules(JANSSON REQUIRED IMPORTED_TARGET jansson)
+pkg_check_modules(NCURSES REQUIRED IMPORTED_TARGET ncursesw)
 
 # What the commands share, as a library so that tests can link it.
 add_library(vkmem_ctl STATIC
@@ -8,6 +9,11 @@ add_library(vkmem_ctl STATIC
   moment.c
   snapshot_json.c
   table.c
+  top/column.c
+  top/listing.c
+  top/remarks.c
+  top/trend.c
+  tui/timeline.c
   value.c
 )
 target_link_libraries(vkmem_ctl PUBLIC vkmem_client PkgConfig::JANSSON)
@@ -19,3 +25,7 @@ vkmem_strict(vkmemctl)
 install(TARGETS vkmemctl)
 
 # The commands.
+target_sources(vkmemctl PRIVATE addr.c events.c holdings.c objects.c top/top.c)
+target_sources(vkmemctl PRIVATE tui/gauges.c tui/keys.c tui/pages.c tui/screen.c tui/state.c
+                                tui/terminal.c tui/tui.c)
+target_link_libraries(vkmemctl PRIVATE PkgConfig::NCURSES)

@@ -3,6 +3,7 @@
 #include <langinfo.h>
 #include <limits.h>
 #include <locale.h>
+#include <stdarg.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/ioctl.h>
@@ -124,4 +125,15 @@ void display_print_wrapped(FILE *out, const char *text, int width)
         fprintf(out, "%s\n", display_fit(line, INT_MAX).text);
         text += length + strspn(text + length, " ");
     }
+}
+
+void display_paragraph(FILE *out, int width, const char *format, ...)
+{
+    char text[DISPLAY_LINE_MAX];
+    va_list arguments;
+
+    va_start(arguments, format);
+    vsnprintf(text, sizeof(text), format, arguments);
+    va_end(arguments);
+    display_print_wrapped(out, text, width ? width : 80);
 }

@@ -36,3 +36,7 @@ size_t display_line_length(const char *text, int width);
 
 /* Prints a paragraph in lines of at most `width` columns; with 0, in one line. */
 void display_print_wrapped(FILE *out, const char *text, int width);
+
+/* Likewise from a format, for a page `width` columns wide; with 0, a page of 80. */
+void display_paragraph(FILE *out, int width, const char *format, ...)
+    __attribute__((format(printf, 3, 4)));

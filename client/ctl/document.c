@@ -5,7 +5,6 @@
 
 #include <errno.h>
 #include <inttypes.h>
-#include <stdbool.h>
 #include <stdlib.h>
 #include <unistd.h>
 
@@ -47,6 +46,23 @@ json_t *document_time(int64_t ns)
 json_t *document_hex(uint64_t number)
 {
     return json_string(format_text("0x%" PRIx64, number).text);
+}
+
+json_t *document_handle(uint64_t number)
+{
+    return number ? document_hex(number) : json_null();
+}
+
+void document_put(json_t *object, const char *key, json_t *value)
+{
+    json_object_set_new_nocheck(object, key, value);
+}
+
+void document_put_if(json_t *object, const char *key, json_t *value, bool known)
+{
+    if (!known)
+        json_decref(value);
+    document_put(object, key, known ? value : json_null());
 }
 
 static int print_with(json_t *document, FILE *out, size_t flags)

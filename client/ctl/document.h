@@ -8,6 +8,7 @@
 #pragma once
 
 #include <jansson.h>
+#include <stdbool.h>
 #include <stdint.h>
 #include <stdio.h>
 
@@ -19,6 +20,11 @@ json_t *document_known(int64_t number);  /* null if negative */
 json_t *document_text(const char *text); /* of clean text; null if empty */
 json_t *document_time(int64_t ns);       /* null if 0 */
 json_t *document_hex(uint64_t number);
+json_t *document_handle(uint64_t number); /* hexadecimal; null if 0 */
+
+/* Adds a member, taking over `value`. Unless it is `known`, the member is null instead. */
+void document_put(json_t *object, const char *key, json_t *value);
+void document_put_if(json_t *object, const char *key, json_t *value, bool known);
 
 /* An array of what `convert` makes of each message of a repeated field. */
 #define DOCUMENT_ARRAY(messages, count, convert)                                                   \

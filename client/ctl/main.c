@@ -8,11 +8,14 @@
 #include <stdio.h>
 #include <string.h>
 
-/* extern const struct command command_NAME; */
+extern const struct command command_top;
+extern const struct command command_objects;
+extern const struct command command_addr;
+extern const struct command command_events;
 
 /* In the order of --help. */
 static const struct command *const commands[] = {
-    NULL,
+    &command_top, &command_objects, &command_addr, &command_events, NULL,
 };
 
 static int find_command(const char *name, const struct command **found)

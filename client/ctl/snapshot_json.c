@@ -9,19 +9,6 @@ enum {
     UUID_SIZE = 16
 };
 
-static void put(json_t *object, const char *key, json_t *value)
-{
-    json_object_set_new_nocheck(object, key, value);
-}
-
-/* For what history does not keep. */
-static void put_live(json_t *object, const char *key, json_t *value, bool live)
-{
-    if (!live)
-        json_decref(value);
-    put(object, key, live ? value : json_null());
-}
-
 static json_t *uuid_json(ProtobufCBinaryData uuid)
 {
     char text[2 + 2 * UUID_SIZE + 1] = "0x";
@@ -44,14 +31,14 @@ static json_t *gpu_json(const Wire__Gpu *gpu, bool live)
 {
     json_t *object = json_object();
 
-    put(object, "id", document_number(gpu->id));
-    put(object, "name", document_text(gpu->name));
-    put(object, "uuid", uuid_json(gpu->uuid));
-    put(object, "driver", document_text(gpu->driver));
-    put(object, "used", document_number(gpu->used));
-    put(object, "heaps", DOCUMENT_ARRAY(gpu->heaps, gpu->n_heaps, heap_json));
-    put_live(object, "allocations", document_number(gpu->allocations), live);
-    put_live(object, "failures", document_number(gpu->failures), live);
+    document_put(object, "id", document_number(gpu->id));
+    document_put(object, "name", document_text(gpu->name));
+    document_put(object, "uuid", uuid_json(gpu->uuid));
+    document_put(object, "driver", document_text(gpu->driver));
+    document_put(object, "used", document_number(gpu->used));
+    document_put(object, "heaps", DOCUMENT_ARRAY(gpu->heaps, gpu->n_heaps, heap_json));
+    document_put_if(object, "allocations", document_number(gpu->allocations), live);
+    document_put_if(object, "failures", document_number(gpu->failures), live);
     return object;
 }
 
@@ -60,21 +47,22 @@ json_t *snapshot_json_gpu(const Wire__Gpu *gpu)
     return gpu_json(gpu, true);
 }
 
-static void put_usage(json_t *object, const Wire__Usage *usage)
+/* Unless it is `whole`, only pss is known. */
+static void put_usage(json_t *object, const Wire__Usage *usage, bool whole)
 {
-    put(object, "rss", document_number(usage->rss));
-    put(object, "pss", document_number(usage->pss));
-    put(object, "private", document_number(usage->rss - usage->shared));
-    put(object, "shared", document_number(usage->shared));
-    put(object, "internal", document_known(usage->internal));
+    document_put_if(object, "rss", document_number(usage->rss), whole);
+    document_put(object, "pss", document_number(usage->pss));
+    document_put_if(object, "private", document_number(usage->rss - usage->shared), whole);
+    document_put_if(object, "shared", document_number(usage->shared), whole);
+    document_put_if(object, "internal", document_known(usage->internal), whole);
 }
 
 static json_t *gpu_usage_json(const Wire__GpuUsage *usage)
 {
     json_t *object = json_object();
 
-    put(object, "gpu", document_number(usage->gpu));
-    put_usage(object, usage->usage);
+    document_put(object, "gpu", document_number(usage->gpu));
+    put_usage(object, usage->usage, true);
     return object;
 }
 
@@ -89,44 +77,44 @@ static json_t *process_json(const Wire__Process *process, bool live)
 {
     json_t *object = json_object();
 
-    put(object, "pid", document_number(process->pid));
-    put(object, "uid", document_number(process->uid));
-    put(object, "name", document_text(process->name));
-    put(object, "unit", document_text(process->unit));
-    put(object, "source", document_text(process->source));
-    put_usage(object, process->usage);
-    put(object, "peak", document_number(process->peak));
-    put(object, "failures", document_number(process->failures));
-    put(object, "started", document_time(process->started));
-    put(object, "application", document_text(process->application));
-    put(object, "engine", document_text(process->engine));
-    put_live(object, "estimated", document_number(process->usage->estimated), live);
-    put_live(object, "allocations", document_number(process->allocations), live);
-    put_live(object, "folded", document_number(process->folded), live);
-    put_live(object, "leaked", document_number(process->leaked), live);
-    put_live(object, "incomplete", json_boolean(process->incomplete), live);
-    put(object, "gpus", DOCUMENT_ARRAY(process->gpus, process->n_gpus, gpu_usage_json));
-    put_live(object, "devices", DOCUMENT_ARRAY(process->devices, process->n_devices, device_json),
-             live);
+    document_put(object, "pid", document_number(process->pid));
+    document_put(object, "uid", document_number(process->uid));
+    document_put(object, "name", document_text(process->name));
+    document_put(object, "unit", document_text(process->unit));
+    document_put(object, "source", document_text(process->source));
+    put_usage(object, process->usage, true);
+    document_put(object, "peak", document_number(process->peak));
+    document_put(object, "failures", document_number(process->failures));
+    document_put(object, "started", document_time(process->started));
+    document_put(object, "application", document_text(process->application));
+    document_put(object, "engine", document_text(process->engine));
+    document_put_if(object, "estimated", document_number(process->usage->estimated), live);
+    document_put_if(object, "allocations", document_number(process->allocations), live);
+    document_put_if(object, "folded", document_number(process->folded), live);
+    document_put_if(object, "leaked", document_number(process->leaked), live);
+    document_put_if(object, "incomplete", json_boolean(process->incomplete), live);
+    document_put(object, "gpus", DOCUMENT_ARRAY(process->gpus, process->n_gpus, gpu_usage_json));
+    document_put_if(object, "devices",
+                    DOCUMENT_ARRAY(process->devices, process->n_devices, device_json), live);
     return object;
 }
 
-static json_t *group_json(const Wire__Group *group, Wire__Grouping by)
+static json_t *group_json(const Wire__Group *group, Wire__Grouping by, bool live)
 {
     json_t *object = json_object();
 
     if (by == WIRE__GROUPING__GROUPING_USER) {
-        put(object, "uid", document_number(group->uid));
-        put(object, "user", document_text(format_user(group->uid).text));
+        document_put(object, "uid", document_number(group->uid));
+        document_put(object, "user", document_text(format_user(group->uid).text));
     } else {
-        put(object, "unit", document_text(group->unit));
+        document_put(object, "unit", document_text(group->unit));
     }
-    put(object, "processes", document_number(group->processes));
-    put_usage(object, group->usage);
-    put(object, "estimated", document_number(group->usage->estimated));
-    put(object, "allocations", document_number(group->allocations));
-    put(object, "failures", document_number(group->failures));
-    put(object, "incomplete", json_boolean(group->incomplete));
+    document_put(object, "processes", document_number(group->processes));
+    put_usage(object, group->usage, live);
+    document_put_if(object, "estimated", document_number(group->usage->estimated), live);
+    document_put_if(object, "allocations", document_number(group->allocations), live);
+    document_put(object, "failures", document_number(group->failures));
+    document_put_if(object, "incomplete", json_boolean(group->incomplete), live);
     return object;
 }
 
@@ -136,15 +124,15 @@ static json_t *health_json(const Wire__Health *health)
         return json_null();
 
     json_t *object = json_object();
-    put(object, "version", document_text(health->version));
-    put(object, "started", document_time(health->started));
-    put(object, "connections", document_number(health->connections));
-    put(object, "records", document_number(health->records));
-    put(object, "events", document_number(health->events));
-    put(object, "refusals", document_number(health->refusals));
-    put(object, "protocol_errors", document_number(health->protocol_errors));
-    put(object, "history_fault", document_text(health->history_fault));
-    put(object, "history_bytes", document_number(health->history_bytes));
+    document_put(object, "version", document_text(health->version));
+    document_put(object, "started", document_time(health->started));
+    document_put(object, "connections", document_number(health->connections));
+    document_put(object, "records", document_number(health->records));
+    document_put(object, "events", document_number(health->events));
+    document_put(object, "refusals", document_number(health->refusals));
+    document_put(object, "protocol_errors", document_number(health->protocol_errors));
+    document_put(object, "history_fault", document_text(health->history_fault));
+    document_put(object, "history_bytes", document_number(health->history_bytes));
     return object;
 }
 
@@ -160,18 +148,18 @@ json_t *snapshot_json(const Wire__Snapshot *snapshot, const Wire__SnapshotReques
     for (size_t i = 0; i < snapshot->n_processes; i++)
         json_array_append_new(processes, process_json(snapshot->processes[i], live));
 
-    put(object, "time", document_time(snapshot->time));
-    put(object, "used", document_number(snapshot->used));
-    put(object, "gpus", gpus);
-    put(object, "processes", processes);
+    document_put(object, "time", document_time(snapshot->time));
+    document_put(object, "used", document_number(snapshot->used));
+    document_put(object, "gpus", gpus);
+    document_put(object, "processes", processes);
     if (request->by != WIRE__GROUPING__GROUPING_NONE) {
         json_t *groups = json_array();
         for (size_t i = 0; i < snapshot->n_groups; i++)
-            json_array_append_new(groups, group_json(snapshot->groups[i], request->by));
-        put(object, "groups", groups);
+            json_array_append_new(groups, group_json(snapshot->groups[i], request->by, live));
+        document_put(object, "groups", groups);
     }
-    put(object, "incomplete", json_boolean(snapshot->incomplete));
-    put(object, "restricted", json_boolean(snapshot->restricted));
-    put(object, "health", health_json(snapshot->health));
+    document_put(object, "incomplete", json_boolean(snapshot->incomplete));
+    document_put(object, "restricted", json_boolean(snapshot->restricted));
+    document_put(object, "health", health_json(snapshot->health));
     return object;
 }

@@ -106,10 +106,15 @@ static void print_cell(const struct table *table, const struct table_layout *lay
 
 int table_print(const struct table *table, FILE *out)
 {
+    return table_print_within(table, out, display_columns(out));
+}
+
+int table_print_within(const struct table *table, FILE *out, int limit)
+{
     if (table->failed)
         return -ENOMEM;
 
-    const struct table_layout layout = table_measure(table, display_columns(out));
+    const struct table_layout layout = table_measure(table, limit);
     for (size_t i = 0; i < table->column_count; i++)
         print_cell(table, &layout, i, table->columns[i].title, out);
     for (size_t row = 0; row < table->cell_count; row += table->column_count)

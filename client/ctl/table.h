@@ -34,6 +34,7 @@ void table_addf(struct table *table, const char *format, ...) __attribute__((for
 
 /* Fits it to display_columns(out) where it can. Returns 0, or -ENOMEM having printed nothing. */
 int table_print(const struct table *table, FILE *out);
+int table_print_within(const struct table *table, FILE *out, int limit);
 
 void table_clear(struct table *table);
 

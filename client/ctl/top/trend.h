@@ -1,0 +1,26 @@
+/* What takes more than one snapshot to see: rates of allocation, and steady growth. */
+#pragma once
+
+#include "query.pb-c.h"
+
+#include <stdbool.h>
+
+/* A zeroed one is empty. */
+struct trend {
+    struct trend_track *tracks; /* by pid */
+    size_t count;
+    uint64_t time;
+};
+
+/* `now` is in nanoseconds of a steady clock. Without memory, it starts afresh. */
+void trend_update(struct trend *trend, const Wire__Snapshot *snapshot, uint64_t now);
+void trend_clear(struct trend *trend);
+
+/* Allocations per second between the last two snapshots, or -1. */
+int64_t trend_rate(const struct trend *trend, uint32_t pid);
+
+/*
+ * Whether, over the last 10 snapshots or the last 60, the lowest rss of each fifth lay above that
+ * of the fifth before. Comparing lows sees a leak beneath memory that comes and goes.
+ */
+bool trend_is_growing(const struct trend *trend, uint32_t pid);

@@ -1,0 +1,226 @@
+#include "client/ctl/tui/terminal.h"
+
+#include "client/ctl/display.h"
+#include "common/util.h"
+
+#include <curses.h>
+#include <poll.h>
+#include <signal.h>
+#include <stdlib.h>
+#include <string.h>
+#include <term.h>
+#include <termios.h>
+#include <unistd.h>
+
+enum {
+    DEFAULT = -1,
+    ESCAPE_DELAY_MS = 50
+};
+
+static const struct {
+    short foreground;
+    short background;
+    attr_t with_colour;
+    attr_t without;
+} styles[STYLE_COUNT] = {
+    [STYLE_PLAIN] = {DEFAULT, DEFAULT, A_NORMAL, A_NORMAL},
+    [STYLE_STRONG] = {DEFAULT, DEFAULT, A_BOLD, A_BOLD},
+    [STYLE_FAINT] = {DEFAULT, DEFAULT, A_DIM, A_DIM},
+    [STYLE_LABEL] = {COLOR_CYAN, DEFAULT, A_NORMAL, A_NORMAL},
+    [STYLE_GOOD] = {COLOR_GREEN, DEFAULT, A_NORMAL, A_NORMAL},
+    [STYLE_NOTICE] = {COLOR_YELLOW, DEFAULT, A_BOLD, A_BOLD},
+    [STYLE_ALARM] = {COLOR_RED, DEFAULT, A_BOLD, A_BOLD},
+    [STYLE_HEADER] = {COLOR_BLACK, COLOR_GREEN, A_NORMAL, A_BOLD | A_UNDERLINE},
+    [STYLE_SORTED] = {COLOR_BLACK, COLOR_CYAN, A_NORMAL, A_BOLD | A_REVERSE},
+    [STYLE_SELECTED] = {COLOR_BLACK, COLOR_CYAN, A_NORMAL, A_REVERSE},
+    [STYLE_KEY_BAR] = {COLOR_BLACK, COLOR_CYAN, A_NORMAL, A_REVERSE},
+    [STYLE_BANNER] = {COLOR_BLACK, COLOR_YELLOW, A_NORMAL, A_BOLD | A_REVERSE},
+};
+
+static const int fatal_signals[] = {
+    SIGHUP,  SIGINT,  SIGQUIT, SIGILL,  SIGABRT, SIGBUS,  SIGFPE,  SIGUSR1,
+    SIGSEGV, SIGUSR2, SIGPIPE, SIGALRM, SIGTERM, SIGXCPU, SIGTRAP, SIGSYS,
+};
+
+static SCREEN *screen;
+static bool coloured;
+
+/* endwin() is not safe in a signal handler, so what it would do is worked out beforehand. */
+static struct termios shell_modes;
+static char farewell[256];
+static struct sigaction old_actions[ARRAY_SIZE(fatal_signals)];
+
+bool terminal_is_capable(void)
+{
+    int error;
+
+    if (!isatty(STDIN_FILENO) || !isatty(STDOUT_FILENO) ||
+        setupterm(NULL, STDOUT_FILENO, &error) != OK)
+        return false;
+    const bool capable = tigetstr("cup");
+    del_curterm(cur_term);
+    return capable;
+}
+
+static void restore_and_die(int number)
+{
+    /* Nothing can be done about a terminal that takes no more. */
+    (void)!write(STDOUT_FILENO, farewell, strlen(farewell));
+    tcsetattr(STDOUT_FILENO, TCSANOW, &shell_modes);
+    raise(number);
+}
+
+static int add_to_farewell(int byte)
+{
+    const size_t length = strlen(farewell);
+
+    if (length + 1 < sizeof(farewell))
+        farewell[length] = (char)byte;
+    return byte;
+}
+
+static void compose_farewell(void)
+{
+    static const char *const capabilities[] = {"sgr0", "op", "cnorm", "rmkx", "rmcup"};
+
+    for (size_t i = 0; i < ARRAY_SIZE(capabilities); i++)
+        if (tigetstr(capabilities[i]))
+            tputs(tigetstr(capabilities[i]), 1, add_to_farewell);
+}
+
+/* Before ncurses starts, which then leaves these signals to us. An ignored one stays ignored. */
+static void catch_fatal_signals(void)
+{
+    const struct sigaction action = {.sa_handler = restore_and_die, .sa_flags = (int)SA_RESETHAND};
+
+    for (size_t i = 0; i < ARRAY_SIZE(fatal_signals); i++) {
+        sigaction(fatal_signals[i], NULL, &old_actions[i]);
+        if (old_actions[i].sa_handler != SIG_IGN)
+            sigaction(fatal_signals[i], &action, NULL);
+    }
+}
+
+static void start_colours(void)
+{
+    const char *no_color = getenv("NO_COLOR");
+
+    coloured = !(no_color && *no_color) && has_colors() && start_color() == OK &&
+               use_default_colors() == OK;
+    for (short style = 1; coloured && style < STYLE_COUNT; style++)
+        init_pair(style, styles[style].foreground, styles[style].background);
+}
+
+bool terminal_open(void)
+{
+    tcgetattr(STDOUT_FILENO, &shell_modes);
+    catch_fatal_signals();
+    /* The window's real size counts, not an exported COLUMNS that would go stale. */
+    use_tioctl(true);
+    screen = newterm(NULL, stdout, stdin);
+    if (!screen) {
+        terminal_close();
+        return false;
+    }
+    compose_farewell();
+    start_colours();
+    cbreak();
+    noecho();
+    nonl();
+    keypad(stdscr, true);
+    set_escdelay(ESCAPE_DELAY_MS);
+    curs_set(0);
+    return true;
+}
+
+void terminal_close(void)
+{
+    if (screen) {
+        endwin();
+        delscreen(screen);
+        screen = NULL;
+    }
+    for (size_t i = 0; i < ARRAY_SIZE(fatal_signals); i++)
+        sigaction(fatal_signals[i], &old_actions[i], NULL);
+}
+
+int terminal_read(int timeout_ms)
+{
+    wint_t key;
+
+    timeout(timeout_ms);
+    const int kind = get_wch(&key);
+    if (kind != ERR)
+        return kind == KEY_CODE_YES ? TERMINAL_KEY((int)key) : (int)key;
+
+    /* Where SIGHUP is ignored, this is the only sign of a hang-up. */
+    struct pollfd input = {.fd = STDIN_FILENO};
+    return poll(&input, 1, 0) > 0 ? TERMINAL_GONE : TERMINAL_TIMEOUT;
+}
+
+int terminal_rows(void)
+{
+    return LINES;
+}
+
+int terminal_columns(void)
+{
+    return COLS;
+}
+
+void terminal_begin_frame(void)
+{
+    erase();
+}
+
+void terminal_end_frame(void)
+{
+    move(LINES - 1, 0);
+    refresh();
+}
+
+int terminal_put(int y, int x, enum style style, const char *text)
+{
+    if (y < 0 || y >= LINES || x < 0 || x >= COLS)
+        return x;
+
+    const struct fitted fitted = display_fit(text, COLS - x);
+    attr_set(coloured ? styles[style].with_colour : styles[style].without,
+             (short)(coloured ? style : 0), NULL);
+    mvaddstr(y, x, fitted.text);
+    return x + fitted.width;
+}
+
+int terminal_putf(int y, int x, enum style style, const char *format, ...)
+{
+    char text[DISPLAY_LINE_MAX];
+    va_list arguments;
+
+    va_start(arguments, format);
+    vsnprintf(text, sizeof(text), format, arguments);
+    va_end(arguments);
+    return terminal_put(y, x, style, text);
+}
+
+int terminal_repeat(int y, int x, enum style style, const char *glyph, int count)
+{
+    while (count-- > 0)
+        x = terminal_put(y, x, style, glyph);
+    return x;
+}
+
+int terminal_put_wrapped(int y, int x, int rows, enum style style, const char *text)
+{
+    int row = 0;
+
+    for (; *text && row < rows; row++) {
+        const size_t length = row + 1 < rows ? display_line_length(text, COLS - x) : strlen(text);
+        terminal_putf(y + row, x, style, "%.*s", (int)length, text);
+        text += length + strspn(text + length, " ");
+    }
+    return row;
+}
+
+const char *terminal_glyph(const char *unicode, const char *ascii)
+{
+    return display_is_unicode() ? unicode : ascii;
+}

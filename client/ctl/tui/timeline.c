@@ -1,0 +1,115 @@
+#include "client/ctl/tui/timeline.h"
+
+#include "common/util.h"
+
+#include <string.h>
+
+void timeline_move(struct timeline *timeline, int64_t step, int64_t end)
+{
+    const int64_t last = end / step;
+    const int64_t distance = last - timeline->last;
+    const bool overlaps = step == timeline->step && distance >= 0 && distance < TIMELINE_CELLS;
+    const size_t fresh = overlaps ? (size_t)distance : TIMELINE_CELLS;
+    struct timeline_cell *cells = timeline->cells;
+
+    memmove(cells + fresh, cells, (TIMELINE_CELLS - fresh) * sizeof(*cells));
+    memset(cells, 0, fresh * sizeof(*cells));
+    timeline->step = step;
+    timeline->last = last;
+}
+
+/* The cells from `begin` up to but not including `end`. */
+struct span {
+    int64_t begin;
+    int64_t end;
+};
+
+static struct span span_between(const struct timeline *timeline, int64_t since, int64_t until)
+{
+    const int64_t begin = timeline->last - until / timeline->step;
+    const int64_t end = timeline->last - since / timeline->step + 1;
+
+    if (since > until)
+        return (struct span){0, 0};
+    return (struct span){begin > 0 ? begin : 0, end < TIMELINE_CELLS ? end : TIMELINE_CELLS};
+}
+
+void timeline_record(struct timeline *timeline, int64_t since, int64_t until, uint64_t used)
+{
+    const struct span span = span_between(timeline, since, until);
+
+    for (int64_t i = span.begin; i < span.end; i++) {
+        timeline->cells[i].known = true;
+        timeline->cells[i].peak = max_u64(timeline->cells[i].peak, used);
+    }
+}
+
+void timeline_mark_failures(struct timeline *timeline, int64_t since, int64_t until)
+{
+    const struct span span = span_between(timeline, since, until);
+
+    for (int64_t i = span.begin; i < span.end; i++)
+        timeline->cells[i].failed = true;
+}
+
+void timeline_add_history(struct timeline *timeline, const Wire__History *history)
+{
+    for (size_t i = 0; i < history->n_samples; i++) {
+        const Wire__Sample *sample = history->samples[i];
+        int64_t until = i + 1 < history->n_samples ? history->samples[i + 1]->time : history->until;
+        for (size_t j = 0; j < history->n_gaps; j++)
+            if (history->gaps[j]->since > sample->time && history->gaps[j]->since < until)
+                until = history->gaps[j]->since;
+
+        timeline_record(timeline, sample->time, sample->time, sample->peak);
+        timeline_record(timeline, sample->time, until - 1, sample->used);
+    }
+}
+
+static void load_failures(struct timeline *timeline, struct connection *connection,
+                          const Wire__HistoryRequest *range)
+{
+    Wire__FailuresRequest body = WIRE__FAILURES_REQUEST__INIT;
+    body.since = range->since;
+    body.until = range->until;
+    Wire__Request request = WIRE__REQUEST__INIT;
+    request.body_case = WIRE__REQUEST__BODY_FAILURES;
+    request.failures = &body;
+    Wire__Reply *reply;
+
+    if (connection_request(connection, &request, &reply) < 0)
+        return;
+    for (size_t i = 0; i < reply->failures->n_failures; i++) {
+        const Wire__Failure *failure = reply->failures->failures[i];
+        if (range->one_gpu && failure->gpu != range->gpu)
+            continue;
+        timeline_mark_failures(timeline, failure->time, failure->time);
+        timeline_mark_failures(timeline, failure->last_time, failure->last_time);
+    }
+    connection_reply_free(reply);
+}
+
+void timeline_load(struct timeline *timeline, struct connection *connection, int cells,
+                   const struct value *gpu)
+{
+    const int64_t end = (timeline->last + 1) * timeline->step;
+    const int64_t since = end - cells * timeline->step;
+    Wire__HistoryRequest body = WIRE__HISTORY_REQUEST__INIT;
+    body.since = since > 0 ? since : 1;
+    body.until = (uint64_t)end < clock_ns(CLOCK_REALTIME) ? end : 0;
+    body.step = (uint32_t)(timeline->step / NS_PER_S);
+    body.samples_only = true;
+    body.one_gpu = gpu->given;
+    body.gpu = (uint32_t)gpu->number;
+    Wire__Request request = WIRE__REQUEST__INIT;
+    request.body_case = WIRE__REQUEST__BODY_HISTORY;
+    request.history = &body;
+    Wire__Reply *reply;
+
+    /* Live figures still draw the graph, and a fault of history shows in the snapshot. */
+    if (connection_request(connection, &request, &reply) < 0)
+        return;
+    timeline_add_history(timeline, reply->history);
+    connection_reply_free(reply);
+    load_failures(timeline, connection, &body);
+}

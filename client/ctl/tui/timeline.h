@@ -1,0 +1,36 @@
+/* The data behind the graph: the highest use in each of a row of equal intervals. */
+#pragma once
+
+#include "client/ctl/value.h"
+#include "client/lib/connection.h"
+
+enum {
+    TIMELINE_CELLS = 512
+};
+
+struct timeline_cell {
+    bool known; /* false: nothing was recorded */
+    bool failed;
+    uint64_t peak;
+};
+
+/* Times are nanoseconds since the epoch. Intervals begin at multiples of `step`. */
+struct timeline {
+    int64_t step;
+    int64_t last;                               /* the latest interval, as time / step */
+    struct timeline_cell cells[TIMELINE_CELLS]; /* the latest first */
+};
+
+/* Makes it end at `end`. It keeps what it knows, unless the step changes or it moves back. */
+void timeline_move(struct timeline *timeline, int64_t step, int64_t end);
+
+/* Notes that at least `used` bytes were in use from `since` to `until`, both included. */
+void timeline_record(struct timeline *timeline, int64_t since, int64_t until, uint64_t used);
+
+void timeline_mark_failures(struct timeline *timeline, int64_t since, int64_t until);
+
+void timeline_add_history(struct timeline *timeline, const Wire__History *history);
+
+/* Fills the latest `cells` from the daemon's history, as far as it has any. */
+void timeline_load(struct timeline *timeline, struct connection *connection, int cells,
+                   const struct value *gpu);

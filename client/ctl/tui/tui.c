@@ -1,0 +1,77 @@
+#include "client/ctl/tui/tui.h"
+
+#include "client/ctl/command.h"
+#include "client/ctl/tui/gauges.h"
+#include "client/ctl/tui/keys.h"
+#include "client/ctl/tui/screen.h"
+#include "client/ctl/tui/terminal.h"
+#include "common/util.h"
+
+/* Keys wait while a request does, so a stalled daemon must not hold one for long. */
+enum {
+    REQUEST_TIMEOUT_MS = 1500,
+    RETRY_MS = 1000
+};
+
+bool tui_is_possible(void)
+{
+    return terminal_is_capable();
+}
+
+/* The past does not change, and a pause asks for stillness. */
+static bool wants_updates(const struct state *state)
+{
+    return state->offline || (!state->paused && !state->query.at);
+}
+
+/* Takes every key that has piled up, so that holding one down causes one update, not many. */
+static void read_keys(struct state *state, int timeout_ms)
+{
+    for (int key; !state->quit && (key = terminal_read(timeout_ms)) != TERMINAL_TIMEOUT;) {
+        if (key == TERMINAL_GONE)
+            state->quit = true;
+        else
+            keys_handle(state, key);
+        timeout_ms = 0;
+        /* The next key may act on rows that have yet to be fetched. */
+        if (state->stale && !state->offline && state->listing.by != state->query.by)
+            break;
+    }
+}
+
+static void run(struct state *state)
+{
+    uint64_t due = 0;
+
+    while (!state->quit) {
+        uint64_t now = clock_ns(CLOCK_MONOTONIC);
+        state->graph_cells = gauges_graph_cells();
+        if ((state->stale && !state->offline) || (wants_updates(state) && now >= due)) {
+            state_update(state);
+            due = state->offline ? clock_ns(CLOCK_MONOTONIC) + RETRY_MS * NS_PER_MS
+                                 : now + state->delay;
+        }
+        screen_draw(state);
+
+        now = clock_ns(CLOCK_MONOTONIC);
+        const uint64_t wait = due > now ? due - now : 0;
+        read_keys(state, wants_updates(state) ? (int)((wait + NS_PER_MS - 1) / NS_PER_MS) : -1);
+    }
+}
+
+int tui_run(struct connection *connection, const struct listing_query *query, uint64_t delay)
+{
+    struct state state = {.connection = connection, .delay = delay, .query = *query, .stale = true};
+
+    /* With no daemon from the start, a message that stays on the screen serves better. */
+    if (connection_open(connection) < 0)
+        return command_fail("%s", connection_error(connection));
+    connection_set_timeout(connection, REQUEST_TIMEOUT_MS);
+    if (!terminal_open())
+        return command_fail("cannot use this terminal. Check TERM, or add --once");
+
+    run(&state);
+    terminal_close();
+    state_clear(&state);
+    return EXIT_SUCCESS;
+}
