@@ -1,0 +1,36 @@
+find_path(VULKAN_INCLUDE_DIR vulkan/vk_layer.h REQUIRED)
+
+add_library(VkLayer_vkmem MODULE
+  call.c chain.c dispatch.c entry.c gpu.c quirks.c settings.c
+  hooks/bind.c hooks/binding.c hooks/device.c hooks/instance.c hooks/memory.c hooks/messenger.c
+  hooks/object.c hooks/report.c hooks/swapchain.c
+  sender/batch.c sender/link.c sender/program.c sender/sender.c sender/thread.c
+  table/journal.c table/share.c table/table.c)
+target_include_directories(VkLayer_vkmem SYSTEM PRIVATE ${VULKAN_INCLUDE_DIR})
+target_compile_definitions(VkLayer_vkmem PRIVATE VK_NO_PROTOTYPES)
+target_link_libraries(VkLayer_vkmem PRIVATE vkmem_proto Threads::Threads ${CMAKE_DL_LIBS})
+# nodelete: the loader unloads a layer with the last instance, but a process's peak and counts
+# outlast its instances.
+target_link_options(VkLayer_vkmem PRIVATE
+  LINKER:-z,nodelete LINKER:-z,now LINKER:--as-needed LINKER:--gc-sections
+  LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/exports.map)
+vkmem_strict(VkLayer_vkmem)
+
+# The manifest finds the library relative to itself, so that a tree works wherever it is put.
+set(VKMEM_LAYER_LIBRARY_PATH "" CACHE STRING
+    "library_path of the installed manifest; a bare file name serves every architecture")
+set(manifest_dir vulkan/implicit_layer.d)
+
+set(library_path ../../../lib/libVkLayer_vkmem.so)
+configure_file(manifest.json.in ${PROJECT_BINARY_DIR}/share/${manifest_dir}/VkLayer_vkmem.json)
+
+file(RELATIVE_PATH library_path ${CMAKE_INSTALL_FULL_DATADIR}/${manifest_dir}
+     ${CMAKE_INSTALL_FULL_LIBDIR}/libVkLayer_vkmem.so)
+if(VKMEM_LAYER_LIBRARY_PATH)
+  set(library_path ${VKMEM_LAYER_LIBRARY_PATH})
+endif()
+configure_file(manifest.json.in VkLayer_vkmem.json)
+
+install(TARGETS VkLayer_vkmem DESTINATION ${CMAKE_INSTALL_LIBDIR})
+install(FILES ${CMAKE_CURRENT_BINARY_DIR}/VkLayer_vkmem.json
+        DESTINATION ${CMAKE_INSTALL_DATADIR}/${manifest_dir})

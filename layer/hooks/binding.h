@@ -1,0 +1,27 @@
+/* VK_EXT_device_address_binding_report: the address map, and internal memory seen only there. */
+#pragma once
+
+#include "layer/call.h"
+#include "layer/table/record.h"
+
+/* For any thread. `user_data` is the struct instance. */
+VKAPI_ATTR VkBool32 VKAPI_CALL binding_on_message(VkDebugUtilsMessageSeverityFlagBitsEXT severity,
+                                                  VkDebugUtilsMessageTypeFlagsEXT types,
+                                                  const VkDebugUtilsMessengerCallbackDataEXT *data,
+                                                  void *user_data);
+
+/* The rest need the table's lock. */
+
+static inline void binding_map(struct record *record, const struct range *range)
+{
+    record->address = range->address;
+    record->extent = range->extent;
+    record_set(record, WIRE__FLAG__FLAG_MAPPED |
+                           (range->internal_object ? WIRE__FLAG__FLAG_INTERNAL_OBJECT : 0));
+}
+
+/* Ends, and returns, the range that another thread reported for memory still being allocated. */
+struct range binding_take_early(const struct device *device, uint64_t memory);
+
+/* Gives the range bound during a create call the handle that the program got. */
+void binding_rename(const struct create_call *call, uint64_t handle);

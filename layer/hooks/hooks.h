@@ -1,0 +1,36 @@
+/* The Vulkan functions that the layer intercepts. Each file in this folder lists its own. */
+#pragma once
+
+#include "layer/dispatch.h"
+
+/* When a function is worth intercepting. Otherwise the program gets the next layer's own. */
+enum hook_need {
+    HOOK_ALWAYS,
+    HOOK_IF_ACTIVE,
+    HOOK_IF_ADDRESSES,
+    HOOK_IF_NAMES,
+};
+
+struct hook {
+    const char *name; /* NULL ends a list */
+    PFN_vkVoidFunction function;
+    enum hook_need need;
+};
+
+/* The _Generic makes it an error for a hook to differ from Vulkan's prototype. */
+// clang-format off
+#define HOOK(name, function, need) \
+    {"vk" #name, (PFN_vkVoidFunction)_Generic(&(function), PFN_vk##name: (function)), need}
+// clang-format on
+
+extern const struct hook instance_hooks[], messenger_hooks[];
+extern const struct hook bind_hooks[], device_hooks[], memory_hooks[], object_hooks[],
+    swapchain_hooks[];
+
+VKAPI_ATTR VkResult VKAPI_CALL instance_create(const VkInstanceCreateInfo *info,
+                                               const VkAllocationCallbacks *allocator,
+                                               VkInstance *handle);
+VKAPI_ATTR VkResult VKAPI_CALL device_create(VkPhysicalDevice physical,
+                                             const VkDeviceCreateInfo *info,
+                                             const VkAllocationCallbacks *allocator,
+                                             VkDevice *handle);

@@ -1,0 +1,200 @@
+/*
+ * Allocation, import, export and free. Under the `api` source these hooks decide what is counted;
+ * under `driver` the report does, and they add what it leaves unsaid.
+ */
+#include "layer/call.h"
+#include "layer/hooks/binding.h"
+#include "layer/hooks/hooks.h"
+#include "layer/hooks/object.h"
+#include "layer/hooks/report.h"
+#include "layer/sender/sender.h"
+#include "layer/table/journal.h"
+#include "layer/table/share.h"
+#include "layer/table/table.h"
+
+struct origin {
+    bool imported;
+    bool shareable;
+    struct file_identity file;
+};
+
+/* Before the driver is called: a successful import consumes the descriptor. */
+static struct origin memory_origin(const VkMemoryAllocateInfo *info)
+{
+    struct origin origin = {0};
+    bool host = false;
+
+    for (const VkBaseInStructure *item = info->pNext; item; item = item->pNext) {
+        if (item->sType == VK_STRUCTURE_TYPE_EXPORT_MEMORY_ALLOCATE_INFO) {
+            origin.shareable |= ((const VkExportMemoryAllocateInfo *)item)->handleTypes != 0;
+        } else if (item->sType == VK_STRUCTURE_TYPE_IMPORT_MEMORY_HOST_POINTER_INFO_EXT) {
+            host = ((const VkImportMemoryHostPointerInfoEXT *)item)->handleType != 0;
+        } else if (item->sType == VK_STRUCTURE_TYPE_IMPORT_MEMORY_FD_INFO_KHR) {
+            const VkImportMemoryFdInfoKHR *import = (const VkImportMemoryFdInfoKHR *)item;
+            if (import->handleType)
+                origin = (struct origin){true, true, share_identify(import->fd)};
+        }
+    }
+    return host ? (struct origin){.imported = true} : origin;
+}
+
+static uint8_t memory_heap(const struct device *device, uint32_t type)
+{
+    if (type >= device->memory.memoryTypeCount ||
+        device->memory.memoryTypes[type].heapIndex >= VK_MAX_MEMORY_HEAPS)
+        return HEAP_UNKNOWN;
+    return (uint8_t)device->memory.memoryTypes[type].heapIndex;
+}
+
+/* The record to fill: a new one, or one that a report from another thread made meanwhile. */
+static struct record *memory_obtain(struct device *device, const struct allocate_call *call,
+                                    uint64_t handle)
+{
+    struct record *early =
+        device->driver_source && !call->reported
+            ? table_find(device, RECORD_MEMORY, VK_OBJECT_TYPE_DEVICE_MEMORY, handle)
+            : NULL;
+    if (!early)
+        return table_new(device, RECORD_MEMORY, VK_OBJECT_TYPE_DEVICE_MEMORY, handle);
+    table_withdraw(early);
+    record_clear(early, WIRE__FLAG__FLAG_INTERNAL);
+    return early;
+}
+
+static void memory_record(struct allocate_call *call, const struct origin *origin, uint64_t size,
+                          uint64_t handle)
+{
+    struct device *device = call->call.device;
+
+    if (device->addresses && !call->range.extent)
+        call->range = binding_take_early(device, handle);
+    struct record *record = memory_obtain(device, call, handle);
+    if (!record)
+        return;
+
+    record->heap = call->heap;
+    record_set(record, RECORD_BY_HANDLE | RECORD_HELD);
+    if (call->reported) {
+        record->key = call->id;
+        record->size = call->size;
+        record_set(record, RECORD_BY_KEY | WIRE__FLAG__FLAG_COUNTED);
+    } else if (!device->driver_source) {
+        record->size = size;
+        record_set(record, WIRE__FLAG__FLAG_COUNTED);
+    }
+    if (call->range.extent)
+        binding_map(record, &call->range);
+    if (origin->imported)
+        record_set(record, WIRE__FLAG__FLAG_IMPORTED);
+    if (origin->shareable) {
+        share_attach(record, origin->file);
+    } else if (record->share) {
+        /* The report could not tell that this import is of host memory. */
+        share_free(record->share);
+        record->share = NULL;
+    }
+    journal.totals.allocations++;
+    table_insert(record);
+}
+
+static bool is_out_of_memory(VkResult result)
+{
+    return result == VK_ERROR_OUT_OF_DEVICE_MEMORY || result == VK_ERROR_OUT_OF_HOST_MEMORY ||
+           result == VK_ERROR_TOO_MANY_OBJECTS;
+}
+
+/* Counts a failure once, whether the driver reports it in the call, beside it, later or never. */
+static void memory_fail(const struct allocate_call *call, uint64_t size, uint32_t strays_before)
+{
+    struct device *device = call->call.device;
+
+    table_lock();
+    if (device->record && device->stray_failures == strays_before) {
+        journal_fail(device, call->heap, VK_OBJECT_TYPE_DEVICE_MEMORY, size);
+        device->failures_unreported++;
+    }
+    table_unlock();
+    sender_flush();
+}
+
+static VKAPI_ATTR VkResult VKAPI_CALL memory_allocate(VkDevice handle,
+                                                      const VkMemoryAllocateInfo *info,
+                                                      const VkAllocationCallbacks *allocator,
+                                                      VkDeviceMemory *memory)
+{
+    struct device *device = device_of(handle);
+    const struct origin origin = memory_origin(info);
+    const uint32_t strays = atomic_load_explicit(&device->stray_failures, memory_order_relaxed);
+    struct allocate_call call = {.heap = memory_heap(device, info->memoryTypeIndex)};
+
+    call_enter(&call.call, device, CALL_ALLOCATE);
+    const VkResult result = device->AllocateMemory(handle, info, allocator, memory);
+    call_leave(&call.call);
+
+    if (result == VK_SUCCESS && *memory) {
+        table_lock();
+        memory_record(&call, &origin, info->allocationSize, HANDLE_BITS(*memory));
+        table_unlock();
+        return result;
+    }
+    if (call.reported)
+        report_drop_noted(&call);
+    if (is_out_of_memory(result) && !call.failure_reported)
+        memory_fail(&call, info->allocationSize, strays);
+    return result;
+}
+
+static VKAPI_ATTR void VKAPI_CALL memory_free(VkDevice handle, VkDeviceMemory memory,
+                                              const VkAllocationCallbacks *allocator)
+{
+    struct device *device = device_of(handle);
+    struct call call;
+
+    /* Before the driver is called: from then on another thread may be given the same handle. */
+    table_lock();
+    struct record *record =
+        table_find(device, RECORD_MEMORY, VK_OBJECT_TYPE_DEVICE_MEMORY, HANDLE_BITS(memory));
+    if (record && (record->flags & RECORD_BY_KEY))
+        table_forget_handle(record);
+    else if (record)
+        table_retire(record);
+    struct record *name =
+        object_take_name(device, VK_OBJECT_TYPE_DEVICE_MEMORY, HANDLE_BITS(memory));
+    table_unlock();
+
+    call_enter(&call, device, CALL_FREE);
+    device->FreeMemory(handle, memory, allocator);
+    call_leave(&call);
+    object_drop_name(name);
+}
+
+static VKAPI_ATTR VkResult VKAPI_CALL memory_export(VkDevice handle,
+                                                    const VkMemoryGetFdInfoKHR *info, int *fd)
+{
+    struct device *device = device_of(handle);
+    const VkResult result = device->GetMemoryFdKHR(handle, info, fd);
+    if (result != VK_SUCCESS)
+        return result;
+
+    const struct file_identity file = share_identify(*fd);
+    table_lock();
+    struct record *record =
+        table_find(device, RECORD_MEMORY, VK_OBJECT_TYPE_DEVICE_MEMORY, HANDLE_BITS(info->memory));
+    if (record) {
+        table_withdraw(record);
+        share_attach(record, file);
+        record_set(record, WIRE__FLAG__FLAG_EXPORTED);
+        table_insert(record);
+    }
+    table_unlock();
+    /* Another process may import it the moment that this returns. */
+    sender_flush();
+    return result;
+}
+
+const struct hook memory_hooks[] = {
+    HOOK(AllocateMemory, memory_allocate, HOOK_IF_ACTIVE),
+    HOOK(FreeMemory, memory_free, HOOK_IF_ACTIVE),
+    HOOK(GetMemoryFdKHR, memory_export, HOOK_IF_ACTIVE),
+    {0},
+};

@@ -1,0 +1,144 @@
+#include "layer/hooks/messenger.h"
+
+#include "layer/hooks/binding.h"
+#include "layer/hooks/hooks.h"
+#include "layer/table/table.h"
+
+#include <dlfcn.h>
+#include <stdlib.h>
+#include <string.h>
+
+/* Stands between the driver and one of the program's messengers. */
+struct filter {
+    struct filter *next;
+    const struct instance *instance;
+    VkDebugUtilsMessengerEXT messenger;
+    PFN_vkDebugUtilsMessengerCallbackEXT callback;
+    void *user_data;
+};
+
+static bool is_validation_layer(PFN_vkGetInstanceProcAddr proc_addr)
+{
+    Dl_info library;
+    return dladdr((const void *)proc_addr, &library) && library.dli_fname &&
+           strstr(library.dli_fname, "khronos_validation");
+}
+
+void messenger_prepare(struct instance *instance, const VkLayerInstanceLink *below, bool unwrapped)
+{
+    if (!instance->settings.addresses)
+        return;
+
+    /* Validation stops printing its findings once it sees any messenger, so go round it. */
+    PFN_vkGetInstanceProcAddr proc_addr = below->pfnNextGetInstanceProcAddr;
+    for (; unwrapped && below->pNext; below = below->pNext)
+        if (is_validation_layer(below->pfnNextGetInstanceProcAddr))
+            proc_addr = below->pNext->pfnNextGetInstanceProcAddr;
+
+    instance->create_own_messenger = (PFN_vkCreateDebugUtilsMessengerEXT)proc_addr(
+        instance->handle, "vkCreateDebugUtilsMessengerEXT");
+    instance->destroy_own_messenger = (PFN_vkDestroyDebugUtilsMessengerEXT)proc_addr(
+        instance->handle, "vkDestroyDebugUtilsMessengerEXT");
+}
+
+bool messenger_start(struct instance *instance)
+{
+    const VkDebugUtilsMessengerCreateInfoEXT info = {
+        .sType = VK_STRUCTURE_TYPE_DEBUG_UTILS_MESSENGER_CREATE_INFO_EXT,
+        .messageSeverity = VK_DEBUG_UTILS_MESSAGE_SEVERITY_INFO_BIT_EXT,
+        .messageType = VK_DEBUG_UTILS_MESSAGE_TYPE_DEVICE_ADDRESS_BINDING_BIT_EXT,
+        .pfnUserCallback = binding_on_message,
+        .pUserData = instance,
+    };
+
+    if (!instance->create_own_messenger || !instance->destroy_own_messenger)
+        return false;
+    if (!atomic_exchange(&instance->messenger_wanted, true) &&
+        instance->create_own_messenger(instance->handle, &info, NULL, &instance->messenger) < 0)
+        instance->messenger_wanted = false;
+    return instance->messenger_wanted;
+}
+
+void messenger_stop(struct instance *instance)
+{
+    if (instance->messenger_wanted)
+        instance->destroy_own_messenger(instance->handle, instance->messenger, NULL);
+}
+
+/* Holds back the bindings that are reported only because the layer asked for them. */
+static VKAPI_ATTR VkBool32 VKAPI_CALL filter_on_message(
+    VkDebugUtilsMessageSeverityFlagBitsEXT severity, VkDebugUtilsMessageTypeFlagsEXT types,
+    const VkDebugUtilsMessengerCallbackDataEXT *data, void *user_data)
+{
+    const struct filter *filter = user_data;
+
+    if (types == VK_DEBUG_UTILS_MESSAGE_TYPE_DEVICE_ADDRESS_BINDING_BIT_EXT &&
+        filter->instance->bindings_forced && !filter->instance->bindings_expected)
+        return VK_FALSE;
+    return filter->callback(severity, types, data, filter->user_data);
+}
+
+static VKAPI_ATTR VkResult VKAPI_CALL
+messenger_create(VkInstance handle, const VkDebugUtilsMessengerCreateInfoEXT *info,
+                 const VkAllocationCallbacks *allocator, VkDebugUtilsMessengerEXT *messenger)
+{
+    struct instance *instance = instance_of(handle);
+    const bool subscribes =
+        info->messageType & VK_DEBUG_UTILS_MESSAGE_TYPE_DEVICE_ADDRESS_BINDING_BIT_EXT;
+    struct filter *filter = subscribes ? malloc(sizeof(*filter)) : NULL;
+    if (!filter)
+        return instance->CreateDebugUtilsMessengerEXT(handle, info, allocator, messenger);
+
+    *filter = (struct filter){
+        .instance = instance, .callback = info->pfnUserCallback, .user_data = info->pUserData};
+    VkDebugUtilsMessengerCreateInfoEXT filtered = *info;
+    filtered.pfnUserCallback = filter_on_message;
+    filtered.pUserData = filter;
+    const VkResult result =
+        instance->CreateDebugUtilsMessengerEXT(handle, &filtered, allocator, messenger);
+    if (result != VK_SUCCESS) {
+        free(filter);
+        return result;
+    }
+
+    table_lock();
+    filter->messenger = *messenger;
+    filter->next = instance->filters;
+    instance->filters = filter;
+    table_unlock();
+    return result;
+}
+
+static VKAPI_ATTR void VKAPI_CALL messenger_destroy(VkInstance handle,
+                                                    VkDebugUtilsMessengerEXT messenger,
+                                                    const VkAllocationCallbacks *allocator)
+{
+    struct instance *instance = instance_of(handle);
+
+    table_lock();
+    struct filter **link = &instance->filters;
+    while (*link && (*link)->messenger != messenger)
+        link = &(*link)->next;
+    struct filter *filter = *link;
+    if (filter)
+        *link = filter->next;
+    table_unlock();
+
+    instance->DestroyDebugUtilsMessengerEXT(handle, messenger, allocator);
+    free(filter);
+}
+
+void messenger_free_filters(struct instance *instance)
+{
+    while (instance->filters) {
+        struct filter *filter = instance->filters;
+        instance->filters = filter->next;
+        free(filter);
+    }
+}
+
+const struct hook messenger_hooks[] = {
+    HOOK(CreateDebugUtilsMessengerEXT, messenger_create, HOOK_IF_ADDRESSES),
+    HOOK(DestroyDebugUtilsMessengerEXT, messenger_destroy, HOOK_IF_ADDRESSES),
+    {0},
+};

@@ -1,0 +1,113 @@
+#include "layer/hooks/object.h"
+
+#include "common/text.h"
+#include "layer/call.h"
+#include "layer/hooks/binding.h"
+#include "layer/hooks/hooks.h"
+#include "layer/table/journal.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+/* Only objects whose end the layer sees: any other name would be kept for ever. */
+static bool is_nameable(VkObjectType type)
+{
+    switch (type) {
+#define X(name, type) case VK_OBJECT_TYPE_##type:
+        PLAIN_OBJECTS(X)
+#undef X
+    case VK_OBJECT_TYPE_DEVICE:
+    case VK_OBJECT_TYPE_DEVICE_MEMORY:
+    case VK_OBJECT_TYPE_PIPELINE:
+    case VK_OBJECT_TYPE_SWAPCHAIN_KHR:
+        return true;
+    default:
+        return false;
+    }
+}
+
+static void object_record_name(struct device *device, const VkDebugUtilsObjectNameInfoEXT *info)
+{
+    char clean[NAME_SIZE];
+    text_clean(clean, sizeof(clean), info->pObjectName ? info->pObjectName : "");
+    char *name = clean[0] ? strdup(clean) : NULL;
+
+    table_lock();
+    struct record *record = table_find(device, RECORD_NAME, info->objectType, info->objectHandle);
+    if (record)
+        table_retire(record);
+    record = name ? table_new(device, RECORD_NAME, info->objectType, info->objectHandle) : NULL;
+    if (record) {
+        record->name = name;
+        record_set(record, RECORD_BY_HANDLE);
+        table_insert(record);
+    } else {
+        free(name);
+    }
+    table_unlock();
+}
+
+static VKAPI_ATTR VkResult VKAPI_CALL object_set_name(VkDevice handle,
+                                                      const VkDebugUtilsObjectNameInfoEXT *info)
+{
+    struct device *device = device_of(handle);
+    const VkResult result = device->SetDebugUtilsObjectNameEXT(handle, info);
+    if (result == VK_SUCCESS && is_nameable(info->objectType))
+        object_record_name(device, info);
+    return result;
+}
+
+static void object_created(const struct create_call *call, uint64_t handle)
+{
+    /* They differ under a layer that wraps handles. */
+    if (call->driver_handle && call->driver_handle != handle) {
+        table_lock();
+        binding_rename(call, handle);
+        table_unlock();
+    }
+}
+
+// NOLINTBEGIN(bugprone-macro-parentheses): the arguments are parts of names
+#define DEFINE_CREATE(name, object_type)                                                           \
+    static VKAPI_ATTR VkResult VKAPI_CALL object_create_##name(                                    \
+        VkDevice handle, const Vk##name##CreateInfo *info, const VkAllocationCallbacks *allocator, \
+        Vk##name *object)                                                                          \
+    {                                                                                              \
+        struct device *device = device_of(handle);                                                 \
+        struct create_call call = {.type = VK_OBJECT_TYPE_##object_type};                          \
+        call_enter(&call.call, device, CALL_CREATE);                                               \
+        const VkResult result = device->Create##name(handle, info, allocator, object);             \
+        call_leave(&call.call);                                                                    \
+        if (result == VK_SUCCESS)                                                                  \
+            object_created(&call, HANDLE_BITS(*object));                                           \
+        return result;                                                                             \
+    }
+
+#define DEFINE_DESTROY(name, object_type)                                                          \
+    static VKAPI_ATTR void VKAPI_CALL object_destroy_##name(                                       \
+        VkDevice handle, Vk##name object, const VkAllocationCallbacks *allocator)                  \
+    {                                                                                              \
+        struct device *device = device_of(handle);                                                 \
+        table_lock();                                                                              \
+        struct record *taken =                                                                     \
+            object_take_name(device, VK_OBJECT_TYPE_##object_type, HANDLE_BITS(object));           \
+        table_unlock();                                                                            \
+        this_thread.last_device = device;                                                          \
+        device->Destroy##name(handle, object, allocator);                                          \
+        object_drop_name(taken);                                                                   \
+    }
+// NOLINTEND(bugprone-macro-parentheses)
+
+PLAIN_OBJECTS(DEFINE_CREATE)
+PLAIN_OBJECTS(DEFINE_DESTROY)
+DEFINE_DESTROY(Pipeline, PIPELINE)
+
+#define PLAIN_HOOKS(name, type)                                                                    \
+    HOOK(Create##name, object_create_##name, HOOK_IF_ADDRESSES),                                   \
+        HOOK(Destroy##name, object_destroy_##name, HOOK_IF_NAMES),
+
+const struct hook object_hooks[] = {
+    HOOK(SetDebugUtilsObjectNameEXT, object_set_name, HOOK_IF_NAMES),
+    HOOK(DestroyPipeline, object_destroy_Pipeline, HOOK_IF_NAMES),
+    PLAIN_OBJECTS(PLAIN_HOOKS){0},
+};

@@ -1,0 +1,97 @@
+/* Swapchain images are allocated inside the driver. Where it does not tell, they are estimated. */
+#include "layer/call.h"
+#include "layer/hooks/hooks.h"
+#include "layer/hooks/object.h"
+
+/* Runs of VkFormat that are not four bytes a pixel, among those that can be presented. */
+static const struct {
+    VkFormat first, last;
+    uint32_t bytes;
+} pixel_sizes[] = {
+    {VK_FORMAT_R4G4B4A4_UNORM_PACK16, VK_FORMAT_A1R5G5B5_UNORM_PACK16, 2},
+    {VK_FORMAT_A4R4G4B4_UNORM_PACK16, VK_FORMAT_A4B4G4R4_UNORM_PACK16, 2},
+    {VK_FORMAT_R8G8B8_UNORM, VK_FORMAT_B8G8R8_SRGB, 3},
+    {VK_FORMAT_R16G16B16A16_UNORM, VK_FORMAT_R16G16B16A16_SFLOAT, 8},
+    {VK_FORMAT_R32G32B32A32_UINT, VK_FORMAT_R32G32B32A32_SFLOAT, 16},
+};
+
+static uint64_t swapchain_image_size(const VkSwapchainCreateInfoKHR *info)
+{
+    uint64_t bytes = 4;
+    for (size_t i = 0; i < ARRAY_SIZE(pixel_sizes); i++)
+        if (info->imageFormat >= pixel_sizes[i].first && info->imageFormat <= pixel_sizes[i].last)
+            bytes = pixel_sizes[i].bytes;
+    return bytes * info->imageExtent.width * info->imageExtent.height * info->imageArrayLayers;
+}
+
+static uint8_t swapchain_heap(const struct device *device)
+{
+    for (uint8_t heap = 0; heap < device->memory.memoryHeapCount; heap++)
+        if (device->memory.memoryHeaps[heap].flags & VK_MEMORY_HEAP_DEVICE_LOCAL_BIT)
+            return heap;
+    return HEAP_UNKNOWN;
+}
+
+static void swapchain_estimate(struct device *device, const VkSwapchainCreateInfoKHR *info,
+                               VkSwapchainKHR swapchain)
+{
+    uint32_t count = info->minImageCount;
+    device->GetSwapchainImagesKHR(device->handle, swapchain, &count, NULL);
+
+    table_lock();
+    for (uint32_t i = 0; i < count; i++) {
+        struct record *record =
+            table_new(device, RECORD_MEMORY, VK_OBJECT_TYPE_SWAPCHAIN_KHR, HANDLE_BITS(swapchain));
+        if (!record)
+            break;
+        record->size = swapchain_image_size(info);
+        record->heap = swapchain_heap(device);
+        record_set(record, RECORD_BY_HANDLE | WIRE__FLAG__FLAG_COUNTED | WIRE__FLAG__FLAG_INTERNAL |
+                               WIRE__FLAG__FLAG_ESTIMATED);
+        table_insert(record);
+    }
+    table_unlock();
+}
+
+static VKAPI_ATTR VkResult VKAPI_CALL swapchain_create(VkDevice handle,
+                                                       const VkSwapchainCreateInfoKHR *info,
+                                                       const VkAllocationCallbacks *allocator,
+                                                       VkSwapchainKHR *swapchain)
+{
+    struct device *device = device_of(handle);
+    struct swapchain_call call = {0};
+
+    call_enter(&call.call, device, CALL_SWAPCHAIN);
+    const VkResult result = device->CreateSwapchainKHR(handle, info, allocator, swapchain);
+    call_leave(&call.call);
+
+    const bool told_later = (device->driver_source || device->addresses) &&
+                            (info->flags & VK_SWAPCHAIN_CREATE_DEFERRED_MEMORY_ALLOCATION_BIT_EXT);
+    if (result == VK_SUCCESS && !call.counted && !told_later)
+        swapchain_estimate(device, info, *swapchain);
+    return result;
+}
+
+static VKAPI_ATTR void VKAPI_CALL swapchain_destroy(VkDevice handle, VkSwapchainKHR swapchain,
+                                                    const VkAllocationCallbacks *allocator)
+{
+    const VkObjectType type = VK_OBJECT_TYPE_SWAPCHAIN_KHR;
+    struct device *device = device_of(handle);
+    struct record *image;
+
+    table_lock();
+    while ((image = table_find(device, RECORD_MEMORY, type, HANDLE_BITS(swapchain))))
+        table_retire(image);
+    struct record *name = object_take_name(device, type, HANDLE_BITS(swapchain));
+    table_unlock();
+
+    this_thread.last_device = device;
+    device->DestroySwapchainKHR(handle, swapchain, allocator);
+    object_drop_name(name);
+}
+
+const struct hook swapchain_hooks[] = {
+    HOOK(CreateSwapchainKHR, swapchain_create, HOOK_IF_ACTIVE),
+    HOOK(DestroySwapchainKHR, swapchain_destroy, HOOK_IF_ACTIVE),
+    {0},
+};

@@ -1,0 +1,16 @@
+/* Turns the oldest part of the journal into a frame. For one thread at a time. */
+#pragma once
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+enum {
+    BATCH_FRAME_MAX = 16 * 1024
+};
+
+/*
+ * Takes the table's lock, and writes at most BATCH_FRAME_MAX bytes. Returns how many: 0 if there
+ * was no news. `*more` says whether changes made up to `until` may remain.
+ */
+size_t batch_encode(uint8_t *out, uint64_t until, bool *more);

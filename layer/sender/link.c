@@ -1,0 +1,117 @@
+#include "layer/sender/link.h"
+
+#include "layer/sender/thread.h"
+#include "proto/address.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <poll.h>
+#include <stdatomic.h>
+#include <stdint.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+enum {
+    /*
+     * Clear of the numbers that a program gets first after closing everything, and of stdio; yet
+     * within the kernel's first table of 64, since growing that stalls a process with threads.
+     */
+    FD_FLOOR = 56,
+    /* A socket polls as writable while a quarter full at most. The rest is the reserve. */
+    SEND_BUFFER_SIZE = 512 * 1024,
+};
+
+static _Atomic(sem_t *) hangup_wake;
+
+static bool link_is_ours(const struct link *link)
+{
+    struct stat file;
+    return fstat(link->fd, &file) == 0 && file.st_ino == link->inode && file.st_dev == link->device;
+}
+
+int link_open(struct link *link, const char *address)
+{
+    int fd = address_connect(address);
+    if (fd < 0)
+        return fd;
+
+    const int moved = fd < FD_FLOOR ? fcntl(fd, F_DUPFD_CLOEXEC, FD_FLOOR) : -1;
+    if (moved >= 0) {
+        close(fd);
+        fd = moved;
+    }
+
+    /* The watcher blocks on it; sends ask not to. */
+    struct stat file;
+    if (fstat(fd, &file) < 0 || fcntl(fd, F_SETFL, 0) < 0) {
+        const int error = -errno;
+        close(fd);
+        return error;
+    }
+    setsockopt(fd, SOL_SOCKET, SO_SNDBUF, &(int){SEND_BUFFER_SIZE}, sizeof(int));
+    *link = (struct link){.fd = fd, .device = file.st_dev, .inode = file.st_ino};
+    return 0;
+}
+
+/*
+ * A thread of its own, so that the sender can sleep on a semaphore: a second descriptor to wake it
+ * by could be closed under it. Unlike poll(), recv() stays with the socket whatever becomes of its
+ * number. The daemon never writes to a layer, so this returns only when the connection ends.
+ */
+static void *watcher_run(void *fd)
+{
+    char byte;
+
+    pthread_setname_np(pthread_self(), "vkmem-watcher");
+    while (recv((int)(intptr_t)fd, &byte, 1, MSG_PEEK) < 0 && errno == EINTR)
+        continue;
+    sem_post(hangup_wake);
+    return NULL;
+}
+
+void link_watch(struct link *link, sem_t *wake)
+{
+    hangup_wake = wake;
+    if (!link->watched)
+        link->watched = thread_start(&link->watcher, watcher_run, (void *)(intptr_t)link->fd) == 0;
+}
+
+int link_probe(const struct link *link)
+{
+    struct pollfd state = {.fd = link->fd, .events = POLLIN | POLLOUT};
+
+    if (!link_is_ours(link))
+        return -EBADF;
+    if (poll(&state, 1, 0) < 0)
+        return 0;
+    return state.revents & ~POLLOUT ? -ECONNRESET : state.revents != 0;
+}
+
+ssize_t link_send(const struct link *link, const void *bytes, size_t size)
+{
+    if (!link_is_ours(link))
+        return -EBADF;
+    const ssize_t sent = send(link->fd, bytes, size, MSG_DONTWAIT | MSG_NOSIGNAL);
+    if (sent >= 0)
+        return sent;
+    return errno == EAGAIN || errno == EINTR || errno == ENOBUFS || errno == ENOMEM ? 0 : -errno;
+}
+
+void link_close(struct link *link)
+{
+    if (link->watched) {
+        /* A watcher out of our reach ends when the daemon drops its connection for the next. */
+        if (link_is_ours(link) && shutdown(link->fd, SHUT_RDWR) == 0)
+            pthread_join(link->watcher, NULL);
+        else
+            pthread_detach(link->watcher);
+    }
+    link_abandon(link);
+}
+
+void link_abandon(struct link *link)
+{
+    if (link->fd >= 0 && link_is_ours(link))
+        close(link->fd);
+    *link = (struct link){.fd = -1};
+}

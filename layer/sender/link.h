@@ -1,0 +1,40 @@
+/*
+ * The connection to the daemon. For one thread at a time. Nothing here waits for the daemon.
+ *
+ * The descriptor lives in someone else's process, which may close it and open another under the
+ * same number. So every use is preceded by a check that it is still the same socket.
+ */
+#pragma once
+
+#include <pthread.h>
+#include <semaphore.h>
+#include <stdbool.h>
+#include <sys/types.h>
+
+struct link {
+    int fd; /* -1: not connected */
+    dev_t device;
+    ino_t inode;
+    bool watched;
+    pthread_t watcher;
+};
+
+/* `address` as for address_connect(). Returns 0 or a negative errno value. */
+int link_open(struct link *link, const char *address);
+
+/* Has `wake` posted when the daemon hangs up. One `wake` serves all links. */
+void link_watch(struct link *link, sem_t *wake);
+
+/*
+ * Returns 1 if there is ample room to send, 0 if only the reserve is left, or a negative errno
+ * value if the connection is lost.
+ */
+int link_probe(const struct link *link);
+
+/* Returns how much was sent, which may be nothing, or a negative errno value. */
+ssize_t link_send(const struct link *link, const void *bytes, size_t size);
+
+void link_close(struct link *link);
+
+/* In the child of a fork: lets go of the parent's connection without disturbing it. */
+void link_abandon(struct link *link);

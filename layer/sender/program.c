@@ -1,0 +1,103 @@
+#include "layer/sender/program.h"
+
+#include "common/hash.h"
+#include "proto/address.h"
+#include "proto/frame.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/random.h>
+#include <unistd.h>
+
+enum {
+    WATCHES_MAX = 8,
+    COMM_LENGTH_MAX = 15,
+};
+
+static struct {
+    uint64_t token, started;
+    char name[NAME_SIZE], application[NAME_SIZE], engine[NAME_SIZE];
+    uint64_t watches[WATCHES_MAX];
+    size_t watch_count;
+    char address[NAME_SIZE];
+} program;
+
+void program_init(void)
+{
+    program.token = 0;
+}
+
+/* The name that ps shows, unless that was cut short or is the dynamic loader's. */
+static void program_read_name(void)
+{
+    char comm[64] = "";
+    const int fd = open("/proc/self/comm", O_RDONLY | O_CLOEXEC);
+    if (fd >= 0) {
+        const ssize_t length = read(fd, comm, sizeof(comm));
+        comm[length > 0 ? length - 1 : 0] = '\0';
+        close(fd);
+    }
+
+    const char *invoked = program_invocation_short_name;
+    const bool cut = strlen(comm) == COMM_LENGTH_MAX && !strncmp(comm, invoked, COMM_LENGTH_MAX);
+    const bool useless = !comm[0] || strncmp(comm, "ld-linux", strlen("ld-linux")) == 0;
+    snprintf(program.name, sizeof(program.name), "%s", cut || useless ? invoked : comm);
+}
+
+static void program_read_watches(void)
+{
+    const char *text = secure_getenv("VKMEM_RUN");
+
+    program.watch_count = 0;
+    while (text && *text && program.watch_count < WATCHES_MAX) {
+        program.watches[program.watch_count++] = strtoull(text, NULL, 16);
+        text = strchr(text, ':');
+        text = text ? text + 1 : NULL;
+    }
+}
+
+void program_describe(const struct instance *instance)
+{
+    if (!program.token) {
+        program.started = clock_ns(CLOCK_MONOTONIC);
+        if (getrandom(&program.token, sizeof(program.token), GRND_NONBLOCK) < 0)
+            program.token = hash_mix(program.started, (uint64_t)getpid());
+        program.token |= 1;
+    }
+    program_read_name();
+    program_read_watches();
+    memcpy(program.application, instance->application, NAME_SIZE);
+    memcpy(program.engine, instance->engine, NAME_SIZE);
+
+    const char *address = address_from_environment();
+    snprintf(program.address, sizeof(program.address), "%s", address ? address : "");
+}
+
+const char *program_daemon_address(void)
+{
+    return program.address[0] ? program.address : NULL;
+}
+
+size_t program_encode_hello(uint8_t *out)
+{
+    Wire__Program described = WIRE__PROGRAM__INIT;
+    described.token = program.token;
+    described.name = program.name;
+    described.application = program.application;
+    described.engine = program.engine;
+    described.started = program.started;
+    described.watches = program.watches;
+    described.n_watches = program.watch_count;
+
+    Wire__Hello hello = WIRE__HELLO__INIT;
+    hello.version = PROTOCOL_VERSION;
+    hello.program = &described;
+
+    Wire__Message message = WIRE__MESSAGE__INIT;
+    message.body_case = WIRE__MESSAGE__BODY_HELLO;
+    message.hello = &hello;
+    return frame_pack(&message.base, out);
+}

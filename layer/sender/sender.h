@@ -1,0 +1,20 @@
+/*
+ * Ships the journal to the daemon, from a thread that runs while the process has a device.
+ * Any thread may call these, but not while it holds the table's lock.
+ */
+#pragma once
+
+#include "layer/dispatch.h"
+
+/* Starts from nothing: when the layer is loaded, and in the child of a fork. */
+void sender_init(void);
+
+/* Once for each device. After the last release no thread or descriptor is left. */
+void sender_retain(const struct instance *instance);
+void sender_release(void);
+
+/* Hands the socket all that it will take of what has happened so far. Never waits for it. */
+void sender_flush(void);
+
+/* The same, from exit(). */
+void sender_flush_at_exit(void);

@@ -1,0 +1,21 @@
+/* What the environment asks of the layer. */
+#pragma once
+
+#include <stdbool.h>
+
+enum source_choice {
+    SOURCE_AUTO,
+    SOURCE_DRIVER,
+    SOURCE_API
+};
+
+struct settings {
+    bool active; /* false: another copy of the layer does the counting */
+    bool addresses;
+    enum source_choice source;
+};
+
+struct settings settings_read(void);
+
+/* A line on stderr if VKMEM_DEBUG is set; otherwise nothing. */
+void debug(const char *format, ...) __attribute__((format(printf, 1, 2)));

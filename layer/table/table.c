@@ -1,0 +1,215 @@
+#include "layer/table/table.h"
+
+#include "layer/table/journal.h"
+#include "layer/table/share.h"
+
+#include <pthread.h>
+
+/* The lock is held for well under a microsecond, so spinning nearly always beats a system call. */
+enum {
+    LOCK_SPINS = 400,
+    LOCK_PATIENCE_MS = 20,
+};
+
+static pthread_mutex_t lock;
+static struct hash by_handle;
+static struct hash by_key;
+
+static uint64_t handle_hash(uint64_t handle)
+{
+    return hash_mix(0, handle);
+}
+
+/* One object may own thousands of ranges, so those are spread by address too. */
+static uint64_t key_hash(enum record_kind kind, uint64_t key, uint64_t address)
+{
+    return hash_mix(kind == RECORD_RANGE ? address << 1 : 0, key);
+}
+
+static uint64_t by_handle_hash(const struct hash_node *node)
+{
+    return handle_hash(container_of(node, struct record, by_handle)->handle);
+}
+
+static uint64_t by_key_hash(const struct hash_node *node)
+{
+    const struct record *record = container_of(node, struct record, by_key);
+    return key_hash(record->kind, record->key, record->address);
+}
+
+void table_init(void)
+{
+    pthread_mutex_init(&lock, NULL);
+    hash_init(&by_handle, by_handle_hash);
+    hash_init(&by_key, by_key_hash);
+    share_init();
+    journal_init();
+}
+
+static void cpu_relax(void)
+{
+#if defined(__x86_64__) || defined(__i386__)
+    __builtin_ia32_pause();
+#endif
+}
+
+void table_lock(void)
+{
+    for (uint32_t spin = 0; spin < LOCK_SPINS; spin++) {
+        if (pthread_mutex_trylock(&lock) == 0)
+            return;
+        cpu_relax();
+    }
+    pthread_mutex_lock(&lock);
+}
+
+bool table_lock_briefly(void)
+{
+    const struct timespec limit =
+        timespec_from_ns(clock_ns(CLOCK_REALTIME) + LOCK_PATIENCE_MS * NS_PER_MS);
+    return pthread_mutex_timedlock(&lock, &limit) == 0;
+}
+
+void table_unlock(void)
+{
+    const bool wake = journal.wake_due;
+    journal.wake_due = false;
+    pthread_mutex_unlock(&lock);
+    if (wake)
+        sem_post(&journal.wake);
+}
+
+struct record *table_new(struct device *device, enum record_kind kind, VkObjectType type,
+                         uint64_t handle)
+{
+    if (!device->record && kind != RECORD_DEVICE)
+        return NULL;
+    struct record *record = journal_new_record();
+    if (!record)
+        return NULL;
+
+    list_init(&record->queue);
+    record->device = device;
+    record->share = NULL;
+    record->handle = handle;
+    record->key = record->size = record->address = record->extent = 0;
+    record->type = type;
+    record->flags = 0;
+    record->kind = (uint8_t)kind;
+    record->heap = device->memory.memoryHeapCount == 1 ? 0 : HEAP_UNKNOWN;
+    return record;
+}
+
+/* Imports stay out of the heaps' tallies: their heap is the allocator's to say. */
+static bool record_fills_heap(const struct record *record)
+{
+    return record->heap != HEAP_UNKNOWN && !(record->flags & WIRE__FLAG__FLAG_IMPORTED);
+}
+
+static void record_count(struct record *record)
+{
+    journal.rss += record_share(record) ? share_enter(record) : record->size;
+    journal.high = max_u64(journal.high, journal.rss);
+    if (record_fills_heap(record)) {
+        struct device *device = record->device;
+        const uint64_t bytes = device->heap_bytes[record->heap] += record->size;
+        device->heap_high[record->heap] = max_u64(device->heap_high[record->heap], bytes);
+    }
+}
+
+void table_insert(struct record *record)
+{
+    if (record->flags & RECORD_BY_HANDLE)
+        hash_insert(&by_handle, &record->by_handle, by_handle_hash(&record->by_handle));
+    if (record->flags & RECORD_BY_KEY)
+        hash_insert(&by_key, &record->by_key, by_key_hash(&record->by_key));
+    if (record->flags & WIRE__FLAG__FLAG_COUNTED)
+        record_count(record);
+    journal_change(record);
+}
+
+void table_withdraw(struct record *record)
+{
+    if (record->flags & RECORD_BY_HANDLE)
+        hash_remove(&by_handle, &record->by_handle, by_handle_hash(&record->by_handle));
+    if (record->flags & RECORD_BY_KEY)
+        hash_remove(&by_key, &record->by_key, by_key_hash(&record->by_key));
+    if (record->flags & WIRE__FLAG__FLAG_COUNTED) {
+        journal.rss -= record_share(record) ? share_leave(record) : record->size;
+        if (record_fills_heap(record))
+            record->device->heap_bytes[record->heap] -= record->size;
+    }
+}
+
+void table_retire(struct record *record)
+{
+    table_withdraw(record);
+    journal_end(record);
+}
+
+void table_forget_handle(struct record *record)
+{
+    hash_remove(&by_handle, &record->by_handle, by_handle_hash(&record->by_handle));
+    record_clear(record, RECORD_BY_HANDLE | RECORD_HELD);
+}
+
+struct record *table_find(const struct device *device, enum record_kind kind, VkObjectType type,
+                          uint64_t handle)
+{
+    hash_for_each_match (struct record, record, &by_handle, handle_hash(handle), by_handle)
+        if (record->handle == handle && record->device == device && record->kind == kind &&
+            record->type == type)
+            return record;
+    return NULL;
+}
+
+struct record *table_find_release(const struct device *device, uint64_t id, bool imported)
+{
+    struct record *best = NULL;
+    int32_t best_score = -1;
+
+    /* A device that imports its own memory, or the same twice, has several with one id. */
+    hash_for_each_match (struct record, record, &by_key, key_hash(RECORD_MEMORY, id, 0), by_key) {
+        if (record->key != id || record->device != device || record->kind != RECORD_MEMORY)
+            continue;
+        const int32_t score = 2 * !(record->flags & RECORD_HELD) +
+                              (imported == ((record->flags & WIRE__FLAG__FLAG_IMPORTED) != 0));
+        if (score > best_score) {
+            best = record;
+            best_score = score;
+        }
+    }
+    return best;
+}
+
+struct record *table_find_range(const struct device *likely_device, enum record_kind kind,
+                                uint64_t driver_handle, uint64_t address)
+{
+    const uint64_t hash = key_hash(kind, driver_handle, address);
+    struct record *best = NULL;
+    int32_t best_score = -1;
+
+    hash_for_each_match (struct record, record, &by_key, hash, by_key) {
+        if (record->key != driver_handle || record->kind != kind ||
+            record->device->instance != likely_device->instance ||
+            (kind == RECORD_RANGE && record->address != address))
+            continue;
+        const int32_t score = 2 * (record->device == likely_device) + (record->address == address);
+        if (score > best_score) {
+            best = record;
+            best_score = score;
+        }
+    }
+    return best;
+}
+
+void table_visit(const struct device *device, void (*visit)(struct record *record))
+{
+    /* A change moves a record from the second list to the first, so none is seen twice. */
+    struct list *const lists[] = {&journal.changed, &journal.settled};
+
+    for (size_t i = 0; i < ARRAY_SIZE(lists); i++)
+        list_for_each (struct record, record, lists[i], queue)
+            if (record->device == device && !(record->flags & RECORD_DEAD))
+                visit(record);
+}

@@ -1,0 +1,51 @@
+/*
+ * The process's live objects. This table is the truth, and the daemon holds a copy.
+ *
+ * One lock guards the table, the journal and the shares; every function in this folder needs it
+ * held, unless it says otherwise. Nothing calls Vulkan, or waits, while holding it.
+ */
+#pragma once
+
+#include "layer/table/record.h"
+
+/* Starts from nothing: when the layer is loaded, and in the child of a fork. Takes no lock. */
+void table_init(void);
+
+void table_lock(void);
+void table_unlock(void);
+
+/* Gives up after a moment: for exit(), which a signal handler may call from inside the lock. */
+bool table_lock_briefly(void);
+
+/*
+ * A blank record, to fill and then insert. NULL if the device is not being counted, or if memory
+ * ran out, in which case the process's figures are marked as incomplete.
+ */
+struct record *table_new(struct device *device, enum record_kind kind, VkObjectType type,
+                         uint64_t handle);
+
+/* Enters a record in the indexes that its flags ask for, counts it, and queues it. */
+void table_insert(struct record *record);
+
+/* To change anything but a record's range: withdraw it, change it, and insert it again. */
+void table_withdraw(struct record *record);
+
+/* Ends a record. It must not be used again. */
+void table_retire(struct record *record);
+
+/* Leaves a record alive, but frees its handle for another object. */
+void table_forget_handle(struct record *record);
+
+/* The newest record of that kind for a handle. */
+struct record *table_find(const struct device *device, enum record_kind kind, VkObjectType type,
+                          uint64_t handle);
+
+/* The memory that a release with this id ends. */
+struct record *table_find_release(const struct device *device, uint64_t id, bool imported);
+
+/* The range of a driver's handle at `address`; for a resource, failing that, at any other. */
+struct record *table_find_range(const struct device *likely_device, enum record_kind kind,
+                                uint64_t driver_handle, uint64_t address);
+
+/* `visit` may change or retire the record that it is given. */
+void table_visit(const struct device *device, void (*visit)(struct record *record));
