@@ -106,6 +106,15 @@ bool patience_pause(struct patience *patience)
     return true;
 }
 
+const char *lines_with(const char *text, const char *part)
+{
+    char *found = harness_keep(calloc(1, strlen(text) + 2)), *end = found;
+    for (char *rest = harness_format("%s", text), *line; (line = strsep(&rest, "\n"));)
+        if (strstr(line, part))
+            end += sprintf(end, "%s\n", line);
+    return found;
+}
+
 void assert_contains(const char *text, const char *part)
 {
     if (!strstr(text, part))

@@ -98,6 +98,9 @@ struct patience patience_begin(unsigned ms);
 /* Sleeps a little longer each time. Returns false once the time is up. */
 bool patience_pause(struct patience *patience);
 
+/* The lines of `text` that hold `part`. */
+const char *lines_with(const char *text, const char *part);
+
 void assert_contains(const char *text, const char *part);
 void assert_lacks(const char *text, const char *part);
 
@@ -139,6 +142,9 @@ const char *process_errors(struct process *process);
 
 /* Waits until `text` is in either. */
 void process_await(struct process *process, const char *text);
+
+/* A number from its /proc/PID/status, such as "Threads", or "VmRSS" in KiB. */
+uint64_t process_status_field(struct process *process, const char *name);
 
 /* Starts Xvfb, and sets DISPLAY. */
 void display_start(void);

@@ -194,6 +194,14 @@ void process_await(struct process *process, const char *text)
     }
 }
 
+uint64_t process_status_field(struct process *process, const char *name)
+{
+    const char *status = harness_read(harness_format("/proc/%d/status", process->pid));
+    const char *key = harness_format("\n%s:", name);
+    assert_contains(status, key);
+    return strtoull(strstr(status, key) + strlen(key), NULL, 10);
+}
+
 void display_start(void)
 {
     harness_require("Xvfb");

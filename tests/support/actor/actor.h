@@ -64,10 +64,12 @@ struct object {
         VkCommandPool command_pool;
         VkDescriptorPool descriptor_pool;
         VkQueryPool query_pool;
+        VkSwapchainKHR swapchain;
     };
     uint64_t size;
     uint32_t memory_type;
     void *host_memory;
+    VkSurfaceKHR surface;
 };
 
 /* Lists a copy of `object` under the call's first word, and replies with its handle. */
@@ -92,5 +94,6 @@ command memory_allocate, memory_fill, memory_fail, memory_storm, memory_wrap_hos
 command memory_export, memory_import;
 command object_free, object_name;
 command resource_buffer, resource_image, resource_pipeline, resource_command_pool;
-command resource_descriptor_pool, resource_query_pool;
+command resource_descriptor_pool, resource_query_pool, resource_swapchain;
 command process_sleep, process_fork, process_exec, process_abort, process_quit, process_exit_late;
+command process_reopen, process_inspect, process_take_signal;

@@ -64,6 +64,22 @@ static void pin_lavapipe(void)
 }
 #endif
 
+static bool is_listed(const VkExtensionProperties *extensions, uint32_t count, const char *name)
+{
+    while (count-- > 0)
+        if (strcmp(extensions[count].extensionName, name) == 0)
+            return true;
+    return false;
+}
+
+static bool instance_offers(const char *name)
+{
+    static VkExtensionProperties extensions[MAX_EXTENSIONS];
+    uint32_t count = MAX_EXTENSIONS;
+    return vkEnumerateInstanceExtensionProperties(NULL, &count, extensions) >= 0 &&
+           is_listed(extensions, count, name);
+}
+
 static VkResult create_instance(struct device *device, const struct call *call)
 {
     bool old = call_flag(call, "vulkan1.0");
@@ -74,11 +90,18 @@ static VkResult create_instance(struct device *device, const struct call *call)
         .pEngineName = "Stage",
         .apiVersion = old ? VK_API_VERSION_1_0 : VK_API_VERSION_1_2,
     };
-    request->extensions[0] = VK_EXT_DEBUG_UTILS_EXTENSION_NAME;
+    uint32_t count = 0;
+    if (!old)
+        request->extensions[count++] = VK_EXT_DEBUG_UTILS_EXTENSION_NAME;
+    if (call_flag(call, "present")) {
+        request->extensions[count++] = VK_KHR_SURFACE_EXTENSION_NAME;
+        if (instance_offers(VK_EXT_HEADLESS_SURFACE_EXTENSION_NAME))
+            request->extensions[count++] = VK_EXT_HEADLESS_SURFACE_EXTENSION_NAME;
+    }
     request->info = (VkInstanceCreateInfo){
         .sType = VK_STRUCTURE_TYPE_INSTANCE_CREATE_INFO,
         .pApplicationInfo = &request->application,
-        .enabledExtensionCount = old ? 0 : 1,
+        .enabledExtensionCount = count,
         .ppEnabledExtensionNames = request->extensions,
     };
     mprotect(request, sizeof(*request), PROT_READ);
@@ -133,13 +156,11 @@ static bool request_if_offered(struct device_request *request, const struct devi
                                const char *name)
 {
     const VkExtensionProperties *offered;
-    for (uint32_t i = list_extensions(device, &offered); i-- > 0;) {
-        if (strcmp(offered[i].extensionName, name) == 0) {
-            request_extension(request, name);
-            return true;
-        }
-    }
-    return false;
+    uint32_t count = list_extensions(device, &offered);
+    if (!is_listed(offered, count, name))
+        return false;
+    request_extension(request, name);
+    return true;
 }
 
 static void request_chain(struct device_request *request, void *structure, VkStructureType type)
@@ -194,6 +215,8 @@ static VkResult create_device(struct device *device, const struct call *call)
         device->has_addresses =
             request_if_offered(request, device, VK_KHR_BUFFER_DEVICE_ADDRESS_EXTENSION_NAME);
     }
+    if (call_flag(call, "present"))
+        request_extension(request, VK_KHR_SWAPCHAIN_EXTENSION_NAME);
     if (device->has_addresses) {
         request_chain(request, &request->addresses,
                       VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_BUFFER_DEVICE_ADDRESS_FEATURES);

@@ -12,7 +12,7 @@ static const struct {
     const char *help;
 } commands[] = {
     {"device", device_create, 0,
-     "[gpu=N] [vulkan1.0] [sibling] [callbacks=N] [messenger] [bindings]",
+     "[gpu=N] [vulkan1.0] [sibling] [present] [callbacks=N] [messenger] [bindings]",
      "Makes an instance, unless `sibling`, and a device; replies with its number. The last\n"
      "    three ask for report callbacks, a messenger and the address-binding feature."},
     {"use", device_use, 1, "NUMBER", "Makes another device the current one."},
@@ -38,10 +38,16 @@ static const struct {
     {"command-pool", resource_command_pool, 1, "LABEL", "Makes one, and records a buffer in it."},
     {"descriptor-pool", resource_descriptor_pool, 1, "LABEL", "Makes one."},
     {"query-pool", resource_query_pool, 1, "LABEL", "Makes one."},
+    {"swapchain", resource_swapchain, 2, "LABEL WIDTH",
+     "Makes a square one with no window, given `present`; replies with its number of images."},
     {"name", object_name, 1, "LABEL TEXT", "Sets a debug name. TEXT may hold \\xNN."},
     {"free", object_free, 1, "LABEL", "Frees or destroys all objects with the label."},
     {"sleep", process_sleep, 1, "MILLISECONDS", "Waits."},
     {"fork", process_fork, 0, "", "Replies with the pid of a child that lives until input ends."},
+    {"reopen", process_reopen, 0, "", "Closes all descriptors, and opens sockets in their place."},
+    {"inspect", process_inspect, 0, "", "Fails if those have been written to, read or closed."},
+    {"signal", process_take_signal, 0, "",
+     "Blocks SIGUSR1, raises it and takes it. It dies if another thread takes it first."},
     {"exec", process_exec, 1, "PROGRAM [ARGUMENT]...", "Does not reply."},
     {"abort", process_abort, 0, "", "Does not reply."},
     {"quit", process_quit, 0, "[STATUS]", "Exits without freeing or destroying anything."},

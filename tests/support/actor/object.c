@@ -40,6 +40,9 @@ static void destroy_handle(const struct object *object)
         return vkDestroyDescriptorPool(device, object->descriptor_pool, NULL);
     case VK_OBJECT_TYPE_QUERY_POOL:
         return vkDestroyQueryPool(device, object->query_pool, NULL);
+    case VK_OBJECT_TYPE_SWAPCHAIN_KHR:
+        vkDestroySwapchainKHR(device, object->swapchain, NULL);
+        return vkDestroySurfaceKHR(object->device->instance, object->surface, NULL);
     default:
         return vkFreeMemory(device, object->memory, NULL);
     }

@@ -1,9 +1,16 @@
-/* The ways in which a process can wait, split and end. */
+/* The ways in which a process can wait, split and end, and the liberties that it can take. */
 #include "tests/support/actor/actor.h"
 
 #include <errno.h>
 #include <poll.h>
+#include <signal.h>
+#include <sys/socket.h>
 #include <unistd.h>
+
+#define OWN_PAIRS 16
+#define SIGNAL_GRACE_MS 50
+
+static int own_pairs[OWN_PAIRS][2];
 
 VkResult process_sleep(struct call *call)
 {
@@ -44,4 +51,38 @@ VkResult process_quit(struct call *call)
 VkResult process_exit_late(struct call *call)
 {
     return atexit(device_destroy_all) == 0 ? VK_SUCCESS : VK_ERROR_OUT_OF_HOST_MEMORY;
+}
+
+/* One byte waits at each end, so that reading shows as well as writing. */
+VkResult process_reopen(struct call *call)
+{
+    closefrom(STDERR_FILENO + 1);
+    for (int i = 0; i < OWN_PAIRS; i++)
+        if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK, 0, own_pairs[i]) < 0 ||
+            write(own_pairs[i][0], "x", 1) != 1 || write(own_pairs[i][1], "x", 1) != 1)
+            die("cannot open sockets: %s", strerror(errno));
+    return VK_SUCCESS;
+}
+
+VkResult process_inspect(struct call *call)
+{
+    for (int i = 0; i < 2 * OWN_PAIRS; i++) {
+        char bytes[16];
+        int fd = own_pairs[i / 2][i % 2];
+        struct pollfd hung_up = {fd, POLLRDHUP};
+        if (recv(fd, bytes, sizeof(bytes), MSG_PEEK) != 1 || poll(&hung_up, 1, 0) != 0)
+            die("somebody has meddled with descriptor %d", fd);
+    }
+    return VK_SUCCESS;
+}
+
+VkResult process_take_signal(struct call *call)
+{
+    sigset_t set;
+    sigemptyset(&set);
+    sigaddset(&set, SIGUSR1);
+    pthread_sigmask(SIG_BLOCK, &set, NULL);
+    kill(getpid(), SIGUSR1);
+    poll(NULL, 0, SIGNAL_GRACE_MS);
+    return sigwaitinfo(&set, NULL) == SIGUSR1 ? VK_SUCCESS : VK_ERROR_UNKNOWN;
 }

@@ -147,3 +147,41 @@ VkResult resource_query_pool(struct call *call)
     VkResult result = vkCreateQueryPool(object.device->handle, &info, NULL, &object.query_pool);
     return add_if_made(call, &object, result);
 }
+
+VkResult resource_swapchain(struct call *call)
+{
+    static const VkHeadlessSurfaceCreateInfoEXT surface = {
+        .sType = VK_STRUCTURE_TYPE_HEADLESS_SURFACE_CREATE_INFO_EXT,
+    };
+    struct object object = {.device = device_current(), .type = VK_OBJECT_TYPE_SWAPCHAIN_KHR};
+    const struct device *device = object.device;
+    PFN_vkCreateHeadlessSurfaceEXT create_surface =
+        INSTANCE_FUNCTION(device, vkCreateHeadlessSurfaceEXT);
+    if (!create_surface)
+        return VK_ERROR_EXTENSION_NOT_PRESENT;
+    VkResult result = create_surface(device->instance, &surface, NULL, &object.surface);
+    if (result != VK_SUCCESS)
+        return result;
+
+    uint32_t width = call_number(call, 1), count = 4;
+    const VkSwapchainCreateInfoKHR info = {
+        .sType = VK_STRUCTURE_TYPE_SWAPCHAIN_CREATE_INFO_KHR,
+        .surface = object.surface,
+        .minImageCount = count,
+        .imageFormat = VK_FORMAT_B8G8R8A8_UNORM,
+        .imageExtent = {width, width},
+        .imageArrayLayers = 1,
+        .imageUsage = VK_IMAGE_USAGE_COLOR_ATTACHMENT_BIT,
+        .preTransform = VK_SURFACE_TRANSFORM_IDENTITY_BIT_KHR,
+        .compositeAlpha = VK_COMPOSITE_ALPHA_OPAQUE_BIT_KHR,
+        .presentMode = VK_PRESENT_MODE_FIFO_KHR,
+    };
+    result = vkCreateSwapchainKHR(device->handle, &info, NULL, &object.swapchain);
+    if (add_if_made(call, &object, result) != VK_SUCCESS) {
+        vkDestroySurfaceKHR(device->instance, object.surface, NULL);
+        return result;
+    }
+    result = vkGetSwapchainImagesKHR(device->handle, object.swapchain, &count, NULL);
+    call_reply(call, "%" PRIu32, count);
+    return result;
+}

@@ -81,7 +81,7 @@ static VkResult create_device(VkPhysicalDevice gpu, const VkDeviceCreateInfo *in
     *device = (struct device){
         .loader = {ICD_LOADER_MAGIC},
         .instance = ((struct gpu *)gpu)->instance,
-        .reports_bindings = wants_bindings(info) || setting("TEST_ICD_ALWAYS_BIND"),
+        .reports_bindings = wants_bindings(info),
         .phantom_size = setting("TEST_ICD_PHANTOM"),
         .command_buffer = {ICD_LOADER_MAGIC},
         .lock = PTHREAD_MUTEX_INITIALIZER,

@@ -8,6 +8,7 @@
  * - Private ids start from 1 on every device, and so do handles. Addresses are alike on every
  *   device too, and sign-extended. Fields that are undefined hold rubbish.
  * - An exported descriptor is an eventfd that carries the id, so its inode identifies nothing.
+ * - Bindings are reported only if the feature is enabled.
  * - A pipeline or pool takes ICD_INTERNAL_SIZE of heap 2, which a background thread reports.
  *   It shows in the address-binding report as well.
  *
@@ -19,7 +20,6 @@
  *   TEST_ICD_PHANTOM=SIZE       An allocation of exactly SIZE is reported, then freed and refused,
  *                               so that its handle never comes to exist.
  *   TEST_ICD_FIRST_SHARED_ID=N  Ids of exportable memory count up from N, and are not random.
- *   TEST_ICD_ALWAYS_BIND=1      Bindings are reported even without the feature, as by Mesa.
  *   TEST_ICD_HIDE=NAMES         These extensions are not offered.
  *   TEST_ICD_REFUSE=NAMES       These are offered, but creation fails if one is enabled.
  */

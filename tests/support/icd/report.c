@@ -1,6 +1,7 @@
 /* The memory report, and the background thread from which some of it comes. */
 #include "tests/support/icd/icd.h"
 
+#include <signal.h>
 #include <unistd.h>
 
 #define RUBBISH UINT64_C(0xdeadbeefdeadbeef)
@@ -95,7 +96,14 @@ bool reporter_start(struct reporter *reporter, const void *chain)
     list_init(&reporter->queue);
     pthread_mutex_init(&reporter->lock, NULL);
     pthread_cond_init(&reporter->changed, NULL);
-    return pthread_create(&reporter->thread, NULL, deliver_queue, reporter) == 0;
+
+    /* Like any good library's, the thread leaves signals to the program. */
+    sigset_t all, before;
+    sigfillset(&all);
+    pthread_sigmask(SIG_SETMASK, &all, &before);
+    int error = pthread_create(&reporter->thread, NULL, deliver_queue, reporter);
+    pthread_sigmask(SIG_SETMASK, &before, NULL);
+    return error == 0;
 }
 
 void reporter_stop(struct reporter *reporter)

@@ -1,0 +1,21 @@
+set(shims radv turnip nvk asahi)
+
+# The label `layer` picks the tests that CI also runs under ThreadSanitizer.
+vkmem_add_test(e2e_accounting accounting.c LABEL e2e layer DRIVERS test lavapipe26 ${shims})
+vkmem_add_test(e2e_recovery recovery.c LABEL e2e layer DRIVERS test lavapipe26 ${shims})
+vkmem_add_test(e2e_sharing sharing.c LABEL e2e layer DRIVERS lavapipe26)
+vkmem_add_test(e2e_report report.c LABEL e2e layer)
+vkmem_add_test(e2e_addresses addresses.c LABEL e2e layer DRIVERS radv turnip)
+vkmem_add_test(e2e_transparency transparency.c LABEL e2e layer DRIVERS radv turnip)
+vkmem_add_test(e2e_guest guest.c LABEL e2e layer)
+vkmem_add_test(e2e_socket socket.c LABEL e2e)
+vkmem_add_test(e2e_programs programs.c LABEL e2e)
+
+add_executable(cycler cycler.c)
+target_link_libraries(cycler PRIVATE ${CMAKE_DL_LIBS})
+
+# It comes before any sanitizer's runtime, and so must do without.
+add_library(failing_malloc MODULE failing_malloc.c)
+target_compile_options(failing_malloc PRIVATE -fno-sanitize=all)
+target_link_options(failing_malloc PRIVATE -fno-sanitize=all)
+add_dependencies(e2e_guest cycler failing_malloc)
