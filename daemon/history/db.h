@@ -1,0 +1,86 @@
+/*
+ * A SQLite connection with cached statements and a sticky error: after the first failure every
+ * call does nothing and every query has no rows, so a caller checks once, with db_settle().
+ * For one thread at a time.
+ */
+#pragma once
+
+#include "common/hash.h"
+
+#include <sqlite3.h>
+#include <stdbool.h>
+
+enum {
+    DB_MESSAGE_SIZE = 200,
+};
+
+struct db {
+    sqlite3 *handle;
+    struct hash statements;
+    int error;                     /* a primary SQLite result code */
+    char message[DB_MESSAGE_SIZE]; /* of the last error; outlasts db_settle() */
+};
+
+/* Integers for the parameters ?1, ?2 and so on. A statement may use only the first few. */
+struct db_args {
+    const int64_t *values;
+    size_t count;
+};
+
+#define DB_ARGS(...)                                                                               \
+    ((struct db_args){(const int64_t[]){__VA_ARGS__},                                              \
+                      sizeof((const int64_t[]){__VA_ARGS__}) / sizeof(int64_t)})
+#define DB_NO_ARGS ((struct db_args){NULL, 0})
+
+/* NULL if memory ran out; any other failure is the sticky error. */
+struct db *db_new(const char *path);
+void db_free(struct db *db);
+
+/* Sets the sticky error, unless there is one. */
+void db_fail(struct db *db, int error, const char *message);
+
+/* Ends all statements, rolls back what is not committed, and returns and clears the error. */
+int db_settle(struct db *db);
+
+/* Runs any number of statements, uncached. */
+void db_script(struct db *db, const char *sql);
+void db_set_pragma(struct db *db, const char *name, int64_t value);
+
+/*
+ * Starts a statement, which `db` owns. It is cached by the address of `sql`, which must therefore
+ * be a constant, and starting it again ends its earlier use. NULL after an error, which the
+ * functions below accept.
+ */
+sqlite3_stmt *db_query(struct db *db, const char *sql, struct db_args args);
+
+/* Text and bytes must last until the statement's last step. */
+void db_bind_text(sqlite3_stmt *statement, int parameter, const char *text);
+void db_bind_blob(sqlite3_stmt *statement, int parameter, const void *bytes, int size);
+
+/* Whether there is another row. */
+bool db_step(struct db *db, sqlite3_stmt *statement);
+
+/* Runs a statement to its end, and returns how many rows it changed if it is one that does. */
+int db_finish(struct db *db, sqlite3_stmt *statement);
+int db_run(struct db *db, const char *sql, struct db_args args);
+
+/* The first column of the first row, or `fallback` if that is missing or NULL. */
+int64_t db_value(struct db *db, const char *sql, struct db_args args, int64_t fallback);
+
+static inline int64_t db_i64(sqlite3_stmt *row, int column)
+{
+    return sqlite3_column_int64(row, column);
+}
+
+static inline uint64_t db_u64(sqlite3_stmt *row, int column)
+{
+    return (uint64_t)sqlite3_column_int64(row, column);
+}
+
+static inline uint32_t db_u32(sqlite3_stmt *row, int column)
+{
+    return (uint32_t)sqlite3_column_int64(row, column);
+}
+
+/* Never NULL; valid until the next step. */
+const char *db_text(sqlite3_stmt *row, int column);

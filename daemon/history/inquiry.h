@@ -1,0 +1,90 @@
+/* Answers one request from the stored and the pending rows. A request's fields are untrusted. */
+#pragma once
+
+#include "daemon/history/history.h"
+#include "daemon/history/timeline.h"
+
+/*
+ * A framed Reply for the caller to free(), or NULL if memory ran out. Nothing before `horizon` is
+ * shown. Leaves `db` for the caller to settle.
+ */
+uint8_t *inquiry_answer(struct db *db, int64_t horizon, const Wire__Request *request,
+                        const struct history_viewer *viewer, size_t *size);
+
+/* ---- For the files that each answer one kind of request ---- */
+
+enum {
+    INQUIRY_ROWS_MAX = 10000, /* runs or failures in a reply */
+    INQUIRY_EVERYONE = -1,
+};
+
+/* Builders skip what they cannot get: the errors of `db` and `arena` are checked at the end. */
+struct inquiry {
+    struct db *db;
+    struct arena arena; /* owns all that `reply` points to */
+    struct timeline timeline;
+    int64_t horizon, now;
+    int64_t uid; /* whose runs may be shown, or INQUIRY_EVERYONE */
+    Wire__Reply reply;
+};
+
+/* On the history clock, both included. Empty if `since` is the later. */
+struct inquiry_range {
+    int64_t since, until;
+};
+
+/* A growing array of pointers to messages, in the arena. Zeroed, it is empty. */
+struct inquiry_list {
+    void *items;
+    size_t count, room;
+};
+
+/* For all_runs: those that overlap ?1 to ?2 and that the user ?3 may see. */
+#define INQUIRY_RUNS_IN_RANGE "ended >= ?1 AND started <= ?2 AND ?3 IN (-1, uid)"
+
+void inquiry_history(struct inquiry *inquiry, const Wire__HistoryRequest *request);
+void inquiry_failures(struct inquiry *inquiry, const Wire__FailuresRequest *request);
+void inquiry_series(struct inquiry *inquiry, const Wire__SeriesRequest *request);
+void inquiry_snapshot(struct inquiry *inquiry, const Wire__SnapshotRequest *request);
+
+void inquiry_refuse(struct inquiry *inquiry, Wire__Status status, const char *format, ...)
+    __attribute__((format(printf, 3, 4)));
+
+/* From a request's wall-clock times, cut to what is kept. An `until` of 0 is now. */
+struct inquiry_range inquiry_range(const struct inquiry *inquiry, int64_t since, int64_t until);
+
+/* The part of a range that lies in a span. */
+struct inquiry_range inquiry_clip(struct inquiry_range range, const struct timeline_span *span);
+
+/* Appends an initialised message and returns it, or NULL. */
+void *inquiry_append(struct inquiry *inquiry, struct inquiry_list *list,
+                     const ProtobufCMessageDescriptor *type);
+
+void inquiry_append_sample(struct inquiry *inquiry, struct inquiry_list *list, int64_t wall,
+                           uint64_t used, uint64_t peak);
+
+/* A copy of a column's text. */
+char *inquiry_text(struct inquiry *inquiry, sqlite3_stmt *row, int column);
+
+/* The columns of "SELECT * FROM all_runs". */
+enum inquiry_run_column {
+    RUN_ID,
+    RUN_PID,
+    RUN_UID,
+    RUN_STARTED,
+    RUN_ENDED,
+    RUN_PEAK,
+    RUN_LEAKED,
+    RUN_ALLOCATIONS,
+    RUN_FAILURES,
+    RUN_FOLDED,
+    RUN_INCOMPLETE,
+    RUN_NAME,
+    RUN_UNIT,
+    RUN_APPLICATION,
+    RUN_ENGINE,
+    RUN_SOURCE,
+};
+
+/* Fills `run`, unless it is NULL, from such a row. */
+void inquiry_read_run(struct inquiry *inquiry, sqlite3_stmt *row, Wire__Run *run);

@@ -1,0 +1,86 @@
+/* Failed allocations, and who held the memory then. */
+#include "daemon/history/inquiry.h"
+
+#define MATCHING_FAILURES                                                                          \
+    "FROM all_failures f WHERE last_time >= ?1 AND time <= ?2"                                     \
+    "  AND (?3 = -1 OR ?3 IN (SELECT uid FROM all_runs WHERE id = f.run))"
+
+static void failure_read_holders(struct inquiry *inquiry, struct db_args key,
+                                 Wire__Failure *failure)
+{
+    struct inquiry_list holders = {0};
+    sqlite3_stmt *row = db_query(inquiry->db,
+                                 "SELECT pid, uid, name, pss, rank FROM all_holders"
+                                 "  WHERE run = ?1 AND time = ?2 ORDER BY rank",
+                                 key);
+
+    while (db_step(inquiry->db, row)) {
+        Wire__Holder *holder = inquiry_append(inquiry, &holders, &wire__holder__descriptor);
+        if (!holder)
+            break;
+        holder->pss = db_u64(row, 3);
+        if (inquiry->uid == INQUIRY_EVERYONE || inquiry->uid == db_i64(row, 1)) {
+            holder->pid = db_u32(row, 0);
+            holder->name = inquiry_text(inquiry, row, 2);
+        }
+    }
+    failure->holders = holders.items;
+    failure->n_holders = holders.count;
+}
+
+static void failure_read(struct inquiry *inquiry, sqlite3_stmt *row, Wire__Failure *failure)
+{
+    struct db *db = inquiry->db;
+    const struct db_args key = DB_ARGS(db_i64(row, 0), db_i64(row, 1));
+
+    failure->time = timeline_to_wall(&inquiry->timeline, db_i64(row, 1));
+    failure->last_time = timeline_to_wall(&inquiry->timeline, db_i64(row, 2));
+    failure->count = db_u64(row, 3);
+    failure->gpu = db_u32(row, 4);
+    failure->heap = (int32_t)db_i64(row, 5);
+    failure->size = db_u64(row, 6);
+    failure->gpu_used = db_u64(row, 7);
+    failure_read_holders(inquiry, key, failure);
+
+    sqlite3_stmt *run = db_query(db, "SELECT pid, uid, name FROM all_runs WHERE id = ?1", key);
+    if (db_step(db, run)) {
+        failure->pid = db_u32(run, 0);
+        failure->uid = db_u32(run, 1);
+        failure->name = inquiry_text(inquiry, run, 2);
+    }
+
+    sqlite3_stmt *gpu =
+        db_query(db, "SELECT name FROM all_gpus WHERE id = ?1", DB_ARGS(failure->gpu));
+    if (db_step(db, gpu))
+        failure->gpu_name = inquiry_text(inquiry, gpu, 0);
+}
+
+void inquiry_failures(struct inquiry *inquiry, const Wire__FailuresRequest *request)
+{
+    const struct inquiry_range range = inquiry_range(inquiry, request->since, request->until);
+    const struct db_args args = DB_ARGS(range.since, range.until, inquiry->uid, INQUIRY_ROWS_MAX);
+    struct inquiry_list list = {0};
+
+    Wire__Failures *failures = arena_message(&inquiry->arena, &wire__failures__descriptor);
+    inquiry->reply.failures = failures;
+    if (!failures || range.since > range.until)
+        return;
+
+    sqlite3_stmt *row =
+        db_query(inquiry->db,
+                 "SELECT * FROM (SELECT run, time, last_time, count, gpu, heap, size, "
+                 "gpu_used " MATCHING_FAILURES " ORDER BY last_time DESC LIMIT ?4) ORDER BY time",
+                 args);
+    while (db_step(inquiry->db, row)) {
+        Wire__Failure *failure = inquiry_append(inquiry, &list, &wire__failure__descriptor);
+        if (!failure)
+            return;
+        failure_read(inquiry, row, failure);
+    }
+    failures->failures = list.items;
+    failures->n_failures = list.count;
+    if (list.count == INQUIRY_ROWS_MAX)
+        failures->omitted =
+            (uint64_t)db_value(inquiry->db, "SELECT count(*) " MATCHING_FAILURES, args, 0) -
+            list.count;
+}

@@ -1,0 +1,247 @@
+/* The runs in a range of time, their usage in even steps, and the gaps. */
+#include "daemon/history/inquiry.h"
+
+#include "daemon/history/moment.h"
+#include "daemon/history/schema.h"
+#include "daemon/history/sweep.h"
+
+#include <stdlib.h>
+
+enum {
+    SAMPLES_DEFAULT = 5000,
+    SAMPLES_MAX = 100000, /* with a step of the client's choice */
+    STEPS_MIN = 1000,     /* however many samples the restarts take */
+};
+
+#define MATCHING_RUNS                                                                              \
+    "FROM all_runs WHERE " INQUIRY_RUNS_IN_RANGE " AND ?4 IN (0, pid) AND ?6 IN ('', name)"
+
+struct question {
+    struct inquiry *inquiry;
+    const Wire__HistoryRequest *request;
+    struct inquiry_range range;
+    int64_t step; /* nanoseconds */
+    struct inquiry_list samples;
+};
+
+/* The samples of one span in the making. */
+struct bucket {
+    int64_t since, until; /* `until` is not included */
+    uint64_t used, peak;
+    bool is_first;
+    uint64_t shown; /* `used` of the sample before */
+};
+
+static sqlite3_stmt *question_query(const struct question *question, const char *sql, int64_t limit)
+{
+    sqlite3_stmt *row = db_query(question->inquiry->db, sql,
+                                 DB_ARGS(question->range.since, question->range.until,
+                                         question->inquiry->uid, question->request->pid, limit));
+
+    db_bind_text(row, 6, question->request->name);
+    return row;
+}
+
+static int64_t question_count_runs(const struct question *question)
+{
+    sqlite3_stmt *row = question_query(question, "SELECT count(*) " MATCHING_RUNS, 0);
+    return db_step(question->inquiry->db, row) ? db_i64(row, 0) : 0;
+}
+
+static int run_compare(const void *a, const void *b)
+{
+    const Wire__Run *left = *(Wire__Run *const *)a;
+    const Wire__Run *right = *(Wire__Run *const *)b;
+
+    if (left->started != right->started)
+        return left->started < right->started ? -1 : 1;
+    return compare_u64(left->pid, right->pid);
+}
+
+/* The latest by their end, so that a crowd of short runs cannot hide one that still lives. */
+static void question_list_runs(const struct question *question, Wire__History *history)
+{
+    struct inquiry *inquiry = question->inquiry;
+    struct inquiry_list runs = {0};
+    sqlite3_stmt *row = question_query(
+        question, "SELECT * " MATCHING_RUNS " ORDER BY ended DESC LIMIT ?5", INQUIRY_ROWS_MAX);
+
+    while (db_step(inquiry->db, row))
+        inquiry_read_run(inquiry, row, inquiry_append(inquiry, &runs, &wire__run__descriptor));
+    if (runs.count > 0)
+        qsort(runs.items, runs.count, sizeof(Wire__Run *), run_compare);
+    history->runs = runs.items;
+    history->n_runs = runs.count;
+    if (runs.count == INQUIRY_ROWS_MAX)
+        history->omitted = (uint64_t)question_count_runs(question) - runs.count;
+}
+
+/* What the samples are the sum of. */
+static const struct sweep_source *question_list_sources(const struct question *question,
+                                                        size_t *count)
+{
+    static const struct sweep_source total = {SCHEMA_NO_RUN, 0, MOMENT_NEVER};
+    struct inquiry *inquiry = question->inquiry;
+
+    *count = 0;
+    if (!question->request->pid && !*question->request->name) {
+        *count = 1;
+        return &total;
+    }
+
+    const int64_t room = question_count_runs(question);
+    struct sweep_source *sources = arena_array(&inquiry->arena, (size_t)room, sizeof(*sources));
+    sqlite3_stmt *row = question_query(
+        question, "SELECT id, started, ended " MATCHING_RUNS " ORDER BY started LIMIT ?5", room);
+    while (sources && db_step(inquiry->db, row))
+        sources[(*count)++] = (struct sweep_source){db_i64(row, 0), db_i64(row, 1), db_i64(row, 2)};
+    return sources;
+}
+
+/* Starts the bucket that `time` lies in: whole seconds, as near as can be to round wall times. */
+static void bucket_begin(struct bucket *bucket, const struct question *question,
+                         const struct sweep *sweep, int64_t time)
+{
+    const int64_t phase = moment_floor(sweep->span->wall_offset + NS_PER_S / 2, NS_PER_S);
+    const int64_t since = moment_floor(time + phase, question->step) - phase;
+
+    bucket->since = moment_max(since, sweep->since);
+    bucket->until = since + question->step;
+    bucket->peak = bucket->used;
+}
+
+static void bucket_end(struct bucket *bucket, struct question *question, const struct sweep *sweep)
+{
+    if (bucket->is_first || bucket->used != bucket->shown || bucket->peak != bucket->used)
+        inquiry_append_sample(question->inquiry, &question->samples,
+                              bucket->since + sweep->span->wall_offset, bucket->used, bucket->peak);
+    bucket->is_first = false;
+    bucket->shown = bucket->used;
+}
+
+static bool sweep_begins_with_a_source(const struct sweep *sweep)
+{
+    for (size_t i = 0; i < sweep->source_count && sweep->sources[i].started <= sweep->since; i++) {
+        if (sweep->sources[i].ended >= sweep->since)
+            return true;
+    }
+    return false;
+}
+
+static void question_sample_span(struct question *question, struct sweep *sweep)
+{
+    struct bucket bucket = {.is_first = true};
+
+    /* What was there before the daemon is unknown, not zero, until it has reported. */
+    const bool wait = sweep_begins_with_a_source(sweep);
+    bool more = sweep_step(sweep);
+    if (wait && !more)
+        return;
+
+    bucket_begin(&bucket, question, sweep, wait ? sweep->time : sweep->since);
+    for (; more; more = sweep_step(sweep)) {
+        if (sweep->time >= bucket.until) {
+            bucket_end(&bucket, question, sweep);
+            bucket_begin(&bucket, question, sweep, sweep->time);
+        }
+        bucket.used = sweep->level;
+        bucket.peak = max_u64(bucket.peak, sweep->level);
+    }
+    bucket_end(&bucket, question, sweep);
+}
+
+static void question_list_samples(struct question *question, Wire__History *history)
+{
+    const struct timeline *timeline = &question->inquiry->timeline;
+    size_t source_count;
+    const struct sweep_source *sources = question_list_sources(question, &source_count);
+
+    for (size_t i = 0; i < timeline->count; i++) {
+        const struct inquiry_range part = inquiry_clip(question->range, &timeline->spans[i]);
+        if (part.since > part.until)
+            continue;
+
+        struct sweep sweep = {
+            .db = question->inquiry->db,
+            .span = &timeline->spans[i],
+            .since = part.since,
+            .until = part.until,
+            .gpu = question->request->one_gpu ? (int64_t)question->request->gpu : HISTORY_ALL,
+            .sources = sources,
+            .source_count = source_count,
+        };
+        question_sample_span(question, &sweep);
+        sweep_clear(&sweep);
+    }
+    history->samples = question->samples.items;
+    history->n_samples = question->samples.count;
+}
+
+static void question_list_gaps(const struct question *question, Wire__History *history)
+{
+    const struct timeline *timeline = &question->inquiry->timeline;
+    struct inquiry_list gaps = {0};
+
+    for (const struct timeline_span *span = timeline->spans; span < timeline_last(timeline);
+         span++) {
+        const int64_t since = moment_max(span[0].until + span[0].wall_offset, history->since);
+        const int64_t until = moment_min(span[1].since + span[1].wall_offset, history->until);
+        Wire__Gap *gap =
+            since < until ? inquiry_append(question->inquiry, &gaps, &wire__gap__descriptor) : NULL;
+
+        if (gap) {
+            gap->since = since;
+            gap->until = until;
+        }
+    }
+    history->gaps = gaps.items;
+    history->n_gaps = gaps.count;
+}
+
+/* The range as the reply states it: within what was recorded, by the wall clock. */
+static void question_state_range(const struct question *question, Wire__History *history)
+{
+    const struct inquiry *inquiry = question->inquiry;
+    const int64_t first = moment_max(inquiry->timeline.spans[0].since, inquiry->horizon);
+    const int64_t now = timeline_to_wall(&inquiry->timeline, inquiry->now);
+
+    history->until =
+        question->request->until ? moment_clamp(question->request->until, 0, now) : now;
+    history->since = moment_clamp(question->request->since,
+                                  timeline_to_wall(&inquiry->timeline, first), history->until);
+}
+
+static uint32_t question_choose_step(const struct question *question, const Wire__History *history)
+{
+    const uint32_t asked = question->request->step;
+    /* Each span can add a part of a step at both of its ends. */
+    const int64_t ends = 2 * (int64_t)(history->n_gaps + 1);
+    const int64_t steps = moment_max((asked ? SAMPLES_MAX : SAMPLES_DEFAULT) - ends, STEPS_MIN);
+    const int64_t seconds = moment_second(history->until - history->since) + 1;
+
+    return (uint32_t)moment_max(asked, (seconds + steps - 1) / steps);
+}
+
+void inquiry_history(struct inquiry *inquiry, const Wire__HistoryRequest *request)
+{
+    struct question question = {
+        .inquiry = inquiry,
+        .request = request,
+        .range = inquiry_range(inquiry, request->since, request->until),
+    };
+
+    Wire__History *history = arena_message(&inquiry->arena, &wire__history__descriptor);
+    if (!history)
+        return;
+    inquiry->reply.history = history;
+    question_state_range(&question, history);
+    question_list_gaps(&question, history);
+    history->step = question_choose_step(&question, history);
+    question.step = history->step * NS_PER_S;
+
+    if (question.range.since > question.range.until)
+        return;
+    if (!request->samples_only)
+        question_list_runs(&question, history);
+    question_list_samples(&question, history);
+}

@@ -1,0 +1,159 @@
+/* Every sample, a page at a time: the GPUs' totals, then each run on each GPU. */
+#include "daemon/history/inquiry.h"
+
+#include "daemon/history/moment.h"
+#include "daemon/history/schema.h"
+#include "daemon/history/sweep.h"
+
+#include <string.h>
+
+enum {
+    PAGE_SAMPLES = 20000,
+    PAGE_RUNS = 1000,
+};
+
+/* Where a page begins. It returns from the client, so it may hold anything. */
+struct cursor {
+    int64_t run, gpu;
+    int64_t time;
+};
+
+struct page {
+    struct inquiry *inquiry;
+    struct inquiry_range range;
+    struct cursor from;
+    struct inquiry_list series;
+    size_t sample_count;
+    bool is_full;
+    struct cursor next; /* once it is */
+};
+
+static void page_end(struct page *page, struct cursor next)
+{
+    page->is_full = true;
+    page->next = next;
+}
+
+/* Appends the samples that a source has on a GPU in a part of a span. */
+static void page_read_span(struct page *page, const struct sweep_source *source, int64_t gpu,
+                           const struct timeline_span *span, struct inquiry_range part,
+                           struct inquiry_list *samples)
+{
+    struct inquiry *inquiry = page->inquiry;
+    const struct track_point *point;
+    struct track track;
+    bool is_zero = true;
+
+    track_open(&track, inquiry->db, (struct track_key){source->run, gpu, HISTORY_ALL}, span,
+               part.since, part.until);
+    for (; (point = track_peek(&track)); track_skip(&track)) {
+        const int64_t time = moment_max(point->second * NS_PER_S, part.since);
+
+        if (page->sample_count++ >= PAGE_SAMPLES) {
+            page_end(page, (struct cursor){source->run, gpu, time});
+            return;
+        }
+        inquiry_append_sample(inquiry, samples, time + span->wall_offset, point->used, point->peak);
+        is_zero = point->used == 0 && point->peak == 0;
+    }
+
+    const bool recording_ends = part.until == span->until && span->until < inquiry->now;
+    if (!is_zero && (recording_ends || part.until == source->ended))
+        inquiry_append_sample(inquiry, samples, part.until + span->wall_offset, 0, 0);
+}
+
+static void page_read_series(struct page *page, const struct sweep_source *source, int64_t gpu,
+                             Wire__Run *run)
+{
+    const struct timeline *timeline = &page->inquiry->timeline;
+    struct inquiry_range range = {moment_max(page->range.since, source->started),
+                                  moment_min(page->range.until, source->ended)};
+    struct inquiry_list samples = {0};
+
+    if (source->run == page->from.run && gpu < page->from.gpu)
+        return;
+    if (source->run == page->from.run && gpu == page->from.gpu)
+        range.since = moment_max(range.since, page->from.time);
+
+    for (const struct timeline_span *span = timeline_find(timeline, range.since);
+         span <= timeline_last(timeline) && span->since <= range.until && !page->is_full; span++) {
+        const struct inquiry_range part = inquiry_clip(range, span);
+        if (part.since <= part.until)
+            page_read_span(page, source, gpu, span, part, &samples);
+    }
+
+    Wire__Series *series =
+        samples.count ? inquiry_append(page->inquiry, &page->series, &wire__series__descriptor)
+                      : NULL;
+    if (series) {
+        series->gpu = (uint32_t)gpu;
+        series->run = run;
+        series->samples = samples.items;
+        series->n_samples = samples.count;
+    }
+}
+
+static void page_read_source(struct page *page, const struct sweep_source *source, Wire__Run *run)
+{
+    struct db *db = page->inquiry->db;
+    sqlite3_stmt *row = track_list_gpus(db, source->run);
+
+    while (!page->is_full && db_step(db, row)) {
+        if (db_i64(row, 0) != HISTORY_ALL)
+            page_read_series(page, source, db_i64(row, 0), run);
+    }
+}
+
+static void page_read(struct page *page)
+{
+    struct inquiry *inquiry = page->inquiry;
+
+    if (page->from.run == SCHEMA_NO_RUN)
+        page_read_source(page, &(struct sweep_source){SCHEMA_NO_RUN, 0, MOMENT_NEVER}, NULL);
+
+    sqlite3_stmt *row = db_query(
+        inquiry->db,
+        "SELECT * FROM all_runs WHERE " INQUIRY_RUNS_IN_RANGE " AND id >= ?4 ORDER BY id LIMIT ?5",
+        DB_ARGS(page->range.since, page->range.until, inquiry->uid, page->from.run, PAGE_RUNS + 1));
+    for (size_t count = 0; !page->is_full && db_step(inquiry->db, row); count++) {
+        const struct sweep_source source = {db_i64(row, RUN_ID), db_i64(row, RUN_STARTED),
+                                            db_i64(row, RUN_ENDED)};
+        if (count == PAGE_RUNS) {
+            page_end(page, (struct cursor){.run = source.run});
+            return;
+        }
+
+        Wire__Run *run = arena_message(&inquiry->arena, &wire__run__descriptor);
+        inquiry_read_run(inquiry, row, run);
+        page_read_source(page, &source, run);
+    }
+}
+
+void inquiry_series(struct inquiry *inquiry, const Wire__SeriesRequest *request)
+{
+    struct page page = {
+        .inquiry = inquiry,
+        .range = inquiry_range(inquiry, request->since, request->until),
+    };
+
+    if (request->cursor.len == sizeof(page.from)) {
+        memcpy(&page.from, request->cursor.data, sizeof(page.from));
+    } else if (request->cursor.len != 0) {
+        inquiry_refuse(inquiry, WIRE__STATUS__STATUS_FAILED,
+                       "the cursor is not from a page of this daemon; start again without one");
+        return;
+    }
+    if (page.range.since <= page.range.until)
+        page_read(&page);
+
+    Wire__SeriesPage *reply = arena_message(&inquiry->arena, &wire__series_page__descriptor);
+    struct cursor *next = arena_array(&inquiry->arena, 1, sizeof(*next));
+    if (!reply || !next)
+        return;
+    reply->series = page.series.items;
+    reply->n_series = page.series.count;
+    *next = page.next;
+    if (page.is_full)
+        reply->cursor = (ProtobufCBinaryData){sizeof(*next), (uint8_t *)next};
+    inquiry->reply.series = reply;
+}

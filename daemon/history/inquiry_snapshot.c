@@ -1,0 +1,225 @@
+/* Who held what at the end of a second in the past. */
+#include "daemon/history/inquiry.h"
+
+#include "daemon/history/moment.h"
+#include "daemon/history/schema.h"
+#include "daemon/history/track.h"
+
+#include <string.h>
+
+enum {
+    DATE_SIZE = 40,
+};
+
+struct instant {
+    struct inquiry *inquiry;
+    const struct timeline_span *span;
+    int64_t second;
+};
+
+static uint64_t instant_total(const struct instant *instant, int64_t gpu, int64_t heap)
+{
+    struct history_run_sample sample;
+
+    return track_look_up(instant->inquiry->db, (struct track_key){SCHEMA_NO_RUN, gpu, heap},
+                         instant->span, instant->second, &sample)
+               ? sample.rss
+               : 0;
+}
+
+static void instant_list_heaps(const struct instant *instant, Wire__Gpu *gpu)
+{
+    struct inquiry *inquiry = instant->inquiry;
+    struct inquiry_list heaps = {0};
+    sqlite3_stmt *row = db_query(
+        inquiry->db, "SELECT heap, size, device_local FROM all_heaps WHERE gpu = ?1 ORDER BY heap",
+        DB_ARGS(gpu->id));
+
+    while (db_step(inquiry->db, row)) {
+        Wire__Heap *heap = inquiry_append(inquiry, &heaps, &wire__heap__descriptor);
+        if (!heap)
+            break;
+        heap->index = db_u32(row, 0);
+        heap->size = db_u64(row, 1);
+        heap->device_local = db_i64(row, 2) != 0;
+        heap->used = instant_total(instant, gpu->id, heap->index);
+    }
+    gpu->heaps = heaps.items;
+    gpu->n_heaps = heaps.count;
+}
+
+static void instant_list_gpus(const struct instant *instant, Wire__Snapshot *snapshot)
+{
+    struct inquiry *inquiry = instant->inquiry;
+    struct inquiry_list gpus = {0};
+    sqlite3_stmt *row =
+        db_query(inquiry->db,
+                 "SELECT id, uuid, name, driver FROM all_gpus WHERE length(uuid) = ?1 ORDER BY id",
+                 DB_ARGS(HISTORY_UUID_SIZE));
+
+    while (db_step(inquiry->db, row)) {
+        uint8_t *uuid = arena_array(&inquiry->arena, HISTORY_UUID_SIZE, 1);
+        Wire__Gpu *gpu = inquiry_append(inquiry, &gpus, &wire__gpu__descriptor);
+        if (!uuid || !gpu)
+            break;
+        memcpy(uuid, sqlite3_column_blob(row, 1), HISTORY_UUID_SIZE);
+        gpu->id = db_u32(row, 0);
+        gpu->uuid = (ProtobufCBinaryData){HISTORY_UUID_SIZE, uuid};
+        gpu->name = inquiry_text(inquiry, row, 2);
+        gpu->driver = inquiry_text(inquiry, row, 3);
+        gpu->used = instant_total(instant, gpu->id, HISTORY_ALL);
+        instant_list_heaps(instant, gpu);
+    }
+    snapshot->gpus = gpus.items;
+    snapshot->n_gpus = gpus.count;
+}
+
+static Wire__Usage *usage_new(struct inquiry *inquiry)
+{
+    Wire__Usage *usage = arena_message(&inquiry->arena, &wire__usage__descriptor);
+
+    if (usage)
+        usage->internal = -1;
+    return usage;
+}
+
+static void usage_add(Wire__Usage *usage, const struct history_run_sample *sample)
+{
+    if (!usage)
+        return;
+    usage->rss += sample->rss;
+    usage->pss += sample->pss;
+    usage->shared += sample->shared;
+    if (sample->internal >= 0)
+        usage->internal =
+            (int64_t)((uint64_t)moment_max(usage->internal, 0) + (uint64_t)sample->internal);
+}
+
+/* Fills in a run's figures, and returns whether it had a device. */
+static bool instant_read_usage(const struct instant *instant, int64_t run, Wire__Process *process)
+{
+    struct inquiry *inquiry = instant->inquiry;
+    struct inquiry_list gpus = {0};
+    int64_t newest = -1;
+    bool has_device = false;
+
+    process->usage = usage_new(inquiry);
+    sqlite3_stmt *row = track_list_gpus(inquiry->db, run);
+    while (db_step(inquiry->db, row)) {
+        struct history_run_sample sample;
+        if (!track_look_up(inquiry->db, (struct track_key){run, db_i64(row, 0), HISTORY_ALL},
+                           instant->span, instant->second, &sample))
+            continue;
+
+        Wire__GpuUsage *gpu = inquiry_append(inquiry, &gpus, &wire__gpu_usage__descriptor);
+        if (!gpu)
+            break;
+        gpu->gpu = db_u32(row, 0);
+        gpu->usage = usage_new(inquiry);
+        usage_add(gpu->usage, &sample);
+        usage_add(process->usage, &sample);
+        process->peak = max_u64(process->peak, sample.peak_so_far);
+        process->failures = max_u64(process->failures, sample.failures_so_far);
+        if (sample.second >= newest)
+            has_device = sample.has_device || (has_device && sample.second == newest);
+        newest = moment_max(newest, sample.second);
+    }
+    process->gpus = gpus.items;
+    process->n_gpus = gpus.count;
+    return has_device;
+}
+
+static void instant_list_processes(const struct instant *instant, Wire__Snapshot *snapshot)
+{
+    struct inquiry *inquiry = instant->inquiry;
+    const int64_t time = moment_min((instant->second + 1) * NS_PER_S - 1, instant->span->until);
+    struct inquiry_list processes = {0};
+    sqlite3_stmt *row = db_query(inquiry->db, "SELECT * FROM all_runs WHERE " INQUIRY_RUNS_IN_RANGE,
+                                 DB_ARGS(time, time, inquiry->uid));
+
+    while (db_step(inquiry->db, row)) {
+        Wire__Process *process = inquiry_append(inquiry, &processes, &wire__process__descriptor);
+        if (!process)
+            break;
+        if (!instant_read_usage(instant, db_i64(row, RUN_ID), process)) {
+            processes.count--;
+            continue;
+        }
+        process->pid = db_u32(row, RUN_PID);
+        process->uid = db_u32(row, RUN_UID);
+        process->name = inquiry_text(inquiry, row, RUN_NAME);
+        process->unit = inquiry_text(inquiry, row, RUN_UNIT);
+        process->source = inquiry_text(inquiry, row, RUN_SOURCE);
+        process->started = timeline_to_wall(&inquiry->timeline, db_i64(row, RUN_STARTED));
+    }
+    snapshot->processes = processes.items;
+    snapshot->n_processes = processes.count;
+}
+
+/* In a form that vkmemctl takes back. */
+static const char *date_format(char date[DATE_SIZE], int64_t wall)
+{
+    const time_t seconds = (time_t)moment_second(wall);
+    struct tm parts;
+
+    if (!gmtime_r(&seconds, &parts) || !strftime(date, DATE_SIZE, "%Y-%m-%dT%H:%M:%SZ", &parts))
+        return "an unknown time";
+    return date;
+}
+
+/* Finds the recorded second that a wall-clock time means, or explains why there is none. */
+static bool instant_find(struct instant *instant, int64_t wall)
+{
+    struct inquiry *inquiry = instant->inquiry;
+    const struct timeline *timeline = &inquiry->timeline;
+    const struct timeline_span *span = timeline_find(timeline, timeline_from_wall(timeline, wall));
+    const int64_t first = moment_max(timeline->spans[0].since, inquiry->horizon);
+    const int64_t first_wall = timeline_to_wall(timeline, first);
+    const int64_t since_wall = span->since + span->wall_offset;
+    char dates[2][DATE_SIZE];
+
+    /* People give whole seconds, so a span's first second counts from its start. */
+    if (wall < moment_floor(first_wall, NS_PER_S)) {
+        inquiry_refuse(inquiry, WIRE__STATUS__STATUS_NOT_FOUND,
+                       "nothing was recorded at that time: history begins at %s; give a later time",
+                       date_format(dates[0], first_wall));
+    } else if (wall > timeline_to_wall(timeline, inquiry->now) + NS_PER_S) {
+        inquiry_refuse(
+            inquiry, WIRE__STATUS__STATUS_NOT_FOUND,
+            "nothing was recorded at that time: it is in the future; give an earlier one");
+    } else if (span > timeline->spans && wall < moment_floor(since_wall, NS_PER_S)) {
+        inquiry_refuse(inquiry, WIRE__STATUS__STATUS_NOT_FOUND,
+                       "nothing was recorded at that time: vkmemd was not recording from %s to %s; "
+                       "give a time outside that gap",
+                       date_format(dates[0], span[-1].until + span[-1].wall_offset),
+                       date_format(dates[1], since_wall));
+    } else {
+        instant->span = span;
+        instant->second =
+            moment_second(moment_clamp(wall - span->wall_offset, span->since, span->until));
+    }
+    return instant->span != NULL;
+}
+
+void inquiry_snapshot(struct inquiry *inquiry, const Wire__SnapshotRequest *request)
+{
+    struct instant instant = {.inquiry = inquiry};
+
+    if (request->by != WIRE__GROUPING__GROUPING_NONE) {
+        inquiry_refuse(inquiry, WIRE__STATUS__STATUS_UNSUPPORTED,
+                       "history does not keep what a user or unit shared; ask for processes");
+        return;
+    }
+    if (!instant_find(&instant, request->at))
+        return;
+
+    Wire__Snapshot *snapshot = arena_message(&inquiry->arena, &wire__snapshot__descriptor);
+    if (!snapshot)
+        return;
+    snapshot->time = request->at;
+    snapshot->used = instant_total(&instant, HISTORY_ALL, HISTORY_ALL);
+    snapshot->restricted = inquiry->uid != INQUIRY_EVERYONE;
+    instant_list_gpus(&instant, snapshot);
+    instant_list_processes(&instant, snapshot);
+    inquiry->reply.snapshot = snapshot;
+}

@@ -1,0 +1,61 @@
+/*
+ * The database through all its faults. A store takes rows and answers questions whatever state
+ * the file is in: while that cannot be opened, an empty database in memory stands in for it.
+ *
+ * It blocks, is for one thread at a time, and reads no clock but to limit a question's time.
+ */
+#pragma once
+
+#include "daemon/history/history.h"
+#include "daemon/history/moment.h"
+
+enum {
+    STORE_SIZE_MIN = 256 * 1024,
+    STORE_FAULT_SIZE = 512,
+    STORE_PENDING_MAX = 16 * 1024 * 1024, /* bytes of rows that may wait for the disk */
+};
+
+struct store;
+
+enum store_row_kind {
+    STORE_GPU,
+    STORE_RUN,
+    STORE_SAMPLE,
+    STORE_RUN_SAMPLE,
+    STORE_FAILURE,
+};
+
+/*
+ * Begins recording at `now`. Calls options->on_gpu, but never on_restart: see store_take_loss().
+ * Fails as history_open() does.
+ */
+int store_new(struct store **store, const struct history_options *options, const char *boot_id,
+              struct moment now);
+
+/* Commits first, waiting a little for a lock. */
+void store_free(struct store *store);
+
+/* `row` is the struct history_gpu, history_run and so on that `kind` names. */
+void store_put(struct store *store, enum store_row_kind kind, const void *row);
+
+/* Notes that recording went on until `now`. To be called after each batch of rows. */
+void store_advance(struct store *store, struct moment now);
+
+/* Notes that rows were lost from the time `since` until `now`. */
+void store_interrupt(struct store *store, int64_t since, struct moment now);
+
+/* Writes the rows so far, or sets the fault. */
+void store_commit(struct store *store);
+
+/* Does a slice of coarsening or pruning, and returns whether there may be more. */
+bool store_tidy(struct store *store);
+
+/* A framed Reply for the caller to free(), or NULL if memory ran out. */
+uint8_t *store_answer(struct store *store, const Wire__Request *request,
+                      const struct history_viewer *viewer, size_t *size);
+
+/* Whether rows have been lost since the last call, so that the live ones must be given again. */
+bool store_take_loss(struct store *store);
+
+/* The fault is valid until the next call on the store. */
+struct history_status store_status(struct store *store);

@@ -1,0 +1,38 @@
+/*
+ * Adds up the usage of several runs, in order of time, over a part of one span.
+ *
+ * Samples do not say when in its second a peak came, so each run counts as being at its peak for
+ * as much of that second as it lived. The sum's peak is thus exact for one run and for runs that
+ * follow each other, and never too low. Memory is held only for the runs alive at once.
+ */
+#pragma once
+
+#include "daemon/history/track.h"
+
+/* A run, or with SCHEMA_NO_RUN a total. */
+struct sweep_source {
+    int64_t run;
+    int64_t started, ended;
+};
+
+struct sweep {
+    /* For the caller to set; all else starts as zero. */
+    struct db *db;
+    const struct timeline_span *span;
+    int64_t since, until;
+    int64_t gpu;                        /* or HISTORY_ALL */
+    const struct sweep_source *sources; /* by `started` */
+    size_t source_count;
+
+    /* After each step: */
+    int64_t time;
+    uint64_t level;
+
+    struct curve **curves; /* a heap, by the time of each one's next change */
+    size_t curve_count, curve_room;
+};
+
+/* Goes to the next change of `level`, or to a sample that confirms it. False at the end. */
+bool sweep_step(struct sweep *sweep);
+
+void sweep_clear(struct sweep *sweep);

@@ -1,0 +1,54 @@
+/*
+ * Reads the samples of one series, stored and pending together. No value carries over from one
+ * span of recording to the next.
+ */
+#pragma once
+
+#include "daemon/history/db.h"
+#include "daemon/history/history.h"
+#include "daemon/history/timeline.h"
+
+enum {
+    TRACK_POINTS = 64,
+};
+
+struct track_key {
+    int64_t run;       /* or SCHEMA_NO_RUN */
+    int64_t gpu, heap; /* or HISTORY_ALL */
+};
+
+struct track_point {
+    int64_t second;
+    uint64_t used, peak, total_peak;
+};
+
+/* Holds no statement between calls, so any number of tracks can be read in turns. */
+struct track {
+    struct db *db;
+    struct track_key key;
+    int64_t first, unread, last; /* seconds */
+    size_t next, count;
+    struct track_point points[TRACK_POINTS];
+};
+
+/* The sample in force at the end of `second`; of a total, only `rss` means anything. */
+bool track_look_up(struct db *db, struct track_key key, const struct timeline_span *span,
+                   int64_t second, struct history_run_sample *sample);
+
+/*
+ * Starts reading the seconds that a part of a span touches. A value carried in from earlier in
+ * the span comes as a point in the first of them.
+ */
+void track_open(struct track *track, struct db *db, struct track_key key,
+                const struct timeline_span *span, int64_t since, int64_t until);
+
+/* The next point, valid until track_skip(); NULL at the end. */
+const struct track_point *track_peek(struct track *track);
+
+static inline void track_skip(struct track *track)
+{
+    track->next++;
+}
+
+/* A statement whose rows are the GPUs, in order, that a run has samples for. */
+sqlite3_stmt *track_list_gpus(struct db *db, int64_t run);

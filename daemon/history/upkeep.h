@@ -1,0 +1,21 @@
+/*
+ * Keeps the stored rows within their age and size: coarsens, prunes, and gives space back.
+ *
+ * The table `chores` says, for each series and stage, where the samples begin that have not been
+ * through that stage, so finding work costs the same however many series there are.
+ */
+#pragma once
+
+#include "daemon/history/db.h"
+
+struct upkeep_limits {
+    int64_t keep;        /* nanoseconds */
+    int64_t pages;       /* for the database, without its log */
+    int64_t slice_pages; /* roughly how many a slice may write */
+};
+
+/* Does a small slice of what is due, in one transaction. False, writing nothing, if nothing is. */
+bool upkeep_step(struct db *db, const struct upkeep_limits *limits, int64_t now);
+
+/* The time before which rows are gone, or about to go. */
+int64_t upkeep_horizon(struct db *db, const struct upkeep_limits *limits, int64_t now);
