@@ -30,7 +30,7 @@ int main(void)
     glClear(GL_COLOR_BUFFER_BIT);
     glBegin(GL_TRIANGLES);
     for (int corner = 0; corner < 3; corner++) {
-        glColor3f(corner == 0, corner == 1, corner == 2);
+        glColor3ub(corner == 0 ? 255 : 0, corner == 1 ? 255 : 0, corner == 2 ? 255 : 0);
         glVertex2i(corner - 1, corner == 1 ? 1 : -1);
     }
     glEnd();

@@ -53,7 +53,10 @@
 #define HARNESS_PATIENCE_MS 30000
 
 #define PRINTF_LIKE(index) __attribute__((format(printf, index, (index) + 1)))
-#define ARGV(...) ((const char *const[]){__VA_ARGS__, NULL})
+
+/* An array of the arguments, with NULL after them. */
+#define ARGV(...) harness_argv(__VA_ARGS__, NULL)
+const char *const *harness_argv(const char *first, ...) __attribute__((sentinel));
 
 /* ---- The test ---- */
 

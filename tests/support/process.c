@@ -18,6 +18,17 @@ void arguments_add(struct arguments *arguments, const char *const values[])
     }
 }
 
+const char *const *harness_argv(const char *first, ...)
+{
+    struct arguments *arguments = harness_keep(calloc(1, sizeof(*arguments)));
+    va_list list;
+    va_start(list, first);
+    for (const char *value = first; value; value = va_arg(list, const char *))
+        arguments_add(arguments, (const char *const[]){value, NULL});
+    va_end(list);
+    return arguments->values;
+}
+
 size_t arguments_count_variables(const char *const argv[])
 {
     size_t count = 0;
