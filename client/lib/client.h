@@ -1,0 +1,16 @@
+/* The inside of a vkmem_client. */
+#pragma once
+
+#include "client/lib/connection.h"
+#include "client/lib/vkmem.h"
+
+struct vkmem_client {
+    struct connection *connection;
+    char *address; /* NULL: the defaults */
+    int timeout_ms;
+    char error[768];
+};
+
+/* Ends a public call: notes `reason` (NULL: the errno's own) if `error` is not 0, and returns it.
+ */
+int client_conclude(struct vkmem_client *client, int error, const char *reason);

@@ -1,0 +1,209 @@
+/* The accessors of vkmem.h. Every const handle there is a pointer to a decoded message. */
+#include "client/lib/vkmem.h"
+
+#include "client/lib/memtrack.h"
+#include "query.pb-c.h"
+
+#include <errno.h>
+
+enum {
+    UUID_SIZE = 16
+};
+
+/* Defines vkmem_HANDLE_NAME(). */
+#define VIEW_FIELD(handle, message, type, name, field)                                             \
+    type vkmem_##handle##_##name(const struct vkmem_##handle *handle)                              \
+    {                                                                                              \
+        return ((const Wire__##message *)(handle))->field;                                         \
+    }
+
+/* Defines vkmem_HANDLE_ITEM_count() and vkmem_HANDLE_ITEM(). */
+#define VIEW_LIST(handle, message, item, field)                                                    \
+    VIEW_FIELD(handle, message, size_t, item##_count, n_##field)                                   \
+    const struct vkmem_##item *vkmem_##handle##_##item(const struct vkmem_##handle *handle,        \
+                                                       size_t index)                               \
+    {                                                                                              \
+        const Wire__##message *list = (const Wire__##message *)(handle);                           \
+        return index < list->n_##field ? (const void *)list->field[index] : NULL;                  \
+    }
+
+VIEW_FIELD(snapshot, Snapshot, int64_t, time, time)
+VIEW_FIELD(snapshot, Snapshot, uint64_t, used, used)
+VIEW_FIELD(snapshot, Snapshot, bool, incomplete, incomplete)
+VIEW_LIST(snapshot, Snapshot, gpu, gpus)
+VIEW_LIST(snapshot, Snapshot, process, processes)
+
+VIEW_FIELD(gpu, Gpu, uint32_t, id, id)
+VIEW_FIELD(gpu, Gpu, const char *, name, name)
+VIEW_FIELD(gpu, Gpu, const char *, driver, driver)
+VIEW_FIELD(gpu, Gpu, uint64_t, used, used)
+VIEW_LIST(gpu, Gpu, heap, heaps)
+
+VIEW_FIELD(heap, Heap, uint32_t, index, index)
+VIEW_FIELD(heap, Heap, uint64_t, size, size)
+VIEW_FIELD(heap, Heap, uint64_t, used, used)
+VIEW_FIELD(heap, Heap, bool, device_local, device_local)
+
+VIEW_FIELD(process, Process, uint32_t, pid, pid)
+VIEW_FIELD(process, Process, uint32_t, uid, uid)
+VIEW_FIELD(process, Process, const char *, name, name)
+VIEW_FIELD(process, Process, const char *, unit, unit)
+VIEW_FIELD(process, Process, const char *, source, source)
+VIEW_FIELD(process, Process, uint64_t, peak, peak)
+VIEW_FIELD(process, Process, uint64_t, allocations, allocations)
+VIEW_FIELD(process, Process, uint64_t, failures, failures)
+
+VIEW_FIELD(history, History, uint32_t, step, step)
+VIEW_FIELD(history, History, uint64_t, omitted, omitted)
+VIEW_LIST(history, History, run, runs)
+VIEW_LIST(history, History, sample, samples)
+VIEW_LIST(history, History, gap, gaps)
+
+VIEW_FIELD(run, Run, uint32_t, pid, pid)
+VIEW_FIELD(run, Run, uint32_t, uid, uid)
+VIEW_FIELD(run, Run, const char *, name, name)
+VIEW_FIELD(run, Run, const char *, unit, unit)
+VIEW_FIELD(run, Run, const char *, application, application)
+VIEW_FIELD(run, Run, const char *, engine, engine)
+VIEW_FIELD(run, Run, int64_t, started, started)
+VIEW_FIELD(run, Run, int64_t, ended, ended)
+VIEW_FIELD(run, Run, uint64_t, peak, peak)
+VIEW_FIELD(run, Run, uint64_t, leaked, leaked)
+VIEW_FIELD(run, Run, uint64_t, allocations, allocations)
+VIEW_FIELD(run, Run, uint64_t, failures, failures)
+
+VIEW_FIELD(sample, Sample, int64_t, time, time)
+VIEW_FIELD(sample, Sample, uint64_t, used, used)
+VIEW_FIELD(sample, Sample, uint64_t, peak, peak)
+
+VIEW_FIELD(gap, Gap, int64_t, since, since)
+VIEW_FIELD(gap, Gap, int64_t, until, until)
+
+VIEW_FIELD(failures, Failures, uint64_t, omitted, omitted)
+VIEW_FIELD(failures, Failures, size_t, count, n_failures)
+
+VIEW_FIELD(failure, Failure, int64_t, time, time)
+VIEW_FIELD(failure, Failure, int64_t, last_time, last_time)
+VIEW_FIELD(failure, Failure, uint64_t, count, count)
+VIEW_FIELD(failure, Failure, uint32_t, pid, pid)
+VIEW_FIELD(failure, Failure, uint32_t, uid, uid)
+VIEW_FIELD(failure, Failure, const char *, name, name)
+VIEW_FIELD(failure, Failure, uint32_t, gpu, gpu)
+VIEW_FIELD(failure, Failure, int32_t, heap, heap)
+VIEW_FIELD(failure, Failure, uint64_t, size, size)
+VIEW_FIELD(failure, Failure, uint64_t, gpu_used, gpu_used)
+VIEW_LIST(failure, Failure, holder, holders)
+
+VIEW_FIELD(holder, Holder, uint32_t, pid, pid)
+VIEW_FIELD(holder, Holder, const char *, name, name)
+VIEW_FIELD(holder, Holder, uint64_t, pss, pss)
+
+VIEW_FIELD(event, Event, uint32_t, kind, kind)
+VIEW_FIELD(event, Event, int64_t, time, time)
+VIEW_FIELD(event, Event, uint32_t, pid, pid)
+VIEW_FIELD(event, Event, const char *, process_name, process)
+VIEW_FIELD(event, Event, uint32_t, gpu, gpu)
+VIEW_FIELD(event, Event, int32_t, heap, heap)
+VIEW_FIELD(event, Event, uint32_t, object_type, type)
+VIEW_FIELD(event, Event, uint64_t, object_handle, handle)
+VIEW_FIELD(event, Event, const char *, object_name, name)
+VIEW_FIELD(event, Event, uint64_t, size, size)
+VIEW_FIELD(event, Event, uint64_t, address, address)
+VIEW_FIELD(event, Event, uint64_t, count, count)
+VIEW_FIELD(event, Event, uint64_t, rss, rss)
+VIEW_FIELD(event, Event, uint64_t, gpu_used, gpu_used)
+
+#define SAME_KIND(name)                                                                            \
+    _Static_assert((int)VKMEM_EVENT_##name == (int)WIRE__EVENT_KIND__EVENT_KIND_##name, #name)
+SAME_KIND(ALLOCATE);
+SAME_KIND(FREE);
+SAME_KIND(IMPORT);
+SAME_KIND(UNIMPORT);
+SAME_KIND(EXPORT);
+SAME_KIND(FAILED);
+SAME_KIND(BIND);
+SAME_KIND(UNBIND);
+SAME_KIND(NAME);
+SAME_KIND(DEVICE_CREATED);
+SAME_KIND(DEVICE_DESTROYED);
+SAME_KIND(FOLDED);
+SAME_KIND(LOST);
+SAME_KIND(USAGE);
+
+const struct vkmem_failure *vkmem_failures_at(const struct vkmem_failures *failures, size_t index)
+{
+    const Wire__Failures *list = (const Wire__Failures *)failures;
+    return index < list->n_failures ? (const void *)list->failures[index] : NULL;
+}
+
+const uint8_t *vkmem_gpu_uuid(const struct vkmem_gpu *gpu)
+{
+    const ProtobufCBinaryData *uuid = &((const Wire__Gpu *)gpu)->uuid;
+    return uuid->len == UUID_SIZE ? uuid->data : NULL;
+}
+
+static const Wire__Usage *process_usage(const struct vkmem_process *process)
+{
+    return ((const Wire__Process *)process)->usage;
+}
+
+static const Wire__Usage *process_gpu_usage(const struct vkmem_process *process, uint32_t gpu)
+{
+    static const Wire__Usage no_usage = WIRE__USAGE__INIT;
+    const Wire__Process *message = (const Wire__Process *)process;
+
+    for (size_t i = 0; i < message->n_gpus; i++) {
+        if (message->gpus[i]->gpu == gpu)
+            return message->gpus[i]->usage;
+    }
+    return &no_usage;
+}
+
+uint64_t vkmem_process_rss(const struct vkmem_process *process)
+{
+    return process_usage(process)->rss;
+}
+
+uint64_t vkmem_process_pss(const struct vkmem_process *process)
+{
+    return process_usage(process)->pss;
+}
+
+uint64_t vkmem_process_private(const struct vkmem_process *process)
+{
+    return process_usage(process)->rss - process_usage(process)->shared;
+}
+
+uint64_t vkmem_process_shared(const struct vkmem_process *process)
+{
+    return process_usage(process)->shared;
+}
+
+int64_t vkmem_process_internal(const struct vkmem_process *process)
+{
+    return process_usage(process)->internal;
+}
+
+uint64_t vkmem_process_gpu_rss(const struct vkmem_process *process, uint32_t gpu)
+{
+    return process_gpu_usage(process, gpu)->rss;
+}
+
+uint64_t vkmem_process_gpu_pss(const struct vkmem_process *process, uint32_t gpu)
+{
+    return process_gpu_usage(process, gpu)->pss;
+}
+
+int vkmem_snapshot_memtrack(const struct vkmem_snapshot *snapshot, uint32_t pid,
+                            enum vkmem_memtrack_type type, uint64_t *size, uint32_t *flags)
+{
+    *size = 0;
+    if (!memtrack_type_is_known(type))
+        return -EINVAL;
+
+    const struct memtrack_record record = memtrack_get((const Wire__Snapshot *)snapshot, pid, type);
+    *size = record.size;
+    if (flags)
+        *flags = record.flags;
+    return 0;
+}
