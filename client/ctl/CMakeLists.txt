@@ -29,3 +29,9 @@ target_sources(vkmemctl PRIVATE addr.c events.c holdings.c objects.c top/top.c)
 target_sources(vkmemctl PRIVATE tui/gauges.c tui/keys.c tui/pages.c tui/screen.c tui/state.c
                                 tui/terminal.c tui/tui.c)
 target_link_libraries(vkmemctl PRIVATE PkgConfig::NCURSES)
+target_sources(vkmem_ctl PRIVATE outfile.c period.c history/chart.c history/export.c)
+target_sources(vkmemctl PRIVATE failures.c history/command.c)
+target_sources(vkmemctl PRIVATE android/command.c android/dmabuf.c android/gpumem.c
+                                android/memtrack.c)
+add_subdirectory(metrics)
+add_subdirectory(trace)

@@ -12,10 +12,16 @@ extern const struct command command_top;
 extern const struct command command_objects;
 extern const struct command command_addr;
 extern const struct command command_events;
+extern const struct command command_history;
+extern const struct command command_failures;
+extern const struct command command_android;
+extern const struct command command_trace;
+extern const struct command command_metrics;
 
 /* In the order of --help. */
 static const struct command *const commands[] = {
-    &command_top, &command_objects, &command_addr, &command_events, NULL,
+    &command_top,      &command_objects, &command_addr,  &command_events,  &command_history,
+    &command_failures, &command_android, &command_trace, &command_metrics, NULL,
 };
 
 static int find_command(const char *name, const struct command **found)

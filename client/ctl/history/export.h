@@ -1,0 +1,15 @@
+/* History for other programs: JSON, and CSV that is safe to open in a spreadsheet. */
+#pragma once
+
+#include "query.pb-c.h"
+
+#include <jansson.h>
+#include <stdio.h>
+
+/* A new reference. */
+json_t *export_json(const Wire__History *history);
+
+void export_runs_csv(FILE *out, const Wire__History *history);
+
+/* A gap is a row with a time and no values. */
+void export_samples_csv(FILE *out, const Wire__History *history);

@@ -1,0 +1,29 @@
+/*
+ * Writes Perfetto's native trace format to a stream, whose owner checks it for errors. Times are
+ * nanoseconds since the Unix epoch. Packets need not be in order of time.
+ */
+#pragma once
+
+#include <stdint.h>
+#include <stdio.h>
+
+/* One track. Zero all but `gpu` and `pid` to start it. */
+struct perfetto_counter {
+    uint32_t gpu;
+    uint32_t pid; /* 0: the whole GPU */
+    int64_t time; /* of the last value; 0: none yet */
+    uint64_t value;
+};
+
+/* Must come first. `time` is any time within the trace. */
+void perfetto_begin(FILE *out, int64_t time);
+
+void perfetto_name_process(FILE *out, int64_t time, uint32_t pid, uint32_t uid, const char *name);
+
+/* A time that is not after the counter's last is moved just past it, so values keep their order. */
+void perfetto_write_counter(FILE *out, struct perfetto_counter *counter, int64_t time,
+                            uint64_t value);
+
+/* Likewise, unless the counter has that value already. */
+void perfetto_update_counter(FILE *out, struct perfetto_counter *counter, int64_t time,
+                             uint64_t value);
