@@ -35,3 +35,6 @@ target_sources(vkmemctl PRIVATE android/command.c android/dmabuf.c android/gpume
                                 android/memtrack.c)
 add_subdirectory(metrics)
 add_subdirectory(trace)
+target_sources(vkmemctl PRIVATE child.c prefix.c private_daemon.c run.c run_report.c watch.c)
+target_sources(vkmemctl PRIVATE checkup.c doctor.c probe.c)
+target_link_libraries(vkmemctl PRIVATE ${CMAKE_DL_LIBS})

@@ -14,14 +14,17 @@ extern const struct command command_addr;
 extern const struct command command_events;
 extern const struct command command_history;
 extern const struct command command_failures;
+extern const struct command command_run;
 extern const struct command command_android;
 extern const struct command command_trace;
 extern const struct command command_metrics;
+extern const struct command command_doctor;
 
 /* In the order of --help. */
 static const struct command *const commands[] = {
-    &command_top,      &command_objects, &command_addr,  &command_events,  &command_history,
-    &command_failures, &command_android, &command_trace, &command_metrics, NULL,
+    &command_top,     &command_objects,  &command_addr,   &command_events,
+    &command_history, &command_failures, &command_run,    &command_android,
+    &command_trace,   &command_metrics,  &command_doctor, NULL,
 };
 
 static int find_command(const char *name, const struct command **found)

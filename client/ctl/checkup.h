@@ -1,0 +1,31 @@
+/* The findings of `vkmemctl doctor`, printed as they come or gathered into one JSON document. */
+#pragma once
+
+#include "message.pb-c.h"
+
+#include <jansson.h>
+#include <stdbool.h>
+
+struct checkup {
+    json_t *checks; /* NULL: print */
+    json_t *gpus;
+    unsigned faults;
+};
+
+void checkup_begin(struct checkup *checkup, bool json);
+
+/* Prints the conclusion or the document. Returns the exit status. */
+int checkup_end(struct checkup *checkup);
+
+/* The texts need not be clean. */
+void checkup_pass(struct checkup *checkup, const char *check, const char *format, ...)
+    __attribute__((format(printf, 3, 4)));
+void checkup_fail(struct checkup *checkup, const char *check, const char *fix, const char *format,
+                  ...) __attribute__((format(printf, 4, 5)));
+
+/* For a check that an earlier fault rules out. */
+void checkup_skip(struct checkup *checkup, const char *check, const char *format, ...)
+    __attribute__((format(printf, 3, 4)));
+
+/* Lists a GPU in the document. `device` is NULL if the daemon did not see it. */
+void checkup_add_gpu(struct checkup *checkup, const char *name, const Wire__Device *device);

@@ -1,0 +1,63 @@
+/*
+ * The test driver, but with the vkCreateDevice that FAULTY_ICD asks for: one that will "crash",
+ * "hang", or "crash-with-report", as a driver may that breaks only under our layer.
+ */
+#include <dlfcn.h>
+#include <stdbool.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#define VK_NO_PROTOTYPES
+#include <vulkan/vk_icd.h>
+
+#define EXPORTED __attribute__((visibility("default")))
+
+static PFN_vkCreateDevice real_create_device;
+
+static void *real(const char *name)
+{
+    return dlsym(dlopen(TEST_ICD, RTLD_NOW), name);
+}
+
+static bool fault_is(const char *name)
+{
+    return strcmp(getenv("FAULTY_ICD") ?: "", name) == 0;
+}
+
+static bool enables_report(const VkDeviceCreateInfo *info)
+{
+    for (uint32_t i = 0; i < info->enabledExtensionCount; i++)
+        if (strcmp(info->ppEnabledExtensionNames[i], "VK_EXT_device_memory_report") == 0)
+            return true;
+    return false;
+}
+
+static VkResult create_device(VkPhysicalDevice gpu, const VkDeviceCreateInfo *info,
+                              const VkAllocationCallbacks *allocator, VkDevice *device)
+{
+    if (fault_is("crash") || (fault_is("crash-with-report") && enables_report(info))) {
+        (void)!write(STDOUT_FILENO, "last words\n", 11);
+        abort();
+    }
+    while (fault_is("hang"))
+        pause();
+    return real_create_device(gpu, info, allocator, device);
+}
+
+EXPORTED PFN_vkVoidFunction vk_icdGetInstanceProcAddr(VkInstance instance, const char *name)
+{
+    const PFN_vkGetInstanceProcAddr lookup = real("vk_icdGetInstanceProcAddr");
+
+    if (strcmp(name, "vkCreateDevice") != 0)
+        return lookup(instance, name);
+    real_create_device = (PFN_vkCreateDevice)lookup(instance, name);
+    return (PFN_vkVoidFunction)create_device;
+}
+
+EXPORTED VkResult vk_icdNegotiateLoaderICDInterfaceVersion(uint32_t *version)
+{
+    const PFN_vkNegotiateLoaderICDInterfaceVersion negotiate =
+        real("vk_icdNegotiateLoaderICDInterfaceVersion");
+    return negotiate(version);
+}

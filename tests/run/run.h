@@ -1,0 +1,34 @@
+/* What the tests of `vkmemctl run` share. */
+#pragma once
+
+#include "tests/support/harness.h"
+
+#define run_start(...) process_start(VKMEMCTL, "run", "--report", report_path(), __VA_ARGS__)
+#define run(...) vkmemctl("run", "--report", report_path(), __VA_ARGS__)
+#define assert_report(...) assert_json(harness_read(report_path()), __VA_ARGS__)
+
+#define RUN_TEST(test) cmocka_unit_test_setup_teardown(test, run_setup, harness_teardown)
+
+static inline const char *report_path(void)
+{
+    return harness_path("report.json");
+}
+
+/* No daemon, and no layer unless `run` enables it. */
+static inline int run_setup(void **state)
+{
+    const int error = harness_setup(state);
+    unsetenv("XDG_DATA_DIRS");
+    driver_use("test");
+    return error;
+}
+
+/* Copies the build tree's programs and layer into a prefix of their own, and returns that. */
+static inline const char *install_copy(const char *name)
+{
+    const char *prefix = harness_path(name);
+    assert_status(process_run("mkdir", prefix), 0);
+    assert_status(
+        process_run("cp", "-r", BUILD_DIR "/bin", BUILD_DIR "/lib", BUILD_DIR "/share", prefix), 0);
+    return prefix;
+}
