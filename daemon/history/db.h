@@ -67,6 +67,11 @@ int db_run(struct db *db, const char *sql, struct db_args args);
 /* The first column of the first row, or `fallback` if that is missing or NULL. */
 int64_t db_value(struct db *db, const char *sql, struct db_args args, int64_t fallback);
 
+static inline bool db_error_is_corruption(int error)
+{
+    return error == SQLITE_CORRUPT || error == SQLITE_NOTADB;
+}
+
 static inline int64_t db_i64(sqlite3_stmt *row, int column)
 {
     return sqlite3_column_int64(row, column);

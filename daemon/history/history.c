@@ -2,6 +2,7 @@
 #include "daemon/history/history.h"
 
 #include "common/list.h"
+#include "daemon/history/fault.h"
 #include "daemon/history/store.h"
 #include "daemon/log.h"
 #include "proto/arena.h"
@@ -52,7 +53,7 @@ struct history {
     void *context;
     int64_t suspended; /* CLOCK_BOOTTIME less CLOCK_MONOTONIC */
     uint64_t next_suspend_check;
-    char known_fault[STORE_FAULT_SIZE];
+    char known_fault[FAULT_SIZE];
 
     /* The thread's own. */
     struct store *store;
@@ -66,7 +67,7 @@ struct history {
     size_t queued_size;
     int64_t dropping_since; /* 0: no row has been dropped */
     bool must_commit, must_stop, must_restart;
-    char fault[STORE_FAULT_SIZE];
+    char fault[FAULT_SIZE];
 };
 
 /* What the thread takes on in one turn. */
@@ -305,6 +306,7 @@ int history_open(struct history **out, uv_loop_t *loop, const struct history_opt
         .boot_time = start.wall - start.uptime,
         .on_restart = options->on_restart,
         .context = options->context,
+        .suspended = INT64_MIN,
         .is_untidy = true,
         .lock = PTHREAD_MUTEX_INITIALIZER,
         .wake = PTHREAD_COND_INITIALIZER,
@@ -312,7 +314,6 @@ int history_open(struct history **out, uv_loop_t *loop, const struct history_opt
     list_init(&history->rows);
     list_init(&history->asks);
     list_init(&history->answers);
-    history->suspended = INT64_MIN;
     boot_id_read(boot_id);
 
     int result = store_new(&history->store, options, boot_id, moment_now(history->boot_time));

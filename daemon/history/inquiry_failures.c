@@ -2,8 +2,7 @@
 #include "daemon/history/inquiry.h"
 
 #define MATCHING_FAILURES                                                                          \
-    "FROM all_failures f WHERE last_time >= ?1 AND time <= ?2"                                     \
-    "  AND (?3 = -1 OR ?3 IN (SELECT uid FROM all_runs WHERE id = f.run))"
+    "FROM all_failures WHERE last_time >= ?1 AND time <= ?2 AND ?3 IN (-1, uid)"
 
 static void failure_read_holders(struct inquiry *inquiry, struct db_args key,
                                  Wire__Failure *failure)
@@ -81,6 +80,8 @@ void inquiry_failures(struct inquiry *inquiry, const Wire__FailuresRequest *requ
     failures->n_failures = list.count;
     if (list.count == INQUIRY_ROWS_MAX)
         failures->omitted =
-            (uint64_t)db_value(inquiry->db, "SELECT count(*) " MATCHING_FAILURES, args, 0) -
+            (uint64_t)db_value(inquiry->db,
+                               "SELECT count(*) FROM (SELECT 1 " MATCHING_FAILURES " LIMIT -1)",
+                               args, 0) -
             list.count;
 }

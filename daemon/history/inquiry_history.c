@@ -44,7 +44,9 @@ static sqlite3_stmt *question_query(const struct question *question, const char 
 
 static int64_t question_count_runs(const struct question *question)
 {
-    sqlite3_stmt *row = question_query(question, "SELECT count(*) " MATCHING_RUNS, 0);
+    /* The inner query lets SQLite see that the index has all that is needed. */
+    sqlite3_stmt *row =
+        question_query(question, "SELECT count(*) FROM (SELECT 1 " MATCHING_RUNS " LIMIT ?5)", -1);
     return db_step(question->inquiry->db, row) ? db_i64(row, 0) : 0;
 }
 

@@ -5,6 +5,8 @@
 
 /* The end of what has not ended. */
 #define MOMENT_NEVER INT64_MAX
+/* Less than this between two readings of the wall clock's offset is noise, not a step. */
+#define MOMENT_NOISE (5 * NS_PER_MS)
 
 /* One instant on three clocks, in nanoseconds. */
 struct moment {

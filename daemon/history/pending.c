@@ -3,7 +3,7 @@
 #include "daemon/history/moment.h"
 #include "daemon/history/schema.h"
 
-/* But for the samples, which have no series yet, each table has the columns of its stored twin. */
+/* Each has the columns of its stored twin, but samples have no series yet, and failures no uid. */
 static const char tables[] =
     "PRAGMA temp.auto_vacuum = FULL;"
     "CREATE TEMP TABLE pending_spans (since INTEGER PRIMARY KEY, until INTEGER,"
@@ -36,12 +36,14 @@ static const char tables[] =
     "  SELECT id, pid, uid, CAST(ifnull((SELECT started FROM runs WHERE id = p.id), started)"
     "    AS INTEGER), ended, peak, leaked, allocations, failures, folded, incomplete, name, unit,"
     "    application, engine, source FROM pending_runs p;"
+    "CREATE TEMP VIEW owned_failures AS SELECT *,"
+    "  CAST((SELECT uid FROM all_runs WHERE id = run) AS INTEGER) AS uid FROM pending_failures;"
     "CREATE TEMP VIEW all_failures AS"
     "  SELECT * FROM failures f WHERE NOT EXISTS"
     "    (SELECT 1 FROM pending_failures WHERE time = f.time AND run = f.run) UNION ALL"
-    "  SELECT * FROM pending_failures p WHERE NOT EXISTS"
+    "  SELECT * FROM owned_failures p WHERE NOT EXISTS"
     "    (SELECT 1 FROM failures WHERE time = p.time AND run = p.run) UNION ALL"
-    "  SELECT time, run, p.last_time, p.count, f.gpu, f.heap, f.size, f.gpu_used"
+    "  SELECT time, run, p.last_time, p.count, f.gpu, f.heap, f.size, f.gpu_used, f.uid"
     "    FROM pending_failures p CROSS JOIN failures f USING (time, run);"
     "CREATE TEMP VIEW all_holders AS SELECT * FROM holders UNION ALL"
     "  SELECT * FROM pending_holders p WHERE NOT EXISTS"
@@ -79,7 +81,7 @@ static const char *const saves[] = {
 
     "INSERT INTO holders SELECT * FROM pending_holders p WHERE NOT EXISTS"
     "  (SELECT 1 FROM failures WHERE time = p.time AND run = p.run)",
-    "INSERT INTO failures SELECT * FROM pending_failures WHERE true" UPDATE_FAILURE,
+    "INSERT INTO failures SELECT * FROM owned_failures WHERE true" UPDATE_FAILURE,
 
     "INSERT OR IGNORE INTO series (run, gpu, heap)"
     "  SELECT DISTINCT run, gpu, heap FROM pending_samples",
@@ -233,6 +235,11 @@ void pending_end_runs(struct db *db, int64_t time)
 
     db_run(db, "INSERT OR IGNORE INTO pending_runs SELECT * FROM runs WHERE ended = ?1", args);
     db_run(db, "UPDATE pending_runs SET ended = max(started, ?2) WHERE ended = ?1", args);
+}
+
+void pending_forget_spans(struct db *db, int64_t time)
+{
+    db_run(db, "DELETE FROM pending_spans WHERE since <= ?1", DB_ARGS(time));
 }
 
 void pending_shift(struct db *db, int64_t seconds)

@@ -31,6 +31,9 @@ void pending_end_stored_runs(struct db *db);
 /* Ends every open run at `time`. */
 void pending_end_runs(struct db *db, int64_t time);
 
+/* Drops the spans that had begun by `time`. */
+void pending_forget_spans(struct db *db, int64_t time);
+
 /* Moves every row in time. */
 void pending_shift(struct db *db, int64_t seconds);
 

@@ -51,8 +51,8 @@ static const char version_1[] =
     "CREATE TABLE failures (\n"
     "  time INTEGER, run INTEGER, last_time INTEGER NOT NULL, count INTEGER NOT NULL,\n"
     "  gpu INTEGER NOT NULL, heap INTEGER NOT NULL, size INTEGER NOT NULL,\n"
-    "  gpu_used INTEGER NOT NULL, PRIMARY KEY (time, run)) WITHOUT ROWID;\n"
-    "CREATE INDEX failures_by_end ON failures (last_time);\n"
+    "  gpu_used INTEGER NOT NULL, uid INTEGER, PRIMARY KEY (time, run)) WITHOUT ROWID;\n"
+    "CREATE INDEX failures_by_end ON failures (last_time, uid);\n"
     "CREATE TABLE holders (\n"
     "  time INTEGER, run INTEGER, rank INTEGER, pid INTEGER NOT NULL, uid INTEGER NOT NULL,\n"
     "  pss INTEGER NOT NULL, name TEXT NOT NULL, PRIMARY KEY (time, run, rank)) WITHOUT ROWID;\n"
@@ -120,11 +120,12 @@ void schema_migrate(struct db *db)
         db_fail(db, SQLITE_CORRUPT, "its format version is negative");
     if (db->error || found >= SCHEMA_VERSION)
         return;
-    if (found == 0) {
+    if (found == 0)
         db_set_pragma(db, "main.page_size", SCHEMA_PAGE_SIZE);
+    db_script(db, "BEGIN");
+    /* This writes the header. Committed alone, it would leave a file that looks foreign. */
+    if (found == 0)
         db_script(db, "PRAGMA main.auto_vacuum = INCREMENTAL");
-    }
-    db_script(db, "BEGIN IMMEDIATE");
     for (int64_t version = found; version < SCHEMA_VERSION; version++) {
         db_script(db, migrations[version]);
         db_run(db, "INSERT INTO migrations VALUES (?1, datetime('now'), '" VKMEM_VERSION "')",

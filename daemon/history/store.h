@@ -1,6 +1,6 @@
 /*
- * The database through all its faults. A store takes rows and answers questions whatever state
- * the file is in: while that cannot be opened, an empty database in memory stands in for it.
+ * History without its thread. A store takes rows and answers questions whatever state the file
+ * is in, and keeps the spans of time in which it was recording.
  *
  * It blocks, is for one thread at a time, and reads no clock but to limit a question's time.
  */
@@ -11,7 +11,6 @@
 
 enum {
     STORE_SIZE_MIN = 256 * 1024,
-    STORE_FAULT_SIZE = 512,
     STORE_PENDING_MAX = 16 * 1024 * 1024, /* bytes of rows that may wait for the disk */
 };
 

@@ -6,7 +6,7 @@ PRAGMA foreign_keys=OFF;
 BEGIN TRANSACTION;
 CREATE TABLE migrations (
   version INTEGER PRIMARY KEY, applied TEXT NOT NULL, vkmem_version TEXT NOT NULL);
-INSERT INTO migrations VALUES(1,'2026-12-21 13:00:58','1.0.0');
+INSERT INTO migrations VALUES(1,'2026-12-21 13:06:19','1.0.0');
 CREATE TABLE spans (
   since INTEGER PRIMARY KEY, until INTEGER NOT NULL, wall_offset INTEGER NOT NULL,
   boot_time INTEGER NOT NULL, boot_id TEXT NOT NULL);
@@ -81,8 +81,8 @@ INSERT INTO chores VALUES(4,2,1728000002);
 CREATE TABLE failures (
   time INTEGER, run INTEGER, last_time INTEGER NOT NULL, count INTEGER NOT NULL,
   gpu INTEGER NOT NULL, heap INTEGER NOT NULL, size INTEGER NOT NULL,
-  gpu_used INTEGER NOT NULL, PRIMARY KEY (time, run)) WITHOUT ROWID;
-INSERT INTO failures VALUES(1728000005000000000,10,1728000005000000000,1,0,1,5000,800);
+  gpu_used INTEGER NOT NULL, uid INTEGER, PRIMARY KEY (time, run)) WITHOUT ROWID;
+INSERT INTO failures VALUES(1728000005000000000,10,1728000005000000000,1,0,1,5000,800,1000);
 CREATE TABLE holders (
   time INTEGER, run INTEGER, rank INTEGER, pid INTEGER NOT NULL, uid INTEGER NOT NULL,
   pss INTEGER NOT NULL, name TEXT NOT NULL, PRIMARY KEY (time, run, rank)) WITHOUT ROWID;
@@ -90,7 +90,7 @@ INSERT INTO holders VALUES(1728000005000000000,10,0,11,1001,700,'hog');
 INSERT INTO holders VALUES(1728000005000000000,10,1,10,1000,100,'game');
 CREATE INDEX runs_by_end ON runs (ended, started, uid, pid, name);
 CREATE INDEX chores_by_age ON chores (stage, second);
-CREATE INDEX failures_by_end ON failures (last_time);
+CREATE INDEX failures_by_end ON failures (last_time, uid);
 CREATE TRIGGER gpu_renumbered AFTER UPDATE OF id ON gpus WHEN new.id != old.id BEGIN
   UPDATE OR IGNORE heaps SET gpu = new.id WHERE gpu = old.id;
   UPDATE OR IGNORE series SET gpu = new.id WHERE gpu = old.id;
