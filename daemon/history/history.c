@@ -424,9 +424,10 @@ void history_put_failure(struct history *history, const struct history_failure *
     struct history_failure copy = *failure;
     const char **texts[HISTORY_HOLDERS_MAX];
 
-    for (uint32_t i = 0; i < copy.holder_count; i++)
+    for (size_t i = 0; i < HISTORY_HOLDERS_MAX; i++)
         texts[i] = &copy.holders[i].name;
-    history_put(history, STORE_FAILURE, &copy, sizeof(copy), texts, copy.holder_count);
+    history_put(history, STORE_FAILURE, &copy, sizeof(copy), texts,
+                min_u64(copy.holder_count, HISTORY_HOLDERS_MAX));
 }
 
 void history_commit(struct history *history)

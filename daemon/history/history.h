@@ -114,7 +114,7 @@ typedef void history_answer(void *context, uint8_t *frame, size_t size);
  * Fails, having logged why, only for what waiting cannot mend, such as another program's database
  * or a newer version's. A full disk or a lock is a fault in the status instead.
  */
-int history_open(struct history **history, uv_loop_t *loop, const struct history_options *options);
+int history_open(struct history **out, uv_loop_t *loop, const struct history_options *options);
 
 /* Writes all that is left, and answers what was asked. The loop must run once more afterwards. */
 void history_close(struct history *history);

@@ -94,8 +94,8 @@ static const char *const saves[] = {
 
 /* By way of negative times, since a key must be unique at every step. */
 static const char *const shifts[] = {
-    "UPDATE pending_spans SET since = -(since + ?2), until = until + ?2,"
-    "  wall_offset = wall_offset - ?2, boot_time = boot_time + ?2",
+    "UPDATE pending_spans SET wall_offset = wall_offset - ?2, boot_time = boot_time + ?2",
+    "UPDATE pending_spans SET since = -(since + ?2), until = until + ?2",
     "UPDATE pending_spans SET since = -since",
     "UPDATE pending_runs SET started = started + ?2, ended = iif(ended = ?3, ?3, ended + ?2)",
     "UPDATE pending_samples SET second = -(second + ?1)",

@@ -28,7 +28,7 @@ enum store_row_kind {
  * Begins recording at `now`. Calls options->on_gpu, but never on_restart: see store_take_loss().
  * Fails as history_open() does.
  */
-int store_new(struct store **store, const struct history_options *options, const char *boot_id,
+int store_new(struct store **out, const struct history_options *options, const char *boot_id,
               struct moment now);
 
 /* Commits first, waiting a little for a lock. */

@@ -26,7 +26,7 @@ static const int64_t bucket_seconds[] = {
 /* In order of preference. Work falls due in batches, so that most commits are followed by none. */
 static const struct rule {
     enum schema_stage stage;
-    int64_t age, batch;
+    int32_t age, batch; /* seconds */
     bool only_if_crowded;
 } rules[] = {
     {SCHEMA_STAGE_MINUTES, DAY, 10 * MINUTE, false},
@@ -43,11 +43,11 @@ struct chore {
     int64_t since, until; /* seconds; `until` is not included */
 };
 
-/* Only when there is something to write: a lock must not be taken, or met, for nothing. */
-static void upkeep_begin(struct db *db)
+/* Rows that an index lists but its table lacks would be found, and not deleted, for ever. */
+static void upkeep_delete_found(struct db *db, const char *sql, struct db_args args)
 {
-    if (sqlite3_get_autocommit(db->handle))
-        db_run(db, "BEGIN IMMEDIATE", DB_NO_ARGS);
+    if (db_run(db, sql, args) == 0)
+        db_fail(db, SQLITE_CORRUPT, "an index disagrees with its table");
 }
 
 /* Finds the oldest chore of a stage before the second `due`, cut to about CHORE_ROWS samples. */
@@ -66,7 +66,6 @@ static bool chore_begin(struct db *db, enum schema_stage stage, int64_t due, str
                             "SELECT second FROM samples WHERE series = ?1 AND second >= ?2"
                             "  AND second < ?3 ORDER BY second LIMIT 1 OFFSET ?4",
                             DB_ARGS(chore->series, chore->since, due, CHORE_ROWS), due);
-    upkeep_begin(db);
     return true;
 }
 
@@ -74,7 +73,7 @@ static void chore_end(struct db *db, const struct chore *chore)
 {
     const struct db_args args = DB_ARGS(chore->series, chore->stage, chore->until);
 
-    db_run(db, "DELETE FROM chores WHERE series = ?1 AND stage = ?2", args);
+    upkeep_delete_found(db, "DELETE FROM chores WHERE series = ?1 AND stage = ?2", args);
     db_run(db,
            "INSERT INTO chores SELECT ?1, ?2, second FROM samples"
            "  WHERE series = ?1 AND second >= ?3 ORDER BY second LIMIT 1",
@@ -146,8 +145,7 @@ static bool upkeep_prune_rows(struct db *db, int64_t horizon)
 
     for (size_t i = 0; i < ARRAY_SIZE(prunings); i++) {
         if (db_value(db, prunings[i].find, args, false)) {
-            upkeep_begin(db);
-            db_run(db, prunings[i].prune, args);
+            upkeep_delete_found(db, prunings[i].prune, args);
             return true;
         }
     }
@@ -171,7 +169,6 @@ static bool upkeep_move_horizon(struct db *db, int64_t keep, int64_t now, bool c
         horizon = oldest + moment_max((now - oldest) / HORIZON_STEPS, NS_PER_S / HORIZON_STEPS);
     if (horizon <= oldest || horizon >= now)
         return false;
-    upkeep_begin(db);
     db_run(db, "UPDATE horizon SET time = ?1", DB_ARGS(horizon));
     return true;
 }
@@ -185,7 +182,6 @@ static bool upkeep_do_chore(struct db *db, const struct upkeep_limits *limits, i
     const int64_t horizon = upkeep_stored_horizon(db);
 
     if (spare > 0 && (pages > limits->pages || spare > moment_max(pages / 4, SPARE_PAGES))) {
-        upkeep_begin(db);
         db_set_pragma(db, "main.incremental_vacuum", CHORE_PAGES);
         /* A file that somebody has rebuilt without auto_vacuum cannot shrink. */
         if (db_value(db, "PRAGMA main.page_count", DB_NO_ARGS, pages) < pages)
@@ -206,10 +202,11 @@ bool upkeep_step(struct db *db, const struct upkeep_limits *limits, int64_t now)
     const int64_t most = moment_clamp(limits->slice_pages / CHORE_PAGES, 1, SLICE_CHORES_MAX);
     int64_t done = 0;
 
+    /* Deferred: the lock is neither taken nor met unless there is something to write. */
+    db_run(db, "BEGIN", DB_NO_ARGS);
     while (done < most && upkeep_do_chore(db, limits, now))
         done++;
-    if (!sqlite3_get_autocommit(db->handle))
-        db_run(db, "COMMIT", DB_NO_ARGS);
+    db_run(db, "COMMIT", DB_NO_ARGS);
     return done > 0 && !db->error;
 }
 
