@@ -25,6 +25,14 @@ static inline bool list_is_linked(const struct list *node)
     return node->next != node;
 }
 
+static inline size_t list_length(const struct list *list)
+{
+    size_t length = 0;
+    for (const struct list *node = list->next; node != list; node = node->next)
+        length++;
+    return length;
+}
+
 static inline void list_append(struct list *list, struct list *node)
 {
     node->prev = list->prev;

@@ -1,0 +1,213 @@
+#include "daemon/intake/decode.h"
+
+#include "common/text.h"
+#include "daemon/ledger/ledger.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#define SAME_BIT(ours, theirs)                                                                     \
+    _Static_assert((int)(ours) == (int)WIRE__FLAG__FLAG_##theirs, #theirs)
+SAME_BIT(OBJECT_COUNTED, COUNTED);
+SAME_BIT(OBJECT_MAPPED, MAPPED);
+SAME_BIT(OBJECT_IMPORTED, IMPORTED);
+SAME_BIT(OBJECT_INTERNAL, INTERNAL);
+SAME_BIT(OBJECT_ESTIMATED, ESTIMATED);
+SAME_BIT(OBJECT_BOUND_INTERNALLY, INTERNAL_OBJECT);
+SAME_BIT(OBJECT_LEAKED, LEAKED);
+SAME_BIT(OBJECT_EXPORTED, EXPORTED);
+
+enum {
+    OBJECT_FLAGS = OBJECT_COUNTED | OBJECT_MAPPED | OBJECT_IMPORTED | OBJECT_INTERNAL |
+                   OBJECT_ESTIMATED | OBJECT_BOUND_INTERNALLY | OBJECT_EXPORTED,
+};
+
+static const char no_memory[] = "the daemon is out of memory";
+
+/* For a figure that is shown, or stored as a signed number, but is on no quota. */
+static uint64_t bytes_clamp(uint64_t bytes)
+{
+    return min_u64(bytes, QUOTA_USER_BYTES);
+}
+
+static uint64_t window_admit(struct time_window *window, uint64_t time)
+{
+    return window->earliest = max_u64(window->earliest, min_u64(time, window->now));
+}
+
+/* Zeroed. */
+static void *detail_new(struct change_run *run, struct change *change, size_t size)
+{
+    run->weight += size;
+    return change->detail = calloc(1, size);
+}
+
+static const char *decode_sharing(struct change_run *run, struct change *change,
+                                  const Wire__Sharing *told)
+{
+    if (told->n_files > FILES_MAX)
+        return "an object with too many files";
+    struct sharing *sharing =
+        detail_new(run, change, sizeof(*sharing) + told->n_files * sizeof(sharing->files[0]));
+    if (!sharing)
+        return no_memory;
+
+    sharing->born = told->born;
+    sharing->has_id = told->has_id;
+    sharing->id = told->id;
+    sharing->file_count = (uint32_t)told->n_files;
+    for (size_t i = 0; i < told->n_files; i++) {
+        sharing->files[i].device = told->files[i]->device;
+        sharing->files[i].inode = told->files[i]->inode;
+    }
+    return NULL;
+}
+
+static const char *decode_name(struct change_run *run, struct change *change, const char *told)
+{
+    char clean[TEXT_SIZE];
+
+    text_clean(clean, sizeof(clean), told);
+    const size_t size = strlen(clean) + 1;
+    if (!detail_new(run, change, size))
+        return no_memory;
+    memcpy(change->name, clean, size);
+    return NULL;
+}
+
+static const char *decode_device(struct change_run *run, struct change *change,
+                                 const Wire__DeviceInfo *told)
+{
+    if (told->uuid.len != UUID_SIZE || told->n_heaps > HEAPS_MAX)
+        return "a device with a bad UUID or too many heaps";
+    struct device_info *info = detail_new(run, change, sizeof(*info));
+    if (!info)
+        return no_memory;
+
+    memcpy(info->gpu.uuid, told->uuid.data, UUID_SIZE);
+    text_clean(info->gpu.name, TEXT_SIZE, told->name);
+    text_clean(info->gpu.driver, TEXT_SIZE, told->driver);
+    info->gpu.heap_count = (uint32_t)told->n_heaps;
+    for (size_t i = 0; i < told->n_heaps; i++) {
+        info->gpu.heaps[i].size = bytes_clamp(told->heaps[i]->size);
+        info->gpu.heaps[i].device_local = told->heaps[i]->device_local;
+    }
+    info->traits.id_space = told->id_space;
+    info->traits.driver_source = told->driver_source;
+    info->traits.addresses = told->addresses;
+    info->traits.internal_known = told->internal_known;
+    text_clean(info->traits.source_reason, TEXT_SIZE, told->source_reason);
+    return NULL;
+}
+
+static const char *decode_change(struct change_run *run, const Wire__Change *told, uint64_t time)
+{
+    struct change *change = &run->changes[run->count++];
+
+    *change = (struct change){
+        .time = time,
+        .record = told->record,
+        .device = told->device,
+        .type = told->type,
+        .handle = told->handle,
+        .heap = HEAP_UNKNOWN,
+    };
+    if (told->flags & WIRE__FLAG__FLAG_GONE) {
+        change->kind = CHANGE_GONE;
+        change->flags = told->flags & OBJECT_LEAKED;
+        return NULL;
+    }
+    if (told->device_info) {
+        change->kind = CHANGE_DEVICE;
+        return decode_device(run, change, told->device_info);
+    }
+    if (told->name[0]) {
+        change->kind = CHANGE_NAME;
+        return decode_name(run, change, told->name);
+    }
+
+    change->kind = CHANGE_OBJECT;
+    change->flags = told->flags & OBJECT_FLAGS;
+    if (!(told->flags & WIRE__FLAG__FLAG_HEAP_UNKNOWN) && told->heap < HEAPS_MAX)
+        change->heap = (int8_t)told->heap;
+    if (change->flags & OBJECT_MAPPED) {
+        change->address = told->address;
+        change->extent = bytes_clamp(told->extent);
+    }
+    if (!(change->flags & OBJECT_COUNTED))
+        return NULL;
+    change->size = told->size;
+    return told->sharing ? decode_sharing(run, change, told->sharing) : NULL;
+}
+
+static const char *decode_summary(struct change_run *run, const Wire__Batch *batch, uint64_t time)
+{
+    struct change *change = &run->changes[run->count++];
+    const size_t spikes = (size_t)min_u64(batch->n_heap_spikes, SPIKES_MAX);
+
+    *change = (struct change){.time = time, .kind = CHANGE_SUMMARY};
+    struct summary *summary =
+        detail_new(run, change, sizeof(*summary) + spikes * sizeof(summary->heap_spikes[0]));
+    if (!summary)
+        return no_memory;
+
+    if (batch->totals)
+        summary->totals = (struct totals){
+            .peak = bytes_clamp(batch->totals->peak),
+            .allocations = min_u64(batch->totals->allocations, COUNT_MAX),
+            .failures = min_u64(batch->totals->failures, COUNT_MAX),
+            .leaked = bytes_clamp(batch->totals->leaked),
+            .folded = min_u64(batch->totals->folded, COUNT_MAX),
+            .incomplete = batch->totals->incomplete,
+        };
+    summary->spike = bytes_clamp(batch->spike);
+    summary->heap_spike_count = (uint32_t)spikes;
+    for (size_t i = 0; i < spikes; i++) {
+        const Wire__HeapSpike *spike = batch->heap_spikes[i];
+        summary->heap_spikes[i] =
+            (struct heap_spike){spike->device, spike->heap, bytes_clamp(spike->size)};
+    }
+    return NULL;
+}
+
+const char *decode_batch(struct change_run **run, struct program *program, const Wire__Batch *batch,
+                         struct time_window *window)
+{
+    if (batch->n_changes + batch->n_failures > BATCH_CHANGES_MAX)
+        return "a batch with too many changes";
+    *run = change_run_new(program, batch->n_changes + 1);
+    if (!*run)
+        return no_memory;
+
+    const char *fault = NULL;
+    for (size_t i = 0; !fault && i < batch->n_changes; i++)
+        fault =
+            decode_change(*run, batch->changes[i], window_admit(window, batch->changes[i]->time));
+    /* With changes, more of them may follow from before the batch's own time. */
+    if (!fault)
+        fault =
+            decode_summary(*run, batch, window_admit(window, batch->n_changes ? 0 : batch->time));
+    if (fault)
+        change_run_free(*run);
+    return fault;
+}
+
+const char *decode_failure(struct change_run **run, struct program *program,
+                           const Wire__FailedAllocation *failure, struct time_window window)
+{
+    *run = change_run_new(program, 1);
+    if (!*run)
+        return no_memory;
+
+    const bool heap_known = failure->heap >= 0 && failure->heap < HEAPS_MAX;
+    (*run)->changes[(*run)->count++] = (struct change){
+        .kind = CHANGE_FAILURE,
+        .time = window_admit(&window, failure->time),
+        .count = min_u64(max_u64(failure->count, 1), COUNT_MAX),
+        .device = failure->device,
+        .type = failure->type,
+        .size = min_u64(failure->size, INT64_MAX),
+        .heap = (int8_t)(heap_known ? failure->heap : HEAP_UNKNOWN),
+    };
+    return NULL;
+}

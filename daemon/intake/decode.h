@@ -1,0 +1,23 @@
+/* Turns a layer's batch, which is untrusted, into changes that the ledger can rely on. */
+#pragma once
+
+#include "daemon/intake/sequencer.h"
+#include "report.pb-c.h"
+
+enum {
+    BATCH_CHANGES_MAX = 1024
+};
+
+/* Times are forced between `earliest`, which moves on with them, and `now`. */
+struct time_window {
+    uint64_t earliest, now;
+};
+
+/*
+ * Each returns NULL and a run, or what is wrong with its input. A batch's run ends with its
+ * summary; its failures lie outside its order of time, so each is decoded by itself.
+ */
+const char *decode_batch(struct change_run **run, struct program *program, const Wire__Batch *batch,
+                         struct time_window *window);
+const char *decode_failure(struct change_run **run, struct program *program,
+                           const Wire__FailedAllocation *failure, struct time_window window);

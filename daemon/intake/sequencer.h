@@ -1,0 +1,46 @@
+/*
+ * Puts the changes of all processes in order of time. Without it, one process's allocation could
+ * be applied before another's earlier free, and show as a peak that never was.
+ */
+#pragma once
+
+#include "daemon/ledger/change.h"
+
+#include <stddef.h>
+
+struct program;
+
+/* Changes of one program, in order of time. */
+struct change_run {
+    struct program *program;
+    struct change_run *child, *sibling; /* a pairing heap, so that queueing cannot fail */
+    uint64_t order;                     /* of arrival: it settles ties */
+    size_t weight;                      /* bytes, details included */
+    uint32_t next, count;
+    struct change changes[];
+};
+
+/* A zeroed one is empty. */
+struct sequencer {
+    struct change_run *root;
+    size_t count, weight;
+    uint64_t arrivals;
+};
+
+typedef void change_handler(void *context, struct program *program, const struct change *change);
+
+/* With room for `capacity` changes, and none in it. NULL without memory. */
+struct change_run *change_run_new(struct program *program, size_t capacity);
+void change_run_free(struct change_run *run);
+
+/* Takes over a run that is not empty. */
+void sequencer_push(struct sequencer *sequencer, struct change_run *run);
+
+/* Whether it holds more than it should. The next release then goes past `until`. */
+bool sequencer_is_full(const struct sequencer *sequencer);
+
+/* Hands over the changes up to `until`, oldest first. */
+void sequencer_release(struct sequencer *sequencer, uint64_t until, change_handler *handle,
+                       void *context);
+
+void sequencer_clear(struct sequencer *sequencer);

@@ -1,0 +1,32 @@
+/* The one place where bytes are added to the figures, and taken off again. */
+#pragma once
+
+#include "daemon/ledger/ledger.h"
+
+/* What one reference contributes. */
+struct charge {
+    struct stake *stake; /* NULL: nothing */
+    uint64_t object_size;
+    uint64_t rss, pss;
+    uint16_t flags; /* of its record */
+    int8_t heap;
+    uint8_t groups; /* the process's groups for which it carries the object, as bits */
+    bool carries;   /* it is the one reference through which the object counts in `used` */
+    bool shareable;
+    bool shared;
+};
+
+void charge_add(struct ledger *ledger, struct process *process, const struct charge *charge);
+void charge_remove(struct ledger *ledger, struct process *process, const struct charge *charge);
+
+/* Raises the highs to what a process reached with records that were never sent. */
+void charge_spikes(struct ledger *ledger, struct process *process, const struct summary *summary);
+
+/* Makes the stake if need be. NULL without memory. */
+struct stake *charge_find_stake(struct process *process, struct gpu *gpu);
+
+static inline void charge_mark_changed(struct ledger *ledger, struct process *process)
+{
+    if (!list_is_linked(&process->changed_link))
+        list_append(&ledger->changed, &process->changed_link);
+}

@@ -1,0 +1,383 @@
+#include "daemon/ledger/family.h"
+
+#include "daemon/ledger/match.h"
+
+#include <errno.h>
+#include <stdlib.h>
+
+/*
+ * Ghosts let news that comes late find the object that it is about. The ghost of a living
+ * object's allocator is kept past these limits, for its size and files.
+ */
+enum {
+    GHOSTS_MAX = 8192,
+    FAMILY_GHOSTS_MAX = 32,
+};
+
+/* A larger family is charged in ledger_settle(), or n imports would cost n squared. */
+enum {
+    EAGER_MEMBERS_MAX = 16
+};
+
+static uint64_t key_hash(uint64_t space, uint64_t value)
+{
+    return hash_mix(hash_mix(ledger_hash_seed, space), value);
+}
+
+static uint64_t key_node_hash(const struct hash_node *node)
+{
+    const struct key *key = container_of(node, struct key, node);
+    return key_hash(key->space, key->value);
+}
+
+void families_init(struct ledger *ledger)
+{
+    hash_init(&ledger->keys, key_node_hash);
+    list_init(&ledger->families);
+    list_init(&ledger->unsettled);
+    list_init(&ledger->ghosts);
+}
+
+static void member_free(struct ledger *ledger, struct member *member)
+{
+    for (uint32_t i = 0; i < member->claim_count; i++) {
+        struct key *key = member->claims[i].key;
+        if (--key->claims == 0) {
+            hash_remove(&ledger->keys, &key->node, key_node_hash(&key->node));
+            free(key);
+        }
+    }
+    if (list_is_linked(&member->ghost_link))
+        ledger->ghost_count--;
+    list_remove(&member->ghost_link);
+    ledger->ghost_bytes -= member->size;
+    free(member->claims);
+    free(member);
+}
+
+static void family_free(struct family *family)
+{
+    list_remove(&family->link);
+    list_remove(&family->unsettled_link);
+    free(family->members);
+    free(family);
+}
+
+void families_clear(struct ledger *ledger)
+{
+    list_for_each (struct family, family, &ledger->families, link) {
+        for (uint32_t i = 0; i < family->count; i++)
+            member_free(ledger, family->members[i]);
+        family_free(family);
+    }
+    hash_clear(&ledger->keys);
+}
+
+static void member_uncharge(struct ledger *ledger, struct member *member)
+{
+    if (member->record)
+        charge_remove(ledger, member->record->device->process, &member->charge);
+    member->charge.stake = NULL;
+}
+
+/* The one whose size, GPU and heap the object has: its allocator, or its largest importer. */
+static const struct member *object_model(struct member *const *living, uint32_t count)
+{
+    const struct member *model = living[0]->parent->set.allocator;
+    if (model && model->size)
+        return model;
+
+    model = living[0];
+    for (uint32_t i = 1; i < count; i++)
+        if (living[i]->size > model->size ||
+            (living[i]->size == model->size && living[i]->born < model->born))
+            model = living[i];
+    return model;
+}
+
+static bool starts_holder(struct member *const *living, uint32_t i)
+{
+    return i == 0 || living[i]->record->device->process != living[i - 1]->record->device->process;
+}
+
+static uint8_t groups_claim(const struct process *process, uint64_t object)
+{
+    uint8_t claimed = 0;
+    for (size_t i = 0; i < PROCESS_GROUPS_MAX; i++) {
+        if (process->groups[i] && process->groups[i]->last_object != object) {
+            process->groups[i]->last_object = object;
+            claimed |= (uint8_t)(1U << i);
+        }
+    }
+    return claimed;
+}
+
+static void object_charge(struct ledger *ledger, struct member *const *living, uint32_t count)
+{
+    const struct member *model = object_model(living, count);
+    const struct member *root = living[0]->parent;
+    const bool joined = count > 1 || (living[0]->imported && root->set.allocator);
+
+    uint64_t holders = 1;
+    for (uint32_t i = 1; i < count; i++)
+        holders += starts_holder(living, i);
+    uint64_t remainder = model->size % holders;
+
+    for (uint32_t i = 0; i < count; i++) {
+        struct member *member = living[i];
+        const struct device *device = member->record->device;
+        struct stake *stake = charge_find_stake(device->process, model->gpu);
+        const bool first = starts_holder(living, i);
+        const bool extra_byte = first && remainder > 0;
+
+        remainder -= extra_byte;
+        member->matched_by = joined ? root->set.matched_by : MATCH_NONE;
+        member->counts_in_rss = first || member->own_object != living[i - 1]->own_object;
+        member->charge = (struct charge){
+            .stake = stake ? stake : device->stake,
+            .object_size = model->size,
+            .rss = member->counts_in_rss ? member->size : 0,
+            .pss = first ? model->size / holders + extra_byte : 0,
+            .flags = member->record->flags,
+            .heap = (int8_t)(stake ? model->heap : HEAP_UNKNOWN),
+            .groups = groups_claim(device->process, member->object),
+            .carries = i == 0,
+            .shareable = true,
+            .shared = holders > 1,
+        };
+        charge_add(ledger, device->process, &member->charge);
+    }
+}
+
+/* Charges the object whose members start at `start`, and returns where the next one's do. */
+static uint32_t family_settle_object(struct ledger *ledger, struct family *family, uint32_t start)
+{
+    struct member *const *members = family->members;
+    struct member *allocator = members[start]->parent->set.allocator;
+    uint32_t end = start;
+
+    while (end < family->count && members[end]->object == members[start]->object &&
+           members[end]->record)
+        end++;
+    const bool alive = end > start;
+    if (alive)
+        object_charge(ledger, members + start, end - start);
+
+    for (; end < family->count && members[end]->object == members[start]->object; end++) {
+        struct member *ghost = members[end];
+        if (alive && ghost == allocator)
+            continue;
+        ghost->expired = !list_is_linked(&ghost->ghost_link) ||
+                         family->deaths - ghost->death_number >= FAMILY_GHOSTS_MAX;
+        /* It showed that the object outlived its allocator this long. */
+        if (ghost->expired && alive && allocator)
+            allocator->died = max_u64(allocator->died, ghost->died);
+    }
+    return end;
+}
+
+/* May free the family. Everything is taken off before anything is added, so no meter overshoots. */
+static void family_settle(struct ledger *ledger, struct family *family)
+{
+    list_remove(&family->unsettled_link);
+    for (uint32_t i = 0; i < family->count; i++)
+        member_uncharge(ledger, family->members[i]);
+
+    match_family(family, &ledger->serial);
+    for (uint32_t start = 0; start < family->count;)
+        start = family_settle_object(ledger, family, start);
+
+    uint32_t kept = 0;
+    for (uint32_t i = 0; i < family->count; i++) {
+        struct member *member = family->members[i];
+        if (member->expired) {
+            member_free(ledger, member);
+        } else {
+            member->index = kept;
+            family->members[kept++] = member;
+        }
+    }
+    family->count = kept;
+    if (kept == 0)
+        family_free(family);
+}
+
+static void family_changed(struct ledger *ledger, struct family *family)
+{
+    if (family->living <= EAGER_MEMBERS_MAX)
+        family_settle(ledger, family);
+    else if (!list_is_linked(&family->unsettled_link))
+        list_append(&ledger->unsettled, &family->unsettled_link);
+}
+
+void ledger_settle(struct ledger *ledger)
+{
+    while (!list_is_empty(&ledger->unsettled))
+        family_settle(ledger,
+                      container_of(list_shift(&ledger->unsettled), struct family, unsettled_link));
+}
+
+static int family_reserve(struct family *family, uint32_t count)
+{
+    if (count <= family->capacity)
+        return 0;
+    const uint32_t capacity = count + family->capacity;
+    struct member **members = reallocarray(family->members, capacity, sizeof(*members));
+    if (!members)
+        return -ENOMEM;
+    family->members = members;
+    family->capacity = capacity;
+    return 0;
+}
+
+static int family_merge(struct family *one, struct family *other)
+{
+    struct family *into = one->count >= other->count ? one : other;
+    struct family *from = into == one ? other : one;
+
+    if (family_reserve(into, into->count + from->count) < 0)
+        return -ENOMEM;
+    for (uint32_t i = 0; i < from->count; i++) {
+        struct member *member = from->members[i];
+        member->family = into;
+        member->death_number = into->deaths;
+        for (uint32_t claim = 0; claim < member->claim_count; claim++)
+            member->claims[claim].key->family = into;
+        into->members[into->count++] = member;
+    }
+    into->living += from->living;
+    family_free(from);
+    return 0;
+}
+
+static struct key *key_find(const struct ledger *ledger, enum key_kind kind, uint64_t space,
+                            uint64_t value)
+{
+    hash_for_each_match (struct key, key, &ledger->keys, key_hash(space, value), node)
+        if (key->value == value && key->space == space && key->kind == kind)
+            return key;
+    return NULL;
+}
+
+static int member_claim(struct ledger *ledger, struct member *member, enum key_kind kind,
+                        uint64_t space, uint64_t value)
+{
+    struct key *key = key_find(ledger, kind, space, value);
+    for (uint32_t i = 0; key && i < member->claim_count; i++)
+        if (member->claims[i].key == key)
+            return 0;
+    if (member->claim_count == member->record->identities)
+        return 0;
+
+    struct claim *claims = reallocarray(member->claims, member->claim_count + 1, sizeof(*claims));
+    if (!claims)
+        return -ENOMEM;
+    member->claims = claims;
+
+    if (!key) {
+        key = malloc(sizeof(*key));
+        if (!key)
+            return -ENOMEM;
+        *key = (struct key){.space = space, .value = value, .family = member->family};
+        key->kind = (uint8_t)kind;
+        hash_insert(&ledger->keys, &key->node, key_node_hash(&key->node));
+    } else if (key->family != member->family && family_merge(key->family, member->family) < 0) {
+        return -ENOMEM;
+    }
+    key->claims++;
+    claims[member->claim_count++] = (struct claim){.key = key, .member = member};
+    return 0;
+}
+
+/* In a family of its own. */
+static struct member *member_new(struct ledger *ledger, struct record *record, uint64_t born)
+{
+    struct member *member = calloc(1, sizeof(*member));
+    struct family *family = calloc(1, sizeof(*family));
+    if (!member || !family || family_reserve(family, 1) < 0) {
+        free(member);
+        free(family);
+        return NULL;
+    }
+
+    list_init(&family->unsettled_link);
+    list_append(&ledger->families, &family->link);
+    family->members[0] = member;
+    family->count = family->living = 1;
+
+    list_init(&member->ghost_link);
+    member->family = family;
+    member->record = record;
+    member->pid = record->device->process->pid;
+    member->uid = record->device->process->uid;
+    member->gpu = record->device->stake->gpu;
+    member->born = born;
+    member->died = MEMBER_ALIVE;
+    return member;
+}
+
+int family_join(struct ledger *ledger, struct record *record, const struct sharing *sharing)
+{
+    if (!record->member)
+        record->member = member_new(ledger, record, sharing->born);
+    struct member *member = record->member;
+    if (!member)
+        return -ENOMEM;
+    member->size = record->size;
+    member->heap = record->heap;
+    member->imported = record->flags & OBJECT_IMPORTED;
+
+    const struct device *device = record->device;
+    int error = 0;
+    if (sharing->has_id && device->traits.id_space)
+        error = member_claim(ledger, member, KEY_ID, device->traits.id_space, sharing->id);
+    else if (sharing->has_id)
+        error = member_claim(ledger, member, KEY_DEVICE_ID, device->serial, sharing->id);
+    for (uint32_t i = 0; !error && i < sharing->file_count; i++)
+        error = member_claim(ledger, member, KEY_FILE, sharing->files[i].device,
+                             sharing->files[i].inode);
+    family_changed(ledger, member->family);
+    return error;
+}
+
+void family_leave(struct ledger *ledger, struct record *record, uint64_t time)
+{
+    struct member *member = record->member;
+    struct family *family = member->family;
+
+    member_uncharge(ledger, member);
+    record->member = NULL;
+    member->record = NULL;
+    member->died = time;
+    member->death_number = ++family->deaths;
+    family->living--;
+
+    /* A ghost's size is on nobody's quota, yet may count in `used`. */
+    if (member->size > QUOTA_SYSTEM_BYTES - ledger->ghost_bytes)
+        member->size = 0;
+    ledger->ghost_bytes += member->size;
+    list_append(&ledger->ghosts, &member->ghost_link);
+    ledger->ghost_count++;
+    family_changed(ledger, family);
+
+    if (ledger->ghost_count > GHOSTS_MAX) {
+        ledger->ghost_count--;
+        family_changed(
+            ledger, container_of(list_shift(&ledger->ghosts), struct member, ghost_link)->family);
+    }
+}
+
+uint32_t member_fellows(const struct member *member, struct member *const **fellows)
+{
+    const struct family *family = member->family;
+    uint32_t start = member->index;
+    uint32_t end = start;
+
+    while (start > 0 && family->members[start - 1]->object == member->object)
+        start--;
+    while (end < family->count && family->members[end]->object == member->object &&
+           family->members[end]->record)
+        end++;
+    *fellows = family->members + start;
+    return end - start;
+}

@@ -1,0 +1,10 @@
+/* Decides which members of a family are the same object. */
+#pragma once
+
+#include "daemon/ledger/family.h"
+
+/*
+ * Sets each member's `object` and `own_object`, to new numbers taken from `*serial`; points its
+ * `parent` at the member that describes the object; and puts the family in its settled order.
+ */
+void match_family(struct family *family, uint64_t *serial);

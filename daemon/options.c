@@ -1,0 +1,146 @@
+#include "daemon/options.h"
+
+#include "common/quantity.h"
+#include "daemon/log.h"
+#include "proto/address.h"
+
+#include <errno.h>
+#include <getopt.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#define DEFAULT_KEEP (30 * 86400 * NS_PER_S)
+#define DEFAULT_MAX_SIZE (UINT64_C(256) << 20)
+
+static const char help[] =
+    "Usage: vkmemd [--socket ADDRESS]... [--db PATH] [--keep DURATION]\n"
+    "              [--max-db-size SIZE]\n"
+    "\n"
+    "Collect GPU memory use from Vulkan programs, count shared memory once, and keep\n"
+    "its history. Runs in the foreground until SIGTERM.\n"
+    "\n"
+    "Options:\n"
+    "      --socket ADDRESS    listen on a path, or on @NAME; may be repeated\n"
+    "                          (default: systemd's sockets, else $VKMEM_SOCKET, else\n"
+    "                          " ADDRESS_DEFAULT_PATH " and " ADDRESS_DEFAULT_ABSTRACT ")\n"
+    "      --db PATH           the history database, or :memory: (default: history.db\n"
+    "                          in /var/lib/vkmem for root, else ~/.local/state/vkmem)\n"
+    "      --keep DURATION     how long to keep history (default: 30d)\n"
+    "      --max-db-size SIZE  how large the database may grow (default: 256M)\n"
+    "  -h, --help              show this help\n"
+    "      --version           show the version\n"
+    "\n"
+    "Example:\n"
+    "  vkmemd --socket @mine --db :memory: &\n"
+    "  VKMEM_SOCKET=@mine vkmemctl top\n";
+
+static const struct option long_options[] = {
+    {"socket", required_argument, NULL, 's'},
+    {"db", required_argument, NULL, 'd'},
+    {"keep", required_argument, NULL, 'k'},
+    {"max-db-size", required_argument, NULL, 'm'},
+    {"help", no_argument, NULL, 'h'},
+    {"version", no_argument, NULL, 'V'},
+    {0},
+};
+
+static bool options_add_socket(struct options *options, const char *text)
+{
+    struct address address;
+
+    if (address_parse(&address, text) < 0)
+        log_error("--socket '%s' is not a path or @NAME of 1 to 107 bytes", text);
+    else if (options->socket_count == ARRAY_SIZE(options->sockets))
+        log_error("at most %zu sockets may be given", ARRAY_SIZE(options->sockets));
+    else
+        return (options->sockets[options->socket_count++] = text) != NULL;
+    return false;
+}
+
+static bool options_take(struct options *options, int option, const char *word)
+{
+    struct history_options *history = &options->history;
+
+    switch (option) {
+    case 's':
+        return options_add_socket(options, optarg);
+    case 'd':
+        history->path = optarg;
+        if (optarg[0])
+            return true;
+        log_error("--db needs a path, or :memory:");
+        return false;
+    case 'k':
+        if (quantity_parse_duration(optarg, &history->keep) == 0 && history->keep > 0)
+            return true;
+        log_error("--keep '%s' is not a duration such as " QUANTITY_DURATION_FORMS, optarg);
+        return false;
+    case 'm':
+        if (quantity_parse_size(optarg, &history->max_size) == 0)
+            return true;
+        log_error("--max-db-size '%s' is not a size such as " QUANTITY_SIZE_FORMS, optarg);
+        return false;
+    case ':':
+        log_error("%s needs a value; see vkmemd --help", word);
+        return false;
+    default:
+        log_error("unknown option '%s'; see vkmemd --help", word);
+        return false;
+    }
+}
+
+enum options_result options_parse(struct options *options, int argc, char **argv)
+{
+    *options = (struct options){.history = {.keep = DEFAULT_KEEP, .max_size = DEFAULT_MAX_SIZE}};
+
+    for (;;) {
+        const char *word = argv[optind];
+        const int option = getopt_long(argc, argv, "+:h", long_options, NULL);
+        if (option == -1)
+            break;
+        if (option == 'h' || option == 'V') {
+            fputs(option == 'h' ? help : "vkmemd " VKMEM_VERSION "\n", stdout);
+            return OPTIONS_DONE;
+        }
+        if (!options_take(options, option, word))
+            return OPTIONS_WRONG;
+    }
+    if (optind == argc)
+        return OPTIONS_RUN;
+    log_error("unexpected argument '%s'; see vkmemd --help", argv[optind]);
+    return OPTIONS_WRONG;
+}
+
+static const char *variable(const char *name)
+{
+    const char *value = getenv(name);
+    return value && value[0] == '/' ? value : NULL;
+}
+
+int options_default_database(char path[PATH_MAX])
+{
+    const char *folder = variable("STATE_DIRECTORY");
+    const char *below = "";
+
+    if (!folder && geteuid() == 0)
+        folder = "/var/lib/vkmem";
+    else if (!folder && (folder = variable("XDG_STATE_HOME")))
+        below = "/vkmem";
+    else if (!folder && (folder = variable("HOME")))
+        below = "/.local/state/vkmem";
+    if (!folder || snprintf(path, PATH_MAX, "%s%s/history.db", folder, below) >= PATH_MAX) {
+        log_error("cannot tell where to keep history; give --db PATH, or --db :memory:");
+        return -ENOENT;
+    }
+
+    /* Opening the database reports a folder that could not be made. */
+    for (char *slash = strchr(path + 1, '/'); slash; slash = strchr(slash + 1, '/')) {
+        *slash = '\0';
+        mkdir(path, S_IRWXU | S_IRGRP | S_IXGRP);
+        *slash = '/';
+    }
+    return 0;
+}

@@ -1,0 +1,209 @@
+#include "daemon/query/events.h"
+
+#include <stdlib.h>
+
+enum {
+    USER_SUBSCRIPTIONS_MAX = 32,
+    UNREAD_MAX = 2 * 1024 * 1024, /* past this, events are counted as lost instead of queued */
+};
+
+struct subscription {
+    struct list link;
+    struct connection *connection;
+    uint32_t pid;
+    bool usage_only;
+    uint64_t lost;
+};
+
+void events_subscribe(struct query *query)
+{
+    const Wire__SubscribeRequest *request = query->request->subscribe;
+    struct connection *connection = query->connection;
+
+    const struct program *program = request->pid ? program_find(query->daemon, request->pid) : NULL;
+    if (program && !query_may_see(query, program->process.uid, request->pid))
+        return;
+    events_unsubscribe(connection);
+    if (connection->user->subscriptions == USER_SUBSCRIPTIONS_MAX) {
+        query_refuse(query, WIRE__STATUS__STATUS_BUSY,
+                     "this user already follows events on %d connections; close one",
+                     USER_SUBSCRIPTIONS_MAX);
+        return;
+    }
+
+    struct subscription *subscription = malloc(sizeof(*subscription));
+    if (!subscription) {
+        query->arena.failed = true;
+        return;
+    }
+    *subscription = (struct subscription){
+        .connection = connection, .pid = request->pid, .usage_only = request->usage_only};
+    list_append(&query->daemon->subscribers, &subscription->link);
+    connection->subscription = subscription;
+    connection->user->subscriptions++;
+}
+
+void events_unsubscribe(struct connection *connection)
+{
+    if (!connection->subscription)
+        return;
+    list_remove(&connection->subscription->link);
+    free(connection->subscription);
+    connection->subscription = NULL;
+    connection->user->subscriptions--;
+}
+
+static void subscription_queue(const struct subscription *subscription, Wire__Event *event)
+{
+    Wire__Reply reply = WIRE__REPLY__INIT;
+    reply.events = &event;
+    reply.n_events = 1;
+    connection_queue_reply(subscription->connection, &reply);
+}
+
+/* Returns whether there is room for an event, having owned up to any that were lost. */
+static bool subscription_catch_up(struct subscription *subscription, int64_t time)
+{
+    const struct connection *connection = subscription->connection;
+    if (connection->output_size - connection->output_sent > UNREAD_MAX)
+        return false;
+
+    if (subscription->lost) {
+        Wire__Event lost = WIRE__EVENT__INIT;
+        lost.kind = WIRE__EVENT_KIND__EVENT_KIND_LOST;
+        lost.time = time;
+        lost.heap = HEAP_UNKNOWN;
+        lost.count = subscription->lost;
+        subscription_queue(subscription, &lost);
+        subscription->lost = 0;
+    }
+    return true;
+}
+
+static bool subscription_wants(const struct subscription *subscription, const Wire__Event *event)
+{
+    if (event->kind == WIRE__EVENT_KIND__EVENT_KIND_USAGE)
+        return true;
+    return !subscription->usage_only && (!subscription->pid || subscription->pid == event->pid) &&
+           peer_may_see(&subscription->connection->peer, event->uid);
+}
+
+static void events_publish(const struct daemon *daemon, Wire__Event *event)
+{
+    list_for_each (struct subscription, subscription, &daemon->subscribers, link) {
+        if (!subscription_wants(subscription, event))
+            continue;
+        if (subscription_catch_up(subscription, event->time))
+            subscription_queue(subscription, event);
+        else
+            subscription->lost++;
+    }
+}
+
+static Wire__Event event_of(const struct program *program, const struct stake *stake,
+                            Wire__EventKind kind, uint64_t time)
+{
+    Wire__Event event = WIRE__EVENT__INIT;
+
+    event.kind = kind;
+    event.time = daemon_wall_time(program->daemon, time);
+    event.pid = program->process.pid;
+    event.uid = program->process.uid;
+    event.process = (char *)program->name;
+    event.gpu = stake->gpu->id;
+    event.heap = HEAP_UNKNOWN;
+    event.rss = stake->rss.value;
+    event.gpu_used = stake->gpu->used.value;
+    return event;
+}
+
+#define KIND(name) WIRE__EVENT_KIND__EVENT_KIND_##name
+
+static Wire__EventKind event_kind(const struct record *record, enum record_event event)
+{
+    const bool added = event == RECORD_ADDED;
+
+    if (event == RECORD_EXPORTED)
+        return KIND(EXPORT);
+    if (record->kind == RECORD_DEVICE)
+        return added ? KIND(DEVICE_CREATED) : KIND(DEVICE_DESTROYED);
+    if (record->kind == RECORD_NAME)
+        return added ? KIND(NAME) : KIND(UNKNOWN);
+    if ((record->flags & OBJECT_COUNTED) && (record->flags & OBJECT_IMPORTED))
+        return added ? KIND(IMPORT) : KIND(UNIMPORT);
+    if (record->flags & OBJECT_COUNTED)
+        return added ? KIND(ALLOCATE) : KIND(FREE);
+    if (record->flags & OBJECT_MAPPED)
+        return added ? KIND(BIND) : KIND(UNBIND);
+    return KIND(UNKNOWN);
+}
+
+void events_on_record(struct daemon *daemon, const struct record *record, enum record_event event,
+                      uint64_t time)
+{
+    const Wire__EventKind kind = event_kind(record, event);
+    if (kind == KIND(UNKNOWN))
+        return;
+
+    Wire__Event out =
+        event_of(program_of(record->device->process), record->device->stake, kind, time);
+    out.type = record->type;
+    out.handle = record->handle;
+    out.name = (char *)record_name(record);
+    out.size = record->flags & OBJECT_COUNTED ? record->size : record->extent;
+    out.address = record->address;
+    out.internal = (record->flags & OBJECT_INTERNAL) != 0;
+    out.leaked = (record->flags & OBJECT_LEAKED) != 0;
+    if (record->flags & OBJECT_COUNTED)
+        out.heap = record->heap; // NOLINT(bugprone-signed-char-misuse): it is a number
+    events_publish(daemon, &out);
+}
+
+void events_on_failure(struct daemon *daemon, const struct program *program,
+                       const struct change *failure)
+{
+    const struct device *device = process_find_device(&program->process, failure->device);
+    if (!device)
+        return;
+
+    Wire__Event out = event_of(program, device->stake, KIND(FAILED), failure->time);
+    out.type = failure->type;
+    out.heap = failure->heap; // NOLINT(bugprone-signed-char-misuse): it is a number
+    out.size = failure->size;
+    out.count = failure->count;
+    events_publish(daemon, &out);
+}
+
+void events_on_summary(struct daemon *daemon, const struct program *program,
+                       const struct change *summary)
+{
+    const struct process *process = &program->process;
+    if (!process->stakes || summary->summary->totals.folded <= process->totals.folded)
+        return;
+
+    Wire__Event out = event_of(program, process->stakes, KIND(FOLDED), summary->time);
+    out.count = summary->summary->totals.folded - process->totals.folded;
+    out.size = summary->summary->spike;
+    events_publish(daemon, &out);
+}
+
+void events_finish_round(struct daemon *daemon)
+{
+    const int64_t now = (int64_t)clock_ns(CLOCK_REALTIME);
+
+    list_for_each (struct gpu, gpu, &daemon->ledger.gpus, link) {
+        if (gpu->used.value == gpu->announced)
+            continue;
+        Wire__Event out = WIRE__EVENT__INIT;
+        out.kind = KIND(USAGE);
+        out.time = daemon_wall_time(daemon, daemon->applied_until);
+        out.gpu = gpu->id;
+        out.heap = HEAP_UNKNOWN;
+        out.gpu_used = gpu->announced = gpu->used.value;
+        events_publish(daemon, &out);
+    }
+    list_for_each (struct subscription, subscription, &daemon->subscribers, link) {
+        subscription_catch_up(subscription, now);
+        connection_flush(subscription->connection);
+    }
+}

@@ -1,0 +1,6 @@
+/* A snapshot's totals by user or unit, with what is shared inside a group counted once. */
+#pragma once
+
+#include "daemon/query/query.h"
+
+void grouping_fill(struct query *query, Wire__Snapshot *snapshot);

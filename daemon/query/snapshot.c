@@ -1,0 +1,173 @@
+#include "daemon/query/snapshot.h"
+
+#include "daemon/intake/program.h"
+#include "daemon/query/grouping.h"
+
+static void snapshot_fill_gpu(struct query *query, Wire__Gpu *out, struct gpu *gpu)
+{
+    out->id = gpu->id;
+    out->name = gpu->info.name;
+    out->driver = gpu->info.driver;
+    out->uuid = (ProtobufCBinaryData){UUID_SIZE, gpu->info.uuid};
+    out->used = gpu->used.value;
+    out->allocations = gpu->allocations;
+    out->failures = gpu->failures;
+    out->heaps = arena_messages(&query->arena, &wire__heap__descriptor, gpu->info.heap_count);
+    for (uint32_t i = 0; out->heaps && i < gpu->info.heap_count; i++) {
+        Wire__Heap *heap = out->heaps[out->n_heaps++];
+        heap->index = i;
+        heap->size = gpu->info.heaps[i].size;
+        heap->device_local = gpu->info.heaps[i].device_local;
+        heap->used = gpu->heaps[i].value;
+    }
+}
+
+void usage_add_stake(Wire__Usage *usage, const struct process *process, const struct stake *stake)
+{
+    usage->rss += stake->rss.value;
+    usage->pss += stake->pss;
+    usage->shared += stake->shared;
+    usage->shareable_pss += stake->shareable_pss;
+    usage->estimated += stake->estimated;
+    if (process->internal_known)
+        usage->internal = (usage->internal < 0 ? 0 : usage->internal) + (int64_t)stake->internal;
+}
+
+Wire__Usage *usage_new(struct arena *arena)
+{
+    Wire__Usage *usage = arena_message(arena, &wire__usage__descriptor);
+    if (usage)
+        usage->internal = -1;
+    return usage;
+}
+
+/* A process shows on the GPUs where it has a device or memory. */
+static bool stake_is_current(const struct process *process, const struct stake *stake)
+{
+    list_for_each (struct device, device, &process->devices, link)
+        if (device->stake == stake)
+            return true;
+    return stake->rss.value || stake->pss;
+}
+
+static void snapshot_fill_usage(struct query *query, Wire__Process *out,
+                                const struct process *process)
+{
+    size_t count = 0;
+    for (const struct stake *stake = process->stakes; stake; stake = stake->next)
+        count++;
+    out->usage = usage_new(&query->arena);
+    out->gpus = arena_messages(&query->arena, &wire__gpu_usage__descriptor, count);
+
+    for (const struct stake *stake = process->stakes; stake; stake = stake->next) {
+        Wire__Usage *usage = usage_new(&query->arena);
+        if (!out->usage || !out->gpus || !usage || !stake_is_current(process, stake))
+            continue;
+        usage_add_stake(usage, process, stake);
+        usage_add_stake(out->usage, process, stake);
+        out->gpus[out->n_gpus]->gpu = stake->gpu->id;
+        out->gpus[out->n_gpus++]->usage = usage;
+    }
+}
+
+static void snapshot_fill_devices(struct query *query, Wire__Process *out,
+                                  const struct process *process)
+{
+    out->devices =
+        arena_messages(&query->arena, &wire__device__descriptor, list_length(&process->devices));
+    if (!out->devices)
+        return;
+    list_for_each (struct device, device, &process->devices, link) {
+        Wire__Device *described = out->devices[out->n_devices++];
+        described->gpu = device->stake->gpu->id;
+        described->source = device->traits.driver_source ? "driver" : "api";
+        described->addresses = device->traits.addresses;
+        /* Only its own user needs this, and another's could swell everyone's replies with it. */
+        if (process->uid == query->connection->peer.uid)
+            described->source_reason = device->traits.source_reason;
+    }
+}
+
+static void snapshot_fill_process(struct query *query, Wire__Process *out, struct program *program)
+{
+    const struct process *process = &program->process;
+
+    out->pid = process->pid;
+    out->uid = process->uid;
+    out->name = program->name;
+    out->unit = program->unit;
+    out->application = program->application;
+    out->engine = program->engine;
+    out->source = (char *)program_source(program);
+    out->started = daemon_wall_time(query->daemon, program->started);
+    out->peak = process->totals.peak;
+    out->failures = process->totals.failures;
+    out->allocations = process->totals.allocations;
+    out->folded = process->totals.folded;
+    out->leaked = process->totals.leaked;
+    out->incomplete = process->totals.incomplete || user_is_refused(program->user);
+    snapshot_fill_usage(query, out, process);
+    snapshot_fill_devices(query, out, process);
+}
+
+static Wire__Health *snapshot_health(struct query *query)
+{
+    const struct daemon *daemon = query->daemon;
+    const struct history_status history = history_status(daemon->history);
+    Wire__Health *health = arena_message(&query->arena, &wire__health__descriptor);
+    if (!health)
+        return NULL;
+
+    health->version = VKMEM_VERSION;
+    health->started = daemon->started;
+    health->connections = daemon->server.connection_count;
+    health->records =
+        daemon->ledger.quota.used[RESOURCE_OBJECTS] + daemon->ledger.quota.used[RESOURCE_BINDINGS];
+    health->events = daemon->events;
+    health->refusals = daemon->refusals;
+    health->protocol_errors = daemon->protocol_errors;
+    health->history_fault = (char *)history.fault;
+    health->history_bytes = history.bytes;
+    return health;
+}
+
+static bool any_user_is_refused(const struct hash *users)
+{
+    for (size_t bucket = 0; bucket <= users->mask; bucket++)
+        hash_for_each_match (struct user, user, users, bucket, node)
+            if (user_is_refused(user))
+                return true;
+    return false;
+}
+
+void snapshot_answer(struct query *query)
+{
+    const struct ledger *ledger = &query->daemon->ledger;
+    struct arena *arena = &query->arena;
+    Wire__Snapshot *snapshot = arena_message(arena, &wire__snapshot__descriptor);
+    if (!snapshot)
+        return;
+    snapshot->gpus = arena_messages(arena, &wire__gpu__descriptor, list_length(&ledger->gpus));
+    snapshot->processes =
+        arena_messages(arena, &wire__process__descriptor, list_length(&ledger->processes));
+    if (!snapshot->gpus || !snapshot->processes)
+        return;
+
+    snapshot->time = (int64_t)clock_ns(CLOCK_REALTIME);
+    snapshot->used = ledger->used.value;
+    snapshot->health = snapshot_health(query);
+    snapshot->incomplete = any_user_is_refused(&query->daemon->server.users);
+    list_for_each (struct gpu, gpu, &ledger->gpus, link)
+        if (gpu->seen)
+            snapshot_fill_gpu(query, snapshot->gpus[snapshot->n_gpus++], gpu);
+    list_for_each (struct process, process, &ledger->processes, link) {
+        if (list_is_empty(&process->devices))
+            continue;
+        snapshot_fill_process(query, snapshot->processes[snapshot->n_processes++],
+                              program_of(process));
+        snapshot->incomplete |= process->totals.incomplete;
+    }
+    if (query->request->snapshot->by != WIRE__GROUPING__GROUPING_NONE)
+        grouping_fill(query, snapshot);
+    query->reply.snapshot = snapshot;
+}

@@ -1,0 +1,302 @@
+#include "daemon/server/connection.h"
+
+#include "daemon/intake/program.h"
+#include "daemon/log.h"
+#include "daemon/query/query.h"
+#include "proto/arena.h"
+#include "proto/frame.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+enum {
+    READ_SIZE = 64 * 1024,
+    USER_READ_SHARE_MS = 10,
+    USER_UNSENT_MAX = 128 * 1024 * 1024,
+};
+
+static void connection_on_poll(uv_poll_t *poll, int status, int events);
+
+static void connection_watch(struct connection *connection)
+{
+    const int events = UV_READABLE | (connection->output_size ? UV_WRITABLE : 0);
+    uv_poll_start(&connection->poll, events, connection_on_poll);
+}
+
+struct connection *connection_new(struct daemon *daemon, int fd, const struct peer *peer)
+{
+    struct server *server = &daemon->server;
+    struct user *user = users_obtain(&server->users, peer->uid);
+    struct connection *connection = user ? calloc(1, sizeof(*connection)) : NULL;
+    if (!connection || uv_poll_init(daemon->loop, &connection->poll, fd) < 0) {
+        free(connection);
+        close(fd);
+        return NULL;
+    }
+
+    connection->daemon = daemon;
+    connection->serial = server->accepted++;
+    connection->fd = fd;
+    connection->peer = *peer;
+    connection->user = user;
+    list_init(&connection->query_link);
+    list_append(&server->connections, &connection->link);
+    server->connection_count++;
+    user->descriptors++;
+    connection_watch(connection);
+    return connection;
+}
+
+void connection_end(struct connection *connection)
+{
+    if (connection->ended)
+        return;
+    connection->ended = true;
+    list_remove(&connection->link);
+    list_append(&connection->daemon->server.ended, &connection->link);
+    /* This also wakes the loop, should it be about to sleep. */
+    shutdown(connection->fd, SHUT_RDWR);
+}
+
+static void connection_on_closed(uv_handle_t *handle)
+{
+    free(container_of(handle, struct connection, poll));
+}
+
+static void connection_drop_output(struct connection *connection)
+{
+    connection->user->unsent -= connection->output_capacity;
+    free(connection->output);
+    connection->output = NULL;
+    connection->output_sent = connection->output_size = connection->output_capacity = 0;
+}
+
+void connection_free(struct connection *connection)
+{
+    query_forget(connection);
+    connection_drop_output(connection);
+    free(connection->partial);
+    list_remove(&connection->link);
+    connection->daemon->server.connection_count--;
+    connection->user->descriptors--;
+    uv_close((uv_handle_t *)&connection->poll, connection_on_closed);
+    close(connection->fd);
+}
+
+/* Room for `size` more bytes of output; or NULL, with the connection ended. */
+static uint8_t *connection_reserve(struct connection *connection, size_t size)
+{
+    if (connection->ended)
+        return NULL;
+    if (connection->output_sent && size > connection->output_capacity - connection->output_size) {
+        connection->output_size -= connection->output_sent;
+        memmove(connection->output, connection->output + connection->output_sent,
+                connection->output_size);
+        connection->output_sent = 0;
+    }
+    if (size > connection->output_capacity - connection->output_size) {
+        const size_t growth = size + connection->output_capacity / 2;
+        uint8_t *output = connection->user->unsent + growth <= USER_UNSENT_MAX
+                              ? realloc(connection->output, connection->output_capacity + growth)
+                              : NULL;
+        if (!output) {
+            log_limited("closed a connection of uid %" PRIu32 ": too many unread replies",
+                        connection->peer.uid);
+            connection->daemon->refusals++;
+            connection_end(connection);
+            return NULL;
+        }
+        connection->output = output;
+        connection->output_capacity += growth;
+        connection->user->unsent += growth;
+    }
+    connection->output_size += size;
+    return connection->output + connection->output_size - size;
+}
+
+void connection_queue(struct connection *connection, const uint8_t *frame, size_t size)
+{
+    uint8_t *out = connection_reserve(connection, size);
+    if (out)
+        memcpy(out, frame, size);
+}
+
+void connection_queue_reply(struct connection *connection, const Wire__Reply *reply)
+{
+    uint8_t *out = connection_reserve(connection, frame_size(&reply->base));
+    if (out)
+        frame_pack(&reply->base, out);
+}
+
+void connection_flush(struct connection *connection)
+{
+    if (connection->ended || !connection->output_size)
+        return;
+    const ssize_t sent =
+        send(connection->fd, connection->output + connection->output_sent,
+             connection->output_size - connection->output_sent, MSG_DONTWAIT | MSG_NOSIGNAL);
+    if (sent < 0 && errno != EAGAIN && errno != EINTR) {
+        connection_end(connection);
+        return;
+    }
+    connection->output_sent += sent > 0 ? (size_t)sent : 0;
+    if (connection->output_sent == connection->output_size)
+        connection_drop_output(connection);
+    connection_watch(connection);
+}
+
+static void connection_reject(struct connection *connection, const char *fault)
+{
+    log_limited("closed the connection of pid %" PRIu32 " (uid %" PRIu32 "): %s",
+                connection->peer.pid, connection->peer.uid, fault);
+    connection->daemon->protocol_errors++;
+    connection_end(connection);
+}
+
+/* These return NULL, or what is wrong. */
+
+static const char *connection_greet(struct connection *connection, const Wire__Hello *hello)
+{
+    static char fault[128];
+
+    if (hello->version == 0 || hello->version > PROTOCOL_VERSION) {
+        snprintf(fault, sizeof(fault),
+                 "unknown protocol version %" PRIu32 "; this vkmemd speaks up to %d",
+                 hello->version, PROTOCOL_VERSION);
+        if (!hello->program)
+            query_fail(connection, 0, WIRE__STATUS__STATUS_UNSUPPORTED, fault);
+        return fault;
+    }
+    connection->greeted = true;
+    if (hello->program && program_attach(connection, hello->program) < 0)
+        connection_end(connection);
+    return NULL;
+}
+
+static const char *connection_take_frame(struct connection *connection, struct arena *arena,
+                                         const uint8_t *frame, size_t size)
+{
+    const Wire__Message *message = arena_unpack(
+        arena, &wire__message__descriptor, frame + FRAME_HEADER_SIZE, size - FRAME_HEADER_SIZE);
+    if (!message)
+        return "a malformed frame";
+
+    const Wire__Message__BodyCase expected = !connection->greeted  ? WIRE__MESSAGE__BODY_HELLO
+                                             : connection->program ? WIRE__MESSAGE__BODY_BATCH
+                                                                   : WIRE__MESSAGE__BODY_REQUEST;
+    if (message->body_case != expected)
+        return connection->greeted ? "an unexpected message" : "its first message is not a Hello";
+    if (expected == WIRE__MESSAGE__BODY_HELLO)
+        return connection_greet(connection, message->hello);
+    if (expected == WIRE__MESSAGE__BODY_BATCH)
+        return program_take_batch(connection->program, message->batch);
+    query_take(connection, message->request);
+    return NULL;
+}
+
+/* Handles the whole frames in `bytes`, and keeps the rest for later. */
+static const char *connection_take_bytes(struct connection *connection, const uint8_t *bytes,
+                                         size_t available)
+{
+    struct arena arena = {0};
+    const char *fault = NULL;
+    ssize_t size = 0;
+
+    while (!fault && !connection->ended &&
+           (size = frame_measure(bytes, available, FRAME_MESSAGE_MAX)) > 0) {
+        fault = connection_take_frame(connection, &arena, bytes, (size_t)size);
+        arena_reset(&arena);
+        bytes += size;
+        available -= (size_t)size;
+    }
+    arena_clear(&arena);
+    if (size < 0)
+        return "a frame larger than the limit of 32 KiB";
+    if (fault || connection->ended)
+        return fault;
+
+    free(connection->partial);
+    connection->partial = available ? malloc(available) : NULL;
+    connection->partial_size = connection->partial ? available : 0;
+    if (connection->partial)
+        memcpy(connection->partial, bytes, available);
+    return available && !connection->partial ? "the daemon is out of memory" : NULL;
+}
+
+/* Returns whether there may be more to read. */
+static bool connection_read_once(struct connection *connection)
+{
+    /* On the stack: a Hello has an older connection read from inside this one's turn. */
+    uint8_t buffer[FRAME_HEADER_SIZE + FRAME_MESSAGE_MAX + READ_SIZE];
+    const size_t kept = connection->partial_size;
+
+    if (connection->ended)
+        return false;
+    const ssize_t got = recv(connection->fd, buffer + kept, READ_SIZE, MSG_DONTWAIT);
+    if (got < 0 && (errno == EAGAIN || errno == EINTR))
+        return false;
+
+    const char *fault = kept ? "it ended in the middle of a frame" : NULL;
+    if (got > 0) {
+        if (kept)
+            memcpy(buffer, connection->partial, kept);
+        fault = connection_take_bytes(connection, buffer, kept + (size_t)got);
+    }
+    if (fault)
+        connection_reject(connection, fault);
+    else if (got <= 0)
+        connection_end(connection);
+    return !connection->ended;
+}
+
+void connection_read(struct connection *connection)
+{
+    struct daemon *daemon = connection->daemon;
+    struct user *user = connection->user;
+
+    if (user->turn != daemon->server.turn) {
+        user->turn = daemon->server.turn;
+        user->read_ns = 0;
+    }
+    uint64_t last = clock_ns(CLOCK_MONOTONIC);
+    for (bool more = true; more;) {
+        /* What is left stays readable, and comes up again in the next turn. */
+        if (user->read_ns > USER_READ_SHARE_MS * NS_PER_MS) {
+            user->behind_in_turn = user->turn;
+            return;
+        }
+        more = connection_read_once(connection);
+        if (sequencer_is_full(&daemon->sequencer))
+            daemon_release(daemon, 0);
+        const uint64_t now = clock_ns(CLOCK_MONOTONIC);
+        user->read_ns += now - last;
+        last = now;
+    }
+}
+
+void connection_drain(struct connection *connection)
+{
+    shutdown(connection->fd, SHUT_RD);
+    while (connection_read_once(connection))
+        continue;
+}
+
+static void connection_on_poll(uv_poll_t *poll, int status, int events)
+{
+    struct connection *connection = container_of(poll, struct connection, poll);
+
+    if (status < 0) {
+        /* libuv has stopped watching it. */
+        connection_drain(connection);
+        connection_end(connection);
+        return;
+    }
+    if (events & UV_WRITABLE)
+        connection_flush(connection);
+    if (events & UV_READABLE)
+        connection_read(connection);
+}

@@ -1,0 +1,19 @@
+/* Talking to systemd. Without it, all of this does nothing. */
+#pragma once
+
+#include "daemon/daemon.h"
+
+struct service {
+    struct daemon *daemon;
+    uv_timer_t watchdog;
+    uv_prepare_t turn;
+    uint64_t status_at;
+    char status[512];
+};
+
+/* The sockets that systemd has passed are `count` descriptors from `*first`. */
+uint32_t service_passed_sockets(int *first);
+
+/* Says that the daemon is ready, and from then on that it is alive and what it holds. */
+void service_start(struct service *service, struct daemon *daemon);
+void service_stop(struct service *service);
