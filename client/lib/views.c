@@ -12,18 +12,18 @@ enum {
 
 /* Defines vkmem_HANDLE_NAME(). */
 #define VIEW_FIELD(handle, message, type, name, field)                                             \
-    type vkmem_##handle##_##name(const struct vkmem_##handle *handle)                              \
+    type vkmem_##handle##_##name(const struct vkmem_##handle *view)                                \
     {                                                                                              \
-        return ((const Wire__##message *)(handle))->field;                                         \
+        return ((const Wire__##message *)view)->field;                                             \
     }
 
 /* Defines vkmem_HANDLE_ITEM_count() and vkmem_HANDLE_ITEM(). */
 #define VIEW_LIST(handle, message, item, field)                                                    \
     VIEW_FIELD(handle, message, size_t, item##_count, n_##field)                                   \
-    const struct vkmem_##item *vkmem_##handle##_##item(const struct vkmem_##handle *handle,        \
+    const struct vkmem_##item *vkmem_##handle##_##item(const struct vkmem_##handle *view,          \
                                                        size_t index)                               \
     {                                                                                              \
-        const Wire__##message *list = (const Wire__##message *)(handle);                           \
+        const Wire__##message *list = (const Wire__##message *)view;                               \
         return index < list->n_##field ? (const void *)list->field[index] : NULL;                  \
     }
 
