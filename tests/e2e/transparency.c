@@ -57,6 +57,24 @@ static void program_may_enable_both_reports_itself(void **state)
     assert_contains(events, "event unbind");
 }
 
+static const char *witness_two_devices(const char *variable)
+{
+    struct process *actor = process_start_vulkan(
+        variable, ACTOR, "device messenger bindings", "allocate a 1M", "device sibling",
+        "allocate b 2M", "buffer c 4K b 0", "free c", "free b", "destroy", "free a");
+    assert_status(actor, 0);
+    return lines_with(process_output(actor), "event ");
+}
+
+static void messenger_hears_only_of_the_device_that_enabled_the_feature(void **state)
+{
+    if (!driver_current()->reports)
+        driver_use("test");
+    const char *with = witness_two_devices("VKMEM_DEBUG=");
+    assert_contains(with, "event bind type=8 size=1048576");
+    assert_string_equal(with, witness_two_devices("VKMEM_DISABLE=1"));
+}
+
 static void draws_submits_and_presents_are_not_hooked(void **state)
 {
     static const char *const functions[] = {
@@ -90,6 +108,7 @@ int main(void)
         HARNESS_TEST(messenger_gets_the_bindings_that_it_asked_for),
         HARNESS_TEST(messenger_of_a_program_without_the_feature_gets_no_more_and_no_less),
         HARNESS_TEST(program_may_enable_both_reports_itself),
+        HARNESS_TEST(messenger_hears_only_of_the_device_that_enabled_the_feature),
         HARNESS_TEST(draws_submits_and_presents_are_not_hooked),
         HARNESS_TEST(functions_that_the_driver_lacks_stay_missing),
     };

@@ -7,7 +7,7 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
-#define OWN_PAIRS 16
+#define OWN_PAIRS 128 /* enough to take every number that a library may have had */
 #define SIGNAL_GRACE_MS 50
 
 static int own_pairs[OWN_PAIRS][2];
