@@ -1,0 +1,12 @@
+# These build the product themselves, as a user would, so a sanitized tree has nothing to add.
+if(VKMEM_SANITIZE)
+  return()
+endif()
+
+foreach(test packages systemd prefix)
+  add_test(NAME service_${test} COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/test_${test}.sh
+           ${PROJECT_BINARY_DIR})
+  set_tests_properties(service_${test} PROPERTIES LABELS service SKIP_RETURN_CODE 77 TIMEOUT 1200)
+endforeach()
+set_tests_properties(service_packages PROPERTIES FIXTURES_SETUP packages)
+set_tests_properties(service_systemd PROPERTIES FIXTURES_REQUIRED packages)

@@ -1,0 +1,241 @@
+#!/bin/bash
+# The life of the packages under a real systemd. Each test builds on those before it.
+# shellcheck source=tests/service/support.sh
+. /srv/support.sh
+[[ $(systemd-detect-virt --container) == systemd-nspawn ]] || fail "only test_systemd.sh may run this"
+
+as() {
+    setpriv --reuid="$1" --regid="$1" --init-groups env -i PATH="$PATH" "${@:2}"
+}
+
+# start UNIT USER COMMAND...: a program in a unit of its own, with no variable of ours set.
+start() {
+    systemd-run --quiet --collect --service-type=exec --unit="$1" --uid="$2" "${@:3}"
+}
+
+pid_of() {
+    systemctl show --property=MainPID --value "$1"
+}
+
+top_shows() {
+    eventually satisfies "$1" as bob vkmemctl top --json "${@:2}"
+}
+
+# The totals while the game alone runs.
+only_the_game_shows() {
+    top_shows ".used == 8 * MiB and [.processes[].pid] == [$game]"
+}
+
+apt_get() {
+    apt-get -qq --yes "$@" >/tmp/apt.log 2>&1 || { cat /tmp/apt.log && return 1; }
+}
+
+hold='sleep 600000'
+
+installing_starts_the_service() {
+    apt_get install /srv/*.deb
+    systemctl is-active --quiet vkmemd.socket
+    systemctl is-enabled --quiet vkmemd.socket
+    eventually systemctl is-active --quiet vkmemd.service
+    refute systemctl is-active --quiet vkmem-exporter.service
+    refute systemctl is-enabled --quiet vkmem-exporter.service
+    eventually prints . systemctl show --property=StatusText --value vkmemd
+}
+
+the_daemon_has_no_privilege_and_no_network() {
+    local daemon
+    daemon=$(pid_of vkmemd)
+    prints '^vkmem$' ps -o user= -p "$daemon"
+    prints '^CapBnd:\s0+$' cat "/proc/$daemon/status"
+    prints '^Seccomp:\s2$' cat "/proc/$daemon/status"
+    [[ $(readlink "/proc/$daemon/ns/net") != "$(readlink /proc/1/ns/net)" ]]
+    prints '^vkmem vkmem 750$' stat --format='%U %G %a' /var/lib/vkmem
+    systemd-analyze security --threshold=15 vkmemd.service | tail -n 1
+    systemd-analyze security --threshold=15 vkmem-exporter.service | tail -n 1
+}
+
+a_users_program_shows_with_no_variable_set() {
+    start game alice /srv/actor 'allocate a 8M' 'name a Secret map' "$hold"
+    game=$(pid_of game)
+    top_shows "process($game) | .rss == 8 * MiB and .uid == $(id -u alice) and .unit == \"game.service\""
+}
+
+doctor_and_run_work_for_any_user() {
+    as bob vkmemctl doctor
+    satisfies '.peak == 2 * MiB' as bob vkmemctl run --report - -- \
+        sh -c "/srv/actor 'allocate a 2M' >/dev/null" 2>/dev/null
+}
+
+a_second_user_sees_totals_but_not_objects_or_history() {
+    usermod --append --groups vkmem admin
+    eventually prints 'Secret map' as alice vkmemctl objects "$game"
+    prints 'Secret map' as admin vkmemctl objects "$game"
+    refute as bob vkmemctl objects "$game"
+    satisfies "[.runs[].uid] | unique == [$(id -u bob)]" as bob vkmemctl history --json
+    satisfies "any(.runs[]; .pid == $game)" as admin vkmemctl history --json
+    refute as bob cat /var/lib/vkmem/history.db
+    prints '^ok$' as admin sqlite3 -readonly /var/lib/vkmem/history.db 'PRAGMA integrity_check'
+}
+
+sharing_within_a_unit_or_user_counts_once() {
+    start studio alice sh -c "/srv/actor 'import a /tmp/frame' '$hold' &
+        exec /srv/actor 'allocate a 6M exportable' 'export a /tmp/frame' '$hold'"
+    top_shows '[.processes[] | select(.unit == "studio.service").rss] == [6 * MiB, 6 * MiB]'
+    top_shows '[.groups[] | [.unit, .rss]] | sort ==
+        [["game.service", 8 * MiB], ["studio.service", 6 * MiB]]' --by unit
+    top_shows "[.groups[] | [.uid, .rss]] == [[$(id -u alice), 14 * MiB]]" --by user
+    systemctl stop studio
+    only_the_game_shows
+}
+
+a_32_bit_program_shows() {
+    if /srv/actor32 --help >/dev/null 2>&1; then
+        start old alice /srv/actor32 'allocate a 5M' "$hold"
+    else
+        echo "This kernel runs no i386 programs, so this one is emulated."
+        # An emulated 32-bit readdir() overflows on most file systems, but not on /run.
+        cp -r /usr/share/vulkan /run/vulkan
+        start old alice --property=BindPaths=/run/vulkan:/usr/share/vulkan \
+            qemu-i386 /srv/actor32 'allocate a 5M' "$hold"
+    fi
+    top_shows "process($(pid_of old)).rss == 5 * MiB"
+    grep -q i386-linux-gnu/libVkLayer_vkmem.so "/proc/$(pid_of old)/maps"
+    systemctl kill --signal=KILL old
+    only_the_game_shows
+}
+
+a_process_in_another_pid_namespace_shows_under_our_pid() {
+    start boxed root unshare --pid --fork --kill-child /srv/actor 'allocate a 3M' "$hold"
+    eventually pgrep --parent "$(pid_of boxed)"
+    local pid
+    pid=$(pgrep --parent "$(pid_of boxed)")
+    prints "^NSpid:\s$pid\s1$" cat "/proc/$pid/status"
+    top_shows "process($pid) | .rss == 3 * MiB and .unit == \"boxed.service\""
+    systemctl kill --signal=KILL boxed
+    only_the_game_shows
+}
+
+# As in Steam's container, where a user namespace also hides that the listener is root's.
+a_sandbox_with_its_own_run_reaches_the_abstract_address() {
+    start steam alice unshare --map-root-user --mount sh -c \
+        "mount -t tmpfs tmpfs /run && exec /srv/actor 'allocate a 4M' '$hold'"
+    top_shows "process($(pid_of steam)) | .rss == 4 * MiB and .uid == $(id -u alice)"
+    refute nsenter --target "$(pid_of steam)" --mount test -e /run/vkmem
+    systemctl stop steam
+    only_the_game_shows
+}
+
+past_runs() {
+    vkmemctl history --json | jq -c '[.runs[] | [.pid, .started, .ended, .peak]] | sort'
+}
+
+# survives COMMAND...: a new daemon follows, with the same totals and the same runs.
+survives() {
+    local before daemon
+    before=$(past_runs)
+    daemon=$(pid_of vkmemd)
+    "$@"
+    eventually refute kill -0 "$daemon"
+    only_the_game_shows
+    eventually satisfies ". == $before" past_runs
+    prints '^ok$' as vkmem sqlite3 -readonly /var/lib/vkmem/history.db 'PRAGMA integrity_check'
+}
+
+totals_and_history_survive_a_restart() {
+    survives systemctl restart vkmemd
+}
+
+totals_and_history_survive_kill_9() {
+    survives kill -9 "$(pid_of vkmemd)"
+}
+
+the_watchdog_replaces_a_stuck_daemon_and_spares_a_sound_one() {
+    systemctl is-active --quiet vkmemd
+    mkdir -p /run/systemd/system/vkmemd.service.d
+    printf '[Service]\nWatchdogSec=3\nWatchdogSignal=KILL\n' \
+        >/run/systemd/system/vkmemd.service.d/quick.conf
+    systemctl daemon-reload
+    survives systemctl restart vkmemd
+
+    local daemon first
+    daemon=$(pid_of vkmemd)
+    first=$(systemctl show --property=WatchdogTimestampMonotonic vkmemd)
+    eventually refute prints "^$first$" systemctl show --property=WatchdogTimestampMonotonic vkmemd
+    [[ $(pid_of vkmemd) == "$daemon" ]]
+    survives kill -STOP "$daemon"
+
+    rm -r /run/systemd/system/vkmemd.service.d
+    systemctl daemon-reload
+    survives systemctl restart vkmemd
+}
+
+while_one_user_floods_anothers_top_answers_and_is_right() {
+    local daemon
+    daemon=$(pid_of vkmemd)
+    start flood mallory /srv/flood 120
+    top_shows '.incomplete'
+    start late alice /srv/actor 'allocate a 2M' "$hold"
+    top_shows "process($(pid_of late)).rss == 2 * MiB"
+    for _ in {1..20}; do
+        satisfies "[.processes[] | select(.uid == $(id -u alice)) | [.rss, .pss, .incomplete]] |
+            sort == [[2 * MiB, 2 * MiB, false], [8 * MiB, 8 * MiB, false]]" as bob vkmemctl top --json
+    done
+    systemctl is-active --quiet flood
+    systemctl stop flood late
+    only_the_game_shows
+    [[ $(pid_of vkmemd) == "$daemon" ]]
+}
+
+the_exporter_serves_once_enabled() {
+    systemctl enable --quiet --now vkmem-exporter
+    eventually prints '^vkmem_used_bytes\{.*\} 8388608$' curl --silent http://127.0.0.1:9842/metrics
+}
+
+an_upgrade_keeps_running_programs_and_history() {
+    survives apt_get install --reinstall /srv/*.deb
+    systemctl is-active --quiet vkmem-exporter
+}
+
+removal_keeps_the_history_and_nothing_else() {
+    local before
+    before=$(past_runs)
+    apt_get remove "${packages[@]}"
+    refute pgrep -x 'vkmemd|vkmemctl'
+    refute test -e /run/vkmem/vkmemd.sock
+    refute prints . find /usr /lib/ -iname '*vkmem*'
+    kill -0 "$game"
+    prints '^ok' as alice /srv/actor 'allocate a 1M'
+
+    apt_get install /srv/*.deb
+    only_the_game_shows
+    eventually satisfies ". == $before" past_runs
+}
+
+purging_deletes_the_history() {
+    apt_get purge "${packages[@]}"
+    refute prints . find /etc /usr /lib/ /var/lib -iname '*vkmem*'
+    refute prints vkmem systemctl list-units --all --no-legend
+}
+
+packages=(vkmem vkmem-layer vkmem-layer:i386 libvkmem1 libvkmem-dev)
+for user in alice bob mallory admin; do
+    useradd --user-group "$user"
+done
+run_tests \
+    installing_starts_the_service \
+    the_daemon_has_no_privilege_and_no_network \
+    a_users_program_shows_with_no_variable_set \
+    doctor_and_run_work_for_any_user \
+    a_second_user_sees_totals_but_not_objects_or_history \
+    sharing_within_a_unit_or_user_counts_once \
+    a_32_bit_program_shows \
+    a_process_in_another_pid_namespace_shows_under_our_pid \
+    a_sandbox_with_its_own_run_reaches_the_abstract_address \
+    totals_and_history_survive_a_restart \
+    totals_and_history_survive_kill_9 \
+    the_watchdog_replaces_a_stuck_daemon_and_spares_a_sound_one \
+    while_one_user_floods_anothers_top_answers_and_is_right \
+    the_exporter_serves_once_enabled \
+    an_upgrade_keeps_running_programs_and_history \
+    removal_keeps_the_history_and_nothing_else \
+    purging_deletes_the_history

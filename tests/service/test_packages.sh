@@ -1,0 +1,45 @@
+#!/bin/bash
+# Builds the Debian packages and inspects them. test_systemd.sh then installs them.
+here=$(cd "$(dirname "$0")" && pwd)
+# shellcheck source=tests/service/support.sh
+. "$here/support.sh"
+packages=$1/tests/service/packages
+
+tools_package_builds_five_packages() {
+    "$here/../../tools/package" "$packages"
+    diff <(basename -a "$packages"/*.deb | sed 's/_.*_/ /' | LC_ALL=C sort) - <<END
+libvkmem-dev amd64.deb
+libvkmem1 amd64.deb
+vkmem amd64.deb
+vkmem-layer amd64.deb
+vkmem-layer i386.deb
+END
+}
+
+lintian_finds_no_error() {
+    lintian --allow-root --fail-on error "$packages"/*.deb
+}
+
+the_layer_needs_only_libc() {
+    for package in "$packages"/vkmem-layer_*.deb; do
+        prints '^libc6 \([^,]*$' dpkg-deb --field "$package" Depends
+    done
+}
+
+manuals_completion_and_development_files_are_packaged() {
+    local files file
+    files=$(for package in "$packages"/*.deb; do dpkg-deb --contents "$package"; done)
+    for file in man8/vkmemd.8.gz man1/vkmemctl.1.gz man1/vkmemctl-run.1.gz man3/libvkmem.3.gz \
+        bash-completion/completions/vkmemctl zsh/vendor-completions/_vkmemctl \
+        include/vkmem.h pkgconfig/vkmem.pc; do
+        grep -q "/$file\$" <<<"$files" || fail "no package has $file"
+    done
+}
+
+[[ $(uname -m) == x86_64 ]] || unavailable "an amd64 machine"
+require_root_and dh lintian mmdebstrap systemd-nspawn
+run_tests \
+    tools_package_builds_five_packages \
+    lintian_finds_no_error \
+    the_layer_needs_only_libc \
+    manuals_completion_and_development_files_are_packaged

@@ -1,0 +1,73 @@
+#!/bin/bash
+# A plain `cmake --install` of a fresh copy of the source, into a prefix with an awkward name.
+here=$(cd "$(dirname "$0")" && pwd)
+# shellcheck source=tests/service/support.sh
+. "$here/support.sh"
+actor=$1/tests/actor
+
+# Runs a command with all but the build folder and the prefix read-only, and with no network.
+confined() {
+    # shellcheck disable=SC2016 # for the inner shell
+    TMPDIR=$build unshare --mount --net bash -ec '
+        mount --bind "$1" "$1"
+        mount --bind "$2" "$2"
+        findmnt --list --noheadings --output TARGET | while read -r target; do
+            [[ $target == "$1" || $target == "$2" || $target =~ ^/(proc|sys|dev)(/|$) ]] ||
+                mount -o remount,bind,ro "$target"
+        done
+        exec "${@:3}"' - "$build" "$prefix" "$@"
+}
+
+it_builds_and_installs_writing_nothing_elsewhere() {
+    git -C "$here/../.." -c safe.directory='*' ls-files -z | tar -C "$here/../.." --null -T - -c |
+        tar -C "$work/source" -x
+    refute confined touch "$work/source/written" 2>/dev/null
+    confined cmake -S "$work/source" -B "$build" -GNinja -DCMAKE_INSTALL_PREFIX="$prefix" \
+        -DBUILD_TESTING=OFF -DCMAKE_BUILD_TYPE=Debug >/dev/null
+    confined cmake --build "$build" | tail -n 20
+    confined cmake --install "$build" >/dev/null
+    refute grep -vF "$prefix/" "$build/install_manifest.txt"
+}
+
+the_units_name_the_installed_programs() {
+    systemd-analyze verify --man=no "$prefix"/lib/systemd/system/*
+}
+
+the_prefix_may_be_chosen_at_install_time() {
+    DESTDIR=$work/staged cmake --install "$build" --prefix /opt/other >/dev/null
+    grep -qx 'ExecStart="/opt/other/bin/vkmemd"' \
+        "$work/staged/opt/other/lib/systemd/system/vkmemd.service"
+}
+
+run_needs_nothing_but_the_prefix() {
+    rm -rf "${build:?}"/* "$work/source"
+    satisfies '.peak == 3 * MiB' env -i VKMEM_SOCKET="$work/none" "$prefix/bin/vkmemctl" run \
+        --report - -- sh -c 'exec "$@" >/dev/null' - "$actor" 'allocate a 3M'
+}
+
+the_layer_loads_with_the_prefix_in_xdg_data_dirs() {
+    local clean=(env -i VKMEM_SOCKET="$work/socket" XDG_DATA_DIRS="$prefix/share:/usr/share")
+    "${clean[@]}" "$prefix/bin/vkmemd" --db "$work/history.db" &
+    daemon=$!
+    eventually "${clean[@]}" "$prefix/bin/vkmemctl" doctor
+}
+
+pkg_config_finds_the_library() {
+    PKG_CONFIG_PATH=$(dirname "$(find "$prefix" -name vkmem.pc)") pkg-config --exists vkmem
+}
+
+require_root_and git systemd-analyze jq
+git -C "$here" -c safe.directory='*' rev-parse 2>/dev/null || unavailable "a git checkout"
+work=$(mktemp -d)
+build=$work/build
+prefix="$work/an odd 100% préfix"
+trap '[[ -z ${daemon:-} ]] || { kill "$daemon" && wait "$daemon"; }; rm -rf "$work"' EXIT
+mkdir "$work/source" "$build" "$prefix"
+
+run_tests \
+    it_builds_and_installs_writing_nothing_elsewhere \
+    the_units_name_the_installed_programs \
+    the_prefix_may_be_chosen_at_install_time \
+    run_needs_nothing_but_the_prefix \
+    the_layer_loads_with_the_prefix_in_xdg_data_dirs \
+    pkg_config_finds_the_library
