@@ -15,7 +15,8 @@
 #include <vulkan/vk_layer.h>
 
 enum {
-    NAME_SIZE = 256
+    NAME_SIZE = 256,
+    FILTERS_MAX = 32,
 };
 
 /* Device functions that the layer calls. Any but the core ones may be NULL. */
@@ -57,6 +58,15 @@ struct slot {
     uint32_t number;
 };
 
+/* Stands between the driver and a messenger of the program's that subscribes to bindings. */
+struct filter {
+    atomic_bool claimed;
+    _Atomic uint64_t messenger;
+    const struct instance *instance;
+    PFN_vkDebugUtilsMessengerCallbackEXT callback;
+    void *user_data;
+};
+
 struct instance {
     struct slot slot;
     VkInstance handle;
@@ -79,9 +89,9 @@ struct instance {
     PFN_vkDestroyDebugUtilsMessengerEXT destroy_own_messenger;
     atomic_bool messenger_wanted;
     VkDebugUtilsMessengerEXT messenger;
-    struct filter *filters;        /* under the table's lock */
-    atomic_uint bindings_expected; /* devices that would report bindings without the layer */
-    atomic_uint bindings_forced;   /* devices that report them because of it */
+    struct filter filters[FILTERS_MAX]; /* not from malloc, which may fail */
+    atomic_uint bindings_expected;      /* devices that would report bindings without the layer */
+    atomic_uint bindings_forced;        /* devices that report them because of it */
 };
 
 struct device {

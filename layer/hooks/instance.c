@@ -116,7 +116,6 @@ static VKAPI_ATTR void VKAPI_CALL instance_destroy(VkInstance handle,
     struct instance *instance = instance_of(handle);
     messenger_stop(instance);
     instance->DestroyInstance(handle, allocator);
-    messenger_free_filters(instance);
     dispatch_release(&instance->slot);
 }
 

@@ -1,21 +1,11 @@
 #include "layer/hooks/messenger.h"
 
+#include "layer/call.h"
 #include "layer/hooks/binding.h"
 #include "layer/hooks/hooks.h"
-#include "layer/table/table.h"
 
 #include <dlfcn.h>
-#include <stdlib.h>
 #include <string.h>
-
-/* Stands between the driver and one of the program's messengers. */
-struct filter {
-    struct filter *next;
-    const struct instance *instance;
-    VkDebugUtilsMessengerEXT messenger;
-    PFN_vkDebugUtilsMessengerCallbackEXT callback;
-    void *user_data;
-};
 
 static bool is_validation_layer(PFN_vkGetInstanceProcAddr proc_addr)
 {
@@ -65,7 +55,19 @@ void messenger_stop(struct instance *instance)
         instance->destroy_own_messenger(instance->handle, instance->messenger, NULL);
 }
 
-/* Holds back the bindings that are reported only because the layer asked for them. */
+/*
+ * Whether a binding is reported only because the layer asked for it. A message names no device, so
+ * among devices that differ in this, one that comes outside any intercepted call is let through.
+ */
+static bool binding_is_forced(const struct instance *instance)
+{
+    const struct call *call = this_thread.call;
+
+    if (call && call->device->instance == instance)
+        return call->device->binding_tally == &instance->bindings_forced;
+    return instance->bindings_forced && !instance->bindings_expected;
+}
+
 static VKAPI_ATTR VkBool32 VKAPI_CALL filter_on_message(
     VkDebugUtilsMessageSeverityFlagBitsEXT severity, VkDebugUtilsMessageTypeFlagsEXT types,
     const VkDebugUtilsMessengerCallbackDataEXT *data, void *user_data)
@@ -73,9 +75,17 @@ static VKAPI_ATTR VkBool32 VKAPI_CALL filter_on_message(
     const struct filter *filter = user_data;
 
     if (types == VK_DEBUG_UTILS_MESSAGE_TYPE_DEVICE_ADDRESS_BINDING_BIT_EXT &&
-        filter->instance->bindings_forced && !filter->instance->bindings_expected)
+        binding_is_forced(filter->instance))
         return VK_FALSE;
     return filter->callback(severity, types, data, filter->user_data);
+}
+
+static struct filter *filter_claim(struct instance *instance)
+{
+    for (size_t i = 0; i < FILTERS_MAX; i++)
+        if (!atomic_exchange(&instance->filters[i].claimed, true))
+            return &instance->filters[i];
+    return NULL;
 }
 
 static VKAPI_ATTR VkResult VKAPI_CALL
@@ -85,27 +95,22 @@ messenger_create(VkInstance handle, const VkDebugUtilsMessengerCreateInfoEXT *in
     struct instance *instance = instance_of(handle);
     const bool subscribes =
         info->messageType & VK_DEBUG_UTILS_MESSAGE_TYPE_DEVICE_ADDRESS_BINDING_BIT_EXT;
-    struct filter *filter = subscribes ? malloc(sizeof(*filter)) : NULL;
+    struct filter *filter = subscribes ? filter_claim(instance) : NULL;
     if (!filter)
         return instance->CreateDebugUtilsMessengerEXT(handle, info, allocator, messenger);
 
-    *filter = (struct filter){
-        .instance = instance, .callback = info->pfnUserCallback, .user_data = info->pUserData};
+    filter->instance = instance;
+    filter->callback = info->pfnUserCallback;
+    filter->user_data = info->pUserData;
     VkDebugUtilsMessengerCreateInfoEXT filtered = *info;
     filtered.pfnUserCallback = filter_on_message;
     filtered.pUserData = filter;
     const VkResult result =
         instance->CreateDebugUtilsMessengerEXT(handle, &filtered, allocator, messenger);
-    if (result != VK_SUCCESS) {
-        free(filter);
-        return result;
-    }
-
-    table_lock();
-    filter->messenger = *messenger;
-    filter->next = instance->filters;
-    instance->filters = filter;
-    table_unlock();
+    if (result == VK_SUCCESS)
+        filter->messenger = HANDLE_BITS(*messenger);
+    else
+        filter->claimed = false;
     return result;
 }
 
@@ -114,27 +119,17 @@ static VKAPI_ATTR void VKAPI_CALL messenger_destroy(VkInstance handle,
                                                     const VkAllocationCallbacks *allocator)
 {
     struct instance *instance = instance_of(handle);
+    struct filter *filter = NULL;
 
-    table_lock();
-    struct filter **link = &instance->filters;
-    while (*link && (*link)->messenger != messenger)
-        link = &(*link)->next;
-    struct filter *filter = *link;
+    /* Before the driver is called: from then on another thread may be given the same handle. */
+    for (size_t i = 0; messenger && !filter && i < FILTERS_MAX; i++)
+        if (instance->filters[i].messenger == HANDLE_BITS(messenger))
+            filter = &instance->filters[i];
     if (filter)
-        *link = filter->next;
-    table_unlock();
-
+        filter->messenger = 0;
     instance->DestroyDebugUtilsMessengerEXT(handle, messenger, allocator);
-    free(filter);
-}
-
-void messenger_free_filters(struct instance *instance)
-{
-    while (instance->filters) {
-        struct filter *filter = instance->filters;
-        instance->filters = filter->next;
-        free(filter);
-    }
+    if (filter)
+        filter->claimed = false;
 }
 
 const struct hook messenger_hooks[] = {

@@ -12,5 +12,3 @@ void messenger_prepare(struct instance *instance, const VkLayerInstanceLink *bel
 /* Creates the messenger, unless it exists. It then lasts until messenger_stop(). */
 bool messenger_start(struct instance *instance);
 void messenger_stop(struct instance *instance);
-
-void messenger_free_filters(struct instance *instance);

@@ -92,8 +92,10 @@ static void object_created(const struct create_call *call, uint64_t handle)
         struct record *taken =                                                                     \
             object_take_name(device, VK_OBJECT_TYPE_##object_type, HANDLE_BITS(object));           \
         table_unlock();                                                                            \
-        this_thread.last_device = device;                                                          \
+        struct call call;                                                                          \
+        call_enter(&call, device, CALL_OTHER);                                                     \
         device->Destroy##name(handle, object, allocator);                                          \
+        call_leave(&call);                                                                         \
         object_drop_name(taken);                                                                   \
     }
 // NOLINTEND(bugprone-macro-parentheses)

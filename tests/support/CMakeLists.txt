@@ -14,3 +14,6 @@ target_link_libraries(vkmem_harness PUBLIC PkgConfig::CMOCKA vkmem_proto)
 target_compile_definitions(vkmem_harness PUBLIC SOURCE_DIR="${PROJECT_SOURCE_DIR}"
                            BUILD_DIR="${PROJECT_BINARY_DIR}" SANITIZER_RUNTIME="${runtime}")
 add_dependencies(vkmem_harness actor test_icd)
+
+add_library(vkmem_speaker STATIC speaker.c)
+target_link_libraries(vkmem_speaker PUBLIC vkmem_proto)
