@@ -71,9 +71,23 @@ static void daemon_apply(void *context, struct program *program, const struct ch
     }
 }
 
+/*
+ * Two clocks cannot be read at one instant, so each reading of the offset differs a little. It is
+ * kept until the wall clock has surely stepped: a moment must have the same time in every answer.
+ */
+static void daemon_follow_wall_clock(struct daemon *daemon)
+{
+    const int64_t before = (int64_t)clock_ns(CLOCK_MONOTONIC);
+    const int64_t wall = (int64_t)clock_ns(CLOCK_REALTIME);
+    const int64_t least = wall - (int64_t)clock_ns(CLOCK_MONOTONIC);
+
+    if (daemon->wall_offset > wall - before || daemon->wall_offset < least - NS_PER_MS)
+        daemon->wall_offset = least;
+}
+
 void daemon_release(struct daemon *daemon, uint64_t until)
 {
-    daemon->wall_offset = (int64_t)clock_ns(CLOCK_REALTIME) - (int64_t)clock_ns(CLOCK_MONOTONIC);
+    daemon_follow_wall_clock(daemon);
     sequencer_release(&daemon->sequencer, until, daemon_apply, daemon);
     ledger_settle(&daemon->ledger);
     events_finish_round(daemon);
@@ -122,7 +136,7 @@ static void daemon_on_history_restart(void *context)
 int daemon_open(struct daemon *daemon, uv_loop_t *loop, struct history_options history)
 {
     *daemon = (struct daemon){.loop = loop, .started = (int64_t)clock_ns(CLOCK_REALTIME)};
-    daemon->wall_offset = daemon->started - (int64_t)clock_ns(CLOCK_MONOTONIC);
+    daemon_follow_wall_clock(daemon);
     if (getrandom(&ledger_hash_seed, sizeof(ledger_hash_seed), GRND_NONBLOCK) < 0)
         ledger_hash_seed = (uint64_t)daemon->started;
     ledger_init(&daemon->ledger,

@@ -90,7 +90,8 @@ static void a_count_repeats_the_output(void **state)
 {
     start_scene();
     assert_json(process_output(vkmemctl("top", "--json", "-n", "3", "-d", "0.01")),
-                "[., inputs] | map(.time) | unique | length == 3");
+                "[., inputs] | (map(.time) | unique | length == 3) and "
+                "(map(.processes[0].started) | unique | length == 1)");
     assert_prints(vkmemctl("top", "-n2", "-d10ms"),
                   "ALLOC/S.* 7.0M +- +0\n.*ALLOC/S.* 7.0M +0 +0\n");
 }
