@@ -114,8 +114,9 @@ bool terminal_open(void)
 {
     tcgetattr(STDOUT_FILENO, &shell_modes);
     catch_fatal_signals();
-    /* The window's real size counts, not an exported COLUMNS that would go stale. */
-    use_tioctl(true);
+    /* With either exported, ncurses would keep that size whatever became of the window. */
+    unsetenv("COLUMNS");
+    unsetenv("LINES");
     screen = newterm(NULL, stdout, stdin);
     if (!screen) {
         terminal_close();
