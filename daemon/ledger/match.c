@@ -43,6 +43,21 @@ static void set_join(struct member *root, struct member *other, enum match match
         (uint8_t)max_u64(match, max_u64(root->set.matched_by, other->set.matched_by));
 }
 
+/* `own` and `other` are the roots of the two claims' sets. */
+static bool claim_may_join(const struct claim *claim, const struct member *own,
+                           const struct claim *earlier, const struct member *other)
+{
+    /* A device's own id is free again once that device has let go, whoever else holds on. */
+    const uint64_t died =
+        claim->key->kind == KEY_DEVICE_ID ? earlier->member->died : other->set.died;
+
+    if (died < claim->member->born || (own->set.allocator && other->set.allocator))
+        return false;
+    if (claim->key->kind == KEY_FILE)
+        return true;
+    return claim->member->imported && !(own->set.has_files && other->set.has_files);
+}
+
 static void claim_replay(struct claim *claim)
 {
     const bool by_file = claim->key->kind == KEY_FILE;
@@ -53,10 +68,7 @@ static void claim_replay(struct claim *claim)
         struct member *other = set_root(candidate->member);
         if (other == own)
             break;
-        const bool had_ended = other->set.died < claim->member->born;
-        const bool two_allocations = own->set.allocator && other->set.allocator;
-        const bool files_decide = !by_file && own->set.has_files && other->set.has_files;
-        if (!had_ended && !two_allocations && !files_decide) {
+        if (claim_may_join(claim, own, candidate, other)) {
             set_join(other, own, by_file ? MATCH_FILE : MATCH_ID);
             break;
         }
@@ -66,14 +78,24 @@ static void claim_replay(struct claim *claim)
     claim->key->latest = claim;
 }
 
+/* Files first: an id that a driver wrongly promised to be unique must not get there before them. */
+static void member_replay(const struct member *member)
+{
+    for (uint32_t i = 0; i < member->claim_count; i++)
+        if (member->claims[i].key->kind == KEY_FILE)
+            claim_replay(&member->claims[i]);
+    for (uint32_t i = 0; i < member->claim_count; i++)
+        if (member->claims[i].key->kind != KEY_FILE)
+            claim_replay(&member->claims[i]);
+}
+
 static void members_replay(struct member *const *members, uint32_t count)
 {
     for (uint32_t i = 0; i < count; i++)
         for (uint32_t claim = 0; claim < members[i]->claim_count; claim++)
             members[i]->claims[claim].key->latest = NULL;
     for (uint32_t i = 0; i < count; i++)
-        for (uint32_t claim = 0; claim < members[i]->claim_count; claim++)
-            claim_replay(&members[i]->claims[claim]);
+        member_replay(members[i]);
 }
 
 /* Of two with one birth, the ghost comes first: it is the same reference, from before a reconnect.
