@@ -95,6 +95,18 @@ static void store_checkpoint(struct store *store)
 
 /* ---- Recording ---- */
 
+/*
+ * Until the wall clock steps, the two clocks differ by whole seconds. Noise in the reading would
+ * make each of history's seconds begin just outside the wall clock's.
+ */
+static int64_t store_wall_offset(const struct store *store, struct moment now)
+{
+    const int64_t offset = now.wall - now.time - store->shift;
+    const int64_t whole = moment_floor(offset + NS_PER_S / 2, NS_PER_S);
+
+    return llabs(offset - whole) <= MOMENT_NOISE ? whole : offset;
+}
+
 static void store_begin_span(struct store *store, struct moment now)
 {
     const int64_t time = moment_max(now.time + store->shift, store->span.until + 1);
@@ -102,7 +114,7 @@ static void store_begin_span(struct store *store, struct moment now)
     store->span = (struct pending_span){
         .since = time,
         .until = time,
-        .wall_offset = now.wall - now.time - store->shift,
+        .wall_offset = store_wall_offset(store, now),
         .boot_time = now.time + store->shift - now.uptime,
         .boot_id = store->boot_id,
     };
@@ -186,7 +198,7 @@ void store_advance(struct store *store, struct moment now)
         store->lost_rows = true;
     }
 
-    const int64_t wall_offset = now.wall - now.time - store->shift;
+    const int64_t wall_offset = store_wall_offset(store, now);
     if (llabs(wall_offset - store->span.wall_offset) > MOMENT_NOISE)
         store->span.wall_offset = wall_offset;
     store->span.until = moment_max(store->span.until, now.time + store->shift);

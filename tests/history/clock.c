@@ -111,6 +111,31 @@ static void rows_that_waited_for_the_file_follow_its_clock(void **state)
     assert_both_in_order();
 }
 
+static void noise_in_the_clocks_does_not_move_the_edge_of_a_second(void **state)
+{
+    rig_open();
+    rig_put_total(1, 1);
+    rig_commit();
+    rig_close();
+    rig_wait(1);
+
+    struct moment noisy = rig.now;
+    noisy.wall -= 40;
+    assert_int_equal(store_new(&rig.store, &rig.options, rig.boot_id, noisy), 0);
+    rig_put_total(2, 2);
+    rig_wait(1);
+    rig_put_total(3, 3);
+    rig_wait(1);
+
+    Wire__SnapshotRequest last_instant = WIRE__SNAPSHOT_REQUEST__INIT;
+    Wire__Request request = WIRE__REQUEST__INIT;
+    last_instant.at = rig_time(2) - 1;
+    request.body_case = WIRE__REQUEST__BODY_SNAPSHOT;
+    request.snapshot = &last_instant;
+    assert_int_equal(rig_ask(&request)->snapshot->used, 2);
+    assert_int_equal(rig_history()->samples[2]->time, rig_time(2));
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -119,6 +144,7 @@ int main(void)
         RIG_TEST(step_between_two_daemons_of_one_boot_prunes_nothing),
         RIG_TEST(boot_with_an_earlier_clock_moves_the_past_back),
         RIG_TEST(rows_that_waited_for_the_file_follow_its_clock),
+        RIG_TEST(noise_in_the_clocks_does_not_move_the_edge_of_a_second),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
