@@ -262,39 +262,14 @@ const char *rig_gaps(const Wire__History *history)
     return text;
 }
 
-static int rig_on_row(void *context, int count, char **values, char **names)
-{
-    const char **text = context;
-
-    for (int i = 0; i < count; i++) {
-        const char *separator = **text ? " " : "";
-        *text = harness_format("%s%s%s", *text, i ? "|" : separator, values[i] ? values[i] : "");
-    }
-    return 0;
-}
-
-static sqlite3 *rig_connect(const char *sql, const char **rows)
-{
-    sqlite3 *other;
-
-    assert_int_equal(sqlite3_open(rig.options.path, &other), SQLITE_OK);
-    sqlite3_busy_timeout(other, HARNESS_PATIENCE_MS);
-    if (sqlite3_exec(other, sql, rows ? rig_on_row : NULL, rows, NULL) != SQLITE_OK)
-        harness_fail("%s: %s", sql, sqlite3_errmsg(other));
-    return other;
-}
-
 const char *rig_sql(const char *sql)
 {
-    const char *rows = "";
-
-    sqlite3_close(rig_connect(sql, &rows));
-    return rows;
+    return outsider_sql(rig.options.path, sql);
 }
 
 sqlite3 *rig_begin(const char *sql)
 {
-    return rig_connect(sql, NULL);
+    return outsider_begin(rig.options.path, sql);
 }
 
 void rig_damage(const char *table)

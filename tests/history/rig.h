@@ -5,9 +5,7 @@
 #pragma once
 
 #include "daemon/history/store.h"
-#include "tests/support/harness.h"
-
-#include <sqlite3.h>
+#include "tests/history/outsider.h"
 
 #define KIB UINT64_C(1024)
 #define MIB (1024 * KIB)
@@ -82,10 +80,8 @@ const Wire__Snapshot *rig_snapshot(double seconds);
 const char *rig_samples(Wire__Sample *const *samples, size_t count);
 const char *rig_gaps(const Wire__History *history);
 
-/* Runs SQL on the file as another program; gives rows as the sqlite3 shell does, on one line. */
+/* outsider_sql() and outsider_begin() on the store's file. */
 const char *rig_sql(const char *sql);
-
-/* Another program's open transaction on the file; closing it ends that. */
 sqlite3 *rig_begin(const char *sql);
 
 /* Overwrites the root page of a table. */
