@@ -23,6 +23,14 @@ int speaker_connect(struct speaker *speaker)
     return fd < 0 ? fd : fcntl(fd, F_SETFL, 0);
 }
 
+int speaker_connect_as(struct speaker *speaker, uid_t uid)
+{
+    if (seteuid(uid) < 0)
+        return -errno;
+    const int error = speaker_connect(speaker);
+    return seteuid(getuid()) < 0 ? -errno : error;
+}
+
 void speaker_close(struct speaker *speaker)
 {
     close(speaker->fd);

@@ -7,6 +7,7 @@
 #include "message.pb-c.h"
 
 #include <stdbool.h>
+#include <sys/types.h>
 
 enum {
     SPEAKER_BATCH_SIZE = 64
@@ -28,6 +29,9 @@ struct speaker {
 
 /* Connects to VKMEM_SOCKET or the default address, and says nothing. Returns 0 or -errno. */
 int speaker_connect(struct speaker *speaker);
+
+/* The same, as another user. Needs root. */
+int speaker_connect_as(struct speaker *speaker, uid_t uid);
 
 /* Says Hello as a program, and makes device 0, which has one heap. */
 void speaker_greet(struct speaker *speaker, const char *name);
