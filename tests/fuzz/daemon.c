@@ -48,7 +48,7 @@ static uint64_t take_number(void)
     if (byte < 0xc0)
         return byte < 0x80 ? byte % 4 : byte - 0x80;
     if (byte < 0xc0 + PEERS)
-        return NO_SUCH_PID + byte - 0xc0;
+        return NO_SUCH_PID + (byte - 0xc0);
     const uint64_t power = (UINT64_C(1) << take_byte() % 64) << (byte == 0xff);
     return power + (uint64_t)(int8_t)take_byte();
 }

@@ -1,6 +1,3 @@
-add_executable(bench_history ../bench/history.c)
-target_link_libraries(bench_history PRIVATE vkmem_history)
-
 add_library(history_rig STATIC outsider.c rig.c)
 target_link_libraries(history_rig PUBLIC vkmem_history vkmem_harness)
 target_compile_definitions(history_rig PUBLIC HISTORY_TESTS_DIR="${CMAKE_CURRENT_SOURCE_DIR}")

@@ -30,7 +30,7 @@ static const struct {
      "Makes allocations that must fail; replies with the result, or aborts at once."},
     {"storm", memory_storm, 2, "COUNT SIZE [threads=N] [forks=N]",
      "Allocates and frees COUNT times on each thread, and for as long as the forks take;\n"
-     "    replies with the number of allocations, and the threads' CPU time in nanoseconds."},
+     "    replies with the number of allocations, and the CPU and wall time in nanoseconds."},
     {"buffer", resource_buffer, 4, "LABEL SIZE MEMORY OFFSET",
      "Makes and binds a buffer; replies with its GPU address, or 0x0."},
     {"image", resource_image, 4, "LABEL WIDTH MEMORY OFFSET", "Makes and binds a square image."},
@@ -42,6 +42,7 @@ static const struct {
      "Makes a square one with no window, given `present`; replies with its number of images."},
     {"name", object_name, 1, "LABEL TEXT", "Sets a debug name. TEXT may hold \\xNN."},
     {"free", object_free, 1, "LABEL", "Frees or destroys all objects with the label."},
+    {"clock", process_clock, 0, "", "Replies with CLOCK_MONOTONIC in nanoseconds."},
     {"sleep", process_sleep, 1, "MILLISECONDS", "Waits."},
     {"fork", process_fork, 0, "", "Replies with the pid of a child that lives until input ends."},
     {"reopen", process_reopen, 0, "", "Closes all descriptors, and opens sockets in their place."},

@@ -127,7 +127,8 @@ struct storm {
     struct object object;
     uint64_t count;
     atomic_bool forking;
-    _Atomic uint64_t allocations, cpu_ns;
+    _Atomic uint64_t starting; /* threads that are not yet at the line */
+    _Atomic uint64_t allocations, cpu_ns, began, ended;
     _Atomic VkResult result;
 };
 
@@ -135,6 +136,11 @@ static void *storm_blow(void *argument)
 {
     struct storm *storm = argument;
     struct object object = storm->object;
+    if (--storm->starting == 0)
+        storm->began = clock_ns(CLOCK_MONOTONIC);
+    while (!storm->began)
+        sched_yield();
+
     uint64_t start = clock_ns(CLOCK_THREAD_CPUTIME_ID), done = 0;
     for (; done < storm->count || storm->forking; done++) {
         VkResult result = allocate_with(&object, NULL);
@@ -144,6 +150,7 @@ static void *storm_blow(void *argument)
         }
         vkFreeMemory(object.device->handle, object.memory, NULL);
     }
+    storm->ended = clock_ns(CLOCK_MONOTONIC);
     storm->allocations += done;
     storm->cpu_ns += clock_ns(CLOCK_THREAD_CPUTIME_ID) - start;
     return NULL;
@@ -170,6 +177,7 @@ VkResult memory_storm(struct call *call)
     uint64_t count = min_u64(call_option(call, "threads", 1), MAX_THREADS);
     struct storm storm = {describe(call, call_number(call, 1)), call_number(call, 0), forks > 0};
     pthread_t threads[MAX_THREADS];
+    storm.starting = count;
     for (uint64_t i = 0; i < count; i++)
         if (pthread_create(&threads[i], NULL, storm_blow, &storm) != 0)
             die("cannot start a thread");
@@ -178,7 +186,8 @@ VkResult memory_storm(struct call *call)
     storm.forking = false;
     for (uint64_t i = 0; i < count; i++)
         pthread_join(threads[i], NULL);
-    call_reply(call, "%" PRIu64 " %" PRIu64, storm.allocations, storm.cpu_ns);
+    call_reply(call, "%" PRIu64 " %" PRIu64 " %" PRIu64, storm.allocations, storm.cpu_ns,
+               storm.ended - storm.began);
     return storm.result;
 }
 

@@ -12,6 +12,12 @@
 
 static int own_pairs[OWN_PAIRS][2];
 
+VkResult process_clock(struct call *call)
+{
+    call_reply(call, "%" PRIu64, clock_ns(CLOCK_MONOTONIC));
+    return VK_SUCCESS;
+}
+
 VkResult process_sleep(struct call *call)
 {
     poll(NULL, 0, (int)call_number(call, 0));

@@ -1,0 +1,11 @@
+# Run by tools/bench, not by ctest.
+add_library(bench_report STATIC report.c)
+
+add_executable(bench_layer layer.c)
+target_link_libraries(bench_layer PRIVATE bench_report vkmem_harness)
+
+add_executable(bench_daemon daemon.c)
+target_link_libraries(bench_daemon PRIVATE bench_report vkmem_harness vkmem_speaker vkmem_client)
+
+add_executable(bench_history history.c)
+target_link_libraries(bench_history PRIVATE bench_report vkmem_history)

@@ -1,0 +1,244 @@
+/* What the daemon can take, and how soon it answers. Usage: bench_daemon [--quick] */
+#include "client/lib/query.h"
+#include "proto/arena.h"
+#include "proto/frame.h"
+#include "tests/bench/report.h"
+#include "tests/support/harness.h"
+#include "tests/support/speaker.h"
+
+#include <sys/prctl.h>
+#include <sys/socket.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+enum {
+    PROCESSES_MAX = 1000,
+    OBJECTS = 1000, /* in each */
+    SHARED = OBJECTS / 10,
+    OBJECT_SIZE = 65536,
+    EXITS = 50,
+    REPEATS = 11,
+    SAMPLES_MAX = 1000,
+};
+
+static bool quick;
+static struct speaker speaker;
+
+/* Its CPU time so far, on all threads, once it has nothing left to do. */
+static uint64_t cpu_at_rest(const struct process *daemon)
+{
+    clockid_t clock;
+    uint64_t before;
+
+    assert_int_equal(clock_getcpuclockid(daemon->pid, &clock), 0);
+    do {
+        before = clock_ns(clock);
+        usleep(1200 * 1000); /* longer than history waits to write */
+    } while (clock_ns(clock) != before);
+    return before;
+}
+
+/* Keeps OBJECTS alive, and replaces one with each two events. */
+static void churn(uint64_t events)
+{
+    static uint64_t records[OBJECTS];
+
+    for (uint64_t i = 0; i < OBJECTS + events / 2; i++) {
+        if (i >= OBJECTS)
+            speaker_free(&speaker, records[i % OBJECTS]);
+        records[i % OBJECTS] = speaker_allocate(&speaker, OBJECT_SIZE)->record;
+    }
+    speaker_flush(&speaker);
+}
+
+/* In nanoseconds for each event, of a frame like those of churn(). */
+static double time_decoding(void)
+{
+    enum {
+        FRAMES = 5000
+    };
+    uint8_t frame[FRAME_MESSAGE_MAX];
+    struct arena arena = {0};
+    uint64_t times[REPEATS];
+    int ends[2];
+
+    assert_int_equal(socketpair(AF_UNIX, SOCK_STREAM, 0, ends), 0);
+    speaker = (struct speaker){.fd = ends[0]};
+    while (speaker.count < SPEAKER_BATCH_SIZE)
+        speaker_free(&speaker, speaker_allocate(&speaker, OBJECT_SIZE)->record);
+    speaker_flush(&speaker);
+    const size_t size = read(ends[1], frame, sizeof(frame)) - FRAME_HEADER_SIZE;
+
+    for (size_t round = 0; round < REPEATS; round++) {
+        const uint64_t began = clock_ns(CLOCK_THREAD_CPUTIME_ID);
+        for (size_t i = 0; i < FRAMES; i++, arena_reset(&arena))
+            assert_non_null(
+                arena_unpack(&arena, &wire__message__descriptor, frame + FRAME_HEADER_SIZE, size));
+        times[round] = clock_ns(CLOCK_THREAD_CPUTIME_ID) - began;
+    }
+    arena_clear(&arena);
+    close(ends[0]);
+    close(ends[1]);
+    return (double)quantile(times, REPEATS, 0.5) / (FRAMES * SPEAKER_BATCH_SIZE);
+}
+
+static void intake(void **state)
+{
+    const uint64_t events = quick ? 200000 : 20000000;
+    const struct process *daemon = daemon_start();
+
+    assert_int_equal(speaker_connect(&speaker), 0);
+    speaker_greet(&speaker, "churn");
+    const uint64_t before = cpu_at_rest(daemon);
+    churn(events);
+    const double each = (double)(cpu_at_rest(daemon) - before) / (double)(events + OBJECTS);
+    expect_now("top", ".used == %d", OBJECTS * OBJECT_SIZE);
+    speaker_close(&speaker);
+
+    puts("\nIntake");
+    report_figure("events per CPU-second", 1000 / each, "M", -2,
+                  "%.0f ns each, of which protobuf-c's decoding takes %.0f", each, time_decoding());
+}
+
+/* A real process, which exports a tenth of its objects to the next one. It stays until killed. */
+static pid_t crowd_member_start(size_t index, size_t count)
+{
+    int ready[2];
+    char byte;
+
+    assert_int_equal(pipe(ready), 0);
+    const pid_t pid = fork();
+    assert_true(pid >= 0);
+    if (pid == 0) {
+        prctl(PR_SET_PDEATHSIG, SIGKILL);
+        speaker_connect(&speaker);
+        speaker_greet(&speaker, "worker");
+        for (size_t i = 0; i < SHARED; i++) {
+            speaker_export(&speaker, OBJECT_SIZE, 1 + index * SHARED + i);
+            speaker_import(&speaker, OBJECT_SIZE, 1 + (index + count - 1) % count * SHARED + i);
+        }
+        for (size_t i = SHARED; i < OBJECTS; i++)
+            speaker_allocate(&speaker, OBJECT_SIZE);
+        speaker_flush(&speaker);
+        close(ready[1]);
+        for (;;)
+            pause();
+    }
+    close(ready[1]);
+    assert_int_equal(read(ready[0], &byte, 1), 0);
+    close(ready[0]);
+    return pid;
+}
+
+static void crowd_end(const pid_t *pids, size_t count)
+{
+    for (size_t i = 0; i < count; i++) {
+        kill(pids[i], SIGKILL);
+        waitpid(pids[i], NULL, 0);
+    }
+}
+
+/* The whole command, with its output going to a file. */
+static double time_top_ms(void)
+{
+    uint64_t times[REPEATS];
+
+    for (size_t i = 0; i < REPEATS; i++) {
+        const uint64_t began = clock_ns(CLOCK_MONOTONIC);
+        struct process *top = process_start(VKMEMCTL, "top", "--json");
+        siginfo_t info;
+        waitid(P_PID, top->pid, &info, WEXITED | WNOWAIT);
+        times[i] = clock_ns(CLOCK_MONOTONIC) - began;
+        assert_status(top, 0);
+    }
+    return (double)quantile(times, REPEATS, 0.5) / NS_PER_MS;
+}
+
+struct crowd_costs {
+    double event_ns, exit_us, resident_mib, top_ms;
+};
+
+static struct crowd_costs crowd_measure(size_t count)
+{
+    static pid_t pids[PROCESSES_MAX];
+    const size_t exits = min_u64(EXITS, count / 2);
+    struct process *daemon = daemon_start_with("--db", harness_path(harness_format("%zu", count)));
+    struct crowd_costs costs;
+
+    uint64_t before = cpu_at_rest(daemon);
+    for (size_t i = 0; i < count; i++)
+        pids[i] = crowd_member_start(i, count);
+    costs.event_ns = (double)(cpu_at_rest(daemon) - before) / (double)(count * (OBJECTS + SHARED));
+    expect_now("top",
+               ".used == %zu * %d and (.processes | length) == %zu and "
+               "all(.processes[]; .pss == %d and .shared == %d)",
+               count, OBJECTS * OBJECT_SIZE, count, OBJECTS * OBJECT_SIZE,
+               2 * SHARED * OBJECT_SIZE);
+    costs.top_ms = time_top_ms();
+    costs.resident_mib = (double)process_status_field(daemon, "VmHWM") / 1024;
+
+    before = cpu_at_rest(daemon);
+    crowd_end(pids, exits);
+    costs.exit_us = (double)(cpu_at_rest(daemon) - before) / 1000 / (double)exits;
+    expect_now("top", ".used == (%zu * %d + %d) * %d", count - exits, OBJECTS, SHARED, OBJECT_SIZE);
+    crowd_end(pids + exits, count - exits);
+    expect("top", ".used == 0");
+    daemon_stop();
+    return costs;
+}
+
+static void scale(void **state)
+{
+    const size_t count = quick ? PROCESSES_MAX / 10 : PROCESSES_MAX;
+    const struct crowd_costs tenth = crowd_measure(count / 10), whole = crowd_measure(count);
+
+    printf("\n%zu processes of %d objects each, a tenth of them shared\n", count, OBJECTS);
+    report_figure("the daemon, at its largest", whole.resident_mib, "MiB", 200, "resident");
+    report_figure("top --json", whole.top_ms, "ms", 50, "median of %d", REPEATS);
+    report_figure("an event, against a tenth as many", whole.event_ns / tenth.event_ns, "x", 1.5,
+                  "%.0f ns against %.0f", whole.event_ns, tenth.event_ns);
+    report_figure("an exit, against a tenth as many", whole.exit_us / tenth.exit_us, "x", 1.5,
+                  "%.0f us against %.0f", whole.exit_us, tenth.exit_us);
+}
+
+static uint64_t ask_used(struct connection *connection)
+{
+    Wire__Reply *reply;
+
+    assert_int_equal(query_snapshot(connection, &reply), 0);
+    const uint64_t used = reply->snapshot->used;
+    connection_reply_free(reply);
+    return used;
+}
+
+static void latency(void **state)
+{
+    const size_t count = quick ? 20 : SAMPLES_MAX;
+    static uint64_t times[SAMPLES_MAX];
+    uint16_t random[3] = {0};
+
+    daemon_start();
+    struct process *actor = actor_start();
+    struct connection *connection = connection_new(NULL);
+    for (size_t i = 0; i < count; i++) {
+        usleep(nrand48(random) % 10000);
+        const uint64_t began = clock_ns(CLOCK_MONOTONIC);
+        actor_send(actor, "allocate a 64K");
+        while (ask_used(connection) != (i + 1) * OBJECT_SIZE)
+            assert_true(clock_ns(CLOCK_MONOTONIC) - began < HARNESS_PATIENCE_MS * NS_PER_MS);
+        times[i] = clock_ns(CLOCK_MONOTONIC) - began;
+    }
+    connection_free(connection);
+
+    puts("\nFrom an allocation on lavapipe to an answer that shows it");
+    report_figure("99th percentile", (double)quantile(times, count, 0.99) / NS_PER_MS, "ms", 20,
+                  "of %zu; median %.1f ms", count, (double)quantile(times, count, 0.5) / NS_PER_MS);
+}
+
+int main(int argc, char **argv)
+{
+    const struct CMUnitTest parts[] = {HARNESS_TEST(intake), HARNESS_TEST(scale),
+                                       HARNESS_TEST(latency)};
+    quick = argc > 1 && strcmp(argv[1], "--quick") == 0;
+    return cmocka_run_group_tests(parts, NULL, NULL);
+}
