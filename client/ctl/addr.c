@@ -27,6 +27,7 @@ static json_t *range_json(const Wire__Range *range, bool lookup)
     document_put(json, "gpu", document_number(range->gpu));
     document_put(json, "bound_at", document_time(range->bound_at));
     document_put(json, "unbound_at", document_time(range->unbound_at));
+    document_put(json, "internal", json_boolean(range->internal));
     document_put(json, "internal_object", json_boolean(range->internal_object));
     document_put(json, "memory_handle", document_handle(range->memory_handle));
     document_put(json, "memory_name", document_text(range->memory_name));
@@ -60,7 +61,7 @@ static void print_match(const Wire__Range *range)
 {
     fputs(range->unbound_at ? "\nWas in " : "\nIn ", stdout);
     print_identity(format_object_type(range->type).text, range->handle, range->name);
-    puts(range->internal_object ? ", internal to the driver" : "");
+    puts(range->internal ? ", internal to the driver" : "");
 
     printf("  offset   0x%" PRIx64 " (%" PRIu64 ") of %s\n", range->offset, range->offset,
            format_size(range->size).text);
@@ -83,8 +84,8 @@ static void print_matches(const Wire__Addresses *addresses, const Wire__AddressR
 {
     const bool bound = addresses->n_ranges && !addresses->ranges[0]->unbound_at;
 
-    printf("0x%" PRIx64 " is %s in process %" PRIu32 ".\n", request->address,
-           bound ? "bound" : "not bound", request->pid);
+    printf("0x%" PRIx64 " %s %s in process %" PRIu32 ".\n", request->address,
+           addresses->ended ? "was" : "is", bound ? "bound" : "not bound", request->pid);
     if (!addresses->n_ranges)
         printf("No recent unbind covers it either. 'vkmemctl addr %" PRIu32 "' lists the map.\n",
                request->pid);
@@ -113,7 +114,7 @@ static int print_map(const Wire__Addresses *addresses)
         table_add(&table, format_object_type(range->type).text);
         if (*range->name)
             table_add(&table, range->name);
-        else if (range->internal_object)
+        else if (range->internal)
             table_add(&table, "(internal)");
         else
             table_addf(&table, "0x%" PRIx64, range->handle);

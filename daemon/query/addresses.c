@@ -119,6 +119,7 @@ static void range_fill(Wire__Range *out, const struct search *search, const stru
     out->size = mapping->extent;
     out->bound_at = mapping->bound_at;
     out->unbound_at = mapping->unbound_at;
+    out->internal = mapping->internal;
     out->internal_object = mapping->internal_object;
     if (!search->lookup)
         return;

@@ -22,6 +22,7 @@ struct mapping mapping_of_record(const struct record *record)
         .name = (char *)record_name(record),
         .type = record->type,
         .gpu = record->device->stake->gpu->id,
+        .internal = record->flags & OBJECT_INTERNAL,
         .internal_object = record->flags & OBJECT_BOUND_INTERNALLY,
     };
 }

@@ -12,7 +12,7 @@ struct mapping {
     uint64_t device;              /* its serial */
     char *name;                   /* or NULL; owned by a ring or a wreck */
     uint32_t type, gpu;
-    bool internal_object;
+    bool internal, internal_object;
 };
 
 struct range_ring {

@@ -155,6 +155,24 @@ static void addr_tells_what_lies_or_lay_at_an_address(void **state)
     assert_prints(vkmemctl("addr", pid, "10"), "0x10 is not bound");
 }
 
+static void addr_calls_only_the_drivers_own_memory_internal(void **state)
+{
+    driver_use("test");
+    daemon_start();
+    game = actor_start();
+    actor_do(game, "allocate pool 1M");
+    actor_do(game, "query-pool queries");
+    const char *pid = harness_format("%d", game->pid);
+
+    const char *map = expect(harness_format("addr %s", pid),
+                             "[.matches[] | select(.type | test(\"Memory|Query\")) | "
+                             "[.type, .internal]] | unique == "
+                             "[[\"VkDeviceMemory\", false], [\"VkQueryPool\", true]]");
+    const char *base = json_query(map, ".matches[] | select(.type == \"VkDeviceMemory\").base");
+    assert_lacks(process_output(vkmemctl("addr", pid, base)), "internal");
+    assert_prints(vkmemctl("addr", pid), "VkQueryPool +\\(internal\\)");
+}
+
 static void events_come_a_line_at_a_time_until_the_daemon_goes(void **state)
 {
     setenv("VKMEM_ADDRESSES", "0", 1);
@@ -201,6 +219,7 @@ int main(void)
         HARNESS_TEST(top_shows_the_past),
         HARNESS_TEST(objects_names_sharers_and_totals_internal_memory_by_type),
         HARNESS_TEST(addr_tells_what_lies_or_lay_at_an_address),
+        HARNESS_TEST(addr_calls_only_the_drivers_own_memory_internal),
         HARNESS_TEST(events_come_a_line_at_a_time_until_the_daemon_goes),
         HARNESS_TEST(events_fails_once_its_output_does),
     };
