@@ -76,13 +76,18 @@ static void failure_print(const Wire__Failure *failure)
     }
 }
 
-static int failures_print(const Wire__Failures *failures, const struct value *since)
+static struct formatted bound_text(const char *word, const struct value *bound)
 {
-    if (!failures->n_failures && since->given)
-        printf("No failed allocation is on record since %s.\n",
-               format_time((int64_t)since->number).text);
-    else if (!failures->n_failures)
-        puts("No failed allocation is on record.");
+    return bound->given ? format_text(" %s %s", word, format_time((int64_t)bound->number).text)
+                        : format_text("%s", "");
+}
+
+static int failures_print(const Wire__Failures *failures, const struct value *options)
+{
+    if (!failures->n_failures)
+        printf("No failed allocation is on record%s%s.\n",
+               bound_text("since", &options[OPTION_SINCE]).text,
+               bound_text("up to", &options[OPTION_UNTIL]).text);
     if (failures->omitted)
         printf("%s left out: see them with --until.\n",
                format_plural(failures->omitted, "older failure is", "older failures are").text);
@@ -108,7 +113,7 @@ static int failures_run(const struct invocation *invocation)
     if (query_failures(invocation->connection, period.since, period.until, &reply) < 0)
         return command_fail("%s", connection_error(invocation->connection));
     status = invocation->json ? failures_print_json(reply->failures)
-                              : failures_print(reply->failures, since);
+                              : failures_print(reply->failures, invocation->options);
     connection_reply_free(reply);
     period_warn_of_fault(invocation->connection);
     return status;

@@ -83,6 +83,8 @@ static void failures_name_the_victim_and_the_holders(void **state)
     assert_contains(text, harness_format("victim (pid %d, ", victim->pid));
     assert_contains(text, harness_format("3.0 GiB  hog (pid %d)\n", hog->pid));
     expect_now("failures --until 1h", ".failures == []");
+    assert_contains(process_output(vkmemctl("failures", "--until", "2020-01-02")),
+                    "No failed allocation is on record up to 2020-01-02 00:00:00.");
 }
 
 static void another_user_sees_the_usage_but_not_the_runs(void **state)

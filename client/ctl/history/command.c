@@ -63,12 +63,12 @@ static int history_print(const Wire__History *history, const Wire__HistoryReques
 
     if (!request->samples_only)
         putchar('\n');
-    struct formatted title =
-        format_text("%s", filtered ? "Held by the matching runs" : "GPU memory in use");
-    if (request->one_gpu)
-        title = format_text("%s on GPU %" PRIu32, title.text, request->gpu);
+    const struct formatted place =
+        request->one_gpu ? format_text(" on GPU %" PRIu32, request->gpu) : format_text("%s", "");
+    const struct formatted title = format_text(
+        "%s%s", filtered ? "Held by the matching runs" : "GPU memory in use", place.text);
     if (!chart_print(stdout, history, title.text, display_columns(stdout), display_is_unicode()))
-        puts("No usage was recorded in that time.");
+        printf("No usage was recorded%s in that time.\n", place.text);
     return 0;
 }
 
