@@ -1,5 +1,6 @@
 /* The interactive top, in a real terminal: a tmux server of the test's own. */
 #include "tests/support/harness.h"
+#include "tests/support/speaker.h"
 
 #include <regex.h>
 #include <unistd.h>
@@ -114,6 +115,41 @@ static void keys_sort_filter_and_group(void **state)
     see("unknown, which is not zero");
 }
 
+static void enter_lists_a_groups_members_and_no_namesake(void **state)
+{
+    if (geteuid() != 0)
+        harness_unavailable("root, to act as a second user");
+    driver_use("test");
+    daemon_start();
+    actor_do(actor_start_as("game"), "allocate pool 2M");
+
+    struct speaker stranger;
+    assert_int_equal(seteuid(54321), 0);
+    const int error = speaker_connect(&stranger);
+    assert_int_equal(seteuid(0), 0);
+    assert_int_equal(error, 0);
+    speaker_greet(&stranger, "uproot");
+    speaker_flush(&stranger);
+    expect("top", "any(.processes[]; .name == \"uproot\" and .uid == 54321)");
+
+    open_top("", "--by user");
+    see("PROCS.*root.*54321");
+    press("Enter");
+    assert_lacks(see("1 of 2 processes  user root.*game.*Quit"), "54321");
+    press("Escape");
+    see("PROCS.*root.*54321");
+    speaker_close(&stranger);
+}
+
+static void gpus_keep_their_names_when_rows_are_short(void **state)
+{
+    setenv("TEST_ICD_GPUS", "2", 1);
+    start_scene();
+    actor_do(viewer, "device gpu=1");
+    open_top("", "");
+    see("GPU 0 heap 0 [^\n]*Test GPU\\].*GPU 1 heap 0 [^\n]*Test GPU\\]");
+}
+
 static void enter_opens_the_selected_process_wherever_it_has_moved(void **state)
 {
     start_scene();
@@ -162,8 +198,8 @@ static void a_pause_holds_the_picture_and_history_brings_it_back(void **state)
 
     press("Left");
     see("7.0 MiB used[^\n]*HISTORY.*game");
-    press("{", "{");
-    see_no("game");
+    press("-N", "30", "{");
+    assert_lacks(see("Nothing was recorded at this time.*Quit"), "game");
     press("Escape");
     assert_lacks(see("6.0 MiB used, 1 process"), "HISTORY");
 
@@ -245,6 +281,8 @@ int main(void)
     const struct CMUnitTest tests[] = {
         TEST(everything_fits_at_80_by_24),
         TEST(keys_sort_filter_and_group),
+        TEST(enter_lists_a_groups_members_and_no_namesake),
+        TEST(gpus_keep_their_names_when_rows_are_short),
         TEST(enter_opens_the_selected_process_wherever_it_has_moved),
         TEST(steady_growth_is_flagged),
         TEST(a_pause_holds_the_picture_and_history_brings_it_back),

@@ -128,8 +128,15 @@ static void narrow_gpus(Wire__Snapshot *snapshot, uint64_t gpu)
 
 static bool query_matches(const struct listing_query *query, const Wire__Process *process)
 {
+    const struct listing_group *within = &query->within;
+
     if ((query->pid.given && process->pid != query->pid.number) ||
         (query->user.given && process->uid != query->user.number))
+        return false;
+    if (within->by == WIRE__GROUPING__GROUPING_USER && process->uid != within->uid)
+        return false;
+    if (within->by == WIRE__GROUPING__GROUPING_UNIT &&
+        strncmp(process->unit, within->unit, sizeof(within->unit) - 1) != 0)
         return false;
     return strcasestr(process->name, query->filter) || strcasestr(process->unit, query->filter) ||
            strcasestr(format_user(process->uid).text, query->filter) ||

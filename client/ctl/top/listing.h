@@ -7,6 +7,13 @@
 #include "client/lib/connection.h"
 #include "proto/arena.h"
 
+/* Names a user's or a unit's group of processes; with GROUPING_NONE, all of them. */
+struct listing_group {
+    Wire__Grouping by;
+    uint32_t uid;
+    char unit[256];
+};
+
 struct listing_query {
     Wire__Grouping by;
     int64_t at; /* 0: now */
@@ -16,6 +23,7 @@ struct listing_query {
     struct value user;
     struct value gpu; /* also narrows the figures of processes to that GPU */
     char filter[64];  /* part of a pid, user, name or unit, in any case */
+    struct listing_group within;
 };
 
 /* A zeroed one is empty. It borrows from the snapshot that it was built from. */

@@ -11,7 +11,8 @@
 enum {
     EIGHTHS = 8,
     SCALE_WIDTH = 6, /* the graph's labels, and its upright axis */
-    TICK_SPACING = 20,
+    TICK_SPACING_LEAST = 16,
+    CAPTION_WIDTH_LEAST = 8,
 };
 
 /* Rounded up, so that whatever is not zero shows. */
@@ -23,7 +24,8 @@ static int share_of(uint64_t part, uint64_t whole, int steps)
     return (int)exact + ((int)exact < exact);
 }
 
-static void draw_heap(int y, const char *prefix, const Wire__Heap *heap)
+/* As much of `caption` as fits goes in the empty end of the bar. */
+static void draw_heap(int y, const char *prefix, const Wire__Heap *heap, const char *caption)
 {
     const double percent = heap->size ? 100.0 * (double)heap->used / (double)heap->size : 0;
     const enum style style = percent >= 90   ? STYLE_ALARM
@@ -40,12 +42,16 @@ static void draw_heap(int y, const char *prefix, const Wire__Heap *heap)
         const int filled = share_of(heap->used, heap->size, length);
         x = terminal_put(y, x, STYLE_STRONG, " [");
         terminal_repeat(y, x, style, "|", filled);
+        if (length - filled > CAPTION_WIDTH_LEAST) {
+            const struct fitted fitted = display_fit(caption, length - filled - 1);
+            terminal_put(y, x + length - fitted.width, STYLE_FAINT, fitted.text);
+        }
         x = terminal_put(y, x + length, STYLE_STRONG, "]");
     }
     terminal_put(y, x, style == STYLE_GOOD ? STYLE_PLAIN : style, figures.text);
 }
 
-/* Short of room it leaves out the GPUs' names, then the heaps that are empty, then the last. */
+/* Short of room it moves the GPUs' names into their bars, then leaves out empty heaps. */
 int gauges_draw_heaps(int y, int rows, const Wire__Snapshot *snapshot)
 {
     size_t heaps = 0;
@@ -63,9 +69,13 @@ int gauges_draw_heaps(int y, int rows, const Wire__Snapshot *snapshot)
             const int x = terminal_put(y + row, 0, STYLE_LABEL, label.text);
             terminal_put(y + row++, x + 1, STYLE_STRONG, gpu->name);
         }
-        for (size_t j = 0; j < gpu->n_heaps && row < rows; j++)
-            if (with_empty || gpu->heaps[j]->used)
-                draw_heap(y + row++, with_names ? " " : label.text, gpu->heaps[j]);
+        const char *caption = with_names ? "" : gpu->name;
+        for (size_t j = 0; j < gpu->n_heaps && row < rows; j++) {
+            if (!with_empty && !gpu->heaps[j]->used)
+                continue;
+            draw_heap(y + row++, with_names ? " " : label.text, gpu->heaps[j], caption);
+            caption = "";
+        }
     }
     return row;
 }
@@ -110,6 +120,17 @@ static struct formatted tick_label(int64_t time, int64_t step)
     return format_text("%.11s", full.text + strlen("2026-"));
 }
 
+/* How many columns lie between labels, so that these fall on round times. */
+static int64_t tick_spacing(int64_t step)
+{
+    static const int periods_s[] = {20, 120, 600, 3600, 6 * 3600, 2 * 86400, 10 * 86400};
+
+    for (size_t i = 0; i < ARRAY_SIZE(periods_s); i++)
+        if (periods_s[i] * NS_PER_S / step >= TICK_SPACING_LEAST)
+            return periods_s[i] * NS_PER_S / step;
+    return TICK_SPACING_LEAST;
+}
+
 /* Solid where something was recorded, dotted where not, with times, failures and the cursor. */
 static void draw_axis(int y, const struct timeline *timeline, int cells, int64_t cursor_cell)
 {
@@ -122,7 +143,7 @@ static void draw_axis(int y, const struct timeline *timeline, int cells, int64_t
                                               : terminal_glyph("·", "."));
 
     for (int i = 0; i < cells; i++) {
-        if ((timeline->last - i) % TICK_SPACING)
+        if ((timeline->last - i) % tick_spacing(timeline->step))
             continue;
         const struct formatted label =
             tick_label((timeline->last - i) * timeline->step, timeline->step);

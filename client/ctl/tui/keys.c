@@ -1,7 +1,6 @@
 #include "client/ctl/tui/keys.h"
 
 #include "client/ctl/tui/terminal.h"
-#include "common/text.h"
 #include "common/util.h"
 
 #include <curses.h>
@@ -63,6 +62,7 @@ static void select_first(struct state *state)
 static void group_by(struct state *state, Wire__Grouping by)
 {
     state->query.by = by;
+    state->query.within.by = WIRE__GROUPING__GROUPING_NONE;
     if (!column_applies(state->query.sort, by)) {
         state->query.sort = COLUMN_PSS;
         state->query.reverse = false;
@@ -96,10 +96,10 @@ static void open_row(struct state *state, int amount)
         state->objects_fault[0] = '\0';
         turn_to(state, PAGE_PROCESS);
     } else {
-        const bool users = state->listing.by == WIRE__GROUPING__GROUPING_USER;
-        text_clean(state->query.filter, sizeof(state->query.filter),
-                   row->texts[users ? COLUMN_USER : COLUMN_UNIT]);
+        struct listing_group group = {.by = state->listing.by, .uid = row->uid};
+        snprintf(group.unit, sizeof(group.unit), "%s", row->group->unit);
         group_by(state, WIRE__GROUPING__GROUPING_NONE);
+        state->query.within = group;
     }
 }
 
@@ -176,6 +176,8 @@ static void go_back(struct state *state, int amount)
     } else if (*state->query.filter) {
         state->query.filter[0] = '\0';
         state_relist(state);
+    } else if (state->query.within.by != WIRE__GROUPING__GROUPING_NONE) {
+        group_by(state, state->query.within.by);
     } else {
         go_live(state);
     }
@@ -230,7 +232,7 @@ static const struct binding bindings[] = {
     {{KEY(SRIGHT), '}'}, travel, 10, NULL, NULL},
     {{'-'}, state_zoom, 1, "- +", "zoom the graph out and in, from 1 s to 12 h a column"},
     {{'+', '='}, state_zoom, -1, NULL, NULL},
-    {{ESCAPE}, go_back, 0, "Esc", "close the page, clear the filter, or return to the present"},
+    {{ESCAPE}, go_back, 0, "Esc", "leave the page, the filter, the group or the past"},
     {{'?', 'h', KEY(F(1))}, toggle_help, 0, "? h F1", "this help"},
     {{'q'}, quit, false, "q F10", "quit; on another page, q returns to the list"},
     {{'Q', KEY(F(10))}, quit, true, NULL, NULL},

@@ -16,6 +16,7 @@ enum {
     GRAPH_ROWS_LEAST = 3,
     GRAPH_ROWS_MOST = 13,
     FAULT_ROWS_MOST = 4,
+    HINT_GAP = 2,
 };
 
 struct hint {
@@ -45,6 +46,11 @@ static int draw_scope(int x, const struct listing_query *query)
                           format_user((uint32_t)query->user.number).text);
     if (query->pid.given)
         x = terminal_putf(0, x, STYLE_NOTICE, "  pid %" PRIu64, query->pid.number);
+    if (query->within.by == WIRE__GROUPING__GROUPING_USER)
+        x = terminal_putf(0, x, STYLE_NOTICE, "  user %s", format_user(query->within.uid).text);
+    if (query->within.by == WIRE__GROUPING__GROUPING_UNIT)
+        x = terminal_putf(0, x, STYLE_NOTICE, "  %s",
+                          *query->within.unit ? query->within.unit : "in no unit");
     if (*query->filter)
         x = terminal_putf(0, x, STYLE_NOTICE, "  /%s", query->filter);
     return x;
@@ -91,10 +97,10 @@ static void draw_key_bar(int y, const struct state *state)
     terminal_repeat(y, 0, STYLE_KEY_BAR, " ", terminal_columns());
     for (; hint->key && x + (int)(strlen(hint->key) + strlen(hint->action)) + 1 < end; hint++) {
         x = terminal_putf(y, x, STYLE_STRONG, "%s ", hint->key);
-        x = terminal_putf(y, x, STYLE_KEY_BAR, "%s ", hint->action);
+        x = terminal_putf(y, x, STYLE_KEY_BAR, "%s", hint->action) + HINT_GAP;
     }
     if (state->typing)
-        terminal_putf(y, x, STYLE_KEY_BAR, " Filter: %s_", state->query.filter);
+        terminal_putf(y, x, STYLE_KEY_BAR, "Filter: %s_", state->query.filter);
     else if (state->below)
         terminal_put(y, end, STYLE_KEY_BAR, more.text);
 }
@@ -210,7 +216,10 @@ static void draw_list(int y, int bottom, struct state *state)
         gauges_draw_graph(y, graph_rows, &state->timeline, state->query.at);
         y += graph_rows;
     }
-    bottom -= draw_remarks(bottom, (bottom - y) / 4, &state->listing);
+    /* Remarks have a quarter of the room, or all that the titles and the rows leave. */
+    const int quarter = (bottom - y) / 4;
+    const int spare = state->listing.count ? bottom - y - 1 - (int)state->listing.count : 0;
+    bottom -= draw_remarks(bottom, spare > quarter ? spare : quarter, &state->listing);
     if (bottom > y)
         draw_table(y, bottom - y, state);
 }

@@ -4,6 +4,7 @@
 #include "common/text.h"
 #include "common/util.h"
 
+#include <errno.h>
 #include <string.h>
 
 enum {
@@ -135,6 +136,15 @@ static void update_objects(struct state *state)
                    connection_error(state->connection));
 }
 
+/* The daemon's words for a time that is not on record are meant for a command line. */
+static const char *describe_error(const struct state *state, int error)
+{
+    if (error == -ESRCH && state->query.at)
+        return "Nothing was recorded at this time, as wherever the graph's axis is dotted. "
+               "Esc returns to the present.";
+    return error ? connection_error(state->connection) : "";
+}
+
 void state_update(struct state *state)
 {
     const bool asked = state->stale;
@@ -143,8 +153,7 @@ void state_update(struct state *state)
 
     state->stale = false;
     state->offline = error && connection_fd(state->connection) < 0;
-    text_clean(state->fault, sizeof(state->fault),
-               error ? connection_error(state->connection) : "");
+    text_clean(state->fault, sizeof(state->fault), describe_error(state, error));
     if (state->offline) {
         state->live_time = 0;
         trend_clear(&state->trend);
