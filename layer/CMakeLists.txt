@@ -10,9 +10,10 @@ target_include_directories(VkLayer_vkmem SYSTEM PRIVATE ${VULKAN_INCLUDE_DIR})
 target_compile_definitions(VkLayer_vkmem PRIVATE VK_NO_PROTOTYPES)
 target_link_libraries(VkLayer_vkmem PRIVATE vkmem_proto Threads::Threads ${CMAKE_DL_LIBS})
 # nodelete: the loader unloads a layer with the last instance, but a process's peak and counts
-# outlast its instances.
+# outlast its instances. soname: CMake gives a module none, but it lies among libraries.
 target_link_options(VkLayer_vkmem PRIVATE
   LINKER:-z,nodelete LINKER:-z,now LINKER:--as-needed LINKER:--gc-sections
+  LINKER:-soname,libVkLayer_vkmem.so
   LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/exports.map)
 vkmem_strict(VkLayer_vkmem)
 
