@@ -25,6 +25,7 @@ struct rival {
     const char *title;
     double target;
     const char *const *argv;
+    bool ours;
     struct process *actor;
     uint64_t pairs;
     uint64_t times[ROUNDS_MAX];
@@ -38,7 +39,7 @@ static uint64_t storm(struct rival *rival, unsigned pairs, unsigned threads)
     return strtoull(strrchr(reply, ' '), NULL, 10);
 }
 
-/* The first rival has no layer. Those with a target have ours. */
+/* The first rival has no layer. The targets are for full rounds. */
 static void race(struct rival *rivals, size_t count, unsigned pairs, unsigned threads)
 {
     for (size_t i = 0; i < count; i++) {
@@ -54,10 +55,10 @@ static void race(struct rival *rivals, size_t count, unsigned pairs, unsigned th
     const double median = (double)quantile(rivals[0].times, rounds(), 0.5);
     for (struct rival *rival = rivals + 1; rival < rivals + count; rival++) {
         const double own = (double)quantile(rival->times, rounds(), 0);
-        report_figure(rival->title, own / best, "x", rival->target,
+        report_figure(rival->title, own / best, "x", pairs == PAIRS ? rival->target : NO_TARGET,
                       "%.0f ns against %.0f; by medians %.2f x", own / pairs, best / pairs,
                       (double)quantile(rival->times, rounds(), 0.5) / median);
-        if (rival->target != NO_TARGET)
+        if (rival->ours)
             expect("top",
                    "process(%d) | .rss - (.internal // 0) == MiB and .peak == .rss + %u * 64 * KiB "
                    "and .allocations == %" PRIu64 " + 1 and (%u > %d or .folded == 0)",
@@ -73,13 +74,13 @@ static void race_on(const char *driver, unsigned pairs, unsigned threads)
     const bool addresses = driver_current()->reports;
     struct rival rivals[5] = {
         {"no layer", NO_TARGET, ARGV(NO_LAYER, ACTOR)},
-        {"defaults", addresses ? 1.65 : 2.5, ARGV(ACTOR)},
+        {"defaults", addresses ? 1.65 : 2.5, ARGV(ACTOR), true},
     };
     size_t count = 2;
 
     if (addresses)
         rivals[count++] =
-            (struct rival){"VKMEM_ADDRESSES=0", 1.25, ARGV("VKMEM_ADDRESSES=0", ACTOR)};
+            (struct rival){"VKMEM_ADDRESSES=0", 1.25, ARGV("VKMEM_ADDRESSES=0", ACTOR), true};
     if (pairs == PAIRS && threads == 1) {
         rivals[count++] = (struct rival){
             "gfxreconstruct instead", NO_TARGET,
@@ -230,8 +231,8 @@ static void idle(void **state)
     sleep(seconds);
 
     printf("\nIdle for %u s, with one program connected\n", seconds);
-    report_figure("wake-ups in the layer", (double)(count_wake_ups(actor, "vkmem-") - layer), "",
-                  0.5, "none is the target");
+    report_figure("wake-ups in the layer", (double)(count_wake_ups(actor, "vkmem-") - layer), "", 0,
+                  "on both its threads");
     report_figure("waits in the daemon", (double)(count_wake_ups(daemon, "") - own), "", NO_TARGET,
                   "on all threads; a heartbeat is written once a minute");
     report_figure("the daemon, resident", (double)process_status_field(daemon, "VmRSS") / 1024,

@@ -20,6 +20,7 @@ enum {
     PEERS = 4,
     NO_SUCH_PID = 0x7ffffff0, /* and those after it */
     REPEATS_MAX = 24,
+    INPUTS_PER_DAEMON = 200,
 };
 
 enum step {
@@ -216,13 +217,26 @@ static void play_step(struct arena *arena)
     }
 }
 
-int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+/* Starting takes far longer than an input does, so a daemon serves many. */
+static void daemon_renew(void)
 {
-    const struct history_options history = {.path = ":memory:", .keep = 3600, .max_size = 1 << 24};
-    struct arena arena = {0};
+    const struct history_options history = {
+        .path = ":memory:", .keep = 3600 * NS_PER_S, .max_size = 1 << 24};
+    static uint64_t inputs;
 
+    if (inputs++ % INPUTS_PER_DAEMON)
+        return;
+    if (vkmemd.loop)
+        daemon_close(&vkmemd);
     if (daemon_open(&vkmemd, uv_default_loop(), history) < 0)
         abort();
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+{
+    struct arena arena = {0};
+
+    daemon_renew();
     input = input_end = data;
     for (uint32_t i = 0; i < PEERS; i++) {
         peers[i] = -1;
@@ -238,7 +252,6 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     settle();
     if (vkmemd.ledger.used.value != 0)
         abort();
-    daemon_close(&vkmemd);
     arena_clear(&arena);
     return 0;
 }
