@@ -12,6 +12,8 @@
 #include <poll.h>
 #include <stdio.h>
 #include <string.h>
+#include <sys/socket.h>
+#include <sys/un.h>
 
 #define DEFAULT_TIMEOUT_NS (20 * NS_PER_S)
 #define FIX_SEE_LOG "See the daemon's log ('journalctl -u vkmemd'), then restart it."
@@ -47,13 +49,25 @@ static Wire__Reply *doctor_take_snapshot(const struct doctor *doctor)
     return reply;
 }
 
+/* Which of the default addresses answered tells whether we are in a sandbox. */
+static void doctor_pass_socket(struct doctor *doctor)
+{
+    struct sockaddr_un peer = {0};
+    socklen_t size = sizeof(peer);
+
+    getpeername(connection_fd(doctor->connection), (struct sockaddr *)&peer, &size);
+    const bool abstract = !peer.sun_path[0];
+    checkup_pass(&doctor->checkup, "socket", "connected to %s%.*s", abstract ? "@" : "",
+                 (int)sizeof(peer.sun_path) - abstract, peer.sun_path + abstract);
+}
+
 static bool doctor_check_socket(struct doctor *doctor)
 {
     const char *address = connection_address(doctor->connection);
     const int error = connection_open(doctor->connection);
 
     if (!error)
-        checkup_pass(&doctor->checkup, "socket", "connected to %s", address);
+        doctor_pass_socket(doctor);
     else if (error == -ECONNREFUSED)
         checkup_fail(&doctor->checkup, "socket",
                      "Start the daemon with 'sudo systemctl enable --now vkmemd', or run vkmemd "
