@@ -13,12 +13,16 @@ start() {
     systemd-run --quiet --collect --service-type=exec --unit="$1" --uid="$2" "${@:3}"
 }
 
+property() {
+    systemctl show --property="$1" --value "$2"
+}
+
 pid_of() {
-    systemctl show --property=MainPID --value "$1"
+    property MainPID "$1"
 }
 
 top_shows() {
-    eventually satisfies "$1" as bob vkmemctl top --json "${@:2}"
+    eventually satisfies "$1" as neighbour vkmemctl top --json "${@:2}"
 }
 
 # The totals while the game alone runs.
@@ -37,9 +41,10 @@ installing_starts_the_service() {
     systemctl is-active --quiet vkmemd.socket
     systemctl is-enabled --quiet vkmemd.socket
     eventually systemctl is-active --quiet vkmemd.service
-    refute systemctl is-active --quiet vkmem-exporter.service
-    refute systemctl is-enabled --quiet vkmem-exporter.service
-    eventually prints . systemctl show --property=StatusText --value vkmemd
+    refused '^inactive$' systemctl is-active vkmem-exporter.service
+    refused '^disabled$' systemctl is-enabled vkmem-exporter.service
+    prints '^notify$' property Type vkmemd
+    prints '^0.0 MiB held by 0 processes$' property StatusText vkmemd
 }
 
 the_daemon_has_no_privilege_and_no_network() {
@@ -50,56 +55,91 @@ the_daemon_has_no_privilege_and_no_network() {
     prints '^Seccomp:\s2$' cat "/proc/$daemon/status"
     [[ $(readlink "/proc/$daemon/ns/net") != "$(readlink /proc/1/ns/net)" ]]
     prints '^vkmem vkmem 750$' stat --format='%U %G %a' /var/lib/vkmem
+    # The threshold is in tenths.
     systemd-analyze security --threshold=15 vkmemd.service | tail -n 1
     systemd-analyze security --threshold=15 vkmem-exporter.service | tail -n 1
 }
 
 a_users_program_shows_with_no_variable_set() {
-    start game alice /srv/actor 'allocate a 8M' 'name a Secret map' "$hold"
+    start game owner /srv/actor 'allocate a 8M' 'name a Secret map' "$hold"
     game=$(pid_of game)
-    top_shows "process($game) | .rss == 8 * MiB and .uid == $(id -u alice) and .unit == \"game.service\""
+    top_shows "process($game) | [.rss, .uid, .unit] == [8 * MiB, $(id -u owner), \"game.service\"]"
+    prints "^ *$game +owner +actor +8.0M" as neighbour vkmemctl top
+    eventually prints '^8.0 MiB held by 1 process$' property StatusText vkmemd
 }
 
 doctor_and_run_work_for_any_user() {
-    as bob vkmemctl doctor
-    satisfies '.peak == 2 * MiB' as bob vkmemctl run --report - -- \
+    satisfies '.ok and .checks[0].detail == "connected to /run/vkmem/vkmemd.sock" and
+        [.gpus[].source] == ["api"]' as neighbour vkmemctl doctor --json
+    satisfies '.peak == 2 * MiB' as neighbour vkmemctl run --report - -- \
         sh -c "/srv/actor 'allocate a 2M' >/dev/null" 2>/dev/null
 }
 
 a_second_user_sees_totals_but_not_objects_or_history() {
-    usermod --append --groups vkmem admin
-    eventually prints 'Secret map' as alice vkmemctl objects "$game"
-    prints 'Secret map' as admin vkmemctl objects "$game"
-    refute as bob vkmemctl objects "$game"
-    satisfies "[.runs[].uid] | unique == [$(id -u bob)]" as bob vkmemctl history --json
-    satisfies "any(.runs[]; .pid == $game)" as admin vkmemctl history --json
-    refute as bob cat /var/lib/vkmem/history.db
-    prints '^ok$' as admin sqlite3 -readonly /var/lib/vkmem/history.db 'PRAGMA integrity_check'
+    usermod --append --groups vkmem auditor
+    eventually prints 'Secret map' as owner vkmemctl objects "$game"
+    prints 'Secret map' as auditor vkmemctl objects "$game"
+    refused 'permission denied' as neighbour vkmemctl objects "$game"
+    refused 'permission denied' as neighbour vkmemctl addr "$game" 0
+    satisfies "[.runs[].uid] | unique == [$(id -u neighbour)]" as neighbour vkmemctl history --json
+    satisfies "any(.runs[]; .pid == $game)" as auditor vkmemctl history --json
+    refused 'Permission denied' as neighbour cat /var/lib/vkmem/history.db
+    prints '^ok$' as auditor sqlite3 -readonly /var/lib/vkmem/history.db 'PRAGMA integrity_check'
 }
 
 sharing_within_a_unit_or_user_counts_once() {
-    start studio alice sh -c "/srv/actor 'import a /tmp/frame' '$hold' &
+    start studio owner sh -c "/srv/actor 'import a /tmp/frame' '$hold' &
         exec /srv/actor 'allocate a 6M exportable' 'export a /tmp/frame' '$hold'"
     top_shows '[.processes[] | select(.unit == "studio.service").rss] == [6 * MiB, 6 * MiB]'
     top_shows '[.groups[] | [.unit, .rss]] | sort ==
         [["game.service", 8 * MiB], ["studio.service", 6 * MiB]]' --by unit
-    top_shows "[.groups[] | [.uid, .rss]] == [[$(id -u alice), 14 * MiB]]" --by user
+    top_shows "[.groups[] | [.uid, .rss]] == [[$(id -u owner), 14 * MiB]]" --by user
     systemctl stop studio
+    only_the_game_shows
+}
+
+# As a desktop starts its programs.
+a_program_under_a_users_manager_shows_in_its_own_unit() {
+    local uid
+    uid=$(id -u owner)
+    systemctl start "user@$uid"
+    as owner XDG_RUNTIME_DIR="/run/user/$uid" systemd-run --user --quiet --unit=app-editor \
+        /srv/actor 'allocate a 7M' "$hold"
+    top_shows '[.processes[] | select(.unit == "app-editor.service").rss] == [7 * MiB]'
+    systemctl stop "user@$uid"
+    only_the_game_shows
+}
+
+# As a container engine that leaves systemd out makes its cgroups.
+a_program_in_a_containers_cgroup_shows_under_the_container() {
+    local id
+    id=$(printf '0123456789abcdef%.0s' {1..4})
+    (
+        for tree in /sys/fs/cgroup{,/unified,/systemd}; do
+            [[ -e $tree/cgroup.procs ]] || continue
+            mkdir -p "$tree/engine/$id"
+            echo 0 >"$tree/engine/$id/cgroup.procs"
+        done
+        exec /srv/actor 'allocate a 9M' "$hold" >/dev/null
+    ) &
+    top_shows "process($!) | .rss == 9 * MiB and .unit == \"container-${id:0:12}\""
+    kill "$!"
     only_the_game_shows
 }
 
 a_32_bit_program_shows() {
     if /srv/actor32 --help >/dev/null 2>&1; then
-        start old alice /srv/actor32 'allocate a 5M' "$hold"
+        start old owner /srv/actor32 'allocate a 5M' "$hold"
     else
         echo "This kernel runs no i386 programs, so this one is emulated."
         # An emulated 32-bit readdir() overflows on most file systems, but not on /run.
         cp -r /usr/share/vulkan /run/vulkan
-        start old alice --property=BindPaths=/run/vulkan:/usr/share/vulkan \
+        start old owner --property=BindPaths=/run/vulkan:/usr/share/vulkan \
             qemu-i386 /srv/actor32 'allocate a 5M' "$hold"
     fi
     top_shows "process($(pid_of old)).rss == 5 * MiB"
     grep -q i386-linux-gnu/libVkLayer_vkmem.so "/proc/$(pid_of old)/maps"
+    grep -q i386-linux-gnu/libvulkan_lvp.so "/proc/$(pid_of old)/maps"
     systemctl kill --signal=KILL old
     only_the_game_shows
 }
@@ -117,27 +157,29 @@ a_process_in_another_pid_namespace_shows_under_our_pid() {
 
 # As in Steam's container, where a user namespace also hides that the listener is root's.
 a_sandbox_with_its_own_run_reaches_the_abstract_address() {
-    start steam alice unshare --map-root-user --mount sh -c \
+    start steam owner unshare --map-root-user --mount sh -c \
         "mount -t tmpfs tmpfs /run && exec /srv/actor 'allocate a 4M' '$hold'"
-    top_shows "process($(pid_of steam)) | .rss == 4 * MiB and .uid == $(id -u alice)"
-    refute nsenter --target "$(pid_of steam)" --mount test -e /run/vkmem
+    top_shows "process($(pid_of steam)) | .rss == 4 * MiB and .uid == $(id -u owner)"
+    prints 'connected to @vkmem$' nsenter --target "$(pid_of steam)" --user --mount vkmemctl doctor
     systemctl stop steam
     only_the_game_shows
 }
 
-past_runs() {
-    vkmemctl history --json | jq -c '[.runs[] | [.pid, .started, .ended, .peak]] | sort'
+# Every run, and the highest total. It fails if there is no ended run to compare.
+past() {
+    vkmemctl history --json | jq --compact-output --exit-status 'select(any(.runs[]; .ended)) |
+        [([.runs[] | [.pid, .started, .ended, .peak]] | sort), ([.samples[].peak] | max)]'
 }
 
 # survives COMMAND...: a new daemon follows, with the same totals and the same runs.
 survives() {
     local before daemon
-    before=$(past_runs)
+    before=$(past)
     daemon=$(pid_of vkmemd)
     "$@"
     eventually refute kill -0 "$daemon"
     only_the_game_shows
-    eventually satisfies ". == $before" past_runs
+    eventually satisfies ". == $before" past
     prints '^ok$' as vkmem sqlite3 -readonly /var/lib/vkmem/history.db 'PRAGMA integrity_check'
 }
 
@@ -147,6 +189,32 @@ totals_and_history_survive_a_restart() {
 
 totals_and_history_survive_kill_9() {
     survives kill -9 "$(pid_of vkmemd)"
+    # It was restarted for having failed, not because somebody connected.
+    prints '^1$' property NRestarts vkmemd
+}
+
+either_address_starts_a_stopped_daemon() {
+    # Or else the game's layer would start it.
+    kill -STOP "$game"
+    for address in /run/vkmem/vkmemd.sock @vkmem; do
+        systemctl stop --quiet vkmemd.service
+        refused '^inactive$' systemctl is-active vkmemd.service
+        satisfies '.processes == []' as neighbour vkmemctl top --json --socket "$address"
+        systemctl is-active --quiet vkmemd.service
+    done
+    kill -CONT "$game"
+    only_the_game_shows
+}
+
+doctors_fix_for_a_stopped_service_works() {
+    local fix
+    systemctl disable --quiet --now vkmemd.socket vkmemd.service
+    refused '^failed +socket' as neighbour vkmemctl doctor
+    fix=$({ as neighbour vkmemctl doctor 2>&1 || true; } | sed -n "s/.*'sudo \([^']*\)'.*/\1/p")
+    sh -c "$fix" 2>/dev/null
+    prints '^Everything works' as neighbour vkmemctl doctor
+    systemctl is-enabled --quiet vkmemd.socket
+    only_the_game_shows
 }
 
 the_watchdog_replaces_a_stuck_daemon_and_spares_a_sound_one() {
@@ -159,8 +227,8 @@ the_watchdog_replaces_a_stuck_daemon_and_spares_a_sound_one() {
 
     local daemon first
     daemon=$(pid_of vkmemd)
-    first=$(systemctl show --property=WatchdogTimestampMonotonic vkmemd)
-    eventually refute prints "^$first$" systemctl show --property=WatchdogTimestampMonotonic vkmemd
+    first=$(property WatchdogTimestampMonotonic vkmemd)
+    eventually satisfies ". > $first + 3e6" property WatchdogTimestampMonotonic vkmemd
     [[ $(pid_of vkmemd) == "$daemon" ]]
     survives kill -STOP "$daemon"
 
@@ -172,13 +240,17 @@ the_watchdog_replaces_a_stuck_daemon_and_spares_a_sound_one() {
 while_one_user_floods_anothers_top_answers_and_is_right() {
     local daemon
     daemon=$(pid_of vkmemd)
-    start flood mallory /srv/flood 120
-    top_shows '.incomplete'
-    start late alice /srv/actor 'allocate a 2M' "$hold"
+    start flood flooder /srv/flood 120
+    top_shows ".incomplete and process($(pid_of flood)).incomplete"
+    eventually prints 'past the limit on connections' journalctl --unit=vkmemd
+    # One byte each: it holds as many objects as a user may.
+    top_shows "process($(pid_of flood)).rss == 2000000"
+    start late owner /srv/actor 'allocate a 2M' "$hold"
     top_shows "process($(pid_of late)).rss == 2 * MiB"
     for _ in {1..20}; do
-        satisfies "[.processes[] | select(.uid == $(id -u alice)) | [.rss, .pss, .incomplete]] |
-            sort == [[2 * MiB, 2 * MiB, false], [8 * MiB, 8 * MiB, false]]" as bob vkmemctl top --json
+        satisfies "[.processes[] | select(.uid == $(id -u owner)) | [.rss, .pss, .incomplete]] |
+            sort == [[2 * MiB, 2 * MiB, false], [8 * MiB, 8 * MiB, false]]" \
+            as neighbour timeout 2 vkmemctl top --json
     done
     systemctl is-active --quiet flood
     systemctl stop flood late
@@ -198,27 +270,40 @@ an_upgrade_keeps_running_programs_and_history() {
 
 removal_keeps_the_history_and_nothing_else() {
     local before
-    before=$(past_runs)
+    before=$(past)
     apt_get remove "${packages[@]}"
-    refute pgrep -x 'vkmemd|vkmemctl'
+    omits '^(vkmemd|vkmemctl)$' ps -e -o comm=
     refute test -e /run/vkmem/vkmemd.sock
-    refute prints . find /usr /lib/ -iname '*vkmem*'
+    omits . find /usr /lib/ -iname '*vkmem*'
     kill -0 "$game"
-    prints '^ok' as alice /srv/actor 'allocate a 1M'
+    prints '^ok' as owner /srv/actor 'allocate a 1M'
 
     apt_get install /srv/*.deb
     only_the_game_shows
-    eventually satisfies ". == $before" past_runs
+    eventually satisfies ". == $before" past
 }
 
 purging_deletes_the_history() {
     apt_get purge "${packages[@]}"
-    refute prints . find /etc /usr /lib/ /var/lib -iname '*vkmem*'
-    refute prints vkmem systemctl list-units --all --no-legend
+    omits . find /etc /usr /lib/ /var/lib -iname '*vkmem*'
+    omits vkmem systemctl list-units --all --no-legend
 }
 
-packages=(vkmem vkmem-layer vkmem-layer:i386 libvkmem1 libvkmem-dev)
-for user in alice bob mallory admin; do
+# The steps that follow `cmake --install` in docs/install.md.
+an_install_from_source_into_usr_local_is_a_service_too() {
+    userdel vkmem
+    cp -r /srv/staged/usr/local /usr
+    hash -r
+    ldconfig
+    systemd-sysusers 2>/dev/null
+    systemctl enable --quiet --now vkmemd
+    prints '^/usr/local/bin/vkmemd$' readlink "/proc/$(pid_of vkmemd)/exe"
+    only_the_game_shows
+    prints '^Everything works' as neighbour vkmemctl doctor
+}
+
+packages=(vkmem 'vkmem-layer:*' libvkmem1 libvkmem-dev)
+for user in owner neighbour flooder auditor; do
     useradd --user-group "$user"
 done
 run_tests \
@@ -228,14 +313,19 @@ run_tests \
     doctor_and_run_work_for_any_user \
     a_second_user_sees_totals_but_not_objects_or_history \
     sharing_within_a_unit_or_user_counts_once \
+    a_program_under_a_users_manager_shows_in_its_own_unit \
+    a_program_in_a_containers_cgroup_shows_under_the_container \
     a_32_bit_program_shows \
     a_process_in_another_pid_namespace_shows_under_our_pid \
     a_sandbox_with_its_own_run_reaches_the_abstract_address \
     totals_and_history_survive_a_restart \
     totals_and_history_survive_kill_9 \
+    either_address_starts_a_stopped_daemon \
+    doctors_fix_for_a_stopped_service_works \
     the_watchdog_replaces_a_stuck_daemon_and_spares_a_sound_one \
     while_one_user_floods_anothers_top_answers_and_is_right \
     the_exporter_serves_once_enabled \
     an_upgrade_keeps_running_programs_and_history \
     removal_keeps_the_history_and_nothing_else \
-    purging_deletes_the_history
+    purging_deletes_the_history \
+    an_install_from_source_into_usr_local_is_a_service_too

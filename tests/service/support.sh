@@ -37,6 +37,14 @@ refute() {
     if "$@"; then fail "this should not have succeeded: $*"; fi
 }
 
+# refused PATTERN COMMAND...: the command fails, and says why.
+refused() {
+    local pattern=$1 output
+    shift
+    if output=$("$@" 2>&1); then fail "this should not have succeeded: $*"$'\n'"$output"; fi
+    grep -qE -- "$pattern" <<<"$output" || fail "this failed for another reason: $*"$'\n'"$output"
+}
+
 # Repeats a command until it succeeds, and shows its last output if it never does.
 eventually() {
     local deadline=$((SECONDS + 30)) output
@@ -61,4 +69,12 @@ prints() {
     shift
     output=$("$@") || return
     grep -qE -- "$pattern" <<<"$output" || { echo "$output" && return 1; }
+}
+
+# omits PATTERN COMMAND...: the command succeeds, and no line of its output matches.
+omits() {
+    local pattern=$1 output
+    shift
+    output=$("$@") || return
+    ! grep -E -- "$pattern" <<<"$output"
 }

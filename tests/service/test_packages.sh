@@ -3,10 +3,11 @@
 here=$(cd "$(dirname "$0")" && pwd)
 # shellcheck source=tests/service/support.sh
 . "$here/support.sh"
+source=$here/../..
 packages=$1/tests/service/packages
 
 tools_package_builds_five_packages() {
-    "$here/../../tools/package" "$packages"
+    "$source/tools/package" "$packages"
     diff <(basename -a "$packages"/*.deb | sed 's/_.*_/ /' | LC_ALL=C sort) - <<END
 libvkmem-dev amd64.deb
 libvkmem1 amd64.deb
@@ -16,8 +17,8 @@ vkmem-layer i386.deb
 END
 }
 
-lintian_finds_no_error() {
-    lintian --allow-root --fail-on error "$packages"/*.deb
+lintian_finds_no_error_and_no_warning() {
+    lintian --allow-root --fail-on error,warning "$packages"/*.deb
 }
 
 the_layer_needs_only_libc() {
@@ -29,17 +30,16 @@ the_layer_needs_only_libc() {
 manuals_completion_and_development_files_are_packaged() {
     local files file
     files=$(for package in "$packages"/*.deb; do dpkg-deb --contents "$package"; done)
-    for file in man8/vkmemd.8.gz man1/vkmemctl.1.gz man1/vkmemctl-run.1.gz man3/libvkmem.3.gz \
-        bash-completion/completions/vkmemctl zsh/vendor-completions/_vkmemctl \
-        include/vkmem.h pkgconfig/vkmem.pc; do
-        grep -q "/$file\$" <<<"$files" || fail "no package has $file"
+    for file in "$source"/docs/*.md "$source"/docs/man/* vkmem.h vkmem.pc _vkmemctl; do
+        grep -qE "/${file##*/}(\.gz)?\$" <<<"$files" || fail "no package has ${file##*/}"
     done
+    grep -q '/bash-completion/completions/vkmemctl$' <<<"$files"
 }
 
 [[ $(uname -m) == x86_64 ]] || unavailable "an amd64 machine"
 require_root_and dh lintian mmdebstrap systemd-nspawn
 run_tests \
     tools_package_builds_five_packages \
-    lintian_finds_no_error \
+    lintian_finds_no_error_and_no_warning \
     the_layer_needs_only_libc \
     manuals_completion_and_development_files_are_packaged

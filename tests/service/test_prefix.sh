@@ -21,11 +21,12 @@ confined() {
 it_builds_and_installs_writing_nothing_elsewhere() {
     git -C "$here/../.." -c safe.directory='*' ls-files -z | tar -C "$here/../.." --null -T - -c |
         tar -C "$work/source" -x
-    refute confined touch "$work/source/written" 2>/dev/null
+    refused 'Read-only' confined env LC_ALL=C touch "$work/source/written"
     confined cmake -S "$work/source" -B "$build" -GNinja -DCMAKE_INSTALL_PREFIX="$prefix" \
         -DBUILD_TESTING=OFF -DCMAKE_BUILD_TYPE=Debug >/dev/null
-    confined cmake --build "$build" | tail -n 20
+    confined cmake --build "$build" -- --quiet
     confined cmake --install "$build" >/dev/null
+    grep -qxF "$prefix/bin/vkmemd" "$build/install_manifest.txt"
     refute grep -vF "$prefix/" "$build/install_manifest.txt"
 }
 
@@ -52,8 +53,12 @@ the_layer_loads_with_the_prefix_in_xdg_data_dirs() {
     eventually "${clean[@]}" "$prefix/bin/vkmemctl" doctor
 }
 
-pkg_config_finds_the_library() {
-    PKG_CONFIG_PATH=$(dirname "$(find "$prefix" -name vkmem.pc)") pkg-config --exists vkmem
+the_example_builds_with_the_flags_from_pkg_config() {
+    local flags
+    flags=$(PKG_CONFIG_PATH=$(dirname "$(find "$prefix" -name vkmem.pc)") \
+        pkg-config --cflags --libs vkmem)
+    # pkg-config quotes with backslashes, as xargs expects.
+    xargs cc -o "$work/example" "$prefix/share/doc/vkmem/examples/low_memory_watcher.c" <<<"$flags"
 }
 
 require_root_and git systemd-analyze jq
@@ -70,4 +75,4 @@ run_tests \
     the_prefix_may_be_chosen_at_install_time \
     run_needs_nothing_but_the_prefix \
     the_layer_loads_with_the_prefix_in_xdg_data_dirs \
-    pkg_config_finds_the_library
+    the_example_builds_with_the_flags_from_pkg_config
