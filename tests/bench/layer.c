@@ -74,7 +74,7 @@ static void race_on(const char *driver, unsigned pairs, unsigned threads)
     const bool addresses = driver_current()->reports;
     struct rival rivals[5] = {
         {"no layer", NO_TARGET, ARGV(NO_LAYER, ACTOR)},
-        {"defaults", addresses ? 1.65 : 2.5, ARGV(ACTOR), true},
+        {"defaults", addresses ? 1.65 : 2.5, ARGV("VKMEM_ADDRESSES=1", ACTOR), true},
     };
     size_t count = 2;
 
