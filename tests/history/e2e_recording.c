@@ -1,6 +1,9 @@
 /* What a real daemon keeps of programs that are brief, die or fail, and how soon it shows. */
 #include "tests/history/outsider.h"
 
+#include <errno.h>
+#include <unistd.h>
+
 static const char *stored(const char *sql)
 {
     return outsider_sql(harness_path("history.db"), sql);
@@ -107,6 +110,43 @@ static void a_million_failures_are_counted_in_a_few_rows(void **state)
                         "1000000|1");
 }
 
+static void set_clock_back(int hours)
+{
+    assert_return_code(truncate(harness_path("clock"), hours * 3600L), errno);
+}
+
+static void steps_of_the_wall_clock_lose_and_reorder_nothing(void **state)
+{
+    static const int hours_behind[] = {5, 9, 0, 7};
+
+    harness_write(harness_path("clock"), "");
+    set_clock_back(hours_behind[0]);
+    setenv("STEPPED_CLOCK", harness_path("clock"), 1);
+    setenv("LD_PRELOAD", SANITIZER_RUNTIME " " STEPPED_CLOCK, 1);
+    daemon_start();
+    unsetenv("LD_PRELOAD");
+    driver_use("test");
+
+    for (size_t i = 0; i < ARRAY_SIZE(hours_behind); i++) {
+        set_clock_back(hours_behind[i]);
+        struct process *actor = actor_start();
+        actor_do(actor, "allocate a %zuM", i + 1);
+        actor_do(actor, "fail %zuG", i + 11);
+        expect("top",
+               "now - (process(%d).started[:19] + \"Z\" | fromdate) | . / 3600 | round == %d",
+               actor->pid, hours_behind[i]);
+        actor_finish(actor);
+    }
+    daemon_stop();
+    daemon_start();
+
+    expect_now("history",
+               "(.runs | map(.peak / MiB)) == [1, 2, 3, 4] and "
+               "([.runs[] | .started[:19], .ended[:19]] | . == sort) and "
+               "(.samples | (map(.time) | . == sort) and (map(.peak) | max) == 4 * MiB)");
+    expect_now("failures", "(.failures | map(.size / GiB)) == [11, 12, 13, 14]");
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -115,6 +155,7 @@ int main(void)
         HARNESS_TEST(query_sees_what_has_not_been_written),
         HARNESS_TEST(sigterm_loses_nothing),
         HARNESS_TEST(a_million_failures_are_counted_in_a_few_rows),
+        HARNESS_TEST(steps_of_the_wall_clock_lose_and_reorder_nothing),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
