@@ -9,6 +9,8 @@
 #include <stdarg.h>
 #include <string.h>
 
+#define MARGIN_FORMAT "%-8s %-7s "
+
 enum {
     TEXT_MAX = 1024,
     MARGIN = 17,
@@ -21,7 +23,7 @@ static void print_beside(const char *status, const char *check, const char *text
     do {
         const size_t length =
             columns > 2 * MARGIN ? display_line_length(text, columns - MARGIN) : strlen(text);
-        printf("%-8s %-7s %.*s\n", status, check, (int)length, text);
+        printf(MARGIN_FORMAT "%.*s\n", status, check, (int)length, text);
         text += length + strspn(text + length, " ");
         status = check = "";
     } while (*text);
@@ -44,8 +46,9 @@ static void checkup_add(struct checkup *checkup, const char *check, const char *
         return;
     }
     print_beside(status, check, detail);
+    /* Left for the terminal to wrap, so that a command in it can be copied whole. */
     if (*remedy)
-        print_beside("", "fix:", remedy);
+        printf(MARGIN_FORMAT "%s\n", "", "fix:", remedy);
     command_flush();
 }
 

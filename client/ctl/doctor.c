@@ -6,6 +6,7 @@
 #include "client/ctl/probe.h"
 #include "client/ctl/watch.h"
 #include "common/util.h"
+#include "proto/address.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -17,6 +18,12 @@
 
 #define DEFAULT_TIMEOUT_NS (20 * NS_PER_S)
 #define FIX_SEE_LOG "See the daemon's log ('journalctl -u vkmemd'), then restart it."
+#define FIX_START_SERVICE                                                                          \
+    "Start the daemon with 'sudo systemctl enable --now vkmemd', or run vkmemd yourself and set "  \
+    "VKMEM_SOCKET to its address."
+#define FIX_START_CHOSEN                                                                           \
+    "Run vkmemd with that address as its --socket. For the system's daemon, unset VKMEM_SOCKET "   \
+    "and give no --socket."
 
 enum {
     OPTION_TIMEOUT
@@ -70,8 +77,7 @@ static bool doctor_check_socket(struct doctor *doctor)
         doctor_pass_socket(doctor);
     else if (error == -ECONNREFUSED)
         checkup_fail(&doctor->checkup, "socket",
-                     "Start the daemon with 'sudo systemctl enable --now vkmemd', or run vkmemd "
-                     "yourself and set VKMEM_SOCKET to its address.",
+                     address_from_environment() ? FIX_START_CHOSEN : FIX_START_SERVICE,
                      "no daemon answers at %s", address);
     else
         checkup_fail(&doctor->checkup, "socket",

@@ -68,7 +68,8 @@ static void it_works_from_another_pid_namespace(void **state)
 
 static void without_a_daemon_the_rest_is_still_checked(void **state)
 {
-    const char *document = assert_fault(doctor(), "socket", harness_path("socket"), "systemctl");
+    const char *document =
+        assert_fault(doctor(), "socket", harness_path("socket"), "unset VKMEM_SOCKET");
     assert_json(document, "[.checks[].status] == [\"failed\", \"skipped\", \"ok\", \"skipped\", "
                           "\"skipped\"] and .gpus[0].source == null");
 }
@@ -87,6 +88,10 @@ static void the_fix_for_a_layer_that_is_not_found_works(void **state)
     const char *document = assert_fault(doctor(), "layer", "does not find", BUILD_DIR "/share");
     const char *fix = json_query(document, ".checks[].fix // empty");
     assert_status(process_run("sh", "-c", harness_format("%s; \"$0\" doctor", fix), VKMEMCTL), 0);
+
+    /* It can be copied from a narrow terminal too. */
+    setenv("COLUMNS", "40", 1);
+    assert_contains(process_output(vkmemctl("doctor")), fix);
 }
 
 static void a_manifest_without_its_library_is_named(void **state)
