@@ -71,8 +71,9 @@ a_users_program_shows_with_no_variable_set() {
 doctor_and_run_work_for_any_user() {
     satisfies '.ok and .checks[0].detail == "connected to /run/vkmem/vkmemd.sock" and
         [.gpus[].source] == ["api"]' as neighbour vkmemctl doctor --json
+    # The game is left out, and a descendant counts even with its environment cleared.
     satisfies '.peak == 2 * MiB' as neighbour vkmemctl run --report - -- \
-        sh -c "/srv/actor 'allocate a 2M' >/dev/null" 2>/dev/null
+        sh -c "env -i /srv/actor 'allocate a 2M' >/dev/null" 2>/dev/null
 }
 
 a_second_user_sees_totals_but_not_objects_or_history() {
@@ -160,7 +161,8 @@ a_sandbox_with_its_own_run_reaches_the_abstract_address() {
     start steam owner unshare --map-root-user --mount sh -c \
         "mount -t tmpfs tmpfs /run && exec /srv/actor 'allocate a 4M' '$hold'"
     top_shows "process($(pid_of steam)) | .rss == 4 * MiB and .uid == $(id -u owner)"
-    prints 'connected to @vkmem$' nsenter --target "$(pid_of steam)" --user --mount vkmemctl doctor
+    prints 'connected to @vkmem$' nsenter --target "$(pid_of steam)" --user --mount \
+        env MESA_SHADER_CACHE_DISABLE=true vkmemctl doctor
     systemctl stop steam
     only_the_game_shows
 }
@@ -252,6 +254,7 @@ while_one_user_floods_anothers_top_answers_and_is_right() {
             sort == [[2 * MiB, 2 * MiB, false], [8 * MiB, 8 * MiB, false]]" \
             as neighbour timeout 2 vkmemctl top --json
     done
+    refused '^failed +daemon +a user is past a limit' as neighbour vkmemctl doctor
     systemctl is-active --quiet flood
     systemctl stop flood late
     only_the_game_shows
@@ -291,6 +294,7 @@ purging_deletes_the_history() {
 
 # The steps that follow `cmake --install` in docs/install.md.
 an_install_from_source_into_usr_local_is_a_service_too() {
+    usermod --groups "" auditor
     userdel vkmem
     cp -r /srv/staged/usr/local /usr
     hash -r
