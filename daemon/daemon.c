@@ -22,7 +22,7 @@ static void daemon_on_record(void *context, const struct record *record, enum re
     struct daemon *daemon = context;
     struct program *program = program_of(record->device->process);
 
-    if (!list_is_empty(&daemon->subscribers))
+    if (event != RECORD_ENDING && !list_is_empty(&daemon->subscribers))
         events_on_record(daemon, record, event, time);
     if (!list_is_empty(&daemon->watches))
         watches_on_record(program, record, event);

@@ -42,8 +42,11 @@ struct device *dispatch_claim_device(void)
     return (struct device *)slot_claim(&dispatch_devices, sizeof(struct device));
 }
 
-void dispatch_publish(struct slot *slot, const void *handle)
+void dispatch_publish(struct slot *list, struct slot *slot, const void *handle)
 {
+    struct slot *stale = dispatch_find(list, handle);
+    if (stale)
+        dispatch_release(stale);
     slot->key = *(const void *const *)handle;
 }
 

@@ -37,6 +37,8 @@ enum {
     X(CreateSwapchainKHR)                                                                          \
     X(DestroySwapchainKHR)                                                                         \
     X(GetSwapchainImagesKHR)                                                                       \
+    X(CreateGraphicsPipelines)                                                                     \
+    X(CreateComputePipelines)                                                                      \
     X(DestroyPipeline)
 
 /* Objects that may own memory or addresses, and whose vkCreate and vkDestroy have one shape. */
@@ -132,7 +134,8 @@ extern _Atomic(struct slot *) dispatch_instances, dispatch_devices;
 struct instance *dispatch_claim_instance(void);
 struct device *dispatch_claim_device(void);
 
-void dispatch_publish(struct slot *slot, const void *handle);
+/* Releases any slot of `list` that has the same key: the loader has freed that one's table. */
+void dispatch_publish(struct slot *list, struct slot *slot, const void *handle);
 void dispatch_release(struct slot *slot);
 
 static inline struct slot *dispatch_find(struct slot *slot, const void *handle)

@@ -25,6 +25,7 @@ static PFN_vkVoidFunction hook_choose(const struct hook *const *lists, const cha
         [HOOK_IF_ACTIVE] = instance->settings.active,
         [HOOK_IF_ADDRESSES] = addresses,
         [HOOK_IF_NAMES] = instance->names,
+        [HOOK_IF_NAMES_OR_ADDRESSES] = instance->names || addresses,
     };
 
     for (; next && *lists; lists++)

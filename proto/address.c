@@ -5,6 +5,7 @@
 #include <stddef.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 int address_parse(struct address *address, const char *text)
@@ -42,6 +43,12 @@ static bool listener_is_trusted(int fd)
     return peer.uid == 0 || peer.uid == geteuid() || peer.pid == 1;
 }
 
+static bool is_same_file(int fd, const struct stat *before)
+{
+    struct stat now;
+    return fstat(fd, &now) == 0 && now.st_ino == before->st_ino && now.st_dev == before->st_dev;
+}
+
 static int connect_to(const char *text)
 {
     struct address address;
@@ -50,15 +57,22 @@ static int connect_to(const char *text)
         return error;
 
     const int fd = socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
-    if (fd < 0)
+    struct stat made;
+    if (fd < 0 || fstat(fd, &made) < 0)
         return -errno;
+    if (!S_ISSOCK(made.st_mode))
+        return -ENOTSOCK;
     if (connect(fd, (const struct sockaddr *)&address.sockaddr, address.length) < 0)
         error = -errno;
     else if (strcmp(text, ADDRESS_DEFAULT_ABSTRACT) == 0 && !listener_is_trusted(fd))
         error = -EPERM;
+    else if (!is_same_file(fd, &made))
+        error = -EBADF;
     else
         return fd;
-    close(fd);
+    /* In the layer, another thread may have closed it, and opened something else in its place. */
+    if (is_same_file(fd, &made))
+        close(fd);
     return error;
 }
 

@@ -311,7 +311,7 @@ static struct member *member_new(struct ledger *ledger, struct record *record, u
     member->pid = record->device->process->pid;
     member->uid = record->device->process->uid;
     member->gpu = record->device->stake->gpu;
-    member->born = born;
+    member->origin = member->born = born;
     member->died = MEMBER_ALIVE;
     return member;
 }
@@ -373,6 +373,8 @@ uint32_t member_fellows(const struct member *member, struct member *const **fell
     uint32_t start = member->index;
     uint32_t end = start;
 
+    if (list_is_linked(&family->unsettled_link))
+        return 0;
     while (start > 0 && family->members[start - 1]->object == member->object)
         start--;
     while (end < family->count && family->members[end]->object == member->object &&

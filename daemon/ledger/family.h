@@ -54,6 +54,7 @@ struct member {
     /* What matching found. */
     uint64_t object;     /* the same for all the members of one object, and for no other */
     uint64_t own_object; /* likewise, going by what its own user said alone */
+    uint64_t origin;     /* when its object was born: unlike those two, it lasts */
     uint32_t index;      /* in the family */
     uint8_t matched_by;
     bool counts_in_rss; /* false: another reference of its process stands for it */
@@ -85,5 +86,5 @@ int family_join(struct ledger *ledger, struct record *record, const struct shari
 
 void family_leave(struct ledger *ledger, struct record *record, uint64_t time);
 
-/* The living members of the same object as `member`, by pid. Returns how many. */
+/* The living members of the same object as `member`, by pid. Returns how many: 0 until settled. */
 uint32_t member_fellows(const struct member *member, struct member *const **fellows);

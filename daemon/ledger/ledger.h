@@ -126,6 +126,7 @@ struct process {
 enum record_event {
     RECORD_ADDED,
     RECORD_EXPORTED,
+    RECORD_ENDING, /* it is about to be removed, and still has its member */
     RECORD_REMOVED
 };
 

@@ -164,6 +164,7 @@ void match_family(struct family *family, uint64_t *serial)
     }
     for (uint32_t i = 0; i < count; i++) {
         members[i]->parent = set_root(members[i]);
+        members[i]->origin = members[i]->parent->born;
         members[i]->object = first_number + members[i]->parent->index;
     }
     qsort(members, count, sizeof(*members), by_object_and_holder);

@@ -138,6 +138,7 @@ static void record_remove(struct ledger *ledger, struct record *record, uint64_t
     struct process *process = device->process;
     const struct quota cost = record_cost(record);
 
+    record_notify(ledger, record, RECORD_ENDING, time);
     quota_refund(process->quota, &ledger->quota, &cost);
     hash_remove(&process->records, &record->node, record_node_hash(&record->node));
     device->records--;

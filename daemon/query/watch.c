@@ -1,5 +1,7 @@
 #include "daemon/query/watch.h"
 
+#include "daemon/ledger/family.h"
+
 #include <stdio.h>
 #include <stdlib.h>
 
@@ -12,6 +14,7 @@ enum {
 
 struct entry {
     uint64_t size, handle;
+    uint64_t origin; /* of shareable memory; else 0 */
     uint32_t type, pid, gpu;
     int32_t heap;
     uint16_t flags;
@@ -27,6 +30,7 @@ struct watch {
     struct totals totals; /* but for the peak, which is the group's */
     bool internal_known;
     uint64_t leaked_count, held_at_exit;
+    uint64_t leaked_again; /* bytes of listed leaks that a further holder leaked too */
     /* Each largest first. Objects enter when they end, since names come after allocation. */
     size_t leak_count, largest_count;
     struct entry leaks[LEAKS_MAX], largest[LARGEST_MAX];
@@ -105,26 +109,54 @@ void watches_enrol(struct program *program, const uint64_t *tokens, size_t token
     }
 }
 
-static void ranking_offer(struct entry *entries, size_t *count, size_t capacity,
-                          const struct record *record)
+static struct entry entry_of(const struct record *record)
 {
-    if (*count == capacity && entries[capacity - 1].size >= record->size)
-        return;
-    size_t place = *count < capacity ? (*count)++ : capacity - 1;
-    for (; place > 0 && entries[place - 1].size < record->size; place--)
-        entries[place] = entries[place - 1];
-
     const char *name = record_name(record);
-    entries[place] = (struct entry){
+    struct entry entry = {
         .size = record->size,
         .handle = record->handle,
+        .origin = record->member ? record->member->origin : 0,
         .type = record->type,
         .pid = record->device->process->pid,
         .gpu = record->device->stake->gpu->id,
         .heap = record->heap,
         .flags = record->flags,
     };
-    snprintf(entries[place].name, TEXT_SIZE, "%s", name ? name : "");
+    snprintf(entry.name, TEXT_SIZE, "%s", name ? name : "");
+    return entry;
+}
+
+/* Returns false if it is there already, by another reference. Its allocator describes it best. */
+static bool ranking_offer(struct entry *entries, size_t *count, size_t capacity,
+                          const struct record *record)
+{
+    for (size_t i = 0; record->member && i < *count; i++) {
+        if (entries[i].origin != record->member->origin)
+            continue;
+        if (!(record->flags & OBJECT_IMPORTED) && entries[i].size == record->size)
+            entries[i] = entry_of(record);
+        return false;
+    }
+    if (*count == capacity && entries[capacity - 1].size >= record->size)
+        return true;
+    size_t place = *count < capacity ? (*count)++ : capacity - 1;
+    for (; place > 0 && entries[place - 1].size < record->size; place--)
+        entries[place] = entries[place - 1];
+    entries[place] = entry_of(record);
+    return true;
+}
+
+/* Whether another reference in the watch keeps the record's object alive. */
+static bool watch_holds_again(const struct watch *watch, const struct record *record)
+{
+    struct member *const *fellows;
+    const uint32_t count = record->member ? member_fellows(record->member, &fellows) : 0;
+
+    for (uint32_t i = 0; i < count; i++)
+        for (size_t slot = 0; fellows[i] != record->member && slot < PROCESS_GROUPS_MAX; slot++)
+            if (fellows[i]->record->device->process->groups[slot] == &watch->group)
+                return true;
+    return false;
 }
 
 static bool watch_lists(const struct watch *watch, const struct record *record)
@@ -138,17 +170,21 @@ static void watch_on_record(struct watch *watch, const struct program *program,
 {
     watch->internal_known |= program->process.internal_known;
     watch->totals.incomplete |= program->process.totals.incomplete;
-    if (event != RECORD_REMOVED || !(record->flags & OBJECT_COUNTED))
+    if (event != RECORD_ENDING || !(record->flags & OBJECT_COUNTED))
         return;
 
-    if (program->disconnecting && !(record->flags & OBJECT_INTERNAL))
+    if (program->disconnecting && !(record->flags & OBJECT_INTERNAL) &&
+        !watch_holds_again(watch, record))
         watch->held_at_exit = count_add(watch->held_at_exit, record->size);
-    watch->leaked_count += (record->flags & OBJECT_LEAKED) != 0;
-    if (!watch_lists(watch, record))
-        return;
-    if (record->flags & OBJECT_LEAKED)
-        ranking_offer(watch->leaks, &watch->leak_count, LEAKS_MAX, record);
-    ranking_offer(watch->largest, &watch->largest_count, LARGEST_MAX, record);
+    const bool listed = watch_lists(watch, record);
+    if (record->flags & OBJECT_LEAKED) {
+        if (!listed || ranking_offer(watch->leaks, &watch->leak_count, LEAKS_MAX, record))
+            watch->leaked_count++;
+        else
+            watch->leaked_again = count_add(watch->leaked_again, record->size);
+    }
+    if (listed)
+        ranking_offer(watch->largest, &watch->largest_count, LARGEST_MAX, record);
 }
 
 void watches_on_record(struct program *program, const struct record *record,
@@ -254,7 +290,7 @@ void watch_report(struct query *query)
     report->allocations = watch->totals.allocations;
     report->failures = watch->totals.failures;
     report->internal_peak = watch->internal_known ? (int64_t)watch->group.internal.high : -1;
-    report->leaked = watch->totals.leaked;
+    report->leaked = watch->totals.leaked - min_u64(watch->totals.leaked, watch->leaked_again);
     report->leaked_count = watch->leaked_count;
     report->held_at_exit = watch->held_at_exit;
     report->incomplete = watch->totals.incomplete || user_is_refused(query->connection->user);

@@ -4,6 +4,11 @@
 #include "layer/table/journal.h"
 #include "layer/table/table.h"
 
+/* An image has one for each plane. Without a bound, sparse pages could make every lookup slow. */
+enum {
+    RESOURCE_RANGES_MAX = 8
+};
+
 struct message {
     VkObjectType type;
     uint64_t driver_handle; /* only ever compared: it need not be valid */
@@ -20,6 +25,7 @@ static enum record_kind kind_of(VkObjectType type)
     case VK_OBJECT_TYPE_ACCELERATION_STRUCTURE_KHR:
     case VK_OBJECT_TYPE_ACCELERATION_STRUCTURE_NV:
     case VK_OBJECT_TYPE_MICROMAP_EXT:
+    case VK_OBJECT_TYPE_VIDEO_SESSION_KHR:
         return RECORD_RESOURCE;
     default:
         return RECORD_RANGE;
@@ -111,7 +117,9 @@ static void binding_bind_resource(struct device *device, struct message *message
     /* The pages of a sparse resource add nothing to its reservation. */
     const struct record *known =
         table_find_range(device, RECORD_RESOURCE, message->driver_handle, message->range.address);
-    if (known && known->device == device && record_contains(known, &message->range))
+    if (known && known->device == device &&
+        (record_contains(known, &message->range) ||
+         table_count_ranges(known) >= RESOURCE_RANGES_MAX))
         return;
 
     struct record *record = table_new(device, RECORD_RESOURCE, message->type, handle);
@@ -180,7 +188,7 @@ static void binding_unbind(const struct device *device, const struct message *me
     const enum record_kind kind = kind_of(message->type);
     const struct range *range = &message->range;
     struct record *record = table_find_range(device, kind, message->driver_handle, range->address);
-    if (!record)
+    if (!record || (record->flags & RECORD_HELD))
         return;
 
     const bool sparse_page = kind == RECORD_RESOURCE && range->extent &&
@@ -245,12 +253,24 @@ struct range binding_take_early(const struct device *device, uint64_t memory)
     return range;
 }
 
-void binding_rename(const struct create_call *call, uint64_t handle)
+void binding_adopt(const struct create_call *call, uint64_t handle)
 {
-    struct record *record = table_find_range(call->call.device, kind_of(call->type),
-                                             call->driver_handle, call->address);
-    if (record) {
-        record->handle = handle;
-        journal_change(record);
-    }
+    const enum record_kind kind = kind_of(call->type);
+    struct record *record =
+        table_find_range(call->call.device, kind, call->driver_handle, call->address);
+    if (!record)
+        return;
+
+    table_withdraw(record);
+    record->handle = handle;
+    if (kind == RECORD_RESOURCE)
+        record_set(record, RECORD_BY_HANDLE | RECORD_HELD);
+    table_insert(record);
+}
+
+void binding_end_reservation(const struct device *device, VkObjectType type, uint64_t handle)
+{
+    struct record *record = table_find(device, RECORD_RESOURCE, type, handle);
+    if (record)
+        table_retire(record);
 }

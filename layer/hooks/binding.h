@@ -23,5 +23,10 @@ static inline void binding_map(struct record *record, const struct range *range)
 /* Ends, and returns, the range that another thread reported for memory still being allocated. */
 struct range binding_take_early(const struct device *device, uint64_t memory);
 
-/* Gives the range bound during a create call the handle that the program got. */
-void binding_rename(const struct create_call *call, uint64_t handle);
+/*
+ * Gives the range bound during a create call the handle that the program got, which differs under a
+ * layer that wraps handles. A resource's is a sparse reservation. No UNBIND ends that, since one
+ * for all its pages looks the same: binding_end_reservation() does.
+ */
+void binding_adopt(const struct create_call *call, uint64_t handle);
+void binding_end_reservation(const struct device *device, VkObjectType type, uint64_t handle);

@@ -7,6 +7,7 @@
 #include "layer/hooks/report.h"
 #include "layer/sender/sender.h"
 #include "layer/table/journal.h"
+#include "layer/table/share.h"
 #include "layer/table/table.h"
 
 #include <stdlib.h>
@@ -144,7 +145,8 @@ static void device_begin(struct device *device, const struct gpu *gpu, const str
 
 static void record_mark_leak(struct record *record)
 {
-    if ((record->flags & RECORD_HELD) && (record->flags & WIRE__FLAG__FLAG_COUNTED)) {
+    if ((record->flags & RECORD_HELD) && (record->flags & WIRE__FLAG__FLAG_COUNTED) &&
+        !(record_share(record) && share_has_leaked(record->share))) {
         record_set(record, WIRE__FLAG__FLAG_LEAKED);
         journal.totals.leaked += record->size;
         journal.news = true;
@@ -167,6 +169,7 @@ static void device_end(struct device *device)
 {
     if (device->binding_tally)
         --*device->binding_tally;
+    device->binding_tally = NULL;
 
     table_lock();
     if (device->record) {
@@ -281,11 +284,29 @@ VKAPI_ATTR VkResult VKAPI_CALL device_create(VkPhysicalDevice physical,
 
     device->handle = *handle;
     device_load(device);
-    dispatch_publish(&device->slot, *handle);
+    dispatch_publish(dispatch_devices, &device->slot, *handle);
     device->keeps_sender = instance->settings.active;
     if (device->keeps_sender)
         sender_retain(instance);
     return result;
+}
+
+/* Before the driver is called: it may free what the program did not. */
+static void device_mark_leaks(const struct device *device)
+{
+    table_lock();
+    table_visit(device, record_mark_leak);
+    table_unlock();
+    if (device->keeps_sender)
+        sender_flush();
+}
+
+static void device_finish(struct device *device)
+{
+    device_end(device);
+    if (device->keeps_sender)
+        sender_release();
+    device->keeps_sender = false;
 }
 
 static VKAPI_ATTR void VKAPI_CALL device_destroy(VkDevice handle,
@@ -296,21 +317,27 @@ static VKAPI_ATTR void VKAPI_CALL device_destroy(VkDevice handle,
     struct device *device = device_of(handle);
     struct call call;
 
-    /* Before the driver is called: it may free what the program did not. */
-    table_lock();
-    table_visit(device, record_mark_leak);
-    table_unlock();
-    if (device->keeps_sender)
-        sender_flush();
-
+    device_mark_leaks(device);
     call_enter(&call, device, CALL_OTHER);
     device->DestroyDevice(handle, allocator);
     call_leave(&call);
-
-    device_end(device);
-    if (device->keeps_sender)
-        sender_release();
+    device_finish(device);
     dispatch_release(&device->slot);
+}
+
+void devices_abandon(const struct instance *instance)
+{
+    for (struct slot *slot = dispatch_devices; slot; slot = slot->next) {
+        struct device *device = (struct device *)slot;
+
+        table_lock();
+        const bool left_behind = slot->key && device->instance == instance;
+        table_unlock();
+        if (left_behind) {
+            device_mark_leaks(device);
+            device_finish(device);
+        }
+    }
 }
 
 const struct hook device_hooks[] = {

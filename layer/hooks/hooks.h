@@ -9,6 +9,7 @@ enum hook_need {
     HOOK_IF_ACTIVE,
     HOOK_IF_ADDRESSES,
     HOOK_IF_NAMES,
+    HOOK_IF_NAMES_OR_ADDRESSES,
 };
 
 struct hook {
@@ -34,3 +35,9 @@ VKAPI_ATTR VkResult VKAPI_CALL device_create(VkPhysicalDevice physical,
                                              const VkDeviceCreateInfo *info,
                                              const VkAllocationCallbacks *allocator,
                                              VkDevice *handle);
+
+/*
+ * Stops counting the devices that a program has wrongly left on an instance that it destroys. They
+ * keep their slots, in case it goes on to use them, until a new device has the same key.
+ */
+void devices_abandon(const struct instance *instance);

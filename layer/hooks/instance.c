@@ -104,7 +104,7 @@ VKAPI_ATTR VkResult VKAPI_CALL instance_create(const VkInstanceCreateInfo *info,
     instance->handle = *handle;
     instance_load(instance, &created);
     messenger_prepare(instance, below, *handle == loaders_own);
-    dispatch_publish(&instance->slot, *handle);
+    dispatch_publish(dispatch_instances, &instance->slot, *handle);
     return result;
 }
 
@@ -114,6 +114,7 @@ static VKAPI_ATTR void VKAPI_CALL instance_destroy(VkInstance handle,
     if (!handle)
         return;
     struct instance *instance = instance_of(handle);
+    devices_abandon(instance);
     messenger_stop(instance);
     instance->DestroyInstance(handle, allocator);
     dispatch_release(&instance->slot);

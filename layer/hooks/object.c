@@ -59,12 +59,22 @@ static VKAPI_ATTR VkResult VKAPI_CALL object_set_name(VkDevice handle,
 
 static void object_created(const struct create_call *call, uint64_t handle)
 {
-    /* They differ under a layer that wraps handles. */
-    if (call->driver_handle && call->driver_handle != handle) {
+    if (call->driver_handle) {
         table_lock();
-        binding_rename(call, handle);
+        binding_adopt(call, handle);
         table_unlock();
     }
+}
+
+/* Returns its name, to drop once the driver has destroyed it. */
+static struct record *object_begin_destroy(const struct device *device, VkObjectType type,
+                                           uint64_t handle)
+{
+    table_lock();
+    binding_end_reservation(device, type, handle);
+    struct record *name = object_take_name(device, type, handle);
+    table_unlock();
+    return name;
 }
 
 // NOLINTBEGIN(bugprone-macro-parentheses): the arguments are parts of names
@@ -88,28 +98,46 @@ static void object_created(const struct create_call *call, uint64_t handle)
         VkDevice handle, Vk##name object, const VkAllocationCallbacks *allocator)                  \
     {                                                                                              \
         struct device *device = device_of(handle);                                                 \
-        table_lock();                                                                              \
         struct record *taken =                                                                     \
-            object_take_name(device, VK_OBJECT_TYPE_##object_type, HANDLE_BITS(object));           \
-        table_unlock();                                                                            \
+            object_begin_destroy(device, VK_OBJECT_TYPE_##object_type, HANDLE_BITS(object));       \
         struct call call;                                                                          \
         call_enter(&call, device, CALL_OTHER);                                                     \
         device->Destroy##name(handle, object, allocator);                                          \
         call_leave(&call);                                                                         \
         object_drop_name(taken);                                                                   \
     }
+
+/* These only tell binding.c which device the driver is binding its shaders for. */
+#define DEFINE_CREATE_PIPELINES(name)                                                              \
+    static VKAPI_ATTR VkResult VKAPI_CALL object_create_##name##Pipelines(                         \
+        VkDevice handle, VkPipelineCache cache, uint32_t count,                                    \
+        const Vk##name##PipelineCreateInfo *infos, const VkAllocationCallbacks *allocator,         \
+        VkPipeline *pipelines)                                                                     \
+    {                                                                                              \
+        struct device *device = device_of(handle);                                                 \
+        struct call call;                                                                          \
+        call_enter(&call, device, CALL_OTHER);                                                     \
+        const VkResult result =                                                                    \
+            device->Create##name##Pipelines(handle, cache, count, infos, allocator, pipelines);    \
+        call_leave(&call);                                                                         \
+        return result;                                                                             \
+    }
 // NOLINTEND(bugprone-macro-parentheses)
 
 PLAIN_OBJECTS(DEFINE_CREATE)
 PLAIN_OBJECTS(DEFINE_DESTROY)
 DEFINE_DESTROY(Pipeline, PIPELINE)
+DEFINE_CREATE_PIPELINES(Graphics)
+DEFINE_CREATE_PIPELINES(Compute)
 
 #define PLAIN_HOOKS(name, type)                                                                    \
     HOOK(Create##name, object_create_##name, HOOK_IF_ADDRESSES),                                   \
-        HOOK(Destroy##name, object_destroy_##name, HOOK_IF_NAMES),
+        HOOK(Destroy##name, object_destroy_##name, HOOK_IF_NAMES_OR_ADDRESSES),
 
 const struct hook object_hooks[] = {
     HOOK(SetDebugUtilsObjectNameEXT, object_set_name, HOOK_IF_NAMES),
-    HOOK(DestroyPipeline, object_destroy_Pipeline, HOOK_IF_NAMES),
+    HOOK(CreateGraphicsPipelines, object_create_GraphicsPipelines, HOOK_IF_ADDRESSES),
+    HOOK(CreateComputePipelines, object_create_ComputePipelines, HOOK_IF_ADDRESSES),
+    HOOK(DestroyPipeline, object_destroy_Pipeline, HOOK_IF_NAMES_OR_ADDRESSES),
     PLAIN_OBJECTS(PLAIN_HOOKS){0},
 };

@@ -3,6 +3,10 @@
 #include "layer/hooks/hooks.h"
 #include "layer/hooks/object.h"
 
+enum {
+    IMAGES_MAX = 64
+};
+
 /* Runs of VkFormat that are not four bytes a pixel, among those that can be presented. */
 static const struct {
     VkFormat first, last;
@@ -72,6 +76,26 @@ static VKAPI_ATTR VkResult VKAPI_CALL swapchain_create(VkDevice handle,
     return result;
 }
 
+/* The program may name the images, but never destroys them. */
+static void swapchain_drop_image_names(struct device *device, VkSwapchainKHR swapchain)
+{
+    VkImage images[IMAGES_MAX];
+    uint32_t count = 0;
+
+    device->GetSwapchainImagesKHR(device->handle, swapchain, &count, NULL);
+    count = (uint32_t)min_u64(count, IMAGES_MAX);
+    if (!count || device->GetSwapchainImagesKHR(device->handle, swapchain, &count, images) < 0)
+        return;
+    table_lock();
+    for (uint32_t i = 0; i < count; i++) {
+        struct record *name =
+            table_find(device, RECORD_NAME, VK_OBJECT_TYPE_IMAGE, HANDLE_BITS(images[i]));
+        if (name)
+            table_retire(name);
+    }
+    table_unlock();
+}
+
 static VKAPI_ATTR void VKAPI_CALL swapchain_destroy(VkDevice handle, VkSwapchainKHR swapchain,
                                                     const VkAllocationCallbacks *allocator)
 {
@@ -79,6 +103,8 @@ static VKAPI_ATTR void VKAPI_CALL swapchain_destroy(VkDevice handle, VkSwapchain
     struct device *device = device_of(handle);
     struct record *image;
 
+    if (swapchain && device->instance->names)
+        swapchain_drop_image_names(device, swapchain);
     table_lock();
     while ((image = table_find(device, RECORD_MEMORY, type, HANDLE_BITS(swapchain))))
         table_retire(image);

@@ -2,7 +2,8 @@
  * The connection to the daemon. For one thread at a time. Nothing here waits for the daemon.
  *
  * The descriptor lives in someone else's process, which may close it and open another under the
- * same number. So every use is preceded by a check that it is still the same socket.
+ * same number. So every use is preceded by a check that it is still the same socket. Only
+ * a close and an open that both fall between that check and the use go unnoticed.
  */
 #pragma once
 

@@ -131,6 +131,14 @@ uint64_t share_leave(struct record *record)
     return excess;
 }
 
+bool share_has_leaked(const struct share *share)
+{
+    list_for_each (struct share, twin, &share->twins, twins)
+        if (twin->record->flags & WIRE__FLAG__FLAG_LEAKED)
+            return true;
+    return false;
+}
+
 void share_free(struct share *share)
 {
     while (share->files) {

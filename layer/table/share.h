@@ -43,4 +43,7 @@ void share_attach(struct record *record, struct file_identity file);
 uint64_t share_enter(struct record *record);
 uint64_t share_leave(struct record *record);
 
+/* Whether another reference to the same object has been marked as leaked. */
+bool share_has_leaked(const struct share *share);
+
 void share_free(struct share *share);

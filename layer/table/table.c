@@ -203,6 +203,16 @@ struct record *table_find_range(const struct device *likely_device, enum record_
     return best;
 }
 
+uint32_t table_count_ranges(const struct record *resource)
+{
+    uint32_t count = 0;
+
+    hash_for_each_match (struct record, record, &by_key, by_key_hash(&resource->by_key), by_key)
+        count += record->key == resource->key && record->kind == RECORD_RESOURCE &&
+                 record->device == resource->device;
+    return count;
+}
+
 void table_visit(const struct device *device, void (*visit)(struct record *record))
 {
     /* A change moves a record from the second list to the first, so none is seen twice. */

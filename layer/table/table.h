@@ -47,5 +47,8 @@ struct record *table_find_release(const struct device *device, uint64_t id, bool
 struct record *table_find_range(const struct device *likely_device, enum record_kind kind,
                                 uint64_t driver_handle, uint64_t address);
 
+/* How many ranges the driver has bound for the same resource as this one, itself included. */
+uint32_t table_count_ranges(const struct record *resource);
+
 /* `visit` may change or retire the record that it is given. */
 void table_visit(const struct device *device, void (*visit)(struct record *record));

@@ -134,6 +134,40 @@ static void swapchain_is_counted_from_the_report_on_turnip(void **state)
     expect("top", ".used < MiB");
 }
 
+static void sparse_buffer_is_one_range_and_no_memory_whatever_its_pages_do(void **state)
+{
+    driver_use("radv");
+    daemon_start();
+    struct process *actor = actor_spawn(ACTOR);
+    const char *map = harness_format("addr %d", actor->pid);
+    actor_do(actor, "device sparse");
+    actor_do(actor, "allocate page 64K");
+    actor_do(actor, "sparse terrain 100 page");
+    actor_do(actor, "name terrain Terrain");
+    expect(map, "[.matches[] | select(.type == \"VkBuffer\") | [.name, .size]] == "
+                "[[\"Terrain\", 6400 * KiB]]");
+    expect("top", "process(%d) | .rss - .internal == 64 * KiB", actor->pid);
+    actor_do(actor, "free terrain");
+    expect(map, "all(.matches[]; .type != \"VkBuffer\")");
+}
+
+static void names_of_swapchain_images_end_with_it(void **state)
+{
+    driver_use("turnip");
+    daemon_start();
+    struct process *actor = actor_spawn("MESA_VK_WSI_DEBUG=sw", ACTOR);
+    actor_do(actor, "device present");
+    actor_do(actor, "swapchain backbuffer 64");
+    actor_do(actor, "free backbuffer");
+
+    /* Some of these get the handles that its images had. */
+    actor_do(actor, "allocate pool 16M");
+    for (unsigned i = 0; i < 8; i++)
+        actor_do(actor, "image new 64 pool %uM", i);
+    expect(harness_format("addr %d", actor->pid),
+           "[.matches[] | select(.type == \"VkImage\") | .name] == [range(8) | null]");
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -145,6 +179,8 @@ int main(void)
         HARNESS_TEST(internal_memory_comes_from_bindings_on_turnip),
         HARNESS_TEST(swapchain_is_estimated_where_the_driver_does_not_report),
         HARNESS_TEST(swapchain_is_counted_from_the_report_on_turnip),
+        HARNESS_TEST(names_of_swapchain_images_end_with_it),
+        HARNESS_TEST(sparse_buffer_is_one_range_and_no_memory_whatever_its_pages_do),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -201,6 +201,24 @@ static void failure_of_the_programs_own_request_is_passed_on(void **state)
     expect_now("top", ".processes == []");
 }
 
+static void instance_may_be_destroyed_before_its_device(void **state)
+{
+    daemon_start();
+    struct process *actor = actor_spawn("ASAN_OPTIONS=detect_leaks=0", ACTOR);
+    for (size_t i = 0; i < 10; i++) {
+        actor_do(actor, "device");
+        actor_do(actor, "device sibling");
+        actor_do(actor, "use %zu", 3 * i);
+        actor_do(actor, "destroy");
+        actor_do(actor, "allocate left 1M");
+        actor_do(actor, "destroy instance");
+        actor_do(actor, "allocate next 1M");
+        actor_do(actor, "destroy tidy");
+    }
+    actor_do(actor, "allocate marker 3M");
+    expect("top", ".used == 3 * MiB and process(%d).leaked == 10 * MiB", actor->pid);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -208,6 +226,7 @@ int main(void)
         HARNESS_TEST(layer_needs_only_libc),
         HARNESS_TEST(thousand_cycles_of_loading_the_loader_leak_nothing),
         HARNESS_TEST(device_may_be_destroyed_from_atexit),
+        HARNESS_TEST(instance_may_be_destroyed_before_its_device),
         HARNESS_TEST(program_may_fork_while_other_threads_allocate),
         HARNESS_TEST(program_may_close_all_descriptors_and_open_its_own),
         HARNESS_TEST(any_malloc_in_the_layer_may_fail),

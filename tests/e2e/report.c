@@ -165,6 +165,19 @@ static void source_api_leaves_the_report_off(void **state)
     assert_lacks(process_errors(actor), "refusing");
 }
 
+static void pipelines_memory_is_charged_to_its_own_device(void **state)
+{
+    driver_use("test");
+    daemon_start();
+    struct process *actor =
+        actor_spawn("TEST_ICD_GPUS=2", "TEST_ICD_HIDE=VK_EXT_device_memory_report", ACTOR);
+    actor_do(actor, "device gpu=0");
+    actor_do(actor, "device gpu=1 sibling");
+    actor_do(actor, "use 0");
+    actor_do(actor, "pipeline p");
+    expect("top", "[.gpus[].used] == [256 * KiB, 0]");
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -174,6 +187,7 @@ int main(void)
         HARNESS_TEST(rubbish_in_undefined_fields_is_ignored),
         HARNESS_TEST(internal_memory_counts_once_though_both_reports_have_it),
         HARNESS_TEST(internal_memory_may_be_reported_late),
+        HARNESS_TEST(pipelines_memory_is_charged_to_its_own_device),
         HARNESS_TEST(internal_memory_comes_from_bindings_without_the_memory_report),
         HARNESS_TEST(handle_that_never_comes_to_exist_leaves_nothing),
         HARNESS_TEST(late_reports_keep_counts_exact),

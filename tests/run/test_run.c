@@ -32,6 +32,20 @@ static void a_parent_and_child_count_what_they_share_once(void **state)
     }
 }
 
+static void what_two_processes_both_leak_or_hold_at_exit_counts_once(void **state)
+{
+    const char *script = "\"$0\" \"import a $1\" \"export a $1.back\" \"$2\" & "
+                         "\"$0\" 'allocate a 6M exportable' 'name a Frame' \"export a $1\" "
+                         "\"import again $1.back\" \"$2\"; wait";
+
+    driver_use("test");
+    assert_status(run("sh", "-c", script, ACTOR, harness_path("first"), "destroy"), 0);
+    assert_report(".leaked == 6 * MiB and .leaked_objects == 1 and "
+                  "[.largest[].name] == [\"Frame\"]");
+    assert_status(run("sh", "-c", script, ACTOR, harness_path("second"), "quit"), 0);
+    assert_report(".held_at_exit == 6 * MiB and [.largest[].name] == [\"Frame\"]");
+}
+
 static void programs_in_turn_do_not_add_up(void **state)
 {
     assert_status(run("sh", "-c", "\"$0\" 'allocate a 5M'; \"$0\" 'allocate a 7M'", ACTOR), 0);
@@ -175,6 +189,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         RUN_TEST(a_fleeting_allocation_is_the_exact_peak_of_100_runs),
         RUN_TEST(a_parent_and_child_count_what_they_share_once),
+        RUN_TEST(what_two_processes_both_leak_or_hold_at_exit_counts_once),
         RUN_TEST(programs_in_turn_do_not_add_up),
         RUN_TEST(vkcube_is_measured_with_no_daemon_running),
         RUN_TEST(other_programs_on_the_same_daemon_are_left_out),

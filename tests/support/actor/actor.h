@@ -94,7 +94,7 @@ command memory_allocate, memory_fill, memory_fail, memory_storm, memory_wrap_hos
 command memory_export, memory_import;
 command object_free, object_name;
 command resource_buffer, resource_image, resource_pipeline, resource_command_pool;
-command resource_descriptor_pool, resource_query_pool, resource_swapchain;
+command resource_descriptor_pool, resource_query_pool, resource_swapchain, resource_sparse;
 command process_clock, process_sleep;
 command process_fork, process_exec, process_abort, process_quit, process_exit_late;
 command process_reopen, process_inspect, process_take_signal;

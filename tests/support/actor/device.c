@@ -217,6 +217,10 @@ static VkResult create_device(struct device *device, const struct call *call)
     }
     if (call_flag(call, "present"))
         request_extension(request, VK_KHR_SWAPCHAIN_EXTENSION_NAME);
+    static const VkPhysicalDeviceFeatures sparse = {.sparseBinding = VK_TRUE,
+                                                    .sparseResidencyBuffer = VK_TRUE};
+    if (call_flag(call, "sparse"))
+        request->info.pEnabledFeatures = &sparse;
     if (device->has_addresses) {
         request_chain(request, &request->addresses,
                       VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_BUFFER_DEVICE_ADDRESS_FEATURES);
@@ -299,6 +303,8 @@ VkResult device_use(struct call *call)
 
 VkResult device_destroy(struct call *call)
 {
+    if (call_flag(call, "instance"))
+        device_current()->handle = VK_NULL_HANDLE;
     destroy(device_current(), call_flag(call, "tidy"));
     return VK_SUCCESS;
 }

@@ -12,11 +12,13 @@ static const struct {
     const char *help;
 } commands[] = {
     {"device", device_create, 0,
-     "[gpu=N] [vulkan1.0] [sibling] [present] [callbacks=N] [messenger] [bindings]",
+     "[gpu=N] [vulkan1.0] [sibling] [present] [sparse] [callbacks=N] [messenger] [bindings]",
      "Makes an instance, unless `sibling`, and a device; replies with its number. The last\n"
      "    three ask for report callbacks, a messenger and the address-binding feature."},
     {"use", device_use, 1, "NUMBER", "Makes another device the current one."},
-    {"destroy", device_destroy, 0, "[tidy]", "Destroys the device, freeing nothing unless `tidy`."},
+    {"destroy", device_destroy, 0, "[tidy] [instance]",
+     "Destroys the device, freeing nothing unless `tidy`. With `instance`, wrongly\n    destroys "
+     "only that."},
     {"describe", device_describe, 0, "", "Prints the GPU's name, heaps and extensions."},
     {"locate", device_locate, 1, "FUNCTION", "Replies with the library that a function lies in."},
     {"allocate", memory_allocate, 2, "LABEL SIZE [exportable] [heap=N]",
@@ -34,12 +36,15 @@ static const struct {
     {"buffer", resource_buffer, 4, "LABEL SIZE MEMORY OFFSET",
      "Makes and binds a buffer; replies with its GPU address, or 0x0."},
     {"image", resource_image, 4, "LABEL WIDTH MEMORY OFFSET", "Makes and binds a square image."},
+    {"sparse", resource_sparse, 3, "LABEL PAGES MEMORY",
+     "Makes a sparse buffer, given `sparse`; unbinds all of it, and binds each page."},
     {"pipeline", resource_pipeline, 1, "LABEL", "Compiles a compute pipeline."},
     {"command-pool", resource_command_pool, 1, "LABEL", "Makes one, and records a buffer in it."},
     {"descriptor-pool", resource_descriptor_pool, 1, "LABEL", "Makes one."},
     {"query-pool", resource_query_pool, 1, "LABEL", "Makes one."},
     {"swapchain", resource_swapchain, 2, "LABEL WIDTH",
-     "Makes a square one with no window, given `present`; replies with its number of images."},
+     "Makes a square one with no window, given `present`. Names its images LABEL, and\n"
+     "    replies with their number."},
     {"name", object_name, 1, "LABEL TEXT", "Sets a debug name. TEXT may hold \\xNN."},
     {"free", object_free, 1, "LABEL", "Frees or destroys all objects with the label."},
     {"clock", process_clock, 0, "", "Replies with CLOCK_MONOTONIC in nanoseconds."},

@@ -35,6 +35,39 @@ VkResult resource_buffer(struct call *call)
     return result;
 }
 
+static VkResult bind_pages(const struct object *buffer, const VkSparseMemoryBind *page)
+{
+    const VkSparseBufferMemoryBindInfo binds = {buffer->buffer, 1, page};
+    const VkBindSparseInfo info = {
+        .sType = VK_STRUCTURE_TYPE_BIND_SPARSE_INFO,
+        .bufferBindCount = 1,
+        .pBufferBinds = &binds,
+    };
+    VkQueue queue;
+    vkGetDeviceQueue(buffer->device->handle, 0, 0, &queue);
+    VkResult result = vkQueueBindSparse(queue, 1, &info, VK_NULL_HANDLE);
+    return result == VK_SUCCESS ? vkQueueWaitIdle(queue) : result;
+}
+
+VkResult resource_sparse(struct call *call)
+{
+    const uint64_t page = 65536;
+    const struct object *memory = object_find(call->words[2]);
+    struct object object = {.device = memory->device, .type = VK_OBJECT_TYPE_BUFFER};
+    const VkBufferCreateInfo info = {
+        .sType = VK_STRUCTURE_TYPE_BUFFER_CREATE_INFO,
+        .flags = VK_BUFFER_CREATE_SPARSE_BINDING_BIT | VK_BUFFER_CREATE_SPARSE_RESIDENCY_BIT,
+        .size = call_number(call, 1) * page,
+        .usage = VK_BUFFER_USAGE_STORAGE_BUFFER_BIT,
+    };
+    VkResult result = vkCreateBuffer(object.device->handle, &info, NULL, &object.buffer);
+    if (add_if_made(call, &object, result) == VK_SUCCESS)
+        result = bind_pages(&object, &(VkSparseMemoryBind){.size = info.size});
+    for (uint64_t offset = 0; result == VK_SUCCESS && offset < info.size; offset += page)
+        result = bind_pages(&object, &(VkSparseMemoryBind){offset, page, memory->memory});
+    return result;
+}
+
 VkResult resource_image(struct call *call)
 {
     const struct object *memory = object_find(call->words[2]);
@@ -181,7 +214,18 @@ VkResult resource_swapchain(struct call *call)
         vkDestroySurfaceKHR(device->instance, object.surface, NULL);
         return result;
     }
-    result = vkGetSwapchainImagesKHR(device->handle, object.swapchain, &count, NULL);
+    VkImage images[16];
+    count = ARRAY_SIZE(images);
+    result = vkGetSwapchainImagesKHR(device->handle, object.swapchain, &count, images);
+    for (uint32_t i = 0; result == VK_SUCCESS && i < count; i++) {
+        const VkDebugUtilsObjectNameInfoEXT name = {
+            .sType = VK_STRUCTURE_TYPE_DEBUG_UTILS_OBJECT_NAME_INFO_EXT,
+            .objectType = VK_OBJECT_TYPE_IMAGE,
+            .objectHandle = (uint64_t)images[i],
+            .pObjectName = call->words[0],
+        };
+        result = INSTANCE_FUNCTION(device, vkSetDebugUtilsObjectNameEXT)(device->handle, &name);
+    }
     call_reply(call, "%" PRIu32, count);
     return result;
 }
