@@ -228,9 +228,10 @@ static bool end(struct child *child)
 {
     struct process *process = &child->process;
     bool clean = true;
+    /* Before it starts to exit: SIGCONT would cancel the stop that LeakSanitizer then waits for. */
+    process_signal(process, SIGCONT);
     process_close_input(process);
     if (!process_has_ended(process) && child->ending != ENDING_KILL) {
-        process_signal(process, SIGCONT);
         if (child->ending == ENDING_TERMINATE)
             process_signal(process, SIGTERM);
         clean = ends_in_time(process) && process->status == 0;
