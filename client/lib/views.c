@@ -10,22 +10,26 @@ enum {
     UUID_SIZE = 16
 };
 
+// NOLINTBEGIN(bugprone-macro-parentheses): `handle` is also the name of the parameter
+
 /* Defines vkmem_HANDLE_NAME(). */
 #define VIEW_FIELD(handle, message, type, name, field)                                             \
-    type vkmem_##handle##_##name(const struct vkmem_##handle *view)                                \
+    type vkmem_##handle##_##name(const struct vkmem_##handle *handle)                              \
     {                                                                                              \
-        return ((const Wire__##message *)view)->field;                                             \
+        return ((const Wire__##message *)handle)->field;                                           \
     }
 
 /* Defines vkmem_HANDLE_ITEM_count() and vkmem_HANDLE_ITEM(). */
 #define VIEW_LIST(handle, message, item, field)                                                    \
     VIEW_FIELD(handle, message, size_t, item##_count, n_##field)                                   \
-    const struct vkmem_##item *vkmem_##handle##_##item(const struct vkmem_##handle *view,          \
+    const struct vkmem_##item *vkmem_##handle##_##item(const struct vkmem_##handle *handle,        \
                                                        size_t index)                               \
     {                                                                                              \
-        const Wire__##message *list = (const Wire__##message *)view;                               \
+        const Wire__##message *list = (const Wire__##message *)handle;                             \
         return index < list->n_##field ? (const void *)list->field[index] : NULL;                  \
     }
+
+// NOLINTEND(bugprone-macro-parentheses)
 
 VIEW_FIELD(snapshot, Snapshot, int64_t, time, time)
 VIEW_FIELD(snapshot, Snapshot, uint64_t, used, used)

@@ -78,9 +78,9 @@ static void it_exports_the_header_with_versions_and_nothing_else(void **state)
     const char *declared =
         shell("cc -E -P '" SOURCE_DIR
               "/client/lib/vkmem.h' | grep -o 'vkmem_[a-z_]*(' | tr -d '(' | sort");
-    const char *exported = shell("nm -D --defined-only '" LIBRARY
-                                 "' | awk '$2 != \"A\" { print $3 }' | sed "
-                                 "'s/@@VKMEM_1[.][0-9]*$//;t;s/$/ has no version/' | sort");
+    const char *exported =
+        shell("nm -D --defined-only '" LIBRARY "' | awk '$2 != \"A\" { print $3 }' | sed "
+              "'s/@@VKMEM_1[.][0-9]*$//;t;s/$/ has no version/' | sort");
 
     assert_contains(declared, "vkmem_client_new\n");
     assert_string_equal(exported, declared);

@@ -22,12 +22,12 @@ enum {
 
 struct lane {
     const char *folder, *socket, *database;
-    unsigned seed;
     struct process *daemon, *worker, *visitors[KILLS_PER_LANE];
-    int kills, steps;
     uint64_t look_at, kill_at;   /* 0: not in this life, or no longer */
     struct vkmem_snapshot *seen; /* what the daemon showed at `look_at` */
     int trap;                    /* see lane_set_trap(); -1 if none is set */
+    int kills, steps;
+    unsigned seed;
 };
 
 static int promises_checked;
