@@ -136,22 +136,29 @@ static json_t *health_json(const Wire__Health *health)
     return object;
 }
 
-json_t *snapshot_json(const Wire__Snapshot *snapshot, const Wire__SnapshotRequest *request)
+static json_t *live_process_at(const void *snapshot, size_t index)
+{
+    return process_json(((const Wire__Snapshot *)snapshot)->processes[index], true);
+}
+
+static json_t *past_process_at(const void *snapshot, size_t index)
+{
+    return process_json(((const Wire__Snapshot *)snapshot)->processes[index], false);
+}
+
+int snapshot_json_print(const Wire__Snapshot *snapshot, const Wire__SnapshotRequest *request,
+                        FILE *out)
 {
     const bool live = request->at == 0;
     json_t *object = json_object();
     json_t *gpus = json_array();
-    json_t *processes = json_array();
 
     for (size_t i = 0; i < snapshot->n_gpus; i++)
         json_array_append_new(gpus, gpu_json(snapshot->gpus[i], live));
-    for (size_t i = 0; i < snapshot->n_processes; i++)
-        json_array_append_new(processes, process_json(snapshot->processes[i], live));
 
     document_put(object, "time", document_time(snapshot->time));
     document_put(object, "used", document_number(snapshot->used));
     document_put(object, "gpus", gpus);
-    document_put(object, "processes", processes);
     if (request->by != WIRE__GROUPING__GROUPING_NONE) {
         json_t *groups = json_array();
         for (size_t i = 0; i < snapshot->n_groups; i++)
@@ -161,5 +168,6 @@ json_t *snapshot_json(const Wire__Snapshot *snapshot, const Wire__SnapshotReques
     document_put(object, "incomplete", json_boolean(snapshot->incomplete));
     document_put(object, "restricted", json_boolean(snapshot->restricted));
     document_put(object, "health", health_json(snapshot->health));
-    return object;
+    return document_print_with_array(object, "processes", snapshot->n_processes,
+                                     live ? live_process_at : past_process_at, snapshot, out);
 }

@@ -1,10 +1,13 @@
-/* A snapshot as the JSON of `vkmemctl top`. Each function returns a new reference. */
+/* A snapshot as the JSON of `vkmemctl top`. */
 #pragma once
 
 #include "query.pb-c.h"
 
 #include <jansson.h>
 
-/* What history does not keep is null unless the snapshot is a live one. */
-json_t *snapshot_json(const Wire__Snapshot *snapshot, const Wire__SnapshotRequest *request);
+/* What history does not keep is null unless the snapshot is a live one. Returns 0 or -ENOMEM. */
+int snapshot_json_print(const Wire__Snapshot *snapshot, const Wire__SnapshotRequest *request,
+                        FILE *out);
+
+/* A new reference. */
 json_t *snapshot_json_gpu(const Wire__Gpu *gpu);

@@ -92,7 +92,7 @@ static int print_json(const struct listing *listing, const struct listing_query 
     Wire__SnapshotRequest request = WIRE__SNAPSHOT_REQUEST__INIT;
     request.by = query->by;
     request.at = query->at;
-    return document_print(snapshot_json(&listing->snapshot, &request), stdout);
+    return snapshot_json_print(&listing->snapshot, &request, stdout);
 }
 
 static int print_snapshot(const struct invocation *invocation, const struct listing_query *query,
