@@ -19,6 +19,8 @@ function(vkmem_add_protos target)
 endfunction()
 
 vkmem_add_protos(vkmem_messages message.proto query.proto report.proto)
+# So that the layer's link drops the messages that it never sends, which would all need relocating.
+target_compile_options(vkmem_messages PRIVATE -ffunction-sections -fdata-sections)
 
 add_library(vkmem_proto STATIC address.c arena.c frame.c)
 target_link_libraries(vkmem_proto PUBLIC vkmem_messages vkmem_common)

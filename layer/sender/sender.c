@@ -171,6 +171,13 @@ static void sender_await_news(void)
 {
     if (sender_sleep(BATCH_PERIOD_MS))
         return;
+
+    /* Not before it is needed, so that it does not compete with the program's start. */
+    pthread_mutex_lock(&sender.io);
+    if (sender.link.fd >= 0)
+        link_watch(&sender.link, &journal.wake);
+    pthread_mutex_unlock(&sender.io);
+
     table_lock();
     const bool quiet = journal_go_quiet();
     table_unlock();
@@ -187,8 +194,6 @@ static void *sender_run(void *unused)
     while (!sender.stopping) {
         pthread_mutex_lock(&sender.io);
         const int result = sender_pump(false);
-        if (result >= 0)
-            link_watch(&sender.link, &journal.wake);
         pthread_mutex_unlock(&sender.io);
 
         stalled_ms = result == 0 ? min_u64(stalled_ms + 1, STALLED_PERIOD_MAX_MS) : 0;

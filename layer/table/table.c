@@ -1,17 +1,14 @@
 #include "layer/table/table.h"
 
 #include "layer/table/journal.h"
+#include "layer/table/lock.h"
 #include "layer/table/share.h"
 
-#include <pthread.h>
-
-/* The lock is held for well under a microsecond, so spinning nearly always beats a system call. */
 enum {
-    LOCK_SPINS = 400,
-    LOCK_PATIENCE_MS = 20,
+    LOCK_PATIENCE_MS = 20
 };
 
-static pthread_mutex_t lock;
+static struct lock lock;
 static struct hash by_handle;
 static struct hash by_key;
 
@@ -39,42 +36,28 @@ static uint64_t by_key_hash(const struct hash_node *node)
 
 void table_init(void)
 {
-    pthread_mutex_init(&lock, NULL);
+    lock_release(&lock);
     hash_init(&by_handle, by_handle_hash);
     hash_init(&by_key, by_key_hash);
     share_init();
     journal_init();
 }
 
-static void cpu_relax(void)
-{
-#if defined(__x86_64__) || defined(__i386__)
-    __builtin_ia32_pause();
-#endif
-}
-
 void table_lock(void)
 {
-    for (uint32_t spin = 0; spin < LOCK_SPINS; spin++) {
-        if (pthread_mutex_trylock(&lock) == 0)
-            return;
-        cpu_relax();
-    }
-    pthread_mutex_lock(&lock);
+    lock_take(&lock);
 }
 
 bool table_lock_briefly(void)
 {
-    const struct timespec limit =
-        timespec_from_ns(clock_ns(CLOCK_REALTIME) + LOCK_PATIENCE_MS * NS_PER_MS);
-    return pthread_mutex_timedlock(&lock, &limit) == 0;
+    return lock_wait(&lock, LOCK_PATIENCE_MS * NS_PER_MS);
 }
 
 void table_unlock(void)
 {
     const bool wake = journal.wake_due;
     journal.wake_due = false;
-    pthread_mutex_unlock(&lock);
+    lock_release(&lock);
     if (wake)
         sem_post(&journal.wake);
 }

@@ -10,6 +10,7 @@
 
 enum {
     ROUNDS_MAX = 41,
+    STARTS_MAX = 201,
     PAIRS = 10000,
     BURST_PAIRS = 500, /* few enough that none is folded */
 };
@@ -51,12 +52,14 @@ static void race(struct rival *rivals, size_t count, unsigned pairs, unsigned th
         for (size_t i = 0; i < count; i++)
             rivals[i].times[round] = storm(&rivals[i], pairs, threads);
 
-    const double best = (double)quantile(rivals[0].times, rounds(), 0);
+    /* Two threads are at their fastest when they happen not to meet, so there the median counts. */
+    const double chosen = threads > 1 ? 0.5 : 0;
+    const double base = (double)quantile(rivals[0].times, rounds(), chosen);
     const double median = (double)quantile(rivals[0].times, rounds(), 0.5);
     for (struct rival *rival = rivals + 1; rival < rivals + count; rival++) {
-        const double own = (double)quantile(rival->times, rounds(), 0);
-        report_figure(rival->title, own / best, "x", pairs == PAIRS ? rival->target : NO_TARGET,
-                      "%.0f ns against %.0f; by medians %.2f x", own / pairs, best / pairs,
+        const double own = (double)quantile(rival->times, rounds(), chosen);
+        report_figure(rival->title, own / base, "x", pairs == PAIRS ? rival->target : NO_TARGET,
+                      "%.0f ns against %.0f; by medians %.2f x", own / pairs, base / pairs,
                       (double)quantile(rival->times, rounds(), 0.5) / median);
         if (rival->ours)
             expect("top",
@@ -121,21 +124,23 @@ static uint64_t time_to_first_allocation(const char *const argv[])
 static void start_up(void **state)
 {
 #define FIRST_ALLOCATION ACTOR, "clock", "allocate a 64K", "clock"
+    const size_t starts = quick ? 3 : STARTS_MAX;
+
     daemon_start();
     puts("\nStart-up to the first allocation, over that with no layer");
     for (size_t i = 0; i < ARRAY_SIZE(drivers); i++) {
-        uint64_t with[ROUNDS_MAX], without[ROUNDS_MAX];
+        uint64_t with[STARTS_MAX], without[STARTS_MAX];
         driver_use(drivers[i]);
-        for (size_t round = 0; round < rounds(); round++) {
+        for (size_t round = 0; round < starts; round++) {
             without[round] = time_to_first_allocation(ARGV(NO_LAYER, FIRST_ALLOCATION));
             with[round] = time_to_first_allocation(ARGV(FIRST_ALLOCATION));
         }
-        const double base = (double)quantile(without, rounds(), 0.25) / NS_PER_MS;
-        const double own = (double)quantile(with, rounds(), 0.25) / NS_PER_MS;
+        const double base = (double)quantile(without, starts, 0.25) / NS_PER_MS;
+        const double own = (double)quantile(with, starts, 0.25) / NS_PER_MS;
         report_figure(drivers[i], own - base, "ms", base * 0.03 > 1 ? base * 0.03 : 1,
                       "%.2f ms against %.2f", own, base);
     }
-    expect("history", "(.runs | length) == %zu", ARRAY_SIZE(drivers) * rounds());
+    expect("history", "(.runs | length) == %zu", ARRAY_SIZE(drivers) * starts);
 }
 
 /* In KiB. The layer's code is left out, since all processes share one copy. */

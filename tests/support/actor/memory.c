@@ -127,15 +127,34 @@ struct storm {
     struct object object;
     uint64_t count;
     atomic_bool forking;
+    uint64_t threads;
+    _Atomic uint64_t placed;
     _Atomic uint64_t starting; /* threads that are not yet at the line */
     _Atomic uint64_t allocations, cpu_ns, began, ended;
     _Atomic VkResult result;
 };
 
+/* Left to the scheduler, the threads of a short storm often share a CPU and take turns. */
+static void move_to_cpu(uint64_t index)
+{
+    cpu_set_t allowed, one;
+
+    if (sched_getaffinity(0, sizeof(allowed), &allowed) < 0)
+        return;
+    index %= CPU_COUNT(&allowed);
+    CPU_ZERO(&one);
+    for (int cpu = 0; cpu < CPU_SETSIZE; cpu++)
+        if (CPU_ISSET(cpu, &allowed) && index-- == 0)
+            CPU_SET(cpu, &one);
+    sched_setaffinity(0, sizeof(one), &one);
+}
+
 static void *storm_blow(void *argument)
 {
     struct storm *storm = argument;
     struct object object = storm->object;
+    if (storm->threads > 1)
+        move_to_cpu(storm->placed++);
     if (--storm->starting == 0)
         storm->began = clock_ns(CLOCK_MONOTONIC);
     while (!storm->began)
@@ -177,7 +196,7 @@ VkResult memory_storm(struct call *call)
     uint64_t count = min_u64(call_option(call, "threads", 1), MAX_THREADS);
     struct storm storm = {describe(call, call_number(call, 1)), call_number(call, 0), forks > 0};
     pthread_t threads[MAX_THREADS];
-    storm.starting = count;
+    storm.starting = storm.threads = count;
     for (uint64_t i = 0; i < count; i++)
         if (pthread_create(&threads[i], NULL, storm_blow, &storm) != 0)
             die("cannot start a thread");
