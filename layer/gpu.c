@@ -6,6 +6,11 @@
 #include <stdlib.h>
 #include <string.h>
 
+enum {
+    OFFERED_LIKELY = 400,
+    OFFERED_MAX = 6400,
+};
+
 struct description {
     Wire__DeviceInfo info;
     Wire__HeapInfo heaps[VK_MAX_MEMORY_HEAPS];
@@ -15,16 +20,32 @@ struct description {
     char driver[NAME_SIZE];
 };
 
+/* The caller frees it. Asking for the count first would cost the loader more than the list does. */
+static VkExtensionProperties *gpu_list_extensions(const struct instance *instance,
+                                                  VkPhysicalDevice handle, uint32_t *count)
+{
+    for (uint32_t room = OFFERED_LIKELY; room <= OFFERED_MAX; room *= 4) {
+        VkExtensionProperties *list = malloc(room * sizeof(*list));
+        *count = room;
+        const VkResult result =
+            list ? instance->EnumerateDeviceExtensionProperties(handle, NULL, count, list)
+                 : VK_ERROR_OUT_OF_HOST_MEMORY;
+        if (result == VK_SUCCESS)
+            return list;
+        free(list);
+        if (result != VK_INCOMPLETE)
+            break;
+    }
+    *count = 0;
+    return NULL;
+}
+
 /* Returns whether the device has VK_KHR_driver_properties. */
 static bool gpu_read_extensions(struct gpu *gpu, const struct instance *instance,
                                 VkPhysicalDevice handle)
 {
-    uint32_t count = 0;
-    if (instance->EnumerateDeviceExtensionProperties(handle, NULL, &count, NULL) < 0 || !count)
-        return false;
-    VkExtensionProperties *list = malloc(count * sizeof(*list));
-    if (!list || instance->EnumerateDeviceExtensionProperties(handle, NULL, &count, list) < 0)
-        count = 0;
+    uint32_t count;
+    VkExtensionProperties *list = gpu_list_extensions(instance, handle, &count);
 
     bool names_driver = false;
     for (uint32_t i = 0; i < count; i++) {

@@ -9,7 +9,7 @@ enum {
     BACKLOG_MAX = 768,
     /* A birth and a death each: 104,000 events a second get through for ever. */
     ROOM_PER_MS = 52,
-    SPARES_MAX = 32,
+    SPARES_MAX = BACKLOG_MAX, /* so that a burst needs no malloc */
 };
 
 struct journal journal;
