@@ -11,7 +11,8 @@ confined() {
     TMPDIR=$build unshare --mount --net bash -ec '
         mount --bind "$1" "$1"
         mount --bind "$2" "$2"
-        findmnt --list --noheadings --output TARGET | while read -r target; do
+        findmnt --raw --noheadings --output TARGET | while read -r escaped; do
+            printf -v target %b "$escaped"
             [[ $target == "$1" || $target == "$2" || $target =~ ^/(proc|sys|dev)(/|$) ]] ||
                 mount -o remount,bind,ro "$target"
         done
