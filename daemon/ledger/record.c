@@ -159,6 +159,7 @@ static void record_remove(struct ledger *ledger, struct record *record, uint64_t
 static void records_remove(struct ledger *ledger, struct process *process,
                            const struct device *device, enum record_kind kind, uint64_t time)
 {
+    // NOLINTNEXTLINE(clang-analyzer-unix.Malloc): it cannot see that a record leaves its bucket
     process_for_each_record (record, process)
         if (record->kind == kind && (!device || record->device == device))
             record_remove(ledger, record, time);

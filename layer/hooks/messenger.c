@@ -93,6 +93,8 @@ messenger_create(VkInstance handle, const VkDebugUtilsMessengerCreateInfoEXT *in
                  const VkAllocationCallbacks *allocator, VkDebugUtilsMessengerEXT *messenger)
 {
     struct instance *instance = instance_of(handle);
+    if (!instance)
+        return VK_ERROR_INITIALIZATION_FAILED;
     const bool subscribes =
         info->messageType & VK_DEBUG_UTILS_MESSAGE_TYPE_DEVICE_ADDRESS_BINDING_BIT_EXT;
     struct filter *filter = subscribes ? filter_claim(instance) : NULL;

@@ -7,7 +7,7 @@
 #include <fcntl.h>
 #include <poll.h>
 #include <stdatomic.h>
-#include <stdint.h>
+#include <stdlib.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -58,22 +58,31 @@ int link_open(struct link *link, const char *address)
  * by could be closed under it. Unlike poll(), recv() stays with the socket whatever becomes of its
  * number. The daemon never writes to a layer, so this returns only when the connection ends.
  */
-static void *watcher_run(void *fd)
+static void *watcher_run(void *own_copy)
 {
+    const struct link link = *(struct link *)own_copy;
     char byte;
 
+    free(own_copy);
     pthread_setname_np(pthread_self(), "vkmem-watcher");
-    while (recv((int)(intptr_t)fd, &byte, 1, MSG_PEEK) < 0 && errno == EINTR)
+    while (link_is_ours(&link) && recv(link.fd, &byte, 1, MSG_PEEK) < 0 && errno == EINTR)
         continue;
     sem_post(hangup_wake);
     return NULL;
 }
 
-void link_watch(struct link *link, sem_t *wake)
+bool link_watch(struct link *link, sem_t *wake)
 {
-    hangup_wake = wake;
-    if (!link->watched)
-        link->watched = thread_start(&link->watcher, watcher_run, (void *)(intptr_t)link->fd) == 0;
+    struct link *copy = link->watched || link->fd < 0 ? NULL : malloc(sizeof(*copy));
+
+    if (copy) {
+        *copy = *link;
+        hangup_wake = wake;
+        link->watched = thread_start(&link->watcher, watcher_run, copy) == 0;
+        if (!link->watched)
+            free(copy);
+    }
+    return link->watched;
 }
 
 int link_probe(const struct link *link)

@@ -23,8 +23,8 @@ struct link {
 /* `address` as for address_connect(). Returns 0 or a negative errno value. */
 int link_open(struct link *link, const char *address);
 
-/* Has `wake` posted when the daemon hangs up. One `wake` serves all links. */
-void link_watch(struct link *link, sem_t *wake);
+/* Has `wake` posted when the daemon hangs up, or returns false. One `wake` serves all links. */
+bool link_watch(struct link *link, sem_t *wake);
 
 /*
  * Returns 1 if there is ample room to send, 0 if only the reserve is left, or a negative errno

@@ -174,15 +174,16 @@ static void sender_await_news(void)
 
     /* Not before it is needed, so that it does not compete with the program's start. */
     pthread_mutex_lock(&sender.io);
-    if (sender.link.fd >= 0)
-        link_watch(&sender.link, &journal.wake);
+    const bool watched = link_watch(&sender.link, &journal.wake);
     pthread_mutex_unlock(&sender.io);
 
     table_lock();
     const bool quiet = journal_go_quiet();
     table_unlock();
-    if (quiet)
+    if (quiet && watched)
         sem_wait(&journal.wake);
+    else if (quiet)
+        sender_sleep(RECONNECT_PERIOD_MS);
 }
 
 static void *sender_run(void *unused)

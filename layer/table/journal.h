@@ -44,7 +44,7 @@ struct journal {
 
     bool connected;
     bool news;         /* something changed since the last batch */
-    bool sender_waits; /* for `wake`, with no timeout */
+    bool sender_waits; /* for `wake`, not for the next batch */
     bool wake_due;     /* table_unlock() posts `wake` */
     sem_t wake;        /* may be used without the lock */
 };

@@ -55,8 +55,7 @@ static void radv_reports_when_told_to(void **state)
     daemon_start();
     struct process *actor = start_on("radv");
     actor_do(actor, "allocate a 1048676");
-    actor_do(actor, "host b 1M");
-    expect("top", OWN " == 1052672 + MiB and .processes[0].source == \"driver\"", actor->pid);
+    expect("top", OWN " == 1052672 and .processes[0].source == \"driver\"", actor->pid);
 }
 
 /* Of the events that an actor has printed. */

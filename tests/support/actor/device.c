@@ -48,9 +48,10 @@ EXPORTED const char *__lsan_default_options(void)
     return "print_suppressions=0";
 }
 
+/* TSan charges the watcher's recv() to whatever has its descriptor's number when it returns. */
 EXPORTED const char *__tsan_default_suppressions(void)
 {
-    return "called_from_lib:libvulkan_lvp.so\n";
+    return "called_from_lib:libvulkan_lvp.so\nrace:watcher_run\n";
 }
 
 /* A suppression can only name a library that is still loaded. */
