@@ -1,6 +1,7 @@
 #include "client/ctl/watch.h"
 
 #include "common/util.h"
+#include "proto/mark.h"
 
 #include <inttypes.h>
 #include <stdio.h>
@@ -28,6 +29,16 @@ static void mark_environment(uint64_t token)
     free(tokens);
 }
 
+static void mark_limits(uint64_t token)
+{
+    struct rlimit limit;
+
+    if (getrlimit(MARK_RESOURCE, &limit) == 0) {
+        limit.rlim_cur = mark_of_token(token);
+        setrlimit(MARK_RESOURCE, &limit);
+    }
+}
+
 int watch_begin(struct connection *connection)
 {
     Wire__WatchRequest watch = WIRE__WATCH_REQUEST__INIT;
@@ -37,9 +48,11 @@ int watch_begin(struct connection *connection)
     request.watch = &watch;
 
     const int error = connection_request(connection, &request, NULL);
-    if (!error)
-        mark_environment(watch.token);
-    return error;
+    if (error)
+        return error;
+    mark_environment(watch.token);
+    mark_limits(watch.token);
+    return 0;
 }
 
 int watch_read(struct connection *connection, Wire__Reply **reply)

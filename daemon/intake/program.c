@@ -116,7 +116,7 @@ static struct program *program_new(struct connection *connection, const Wire__Pr
                        connection->peer.uid, &program->user->quota);
     peer_read_unit(connection->peer.pid, program->unit, sizeof(program->unit));
     program_watch_exit(program);
-    watches_enrol(program, told->watches, told->n_watches);
+    watches_enrol(program, told);
     return program;
 }
 

@@ -1,6 +1,7 @@
 #include "daemon/query/watch.h"
 
 #include "daemon/ledger/family.h"
+#include "proto/mark.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -81,8 +82,9 @@ void watch_end(struct connection *connection)
     connection->user->watches--;
 }
 
-/* Either may be missing: a program may clear its environment, or end before /proc is read. */
-void watches_enrol(struct program *program, const uint64_t *tokens, size_t token_count)
+/* Any may be missing: a program may clear its environment and limits, or end before /proc is read.
+ */
+void watches_enrol(struct program *program, const Wire__Program *told)
 {
     if (list_is_empty(&program->daemon->watches))
         return;
@@ -95,9 +97,10 @@ void watches_enrol(struct program *program, const uint64_t *tokens, size_t token
 
     size_t slot = 0;
     list_for_each (struct watch, watch, &program->daemon->watches, link) {
-        bool belongs = false;
-        for (size_t i = 0; i < token_count && i < PROCESS_GROUPS_MAX; i++)
-            belongs |= tokens[i] == watch->token;
+        bool belongs = told->mark == mark_of_token(watch->token) &&
+                       program->process.uid == watch->connection->peer.uid;
+        for (size_t i = 0; i < told->n_watches && i < PROCESS_GROUPS_MAX; i++)
+            belongs |= told->watches[i] == watch->token;
         for (size_t i = 0; i < depth; i++)
             belongs |= ancestors[i] == watch->connection->peer.pid;
         if (belongs && slot < PROCESS_GROUPS_MAX) {

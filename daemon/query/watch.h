@@ -8,8 +8,8 @@ void watch_begin(struct query *query);
 void watch_report(struct query *query);
 void watch_end(struct connection *connection);
 
-/* Puts a new program in the watches whose token it has, or whose owner it descends from. */
-void watches_enrol(struct program *program, const uint64_t *tokens, size_t token_count);
+/* Puts a new program in the watches whose token or mark it has, or whose owner it descends from. */
+void watches_enrol(struct program *program, const Wire__Program *told);
 
 void watches_on_record(struct program *program, const struct record *record,
                        enum record_event event);

@@ -3,6 +3,7 @@
 #include "common/hash.h"
 #include "proto/address.h"
 #include "proto/frame.h"
+#include "proto/mark.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -18,7 +19,7 @@ enum {
 };
 
 static struct {
-    uint64_t token, started;
+    uint64_t token, started, mark;
     char name[NAME_SIZE], application[NAME_SIZE], engine[NAME_SIZE];
     uint64_t watches[WATCHES_MAX];
     size_t watch_count;
@@ -50,7 +51,10 @@ static void program_read_name(void)
 static void program_read_watches(void)
 {
     const char *text = secure_getenv("VKMEM_RUN");
+    struct rlimit limit;
 
+    const bool marked = getrlimit(MARK_RESOURCE, &limit) == 0 && limit.rlim_cur != RLIM_INFINITY;
+    program.mark = marked ? limit.rlim_cur : 0;
     program.watch_count = 0;
     while (text && *text && program.watch_count < WATCHES_MAX) {
         program.watches[program.watch_count++] = strtoull(text, NULL, 16);
@@ -89,6 +93,7 @@ size_t program_encode_hello(uint8_t *out)
     described.application = program.application;
     described.engine = program.engine;
     described.started = program.started;
+    described.mark = program.mark;
     described.watches = program.watches;
     described.n_watches = program.watch_count;
 

@@ -82,9 +82,27 @@ static void other_programs_on_the_same_daemon_are_left_out(void **state)
     assert_report(".peak == 3 * MiB and .allocations == 1 and .process_count == 1");
 }
 
+static void a_descendant_without_the_variable_counts_though_it_ends_unseen(void **state)
+{
+    const char *script = "echo ready; read -r _; env -u VKMEM_RUN \"$0\" 'allocate a 9M'; "
+                         "echo ended; cat";
+    daemon_start();
+    struct process *command = run_start("sh", "-c", script, ACTOR);
+
+    process_await(command, "ready");
+    daemon_freeze();
+    process_write(command, "\n");
+    process_await(command, "ended");
+    daemon_thaw();
+    process_close_input(command);
+    assert_status(command, 0);
+    assert_report(".peak == 9 * MiB");
+}
+
 static void an_orphan_without_the_mark_still_counts(void **state)
 {
-    const char *script = "exec 3<&0; (env -u VKMEM_RUN setsid \"$0\" 'allocate a 9M' - <&3 &); "
+    const char *script = "exec 3<&0; (env -u VKMEM_RUN prlimit --locks=unlimited "
+                         "setsid \"$0\" 'allocate a 9M' - <&3 &); "
                          "exec sleep 600";
     daemon_start();
     struct process *command = run_start("sh", "-c", script, ACTOR);
@@ -194,6 +212,7 @@ int main(void)
         RUN_TEST(vkcube_is_measured_with_no_daemon_running),
         RUN_TEST(other_programs_on_the_same_daemon_are_left_out),
         RUN_TEST(an_orphan_without_the_mark_still_counts),
+        RUN_TEST(a_descendant_without_the_variable_counts_though_it_ends_unseen),
         RUN_TEST(a_run_within_a_run_counts_for_both),
         RUN_TEST(an_installed_layer_beside_ours_does_not_count_twice),
         RUN_TEST(a_disabled_layer_is_enabled),
