@@ -99,6 +99,19 @@ static void raise_descriptor_limit(void)
     }
 }
 
+static const int stop_signals[] = {SIGTERM, SIGINT, SIGHUP};
+
+/* They are held from before there is a socket until the loop can take them. */
+static void mask_stop_signals(int how)
+{
+    sigset_t set;
+
+    sigemptyset(&set);
+    for (size_t i = 0; i < ARRAY_SIZE(stop_signals); i++)
+        sigaddset(&set, stop_signals[i]);
+    pthread_sigmask(how, &set, NULL);
+}
+
 static void on_stop_signal(uv_signal_t *handle, int number)
 {
     (void)number;
@@ -108,7 +121,6 @@ static void on_stop_signal(uv_signal_t *handle, int number)
 /* Until a signal comes. */
 static int serve(uv_loop_t *loop, struct sockets *sockets, const struct options *options)
 {
-    static const int stop_signals[] = {SIGTERM, SIGINT, SIGHUP};
     static uv_signal_t signals[ARRAY_SIZE(stop_signals)];
     static struct daemon daemon;
     static struct service service;
@@ -123,6 +135,7 @@ static int serve(uv_loop_t *loop, struct sockets *sockets, const struct options 
         uv_signal_start(&signals[i], on_stop_signal, stop_signals[i]);
         uv_unref((uv_handle_t *)&signals[i]);
     }
+    mask_stop_signals(SIG_UNBLOCK);
 
     int error = daemon_open(&daemon, loop, options->history);
     if (error)
@@ -152,6 +165,7 @@ int main(int argc, char **argv)
 
     signal(SIGPIPE, SIG_IGN);
     signal(SIGXFSZ, SIG_IGN); /* a limit on file size is then a full disk like any other */
+    mask_stop_signals(SIG_BLOCK);
     raise_descriptor_limit();
 
     int error = sockets_open(&sockets, &options);

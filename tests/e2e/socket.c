@@ -43,6 +43,17 @@ static void stale_socket_is_replaced(void **state)
     expect_now("top", ".used == 0");
 }
 
+static void sigterm_is_a_clean_stop_from_the_moment_that_there_is_a_socket(void **state)
+{
+    for (size_t i = 0; i < 20; i++) {
+        struct process *daemon = process_start(VKMEMD, "--db", ":memory:");
+        while (access(getenv("VKMEM_SOCKET"), F_OK) < 0)
+            assert_false(process_has_ended(daemon));
+        assert_int_equal(process_kill(daemon, SIGTERM), 0);
+        assert_int_equal(access(getenv("VKMEM_SOCKET"), F_OK), -1);
+    }
+}
+
 static void file_in_the_sockets_place_is_left_alone(void **state)
 {
     harness_write(harness_path("socket"), "precious");
@@ -68,6 +79,7 @@ int main(void)
         HARNESS_TEST(second_daemon_on_a_live_socket_refuses_to_start),
         HARNESS_TEST(second_daemon_on_a_live_abstract_socket_refuses_to_start),
         HARNESS_TEST(stale_socket_is_replaced),
+        HARNESS_TEST(sigterm_is_a_clean_stop_from_the_moment_that_there_is_a_socket),
         HARNESS_TEST(file_in_the_sockets_place_is_left_alone),
         HARNESS_TEST(daemon_may_listen_on_several_sockets),
     };

@@ -52,8 +52,8 @@ void harness_unavailable(const char *what)
 {
     const char *ci = getenv("CI");
     if (ci && strcmp(ci, "true") == 0)
-        harness_fail("This test needs %s. tools/test sets that up.", what);
-    fprintf(stderr, "Skipped: this test needs %s. tools/test sets that up.\n", what);
+        harness_fail("This test needs %s. Run tools/test, as root.", what);
+    fprintf(stderr, "Skipped: this test needs %s. Run tools/test, as root.\n", what);
     skip();
     abort();
 }
