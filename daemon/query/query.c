@@ -232,14 +232,15 @@ void queries_answer_due(struct daemon *daemon)
             continue;
 
         daemon_release(daemon, max_u64(connection->asked_at, now - GRACE_MS * NS_PER_MS));
-        const uint64_t began = clock_ns(CLOCK_MONOTONIC);
+        /* By CPU time: a stall of the whole daemon is not the asker's doing. */
+        const uint64_t began = clock_ns(CLOCK_THREAD_CPUTIME_ID);
         if (request_is_for_history(connection->request))
             query_ask_history(connection);
         else
             query_ask_ledger(connection);
         now = clock_ns(CLOCK_MONOTONIC);
         user->next_answer = max_u64(user->next_answer, now - TIME_SHARE * BURST_MS * NS_PER_MS) +
-                            TIME_SHARE * (now - began);
+                            TIME_SHARE * (clock_ns(CLOCK_THREAD_CPUTIME_ID) - began);
     }
     if (list_is_empty(&daemon->queries))
         uv_timer_stop(&daemon->query_timer);
