@@ -144,33 +144,54 @@ static void start_up(void **state)
 }
 
 /* In KiB. The layer's code is left out, since all processes share one copy. */
-static double memory_over(struct process *with, struct process *without, const char *command)
+static uint64_t memory_after(struct process *actor, const char *command)
 {
-    actor_do(with, "%s", command);
-    actor_do(without, "%s", command);
-    expect("top", ".processes != []");
-    return (double)process_status_field(with, "RssAnon") -
-           (double)process_status_field(without, "RssAnon");
+    actor_do(actor, "%s", command);
+    return process_status_field(actor, "RssAnon");
+}
+
+static uint64_t memory_after_storm(const char *const argv[])
+{
+    struct process *actor = actor_spawnv(argv);
+    const uint64_t kib = memory_after(actor, "storm 100000 64K");
+
+    actor_finish(actor);
+    return kib;
+}
+
+static double memory_of_objects(struct process *actor, unsigned count)
+{
+    const uint64_t before = memory_after(actor, "storm 100000 64K");
+    return (double)(memory_after(actor, harness_format("fill a %u 4K", count)) - before);
 }
 
 static void memory(void **state)
 {
     const unsigned objects = quick ? 10000 : 100000;
+    uint64_t with[ROUNDS_MAX], without[ROUNDS_MAX];
 
     driver_use("turnip");
     daemon_start();
-    struct process *with = actor_spawn(ACTOR), *without = actor_spawn(NO_LAYER, ACTOR);
-    const double fixed = memory_over(with, without, "storm 100000 64K");
-    const double filled = memory_over(with, without, harness_format("fill a %u 4K", objects));
-    expect("top", "process(%d) | .rss - .internal == %u * 4 * KiB", with->pid, objects);
+    /* By medians: the driver's own heap differs by 100 KiB from one start to the next. */
+    for (size_t i = 0; i < rounds(); i++) {
+        without[i] = memory_after_storm(ARGV(NO_LAYER, ACTOR));
+        with[i] = memory_after_storm(ARGV(ACTOR));
+    }
+    const double fixed =
+        (double)quantile(with, rounds(), 0.5) - (double)quantile(without, rounds(), 0.5);
+
+    struct process *actor = actor_spawn(ACTOR);
+    const double all = memory_of_objects(actor, objects) -
+                       memory_of_objects(actor_spawn(NO_LAYER, ACTOR), objects);
+    expect("top", "process(%d) | .rss - .internal == %u * 4 * KiB", actor->pid, objects);
 
     puts("\nThe layer's memory, on turnip");
     report_figure("with no objects, after a storm", fixed, "KiB", 256, "anonymous, resident");
-    report_figure("for each live object", (filled - fixed) * 1024 / objects, "B", 128,
-                  "with %u of them", objects);
+    report_figure("for each live object", all * 1024 / objects, "B", 128, "with %u of them",
+                  objects);
 }
 
-/* Of the thread that was started last. */
+/* Of the storm's thread, which alone reads that clock. */
 static uint64_t count_system_calls(const char *name, const char *variable, uint64_t *wall_ns)
 {
     const char *prefix = harness_path(name);
