@@ -47,10 +47,10 @@ static void sigterm_is_a_clean_stop_from_the_moment_that_there_is_a_socket(void 
 {
     for (size_t i = 0; i < 20; i++) {
         struct process *daemon = process_start(VKMEMD, "--db", ":memory:");
-        while (access(getenv("VKMEM_SOCKET"), F_OK) < 0)
+        while (access(harness_path("socket"), F_OK) < 0)
             assert_false(process_has_ended(daemon));
         assert_int_equal(process_kill(daemon, SIGTERM), 0);
-        assert_int_equal(access(getenv("VKMEM_SOCKET"), F_OK), -1);
+        assert_int_equal(access(harness_path("socket"), F_OK), -1);
     }
 }
 
