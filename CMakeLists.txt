@@ -40,6 +40,13 @@ function(vkmem_strict target)
                          -Wmissing-prototypes $<$<BOOL:${VKMEM_WERROR}>:-Werror>)
 endfunction()
 
+# Sets `variable` to the C files in the given folders, and in those below them.
+function(vkmem_sources variable)
+  list(TRANSFORM ARGN APPEND /*.c)
+  file(GLOB_RECURSE found CONFIGURE_DEPENDS ${ARGN})
+  set(${variable} ${found} PARENT_SCOPE)
+endfunction()
+
 add_subdirectory(common)
 add_subdirectory(proto)
 

@@ -1,2 +1,3 @@
-add_library(vkmem_common STATIC hash.c quantity.c text.c)
+vkmem_sources(sources .)
+add_library(vkmem_common STATIC ${sources})
 vkmem_strict(vkmem_common)

@@ -10,7 +10,7 @@
 #include "daemon/history/history.h"
 #include "daemon/intake/sequencer.h"
 #include "daemon/ledger/ledger.h"
-#include "daemon/recorder.h"
+#include "daemon/recorder/recorder.h"
 #include "daemon/server/server.h"
 
 struct daemon {

@@ -1,4 +1,4 @@
-#include "daemon/log.h"
+#include "daemon/base/log.h"
 #include "daemon/options.h"
 #include "daemon/server/listener.h"
 #include "daemon/service.h"

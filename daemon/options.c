@@ -1,7 +1,7 @@
 #include "daemon/options.h"
 
 #include "common/quantity.h"
-#include "daemon/log.h"
+#include "daemon/base/log.h"
 #include "proto/address.h"
 
 #include <errno.h>

@@ -5,3 +5,5 @@ endforeach()
 
 file(GLOB manual CONFIGURE_DEPENDS *.md)
 install(FILES ${manual} DESTINATION ${CMAKE_INSTALL_DOCDIR})
+
+install(FILES prometheus/vkmem.rules.yml DESTINATION ${CMAKE_INSTALL_DATADIR}/vkmem/prometheus)

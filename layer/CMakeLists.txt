@@ -1,11 +1,7 @@
 find_path(VULKAN_INCLUDE_DIR vulkan/vk_layer.h REQUIRED)
 
-add_library(VkLayer_vkmem MODULE
-  call.c chain.c dispatch.c entry.c gpu.c quirks.c settings.c
-  hooks/bind.c hooks/binding.c hooks/device.c hooks/instance.c hooks/memory.c hooks/messenger.c
-  hooks/object.c hooks/report.c hooks/swapchain.c
-  sender/batch.c sender/link.c sender/program.c sender/sender.c sender/thread.c
-  table/journal.c table/lock.c table/share.c table/table.c)
+vkmem_sources(sources base hooks sender table)
+add_library(VkLayer_vkmem MODULE entry.c ${sources})
 target_include_directories(VkLayer_vkmem SYSTEM PRIVATE ${VULKAN_INCLUDE_DIR})
 target_compile_definitions(VkLayer_vkmem PRIVATE VK_NO_PROTOTYPES)
 target_link_libraries(VkLayer_vkmem PRIVATE vkmem_proto Threads::Threads ${CMAKE_DL_LIBS})

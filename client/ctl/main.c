@@ -1,8 +1,8 @@
 /* vkmemctl: finds the command, runs it, and checks that its output arrived. */
-#include "client/ctl/command.h"
-#include "client/ctl/display.h"
-#include "client/ctl/document.h"
-#include "client/ctl/help.h"
+#include "client/ctl/input/command.h"
+#include "client/ctl/input/help.h"
+#include "client/ctl/output/display.h"
+#include "client/ctl/output/document.h"
 
 #include <getopt.h>
 #include <stdio.h>

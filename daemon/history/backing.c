@@ -1,8 +1,8 @@
 #include "daemon/history/backing.h"
 
+#include "daemon/base/log.h"
 #include "daemon/history/moment.h"
 #include "daemon/history/schema.h"
-#include "daemon/log.h"
 
 #include <errno.h>
 #include <stdlib.h>

@@ -2,7 +2,7 @@
 
 #include "common/text.h"
 #include "common/util.h"
-#include "daemon/log.h"
+#include "daemon/base/log.h"
 
 #include <errno.h>
 #include <sqlite3.h>

@@ -2,9 +2,9 @@
 #include "daemon/history/history.h"
 
 #include "common/list.h"
+#include "daemon/base/log.h"
 #include "daemon/history/fault.h"
 #include "daemon/history/store.h"
-#include "daemon/log.h"
 #include "proto/arena.h"
 
 #include <errno.h>

@@ -1,10 +1,10 @@
 #include "daemon/history/store.h"
 
+#include "daemon/base/log.h"
 #include "daemon/history/backing.h"
 #include "daemon/history/inquiry.h"
 #include "daemon/history/schema.h"
 #include "daemon/history/upkeep.h"
-#include "daemon/log.h"
 
 #include <errno.h>
 #include <stdlib.h>

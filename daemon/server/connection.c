@@ -1,7 +1,7 @@
 #include "daemon/server/connection.h"
 
+#include "daemon/base/log.h"
 #include "daemon/intake/program.h"
-#include "daemon/log.h"
 #include "daemon/query/query.h"
 #include "proto/arena.h"
 #include "proto/frame.h"

@@ -1,7 +1,7 @@
 #include "daemon/server/user.h"
 
+#include "daemon/base/log.h"
 #include "daemon/daemon.h"
-#include "daemon/log.h"
 #include "daemon/query/past_ranges.h"
 
 #include <inttypes.h>

@@ -1,5 +1,5 @@
 /* The calls that bind memory. They count nothing; they only tell binding.c what is being bound. */
-#include "layer/call.h"
+#include "layer/base/call.h"
 #include "layer/hooks/hooks.h"
 
 #include <stdlib.h>

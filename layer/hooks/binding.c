@@ -1,6 +1,6 @@
 #include "layer/hooks/binding.h"
 
-#include "layer/chain.h"
+#include "layer/base/chain.h"
 #include "layer/table/journal.h"
 #include "layer/table/table.h"
 

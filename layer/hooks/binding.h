@@ -1,7 +1,7 @@
 /* VK_EXT_device_address_binding_report: the address map, and internal memory seen only there. */
 #pragma once
 
-#include "layer/call.h"
+#include "layer/base/call.h"
 #include "layer/table/record.h"
 
 /* For any thread. `user_data` is the struct instance. */

@@ -1,7 +1,7 @@
 /* Devices: chooses the source, turns the reports on underneath the program, and ends it all. */
-#include "layer/call.h"
-#include "layer/chain.h"
-#include "layer/gpu.h"
+#include "layer/base/call.h"
+#include "layer/base/chain.h"
+#include "layer/base/gpu.h"
 #include "layer/hooks/hooks.h"
 #include "layer/hooks/messenger.h"
 #include "layer/hooks/report.h"

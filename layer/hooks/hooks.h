@@ -1,7 +1,7 @@
 /* The Vulkan functions that the layer intercepts. Each file in this folder lists its own. */
 #pragma once
 
-#include "layer/dispatch.h"
+#include "layer/base/dispatch.h"
 
 /* When a function is worth intercepting. Otherwise the program gets the next layer's own. */
 enum hook_need {

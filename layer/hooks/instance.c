@@ -1,5 +1,5 @@
 /* Instances: enables underneath the program what the layer needs later. */
-#include "layer/chain.h"
+#include "layer/base/chain.h"
 #include "layer/hooks/hooks.h"
 #include "layer/hooks/messenger.h"
 

@@ -2,7 +2,7 @@
  * Allocation, import, export and free. Under the `api` source these hooks decide what is counted;
  * under `driver` the report does, and they add what it leaves unsaid.
  */
-#include "layer/call.h"
+#include "layer/base/call.h"
 #include "layer/hooks/binding.h"
 #include "layer/hooks/hooks.h"
 #include "layer/hooks/object.h"

@@ -1,6 +1,6 @@
 #include "layer/hooks/messenger.h"
 
-#include "layer/call.h"
+#include "layer/base/call.h"
 #include "layer/hooks/binding.h"
 #include "layer/hooks/hooks.h"
 

@@ -1,7 +1,7 @@
 /* The layer's own debug messenger, and keeping the program's from noticing it. */
 #pragma once
 
-#include "layer/dispatch.h"
+#include "layer/base/dispatch.h"
 
 /*
  * Chooses whom to ask for a messenger. `below` starts at the next layer; `unwrapped` says that all

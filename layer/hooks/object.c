@@ -1,7 +1,7 @@
 #include "layer/hooks/object.h"
 
 #include "common/text.h"
-#include "layer/call.h"
+#include "layer/base/call.h"
 #include "layer/hooks/binding.h"
 #include "layer/hooks/hooks.h"
 #include "layer/table/journal.h"

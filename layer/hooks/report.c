@@ -5,7 +5,7 @@
  */
 #include "layer/hooks/report.h"
 
-#include "layer/call.h"
+#include "layer/base/call.h"
 #include "layer/sender/sender.h"
 #include "layer/table/journal.h"
 #include "layer/table/share.h"

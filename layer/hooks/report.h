@@ -1,7 +1,7 @@
 /* VK_EXT_device_memory_report: the `driver` source. */
 #pragma once
 
-#include "layer/call.h"
+#include "layer/base/call.h"
 
 /* For any thread. `user_data` is the struct device. */
 VKAPI_ATTR void VKAPI_CALL report_on_event(const VkDeviceMemoryReportCallbackDataEXT *event,

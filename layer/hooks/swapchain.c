@@ -1,5 +1,5 @@
 /* Swapchain images are allocated inside the driver. Where it does not tell, they are estimated. */
-#include "layer/call.h"
+#include "layer/base/call.h"
 #include "layer/hooks/hooks.h"
 #include "layer/hooks/object.h"
 

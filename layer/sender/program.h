@@ -1,7 +1,7 @@
 /* How the process introduces itself to the daemon. For one thread at a time. */
 #pragma once
 
-#include "layer/dispatch.h"
+#include "layer/base/dispatch.h"
 
 #include <stddef.h>
 

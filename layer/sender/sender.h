@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "layer/dispatch.h"
+#include "layer/base/dispatch.h"
 
 /* Starts from nothing: when the layer is loaded, and in the child of a fork. */
 void sender_init(void);

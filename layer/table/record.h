@@ -3,7 +3,7 @@
 
 #include "common/hash.h"
 #include "common/list.h"
-#include "layer/dispatch.h"
+#include "layer/base/dispatch.h"
 #include "report.pb-c.h"
 
 enum record_kind {

@@ -1,4 +1,4 @@
-# Besides these, the drivers tier runs several of ../e2e's programs once on each driver.
+# Besides these, the drivers tier runs several of ../layer's programs once on each driver.
 vkmem_add_test(drivers_quirks quirks.c LABEL drivers)
 vkmem_add_test(drivers_layers layers.c LABEL drivers DRIVERS lavapipe radv turnip)
 vkmem_add_test(drivers_programs programs.c LABEL drivers)

@@ -1,7 +1,7 @@
 #include "client/ctl/tui/gauges.h"
 
-#include "client/ctl/display.h"
-#include "client/ctl/format.h"
+#include "client/ctl/output/display.h"
+#include "client/ctl/output/format.h"
 #include "client/ctl/tui/terminal.h"
 #include "common/util.h"
 

@@ -1,10 +1,10 @@
 #include "client/ctl/tui/pages.h"
 
-#include "client/ctl/display.h"
-#include "client/ctl/format.h"
-#include "client/ctl/holdings.h"
+#include "client/ctl/output/display.h"
+#include "client/ctl/output/format.h"
 #include "client/ctl/tui/keys.h"
 #include "client/ctl/tui/terminal.h"
+#include "client/ctl/views/holdings.h"
 #include "common/util.h"
 
 #include <inttypes.h>

@@ -1,11 +1,11 @@
 #include "client/ctl/tui/screen.h"
 
-#include "client/ctl/display.h"
-#include "client/ctl/format.h"
-#include "client/ctl/top/remarks.h"
+#include "client/ctl/output/display.h"
+#include "client/ctl/output/format.h"
 #include "client/ctl/tui/gauges.h"
 #include "client/ctl/tui/pages.h"
 #include "client/ctl/tui/terminal.h"
+#include "client/ctl/views/remarks.h"
 #include "common/util.h"
 
 #include <inttypes.h>

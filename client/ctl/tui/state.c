@@ -1,6 +1,6 @@
 #include "client/ctl/tui/state.h"
 
-#include "client/ctl/holdings.h"
+#include "client/ctl/views/holdings.h"
 #include "common/text.h"
 #include "common/util.h"
 

@@ -1,8 +1,8 @@
 /* All that the interactive view knows and has been told to show. It does no drawing. */
 #pragma once
 
-#include "client/ctl/top/listing.h"
 #include "client/ctl/tui/timeline.h"
+#include "client/ctl/views/listing.h"
 
 enum page {
     PAGE_LIST,

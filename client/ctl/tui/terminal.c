@@ -1,6 +1,6 @@
 #include "client/ctl/tui/terminal.h"
 
-#include "client/ctl/display.h"
+#include "client/ctl/output/display.h"
 #include "common/util.h"
 
 #include <curses.h>

@@ -1,7 +1,7 @@
 /* The data behind the graph: the highest use in each of a row of equal intervals. */
 #pragma once
 
-#include "client/ctl/value.h"
+#include "client/ctl/input/value.h"
 #include "client/lib/connection.h"
 
 enum {

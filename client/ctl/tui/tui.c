@@ -1,6 +1,6 @@
 #include "client/ctl/tui/tui.h"
 
-#include "client/ctl/command.h"
+#include "client/ctl/input/command.h"
 #include "client/ctl/tui/gauges.h"
 #include "client/ctl/tui/keys.h"
 #include "client/ctl/tui/screen.h"

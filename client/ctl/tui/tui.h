@@ -1,7 +1,7 @@
 /* The interactive view of top. */
 #pragma once
 
-#include "client/ctl/top/listing.h"
+#include "client/ctl/views/listing.h"
 
 /* Whether input and output are a terminal on which the cursor can be moved. */
 bool tui_is_possible(void);

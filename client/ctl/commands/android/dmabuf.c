@@ -1,0 +1,239 @@
+/* The table of `dmabuf_dump`, with exportable and imported memory for its buffers. */
+#include "client/ctl/commands/android/android.h"
+#include "client/ctl/output/document.h"
+#include "client/ctl/output/format.h"
+#include "client/lib/query.h"
+#include "common/text.h"
+#include "common/util.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <string.h>
+
+#define UNKNOWN "<unknown>"
+
+enum {
+    KB = 1024
+};
+
+struct holder {
+    const Wire__Process *process;
+    Wire__Reply *reply; /* its buffers, in order of inode */
+    uint64_t rss, pss;
+};
+
+struct dump {
+    const Wire__Snapshot *snapshot;
+    struct holder *holders;
+    size_t holder_count;
+    size_t buffer_count;
+    uint64_t total, rss, pss;
+    uint64_t denied, omitted;
+};
+
+static int compare_buffers(const void *a, const void *b)
+{
+    const Wire__Object *left = *(Wire__Object *const *)a;
+    const Wire__Object *right = *(Wire__Object *const *)b;
+    const int order = compare_u64(left->inode, right->inode);
+    return order ? order : compare_u64(left->object, right->object);
+}
+
+static int compare_identities(const void *a, const void *b)
+{
+    return compare_u64((*(Wire__Object *const *)a)->object, (*(Wire__Object *const *)b)->object);
+}
+
+/* Takes over `reply`. */
+static void dump_add(struct dump *dump, const Wire__Process *process, Wire__Reply *reply)
+{
+    Wire__Objects *buffers = reply->objects;
+
+    if (!buffers->n_objects) {
+        connection_reply_free(reply);
+        return;
+    }
+    struct holder *holder = &dump->holders[dump->holder_count++];
+    *holder = (struct holder){.process = process, .reply = reply};
+    qsort(buffers->objects, buffers->n_objects, sizeof(*buffers->objects), compare_buffers);
+    for (size_t i = 0; i < buffers->n_objects; i++) {
+        holder->rss += buffers->objects[i]->size;
+        holder->pss += buffers->objects[i]->pss;
+    }
+    dump->buffer_count += buffers->n_objects;
+    dump->omitted += buffers->omitted;
+    dump->rss += holder->rss;
+    dump->pss += holder->pss;
+}
+
+/* With `pid` 0, asks about every process that has something to show. */
+static int dump_collect(struct dump *dump, struct connection *connection, uint32_t pid)
+{
+    bool found = false;
+
+    for (size_t i = 0; i < dump->snapshot->n_processes; i++) {
+        const Wire__Process *process = dump->snapshot->processes[i];
+        if (pid ? process->pid != pid : !process->usage->shareable_pss && !process->usage->shared)
+            continue;
+        found = true;
+
+        Wire__Reply *reply;
+        const int error = query_shareable_objects(connection, process->pid, &reply);
+        if (!error)
+            dump_add(dump, process, reply);
+        else if (pid || (error != -EACCES && error != -ESRCH))
+            return command_fail("%s", connection_error(connection));
+        dump->denied += error == -EACCES;
+    }
+    if (pid && !found)
+        return command_fail(
+            "process %" PRIu32 " has no Vulkan device. 'vkmemctl top' lists those that do", pid);
+    return EXIT_SUCCESS;
+}
+
+/* Counts each buffer once, however many processes list it. */
+static int dump_sum_distinct(struct dump *dump)
+{
+    const Wire__Object **all = calloc(dump->buffer_count + 1, sizeof(*all));
+    size_t count = 0;
+
+    if (!all)
+        return command_fail("out of memory");
+    for (size_t i = 0; i < dump->holder_count; i++) {
+        const Wire__Objects *buffers = dump->holders[i].reply->objects;
+        for (size_t j = 0; j < buffers->n_objects; j++)
+            all[count++] = buffers->objects[j];
+    }
+    qsort(all, count, sizeof(*all), compare_identities);
+    for (size_t i = 0; i < count; i++) {
+        if (!i || all[i]->object != all[i - 1]->object)
+            dump->total += all[i]->object_size;
+    }
+    free(all);
+    return EXIT_SUCCESS;
+}
+
+/* The first word of the GPU's driver, or "": scripts split the columns at spaces. */
+static struct formatted dump_exporter(const struct dump *dump, const Wire__Object *buffer)
+{
+    const char *driver = "";
+
+    for (size_t i = 0; i < dump->snapshot->n_gpus; i++) {
+        if (dump->snapshot->gpus[i]->id == buffer->gpu)
+            driver = dump->snapshot->gpus[i]->driver;
+    }
+    struct formatted word;
+    text_clean(word.text, sizeof(word.text), driver);
+    word.text[strcspn(word.text, " ")] = '\0';
+    return word;
+}
+
+static json_t *buffer_json(const struct dump *dump, const Wire__Object *buffer)
+{
+    json_t *json = json_object();
+
+    json_object_set_new(json, "name", document_text(buffer->name));
+    json_object_set_new(json, "rss", document_number(buffer->size));
+    json_object_set_new(json, "pss", document_number(buffer->pss));
+    json_object_set_new(json, "nr_procs", document_number(buffer->n_holders));
+    json_object_set_new(json, "inode",
+                        buffer->inode ? document_number(buffer->inode) : json_null());
+    json_object_set_new(json, "exporter", document_text(dump_exporter(dump, buffer).text));
+    return json;
+}
+
+static json_t *holder_json(const struct dump *dump, const struct holder *holder)
+{
+    const Wire__Objects *buffers = holder->reply->objects;
+    json_t *list = json_array();
+    json_t *json = json_object();
+
+    for (size_t i = 0; i < buffers->n_objects; i++)
+        json_array_append_new(list, buffer_json(dump, buffers->objects[i]));
+    json_object_set_new(json, "pid", document_number(holder->process->pid));
+    json_object_set_new(json, "name", document_text(holder->process->name));
+    json_object_set_new(json, "rss", document_number(holder->rss));
+    json_object_set_new(json, "pss", document_number(holder->pss));
+    json_object_set_new(json, "buffers", list);
+    return json;
+}
+
+static int dump_print_json(const struct dump *dump)
+{
+    json_t *processes = json_array();
+    json_t *json = json_object();
+
+    for (size_t i = 0; i < dump->holder_count; i++)
+        json_array_append_new(processes, holder_json(dump, &dump->holders[i]));
+    json_object_set_new(json, "processes", processes);
+    json_object_set_new(json, "total", document_number(dump->total));
+    json_object_set_new(json, "kernel_rss", document_number(0));
+    json_object_set_new(json, "userspace_rss", document_number(dump->rss));
+    json_object_set_new(json, "userspace_pss", document_number(dump->pss));
+    json_object_set_new(json, "hidden_processes", document_number(dump->denied));
+    return android_print_json(json);
+}
+
+static const char *or_unknown(const char *text)
+{
+    return *text ? text : UNKNOWN;
+}
+
+static void holder_print(const struct dump *dump, const struct holder *holder)
+{
+    const Wire__Objects *buffers = holder->reply->objects;
+
+    printf("%16s:%-5" PRIu32 "\n", or_unknown(holder->process->name), holder->process->pid);
+    printf("%22s %16s %16s %16s %16s %22s\n", "Name", "Rss", "Pss", "nr_procs", "Inode",
+           "Exporter");
+    for (size_t i = 0; i < buffers->n_objects; i++) {
+        const Wire__Object *buffer = buffers->objects[i];
+        const struct formatted exporter = dump_exporter(dump, buffer);
+        printf("%22s %13" PRIu64 " kB %13" PRIu64 " kB %16zu %16" PRIu64 " %22s\n",
+               or_unknown(buffer->name), buffer->size / KB, buffer->pss / KB, buffer->n_holders,
+               buffer->inode, or_unknown(exporter.text));
+    }
+    printf("%22s %13" PRIu64 " kB %13" PRIu64 " kB %16s\n", "PROCESS TOTAL", holder->rss / KB,
+           holder->pss / KB, "");
+    puts("----------------------");
+}
+
+static int dump_print(const struct dump *dump)
+{
+    for (size_t i = 0; i < dump->holder_count; i++)
+        holder_print(dump, &dump->holders[i]);
+    printf("dmabuf total: %" PRIu64 " kB kernel_rss: 0 kB userspace_rss: %" PRIu64
+           " kB userspace_pss: %" PRIu64 " kB\n",
+           dump->total / KB, dump->rss / KB, dump->pss / KB);
+    return EXIT_SUCCESS;
+}
+
+int dmabuf_print(const struct invocation *invocation, const Wire__Snapshot *snapshot,
+                 const struct value *pid)
+{
+    if (pid->given && !pid->number)
+        return command_usage_error(invocation->command,
+                                   "dmabuf has no PID 0. Give none to see all");
+
+    struct dump dump = {.snapshot = snapshot};
+    dump.holders = calloc(snapshot->n_processes + 1, sizeof(*dump.holders));
+    if (!dump.holders)
+        return command_fail("out of memory");
+
+    int status = dump_collect(&dump, invocation->connection, (uint32_t)pid->number);
+    if (!status)
+        status = dump_sum_distinct(&dump);
+    if (!status)
+        status = invocation->json ? dump_print_json(&dump) : dump_print(&dump);
+    if (!status && dump.denied)
+        command_fail("left out %s of other users, which only root and the vkmem group may see",
+                     format_plural(dump.denied, "process", "processes").text);
+    if (!status && dump.omitted)
+        command_fail("left out the smallest %s, past the limit of one answer",
+                     format_plural(dump.omitted, "buffer", "buffers").text);
+
+    for (size_t i = 0; i < dump.holder_count; i++)
+        connection_reply_free(dump.holders[i].reply);
+    free(dump.holders);
+    return status;
+}

@@ -1,0 +1,102 @@
+/* The memtrack HAL's figures. Android has no text format for them, so the table is our own. */
+#include "client/lib/memtrack.h"
+#include "client/ctl/commands/android/android.h"
+#include "client/ctl/output/document.h"
+#include "client/ctl/output/table.h"
+#include "common/util.h"
+
+#include <inttypes.h>
+#include <string.h>
+
+static const struct type {
+    const char *name, *key;
+    enum vkmem_memtrack_type id;
+} types[] = {
+    {"GL", "gl", VKMEM_MEMTRACK_GL},
+    {"GRAPHICS", "graphics", VKMEM_MEMTRACK_GRAPHICS},
+};
+
+/* By bit number. */
+static const char *const flag_names[] = {
+    NULL,      "SMAPS_ACCOUNTED", "SMAPS_UNACCOUNTED", "SHARED",    "SHARED_PSS",
+    "PRIVATE", "SYSTEM",          "DEDICATED",         "NONSECURE", "SECURE",
+};
+
+struct report {
+    const Wire__Snapshot *snapshot;
+    json_t *processes; /* with --json; otherwise rows go to the table */
+    struct table table;
+};
+
+static void table_add_flags(struct table *table, uint32_t flags)
+{
+    char text[128] = "";
+    char *end = text;
+
+    for (size_t bit = 1; bit < ARRAY_SIZE(flag_names); bit++) {
+        if (flags & 1U << bit)
+            end = stpcpy(stpcpy(end, end == text ? "" : "|"), flag_names[bit]);
+    }
+    table_add(table, text);
+}
+
+static void report_add_json(struct report *report, uint32_t pid, const char *name)
+{
+    json_t *json = json_pack("{so so}", "pid", document_number(pid), "name", document_text(name));
+
+    for (size_t i = 0; i < ARRAY_SIZE(types); i++) {
+        const struct memtrack_record record = memtrack_get(report->snapshot, pid, types[i].id);
+        json_object_set_new(json, types[i].key,
+                            json_pack("{so so}", "size", document_number(record.size), "flags",
+                                      document_number(record.flags)));
+    }
+    json_array_append_new(report->processes, json);
+}
+
+static void report_add_rows(struct report *report, uint32_t pid, const char *name)
+{
+    for (size_t i = 0; i < ARRAY_SIZE(types); i++) {
+        const struct memtrack_record record = memtrack_get(report->snapshot, pid, types[i].id);
+        table_addf(&report->table, "%" PRIu32, pid);
+        table_add(&report->table, pid ? name : "(all)");
+        table_add(&report->table, types[i].name);
+        table_addf(&report->table, "%" PRIu64, record.size);
+        table_add_flags(&report->table, record.flags);
+    }
+}
+
+int memtrack_print(const struct invocation *invocation, const Wire__Snapshot *snapshot,
+                   const struct value *pid)
+{
+    static const struct table_column columns[] = {
+        {"PID", true, 0},   {"NAME", false, 10}, {"TYPE", false, 0},
+        {"BYTES", true, 0}, {"FLAGS", false, 0},
+    };
+    struct report report = {
+        .snapshot = snapshot,
+        .processes = invocation->json ? json_array() : NULL,
+        .table = {.columns = columns, .column_count = ARRAY_SIZE(columns)},
+    };
+    void (*const add)(struct report *, uint32_t, const char *) =
+        invocation->json ? report_add_json : report_add_rows;
+    bool found = false;
+
+    for (size_t i = 0; i < snapshot->n_processes; i++) {
+        const Wire__Process *process = snapshot->processes[i];
+        /* One record covers a pid, even while an exec leaves two processes with it. */
+        const bool repeated = i && snapshot->processes[i - 1]->pid == process->pid;
+        if (!process->pid || repeated || (pid->given && process->pid != pid->number))
+            continue;
+        add(&report, process->pid, process->name);
+        found = true;
+    }
+    if (pid->given && !found)
+        add(&report, (uint32_t)pid->number, "");
+
+    if (invocation->json)
+        return android_print_json(json_pack("{so so}", "used", document_number(snapshot->used),
+                                            "processes", report.processes));
+    const int error = table_print(&report.table, stdout);
+    table_clear(&report.table);
+    return error ? command_fail("out of memory") : EXIT_SUCCESS;
+}

@@ -1,0 +1,352 @@
+/* vkmemctl doctor: follows a real allocation on each GPU through layer, daemon and history. */
+#include "client/ctl/input/command.h"
+#include "client/ctl/commands/doctor/checkup.h"
+#include "client/ctl/commands/doctor/probe.h"
+#include "client/ctl/launch/prefix.h"
+#include "client/ctl/launch/watch.h"
+#include "client/ctl/output/format.h"
+#include "common/util.h"
+#include "proto/address.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <poll.h>
+#include <stdio.h>
+#include <string.h>
+#include <sys/socket.h>
+#include <sys/un.h>
+
+#define DEFAULT_TIMEOUT_NS (20 * NS_PER_S)
+#define FIX_SEE_LOG "See the daemon's log ('journalctl -u vkmemd'), then restart it."
+#define FIX_START_SERVICE                                                                          \
+    "Start the daemon with 'sudo systemctl enable --now vkmemd', or run vkmemd yourself and set "  \
+    "VKMEM_SOCKET to its address."
+#define FIX_START_CHOSEN                                                                           \
+    "Run vkmemd with that address as its --socket. For the system's daemon, unset VKMEM_SOCKET "   \
+    "and give no --socket."
+
+enum {
+    OPTION_TIMEOUT
+};
+
+enum {
+    ARRIVAL_TRIES = 20,
+    ARRIVAL_PAUSE_MS = 100,
+};
+
+struct doctor {
+    struct checkup checkup;
+    struct connection *connection;
+    uint64_t timeout_ns;
+    bool daemon_answers;
+    uint32_t seen_pid; /* of a probe whose allocation arrived, as the daemon knows it; or 0 */
+    int64_t seen_since;
+};
+
+/* Returns NULL on failure, for which connection_error() has the reason. */
+static Wire__Reply *doctor_take_snapshot(const struct doctor *doctor)
+{
+    Wire__SnapshotRequest snapshot = WIRE__SNAPSHOT_REQUEST__INIT;
+    Wire__Request request = WIRE__REQUEST__INIT;
+    Wire__Reply *reply;
+
+    request.body_case = WIRE__REQUEST__BODY_SNAPSHOT;
+    request.snapshot = &snapshot;
+    connection_request(doctor->connection, &request, &reply);
+    return reply;
+}
+
+/* Which of the default addresses answered tells whether we are in a sandbox. */
+static void doctor_pass_socket(struct doctor *doctor)
+{
+    struct sockaddr_un peer = {0};
+    socklen_t size = sizeof(peer);
+
+    getpeername(connection_fd(doctor->connection), (struct sockaddr *)&peer, &size);
+    const bool abstract = !peer.sun_path[0];
+    checkup_pass(&doctor->checkup, "socket", "connected to %s%.*s", abstract ? "@" : "",
+                 (int)sizeof(peer.sun_path) - abstract, peer.sun_path + abstract);
+}
+
+static bool doctor_check_socket(struct doctor *doctor)
+{
+    const char *address = connection_address(doctor->connection);
+    const int error = connection_open(doctor->connection);
+
+    if (!error)
+        doctor_pass_socket(doctor);
+    else if (error == -ECONNREFUSED)
+        checkup_fail(&doctor->checkup, "socket",
+                     address_from_environment() ? FIX_START_CHOSEN : FIX_START_SERVICE,
+                     "no daemon answers at %s", address);
+    else
+        checkup_fail(&doctor->checkup, "socket",
+                     "Set VKMEM_SOCKET to the address of a daemon that you may reach, or unset it "
+                     "and run 'sudo systemctl restart vkmemd.socket'.",
+                     "%s", connection_error(doctor->connection));
+    return !error;
+}
+
+static void doctor_check_daemon(struct doctor *doctor)
+{
+    struct checkup *checkup = &doctor->checkup;
+
+    if (!doctor_check_socket(doctor)) {
+        checkup_skip(checkup, "daemon", "it cannot be reached");
+        return;
+    }
+    Wire__Reply *reply = doctor_take_snapshot(doctor);
+    doctor->daemon_answers = reply != NULL;
+    if (!reply)
+        checkup_fail(checkup, "daemon", FIX_SEE_LOG, "%s", connection_error(doctor->connection));
+    else if (reply->snapshot->incomplete)
+        checkup_fail(checkup, "daemon",
+                     "Find that user with 'vkmemctl top --by user', and end the program at fault.",
+                     "a user is past a limit, so the totals are incomplete");
+    else
+        checkup_pass(checkup, "daemon", "vkmemd %s answers, and sees %s",
+                     reply->snapshot->health ? reply->snapshot->health->version : FORMAT_UNKNOWN,
+                     format_plural(reply->snapshot->n_processes, "process", "processes").text);
+    connection_reply_free(reply);
+}
+
+static void doctor_explain_missing_layer(struct doctor *doctor)
+{
+    struct prefix prefix;
+    char fix[PATH_MAX + 128] = "Install it: 'sudo apt install vkmem-layer', or 'cmake --install'.";
+
+    if (prefix_find(&prefix) == 0 && prefix_check_layer(&prefix) == 0)
+        snprintf(fix, sizeof(fix),
+                 "export XDG_DATA_DIRS=\"%s:${XDG_DATA_DIRS:-/usr/local/share:/usr/share}\"",
+                 prefix.share);
+    checkup_fail(&doctor->checkup, "layer", fix, "the Vulkan loader does not find the layer");
+}
+
+static void doctor_check_layer(struct doctor *doctor, const struct probe_progress *progress)
+{
+    struct checkup *checkup = &doctor->checkup;
+
+    if (progress->step <= PROBE_INSTANCE)
+        checkup_skip(checkup, "layer", "Vulkan does not start");
+    else if (progress->layer_loaded)
+        checkup_pass(checkup, "layer", "Vulkan programs load it");
+    else if (getenv("VKMEM_DISABLE"))
+        checkup_fail(checkup, "layer", "unset VKMEM_DISABLE", "VKMEM_DISABLE turns it off");
+    else if (!progress->layer_listed)
+        doctor_explain_missing_layer(doctor);
+    else
+        checkup_fail(checkup, "layer",
+                     "Unset VK_LOADER_LAYERS_DISABLE, or install the layer again. "
+                     "'VK_LOADER_DEBUG=error,layer vkmemctl doctor' shows the loader's reason.",
+                     "the Vulkan loader finds its manifest, but does not load it");
+}
+
+static bool doctor_succeeds_without_layer(const struct doctor *doctor, uint32_t gpu)
+{
+    struct probe probe;
+
+    if (probe_start(&probe, gpu, false, doctor->timeout_ns) < 0)
+        return false;
+    probe_finish(&probe);
+    return probe.outcome == PROBE_SUCCEEDED;
+}
+
+static const char *doctor_find_fix(const struct doctor *doctor, const struct probe *probe,
+                                   uint32_t gpu)
+{
+    if (probe->progress.step == PROBE_LOADER)
+        return "Install the Vulkan loader: 'sudo apt install libvulkan1'.";
+    if (doctor_succeeds_without_layer(doctor, gpu))
+        return "It works without vkmem's layer, so please report this. Meanwhile set "
+               "VKMEM_SOURCE=api and VKMEM_ADDRESSES=0, or failing that VKMEM_DISABLE=1.";
+    if (probe->outcome == PROBE_REFUSED && probe->progress.step <= PROBE_GPUS)
+        return "Install a Vulkan driver ('sudo apt install mesa-vulkan-drivers'), and check "
+               "VK_DRIVER_FILES and your access to /dev/dri.";
+    return "It fails without vkmem too. Update the driver, or name only working ones in "
+           "VK_DRIVER_FILES. 'VK_LOADER_DEBUG=driver vkmemctl doctor' lists them.";
+}
+
+static struct formatted describe_failure(const struct doctor *doctor, const struct probe *probe)
+{
+    if (probe->outcome == PROBE_HUNG)
+        return format_text("hung for %s", format_duration(doctor->timeout_ns).text);
+    if (probe->outcome == PROBE_CRASHED)
+        return format_text("crashed (%s)", probe->signal ? strsignal(probe->signal) : "it exited");
+    if (probe->progress.step == PROBE_LOADER)
+        return format_text("failed");
+    return format_text("failed with VkResult %" PRId32, probe->progress.result);
+}
+
+/* The probe's pid as the daemon has it, which is not ours to know from inside a container; or 0. */
+static uint32_t doctor_await_allocation(const struct doctor *doctor)
+{
+    uint32_t pid = 0;
+    Wire__Reply *reply;
+
+    for (int tries = 0; !pid && tries < ARRIVAL_TRIES; tries++) {
+        poll(NULL, 0, tries ? ARRIVAL_PAUSE_MS : 0);
+        if (watch_read(doctor->connection, &reply) < 0)
+            break;
+        const Wire__WatchReport *report = reply->watch_report;
+        for (size_t i = 0; i < report->n_largest; i++)
+            if (report->largest[i]->size >= PROBE_SIZE && !report->largest[i]->internal)
+                pid = report->largest[i]->pid;
+        connection_reply_free(reply);
+    }
+    return pid;
+}
+
+static const Wire__Process *find_process(const Wire__Reply *reply, uint32_t pid)
+{
+    for (size_t i = 0; reply && i < reply->snapshot->n_processes; i++) {
+        const Wire__Process *process = reply->snapshot->processes[i];
+        if (process->pid == pid && process->n_devices && process->usage->rss >= PROBE_SIZE)
+            return process;
+    }
+    return NULL;
+}
+
+static void doctor_check_arrival(struct doctor *doctor, const char *gpu_name)
+{
+    const uint32_t pid = doctor_await_allocation(doctor);
+    Wire__Reply *reply = pid ? doctor_take_snapshot(doctor) : NULL;
+    const Wire__Process *process = find_process(reply, pid);
+    const Wire__Device *device = process ? process->devices[0] : NULL;
+
+    checkup_add_gpu(&doctor->checkup, gpu_name, device);
+    if (device) {
+        checkup_pass(&doctor->checkup, "gpu", "%s: an allocation arrived. Source: %s (%s). %s",
+                     gpu_name, device->source, device->source_reason,
+                     device->addresses ? "It has an address map." : "It has no address map.");
+        doctor->seen_pid = pid;
+        doctor->seen_since = process->started;
+    } else {
+        checkup_fail(&doctor->checkup, "gpu",
+                     "'VKMEM_DEBUG=1 vkmemctl doctor' has the layer explain itself, and the "
+                     "daemon's log ('journalctl -u vkmemd') tells if it refused the layer.",
+                     "%s: an allocation succeeded, but never reached the daemon", gpu_name);
+    }
+    connection_reply_free(reply);
+}
+
+/* Returns how many GPUs the probe saw. */
+static uint32_t doctor_check_gpu(struct doctor *doctor, uint32_t gpu)
+{
+    struct checkup *checkup = &doctor->checkup;
+    struct probe probe;
+
+    /* A watch for each probe, which ends with its connection. */
+    connection_close(doctor->connection);
+    const bool watched = doctor->daemon_answers && watch_begin(doctor->connection) == 0;
+    if (doctor->daemon_answers && !watched) {
+        checkup_fail(checkup, "daemon", FIX_SEE_LOG, "%s", connection_error(doctor->connection));
+        doctor->daemon_answers = false;
+    }
+
+    const int error = probe_start(&probe, gpu, true, doctor->timeout_ns);
+    if (error) {
+        checkup_fail(checkup, "gpu", "Check your limits ('ulimit -a').",
+                     "cannot start a test program: %s", strerror(-error));
+        return 0;
+    }
+    if (gpu == 0)
+        doctor_check_layer(doctor, &probe.progress);
+
+    const char *name = probe.progress.gpu_name;
+    const bool expected =
+        probe.outcome == PROBE_SUCCEEDED && watched && probe.progress.layer_loaded;
+    if (expected)
+        doctor_check_arrival(doctor, name);
+    else if (*name)
+        checkup_add_gpu(checkup, name, NULL);
+    probe_finish(&probe);
+
+    if (probe.outcome != PROBE_SUCCEEDED)
+        checkup_fail(checkup, "gpu", doctor_find_fix(doctor, &probe, gpu), "%s%s%s %s", name,
+                     *name ? ": " : "", probe_step_name(&probe),
+                     describe_failure(doctor, &probe).text);
+    else if (!expected)
+        checkup_skip(checkup, "gpu", "%s: it allocates, but without the %s nothing is counted",
+                     name, watched ? "layer" : "daemon");
+    return probe.progress.gpu_count;
+}
+
+static bool doctor_finds_run(const struct doctor *doctor)
+{
+    Wire__HistoryRequest history = WIRE__HISTORY_REQUEST__INIT;
+    Wire__Request request = WIRE__REQUEST__INIT;
+    Wire__Reply *reply;
+    bool found = false;
+
+    history.since = doctor->seen_since - NS_PER_S;
+    history.pid = doctor->seen_pid;
+    request.body_case = WIRE__REQUEST__BODY_HISTORY;
+    request.history = &history;
+    if (connection_request(doctor->connection, &request, &reply) < 0)
+        return false;
+    for (size_t i = 0; i < reply->history->n_runs; i++)
+        found |= reply->history->runs[i]->peak >= PROBE_SIZE;
+    connection_reply_free(reply);
+    return found;
+}
+
+static void doctor_check_history(struct doctor *doctor)
+{
+    struct checkup *checkup = &doctor->checkup;
+
+    if (!doctor->daemon_answers) {
+        checkup_skip(checkup, "history", "the daemon cannot be asked");
+        return;
+    }
+    /* The run first: a fault shows only once the daemon has tried to write something. */
+    const bool found = doctor->seen_pid && doctor_finds_run(doctor);
+    Wire__Reply *reply = doctor_take_snapshot(doctor);
+    const Wire__Health *health = reply ? reply->snapshot->health : NULL;
+
+    if (!health)
+        checkup_fail(checkup, "history", FIX_SEE_LOG, "the daemon no longer answers");
+    else if (*health->history_fault)
+        checkup_fail(checkup, "history",
+                     "Free some disk space, or close the program that has locked the database. "
+                     "Recording then resumes by itself.",
+                     "it is not reaching the disk: %s", health->history_fault);
+    else if (!doctor->seen_pid)
+        checkup_skip(checkup, "history", "no allocation arrived that it could record");
+    else if (!found)
+        checkup_fail(checkup, "history", FIX_SEE_LOG, "the test's run was not recorded");
+    else
+        checkup_pass(checkup, "history", "the test's run was recorded; the database takes %s",
+                     format_size(health->history_bytes).text);
+    connection_reply_free(reply);
+}
+
+static int doctor_main(const struct invocation *invocation)
+{
+    const struct value *timeout = &invocation->options[OPTION_TIMEOUT];
+    struct doctor doctor = {.connection = invocation->connection,
+                            .timeout_ns = timeout->given ? timeout->number : DEFAULT_TIMEOUT_NS};
+
+    if (invocation->socket && setenv("VKMEM_SOCKET", invocation->socket, 1) < 0)
+        return command_fail("out of memory");
+
+    checkup_begin(&doctor.checkup, invocation->json);
+    doctor_check_daemon(&doctor);
+    const uint32_t gpu_count = doctor_check_gpu(&doctor, 0);
+    for (uint32_t gpu = 1; gpu < gpu_count; gpu++)
+        doctor_check_gpu(&doctor, gpu);
+    doctor_check_history(&doctor);
+    return checkup_end(&doctor.checkup);
+}
+
+const struct command command_doctor = {
+    .name = "doctor",
+    .summary = "Check that daemon, layer and drivers work together",
+    .usage = "[OPTION]...",
+    .description = "Allocates 1 MiB on each GPU, as any program started from here would, and\n"
+                   "follows it to the daemon and into history. Names the fix for each fault.",
+    .example = "vkmemctl doctor",
+    .options = {[OPTION_TIMEOUT] = {"timeout", 0, &value_seconds,
+                                    "how long a driver may take (default: 20)"}},
+    .json = true,
+    .run = doctor_main,
+};

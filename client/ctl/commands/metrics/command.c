@@ -1,0 +1,88 @@
+/* vkmemctl metrics: the figures for Prometheus, once or over HTTP. */
+#include "client/ctl/commands/metrics/exporter.h"
+#include "client/ctl/commands/metrics/families.h"
+#include "client/ctl/output/document.h"
+#include "client/ctl/output/outfile.h"
+#include "client/lib/query.h"
+
+#include <errno.h>
+#include <string.h>
+
+enum {
+    OPTION_LISTEN,
+    OPTION_OUTPUT,
+    OPTION_PIDS
+};
+
+/* Releases `document`. */
+static int metrics_print(json_t *document, bool json, FILE *out)
+{
+    if (!document)
+        return -ENOMEM;
+    if (json)
+        return document_print(document, out);
+    families_print(out, document);
+    json_decref(document);
+    return 0;
+}
+
+static int metrics_print_once(const struct invocation *invocation, FILE *out)
+{
+    Wire__Reply *reply;
+
+    if (query_snapshot(invocation->connection, &reply) < 0)
+        return command_fail("%s", connection_error(invocation->connection));
+    json_t *document = families_collect(reply->snapshot, invocation->options[OPTION_PIDS].given);
+    connection_reply_free(reply);
+    return metrics_print(document, invocation->json, out) ? command_fail("out of memory")
+                                                          : EXIT_SUCCESS;
+}
+
+static int metrics_save(const struct invocation *invocation, const char *path)
+{
+    struct outfile *file;
+    int error = outfile_open(&file, path);
+
+    if (!error && metrics_print_once(invocation, outfile_stream(file)) != EXIT_SUCCESS) {
+        outfile_discard(file);
+        return EXIT_FAILURE;
+    }
+    if (!error)
+        error = outfile_commit(file);
+    if (error)
+        return command_fail("cannot write %s: %s. Give another file to -o", path, strerror(-error));
+    return EXIT_SUCCESS;
+}
+
+static int metrics_run(const struct invocation *invocation)
+{
+    const struct value *listen = &invocation->options[OPTION_LISTEN];
+    const struct value *output = &invocation->options[OPTION_OUTPUT];
+
+    if (listen->given && (output->given || invocation->json))
+        return command_usage_error(invocation->command, "--listen cannot go with %s",
+                                   output->given ? "--output" : "--json");
+    if (listen->given)
+        return exporter_serve(invocation->connection, listen->text,
+                              invocation->options[OPTION_PIDS].given);
+    return output->given ? metrics_save(invocation, output->text)
+                         : metrics_print_once(invocation, stdout);
+}
+
+const struct command command_metrics = {
+    .name = "metrics",
+    .summary = "Print or serve the figures for Prometheus",
+    .usage = "[OPTION]...",
+    .description = "Prints the text format once. With --listen it serves /metrics until stopped,\n"
+                   "and reports vkmem_up 0 while the daemon does not answer.",
+    .example = "vkmemctl metrics --listen 9842\n"
+               "vkmemctl metrics -o /var/lib/prometheus/node-exporter/vkmem.prom",
+    .options =
+        {
+            [OPTION_LISTEN] = {"listen", 0, &exporter_value_endpoint, "serve over HTTP"},
+            [OPTION_OUTPUT] = {"output", 'o', &value_file, "replace this file in one step"},
+            [OPTION_PIDS] = {"pids", 0, NULL, "a series for each process, with a pid label"},
+        },
+    .json = true,
+    .run = metrics_run,
+};

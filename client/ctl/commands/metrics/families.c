@@ -1,0 +1,258 @@
+#include "client/ctl/commands/metrics/families.h"
+
+#include "client/ctl/output/document.h"
+#include "client/ctl/output/format.h"
+#include "common/util.h"
+
+#include <inttypes.h>
+#include <stdlib.h>
+#include <string.h>
+
+enum family {
+    UP,
+    USED,
+    GPU_INFO,
+    HEAP_USED,
+    HEAP_SIZE,
+    ALLOCATIONS,
+    FAILURES,
+    PROCESS_RSS,
+    PROCESS_PSS,
+    PROCESSES,
+    INCOMPLETE,
+    DAEMON_INFO,
+    DAEMON_START,
+    DAEMON_CONNECTIONS,
+    DAEMON_RECORDS,
+    DAEMON_EVENTS,
+    DAEMON_REFUSALS,
+    DAEMON_PROTOCOL_ERRORS,
+    HISTORY_FAULT,
+    HISTORY_SIZE,
+    FAMILY_COUNT,
+};
+
+/* Those that end in _total are counters, the rest gauges. */
+static const struct {
+    const char *name, *help;
+} families[FAMILY_COUNT] = {
+    [UP] = {"vkmem_up", "Whether the daemon answered."},
+    [USED] = {"vkmem_used_bytes", "Memory in use on a GPU, with shared memory counted once."},
+    [GPU_INFO] = {"vkmem_gpu_info", "What a GPU is."},
+    [HEAP_USED] = {"vkmem_heap_used_bytes", "Memory in use in a heap."},
+    [HEAP_SIZE] = {"vkmem_heap_size_bytes", "The size of a heap."},
+    [ALLOCATIONS] = {"vkmem_allocations_total", "Allocations on a GPU."},
+    [FAILURES] = {"vkmem_allocation_failures_total", "Failed allocations on a GPU."},
+    [PROCESS_RSS] = {"vkmem_process_rss_bytes", "Memory held by processes, shared memory in full."},
+    [PROCESS_PSS] = {"vkmem_process_pss_bytes",
+                     "Memory held by processes, shared memory divided among its holders."},
+    [PROCESSES] = {"vkmem_processes", "Processes that have a Vulkan device."},
+    [INCOMPLETE] = {"vkmem_incomplete", "Whether a user is past a limit, so that figures are low."},
+    [DAEMON_INFO] = {"vkmem_daemon_info", "The daemon's version."},
+    [DAEMON_START] = {"vkmem_daemon_start_time_seconds",
+                      "When the daemon started, since the epoch."},
+    [DAEMON_CONNECTIONS] = {"vkmem_daemon_connections", "Open connections to the daemon."},
+    [DAEMON_RECORDS] = {"vkmem_daemon_records", "Objects, names and address ranges on record."},
+    [DAEMON_EVENTS] = {"vkmem_daemon_events_total", "Events that the daemon has handled."},
+    [DAEMON_REFUSALS] = {"vkmem_daemon_refusals_total", "Refusals of a user who was past a limit."},
+    [DAEMON_PROTOCOL_ERRORS] = {"vkmem_daemon_protocol_errors_total",
+                                "Connections closed for breaking the protocol."},
+    [HISTORY_FAULT] = {"vkmem_history_fault", "Whether history is failing to reach the disk."},
+    [HISTORY_SIZE] = {"vkmem_history_size_bytes", "The size of the history on disk."},
+};
+
+struct collector {
+    json_t *samples[FAMILY_COUNT]; /* objects, keyed by the text of the labels */
+    bool failed;
+};
+
+/* Samples with the same labels add up, so no series can come twice. Borrows `labels`. */
+static void collector_add(struct collector *collector, enum family family, json_t *labels,
+                          uint64_t value)
+{
+    char *key = json_dumps(labels, JSON_COMPACT);
+    json_t *sum = json_object_get(json_object_get(collector->samples[family], key), "value");
+
+    value += (uint64_t)json_integer_value(sum);
+    json_t *sample = json_pack("{sO so}", "labels", labels, "value", document_number(value));
+    collector->failed |= json_object_set_new(collector->samples[family], key, sample) != 0;
+    free(key);
+}
+
+static void collect_gpu(struct collector *collector, const Wire__Gpu *gpu)
+{
+    const struct formatted id = format_text("%" PRIu32, gpu->id);
+    json_t *labels = json_pack("{ss}", "gpu", id.text);
+    collector_add(collector, USED, labels, gpu->used);
+    collector_add(collector, ALLOCATIONS, labels, gpu->allocations);
+    collector_add(collector, FAILURES, labels, gpu->failures);
+    json_decref(labels);
+
+    char uuid[sizeof("01234567-89ab-cdef-0123-456789abcdef")] = "";
+    char *end = uuid;
+    for (size_t i = 0; i < gpu->uuid.len && i < 16; i++)
+        end += sprintf(end, i >= 4 && i <= 10 && i % 2 == 0 ? "-%02x" : "%02x", gpu->uuid.data[i]);
+    labels = json_pack("{ss ss ss ss}", "gpu", id.text, "name", gpu->name, "driver", gpu->driver,
+                       "uuid", uuid);
+    collector_add(collector, GPU_INFO, labels, 1);
+    json_decref(labels);
+
+    for (size_t i = 0; i < gpu->n_heaps; i++) {
+        const Wire__Heap *heap = gpu->heaps[i];
+        labels = json_pack("{ss ss ss}", "gpu", id.text, "heap",
+                           format_text("%" PRIu32, heap->index).text, "device_local",
+                           heap->device_local ? "true" : "false");
+        collector_add(collector, HEAP_USED, labels, heap->used);
+        collector_add(collector, HEAP_SIZE, labels, heap->size);
+        json_decref(labels);
+    }
+}
+
+/*
+ * Desktops and systemd-run make a scope for each launch, and end its name with the pid or another
+ * number: "app-gnome-blender-4321.scope", "run-p4321-i8.scope". The label leaves that out.
+ */
+static json_t *unit_label(const char *unit, bool with_pids)
+{
+    const char *suffix = strrchr(unit, '.');
+    const char *serial = strrchr(unit, '-');
+
+    if (with_pids || !suffix || strcmp(suffix, ".scope") != 0)
+        return json_string(unit);
+    if (strncmp(unit, "run-", strlen("run-")) == 0)
+        return json_string("run.scope");
+    if (strncmp(unit, "app-", strlen("app-")) == 0 &&
+        serial + 1 + strspn(serial + 1, "0123456789abcdef") == suffix)
+        return json_sprintf("%.*s.scope", (int)(serial - unit), unit);
+    return json_string(unit);
+}
+
+static void collect_process(struct collector *collector, const Wire__Process *process,
+                            bool with_pids)
+{
+    const struct formatted user = format_user(process->uid);
+    const struct formatted pid = format_text("%" PRIu32, process->pid);
+
+    for (size_t i = 0; i < process->n_gpus; i++) {
+        const Wire__GpuUsage *on = process->gpus[i];
+        json_t *labels =
+            json_pack("{ss ss ss so ss*}", "gpu", format_text("%" PRIu32, on->gpu).text, "name",
+                      process->name, "user", user.text, "unit",
+                      unit_label(process->unit, with_pids), "pid", with_pids ? pid.text : NULL);
+        collector_add(collector, PROCESS_RSS, labels, on->usage->rss);
+        collector_add(collector, PROCESS_PSS, labels, on->usage->pss);
+        json_decref(labels);
+    }
+}
+
+static void collect_health(struct collector *collector, const Wire__Health *health,
+                           json_t *no_labels)
+{
+    json_t *labels = json_pack("{ss}", "version", health->version);
+    collector_add(collector, DAEMON_INFO, labels, 1);
+    json_decref(labels);
+
+    collector_add(collector, DAEMON_START, no_labels, (uint64_t)(health->started / NS_PER_S));
+    collector_add(collector, DAEMON_CONNECTIONS, no_labels, health->connections);
+    collector_add(collector, DAEMON_RECORDS, no_labels, health->records);
+    collector_add(collector, DAEMON_EVENTS, no_labels, health->events);
+    collector_add(collector, DAEMON_REFUSALS, no_labels, health->refusals);
+    collector_add(collector, DAEMON_PROTOCOL_ERRORS, no_labels, health->protocol_errors);
+    collector_add(collector, HISTORY_FAULT, no_labels, *health->history_fault != '\0');
+    collector_add(collector, HISTORY_SIZE, no_labels, health->history_bytes);
+}
+
+static void collect(struct collector *collector, const Wire__Snapshot *snapshot, bool with_pids)
+{
+    json_t *no_labels = json_object();
+
+    collector_add(collector, UP, no_labels, snapshot != NULL);
+    if (snapshot) {
+        collector_add(collector, PROCESSES, no_labels, snapshot->n_processes);
+        collector_add(collector, INCOMPLETE, no_labels, snapshot->incomplete != 0);
+        for (size_t i = 0; i < snapshot->n_gpus; i++)
+            collect_gpu(collector, snapshot->gpus[i]);
+        for (size_t i = 0; i < snapshot->n_processes; i++)
+            collect_process(collector, snapshot->processes[i], with_pids);
+        if (snapshot->health)
+            collect_health(collector, snapshot->health, no_labels);
+    }
+    json_decref(no_labels);
+}
+
+static json_t *family_json(struct collector *collector, size_t family)
+{
+    const char *name = families[family].name;
+    const bool counter = strcmp(strrchr(name, '_'), "_total") == 0;
+    json_t *samples = json_array();
+    const char *key;
+    json_t *sample;
+
+    json_object_foreach (collector->samples[family], key, sample)
+        collector->failed |= json_array_append(samples, sample) != 0;
+    return json_pack("{ss ss ss so}", "name", name, "type", counter ? "counter" : "gauge", "help",
+                     families[family].help, "samples", samples);
+}
+
+json_t *families_collect(const Wire__Snapshot *snapshot, bool with_pids)
+{
+    struct collector collector = {0};
+    json_t *list = json_array();
+
+    for (size_t i = 0; i < FAMILY_COUNT; i++)
+        collector.samples[i] = json_object();
+    collect(&collector, snapshot, with_pids);
+    for (size_t i = 0; i < FAMILY_COUNT; i++) {
+        if (json_object_size(collector.samples[i]))
+            collector.failed |= json_array_append_new(list, family_json(&collector, i)) != 0;
+        json_decref(collector.samples[i]);
+    }
+    if (!collector.failed)
+        return json_pack("{so}", "metrics", list);
+    json_decref(list);
+    return NULL;
+}
+
+static void labels_print(FILE *out, json_t *labels)
+{
+    char separator = '{';
+    const char *name;
+    json_t *value;
+
+    json_object_foreach (labels, name, value) {
+        fprintf(out, "%c%s=\"", separator, name);
+        /* The format's only other escape is for a newline, which clean text does not have. */
+        for (const char *text = json_string_value(value); *text; text++) {
+            if (*text == '"' || *text == '\\')
+                fputc('\\', out);
+            fputc(*text, out);
+        }
+        fputc('"', out);
+        separator = ',';
+    }
+    if (json_object_size(labels))
+        fputc('}', out);
+}
+
+static const char *member_text(const json_t *object, const char *key)
+{
+    return json_string_value(json_object_get(object, key));
+}
+
+void families_print(FILE *out, const json_t *document)
+{
+    size_t i, j;
+    json_t *family, *sample;
+
+    json_array_foreach (json_object_get(document, "metrics"), i, family) {
+        const char *name = member_text(family, "name");
+        fprintf(out, "# HELP %s %s\n", name, member_text(family, "help"));
+        fprintf(out, "# TYPE %s %s\n", name, member_text(family, "type"));
+        json_array_foreach (json_object_get(family, "samples"), j, sample) {
+            fputs(name, out);
+            labels_print(out, json_object_get(sample, "labels"));
+            fprintf(out, " %" JSON_INTEGER_FORMAT "\n",
+                    json_integer_value(json_object_get(sample, "value")));
+        }
+    }
+}

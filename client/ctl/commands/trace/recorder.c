@@ -1,0 +1,265 @@
+#include "client/ctl/commands/trace/recorder.h"
+
+#include "client/ctl/commands/trace/perfetto.h"
+#include "client/ctl/input/command.h"
+#include "client/ctl/output/format.h"
+#include "client/lib/query.h"
+#include "common/hash.h"
+
+#include <errno.h>
+#include <poll.h>
+#include <signal.h>
+#include <string.h>
+#include <sys/signalfd.h>
+#include <unistd.h>
+
+struct track {
+    struct hash_node node;
+    struct perfetto_counter counter;
+    uint64_t generation; /* of the last snapshot that had it */
+};
+
+enum sight {
+    SIGHT_UNKNOWN,
+    SIGHT_OWN_USER,
+    SIGHT_ALL_USERS
+};
+
+struct recorder {
+    FILE *out;
+    struct connection *connection;
+    struct hash tracks;
+    uint64_t generation;
+    enum sight sight;
+    int64_t start; /* 0 until subscribed */
+    uint64_t lost;
+    bool stale; /* events were lost since the last snapshot */
+    bool out_of_memory;
+};
+
+static uint64_t track_hash(const struct hash_node *node)
+{
+    const struct track *track = container_of(node, const struct track, node);
+    return hash_mix(track->counter.gpu, track->counter.pid);
+}
+
+/* Makes the track if need be. `name` is NULL for a whole GPU. Returns NULL without memory. */
+static struct track *recorder_track(struct recorder *recorder, int64_t time, uint32_t gpu,
+                                    uint32_t pid, uint32_t uid, const char *name)
+{
+    hash_for_each_match (struct track, track, &recorder->tracks, hash_mix(gpu, pid), node) {
+        if (track->counter.gpu == gpu && track->counter.pid == pid)
+            return track;
+    }
+
+    struct track *track = calloc(1, sizeof(*track));
+    if (!track) {
+        recorder->out_of_memory = true;
+        return NULL;
+    }
+    track->counter = (struct perfetto_counter){.gpu = gpu, .pid = pid};
+    hash_insert(&recorder->tracks, &track->node, hash_mix(gpu, pid));
+    if (name)
+        perfetto_name_process(recorder->out, time, pid, uid, name);
+    return track;
+}
+
+static void recorder_set(struct recorder *recorder, struct track *track, int64_t time,
+                         uint64_t value)
+{
+    if (track)
+        perfetto_update_counter(recorder->out, &track->counter, time, value);
+}
+
+/* Events later than a snapshot may be read together with it, and are handled first. */
+static void recorder_seed(struct recorder *recorder, struct track *track, int64_t time,
+                          uint64_t value)
+{
+    if (!track)
+        return;
+    track->generation = recorder->generation;
+    if (track->counter.time <= time)
+        recorder_set(recorder, track, time, value);
+}
+
+static void recorder_drop(struct recorder *recorder, struct track *track)
+{
+    hash_remove(&recorder->tracks, &track->node, track_hash(&track->node));
+    free(track);
+}
+
+static void recorder_on_event(const Wire__Event *event, void *data)
+{
+    struct recorder *recorder = data;
+
+    if (event->kind == WIRE__EVENT_KIND__EVENT_KIND_LOST) {
+        recorder->lost += event->count;
+        recorder->stale = true;
+        return;
+    }
+
+    const int64_t time = event->time > recorder->start ? event->time : recorder->start;
+    recorder_set(recorder, recorder_track(recorder, time, event->gpu, 0, 0, NULL), time,
+                 event->gpu_used);
+    if (!event->pid)
+        return;
+
+    struct track *track =
+        recorder_track(recorder, time, event->gpu, event->pid, event->uid, event->process);
+    if (event->kind ==
+        WIRE__EVENT_KIND__EVENT_KIND_DEVICE_CREATED) /* the pid may be a reused one */
+        perfetto_name_process(recorder->out, time, event->pid, event->uid, event->process);
+    if (event->kind == WIRE__EVENT_KIND__EVENT_KIND_FOLDED && event->size > event->rss)
+        recorder_set(recorder, track, time, event->size);
+    recorder_set(recorder, track, time, event->rss);
+}
+
+/*
+ * A snapshot lists every user's processes, but one whose events we do not get would stand still in
+ * the trace. Only the daemon knows what we may see, and it tells by refusing.
+ */
+static int recorder_learn_sight(struct recorder *recorder, const Wire__Snapshot *snapshot)
+{
+    for (size_t i = 0; i < snapshot->n_processes && recorder->sight == SIGHT_UNKNOWN; i++) {
+        if (snapshot->processes[i]->uid == geteuid())
+            continue;
+        const int error =
+            query_shareable_objects(recorder->connection, snapshot->processes[i]->pid, NULL);
+        if (!error || error == -EACCES)
+            recorder->sight = error ? SIGHT_OWN_USER : SIGHT_ALL_USERS;
+        else if (error != -ESRCH)
+            return error;
+    }
+    return 0;
+}
+
+static void recorder_apply(struct recorder *recorder, const Wire__Snapshot *snapshot)
+{
+    const int64_t time = snapshot->time;
+
+    recorder->generation++;
+    for (size_t i = 0; i < snapshot->n_gpus; i++) {
+        const Wire__Gpu *gpu = snapshot->gpus[i];
+        recorder_seed(recorder, recorder_track(recorder, time, gpu->id, 0, 0, NULL), time,
+                      gpu->used);
+    }
+    for (size_t i = 0; i < snapshot->n_processes; i++) {
+        const Wire__Process *process = snapshot->processes[i];
+        if (!process->pid || (process->uid != geteuid() && recorder->sight != SIGHT_ALL_USERS))
+            continue;
+        for (size_t j = 0; j < process->n_gpus; j++) {
+            struct track *track = recorder_track(recorder, time, process->gpus[j]->gpu,
+                                                 process->pid, process->uid, process->name);
+            recorder_seed(recorder, track, time, process->gpus[j]->usage->rss);
+        }
+    }
+    for (size_t bucket = 0; bucket <= recorder->tracks.mask; bucket++) {
+        hash_for_each_match (struct track, track, &recorder->tracks, bucket, node) {
+            if (track->generation == recorder->generation || track->counter.time > time)
+                continue;
+            recorder_set(recorder, track, time, 0);
+            recorder_drop(recorder, track);
+        }
+    }
+}
+
+/* Sets every counter from a snapshot, whose answer also brings all the events before it. */
+static int recorder_sync(struct recorder *recorder)
+{
+    Wire__Reply *reply;
+    int error = query_snapshot(recorder->connection, &reply);
+    if (error)
+        return error;
+
+    recorder->stale = false;
+    error = recorder_learn_sight(recorder, reply->snapshot);
+    recorder_apply(recorder, reply->snapshot);
+    connection_reply_free(reply);
+    return error;
+}
+
+static int recorder_follow(struct recorder *recorder, int signals)
+{
+    struct pollfd watched[] = {
+        {.fd = signals, .events = POLLIN},
+        {.fd = connection_fd(recorder->connection), .events = POLLIN},
+    };
+
+    while (!recorder->out_of_memory && fflush(recorder->out) == 0 && !ferror(recorder->out)) {
+        if (poll(watched, ARRAY_SIZE(watched), -1) < 0)
+            continue;
+        if (watched[0].revents)
+            return recorder_sync(recorder);
+
+        int error = connection_dispatch(recorder->connection);
+        if (!error && recorder->stale)
+            error = recorder_sync(recorder);
+        if (error)
+            return error;
+    }
+    return 0;
+}
+
+/* A viewer draws a counter only as far as its last value. */
+static void recorder_finish(struct recorder *recorder)
+{
+    const int64_t now = (int64_t)clock_ns(CLOCK_REALTIME);
+
+    for (size_t bucket = 0; bucket <= recorder->tracks.mask; bucket++) {
+        hash_for_each_match (struct track, track, &recorder->tracks, bucket, node) {
+            if (track->counter.value)
+                perfetto_write_counter(recorder->out, &track->counter, now, track->counter.value);
+            recorder_drop(recorder, track);
+        }
+    }
+    hash_clear(&recorder->tracks);
+}
+
+static int open_stop_signals(void)
+{
+    sigset_t stop;
+
+    sigemptyset(&stop);
+    sigaddset(&stop, SIGINT);
+    sigaddset(&stop, SIGTERM);
+    /* A blocked signal arrives even if it is ignored, which would defeat nohup. */
+    if (signal(SIGHUP, SIG_IGN) != SIG_IGN)
+        sigaddset(&stop, SIGHUP);
+    sigprocmask(SIG_BLOCK, &stop, NULL);
+    return signalfd(-1, &stop, SFD_CLOEXEC);
+}
+
+enum recorder_result recorder_run(FILE *out, struct connection *connection)
+{
+    struct recorder recorder = {.out = out, .connection = connection};
+    const int signals = open_stop_signals();
+
+    if (signals < 0) {
+        command_fail("cannot wait for signals: %s", strerror(errno));
+        return RECORDER_FAILED;
+    }
+    hash_init(&recorder.tracks, track_hash);
+
+    int error = query_subscribe(connection, 0, false);
+    if (!error) {
+        recorder.start = (int64_t)clock_ns(CLOCK_REALTIME);
+        perfetto_begin(out, recorder.start);
+        connection_set_event_handler(connection, recorder_on_event, &recorder);
+        error = recorder_sync(&recorder);
+    }
+    if (!error) {
+        fputs("vkmemctl: recording; press Ctrl-C to finish\n", stderr);
+        error = recorder_follow(&recorder, signals);
+    }
+    recorder_finish(&recorder);
+    connection_set_event_handler(connection, NULL, NULL);
+    close(signals);
+
+    if (recorder.lost)
+        command_fail("warning: missed %s that came too fast; the counters skip over them",
+                     format_plural(recorder.lost, "event", "events").text);
+    if (!error && !recorder.out_of_memory)
+        return RECORDER_DONE;
+    command_fail("%s", error ? connection_error(connection) : "out of memory");
+    return recorder.start ? RECORDER_CUT_SHORT : RECORDER_FAILED;
+}

@@ -1,0 +1,34 @@
+#include "client/ctl/input/period.h"
+
+#include "client/ctl/output/format.h"
+#include "client/lib/query.h"
+
+int period_choose(struct period *period, const struct command *command, const struct value *since,
+                  const struct value *until, int64_t usual_length)
+{
+    const int64_t end = (int64_t)(until->given ? until->number : clock_ns(CLOCK_REALTIME));
+
+    period->until = (int64_t)until->number;
+    if (since->given)
+        period->since = (int64_t)since->number;
+    else
+        period->since = end > usual_length ? end - usual_length : 1;
+
+    if (period->since <= end)
+        return 0;
+    return command_usage_error(command, "--since (%s) is later than %s (%s). Give an earlier time",
+                               format_time(period->since).text, until->given ? "--until" : "now",
+                               format_time(end).text);
+}
+
+void period_warn_of_fault(struct connection *connection)
+{
+    Wire__Reply *reply;
+
+    if (query_snapshot(connection, &reply) < 0)
+        return;
+    const Wire__Health *health = reply->snapshot->health;
+    if (health && *health->history_fault)
+        command_fail("warning: history is not reaching the disk: %s", health->history_fault);
+    connection_reply_free(reply);
+}

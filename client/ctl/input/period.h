@@ -1,0 +1,23 @@
+/* The stretch of history that --since and --until name. */
+#pragma once
+
+#include "client/ctl/input/command.h"
+#include "common/util.h"
+
+#define PERIOD_DAY (86400 * NS_PER_S)
+#define PERIOD_ALL INT64_MAX
+
+struct period {
+    int64_t since;
+    int64_t until; /* 0: now */
+};
+
+/*
+ * Without `since`, the period lasts `usual_length`. Returns 0, or the usage status after saying
+ * that the period ends before it starts.
+ */
+int period_choose(struct period *period, const struct command *command, const struct value *since,
+                  const struct value *until, int64_t usual_length);
+
+/* Says on stderr if the daemon cannot write its history, which may then have holes. */
+void period_warn_of_fault(struct connection *connection);

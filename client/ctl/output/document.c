@@ -1,0 +1,134 @@
+#include "client/ctl/output/document.h"
+
+#include "client/ctl/output/format.h"
+#include "common/util.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+static bool out_of_memory;
+
+static void *allocate(size_t size)
+{
+    void *memory = malloc(size);
+    out_of_memory |= !memory;
+    return memory;
+}
+
+void document_init(void)
+{
+    json_set_alloc_funcs(allocate, free);
+}
+
+json_t *document_number(uint64_t number)
+{
+    return json_integer((json_int_t)min_u64(number, INT64_MAX));
+}
+
+json_t *document_known(int64_t number)
+{
+    return number < 0 ? json_null() : json_integer(number);
+}
+
+json_t *document_text(const char *text)
+{
+    json_t *string = *text ? json_string(text) : NULL;
+    return string ? string : json_null();
+}
+
+json_t *document_time(int64_t ns)
+{
+    return ns ? json_string(format_rfc3339(ns).text) : json_null();
+}
+
+json_t *document_hex(uint64_t number)
+{
+    return json_string(format_text("0x%" PRIx64, number).text);
+}
+
+json_t *document_handle(uint64_t number)
+{
+    return number ? document_hex(number) : json_null();
+}
+
+void document_put(json_t *object, const char *key, json_t *value)
+{
+    json_object_set_new_nocheck(object, key, value);
+}
+
+void document_put_if(json_t *object, const char *key, json_t *value, bool known)
+{
+    if (!known)
+        json_decref(value);
+    document_put(object, key, known ? value : json_null());
+}
+
+/* Takes over `text`. */
+static int print_if_whole(char *text, FILE *out)
+{
+    const bool whole = text && !out_of_memory;
+
+    if (whole)
+        fprintf(out, "%s\n", text);
+    free(text);
+    out_of_memory = false;
+    return whole ? 0 : -ENOMEM;
+}
+
+static int print_with(json_t *document, FILE *out, size_t flags)
+{
+    char *text = json_dumps(document, flags);
+    json_decref(document);
+    return print_if_whole(text, out);
+}
+
+static int append(const char *bytes, size_t size, void *stream)
+{
+    return fwrite_unlocked(bytes, 1, size, stream) == size ? 0 : -1;
+}
+
+static void dump_and_release(json_t *value, FILE *stream, size_t flags)
+{
+    out_of_memory |= json_dump_callback(value, append, stream, JSON_COMPACT | flags) < 0;
+    json_decref(value);
+}
+
+int document_print_with_array(json_t *object, const char *key, size_t count,
+                              document_item_function *item, const void *context, FILE *out)
+{
+    char *text = NULL;
+    size_t size;
+    FILE *stream = isatty(fileno(out)) ? NULL : open_memstream(&text, &size);
+
+    if (!stream) {
+        json_t *array = json_array();
+        for (size_t i = 0; i < count; i++)
+            json_array_append_new(array, item(context, i));
+        document_put(object, key, array);
+        return document_print(object, out);
+    }
+
+    fputc('{', stream);
+    dump_and_release(object, stream, JSON_EMBED);
+    fprintf(stream, ",\"%s\":[", key);
+    for (size_t i = 0; i < count; i++) {
+        fputs(i ? "," : "", stream);
+        dump_and_release(item(context, i), stream, 0);
+    }
+    fputs("]}", stream);
+    out_of_memory |= ferror(stream) != 0;
+    out_of_memory |= fclose(stream) != 0;
+    return print_if_whole(text, out);
+}
+
+int document_print(json_t *document, FILE *out)
+{
+    return print_with(document, out, isatty(fileno(out)) ? JSON_INDENT(2) : JSON_COMPACT);
+}
+
+int document_print_line(json_t *document, FILE *out)
+{
+    return print_with(document, out, JSON_COMPACT);
+}

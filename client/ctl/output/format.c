@@ -1,0 +1,195 @@
+#include "client/ctl/output/format.h"
+
+#include "common/text.h"
+#include "common/util.h"
+
+#include <inttypes.h>
+#include <pwd.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <vulkan/vulkan_core.h>
+
+struct formatted format_text(const char *format, ...)
+{
+    struct formatted out;
+    va_list arguments;
+
+    va_start(arguments, format);
+    vsnprintf(out.text, sizeof(out.text), format, arguments);
+    va_end(arguments);
+    return out;
+}
+
+/* Divides by `base` until at most three digits stand before the point, and names the prefix. */
+static double scale_down(uint64_t number, double base, char *prefix)
+{
+    const char *prefixes = base == 1000 ? "kMGTPE" : "KMGTPE";
+    double value = (double)number / base;
+
+    for (; value >= 999.5; prefixes++)
+        value /= base;
+    *prefix = *prefixes;
+    return value;
+}
+
+static struct formatted format_scaled_size(uint64_t bytes, const char *space, const char *suffix)
+{
+    char prefix;
+    const double value = scale_down(bytes, 1024, &prefix);
+
+    if (bytes < 1000)
+        return format_text("%" PRIu64 "%sB", bytes, space);
+    return format_text("%.*f%s%c%s", value < 99.95, value, space, prefix, suffix);
+}
+
+struct formatted format_size(uint64_t bytes)
+{
+    return format_scaled_size(bytes, " ", "iB");
+}
+
+struct formatted format_size_short(uint64_t bytes)
+{
+    return bytes ? format_scaled_size(bytes, "", "") : format_text("0");
+}
+
+struct formatted format_count(uint64_t count)
+{
+    char prefix;
+    const double value = scale_down(count, 1000, &prefix);
+
+    if (count < 1000)
+        return format_text("%" PRIu64, count);
+    return format_text("%.*f%c", value < 9.95, value, prefix);
+}
+
+struct formatted format_plural(uint64_t count, const char *one, const char *many)
+{
+    return format_text("%" PRIu64 " %s", count, count == 1 ? one : many);
+}
+
+struct formatted format_heap(int32_t heap)
+{
+    return heap < 0 ? format_text(FORMAT_UNKNOWN) : format_text("%" PRId32, heap);
+}
+
+struct formatted format_duration(uint64_t ns)
+{
+    const uint64_t ms = ns / NS_PER_MS;
+    const uint64_t s = ms / 1000;
+
+    if (s == 0)
+        return format_text("%" PRIu64 "ms", ms);
+    if (s < 10 && ms % 1000 >= 100)
+        return format_text("%" PRIu64 ".%" PRIu64 "s", s, ms % 1000 / 100);
+    if (s < 60)
+        return format_text("%" PRIu64 "s", s);
+    if (s < 3600)
+        return format_text("%" PRIu64 "m%02" PRIu64 "s", s / 60, s % 60);
+    if (s < 86400)
+        return format_text("%" PRIu64 "h%02" PRIu64 "m", s / 3600, s / 60 % 60);
+    return format_text("%" PRIu64 "d%" PRIu64 "h", s / 86400, s / 3600 % 24);
+}
+
+static struct formatted format_calendar(int64_t ns, const char *pattern,
+                                        struct tm *(*split)(const time_t *, struct tm *))
+{
+    struct formatted out = {FORMAT_UNKNOWN};
+    struct tm fields;
+
+    if (split(&(time_t){(time_t)(ns / NS_PER_S)}, &fields))
+        strftime(out.text, sizeof(out.text), pattern, &fields);
+    return out;
+}
+
+struct formatted format_time(int64_t ns)
+{
+    return format_calendar(ns, "%F %T", localtime_r);
+}
+
+struct formatted format_clock(int64_t ns)
+{
+    return format_calendar(ns, "%T", localtime_r);
+}
+
+struct formatted format_rfc3339(int64_t ns)
+{
+    const struct formatted seconds = format_calendar(ns, "%FT%T", gmtime_r);
+
+    if (ns % NS_PER_S <= 0)
+        return format_text("%sZ", seconds.text);
+    return format_text("%s.%06" PRId64 "Z", seconds.text, ns % NS_PER_S / 1000);
+}
+
+struct formatted format_user(uint32_t uid)
+{
+    /* A look-up may go to a directory server, and a table asks for the same few on every row. */
+    static struct {
+        uint32_t uid;
+        struct formatted name;
+    } cache[64];
+    const size_t slot = uid % ARRAY_SIZE(cache);
+
+    if (cache[slot].uid != uid || !cache[slot].name.text[0]) {
+        const struct passwd *user = getpwuid(uid);
+        cache[slot].uid = uid;
+        cache[slot].name = format_text("%" PRIu32, uid);
+        if (user)
+            text_clean(cache[slot].name.text, sizeof(cache[slot].name.text), user->pw_name);
+    }
+    return cache[slot].name;
+}
+
+static const struct {
+    uint32_t type;
+    const char *name;
+} object_types[] = {
+    {VK_OBJECT_TYPE_UNKNOWN, "unknown"},
+    {VK_OBJECT_TYPE_INSTANCE, "VkInstance"},
+    {VK_OBJECT_TYPE_PHYSICAL_DEVICE, "VkPhysicalDevice"},
+    {VK_OBJECT_TYPE_DEVICE, "VkDevice"},
+    {VK_OBJECT_TYPE_QUEUE, "VkQueue"},
+    {VK_OBJECT_TYPE_SEMAPHORE, "VkSemaphore"},
+    {VK_OBJECT_TYPE_COMMAND_BUFFER, "VkCommandBuffer"},
+    {VK_OBJECT_TYPE_FENCE, "VkFence"},
+    {VK_OBJECT_TYPE_DEVICE_MEMORY, "VkDeviceMemory"},
+    {VK_OBJECT_TYPE_BUFFER, "VkBuffer"},
+    {VK_OBJECT_TYPE_IMAGE, "VkImage"},
+    {VK_OBJECT_TYPE_EVENT, "VkEvent"},
+    {VK_OBJECT_TYPE_QUERY_POOL, "VkQueryPool"},
+    {VK_OBJECT_TYPE_BUFFER_VIEW, "VkBufferView"},
+    {VK_OBJECT_TYPE_IMAGE_VIEW, "VkImageView"},
+    {VK_OBJECT_TYPE_SHADER_MODULE, "VkShaderModule"},
+    {VK_OBJECT_TYPE_PIPELINE_CACHE, "VkPipelineCache"},
+    {VK_OBJECT_TYPE_PIPELINE_LAYOUT, "VkPipelineLayout"},
+    {VK_OBJECT_TYPE_RENDER_PASS, "VkRenderPass"},
+    {VK_OBJECT_TYPE_PIPELINE, "VkPipeline"},
+    {VK_OBJECT_TYPE_DESCRIPTOR_SET_LAYOUT, "VkDescriptorSetLayout"},
+    {VK_OBJECT_TYPE_SAMPLER, "VkSampler"},
+    {VK_OBJECT_TYPE_DESCRIPTOR_POOL, "VkDescriptorPool"},
+    {VK_OBJECT_TYPE_DESCRIPTOR_SET, "VkDescriptorSet"},
+    {VK_OBJECT_TYPE_FRAMEBUFFER, "VkFramebuffer"},
+    {VK_OBJECT_TYPE_COMMAND_POOL, "VkCommandPool"},
+    {VK_OBJECT_TYPE_SAMPLER_YCBCR_CONVERSION, "VkSamplerYcbcrConversion"},
+    {VK_OBJECT_TYPE_DESCRIPTOR_UPDATE_TEMPLATE, "VkDescriptorUpdateTemplate"},
+    {VK_OBJECT_TYPE_SURFACE_KHR, "VkSurfaceKHR"},
+    {VK_OBJECT_TYPE_SWAPCHAIN_KHR, "VkSwapchainKHR"},
+    {VK_OBJECT_TYPE_ACCELERATION_STRUCTURE_KHR, "VkAccelerationStructureKHR"},
+    {VK_OBJECT_TYPE_ACCELERATION_STRUCTURE_NV, "VkAccelerationStructureNV"},
+    {VK_OBJECT_TYPE_INDIRECT_COMMANDS_LAYOUT_NV, "VkIndirectCommandsLayoutNV"},
+    /* Newer than the oldest headers that we build with. */
+    {1000023000, "VkVideoSessionKHR"},
+    {1000023001, "VkVideoSessionParametersKHR"},
+    {1000396000, "VkMicromapEXT"},
+    {1000482000, "VkShaderEXT"},
+    {1000483000, "VkPipelineBinaryKHR"},
+    {1000572000, "VkIndirectCommandsLayoutEXT"},
+    {1000572001, "VkIndirectExecutionSetEXT"},
+};
+
+struct formatted format_object_type(uint32_t type)
+{
+    for (size_t i = 0; i < ARRAY_SIZE(object_types); i++)
+        if (object_types[i].type == type)
+            return format_text("%s", object_types[i].name);
+    return format_text("VkObjectType(%" PRIu32 ")", type);
+}

@@ -1,0 +1,169 @@
+#include "client/ctl/views/holdings.h"
+
+#include "client/ctl/output/display.h"
+#include "client/ctl/output/format.h"
+#include "client/ctl/output/table.h"
+#include "common/text.h"
+#include "common/util.h"
+
+#include <inttypes.h>
+#include <stdlib.h>
+#include <string.h>
+
+enum {
+    HOLDERS_NAMED = 4,
+    HOLDER_NAME_SIZE = 64
+};
+
+int holdings_fetch(struct connection *connection, uint32_t pid, uint32_t limit, bool shareable_only,
+                   Wire__Reply **reply)
+{
+    Wire__ObjectsRequest body = WIRE__OBJECTS_REQUEST__INIT;
+    body.pid = pid;
+    body.limit = limit;
+    body.shareable_only = shareable_only;
+    Wire__Request request = WIRE__REQUEST__INIT;
+    request.body_case = WIRE__REQUEST__BODY_OBJECTS;
+    request.objects = &body;
+    return connection_request(connection, &request, reply);
+}
+
+const Wire__Process *holdings_find_process(const Wire__Snapshot *snapshot, uint32_t pid)
+{
+    for (size_t i = 0; i < snapshot->n_processes; i++)
+        if (snapshot->processes[i]->pid == pid)
+            return snapshot->processes[i];
+    return NULL;
+}
+
+void holdings_print_summary(const struct holdings_page *page, const Wire__Process *process)
+{
+    const Wire__Usage *usage = process->usage;
+
+    display_paragraph(page->out, page->width, "%s: pid %" PRIu32 ", user %s%s%s", process->name,
+                      process->pid, format_user(process->uid).text, *process->unit ? ", unit " : "",
+                      process->unit);
+    display_paragraph(page->out, page->width, "RSS %s (%s shared, internal %s), PSS %s, peak %s",
+                      format_size(usage->rss).text, format_size(usage->shared).text,
+                      usage->internal < 0 ? "unknown" : format_size((uint64_t)usage->internal).text,
+                      format_size(usage->pss).text, format_size(process->peak).text);
+    if (usage->estimated)
+        display_paragraph(page->out, page->width, "%s of it, marked ~, is an estimate.",
+                          format_size(usage->estimated).text);
+    if (process->incomplete)
+        display_paragraph(page->out, page->width,
+                          "Incomplete: past one of the daemon's limits, or short of memory.");
+}
+
+static int print_table(const struct holdings_page *page, struct table *table)
+{
+    int error = 0;
+
+    if (table->cell_count || table->failed) {
+        fputc('\n', page->out);
+        error = table_print_within(table, page->out, page->width);
+    }
+    table_clear(table);
+    return error;
+}
+
+/* By heap, and within one from the largest down. */
+static int subtotal_compare(const void *left, const void *right)
+{
+    const Wire__Subtotal *a = *(Wire__Subtotal *const *)left;
+    const Wire__Subtotal *b = *(Wire__Subtotal *const *)right;
+
+    if (a->gpu != b->gpu)
+        return compare_u64(a->gpu, b->gpu);
+    if (a->heap != b->heap)
+        return compare_u64((uint32_t)a->heap, (uint32_t)b->heap);
+    return a->size != b->size ? compare_u64(b->size, a->size) : compare_u64(a->type, b->type);
+}
+
+int holdings_print_subtotals(const struct holdings_page *page, const Wire__Objects *objects)
+{
+    static const struct table_column columns[] = {
+        {"GPU", true, 0},   {"HEAP", true, 0},    {"TYPE", false, 10},
+        {"TOTAL", true, 0}, {"OBJECTS", true, 0}, {"ALLOCATED BY", false, 7},
+    };
+    struct table table = {.columns = columns, .column_count = ARRAY_SIZE(columns)};
+    const size_t count = objects->n_subtotals;
+    const Wire__Subtotal **sorted = calloc(count + 1, sizeof(*sorted));
+
+    table.failed = !sorted;
+    if (sorted && count) {
+        memcpy(sorted, objects->subtotals, count * sizeof(*sorted));
+        qsort(sorted, count, sizeof(*sorted), subtotal_compare);
+    }
+    for (size_t i = 0; sorted && i < count; i++) {
+        table_addf(&table, "%" PRIu32, sorted[i]->gpu);
+        table_add(&table, format_heap(sorted[i]->heap).text);
+        table_add(&table, format_object_type(sorted[i]->type).text);
+        table_add(&table, format_size_short(sorted[i]->size).text);
+        table_addf(&table, "%" PRIu64, sorted[i]->count);
+        table_add(&table, sorted[i]->internal ? "driver (internal)" : "program");
+    }
+    free(sorted);
+    return print_table(page, &table);
+}
+
+/* "1234 vkcube, 1240 Xwayland", or else what kind of object it is that nobody shares. */
+static void add_sharing(struct table *table, const struct holdings_page *page,
+                        const Wire__Object *object)
+{
+    char text[(HOLDERS_NAMED + 1) * (HOLDER_NAME_SIZE + sizeof(", 4294967295 "))];
+    char *end = text;
+    size_t others = 0;
+
+    for (size_t i = 0; i < object->n_holders; i++) {
+        if (object->holders[i] == page->pid || others++ >= HOLDERS_NAMED)
+            continue;
+        const Wire__Process *holder = holdings_find_process(page->snapshot, object->holders[i]);
+        end =
+            stpcpy(end, format_text("%s%" PRIu32, end > text ? ", " : "", object->holders[i]).text);
+        if (holder) {
+            *end++ = ' ';
+            text_clean(end, HOLDER_NAME_SIZE, holder->name);
+            end += strlen(end);
+        }
+    }
+    if (others > HOLDERS_NAMED)
+        stpcpy(end, format_text(" and %zu more", others - HOLDERS_NAMED).text);
+
+    table_add(table, others              ? text
+                     : object->internal  ? "(internal)"
+                     : object->imported  ? "(imported)"
+                     : object->shareable ? "(exportable)"
+                                         : "(private)");
+}
+
+int holdings_print_objects(const struct holdings_page *page, const Wire__Objects *objects)
+{
+    static const struct table_column columns[] = {
+        {"GPU", true, 0},  {"HEAP", true, 0},   {"TYPE", false, 14},
+        {"SIZE", true, 0}, {"NAME", false, 14}, {"SHARED WITH", false, 14},
+    };
+    struct table table = {.columns = columns, .column_count = ARRAY_SIZE(columns)};
+
+    for (size_t i = 0; i < objects->n_objects; i++) {
+        const Wire__Object *object = objects->objects[i];
+        table_addf(&table, "%" PRIu32, object->gpu);
+        table_add(&table, format_heap(object->heap).text);
+        table_add(&table, format_object_type(object->type).text);
+        table_addf(&table, "%s%s", object->estimated ? "~" : "",
+                   format_size_short(object->size).text);
+        if (*object->name || !object->handle)
+            table_add(&table, object->name);
+        else
+            table_addf(&table, "0x%" PRIx64, object->handle);
+        add_sharing(&table, page, object);
+    }
+
+    const int error = print_table(page, &table);
+    if (objects->omitted)
+        fprintf(page->out, "and %s\n",
+                format_plural(objects->omitted, "more, no larger", "more, none larger").text);
+    else if (!objects->n_objects)
+        fputs("\nNo objects.\n", page->out);
+    return error;
+}

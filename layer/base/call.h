@@ -1,0 +1,86 @@
+/*
+ * The intercepted call that a thread is in. The driver's callbacks leave much unsaid (the device,
+ * the heap, whether memory is exportable, the handle as the program knows it); they learn it here,
+ * and leave here what the hook wants to know from them.
+ */
+#pragma once
+
+#include "layer/base/dispatch.h"
+
+enum call_kind {
+    CALL_OTHER,
+    CALL_ALLOCATE,
+    CALL_FREE,
+    CALL_BIND,
+    CALL_CREATE,
+    CALL_SWAPCHAIN
+};
+
+/* Each kind of call is a struct that starts with this. */
+struct call {
+    struct device *device;
+    struct call *outer;
+    enum call_kind kind;
+};
+
+struct range {
+    uint64_t address, extent;
+    bool internal_object;
+};
+
+struct allocate_call {
+    struct call call;
+    uint8_t heap;
+    bool failure_reported;
+    bool reported; /* by the memory report, with this id and size */
+    uint64_t id, size;
+    struct range range; /* extent 0: none was bound */
+};
+
+struct bind_call {
+    struct call call;
+    VkObjectType type;
+    /* VkBindBufferMemoryInfo or VkBindImageMemoryInfo, by type */
+    const void *infos;
+    const uint64_t *sizes; /* of the buffers, if the driver will not say; else NULL */
+    uint32_t count;
+    uint32_t next; /* the bind that the driver should report next */
+};
+
+/* The first range that the driver bound for the new object. */
+struct create_call {
+    struct call call;
+    VkObjectType type;
+    uint64_t driver_handle, address;
+};
+
+struct swapchain_call {
+    struct call call;
+    bool counted; /* the driver told of the images' memory */
+};
+
+struct thread_state {
+    struct call *call;
+    struct device *last_device; /* may since have been destroyed */
+};
+
+/* initial-exec: the other models may call malloc on first use, and abort if that fails. */
+extern _Thread_local struct thread_state this_thread __attribute__((tls_model("initial-exec")));
+
+static inline void call_enter(struct call *call, struct device *device, enum call_kind kind)
+{
+    *call = (struct call){.device = device, .outer = this_thread.call, .kind = kind};
+    this_thread = (struct thread_state){.call = call, .last_device = device};
+}
+
+static inline void call_leave(const struct call *call)
+{
+    this_thread.call = call->outer;
+}
+
+/* This thread's call, if it is of that kind and on that device. */
+static inline void *call_current(const struct device *device, enum call_kind kind)
+{
+    struct call *call = this_thread.call;
+    return call && call->device == device && call->kind == kind ? call : NULL;
+}

@@ -1,0 +1,57 @@
+#include "layer/base/dispatch.h"
+
+#include "layer/table/table.h"
+
+#include <string.h>
+#include <sys/mman.h>
+
+_Atomic(struct slot *) dispatch_instances, dispatch_devices;
+
+static struct slot *slot_claim(_Atomic(struct slot *) *head, size_t size)
+{
+    for (struct slot *slot = *head; slot; slot = slot->next) {
+        if (!atomic_exchange(&slot->claimed, true)) {
+            /* Those who walk all devices look at released ones too, under this lock. */
+            table_lock();
+            memset(slot + 1, 0, size - sizeof(*slot));
+            table_unlock();
+            return slot;
+        }
+    }
+
+    /* Not malloc: with no slot the layer could not even pass calls on. */
+    struct slot *slot =
+        mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    if (slot == MAP_FAILED)
+        return NULL;
+    slot->claimed = true;
+    slot->next = *head;
+    do
+        slot->number = slot->next ? slot->next->number + 1 : 0;
+    while (!atomic_compare_exchange_weak(head, &slot->next, slot));
+    return slot;
+}
+
+struct instance *dispatch_claim_instance(void)
+{
+    return (struct instance *)slot_claim(&dispatch_instances, sizeof(struct instance));
+}
+
+struct device *dispatch_claim_device(void)
+{
+    return (struct device *)slot_claim(&dispatch_devices, sizeof(struct device));
+}
+
+void dispatch_publish(struct slot *list, struct slot *slot, const void *handle)
+{
+    struct slot *stale = dispatch_find(list, handle);
+    if (stale)
+        dispatch_release(stale);
+    slot->key = *(const void *const *)handle;
+}
+
+void dispatch_release(struct slot *slot)
+{
+    slot->key = NULL;
+    slot->claimed = false;
+}

@@ -1,0 +1,72 @@
+#include "layer/base/settings.h"
+
+#include "common/text.h"
+
+#include <dlfcn.h>
+#include <link.h>
+#include <stdarg.h>
+#include <stdatomic.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+static atomic_bool debugging;
+
+static const char *variable(const char *name, const char *fallback)
+{
+    const char *value = secure_getenv(name);
+    return value && *value ? value : fallback;
+}
+
+/* Stops at the first library that has our file name: 1 if that is another one, -1 if it is us. */
+static int library_compare(struct dl_phdr_info *library, size_t size, void *own_path)
+{
+    (void)size;
+    if (!library->dlpi_name || strcmp(basename(library->dlpi_name), basename(own_path)) != 0)
+        return 0;
+    return strcmp(library->dlpi_name, own_path) == 0 ? -1 : 1;
+}
+
+/* Some loaders chain every copy that they find, and two copies would count everything twice. */
+static bool is_second_copy(void)
+{
+    Dl_info own;
+    return dladdr(&debugging, &own) && dl_iterate_phdr(library_compare, (void *)own.dli_fname) > 0;
+}
+
+struct settings settings_read(void)
+{
+    debugging = strcmp(variable("VKMEM_DEBUG", "0"), "0") != 0;
+
+    struct settings settings = {.active = !is_second_copy()};
+    if (!settings.active) {
+        debug("another copy of the layer was loaded first; this one stands aside");
+        return settings;
+    }
+    settings.addresses = strcmp(variable("VKMEM_ADDRESSES", "1"), "0") != 0;
+
+    const char *source = variable("VKMEM_SOURCE", "auto");
+    if (strcmp(source, "driver") == 0)
+        settings.source = SOURCE_DRIVER;
+    else if (strcmp(source, "api") == 0)
+        settings.source = SOURCE_API;
+    else if (strcmp(source, "auto") != 0)
+        debug("VKMEM_SOURCE=%s is not auto, driver or api; using auto", source);
+    return settings;
+}
+
+void debug(const char *format, ...)
+{
+    if (!debugging)
+        return;
+
+    char raw[512];
+    char line[512];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(raw, sizeof(raw), format, arguments);
+    va_end(arguments);
+    text_clean(line, sizeof(line), raw);
+    dprintf(STDERR_FILENO, "vkmem[%d]: %s\n", getpid(), line);
+}

@@ -1,3 +1,0 @@
-#include "layer/call.h"
-
-_Thread_local struct thread_state this_thread __attribute__((tls_model("initial-exec")));

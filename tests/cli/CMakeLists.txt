@@ -1,8 +1,0 @@
-vkmem_add_test(cli_values values.c LIBRARIES vkmem_ctl)
-vkmem_add_test(cli_moment moment.c LIBRARIES vkmem_ctl)
-vkmem_add_test(cli_text text.c LIBRARIES vkmem_ctl)
-vkmem_add_test(cli_listing listing.c LIBRARIES vkmem_ctl)
-vkmem_add_test(cli_connection connection.c LIBRARIES vkmem_client)
-vkmem_add_test(cli_usage usage.c)
-vkmem_add_test(cli_commands commands.c LABEL e2e)
-vkmem_add_test(cli_interactive interactive.c LIBRARIES vkmem_speaker LABEL e2e)

@@ -1,0 +1,2 @@
+vkmem_add_test(history_view_test view.c LIBRARIES vkmem_ctl)
+vkmem_add_test(history_command_test command.c LABEL e2e)

@@ -1,0 +1,162 @@
+/* The forms of TIME. Zones are given as rules, so that no zone database is needed. */
+#include "client/ctl/input/moment.h"
+#include "client/ctl/output/format.h"
+#include "tests/support/harness.h"
+
+#include <errno.h>
+
+#define BERLIN "CET-1CEST,M3.5.0,M10.5.0/3"
+#define HAVANA "CST5CDT,M3.2.0/0,M11.1.0/1" /* changes its clocks at midnight */
+#define KATHMANDU "<+0545>-5:45"
+#define KIRITIMATI "<+14>-14"
+
+static uint64_t now;
+
+static void pretend(const char *zone, const char *utc)
+{
+    struct tm fields = {0};
+
+    assert_non_null(strptime(utc, "%Y-%m-%dT%H:%M:%SZ", &fields));
+    now = (uint64_t)timegm(&fields) * NS_PER_S;
+    setenv("TZ", zone, 1);
+}
+
+static void means(const char *text, const char *utc)
+{
+    uint64_t ns = 0;
+    const int error = moment_parse(text, now, &ns);
+    const struct formatted found = format_rfc3339((int64_t)ns);
+
+    if (error || strcmp(found.text, utc) != 0)
+        fail_msg("'%s' gave %s and error %d, not %s", text, found.text, error, utc);
+}
+
+static void refuses(int expected, const char *const texts[])
+{
+    for (uint64_t ns; *texts; texts++) {
+        const int error = moment_parse(*texts, now, &ns);
+        if (error != expected)
+            fail_msg("'%s' gave error %d, not %d", *texts, error, expected);
+    }
+}
+
+static void a_duration_counts_back_from_now(void **state)
+{
+    pretend(BERLIN, "2026-12-21T15:00:00Z");
+    means("now", "2026-12-21T15:00:00Z");
+    means("10m", "2026-12-21T14:50:00Z");
+    means("2h ago", "2026-12-21T13:00:00Z");
+    means("-1d", "2026-12-20T15:00:00Z");
+    means("1 Hour 30 min AGO", "2026-12-21T13:30:00Z");
+    means("1000s", "2026-12-21T14:43:20Z");
+}
+
+static void days_and_clock_times_are_local(void **state)
+{
+    pretend(BERLIN, "2026-12-21T15:00:00Z");
+    means("today", "2026-12-20T23:00:00Z");
+    means("Yesterday", "2026-12-19T23:00:00Z");
+    means("14:30", "2026-12-21T13:30:00Z");
+    means("9:05:07", "2026-12-21T08:05:07Z");
+    means("yesterday 23:40", "2026-12-20T22:40:00Z");
+    means("2026-12-21", "2026-12-20T23:00:00Z");
+    means("2026-12-21 14:30", "2026-12-21T13:30:00Z");
+    means("2026-12-21T14:30:05", "2026-12-21T13:30:05Z");
+    means("2026-7-1 12:00", "2026-07-01T10:00:00Z");
+    means("2024-02-29", "2024-02-28T23:00:00Z");
+
+    pretend(KATHMANDU, "2026-12-21T15:00:00Z");
+    means("14:30", "2026-12-21T08:45:00Z");
+    pretend(KIRITIMATI, "2026-12-31T11:00:00Z");
+    means("today", "2026-12-31T10:00:00Z");
+}
+
+static void a_clock_time_that_is_still_to_come_means_yesterday(void **state)
+{
+    pretend(BERLIN, "2027-01-01T07:00:00Z");
+    means("23:40", "2026-12-31T22:40:00Z");
+    means("8:00", "2027-01-01T07:00:00Z");
+    means("today 23:40", "2027-01-01T22:40:00Z");
+}
+
+static void a_stated_offset_or_the_epoch_overrides_the_zone(void **state)
+{
+    pretend(KATHMANDU, "2026-12-21T15:00:00Z");
+    means("2026-12-21T14:30:05Z", "2026-12-21T14:30:05Z");
+    means("2026-12-21t14:30:05.25z", "2026-12-21T14:30:05.250000Z");
+    means("2026-12-21 14:30:05+01:00", "2026-12-21T13:30:05Z");
+    means("2026-12-21T14:30:05,123456789012-08:00", "2026-12-21T22:30:05.123456Z");
+    means("2026-12-21 14:30:05 +0530", "2026-12-21T09:00:05Z");
+    means("2026-12-21 14:30 UTC", "2026-12-21T14:30:00Z");
+    means("2016-12-31T23:59:60Z", "2017-01-01T00:00:00Z");
+    means("@1797863405", "2026-12-21T14:30:05Z");
+    means("@1797863405.5", "2026-12-21T14:30:05.500000Z");
+}
+
+static void pasted_spaces_and_dashes_do_no_harm(void **state)
+{
+    pretend("UTC0", "2026-12-21T15:00:00Z");
+    means("  2026-12-21\u00a0 14:30\r\n", "2026-12-21T14:30:00Z");
+    means("\u22121d", "2026-12-20T15:00:00Z");
+}
+
+static void days_follow_the_calendar_across_a_change_of_the_clocks(void **state)
+{
+    pretend(BERLIN, "2026-03-29T22:30:00Z"); /* half past midnight, after a day of 23 hours */
+    means("yesterday", "2026-03-28T23:00:00Z");
+    means("today", "2026-03-29T22:00:00Z");
+    means("1:59", "2026-03-29T00:59:00Z");
+    means("3:00", "2026-03-29T01:00:00Z");
+    means("1d", "2026-03-28T22:30:00Z");
+
+    pretend(HAVANA, "2026-12-21T15:00:00Z");
+    means("2026-03-08", "2026-03-08T05:00:00Z");
+    means("2026-11-01", "2026-11-01T04:00:00Z");
+}
+
+static void a_local_time_that_was_skipped_or_repeated_is_refused(void **state)
+{
+    pretend(BERLIN, "2026-12-21T15:00:00Z");
+    refuses(-ENOENT, ARGV("2026-03-29 02:00", "2026-03-29 02:59:59"));
+    refuses(-ENOTUNIQ, ARGV("2026-10-25 02:00", "2026-10-25 02:59:59"));
+    means("2026-10-25 02:30+02:00", "2026-10-25T00:30:00Z");
+    means("2026-10-25 03:00", "2026-10-25T02:00:00Z");
+}
+
+static void impossible_and_ambiguous_dates_are_refused(void **state)
+{
+    pretend(BERLIN, "2026-12-21T15:00:00Z");
+    refuses(-EDOM, ARGV("2026-02-29", "2026-04-31", "2026-13-01", "2026-00-10", "2026-12-00",
+                        "24:00", "14:60", "14:30:61", "2026-12-21T14:30:00+24:00"));
+    refuses(-ENOTUNIQ, ARGV("03/04/2026", "3.4.2026 14:30", "03-04-26"));
+    refuses(-ERANGE, ARGV("9999-01-01", "@1797863405000", "@99999999999999999999", "99999999d"));
+    refuses(-EINVAL, ARGV("", "ago", "10", "1797863405", "@", "@-1", "@1x", "14:3", "14:30 pm",
+                          "14:30Z", "2026-12", "2026-12-2114:30", "2026-12-21 14", "tomorrow",
+                          "todayish", "+1h", "--1d", "2h ago ago", "2026-12-21 14:30 CET"));
+}
+
+static void a_time_before_the_epoch_is_not_taken_for_now(void **state)
+{
+    pretend(BERLIN, "2026-12-21T15:00:00Z");
+    for (const char *const *text = ARGV("@0", "1900-01-01", "5000w"); *text; text++) {
+        uint64_t ns = 0;
+        assert_int_equal(moment_parse(*text, now, &ns), 0);
+        assert_int_equal(ns, 1);
+    }
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(a_duration_counts_back_from_now),
+        cmocka_unit_test(days_and_clock_times_are_local),
+        cmocka_unit_test(a_clock_time_that_is_still_to_come_means_yesterday),
+        cmocka_unit_test(a_stated_offset_or_the_epoch_overrides_the_zone),
+        cmocka_unit_test(pasted_spaces_and_dashes_do_no_harm),
+        cmocka_unit_test(days_follow_the_calendar_across_a_change_of_the_clocks),
+        cmocka_unit_test(a_local_time_that_was_skipped_or_repeated_is_refused),
+        cmocka_unit_test(impossible_and_ambiguous_dates_are_refused),
+        cmocka_unit_test(a_time_before_the_epoch_is_not_taken_for_now),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}

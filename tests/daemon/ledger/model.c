@@ -1,0 +1,72 @@
+#include "tests/daemon/ledger/model.h"
+
+#define for_each_object(object, model)                                                             \
+    for (const struct model_object *(object) = (model)->objects;                                   \
+         (object) < (model)->objects + (model)->object_count; (object)++)
+
+bool model_is_alive(const struct model *model, const struct model_object *object)
+{
+    for (size_t i = 0; i < model->reference_count; i++)
+        if (model->references[i].object == object)
+            return true;
+    return false;
+}
+
+uint64_t model_used(const struct model *model, int32_t gpu, int32_t heap)
+{
+    uint64_t sum = 0;
+
+    for_each_object (object, model)
+        if ((gpu < 0 || object->gpu == gpu) && (heap < 0 || object->heap == heap) &&
+            model_is_alive(model, object))
+            sum += object->size;
+    return sum;
+}
+
+/* The largest size that the process has reported for it; 0 if it is no holder. */
+static uint64_t model_held(const struct model *model, const struct process *process,
+                           const struct model_object *object)
+{
+    uint64_t size = 0;
+
+    for (size_t i = 0; i < model->reference_count; i++)
+        if (model->references[i].object == object && model->references[i].process == process)
+            size = max_u64(size, model->references[i].told.size);
+    return size;
+}
+
+uint64_t model_group_used(const struct model *model, const struct group *group)
+{
+    uint64_t sum = 0;
+
+    for_each_object (object, model) {
+        bool held = false;
+        list_for_each (struct process, process, &rig.ledger.processes, link)
+            held |= process->groups[0] == group && model_held(model, process, object);
+        sum += held ? object->size : 0;
+    }
+    return sum;
+}
+
+struct figures model_figures(const struct model *model, const struct process *process)
+{
+    struct figures sum = {0};
+
+    for_each_object (object, model) {
+        const uint64_t size = model_held(model, process, object);
+        if (!size)
+            continue;
+
+        uint64_t holders = 1, lower_pids = 0;
+        list_for_each (struct process, other, &rig.ledger.processes, link) {
+            if (other != process && model_held(model, other, object)) {
+                holders++;
+                lower_pids += other->pid < process->pid;
+            }
+        }
+        sum.rss += size;
+        sum.shared += holders > 1 ? size : 0;
+        sum.pss += object->size / holders + (lower_pids < object->size % holders);
+    }
+    return sum;
+}

@@ -1,0 +1,139 @@
+#include "tests/daemon/ledger/rig.h"
+
+struct rig rig;
+
+static void on_refusal(void *context, const struct process *process, const char *resource)
+{
+    rig.refused = resource;
+}
+
+int rig_teardown(void **state)
+{
+    if (rig.pids == 0)
+        return 0;
+    list_for_each (struct process, process, &rig.ledger.processes, link) {
+        ledger_remove_process(&rig.ledger, process, ++rig.now);
+        free(process);
+    }
+    ledger_settle(&rig.ledger);
+
+    uint64_t left = rig.ledger.used.value;
+    list_for_each (struct gpu, gpu, &rig.ledger.gpus, link)
+        left |= gpu->used.value | gpu->heaps[0].value | gpu->heaps[1].value | gpu->devices;
+    for (size_t resource = 0; resource < RESOURCE_COUNT; resource++)
+        for (size_t user = 0; resource != RESOURCE_NEW_GPUS && user < RIG_USERS; user++)
+            left |= rig.quotas[user].used[resource] | rig.ledger.quota.used[resource];
+
+    ledger_clear(&rig.ledger);
+    left |= rig.ledger.ghost_count | rig.ledger.ghost_bytes;
+    rig = (struct rig){0};
+    return left != 0;
+}
+
+static void *zeroed(size_t size)
+{
+    void *memory = calloc(1, size);
+    if (!memory)
+        abort();
+    return memory;
+}
+
+struct process *rig_process(uint32_t uid)
+{
+    struct process *process = zeroed(sizeof(*process));
+
+    if (rig.pids == 0)
+        ledger_init(&rig.ledger, &(struct ledger_observer){.on_refusal = on_refusal});
+    ledger_add_process(&rig.ledger, process, ++rig.pids, uid, &rig.quotas[uid]);
+    return process;
+}
+
+static struct change change_new(enum change_kind kind)
+{
+    rig.now++;
+    return (struct change){.kind = kind, .time = rig.now, .record = rig.now};
+}
+
+struct change change_device(uint32_t number, uint8_t gpu, uint64_t id_space)
+{
+    struct change change = change_new(CHANGE_DEVICE);
+
+    change.device = number;
+    change.device_info = zeroed(sizeof(*change.device_info));
+    change.device_info->gpu.uuid[0] = gpu;
+    change.device_info->gpu.heap_count = RIG_HEAPS;
+    change.device_info->traits.id_space = id_space;
+    return change;
+}
+
+struct change change_reference(struct reference reference)
+{
+    struct change change = change_new(CHANGE_OBJECT);
+
+    change.device = reference.device;
+    change.size = reference.size;
+    change.heap = reference.heap;
+    change.flags = reference.flags | OBJECT_COUNTED;
+    change.handle = change.record = reference.born ? reference.born : rig.now;
+    if (!reference.id && !reference.files[0])
+        return change;
+
+    struct sharing *sharing =
+        zeroed(sizeof(*sharing) + ARRAY_SIZE(reference.files) * sizeof(sharing->files[0]));
+    sharing->born = change.record;
+    sharing->has_id = reference.id != 0;
+    sharing->id = reference.id;
+    for (size_t i = 0; i < ARRAY_SIZE(reference.files) && reference.files[i]; i++)
+        sharing->files[sharing->file_count++].inode = reference.files[i];
+    change.sharing = sharing;
+    return change;
+}
+
+struct change change_gone(uint64_t record)
+{
+    struct change change = change_new(CHANGE_GONE);
+    change.record = record;
+    return change;
+}
+
+struct change change_exit(void)
+{
+    return change_new(CHANGE_EXIT);
+}
+
+uint64_t rig_apply(struct process *process, struct change change)
+{
+    ledger_apply(&rig.ledger, process, &change);
+    ledger_settle(&rig.ledger);
+    free(change.detail);
+    return change.record;
+}
+
+struct process *rig_start(uint32_t uid, uint64_t id_space)
+{
+    struct process *process = rig_process(uid);
+    rig_apply(process, change_device(0, 0, id_space));
+    return process;
+}
+
+const struct gpu *rig_gpu(uint8_t gpu)
+{
+    list_for_each (struct gpu, known, &rig.ledger.gpus, link)
+        if (known->info.uuid[0] == gpu)
+            return known;
+    return NULL;
+}
+
+struct figures figures_of(const struct process *process)
+{
+    struct figures sum = {0};
+
+    for (const struct stake *stake = process->stakes; stake; stake = stake->next) {
+        sum.rss += stake->rss.value;
+        sum.pss += stake->pss;
+        sum.shared += stake->shared;
+        sum.internal += stake->internal;
+    }
+    assert_int_equal(sum.rss, process->rss.value);
+    return sum;
+}
