@@ -60,9 +60,14 @@ static int backing_move_aside(struct backing *backing, const char *damage)
 /* Reading a large file whole would hold up the start; damage there is found when it is met. */
 static void backing_check(const struct backing *backing, struct db *db)
 {
-    if (dbfile_size(&backing->file) <= CHECKED_SIZE_MAX &&
-        !db_value(db, "SELECT quick_check = 'ok' FROM pragma_quick_check(1)", DB_NO_ARGS, false))
+    if (dbfile_size(&backing->file) > CHECKED_SIZE_MAX)
+        return;
+
+    /* Not the function pragma_quick_check(1): newer SQLite takes its argument for a table. */
+    sqlite3_stmt *row = db_query(db, "PRAGMA main.quick_check(1)", DB_NO_ARGS);
+    if (db_step(db, row) && strcmp(db_text(row, 0), "ok") != 0)
         db_fail(db, SQLITE_CORRUPT, "it fails SQLite's quick_check");
+    sqlite3_reset(row);
 }
 
 /*

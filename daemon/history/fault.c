@@ -9,6 +9,10 @@
 #include <stdio.h>
 #include <string.h>
 
+#define FREE_SPACE "free some space on the disk"
+#define CHECK_DISK "check that the disk is not full or failing, and that the daemon may write there"
+#define SEE_LOG "see the daemon's log, and restart it if this lasts"
+
 static const struct refusal {
     int error;
     const char *cause; /* NULL: strerror() */
@@ -42,8 +46,7 @@ void fault_set(struct fault *fault, const char *cause, const char *remedy)
 {
     char raw[FAULT_SIZE];
 
-    snprintf(raw, sizeof(raw), "%s: %s%s%s", fault->path, cause, remedy ? "; " : "",
-             remedy ? remedy : "");
+    snprintf(raw, sizeof(raw), "%s: %s; %s", fault->path, cause, remedy);
     text_clean(fault->text, sizeof(fault->text), raw);
 }
 
@@ -55,7 +58,10 @@ int fault_set_system(struct fault *fault, int error)
         fault_set(fault, refusal->cause ? refusal->cause : strerror(-error),
                   refusal->remedy ? refusal->remedy : "give another path with --db");
     else
-        fault_set(fault, strerror(-error), NULL);
+        fault_set(fault, strerror(-error),
+                  error == -ENOSPC || error == -EDQUOT ? FREE_SPACE
+                  : error == -EROFS || error == -EIO   ? CHECK_DISK
+                                                       : SEE_LOG);
     return error;
 }
 
@@ -65,9 +71,13 @@ void fault_set_sqlite(struct fault *fault, int error, const char *message)
         fault_set(fault, "the database is locked by another program",
                   "end that program's transaction");
     else if (error == SQLITE_FULL)
-        fault_set(fault, "the disk is full", "free some space on it");
+        fault_set(fault, "the disk is full", FREE_SPACE);
+    else if (error == SQLITE_IOERR || error == SQLITE_READONLY || error == SQLITE_CANTOPEN)
+        fault_set(fault, message, CHECK_DISK);
+    else if (error == SQLITE_ERROR)
+        fault_set(fault, message, "report this as a bug in vkmem, with the version of SQLite");
     else
-        fault_set(fault, message, error == SQLITE_IOERR ? "is the disk full?" : NULL);
+        fault_set(fault, message, SEE_LOG);
 }
 
 void fault_log(struct fault *fault)

@@ -13,7 +13,7 @@ struct fault {
     bool is_logged;
 };
 
-/* `remedy` may be NULL. */
+/* The text is "PATH: CAUSE; REMEDY". Clients take all after its last semicolon for the remedy. */
 void fault_set(struct fault *fault, const char *cause, const char *remedy);
 
 /*
