@@ -1,7 +1,6 @@
 #include "proto/address.h"
 
 #include <errno.h>
-#include <stdbool.h>
 #include <stddef.h>
 #include <stdlib.h>
 #include <string.h>
@@ -43,13 +42,13 @@ static bool listener_is_trusted(int fd)
     return peer.uid == 0 || peer.uid == geteuid() || peer.pid == 1;
 }
 
-static bool is_same_file(int fd, const struct stat *before)
+bool address_identity_holds(const struct socket_identity *identity, int fd)
 {
     struct stat now;
-    return fstat(fd, &now) == 0 && now.st_ino == before->st_ino && now.st_dev == before->st_dev;
+    return fstat(fd, &now) == 0 && now.st_ino == identity->inode && now.st_dev == identity->device;
 }
 
-static int connect_to(const char *text)
+static int connect_to(const char *text, struct socket_identity *identity)
 {
     struct address address;
     int error = address_parse(&address, text);
@@ -62,28 +61,29 @@ static int connect_to(const char *text)
         return -errno;
     if (!S_ISSOCK(made.st_mode))
         return -ENOTSOCK;
+    *identity = (struct socket_identity){made.st_dev, made.st_ino};
     if (connect(fd, (const struct sockaddr *)&address.sockaddr, address.length) < 0)
         error = -errno;
     else if (strcmp(text, ADDRESS_DEFAULT_ABSTRACT) == 0 && !listener_is_trusted(fd))
         error = -EPERM;
-    else if (!is_same_file(fd, &made))
+    else if (!address_identity_holds(identity, fd))
         error = -EBADF;
     else
         return fd;
     /* In the layer, another thread may have closed it, and opened something else in its place. */
-    if (is_same_file(fd, &made))
+    if (address_identity_holds(identity, fd))
         close(fd);
     return error;
 }
 
-int address_connect(const char *text)
+int address_connect_identified(const char *text, struct socket_identity *identity)
 {
     if (text)
-        return connect_to(text);
+        return connect_to(text, identity);
 
-    const int by_path = connect_to(ADDRESS_DEFAULT_PATH);
+    const int by_path = connect_to(ADDRESS_DEFAULT_PATH, identity);
     if (by_path >= 0 || by_path == -EAGAIN)
         return by_path;
-    const int by_name = connect_to(ADDRESS_DEFAULT_ABSTRACT);
+    const int by_name = connect_to(ADDRESS_DEFAULT_ABSTRACT, identity);
     return by_name == -ECONNREFUSED ? by_path : by_name;
 }

@@ -1,6 +1,7 @@
 /* The daemon's socket addresses: a path, or "@name" for an abstract socket. */
 #pragma once
 
+#include <stdbool.h>
 #include <sys/socket.h>
 #include <sys/un.h>
 
@@ -10,6 +11,12 @@
 struct address {
     struct sockaddr_un sockaddr;
     socklen_t length;
+};
+
+/* Tells a socket from whatever may take its descriptor's number later. */
+struct socket_identity {
+    dev_t device;
+    ino_t inode;
 };
 
 /* Returns 0, -EINVAL if `text` is empty, or -ENAMETOOLONG. */
@@ -23,4 +30,10 @@ const char *address_from_environment(void);
  * Returns a non-blocking, close-on-exec socket or a negative errno value: -EAGAIN if the daemon's
  * queue is full, -EPERM if a stranger holds the default abstract address.
  */
-int address_connect(const char *text);
+int address_connect_identified(const char *text, struct socket_identity *identity);
+bool address_identity_holds(const struct socket_identity *identity, int fd);
+
+static inline int address_connect(const char *text)
+{
+    return address_connect_identified(text, &(struct socket_identity){0});
+}

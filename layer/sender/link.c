@@ -1,14 +1,12 @@
 #include "layer/sender/link.h"
 
 #include "layer/sender/thread.h"
-#include "proto/address.h"
 
 #include <errno.h>
 #include <fcntl.h>
 #include <poll.h>
 #include <stdatomic.h>
 #include <stdlib.h>
-#include <sys/stat.h>
 #include <unistd.h>
 
 enum {
@@ -23,15 +21,9 @@ enum {
 
 static _Atomic(sem_t *) hangup_wake;
 
-static bool link_is_ours(const struct link *link)
-{
-    struct stat file;
-    return fstat(link->fd, &file) == 0 && file.st_ino == link->inode && file.st_dev == link->device;
-}
-
 int link_open(struct link *link, const char *address)
 {
-    int fd = address_connect(address);
+    int fd = address_connect_identified(address, &link->identity);
     if (fd < 0)
         return fd;
 
@@ -42,14 +34,13 @@ int link_open(struct link *link, const char *address)
     }
 
     /* The watcher blocks on it; sends ask not to. */
-    struct stat file;
-    if (fstat(fd, &file) < 0 || fcntl(fd, F_SETFL, 0) < 0) {
+    if (fcntl(fd, F_SETFL, 0) < 0) {
         const int error = -errno;
         close(fd);
         return error;
     }
     setsockopt(fd, SOL_SOCKET, SO_SNDBUF, &(int){SEND_BUFFER_SIZE}, sizeof(int));
-    *link = (struct link){.fd = fd, .device = file.st_dev, .inode = file.st_ino};
+    link->fd = fd;
     return 0;
 }
 
@@ -65,7 +56,8 @@ static void *watcher_run(void *own_copy)
 
     free(own_copy);
     pthread_setname_np(pthread_self(), "vkmem-watcher");
-    while (link_is_ours(&link) && recv(link.fd, &byte, 1, MSG_PEEK) < 0 && errno == EINTR)
+    while (address_identity_holds(&link.identity, link.fd) &&
+           recv(link.fd, &byte, 1, MSG_PEEK) < 0 && errno == EINTR)
         continue;
     sem_post(hangup_wake);
     return NULL;
@@ -89,7 +81,7 @@ int link_probe(const struct link *link)
 {
     struct pollfd state = {.fd = link->fd, .events = POLLIN | POLLOUT};
 
-    if (!link_is_ours(link))
+    if (!address_identity_holds(&link->identity, link->fd))
         return -EBADF;
     if (poll(&state, 1, 0) < 0)
         return 0;
@@ -98,7 +90,7 @@ int link_probe(const struct link *link)
 
 ssize_t link_send(const struct link *link, const void *bytes, size_t size)
 {
-    if (!link_is_ours(link))
+    if (!address_identity_holds(&link->identity, link->fd))
         return -EBADF;
     const ssize_t sent = send(link->fd, bytes, size, MSG_DONTWAIT | MSG_NOSIGNAL);
     if (sent >= 0)
@@ -110,7 +102,7 @@ void link_close(struct link *link)
 {
     if (link->watched) {
         /* A watcher out of our reach ends when the daemon drops its connection for the next. */
-        if (link_is_ours(link) && shutdown(link->fd, SHUT_RDWR) == 0)
+        if (address_identity_holds(&link->identity, link->fd) && shutdown(link->fd, SHUT_RDWR) == 0)
             pthread_join(link->watcher, NULL);
         else
             pthread_detach(link->watcher);
@@ -120,7 +112,7 @@ void link_close(struct link *link)
 
 void link_abandon(struct link *link)
 {
-    if (link->fd >= 0 && link_is_ours(link))
+    if (link->fd >= 0 && address_identity_holds(&link->identity, link->fd))
         close(link->fd);
     *link = (struct link){.fd = -1};
 }

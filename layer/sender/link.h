@@ -7,15 +7,14 @@
  */
 #pragma once
 
+#include "proto/address.h"
+
 #include <pthread.h>
 #include <semaphore.h>
-#include <stdbool.h>
-#include <sys/types.h>
 
 struct link {
     int fd; /* -1: not connected */
-    dev_t device;
-    ino_t inode;
+    struct socket_identity identity;
     bool watched;
     pthread_t watcher;
 };
