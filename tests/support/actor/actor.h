@@ -1,6 +1,6 @@
 /*
  * The actor: a Vulkan program that does as it is told, one command a line, for tests and the demo.
- * It knows nothing of vkmem. main.c holds the table of commands.
+ * It knows nothing of vkmem. Each file ends with a table of its commands.
  */
 #pragma once
 
@@ -87,14 +87,13 @@ VkBool32 witness_message(VkDebugUtilsMessageSeverityFlagBitsEXT severity,
                          VkDebugUtilsMessageTypeFlagsEXT types,
                          const VkDebugUtilsMessengerCallbackDataEXT *data, void *unused);
 
-typedef VkResult command(struct call *call);
+struct command {
+    const char *name; /* NULL ends a table */
+    VkResult (*run)(struct call *call);
+    unsigned required; /* words after the name */
+    const char *arguments;
+    const char *help;
+};
 
-command device_create, device_use, device_destroy, device_describe, device_locate;
-command memory_allocate, memory_fill, memory_fail, memory_storm, memory_wrap_host;
-command memory_export, memory_import;
-command object_free, object_name;
-command resource_buffer, resource_image, resource_pipeline, resource_command_pool;
-command resource_descriptor_pool, resource_query_pool, resource_swapchain, resource_sparse;
-command process_clock, process_sleep;
-command process_fork, process_exec, process_abort, process_quit, process_exit_late;
-command process_reopen, process_inspect, process_take_signal;
+extern const struct command device_commands[], memory_commands[], resource_commands[],
+    object_commands[], process_commands[];

@@ -257,7 +257,7 @@ static void destroy(struct device *device, bool tidy)
     free(device);
 }
 
-VkResult device_create(struct call *call)
+static VkResult device_create(struct call *call)
 {
     static unsigned count;
     struct device *device = allocate(sizeof(*device));
@@ -291,7 +291,7 @@ struct device *device_current(void)
     return current;
 }
 
-VkResult device_use(struct call *call)
+static VkResult device_use(struct call *call)
 {
     list_for_each (struct device, device, &devices, link) {
         if (device->number == call_number(call, 0)) {
@@ -302,7 +302,7 @@ VkResult device_use(struct call *call)
     die("there is no device %s", call->words[0]);
 }
 
-VkResult device_destroy(struct call *call)
+static VkResult device_destroy(struct call *call)
 {
     if (call_flag(call, "instance"))
         device_current()->handle = VK_NULL_HANDLE;
@@ -316,7 +316,7 @@ void device_destroy_all(void)
         destroy(current, true);
 }
 
-VkResult device_describe(struct call *call)
+static VkResult device_describe(struct call *call)
 {
     const struct device *device = device_current();
     const VkExtensionProperties *extensions;
@@ -331,10 +331,24 @@ VkResult device_describe(struct call *call)
     return VK_SUCCESS;
 }
 
-VkResult device_locate(struct call *call)
+static VkResult device_locate(struct call *call)
 {
     Dl_info info;
     PFN_vkVoidFunction function = vkGetDeviceProcAddr(device_current()->handle, call->words[0]);
     call_reply(call, "%s", function && dladdr(function, &info) ? info.dli_fname : "nowhere");
     return VK_SUCCESS;
 }
+
+const struct command device_commands[] = {
+    {"device", device_create, 0,
+     "[gpu=N] [vulkan1.0] [sibling] [present] [sparse] [callbacks=N] [messenger] [bindings]",
+     "Makes an instance, unless `sibling`, and a device; replies with its number. The last\n"
+     "    three ask for report callbacks, a messenger and the address-binding feature."},
+    {"use", device_use, 1, "NUMBER", "Makes another device the current one."},
+    {"destroy", device_destroy, 0, "[tidy] [instance]",
+     "Destroys the device, freeing nothing unless `tidy`. With `instance`, wrongly\n    destroys "
+     "only that."},
+    {"describe", device_describe, 0, "", "Prints the GPU's name, heaps and extensions."},
+    {"locate", device_locate, 1, "FUNCTION", "Replies with the library that a function lies in."},
+    {0},
+};

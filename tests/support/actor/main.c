@@ -4,60 +4,8 @@
 
 #include <stdarg.h>
 
-static const struct {
-    const char *name;
-    command *run;
-    unsigned required; /* words after the name */
-    const char *arguments;
-    const char *help;
-} commands[] = {
-    {"device", device_create, 0,
-     "[gpu=N] [vulkan1.0] [sibling] [present] [sparse] [callbacks=N] [messenger] [bindings]",
-     "Makes an instance, unless `sibling`, and a device; replies with its number. The last\n"
-     "    three ask for report callbacks, a messenger and the address-binding feature."},
-    {"use", device_use, 1, "NUMBER", "Makes another device the current one."},
-    {"destroy", device_destroy, 0, "[tidy] [instance]",
-     "Destroys the device, freeing nothing unless `tidy`. With `instance`, wrongly\n    destroys "
-     "only that."},
-    {"describe", device_describe, 0, "", "Prints the GPU's name, heaps and extensions."},
-    {"locate", device_locate, 1, "FUNCTION", "Replies with the library that a function lies in."},
-    {"allocate", memory_allocate, 2, "LABEL SIZE [exportable] [heap=N]",
-     "Replies with the handle."},
-    {"fill", memory_fill, 3, "LABEL COUNT SIZE [exportable] [heap=N]", "Allocates many."},
-    {"host", memory_wrap_host, 2, "LABEL SIZE", "Imports host memory."},
-    {"export", memory_export, 1, "LABEL [PATH]",
-     "Exports a descriptor, and hands it to the actor that imports from PATH."},
-    {"import", memory_import, 2, "LABEL PATH", "Waits for an export to PATH, and imports it."},
-    {"fail", memory_fail, 1, "SIZE [count=N] [heap=N] [abort]",
-     "Makes allocations that must fail; replies with the result, or aborts at once."},
-    {"storm", memory_storm, 2, "COUNT SIZE [threads=N] [forks=N]",
-     "Allocates and frees COUNT times on each thread, and for as long as the forks take;\n"
-     "    replies with the number of allocations, and the CPU and wall time in nanoseconds."},
-    {"buffer", resource_buffer, 4, "LABEL SIZE MEMORY OFFSET",
-     "Makes and binds a buffer; replies with its GPU address, or 0x0."},
-    {"image", resource_image, 4, "LABEL WIDTH MEMORY OFFSET", "Makes and binds a square image."},
-    {"sparse", resource_sparse, 3, "LABEL PAGES MEMORY",
-     "Makes a sparse buffer, given `sparse`; unbinds all of it, and binds each page."},
-    {"pipeline", resource_pipeline, 1, "LABEL", "Compiles a compute pipeline."},
-    {"command-pool", resource_command_pool, 1, "LABEL", "Makes one, and records a buffer in it."},
-    {"descriptor-pool", resource_descriptor_pool, 1, "LABEL", "Makes one."},
-    {"query-pool", resource_query_pool, 1, "LABEL", "Makes one."},
-    {"swapchain", resource_swapchain, 2, "LABEL WIDTH",
-     "Makes a square one with no window, given `present`. Names its images LABEL, and\n"
-     "    replies with their number."},
-    {"name", object_name, 1, "LABEL TEXT", "Sets a debug name. TEXT may hold \\xNN."},
-    {"free", object_free, 1, "LABEL", "Frees or destroys all objects with the label."},
-    {"clock", process_clock, 0, "", "Replies with CLOCK_MONOTONIC in nanoseconds."},
-    {"sleep", process_sleep, 1, "MILLISECONDS", "Waits."},
-    {"fork", process_fork, 0, "", "Replies with the pid of a child that lives until input ends."},
-    {"reopen", process_reopen, 0, "", "Closes all descriptors, and opens sockets in their place."},
-    {"inspect", process_inspect, 0, "", "Fails if those have been written to, read or closed."},
-    {"signal", process_take_signal, 0, "",
-     "Blocks SIGUSR1, raises it and takes it. It dies if another thread takes it first."},
-    {"exec", process_exec, 1, "PROGRAM [ARGUMENT]...", "Does not reply."},
-    {"abort", process_abort, 0, "", "Does not reply."},
-    {"quit", process_quit, 0, "[STATUS]", "Exits without freeing or destroying anything."},
-    {"atexit", process_exit_late, 0, "", "Has an exit handler free and destroy everything."},
+static const struct command *const tables[] = {
+    device_commands, memory_commands, resource_commands, object_commands, process_commands,
 };
 
 static void print_help(void)
@@ -68,8 +16,9 @@ static void print_help(void)
          "argument's command ends it with status 1. A command that needs a device makes one.\n"
          "At the end it frees and destroys everything.\n\n"
          "Example: actor 'allocate a 64M' 'name a Shadow map' 'sleep 5000'\n");
-    for (size_t i = 0; i < ARRAY_SIZE(commands); i++)
-        printf("%s %s\n    %s\n", commands[i].name, commands[i].arguments, commands[i].help);
+    for (size_t i = 0; i < ARRAY_SIZE(tables); i++)
+        for (const struct command *command = tables[i]; command->name; command++)
+            printf("%s %s\n    %s\n", command->name, command->arguments, command->help);
 }
 
 void die(const char *format, ...)
@@ -131,12 +80,14 @@ uint64_t call_option(const struct call *call, const char *name, uint64_t otherwi
 
 static VkResult dispatch(const char *name, struct call *call, unsigned count)
 {
-    for (size_t i = 0; i < ARRAY_SIZE(commands); i++) {
-        if (strcmp(commands[i].name, name) != 0)
-            continue;
-        if (count < commands[i].required)
-            die("usage: %s %s", name, commands[i].arguments);
-        return commands[i].run(call);
+    for (size_t i = 0; i < ARRAY_SIZE(tables); i++) {
+        for (const struct command *command = tables[i]; command->name; command++) {
+            if (strcmp(command->name, name) != 0)
+                continue;
+            if (count < command->required)
+                die("usage: %s %s", name, command->arguments);
+            return command->run(call);
+        }
     }
     die("there is no command \"%s\"; try --help", name);
 }

@@ -12,19 +12,19 @@
 
 static int own_pairs[OWN_PAIRS][2];
 
-VkResult process_clock(struct call *call)
+static VkResult process_clock(struct call *call)
 {
     call_reply(call, "%" PRIu64, clock_ns(CLOCK_MONOTONIC));
     return VK_SUCCESS;
 }
 
-VkResult process_sleep(struct call *call)
+static VkResult process_sleep(struct call *call)
 {
     poll(NULL, 0, (int)call_number(call, 0));
     return VK_SUCCESS;
 }
 
-VkResult process_fork(struct call *call)
+static VkResult process_fork(struct call *call)
 {
     pid_t pid = fork();
     if (pid < 0)
@@ -38,29 +38,29 @@ VkResult process_fork(struct call *call)
     return VK_SUCCESS;
 }
 
-VkResult process_exec(struct call *call)
+static VkResult process_exec(struct call *call)
 {
     execvp(call->words[0], call->words);
     die("cannot run %s: %s", call->words[0], strerror(errno));
 }
 
-VkResult process_abort(struct call *call)
+static VkResult process_abort(struct call *call)
 {
     abort();
 }
 
-VkResult process_quit(struct call *call)
+static VkResult process_quit(struct call *call)
 {
     exit(call->words[0] ? (int)call_number(call, 0) : 0);
 }
 
-VkResult process_exit_late(struct call *call)
+static VkResult process_exit_late(struct call *call)
 {
     return atexit(device_destroy_all) == 0 ? VK_SUCCESS : VK_ERROR_OUT_OF_HOST_MEMORY;
 }
 
 /* One byte waits at each end, so that reading shows as well as writing. */
-VkResult process_reopen(struct call *call)
+static VkResult process_reopen(struct call *call)
 {
     closefrom(STDERR_FILENO + 1);
     for (int i = 0; i < OWN_PAIRS; i++)
@@ -70,7 +70,7 @@ VkResult process_reopen(struct call *call)
     return VK_SUCCESS;
 }
 
-VkResult process_inspect(struct call *call)
+static VkResult process_inspect(struct call *call)
 {
     for (int i = 0; i < 2 * OWN_PAIRS; i++) {
         char bytes[16];
@@ -82,7 +82,7 @@ VkResult process_inspect(struct call *call)
     return VK_SUCCESS;
 }
 
-VkResult process_take_signal(struct call *call)
+static VkResult process_take_signal(struct call *call)
 {
     sigset_t set;
     sigemptyset(&set);
@@ -92,3 +92,18 @@ VkResult process_take_signal(struct call *call)
     poll(NULL, 0, SIGNAL_GRACE_MS);
     return sigwaitinfo(&set, NULL) == SIGUSR1 ? VK_SUCCESS : VK_ERROR_UNKNOWN;
 }
+
+const struct command process_commands[] = {
+    {"clock", process_clock, 0, "", "Replies with CLOCK_MONOTONIC in nanoseconds."},
+    {"sleep", process_sleep, 1, "MILLISECONDS", "Waits."},
+    {"fork", process_fork, 0, "", "Replies with the pid of a child that lives until input ends."},
+    {"reopen", process_reopen, 0, "", "Closes all descriptors, and opens sockets in their place."},
+    {"inspect", process_inspect, 0, "", "Fails if those have been written to, read or closed."},
+    {"signal", process_take_signal, 0, "",
+     "Blocks SIGUSR1, raises it and takes it. It dies if another thread takes it first."},
+    {"exec", process_exec, 1, "PROGRAM [ARGUMENT]...", "Does not reply."},
+    {"abort", process_abort, 0, "", "Does not reply."},
+    {"quit", process_quit, 0, "[STATUS]", "Exits without freeing or destroying anything."},
+    {"atexit", process_exit_late, 0, "", "Has an exit handler free and destroy everything."},
+    {0},
+};
