@@ -1,4 +1,5 @@
-add_library(test_icd MODULE device.c entry.c instance.c object.c report.c)
+vkmem_sources(sources .)
+add_library(test_icd MODULE ${sources})
 target_link_libraries(test_icd PRIVATE vkmem_common Threads::Threads)
 file(GENERATE OUTPUT ${PROJECT_BINARY_DIR}/tests/test_icd.json CONTENT [[
 {

@@ -20,6 +20,19 @@ static bool setting_names(const char *name, const char *extension)
     return text && strstr(text, extension);
 }
 
+static bool is_hidden(const char *extension)
+{
+    static const char *const on_request[][2] = {
+        {VK_EXT_PCI_BUS_INFO_EXTENSION_NAME, "TEST_ICD_PCI"},
+        {VK_EXT_PHYSICAL_DEVICE_DRM_EXTENSION_NAME, "TEST_ICD_DRM"},
+        {VK_EXT_MEMORY_BUDGET_EXTENSION_NAME, "TEST_ICD_BUDGET"},
+    };
+    for (size_t i = 0; i < ARRAY_SIZE(on_request); i++)
+        if (strcmp(extension, on_request[i][0]) == 0)
+            return !getenv(on_request[i][1]);
+    return setting_names("TEST_ICD_HIDE", extension);
+}
+
 void *chain_find(const void *chain, VkStructureType type)
 {
     const VkBaseInStructure *link = chain;
@@ -32,7 +45,7 @@ VkResult extensions_list(const char *const *offered, uint32_t *count, VkExtensio
 {
     uint32_t listed = 0;
     for (; *offered; offered++) {
-        if (setting_names("TEST_ICD_HIDE", *offered))
+        if (is_hidden(*offered))
             continue;
         if (list && listed == *count)
             return VK_INCOMPLETE;
@@ -52,7 +65,7 @@ VkResult extensions_check(const char *const *offered, uint32_t count, const char
         const char *const *match = offered;
         while (*match && strcmp(*match, names[i]) != 0)
             match++;
-        if (!*match || setting_names("TEST_ICD_HIDE", names[i]))
+        if (!*match || is_hidden(names[i]))
             return VK_ERROR_EXTENSION_NOT_PRESENT;
         if (setting_names("TEST_ICD_REFUSE", names[i])) {
             fprintf(stderr, "test driver: refusing %s\n", names[i]);
@@ -79,7 +92,7 @@ static PFN_vkVoidFunction get_device_function(VkDevice device, const char *name)
 
 EXPORTED PFN_vkVoidFunction vk_icdGetInstanceProcAddr(VkInstance instance, const char *name)
 {
-    PFN_vkVoidFunction function = find(instance_functions, name);
+    PFN_vkVoidFunction function = find(instance_functions, name) ?: find(gpu_functions, name);
     return function ? function : get_device_function(VK_NULL_HANDLE, name);
 }
 

@@ -5,6 +5,7 @@
  *
  * - Heap 0 is device-local with 8 GiB, and heap 1 has 4 GiB. An allocation fails if its own device
  *   would then hold more than that. Sizes are not rounded. Heap 2 has no memory types.
+ *   Memory type 3 is lazily allocated.
  * - Private ids start from 1 on every device, and so do handles. Addresses are alike on every
  *   device too, and sign-extended. Fields that are undefined hold rubbish.
  * - An exported descriptor is an eventfd that carries the id, so its inode identifies nothing.
@@ -13,7 +14,20 @@
  *   It shows in the address-binding report as well.
  *
  * Variables:
- *   TEST_ICD_GPUS=2             There are two GPUs.
+ *   TEST_ICD_GPUS=N             There are N GPUs, up to eight.
+ *   TEST_ICD_NAME=TEXT          Their name.
+ *   TEST_ICD_PCI=BUS            The first is at 0000:BUS:00.0 (give BUS in decimal), and the others
+ *                               are on the buses after it. Otherwise they have no PCI address.
+ *   TEST_ICD_DRM=N              The first has the DRM nodes 226:N and 226:128+N, and so on.
+ *   TEST_ICD_UUID=N             Every deviceUUID ends in N, and not in its GPU's index.
+ *   TEST_ICD_DRIVER_ID=N        The driverID, which is otherwise 0.
+ *   TEST_ICD_DRIVER_INFO=TEXT   The driverInfo.
+ *   TEST_ICD_DEVICE_HEAP=SIZE   The size of the device-local heap that has memory types.
+ *   TEST_ICD_HOST_HEAP=SIZE     The size of the other.
+ *   TEST_ICD_HOST_FIRST=1       Those two change places. Memory type 0 is still device-local.
+ *   TEST_ICD_BUDGET=SIZE|PATH   It offers VK_EXT_memory_budget, with this budget for that
+ *                               device-local heap; each other heap's is its size. A file is read
+ *                               at every query, and PATH.log gets the asking thread's name.
  *   TEST_ICD_ASYNC=1            All memory reports come from the background thread, a little
  *                               after the call has returned.
  *   TEST_ICD_INTERNAL=SIZE      Each device takes SIZE for itself, before vkCreateDevice returns.
@@ -37,6 +51,7 @@
 #define ICD_INTERNAL_SIZE (256 * 1024)
 #define ICD_INTERNAL_HEAP 2
 #define ICD_HEAPS 3
+#define ICD_MAX_GPUS 8
 #define ICD_MAX_CALLBACKS 8
 
 struct gpu {
@@ -47,7 +62,7 @@ struct gpu {
 
 struct instance {
     VK_LOADER_DATA loader;
-    struct gpu gpus[2];
+    struct gpu gpus[ICD_MAX_GPUS];
     pthread_mutex_t lock; /* for messengers */
     struct list messengers;
 };
@@ -99,8 +114,11 @@ struct function {
 /* clang-format on */
 
 /* Each ends with an empty entry. */
-extern const struct function instance_functions[], device_functions[], object_functions[];
-extern const VkPhysicalDeviceMemoryProperties gpu_memory;
+extern const struct function instance_functions[], gpu_functions[], device_functions[],
+    object_functions[];
+
+/* Set from the variables when the driver is loaded. */
+extern VkPhysicalDeviceMemoryProperties gpu_memory;
 
 /* The number in a variable, or 0. */
 uint64_t setting(const char *name);
