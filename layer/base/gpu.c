@@ -5,6 +5,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/sysmacros.h>
 
 enum {
     OFFERED_LIKELY = 400,
@@ -18,6 +19,7 @@ struct description {
     uint8_t uuid[VK_UUID_SIZE];
     char name[NAME_SIZE];
     char driver[NAME_SIZE];
+    char pci[PCI_ADDRESS_SIZE];
 };
 
 /* The caller frees it. Asking for the count first would cost the loader more than the list does. */
@@ -40,22 +42,46 @@ static VkExtensionProperties *gpu_list_extensions(const struct instance *instanc
     return NULL;
 }
 
-/* Returns whether the device has VK_KHR_driver_properties. */
+/* Returns whether they could be listed. */
 static bool gpu_read_extensions(struct gpu *gpu, const struct instance *instance,
                                 VkPhysicalDevice handle)
 {
+    static const char *const names[OFFER_COUNT] = {
+        [OFFER_REPORT] = VK_EXT_DEVICE_MEMORY_REPORT_EXTENSION_NAME,
+        [OFFER_BINDINGS] = VK_EXT_DEVICE_ADDRESS_BINDING_REPORT_EXTENSION_NAME,
+        [OFFER_DRIVER_PROPERTIES] = VK_KHR_DRIVER_PROPERTIES_EXTENSION_NAME,
+        [OFFER_PCI] = VK_EXT_PCI_BUS_INFO_EXTENSION_NAME,
+        [OFFER_DRM] = VK_EXT_PHYSICAL_DEVICE_DRM_EXTENSION_NAME,
+        [OFFER_BUDGET] = VK_EXT_MEMORY_BUDGET_EXTENSION_NAME,
+    };
     uint32_t count;
     VkExtensionProperties *list = gpu_list_extensions(instance, handle, &count);
 
-    bool names_driver = false;
-    for (uint32_t i = 0; i < count; i++) {
-        const char *name = list[i].extensionName;
-        gpu->offers_report |= !strcmp(name, VK_EXT_DEVICE_MEMORY_REPORT_EXTENSION_NAME);
-        gpu->offers_bindings |= !strcmp(name, VK_EXT_DEVICE_ADDRESS_BINDING_REPORT_EXTENSION_NAME);
-        names_driver |= !strcmp(name, VK_KHR_DRIVER_PROPERTIES_EXTENSION_NAME);
-    }
+    if (!list)
+        return false;
+    for (uint32_t i = 0; i < count; i++)
+        for (size_t offer = 0; offer < OFFER_COUNT; offer++)
+            gpu->offers[offer] |= strcmp(list[i].extensionName, names[offer]) == 0;
     free(list);
-    return names_driver;
+    return true;
+}
+
+static void properties_ask(VkPhysicalDeviceProperties2 *all, void *more, VkStructureType type)
+{
+    const VkBaseOutStructure header = {type, all->pNext};
+    all->pNext = memcpy(more, &header, sizeof(header));
+}
+
+static void gpu_locate(struct gpu *gpu, const VkPhysicalDevicePCIBusInfoPropertiesEXT *pci,
+                       const VkPhysicalDeviceDrmPropertiesEXT *drm)
+{
+    if (gpu->offers[OFFER_PCI])
+        snprintf(gpu->pci, sizeof(gpu->pci), "%04x:%02x:%02x.%x", pci->pciDomain,
+                 pci->pciBus & 0xff, pci->pciDevice & 0x1f, pci->pciFunction & 0x7);
+    if (drm->hasPrimary)
+        gpu->drm_primary = makedev((unsigned)drm->primaryMajor, (unsigned)drm->primaryMinor);
+    if (drm->hasRender)
+        gpu->drm_render = makedev((unsigned)drm->renderMajor, (unsigned)drm->renderMinor);
 }
 
 /* For a driver that gives no deviceUUID. Like GPUs then count as one. */
@@ -71,9 +97,9 @@ static void gpu_invent_uuid(struct gpu *gpu, const VkPhysicalDeviceProperties *p
 void gpu_examine(struct gpu *gpu, const struct instance *instance, VkPhysicalDevice handle)
 {
     static const uint8_t no_uuid[VK_UUID_SIZE];
-    VkPhysicalDeviceDriverProperties driver = {
-        .sType = VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_DRIVER_PROPERTIES,
-    };
+    VkPhysicalDeviceDriverProperties driver = {0};
+    VkPhysicalDevicePCIBusInfoPropertiesEXT pci = {0};
+    VkPhysicalDeviceDrmPropertiesEXT drm = {0};
     VkPhysicalDeviceIDProperties ids = {.sType = VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_ID_PROPERTIES};
     VkPhysicalDeviceProperties2 all = {
         .sType = VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_PROPERTIES_2,
@@ -84,10 +110,16 @@ void gpu_examine(struct gpu *gpu, const struct instance *instance, VkPhysicalDev
     instance->GetPhysicalDeviceProperties(handle, &all.properties);
     instance->GetPhysicalDeviceMemoryProperties(handle, &gpu->memory);
     if (instance->GetPhysicalDeviceProperties2) {
-        if (gpu_read_extensions(gpu, instance, handle) ||
-            all.properties.apiVersion >= VK_API_VERSION_1_2)
-            ids.pNext = &driver;
+        gpu->located = gpu_read_extensions(gpu, instance, handle);
+        if (gpu->offers[OFFER_DRIVER_PROPERTIES] || all.properties.apiVersion >= VK_API_VERSION_1_2)
+            properties_ask(&all, &driver, VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_DRIVER_PROPERTIES);
+        if (gpu->offers[OFFER_PCI])
+            properties_ask(&all, &pci,
+                           VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_PCI_BUS_INFO_PROPERTIES_EXT);
+        if (gpu->offers[OFFER_DRM])
+            properties_ask(&all, &drm, VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_DRM_PROPERTIES_EXT);
         instance->GetPhysicalDeviceProperties2(handle, &all);
+        gpu_locate(gpu, &pci, &drm);
     }
 
     snprintf(gpu->name, sizeof(gpu->name), "%.255s", all.properties.deviceName);
@@ -113,6 +145,11 @@ Wire__DeviceInfo *gpu_describe(const struct gpu *gpu, const struct device *devic
     info->uuid.len = VK_UUID_SIZE;
     info->name = memcpy(description->name, gpu->name, NAME_SIZE);
     info->driver = memcpy(description->driver, gpu->driver, NAME_SIZE);
+    info->located = gpu->located;
+    info->pci = memcpy(description->pci, gpu->pci, PCI_ADDRESS_SIZE);
+    info->drm_primary = gpu->drm_primary;
+    info->drm_render = gpu->drm_render;
+    info->resources = device->instance->settings.resources;
     info->id_space = gpu->quirks->ids_are_local ? 0 : device->id_space;
     info->driver_source = device->driver_source;
     info->source_reason = (char *)reason;

@@ -4,6 +4,21 @@
 #include "layer/base/dispatch.h"
 #include "report.pb-c.h"
 
+enum {
+    PCI_ADDRESS_SIZE = sizeof("00000000:00:00.0")
+};
+
+/* The device extensions that matter to the layer. */
+enum offer {
+    OFFER_REPORT,
+    OFFER_BINDINGS,
+    OFFER_DRIVER_PROPERTIES,
+    OFFER_PCI,
+    OFFER_DRM,
+    OFFER_BUDGET,
+    OFFER_COUNT
+};
+
 struct gpu {
     uint8_t uuid[VK_UUID_SIZE];
     char name[NAME_SIZE];
@@ -11,8 +26,10 @@ struct gpu {
     uint64_t driver_identity;
     const struct quirks *quirks;
     VkPhysicalDeviceMemoryProperties memory;
-    bool offers_report;
-    bool offers_bindings;
+    char pci[PCI_ADDRESS_SIZE];       /* empty: none */
+    uint64_t drm_primary, drm_render; /* device numbers; 0: none */
+    bool located;                     /* it could be asked for those three */
+    bool offers[OFFER_COUNT];
 };
 
 void gpu_examine(struct gpu *gpu, const struct instance *instance, VkPhysicalDevice handle);

@@ -19,6 +19,11 @@ static const char *variable(const char *name, const char *fallback)
     return value && *value ? value : fallback;
 }
 
+static bool switch_is_on(const char *name, const char *fallback)
+{
+    return strcmp(variable(name, fallback), "0") != 0;
+}
+
 /* Stops at the first library that has our file name: 1 if that is another one, -1 if it is us. */
 static int library_compare(struct dl_phdr_info *library, size_t size, void *own_path)
 {
@@ -37,14 +42,16 @@ static bool is_second_copy(void)
 
 struct settings settings_read(void)
 {
-    debugging = strcmp(variable("VKMEM_DEBUG", "0"), "0") != 0;
+    debugging = switch_is_on("VKMEM_DEBUG", "0");
 
     struct settings settings = {.active = !is_second_copy()};
     if (!settings.active) {
         debug("another copy of the layer was loaded first; this one stands aside");
         return settings;
     }
-    settings.addresses = strcmp(variable("VKMEM_ADDRESSES", "1"), "0") != 0;
+    settings.addresses = switch_is_on("VKMEM_ADDRESSES", "1");
+    settings.resources = switch_is_on("VKMEM_RESOURCES", "1");
+    settings.stacks = switch_is_on("VKMEM_STACKS", "0");
 
     const char *source = variable("VKMEM_SOURCE", "auto");
     if (strcmp(source, "driver") == 0)

@@ -12,6 +12,8 @@ enum source_choice {
 struct settings {
     bool active; /* false: another copy of the layer does the counting */
     bool addresses;
+    bool resources;
+    bool stacks;
     enum source_choice source;
 };
 

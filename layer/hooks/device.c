@@ -65,7 +65,7 @@ static const char *report_objection(const struct device *device, const struct gp
 
     if (choice == SOURCE_API)
         return "VKMEM_SOURCE is api";
-    if (!gpu->offers_report)
+    if (!gpu->offers[OFFER_REPORT])
         return "the driver does not offer VK_EXT_device_memory_report";
     if (gpu->quirks->report_crashes && choice != SOURCE_DRIVER)
         return "with its memory report on, this driver crashes when an allocation fails";
@@ -111,7 +111,7 @@ static void plan_make(struct plan *plan, struct device *device, const struct gpu
         return;
     }
     plan_report(plan, device, gpu);
-    device->addresses = gpu->offers_bindings && messenger_start(device->instance) &&
+    device->addresses = gpu->offers[OFFER_BINDINGS] && messenger_start(device->instance) &&
                         plan_enable(plan, &plan->bindings,
                                     VK_EXT_DEVICE_ADDRESS_BINDING_REPORT_EXTENSION_NAME, bindings);
 }

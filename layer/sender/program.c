@@ -11,6 +11,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/random.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 enum {
@@ -20,6 +21,7 @@ enum {
 
 static struct {
     uint64_t token, started, mark;
+    int64_t clock_offset;
     char name[NAME_SIZE], application[NAME_SIZE], engine[NAME_SIZE];
     uint64_t watches[WATCHES_MAX];
     size_t watch_count;
@@ -31,16 +33,47 @@ void program_init(void)
     program.token = 0;
 }
 
+/* Returns its length, and ends it with a zero. One that cannot be read is empty. */
+static size_t file_read(const char *path, char *text, size_t size)
+{
+    const int fd = open(path, O_RDONLY | O_CLOEXEC);
+    const ssize_t length = fd < 0 ? 0 : read(fd, text, size - 1);
+
+    if (fd >= 0)
+        close(fd);
+    text[length > 0 ? length : 0] = '\0';
+    return length > 0 ? (size_t)length : 0;
+}
+
+/*
+ * The file tells of the namespace that our children would get. That is our own, unless we have
+ * called unshare() since, which its two links then show.
+ */
+static int64_t clock_offset_read(void)
+{
+    char text[256];
+    char *rest;
+    struct stat own;
+    struct stat children;
+
+    file_read("/proc/self/timens_offsets", text, sizeof(text));
+    const char *line = strstr(text, "monotonic");
+    if (!line)
+        return 0;
+    const int64_t seconds = strtoll(line + strlen("monotonic"), &rest, 10);
+    const int64_t offset = seconds * NS_PER_S + strtoll(rest, NULL, 10);
+    if (offset && stat("/proc/self/ns/time", &own) == 0 &&
+        stat("/proc/self/ns/time_for_children", &children) == 0 && own.st_ino != children.st_ino)
+        return 0;
+    return offset;
+}
+
 /* The name that ps shows, unless that was cut short or is the dynamic loader's. */
 static void program_read_name(void)
 {
-    char comm[64] = "";
-    const int fd = open("/proc/self/comm", O_RDONLY | O_CLOEXEC);
-    if (fd >= 0) {
-        const ssize_t length = read(fd, comm, sizeof(comm));
-        comm[length > 0 ? length - 1 : 0] = '\0';
-        close(fd);
-    }
+    char comm[64];
+    const size_t length = file_read("/proc/self/comm", comm, sizeof(comm));
+    comm[length ? length - 1 : 0] = '\0';
 
     const char *invoked = program_invocation_short_name;
     const bool cut = strlen(comm) == COMM_LENGTH_MAX && !strncmp(comm, invoked, COMM_LENGTH_MAX);
@@ -70,6 +103,7 @@ void program_describe(const struct instance *instance)
         if (getrandom(&program.token, sizeof(program.token), GRND_NONBLOCK) < 0)
             program.token = hash_mix(program.started, (uint64_t)getpid());
         program.token |= 1;
+        program.clock_offset = clock_offset_read();
     }
     program_read_name();
     program_read_watches();
@@ -93,6 +127,7 @@ size_t program_encode_hello(uint8_t *out)
     described.application = program.application;
     described.engine = program.engine;
     described.started = program.started;
+    described.clock_offset = program.clock_offset;
     described.mark = program.mark;
     described.watches = program.watches;
     described.n_watches = program.watch_count;
