@@ -1,1 +1,1 @@
-vkmem_add_test(daemon_units units.c LIBRARIES vkmem_daemon)
+vkmem_add_test(daemon_identity identity.c LIBRARIES vkmem_base)

@@ -1,0 +1,235 @@
+#include "daemon/base/identity.h"
+
+#include "common/naming.h"
+#include "common/text.h"
+#include "common/util.h"
+
+#include <inttypes.h>
+#include <mntent.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+enum {
+    ID_LENGTH = 64,
+    SHORT_ID_LENGTH = 12,
+    PART_SIZE = 256,
+};
+
+/* What a process's cgroups say of it. */
+struct place {
+    char unit[PART_SIZE], container[PART_SIZE], pod[PART_SIZE], job[PART_SIZE];
+};
+
+static char nothing[] = "";
+
+/* What follows `prefix`, or NULL if `text` does not start with it. */
+static const char *after(const char *text, const char *prefix)
+{
+    return strncmp(text, prefix, strlen(prefix)) == 0 ? text + strlen(prefix) : NULL;
+}
+
+static bool has_suffix(const char *part, const char *suffix)
+{
+    const char *last = strrchr(part, '.');
+    return last && strcmp(last, suffix) == 0;
+}
+
+static bool is_id(const char *text)
+{
+    return strspn(text, "0123456789abcdef") == ID_LENGTH;
+}
+
+/* Copies a name out of a unit's, in which systemd writes "-" as "\x2d". */
+static void name_unescape(char *out, const char *name)
+{
+    const char *end = strrchr(name, '.');
+
+    while (name < end) {
+        const char *rest = after(name, "\\x2d");
+        *out++ = (char)(rest ? '-' : *name);
+        name = rest ? rest : name + 1;
+    }
+    *out = '\0';
+}
+
+/* ID, ENGINE-ID, ENGINE-ID.scope or SLICE:ENGINE:ID; or a container that has a name. */
+static void container_parse(char *out, const char *part)
+{
+    const char *name;
+
+    if ((name = after(part, "lxc.payload."))) {
+        snprintf(out, PART_SIZE, "%s", name);
+    } else if (((name = after(part, "systemd-nspawn@")) && has_suffix(part, ".service")) ||
+               ((name = after(part, "machine-")) && has_suffix(part, ".scope") &&
+                !after(name, "qemu\\x2d"))) {
+        name_unescape(out, name);
+    } else if (!strstr(part, "-conmon-")) { /* which watches a container from outside */
+        for (const char *id = part; *id; id++)
+            if ((id == part || id[-1] == '-' || id[-1] == ':') && is_id(id))
+                snprintf(out, PART_SIZE, "%.*s", SHORT_ID_LENGTH, id);
+    }
+}
+
+/* podUID, or kubepods-CLASS-podUID.slice with "_" for each "-" of the UID. */
+static void pod_parse(char *out, const char *part)
+{
+    const char *in_slice = strstr(part, "-pod");
+    const char *uid = in_slice ? in_slice + strlen("-pod") : after(part, "pod");
+    const size_t length = uid ? strspn(uid, "0123456789abcdef-_") : 0;
+
+    for (size_t i = 0; i < length; i++)
+        out[i] = (char)(uid[i] == '_' ? '-' : uid[i]);
+    out[length] = '\0';
+}
+
+static void job_parse(char *out, const char *part)
+{
+    const char *number = after(part, "job_");
+
+    if (number && !number[strspn(number, "0123456789")])
+        snprintf(out, PART_SIZE, "%s", number);
+}
+
+static void unit_parse(char *out, const char *part)
+{
+    if (is_id(part))
+        snprintf(out, PART_SIZE, "container-%.*s", SHORT_ID_LENGTH, part);
+    else if (after(part, "lxc.payload.") || has_suffix(part, ".service") ||
+             has_suffix(part, ".scope"))
+        snprintf(out, PART_SIZE, "%s", part);
+}
+
+/*
+ * Fills in what is not yet known. The outermost of each kind counts, since what lies below it is
+ * of the process's own choosing; but a user's manager stands only for what is in none of its units.
+ */
+static void place_parse_path(struct place *place, char *path, bool names_units)
+{
+    bool in_kubernetes = false, in_slurm = false, wants_unit = names_units && !place->unit[0];
+    char *rest;
+
+    for (const char *part = strtok_r(path, "/", &rest); part; part = strtok_r(NULL, "/", &rest)) {
+        if (strlen(part) >= PART_SIZE)
+            return;
+        in_kubernetes = in_kubernetes || strstr(part, "kubepods");
+        in_slurm = in_slurm || strstr(part, "slurm");
+        if (wants_unit) {
+            unit_parse(place->unit, part);
+            wants_unit = !place->unit[0] || after(place->unit, "user@");
+        }
+        if (!place->container[0])
+            container_parse(place->container, part);
+        if (in_kubernetes && !place->pod[0])
+            pod_parse(place->pod, part);
+        if (in_slurm && !place->job[0])
+            job_parse(place->job, part);
+    }
+}
+
+/* Each line is NUMBER:CONTROLLERS:PATH. Under cgroup v1, Slurm leaves systemd's own line alone. */
+static void place_read(struct place *place, const char *folder)
+{
+    char path[PART_SIZE + sizeof("/cgroup")], *line = NULL;
+    size_t size = 0;
+
+    snprintf(path, sizeof(path), "%s/cgroup", folder);
+    FILE *file = fopen(path, "re");
+    if (!file)
+        return;
+    while (getline(&line, &size, file) > 0) {
+        line[strcspn(line, "\n")] = '\0';
+        const char *controllers = strchr(line, ':');
+        char *colon = controllers ? strchr(controllers + 1, ':') : NULL;
+        if (colon)
+            place_parse_path(place, colon + 1,
+                             after(controllers, "::") || after(controllers, ":name=systemd:"));
+    }
+    free(line);
+    fclose(file);
+}
+
+/* Whether the /proc that `viewer` has mounted is known to show every process to every user. */
+static bool proc_is_open_for(const char *proc, const char *viewer)
+{
+    char path[PART_SIZE];
+    bool is_open = false;
+
+    snprintf(path, sizeof(path), "%s/%s/mounts", proc, viewer);
+    FILE *mounts = setmntent(path, "re");
+    if (!mounts)
+        return false;
+    /* The last mount in a place covers the others. The kernel leaves out hidepid=off. */
+    for (const struct mntent *mount; (mount = getmntent(mounts));)
+        if (strcmp(mount->mnt_dir, "/proc") == 0)
+            is_open = !hasmntopt(mount, "hidepid");
+    endmntent(mounts);
+    return is_open;
+}
+
+static void identity_fill(struct identity *identity, const char *folder, const char *told_command,
+                          bool is_open)
+{
+    struct place place = {0};
+    char command[NAMING_COMMAND_SIZE];
+
+    place_read(&place, folder);
+    naming_read_command(command, sizeof(command), folder);
+
+    const char *const texts[] = {place.unit, place.container, place.pod, place.job,
+                                 command[0] || !told_command ? command : told_command};
+    char **const members[] = {&identity->unit, &identity->container, &identity->pod, &identity->job,
+                              &identity->command};
+    char clean[sizeof(place) + sizeof(command)];
+    size_t starts[ARRAY_SIZE(texts)], used = 0;
+    for (size_t i = 0; i < ARRAY_SIZE(texts); i++) {
+        starts[i] = used;
+        text_clean(clean + used, members[i] == &identity->command ? sizeof(command) : PART_SIZE,
+                   texts[i]);
+        used += strlen(clean + used) + 1;
+    }
+
+    char *block = malloc(used);
+    if (block)
+        memcpy(block, clean, used);
+    for (size_t i = 0; i < ARRAY_SIZE(texts); i++)
+        *members[i] = block ? block + starts[i] : nothing;
+    identity->command_is_public = is_open && command[0];
+}
+
+/* systemd may give a service a /proc of its own, so the one that users have is pid 1's. */
+static bool proc_is_open(const char *proc)
+{
+    return proc_is_open_for(proc, "self") && proc_is_open_for(proc, "1");
+}
+
+void identity_read_from(struct identity *identity, const char *proc, uint32_t pid,
+                        const char *told_command)
+{
+    char folder[PART_SIZE];
+
+    snprintf(folder, sizeof(folder), "%s/%" PRIu32, proc, pid);
+    identity_fill(identity, folder, told_command, proc_is_open(proc));
+}
+
+void identity_read(struct identity *identity, uint32_t pid, const char *told_command)
+{
+    /* A host of containers has thousands of mounts: too many to read for each process. */
+    static uint64_t next_check;
+    static bool is_open;
+    char folder[PART_SIZE];
+
+    if (clock_ns(CLOCK_MONOTONIC) >= next_check) {
+        is_open = proc_is_open("/proc");
+        next_check = clock_ns(CLOCK_MONOTONIC) + NS_PER_S;
+    }
+    snprintf(folder, sizeof(folder), "/proc/%" PRIu32, pid);
+    identity_fill(identity, folder, told_command, is_open);
+}
+
+void identity_clear(struct identity *identity)
+{
+    if (identity->unit != nothing)
+        free(identity->unit);
+    *identity = (struct identity){nothing, nothing, nothing, nothing, nothing, false};
+}

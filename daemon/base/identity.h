@@ -1,0 +1,28 @@
+/* Where a process belongs and how it was started, as /proc tells it. For the daemon's loop. */
+#pragma once
+
+#include <stdbool.h>
+#include <stdint.h>
+
+/* Once it has been read, each string is clean text, and "" where the process has no such thing. */
+struct identity {
+    char *unit;      /* its systemd unit, or else its container */
+    char *container; /* the first 12 digits of an id, or the name of an LXC or nspawn container */
+    char *pod;       /* the UID of its Kubernetes pod */
+    char *job;       /* the number of its Slurm job */
+    char *command;
+    bool command_is_public; /* any user could read it in /proc; else it is for its user and root */
+};
+
+/*
+ * Fills an identity that holds nothing. `told_command`, which may be NULL, stands in where /proc
+ * does not give the command. Short of memory, it leaves every string empty.
+ */
+void identity_read(struct identity *identity, uint32_t pid, const char *told_command);
+
+/* The same, with another folder in place of /proc. */
+void identity_read_from(struct identity *identity, const char *proc, uint32_t pid,
+                        const char *told_command);
+
+/* Frees the strings, and leaves them empty. It also takes a zeroed identity. */
+void identity_clear(struct identity *identity);
