@@ -1,6 +1,7 @@
 /* vkmemctl: finds the command, runs it, and checks that its output arrived. */
 #include "client/ctl/input/command.h"
 #include "client/ctl/input/help.h"
+#include "client/ctl/input/parser.h"
 #include "client/ctl/output/display.h"
 #include "client/ctl/output/document.h"
 
@@ -60,7 +61,7 @@ static int show_help(const char *topic)
 static int run_command(struct invocation *invocation, int argc, char **argv)
 {
     int status = find_command(argv[0], &invocation->command);
-    if (!invocation->command || !command_parse(invocation, argc, argv, &status))
+    if (!invocation->command || !parser_read(invocation, argc, argv, &status))
         return status;
 
     invocation->connection = connection_new(invocation->socket);

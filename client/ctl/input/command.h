@@ -64,12 +64,6 @@ enum {
 };
 extern const struct command_option command_common_options[COMMON_COUNT];
 
-/*
- * Parses the words of `invocation->command`; argv[0] is its name. Returns true if it is to run;
- * otherwise help or an error has been printed, and `*status` is the exit status.
- */
-bool command_parse(struct invocation *invocation, int argc, char **argv, int *status);
-
 /* Prints "vkmemctl: " and a cleaned message, without a newline, to stderr. Returns EXIT_FAILURE. */
 int command_fail(const char *format, ...) __attribute__((format(printf, 1, 2)));
 
