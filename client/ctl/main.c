@@ -90,6 +90,9 @@ static int dispatch(int argc, char **argv)
             invocation.json = true;
             break;
         case 's':
+            if (invocation.socket && strcmp(invocation.socket, optarg) != 0)
+                command_note("--socket takes one value, so '%.80s' replaces '%.80s'", optarg,
+                             invocation.socket);
             invocation.socket = optarg;
             break;
         case 'h':
@@ -108,7 +111,10 @@ static int dispatch(int argc, char **argv)
         return command_usage_error(NULL, "name a command, as in 'vkmemctl top'");
     if (strcmp(argv[optind], "help") == 0)
         return show_help(argv[optind + 1]);
-    return run_command(&invocation, argc - optind, argv + optind);
+
+    const int status = run_command(&invocation, argc - optind, argv + optind);
+    arena_clear(&invocation.arena);
+    return status;
 }
 
 int main(int argc, char **argv)

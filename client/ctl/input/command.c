@@ -35,6 +35,15 @@ int command_fail(const char *format, ...)
     return EXIT_FAILURE;
 }
 
+void command_note(const char *format, ...)
+{
+    va_list arguments;
+
+    va_start(arguments, format);
+    complain(format, arguments);
+    va_end(arguments);
+}
+
 int command_usage_error(const struct command *command, const char *format, ...)
 {
     va_list arguments;

@@ -6,13 +6,14 @@
 
 #include "client/ctl/input/value.h"
 #include "client/lib/connection.h"
+#include "proto/arena.h"
 
 #include <stdbool.h>
 #include <stdlib.h>
 
 enum {
     EXIT_USAGE = 2,
-    COMMAND_OPTIONS_MAX = 12,
+    COMMAND_OPTIONS_MAX = 20,
     COMMAND_OPERANDS_MAX = 2,
 };
 
@@ -21,6 +22,9 @@ struct command_option {
     char letter;                   /* 0: none */
     const struct value_type *type; /* NULL: a flag */
     const char *help;              /* up to 52 columns */
+    /* It may be repeated, and takes items between commas. Of any other the last counts, with a
+     * note. */
+    bool list;
 };
 
 struct command_operand {
@@ -37,6 +41,7 @@ struct invocation {
     bool json;
     const char *socket;            /* --socket, or NULL */
     struct connection *connection; /* to that socket; not yet open; main frees it */
+    struct arena arena;            /* holds the items of lists; main clears it */
 };
 
 struct command {
@@ -66,6 +71,9 @@ extern const struct command_option command_common_options[COMMON_COUNT];
 
 /* Prints "vkmemctl: " and a cleaned message, without a newline, to stderr. Returns EXIT_FAILURE. */
 int command_fail(const char *format, ...) __attribute__((format(printf, 1, 2)));
+
+/* Likewise, for what is no failure. */
+void command_note(const char *format, ...) __attribute__((format(printf, 1, 2)));
 
 /* Likewise, with a pointer to --help. Returns the usage status. `command` may be NULL. */
 int command_usage_error(const struct command *command, const char *format, ...)

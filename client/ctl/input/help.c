@@ -35,7 +35,7 @@ void help_print_overview(const struct command *const *commands)
     puts("\nOptions:");
     for (size_t i = 0; i < COMMON_COUNT; i++)
         print_option(&command_common_options[i]);
-    print_option(&(struct command_option){"version", 0, NULL, "show the version"});
+    print_option(&(struct command_option){.name = "version", .help = "show the version"});
     puts("\nExample:\n"
          "  vkmemctl top\n\n"
          "'vkmemctl COMMAND --help' tells more of each command.");

@@ -90,6 +90,44 @@ static int take_value(const struct command *command, const char *option,
                                value_forms(type).text);
 }
 
+static int take_list(struct invocation *invocation, const struct command_option *option,
+                     const char *text, struct value *list)
+{
+    char *rest = arena_string(&invocation->arena, text);
+    struct value *last = list;
+    int status = 0;
+
+    while (last->next)
+        last = (struct value *)last->next;
+    while (rest && !status) {
+        struct value *item = last->given ? arena_array(&invocation->arena, 1, sizeof(*item)) : last;
+        if (invocation->arena.failed)
+            return command_fail("out of memory");
+        const char *word = strsep(&rest, ",");
+        status = take_value(invocation->command, option->name, option->type,
+                            word + strspn(word, " "), item);
+        if (item != last)
+            last->next = item;
+        last = item;
+    }
+    return status;
+}
+
+static int take_option(struct invocation *invocation, const struct command_option *option,
+                       const char *text, struct value *value)
+{
+    if (!option->type) {
+        value->given = true;
+        return 0;
+    }
+    if (option->list)
+        return take_list(invocation, option, text, value);
+    if (value->given && strcmp(value->text, text) != 0)
+        command_note("--%s takes one value, so '%.80s' replaces '%.80s'", option->name, text,
+                     value->text);
+    return take_value(invocation->command, option->name, option->type, text, value);
+}
+
 static int take_operands(struct invocation *invocation, char **words)
 {
     const struct command *command = invocation->command;
@@ -122,6 +160,9 @@ bool parser_read(struct invocation *invocation, int argc, char **argv, int *stat
     const struct value *common = &parser.values[COMMAND_OPTIONS_MAX];
 
     parser_init(&parser, command);
+    if (invocation->socket)
+        parser.values[COMMAND_OPTIONS_MAX + COMMON_SOCKET] =
+            (struct value){.given = true, .text = invocation->socket};
     *status = EXIT_SUCCESS;
     optind = 0;
     for (int key;
@@ -129,11 +170,8 @@ bool parser_read(struct invocation *invocation, int argc, char **argv, int *stat
         const int slot = parser_find(&parser, key);
         if (slot < 0)
             *status = parser_reject(&parser, argv[optind - 1]);
-        else if (parser.slots[slot]->type)
-            *status = take_value(command, parser.slots[slot]->name, parser.slots[slot]->type,
-                                 optarg, &parser.values[slot]);
         else
-            parser.values[slot].given = true;
+            *status = take_option(invocation, parser.slots[slot], optarg, &parser.values[slot]);
 
         if (common[COMMON_HELP].given)
             help_print_command(command);

@@ -12,11 +12,13 @@
 #include <strings.h>
 
 static const char blanks[] = " \t\r\n";
+static const char digits[] = "0123456789";
+static const char hex_digits[] = "0123456789abcdefABCDEF";
 
 /* Digits alone, with blanks around them: strtoull would also take a sign. */
 static int parse_digits(const char *text, int base, uint64_t *number)
 {
-    const size_t length = strspn(text, base == 16 ? "0123456789abcdefABCDEF" : "0123456789");
+    const size_t length = strspn(text, base == 16 ? hex_digits : digits);
     if (length == 0 || text[length + strspn(text + length, blanks)])
         return -EINVAL;
     errno = 0;
@@ -38,6 +40,79 @@ static int parse_positive(const char *text, uint64_t *number)
 static int parse_natural(const char *text, uint64_t *number)
 {
     return parse_between(text, 0, INT32_MAX, number);
+}
+
+/* Whatever is no number is a name. */
+static int number_or_name(const char *text, int error, uint64_t *number)
+{
+    if (error != -EINVAL || !text[strspn(text, "- \t\r\n0123456789")])
+        return error;
+    *number = VALUE_NAMED;
+    return 0;
+}
+
+static int parse_process(const char *text, uint64_t *number)
+{
+    return number_or_name(text, parse_positive(text, number), number);
+}
+
+static int parse_process_or_zero(const char *text, uint64_t *number)
+{
+    return number_or_name(text, parse_natural(text, number), number);
+}
+
+/* Takes hexadecimal digits up to `most`, and then `end`. Returns what follows, or NULL. */
+static const char *take_pci_part(const char *text, uint64_t most, char end, uint64_t *number)
+{
+    const size_t length = text ? strspn(text, hex_digits) : 0;
+    if (length == 0 || length > 8 || text[length] != end)
+        return NULL;
+
+    const uint64_t part = strtoull(text, NULL, 16);
+    *number = *number * (most + 1) + part;
+    return part <= most ? text + length + 1 : NULL;
+}
+
+/* As lspci prints it, with the domain or without, or as nvidia-smi does, with a longer one. */
+static int parse_gpu(const char *text, uint64_t *number)
+{
+    if (!strchr(text, ':'))
+        return parse_natural(text, number);
+
+    *number = 0;
+    if (strchr(text, ':') != strrchr(text, ':'))
+        text = take_pci_part(text, UINT32_MAX, ':', number);
+    text = take_pci_part(text, 0xff, ':', number);
+    text = take_pci_part(text, 0x1f, '.', number);
+    text = take_pci_part(text, 7, '\0', number);
+    *number |= VALUE_PCI;
+    return text ? 0 : -EINVAL;
+}
+
+static int parse_percent(const char *text, uint64_t *parts)
+{
+    text += strspn(text, blanks);
+    const size_t whole = strspn(text, digits);
+    const bool has_point = text[whole] == '.' || text[whole] == ',';
+    const char *fraction = text + whole + has_point;
+    const size_t decimals = strspn(fraction, digits);
+    const char *rest = fraction + decimals + strspn(fraction + decimals, blanks);
+
+    rest += *rest == '%';
+    if (whole + decimals == 0 || rest[strspn(rest, blanks)])
+        return -EINVAL;
+    if (text[whole] == ',' && decimals == 3)
+        return -ENOTUNIQ;
+    if (whole > 6)
+        return -ERANGE;
+
+    uint64_t unit = VALUE_WHOLE / 100;
+    *parts = strtoull(text, NULL, 10) * unit;
+    for (size_t i = 0; i < decimals; i++) {
+        unit /= 10;
+        *parts += (uint64_t)(fraction[i] - '0') * unit;
+    }
+    return 0;
 }
 
 static int parse_address(const char *text, uint64_t *address)
@@ -112,6 +187,16 @@ const struct value_type value_pid_or_zero = {
     .obvious = true,
     .parse = parse_natural,
 };
+const struct value_type value_process = {
+    .name = "PROCESS",
+    .forms = "a process id, or all or part of a program's or script's name",
+    .parse = parse_process,
+};
+const struct value_type value_process_or_zero = {
+    .name = "PROCESS",
+    .forms = "a process id, all or part of a program's or script's name, or 0",
+    .parse = parse_process_or_zero,
+};
 const struct value_type value_count = {
     .name = "COUNT",
     .forms = "a whole number from 1 up",
@@ -120,9 +205,13 @@ const struct value_type value_count = {
 };
 const struct value_type value_gpu = {
     .name = "GPU",
-    .forms = "a GPU's number, as 'vkmemctl top' lists them",
-    .obvious = true,
-    .parse = parse_natural,
+    .forms = "a GPU's number, as 'vkmemctl top' lists them, or a PCI address such as 0000:03:00.0",
+    .parse = parse_gpu,
+};
+const struct value_type value_percent = {
+    .name = "PERCENT",
+    .forms = "a percentage such as 5, 2.5 or 10%",
+    .parse = parse_percent,
 };
 const struct value_type value_user = {
     .name = "USER",

@@ -7,9 +7,23 @@
 
 struct value {
     bool given;
-    const char *text; /* as typed; NULL for a flag, or if not given */
-    uint64_t number;  /* see the type; 0 if not given */
+    const char *text;         /* as typed; NULL for a flag, or if not given */
+    uint64_t number;          /* see the type; 0 if not given */
+    const struct value *next; /* of an option that takes a list: its next item, or NULL */
 };
+
+/* Visits nothing if the option was not given. */
+#define value_for_each(item, list)                                                                 \
+    for (const struct value *(item) = (list); (item) && (item)->given; (item) = (item)->next)
+
+/* The `number` of a process that was given by name. */
+#define VALUE_NAMED UINT64_MAX
+
+/* Set in the `number` of a GPU that was given by PCI address. */
+#define VALUE_PCI (UINT64_C(1) << 62)
+
+/* The `number` of 100%. */
+#define VALUE_WHOLE UINT64_C(1000000)
 
 /* With neither `parse` nor `choice`, any text that is not empty will do. */
 struct value_type {
@@ -29,9 +43,12 @@ extern const struct value_type value_seconds;  /* nanoseconds, from "0.5" or "50
 extern const struct value_type value_address;  /* a GPU address */
 extern const struct value_type value_pid;      /* not 0 */
 extern const struct value_type value_pid_or_zero;
-extern const struct value_type value_count; /* not 0 */
-extern const struct value_type value_gpu;
-extern const struct value_type value_user; /* a uid */
+extern const struct value_type value_count;   /* not 0 */
+extern const struct value_type value_process; /* a pid, or VALUE_NAMED; see process.h */
+extern const struct value_type value_process_or_zero;
+extern const struct value_type value_gpu;     /* see gpu.h */
+extern const struct value_type value_percent; /* in parts of VALUE_WHOLE */
+extern const struct value_type value_user;    /* a uid */
 extern const struct value_type value_name;
 extern const struct value_type value_file;
 extern const struct value_type value_socket;

@@ -87,6 +87,42 @@ static void a_pid_is_one_positive_decimal_number(void **state)
     refuses(&value_pid, -ERANGE, ARGV("0", "4294967297"));
 }
 
+static void a_process_is_a_pid_or_else_a_name(void **state)
+{
+    accepts(&value_process, "42", 42);
+    accepts(&value_process, "vkcube", VALUE_NAMED);
+    accepts(&value_process, "0ad", VALUE_NAMED);
+    accepts(&value_process_or_zero, "0", 0);
+    refuses(&value_process, -EINVAL, ARGV("", " ", "-1", "12 13"));
+    refuses(&value_process, -ERANGE, ARGV("0", "4294967297"));
+}
+
+static void a_gpu_is_a_number_or_a_pci_address(void **state)
+{
+    const uint64_t address = VALUE_PCI | 0x0a << 8 | 0x1f << 3 | 1;
+
+    accepts(&value_gpu, "0", 0);
+    accepts(&value_gpu, "0000:0a:1f.1", address);
+    accepts(&value_gpu, "0A:1F.1", address);
+    accepts(&value_gpu, "00000000:0A:1F.1", address);
+    accepts(&value_gpu, "10000:0a:1f.1", address | UINT64_C(0x10000) << 16);
+    refuses(&value_gpu, -EINVAL,
+            ARGV("", "-1", "radeon", "03:00", "03:20.0", "03:00.8", "100:00.0", "0:0:3:0.0", ":0.0",
+                 "03:00.0x"));
+}
+
+static void a_percentage_needs_no_sign(void **state)
+{
+    accepts(&value_percent, "5", VALUE_WHOLE / 20);
+    accepts(&value_percent, "2.5 %", VALUE_WHOLE / 40);
+    accepts(&value_percent, "0,5%", VALUE_WHOLE / 200);
+    accepts(&value_percent, "0", 0);
+    accepts(&value_percent, "200%", 2 * VALUE_WHOLE);
+    refuses(&value_percent, -EINVAL, ARGV("", "%", ".", "-5", "5%%", "1e2", "5M", "nan"));
+    refuses(&value_percent, -ENOTUNIQ, ARGV("1,000"));
+    refuses(&value_percent, -ERANGE, ARGV("1000000"));
+}
+
 static void a_user_is_a_name_or_a_number(void **state)
 {
     accepts(&value_user, "root", 0);
@@ -103,6 +139,9 @@ int main(void)
         cmocka_unit_test(a_delay_is_in_seconds_unless_it_has_a_unit),
         cmocka_unit_test(an_address_is_hexadecimal_with_or_without_0x),
         cmocka_unit_test(a_pid_is_one_positive_decimal_number),
+        cmocka_unit_test(a_process_is_a_pid_or_else_a_name),
+        cmocka_unit_test(a_gpu_is_a_number_or_a_pci_address),
+        cmocka_unit_test(a_percentage_needs_no_sign),
         cmocka_unit_test(a_user_is_a_name_or_a_number),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
