@@ -1,0 +1,56 @@
+/*
+ * Items of one size, in slabs of 64. An item costs no header, a slab is freed with its last item,
+ * and a walk can be paused for as long as need be: an item keeps its index while it lives.
+ */
+#pragma once
+
+#include <stddef.h>
+#include <stdint.h>
+
+enum {
+    POOL_SLOT_BITS = 6,
+    POOL_SLAB_ITEMS = 1 << POOL_SLOT_BITS,
+};
+
+struct pool_slab {
+    uint64_t shelf; /* its place in pool.shelves */
+    uint8_t items[];
+};
+
+struct pool_shelf {
+    struct pool_slab *slab; /* NULL while no item is taken */
+    uint64_t taken;         /* a bit for each slot */
+    uint32_t next_open;
+};
+
+/* Set `item_size`, to a multiple of 8, and zero the rest. An empty pool holds no memory. */
+struct pool {
+    struct pool_shelf *shelves;
+    uint32_t shelf_count, shelf_capacity;
+    uint32_t first_open; /* 1 + a shelf with room, and so on through next_open; 0: none */
+    uint32_t item_size;
+    size_t count;
+};
+
+/* An item that is not zeroed, or NULL. The caller keeps its slot, for pool_give_back(). */
+void *pool_take(struct pool *pool, uint8_t *slot);
+void pool_give_back(struct pool *pool, void *item, uint8_t slot);
+
+/*
+ * The first item whose index is `*cursor` or more, or NULL. Leaves the cursor at its index plus
+ * one. A walk starts from 0, and meets each item that lives throughout it exactly once.
+ */
+static inline void *pool_next(const struct pool *pool, uint32_t *cursor)
+{
+    for (uint32_t index = *cursor; index / POOL_SLAB_ITEMS < pool->shelf_count;) {
+        const struct pool_shelf *shelf = &pool->shelves[index / POOL_SLAB_ITEMS];
+        const uint64_t ahead = shelf->taken >> index % POOL_SLAB_ITEMS;
+        if (ahead) {
+            index += (uint32_t)__builtin_ctzll(ahead);
+            *cursor = index + 1;
+            return shelf->slab->items + (size_t)(index % POOL_SLAB_ITEMS) * pool->item_size;
+        }
+        index += POOL_SLAB_ITEMS - index % POOL_SLAB_ITEMS;
+    }
+    return NULL;
+}

@@ -1,0 +1,96 @@
+/*
+ * Parts for an answer that is too large to build in one turn of the loop. Its handler works for a
+ * slice of time, keeps its place, and is called again. The ledger changes in between, so what is
+ * kept must be copies or cursors, never pointers into it.
+ */
+#pragma once
+
+#include "common/util.h"
+
+#include <protobuf-c/protobuf-c.h>
+#include <stdbool.h>
+
+struct slice {
+    uint64_t deadline;
+    uint32_t steps; /* since the clock was read */
+};
+
+/* A few milliseconds from now. */
+struct slice slice_begin(void);
+
+/* Counts `steps` of work, each about as much as looking at one record. Once true, it stays so. */
+static inline bool slice_spend(struct slice *slice, uint32_t steps)
+{
+    enum {
+        STEPS_PER_READING = 1024
+    };
+
+    slice->steps += steps;
+    if (slice->steps < STEPS_PER_READING)
+        return false;
+    if (clock_ns(CLOCK_MONOTONIC) >= slice->deadline)
+        return true;
+    slice->steps = 0;
+    return false;
+}
+
+static inline bool slice_is_over(struct slice *slice)
+{
+    return slice_spend(slice, 1);
+}
+
+/* The higher `key` ranks first; of equal keys the lower `tie`, and then the lower `item`. */
+struct rank {
+    uint64_t key, tie;
+    uint64_t item; /* the caller's: a cursor or an index */
+};
+
+/* The first `limit` of all that it is offered. Set `limit`, and zero the rest. */
+struct ranking {
+    size_t limit;
+    struct rank *ranks; /* in order, once ranking_sort() has returned true */
+    size_t count, capacity;
+    size_t sorted;
+    uint64_t offered;
+    bool failed; /* out of memory */
+};
+
+static inline bool rank_precedes(const struct rank *a, const struct rank *b)
+{
+    return a->key != b->key   ? a->key > b->key
+           : a->tie != b->tie ? a->tie < b->tie
+                              : a->item < b->item;
+}
+
+void ranking_admit(struct ranking *ranking, const struct rank *rank);
+
+static inline void ranking_offer_rank(struct ranking *ranking, struct rank rank)
+{
+    ranking->offered++;
+    if (ranking->count < ranking->limit || (ranking->count && rank_precedes(&rank, ranking->ranks)))
+        ranking_admit(ranking, &rank);
+}
+
+/* After the last offer. Returns false if the slice was over first. */
+bool ranking_sort(struct ranking *ranking, struct slice *slice);
+
+void ranking_clear(struct ranking *ranking);
+
+/*
+ * Messages of repeated fields, each packed as it is added, so that packing the whole reply is
+ * only a copy. A zeroed one is empty.
+ */
+struct rows {
+    uint8_t *bytes;
+    size_t size, capacity;
+    bool failed; /* out of memory */
+    ProtobufCMessageUnknownField field;
+};
+
+/* `field` is the number of the repeated field, below 16. Nothing of `row` is kept. */
+void rows_add(struct rows *rows, uint8_t field, const ProtobufCMessage *row);
+
+/* Makes them part of `message`, for packing alone. They must outlive that. */
+void rows_attach(struct rows *rows, ProtobufCMessage *message);
+
+void rows_clear(struct rows *rows);
