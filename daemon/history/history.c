@@ -3,8 +3,8 @@
 
 #include "common/list.h"
 #include "daemon/base/log.h"
-#include "daemon/history/fault.h"
 #include "daemon/history/store.h"
+#include "daemon/history/write/fault.h"
 #include "proto/arena.h"
 
 #include <errno.h>

@@ -1,10 +1,10 @@
 #include "daemon/history/store.h"
 
 #include "daemon/base/log.h"
-#include "daemon/history/backing.h"
-#include "daemon/history/inquiry.h"
-#include "daemon/history/schema.h"
-#include "daemon/history/upkeep.h"
+#include "daemon/history/db/schema.h"
+#include "daemon/history/read/inquiry.h"
+#include "daemon/history/write/backing.h"
+#include "daemon/history/write/upkeep.h"
 
 #include <errno.h>
 #include <stdlib.h>

@@ -6,8 +6,8 @@
  */
 #pragma once
 
+#include "daemon/history/db/moment.h"
 #include "daemon/history/history.h"
-#include "daemon/history/moment.h"
 
 enum {
     STORE_SIZE_MIN = 256 * 1024,

@@ -1,5 +1,5 @@
 /* A real daemon whose database is on a full disk, locked, corrupt, or not its own. */
-#include "daemon/history/schema.h"
+#include "daemon/history/db/schema.h"
 #include "tests/daemon/history/outsider.h"
 
 #include <errno.h>

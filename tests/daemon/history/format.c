@@ -1,5 +1,5 @@
 /* Every released format must open whole. version-N.sql is a dump of a database of version N. */
-#include "daemon/history/schema.h"
+#include "daemon/history/db/schema.h"
 #include "tests/daemon/history/rig.h"
 
 static void open_version(int version)

@@ -1,6 +1,6 @@
 #include "tests/daemon/history/rig.h"
 
-#include "daemon/history/schema.h"
+#include "daemon/history/db/schema.h"
 #include "proto/arena.h"
 #include "proto/frame.h"
 

@@ -1,7 +1,7 @@
-#include "daemon/history/pending.h"
+#include "daemon/history/write/pending.h"
 
-#include "daemon/history/moment.h"
-#include "daemon/history/schema.h"
+#include "daemon/history/db/moment.h"
+#include "daemon/history/db/schema.h"
 
 /* Each has the columns of its stored twin, but samples have no series yet, and failures no uid. */
 static const char tables[] =

@@ -1,8 +1,8 @@
-#include "daemon/history/backing.h"
+#include "daemon/history/write/backing.h"
 
 #include "daemon/base/log.h"
-#include "daemon/history/moment.h"
-#include "daemon/history/schema.h"
+#include "daemon/history/db/moment.h"
+#include "daemon/history/db/schema.h"
 
 #include <errno.h>
 #include <stdlib.h>

@@ -1,7 +1,7 @@
 /* The stored format and its migrations. docs/history.md describes the tables. */
 #pragma once
 
-#include "daemon/history/db.h"
+#include "daemon/history/db/db.h"
 
 enum {
     SCHEMA_APPLICATION_ID = 0x766b6d6d, /* "vkmm" */

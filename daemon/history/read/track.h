@@ -4,9 +4,9 @@
  */
 #pragma once
 
-#include "daemon/history/db.h"
+#include "daemon/history/db/db.h"
 #include "daemon/history/history.h"
-#include "daemon/history/timeline.h"
+#include "daemon/history/read/timeline.h"
 
 enum {
     TRACK_POINTS = 64,

@@ -4,9 +4,9 @@
  */
 #pragma once
 
-#include "daemon/history/dbfile.h"
-#include "daemon/history/fault.h"
-#include "daemon/history/pending.h"
+#include "daemon/history/db/dbfile.h"
+#include "daemon/history/write/fault.h"
+#include "daemon/history/write/pending.h"
 
 struct backing {
     struct db *db; /* replaced by backing_attach() and backing_abandon() */

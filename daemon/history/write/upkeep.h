@@ -6,7 +6,7 @@
  */
 #pragma once
 
-#include "daemon/history/db.h"
+#include "daemon/history/db/db.h"
 
 struct upkeep_limits {
     int64_t keep;        /* nanoseconds */

@@ -1,9 +1,9 @@
 /* Who held what at the end of a second in the past. */
-#include "daemon/history/inquiry.h"
+#include "daemon/history/read/inquiry.h"
 
-#include "daemon/history/moment.h"
-#include "daemon/history/schema.h"
-#include "daemon/history/track.h"
+#include "daemon/history/db/moment.h"
+#include "daemon/history/db/schema.h"
+#include "daemon/history/read/track.h"
 
 #include <string.h>
 

@@ -5,7 +5,7 @@
  */
 #pragma once
 
-#include "daemon/history/db.h"
+#include "daemon/history/db/db.h"
 #include "daemon/history/history.h"
 
 struct pending_span {

@@ -1,4 +1,4 @@
-#include "daemon/history/moment.h"
+#include "daemon/history/db/moment.h"
 
 enum {
     TRIES = 5,

@@ -1,9 +1,9 @@
 /* Every sample, a page at a time: the GPUs' totals, then each run on each GPU. */
-#include "daemon/history/inquiry.h"
+#include "daemon/history/read/inquiry.h"
 
-#include "daemon/history/moment.h"
-#include "daemon/history/schema.h"
-#include "daemon/history/sweep.h"
+#include "daemon/history/db/moment.h"
+#include "daemon/history/db/schema.h"
+#include "daemon/history/read/sweep.h"
 
 #include <string.h>
 

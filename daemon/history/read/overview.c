@@ -1,9 +1,9 @@
 /* The runs in a range of time, their usage in even steps, and the gaps. */
-#include "daemon/history/inquiry.h"
+#include "daemon/history/read/inquiry.h"
 
-#include "daemon/history/moment.h"
-#include "daemon/history/schema.h"
-#include "daemon/history/sweep.h"
+#include "daemon/history/db/moment.h"
+#include "daemon/history/db/schema.h"
+#include "daemon/history/read/sweep.h"
 
 #include <stdlib.h>
 

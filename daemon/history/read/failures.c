@@ -1,5 +1,5 @@
 /* Failed allocations, and who held the memory then. */
-#include "daemon/history/inquiry.h"
+#include "daemon/history/read/inquiry.h"
 
 #define MATCHING_FAILURES                                                                          \
     "FROM all_failures WHERE last_time >= ?1 AND time <= ?2 AND ?3 IN (-1, uid)"

@@ -1,4 +1,4 @@
-#include "daemon/history/db.h"
+#include "daemon/history/db/db.h"
 
 #include <inttypes.h>
 #include <stdio.h>

@@ -1,6 +1,6 @@
-#include "daemon/history/track.h"
+#include "daemon/history/read/track.h"
 
-#include "daemon/history/moment.h"
+#include "daemon/history/db/moment.h"
 
 /* Where a second is both stored and pending, the pending row is the later: column 2 says which. */
 #define SAMPLES(stored_columns, pending_columns)                                                   \

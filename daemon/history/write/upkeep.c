@@ -1,7 +1,7 @@
-#include "daemon/history/upkeep.h"
+#include "daemon/history/write/upkeep.h"
 
-#include "daemon/history/moment.h"
-#include "daemon/history/schema.h"
+#include "daemon/history/db/moment.h"
+#include "daemon/history/db/schema.h"
 
 enum {
     MINUTE = 60,

@@ -1,4 +1,4 @@
-#include "daemon/history/fault.h"
+#include "daemon/history/write/fault.h"
 
 #include "common/text.h"
 #include "common/util.h"

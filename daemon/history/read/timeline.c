@@ -1,6 +1,6 @@
-#include "daemon/history/timeline.h"
+#include "daemon/history/read/timeline.h"
 
-#include "daemon/history/moment.h"
+#include "daemon/history/db/moment.h"
 
 /* In the year 2116. Adding two times below it cannot overflow. */
 #define TIME_MAX (INT64_MAX / 2)

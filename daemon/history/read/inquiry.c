@@ -1,7 +1,7 @@
-#include "daemon/history/inquiry.h"
+#include "daemon/history/read/inquiry.h"
 
 #include "common/text.h"
-#include "daemon/history/moment.h"
+#include "daemon/history/db/moment.h"
 #include "proto/frame.h"
 
 #include <stdarg.h>

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "daemon/history/history.h"
-#include "daemon/history/timeline.h"
+#include "daemon/history/read/timeline.h"
 
 /*
  * A framed Reply for the caller to free(), or NULL if memory ran out. Nothing before `horizon` is

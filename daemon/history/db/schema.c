@@ -1,4 +1,4 @@
-#include "daemon/history/schema.h"
+#include "daemon/history/db/schema.h"
 
 #include "common/util.h"
 

@@ -1,7 +1,7 @@
-#include "daemon/history/dbfile.h"
+#include "daemon/history/db/dbfile.h"
 
 #include "common/util.h"
-#include "daemon/history/schema.h"
+#include "daemon/history/db/schema.h"
 
 #include <endian.h>
 #include <errno.h>

@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "daemon/history/db.h"
+#include "daemon/history/db/db.h"
 #include "proto/arena.h"
 
 struct timeline_span {

@@ -7,7 +7,7 @@
  */
 #pragma once
 
-#include "daemon/history/track.h"
+#include "daemon/history/read/track.h"
 
 /* A run, or with SCHEMA_NO_RUN a total. */
 struct sweep_source {

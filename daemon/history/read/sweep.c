@@ -1,7 +1,7 @@
-#include "daemon/history/sweep.h"
+#include "daemon/history/read/sweep.h"
 
-#include "daemon/history/moment.h"
-#include "daemon/history/schema.h"
+#include "daemon/history/db/moment.h"
+#include "daemon/history/db/schema.h"
 
 #include <stdlib.h>
 
