@@ -3,7 +3,6 @@
 
 #include "common/list.h"
 #include "daemon/base/log.h"
-#include "daemon/history/store.h"
 #include "daemon/history/write/fault.h"
 #include "proto/arena.h"
 

@@ -2,7 +2,7 @@
 
 #include "daemon/base/log.h"
 #include "daemon/history/db/schema.h"
-#include "daemon/history/read/inquiry.h"
+#include "daemon/history/read/answer.h"
 #include "daemon/history/write/backing.h"
 #include "daemon/history/write/upkeep.h"
 
@@ -253,7 +253,7 @@ uint8_t *store_answer(struct store *store, const Wire__Request *request,
     pending_put_span(store->backing.db, &store->span);
 
     const int64_t horizon = upkeep_horizon(store->backing.db, &store->limits, store->span.until);
-    uint8_t *frame = inquiry_answer(store->backing.db, horizon, request, viewer, size);
+    uint8_t *frame = answer_build(store->backing.db, horizon, request, viewer, size);
     /* Any other error is the question's own, and is in its answer. */
     if (db_error_is_corruption(store->backing.db->error))
         store_settle(store);

@@ -7,7 +7,8 @@
 #pragma once
 
 #include "daemon/history/db/moment.h"
-#include "daemon/history/history.h"
+#include "daemon/history/db/rows.h"
+#include "query.pb-c.h"
 
 enum {
     STORE_SIZE_MIN = 256 * 1024,
@@ -15,6 +16,22 @@ enum {
 };
 
 struct store;
+
+struct history_options {
+    const char *path;  /* or ":memory:" */
+    uint64_t keep;     /* nanoseconds */
+    uint64_t max_size; /* bytes; a value too small to work with is refused */
+    /* Called during history_open() for each stored GPU, so that it keeps its id. */
+    void (*on_gpu)(void *context, const struct history_gpu *gpu);
+    /* Rows were lost with a corrupt file or a long fault: give every live row again. */
+    void (*on_restart)(void *context);
+    void *context;
+};
+
+struct history_status {
+    const char *fault; /* why rows are not reaching the disk, or ""; valid until the loop runs */
+    uint64_t bytes;
+};
 
 enum store_row_kind {
     STORE_GPU,

@@ -1,5 +1,4 @@
-/* Failed allocations, and who held the memory then. */
-#include "daemon/history/read/inquiry.h"
+#include "daemon/history/read/failures.h"
 
 #define MATCHING_FAILURES                                                                          \
     "FROM all_failures WHERE last_time >= ?1 AND time <= ?2 AND ?3 IN (-1, uid)"
@@ -54,7 +53,7 @@ static void failure_read(struct inquiry *inquiry, sqlite3_stmt *row, Wire__Failu
         failure->gpu_name = inquiry_text(inquiry, gpu, 0);
 }
 
-void inquiry_failures(struct inquiry *inquiry, const Wire__FailuresRequest *request)
+void failures_answer(struct inquiry *inquiry, const Wire__FailuresRequest *request)
 {
     const struct inquiry_range range = inquiry_range(inquiry, request->since, request->until);
     const struct db_args args = DB_ARGS(range.since, range.until, inquiry->uid, INQUIRY_ROWS_MAX);

@@ -2,16 +2,12 @@
 
 #include "common/text.h"
 #include "daemon/history/db/moment.h"
-#include "proto/frame.h"
 
 #include <stdarg.h>
 #include <stdio.h>
-#include <stdlib.h>
 #include <string.h>
 
 enum {
-    TIME_LIMIT_S = 2, /* commits wait while a question is answered */
-    STEPS_PER_CHECK = 10000,
     TEXT_SIZE = 1024,
     LIST_INITIAL = 4,
 };
@@ -113,76 +109,4 @@ void inquiry_read_run(struct inquiry *inquiry, sqlite3_stmt *row, Wire__Run *run
     run->application = inquiry_text(inquiry, row, RUN_APPLICATION);
     run->engine = inquiry_text(inquiry, row, RUN_ENGINE);
     run->source = inquiry_text(inquiry, row, RUN_SOURCE);
-}
-
-static void inquiry_dispatch(struct inquiry *inquiry, const Wire__Request *request)
-{
-    switch (request->body_case) {
-    case WIRE__REQUEST__BODY_HISTORY:
-        inquiry_history(inquiry, request->history);
-        break;
-    case WIRE__REQUEST__BODY_FAILURES:
-        inquiry_failures(inquiry, request->failures);
-        break;
-    case WIRE__REQUEST__BODY_SERIES:
-        inquiry_series(inquiry, request->series);
-        break;
-    case WIRE__REQUEST__BODY_SNAPSHOT:
-        inquiry_snapshot(inquiry, request->snapshot);
-        break;
-    default:
-        inquiry_refuse(inquiry, WIRE__STATUS__STATUS_UNSUPPORTED,
-                       "history cannot answer this kind of request");
-    }
-}
-
-static int inquiry_is_overdue(void *deadline)
-{
-    return clock_ns(CLOCK_MONOTONIC) > *(const uint64_t *)deadline;
-}
-
-static void inquiry_check(struct inquiry *inquiry)
-{
-    if (inquiry->db->error == SQLITE_INTERRUPT)
-        inquiry_refuse(inquiry, WIRE__STATUS__STATUS_BUSY,
-                       "reading that much history takes over %d s; ask for a shorter time, or for "
-                       "fewer processes",
-                       TIME_LIMIT_S);
-    else if (inquiry->db->error)
-        inquiry_refuse(inquiry, WIRE__STATUS__STATUS_FAILED,
-                       "history cannot be read: %s; see the daemon's log, and try again",
-                       inquiry->db->message);
-    else if (frame_size(&inquiry->reply.base) > FRAME_REPLY_MAX)
-        inquiry_refuse(inquiry, WIRE__STATUS__STATUS_BUSY,
-                       "the answer is too large; ask for a shorter time");
-}
-
-uint8_t *inquiry_answer(struct db *db, int64_t horizon, const Wire__Request *request,
-                        const struct history_viewer *viewer, size_t *size)
-{
-    uint64_t deadline = clock_ns(CLOCK_MONOTONIC) + TIME_LIMIT_S * NS_PER_S;
-    struct inquiry inquiry = {
-        .db = db,
-        .horizon = horizon,
-        .uid = viewer->sees_all ? INQUIRY_EVERYONE : (int64_t)viewer->uid,
-        .reply = WIRE__REPLY__INIT,
-    };
-    uint8_t *frame = NULL;
-
-    inquiry.reply.id = request->id;
-    db_run(db, "BEGIN", DB_NO_ARGS);
-    sqlite3_progress_handler(db->handle, STEPS_PER_CHECK, inquiry_is_overdue, &deadline);
-    if (timeline_load(&inquiry.timeline, db, &inquiry.arena)) {
-        inquiry.now = timeline_last(&inquiry.timeline)->until;
-        inquiry_dispatch(&inquiry, request);
-    }
-    sqlite3_progress_handler(db->handle, 0, NULL, NULL);
-
-    if (!inquiry.arena.failed) {
-        inquiry_check(&inquiry);
-        frame = malloc(frame_size(&inquiry.reply.base));
-    }
-    *size = frame ? frame_pack(&inquiry.reply.base, frame) : 0;
-    arena_clear(&inquiry.arena);
-    return frame;
 }

@@ -1,17 +1,9 @@
-/* Answers one request from the stored and the pending rows. A request's fields are untrusted. */
+/* What the answers to all kinds of request are built with. A request's fields are untrusted. */
 #pragma once
 
-#include "daemon/history/history.h"
+#include "daemon/history/db/rows.h"
 #include "daemon/history/read/timeline.h"
-
-/*
- * A framed Reply for the caller to free(), or NULL if memory ran out. Nothing before `horizon` is
- * shown. Leaves `db` for the caller to settle.
- */
-uint8_t *inquiry_answer(struct db *db, int64_t horizon, const Wire__Request *request,
-                        const struct history_viewer *viewer, size_t *size);
-
-/* ---- For the files that each answer one kind of request ---- */
+#include "query.pb-c.h"
 
 enum {
     INQUIRY_ROWS_MAX = 10000, /* runs or failures in a reply */
@@ -41,11 +33,6 @@ struct inquiry_list {
 
 /* For all_runs: those that overlap ?1 to ?2 and that the user ?3 may see. */
 #define INQUIRY_RUNS_IN_RANGE "ended >= ?1 AND started <= ?2 AND ?3 IN (-1, uid)"
-
-void inquiry_history(struct inquiry *inquiry, const Wire__HistoryRequest *request);
-void inquiry_failures(struct inquiry *inquiry, const Wire__FailuresRequest *request);
-void inquiry_series(struct inquiry *inquiry, const Wire__SeriesRequest *request);
-void inquiry_snapshot(struct inquiry *inquiry, const Wire__SnapshotRequest *request);
 
 void inquiry_refuse(struct inquiry *inquiry, Wire__Status status, const char *format, ...)
     __attribute__((format(printf, 3, 4)));

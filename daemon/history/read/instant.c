@@ -1,5 +1,4 @@
-/* Who held what at the end of a second in the past. */
-#include "daemon/history/read/inquiry.h"
+#include "daemon/history/read/instant.h"
 
 #include "daemon/history/db/moment.h"
 #include "daemon/history/db/schema.h"
@@ -201,7 +200,7 @@ static bool instant_find(struct instant *instant, int64_t wall)
     return instant->span != NULL;
 }
 
-void inquiry_snapshot(struct inquiry *inquiry, const Wire__SnapshotRequest *request)
+void instant_answer(struct inquiry *inquiry, const Wire__SnapshotRequest *request)
 {
     struct instant instant = {.inquiry = inquiry};
 

@@ -1,5 +1,4 @@
-/* The runs in a range of time, their usage in even steps, and the gaps. */
-#include "daemon/history/read/inquiry.h"
+#include "daemon/history/read/overview.h"
 
 #include "daemon/history/db/moment.h"
 #include "daemon/history/db/schema.h"
@@ -224,7 +223,7 @@ static uint32_t question_choose_step(const struct question *question, const Wire
     return (uint32_t)moment_max(asked, (seconds + steps - 1) / steps);
 }
 
-void inquiry_history(struct inquiry *inquiry, const Wire__HistoryRequest *request)
+void overview_answer(struct inquiry *inquiry, const Wire__HistoryRequest *request)
 {
     struct question question = {
         .inquiry = inquiry,

@@ -1,5 +1,4 @@
-/* Every sample, a page at a time: the GPUs' totals, then each run on each GPU. */
-#include "daemon/history/read/inquiry.h"
+#include "daemon/history/read/series.h"
 
 #include "daemon/history/db/moment.h"
 #include "daemon/history/db/schema.h"
@@ -129,7 +128,7 @@ static void page_read(struct page *page)
     }
 }
 
-void inquiry_series(struct inquiry *inquiry, const Wire__SeriesRequest *request)
+void series_answer(struct inquiry *inquiry, const Wire__SeriesRequest *request)
 {
     struct page page = {
         .inquiry = inquiry,

@@ -5,7 +5,7 @@
 #pragma once
 
 #include "daemon/history/db/db.h"
-#include "daemon/history/history.h"
+#include "daemon/history/db/rows.h"
 #include "daemon/history/read/timeline.h"
 
 enum {

@@ -6,7 +6,7 @@
 #pragma once
 
 #include "daemon/history/db/db.h"
-#include "daemon/history/history.h"
+#include "daemon/history/db/rows.h"
 
 struct pending_span {
     int64_t since, until;

@@ -1,4 +1,5 @@
 /* history.h as the event loop sees it, with the real thread and the real clocks. */
+#include "daemon/history/history.h"
 #include "tests/daemon/history/rig.h"
 
 static uv_loop_t loop;

@@ -1,0 +1,11 @@
+/* Answers one request from the stored and the pending rows. */
+#pragma once
+
+#include "daemon/history/read/inquiry.h"
+
+/*
+ * A framed Reply for the caller to free(), or NULL if memory ran out. Nothing before `horizon` is
+ * shown. Leaves `db` for the caller to settle.
+ */
+uint8_t *answer_build(struct db *db, int64_t horizon, const Wire__Request *request,
+                      const struct history_viewer *viewer, size_t *size);
