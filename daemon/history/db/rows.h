@@ -9,6 +9,7 @@
 
 enum {
     HISTORY_UUID_SIZE = 16,
+    HISTORY_PCI_SIZE = 24,
     HISTORY_HEAPS_MAX = 16,
     HISTORY_HOLDERS_MAX = 8,
     HISTORY_ALL = -1, /* for a sample's gpu or heap */
@@ -16,7 +17,10 @@ enum {
 
 struct history_gpu {
     uint32_t id;
-    uint8_t uuid[HISTORY_UUID_SIZE];
+    uint8_t uuid[HISTORY_UUID_SIZE];  /* all zero: unknown */
+    char pci[HISTORY_PCI_SIZE];       /* as in 0000:03:00.0; "": unknown, or not on PCI */
+    uint64_t drm_primary, drm_render; /* the device numbers of its DRM nodes; 0: unknown */
+    bool unplaced;                    /* no GPU: the row for dma-bufs without one */
     const char *name;
     const char *driver;
     uint32_t heap_count;
