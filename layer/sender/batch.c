@@ -177,6 +177,14 @@ static void stage_free_ended(void)
     table_unlock();
 }
 
+static size_t stage_pack(uint8_t *out)
+{
+    Wire__Message message = WIRE__MESSAGE__INIT;
+    message.body_case = WIRE__MESSAGE__BODY_BATCH;
+    message.batch = &stage.batch;
+    return frame_pack(&message.base, out);
+}
+
 size_t batch_encode(uint8_t *out, uint64_t until, bool *more)
 {
     stage_begin();
@@ -195,11 +203,27 @@ size_t batch_encode(uint8_t *out, uint64_t until, bool *more)
     if (!news)
         return 0;
 
-    Wire__Message message = WIRE__MESSAGE__INIT;
-    message.body_case = WIRE__MESSAGE__BODY_BATCH;
-    message.batch = &stage.batch;
-    const size_t size = frame_pack(&message.base, out);
+    const size_t size = stage_pack(out);
     if (stage.ended)
         stage_free_ended();
     return size;
+}
+
+size_t batch_encode_summary(uint8_t *out, uint64_t until, bool final)
+{
+    stage_begin();
+
+    table_lock();
+    const bool behind = journal_is_behind(until);
+    if (behind && final)
+        journal_admit_losses(until);
+    stage_failures();
+    stage_totals();
+    table_unlock();
+
+    /* The daemon would move the changes that are still to come up to `time`. */
+    stage.batch.time = behind && !final ? 0 : until;
+    stage.batch.behind_at = behind ? until : 0;
+    stage.batch.last = final && !behind;
+    return stage_pack(out);
 }

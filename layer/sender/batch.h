@@ -14,3 +14,9 @@ enum {
  * was no news. `*more` says whether changes made up to `until` may remain.
  */
 size_t batch_encode(uint8_t *out, uint64_t until, bool *more);
+
+/*
+ * The same for a batch without changes, news or none. With `final` nothing will follow it, so what
+ * is still unsent marks the totals as incomplete.
+ */
+size_t batch_encode_summary(uint8_t *out, uint64_t until, bool final);

@@ -1,18 +1,22 @@
 /*
  * Locks, outermost first: `lifetime` (starting and stopping), `io` (the link, the buffer, encoding
- * and the program's description), the table's. None is held across a wait for the daemon.
+ * and the program's description), the table's. None is held across a wait for the daemon,
+ * but for the one in sender_await_room().
  */
 #include "layer/sender/sender.h"
 
 #include "layer/sender/batch.h"
 #include "layer/sender/link.h"
 #include "layer/sender/program.h"
+#include "layer/sender/stall.h"
 #include "layer/sender/thread.h"
 #include "layer/table/journal.h"
 #include "layer/table/table.h"
 #include "proto/address.h"
 
 #include <errno.h>
+#include <poll.h>
+#include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
@@ -22,7 +26,26 @@ enum {
     RECONNECT_PERIOD_MS = 500,
     /* How often a flush may try a daemon that was not there. */
     RECONNECT_FLUSH_MS = 10,
-    EXIT_PATIENCE_MS = 20,
+    /* For a thread that was kept off the CPU while it held a lock. */
+    EXIT_PATIENCE_MS = 500,
+    /* Under `vkmemctl run` alone, the end waits for a daemon that is reading. */
+    END_PROGRESS_MS = 200,
+    END_PATIENCE_MS = 5000,
+};
+
+/*
+ * Ordinary batches fill a quarter of the socket. Of the rest, the reserve, each kind of frame
+ * leaves this much free for those that matter more. The final batch may take all.
+ */
+enum {
+    KEPT_FROM_CHANGES = 6 * BATCH_FRAME_MAX,
+    KEPT_FROM_SUMMARIES = BATCH_FRAME_MAX / 2,
+};
+
+enum urgency {
+    URGENCY_NONE,
+    URGENCY_FLUSH,
+    URGENCY_END, /* of the process, or of its last device */
 };
 
 static struct {
@@ -33,8 +56,9 @@ static struct {
     atomic_bool stopping;
 
     pthread_mutex_t io;
-    pid_t owner; /* the process that is sending; 0 if none is */
+    _Atomic pid_t owner; /* the process that is sending; 0 if none is */
     struct link link;
+    struct stall stall;
     uint64_t last_attempt;
     int last_error;
     size_t filled, sent;
@@ -102,55 +126,115 @@ static bool sender_connect(uint64_t now, uint64_t pause_ms)
         return false;
 
     debug("connected to vkmemd at %s", address);
+    stall_init(&sender.stall, sender.link.fd);
     sender.filled = program_encode_hello(buffer);
     sender_tell_journal(true);
     return true;
 }
 
-/* Returns 1 once all up to `until` is sent, 0 if the socket is full, or a negative errno value. */
-static int sender_drain(uint64_t until, bool use_reserve)
+/* Returns 1 once the buffer is empty, 0 if the socket is full, or a negative errno value. */
+static int sender_write(void)
 {
-    bool more = true;
-
-    while (more || sender.sent < sender.filled) {
-        const int room = link_probe(&sender.link);
-        if (room < 0 || (room == 0 && !use_reserve))
-            return room;
-
-        while (more && sizeof(buffer) - sender.filled >= BATCH_FRAME_MAX)
-            sender.filled += batch_encode(buffer + sender.filled, until, &more);
-        if (sender.filled == 0)
-            break;
-
+    while (sender.sent < sender.filled) {
         const ssize_t sent =
             link_send(&sender.link, buffer + sender.sent, sender.filled - sender.sent);
         if (sent <= 0)
             return (int)sent;
         sender.sent += (size_t)sent;
-        if (sender.sent == sender.filled)
-            sender.filled = sender.sent = 0;
     }
+    sender.filled = sender.sent = 0;
     return 1;
 }
 
-/* With `io` held. Returns as sender_drain() does. */
-static int sender_pump(bool urgent)
+/* Sends the changes made up to `until`. Returns as sender_write() does. */
+static int sender_drain(uint64_t until, bool use_reserve)
 {
+    int result = 1;
+
+    for (bool more = true; more && result > 0;) {
+        result = link_probe(&sender.link);
+        if (result == 0 && use_reserve)
+            result = stall_room(&sender.stall, sender.link.fd) >= KEPT_FROM_CHANGES;
+        if (result <= 0)
+            break;
+
+        while (more && sizeof(buffer) - sender.filled >= BATCH_FRAME_MAX)
+            sender.filled += batch_encode(buffer + sender.filled, until, &more);
+        if (sender.filled)
+            stall_restart(&sender.stall, until);
+        result = sender_write();
+    }
+    return result;
+}
+
+/* Sends the totals and failures alone. Returns as sender_write() does. */
+static int sender_summarise(uint64_t until, bool final)
+{
+    if (!final && stall_room(&sender.stall, sender.link.fd) < KEPT_FROM_SUMMARIES)
+        return 0;
+    const int result = sender_write();
+    if (result <= 0)
+        return result;
+    sender.filled = batch_encode_summary(buffer, until, final);
+    return sender_write();
+}
+
+/* The time up to which there are changes to send. */
+static uint64_t sender_begin_round(void)
+{
+    const uint64_t now = clock_ns(CLOCK_MONOTONIC);
+
+    table_lock();
+    journal_refill(now);
+    const uint64_t until = max_u64(now, journal.last_time);
+    table_unlock();
+    return until;
+}
+
+/* A gate must see everything, and its user would rather wait a moment than run it again. */
+static bool sender_await_room(uint64_t began)
+{
+    struct pollfd state = {.fd = sender.link.fd, .events = POLLOUT};
+
+    return secure_getenv("VKMEM_RUN") &&
+           clock_ns(CLOCK_MONOTONIC) - began < END_PATIENCE_MS * NS_PER_MS &&
+           poll(&state, 1, END_PROGRESS_MS) != 0;
+}
+
+static int sender_send(enum urgency urgency)
+{
+    const uint64_t began = sender_begin_round();
+    uint64_t until = began;
+    int result = sender_drain(until, urgency != URGENCY_NONE);
+
+    while (result == 0 && urgency == URGENCY_END && sender_await_room(began)) {
+        until = sender_begin_round();
+        result = sender_drain(until, true);
+    }
+    if (result < 0)
+        return result;
+
+    const bool wanted = urgency == URGENCY_END || (urgency == URGENCY_FLUSH && result == 0) ||
+                        (until >= sender.stall.due && stall_lasts(&sender.stall, sender.link.fd) &&
+                         stall_take_pulse(&sender.stall, until));
+    const int summary = wanted ? sender_summarise(until, urgency == URGENCY_END) : 1;
+    return summary > 0 ? result : summary;
+}
+
+/* With `io` held. Returns 1 once all is sent, 0 if the socket is full, or a negative errno value.
+ */
+static int sender_pump(enum urgency urgency)
+{
+    const uint64_t pause_ms = urgency == URGENCY_END     ? 0
+                              : urgency == URGENCY_FLUSH ? RECONNECT_FLUSH_MS
+                                                         : RECONNECT_PERIOD_MS / 2;
     int result = -ENOTCONN;
 
     /* A second round replaces a connection that turns out to be lost. */
     for (uint32_t round = 0; round < 2 && result < 0; round++) {
-        const uint64_t now = clock_ns(CLOCK_MONOTONIC);
-        if (sender.link.fd < 0 &&
-            !sender_connect(now, urgent ? RECONNECT_FLUSH_MS : RECONNECT_PERIOD_MS / 2))
+        if (sender.link.fd < 0 && !sender_connect(clock_ns(CLOCK_MONOTONIC), pause_ms))
             break;
-
-        table_lock();
-        journal_refill(now);
-        const uint64_t until = max_u64(now, journal.last_time);
-        table_unlock();
-
-        result = sender_drain(until, urgent);
+        result = sender_send(urgency);
         if (result < 0) {
             debug("lost vkmemd: %s", strerror(-result));
             sender_disconnect();
@@ -160,10 +244,15 @@ static int sender_pump(bool urgent)
 }
 
 /* Returns whether it was woken. */
+static bool sender_sleep_until(uint64_t time)
+{
+    const struct timespec limit = timespec_from_ns(time);
+    return sem_clockwait(&journal.wake, CLOCK_MONOTONIC, &limit) == 0;
+}
+
 static bool sender_sleep(uint64_t ms)
 {
-    const struct timespec limit = timespec_from_ns(clock_ns(CLOCK_MONOTONIC) + ms * NS_PER_MS);
-    return sem_clockwait(&journal.wake, CLOCK_MONOTONIC, &limit) == 0;
+    return sender_sleep_until(clock_ns(CLOCK_MONOTONIC) + ms * NS_PER_MS);
 }
 
 /* While changes keep coming they wait for the next batch, and wake nobody. */
@@ -172,17 +261,24 @@ static void sender_await_news(void)
     if (sender_sleep(BATCH_PERIOD_MS))
         return;
 
-    /* Not before it is needed, so that it does not compete with the program's start. */
-    pthread_mutex_lock(&sender.io);
-    const bool watched = link_watch(&sender.link, &journal.wake);
-    pthread_mutex_unlock(&sender.io);
-
     table_lock();
     const bool quiet = journal_go_quiet();
     table_unlock();
-    if (quiet && watched)
+    if (!quiet)
+        return;
+
+    /* Not before it is needed, so that it does not compete with the program's start. */
+    pthread_mutex_lock(&sender.io);
+    const bool watched = link_watch(&sender.link, &journal.wake);
+    const bool stalled = stall_lasts(&sender.stall, sender.link.fd);
+    const uint64_t pulse_due = sender.stall.due;
+    pthread_mutex_unlock(&sender.io);
+
+    if (stalled)
+        sender_sleep_until(pulse_due);
+    else if (watched)
         sem_wait(&journal.wake);
-    else if (quiet)
+    else
         sender_sleep(RECONNECT_PERIOD_MS);
 }
 
@@ -194,7 +290,7 @@ static void *sender_run(void *unused)
     pthread_setname_np(pthread_self(), "vkmem-sender");
     while (!sender.stopping) {
         pthread_mutex_lock(&sender.io);
-        const int result = sender_pump(false);
+        const int result = sender_pump(URGENCY_NONE);
         pthread_mutex_unlock(&sender.io);
 
         stalled_ms = result == 0 ? min_u64(stalled_ms + 1, STALLED_PERIOD_MAX_MS) : 0;
@@ -207,9 +303,9 @@ static void *sender_run(void *unused)
 }
 
 /* Unlocks `io`. A child made without fork()'s handlers must not speak for its parent. */
-static void sender_flush_and_unlock(void)
+static void sender_flush_and_unlock(enum urgency urgency)
 {
-    if (sender.owner == getpid() && sender_pump(true) == 0)
+    if (sender.owner == getpid() && sender_pump(urgency) == 0)
         sem_post(&journal.wake);
     pthread_mutex_unlock(&sender.io);
 }
@@ -218,20 +314,20 @@ void sender_flush(void)
 {
     const struct courtesy saved = courtesy_begin();
     pthread_mutex_lock(&sender.io);
-    sender_flush_and_unlock();
+    sender_flush_and_unlock(URGENCY_FLUSH);
     courtesy_end(saved);
 }
 
 void sender_flush_at_exit(void)
 {
-    const struct timespec limit =
-        timespec_from_ns(clock_ns(CLOCK_REALTIME) + EXIT_PATIENCE_MS * NS_PER_MS);
-
-    if (!table_lock_briefly())
+    if (sender.owner != getpid() || !table_lock_within(EXIT_PATIENCE_MS))
         return;
     table_unlock();
+
+    const struct timespec limit =
+        timespec_from_ns(clock_ns(CLOCK_REALTIME) + EXIT_PATIENCE_MS * NS_PER_MS);
     if (pthread_mutex_timedlock(&sender.io, &limit) == 0)
-        sender_flush_and_unlock();
+        sender_flush_and_unlock(URGENCY_END);
 }
 
 void sender_retain(const struct instance *instance)
@@ -245,7 +341,7 @@ void sender_retain(const struct instance *instance)
         sender.owner = getpid();
         sender.last_attempt = 0;
     }
-    sender_flush_and_unlock();
+    sender_flush_and_unlock(URGENCY_FLUSH);
 
     if (!sender.has_thread) {
         sender.stopping = false;
@@ -272,6 +368,7 @@ static void sender_stop(void)
     sender.has_thread = false;
 
     pthread_mutex_lock(&sender.io);
+    sender_pump(URGENCY_END);
     sender_disconnect();
     sender.owner = 0;
     pthread_mutex_unlock(&sender.io);
@@ -283,9 +380,10 @@ void sender_release(void)
 {
     const struct courtesy saved = courtesy_begin();
     pthread_mutex_lock(&sender.lifetime);
-    sender_flush();
     if (--sender.devices == 0 && sender.owner == getpid())
         sender_stop();
+    else
+        sender_flush();
     pthread_mutex_unlock(&sender.lifetime);
     courtesy_end(saved);
 }

@@ -16,5 +16,5 @@ void sender_release(void);
 /* Hands the socket all that it will take of what has happened so far. Never waits for it. */
 void sender_flush(void);
 
-/* The same, from exit(). */
+/* The same, from exit(), and then a final batch. The last release sends one too. */
 void sender_flush_at_exit(void);

@@ -9,6 +9,8 @@ enum {
     BACKLOG_MAX = 768,
     /* A birth and a death each: 104,000 events a second get through for ever. */
     ROOM_PER_MS = 52,
+    /* A free that is lost counts from the process's end instead. This much later does no harm. */
+    LATE_END_MAX_MS = 100,
     SPARES_MAX = BACKLOG_MAX, /* so that a burst needs no malloc */
 };
 
@@ -215,4 +217,29 @@ struct record *journal_take(uint64_t until, bool *ended)
     record_clear(record, RECORD_QUEUED);
     record_set(record, RECORD_SENT);
     return record;
+}
+
+bool journal_is_behind(uint64_t until)
+{
+    return (journal.dead && journal.dead->died <= until) ||
+           (!list_is_empty(&journal.changed) &&
+            container_of(journal.changed.next, struct record, queue)->changed <= until);
+}
+
+static void journal_admit_loss(const struct record *record)
+{
+    if (record->flags & WIRE__FLAG__FLAG_COUNTED)
+        journal.totals.incomplete = true;
+    else
+        journal.totals.resources_incomplete = true;
+}
+
+void journal_admit_losses(uint64_t until)
+{
+    list_for_each (struct record, record, &journal.changed, queue)
+        if (record->changed <= until)
+            journal_admit_loss(record);
+    for (const struct record *record = journal.dead; record; record = record->next_dead)
+        if (record->died + LATE_END_MAX_MS * NS_PER_MS < until)
+            journal_admit_loss(record);
 }

@@ -78,3 +78,9 @@ bool journal_go_quiet(void);
  * and the caller is to free the record.
  */
 struct record *journal_take(uint64_t until, bool *ended);
+
+/* Whether journal_take() has anything to give. */
+bool journal_is_behind(uint64_t until);
+
+/* The changes up to `until` will never be sent. Marks the totals that this makes wrong. */
+void journal_admit_losses(uint64_t until);

@@ -4,10 +4,6 @@
 #include "layer/table/lock.h"
 #include "layer/table/share.h"
 
-enum {
-    LOCK_PATIENCE_MS = 20
-};
-
 static struct lock lock;
 static struct hash by_handle;
 static struct hash by_key;
@@ -48,9 +44,9 @@ void table_lock(void)
     lock_take(&lock);
 }
 
-bool table_lock_briefly(void)
+bool table_lock_within(uint32_t ms)
 {
-    return lock_wait(&lock, LOCK_PATIENCE_MS * NS_PER_MS);
+    return lock_wait(&lock, ms * NS_PER_MS);
 }
 
 void table_unlock(void)

@@ -14,8 +14,8 @@ void table_init(void);
 void table_lock(void);
 void table_unlock(void);
 
-/* Gives up after a moment: for exit(), which a signal handler may call from inside the lock. */
-bool table_lock_briefly(void);
+/* May give up: for exit(), which a signal handler may call from inside the lock. */
+bool table_lock_within(uint32_t ms);
 
 /*
  * A blank record, to fill and then insert. NULL if the device is not being counted, or if memory

@@ -1,0 +1,31 @@
+/*
+ * A daemon that is not reading. It cannot see a process die meanwhile, so the layer sends it
+ * pulses: batches without changes, which say that the process still lived. For one thread at a
+ * time.
+ */
+#pragma once
+
+#include <stdbool.h>
+#include <stdint.h>
+
+struct stall {
+    uint64_t capacity; /* of the socket, in the kernel's own accounting */
+    uint64_t since;    /* when changes were last sent */
+    uint64_t due;      /* the next pulse */
+    uint32_t pulses;
+};
+
+/* For a new connection. */
+void stall_init(struct stall *stall, int fd);
+
+/* Changes have been sent, so the pauses between pulses start short again. */
+void stall_restart(struct stall *stall, uint64_t now);
+
+/* How many more bytes the socket will take. If the kernel does not say, all of its capacity. */
+uint64_t stall_room(const struct stall *stall, int fd);
+
+/* Whether the daemon has bytes to read, and pulses are not used up. */
+bool stall_lasts(struct stall *stall, int fd);
+
+/* Whether it is time for a pulse. If so, it counts as sent. */
+bool stall_take_pulse(struct stall *stall, uint64_t now);
