@@ -1,6 +1,6 @@
 #include "layer/base/dispatch.h"
 
-#include "layer/table/table.h"
+#include "layer/base/lock.h"
 
 #include <string.h>
 #include <sys/mman.h>
@@ -12,9 +12,9 @@ static struct slot *slot_claim(_Atomic(struct slot *) *head, size_t size)
     for (struct slot *slot = *head; slot; slot = slot->next) {
         if (!atomic_exchange(&slot->claimed, true)) {
             /* Those who walk all devices look at released ones too, under this lock. */
-            table_lock();
+            lock_take(&layer_lock);
             memset(slot + 1, 0, size - sizeof(*slot));
-            table_unlock();
+            lock_release(&layer_lock);
             return slot;
         }
     }

@@ -115,11 +115,11 @@ static void binding_bind_resource(struct device *device, struct message *message
     }
 
     /* The pages of a sparse resource add nothing to its reservation. */
-    const struct record *known =
-        table_find_range(device, RECORD_RESOURCE, message->driver_handle, message->range.address);
+    uint32_t count = 0;
+    const struct record *known = table_find_range(device, RECORD_RESOURCE, message->driver_handle,
+                                                  message->range.address, &count);
     if (known && known->device == device &&
-        (record_contains(known, &message->range) ||
-         table_count_ranges(known) >= RESOURCE_RANGES_MAX))
+        (record_contains(known, &message->range) || count >= RESOURCE_RANGES_MAX))
         return;
 
     struct record *record = table_new(device, RECORD_RESOURCE, message->type, handle);
@@ -144,7 +144,8 @@ static void binding_bind_own(struct device *device, const struct message *messag
         return;
     }
 
-    record = table_find_range(device, RECORD_RANGE, message->driver_handle, message->range.address);
+    record = table_find_range(device, RECORD_RANGE, message->driver_handle, message->range.address,
+                              NULL);
     if (record && record->device == device)
         table_retire(record);
     record =
@@ -187,7 +188,8 @@ static void binding_unbind(const struct device *device, const struct message *me
 {
     const enum record_kind kind = kind_of(message->type);
     const struct range *range = &message->range;
-    struct record *record = table_find_range(device, kind, message->driver_handle, range->address);
+    struct record *record =
+        table_find_range(device, kind, message->driver_handle, range->address, NULL);
     if (!record || (record->flags & RECORD_HELD))
         return;
 
@@ -257,7 +259,7 @@ void binding_adopt(const struct create_call *call, uint64_t handle)
 {
     const enum record_kind kind = kind_of(call->type);
     struct record *record =
-        table_find_range(call->call.device, kind, call->driver_handle, call->address);
+        table_find_range(call->call.device, kind, call->driver_handle, call->address, NULL);
     if (!record)
         return;
 

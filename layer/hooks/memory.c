@@ -9,7 +9,6 @@
 #include "layer/hooks/report.h"
 #include "layer/sender/sender.h"
 #include "layer/table/journal.h"
-#include "layer/table/share.h"
 #include "layer/table/table.h"
 
 struct origin {
@@ -87,7 +86,7 @@ static void memory_record(struct allocate_call *call, const struct origin *origi
     if (origin->imported)
         record_set(record, WIRE__FLAG__FLAG_IMPORTED);
     if (origin->shareable) {
-        share_attach(record, origin->file);
+        table_share(record, origin->file);
     } else if (record->share) {
         /* The report could not tell that this import is of host memory. */
         share_free(record->share);
@@ -182,7 +181,7 @@ static VKAPI_ATTR VkResult VKAPI_CALL memory_export(VkDevice handle,
         table_find(device, RECORD_MEMORY, VK_OBJECT_TYPE_DEVICE_MEMORY, HANDLE_BITS(info->memory));
     if (record) {
         table_withdraw(record);
-        share_attach(record, file);
+        table_share(record, file);
         record_set(record, WIRE__FLAG__FLAG_EXPORTED);
         table_insert(record);
     }

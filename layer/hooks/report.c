@@ -8,7 +8,6 @@
 #include "layer/base/call.h"
 #include "layer/sender/sender.h"
 #include "layer/table/journal.h"
-#include "layer/table/share.h"
 #include "layer/table/table.h"
 
 /* Only for ALLOCATE and ALLOCATION_FAILED: otherwise heapIndex is undefined. */
@@ -76,7 +75,7 @@ static struct record *report_new_internal(struct device *device,
         record_set(record, RECORD_BY_HANDLE); /* the program may yet turn out to own it */
     }
     if (imported || presentable)
-        share_attach(record, (struct file_identity){0});
+        table_share(record, (struct file_identity){0});
     return record;
 }
 

@@ -1,7 +1,5 @@
 #include "layer/table/share.h"
 
-#include "layer/table/journal.h"
-
 #include <linux/magic.h>
 #include <stdlib.h>
 #include <sys/stat.h>
@@ -38,37 +36,33 @@ struct file_identity share_identify(int fd)
     return (struct file_identity){.device = file.st_dev, .inode = file.st_ino};
 }
 
-static void share_add_file(struct share *share, struct file_identity file)
+static bool share_add_file(struct share *share, struct file_identity file)
 {
     struct identity **link = &share->files;
     for (; *link; link = &(*link)->next)
         if ((*link)->space == file.device && (*link)->value == file.inode)
-            return;
+            return true;
 
     struct identity *identity =
         share->file_count < SHARE_FILES_MAX ? malloc(sizeof(*identity)) : NULL;
-    if (!identity) {
-        journal_mark_incomplete();
-        return;
-    }
+    if (!identity)
+        return false;
     *identity = (struct identity){.share = share, .space = file.device, .value = file.inode};
     *link = identity;
     share->file_count++;
+    return true;
 }
 
-void share_attach(struct record *record, struct file_identity file)
+bool share_attach(struct record *record, struct file_identity file)
 {
     if (!record->share) {
         record->share = malloc(sizeof(*record->share));
-        if (!record->share) {
-            journal_mark_incomplete();
-            return;
-        }
+        if (!record->share)
+            return false;
         *record->share = (struct share){.record = record, .born = clock_ns(CLOCK_MONOTONIC)};
         list_init(&record->share->twins);
     }
-    if (file.inode)
-        share_add_file(record->share, file);
+    return !file.inode || share_add_file(record->share, file);
 }
 
 /*

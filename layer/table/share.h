@@ -36,8 +36,8 @@ void share_init(void);
 /* What a descriptor refers to, if that identifies anything. Needs no lock. */
 struct file_identity share_identify(int fd);
 
-/* Makes a record that is not inserted shareable, if it was not, and adds `file` to it. */
-void share_attach(struct record *record, struct file_identity file);
+/* See table_share(). False if memory ran out, or the record has too many files. */
+bool share_attach(struct record *record, struct file_identity file);
 
 /* Each returns by how much the process's rss changes. */
 uint64_t share_enter(struct record *record);

@@ -1,10 +1,9 @@
 #include "layer/table/table.h"
 
+#include "layer/base/lock.h"
 #include "layer/table/journal.h"
-#include "layer/table/lock.h"
 #include "layer/table/share.h"
 
-static struct lock lock;
 static struct hash by_handle;
 static struct hash by_key;
 
@@ -32,7 +31,7 @@ static uint64_t by_key_hash(const struct hash_node *node)
 
 void table_init(void)
 {
-    lock_release(&lock);
+    lock_release(&layer_lock);
     hash_init(&by_handle, by_handle_hash);
     hash_init(&by_key, by_key_hash);
     share_init();
@@ -41,19 +40,19 @@ void table_init(void)
 
 void table_lock(void)
 {
-    lock_take(&lock);
+    lock_take(&layer_lock);
 }
 
 bool table_lock_within(uint32_t ms)
 {
-    return lock_wait(&lock, ms * NS_PER_MS);
+    return lock_wait(&layer_lock, ms * NS_PER_MS);
 }
 
 void table_unlock(void)
 {
     const bool wake = journal.wake_due;
     journal.wake_due = false;
-    lock_release(&lock);
+    lock_release(&layer_lock);
     if (wake)
         sem_post(&journal.wake);
 }
@@ -120,6 +119,12 @@ void table_withdraw(struct record *record)
     }
 }
 
+void table_share(struct record *record, struct file_identity file)
+{
+    if (!share_attach(record, file))
+        journal_mark_incomplete();
+}
+
 void table_retire(struct record *record)
 {
     table_withdraw(record);
@@ -162,7 +167,7 @@ struct record *table_find_release(const struct device *device, uint64_t id, bool
 }
 
 struct record *table_find_range(const struct device *likely_device, enum record_kind kind,
-                                uint64_t driver_handle, uint64_t address)
+                                uint64_t driver_handle, uint64_t address, uint32_t *count)
 {
     const uint64_t hash = key_hash(kind, driver_handle, address);
     struct record *best = NULL;
@@ -173,6 +178,8 @@ struct record *table_find_range(const struct device *likely_device, enum record_
             record->device->instance != likely_device->instance ||
             (kind == RECORD_RANGE && record->address != address))
             continue;
+        if (count)
+            *count += record->device == likely_device;
         const int32_t score = 2 * (record->device == likely_device) + (record->address == address);
         if (score > best_score) {
             best = record;
@@ -180,16 +187,6 @@ struct record *table_find_range(const struct device *likely_device, enum record_
         }
     }
     return best;
-}
-
-uint32_t table_count_ranges(const struct record *resource)
-{
-    uint32_t count = 0;
-
-    hash_for_each_match (struct record, record, &by_key, by_key_hash(&resource->by_key), by_key)
-        count += record->key == resource->key && record->kind == RECORD_RESOURCE &&
-                 record->device == resource->device;
-    return count;
 }
 
 void table_visit(const struct device *device, void (*visit)(struct record *record))

@@ -6,7 +6,7 @@
  */
 #pragma once
 
-#include "layer/table/record.h"
+#include "layer/table/share.h"
 
 /* Starts from nothing: when the layer is loaded, and in the child of a fork. Takes no lock. */
 void table_init(void);
@@ -30,6 +30,9 @@ void table_insert(struct record *record);
 /* To change anything but a record's range: withdraw it, change it, and insert it again. */
 void table_withdraw(struct record *record);
 
+/* Makes a record that is not inserted shareable, if it was not, and adds `file` to it. */
+void table_share(struct record *record, struct file_identity file);
+
 /* Ends a record. It must not be used again. */
 void table_retire(struct record *record);
 
@@ -43,12 +46,12 @@ struct record *table_find(const struct device *device, enum record_kind kind, Vk
 /* The memory that a release with this id ends. */
 struct record *table_find_release(const struct device *device, uint64_t id, bool imported);
 
-/* The range of a driver's handle at `address`; for a resource, failing that, at any other. */
+/*
+ * The range of a driver's handle at `address`; for a resource, failing that, at any other. Adds to
+ * `*count`, if given, how many a resource has on that device.
+ */
 struct record *table_find_range(const struct device *likely_device, enum record_kind kind,
-                                uint64_t driver_handle, uint64_t address);
-
-/* How many ranges the driver has bound for the same resource as this one, itself included. */
-uint32_t table_count_ranges(const struct record *resource);
+                                uint64_t driver_handle, uint64_t address, uint32_t *count);
 
 /* `visit` may change or retire the record that it is given. */
 void table_visit(const struct device *device, void (*visit)(struct record *record));

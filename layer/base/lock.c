@@ -1,4 +1,4 @@
-#include "layer/table/lock.h"
+#include "layer/base/lock.h"
 
 #include "common/util.h"
 
@@ -12,6 +12,8 @@ enum {
     NAP_MIN_NS = 10 * 1000,
     NAP_MAX_NS = 500 * 1000,
 };
+
+struct lock layer_lock;
 
 static void cpu_relax(void)
 {

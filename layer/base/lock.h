@@ -13,6 +13,9 @@ struct lock {
     _Atomic uint32_t taken;
 };
 
+/* Guards the table, and the part of each device that the table keeps. */
+extern struct lock layer_lock;
+
 /* Takes it, unless that needs naps of over `patience_ns` in all. Keeps errno. */
 bool lock_wait(struct lock *lock, uint64_t patience_ns);
 
