@@ -1,0 +1,1 @@
+vkmem_add_test(tools_includes includes.c)
