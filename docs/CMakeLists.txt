@@ -3,7 +3,9 @@ foreach(section 1 3 8)
   install(FILES ${pages} DESTINATION ${CMAKE_INSTALL_MANDIR}/man${section})
 endforeach()
 
-file(GLOB manual CONFIGURE_DEPENDS *.md)
-install(FILES ${manual} DESTINATION ${CMAKE_INSTALL_DOCDIR})
+# With all that its pages link to.
+install(DIRECTORY ./ DESTINATION ${CMAKE_INSTALL_DOCDIR} PATTERN man EXCLUDE
+        PATTERN CMakeLists.txt EXCLUDE PATTERN *.test.yml EXCLUDE)
 
+# What other programs read is also outside the manual, which a small system may leave out.
 install(FILES prometheus/vkmem.rules.yml DESTINATION ${CMAKE_INSTALL_DATADIR}/vkmem/prometheus)
