@@ -1,4 +1,5 @@
 #include "daemon/base/log.h"
+#include "daemon/daemon.h"
 #include "daemon/options.h"
 #include "daemon/server/listener.h"
 #include "daemon/service.h"
@@ -75,12 +76,12 @@ static void sockets_unlink(const struct sockets *sockets)
             listener_unlink(sockets->addresses[i]);
 }
 
-static int sockets_serve(const struct sockets *sockets, struct daemon *daemon)
+static int sockets_serve(const struct sockets *sockets, struct server *server)
 {
     for (size_t i = 0; i < sockets->count; i++) {
         const char *address =
             sockets->addresses[i] ? sockets->addresses[i] : "a socket of systemd's";
-        const int error = server_listen(daemon, sockets->fds[i]);
+        const int error = server_listen(server, sockets->fds[i]);
         if (error) {
             log_error("cannot listen on %s: %s", address, strerror(-error));
             return error;
@@ -140,9 +141,9 @@ static int serve(uv_loop_t *loop, struct sockets *sockets, const struct options 
     int error = daemon_open(&daemon, loop, options->history);
     if (error)
         return error;
-    error = sockets_serve(sockets, &daemon);
+    error = sockets_serve(sockets, &daemon.server);
     if (!error) {
-        service_start(&service, &daemon);
+        service_start(&service, loop, &daemon.ledger, daemon.history);
         uv_run(loop, UV_RUN_DEFAULT);
         service_stop(&service);
     }

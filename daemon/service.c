@@ -19,8 +19,8 @@ uint32_t service_passed_sockets(int *first)
 
 static void service_update_status(struct service *service)
 {
-    const struct ledger *ledger = &service->daemon->ledger;
-    const char *fault = history_status(service->daemon->history).fault;
+    const struct ledger *ledger = service->ledger;
+    const char *fault = history_status(service->history).fault;
     char status[sizeof(service->status)];
 
     uint64_t processes = 0;
@@ -31,7 +31,7 @@ static void service_update_status(struct service *service)
              fault[0] ? "; history is not being written: " : "", fault);
     if (strcmp(status, service->status) != 0)
         sd_notify(false, memcpy(service->status, status, sizeof(status)));
-    service->status_at = uv_now(service->daemon->loop);
+    service->status_at = uv_now(service->turn.loop);
 }
 
 /* It rides on turns of the loop that happen anyway: a commit follows every change by a second. */
@@ -48,13 +48,14 @@ static void service_on_watchdog(uv_timer_t *timer)
     sd_notify(false, "WATCHDOG=1");
 }
 
-void service_start(struct service *service, struct daemon *daemon)
+void service_start(struct service *service, uv_loop_t *loop, const struct ledger *ledger,
+                   const struct history *history)
 {
     uint64_t timeout_us;
 
-    *service = (struct service){.daemon = daemon};
-    uv_timer_init(daemon->loop, &service->watchdog);
-    uv_prepare_init(daemon->loop, &service->turn);
+    *service = (struct service){.ledger = ledger, .history = history};
+    uv_timer_init(loop, &service->watchdog);
+    uv_prepare_init(loop, &service->turn);
     if (!getenv("NOTIFY_SOCKET"))
         return;
 

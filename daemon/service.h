@@ -1,10 +1,12 @@
 /* Talking to systemd. Without it, all of this does nothing. */
 #pragma once
 
-#include "daemon/daemon.h"
+#include "daemon/history/history.h"
+#include "daemon/ledger/state.h"
 
 struct service {
-    struct daemon *daemon;
+    const struct ledger *ledger;
+    const struct history *history;
     uv_timer_t watchdog;
     uv_prepare_t turn;
     uint64_t status_at;
@@ -15,5 +17,6 @@ struct service {
 uint32_t service_passed_sockets(int *first);
 
 /* Says that the daemon is ready, and from then on that it is alive and what it holds. */
-void service_start(struct service *service, struct daemon *daemon);
+void service_start(struct service *service, uv_loop_t *loop, const struct ledger *ledger,
+                   const struct history *history);
 void service_stop(struct service *service);

@@ -1,7 +1,6 @@
 #include "daemon/intake/decode.h"
 
 #include "common/text.h"
-#include "daemon/ledger/ledger.h"
 
 #include <stdlib.h>
 #include <string.h>

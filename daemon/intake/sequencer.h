@@ -4,13 +4,11 @@
  */
 #pragma once
 
-#include "daemon/ledger/change.h"
+#include "daemon/intake/program.h"
 
 #include <stddef.h>
 
-struct program;
-
-/* Changes of one program, in order of time. */
+/* Changes of one program, or with NULL of none, in order of time. */
 struct change_run {
     struct program *program;
     struct change_run *child, *sibling; /* a pairing heap, so that queueing cannot fail */

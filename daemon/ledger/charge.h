@@ -1,7 +1,7 @@
 /* The one place where bytes are added to the figures, and taken off again. */
 #pragma once
 
-#include "daemon/ledger/ledger.h"
+#include "daemon/ledger/state.h"
 
 /* What one reference contributes. */
 struct charge {

@@ -89,11 +89,3 @@ void device_free(struct ledger *ledger, struct device *device)
     charge_mark_changed(ledger, device->process);
     free(device);
 }
-
-struct device *process_find_device(const struct process *process, uint32_t number)
-{
-    list_for_each (struct device, device, &process->devices, link)
-        if (device->number == number)
-            return device;
-    return NULL;
-}

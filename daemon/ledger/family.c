@@ -19,6 +19,8 @@ enum {
     EAGER_MEMBERS_MAX = 16
 };
 
+uint64_t ledger_hash_seed;
+
 static uint64_t key_hash(uint64_t space, uint64_t value)
 {
     return hash_mix(hash_mix(ledger_hash_seed, space), value);
@@ -210,7 +212,7 @@ static void family_changed(struct ledger *ledger, struct family *family)
         list_append(&ledger->unsettled, &family->unsettled_link);
 }
 
-void ledger_settle(struct ledger *ledger)
+void families_settle(struct ledger *ledger)
 {
     while (!list_is_empty(&ledger->unsettled))
         family_settle(ledger,

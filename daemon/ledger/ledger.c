@@ -5,11 +5,9 @@
 
 #include <stdlib.h>
 
-uint64_t ledger_hash_seed;
-
-void ledger_init(struct ledger *ledger, const struct ledger_observer *observer)
+void ledger_init(struct ledger *ledger)
 {
-    *ledger = (struct ledger){.observer = *observer};
+    *ledger = (struct ledger){0};
     list_init(&ledger->processes);
     list_init(&ledger->changed);
     list_init(&ledger->gpus);
@@ -92,4 +90,9 @@ void ledger_apply(struct ledger *ledger, struct process *process, const struct c
         records_apply(ledger, process, change);
         break;
     }
+}
+
+void ledger_settle(struct ledger *ledger)
+{
+    families_settle(ledger);
 }

@@ -1,167 +1,15 @@
 /*
  * Who holds what, by the rules in docs/accounting.md. Plain C with no sockets, SQL or clock, for
- * one thread. Others read these structures freely, after ledger_settle(); only this folder changes
- * them, except where a field says so.
+ * one thread.
  */
 #pragma once
 
-#include "common/hash.h"
-#include "common/list.h"
-#include "daemon/ledger/change.h"
-#include "daemon/ledger/quota.h"
+#include "daemon/ledger/state.h"
 
-enum {
-    PROCESS_GROUPS_MAX = 8,
-    PROCESS_DEVICES_MAX = 256,
-    GROUP_GPUS_MAX = 16,
-};
-
-/* A number of bytes, and its highest value since meter_take_high(). */
-struct meter {
-    uint64_t value, high;
-    bool changed;
-};
-
-static inline uint64_t meter_take_high(struct meter *meter)
-{
-    const uint64_t high = meter->high;
-    meter->high = meter->value;
-    meter->changed = false;
-    return high;
-}
-
-/* Peers choose the counts, so sums of them stop at what JSON readers still hold exactly. */
-#define COUNT_MAX (UINT64_C(1) << 53)
-
-static inline uint64_t count_add(uint64_t a, uint64_t b)
-{
-    return min_u64(min_u64(a, COUNT_MAX) + min_u64(b, COUNT_MAX), COUNT_MAX);
-}
-
-struct gpu {
-    struct list link;
-    uint32_t id;
-    struct gpu_info info;
-    bool seen;         /* a process has used it since the ledger was made */
-    bool info_changed; /* for the reader to clear */
-    uint32_t devices;
-    struct meter used, heaps[HEAPS_MAX];
-    uint64_t announced; /* the `used` that subscribers last heard of; theirs to set */
-    uint64_t allocations, failures;
-};
-
-/* One process's figures on one GPU. It lasts as long as the process. */
-struct stake {
-    struct stake *next;
-    struct gpu *gpu;
-    struct meter rss;
-    uint64_t pss, shared, internal, estimated, shareable_pss;
-};
-
-/* A set of processes in which shared memory counts once. A zeroed one is empty. */
-struct group {
-    struct meter used, internal;
-    struct {
-        const struct gpu *gpu;
-        struct meter heaps[HEAPS_MAX];
-    } gpus[GROUP_GPUS_MAX];
-    uint64_t last_object; /* the shared object charged to it last */
-};
-
-struct device {
-    struct list link;
-    struct process *process;
-    struct stake *stake;
-    uint32_t number;
-    uint64_t serial;
-    uint64_t records; /* on it */
-    struct device_traits traits;
-};
-
-struct name {
-    struct hash_node node;
-    struct record *record;
-    bool indexed; /* false once a newer name has taken its handle */
-    char text[];
-};
-
-enum record_kind {
-    RECORD_OBJECT,
-    RECORD_NAME,
-    RECORD_DEVICE
-};
-
-struct record {
-    struct hash_node node;
-    uint64_t id;
-    struct device *device;
-    union {
-        struct member *member; /* of a shareable object; else NULL */
-        struct name *name;
-    };
-    uint64_t handle, size, address, extent;
-    uint64_t since;
-    uint32_t type;
-    uint16_t flags;
-    int8_t heap;
-    uint8_t kind;
-    uint8_t identities; /* as charged to the quota */
-};
-
-struct process {
-    struct list link;
-    struct list changed_link; /* on ledger.changed, until the reader takes it off */
-    uint32_t pid, uid;
-    struct quota *quota;
-    struct hash records, names;
-    struct list devices;
-    struct stake *stakes;
-    struct meter rss;
-    struct totals totals; /* `incomplete` also once a record has been refused */
-    bool internal_known, used_driver_source, used_api_source; /* by any device it has had */
-    /* Set before its first change; a slot may be emptied at any time. */
-    struct group *groups[PROCESS_GROUPS_MAX];
-};
-
-enum record_event {
-    RECORD_ADDED,
-    RECORD_EXPORTED,
-    RECORD_ENDING, /* it is about to be removed, and still has its member */
-    RECORD_REMOVED
-};
-
-/* Called once the figures reflect the event. Either function may be NULL. */
-struct ledger_observer {
-    void (*on_record)(void *context, const struct record *record, enum record_event event,
-                      uint64_t time);
-    void (*on_refusal)(void *context, const struct process *process, const char *resource);
-    void *context;
-};
-
-struct ledger {
-    struct ledger_observer observer;
-    struct list processes, changed, gpus;
-    struct meter used;
-    struct quota quota;
-    uint64_t serial;
-    uint32_t next_gpu_id;
-
-    /* See family.c. */
-    struct hash keys;
-    struct list families, unsettled, ghosts;
-    uint64_t ghost_count, ghost_bytes;
-};
-
-/* Keeps peers from choosing keys that collide. Set it before making any ledger. */
-extern uint64_t ledger_hash_seed;
-
-void ledger_init(struct ledger *ledger, const struct ledger_observer *observer);
+void ledger_init(struct ledger *ledger);
 
 /* Every process must have been removed. */
 void ledger_clear(struct ledger *ledger);
-
-/* Makes a GPU known under an id of the caller's choice. NULL without memory. */
-struct gpu *ledger_add_gpu(struct ledger *ledger, uint32_t id, const struct gpu_info *info);
 
 /* The caller owns `process` and `quota`, and keeps them until ledger_remove_process(). */
 void ledger_add_process(struct ledger *ledger, struct process *process, uint32_t pid, uint32_t uid,
@@ -176,13 +24,3 @@ void ledger_apply(struct ledger *ledger, struct process *process, const struct c
 
 /* Brings the figures of widely shared objects up to date. Until then they may be too low. */
 void ledger_settle(struct ledger *ledger);
-
-struct device *process_find_device(const struct process *process, uint32_t number);
-
-/* The debug name of a record's object, or NULL. */
-const char *record_name(const struct record *record);
-
-/* Declares `record` for each of a process's records. `break` does not leave the whole loop. */
-#define process_for_each_record(item, process)                                                     \
-    for (size_t item##_bucket = 0; item##_bucket <= (process)->records.mask; item##_bucket++)      \
-        hash_for_each_match (struct record, item, &(process)->records, item##_bucket, node)

@@ -1,7 +1,7 @@
 /* Decides which members of a family are the same object. */
 #pragma once
 
-#include "daemon/ledger/family.h"
+#include "daemon/ledger/member.h"
 
 /*
  * Sets each member's `object` and `own_object`, to new numbers taken from `*serial`; points its

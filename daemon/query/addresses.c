@@ -1,6 +1,6 @@
 #include "daemon/query/addresses.h"
 
-#include "daemon/query/past_ranges.h"
+#include "daemon/ledger/record.h"
 
 #include <inttypes.h>
 #include <stdlib.h>
@@ -13,6 +13,7 @@ enum {
 };
 
 struct search {
+    const struct past_ranges *past;
     bool lookup;
     uint64_t address;
     struct mapping *found;
@@ -53,11 +54,11 @@ static void search_program(struct search *search, const struct program *program)
 {
     process_for_each_record (record, &program->process) {
         if (record->flags & OBJECT_MAPPED) {
-            const struct mapping mapping = mapping_of_record(record);
+            const struct mapping mapping = mapping_of_record(search->past->intake, record);
             search_offer(search, &mapping);
         }
     }
-    search_ring(search, program->unbinds);
+    search_ring(search, past_ranges_find_unbinds(search->past, program));
 }
 
 static void search_wreck(struct search *search, const struct wreck *wreck)
@@ -136,12 +137,10 @@ static void range_fill(Wire__Range *out, const struct search *search, const stru
 /* Searches the live process, or else its wreck. Returns false if it has refused instead. */
 static bool addresses_search(struct query *query, struct search *search, Wire__Addresses *out)
 {
-    struct hash *users = &query->daemon->server.users;
     const uint32_t pid = query->request->addresses->pid;
 
-    past_ranges_expire(users, clock_ns(CLOCK_MONOTONIC));
     const struct wreck *wreck =
-        program_find(query->daemon, pid) ? NULL : past_ranges_find_wreck(users, pid);
+        program_find(query->intake->ledger, pid) ? NULL : past_ranges_find_wreck(search->past, pid);
     if (wreck) {
         if (!query_may_see(query, wreck->uid, pid))
             return false;
@@ -164,10 +163,11 @@ static bool addresses_search(struct query *query, struct search *search, Wire__A
     return true;
 }
 
-void addresses_answer(struct query *query)
+void addresses_answer(const struct past_ranges *past, struct query *query)
 {
     const Wire__AddressRequest *request = query->request->addresses;
     struct search search = {
+        .past = past,
         .lookup = request->lookup,
         .address = request->address,
         .capacity = request->lookup ? MATCHES_MAX : LISTING_MAX,

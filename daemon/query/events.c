@@ -1,5 +1,7 @@
 #include "daemon/query/events.h"
 
+#include "daemon/ledger/record.h"
+
 #include <stdlib.h>
 
 enum {
@@ -15,16 +17,20 @@ struct subscription {
     uint64_t lost;
 };
 
-void events_subscribe(struct query *query)
+void events_subscribe(struct events *events, struct query *query)
 {
     const Wire__SubscribeRequest *request = query->request->subscribe;
     struct connection *connection = query->connection;
 
-    const struct program *program = request->pid ? program_find(query->daemon, request->pid) : NULL;
+    const struct program *program =
+        request->pid ? program_find(events->intake->ledger, request->pid) : NULL;
     if (program && !query_may_see(query, program->process.uid, request->pid))
         return;
-    events_unsubscribe(connection);
-    if (connection->user->subscriptions == USER_SUBSCRIPTIONS_MAX) {
+    events_unsubscribe(events, connection);
+    uint32_t count = 0;
+    list_for_each (struct subscription, other, &events->subscriptions, link)
+        count += other->connection->user == connection->user;
+    if (count == USER_SUBSCRIPTIONS_MAX) {
         query_refuse(query, WIRE__STATUS__STATUS_BUSY,
                      "this user already follows events on %d connections; close one",
                      USER_SUBSCRIPTIONS_MAX);
@@ -38,19 +44,17 @@ void events_subscribe(struct query *query)
     }
     *subscription = (struct subscription){
         .connection = connection, .pid = request->pid, .usage_only = request->usage_only};
-    list_append(&query->daemon->subscribers, &subscription->link);
-    connection->subscription = subscription;
-    connection->user->subscriptions++;
+    list_append(&events->subscriptions, &subscription->link);
 }
 
-void events_unsubscribe(struct connection *connection)
+void events_unsubscribe(struct events *events, const struct connection *connection)
 {
-    if (!connection->subscription)
-        return;
-    list_remove(&connection->subscription->link);
-    free(connection->subscription);
-    connection->subscription = NULL;
-    connection->user->subscriptions--;
+    list_for_each (struct subscription, subscription, &events->subscriptions, link) {
+        if (subscription->connection == connection) {
+            list_remove(&subscription->link);
+            free(subscription);
+        }
+    }
 }
 
 static void subscription_queue(const struct subscription *subscription, Wire__Event *event)
@@ -88,9 +92,9 @@ static bool subscription_wants(const struct subscription *subscription, const Wi
            peer_may_see(&subscription->connection->peer, event->uid);
 }
 
-static void events_publish(const struct daemon *daemon, Wire__Event *event)
+static void events_publish(const struct events *events, Wire__Event *event)
 {
-    list_for_each (struct subscription, subscription, &daemon->subscribers, link) {
+    list_for_each (struct subscription, subscription, &events->subscriptions, link) {
         if (!subscription_wants(subscription, event))
             continue;
         if (subscription_catch_up(subscription, event->time))
@@ -100,13 +104,13 @@ static void events_publish(const struct daemon *daemon, Wire__Event *event)
     }
 }
 
-static Wire__Event event_of(const struct program *program, const struct stake *stake,
-                            Wire__EventKind kind, uint64_t time)
+static Wire__Event event_of(const struct events *events, const struct program *program,
+                            const struct stake *stake, Wire__EventKind kind, uint64_t time)
 {
     Wire__Event event = WIRE__EVENT__INIT;
 
     event.kind = kind;
-    event.time = daemon_wall_time(program->daemon, time);
+    event.time = intake_wall_time(events->intake, time);
     event.pid = program->process.pid;
     event.uid = program->process.uid;
     event.process = (char *)program->name;
@@ -138,15 +142,18 @@ static Wire__EventKind event_kind(const struct record *record, enum record_event
     return KIND(UNKNOWN);
 }
 
-void events_on_record(struct daemon *daemon, const struct record *record, enum record_event event,
-                      uint64_t time)
+static void events_on_record(struct observer *observer, const struct record *record,
+                             enum record_event event, uint64_t time)
 {
+    const struct events *events = container_of(observer, struct events, observer);
+    if (event == RECORD_ENDING || list_is_empty(&events->subscriptions))
+        return;
     const Wire__EventKind kind = event_kind(record, event);
     if (kind == KIND(UNKNOWN))
         return;
 
     Wire__Event out =
-        event_of(program_of(record->device->process), record->device->stake, kind, time);
+        event_of(events, program_of(record->device->process), record->device->stake, kind, time);
     out.type = record->type;
     out.handle = record->handle;
     out.name = (char *)record_name(record);
@@ -156,54 +163,83 @@ void events_on_record(struct daemon *daemon, const struct record *record, enum r
     out.leaked = (record->flags & OBJECT_LEAKED) != 0;
     if (record->flags & OBJECT_COUNTED)
         out.heap = record->heap; // NOLINT(bugprone-signed-char-misuse): it is a number
-    events_publish(daemon, &out);
+    events_publish(events, &out);
 }
 
-void events_on_failure(struct daemon *daemon, const struct program *program,
-                       const struct change *failure)
+static void events_on_failure(const struct events *events, const struct program *program,
+                              const struct change *failure)
 {
     const struct device *device = process_find_device(&program->process, failure->device);
     if (!device)
         return;
 
-    Wire__Event out = event_of(program, device->stake, KIND(FAILED), failure->time);
+    Wire__Event out = event_of(events, program, device->stake, KIND(FAILED), failure->time);
     out.type = failure->type;
     out.heap = failure->heap; // NOLINT(bugprone-signed-char-misuse): it is a number
     out.size = failure->size;
     out.count = failure->count;
-    events_publish(daemon, &out);
+    events_publish(events, &out);
 }
 
-void events_on_summary(struct daemon *daemon, const struct program *program,
-                       const struct change *summary)
+static void events_on_summary(const struct events *events, const struct program *program,
+                              const struct change *summary)
 {
     const struct process *process = &program->process;
     if (!process->stakes || summary->summary->totals.folded <= process->totals.folded)
         return;
 
-    Wire__Event out = event_of(program, process->stakes, KIND(FOLDED), summary->time);
+    Wire__Event out = event_of(events, program, process->stakes, KIND(FOLDED), summary->time);
     out.count = summary->summary->totals.folded - process->totals.folded;
     out.size = summary->summary->spike;
-    events_publish(daemon, &out);
+    events_publish(events, &out);
 }
 
-void events_finish_round(struct daemon *daemon)
+/* Tells of the GPUs' new totals, and starts sending. */
+static void events_on_release(struct observer *observer)
 {
+    const struct events *events = container_of(observer, struct events, observer);
     const int64_t now = (int64_t)clock_ns(CLOCK_REALTIME);
 
-    list_for_each (struct gpu, gpu, &daemon->ledger.gpus, link) {
+    list_for_each (struct gpu, gpu, &events->intake->ledger->gpus, link) {
         if (gpu->used.value == gpu->announced)
             continue;
         Wire__Event out = WIRE__EVENT__INIT;
         out.kind = KIND(USAGE);
-        out.time = daemon_wall_time(daemon, daemon->applied_until);
+        out.time = intake_wall_time(events->intake, events->intake->applied_until);
         out.gpu = gpu->id;
         out.heap = HEAP_UNKNOWN;
         out.gpu_used = gpu->announced = gpu->used.value;
-        events_publish(daemon, &out);
+        events_publish(events, &out);
     }
-    list_for_each (struct subscription, subscription, &daemon->subscribers, link) {
+    list_for_each (struct subscription, subscription, &events->subscriptions, link) {
         subscription_catch_up(subscription, now);
         connection_flush(subscription->connection);
     }
+}
+
+static void events_before_change(struct observer *observer, struct program *program,
+                                 const struct change *change)
+{
+    if (change->kind == CHANGE_SUMMARY)
+        events_on_summary(container_of(observer, struct events, observer), program, change);
+}
+
+static void events_after_change(struct observer *observer, struct program *program,
+                                const struct change *change)
+{
+    if (change->kind == CHANGE_FAILURE)
+        events_on_failure(container_of(observer, struct events, observer), program, change);
+}
+
+void events_open(struct events *events, struct intake *intake)
+{
+    *events = (struct events){
+        .observer = {.before_change = events_before_change,
+                     .on_record = events_on_record,
+                     .after_change = events_after_change,
+                     .on_release = events_on_release},
+        .intake = intake,
+    };
+    list_init(&events->subscriptions);
+    intake_observe(intake, &events->observer);
 }

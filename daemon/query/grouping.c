@@ -1,8 +1,8 @@
 #include "daemon/query/grouping.h"
 
-#include "daemon/intake/program.h"
+#include "daemon/base/annex.h"
 #include "daemon/ledger/family.h"
-#include "daemon/query/snapshot.h"
+#include "daemon/query/usage.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -12,6 +12,12 @@ struct group_sum {
     /* Of the shared object being looked at: */
     uint32_t references;
     uint64_t largest;
+};
+
+/* Which group a process is in. */
+struct membership {
+    struct annex annex;
+    struct group_sum *sum;
 };
 
 static int by_user(const void *left, const void *right)
@@ -40,20 +46,21 @@ static void group_add_program(Wire__Group *group, const struct program *program)
     group->usage->shared = 0;
 }
 
-static struct group_sum *member_group(const struct member *member)
+static struct group_sum *member_group(const struct hash *memberships, const struct member *member)
 {
-    return program_of(member->record->device->process)->group_sum;
+    return ((struct membership *)annex_find(memberships, member->record->device->process))->sum;
 }
 
-static void groups_add_object(struct member *const *members, uint32_t count)
+static void groups_add_object(const struct hash *memberships, struct member *const *members,
+                              uint32_t count)
 {
     for (uint32_t i = 0; i < count; i++) {
-        struct group_sum *sum = member_group(members[i]);
+        struct group_sum *sum = member_group(memberships, members[i]);
         sum->references++;
         sum->largest = max_u64(sum->largest, members[i]->size);
     }
     for (uint32_t i = 0; i < count; i++) {
-        struct group_sum *sum = member_group(members[i]);
+        struct group_sum *sum = member_group(memberships, members[i]);
         sum->out->usage->rss += sum->largest;
         sum->out->usage->shared += sum->references < count ? sum->largest : 0;
         sum->references = 0;
@@ -61,7 +68,7 @@ static void groups_add_object(struct member *const *members, uint32_t count)
     }
 }
 
-static void groups_add_shared(const struct ledger *ledger)
+static void groups_add_shared(const struct hash *memberships, const struct ledger *ledger)
 {
     list_for_each (struct family, family, &ledger->families, link) {
         for (uint32_t i = 0; family->living > 1 && i < family->count; i++) {
@@ -69,7 +76,7 @@ static void groups_add_shared(const struct ledger *ledger)
             if (member->record && member->charge.carries && member->charge.shared) {
                 struct member *const *fellows;
                 const uint32_t count = member_fellows(member, &fellows);
-                groups_add_object(fellows, count);
+                groups_add_object(memberships, fellows, count);
             }
         }
     }
@@ -77,7 +84,7 @@ static void groups_add_shared(const struct ledger *ledger)
 
 void grouping_fill(struct query *query, Wire__Snapshot *snapshot)
 {
-    const struct ledger *ledger = &query->daemon->ledger;
+    const struct ledger *ledger = query->intake->ledger;
     const bool units = query->request->snapshot->by == WIRE__GROUPING__GROUPING_UNIT;
     int (*const compare)(const void *, const void *) = units ? by_unit : by_user;
     const size_t most = snapshot->n_processes;
@@ -93,20 +100,30 @@ void grouping_fill(struct query *query, Wire__Snapshot *snapshot)
             programs[count++] = program_of(process);
     qsort(programs, count, sizeof(*programs), compare);
 
+    struct hash memberships;
+    annexes_init(&memberships);
     for (size_t i = 0; i < count; i++) {
         if (i == 0 || compare(&programs[i - 1], &programs[i]) != 0) {
             Wire__Group *group = snapshot->groups[snapshot->n_groups];
             sums[snapshot->n_groups++] = (struct group_sum){.out = group};
             group->usage = usage_new(&query->arena);
             if (!group->usage)
-                return;
+                break;
             if (units)
                 group->unit = programs[i]->unit;
             else
                 group->uid = programs[i]->process.uid;
         }
-        programs[i]->group_sum = &sums[snapshot->n_groups - 1];
-        group_add_program(programs[i]->group_sum->out, programs[i]);
+        struct membership *membership =
+            annex_obtain(&memberships, &programs[i]->process, sizeof(*membership));
+        if (!membership) {
+            query->arena.failed = true;
+            break;
+        }
+        membership->sum = &sums[snapshot->n_groups - 1];
+        group_add_program(membership->sum->out, programs[i]);
     }
-    groups_add_shared(ledger);
+    if (!query->arena.failed)
+        groups_add_shared(&memberships, ledger);
+    annexes_clear(&memberships);
 }

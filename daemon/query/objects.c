@@ -1,7 +1,7 @@
 #include "daemon/query/objects.h"
 
-#include "daemon/intake/program.h"
 #include "daemon/ledger/family.h"
+#include "daemon/ledger/record.h"
 
 #include <stdlib.h>
 

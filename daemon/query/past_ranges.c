@@ -1,5 +1,8 @@
 #include "daemon/query/past_ranges.h"
 
+#include "daemon/base/annex.h"
+#include "daemon/ledger/record.h"
+
 #include <stdlib.h>
 #include <string.h>
 
@@ -11,13 +14,18 @@ enum {
     USER_WRECK_RANGES_MAX = 400000,
 };
 
-struct mapping mapping_of_record(const struct record *record)
+struct unbinds {
+    struct annex annex;
+    struct range_ring *ring;
+};
+
+struct mapping mapping_of_record(const struct intake *intake, const struct record *record)
 {
     return (struct mapping){
         .address = record->address,
         .extent = record->extent,
         .handle = record->handle,
-        .bound_at = daemon_wall_time(program_of(record->device->process)->daemon, record->since),
+        .bound_at = intake_wall_time(intake, record->since),
         .device = record->device->serial,
         .name = (char *)record_name(record),
         .type = record->type,
@@ -27,9 +35,10 @@ struct mapping mapping_of_record(const struct record *record)
     };
 }
 
-static struct mapping mapping_copy_of_record(const struct record *record)
+static struct mapping mapping_copy_of_record(const struct intake *intake,
+                                             const struct record *record)
 {
-    struct mapping mapping = mapping_of_record(record);
+    struct mapping mapping = mapping_of_record(intake, record);
     if (mapping.name)
         mapping.name = strdup(mapping.name);
     return mapping;
@@ -43,7 +52,7 @@ bool program_has_addresses(const struct program *program)
     return false;
 }
 
-void range_ring_free(struct range_ring *ring)
+static void range_ring_free(struct range_ring *ring)
 {
     for (uint32_t i = 0; ring && i < ring->count; i++)
         free(ring->mappings[i].name);
@@ -66,9 +75,17 @@ static struct range_ring *range_ring_make_room(struct range_ring *ring)
     return grown;
 }
 
-void past_ranges_add_unbind(struct program *program, const struct record *record, int64_t time)
+static void past_ranges_on_record(struct observer *observer, const struct record *record,
+                                  enum record_event event, uint64_t time)
 {
-    struct range_ring *ring = program->unbinds = range_ring_make_room(program->unbinds);
+    struct past_ranges *past = container_of(observer, struct past_ranges, observer);
+    const struct program *program = program_of(record->device->process);
+    if (event != RECORD_REMOVED || !(record->flags & OBJECT_MAPPED) || program->disconnecting)
+        return;
+
+    struct unbinds *unbinds = annex_obtain(&past->unbinds, program, sizeof(*unbinds));
+    struct range_ring *ring =
+        unbinds ? (unbinds->ring = range_ring_make_room(unbinds->ring)) : NULL;
     if (!ring)
         return;
 
@@ -80,23 +97,60 @@ void past_ranges_add_unbind(struct program *program, const struct record *record
         ring->oldest = (ring->oldest + 1) % ring->capacity;
         free(slot->name);
     }
-    *slot = mapping_copy_of_record(record);
-    slot->unbound_at = time;
+    *slot = mapping_copy_of_record(past->intake, record);
+    slot->unbound_at = intake_wall_time(past->intake, time);
 }
 
-static void user_drop_oldest_wreck(struct user *user)
+/* Takes a program's unbinds from it. */
+static struct range_ring *past_ranges_take_unbinds(struct past_ranges *past,
+                                                   const struct program *program)
 {
-    struct wreck *wreck = container_of(list_shift(&user->wrecks), struct wreck, link);
+    struct unbinds *unbinds = annex_find(&past->unbinds, program);
+    struct range_ring *ring = unbinds ? unbinds->ring : NULL;
+    annex_free(&past->unbinds, unbinds);
+    return ring;
+}
 
-    user->wreck_count--;
-    user->wreck_ranges -= wreck->count;
+static void wreck_free(struct wreck *wreck)
+{
+    list_remove(&wreck->link);
     for (size_t i = 0; i < wreck->count; i++)
         free(wreck->mappings[i].name);
     range_ring_free(wreck->unbinds);
     free(wreck);
 }
 
-void past_ranges_keep_map(struct program *program, int64_t time)
+static void past_ranges_expire(uv_timer_t *timer)
+{
+    const struct past_ranges *past = container_of(timer, struct past_ranges, expiry);
+    const uint64_t now = clock_ns(CLOCK_MONOTONIC);
+
+    list_for_each (struct wreck, wreck, &past->wrecks, link) {
+        if (wreck->expires > now) {
+            uv_timer_start(timer, past_ranges_expire, (wreck->expires - now) / NS_PER_MS + 1, 0);
+            return;
+        }
+        wreck_free(wreck);
+    }
+}
+
+/* Drops a user's oldest wrecks, until the rest are within the limits. */
+static void past_ranges_limit(struct past_ranges *past, uint32_t uid)
+{
+    size_t wrecks = 0, ranges = 0;
+
+    for (struct list *node = past->wrecks.prev; node != &past->wrecks;) {
+        struct wreck *wreck = container_of(node, struct wreck, link);
+        node = node->prev;
+        if (wreck->uid == uid &&
+            (++wrecks > USER_WRECKS_MAX || (ranges += wreck->count) > USER_WRECK_RANGES_MAX))
+            wreck_free(wreck);
+    }
+}
+
+/* Makes a wreck of a program that is about to lose its records, if it has an address map. */
+static void past_ranges_keep_map(struct past_ranges *past, const struct program *program,
+                                 int64_t time)
 {
     if (!program_has_addresses(program))
         return;
@@ -111,41 +165,66 @@ void past_ranges_keep_map(struct program *program, int64_t time)
         .uid = process->uid,
         .ended = time,
         .expires = clock_ns(CLOCK_MONOTONIC) + WRECK_SECONDS * NS_PER_S,
-        .unbinds = program->unbinds,
+        .unbinds = past_ranges_take_unbinds(past, program),
     };
-    program->unbinds = NULL;
     process_for_each_record (record, process) {
         if ((record->flags & OBJECT_MAPPED) && wreck->count < room)
-            wreck->mappings[wreck->count++] = mapping_copy_of_record(record);
+            wreck->mappings[wreck->count++] = mapping_copy_of_record(past->intake, record);
         else if (record->flags & OBJECT_MAPPED)
             wreck->omitted++;
     }
 
-    struct user *user = program->user;
-    list_append(&user->wrecks, &wreck->link);
-    user->wreck_count++;
-    user->wreck_ranges += wreck->count;
-    while (user->wreck_count > USER_WRECKS_MAX || user->wreck_ranges > USER_WRECK_RANGES_MAX)
-        user_drop_oldest_wreck(user);
+    list_append(&past->wrecks, &wreck->link);
+    past_ranges_limit(past, process->uid);
+    past_ranges_expire(&past->expiry);
 }
 
-const struct wreck *past_ranges_find_wreck(const struct hash *users, uint32_t pid)
+const struct range_ring *past_ranges_find_unbinds(const struct past_ranges *past,
+                                                  const struct program *program)
+{
+    const struct unbinds *unbinds = annex_find(&past->unbinds, program);
+    return unbinds ? unbinds->ring : NULL;
+}
+
+const struct wreck *past_ranges_find_wreck(const struct past_ranges *past, uint32_t pid)
 {
     const struct wreck *latest = NULL;
-
-    for (size_t bucket = 0; bucket <= users->mask; bucket++)
-        hash_for_each_match (struct user, user, users, bucket, node)
-            list_for_each (struct wreck, wreck, &user->wrecks, link)
-                if (wreck->pid == pid && (!latest || wreck->expires > latest->expires))
-                    latest = wreck;
+    list_for_each (struct wreck, wreck, &past->wrecks, link)
+        if (wreck->pid == pid)
+            latest = wreck;
     return latest;
 }
 
-void past_ranges_expire(struct hash *users, uint64_t now)
+static void past_ranges_before_change(struct observer *observer, struct program *program,
+                                      const struct change *change)
 {
-    for (size_t bucket = 0; bucket <= users->mask; bucket++)
-        hash_for_each_match (struct user, user, users, bucket, node)
-            while (user->wreck_count &&
-                   container_of(user->wrecks.next, struct wreck, link)->expires <= now)
-                user_drop_oldest_wreck(user);
+    struct past_ranges *past = container_of(observer, struct past_ranges, observer);
+
+    if (change->kind == CHANGE_DISCONNECT)
+        past_ranges_keep_map(past, program, intake_wall_time(past->intake, change->time));
+    else if (change->kind == CHANGE_EXIT)
+        range_ring_free(past_ranges_take_unbinds(past, program));
+}
+
+void past_ranges_open(struct past_ranges *past, uv_loop_t *loop, struct intake *intake)
+{
+    *past = (struct past_ranges){
+        .observer = {.before_change = past_ranges_before_change,
+                     .on_record = past_ranges_on_record},
+        .intake = intake,
+    };
+    annexes_init(&past->unbinds);
+    list_init(&past->wrecks);
+    uv_timer_init(loop, &past->expiry);
+    intake_observe(intake, &past->observer);
+}
+
+void past_ranges_close(struct past_ranges *past)
+{
+    annex_for_each (struct unbinds, unbinds, &past->unbinds)
+        range_ring_free(unbinds->ring);
+    annexes_clear(&past->unbinds);
+    list_for_each (struct wreck, wreck, &past->wrecks, link)
+        wreck_free(wreck);
+    uv_close((uv_handle_t *)&past->expiry, NULL);
 }

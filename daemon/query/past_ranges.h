@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "daemon/intake/program.h"
+#include "daemon/intake/intake.h"
 
 struct mapping {
     uint64_t address, extent, handle;
@@ -31,19 +31,23 @@ struct wreck {
     struct mapping mappings[];
 };
 
+struct past_ranges {
+    struct observer observer;
+    const struct intake *intake;
+    struct hash unbinds; /* an annex for each program that has some */
+    struct list wrecks;  /* oldest first */
+    uv_timer_t expiry;
+};
+
+void past_ranges_open(struct past_ranges *past, uv_loop_t *loop, struct intake *intake);
+void past_ranges_close(struct past_ranges *past);
+
 /* Its name is borrowed from the ledger. */
-struct mapping mapping_of_record(const struct record *record);
+struct mapping mapping_of_record(const struct intake *intake, const struct record *record);
 
 bool program_has_addresses(const struct program *program);
 
-void range_ring_free(struct range_ring *ring);
-
-void past_ranges_add_unbind(struct program *program, const struct record *record, int64_t time);
-
-/* Makes a wreck of a program that is about to lose its records, if it has an address map. */
-void past_ranges_keep_map(struct program *program, int64_t time);
-
-/* The latest wreck of that pid, or NULL. */
-const struct wreck *past_ranges_find_wreck(const struct hash *users, uint32_t pid);
-
-void past_ranges_expire(struct hash *users, uint64_t now);
+/* Each may be NULL. Of several wrecks, it is the latest. */
+const struct range_ring *past_ranges_find_unbinds(const struct past_ranges *past,
+                                                  const struct program *program);
+const struct wreck *past_ranges_find_wreck(const struct past_ranges *past, uint32_t pid);

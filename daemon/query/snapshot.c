@@ -1,7 +1,7 @@
 #include "daemon/query/snapshot.h"
 
-#include "daemon/intake/program.h"
 #include "daemon/query/grouping.h"
+#include "daemon/query/usage.h"
 
 static void snapshot_fill_gpu(struct query *query, Wire__Gpu *out, struct gpu *gpu)
 {
@@ -20,25 +20,6 @@ static void snapshot_fill_gpu(struct query *query, Wire__Gpu *out, struct gpu *g
         heap->device_local = gpu->info.heaps[i].device_local;
         heap->used = gpu->heaps[i].value;
     }
-}
-
-void usage_add_stake(Wire__Usage *usage, const struct process *process, const struct stake *stake)
-{
-    usage->rss += stake->rss.value;
-    usage->pss += stake->pss;
-    usage->shared += stake->shared;
-    usage->shareable_pss += stake->shareable_pss;
-    usage->estimated += stake->estimated;
-    if (process->internal_known)
-        usage->internal = (usage->internal < 0 ? 0 : usage->internal) + (int64_t)stake->internal;
-}
-
-Wire__Usage *usage_new(struct arena *arena)
-{
-    Wire__Usage *usage = arena_message(arena, &wire__usage__descriptor);
-    if (usage)
-        usage->internal = -1;
-    return usage;
 }
 
 /* A process shows on the GPUs where it has a device or memory. */
@@ -99,7 +80,7 @@ static void snapshot_fill_process(struct query *query, Wire__Process *out, struc
     out->application = program->application;
     out->engine = program->engine;
     out->source = (char *)program_source(program);
-    out->started = daemon_wall_time(query->daemon, program->started);
+    out->started = intake_wall_time(query->intake, program->started);
     out->peak = process->totals.peak;
     out->failures = process->totals.failures;
     out->allocations = process->totals.allocations;
@@ -110,39 +91,30 @@ static void snapshot_fill_process(struct query *query, Wire__Process *out, struc
     snapshot_fill_devices(query, out, process);
 }
 
-static Wire__Health *snapshot_health(struct query *query)
+static Wire__Health *snapshot_health(const struct vitals *vitals, struct query *query)
 {
-    const struct daemon *daemon = query->daemon;
-    const struct history_status history = history_status(daemon->history);
+    const struct intake *intake = query->intake;
+    const struct history_status history = history_status(vitals->history);
     Wire__Health *health = arena_message(&query->arena, &wire__health__descriptor);
     if (!health)
         return NULL;
 
     health->version = VKMEM_VERSION;
-    health->started = daemon->started;
-    health->connections = daemon->server.connection_count;
-    health->records =
-        daemon->ledger.quota.used[RESOURCE_OBJECTS] + daemon->ledger.quota.used[RESOURCE_BINDINGS];
-    health->events = daemon->events;
-    health->refusals = daemon->refusals;
-    health->protocol_errors = daemon->protocol_errors;
+    health->started = vitals->started;
+    health->connections = vitals->server->connections.count;
+    health->records = intake->ledger->quota.used[RESOURCE_OBJECTS] +
+                      intake->ledger->quota.used[RESOURCE_BINDINGS];
+    health->events = intake->events;
+    health->refusals = intake->users->refusals;
+    health->protocol_errors = vitals->server->connections.protocol_errors;
     health->history_fault = (char *)history.fault;
     health->history_bytes = history.bytes;
     return health;
 }
 
-static bool any_user_is_refused(const struct hash *users)
+void snapshot_answer(const struct vitals *vitals, struct query *query)
 {
-    for (size_t bucket = 0; bucket <= users->mask; bucket++)
-        hash_for_each_match (struct user, user, users, bucket, node)
-            if (user_is_refused(user))
-                return true;
-    return false;
-}
-
-void snapshot_answer(struct query *query)
-{
-    const struct ledger *ledger = &query->daemon->ledger;
+    const struct ledger *ledger = query->intake->ledger;
     struct arena *arena = &query->arena;
     Wire__Snapshot *snapshot = arena_message(arena, &wire__snapshot__descriptor);
     if (!snapshot)
@@ -155,8 +127,8 @@ void snapshot_answer(struct query *query)
 
     snapshot->time = (int64_t)clock_ns(CLOCK_REALTIME);
     snapshot->used = ledger->used.value;
-    snapshot->health = snapshot_health(query);
-    snapshot->incomplete = any_user_is_refused(&query->daemon->server.users);
+    snapshot->health = snapshot_health(vitals, query);
+    snapshot->incomplete = users_are_refused(query->intake->users);
     list_for_each (struct gpu, gpu, &ledger->gpus, link)
         if (gpu->seen)
             snapshot_fill_gpu(query, snapshot->gpus[snapshot->n_gpus++], gpu);

@@ -1,11 +1,15 @@
 /* Who holds what, now. Open to every user, as ps is. */
 #pragma once
 
-#include "daemon/ledger/ledger.h"
+#include "daemon/history/history.h"
 #include "daemon/query/query.h"
+#include "daemon/server/server.h"
 
-void snapshot_answer(struct query *query);
+/* The parts that a snapshot tells the health of. */
+struct vitals {
+    const struct server *server;
+    const struct history *history;
+    int64_t started;
+};
 
-/* An empty one, whose `internal` is unknown. NULL without memory. */
-Wire__Usage *usage_new(struct arena *arena);
-void usage_add_stake(Wire__Usage *usage, const struct process *process, const struct stake *stake);
+void snapshot_answer(const struct vitals *vitals, struct query *query);

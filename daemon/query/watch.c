@@ -1,6 +1,7 @@
 #include "daemon/query/watch.h"
 
 #include "daemon/ledger/family.h"
+#include "daemon/ledger/record.h"
 #include "proto/mark.h"
 
 #include <stdio.h>
@@ -43,12 +44,23 @@ static struct watch *watch_at(const struct program *program, size_t slot)
     return group ? container_of(group, struct watch, group) : NULL;
 }
 
-void watch_begin(struct query *query)
+static struct watch *watch_of(const struct watches *watches, const struct connection *connection)
+{
+    list_for_each (struct watch, watch, &watches->list, link)
+        if (watch->connection == connection)
+            return watch;
+    return NULL;
+}
+
+void watch_begin(struct watches *watches, struct query *query)
 {
     struct connection *connection = query->connection;
 
-    watch_end(connection);
-    if (connection->user->watches == USER_WATCHES_MAX) {
+    watch_end(watches, connection);
+    uint32_t count = 0;
+    list_for_each (struct watch, other, &watches->list, link)
+        count += other->connection->user == connection->user;
+    if (count == USER_WATCHES_MAX) {
         query_refuse(query, WIRE__STATUS__STATUS_BUSY,
                      "this user already measures %d commands at once; wait for one to end",
                      USER_WATCHES_MAX);
@@ -61,32 +73,32 @@ void watch_begin(struct query *query)
     }
     watch->connection = connection;
     watch->token = query->request->watch->token;
-    list_append(&query->daemon->watches, &watch->link);
-    connection->watch = watch;
-    connection->user->watches++;
+    list_append(&watches->list, &watch->link);
 }
 
-void watch_end(struct connection *connection)
+void watch_end(struct watches *watches, const struct connection *connection)
 {
-    struct watch *watch = connection->watch;
+    struct watch *watch = watch_of(watches, connection);
     if (!watch)
         return;
 
-    list_for_each (struct process, process, &connection->daemon->ledger.processes, link)
+    list_for_each (struct process, process, &watches->ledger->processes, link)
         for (size_t slot = 0; slot < PROCESS_GROUPS_MAX; slot++)
             if (process->groups[slot] == &watch->group)
                 process->groups[slot] = NULL;
     list_remove(&watch->link);
     free(watch);
-    connection->watch = NULL;
-    connection->user->watches--;
 }
 
-/* Any may be missing: a program may clear its environment and limits, or end before /proc is read.
+/*
+ * Puts a new program in the watches whose token or mark it has, or whose owner it descends from.
+ * Any may be missing: a program may clear its environment and limits, or end before /proc is read.
  */
-void watches_enrol(struct program *program, const Wire__Program *told)
+static void watches_enrol(struct observer *observer, struct program *program,
+                          const Wire__Program *told)
 {
-    if (list_is_empty(&program->daemon->watches))
+    const struct watches *watches = container_of(observer, struct watches, observer);
+    if (list_is_empty(&watches->list))
         return;
 
     uint32_t ancestors[ANCESTORS_MAX];
@@ -96,7 +108,7 @@ void watches_enrol(struct program *program, const Wire__Program *told)
         ancestors[depth++] = pid;
 
     size_t slot = 0;
-    list_for_each (struct watch, watch, &program->daemon->watches, link) {
+    list_for_each (struct watch, watch, &watches->list, link) {
         bool belongs = told->mark == mark_of_token(watch->token) &&
                        program->process.uid == watch->connection->peer.uid;
         for (size_t i = 0; i < told->n_watches && i < PROCESS_GROUPS_MAX; i++)
@@ -190,9 +202,13 @@ static void watch_on_record(struct watch *watch, const struct program *program,
         ranking_offer(watch->largest, &watch->largest_count, LARGEST_MAX, record);
 }
 
-void watches_on_record(struct program *program, const struct record *record,
-                       enum record_event event)
+static void watches_on_record(struct observer *observer, const struct record *record,
+                              enum record_event event, uint64_t time)
 {
+    const struct program *program = program_of(record->device->process);
+    (void)time;
+    if (list_is_empty(&container_of(observer, struct watches, observer)->list))
+        return;
     for (size_t slot = 0; slot < PROCESS_GROUPS_MAX; slot++)
         if (watch_at(program, slot))
             watch_on_record(watch_at(program, slot), program, record, event);
@@ -203,10 +219,15 @@ static void count_add_growth(uint64_t *sum, uint64_t before, uint64_t after)
     *sum = count_add(*sum, after - min_u64(before, after));
 }
 
-void watches_on_summary(struct program *program, const struct summary *summary)
+static void watches_before_change(struct observer *observer, struct program *program,
+                                  const struct change *change)
 {
+    (void)observer;
+    if (change->kind != CHANGE_SUMMARY)
+        return;
+
     const struct totals *before = &program->process.totals;
-    const struct totals *after = &summary->totals;
+    const struct totals *after = &change->summary->totals;
 
     for (size_t slot = 0; slot < PROCESS_GROUPS_MAX; slot++) {
         struct watch *watch = watch_at(program, slot);
@@ -248,7 +269,7 @@ static void report_largest(struct query *query, Wire__WatchReport *report,
 
     for (size_t i = 0; i < count; i++)
         largest[i] = watch->largest[i];
-    list_for_each (struct process, process, &query->daemon->ledger.processes, link)
+    list_for_each (struct process, process, &query->intake->ledger->processes, link)
         for (size_t slot = 0; slot < PROCESS_GROUPS_MAX; slot++)
             if (process->groups[slot] == &watch->group)
                 process_for_each_record (record, process)
@@ -277,9 +298,9 @@ static void report_heaps(struct query *query, Wire__WatchReport *report, const s
     }
 }
 
-void watch_report(struct query *query)
+void watch_report(struct watches *watches, struct query *query)
 {
-    const struct watch *watch = query->connection->watch;
+    const struct watch *watch = watch_of(watches, query->connection);
     if (!watch) {
         query_refuse(query, WIRE__STATUS__STATUS_NOT_FOUND, "this connection watches no command");
         return;
@@ -301,4 +322,16 @@ void watch_report(struct query *query)
     report_largest(query, report, watch);
     report_heaps(query, report, &watch->group);
     query->reply.watch_report = report;
+}
+
+void watches_open(struct watches *watches, struct intake *intake)
+{
+    *watches = (struct watches){
+        .observer = {.on_hello = watches_enrol,
+                     .before_change = watches_before_change,
+                     .on_record = watches_on_record},
+        .ledger = intake->ledger,
+    };
+    list_init(&watches->list);
+    intake_observe(intake, &watches->observer);
 }

@@ -1,7 +1,7 @@
 #include "daemon/recorder/recorder.h"
 
-#include "daemon/intake/program.h"
-#include "daemon/query/past_ranges.h"
+#include "daemon/base/annex.h"
+#include "daemon/ledger/ledger.h"
 
 #include <malloc.h>
 #include <string.h>
@@ -13,6 +13,20 @@ enum {
 };
 
 #define NS_PER_MINUTE (60 * NS_PER_S)
+
+/* The recorder's part of a program. A zeroed one has had nothing recorded. */
+struct run_state {
+    struct annex annex;
+    int64_t key;
+    /* The last row of failures, which later ones may fold into. */
+    int64_t failed_at, failed_last;
+    uint64_t failure_count, failure_size;
+    uint32_t failure_gpu;
+    int32_t failure_heap;
+    bool failure_changed;
+    int64_t failure_minute;
+    uint32_t failure_rows; /* in that minute */
+};
 
 static void recorder_put_meter(struct recorder *recorder, struct meter *meter, int32_t gpu,
                                int32_t heap)
@@ -26,7 +40,7 @@ static void recorder_put_meter(struct recorder *recorder, struct meter *meter, i
         .used = meter->value,
         .peak = meter_take_high(meter),
     };
-    history_put_sample(recorder->daemon->history, &sample);
+    history_put_sample(recorder->history, &sample);
     recorder->has_rows = true;
 }
 
@@ -47,22 +61,23 @@ static void recorder_put_gpu_info(struct recorder *recorder, struct gpu *gpu)
         row.heaps[heap].size = gpu->info.heaps[heap].size;
         row.heaps[heap].device_local = gpu->info.heaps[heap].device_local;
     }
-    history_put_gpu(recorder->daemon->history, &row);
+    history_put_gpu(recorder->history, &row);
     recorder->has_rows = true;
 }
 
-static void recorder_put_run(struct recorder *recorder, struct program *program, int64_t ended)
+static void recorder_put_run(struct recorder *recorder, const struct program *program,
+                             struct run_state *run, int64_t ended)
 {
-    struct history *history = recorder->daemon->history;
+    struct history *history = recorder->history;
     const struct process *process = &program->process;
 
     /* The token is the process's own choice; with the uid in, it cannot name another's run. */
     const uint64_t identity = (uint64_t)process->uid << 32 | process->pid;
     const uint64_t key = hash_mix(hash_mix(0, program->token) >> 1, identity);
-    program->run.key = (int64_t)(key >> 1 | 1);
+    run->key = (int64_t)(key >> 1 | 1);
 
     const struct history_run row = {
-        .key = program->run.key,
+        .key = run->key,
         .pid = process->pid,
         .uid = process->uid,
         .name = program->name,
@@ -100,7 +115,7 @@ static void recorder_put_failure_count(struct recorder *recorder, struct run_sta
 {
     if (run->failure_changed) {
         const struct history_failure row = failure_row(run);
-        history_put_failure(recorder->daemon->history, &row);
+        history_put_failure(recorder->history, &row);
         run->failure_changed = false;
     }
 }
@@ -110,16 +125,18 @@ static void recorder_put_program(struct recorder *recorder, struct program *prog
     struct process *process = &program->process;
 
     list_remove(&process->changed_link);
-    if (!process->stakes)
+    struct run_state *run =
+        process->stakes ? annex_obtain(&recorder->runs, program, sizeof(*run)) : NULL;
+    if (!run)
         return;
-    recorder_put_run(recorder, program, ended);
-    recorder_put_failure_count(recorder, &program->run);
+    recorder_put_run(recorder, program, run, ended);
+    recorder_put_failure_count(recorder, run);
 
     const uint64_t total_peak = meter_take_high(&process->rss);
     for (struct stake *stake = process->stakes; stake; stake = stake->next) {
         const struct history_run_sample sample = {
             .second = recorder->second,
-            .run = program->run.key,
+            .run = run->key,
             .gpu = stake->gpu->id,
             .rss = stake->rss.value,
             .peak = meter_take_high(&stake->rss),
@@ -132,13 +149,13 @@ static void recorder_put_program(struct recorder *recorder, struct program *prog
             .has_device = !list_is_empty(&process->devices),
         };
         recorder_put_gpu_info(recorder, stake->gpu);
-        history_put_run_sample(recorder->daemon->history, &sample);
+        history_put_run_sample(recorder->history, &sample);
     }
 }
 
 void recorder_flush(struct recorder *recorder)
 {
-    struct ledger *ledger = &recorder->daemon->ledger;
+    struct ledger *ledger = recorder->intake->ledger;
 
     ledger_settle(ledger);
     recorder_put_meter(recorder, &ledger->used, HISTORY_ALL, HISTORY_ALL);
@@ -162,47 +179,46 @@ void recorder_flush(struct recorder *recorder)
 
 static void recorder_set_second(struct recorder *recorder, uint64_t time)
 {
-    const int64_t now = history_time(recorder->daemon->history, time);
+    const int64_t now = history_time(recorder->history, time);
 
     if (now / NS_PER_S > recorder->second)
         recorder->second = now / NS_PER_S;
     recorder->second_ends = time + (uint64_t)(NS_PER_S - now % NS_PER_S);
 }
 
-void recorder_begin_second(struct recorder *recorder, uint64_t time)
+static void recorder_advance(struct recorder *recorder, uint64_t time)
 {
-    recorder_flush(recorder);
-    recorder_set_second(recorder, time);
+    if (time >= recorder->second_ends) {
+        recorder_flush(recorder);
+        recorder_set_second(recorder, time);
+    }
 }
 
 static void recorder_on_timer(uv_timer_t *timer)
 {
     struct recorder *recorder = container_of(timer, struct recorder, timer);
-    struct daemon *daemon = recorder->daemon;
     const uint64_t now = clock_ns(CLOCK_MONOTONIC);
 
     if (recorder->restate_due) {
         /* With changes still queued, it is they that move time on. */
-        if (daemon->sequencer.count == 0)
+        if (recorder->intake->sequencer.count == 0)
             recorder_advance(recorder, now);
         recorder->restating = true;
         recorder->restate_due = false;
     }
-    if (!recorder->commit_due) {
-        past_ranges_expire(&daemon->server.users, now);
+    if (!recorder->commit_due)
         malloc_trim(0);
-    }
     recorder_flush(recorder);
-    history_commit(daemon->history);
+    history_commit(recorder->history);
     recorder->has_rows = false;
     recorder->commit_due = false;
     uv_timer_start(timer, recorder_on_timer, HEARTBEAT_PERIOD_MS, 0);
 }
 
-void recorder_schedule(struct recorder *recorder)
+static void recorder_schedule(struct recorder *recorder)
 {
     const bool news = recorder->has_rows || recorder->restate_due ||
-                      !list_is_empty(&recorder->daemon->ledger.changed);
+                      !list_is_empty(&recorder->intake->ledger->changed);
     if (news && !recorder->commit_due) {
         recorder->commit_due = true;
         uv_timer_start(&recorder->timer, recorder_on_timer, COMMIT_PERIOD_MS, 0);
@@ -215,20 +231,12 @@ void recorder_restate(struct recorder *recorder)
     recorder_schedule(recorder);
 }
 
-void recorder_open(struct recorder *recorder, struct daemon *daemon)
-{
-    *recorder = (struct recorder){.daemon = daemon};
-    uv_timer_init(daemon->loop, &recorder->timer);
-    recorder_set_second(recorder, clock_ns(CLOCK_MONOTONIC));
-    /* Not at once: until the layers have found this daemon, a total of zero would be false. */
-    recorder_restate(recorder);
-}
-
 void recorder_close(struct recorder *recorder)
 {
     recorder_flush(recorder);
-    history_commit(recorder->daemon->history);
+    history_commit(recorder->history);
     recorder->commit_due = true;
+    annexes_clear(&recorder->runs);
     uv_close((uv_handle_t *)&recorder->timer, NULL);
 }
 
@@ -251,30 +259,30 @@ static void failure_add_holder(struct history_failure *row, const struct process
     row->holders[place].pss = pss;
 }
 
-static void recorder_put_failure(struct recorder *recorder, struct program *program,
+static void recorder_put_failure(struct recorder *recorder, const struct run_state *run,
                                  struct gpu *gpu)
 {
-    struct history_failure row = failure_row(&program->run);
+    struct history_failure row = failure_row(run);
 
     row.gpu_used = gpu->used.value;
-    list_for_each (struct process, process, &recorder->daemon->ledger.processes, link)
+    list_for_each (struct process, process, &recorder->intake->ledger->processes, link)
         for (const struct stake *stake = process->stakes; stake; stake = stake->next)
             if (stake->gpu == gpu && stake->pss)
                 failure_add_holder(&row, process, stake->pss);
     recorder_put_gpu_info(recorder, gpu);
-    history_put_failure(recorder->daemon->history, &row);
+    history_put_failure(recorder->history, &row);
 }
 
 /* A retry loop makes one row a minute; failures that differ get a few rows, then fold too. */
-void recorder_on_failure(struct recorder *recorder, struct program *program,
-                         const struct change *failure)
+static void recorder_on_failure(struct recorder *recorder, struct program *program,
+                                const struct change *failure)
 {
     const struct device *device = process_find_device(&program->process, failure->device);
-    if (!device)
+    struct run_state *run = annex_obtain(&recorder->runs, program, sizeof(*run));
+    if (!device || !run)
         return;
     struct gpu *gpu = device->stake->gpu;
-    struct run_state *run = &program->run;
-    const int64_t time = history_time(recorder->daemon->history, failure->time);
+    const int64_t time = history_time(recorder->history, failure->time);
 
     if (time - run->failure_minute >= NS_PER_MINUTE) {
         run->failure_minute = time;
@@ -289,7 +297,7 @@ void recorder_on_failure(struct recorder *recorder, struct program *program,
         return;
     }
 
-    recorder_put_run(recorder, program, 0);
+    recorder_put_run(recorder, program, run, 0);
     recorder_put_failure_count(recorder, run);
     run->failure_rows++;
     /* The time is the row's key. */
@@ -298,14 +306,55 @@ void recorder_on_failure(struct recorder *recorder, struct program *program,
     run->failure_gpu = gpu->id;
     run->failure_heap = failure->heap; // NOLINT(bugprone-signed-char-misuse): it is a number
     run->failure_size = failure->size;
-    recorder_put_failure(recorder, program, gpu);
+    recorder_put_failure(recorder, run, gpu);
 }
 
-void recorder_on_exit(struct recorder *recorder, struct program *program, uint64_t time)
+static void recorder_on_exit(struct recorder *recorder, struct program *program, uint64_t time)
 {
-    const int64_t ended = history_time(recorder->daemon->history, max_u64(time, program->started));
+    const int64_t ended = history_time(recorder->history, max_u64(time, program->started));
     const int64_t second_began = recorder->second * NS_PER_S;
 
     /* News that came late is recorded in the present second, and a run ends after its samples. */
     recorder_put_program(recorder, program, ended > second_began ? ended : second_began);
+    annex_free(&recorder->runs, annex_find(&recorder->runs, program));
+}
+
+static void recorder_before_change(struct observer *observer, struct program *program,
+                                   const struct change *change)
+{
+    struct recorder *recorder = container_of(observer, struct recorder, observer);
+
+    recorder_advance(recorder, change->time);
+    if (change->kind == CHANGE_EXIT)
+        recorder_on_exit(recorder, program, change->time);
+}
+
+static void recorder_after_change(struct observer *observer, struct program *program,
+                                  const struct change *change)
+{
+    if (change->kind == CHANGE_FAILURE)
+        recorder_on_failure(container_of(observer, struct recorder, observer), program, change);
+}
+
+static void recorder_on_release(struct observer *observer)
+{
+    recorder_schedule(container_of(observer, struct recorder, observer));
+}
+
+void recorder_open(struct recorder *recorder, uv_loop_t *loop, struct intake *intake,
+                   struct history *history)
+{
+    *recorder = (struct recorder){
+        .observer = {.before_change = recorder_before_change,
+                     .after_change = recorder_after_change,
+                     .on_release = recorder_on_release},
+        .intake = intake,
+        .history = history,
+    };
+    annexes_init(&recorder->runs);
+    intake_observe(intake, &recorder->observer);
+    uv_timer_init(loop, &recorder->timer);
+    recorder_set_second(recorder, clock_ns(CLOCK_MONOTONIC));
+    /* Not at once: until the layers have found this daemon, a total of zero would be false. */
+    recorder_restate(recorder);
 }

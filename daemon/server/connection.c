@@ -1,8 +1,6 @@
 #include "daemon/server/connection.h"
 
 #include "daemon/base/log.h"
-#include "daemon/intake/program.h"
-#include "daemon/query/query.h"
 #include "proto/arena.h"
 #include "proto/frame.h"
 
@@ -27,25 +25,23 @@ static void connection_watch(struct connection *connection)
     uv_poll_start(&connection->poll, events, connection_on_poll);
 }
 
-struct connection *connection_new(struct daemon *daemon, int fd, const struct peer *peer)
+struct connection *connection_new(struct connections *all, int fd, const struct peer *peer)
 {
-    struct server *server = &daemon->server;
-    struct user *user = users_obtain(&server->users, peer->uid);
+    struct user *user = users_obtain(all->users, peer->uid);
     struct connection *connection = user ? calloc(1, sizeof(*connection)) : NULL;
-    if (!connection || uv_poll_init(daemon->loop, &connection->poll, fd) < 0) {
+    if (!connection || uv_poll_init(all->loop, &connection->poll, fd) < 0) {
         free(connection);
         close(fd);
         return NULL;
     }
 
-    connection->daemon = daemon;
-    connection->serial = server->accepted++;
+    connection->all = all;
+    connection->serial = all->accepted++;
     connection->fd = fd;
     connection->peer = *peer;
     connection->user = user;
-    list_init(&connection->query_link);
-    list_append(&server->connections, &connection->link);
-    server->connection_count++;
+    list_append(&all->live, &connection->link);
+    all->count++;
     user->descriptors++;
     connection_watch(connection);
     return connection;
@@ -57,7 +53,7 @@ void connection_end(struct connection *connection)
         return;
     connection->ended = true;
     list_remove(&connection->link);
-    list_append(&connection->daemon->server.ended, &connection->link);
+    list_append(&connection->all->ended, &connection->link);
     /* This also wakes the loop, should it be about to sleep. */
     shutdown(connection->fd, SHUT_RDWR);
 }
@@ -77,11 +73,12 @@ static void connection_drop_output(struct connection *connection)
 
 void connection_free(struct connection *connection)
 {
-    query_forget(connection);
+    if (connection->session)
+        connection->handler->forget(connection);
     connection_drop_output(connection);
     free(connection->partial);
     list_remove(&connection->link);
-    connection->daemon->server.connection_count--;
+    connection->all->count--;
     connection->user->descriptors--;
     uv_close((uv_handle_t *)&connection->poll, connection_on_closed);
     close(connection->fd);
@@ -106,7 +103,7 @@ static uint8_t *connection_reserve(struct connection *connection, size_t size)
         if (!output) {
             log_limited("closed a connection of uid %" PRIu32 ": too many unread replies",
                         connection->peer.uid);
-            connection->daemon->refusals++;
+            connection->all->users->refusals++;
             connection_end(connection);
             return NULL;
         }
@@ -149,11 +146,24 @@ void connection_flush(struct connection *connection)
     connection_watch(connection);
 }
 
+void connection_fail(struct connection *connection, uint32_t id, Wire__Status status,
+                     const char *error)
+{
+    Wire__Reply reply = WIRE__REPLY__INIT;
+
+    reply.id = id;
+    reply.status = status;
+    reply.error = (char *)error;
+    connection_queue_reply(connection, &reply);
+    connection_flush(connection);
+}
+
 static void connection_reject(struct connection *connection, const char *fault)
 {
     log_limited("closed the connection of pid %" PRIu32 " (uid %" PRIu32 "): %s",
                 connection->peer.pid, connection->peer.uid, fault);
-    connection->daemon->protocol_errors++;
+    connection->all->protocol_errors++;
+    connection->rejected = true;
     connection_end(connection);
 }
 
@@ -168,13 +178,15 @@ static const char *connection_greet(struct connection *connection, const Wire__H
                  "unknown protocol version %" PRIu32 "; this vkmemd speaks up to %d",
                  hello->version, PROTOCOL_VERSION);
         if (!hello->program)
-            query_fail(connection, 0, WIRE__STATUS__STATUS_UNSUPPORTED, fault);
+            connection_fail(connection, 0, WIRE__STATUS__STATUS_UNSUPPORTED, fault);
         return fault;
     }
-    connection->greeted = true;
-    if (hello->program && program_attach(connection, hello->program) < 0)
-        connection_end(connection);
-    return NULL;
+    list_for_each (struct handler, handler, &connection->all->handlers, link) {
+        connection->handler = handler;
+        if (handler->greet(handler, connection, hello))
+            return NULL;
+    }
+    return "a Hello of an unknown kind";
 }
 
 static const char *connection_take_frame(struct connection *connection, struct arena *arena,
@@ -185,17 +197,13 @@ static const char *connection_take_frame(struct connection *connection, struct a
     if (!message)
         return "a malformed frame";
 
-    const Wire__Message__BodyCase expected = !connection->greeted  ? WIRE__MESSAGE__BODY_HELLO
-                                             : connection->program ? WIRE__MESSAGE__BODY_BATCH
-                                                                   : WIRE__MESSAGE__BODY_REQUEST;
-    if (message->body_case != expected)
-        return connection->greeted ? "an unexpected message" : "its first message is not a Hello";
-    if (expected == WIRE__MESSAGE__BODY_HELLO)
-        return connection_greet(connection, message->hello);
-    if (expected == WIRE__MESSAGE__BODY_BATCH)
-        return program_take_batch(connection->program, message->batch);
-    query_take(connection, message->request);
-    return NULL;
+    if (!connection->handler)
+        return message->body_case == WIRE__MESSAGE__BODY_HELLO
+                   ? connection_greet(connection, message->hello)
+                   : "its first message is not a Hello";
+    if (message->body_case != connection->handler->body)
+        return "an unexpected message";
+    return connection->handler->take(connection, message);
 }
 
 /* Handles the whole frames in `bytes`, and keeps the rest for later. */
@@ -255,23 +263,21 @@ static bool connection_read_once(struct connection *connection)
 
 void connection_read(struct connection *connection)
 {
-    struct daemon *daemon = connection->daemon;
+    struct connections *all = connection->all;
     struct user *user = connection->user;
 
-    if (user->turn != daemon->server.turn) {
-        user->turn = daemon->server.turn;
+    if (user->turn != all->turn) {
+        user->turn = all->turn;
         user->read_ns = 0;
     }
     uint64_t last = clock_ns(CLOCK_MONOTONIC);
     for (bool more = true; more;) {
         /* What is left stays readable, and comes up again in the next turn. */
         if (user->read_ns > USER_READ_SHARE_MS * NS_PER_MS) {
-            user->behind_in_turn = user->turn;
+            all->behind_in_turn = user->behind_in_turn = user->turn;
             return;
         }
         more = connection_read_once(connection);
-        if (sequencer_is_full(&daemon->sequencer))
-            daemon_release(daemon, 0);
         const uint64_t now = clock_ns(CLOCK_MONOTONIC);
         user->read_ns += now - last;
         last = now;

@@ -1,40 +1,63 @@
-/* One socket, of a layer or a client: frames in, frames out. */
+/* One socket: frames in, frames out. What they mean is for its handler to say. */
 #pragma once
 
+#include "common/list.h"
 #include "daemon/server/peer.h"
 #include "daemon/server/user.h"
-#include "query.pb-c.h"
+#include "message.pb-c.h"
 
 #include <uv.h>
 
+struct connection;
+
+/* Serves one kind of peer. The last two functions may be NULL. */
+struct handler {
+    struct list link;
+    Wire__Message__BodyCase body; /* what its peers send after their Hello */
+    /* Returns whether the peer is of its kind. It may end the connection. */
+    bool (*greet)(struct handler *handler, struct connection *connection, const Wire__Hello *hello);
+    /* Returns NULL, or what is wrong with the message. */
+    const char *(*take)(struct connection *connection, const Wire__Message *message);
+    /* The connection is about to be freed. Called only while its `session` is set. */
+    void (*forget)(struct connection *connection);
+    /* Every socket has had its share of this turn of the loop. */
+    void (*end_turn)(struct handler *handler);
+    /* A peer of unknown kind was turned away, past a limit. */
+    void (*on_refusal)(struct handler *handler, const struct peer *peer);
+};
+
+/* All the connections, and what they have in common. */
+struct connections {
+    uv_loop_t *loop;
+    struct users *users;
+    struct list handlers;
+    struct list live, ended;
+    uint64_t count, accepted, protocol_errors;
+    uint64_t turn;           /* of the loop */
+    uint64_t behind_in_turn; /* the last one that left something unread */
+};
+
 struct connection {
-    struct daemon *daemon;
-    struct list link; /* on server.connections, and once ended on server.ended */
+    struct connections *all;
+    struct list link; /* on all->live, and then on all->ended */
     uint64_t serial;
     int fd;
     uv_poll_t poll;
     struct peer peer;
     struct user *user;
-    bool greeted;
-    bool ended; /* nothing more is read or written; the server is about to free it */
+    struct handler *handler; /* NULL until its Hello */
+    void *session;           /* the handler's own */
+    bool rejected;           /* for a fault in what it sent */
+    bool ended;              /* nothing more is read or written; the server is about to free it */
 
     uint8_t *partial; /* the start of a frame */
     size_t partial_size;
     uint8_t *output;
     size_t output_sent, output_size, output_capacity;
-
-    struct program *program; /* of a layer */
-
-    /* Of a client. */
-    Wire__Request *request; /* owned, until it is answered */
-    struct list query_link;
-    uint64_t asked_at;
-    struct subscription *subscription;
-    struct watch *watch;
 };
 
 /* Takes over `fd`, even when it fails and returns NULL. */
-struct connection *connection_new(struct daemon *daemon, int fd, const struct peer *peer);
+struct connection *connection_new(struct connections *all, int fd, const struct peer *peer);
 
 /* Reads what has arrived, for as long as its user's share of this turn of the loop lasts. */
 void connection_read(struct connection *connection);
@@ -46,11 +69,15 @@ void connection_drain(struct connection *connection);
 void connection_queue(struct connection *connection, const uint8_t *frame, size_t size);
 void connection_queue_reply(struct connection *connection, const Wire__Reply *reply);
 
+/* Sends an error at once. */
+void connection_fail(struct connection *connection, uint32_t id, Wire__Status status,
+                     const char *error);
+
 /* Starts sending what is queued. */
 void connection_flush(struct connection *connection);
 
 /* Safe at any time: the connection stays valid until the end of this turn of the loop. */
 void connection_end(struct connection *connection);
 
-/* For the server, once the connection has no program. */
+/* For the server. */
 void connection_free(struct connection *connection);

@@ -1,14 +1,16 @@
 #include "daemon/server/user.h"
 
 #include "daemon/base/log.h"
-#include "daemon/daemon.h"
-#include "daemon/query/past_ranges.h"
 
 #include <inttypes.h>
 #include <stdlib.h>
+#include <sys/resource.h>
 
 enum {
-    REFUSAL_MEMORY_MS = 2000
+    REFUSAL_MEMORY_MS = 2000,
+    /* A program takes two: its connection and its pidfd. */
+    USER_DESCRIPTORS_MAX = 4096,
+    OWN_DESCRIPTORS = 32,
 };
 
 static uint64_t user_node_hash(const struct hash_node *node)
@@ -16,23 +18,34 @@ static uint64_t user_node_hash(const struct hash_node *node)
     return hash_mix(0, container_of(node, struct user, node)->uid);
 }
 
-void users_init(struct hash *users)
+/* One user may take two thirds of the descriptors at most, however few there are. */
+static uint32_t users_share_descriptors(void)
 {
-    hash_init(users, user_node_hash);
+    struct rlimit limit;
+
+    if (getrlimit(RLIMIT_NOFILE, &limit) < 0)
+        return USER_DESCRIPTORS_MAX;
+    const uint64_t spare = max_u64(limit.rlim_cur, OWN_DESCRIPTORS + 12) - OWN_DESCRIPTORS;
+    return (uint32_t)min_u64(spare / 3 * 2, USER_DESCRIPTORS_MAX);
 }
 
-void users_clear(struct hash *users)
+void users_init(struct users *users)
 {
-    past_ranges_expire(users, UINT64_MAX);
-    for (size_t bucket = 0; bucket <= users->mask; bucket++)
-        hash_for_each_match (struct user, user, users, bucket, node)
+    *users = (struct users){.descriptors_max = users_share_descriptors()};
+    hash_init(&users->by_uid, user_node_hash);
+}
+
+void users_clear(struct users *users)
+{
+    for (size_t bucket = 0; bucket <= users->by_uid.mask; bucket++)
+        hash_for_each_match (struct user, user, &users->by_uid, bucket, node)
             free(user);
-    hash_clear(users);
+    hash_clear(&users->by_uid);
 }
 
-struct user *users_obtain(struct hash *users, uint32_t uid)
+struct user *users_obtain(struct users *users, uint32_t uid)
 {
-    hash_for_each_match (struct user, user, users, hash_mix(0, uid), node)
+    hash_for_each_match (struct user, user, &users->by_uid, hash_mix(0, uid), node)
         if (user->uid == uid)
             return user;
 
@@ -40,23 +53,30 @@ struct user *users_obtain(struct hash *users, uint32_t uid)
     if (!user)
         return NULL;
     user->uid = uid;
-    list_init(&user->programs);
-    list_init(&user->wrecks);
-    hash_insert(users, &user->node, user_node_hash(&user->node));
+    hash_insert(&users->by_uid, &user->node, user_node_hash(&user->node));
     return user;
+}
+
+static bool refusal_is_recent(uint64_t time)
+{
+    return time && clock_ns(CLOCK_MONOTONIC) - time < REFUSAL_MEMORY_MS * NS_PER_MS;
 }
 
 bool user_is_refused(const struct user *user)
 {
-    return user->refused_at &&
-           clock_ns(CLOCK_MONOTONIC) - user->refused_at < REFUSAL_MEMORY_MS * NS_PER_MS;
+    return refusal_is_recent(user->refused_at);
 }
 
-void user_refuse(struct daemon *daemon, struct user *user, const char *resource)
+bool users_are_refused(const struct users *users)
+{
+    return refusal_is_recent(users->refused_at);
+}
+
+void user_refuse(struct users *users, struct user *user, const char *resource)
 {
     if (!user_is_refused(user))
         log_limited("uid %" PRIu32 " is past the limit on %s; its figures are incomplete",
                     user->uid, resource);
-    user->refused_at = clock_ns(CLOCK_MONOTONIC);
-    daemon->refusals++;
+    users->refused_at = user->refused_at = clock_ns(CLOCK_MONOTONIC);
+    users->refusals++;
 }

@@ -6,8 +6,6 @@
  * corpus.
  */
 #include "daemon/daemon.h"
-#include "daemon/query/query.h"
-#include "daemon/server/connection.h"
 #include "proto/arena.h"
 #include "proto/frame.h"
 
@@ -153,7 +151,7 @@ static void peer_connect(uint32_t index, struct arena *arena, bool layer)
     if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK, 0, ends) < 0)
         abort();
     peers[index] = ends[0];
-    connection_new(&vkmemd, ends[1], &peer);
+    connection_new(&vkmemd.server.connections, ends[1], &peer);
 
     message.body_case = WIRE__MESSAGE__BODY_HELLO;
     message.hello = arena_message(arena, &wire__hello__descriptor);
@@ -178,10 +176,9 @@ static void settle(void)
 {
     uint64_t pss = 0, on_gpus = 0;
 
-    daemon_release(&vkmemd, UINT64_MAX);
-    list_for_each (struct connection, connection, &vkmemd.queries, query_link)
-        connection->asked_at = 1;
-    queries_answer_due(&vkmemd);
+    intake_release(&vkmemd.intake, UINT64_MAX);
+    vkmemd.server.turn_began = UINT64_MAX;
+    vkmemd.clients.handler.end_turn(&vkmemd.clients.handler);
 
     list_for_each (struct process, process, &vkmemd.ledger.processes, link) {
         uint64_t rss = 0;

@@ -43,7 +43,8 @@ struct process *rig_process(uint32_t uid)
     struct process *process = zeroed(sizeof(*process));
 
     if (rig.pids == 0)
-        ledger_init(&rig.ledger, &(struct ledger_observer){.on_refusal = on_refusal});
+        ledger_init(&rig.ledger);
+    rig.ledger.observer.on_refusal = on_refusal;
     ledger_add_process(&rig.ledger, process, ++rig.pids, uid, &rig.quotas[uid]);
     return process;
 }

@@ -1,7 +1,10 @@
 /* A ledger with a few processes in it, and the changes that their layers would cause. */
 #pragma once
 
+#include "daemon/ledger/device.h"
 #include "daemon/ledger/family.h"
+#include "daemon/ledger/ledger.h"
+#include "daemon/ledger/record.h"
 
 #include <inttypes.h>
 #include <setjmp.h>

@@ -1,0 +1,70 @@
+/*
+ * Applies the changes of every source to the ledger, in order of time, and tells its observers.
+ * A source makes programs with lives.h, and submits their changes here.
+ */
+#pragma once
+
+#include "daemon/intake/sequencer.h"
+#include "daemon/server/peer.h"
+#include "report.pb-c.h"
+
+#include <uv.h>
+
+/* Any function may be NULL. An observer keeps its own state about a program, as an annex. */
+struct observer {
+    struct list link;
+
+    /* These come at once, ahead of any changes that are still waiting for their turn. */
+    void (*on_hello)(struct observer *observer, struct program *program, const Wire__Program *told);
+    void (*on_batch)(struct observer *observer, struct program *program, const Wire__Batch *batch);
+    void (*on_refused_peer)(struct observer *observer, const struct peer *peer);
+    /* Its process has ended: the last chance to submit changes for it. */
+    void (*on_death)(struct observer *observer, struct program *program);
+
+    /* These come in order of time. A program is freed right after the first sees CHANGE_EXIT. */
+    void (*before_change)(struct observer *observer, struct program *program,
+                          const struct change *change);
+    void (*on_record)(struct observer *observer, const struct record *record,
+                      enum record_event event, uint64_t time);
+    void (*after_change)(struct observer *observer, struct program *program,
+                         const struct change *change);
+    /* A round of changes is over, and the ledger is settled. */
+    void (*on_release)(struct observer *observer);
+};
+
+struct intake {
+    struct ledger *ledger;
+    struct users *users;
+    struct sequencer sequencer;
+    struct list observers;
+    uv_timer_t release_timer;
+    uint64_t release_mark;  /* what the timer will release up to */
+    uint64_t applied_until; /* the time of the latest change applied */
+    int64_t wall_offset;    /* CLOCK_REALTIME less CLOCK_MONOTONIC, as of the last release */
+    uint64_t events;
+};
+
+#define intake_notify(intake, function, ...)                                                       \
+    list_for_each (struct observer, observer_, &(intake)->observers, link)                         \
+        if (observer_->function)                                                                   \
+    observer_->function(observer_, ##__VA_ARGS__)
+
+void intake_open(struct intake *intake, uv_loop_t *loop, struct ledger *ledger,
+                 struct users *users);
+
+/* Frees the programs that are left, and tells no observer. */
+void intake_close(struct intake *intake);
+
+/* Observers are told in the order of these calls. */
+void intake_observe(struct intake *intake, struct observer *observer);
+
+/* Queues changes, which it takes over, to be applied in their turn. */
+void intake_submit(struct intake *intake, struct change_run *run);
+
+/* Applies every queued change up to a time on CLOCK_MONOTONIC, and settles the ledger. */
+void intake_release(struct intake *intake, uint64_t until);
+
+static inline int64_t intake_wall_time(const struct intake *intake, uint64_t monotonic)
+{
+    return (int64_t)monotonic + intake->wall_offset;
+}

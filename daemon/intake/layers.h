@@ -1,0 +1,16 @@
+/* The source of changes that the layers are: one connection for each program. */
+#pragma once
+
+#include "daemon/intake/lives.h"
+
+struct layers {
+    struct handler handler;
+    struct observer observer;
+    struct lives *lives;
+    struct hash reporters; /* an annex for each program that has had a layer */
+};
+
+void layers_open(struct layers *layers, struct lives *lives);
+
+/* Lets go of the connections without ending their programs: it is the daemon that is leaving. */
+void layers_close(struct layers *layers);
