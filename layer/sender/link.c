@@ -6,7 +6,9 @@
 #include <fcntl.h>
 #include <poll.h>
 #include <stdatomic.h>
+#include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 #include <unistd.h>
 
 enum {
@@ -21,7 +23,14 @@ enum {
 
 static _Atomic(sem_t *) hangup_wake;
 
-int link_open(struct link *link, const char *address)
+static struct {
+    struct link link;
+    char address[sizeof(struct sockaddr_un)];
+    pid_t pid; /* this and the next: whom the daemon takes it for */
+    uid_t uid;
+} reserved = {.link.fd = -1};
+
+static int link_connect(struct link *link, const char *address)
 {
     int fd = address_connect_identified(address, &link->identity);
     if (fd < 0)
@@ -39,8 +48,45 @@ int link_open(struct link *link, const char *address)
         close(fd);
         return error;
     }
+    /* Only here: Chromium's sandbox kills a process that touches a socket's options. */
+    int capacity = INT32_MAX;
     setsockopt(fd, SOL_SOCKET, SO_SNDBUF, &(int){SEND_BUFFER_SIZE}, sizeof(int));
+    getsockopt(fd, SOL_SOCKET, SO_SNDBUF, &capacity, &(socklen_t){sizeof(capacity)});
+    link->capacity = (uint64_t)capacity;
     link->fd = fd;
+    return 0;
+}
+
+static bool reserved_serves(const char *address)
+{
+    return reserved.link.fd >= 0 && strcmp(reserved.address, address ? address : "") == 0 &&
+           reserved.pid == getpid() && reserved.uid == geteuid() && link_probe(&reserved.link) > 0;
+}
+
+void link_drop_reserved(void)
+{
+    link_abandon(&reserved.link);
+}
+
+void link_reserve(const char *address)
+{
+    if (reserved_serves(address))
+        return;
+    link_drop_reserved();
+    snprintf(reserved.address, sizeof(reserved.address), "%s", address ? address : "");
+    reserved.pid = getpid();
+    reserved.uid = geteuid();
+    link_connect(&reserved.link, address);
+}
+
+int link_open(struct link *link, const char *address)
+{
+    if (!reserved_serves(address)) {
+        link_drop_reserved();
+        return link_connect(link, address);
+    }
+    *link = reserved.link;
+    reserved.link.fd = -1;
     return 0;
 }
 

@@ -11,16 +11,25 @@
 
 #include <pthread.h>
 #include <semaphore.h>
+#include <stdint.h>
 
 struct link {
     int fd; /* -1: not connected */
     struct socket_identity identity;
+    uint64_t capacity; /* of the socket, in the kernel's own accounting */
     bool watched;
     pthread_t watcher;
 };
 
 /* `address` as for address_connect(). Returns 0 or a negative errno value. */
 int link_open(struct link *link, const char *address);
+
+/*
+ * Connects now, and says nothing, on behalf of the next link_open() to the same address. By then
+ * the program may have entered a sandbox in which it can make no socket.
+ */
+void link_reserve(const char *address);
+void link_drop_reserved(void);
 
 /* Has `wake` posted when the daemon hangs up, or returns false. One `wake` serves all links. */
 bool link_watch(struct link *link, sem_t *wake);

@@ -1,6 +1,8 @@
 #include "layer/sender/program.h"
 
 #include "common/hash.h"
+#include "common/naming.h"
+#include "layer/sender/link.h"
 #include "proto/address.h"
 #include "proto/frame.h"
 #include "proto/mark.h"
@@ -16,12 +18,16 @@
 
 enum {
     WATCHES_MAX = 8,
-    COMM_LENGTH_MAX = 15,
+    /* Chromium ends a GPU process that takes longer to start. */
+    SANDBOX_PATIENCE_S = 30,
 };
 
 static struct {
     uint64_t token, started, mark;
     int64_t clock_offset;
+    bool has_sandbox;
+    uint64_t sandbox_due; /* 0 once there is no need to wait for it */
+    char command[NAMING_COMMAND_SIZE];
     char name[NAME_SIZE], application[NAME_SIZE], engine[NAME_SIZE];
     uint64_t watches[WATCHES_MAX];
     size_t watch_count;
@@ -30,19 +36,8 @@ static struct {
 
 void program_init(void)
 {
-    program.token = 0;
-}
-
-/* Returns its length, and ends it with a zero. One that cannot be read is empty. */
-static size_t file_read(const char *path, char *text, size_t size)
-{
-    const int fd = open(path, O_RDONLY | O_CLOEXEC);
-    const ssize_t length = fd < 0 ? 0 : read(fd, text, size - 1);
-
-    if (fd >= 0)
-        close(fd);
-    text[length > 0 ? length : 0] = '\0';
-    return length > 0 ? (size_t)length : 0;
+    program.token = program.started = 0;
+    link_drop_reserved();
 }
 
 /*
@@ -56,7 +51,13 @@ static int64_t clock_offset_read(void)
     struct stat own;
     struct stat children;
 
-    file_read("/proc/self/timens_offsets", text, sizeof(text));
+    const int fd = open("/proc/self/timens_offsets", O_RDONLY | O_CLOEXEC);
+    if (fd < 0)
+        return 0;
+    const ssize_t length = read(fd, text, sizeof(text) - 1);
+    close(fd);
+    text[length > 0 ? length : 0] = '\0';
+
     const char *line = strstr(text, "monotonic");
     if (!line)
         return 0;
@@ -68,17 +69,27 @@ static int64_t clock_offset_read(void)
     return offset;
 }
 
-/* The name that ps shows, unless that was cut short or is the dynamic loader's. */
-static void program_read_name(void)
+static bool has_argument(const char *argument)
 {
-    char comm[64];
-    const size_t length = file_read("/proc/self/comm", comm, sizeof(comm));
-    comm[length ? length - 1 : 0] = '\0';
+    const size_t length = strlen(argument);
 
-    const char *invoked = program_invocation_short_name;
-    const bool cut = strlen(comm) == COMM_LENGTH_MAX && !strncmp(comm, invoked, COMM_LENGTH_MAX);
-    const bool useless = !comm[0] || strncmp(comm, "ld-linux", strlen("ld-linux")) == 0;
-    snprintf(program.name, sizeof(program.name), "%s", cut || useless ? invoked : comm);
+    for (const char *at = program.command; (at = strstr(at, argument)); at += length)
+        if (at > program.command && at[-1] == ' ' && (at[length] == ' ' || !at[length]))
+            return true;
+    return false;
+}
+
+static void program_read_names(void)
+{
+    char name[NAME_SIZE];
+
+    naming_read_name(name, sizeof(name), "/proc/self");
+    if (name[0]) {
+        memcpy(program.name, name, NAME_SIZE);
+        naming_read_command(program.command, sizeof(program.command), "/proc/self");
+    } else if (!program.name[0]) {
+        snprintf(program.name, sizeof(program.name), "%s", program_invocation_short_name);
+    }
 }
 
 static void program_read_watches(void)
@@ -96,22 +107,62 @@ static void program_read_watches(void)
     }
 }
 
-void program_describe(const struct instance *instance)
+static void program_begin(void)
 {
-    if (!program.token) {
-        program.started = clock_ns(CLOCK_MONOTONIC);
-        if (getrandom(&program.token, sizeof(program.token), GRND_NONBLOCK) < 0)
-            program.token = hash_mix(program.started, (uint64_t)getpid());
-        program.token |= 1;
-        program.clock_offset = clock_offset_read();
-    }
-    program_read_name();
+    const uint64_t now = clock_ns(CLOCK_MONOTONIC);
+
+    if (getrandom(&program.token, sizeof(program.token), GRND_NONBLOCK) < 0)
+        program.token = hash_mix(now, (uint64_t)getpid());
+    program.token |= 1;
+    program.clock_offset = clock_offset_read();
+    program.has_sandbox = has_argument("--type=gpu-process") && !has_argument("--no-sandbox") &&
+                          !has_argument("--disable-gpu-sandbox");
+    program.sandbox_due = program.has_sandbox ? now + SANDBOX_PATIENCE_S * NS_PER_S : 0;
+}
+
+bool program_has_sandbox(void)
+{
+    return program.has_sandbox;
+}
+
+/* The seccomp mode cannot tell, since a container has a filter of its own. A refused socket can. */
+bool program_awaits_sandbox(void)
+{
+    if (!program.sandbox_due)
+        return false;
+    const int fd = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
+    if ((fd < 0 && (errno == EPERM || errno == EACCES)) ||
+        clock_ns(CLOCK_MONOTONIC) >= program.sandbox_due)
+        program.sandbox_due = 0;
+    if (fd >= 0)
+        close(fd);
+    return program.sandbox_due != 0;
+}
+
+static void program_read(const struct instance *instance)
+{
+    program_read_names();
+    if (!program.token)
+        program_begin();
     program_read_watches();
     memcpy(program.application, instance->application, NAME_SIZE);
     memcpy(program.engine, instance->engine, NAME_SIZE);
 
     const char *address = address_from_environment();
     snprintf(program.address, sizeof(program.address), "%s", address ? address : "");
+}
+
+void program_foresee(const struct instance *instance)
+{
+    program_read(instance);
+    link_reserve(program_daemon_address());
+}
+
+void program_describe(const struct instance *instance)
+{
+    program_read(instance);
+    if (!program.started)
+        program.started = clock_ns(CLOCK_MONOTONIC);
 }
 
 const char *program_daemon_address(void)
@@ -124,6 +175,7 @@ size_t program_encode_hello(uint8_t *out)
     Wire__Program described = WIRE__PROGRAM__INIT;
     described.token = program.token;
     described.name = program.name;
+    described.command = program.command;
     described.application = program.application;
     described.engine = program.engine;
     described.started = program.started;

@@ -8,11 +8,26 @@
 /* The next description is of a new process: when the layer is loaded, and after a fork. */
 void program_init(void);
 
-/* Reads the process's name and environment. Call it on one of the program's own threads. */
+/* For a new instance: reads and connects now, while no sandbox forbids it. */
+void program_foresee(const struct instance *instance);
+
+/*
+ * For the first device: reads the process's name and environment. What a sandbox hides by then
+ * stays as it was. Call both on one of the program's own threads.
+ */
 void program_describe(const struct instance *instance);
+
+/*
+ * Whether this is the GPU process of Chromium, or of a program built on it, with its sandbox on.
+ * A connection that it gives up cannot be made again.
+ */
+bool program_has_sandbox(void);
+
+/* Whether it has yet to enter that sandbox, which it would refuse to do if we started a thread. */
+bool program_awaits_sandbox(void);
 
 /* For link_open(). */
 const char *program_daemon_address(void);
 
-/* Writes the Hello frame, of at most 1 KiB, and returns its size. */
+/* Writes the Hello frame, of at most 2 KiB, and returns its size. */
 size_t program_encode_hello(uint8_t *out);
