@@ -129,7 +129,11 @@ void gpu_examine(struct gpu *gpu, const struct instance *instance, VkPhysicalDev
     if (memcmp(gpu->uuid, no_uuid, sizeof(no_uuid)) == 0)
         gpu_invent_uuid(gpu, &all.properties);
     gpu->driver_identity = hash_bytes(driver.driverID, ids.driverUUID, VK_UUID_SIZE);
-    gpu->quirks = quirks_find(driver.driverID);
+    gpu->quirks = quirks_find(&driver);
+    if (gpu->offers[OFFER_REPORT] && instance->settings.source != SOURCE_API)
+        gpu->verdict = verdict_read(verdict_key(&all.properties, &ids, &driver));
+    gpu->ids_are_global = gpu->verdict.ids == FINDING_UNTRIED ? !gpu->quirks->needs_trial
+                                                              : gpu->verdict.ids == FINDING_HELD;
 }
 
 Wire__DeviceInfo *gpu_describe(const struct gpu *gpu, const struct device *device,
@@ -150,12 +154,13 @@ Wire__DeviceInfo *gpu_describe(const struct gpu *gpu, const struct device *devic
     info->drm_primary = gpu->drm_primary;
     info->drm_render = gpu->drm_render;
     info->resources = device->instance->settings.resources;
-    info->id_space = gpu->quirks->ids_are_local ? 0 : device->id_space;
+    info->id_space = gpu->ids_are_global ? device->id_space : 0;
     info->driver_source = device->driver_source;
     info->source_reason = (char *)reason;
     info->addresses = device->addresses;
     info->internal_known =
         device->addresses || (device->driver_source && !gpu->quirks->report_omits_internal);
+    info->internal_is_bound = info->internal_known && gpu->quirks->bindings_partial;
 
     info->heaps = description->heap_pointers;
     info->n_heaps = (size_t)min_u64(gpu->memory.memoryHeapCount, VK_MAX_MEMORY_HEAPS);

@@ -1,6 +1,7 @@
 /* What a physical device is and offers, and how a device on it is described to the daemon. */
 #pragma once
 
+#include "common/verdict.h"
 #include "layer/base/dispatch.h"
 #include "report.pb-c.h"
 
@@ -25,6 +26,8 @@ struct gpu {
     char driver[NAME_SIZE];
     uint64_t driver_identity;
     const struct quirks *quirks;
+    struct verdict verdict; /* of a trial of this build of the driver */
+    bool ids_are_global;    /* memoryObjectId means the same in every process */
     VkPhysicalDeviceMemoryProperties memory;
     char pci[PCI_ADDRESS_SIZE];       /* empty: none */
     uint64_t drm_primary, drm_render; /* device numbers; 0: none */

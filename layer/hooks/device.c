@@ -67,8 +67,10 @@ static const char *report_objection(const struct device *device, const struct gp
         return "VKMEM_SOURCE is api";
     if (!gpu->offers[OFFER_REPORT])
         return "the driver does not offer VK_EXT_device_memory_report";
-    if (gpu->quirks->report_crashes && choice != SOURCE_DRIVER)
-        return "with its memory report on, this driver crashes when an allocation fails";
+    if (choice == SOURCE_AUTO && gpu->verdict.report == FINDING_FAILED)
+        return "this build of the driver was tried, and works best without its memory report";
+    if (choice == SOURCE_AUTO && gpu->verdict.report == FINDING_UNTRIED && gpu->quirks->needs_trial)
+        return "this build of the driver has not been tried with its memory report";
     if (chain_find(info->pNext, VK_STRUCTURE_TYPE_DEVICE_DEVICE_MEMORY_REPORT_CREATE_INFO_EXT) &&
         !feature_is_on(info, VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_DEVICE_MEMORY_REPORT_FEATURES_EXT) &&
         !gpu->quirks->reports_unasked)
@@ -93,7 +95,9 @@ static void plan_report(struct plan *plan, struct device *device, const struct g
         .pUserData = device,
     };
     plan->info.pNext = &plan->callback;
-    plan->reason = "the driver offers VK_EXT_device_memory_report";
+    plan->reason = gpu->verdict.report == FINDING_HELD
+                       ? "this build of the driver was tried, and its memory report held"
+                       : "the driver offers VK_EXT_device_memory_report";
     device->driver_source = true;
 }
 
@@ -111,7 +115,8 @@ static void plan_make(struct plan *plan, struct device *device, const struct gpu
         return;
     }
     plan_report(plan, device, gpu);
-    device->addresses = gpu->offers[OFFER_BINDINGS] && messenger_start(device->instance) &&
+    device->addresses = gpu->offers[OFFER_BINDINGS] && !gpu->quirks->bindings_unsafe &&
+                        messenger_start(device->instance) &&
                         plan_enable(plan, &plan->bindings,
                                     VK_EXT_DEVICE_ADDRESS_BINDING_REPORT_EXTENSION_NAME, bindings);
 }
@@ -216,7 +221,7 @@ static VkResult device_try_watched(struct device *device, const struct next_laye
     gpu_examine(&gpu, device->instance, physical);
     device->quirks = gpu.quirks;
     device->memory = gpu.memory;
-    device->id_space = gpu.quirks->ids_are_local ? (uintptr_t)device : gpu.driver_identity | 1;
+    device->id_space = gpu.ids_are_global ? gpu.driver_identity | 1 : (uintptr_t)device;
     plan_make(&plan, device, &gpu, info);
 
     /* The loader passes its own device down the chain in `*handle`. */

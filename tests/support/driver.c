@@ -11,9 +11,10 @@ static const struct driver drivers[] = {
      .runs_out = true},
     {"lavapipe26", "api", .exports = true},
     {"radv", "api", .reports = true, .runs_out = true},
-    {"turnip", "driver", .reports = true, .runs_out = true},
+    {"turnip", "api", .reports = true, .runs_out = true},
     {"nvk", "api"},
     {"asahi", "api", .runs_out = true},
+    {"venus", "api"},
 };
 
 static const struct driver *current;
