@@ -30,9 +30,8 @@ static struct hash_node *chain_reverse(struct hash_node *node)
     return reversed;
 }
 
-void hash_grow(struct hash *table)
+static void hash_resize(struct hash *table, size_t count)
 {
-    const size_t count = table->mask ? 2 * (table->mask + 1) : FIRST_BUCKET_COUNT;
     struct hash_node **buckets = calloc(count, sizeof(*buckets));
     if (!buckets)
         return;
@@ -52,6 +51,22 @@ void hash_grow(struct hash *table)
         free(table->buckets);
     table->buckets = buckets;
     table->mask = count - 1;
+}
+
+void hash_grow(struct hash *table)
+{
+    hash_resize(table, table->mask ? 2 * (table->mask + 1) : FIRST_BUCKET_COUNT);
+}
+
+void hash_trim(struct hash *table)
+{
+    size_t count = FIRST_BUCKET_COUNT;
+
+    if (table->mask < FIRST_BUCKET_COUNT || table->count >= table->mask / 8)
+        return;
+    while (count < table->count)
+        count *= 2;
+    hash_resize(table, count);
 }
 
 uint64_t hash_bytes(uint64_t seed, const void *bytes, size_t size)

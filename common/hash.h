@@ -28,6 +28,9 @@ void hash_clear(struct hash *table);
 
 void hash_grow(struct hash *table);
 
+/* Gives back the buckets of a table that is now nearly empty. Not during a walk. */
+void hash_trim(struct hash *table);
+
 /* Folds `value` into `seed`. Where peers choose the keys, start from a secret seed. */
 static inline uint64_t hash_mix(uint64_t seed, uint64_t value)
 {

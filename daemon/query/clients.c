@@ -11,9 +11,13 @@ enum {
     GRACE_MS = 5,
     /* How long it also waits for the daemon to catch up with its own user's programs. */
     CATCH_UP_MS = 250,
+    /* A gate's report must not be short of anything, so it waits longer, and for every user. */
+    REPORT_CATCH_UP_MS = 3000,
     /* Beyond this much at a stretch, one user's queries get a third of the daemon's time. */
     BURST_MS = 100,
     TIME_SHARE = 3,
+    /* No answer or slice is begun after so long in one turn of the loop. */
+    TURN_MS = 4,
 };
 
 struct client {
@@ -23,6 +27,7 @@ struct client {
     Wire__Request *request; /* owned, until it is answered */
     struct list link;       /* on clients.waiting */
     uint64_t asked_at;
+    struct query query; /* in use while it has a request */
 };
 
 /* What all the clients of one user share. */
@@ -82,6 +87,12 @@ static void clients_on_timer(uv_timer_t *timer)
     (void)timer;
 }
 
+static void clients_on_idle(uv_idle_t *idle)
+{
+    /* Likewise, but with no pause. */
+    (void)idle;
+}
+
 static const char *client_take(struct connection *connection, const Wire__Message *message)
 {
     struct client *client = connection->session;
@@ -104,6 +115,10 @@ static const char *client_take(struct connection *connection, const Wire__Messag
 static void client_finish(struct client *client)
 {
     list_remove(&client->link);
+    if (client->query.progress_free)
+        client->query.progress_free(client->query.progress);
+    arena_clear(&client->query.arena);
+    client->query = (struct query){0};
     if (client->request)
         wire__request__free_unpacked(client->request, NULL);
     client->request = NULL;
@@ -162,23 +177,34 @@ static void client_ask_history(struct client *client)
         asker_on_history(client->asker, NULL, 0);
 }
 
+static bool server_is_behind(const struct server *server)
+{
+    return server->connections.behind_in_turn == server->connections.turn;
+}
+
 static void client_ask_ledger(struct client *client)
 {
-    struct query query = {
-        .intake = client->clients->intake,
-        .connection = client->connection,
-        .request = client->request,
-        .reply = WIRE__REPLY__INIT,
-    };
+    struct query *query = &client->query;
 
-    query.reply.id = client->request->id;
-    clients_answer(client->clients, &query);
-    if (query.arena.failed)
-        connection_fail_for_memory(client->connection, query.reply.id);
+    if (!query->request) {
+        *query = (struct query){
+            .intake = client->clients->intake,
+            .connection = client->connection,
+            .request = client->request,
+            .reply = WIRE__REPLY__INIT,
+            .behind = server_is_behind(client->clients->vitals.server),
+        };
+        query->reply.id = client->request->id;
+    }
+    query->unfinished = false;
+    clients_answer(client->clients, query);
+    if (query->arena.failed)
+        connection_fail_for_memory(client->connection, query->reply.id);
+    else if (query->unfinished)
+        return;
     else
-        connection_queue_reply(client->connection, &query.reply);
+        connection_queue_reply(client->connection, &query->reply);
     connection_flush(client->connection);
-    arena_clear(&query.arena);
     client_finish(client);
 }
 
@@ -190,6 +216,10 @@ static bool client_is_due(const struct client *client, uint64_t now)
     if (server->turn_began < client->asked_at + GRACE_MS * NS_PER_MS ||
         now < client->asker->next_answer)
         return false;
+    if (client->query.request)
+        return true;
+    if (client->request->body_case == WIRE__REQUEST__BODY_WATCH_REPORT && server_is_behind(server))
+        return now >= client->asked_at + REPORT_CATCH_UP_MS * NS_PER_MS;
     if (client->connection->user->behind_in_turn == server->connections.turn &&
         now < client->asked_at + CATCH_UP_MS * NS_PER_MS)
         return false;
@@ -200,6 +230,9 @@ static void clients_end_turn(struct handler *handler)
 {
     struct clients *clients = container_of(handler, struct clients, handler);
     uint64_t now = clock_ns(CLOCK_MONOTONIC);
+    const uint64_t turn_ends = now + TURN_MS * NS_PER_MS;
+    bool hurry = false;
+    struct list served = {&served, &served};
 
     list_for_each (struct client, client, &clients->waiting, link) {
         struct asker *asker = client->asker;
@@ -207,8 +240,13 @@ static void clients_end_turn(struct handler *handler)
             client->asked_at = now;
         if (!client_is_due(client, now))
             continue;
+        if (now >= turn_ends) {
+            hurry = true;
+            continue;
+        }
 
-        intake_release(clients->intake, max_u64(client->asked_at, now - GRACE_MS * NS_PER_MS));
+        if (!client->query.request)
+            intake_release(clients->intake, max_u64(client->asked_at, now - GRACE_MS * NS_PER_MS));
         /* By CPU time: a stall of the whole daemon is not the asker's doing. */
         const uint64_t began = clock_ns(CLOCK_THREAD_CPUTIME_ID);
         if (request_is_for_history(client->request))
@@ -218,9 +256,21 @@ static void clients_end_turn(struct handler *handler)
         now = clock_ns(CLOCK_MONOTONIC);
         asker->next_answer = max_u64(asker->next_answer, now - TIME_SHARE * BURST_MS * NS_PER_MS) +
                              TIME_SHARE * (clock_ns(CLOCK_THREAD_CPUTIME_ID) - began);
+        if (client->query.unfinished) {
+            hurry = true;
+            list_remove(&client->link);
+            list_append(&served, &client->link);
+        }
     }
+    /* Those who have had a slice go last. */
+    while (!list_is_empty(&served))
+        list_append(&clients->waiting, list_shift(&served));
     if (list_is_empty(&clients->waiting))
         uv_timer_stop(&clients->timer);
+    if (hurry)
+        uv_idle_start(&clients->hurry, clients_on_idle);
+    else
+        uv_idle_stop(&clients->hurry);
 }
 
 /* Whoever is no source of changes is a client, so this handler comes last. */
@@ -257,6 +307,7 @@ void clients_open(struct clients *clients, uv_loop_t *loop, struct intake *intak
     list_init(&clients->waiting);
     annexes_init(&clients->askers);
     uv_timer_init(loop, &clients->timer);
+    uv_idle_init(loop, &clients->hurry);
     events_open(&clients->events, intake);
     watches_open(&clients->watches, intake);
     past_ranges_open(&clients->past_ranges, loop, intake);
@@ -267,4 +318,5 @@ void clients_close(struct clients *clients)
     past_ranges_close(&clients->past_ranges);
     annexes_clear(&clients->askers);
     uv_close((uv_handle_t *)&clients->timer, NULL);
+    uv_close((uv_handle_t *)&clients->hurry, NULL);
 }

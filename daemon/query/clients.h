@@ -19,6 +19,7 @@ struct clients {
     struct list waiting; /* clients with a request to answer */
     struct hash askers;  /* an annex for each user that has asked */
     uv_timer_t timer;
+    uv_idle_t hurry;
 };
 
 void clients_open(struct clients *clients, uv_loop_t *loop, struct intake *intake,

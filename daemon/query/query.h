@@ -12,6 +12,13 @@ struct query {
     const Wire__Request *request;
     Wire__Reply reply;
     struct arena arena;
+    bool behind; /* some socket may hold changes that are older than the request, yet unread */
+
+    /* For an answer built in slices. The query, with its reply and arena, lasts until it is done.
+     */
+    bool unfinished; /* set it to be called again in the next turn of the loop */
+    void *progress;  /* NULL in the first call */
+    void (*progress_free)(void *progress); /* called at the end, or if the client leaves */
 };
 
 /* Makes the reply an error. */

@@ -24,6 +24,7 @@ static void server_on_pause_end(uv_timer_t *timer)
 static void server_pause(struct server *server, int error)
 {
     log_limited("cannot accept connections for now: %s", strerror(error));
+    server->connections.behind_in_turn = server->connections.turn;
     for (size_t i = 0; i < server->listener_count; i++)
         uv_poll_stop(&server->listeners[i]);
     uv_timer_start(&server->accept_pause, server_on_pause_end, ACCEPT_PAUSE_MS, 0);
@@ -79,8 +80,8 @@ static void server_on_listener(uv_poll_t *poll, int status, int events)
     (void)events;
     if (status < 0)
         server_pause(server, -status);
-    else
-        server_accept(server, poll);
+    else if (server_accept(server, poll))
+        server->connections.behind_in_turn = server->connections.turn;
 }
 
 int server_listen(struct server *server, int fd)
@@ -102,6 +103,8 @@ static void server_on_turn_start(uv_prepare_t *handle)
     struct server *server = container_of(handle, struct server, turn_start);
 
     server->connections.turn++;
+    if (uv_is_active((uv_handle_t *)&server->accept_pause))
+        server->connections.behind_in_turn = server->connections.turn;
     server->turn_began = clock_ns(CLOCK_MONOTONIC);
 }
 
