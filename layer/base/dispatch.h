@@ -78,6 +78,7 @@ struct instance {
     PFN_vkGetPhysicalDeviceProperties GetPhysicalDeviceProperties;
     PFN_vkGetPhysicalDeviceProperties2 GetPhysicalDeviceProperties2; /* NULL if not enabled */
     PFN_vkGetPhysicalDeviceMemoryProperties GetPhysicalDeviceMemoryProperties;
+    PFN_vkGetPhysicalDeviceMemoryProperties2 GetPhysicalDeviceMemoryProperties2; /* likewise */
     PFN_vkCreateDebugUtilsMessengerEXT CreateDebugUtilsMessengerEXT;
     PFN_vkDestroyDebugUtilsMessengerEXT DestroyDebugUtilsMessengerEXT;
 
@@ -111,7 +112,10 @@ struct device {
 #undef X
 
     const struct quirks *quirks;
+    VkPhysicalDevice physical;
     VkPhysicalDeviceMemoryProperties memory;
+    _Atomic uint64_t heap_budgets[VK_MAX_MEMORY_HEAPS]; /* as last seen; 0: unknown */
+    atomic_bool budgets_changed;
     uint64_t id_space; /* devices with the same value give the same ids to the same memory */
     bool driver_source;
     bool addresses;

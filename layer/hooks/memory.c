@@ -134,6 +134,8 @@ static VKAPI_ATTR VkResult VKAPI_CALL memory_allocate(VkDevice handle,
         table_lock();
         memory_record(&call, &origin, info->allocationSize, HANDLE_BITS(*memory));
         table_unlock();
+        if (sender_is_held_back)
+            sender_catch_up();
         return result;
     }
     if (call.reported)
@@ -165,6 +167,8 @@ static VKAPI_ATTR void VKAPI_CALL memory_free(VkDevice handle, VkDeviceMemory me
     device->FreeMemory(handle, memory, allocator);
     call_leave(&call);
     object_drop_name(name);
+    if (sender_is_held_back)
+        sender_catch_up();
 }
 
 static VKAPI_ATTR VkResult VKAPI_CALL memory_export(VkDevice handle,

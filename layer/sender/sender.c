@@ -51,6 +51,7 @@ enum urgency {
 static struct {
     pthread_mutex_t lifetime;
     uint32_t devices;
+    uint32_t instances; /* under `io` */
     bool has_thread;
     pthread_t thread;
     atomic_bool stopping;
@@ -63,6 +64,8 @@ static struct {
     int last_error;
     size_t filled, sent;
 } sender = {.link.fd = -1};
+
+atomic_bool sender_is_held_back;
 
 static uint8_t buffer[2 * BATCH_FRAME_MAX];
 
@@ -92,6 +95,7 @@ void sender_init(void)
     sender.link.fd = -1;
     pthread_mutex_init(&sender.lifetime, NULL);
     pthread_mutex_init(&sender.io, NULL);
+    sender_is_held_back = false;
     program_init();
 }
 
@@ -126,7 +130,7 @@ static bool sender_connect(uint64_t now, uint64_t pause_ms)
         return false;
 
     debug("connected to vkmemd at %s", address);
-    stall_init(&sender.stall, sender.link.fd);
+    sender.stall = (struct stall){.capacity = sender.link.capacity};
     sender.filled = program_encode_hello(buffer);
     sender_tell_journal(true);
     return true;
@@ -330,6 +334,57 @@ void sender_flush_at_exit(void)
         sender_flush_and_unlock(URGENCY_END);
 }
 
+void sender_expect(const struct instance *instance)
+{
+    const struct courtesy saved = courtesy_begin();
+    pthread_mutex_lock(&sender.io);
+    sender.instances++;
+    if (!sender.owner && sender.link.fd < 0)
+        program_foresee(instance);
+    pthread_mutex_unlock(&sender.io);
+    courtesy_end(saved);
+}
+
+void sender_expect_no_more(void)
+{
+    const struct courtesy saved = courtesy_begin();
+    pthread_mutex_lock(&sender.io);
+    if (sender.instances && --sender.instances == 0 && !program_has_sandbox())
+        link_drop_reserved();
+    pthread_mutex_unlock(&sender.io);
+    courtesy_end(saved);
+}
+
+/* With `lifetime` held. */
+static void sender_start(void)
+{
+    sender_is_held_back = !sender.has_thread && program_awaits_sandbox();
+    if (sender.has_thread || sender_is_held_back)
+        return;
+
+    sender.stopping = false;
+    const int error = thread_start(&sender.thread, sender_run, NULL);
+    sender.has_thread = !error;
+    if (error) {
+        debug("cannot start the sender: %s", strerror(-error));
+        table_lock();
+        journal_mark_incomplete();
+        table_unlock();
+        sender_flush();
+    }
+}
+
+void sender_catch_up(void)
+{
+    const struct courtesy saved = courtesy_begin();
+    pthread_mutex_lock(&sender.lifetime);
+    sender_flush();
+    if (sender_is_held_back)
+        sender_start();
+    pthread_mutex_unlock(&sender.lifetime);
+    courtesy_end(saved);
+}
+
 void sender_retain(const struct instance *instance)
 {
     const struct courtesy saved = courtesy_begin();
@@ -343,18 +398,7 @@ void sender_retain(const struct instance *instance)
     }
     sender_flush_and_unlock(URGENCY_FLUSH);
 
-    if (!sender.has_thread) {
-        sender.stopping = false;
-        const int error = thread_start(&sender.thread, sender_run, NULL);
-        sender.has_thread = !error;
-        if (error) {
-            debug("cannot start the sender: %s", strerror(-error));
-            table_lock();
-            journal_mark_incomplete();
-            table_unlock();
-            sender_flush();
-        }
-    }
+    sender_start();
     pthread_mutex_unlock(&sender.lifetime);
     courtesy_end(saved);
 }
@@ -365,11 +409,12 @@ static void sender_stop(void)
     sem_post(&journal.wake);
     if (sender.has_thread)
         pthread_join(sender.thread, NULL);
-    sender.has_thread = false;
+    sender.has_thread = sender_is_held_back = false;
 
     pthread_mutex_lock(&sender.io);
     sender_pump(URGENCY_END);
-    sender_disconnect();
+    if (!program_has_sandbox())
+        sender_disconnect();
     sender.owner = 0;
     pthread_mutex_unlock(&sender.io);
     while (sem_trywait(&journal.wake) == 0)

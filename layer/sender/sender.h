@@ -9,6 +9,14 @@
 /* Starts from nothing: when the layer is loaded, and in the child of a fork. */
 void sender_init(void);
 
+/* Once for each instance: connects ahead, for a program that enters a sandbox before its device. */
+void sender_expect(const struct instance *instance);
+void sender_expect_no_more(void);
+
+/* While this is set there is no thread yet, so allocating and freeing must call the function. */
+extern atomic_bool sender_is_held_back;
+void sender_catch_up(void);
+
 /* Once for each device. After the last release no thread or descriptor is left. */
 void sender_retain(const struct instance *instance);
 void sender_release(void);

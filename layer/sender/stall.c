@@ -4,22 +4,12 @@
 
 #include <linux/sockios.h>
 #include <sys/ioctl.h>
-#include <sys/socket.h>
 
 enum {
     PAUSE_MIN_MS = 5,
     PAUSE_DIVISOR = 8, /* a death is dated to within this part of the stall */
     PULSES_MAX = 128,  /* they last for half a day, and take about 100 KiB of the socket */
 };
-
-void stall_init(struct stall *stall, int fd)
-{
-    int size = 0;
-
-    if (getsockopt(fd, SOL_SOCKET, SO_SNDBUF, &size, &(socklen_t){sizeof(size)}) < 0)
-        size = INT32_MAX;
-    *stall = (struct stall){.capacity = (uint64_t)size};
-}
 
 void stall_restart(struct stall *stall, uint64_t now)
 {

@@ -15,9 +15,6 @@ struct stall {
     uint32_t pulses;
 };
 
-/* For a new connection. */
-void stall_init(struct stall *stall, int fd);
-
 /* Changes have been sent, so the pauses between pulses start short again. */
 void stall_restart(struct stall *stall, uint64_t now);
 
