@@ -122,14 +122,6 @@ static int print_snapshot(const struct invocation *invocation, const struct list
     return error ? command_fail("out of memory") : EXIT_SUCCESS;
 }
 
-static void sleep_until(uint64_t ns)
-{
-    const struct timespec until = {(time_t)(ns / NS_PER_S), (long)(ns % NS_PER_S)};
-
-    while (clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &until, NULL) == EINTR)
-        continue;
-}
-
 static int print_snapshots(const struct invocation *invocation, const struct listing_query *query,
                            uint64_t delay)
 {
@@ -139,7 +131,9 @@ static int print_snapshots(const struct invocation *invocation, const struct lis
 
     for (uint64_t i = 1; i < invocation->options[COUNT].number && !status && command_flush(); i++) {
         due = max_u64(due + delay, clock_ns(CLOCK_MONOTONIC));
-        sleep_until(due);
+        const struct timespec until = timespec_from_ns(due);
+        while (clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &until, NULL) == EINTR)
+            continue;
         if (!invocation->json)
             putchar('\n');
         status = print_snapshot(invocation, query, &trend);

@@ -42,11 +42,6 @@ static json_t *gpu_json(const Wire__Gpu *gpu, bool live)
     return object;
 }
 
-json_t *snapshot_json_gpu(const Wire__Gpu *gpu)
-{
-    return gpu_json(gpu, true);
-}
-
 /* Unless it is `whole`, only pss is known. */
 static void put_usage(json_t *object, const Wire__Usage *usage, bool whole)
 {

@@ -8,6 +8,3 @@
 /* What history does not keep is null unless the snapshot is a live one. Returns 0 or -ENOMEM. */
 int snapshot_json_print(const Wire__Snapshot *snapshot, const Wire__SnapshotRequest *request,
                         FILE *out);
-
-/* A new reference. */
-json_t *snapshot_json_gpu(const Wire__Gpu *gpu);

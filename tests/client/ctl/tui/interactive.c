@@ -1,5 +1,5 @@
 /* The interactive top, in a real terminal: a tmux server of the test's own. */
-#include "tests/support/harness.h"
+#include "tests/client/ctl/scene.h"
 #include "tests/support/speaker.h"
 
 #include <regex.h>
@@ -7,20 +7,6 @@
 
 #define tmux(...) process_run("tmux", "-u", "-S", harness_path("tmux"), __VA_ARGS__)
 #define press(...) assert_status(tmux("send-keys", __VA_ARGS__), 0)
-
-static struct process *game, *viewer;
-
-static void start_scene(void)
-{
-    driver_use("test");
-    daemon_start();
-    game = actor_start_as("game");
-    viewer = actor_start_as("viewer");
-    actor_do(game, "allocate pool 1M");
-    actor_do(game, "allocate frame 6M exportable");
-    actor_do(game, "name frame 影の地図");
-    actor_share(game, "frame", viewer);
-}
 
 /* Runs top at 80x24 in a shell, which then says how it ended and whether the modes are back. */
 static void open_top(const char *variables, const char *options)
@@ -153,6 +139,7 @@ static void gpus_keep_their_names_when_rows_are_short(void **state)
 static void enter_opens_the_selected_process_wherever_it_has_moved(void **state)
 {
     start_scene();
+    actor_do(game, "name frame 影の地図");
     open_top("", "");
     see("game.*viewer");
     press("j", "k", "?");
@@ -240,6 +227,7 @@ static void it_does_without_colour_unicode_or_a_cursor(void **state)
     static const char colour[] = "\x1b\\[([0-9]+;)*[34][0-7]m";
 
     start_scene();
+    actor_do(game, "name frame 影の地図");
     open_top("", "");
     see("viewer");
     assert_true(matches(process_output(tmux("capture-pane", "-pe")), colour));
