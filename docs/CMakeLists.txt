@@ -9,3 +9,4 @@ install(DIRECTORY ./ DESTINATION ${CMAKE_INSTALL_DOCDIR} PATTERN man EXCLUDE
 
 # What other programs read is also outside the manual, which a small system may leave out.
 install(FILES prometheus/vkmem.rules.yml DESTINATION ${CMAKE_INSTALL_DATADIR}/vkmem/prometheus)
+install(FILES grafana/vkmem.json DESTINATION ${CMAKE_INSTALL_DATADIR}/vkmem/grafana)

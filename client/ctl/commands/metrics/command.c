@@ -1,6 +1,7 @@
 /* vkmemctl metrics: the figures for Prometheus, once or over HTTP. */
 #include "client/ctl/commands/metrics/exporter.h"
 #include "client/ctl/commands/metrics/families.h"
+#include "client/ctl/commands/metrics/labels.h"
 #include "client/ctl/output/document.h"
 #include "client/ctl/output/outfile.h"
 #include "client/lib/query.h"
@@ -11,8 +12,19 @@
 enum {
     OPTION_LISTEN,
     OPTION_OUTPUT,
+    OPTION_LABEL,
     OPTION_PIDS
 };
+
+static const struct value_type value_label = {.name = "LABEL", .choice = labels_choice};
+
+static uint32_t wanted_labels(const struct invocation *invocation)
+{
+    uint32_t wanted = invocation->options[OPTION_PIDS].given ? 1U << LABEL_PID : 0;
+
+    value_for_each(label, &invocation->options[OPTION_LABEL]) wanted |= 1U << label->number;
+    return wanted;
+}
 
 /* Releases `document`. */
 static int metrics_print(json_t *document, bool json, FILE *out)
@@ -32,7 +44,7 @@ static int metrics_print_once(const struct invocation *invocation, FILE *out)
 
     if (query_snapshot(invocation->connection, &reply) < 0)
         return command_fail("%s", connection_error(invocation->connection));
-    json_t *document = families_collect(reply->snapshot, invocation->options[OPTION_PIDS].given);
+    json_t *document = families_collect(reply->snapshot, wanted_labels(invocation));
     connection_reply_free(reply);
     return metrics_print(document, invocation->json, out) ? command_fail("out of memory")
                                                           : EXIT_SUCCESS;
@@ -63,8 +75,7 @@ static int metrics_run(const struct invocation *invocation)
         return command_usage_error(invocation->command, "--listen cannot go with %s",
                                    output->given ? "--output" : "--json");
     if (listen->given)
-        return exporter_serve(invocation->connection, listen->text,
-                              invocation->options[OPTION_PIDS].given);
+        return exporter_serve(invocation->connection, listen->text, wanted_labels(invocation));
     return output->given ? metrics_save(invocation, output->text)
                          : metrics_print_once(invocation, stdout);
 }
@@ -76,12 +87,15 @@ const struct command command_metrics = {
     .description = "Prints the text format once. With --listen it serves /metrics until stopped,\n"
                    "and reports vkmem_up 0 while the daemon does not answer.",
     .example = "vkmemctl metrics --listen 9842\n"
+               "vkmemctl metrics --listen 0.0.0.0:9842 --label container,pod\n"
                "vkmemctl metrics -o /var/lib/prometheus/node-exporter/vkmem.prom",
     .options =
         {
             [OPTION_LISTEN] = {"listen", 0, &exporter_value_endpoint, "serve over HTTP"},
             [OPTION_OUTPUT] = {"output", 'o', &value_file, "replace this file in one step"},
-            [OPTION_PIDS] = {"pids", 0, NULL, "a series for each process, with a pid label"},
+            [OPTION_LABEL] = {"label", 0, &value_label, "add these labels to the processes' series",
+                              .list = true},
+            [OPTION_PIDS] = {"pids", 0, NULL, "the same as --label pid"},
         },
     .json = true,
     .run = metrics_run,

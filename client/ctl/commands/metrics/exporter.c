@@ -28,7 +28,7 @@ struct endpoint {
 /* Once serving starts, only the HTTP library's one thread uses it. */
 struct exporter {
     struct connection *connection;
-    bool with_pids;
+    uint32_t wanted_labels;
     bool daemon_down;
 };
 
@@ -145,7 +145,7 @@ static struct MHD_Response *exporter_scrape(struct exporter *exporter)
     /* A connection kept across a restart of the daemon would fail the next scrape. */
     connection_close(exporter->connection);
 
-    json_t *document = families_collect(down ? NULL : reply->snapshot, exporter->with_pids);
+    json_t *document = families_collect(down ? NULL : reply->snapshot, exporter->wanted_labels);
     connection_reply_free(reply);
 
     char *text = NULL;
@@ -200,9 +200,9 @@ static enum MHD_Result exporter_answer(void *data, struct MHD_Connection *client
     return result;
 }
 
-int exporter_serve(struct connection *connection, const char *endpoint, bool with_pids)
+int exporter_serve(struct connection *connection, const char *endpoint, uint32_t wanted_labels)
 {
-    struct exporter exporter = {.connection = connection, .with_pids = with_pids};
+    struct exporter exporter = {.connection = connection, .wanted_labels = wanted_labels};
     const int fd = endpoint_listen(endpoint);
     if (fd < 0)
         return EXIT_FAILURE;

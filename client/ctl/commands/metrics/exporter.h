@@ -7,4 +7,4 @@
 extern const struct value_type exporter_value_endpoint;
 
 /* Serves until SIGINT or SIGTERM, and returns the exit status. `endpoint` has been checked. */
-int exporter_serve(struct connection *connection, const char *endpoint, bool with_pids);
+int exporter_serve(struct connection *connection, const char *endpoint, uint32_t wanted_labels);

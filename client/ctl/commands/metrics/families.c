@@ -1,5 +1,6 @@
 #include "client/ctl/commands/metrics/families.h"
 
+#include "client/ctl/commands/metrics/labels.h"
 #include "client/ctl/output/document.h"
 #include "client/ctl/output/format.h"
 #include "common/util.h"
@@ -11,15 +12,30 @@
 enum family {
     UP,
     USED,
+    DEVICE_LOCAL,
+    HOST,
+    KERNEL_USED,
+    KERNEL_SIZE,
+    UNACCOUNTED,
+    ASLEEP,
     GPU_INFO,
     HEAP_USED,
     HEAP_SIZE,
+    HEAP_BUDGET,
     ALLOCATIONS,
     FAILURES,
     PROCESS_RSS,
     PROCESS_PSS,
+    PROCESS_DEVICE_LOCAL,
+    PROCESS_HOST,
+    PROCESS_OTHER,
+    PROCESS_ESTIMATED,
+    PROCESS_UNUSED,
     PROCESSES,
     INCOMPLETE,
+    SCANNER_UP,
+    SCANNER_INFO,
+    SCANNER_NVML_FAULT,
     DAEMON_INFO,
     DAEMON_START,
     DAEMON_CONNECTIONS,
@@ -38,16 +54,38 @@ static const struct {
 } families[FAMILY_COUNT] = {
     [UP] = {"vkmem_up", "Whether the daemon answered."},
     [USED] = {"vkmem_used_bytes", "Memory in use on a GPU, with shared memory counted once."},
+    [DEVICE_LOCAL] = {"vkmem_device_local_bytes", "The part of a GPU's use in its own memory."},
+    [HOST] = {"vkmem_host_bytes", "The part of a GPU's use in the host's memory."},
+    [KERNEL_USED] = {"vkmem_kernel_used_bytes", "The device's own figure for its use; sampled."},
+    [KERNEL_SIZE] = {"vkmem_kernel_size_bytes", "The device's own figure for its size."},
+    [UNACCOUNTED] = {"vkmem_unaccounted_bytes",
+                     "The part of the device's own figure that no process holds; sampled."},
+    [ASLEEP] = {"vkmem_gpu_asleep", "Whether a GPU is suspended, so that its samples are old."},
     [GPU_INFO] = {"vkmem_gpu_info", "What a GPU is."},
     [HEAP_USED] = {"vkmem_heap_used_bytes", "Memory in use in a heap."},
     [HEAP_SIZE] = {"vkmem_heap_size_bytes", "The size of a heap."},
+    [HEAP_BUDGET] = {"vkmem_heap_budget_bytes",
+                     "How much of a heap the driver last offered a program."},
     [ALLOCATIONS] = {"vkmem_allocations_total", "Allocations on a GPU."},
     [FAILURES] = {"vkmem_allocation_failures_total", "Failed allocations on a GPU."},
     [PROCESS_RSS] = {"vkmem_process_rss_bytes", "Memory held by processes, shared memory in full."},
     [PROCESS_PSS] = {"vkmem_process_pss_bytes",
                      "Memory held by processes, shared memory divided among its holders."},
-    [PROCESSES] = {"vkmem_processes", "Processes that have a Vulkan device."},
+    [PROCESS_DEVICE_LOCAL] = {"vkmem_process_device_local_bytes",
+                              "The part of rss in the GPU's own memory."},
+    [PROCESS_HOST] = {"vkmem_process_host_bytes", "The part of rss in the host's memory."},
+    [PROCESS_OTHER] = {"vkmem_process_other_bytes",
+                       "The part of rss that only the scanner sees; sampled."},
+    [PROCESS_ESTIMATED] = {"vkmem_process_estimated_bytes", "The part of rss that is an estimate."},
+    [PROCESS_UNUSED] = {"vkmem_process_unused_bytes",
+                        "Memory held by processes in which no buffer or image lies."},
+    [PROCESSES] = {"vkmem_processes", "Processes that have a Vulkan device or GPU memory."},
     [INCOMPLETE] = {"vkmem_incomplete", "Whether a user is past a limit, so that figures are low."},
+    [SCANNER_UP] = {"vkmem_scanner_up",
+                    "Whether the scanner runs, so that more than Vulkan counts."},
+    [SCANNER_INFO] = {"vkmem_scanner_info", "How the scanner works, and whose processes it sees."},
+    [SCANNER_NVML_FAULT] = {"vkmem_scanner_nvml_fault",
+                            "Whether NVML is installed, but gives no figures."},
     [DAEMON_INFO] = {"vkmem_daemon_info", "The daemon's version."},
     [DAEMON_START] = {"vkmem_daemon_start_time_seconds",
                       "When the daemon started, since the epoch."},
@@ -63,6 +101,7 @@ static const struct {
 
 struct collector {
     json_t *samples[FAMILY_COUNT]; /* objects, keyed by the text of the labels */
+    uint32_t wanted_labels;
     bool failed;
 };
 
@@ -79,11 +118,26 @@ static void collector_add(struct collector *collector, enum family family, json_
     free(key);
 }
 
-static void collect_gpu(struct collector *collector, const Wire__Gpu *gpu)
+/* What is unknown has no sample. */
+static void collector_add_known(struct collector *collector, enum family family, json_t *labels,
+                                const Wire__Bytes *bytes)
+{
+    if (bytes)
+        collector_add(collector, family, labels, bytes->value);
+}
+
+static void collect_gpu(struct collector *collector, const Wire__Gpu *gpu, bool scanned)
 {
     const struct formatted id = format_text("%" PRIu32, gpu->id);
     json_t *labels = json_pack("{ss}", "gpu", id.text);
     collector_add(collector, USED, labels, gpu->used);
+    collector_add_known(collector, DEVICE_LOCAL, labels, gpu->device_local);
+    collector_add_known(collector, HOST, labels, gpu->host);
+    collector_add_known(collector, KERNEL_USED, labels, gpu->kernel_used);
+    collector_add_known(collector, KERNEL_SIZE, labels, gpu->kernel_size);
+    collector_add_known(collector, UNACCOUNTED, labels, gpu->unaccounted);
+    if (scanned)
+        collector_add(collector, ASLEEP, labels, gpu->asleep != 0);
     collector_add(collector, ALLOCATIONS, labels, gpu->allocations);
     collector_add(collector, FAILURES, labels, gpu->failures);
     json_decref(labels);
@@ -92,8 +146,8 @@ static void collect_gpu(struct collector *collector, const Wire__Gpu *gpu)
     char *end = uuid;
     for (size_t i = 0; i < gpu->uuid.len && i < 16; i++)
         end += sprintf(end, i >= 4 && i <= 10 && i % 2 == 0 ? "-%02x" : "%02x", gpu->uuid.data[i]);
-    labels = json_pack("{ss ss ss ss}", "gpu", id.text, "name", gpu->name, "driver", gpu->driver,
-                       "uuid", uuid);
+    labels = json_pack("{ss ss ss ss ss*}", "gpu", id.text, "name", gpu->name, "driver",
+                       gpu->driver, "uuid", uuid, "pci", *gpu->pci ? gpu->pci : NULL);
     collector_add(collector, GPU_INFO, labels, 1);
     json_decref(labels);
 
@@ -104,45 +158,37 @@ static void collect_gpu(struct collector *collector, const Wire__Gpu *gpu)
                            heap->device_local ? "true" : "false");
         collector_add(collector, HEAP_USED, labels, heap->used);
         collector_add(collector, HEAP_SIZE, labels, heap->size);
+        if (heap->budget)
+            collector_add(collector, HEAP_BUDGET, labels, heap->budget);
         json_decref(labels);
     }
 }
 
-/*
- * Desktops and systemd-run make a scope for each launch, and end its name with the pid or another
- * number: "app-gnome-blender-4321.scope", "run-p4321-i8.scope". The label leaves that out.
- */
-static json_t *unit_label(const char *unit, bool with_pids)
+static void collect_process(struct collector *collector, const Wire__Process *process)
 {
-    const char *suffix = strrchr(unit, '.');
-    const char *serial = strrchr(unit, '-');
-
-    if (with_pids || !suffix || strcmp(suffix, ".scope") != 0)
-        return json_string(unit);
-    if (strncmp(unit, "run-", strlen("run-")) == 0)
-        return json_string("run.scope");
-    if (strncmp(unit, "app-", strlen("app-")) == 0 &&
-        serial + 1 + strspn(serial + 1, "0123456789abcdef") == suffix)
-        return json_sprintf("%.*s.scope", (int)(serial - unit), unit);
-    return json_string(unit);
-}
-
-static void collect_process(struct collector *collector, const Wire__Process *process,
-                            bool with_pids)
-{
-    const struct formatted user = format_user(process->uid);
-    const struct formatted pid = format_text("%" PRIu32, process->pid);
-
     for (size_t i = 0; i < process->n_gpus; i++) {
-        const Wire__GpuUsage *on = process->gpus[i];
+        const Wire__Usage *usage = process->gpus[i]->usage;
         json_t *labels =
-            json_pack("{ss ss ss so ss*}", "gpu", format_text("%" PRIu32, on->gpu).text, "name",
-                      process->name, "user", user.text, "unit",
-                      unit_label(process->unit, with_pids), "pid", with_pids ? pid.text : NULL);
-        collector_add(collector, PROCESS_RSS, labels, on->usage->rss);
-        collector_add(collector, PROCESS_PSS, labels, on->usage->pss);
+            labels_of_process(process, process->gpus[i]->gpu, collector->wanted_labels);
+        collector_add(collector, PROCESS_RSS, labels, usage->rss);
+        collector_add(collector, PROCESS_PSS, labels, usage->pss);
+        collector_add_known(collector, PROCESS_DEVICE_LOCAL, labels, usage->device_local);
+        collector_add_known(collector, PROCESS_HOST, labels, usage->host);
+        collector_add_known(collector, PROCESS_OTHER, labels, usage->other);
+        collector_add(collector, PROCESS_ESTIMATED, labels, usage->estimated);
+        collector_add_known(collector, PROCESS_UNUSED, labels, usage->unused);
         json_decref(labels);
     }
+}
+
+static void collect_scanner(struct collector *collector, const Wire__ScannerStatus *scanner,
+                            json_t *no_labels)
+{
+    json_t *labels = json_pack("{ss ss}", "method", scanner->method, "all_users",
+                               scanner->all_users ? "true" : "false");
+    collector_add(collector, SCANNER_INFO, labels, 1);
+    json_decref(labels);
+    collector_add(collector, SCANNER_NVML_FAULT, no_labels, *scanner->nvml_fault != '\0');
 }
 
 static void collect_health(struct collector *collector, const Wire__Health *health,
@@ -162,7 +208,7 @@ static void collect_health(struct collector *collector, const Wire__Health *heal
     collector_add(collector, HISTORY_SIZE, no_labels, health->history_bytes);
 }
 
-static void collect(struct collector *collector, const Wire__Snapshot *snapshot, bool with_pids)
+static void collect(struct collector *collector, const Wire__Snapshot *snapshot)
 {
     json_t *no_labels = json_object();
 
@@ -171,9 +217,12 @@ static void collect(struct collector *collector, const Wire__Snapshot *snapshot,
         collector_add(collector, PROCESSES, no_labels, snapshot->n_processes);
         collector_add(collector, INCOMPLETE, no_labels, snapshot->incomplete != 0);
         for (size_t i = 0; i < snapshot->n_gpus; i++)
-            collect_gpu(collector, snapshot->gpus[i]);
+            collect_gpu(collector, snapshot->gpus[i], snapshot->scanner);
         for (size_t i = 0; i < snapshot->n_processes; i++)
-            collect_process(collector, snapshot->processes[i], with_pids);
+            collect_process(collector, snapshot->processes[i]);
+        collector_add(collector, SCANNER_UP, no_labels, snapshot->scanner != NULL);
+        if (snapshot->scanner)
+            collect_scanner(collector, snapshot->scanner, no_labels);
         if (snapshot->health)
             collect_health(collector, snapshot->health, no_labels);
     }
@@ -194,14 +243,14 @@ static json_t *family_json(struct collector *collector, size_t family)
                      families[family].help, "samples", samples);
 }
 
-json_t *families_collect(const Wire__Snapshot *snapshot, bool with_pids)
+json_t *families_collect(const Wire__Snapshot *snapshot, uint32_t wanted_labels)
 {
-    struct collector collector = {0};
+    struct collector collector = {.wanted_labels = wanted_labels};
     json_t *list = json_array();
 
     for (size_t i = 0; i < FAMILY_COUNT; i++)
         collector.samples[i] = json_object();
-    collect(&collector, snapshot, with_pids);
+    collect(&collector, snapshot);
     for (size_t i = 0; i < FAMILY_COUNT; i++) {
         if (json_object_size(collector.samples[i]))
             collector.failed |= json_array_append_new(list, family_json(&collector, i)) != 0;
