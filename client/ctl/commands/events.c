@@ -1,8 +1,11 @@
 /* vkmemctl events: a line for each event, as it happens. */
 #include "client/ctl/input/command.h"
+#include "client/ctl/input/process.h"
 #include "client/ctl/output/display.h"
 #include "client/ctl/output/document.h"
 #include "client/ctl/output/format.h"
+#include "client/lib/query.h"
+#include "common/naming.h"
 #include "common/util.h"
 
 #include <errno.h>
@@ -33,32 +36,46 @@ struct kind {
     const char *name;
     unsigned parts;
     const char *counted; /* follows the count */
+    const char *sized;   /* comes before a size that is not an object's */
 };
 
 static const struct kind kinds[] = {
-    [WIRE__EVENT_KIND__EVENT_KIND_UNKNOWN] = {"unknown", HAS_PROCESS, NULL},
-    [WIRE__EVENT_KIND__EVENT_KIND_ALLOCATE] = {"allocate", OF_MEMORY, NULL},
-    [WIRE__EVENT_KIND__EVENT_KIND_FREE] = {"free", OF_MEMORY, NULL},
-    [WIRE__EVENT_KIND__EVENT_KIND_IMPORT] = {"import", OF_MEMORY, NULL},
-    [WIRE__EVENT_KIND__EVENT_KIND_UNIMPORT] = {"unimport", OF_MEMORY, NULL},
-    [WIRE__EVENT_KIND__EVENT_KIND_EXPORT] = {"export", OF_MEMORY, NULL},
-    [WIRE__EVENT_KIND__EVENT_KIND_FAILED] = {"failed", OF_MEMORY | HAS_COUNT, "in a row"},
-    [WIRE__EVENT_KIND__EVENT_KIND_BIND] = {"bind", OF_RANGE, NULL},
-    [WIRE__EVENT_KIND__EVENT_KIND_UNBIND] = {"unbind", OF_RANGE, NULL},
-    [WIRE__EVENT_KIND__EVENT_KIND_NAME] = {"name", ON_DEVICE | HAS_OBJECT, NULL},
-    [WIRE__EVENT_KIND__EVENT_KIND_DEVICE_CREATED] = {"device_created", ON_DEVICE, NULL},
-    [WIRE__EVENT_KIND__EVENT_KIND_DEVICE_DESTROYED] = {"device_destroyed", ON_DEVICE, NULL},
+    [WIRE__EVENT_KIND__EVENT_KIND_UNKNOWN] = {.name = "unknown", .parts = HAS_PROCESS},
+    [WIRE__EVENT_KIND__EVENT_KIND_ALLOCATE] = {.name = "allocate", .parts = OF_MEMORY},
+    [WIRE__EVENT_KIND__EVENT_KIND_FREE] = {.name = "free", .parts = OF_MEMORY},
+    [WIRE__EVENT_KIND__EVENT_KIND_IMPORT] = {.name = "import", .parts = OF_MEMORY},
+    [WIRE__EVENT_KIND__EVENT_KIND_UNIMPORT] = {.name = "unimport", .parts = OF_MEMORY},
+    [WIRE__EVENT_KIND__EVENT_KIND_EXPORT] = {.name = "export", .parts = OF_MEMORY},
+    [WIRE__EVENT_KIND__EVENT_KIND_FAILED] = {"failed", OF_MEMORY | HAS_COUNT,
+                                             .counted = "in a row"},
+    [WIRE__EVENT_KIND__EVENT_KIND_BIND] = {.name = "bind", .parts = OF_RANGE},
+    [WIRE__EVENT_KIND__EVENT_KIND_UNBIND] = {.name = "unbind", .parts = OF_RANGE},
+    [WIRE__EVENT_KIND__EVENT_KIND_NAME] = {.name = "name", .parts = ON_DEVICE | HAS_OBJECT},
+    [WIRE__EVENT_KIND__EVENT_KIND_DEVICE_CREATED] = {.name = "device_created", .parts = ON_DEVICE},
+    [WIRE__EVENT_KIND__EVENT_KIND_DEVICE_DESTROYED] = {.name = "device_destroyed",
+                                                       .parts = ON_DEVICE},
     [WIRE__EVENT_KIND__EVENT_KIND_FOLDED] = {"folded", HAS_PROCESS | HAS_SIZE | HAS_COUNT,
-                                             "objects came and went too fast to list"},
-    [WIRE__EVENT_KIND__EVENT_KIND_LOST] = {"lost", HAS_COUNT,
-                                           "events were dropped, since they were read too slowly"},
+                                             "objects came and went too fast to list", "peak "},
+    [WIRE__EVENT_KIND__EVENT_KIND_LOST] =
+        {"lost", HAS_COUNT, .counted = "events were dropped, since they were read too slowly"},
+    [WIRE__EVENT_KIND__EVENT_KIND_SAMPLED] = {"sampled", ON_DEVICE | HAS_SIZE, NULL, "other "},
 };
 
 struct stream {
+    const struct value *wanted; /* the processes to show */
+    /* Events have no command line, so scripts are known from the processes that ran at the start.
+     */
+    const Wire__Snapshot *at_start;
     bool json;
     uint64_t remaining;
     int error;
 };
+
+static struct formatted object_type(const Wire__Event *event)
+{
+    return event->sampled && !event->type ? format_text("dma-buf")
+                                          : format_object_type(event->type);
+}
 
 static int print_json(const Wire__Event *event, const struct kind *kind)
 {
@@ -72,8 +89,7 @@ static int print_json(const Wire__Event *event, const struct kind *kind)
     document_put(json, "process", document_text(event->process));
     document_put_if(json, "gpu", document_number(event->gpu), parts & HAS_GPU);
     document_put_if(json, "heap", document_known(event->heap), parts & HAS_HEAP);
-    document_put_if(json, "type", document_text(format_object_type(event->type).text),
-                    parts & HAS_OBJECT);
+    document_put_if(json, "type", document_text(object_type(event).text), parts & HAS_OBJECT);
     document_put(json, "handle", document_handle(event->handle));
     document_put(json, "name", document_text(event->name));
     document_put_if(json, "size", document_number(event->size), parts & HAS_SIZE);
@@ -81,6 +97,7 @@ static int print_json(const Wire__Event *event, const struct kind *kind)
     document_put_if(json, "count", document_number(event->count), parts & HAS_COUNT);
     document_put(json, "internal", json_boolean(event->internal));
     document_put(json, "leaked", json_boolean(event->leaked));
+    document_put(json, "sampled", json_boolean(event->sampled));
     document_put_if(json, "rss", document_number(event->rss), parts & HAS_GPU);
     document_put_if(json, "gpu_used", document_number(event->gpu_used), parts & HAS_GPU);
     return document_print_line(json, stdout);
@@ -93,14 +110,13 @@ static void print_plain(const Wire__Event *event, const struct kind *kind)
         printf(" %s[%" PRIu32 "]", display_fit(event->process, 32).text, event->pid);
     printf(" %-8s", kind->name);
     if (kind->parts & HAS_SIZE)
-        printf(" %s%5s", kind->parts & HAS_OBJECT ? "" : "peak ",
-               format_size_short(event->size).text);
+        printf(" %s%5s", kind->sized ? kind->sized : "", format_size_short(event->size).text);
     if (kind->parts & HAS_GPU)
         printf(" GPU %" PRIu32, event->gpu);
     if (kind->parts & HAS_HEAP)
         printf(" heap %s", format_heap(event->heap).text);
     if (kind->parts & HAS_OBJECT)
-        printf(" %s", format_object_type(event->type).text);
+        printf(" %s", object_type(event).text);
     if (event->handle)
         printf(" 0x%" PRIx64, event->handle);
     if (*event->name)
@@ -109,7 +125,27 @@ static void print_plain(const Wire__Event *event, const struct kind *kind)
         printf(" at 0x%" PRIx64, event->address);
     if (kind->parts & HAS_COUNT)
         printf(" (%" PRIu64 " %s)", event->count, kind->counted);
-    printf("%s%s\n", event->internal ? " (internal)" : "", event->leaked ? " (leaked)" : "");
+    printf("%s%s%s\n", event->internal ? " (internal)" : "", event->leaked ? " (leaked)" : "",
+           event->sampled && event->kind != WIRE__EVENT_KIND__EVENT_KIND_SAMPLED ? " (sampled)"
+                                                                                 : "");
+}
+
+static int compare_to_pid(const void *pid, const void *process)
+{
+    return compare_u64(*(const uint32_t *)pid, (*(Wire__Process *const *)process)->pid);
+}
+
+static bool stream_wants(const struct stream *stream, const Wire__Event *event)
+{
+    const Wire__Snapshot *at_start = stream->at_start;
+    Wire__Process *const *known =
+        at_start && at_start->n_processes
+            ? bsearch(&event->pid, at_start->processes, at_start->n_processes,
+                      sizeof(*at_start->processes), compare_to_pid)
+            : NULL;
+
+    return process_matches(stream->wanted, event->pid, event->process,
+                           known ? (*known)->command : "");
 }
 
 static void on_event(const Wire__Event *event, void *data)
@@ -120,6 +156,8 @@ static void on_event(const Wire__Event *event, void *data)
         return;
 
     const struct kind *kind = &kinds[(size_t)event->kind < ARRAY_SIZE(kinds) ? event->kind : 0];
+    if (kind->parts & HAS_PROCESS && !stream_wants(stream, event))
+        return;
     if (stream->json)
         stream->error = print_json(event, kind);
     else
@@ -144,26 +182,68 @@ static int follow(struct connection *connection, const struct stream *stream)
     return stream->error ? command_fail("out of memory") : EXIT_SUCCESS;
 }
 
+/*
+ * Says which of the running processes are wanted. The daemon leaves other users' events out of a
+ * subscription to all without a word, so it is asked about each of them.
+ */
+static int list_wanted(struct connection *connection, const struct stream *stream)
+{
+    size_t shown = 0, denied = 0;
+
+    for (size_t i = 0; i < stream->at_start->n_processes; i++) {
+        const Wire__Process *process = stream->at_start->processes[i];
+        if (!process_matches(stream->wanted, process->pid, process->name, process->command))
+            continue;
+
+        char label[DISPLAY_LINE_MAX];
+        naming_label(label, sizeof(label), process->name, process->command);
+        if (query_subscribe(connection, process->pid, true) == -EACCES) {
+            command_note("%s", connection_error(connection));
+            denied++;
+        } else {
+            command_note("following %s (pid %" PRIu32 ")", label, process->pid);
+            shown++;
+        }
+        connection_close(connection);
+    }
+    return denied && !shown ? EXIT_FAILURE : EXIT_SUCCESS;
+}
+
+/* With `pid` 0, to all processes. */
+static int subscribe_and_follow(struct connection *connection, struct stream *stream, uint32_t pid)
+{
+    connection_set_event_handler(connection, on_event, stream);
+    if (query_subscribe(connection, pid, false) < 0)
+        return command_fail("%s", connection_error(connection));
+    command_note("waiting for events from %s; Ctrl-C stops",
+                 pid                     ? format_text("process %" PRIu32, pid).text
+                 : stream->wanted->given ? "matching processes, now or later"
+                                         : "every process you may see");
+    return follow(connection, stream);
+}
+
 static int events_run(const struct invocation *invocation)
 {
-    const struct value *options = invocation->options;
+    const struct value *wanted = &invocation->options[PID], *count = &invocation->options[COUNT];
+    struct connection *connection = invocation->connection;
     struct stream stream = {
+        .wanted = wanted,
         .json = invocation->json,
-        .remaining = options[COUNT].given ? options[COUNT].number : UINT64_MAX,
+        .remaining = count->given ? count->number : UINT64_MAX,
     };
-    Wire__SubscribeRequest body = WIRE__SUBSCRIBE_REQUEST__INIT;
-    body.pid = (uint32_t)options[PID].number;
-    Wire__Request request = WIRE__REQUEST__INIT;
-    request.body_case = WIRE__REQUEST__BODY_SUBSCRIBE;
-    request.subscribe = &body;
 
-    connection_set_event_handler(invocation->connection, on_event, &stream);
-    if (connection_request(invocation->connection, &request, NULL) < 0)
-        return command_fail("%s", connection_error(invocation->connection));
-    fprintf(stderr, "vkmemctl: waiting for events from %s; Ctrl-C stops\n",
-            body.pid ? format_text("process %" PRIu32, body.pid).text
-                     : "every process you may see");
-    return follow(invocation->connection, &stream);
+    if (wanted->number != VALUE_NAMED && !wanted->next)
+        return subscribe_and_follow(connection, &stream, (uint32_t)wanted->number);
+
+    Wire__Reply *reply;
+    if (query_snapshot(connection, &reply) < 0)
+        return command_fail("%s", connection_error(connection));
+    stream.at_start = reply->snapshot;
+    int status = list_wanted(connection, &stream);
+    if (!status)
+        status = subscribe_and_follow(connection, &stream, 0);
+    connection_reply_free(reply);
+    return status;
 }
 
 const struct command command_events = {
@@ -172,11 +252,11 @@ const struct command command_events = {
     .usage = "[OPTION]...",
     .description = "Events that cannot be shown one by one are counted in a 'folded' or 'lost'\n"
                    "line. If the daemon goes away, this fails. --json prints a line per event.",
-    .example = "vkmemctl events --pid 4242\n"
+    .example = "vkmemctl events --pid vkcube\n"
                "vkmemctl events --json | jq 'select(.kind == \"failed\")'",
     .options =
         {
-            [PID] = {"pid", 'p', &value_pid, "only this process"},
+            [PID] = {"pid", 'p', &value_process, "only these processes", .list = true},
             [COUNT] = {"count", 'n', &value_count, "stop after so many events"},
         },
     .json = true,

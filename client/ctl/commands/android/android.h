@@ -1,12 +1,12 @@
 /*
  * The formats of `vkmemctl android`. Each prints text or JSON and returns the exit status. The
- * snapshot's processes are in order of pid; `pid` is the operand, and may not have been given.
+ * snapshot's processes are in order of pid; `pid` is the operand as a pid, and may not have been
+ * given.
  */
 #pragma once
 
 #include "client/ctl/input/command.h"
-
-#include <jansson.h>
+#include "client/ctl/output/document.h"
 
 typedef int android_format(const struct invocation *invocation, const Wire__Snapshot *snapshot,
                            const struct value *pid);
@@ -14,4 +14,19 @@ typedef int android_format(const struct invocation *invocation, const Wire__Snap
 android_format gpumem_print, dmabuf_print, memtrack_print;
 
 /* Prints and releases `document`. */
-int android_print_json(json_t *document);
+static inline int android_print_json(json_t *document)
+{
+    return document_print(document, stdout) < 0 ? command_fail("out of memory") : EXIT_SUCCESS;
+}
+
+/* How many processes have memory that only the scanner sees: of all, or of those with `pid`. */
+static inline uint64_t android_count_sampled(const Wire__Snapshot *snapshot, uint64_t pid)
+{
+    uint64_t count = 0;
+
+    for (size_t i = 0; i < snapshot->n_processes; i++) {
+        const Wire__Bytes *other = snapshot->processes[i]->usage->other;
+        count += (!pid || snapshot->processes[i]->pid == pid) && other && other->value;
+    }
+    return count;
+}

@@ -1,4 +1,4 @@
-/* The table of `dmabuf_dump`, with exportable and imported memory for its buffers. */
+/* The table of `dmabuf_dump`, with dma-bufs and all other shareable memory for its buffers. */
 #include "client/ctl/commands/android/android.h"
 #include "client/ctl/output/document.h"
 #include "client/ctl/output/format.h"
@@ -87,7 +87,9 @@ static int dump_collect(struct dump *dump, struct connection *connection, uint32
     }
     if (pid && !found)
         return command_fail(
-            "process %" PRIu32 " has no Vulkan device. 'vkmemctl top' lists those that do", pid);
+            "process %" PRIu32
+            " has no Vulkan device or GPU memory. 'vkmemctl top' lists those that do",
+            pid);
     return EXIT_SUCCESS;
 }
 
@@ -113,17 +115,20 @@ static int dump_sum_distinct(struct dump *dump)
     return EXIT_SUCCESS;
 }
 
-/* The first word of the GPU's driver, or "": scripts split the columns at spaces. */
+/*
+ * The kernel's name for the exporter, or else the GPU's driver. Only the first word, since scripts
+ * split the columns at spaces.
+ */
 static struct formatted dump_exporter(const struct dump *dump, const Wire__Object *buffer)
 {
-    const char *driver = "";
+    const char *exporter = buffer->exporter;
 
-    for (size_t i = 0; i < dump->snapshot->n_gpus; i++) {
+    for (size_t i = 0; i < dump->snapshot->n_gpus && !*exporter; i++) {
         if (dump->snapshot->gpus[i]->id == buffer->gpu)
-            driver = dump->snapshot->gpus[i]->driver;
+            exporter = dump->snapshot->gpus[i]->driver;
     }
     struct formatted word;
-    text_clean(word.text, sizeof(word.text), driver);
+    text_clean(word.text, sizeof(word.text), exporter);
     word.text[strcspn(word.text, " ")] = '\0';
     return word;
 }
@@ -139,6 +144,7 @@ static json_t *buffer_json(const struct dump *dump, const Wire__Object *buffer)
     json_object_set_new(json, "inode",
                         buffer->inode ? document_number(buffer->inode) : json_null());
     json_object_set_new(json, "exporter", document_text(dump_exporter(dump, buffer).text));
+    json_object_set_new(json, "sampled", json_boolean(buffer->sampled));
     return json;
 }
 

@@ -4,13 +4,22 @@
 
 #include <inttypes.h>
 
-static uint64_t rss_on(const Wire__Process *process, const Wire__Gpu *gpu)
+static const Wire__Usage *usage_on(const Wire__Process *process, const Wire__Gpu *gpu)
 {
+    static const Wire__Usage nothing = WIRE__USAGE__INIT;
+
     for (size_t i = 0; i < process->n_gpus; i++) {
         if (process->gpus[i]->gpu == gpu->id)
-            return process->gpus[i]->usage->rss;
+            return process->gpus[i]->usage;
     }
-    return 0;
+    return &nothing;
+}
+
+static json_t *process_json(const Wire__Process *process, const Wire__Usage *usage)
+{
+    return json_pack("{so so so so}", "pid", document_number(process->pid), "name",
+                     document_text(process->name), "total", document_number(usage->rss), "other",
+                     usage->other ? document_number(usage->other->value) : json_null());
 }
 
 static json_t *gpu_json(const Wire__Snapshot *snapshot, const Wire__Gpu *gpu)
@@ -18,13 +27,9 @@ static json_t *gpu_json(const Wire__Snapshot *snapshot, const Wire__Gpu *gpu)
     json_t *processes = json_array();
 
     for (size_t i = 0; i < snapshot->n_processes; i++) {
-        const Wire__Process *process = snapshot->processes[i];
-        const uint64_t total = rss_on(process, gpu);
-        if (total)
-            json_array_append_new(processes,
-                                  json_pack("{so so so}", "pid", document_number(process->pid),
-                                            "name", document_text(process->name), "total",
-                                            document_number(total)));
+        const Wire__Usage *usage = usage_on(snapshot->processes[i], gpu);
+        if (usage->rss)
+            json_array_append_new(processes, process_json(snapshot->processes[i], usage));
     }
     return json_pack("{so so so}", "id", document_number(gpu->id), "total",
                      document_number(gpu->used), "processes", processes);
@@ -35,7 +40,7 @@ static void gpu_print(const Wire__Snapshot *snapshot, const Wire__Gpu *gpu)
     printf("Memory snapshot for GPU %" PRIu32 ":\n", gpu->id);
     printf("Global total: %" PRIu64 "\n", gpu->used);
     for (size_t i = 0; i < snapshot->n_processes; i++) {
-        const uint64_t total = rss_on(snapshot->processes[i], gpu);
+        const uint64_t total = usage_on(snapshot->processes[i], gpu)->rss;
         if (total)
             printf("Proc %" PRIu32 " total: %" PRIu64 "\n", snapshot->processes[i]->pid, total);
     }
@@ -45,7 +50,7 @@ static void gpu_print(const Wire__Snapshot *snapshot, const Wire__Gpu *gpu)
 static bool gpu_is_listed(const Wire__Snapshot *snapshot, const Wire__Gpu *gpu)
 {
     for (size_t i = 0; i < snapshot->n_processes; i++) {
-        if (rss_on(snapshot->processes[i], gpu))
+        if (usage_on(snapshot->processes[i], gpu)->rss)
             return true;
     }
     return gpu->used;

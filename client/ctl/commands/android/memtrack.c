@@ -50,6 +50,8 @@ static void report_add_json(struct report *report, uint32_t pid, const char *nam
                             json_pack("{so so}", "size", document_number(record.size), "flags",
                                       document_number(record.flags)));
     }
+    json_object_set_new(json, "sampled",
+                        json_boolean(android_count_sampled(report->snapshot, pid)));
     json_array_append_new(report->processes, json);
 }
 
