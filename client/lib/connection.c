@@ -352,6 +352,8 @@ static bool reply_fits(const Wire__Reply *reply, const Wire__Request *request)
         return reply->snapshot && snapshot_is_whole(reply->snapshot);
     case WIRE__REQUEST__BODY_OBJECTS:
         return reply->objects;
+    case WIRE__REQUEST__BODY_RESOURCES:
+        return reply->resources;
     case WIRE__REQUEST__BODY_ADDRESSES:
         return reply->addresses;
     case WIRE__REQUEST__BODY_WATCH_REPORT:

@@ -2,6 +2,7 @@
 #include "client/lib/vkmem.h"
 
 #include "client/lib/memtrack.h"
+#include "common/util.h"
 #include "query.pb-c.h"
 
 #include <errno.h>
@@ -10,6 +11,24 @@ enum {
     UUID_SIZE = 16
 };
 
+static const Wire__Usage no_usage = WIRE__USAGE__INIT;
+
+static int64_t bytes_or_unknown(const Wire__Bytes *bytes)
+{
+    return bytes ? (int64_t)min_u64(bytes->value, INT64_MAX) : -1;
+}
+
+static const Wire__Usage *process_gpu_usage(const struct vkmem_process *process, uint32_t gpu)
+{
+    const Wire__Process *message = (const Wire__Process *)process;
+
+    for (size_t i = 0; i < message->n_gpus; i++) {
+        if (message->gpus[i]->gpu == gpu)
+            return message->gpus[i]->usage;
+    }
+    return &no_usage;
+}
+
 // NOLINTBEGIN(bugprone-macro-parentheses): `handle` is also the name of the parameter
 
 /* Defines vkmem_HANDLE_NAME(). */
@@ -17,6 +36,22 @@ enum {
     type vkmem_##handle##_##name(const struct vkmem_##handle *handle)                              \
     {                                                                                              \
         return ((const Wire__##message *)handle)->field;                                           \
+    }
+
+/* Likewise, for a size that may be unknown. */
+#define VIEW_BYTES(handle, message, name, field)                                                   \
+    int64_t vkmem_##handle##_##name(const struct vkmem_##handle *handle)                           \
+    {                                                                                              \
+        return bytes_or_unknown(((const Wire__##message *)handle)->field);                         \
+    }
+
+/* Defines vkmem_process_FIELD() and vkmem_process_gpu_FIELD(), for a size that may be unknown. */
+#define VIEW_USAGE_BYTES(field)                                                                    \
+    VIEW_BYTES(process, Process, field, usage->field)                                              \
+    int64_t vkmem_process_gpu_##field(const struct vkmem_process *process, uint32_t gpu)           \
+    {                                                                                              \
+        const Wire__Usage *usage = process_gpu_usage(process, gpu);                                \
+        return usage == &no_usage ? 0 : bytes_or_unknown(usage->field);                            \
     }
 
 /* Defines vkmem_HANDLE_ITEM_count() and vkmem_HANDLE_ITEM(). */
@@ -41,6 +76,14 @@ VIEW_FIELD(gpu, Gpu, uint32_t, id, id)
 VIEW_FIELD(gpu, Gpu, const char *, name, name)
 VIEW_FIELD(gpu, Gpu, const char *, driver, driver)
 VIEW_FIELD(gpu, Gpu, uint64_t, used, used)
+VIEW_FIELD(gpu, Gpu, const char *, pci, pci)
+VIEW_FIELD(gpu, Gpu, bool, asleep, asleep)
+VIEW_FIELD(gpu, Gpu, bool, unplaced, unplaced)
+VIEW_BYTES(gpu, Gpu, device_local, device_local)
+VIEW_BYTES(gpu, Gpu, host, host)
+VIEW_BYTES(gpu, Gpu, kernel_used, kernel_used)
+VIEW_BYTES(gpu, Gpu, kernel_size, kernel_size)
+VIEW_BYTES(gpu, Gpu, unaccounted, unaccounted)
 VIEW_LIST(gpu, Gpu, heap, heaps)
 
 VIEW_FIELD(heap, Heap, uint32_t, index, index)
@@ -52,10 +95,25 @@ VIEW_FIELD(process, Process, uint32_t, pid, pid)
 VIEW_FIELD(process, Process, uint32_t, uid, uid)
 VIEW_FIELD(process, Process, const char *, name, name)
 VIEW_FIELD(process, Process, const char *, unit, unit)
+VIEW_FIELD(process, Process, const char *, command, command)
+VIEW_FIELD(process, Process, const char *, container, container)
+VIEW_FIELD(process, Process, const char *, pod, pod)
+VIEW_FIELD(process, Process, const char *, job, job)
 VIEW_FIELD(process, Process, const char *, source, source)
 VIEW_FIELD(process, Process, uint64_t, peak, peak)
 VIEW_FIELD(process, Process, uint64_t, allocations, allocations)
 VIEW_FIELD(process, Process, uint64_t, failures, failures)
+VIEW_FIELD(process, Process, uint64_t, rss, usage->rss)
+VIEW_FIELD(process, Process, uint64_t, pss, usage->pss)
+VIEW_FIELD(process, Process, uint64_t, shared, usage->shared)
+VIEW_FIELD(process, Process, uint64_t, estimated, usage->estimated)
+VIEW_FIELD(process, Process, int64_t, internal, usage->internal)
+VIEW_FIELD(process, Process, bool, internal_is_lower_bound, usage->internal_is_bound)
+VIEW_FIELD(process, Process, bool, unused_is_upper_bound, usage->unused_is_bound)
+VIEW_USAGE_BYTES(device_local)
+VIEW_USAGE_BYTES(host)
+VIEW_USAGE_BYTES(other)
+VIEW_USAGE_BYTES(unused)
 
 VIEW_FIELD(history, History, uint32_t, step, step)
 VIEW_FIELD(history, History, uint64_t, omitted, omitted)
@@ -116,6 +174,7 @@ VIEW_FIELD(event, Event, uint64_t, address, address)
 VIEW_FIELD(event, Event, uint64_t, count, count)
 VIEW_FIELD(event, Event, uint64_t, rss, rss)
 VIEW_FIELD(event, Event, uint64_t, gpu_used, gpu_used)
+VIEW_FIELD(event, Event, bool, sampled, sampled)
 
 #define SAME_KIND(name)                                                                            \
     _Static_assert((int)VKMEM_EVENT_##name == (int)WIRE__EVENT_KIND__EVENT_KIND_##name, #name)
@@ -133,6 +192,7 @@ SAME_KIND(DEVICE_DESTROYED);
 SAME_KIND(FOLDED);
 SAME_KIND(LOST);
 SAME_KIND(USAGE);
+SAME_KIND(SAMPLED);
 
 const struct vkmem_failure *vkmem_failures_at(const struct vkmem_failures *failures, size_t index)
 {
@@ -146,46 +206,37 @@ const uint8_t *vkmem_gpu_uuid(const struct vkmem_gpu *gpu)
     return uuid->len == UUID_SIZE ? uuid->data : NULL;
 }
 
-static const Wire__Usage *process_usage(const struct vkmem_process *process)
+int64_t vkmem_heap_budget(const struct vkmem_heap *heap)
 {
-    return ((const Wire__Process *)process)->usage;
+    const uint64_t budget = ((const Wire__Heap *)heap)->budget;
+    return budget ? (int64_t)min_u64(budget, INT64_MAX) : -1;
 }
 
-static const Wire__Usage *process_gpu_usage(const struct vkmem_process *process, uint32_t gpu)
+static const Wire__ScannerStatus *snapshot_scanner(const struct vkmem_snapshot *snapshot)
 {
-    static const Wire__Usage no_usage = WIRE__USAGE__INIT;
-    const Wire__Process *message = (const Wire__Process *)process;
-
-    for (size_t i = 0; i < message->n_gpus; i++) {
-        if (message->gpus[i]->gpu == gpu)
-            return message->gpus[i]->usage;
-    }
-    return &no_usage;
+    static const Wire__ScannerStatus none = WIRE__SCANNER_STATUS__INIT;
+    const Wire__ScannerStatus *scanner = ((const Wire__Snapshot *)snapshot)->scanner;
+    return scanner ? scanner : &none;
 }
 
-uint64_t vkmem_process_rss(const struct vkmem_process *process)
+const char *vkmem_snapshot_scanner_method(const struct vkmem_snapshot *snapshot)
 {
-    return process_usage(process)->rss;
+    return snapshot_scanner(snapshot)->method;
 }
 
-uint64_t vkmem_process_pss(const struct vkmem_process *process)
+int64_t vkmem_snapshot_scanner_time(const struct vkmem_snapshot *snapshot)
 {
-    return process_usage(process)->pss;
+    return snapshot_scanner(snapshot)->time;
+}
+
+bool vkmem_snapshot_scanner_all_users(const struct vkmem_snapshot *snapshot)
+{
+    return snapshot_scanner(snapshot)->all_users;
 }
 
 uint64_t vkmem_process_private(const struct vkmem_process *process)
 {
-    return process_usage(process)->rss - process_usage(process)->shared;
-}
-
-uint64_t vkmem_process_shared(const struct vkmem_process *process)
-{
-    return process_usage(process)->shared;
-}
-
-int64_t vkmem_process_internal(const struct vkmem_process *process)
-{
-    return process_usage(process)->internal;
+    return vkmem_process_rss(process) - vkmem_process_shared(process);
 }
 
 uint64_t vkmem_process_gpu_rss(const struct vkmem_process *process, uint32_t gpu)

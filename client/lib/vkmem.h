@@ -11,7 +11,8 @@
  * Threads   A client or subscription is for one thread at a time, and is not to be used in a
  *           forked child. Results never change, so any number of threads may read one.
  * Values    Sizes are bytes. Times are nanoseconds since the Unix epoch. Strings are UTF-8 without
- *           control characters, and "" if unknown. An index out of range gives NULL.
+ *           control characters, and "" if unknown. A size of type int64_t is -1 if unknown, as it
+ *           is with a daemon that is too old to tell. An index out of range gives NULL.
  * Versions  Releases with one major version only add functions and enumerators.
  */
 #ifndef VKMEM_H
@@ -30,7 +31,7 @@ extern "C" {
 #define VKMEM_VERSION_MAJOR 1
 #define VKMEM_VERSION_MINOR 0
 
-/* Of the library in use, such as "1.0.0". */
+/* Of the library in use, such as "1.1.0". */
 const char *vkmem_version(void);
 
 /* ---- Clients ---- */
@@ -74,9 +75,17 @@ int64_t vkmem_snapshot_time(const struct vkmem_snapshot *snapshot);
 uint64_t vkmem_snapshot_used(const struct vkmem_snapshot *snapshot);
 /* Some user is past a limit of the daemon, so figures may be too low. */
 bool vkmem_snapshot_incomplete(const struct vkmem_snapshot *snapshot);
+/*
+ * How vkmem-scanner samples the kernel's view: "bpf" or "procfs". With "" none runs, and only
+ * Vulkan's memory counts. Then the time of its latest sample, or 0, and whether it sees every
+ * user's processes or only its own user's.
+ */
+const char *vkmem_snapshot_scanner_method(const struct vkmem_snapshot *snapshot);
+int64_t vkmem_snapshot_scanner_time(const struct vkmem_snapshot *snapshot);
+bool vkmem_snapshot_scanner_all_users(const struct vkmem_snapshot *snapshot);
 size_t vkmem_snapshot_gpu_count(const struct vkmem_snapshot *snapshot);
 const struct vkmem_gpu *vkmem_snapshot_gpu(const struct vkmem_snapshot *snapshot, size_t index);
-/* Every process that has a VkDevice, in order of pid. */
+/* Every process that has a VkDevice or GPU memory, in order of pid. */
 size_t vkmem_snapshot_process_count(const struct vkmem_snapshot *snapshot);
 const struct vkmem_process *vkmem_snapshot_process(const struct vkmem_snapshot *snapshot,
                                                    size_t index);
@@ -84,9 +93,22 @@ const struct vkmem_process *vkmem_snapshot_process(const struct vkmem_snapshot *
 uint32_t vkmem_gpu_id(const struct vkmem_gpu *gpu);
 const char *vkmem_gpu_name(const struct vkmem_gpu *gpu);
 const char *vkmem_gpu_driver(const struct vkmem_gpu *gpu);
+/* Its address, such as "0000:03:00.0". */
+const char *vkmem_gpu_pci(const struct vkmem_gpu *gpu);
 /* The 16 bytes of VkPhysicalDeviceIDProperties::deviceUUID, or NULL if unknown. */
 const uint8_t *vkmem_gpu_uuid(const struct vkmem_gpu *gpu);
 uint64_t vkmem_gpu_used(const struct vkmem_gpu *gpu);
+/* The parts of `used` in the GPU's own memory, and in the host's. */
+int64_t vkmem_gpu_device_local(const struct vkmem_gpu *gpu);
+int64_t vkmem_gpu_host(const struct vkmem_gpu *gpu);
+/* Sampled: the device's own figures for its memory, and the part that no process accounts for. */
+int64_t vkmem_gpu_kernel_used(const struct vkmem_gpu *gpu);
+int64_t vkmem_gpu_kernel_size(const struct vkmem_gpu *gpu);
+int64_t vkmem_gpu_unaccounted(const struct vkmem_gpu *gpu);
+/* It is suspended, so its sampled figures are its last ones. */
+bool vkmem_gpu_asleep(const struct vkmem_gpu *gpu);
+/* It is no GPU, but stands for the dma-bufs that no GPU could be found for. */
+bool vkmem_gpu_unplaced(const struct vkmem_gpu *gpu);
 size_t vkmem_gpu_heap_count(const struct vkmem_gpu *gpu);
 const struct vkmem_heap *vkmem_gpu_heap(const struct vkmem_gpu *gpu, size_t index);
 
@@ -95,13 +117,21 @@ uint32_t vkmem_heap_index(const struct vkmem_heap *heap);
 uint64_t vkmem_heap_size(const struct vkmem_heap *heap);
 uint64_t vkmem_heap_used(const struct vkmem_heap *heap);
 bool vkmem_heap_device_local(const struct vkmem_heap *heap);
+/* How much of it the driver last offered a program, by VK_EXT_memory_budget. */
+int64_t vkmem_heap_budget(const struct vkmem_heap *heap);
 
 uint32_t vkmem_process_pid(const struct vkmem_process *process);
 uint32_t vkmem_process_uid(const struct vkmem_process *process);
 const char *vkmem_process_name(const struct vkmem_process *process);
 /* Its systemd unit or container. */
 const char *vkmem_process_unit(const struct vkmem_process *process);
-/* "driver", "api" or "mixed". */
+/* Its command line; "" unless the caller could read it in /proc. */
+const char *vkmem_process_command(const struct vkmem_process *process);
+/* Its container's name or short id, its Kubernetes pod's UID, and its Slurm job's number. */
+const char *vkmem_process_container(const struct vkmem_process *process);
+const char *vkmem_process_pod(const struct vkmem_process *process);
+const char *vkmem_process_job(const struct vkmem_process *process);
+/* "driver", "api" or "mixed"; or "kernel" if only the scanner sees it. */
 const char *vkmem_process_source(const struct vkmem_process *process);
 /* All that it holds. */
 uint64_t vkmem_process_rss(const struct vkmem_process *process);
@@ -112,6 +142,19 @@ uint64_t vkmem_process_private(const struct vkmem_process *process);
 uint64_t vkmem_process_shared(const struct vkmem_process *process);
 /* The part of rss that the driver allocated for itself; -1 if the driver does not tell. */
 int64_t vkmem_process_internal(const struct vkmem_process *process);
+/* The parts of rss in the GPU's own memory, and in the host's. Memory of unknown place is in
+ * neither. */
+int64_t vkmem_process_device_local(const struct vkmem_process *process);
+int64_t vkmem_process_host(const struct vkmem_process *process);
+/* Sampled: the part of rss that only the scanner sees, such as OpenGL's, video's and CUDA's. */
+int64_t vkmem_process_other(const struct vkmem_process *process);
+/* The part of rss that is an estimate. */
+uint64_t vkmem_process_estimated(const struct vkmem_process *process);
+/* The part of its VkDeviceMemory in which no buffer or image lies. */
+int64_t vkmem_process_unused(const struct vkmem_process *process);
+/* Whether the true `unused` may be lower, and whether the true `internal` may be higher. */
+bool vkmem_process_unused_is_upper_bound(const struct vkmem_process *process);
+bool vkmem_process_internal_is_lower_bound(const struct vkmem_process *process);
 /* The highest rss so far. */
 uint64_t vkmem_process_peak(const struct vkmem_process *process);
 uint64_t vkmem_process_allocations(const struct vkmem_process *process);
@@ -119,6 +162,10 @@ uint64_t vkmem_process_failures(const struct vkmem_process *process);
 /* On one GPU, by its id; 0 if the process does not use it. */
 uint64_t vkmem_process_gpu_rss(const struct vkmem_process *process, uint32_t gpu);
 uint64_t vkmem_process_gpu_pss(const struct vkmem_process *process, uint32_t gpu);
+int64_t vkmem_process_gpu_device_local(const struct vkmem_process *process, uint32_t gpu);
+int64_t vkmem_process_gpu_host(const struct vkmem_process *process, uint32_t gpu);
+int64_t vkmem_process_gpu_other(const struct vkmem_process *process, uint32_t gpu);
+int64_t vkmem_process_gpu_unused(const struct vkmem_process *process, uint32_t gpu);
 
 /* ---- As Android's memtrack HAL would answer; the values are Android's ---- */
 
@@ -144,7 +191,7 @@ enum vkmem_memtrack_flag {
 
 /*
  * pid 0 gives the sum over all processes for GL, and 0 for any other type. A process without a
- * device has 0. `flags` may be NULL. -EINVAL for a type not listed above.
+ * device or GPU memory has 0. `flags` may be NULL. -EINVAL for a type not listed above.
  */
 int vkmem_client_get_memtrack(struct vkmem_client *client, uint32_t pid,
                               enum vkmem_memtrack_type type, uint64_t *size, uint32_t *flags);
@@ -269,7 +316,8 @@ enum {
     VKMEM_EVENT_DEVICE_DESTROYED = 11, /* also when the process ends */
     VKMEM_EVENT_FOLDED = 12, /* `count` objects came and went unreported; `size` is the top rss */
     VKMEM_EVENT_LOST = 13,   /* you read too slowly, and missed `count` events */
-    VKMEM_EVENT_USAGE = 14   /* `gpu` has a new `gpu_used`; for every user, and with no process */
+    VKMEM_EVENT_USAGE = 14,  /* `gpu` has a new `gpu_used`; for every user, and with no process */
+    VKMEM_EVENT_SAMPLED = 15 /* a sample has changed the process's `other` on `gpu` to `size` */
 };
 
 /* Of one process, or with `pid` 0 of all that the caller may see. Has a connection of its own. */
@@ -306,6 +354,8 @@ uint64_t vkmem_event_count(const struct vkmem_event *event);
 /* Afterwards: the process's rss on that GPU, and the GPU's `used`. */
 uint64_t vkmem_event_rss(const struct vkmem_event *event);
 uint64_t vkmem_event_gpu_used(const struct vkmem_event *event);
+/* The scanner found it, so its time is that of the sample. */
+bool vkmem_event_sampled(const struct vkmem_event *event);
 
 #pragma GCC visibility pop
 
