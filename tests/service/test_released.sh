@@ -1,0 +1,141 @@
+#!/bin/bash
+# Each part of this build against the other parts of version 1.0.0, which is built from git history.
+here=$(cd "$(dirname "$0")" && pwd)
+# shellcheck source=tests/service/support.sh
+. "$here/support.sh"
+release=124f08b44f56ba172e9f37202a4e2b862ee830d2
+new=$1
+actor=$new/tests/actor
+hold='sleep 600000'
+
+start() {
+    "$@" >>"$work/log" 2>&1 &
+}
+
+stop_all() {
+    local pids
+    mapfile -t pids < <(jobs -p)
+    ((${#pids[@]} == 0)) || kill "${pids[@]}" 2>/dev/null || true
+    wait
+}
+
+# start_daemon BUILD NAME-OF-HISTORY
+start_daemon() {
+    stop_all
+    start "$1/bin/vkmemd" --db "$work/$2.db"
+    eventually "$1/bin/vkmemctl" top --once
+}
+
+# A game on the first build's layer shares 6 MiB with a viewer on the second's, and fails once.
+start_scene() {
+    rm -f "$work/frame"
+    start env XDG_DATA_DIRS="$1/share" "$actor" 'allocate own 2M' 'name own Atlas' \
+        'allocate frame 6M exportable' "export frame $work/frame" 'fail 64G' "$hold"
+    game=$!
+    start env XDG_DATA_DIRS="$2/share" "$actor" "import frame $work/frame" "$hold"
+    viewer=$!
+    eventually grep -qF "$1/lib/libVkLayer_vkmem.so" "/proc/$game/maps"
+    eventually grep -qF "$2/lib/libVkLayer_vkmem.so" "/proc/$viewer/maps"
+}
+
+# The commands of 1.0.0, by the vkmemctl of that build.
+commands_are_right() {
+    local ctl=$1/bin/vkmemctl
+    eventually satisfies ".used == 8 * MiB and (.gpus | length) == 1 and
+        (process($game) | [.rss, .pss, .failures] == [8 * MiB, 5 * MiB, 1]) and
+        process($viewer).pss == 3 * MiB" "$ctl" top --json
+    satisfies '[.groups[].rss] == [8 * MiB]' "$ctl" top --by user --json
+    satisfies '[.objects[] | [.size, .name]] == [[6 * MiB, null], [2 * MiB, "Atlas"]]' \
+        "$ctl" objects "$game" --json
+    eventually satisfies "any(.runs[]; .pid == $game and .peak == 8 * MiB)" "$ctl" history --json
+    eventually satisfies "[.failures[] | [.pid, .size]] == [[$game, 65536 * MiB]]" \
+        "$ctl" failures --json
+    satisfies '.total == 6 * MiB' "$ctl" android dmabuf --json
+    prints '^vkmem_used_bytes\{gpu="0"\} 8388608$' "$ctl" metrics
+    "$ctl" trace --since 1h -o "$work/trace"
+    satisfies '.peak == 3 * MiB' "$ctl" run --max 3M --report - -- \
+        sh -c '"$@" >/dev/null' - "$actor" 'allocate a 3M' 2>>"$work/log"
+    refused '--max 2M' "$ctl" run --max 2M -- "$actor" 'allocate a 3M'
+    XDG_DATA_DIRS=$1/share satisfies '.ok' "$ctl" doctor --json
+}
+
+the_release_builds() {
+    mkdir "$work/source"
+    git -C "$source" -c safe.directory='*' archive "$release" | tar -C "$work/source" -x
+    cmake -S "$work/source" -B "$old" -GNinja -DBUILD_TESTING=OFF -DCMAKE_BUILD_TYPE=None >/dev/null
+    cmake --build "$old" --parallel "$(nproc)" -- --quiet
+}
+
+the_old_daemon_serves_both_layers_and_the_new_client() {
+    start_daemon "$old" old
+    start_scene "$new" "$old"
+    commands_are_right "$new"
+}
+
+what_the_old_daemon_cannot_tell_is_unknown() {
+    satisfies ".scanner == null and .gpus[0].kernel_used == null and
+        (process($game) | [.other, .device_local, .host, .unused, .command] | all(. == null))" \
+        "$new/bin/vkmemctl" top --json
+    omits 'process_(other|unused|device_local|host)_bytes' "$new/bin/vkmemctl" metrics
+    refused 'vkmemd|daemon' "$new/bin/vkmemctl" resources "$game"
+}
+
+# The runs, the highest total and the failures, by the vkmemctl of that build.
+past() {
+    { "$1/bin/vkmemctl" history --json && "$1/bin/vkmemctl" failures --json; } |
+        jq --compact-output --slurp '[(.[0].runs[] | [.pid, .name, .started, .peak]),
+            ([.[0].samples[].peak] | max), (.[1].failures[] | [.pid, .time, .size])]'
+}
+
+the_new_daemon_opens_the_old_ones_history() {
+    local before
+    before=$(past "$old")
+    start_daemon "$new" old
+    satisfies ". == $before" past "$new"
+}
+
+the_new_daemon_serves_both_layers_and_the_old_client() {
+    start_daemon "$new" new
+    start_scene "$old" "$new"
+    commands_are_right "$old"
+    satisfies "process($game).unused == null" "$new/bin/vkmemctl" top --json
+}
+
+every_field_of_the_old_json_is_in_the_new() {
+    local command
+    for command in top "top --by unit" "objects $game" history failures "android gpumem" \
+        "android dmabuf" "android memtrack"; do
+        # shellcheck disable=SC2086,SC2016 # a list of words, and a variable of jq
+        { "$old/bin/vkmemctl" $command --json && "$new/bin/vkmemctl" $command --json; } |
+            satisfies '. == []' jq --slurp 'map([paths(. != null) as $path |
+                [($path[] | strings), (getpath($path) | type)]] | unique) | .[0] - .[1]'
+    done
+}
+
+a_program_built_against_the_old_library_runs_on_the_new() {
+    cc -o "$work/watcher" -I"$work/source/client/lib" \
+        "$work/source/client/examples/low_memory_watcher.c" -L"$old/lib" -lvkmem
+    diff <(nm -D --defined-only --format=just-symbols "$old/lib/libvkmem.so.1") \
+        <(nm -D --defined-only --format=just-symbols "$new/lib/libvkmem.so.1" | grep 'VKMEM_1\.0$')
+
+    start env LD_LIBRARY_PATH="$new/lib" "$work/watcher" 50
+    eventually grep -qF "$new/lib/libvkmem.so" "/proc/$!/maps"
+    start env XDG_DATA_DIRS="$new/share" "$actor" 'allocate a 5G' "$hold"
+    eventually grep -qF "the largest is actor (pid $!) with 5120 MiB" "$work/log"
+}
+
+require_programs git jq nm
+git -C "$source" -c safe.directory='*' cat-file -e "$release" || unavailable "git history"
+work=$(mktemp -d)
+old=$work/old
+trap 'stop_all; rm -rf "$work"' EXIT
+export VKMEM_SOCKET=$work/socket VK_DRIVER_FILES=$new/tests/test_icd.json HOME=$work
+
+run_tests \
+    the_release_builds \
+    the_old_daemon_serves_both_layers_and_the_new_client \
+    what_the_old_daemon_cannot_tell_is_unknown \
+    the_new_daemon_opens_the_old_ones_history \
+    the_new_daemon_serves_both_layers_and_the_old_client \
+    every_field_of_the_old_json_is_in_the_new \
+    a_program_built_against_the_old_library_runs_on_the_new
