@@ -3,11 +3,11 @@ if(VKMEM_SANITIZE)
   return()
 endif()
 
-foreach(test root packages systemd prefix)
+foreach(test packages systemd prefix released trixie)
   add_test(NAME service_${test} COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/test_${test}.sh
            ${PROJECT_BINARY_DIR})
   set_tests_properties(service_${test} PROPERTIES LABELS service SKIP_RETURN_CODE 77 TIMEOUT 1200)
 endforeach()
-# On a new machine these two take longest, so they start first, side by side.
-set_tests_properties(service_root service_packages PROPERTIES FIXTURES_SETUP container COST 100)
+set_tests_properties(service_trixie PROPERTIES LABELS trixie TIMEOUT 1800 COST 200)
+set_tests_properties(service_packages PROPERTIES FIXTURES_SETUP container COST 100)
 set_tests_properties(service_systemd PROPERTIES FIXTURES_REQUIRED container)

@@ -1,8 +1,9 @@
 #!/bin/bash
 # The life of the packages under a real systemd. Each test builds on those before it.
+# Usage: container.sh [TEST...]
 # shellcheck source=tests/service/support.sh
 . /srv/support.sh
-[[ $(systemd-detect-virt --container) == systemd-nspawn ]] || fail "only test_systemd.sh may run this"
+[[ $(systemd-detect-virt --container) == systemd-nspawn ]] || fail "this is for a container"
 
 as() {
     setpriv --reuid="$1" --regid="$1" --init-groups env -i PATH="$PATH" "${@:2}"
@@ -58,6 +59,21 @@ the_daemon_has_no_privilege_and_no_network() {
     # The threshold is in tenths.
     systemd-analyze security --threshold=15 vkmemd.service | tail -n 1
     systemd-analyze security --threshold=15 vkmem-exporter.service | tail -n 1
+}
+
+vkcube_shows_and_is_in_history_after_a_restart() {
+    local cube
+    start display owner Xvfb :7 -nolisten tcp
+    eventually test -S /tmp/.X11-unix/X7
+    start cube owner --setenv=DISPLAY=:7 vkcube --width 100 --height 100
+    cube=$(pid_of cube)
+    top_shows "process($cube).rss > 0"
+    prints "^ *$cube +owner +vkcube " as neighbour vkmemctl top
+    systemctl stop cube display
+    top_shows '.processes == []'
+    systemctl restart vkmemd
+    satisfies "any(.runs[]; .pid == $cube and .peak > 0 and .ended)" as owner vkmemctl history --json
+    prints "$cube .*vkcube" as owner vkmemctl history
 }
 
 a_users_program_shows_with_no_variable_set() {
@@ -200,6 +216,8 @@ either_address_starts_a_stopped_daemon() {
     kill -STOP "$game"
     for address in /run/vkmem/vkmemd.sock @vkmem; do
         systemctl stop --quiet vkmemd.service
+        prints '^[1-9]' as auditor sqlite3 -readonly /var/lib/vkmem/history.db \
+            'SELECT count(*) FROM run_history'
         refused '^inactive$' systemctl is-active vkmemd.service
         satisfies '.processes == []' as neighbour vkmemctl top --json --socket "$address"
         systemctl is-active --quiet vkmemd.service
@@ -310,9 +328,10 @@ packages=(vkmem 'vkmem-layer:*' libvkmem1 libvkmem-dev)
 for user in owner neighbour flooder auditor; do
     useradd --user-group "$user"
 done
-run_tests \
+(($# > 0)) || set -- \
     installing_starts_the_service \
     the_daemon_has_no_privilege_and_no_network \
+    vkcube_shows_and_is_in_history_after_a_restart \
     a_users_program_shows_with_no_variable_set \
     doctor_and_run_work_for_any_user \
     a_second_user_sees_totals_but_not_objects_or_history \
@@ -333,3 +352,4 @@ run_tests \
     removal_keeps_the_history_and_nothing_else \
     purging_deletes_the_history \
     an_install_from_source_into_usr_local_is_a_service_too
+run_tests "$@"

@@ -14,13 +14,56 @@ unavailable() {
     exit 77
 }
 
-# Names root, and the programs that the test needs.
-require_root_and() {
-    ((EUID == 0)) || unavailable "root: run it with sudo"
-    unshare --mount --net --pid --fork true || unavailable "the right to make namespaces"
+source=$(cd "$(dirname "${BASH_SOURCE[0]}")/../.." && pwd)
+
+require_programs() {
     for program; do
         command -v "$program" >/dev/null || unavailable "$program, from \`tools/deps service\`"
     done
+}
+
+require_root_and() {
+    ((EUID == 0)) || unavailable "root: run it with sudo"
+    unshare --mount --net --pid --fork true || unavailable "the right to make namespaces"
+    require_programs "$@"
+}
+
+# Fills a new folder with what a clone would have, were the present changes committed.
+copy_source() {
+    git -C "$source" -c safe.directory='*' rev-parse 2>/dev/null || unavailable "a git checkout"
+    mkdir -m 755 "$1"
+    git -C "$source" -c safe.directory='*' ls-files -z --cached --others --exclude-standard |
+        tar -C "$source" --null --ignore-failed-read -T - -c | tar -C "$1" -x
+}
+
+# boot ROOT FOLDER [TEST...]: boots systemd in a container with no network, where the folder is
+# /srv, and has it run these tests of container.sh, or all of them.
+boot() {
+    local srv=$2
+    cp "$source"/tests/service/{container,support}.sh "$srv"
+    chmod -R a+rX "$srv"
+    cat >"$srv/check.service" <<END
+[Unit]
+Wants=multi-user.target dbus.service
+After=multi-user.target dbus.service
+SuccessAction=poweroff-force
+FailureAction=poweroff-force
+
+[Service]
+Type=oneshot
+TimeoutStartSec=600
+ExecStart=/srv/container.sh ${*:3}
+ExecStartPost=touch /srv/passed
+ExecStopPost=sh -c 'journalctl --no-pager --lines=40 >/srv/journal'
+StandardOutput=file:/srv/output
+END
+    "$source/tools/debian-root" "$1" --boot --console=passive --bind="$srv:/srv" \
+        --bind-ro="$srv/check.service:/etc/systemd/system/check.service" \
+        -- systemd.unit=check.service </dev/null >"$srv/console" 2>&1 || echo "The container failed."
+
+    [[ -e $srv/output ]] || fail "systemd did not boot:"$'\n'"$(cat "$srv/console")"
+    cat "$srv/output"
+    [[ -e $srv/passed ]] || fail "in the container. Its journal ends:"$'\n'"$(cat "$srv/journal")"
 }
 
 run_tests() {

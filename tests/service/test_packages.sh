@@ -3,7 +3,6 @@
 here=$(cd "$(dirname "$0")" && pwd)
 # shellcheck source=tests/service/support.sh
 . "$here/support.sh"
-source=$here/../..
 packages=$1/tests/service/packages
 
 tools_package_builds_five_packages() {
@@ -30,10 +29,16 @@ the_layer_needs_only_libc() {
 manuals_completion_and_development_files_are_packaged() {
     local files file
     files=$(for package in "$packages"/*.deb; do dpkg-deb --contents "$package"; done)
-    for file in "$source"/docs/*.md "$source"/docs/man/* vkmem.h vkmem.pc _vkmemctl; do
+    for file in "$source"/docs/{,internals/}*.md "$source"/docs/man/* vkmem.h vkmem.pc _vkmemctl; do
         grep -qE "/${file##*/}(\.gz)?\$" <<<"$files" || fail "no package has ${file##*/}"
     done
     grep -q '/bash-completion/completions/vkmemctl$' <<<"$files"
+}
+
+no_link_is_dead_in_the_packaged_manual() {
+    rm -rf "$packages/unpacked"
+    dpkg-deb --extract "$packages"/vkmem_*.deb "$packages/unpacked"
+    "$source/tools/links" "$packages/unpacked"
 }
 
 [[ $(uname -m) == x86_64 ]] || unavailable "an amd64 machine"
@@ -42,4 +47,5 @@ run_tests \
     tools_package_builds_five_packages \
     lintian_finds_no_error_and_no_warning \
     the_layer_needs_only_libc \
-    manuals_completion_and_development_files_are_packaged
+    manuals_completion_and_development_files_are_packaged \
+    no_link_is_dead_in_the_packaged_manual

@@ -20,8 +20,7 @@ confined() {
 }
 
 it_builds_and_installs_writing_nothing_elsewhere() {
-    git -C "$here/../.." -c safe.directory='*' ls-files -z | tar -C "$here/../.." --null -T - -c |
-        tar -C "$work/source" -x
+    copy_source "$work/source"
     refused 'Read-only' confined env LC_ALL=C touch "$work/source/written"
     confined cmake -S "$work/source" -B "$build" -GNinja -DCMAKE_INSTALL_PREFIX="$prefix" \
         -DBUILD_TESTING=OFF -DCMAKE_BUILD_TYPE=Debug >/dev/null
@@ -63,12 +62,11 @@ the_example_builds_with_the_flags_from_pkg_config() {
 }
 
 require_root_and git systemd-analyze jq
-git -C "$here" -c safe.directory='*' rev-parse 2>/dev/null || unavailable "a git checkout"
 work=$(mktemp -d)
 build=$work/build
 prefix="$work/an odd 100% préfix"
 trap '[[ -z ${daemon:-} ]] || { kill "$daemon" && wait "$daemon"; }; rm -rf "$work"' EXIT
-mkdir "$work/source" "$build" "$prefix"
+mkdir "$build" "$prefix"
 
 run_tests \
     it_builds_and_installs_writing_nothing_elsewhere \
