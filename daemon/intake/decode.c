@@ -15,6 +15,17 @@ SAME_BIT(OBJECT_ESTIMATED, ESTIMATED);
 SAME_BIT(OBJECT_BOUND_INTERNALLY, INTERNAL_OBJECT);
 SAME_BIT(OBJECT_LEAKED, LEAKED);
 SAME_BIT(OBJECT_EXPORTED, EXPORTED);
+SAME_BIT(OBJECT_RESOURCE, RESOURCE);
+
+#define SAME_KIND(name)                                                                            \
+    _Static_assert((int)PURPOSE_##name == (int)WIRE__RESOURCE_KIND__RESOURCE_KIND_##name, #name)
+SAME_KIND(OTHER);
+SAME_KIND(RENDER_TARGETS);
+SAME_KIND(TEXTURES);
+SAME_KIND(GEOMETRY);
+SAME_KIND(SHADER_DATA);
+SAME_KIND(ACCELERATION_STRUCTURES);
+SAME_KIND(STAGING);
 
 enum {
     OBJECT_FLAGS = OBJECT_COUNTED | OBJECT_MAPPED | OBJECT_IMPORTED | OBJECT_INTERNAL |
@@ -29,9 +40,23 @@ static uint64_t bytes_clamp(uint64_t bytes)
     return min_u64(bytes, QUOTA_USER_BYTES);
 }
 
-static uint64_t window_admit(struct time_window *window, uint64_t time)
+static uint64_t window_shift(const struct time_window *window, uint64_t told)
 {
-    return window->earliest = max_u64(window->earliest, min_u64(time, window->now));
+    uint64_t time;
+
+    if (told && __builtin_sub_overflow(told, window->offset, &time))
+        return window->offset < 0 ? UINT64_MAX : 0;
+    return told ? time : 0;
+}
+
+uint64_t time_window_clamp(const struct time_window *window, uint64_t told)
+{
+    return min_u64(window_shift(window, told), window->now);
+}
+
+static uint64_t window_admit(struct time_window *window, uint64_t told)
+{
+    return window->earliest = max_u64(window->earliest, time_window_clamp(window, told));
 }
 
 /* Zeroed. */
@@ -42,7 +67,7 @@ static void *detail_new(struct change_run *run, struct change *change, size_t si
 }
 
 static const char *decode_sharing(struct change_run *run, struct change *change,
-                                  const Wire__Sharing *told)
+                                  const Wire__Sharing *told, const struct time_window *window)
 {
     if (told->n_files > FILES_MAX)
         return "an object with too many files";
@@ -51,7 +76,7 @@ static const char *decode_sharing(struct change_run *run, struct change *change,
     if (!sharing)
         return no_memory;
 
-    sharing->born = told->born;
+    sharing->born = window_shift(window, told->born);
     sharing->has_id = told->has_id;
     sharing->id = told->id;
     sharing->file_count = (uint32_t)told->n_files;
@@ -59,6 +84,30 @@ static const char *decode_sharing(struct change_run *run, struct change *change,
         sharing->files[i].device = told->files[i]->device;
         sharing->files[i].inode = told->files[i]->inode;
     }
+    return NULL;
+}
+
+static const char *decode_resource(struct change_run *run, struct change *change,
+                                   const Wire__Change *told)
+{
+    struct resource_info *info = detail_new(run, change, sizeof(*info));
+    if (!info)
+        return no_memory;
+
+    /* A newer layer may know more kinds. */
+    const uint8_t purpose =
+        (uint32_t)told->kind < PURPOSE_COUNT ? (uint8_t)told->kind : PURPOSE_OTHER;
+    change->flags |= OBJECT_RESOURCE;
+    change->size = bytes_clamp(told->size);
+    info->memory = told->memory;
+    info->placement = (struct placement){
+        .offset = bytes_clamp(told->offset),
+        .format = told->format,
+        .width = told->width,
+        .height = told->height,
+        .depth = min_u64(told->depth, DEPTH_MAX) & DEPTH_MAX,
+        .purpose = purpose,
+    };
     return NULL;
 }
 
@@ -86,6 +135,10 @@ static const char *decode_device(struct change_run *run, struct change *change,
     memcpy(info->gpu.uuid, told->uuid.data, UUID_SIZE);
     text_clean(info->gpu.name, TEXT_SIZE, told->name);
     text_clean(info->gpu.driver, TEXT_SIZE, told->driver);
+    text_clean(info->gpu.pci, PCI_SIZE, told->pci);
+    info->gpu.drm_primary = told->drm_primary;
+    info->gpu.drm_render = told->drm_render;
+    info->gpu.located = told->located;
     info->gpu.heap_count = (uint32_t)told->n_heaps;
     for (size_t i = 0; i < told->n_heaps; i++) {
         info->gpu.heaps[i].size = bytes_clamp(told->heaps[i]->size);
@@ -95,20 +148,24 @@ static const char *decode_device(struct change_run *run, struct change *change,
     info->traits.driver_source = told->driver_source;
     info->traits.addresses = told->addresses;
     info->traits.internal_known = told->internal_known;
+    info->traits.internal_is_bound = told->internal_is_bound;
+    info->traits.resources = told->resources;
     text_clean(info->traits.source_reason, TEXT_SIZE, told->source_reason);
     return NULL;
 }
 
-static const char *decode_change(struct change_run *run, const Wire__Change *told, uint64_t time)
+static const char *decode_change(struct change_run *run, const Wire__Change *told,
+                                 struct time_window *window)
 {
     struct change *change = &run->changes[run->count++];
 
     *change = (struct change){
-        .time = time,
+        .time = window_admit(window, told->time),
         .record = told->record,
         .device = told->device,
         .type = told->type,
         .handle = told->handle,
+        .stack = told->stack,
         .heap = HEAP_UNKNOWN,
     };
     if (told->flags & WIRE__FLAG__FLAG_GONE) {
@@ -134,19 +191,20 @@ static const char *decode_change(struct change_run *run, const Wire__Change *tol
         change->extent = bytes_clamp(told->extent);
     }
     if (!(change->flags & OBJECT_COUNTED))
-        return NULL;
+        return told->flags & OBJECT_RESOURCE ? decode_resource(run, change, told) : NULL;
     change->size = told->size;
-    return told->sharing ? decode_sharing(run, change, told->sharing) : NULL;
+    return told->sharing ? decode_sharing(run, change, told->sharing, window) : NULL;
 }
 
 static const char *decode_summary(struct change_run *run, const Wire__Batch *batch, uint64_t time)
 {
     struct change *change = &run->changes[run->count++];
     const size_t spikes = (size_t)min_u64(batch->n_heap_spikes, SPIKES_MAX);
+    const size_t budgets = (size_t)min_u64(batch->n_budgets, BUDGETS_MAX);
 
     *change = (struct change){.time = time, .kind = CHANGE_SUMMARY};
-    struct summary *summary =
-        detail_new(run, change, sizeof(*summary) + spikes * sizeof(summary->heap_spikes[0]));
+    struct summary *summary = detail_new(
+        run, change, sizeof(*summary) + (spikes + budgets) * sizeof(summary->heap_spikes[0]));
     if (!summary)
         return no_memory;
 
@@ -157,7 +215,9 @@ static const char *decode_summary(struct change_run *run, const Wire__Batch *bat
             .failures = min_u64(batch->totals->failures, COUNT_MAX),
             .leaked = bytes_clamp(batch->totals->leaked),
             .folded = min_u64(batch->totals->folded, COUNT_MAX),
+            .resources_folded = min_u64(batch->totals->resources_folded, COUNT_MAX),
             .incomplete = batch->totals->incomplete,
+            .resources_incomplete = batch->totals->resources_incomplete,
         };
     summary->spike = bytes_clamp(batch->spike);
     summary->heap_spike_count = (uint32_t)spikes;
@@ -165,6 +225,12 @@ static const char *decode_summary(struct change_run *run, const Wire__Batch *bat
         const Wire__HeapSpike *spike = batch->heap_spikes[i];
         summary->heap_spikes[i] =
             (struct heap_spike){spike->device, spike->heap, bytes_clamp(spike->size)};
+    }
+    summary->budget_count = (uint32_t)budgets;
+    for (size_t i = 0; i < budgets; i++) {
+        const Wire__HeapBudget *told = batch->budgets[i];
+        summary->heap_spikes[spikes + i] =
+            (struct heap_spike){told->device, told->heap, bytes_clamp(told->budget)};
     }
     return NULL;
 }
@@ -180,8 +246,7 @@ const char *decode_batch(struct change_run **run, struct program *program, const
 
     const char *fault = NULL;
     for (size_t i = 0; !fault && i < batch->n_changes; i++)
-        fault =
-            decode_change(*run, batch->changes[i], window_admit(window, batch->changes[i]->time));
+        fault = decode_change(*run, batch->changes[i], window);
     /* With changes, more of them may follow from before the batch's own time. */
     if (!fault)
         fault =
@@ -206,6 +271,7 @@ const char *decode_failure(struct change_run **run, struct program *program,
         .device = failure->device,
         .type = failure->type,
         .size = min_u64(failure->size, INT64_MAX),
+        .budget = bytes_clamp(failure->budget),
         .heap = (int8_t)(heap_known ? failure->heap : HEAP_UNKNOWN),
     };
     return NULL;

@@ -11,7 +11,11 @@ enum {
 /* Times are forced between `earliest`, which moves on with them, and `now`. */
 struct time_window {
     uint64_t earliest, now;
+    int64_t offset; /* what the sender's time namespace adds to the clock */
 };
+
+/* A time as told, on the daemon's clock and no later than `now`. It may precede `earliest`. */
+uint64_t time_window_clamp(const struct time_window *window, uint64_t told);
 
 /*
  * Each returns NULL and a run, or what is wrong with its input. A batch's run ends with its

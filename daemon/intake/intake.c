@@ -105,7 +105,8 @@ void intake_observe(struct intake *intake, struct observer *observer)
 void intake_open(struct intake *intake, uv_loop_t *loop, struct ledger *ledger, struct users *users)
 {
     *intake = (struct intake){.ledger = ledger, .users = users};
-    ledger->observer = (struct ledger_observer){intake_on_record, intake_on_refusal, intake};
+    ledger->observer = (struct ledger_observer){
+        .on_record = intake_on_record, .on_refusal = intake_on_refusal, .context = intake};
     list_init(&intake->observers);
     intake_follow_wall_clock(intake);
     uv_timer_init(loop, &intake->release_timer);

@@ -120,7 +120,8 @@ static const char *layers_take(struct connection *connection, const Wire__Messag
     struct program *program = reporter->life->program;
     struct intake *intake = reporter->life->lives->intake;
     const Wire__Batch *batch = message->batch;
-    const struct time_window before = {reporter->ordered_time, clock_ns(CLOCK_MONOTONIC)};
+    const struct time_window before = {.earliest = reporter->ordered_time,
+                                       .now = clock_ns(CLOCK_MONOTONIC)};
     struct time_window window = before;
     struct change_run *run;
 

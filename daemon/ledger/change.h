@@ -7,9 +7,11 @@
 enum {
     TEXT_SIZE = 256,
     UUID_SIZE = 16,
+    PCI_SIZE = 24,
     HEAPS_MAX = 16,
     FILES_MAX = 16,
     SPIKES_MAX = 16,
+    BUDGETS_MAX = 32,
     HEAP_UNKNOWN = -1,
 };
 
@@ -20,8 +22,40 @@ enum object_flag {
     OBJECT_INTERNAL = 1 << 3,
     OBJECT_ESTIMATED = 1 << 4,
     OBJECT_BOUND_INTERNALLY = 1 << 5, /* Vulkan's INTERNAL_OBJECT flag */
+    OBJECT_SAMPLED = 1 << 6,          /* only the scanner sees it */
+    OBJECT_YIELDED = 1 << 7,          /* a sampled dma-buf stands for it */
     OBJECT_LEAKED = 1 << 8,
     OBJECT_EXPORTED = 1 << 9,
+    OBJECT_RESOURCE = 1 << 10, /* a buffer or an image of `size` bytes, which allocates nothing */
+};
+
+/* What a resource is for. Users know it as its kind. */
+enum purpose {
+    PURPOSE_OTHER,
+    PURPOSE_RENDER_TARGETS,
+    PURPOSE_TEXTURES,
+    PURPOSE_GEOMETRY,
+    PURPOSE_SHADER_DATA,
+    PURPOSE_ACCELERATION_STRUCTURES,
+    PURPOSE_STAGING,
+    PURPOSE_COUNT,
+};
+
+enum {
+    DEPTH_MAX = (1 << 24) - 1
+};
+
+/* Where a resource lies in its block, and what it is. */
+struct placement {
+    uint64_t offset;
+    uint32_t format, width, height; /* these and the depth: of an image */
+    uint32_t depth : 24;
+    uint32_t purpose : 8;
+};
+
+struct resource_info {
+    uint64_t memory; /* the record of its block; 0: none */
+    struct placement placement;
 };
 
 struct sharing {
@@ -38,6 +72,10 @@ struct gpu_info {
     uint8_t uuid[UUID_SIZE];
     char name[TEXT_SIZE];
     char driver[TEXT_SIZE];
+    char pci[PCI_SIZE];
+    uint64_t drm_primary, drm_render;
+    bool located;  /* without a PCI address or DRM node, it is then a software GPU */
+    bool unplaced; /* the row for dma-bufs that no GPU was found for */
     uint32_t heap_count;
     struct {
         uint64_t size;
@@ -50,6 +88,8 @@ struct device_traits {
     bool driver_source;
     bool addresses;
     bool internal_known;
+    bool internal_is_bound;
+    bool resources; /* its buffers and images are followed */
     char source_reason[TEXT_SIZE];
 };
 
@@ -60,7 +100,9 @@ struct device_info {
 
 struct totals {
     uint64_t peak, allocations, failures, leaked, folded;
+    uint64_t resources_folded;
     bool incomplete;
+    bool resources_incomplete; /* some went unrecorded; the other totals stand */
 };
 
 /* The process's totals, and the heights that it reached with records that were never sent. */
@@ -68,6 +110,7 @@ struct summary {
     struct totals totals;
     uint64_t spike;
     uint32_t heap_spike_count;
+    uint32_t budget_count; /* they follow the spikes in `heap_spikes` */
     struct heap_spike {
         uint32_t device, heap;
         uint64_t size;
@@ -75,14 +118,23 @@ struct summary {
 };
 
 enum change_kind {
-    CHANGE_OBJECT, /* `sharing` is NULL for private memory */
+    CHANGE_OBJECT, /* a resource has `resource`; memory has `sharing`, unless it is private */
     CHANGE_NAME,
     CHANGE_DEVICE,
     CHANGE_GONE,
     CHANGE_SUMMARY,
     CHANGE_FAILURE,    /* `count` of them */
-    CHANGE_DISCONNECT, /* every record ends */
+    CHANGE_DISCONNECT, /* every record ends; `latest`: the latest time at which that can have been
+                        */
     CHANGE_EXIT,
+    CHANGE_SAMPLE,       /* `detail` is a struct sample */
+    CHANGE_SCAN_END,     /* of no process; `latest`: when it began */
+    CHANGE_SCANNER_GONE, /* of no process */
+};
+
+enum disconnect_flag {
+    DISCONNECT_PARTED = 1 << 0, /* its last batch had nothing unsent */
+    DISCONNECT_LOSSY = 1 << 1,  /* changes are known to be lost */
 };
 
 struct change {
@@ -91,15 +143,22 @@ struct change {
         uint64_t record;
         uint64_t count;
     };
-    uint64_t handle, size, address, extent;
+    uint64_t handle, size, extent;
+    union {
+        uint64_t address;
+        uint64_t budget; /* of a failure's heap; 0: unknown */
+        uint64_t latest; /* of a disconnect or a scan: see its kind */
+    };
     union {
         void *detail; /* one block, owned by the change; or NULL */
         struct sharing *sharing;
+        struct resource_info *resource;
         char *name;
         struct device_info *device_info;
         struct summary *summary;
     };
     uint32_t device, type;
+    uint32_t stack; /* where an object was made: an id from its layer; 0: not taken */
     uint16_t flags;
     int8_t heap;
     uint8_t kind;

@@ -70,6 +70,20 @@ static void charge_apply(struct ledger *ledger, struct process *process,
             charge_group(process->groups[i], charge, object_size);
 }
 
+struct charge charge_of_private(const struct record *record)
+{
+    return (struct charge){
+        .stake = record->flags & OBJECT_COUNTED ? record->device->stake : NULL,
+        .object_size = record->size,
+        .rss = record->size,
+        .pss = record->size,
+        .flags = record->flags,
+        .heap = record->heap,
+        .groups = UINT8_MAX,
+        .carries = true,
+    };
+}
+
 void charge_add(struct ledger *ledger, struct process *process, const struct charge *charge)
 {
     charge_apply(ledger, process, charge, PLUS);

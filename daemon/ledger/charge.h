@@ -16,6 +16,9 @@ struct charge {
     bool shared;
 };
 
+/* Of a record that is no member of a family. */
+struct charge charge_of_private(const struct record *record);
+
 void charge_add(struct ledger *ledger, struct process *process, const struct charge *charge);
 void charge_remove(struct ledger *ledger, struct process *process, const struct charge *charge);
 

@@ -60,7 +60,9 @@ static void ledger_sum_up(struct ledger *ledger, struct process *process,
     totals->failures = max_u64(totals->failures, told->failures);
     totals->leaked = max_u64(totals->leaked, told->leaked);
     totals->folded = max_u64(totals->folded, told->folded);
+    totals->resources_folded = max_u64(totals->resources_folded, told->resources_folded);
     totals->incomplete |= told->incomplete;
+    totals->resources_incomplete |= told->resources_incomplete;
     charge_spikes(ledger, process, summary);
     charge_mark_changed(ledger, process);
 }

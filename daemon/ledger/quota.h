@@ -4,11 +4,14 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-enum resource {
+enum {
     RESOURCE_OBJECTS,
     RESOURCE_BINDINGS,
     RESOURCE_IDENTITIES, /* ids and files of shareable memory */
     RESOURCE_NAME_BYTES,
+    /* Buffers and images have limits of their own, so that they crowd out nothing else. */
+    RESOURCE_RESOURCES,
+    RESOURCE_RESOURCE_NAME_BYTES,
     RESOURCE_DEVICES,
     RESOURCE_NEW_GPUS, /* never refunded */
     RESOURCE_BYTES,

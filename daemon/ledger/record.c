@@ -1,5 +1,6 @@
 #include "daemon/ledger/record.h"
 
+#include "daemon/ledger/block.h"
 #include "daemon/ledger/device.h"
 #include "daemon/ledger/family.h"
 
@@ -13,67 +14,16 @@ enum {
 
 static const char out_of_memory[] = "the daemon's memory";
 
-static uint64_t record_node_hash(const struct hash_node *node)
-{
-    return hash_mix(ledger_hash_seed, container_of(node, struct record, node)->id);
-}
-
-static uint64_t object_hash(const struct record *record)
-{
-    const uint64_t kind = (uint64_t)record->type << 32 | record->device->number;
-    return hash_mix(hash_mix(ledger_hash_seed, kind), record->handle);
-}
-
-static uint64_t name_node_hash(const struct hash_node *node)
-{
-    return object_hash(container_of(node, struct name, node)->record);
-}
-
 void records_init(struct process *process)
 {
-    hash_init(&process->records, record_node_hash);
-    hash_init(&process->names, name_node_hash);
+    record_store_init(process);
+    blocks_init(process);
 }
 
-static struct record *record_find(const struct process *process, uint64_t id)
+static void record_notify(struct ledger *ledger, struct record *record, enum record_event event,
+                          uint64_t time)
 {
-    hash_for_each_match (struct record, record, &process->records, hash_mix(ledger_hash_seed, id),
-                         node)
-        if (record->id == id)
-            return record;
-    return NULL;
-}
-
-static struct name *name_find(const struct record *record)
-{
-    const struct hash *names = &record->device->process->names;
-
-    hash_for_each_match (struct name, name, names, object_hash(record), node)
-        if (name->record->handle == record->handle && name->record->type == record->type &&
-            name->record->device == record->device)
-            return name;
-    return NULL;
-}
-
-const char *record_name(const struct record *record)
-{
-    const struct name *name = record->device->process->names.count ? name_find(record) : NULL;
-    return name ? name->text : NULL;
-}
-
-static void name_unindex(struct name *name)
-{
-    if (name && name->indexed) {
-        hash_remove(&name->record->device->process->names, &name->node, object_hash(name->record));
-        name->indexed = false;
-    }
-}
-
-static void record_notify(const struct ledger *ledger, const struct record *record,
-                          enum record_event event, uint64_t time)
-{
-    if (ledger->observer.on_record)
-        ledger->observer.on_record(ledger->observer.context, record, event, time);
+    ledger_notify(ledger, record, event, time);
 }
 
 static void record_refuse(struct ledger *ledger, struct process *process, const char *resource)
@@ -84,6 +34,27 @@ static void record_refuse(struct ledger *ledger, struct process *process, const 
         ledger->observer.on_refusal(ledger->observer.context, process, resource);
 }
 
+/* Whether it is a resource or the name of one, and so something that no total depends on. */
+static bool change_is_of_resource(const struct change *change)
+{
+    return change->kind == CHANGE_NAME ? type_is_resource(change->type)
+                                       : change->flags & OBJECT_RESOURCE;
+}
+
+static void change_refuse(struct ledger *ledger, struct process *process,
+                          const struct change *change, const char *lacking)
+{
+    if (!change_is_of_resource(change)) {
+        record_refuse(ledger, process, lacking);
+        return;
+    }
+    process->totals.resources_incomplete = true;
+    if (ledger->observer.on_resource_refusal)
+        ledger->observer.on_resource_refusal(ledger->observer.context, process, lacking);
+}
+
+static const struct quota resource_cost = {.used[RESOURCE_RESOURCES] = 1};
+
 static struct quota object_cost(uint16_t flags, uint64_t size, uint32_t identities)
 {
     struct quota cost = {0};
@@ -93,32 +64,23 @@ static struct quota object_cost(uint16_t flags, uint64_t size, uint32_t identiti
     return cost;
 }
 
-static struct quota name_cost(const char *text)
+static struct quota name_cost(uint32_t type, const char *text)
 {
-    return (struct quota){.used[RESOURCE_NAME_BYTES] = NAME_OVERHEAD + strlen(text)};
+    struct quota cost = {0};
+    cost.used[type_is_resource(type) ? RESOURCE_RESOURCE_NAME_BYTES : RESOURCE_NAME_BYTES] =
+        NAME_OVERHEAD + strlen(text);
+    return cost;
 }
 
 static struct quota record_cost(const struct record *record)
 {
+    if (record->kind == RECORD_RESOURCE)
+        return resource_cost;
     if (record->kind == RECORD_DEVICE)
         return (struct quota){.used[RESOURCE_DEVICES] = 1};
     if (record->kind == RECORD_NAME)
-        return name_cost(record->name->text);
+        return name_cost(record->type, record->name->text);
     return object_cost(record->flags, record->size, record->identities);
-}
-
-static struct charge private_charge(const struct record *record)
-{
-    return (struct charge){
-        .stake = record->flags & OBJECT_COUNTED ? record->device->stake : NULL,
-        .object_size = record->size,
-        .rss = record->size,
-        .pss = record->size,
-        .flags = record->flags,
-        .heap = record->heap,
-        .groups = UINT8_MAX,
-        .carries = true,
-    };
 }
 
 static void object_uncharge(struct ledger *ledger, struct record *record, uint64_t time)
@@ -126,66 +88,84 @@ static void object_uncharge(struct ledger *ledger, struct record *record, uint64
     if (record->member) {
         family_leave(ledger, record, time);
     } else {
-        const struct charge charge = private_charge(record);
+        const struct charge charge = charge_of_private(record);
         charge_remove(ledger, record->device->process, &charge);
     }
+}
+
+/* Undoes record_new(). */
+static void record_free(struct ledger *ledger, struct record *record, const struct quota *cost)
+{
+    quota_refund(record->device->process->quota, &ledger->quota, cost);
+    record->device->records--;
+    record_store_remove(record);
 }
 
 /* A device must have no records left on it. */
 static void record_remove(struct ledger *ledger, struct record *record, uint64_t time)
 {
-    struct device *device = record->device;
-    struct process *process = device->process;
+    struct device *ended = record->kind == RECORD_DEVICE ? record->device : NULL;
     const struct quota cost = record_cost(record);
 
     record_notify(ledger, record, RECORD_ENDING, time);
-    quota_refund(process->quota, &ledger->quota, &cost);
-    hash_remove(&process->records, &record->node, record_node_hash(&record->node));
-    device->records--;
+    if (record_is_block(record))
+        block_close(record);
     if (record->kind == RECORD_OBJECT)
         object_uncharge(ledger, record, time);
+    else if (record->kind == RECORD_RESOURCE)
+        block_vacate(container_of(record, struct resource, record));
     record_notify(ledger, record, RECORD_REMOVED, time);
 
     if (record->kind == RECORD_NAME) {
-        name_unindex(record->name);
+        record_store_unindex_name(record);
         free(record->name);
-    } else if (record->kind == RECORD_DEVICE) {
-        device_free(ledger, device);
     }
-    free(record);
+    record_free(ledger, record, &cost);
+    if (ended)
+        device_free(ledger, ended);
 }
 
 /* Of one device, or with NULL of all. */
 static void records_remove(struct ledger *ledger, struct process *process,
                            const struct device *device, enum record_kind kind, uint64_t time)
 {
-    // NOLINTNEXTLINE(clang-analyzer-unix.Malloc): it cannot see that a record leaves its bucket
-    process_for_each_record (record, process)
+    const struct pool *pool = record_store_pool(process, kind);
+    uint32_t cursor = 0;
+
+    for (struct record *record; (record = pool_next(pool, &cursor));)
         if (record->kind == kind && (!device || record->device == device))
             record_remove(ledger, record, time);
 }
 
+/*
+ * Blocks go before their resources, which then need not be taken out one by one. Names go last, so
+ * that the observer can name the others.
+ */
+static void records_remove_contents(struct ledger *ledger, struct process *process,
+                                    const struct device *device, uint64_t time)
+{
+    records_remove(ledger, process, device, RECORD_OBJECT, time);
+    records_remove(ledger, process, device, RECORD_RESOURCE, time);
+    records_remove(ledger, process, device, RECORD_NAME, time);
+}
+
 void records_clear(struct ledger *ledger, struct process *process, uint64_t time)
 {
-    /* Names last but for devices, so that the observer can name the objects. */
-    records_remove(ledger, process, NULL, RECORD_OBJECT, time);
-    records_remove(ledger, process, NULL, RECORD_NAME, time);
+    process->store.edition++;
+    records_remove_contents(ledger, process, NULL, time);
     records_remove(ledger, process, NULL, RECORD_DEVICE, time);
-    hash_clear(&process->records);
-    hash_clear(&process->names);
+    record_store_clear(process);
 }
 
 static void record_fill(struct record *record, const struct change *change)
 {
-    const int32_t heap_count = (int32_t)record->device->stake->gpu->info.heap_count;
-
     record->handle = change->handle;
     record->size = change->size;
     record->address = change->address;
     record->extent = change->extent;
     record->type = change->type;
-    record->flags = change->flags;
-    record->heap = (int8_t)(change->heap < heap_count ? change->heap : HEAP_UNKNOWN);
+    record->flags = (change->flags | (record->flags & OBJECT_YIELDED)) & RECORD_FLAGS_MAX;
+    record->heap = device_heap(record->device, change->heap);
 }
 
 /* Charges the quota and enters the record; or refuses it, and returns NULL. */
@@ -194,19 +174,18 @@ static struct record *record_new(struct ledger *ledger, struct device *device,
                                  const struct quota *cost)
 {
     struct process *process = device->process;
-    struct record *record = malloc(sizeof(*record));
-    const char *lacking =
-        record ? quota_charge(process->quota, &ledger->quota, cost) : out_of_memory;
-    if (lacking) {
-        free(record);
-        record_refuse(ledger, process, lacking);
+    const char *lacking = quota_charge(process->quota, &ledger->quota, cost);
+    struct record *record = lacking ? NULL : record_store_add(device, change->record, kind);
+    if (!record) {
+        if (!lacking)
+            quota_refund(process->quota, &ledger->quota, cost);
+        change_refuse(ledger, process, change, lacking ? lacking : out_of_memory);
         return NULL;
     }
 
-    *record = (struct record){
-        .id = change->record, .device = device, .since = change->time, .kind = (uint8_t)kind};
+    record->since = change->time;
     record_fill(record, change);
-    hash_insert(&process->records, &record->node, record_node_hash(&record->node));
+    process->store.stack = change->stack;
     device->records++;
     return record;
 }
@@ -217,7 +196,7 @@ static void object_charge(struct ledger *ledger, struct record *record,
     if (sharing && family_join(ledger, record, sharing) < 0)
         record_refuse(ledger, record->device->process, out_of_memory);
     if (!record->member) {
-        const struct charge charge = private_charge(record);
+        const struct charge charge = charge_of_private(record);
         charge_add(ledger, record->device->process, &charge);
     }
 }
@@ -236,8 +215,10 @@ static void object_add(struct ledger *ledger, struct device *device, const struc
     if (!record)
         return;
 
-    record->identities = identities;
+    record->identities = identities & RECORD_IDENTITIES_MAX;
     object_charge(ledger, record, change->sharing);
+    if (record_is_block(record))
+        block_open(record);
     record_notify(ledger, record, RECORD_ADDED, change->time);
     if (record->flags & OBJECT_EXPORTED)
         record_notify(ledger, record, RECORD_EXPORTED, change->time);
@@ -249,6 +230,7 @@ static bool object_is_same(const struct record *record, const struct device *dev
 {
     return record->kind == RECORD_OBJECT && record->device == device &&
            record->size == change->size && !((record->flags ^ change->flags) & OBJECT_COUNTED) &&
+           record_is_block(record) == type_is_block(device, change->type, change->flags) &&
            record->identities <= identity_count(change->sharing);
 }
 
@@ -265,7 +247,7 @@ static void object_update(struct ledger *ledger, struct record *record, const st
         record_refuse(ledger, process, lacking);
         return;
     }
-    record->identities = identities;
+    record->identities = identities & RECORD_IDENTITIES_MAX;
 
     if (!record->member)
         object_uncharge(ledger, record, change->time);
@@ -275,10 +257,55 @@ static void object_update(struct ledger *ledger, struct record *record, const st
         record_notify(ledger, record, RECORD_EXPORTED, change->time);
 }
 
+/* The block that a change puts its resource in, or NULL. */
+static const struct record *resource_memory(const struct device *device,
+                                            const struct change *change)
+{
+    const struct resource_info *info = change->resource;
+    const struct record *memory = info->memory ? record_find(device->process, info->memory) : NULL;
+
+    return memory && memory->device == device && record_is_block(memory) &&
+                   info->placement.offset < memory->size
+               ? memory
+               : NULL;
+}
+
+static void resource_add(struct ledger *ledger, struct device *device, const struct change *change)
+{
+    const struct record *memory = resource_memory(device, change);
+    struct record *record = record_new(ledger, device, change, RECORD_RESOURCE, &resource_cost);
+    if (!record)
+        return;
+
+    struct resource *resource = container_of(record, struct resource, record);
+    resource->placement = change->resource->placement;
+    if (memory && !block_place(memory, resource)) {
+        record_free(ledger, record, &resource_cost);
+        change_refuse(ledger, device->process, change, out_of_memory);
+        return;
+    }
+    record_notify(ledger, record, RECORD_ADDED, change->time);
+}
+
+/* Whether a change leaves a resource where it is, and so can only tell of its addresses. */
+static bool resource_is_same(const struct record *record, const struct device *device,
+                             const struct change *change)
+{
+    if (record->kind != RECORD_RESOURCE || record->device != device ||
+        record->handle != change->handle || record->type != change->type ||
+        record->size != change->size)
+        return false;
+    const struct placement *placement = &resource_of(record)->placement;
+    const struct record *memory = resource_memory(device, change);
+    return placement->offset == change->resource->placement.offset &&
+           placement->purpose == change->resource->placement.purpose &&
+           (memory ? record->block && record->block == block_of(memory) : !record->block);
+}
+
 static void name_add(struct ledger *ledger, struct device *device, const struct change *change)
 {
     const size_t size = strlen(change->name) + 1;
-    const struct quota cost = name_cost(change->name);
+    const struct quota cost = name_cost(change->type, change->name);
     struct name *name = malloc(sizeof(*name) + size);
     struct record *record = name ? record_new(ledger, device, change, RECORD_NAME, &cost) : NULL;
     if (!record) {
@@ -286,12 +313,10 @@ static void name_add(struct ledger *ledger, struct device *device, const struct 
         return;
     }
 
-    name_unindex(name_find(record));
     name->record = record;
-    name->indexed = true;
     memcpy(name->text, change->name, size);
     record->name = name;
-    hash_insert(&device->process->names, &name->node, object_hash(record));
+    record_store_index_name(record);
     record_notify(ledger, record, RECORD_ADDED, change->time);
 }
 
@@ -307,7 +332,7 @@ static void record_add_device(struct ledger *ledger, struct process *process,
     }
 
     const struct quota cost = {.used[RESOURCE_DEVICES] = 1};
-    const struct record *record = record_new(ledger, device, change, RECORD_DEVICE, &cost);
+    struct record *record = record_new(ledger, device, change, RECORD_DEVICE, &cost);
     if (record)
         record_notify(ledger, record, RECORD_ADDED, change->time);
     else
@@ -318,31 +343,46 @@ static void record_end(struct ledger *ledger, struct record *record, uint64_t ti
 {
     const struct device *device = record->device;
 
-    if (record->kind == RECORD_DEVICE && device->records > 1) {
-        records_remove(ledger, device->process, device, RECORD_OBJECT, time);
-        records_remove(ledger, device->process, device, RECORD_NAME, time);
-    }
+    if (record->kind == RECORD_DEVICE && device->records > 1)
+        records_remove_contents(ledger, device->process, device, time);
     record_remove(ledger, record, time);
+}
+
+/* Returns false if the change is about something other than the record with its id. */
+static bool record_update(struct ledger *ledger, struct record *record, const struct change *change)
+{
+    const struct device *device = process_find_device(record->device->process, change->device);
+    const bool is_resource = change->flags & OBJECT_RESOURCE;
+
+    if (is_resource && resource_is_same(record, device, change))
+        record_fill(record, change);
+    else if (!is_resource && object_is_same(record, device, change))
+        object_update(ledger, record, change);
+    else
+        return false;
+    return true;
 }
 
 void records_apply(struct ledger *ledger, struct process *process, const struct change *change)
 {
     struct record *known = record_find(process, change->record);
 
-    if (known && change->kind == CHANGE_OBJECT &&
-        object_is_same(known, process_find_device(process, change->device), change)) {
-        object_update(ledger, known, change);
+    process->store.edition++;
+    if (known && change->kind == CHANGE_OBJECT && record_update(ledger, known, change))
         return;
-    }
     if (known) {
         known->flags |= change->kind == CHANGE_GONE ? change->flags & OBJECT_LEAKED : 0;
         record_end(ledger, known, change->time);
     }
-    if (change->kind == CHANGE_GONE)
+    if (change->kind == CHANGE_GONE) {
+        record_store_trim(process);
         return;
+    }
 
     struct device *device = process_find_device(process, change->device);
-    if (device && change->kind == CHANGE_OBJECT)
+    if (device && change->kind == CHANGE_OBJECT && (change->flags & OBJECT_RESOURCE))
+        resource_add(ledger, device, change);
+    else if (device && change->kind == CHANGE_OBJECT)
         object_add(ledger, device, change);
     else if (device && change->kind == CHANGE_NAME)
         name_add(ledger, device, change);

@@ -55,6 +55,7 @@ struct stake {
     struct gpu *gpu;
     struct meter rss;
     uint64_t pss, shared, internal, estimated, shareable_pss;
+    struct block_sums blocks;
 };
 
 /* A set of processes in which shared memory counts once. A zeroed one is empty. */
@@ -83,6 +84,7 @@ struct process {
     uint32_t pid, uid;
     struct quota *quota;
     struct hash records, names;
+    struct record_store store;
     struct list devices;
     struct stake *stakes;
     struct meter rss;
@@ -99,11 +101,13 @@ enum record_event {
     RECORD_REMOVED
 };
 
-/* Called once the figures reflect the event. Either function may be NULL. */
+/* Called once the figures reflect the event. Any function may be NULL. */
 struct ledger_observer {
     void (*on_record)(void *context, const struct record *record, enum record_event event,
                       uint64_t time);
     void (*on_refusal)(void *context, const struct process *process, const char *resource);
+    /* A buffer, an image or the name of one was refused, which leaves the totals exact. */
+    void (*on_resource_refusal)(void *context, const struct process *process, const char *resource);
     void *context;
 };
 
@@ -130,4 +134,17 @@ static inline struct device *process_find_device(const struct process *process, 
         if (device->number == number)
             return device;
     return NULL;
+}
+
+/* The heap that a device's layer calls `told`, or HEAP_UNKNOWN. */
+static inline int8_t device_heap(const struct device *device, int32_t told)
+{
+    return (int8_t)(told < (int32_t)device->stake->gpu->info.heap_count ? told : HEAP_UNKNOWN);
+}
+
+static inline void ledger_notify(struct ledger *ledger, struct record *record,
+                                 enum record_event event, uint64_t time)
+{
+    if (ledger->observer.on_record)
+        ledger->observer.on_record(ledger->observer.context, record, event, time);
 }

@@ -3,6 +3,7 @@
 #include "daemon/base/annex.h"
 #include "daemon/query/addresses.h"
 #include "daemon/query/objects.h"
+#include "daemon/query/resources.h"
 
 #include <stdlib.h>
 
@@ -46,6 +47,9 @@ static void clients_answer(struct clients *clients, struct query *query)
         break;
     case WIRE__REQUEST__BODY_OBJECTS:
         objects_answer(query);
+        break;
+    case WIRE__REQUEST__BODY_RESOURCES:
+        resources_answer(query);
         break;
     case WIRE__REQUEST__BODY_ADDRESSES:
         addresses_answer(&clients->past_ranges, query);

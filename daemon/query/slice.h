@@ -5,7 +5,7 @@
  */
 #pragma once
 
-#include "common/util.h"
+#include "daemon/ledger/record_store.h"
 
 #include <protobuf-c/protobuf-c.h>
 #include <stdbool.h>
@@ -62,6 +62,12 @@ static inline bool rank_precedes(const struct rank *a, const struct rank *b)
                               : a->item < b->item;
 }
 
+/* The limit for a request in which 0 asks for as many as there may be. */
+static inline size_t ranking_limit(uint32_t wanted, uint32_t most)
+{
+    return wanted && wanted < most ? wanted : most;
+}
+
 void ranking_admit(struct ranking *ranking, const struct rank *rank);
 
 static inline void ranking_offer_rank(struct ranking *ranking, struct rank rank)
@@ -75,6 +81,24 @@ static inline void ranking_offer_rank(struct ranking *ranking, struct rank rank)
 bool ranking_sort(struct ranking *ranking, struct slice *slice);
 
 void ranking_clear(struct ranking *ranking);
+
+/* The larger first, and then the older. `cursor` is as records_next() left it for this record. */
+static inline struct rank rank_of_record(const struct record *record, uint64_t cursor)
+{
+    return (struct rank){record->size, record->since, cursor};
+}
+
+/* The record that such a rank stands for, or NULL if that has ended. */
+static inline const struct record *record_of_rank(const struct process *process,
+                                                  const struct rank *rank)
+{
+    uint64_t cursor = rank->item - 1;
+    const struct record *record = records_next(process, &cursor);
+
+    return record && cursor == rank->item && record->size == rank->key && record->since == rank->tie
+               ? record
+               : NULL;
+}
 
 /*
  * Messages of repeated fields, each packed as it is added, so that packing the whole reply is

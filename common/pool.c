@@ -1,4 +1,4 @@
-#include "daemon/ledger/pool.h"
+#include "common/pool.h"
 
 #include "common/util.h"
 

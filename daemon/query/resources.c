@@ -1,0 +1,301 @@
+#include "daemon/query/resources.h"
+
+#include "daemon/ledger/block.h"
+#include "daemon/ledger/family.h"
+#include "daemon/ledger/record_store.h"
+#include "daemon/query/resources_groups.h"
+
+#include <inttypes.h>
+#include <stdlib.h>
+
+enum {
+    RESOURCES_MAX = 100000,
+    BLOCKS_MAX = 10000,
+    BLOCK_PARTS = 64,
+    FILL_FULL = 100,
+    STEPS_PER_ROW = 32,
+    STEPS_PER_BLOCK = 1024,
+};
+
+/* The numbers of the repeated fields of Resources. */
+enum {
+    FIELD_RESOURCES = 1,
+    FIELD_GROUPS = 2,
+    FIELD_BLOCKS = 3,
+};
+
+struct survey {
+    Wire__Resources answer;
+    uint64_t edition; /* of the process, when the survey began */
+    uint64_t cursor;
+    uint64_t counts[PURPOSE_COUNT];
+    struct resource_groups groups;
+    struct ranking listed, blocks;
+    size_t next_listed, next_block; /* the ranks whose rows are yet to be made */
+    uint64_t listed_rows;
+    struct rows rows;
+    bool walked;
+};
+
+static void survey_free(void *progress)
+{
+    struct survey *survey = progress;
+
+    resource_groups_clear(&survey->groups);
+    ranking_clear(&survey->listed);
+    ranking_clear(&survey->blocks);
+    rows_clear(&survey->rows);
+    free(survey);
+}
+
+static struct survey *survey_begin(struct query *query, const struct process *process)
+{
+    const Wire__ResourcesRequest *request = query->request->resources;
+    struct survey *survey = calloc(1, sizeof(*survey));
+
+    query->progress = survey;
+    query->progress_free = survey ? survey_free : NULL;
+    if (!survey || (request->grouped && !resource_groups_init(&survey->groups, process))) {
+        query->arena.failed = true;
+        return NULL;
+    }
+    wire__resources__init(&survey->answer);
+    survey->edition = process->store.edition;
+    survey->listed.limit = ranking_limit(request->limit, RESOURCES_MAX);
+    survey->blocks.limit = ranking_limit(request->blocks, BLOCKS_MAX);
+    return survey;
+}
+
+static bool record_is_counted_resource(const struct record *record)
+{
+    return record->kind == RECORD_RESOURCE && resource_counts(resource_of(record));
+}
+
+/* Of a process's several references to one block, the one that stands for it. */
+static bool record_is_listed_block(const struct record *record)
+{
+    if (!record_is_block(record))
+        return false;
+    const struct block *block = record->member ? block_of(record) : NULL;
+    return !block || block->memory == record;
+}
+
+/* Each stage returns false if the slice was over before it was done. */
+
+static bool survey_walk(struct survey *survey, const Wire__ResourcesRequest *request,
+                        const struct process *process, struct slice *slice)
+{
+    const uint32_t kinds = request->kinds ? request->kinds : UINT32_MAX;
+    uint64_t cursor = survey->cursor;
+    uint32_t steps = 1;
+
+    while (!survey->walked && !slice_spend(slice, steps)) {
+        const struct record *record = records_next(process, &cursor);
+        steps = 1;
+        if (!record) {
+            survey->walked = true;
+        } else if (record_is_counted_resource(record)) {
+            const uint32_t purpose = resource_of(record)->placement.purpose;
+            survey->counts[purpose]++;
+            if ((kinds >> purpose & 1) && request->grouped)
+                steps = resource_groups_add(&survey->groups, resource_of(record));
+            else if (kinds >> purpose & 1)
+                ranking_offer_rank(&survey->listed, rank_of_record(record, cursor));
+        } else if (record_is_listed_block(record)) {
+            ranking_offer_rank(&survey->blocks, rank_of_record(record, cursor));
+        }
+    }
+    survey->cursor = cursor;
+    return survey->walked;
+}
+
+static char *name_of(const struct record *record)
+{
+    const char *name = record_name(record);
+    return (char *)(name ? name : "");
+}
+
+static void survey_add_resource(struct survey *survey, const struct record *record)
+{
+    const struct placement *placement = &resource_of(record)->placement;
+    Wire__Resource row = WIRE__RESOURCE__INIT;
+
+    row.size = record->size;
+    row.type = record->type;
+    row.handle = record->handle;
+    row.name = name_of(record);
+    row.kind = placement->purpose;
+    row.memory = record->block->memory->handle;
+    row.offset = placement->offset;
+    row.gpu = record->device->stake->gpu->id;
+    row.format = placement->format;
+    row.width = placement->width;
+    row.height = placement->height;
+    row.depth = placement->depth;
+    rows_add(&survey->rows, FIELD_RESOURCES, &row.base);
+    survey->listed_rows++;
+}
+
+static void survey_add_group(struct survey *survey, const struct resource_group *group)
+{
+    Wire__ResourceGroup row = WIRE__RESOURCE_GROUP__INIT;
+
+    row.name = (char *)group->name;
+    row.kind = group->purpose;
+    row.count = group->count;
+    row.size = group->size;
+    rows_add(&survey->rows, FIELD_GROUPS, &row.base);
+    survey->listed_rows++;
+}
+
+static bool survey_list(struct survey *survey, bool grouped, const struct process *process,
+                        struct slice *slice)
+{
+    for (; survey->next_listed < survey->listed.count; survey->next_listed++) {
+        if (slice_spend(slice, STEPS_PER_ROW))
+            return false;
+        const struct rank *rank = &survey->listed.ranks[survey->next_listed];
+        const struct record *record = grouped ? NULL : record_of_rank(process, rank);
+        if (grouped)
+            survey_add_group(survey, resource_group_of_rank(rank));
+        else if (record && record_is_counted_resource(record))
+            survey_add_resource(survey, record);
+    }
+    return true;
+}
+
+static uint8_t fill_of(uint64_t bound, uint64_t size)
+{
+    if (bound == 0 || bound == size)
+        return bound ? FILL_FULL : 0;
+    return (uint8_t)max_u64(bound * FILL_FULL / size, 1);
+}
+
+static void block_measure_parts(const struct block *block, uint8_t fills[BLOCK_PARTS])
+{
+    uint64_t start = 0;
+    uint64_t ahead = block->bound;
+
+    for (uint64_t i = 0; i < BLOCK_PARTS; i++) {
+        /* Rounded up, so that in a block of a few bytes the first part is not empty. */
+        const uint64_t end = (block->size * (i + 1) + BLOCK_PARTS - 1) / BLOCK_PARTS;
+        const struct cover rest = block_cover(block, end);
+        fills[i] =
+            i && end == start ? fills[i - 1] : fill_of(ahead - cover_total(&rest), end - start);
+        ahead = cover_total(&rest);
+        start = end;
+    }
+}
+
+static void survey_add_block(struct survey *survey, const struct record *memory)
+{
+    const struct block *block = block_of(memory);
+    Wire__Block row = WIRE__BLOCK__INIT;
+    uint8_t fills[BLOCK_PARTS] = {0};
+
+    row.handle = memory->handle;
+    row.name = name_of(memory);
+    row.size = memory->size;
+    row.gpu = memory->device->stake->gpu->id;
+    row.heap = memory->heap;
+    row.imported = (memory->flags & OBJECT_IMPORTED) != 0;
+    row.shared = memory->member && memory->member->charge.shared;
+    row.fills = (ProtobufCBinaryData){sizeof(fills), fills};
+    if (block) {
+        row.bound = block->bound;
+        row.resources = block->resources;
+        row.spanned = block_is_spanned(block);
+        block_measure_parts(block, fills);
+    }
+    rows_add(&survey->rows, FIELD_BLOCKS, &row.base);
+}
+
+static bool survey_list_blocks(struct survey *survey, const struct process *process,
+                               struct slice *slice)
+{
+    for (; survey->next_block < survey->blocks.count; survey->next_block++) {
+        if (slice_spend(slice, STEPS_PER_BLOCK))
+            return false;
+        const struct record *memory =
+            record_of_rank(process, &survey->blocks.ranks[survey->next_block]);
+        if (memory && record_is_listed_block(memory))
+            survey_add_block(survey, memory);
+    }
+    return true;
+}
+
+static int kinds_by_size(const void *left, const void *right)
+{
+    const Wire__KindTotal *a = *(Wire__KindTotal *const *)left;
+    const Wire__KindTotal *b = *(Wire__KindTotal *const *)right;
+    return a->size != b->size ? compare_u64(b->size, a->size) : compare_u64(a->kind, b->kind);
+}
+
+/* The sizes are all from this moment, so they add up even if the process has changed. */
+static void survey_finish(struct survey *survey, struct query *query, const struct process *process)
+{
+    Wire__Resources *answer = &survey->answer;
+    const struct unused unused = process_unused(process, NULL);
+    struct cover bound = {0};
+
+    for (const struct stake *stake = process->stakes; stake; stake = stake->next) {
+        answer->block_count += stake->blocks.count;
+        answer->size += stake->blocks.size;
+        for (size_t i = 0; i < PURPOSE_COUNT; i++)
+            bound.bytes[i] += stake->blocks.bound.bytes[i];
+    }
+    answer->block_count = max_u64(answer->block_count, survey->blocks.count);
+    answer->unused = unused.bytes;
+    answer->unused_is_bound = unused.upper_bound;
+    answer->incomplete = process->totals.resources_incomplete || process->totals.incomplete;
+    answer->omitted = survey->listed.offered - survey->listed_rows;
+
+    answer->kinds = arena_messages(&query->arena, &wire__kind_total__descriptor, PURPOSE_COUNT);
+    query->arena.failed |= survey->rows.failed || survey->listed.failed || survey->blocks.failed ||
+                           survey->groups.arena.failed;
+    if (!answer->kinds)
+        return;
+    for (size_t i = 0; i < PURPOSE_COUNT; i++) {
+        if (!survey->counts[i] && !bound.bytes[i])
+            continue;
+        Wire__KindTotal *kind = answer->kinds[answer->n_kinds++];
+        kind->kind = (Wire__ResourceKind)i;
+        kind->count = survey->counts[i];
+        kind->size = bound.bytes[i];
+    }
+    qsort(answer->kinds, answer->n_kinds, sizeof(*answer->kinds), kinds_by_size);
+    rows_attach(&survey->rows, &answer->base);
+    query->reply.resources = answer;
+}
+
+void resources_answer(struct query *query)
+{
+    const Wire__ResourcesRequest *request = query->request->resources;
+    const struct program *program = query_find_program(query, request->pid);
+    if (!program)
+        return;
+    const struct process *process = &program->process;
+    if (!process_unused(process, NULL).known) {
+        query_refuse(query, WIRE__STATUS__STATUS_UNSUPPORTED,
+                     "the buffers and images of process %" PRIu32 " are not followed: %s",
+                     request->pid,
+                     list_is_empty(&process->devices)
+                         ? "it has no Vulkan device"
+                         : "it was started with VKMEM_RESOURCES=0, or under an older layer");
+        return;
+    }
+    struct survey *survey = query->progress ? query->progress : survey_begin(query, process);
+    if (!survey)
+        return;
+
+    struct slice slice = slice_begin();
+    survey->answer.changed |= survey->edition != process->store.edition;
+    query->unfinished =
+        !(survey_walk(survey, request, process, &slice) &&
+          resource_groups_rank(&survey->groups, &survey->listed, &slice) &&
+          ranking_sort(&survey->listed, &slice) && ranking_sort(&survey->blocks, &slice) &&
+          survey_list(survey, request->grouped, process, &slice) &&
+          survey_list_blocks(survey, process, &slice));
+    if (!query->unfinished)
+        survey_finish(survey, query, process);
+}

@@ -1,0 +1,6 @@
+/* Answers a ResourcesRequest, in slices. */
+#pragma once
+
+#include "daemon/query/query.h"
+
+void resources_answer(struct query *query);

@@ -1,0 +1,64 @@
+#include "daemon/query/resources_groups.h"
+
+#include "daemon/ledger/record_store.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+enum {
+    BUCKETS_MIN = 1024,
+    STEPS_PER_GROUP = 8,
+};
+
+bool resource_groups_init(struct resource_groups *groups, const struct process *process)
+{
+    const size_t count = BUCKETS_MIN + process->names.count;
+
+    groups->buckets = calloc(count, sizeof(*groups->buckets));
+    groups->bucket_count = groups->buckets ? count : 0;
+    return groups->buckets != NULL;
+}
+
+void resource_groups_clear(struct resource_groups *groups)
+{
+    free(groups->buckets);
+    arena_clear(&groups->arena);
+    *groups = (struct resource_groups){0};
+}
+
+uint32_t resource_groups_add(struct resource_groups *groups, const struct resource *resource)
+{
+    const char *found = record_name(&resource->record);
+    const char *name = found ? found : "";
+    const size_t length = strlen(name);
+    const uint8_t purpose = resource->placement.purpose;
+    const uint64_t hash = hash_bytes(hash_mix(ledger_hash_seed, purpose), name, length);
+    struct resource_group **link = &groups->buckets[hash % groups->bucket_count];
+    uint32_t steps = STEPS_PER_GROUP + (uint32_t)length / 4;
+
+    for (; *link && ((*link)->purpose != purpose || strcmp((*link)->name, name) != 0); steps++)
+        link = &(*link)->next;
+    if (!*link && (*link = arena_array(&groups->arena, 1, sizeof(**link) + length + 1))) {
+        **link = (struct resource_group){.since = UINT64_MAX, .purpose = purpose};
+        memcpy((*link)->name, name, length + 1);
+    }
+    if (*link) {
+        (*link)->count++;
+        (*link)->size = count_add((*link)->size, resource->record.size);
+        (*link)->since = min_u64((*link)->since, resource->record.since);
+    }
+    return steps;
+}
+
+bool resource_groups_rank(struct resource_groups *groups, struct ranking *ranking,
+                          struct slice *slice)
+{
+    for (; groups->buckets_ranked < groups->bucket_count; groups->buckets_ranked++) {
+        if (slice_spend(slice, STEPS_PER_GROUP))
+            return false;
+        for (const struct resource_group *group = groups->buckets[groups->buckets_ranked]; group;
+             group = group->next)
+            ranking_offer_rank(ranking, (struct rank){group->size, group->since, (uintptr_t)group});
+    }
+    return true;
+}
