@@ -1,10 +1,9 @@
 /* vkmemctl objects: a process's objects, and who shares each. */
 #include "client/ctl/input/command.h"
-#include "client/ctl/output/display.h"
+#include "client/ctl/input/process.h"
 #include "client/ctl/output/document.h"
 #include "client/ctl/output/format.h"
 #include "client/ctl/views/holdings.h"
-#include "client/ctl/views/listing.h"
 
 enum {
     COUNT,
@@ -60,40 +59,33 @@ static int print_json(const Wire__Objects *objects)
     document_put(json, "objects",
                  DOCUMENT_ARRAY(objects->objects, objects->n_objects, object_json));
     document_put(json, "omitted", document_number(objects->omitted));
+    document_put(json, "changed", json_boolean(objects->changed));
     document_put(json, "subtotals",
                  DOCUMENT_ARRAY(objects->subtotals, objects->n_subtotals, subtotal_json));
     return document_print(json, stdout) < 0 ? command_fail("out of memory") : EXIT_SUCCESS;
 }
 
-static int print_plain(struct connection *connection, uint32_t pid, const Wire__Objects *objects)
+static int print_tables(const struct holdings_page *page, const Wire__Reply *reply)
 {
-    Wire__Reply *reply;
-
-    if (listing_fetch(connection, &(struct listing_query){0}, &reply) < 0)
-        return command_fail("%s", connection_error(connection));
-
-    const struct holdings_page page = {stdout, display_columns(stdout), reply->snapshot, pid};
-    const Wire__Process *process = holdings_find_process(reply->snapshot, pid);
-    if (process)
-        holdings_print_summary(&page, process);
-    const bool failed =
-        holdings_print_objects(&page, objects) < 0 || holdings_print_subtotals(&page, objects) < 0;
-    connection_reply_free(reply);
-    return failed ? command_fail("out of memory") : EXIT_SUCCESS;
+    const int error = holdings_print_objects(page, reply->objects);
+    return error ? error : holdings_print_subtotals(page, reply->objects);
 }
 
 static int objects_run(const struct invocation *invocation)
 {
     struct connection *connection = invocation->connection;
-    const uint32_t pid = (uint32_t)invocation->operands[0].number;
     Wire__Reply *reply;
+    uint32_t pid;
 
+    int status = process_find(invocation, &invocation->operands[0], &pid);
+    if (status)
+        return status;
     if (holdings_fetch(connection, pid, (uint32_t)invocation->options[COUNT].number,
                        invocation->options[SHAREABLE].given, &reply) < 0)
         return command_fail("%s", connection_error(connection));
 
-    const int status = invocation->json ? print_json(reply->objects)
-                                        : print_plain(connection, pid, reply->objects);
+    status = invocation->json ? print_json(reply->objects)
+                              : holdings_show(connection, pid, print_tables, reply);
     connection_reply_free(reply);
     return status;
 }
@@ -101,16 +93,16 @@ static int objects_run(const struct invocation *invocation)
 const struct command command_objects = {
     .name = "objects",
     .summary = "List a process's objects, and who shares each",
-    .usage = "[OPTION]... PID",
+    .usage = "[OPTION]... PROCESS",
     .description = "The largest come first, then totals by heap and type, with the driver's\n"
                    "internal memory apart. An object without a debug name shows its handle.",
-    .example = "vkmemctl objects -n 20 \"$(pidof vkcube)\"",
+    .example = "vkmemctl objects -n 20 vkcube",
     .options =
         {
             [COUNT] = {"count", 'n', &value_count, "only the largest so many"},
             [SHAREABLE] = {"shareable", 0, NULL, "only exportable and imported objects"},
         },
-    .operands = {{&value_pid}},
+    .operands = {{&value_process}},
     .json = true,
     .run = objects_run,
 };

@@ -1,8 +1,9 @@
 #include "client/ctl/views/holdings.h"
 
+#include "client/ctl/input/command.h"
 #include "client/ctl/output/display.h"
 #include "client/ctl/output/format.h"
-#include "client/ctl/output/table.h"
+#include "client/lib/query.h"
 #include "common/text.h"
 #include "common/util.h"
 
@@ -55,7 +56,7 @@ void holdings_print_summary(const struct holdings_page *page, const Wire__Proces
                           "Incomplete: past one of the daemon's limits, or short of memory.");
 }
 
-static int print_table(const struct holdings_page *page, struct table *table)
+int holdings_print_table(const struct holdings_page *page, struct table *table)
 {
     int error = 0;
 
@@ -65,6 +66,43 @@ static int print_table(const struct holdings_page *page, struct table *table)
     }
     table_clear(table);
     return error;
+}
+
+void holdings_add_name(struct table *table, const char *name, uint64_t handle)
+{
+    table_add(table, *name || !handle ? name : format_text("0x%" PRIx64, handle).text);
+}
+
+void holdings_print_omitted(const struct holdings_page *page, uint64_t count)
+{
+    if (count)
+        fprintf(page->out, "and %s\n",
+                format_plural(count, "more, no larger", "more, none larger").text);
+}
+
+void holdings_print_changed(const struct holdings_page *page, bool changed)
+{
+    if (changed)
+        display_paragraph(page->out, page->width,
+                          "The process changed while it was being listed, so the rows and the "
+                          "totals may be from moments a little apart.");
+}
+
+int holdings_show(struct connection *connection, uint32_t pid, holdings_printer *print,
+                  const Wire__Reply *answer)
+{
+    Wire__Reply *reply;
+
+    if (query_snapshot(connection, &reply) < 0)
+        return command_fail("%s", connection_error(connection));
+
+    const struct holdings_page page = {stdout, display_columns(stdout), reply->snapshot, pid};
+    const Wire__Process *process = holdings_find_process(reply->snapshot, pid);
+    if (process)
+        holdings_print_summary(&page, process);
+    const int error = print(&page, answer);
+    connection_reply_free(reply);
+    return error ? command_fail("out of memory") : EXIT_SUCCESS;
 }
 
 /* By heap, and within one from the largest down. */
@@ -104,7 +142,7 @@ int holdings_print_subtotals(const struct holdings_page *page, const Wire__Objec
         table_add(&table, sorted[i]->internal ? "driver (internal)" : "program");
     }
     free(sorted);
-    return print_table(page, &table);
+    return holdings_print_table(page, &table);
 }
 
 /* "1234 vkcube, 1240 Xwayland", or else what kind of object it is that nobody shares. */
@@ -152,18 +190,14 @@ int holdings_print_objects(const struct holdings_page *page, const Wire__Objects
         table_add(&table, format_object_type(object->type).text);
         table_addf(&table, "%s%s", object->estimated ? "~" : "",
                    format_size_short(object->size).text);
-        if (*object->name || !object->handle)
-            table_add(&table, object->name);
-        else
-            table_addf(&table, "0x%" PRIx64, object->handle);
+        holdings_add_name(&table, object->name, object->handle);
         add_sharing(&table, page, object);
     }
 
-    const int error = print_table(page, &table);
-    if (objects->omitted)
-        fprintf(page->out, "and %s\n",
-                format_plural(objects->omitted, "more, no larger", "more, none larger").text);
-    else if (!objects->n_objects)
+    const int error = holdings_print_table(page, &table);
+    holdings_print_omitted(page, objects->omitted);
+    holdings_print_changed(page, objects->changed);
+    if (!objects->n_objects && !objects->omitted)
         fputs("\nNo objects.\n", page->out);
     return error;
 }

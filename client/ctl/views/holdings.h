@@ -1,6 +1,7 @@
 /* What one process holds, in words and tables: for `objects`, and for top's page on a process. */
 #pragma once
 
+#include "client/ctl/output/table.h"
 #include "client/lib/connection.h"
 
 #include <stdio.h>
@@ -25,3 +26,23 @@ void holdings_print_summary(const struct holdings_page *page, const Wire__Proces
 /* Each begins with an empty line, and returns 0 or -ENOMEM. */
 int holdings_print_subtotals(const struct holdings_page *page, const Wire__Objects *objects);
 int holdings_print_objects(const struct holdings_page *page, const Wire__Objects *objects);
+
+/*
+ * For a command: prints the process's summary to stdout, and then has `print` show `answer`.
+ * Returns the exit status.
+ */
+typedef int holdings_printer(const struct holdings_page *page, const Wire__Reply *answer);
+int holdings_show(struct connection *connection, uint32_t pid, holdings_printer *print,
+                  const Wire__Reply *answer);
+
+/* The parts of such pages. */
+
+/* Prints an empty line and the table, unless it has no rows, and clears it. 0 or -ENOMEM. */
+int holdings_print_table(const struct holdings_page *page, struct table *table);
+
+/* Adds a cell with the debug name, or else the handle. */
+void holdings_add_name(struct table *table, const char *name, uint64_t handle);
+
+/* Each prints a note, if there is cause for one. */
+void holdings_print_omitted(const struct holdings_page *page, uint64_t count);
+void holdings_print_changed(const struct holdings_page *page, bool changed);

@@ -1,0 +1,17 @@
+/* What the kinds of resources and the formats of images are called. */
+#pragma once
+
+#include "client/ctl/output/format.h"
+
+#include <stddef.h>
+
+/* Of a ResourceKind, in JSON and in options: "render_targets". NULL past the last kind. */
+const char *resource_kind_word(size_t kind);
+
+/* The same for any number, since a newer daemon may know more kinds; and for people, with spaces.
+ */
+const char *resource_kind_key(uint32_t kind);
+const char *resource_kind_title(uint32_t kind);
+
+/* A VkFormat without its prefix: "R8G8B8A8_UNORM". */
+struct formatted resource_format_name(uint32_t format);
