@@ -162,12 +162,56 @@ static const struct record *memory_find_twin(const struct record *memory)
     return NULL;
 }
 
-void block_open(const struct record *memory)
+static void resource_orphan(void *context, struct resource *resource, uint64_t bytes)
 {
+    (void)context;
+    (void)bytes;
+    resource->record.block = NULL;
+}
+
+struct move {
+    const struct record *memory;
+    bool whole;
+};
+
+static void resource_move(void *context, struct resource *resource, uint64_t bytes)
+{
+    struct move *move = context;
+
+    resource_orphan(NULL, resource, bytes);
+    if (resource->placement.offset < move->memory->size)
+        move->whole &= block_place(move->memory, resource);
+}
+
+/* Takes a block out of the sums and frees it, after a visit to each of its resources. */
+static void block_free(struct block *block, layout_visitor *visit, void *context)
+{
+    block_uncount(block);
+    block_walk(block, visit, context);
+    layout_clear(&block->placed);
+    layout_clear(&block->spanning);
+    free(block);
+}
+
+/* Returns NULL if the memory has none. */
+static struct block *block_unindex(const struct record *memory)
+{
+    struct block *block = block_find(memory);
+
+    if (block)
+        hash_remove(memory_index(memory), &block->node, memory_hash(memory));
+    return block;
+}
+
+bool block_open(const struct record *memory)
+{
+    /* Of the resources that were bound before its size was known. */
+    struct block *early = block_unindex(memory);
+    struct move move = {memory, true};
+
     const struct record *twin = memory_find_twin(memory);
     struct block *original = twin ? block_obtain(twin) : NULL;
     struct block *stand_in = original ? block_obtain(memory) : NULL;
-
     if (stand_in) {
         stand_in->original = original;
         list_append(&original->twins, &stand_in->twins);
@@ -176,13 +220,9 @@ void block_open(const struct record *memory)
         memory->device->stake->blocks.count++;
         memory->device->stake->blocks.size += memory->size;
     }
-}
-
-static void resource_orphan(void *context, struct resource *resource, uint64_t bytes)
-{
-    (void)context;
-    (void)bytes;
-    resource->record.block = NULL;
+    if (early)
+        block_free(early, resource_move, &move);
+    return move.whole;
 }
 
 /* Other references keep the block alive. If it was found by this one, it takes over another's. */
@@ -204,23 +244,16 @@ static void block_drop_reference(struct block *block)
 
 void block_close(const struct record *memory)
 {
-    struct block *block = block_find(memory);
+    struct block *block = block_unindex(memory);
 
-    if (block)
-        hash_remove(memory_index(memory), &block->node, memory_hash(memory));
     if (block && block->original->references > 1) {
         block_drop_reference(block);
         return;
     }
-    memory->device->stake->blocks.count--;
+    memory->device->stake->blocks.count -= record_is_block(memory);
     memory->device->stake->blocks.size -= memory->size;
-    if (!block)
-        return;
-    block_uncount(block);
-    block_walk(block, resource_orphan, NULL);
-    layout_clear(&block->placed);
-    layout_clear(&block->spanning);
-    free(block);
+    if (block)
+        block_free(block, resource_orphan, NULL);
 }
 
 struct unused process_unused(const struct process *process, const struct stake *stake)

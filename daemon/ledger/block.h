@@ -34,15 +34,21 @@ static inline bool type_is_resource(uint32_t type)
     return type == TYPE_BUFFER || type == TYPE_IMAGE;
 }
 
-static inline bool type_is_block(const struct device *device, uint32_t type, uint32_t flags)
+/* A driver may report memory late, so this can be true of a record that is not counted yet. */
+static inline bool type_holds_resources(const struct device *device, uint32_t type, uint32_t flags)
 {
-    return type == TYPE_MEMORY && (flags & (OBJECT_COUNTED | OBJECT_INTERNAL)) == OBJECT_COUNTED &&
-           device->traits.resources;
+    return type == TYPE_MEMORY && !(flags & OBJECT_INTERNAL) && device->traits.resources;
+}
+
+static inline bool record_holds_resources(const struct record *record)
+{
+    return record->kind == RECORD_OBJECT &&
+           type_holds_resources(record->device, record->type, record->flags);
 }
 
 static inline bool record_is_block(const struct record *record)
 {
-    return type_is_block(record->device, record->type, record->flags);
+    return (record->flags & OBJECT_COUNTED) && record_holds_resources(record);
 }
 
 /* Whether a resource is a buffer over a whole block. */
@@ -93,8 +99,10 @@ struct unused process_unused(const struct process *process, const struct stake *
 
 void blocks_init(struct process *process);
 
-/* For a record that record_is_block(): once it has joined its family, and before it goes. */
-void block_open(const struct record *memory);
+/* Once a record has become a block and joined its family. False if resources were lost. */
+bool block_open(const struct record *memory);
+
+/* Before a record that holds resources goes. They are left without a block. */
 void block_close(const struct record *memory);
 
 /* Sets the resource's `block`. False without memory. */

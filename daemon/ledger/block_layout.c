@@ -29,7 +29,8 @@ struct layout_node {
 
 static uint64_t resource_end(const struct layout *layout, const struct resource *resource)
 {
-    return min_u64(resource->placement.offset + resource->record.size, layout->size);
+    const uint64_t offset = resource->placement.offset;
+    return max_u64(offset, min_u64(offset + resource->record.size, layout->size));
 }
 
 static bool resource_precedes(const struct resource *a, const struct resource *b)

@@ -108,7 +108,7 @@ static void record_remove(struct ledger *ledger, struct record *record, uint64_t
     const struct quota cost = record_cost(record);
 
     record_notify(ledger, record, RECORD_ENDING, time);
-    if (record_is_block(record))
+    if (record_holds_resources(record))
         block_close(record);
     if (record->kind == RECORD_OBJECT)
         object_uncharge(ledger, record, time);
@@ -207,21 +207,55 @@ static uint8_t identity_count(const struct sharing *sharing)
     return (uint8_t)(sharing ? 1 + sharing->file_count : 0);
 }
 
-static void object_add(struct ledger *ledger, struct device *device, const struct change *change)
+/* For a record that has been filled in, and charged to the quota. */
+static void object_enter(struct ledger *ledger, struct record *record, const struct change *change)
 {
-    const uint8_t identities = identity_count(change->sharing);
-    const struct quota cost = object_cost(change->flags, change->size, identities);
-    struct record *record = record_new(ledger, device, change, RECORD_OBJECT, &cost);
-    if (!record)
-        return;
-
-    record->identities = identities & RECORD_IDENTITIES_MAX;
+    record->identities = identity_count(change->sharing) & RECORD_IDENTITIES_MAX;
     object_charge(ledger, record, change->sharing);
-    if (record_is_block(record))
-        block_open(record);
+    if (record_is_block(record) && !block_open(record))
+        record->device->process->totals.resources_incomplete = true;
     record_notify(ledger, record, RECORD_ADDED, change->time);
     if (record->flags & OBJECT_EXPORTED)
         record_notify(ledger, record, RECORD_EXPORTED, change->time);
+}
+
+static void object_add(struct ledger *ledger, struct device *device, const struct change *change)
+{
+    const struct quota cost =
+        object_cost(change->flags, change->size, identity_count(change->sharing));
+    struct record *record = record_new(ledger, device, change, RECORD_OBJECT, &cost);
+
+    if (record)
+        object_enter(ledger, record, change);
+}
+
+/* Whether a change is a driver's late report of memory that already holds resources. */
+static bool object_is_late(const struct record *record, const struct device *device,
+                           const struct change *change)
+{
+    return !(record->flags & OBJECT_COUNTED) && (change->flags & OBJECT_COUNTED) &&
+           record->device == device && type_holds_resources(device, change->type, change->flags) &&
+           block_of(record);
+}
+
+/* The record stays, so that its resources do. */
+static void object_count_late(struct ledger *ledger, struct record *record,
+                              const struct change *change)
+{
+    struct process *process = record->device->process;
+    const struct quota before = record_cost(record);
+    const struct quota cost =
+        object_cost(change->flags, change->size, identity_count(change->sharing));
+
+    const char *lacking = quota_charge(process->quota, &ledger->quota, &cost);
+    if (lacking) {
+        record_refuse(ledger, process, lacking);
+        return;
+    }
+    quota_refund(process->quota, &ledger->quota, &before);
+    record_fill(record, change);
+    process->store.stack = change->stack;
+    object_enter(ledger, record, change);
 }
 
 /* Whether a change adds to what is known of a record's object, rather than telling of another. */
@@ -230,7 +264,8 @@ static bool object_is_same(const struct record *record, const struct device *dev
 {
     return record->kind == RECORD_OBJECT && record->device == device &&
            record->size == change->size && !((record->flags ^ change->flags) & OBJECT_COUNTED) &&
-           record_is_block(record) == type_is_block(device, change->type, change->flags) &&
+           record_holds_resources(record) ==
+               type_holds_resources(device, change->type, change->flags) &&
            record->identities <= identity_count(change->sharing);
 }
 
@@ -264,8 +299,8 @@ static const struct record *resource_memory(const struct device *device,
     const struct resource_info *info = change->resource;
     const struct record *memory = info->memory ? record_find(device->process, info->memory) : NULL;
 
-    return memory && memory->device == device && record_is_block(memory) &&
-                   info->placement.offset < memory->size
+    return memory && memory->device == device && record_holds_resources(memory) &&
+                   (info->placement.offset < memory->size || !record_is_block(memory))
                ? memory
                : NULL;
 }
@@ -358,6 +393,8 @@ static bool record_update(struct ledger *ledger, struct record *record, const st
         record_fill(record, change);
     else if (!is_resource && object_is_same(record, device, change))
         object_update(ledger, record, change);
+    else if (object_is_late(record, device, change))
+        object_count_late(ledger, record, change);
     else
         return false;
     return true;

@@ -1,7 +1,7 @@
 #include "daemon/query/objects.h"
 
 #include "daemon/ledger/family.h"
-#include "daemon/ledger/record.h"
+#include "daemon/query/slice.h"
 
 #include <stdlib.h>
 
@@ -9,7 +9,58 @@ enum {
     OBJECTS_MAX = 100000,
     HOLDERS_MAX = 4000000, /* in one reply */
     SUBTOTALS_MAX = 256,
+    STEPS_PER_ROW = 32,
+    FIELD_OBJECTS = 1, /* its number in Objects */
 };
+
+struct census {
+    Wire__Objects answer;
+    uint64_t edition, serial; /* of the process and of the ledger, when the census began */
+    uint64_t cursor;
+    bool walked;
+    bool has_shareable; /* so other processes have a say in the answer */
+    Wire__Subtotal subtotals[SUBTOTALS_MAX], *subtotal_pointers[SUBTOTALS_MAX];
+    struct ranking ranking;
+    size_t next_rank; /* whose row is yet to be made */
+    uint64_t row_count, holder_count;
+    struct arena holders; /* of one row */
+    struct rows rows;
+};
+
+static void census_free(void *progress)
+{
+    struct census *census = progress;
+
+    ranking_clear(&census->ranking);
+    arena_clear(&census->holders);
+    rows_clear(&census->rows);
+    free(census);
+}
+
+static struct census *census_begin(struct query *query, const struct process *process)
+{
+    struct census *census = calloc(1, sizeof(*census));
+    if (!census) {
+        query->arena.failed = true;
+        return NULL;
+    }
+
+    wire__objects__init(&census->answer);
+    census->answer.subtotals = census->subtotal_pointers;
+    census->edition = process->store.edition;
+    census->serial = query->intake->ledger->serial;
+    census->ranking.limit = ranking_limit(query->request->objects->limit, OBJECTS_MAX);
+    query->progress = census;
+    query->progress_free = census_free;
+    return census;
+}
+
+static bool record_is_listed(const struct record *record, bool shareable_only)
+{
+    if ((record->flags & (OBJECT_COUNTED | OBJECT_YIELDED)) != OBJECT_COUNTED)
+        return false;
+    return record->member ? record->member->counts_in_rss : !shareable_only;
+}
 
 static const struct gpu *record_gpu(const struct record *record)
 {
@@ -21,34 +72,55 @@ static int32_t record_heap(const struct record *record)
     return record->member ? record->member->charge.heap : record->heap;
 }
 
-static void subtotals_add(struct query *query, Wire__Objects *objects, const struct record *record)
+/* Returns the steps that it took. */
+static uint32_t census_add_up(struct census *census, const struct record *record)
 {
     const uint32_t gpu = record_gpu(record)->id;
     const int32_t heap = record_heap(record);
     const bool internal = record->flags & OBJECT_INTERNAL;
-    Wire__Subtotal *found = NULL;
+    Wire__Subtotal *const end = census->subtotals + census->answer.n_subtotals;
+    Wire__Subtotal *found = census->subtotals;
 
-    for (size_t i = 0; !found && i < objects->n_subtotals; i++) {
-        Wire__Subtotal *subtotal = objects->subtotals[i];
-        if (subtotal->type == record->type && subtotal->heap == heap && subtotal->gpu == gpu &&
-            subtotal->internal == internal)
-            found = subtotal;
-    }
-    if (!found && objects->n_subtotals < SUBTOTALS_MAX &&
-        (found = arena_message(&query->arena, &wire__subtotal__descriptor))) {
+    while (found < end && (found->type != record->type || found->heap != heap ||
+                           found->gpu != gpu || found->internal != internal))
+        found++;
+    if (found == census->subtotals + SUBTOTALS_MAX)
+        return SUBTOTALS_MAX;
+    if (found == end) {
+        wire__subtotal__init(found);
         found->gpu = gpu;
         found->heap = heap;
         found->type = record->type;
         found->internal = internal;
-        objects->subtotals[objects->n_subtotals++] = found;
+        census->subtotal_pointers[census->answer.n_subtotals++] = found;
     }
-    if (found) {
-        found->count++;
-        found->size += record->size;
-    }
+    found->count++;
+    found->size += record->size;
+    return 1 + (uint32_t)(found - census->subtotals);
 }
 
-static void object_fill_sharing(struct query *query, Wire__Object *out, const struct member *member)
+/* Each stage returns false if the slice was over before it was done. */
+
+static bool census_walk(struct census *census, bool shareable_only, const struct process *process,
+                        struct slice *slice)
+{
+    uint64_t cursor = census->cursor;
+    uint32_t steps = 1;
+
+    while (!census->walked && !slice_spend(slice, steps)) {
+        const struct record *record = records_next(process, &cursor);
+        census->walked = !record || record->kind == RECORD_RESOURCE;
+        if (census->walked || !record_is_listed(record, shareable_only))
+            continue;
+        census->has_shareable |= record->member != NULL;
+        ranking_offer_rank(&census->ranking, rank_of_record(record, cursor));
+        steps = census_add_up(census, record);
+    }
+    census->cursor = cursor;
+    return census->walked;
+}
+
+static void object_fill_sharing(Wire__Object *out, const struct member *member, struct arena *arena)
 {
     static const Wire__Match matches[] = {
         [MATCH_NONE] = WIRE__MATCH__MATCH_NONE,
@@ -68,7 +140,7 @@ static void object_fill_sharing(struct query *query, Wire__Object *out, const st
             out->inode = member->claims[i].key->value;
 
     out->n_holders = 0;
-    out->holders = arena_array(&query->arena, count, sizeof(*out->holders));
+    out->holders = arena_array(arena, count, sizeof(*out->holders));
     for (uint32_t i = 0; out->holders && i < count; i++) {
         const struct record *record = fellows[i]->record;
         if (i == 0 || record->device->process != fellows[i - 1]->record->device->process)
@@ -80,31 +152,49 @@ static void object_fill_sharing(struct query *query, Wire__Object *out, const st
     }
 }
 
-static void object_fill(struct query *query, Wire__Object *out, const struct record *record)
+/* Returns the references that it had to look at. */
+static uint32_t census_add_row(struct census *census, const struct record *record)
 {
     const char *name = record_name(record);
+    Wire__Object row = WIRE__OBJECT__INIT;
 
-    out->size = out->pss = out->object_size = record->size;
-    out->type = record->type;
-    out->handle = record->handle;
+    row.size = row.pss = row.object_size = record->size;
+    row.type = record->type;
+    row.handle = record->handle;
     if (name)
-        out->name = (char *)name;
-    out->gpu = record_gpu(record)->id;
-    out->heap = record_heap(record);
-    out->internal = (record->flags & OBJECT_INTERNAL) != 0;
-    out->estimated = (record->flags & OBJECT_ESTIMATED) != 0;
-    out->imported = (record->flags & OBJECT_IMPORTED) != 0;
-    out->holders = &record->device->process->pid;
-    out->n_holders = 1;
+        row.name = (char *)name;
+    row.gpu = record_gpu(record)->id;
+    row.heap = record_heap(record);
+    row.internal = (record->flags & OBJECT_INTERNAL) != 0;
+    row.estimated = (record->flags & OBJECT_ESTIMATED) != 0;
+    row.imported = (record->flags & OBJECT_IMPORTED) != 0;
+    row.holders = &record->device->process->pid;
+    row.n_holders = 1;
     if (record->member)
-        object_fill_sharing(query, out, record->member);
+        object_fill_sharing(&row, record->member, &census->holders);
+    rows_add(&census->rows, FIELD_OBJECTS, &row.base);
+    census->rows.failed |= census->holders.failed;
+    arena_reset(&census->holders);
+    census->row_count++;
+    return record->member ? record->member->family->living : 1;
 }
 
-static int by_size_descending(const void *left, const void *right)
+static bool census_list(struct census *census, bool shareable_only, const struct process *process,
+                        struct slice *slice)
 {
-    const struct record *a = *(const struct record *const *)left;
-    const struct record *b = *(const struct record *const *)right;
-    return a->size != b->size ? compare_u64(b->size, a->size) : compare_u64(a->since, b->since);
+    uint32_t holders = 0;
+
+    for (; census->next_rank < census->ranking.count && census->holder_count < HOLDERS_MAX;
+         census->next_rank++) {
+        if (slice_spend(slice, STEPS_PER_ROW + holders))
+            return false;
+        const struct record *record =
+            record_of_rank(process, &census->ranking.ranks[census->next_rank]);
+        holders =
+            record && record_is_listed(record, shareable_only) ? census_add_row(census, record) : 0;
+        census->holder_count += holders;
+    }
+    return true;
 }
 
 void objects_answer(struct query *query)
@@ -113,33 +203,23 @@ void objects_answer(struct query *query)
     const struct program *program = query_find_program(query, request->pid);
     if (!program)
         return;
-
-    struct arena *arena = &query->arena;
-    const struct record **records =
-        arena_array(arena, program->process.records.count, sizeof(*records));
-    Wire__Objects *objects = arena_message(arena, &wire__objects__descriptor);
-    Wire__Subtotal **subtotals = arena_array(arena, SUBTOTALS_MAX, sizeof(*subtotals));
-    if (!records || !objects || !subtotals)
+    const struct process *process = &program->process;
+    struct census *census = query->progress ? query->progress : census_begin(query, process);
+    if (!census)
         return;
-    objects->subtotals = subtotals;
 
-    size_t count = 0;
-    process_for_each_record (record, &program->process) {
-        if (!(record->flags & OBJECT_COUNTED) ||
-            (record->member ? !record->member->counts_in_rss : request->shareable_only))
-            continue;
-        records[count++] = record;
-        subtotals_add(query, objects, record);
-    }
-    qsort(records, count, sizeof(*records), by_size_descending);
+    struct slice slice = slice_begin();
+    query->unfinished = !(census_walk(census, request->shareable_only, process, &slice) &&
+                          ranking_sort(&census->ranking, &slice) &&
+                          census_list(census, request->shareable_only, process, &slice));
+    census->answer.changed |=
+        census->edition != process->store.edition ||
+        (census->has_shareable && census->serial != query->intake->ledger->serial);
+    if (query->unfinished)
+        return;
 
-    const uint64_t limit = request->limit ? min_u64(request->limit, OBJECTS_MAX) : OBJECTS_MAX;
-    const size_t wanted = (size_t)min_u64(count, limit);
-    objects->objects = arena_messages(arena, &wire__object__descriptor, wanted);
-    for (size_t i = 0, holders = 0; objects->objects && i < wanted && holders < HOLDERS_MAX; i++) {
-        object_fill(query, objects->objects[objects->n_objects++], records[i]);
-        holders += records[i]->member ? records[i]->member->family->living : 1;
-    }
-    objects->omitted = count - objects->n_objects;
-    query->reply.objects = objects;
+    census->answer.omitted = census->ranking.offered - census->row_count;
+    rows_attach(&census->rows, &census->answer.base);
+    query->arena.failed |= census->rows.failed || census->ranking.failed;
+    query->reply.objects = &census->answer;
 }

@@ -118,6 +118,7 @@ Wire__Change *speaker_device(struct speaker *speaker, uint32_t number)
     info.heaps = &heaps;
     info.n_heaps = 1;
     info.addresses = true;
+    info.resources = true;
 
     Wire__Change *change = speaker_add(speaker, VK_OBJECT_TYPE_DEVICE, 0);
     change->device = number;
@@ -167,6 +168,16 @@ Wire__Change *speaker_bind(struct speaker *speaker, uint64_t address, uint64_t e
     Wire__Change *change = speaker_add(speaker, VK_OBJECT_TYPE_BUFFER, WIRE__FLAG__FLAG_MAPPED);
     change->address = address;
     change->extent = extent;
+    return change;
+}
+
+Wire__Change *speaker_place(struct speaker *speaker, uint64_t memory, uint64_t offset,
+                            uint64_t size)
+{
+    Wire__Change *change = speaker_add(speaker, VK_OBJECT_TYPE_BUFFER, WIRE__FLAG__FLAG_RESOURCE);
+    change->memory = memory;
+    change->offset = offset;
+    change->size = size;
     return change;
 }
 

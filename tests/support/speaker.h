@@ -47,6 +47,8 @@ Wire__Change *speaker_allocate(struct speaker *speaker, uint64_t size);
 Wire__Change *speaker_export(struct speaker *speaker, uint64_t size, uint64_t inode);
 Wire__Change *speaker_import(struct speaker *speaker, uint64_t size, uint64_t inode);
 Wire__Change *speaker_bind(struct speaker *speaker, uint64_t address, uint64_t extent);
+Wire__Change *speaker_place(struct speaker *speaker, uint64_t memory, uint64_t offset,
+                            uint64_t size);
 Wire__Change *speaker_name(struct speaker *speaker, uint64_t memory, const char *name);
 Wire__Change *speaker_free(struct speaker *speaker, uint64_t record);
 

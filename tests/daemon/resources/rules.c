@@ -58,6 +58,27 @@ static void resources_of_a_freed_block_stay_out_of_the_next_with_its_id(void **s
     assert_int_equal(unused_of(process), 6 * MIB);
 }
 
+static void resources_stay_in_a_block_that_its_driver_reports_late(void **state)
+{
+    struct process *process = rig_start_followed(0);
+    struct change early = change_block((struct reference){0});
+
+    early.flags = 0;
+    const uint64_t block = rig_apply(process, early);
+    place(process, block, 0, 8 * MIB);
+    place(process, block, 0, MIB);
+    place(process, block, 8 * MIB, MIB);
+    const uint64_t last = place(process, block, 7 * MIB, 2 * MIB);
+    assert_int_equal(unused_of(process), 0);
+
+    add_block(process, .size = 8 * MIB, .born = block);
+    assert_int_equal(process->rss.value, 8 * MIB);
+    assert_int_equal(unused_of(process), 6 * MIB);
+    assert_int_equal(process->stakes->blocks.spanned, 1);
+    rig_apply(process, change_gone(last));
+    assert_int_equal(unused_of(process), 7 * MIB);
+}
+
 static void a_resource_with_addresses_is_one_record(void **state)
 {
     struct process *process = rig_start_followed(0);
@@ -215,6 +236,7 @@ int main(void)
         RIG_TEST(overlaps_count_once_and_resources_allocate_nothing),
         RIG_TEST(a_spanning_buffer_is_passed_over_only_beside_others),
         RIG_TEST(resources_of_a_freed_block_stay_out_of_the_next_with_its_id),
+        RIG_TEST(resources_stay_in_a_block_that_its_driver_reports_late),
         RIG_TEST(a_resource_with_addresses_is_one_record),
         RIG_TEST(only_the_programs_own_memory_on_the_same_device_is_a_block),
         RIG_TEST(unused_is_unknown_where_resources_are_not_followed),
