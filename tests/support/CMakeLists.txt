@@ -9,7 +9,8 @@ if(VKMEM_SANITIZE MATCHES "address|thread")
                   OUTPUT_VARIABLE runtime OUTPUT_STRIP_TRAILING_WHITESPACE)
 endif()
 
-add_library(vkmem_harness STATIC actor.c daemon.c driver.c expect.c harness.c process.c stranger.c)
+add_library(vkmem_harness STATIC actor.c daemon.c driver.c expect.c fixture.c process.c sampler.c
+            stranger.c)
 target_link_libraries(vkmem_harness PUBLIC PkgConfig::CMOCKA vkmem_proto)
 target_compile_definitions(vkmem_harness PUBLIC SOURCE_DIR="${PROJECT_SOURCE_DIR}"
                            BUILD_DIR="${PROJECT_BINARY_DIR}" SANITIZER_RUNTIME="${runtime}")
