@@ -19,6 +19,7 @@ static const struct quirks known[] = {
         .report_omits_internal = true,
         .report_heap_wrong = true, /* the memory type */
         .buffer_range_wrong = true,
+        .unbinds_per_user = true,
         .reports_unasked = true,
     },
     {

@@ -13,6 +13,7 @@ struct quirks {
     bool report_omits_internal; /* the memory report has VkDeviceMemory alone */
     bool report_heap_wrong;     /* heapIndex is not the heap */
     bool buffer_range_wrong;    /* a buffer's BIND has the range of its whole memory */
+    bool unbinds_per_user;      /* objects share an internal range, and each sends its UNBIND */
     bool bindings_partial;      /* some of its own memory is bound without a report */
     bool bindings_unsafe;       /* the address-binding report must not be turned on */
     bool reports_unasked;       /* both reports reach whoever listens, feature or no feature */

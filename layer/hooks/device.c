@@ -1,4 +1,5 @@
 /* Devices: chooses the source, turns the reports on underneath the program, and ends it all. */
+#include "layer/base/budget.h"
 #include "layer/base/call.h"
 #include "layer/base/chain.h"
 #include "layer/base/gpu.h"
@@ -236,6 +237,9 @@ static VkResult device_try_watched(struct device *device, const struct next_laye
         device_begin(device, &gpu, &plan);
         result = device_try(device, next, physical, info, allocator, handle);
     }
+    if (result == VK_SUCCESS && gpu.offers[OFFER_BUDGET] &&
+        device->instance->GetPhysicalDeviceMemoryProperties2)
+        budget_start(device);
     if (result == VK_SUCCESS)
         debug("%s: source %s (%s); address map %s", gpu.name,
               device->driver_source ? "driver" : "api", plan.reason,
@@ -278,6 +282,7 @@ VKAPI_ATTR VkResult VKAPI_CALL device_create(VkPhysicalDevice physical,
     if (!device)
         return VK_ERROR_OUT_OF_HOST_MEMORY;
     device->instance = instance;
+    device->physical = physical;
     device->next_proc_addr = below->pfnNextGetDeviceProcAddr;
 
     const VkResult result = (instance->settings.active ? device_try_watched : device_try)(
@@ -308,6 +313,7 @@ static void device_mark_leaks(const struct device *device)
 
 static void device_finish(struct device *device)
 {
+    budget_stop(device);
     device_end(device);
     if (device->keeps_sender)
         sender_release();

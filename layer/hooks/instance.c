@@ -2,6 +2,7 @@
 #include "layer/base/chain.h"
 #include "layer/hooks/hooks.h"
 #include "layer/hooks/messenger.h"
+#include "layer/sender/sender.h"
 
 #include <stdio.h>
 
@@ -47,10 +48,15 @@ static void instance_load(struct instance *instance, const VkInstanceCreateInfo 
     instance->CreateDebugUtilsMessengerEXT = LOAD(instance, CreateDebugUtilsMessengerEXT);
     instance->DestroyDebugUtilsMessengerEXT = LOAD(instance, DestroyDebugUtilsMessengerEXT);
 
-    if (!is_vulkan_1_0(created))
+    if (!is_vulkan_1_0(created)) {
         instance->GetPhysicalDeviceProperties2 = LOAD(instance, GetPhysicalDeviceProperties2);
-    else if (is_enabled(created, VK_KHR_GET_PHYSICAL_DEVICE_PROPERTIES_2_EXTENSION_NAME))
+        instance->GetPhysicalDeviceMemoryProperties2 =
+            LOAD(instance, GetPhysicalDeviceMemoryProperties2);
+    } else if (is_enabled(created, VK_KHR_GET_PHYSICAL_DEVICE_PROPERTIES_2_EXTENSION_NAME)) {
         instance->GetPhysicalDeviceProperties2 = LOAD(instance, GetPhysicalDeviceProperties2KHR);
+        instance->GetPhysicalDeviceMemoryProperties2 =
+            LOAD(instance, GetPhysicalDeviceMemoryProperties2KHR);
+    }
     if (!is_enabled(created, VK_EXT_DEBUG_UTILS_EXTENSION_NAME))
         instance->settings.addresses = false;
 
@@ -105,6 +111,8 @@ VKAPI_ATTR VkResult VKAPI_CALL instance_create(const VkInstanceCreateInfo *info,
     instance_load(instance, &created);
     messenger_prepare(instance, below, *handle == loaders_own);
     dispatch_publish(dispatch_instances, &instance->slot, *handle);
+    if (instance->settings.active)
+        sender_expect(instance);
     return result;
 }
 
@@ -116,6 +124,8 @@ static VKAPI_ATTR void VKAPI_CALL instance_destroy(VkInstance handle,
     struct instance *instance = instance_of(handle);
     devices_abandon(instance);
     messenger_stop(instance);
+    if (instance->settings.active)
+        sender_expect_no_more();
     instance->DestroyInstance(handle, allocator);
     dispatch_release(&instance->slot);
 }

@@ -2,6 +2,7 @@
 
 #include "common/hash.h"
 #include "common/naming.h"
+#include "layer/base/budget.h"
 #include "layer/sender/link.h"
 #include "proto/address.h"
 #include "proto/frame.h"
@@ -38,6 +39,7 @@ void program_init(void)
 {
     program.token = program.started = 0;
     link_drop_reserved();
+    budget_init();
 }
 
 /*
@@ -118,6 +120,11 @@ static void program_begin(void)
     program.has_sandbox = has_argument("--type=gpu-process") && !has_argument("--no-sandbox") &&
                           !has_argument("--disable-gpu-sandbox");
     program.sandbox_due = program.has_sandbox ? now + SANDBOX_PATIENCE_S * NS_PER_S : 0;
+}
+
+bool program_is_watched(void)
+{
+    return program.watch_count > 0 || (program.mark && mark_of_token(program.mark) == program.mark);
 }
 
 bool program_has_sandbox(void)

@@ -17,6 +17,9 @@ void program_foresee(const struct instance *instance);
  */
 void program_describe(const struct instance *instance);
 
+/* Whether it runs under `vkmemctl run`. */
+bool program_is_watched(void);
+
 /*
  * Whether this is the GPU process of Chromium, or of a program built on it, with its sandbox on.
  * A connection that it gives up cannot be made again.

@@ -1,0 +1,123 @@
+#include "layer/base/budget.h"
+
+#include "common/util.h"
+
+#include <dlfcn.h>
+#include <pthread.h>
+#include <stdlib.h>
+
+enum {
+    DEVICES_MAX = 64,
+    PERIOD_MS = 500,
+    /* A slow driver is asked less often, so that it takes at most this part of the time. */
+    TIME_SHARE = 100,
+    EXIT_PATIENCE_MS = 500,
+};
+
+static struct {
+    pthread_mutex_t lock; /* held while a driver is asked */
+    struct {
+        struct device *device;
+        void *loader;
+    } watched[DEVICES_MAX];
+    size_t count;
+    _Atomic uint64_t due;
+    atomic_bool exiting;
+} budgets;
+
+void budget_init(void)
+{
+    pthread_mutex_init(&budgets.lock, NULL);
+    budgets.count = 0;
+}
+
+/* Many programs exit with a device alive. The driver's own handlers are older, and so run later. */
+static void budget_end_at_exit(void)
+{
+    const struct timespec limit =
+        timespec_from_ns(clock_ns(CLOCK_REALTIME) + EXIT_PATIENCE_MS * NS_PER_MS);
+
+    budgets.exiting = true;
+    if (pthread_mutex_timedlock(&budgets.lock, &limit) == 0)
+        pthread_mutex_unlock(&budgets.lock);
+}
+
+static void budget_prepare_for_exit(void)
+{
+    if (atexit(budget_end_at_exit) != 0)
+        budgets.exiting = true;
+}
+
+void budget_start(struct device *device)
+{
+    static pthread_once_t once = PTHREAD_ONCE_INIT;
+
+    pthread_once(&once, budget_prepare_for_exit);
+    /* Some programs unload the loader with a device alive, and the question passes through it. */
+    void *loader = dlopen("libvulkan.so.1", RTLD_LAZY | RTLD_NOLOAD);
+
+    pthread_mutex_lock(&budgets.lock);
+    const bool fits = budgets.count < DEVICES_MAX;
+    if (fits) {
+        budgets.watched[budgets.count].device = device;
+        budgets.watched[budgets.count++].loader = loader;
+        budgets.due = 0;
+    }
+    pthread_mutex_unlock(&budgets.lock);
+    if (!fits && loader)
+        dlclose(loader);
+}
+
+void budget_stop(const struct device *device)
+{
+    void *loader = NULL;
+
+    pthread_mutex_lock(&budgets.lock);
+    for (size_t i = 0; i < budgets.count; i++) {
+        if (budgets.watched[i].device == device) {
+            loader = budgets.watched[i].loader;
+            budgets.watched[i] = budgets.watched[--budgets.count];
+            break;
+        }
+    }
+    pthread_mutex_unlock(&budgets.lock);
+    if (loader)
+        dlclose(loader);
+}
+
+static bool budget_ask(struct device *device)
+{
+    VkPhysicalDeviceMemoryBudgetPropertiesEXT answer = {
+        .sType = VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_MEMORY_BUDGET_PROPERTIES_EXT,
+    };
+    VkPhysicalDeviceMemoryProperties2 memory = {
+        .sType = VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_MEMORY_PROPERTIES_2,
+        .pNext = &answer,
+    };
+    bool changed = false;
+
+    device->instance->GetPhysicalDeviceMemoryProperties2(device->physical, &memory);
+    for (size_t heap = 0; heap < min_u64(device->memory.memoryHeapCount, VK_MAX_MEMORY_HEAPS);
+         heap++)
+        changed |= atomic_exchange(&device->heap_budgets[heap], answer.heapBudget[heap]) !=
+                   answer.heapBudget[heap];
+    if (changed)
+        device->budgets_changed = true;
+    return changed;
+}
+
+bool budget_sample(uint64_t now)
+{
+    bool changed = false;
+
+    if (now < budgets.due)
+        return false;
+    pthread_mutex_lock(&budgets.lock);
+    const uint64_t began = clock_ns(CLOCK_THREAD_CPUTIME_ID);
+    for (size_t i = 0; i < budgets.count && !budgets.exiting; i++)
+        changed |= budget_ask(budgets.watched[i].device);
+    const uint64_t cost = clock_ns(CLOCK_THREAD_CPUTIME_ID) - began;
+    budgets.due = clock_ns(CLOCK_MONOTONIC) + max_u64(PERIOD_MS * NS_PER_MS, cost * TIME_SHARE);
+    pthread_mutex_unlock(&budgets.lock);
+    return changed;
+}
