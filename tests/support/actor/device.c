@@ -92,8 +92,10 @@ static VkResult create_instance(struct device *device, const struct call *call)
         .apiVersion = old ? VK_API_VERSION_1_0 : VK_API_VERSION_1_2,
     };
     uint32_t count = 0;
-    if (!old)
+    if (!old && !call_flag(call, "marker"))
         request->extensions[count++] = VK_EXT_DEBUG_UTILS_EXTENSION_NAME;
+    if (call_flag(call, "marker"))
+        request->extensions[count++] = VK_EXT_DEBUG_REPORT_EXTENSION_NAME;
     if (call_flag(call, "present")) {
         request->extensions[count++] = VK_KHR_SURFACE_EXTENSION_NAME;
         if (instance_offers(VK_EXT_HEADLESS_SURFACE_EXTENSION_NAME))
@@ -218,7 +220,10 @@ static VkResult create_device(struct device *device, const struct call *call)
     }
     if (call_flag(call, "present"))
         request_extension(request, VK_KHR_SWAPCHAIN_EXTENSION_NAME);
+    if (call_flag(call, "marker"))
+        request_extension(request, VK_EXT_DEBUG_MARKER_EXTENSION_NAME);
     static const VkPhysicalDeviceFeatures sparse = {.sparseBinding = VK_TRUE,
+                                                    .sparseResidencyImage2D = VK_TRUE,
                                                     .sparseResidencyBuffer = VK_TRUE};
     if (call_flag(call, "sparse"))
         request->info.pEnabledFeatures = &sparse;
@@ -341,9 +346,11 @@ static VkResult device_locate(struct call *call)
 
 const struct command device_commands[] = {
     {"device", device_create, 0,
-     "[gpu=N] [vulkan1.0] [sibling] [present] [sparse] [callbacks=N] [messenger] [bindings]",
+     "[gpu=N] [vulkan1.0] [sibling] [present] [sparse] [marker] [callbacks=N] [messenger] "
+     "[bindings]",
      "Makes an instance, unless `sibling`, and a device; replies with its number. The last\n"
-     "    three ask for report callbacks, a messenger and the address-binding feature."},
+     "    three ask for report callbacks, a messenger and the address-binding feature.\n"
+     "    With `marker`, it has VK_EXT_debug_marker in place of VK_EXT_debug_utils."},
     {"use", device_use, 1, "NUMBER", "Makes another device the current one."},
     {"destroy", device_destroy, 0, "[tidy] [instance]",
      "Destroys the device, freeing nothing unless `tidy`. With `instance`, wrongly\n    destroys "
