@@ -39,8 +39,9 @@ static void checkup_add(struct checkup *checkup, const char *check, const char *
     vsnprintf(raw, sizeof(raw), format, arguments);
     text_clean(detail, sizeof(detail), raw);
     text_clean(remedy, sizeof(remedy), fix);
+    const bool is_note = strcmp(status, "note") == 0;
     if (checkup->checks) {
-        json_array_append_new(checkup->checks,
+        json_array_append_new(is_note ? checkup->notes : checkup->checks,
                               json_pack("{ss ss ss so}", "name", check, "status", status, "detail",
                                         detail, "fix", document_text(remedy)));
         return;
@@ -48,7 +49,7 @@ static void checkup_add(struct checkup *checkup, const char *check, const char *
     print_beside(status, check, detail);
     /* Left for the terminal to wrap, so that a command in it can be copied whole. */
     if (*remedy)
-        printf(MARGIN_FORMAT "%s\n", "", "fix:", remedy);
+        printf(MARGIN_FORMAT "%s\n", "", is_note ? "try:" : "fix:", remedy);
     command_flush();
 }
 
@@ -81,6 +82,16 @@ void checkup_skip(struct checkup *checkup, const char *check, const char *format
     va_end(arguments);
 }
 
+void checkup_note(struct checkup *checkup, const char *subject, const char *command,
+                  const char *format, ...)
+{
+    va_list arguments;
+
+    va_start(arguments, format);
+    checkup_add(checkup, subject, "note", command, format, arguments);
+    va_end(arguments);
+}
+
 void checkup_add_gpu(struct checkup *checkup, const char *name, const Wire__Device *device)
 {
     if (!checkup->gpus)
@@ -99,19 +110,21 @@ void checkup_begin(struct checkup *checkup, bool json)
     *checkup = (struct checkup){0};
     if (json) {
         checkup->checks = json_array();
+        checkup->notes = json_array();
         checkup->gpus = json_array();
     }
 }
 
-int checkup_end(struct checkup *checkup)
+int checkup_end(struct checkup *checkup, const char *conclusion)
 {
     if (checkup->checks) {
-        json_t *document = json_pack("{sb so so}", "ok", !checkup->faults, "checks",
-                                     checkup->checks, "gpus", checkup->gpus);
+        json_t *document =
+            json_pack("{sb so so so}", "ok", !checkup->faults, "checks", checkup->checks, "notes",
+                      checkup->notes, "gpus", checkup->gpus);
         if (document_print(document, stdout) < 0)
             return command_fail("out of memory");
     } else if (!checkup->faults) {
-        puts("\nEverything works.");
+        printf("\n%s\n", conclusion);
     }
     if (checkup->faults)
         return command_fail("found %s", format_plural(checkup->faults, "fault", "faults").text);

@@ -8,14 +8,15 @@
 
 struct checkup {
     json_t *checks; /* NULL: print */
+    json_t *notes;
     json_t *gpus;
     unsigned faults;
 };
 
 void checkup_begin(struct checkup *checkup, bool json);
 
-/* Prints the conclusion or the document. Returns the exit status. */
-int checkup_end(struct checkup *checkup);
+/* Prints the document, or `conclusion` if there was no fault. Returns the exit status. */
+int checkup_end(struct checkup *checkup, const char *conclusion);
 
 /* The texts need not be clean. */
 void checkup_pass(struct checkup *checkup, const char *check, const char *format, ...)
@@ -26,6 +27,10 @@ void checkup_fail(struct checkup *checkup, const char *check, const char *fix, c
 /* For a check that an earlier fault rules out. */
 void checkup_skip(struct checkup *checkup, const char *check, const char *format, ...)
     __attribute__((format(printf, 3, 4)));
+
+/* For what is no fault, but could be better or is worth knowing. `command` may be empty. */
+void checkup_note(struct checkup *checkup, const char *subject, const char *command,
+                  const char *format, ...) __attribute__((format(printf, 4, 5)));
 
 /* Lists a GPU in the document. `device` is NULL if the daemon did not see it. */
 void checkup_add_gpu(struct checkup *checkup, const char *name, const Wire__Device *device);

@@ -1,13 +1,17 @@
 /* vkmemctl doctor: follows a real allocation on each GPU through layer, daemon and history. */
 #include "client/ctl/input/command.h"
 #include "client/ctl/commands/doctor/checkup.h"
+#include "client/ctl/commands/doctor/coverage.h"
 #include "client/ctl/commands/doctor/probe.h"
+#include "client/ctl/commands/doctor/trial.h"
 #include "client/ctl/launch/prefix.h"
 #include "client/ctl/launch/watch.h"
 #include "client/ctl/output/format.h"
 #include "common/util.h"
+#include "common/verdict.h"
 #include "proto/address.h"
 
+#include <ctype.h>
 #include <errno.h>
 #include <inttypes.h>
 #include <poll.h>
@@ -26,7 +30,8 @@
     "and give no --socket."
 
 enum {
-    OPTION_TIMEOUT
+    OPTION_TRY_DRIVERS,
+    OPTION_TIMEOUT,
 };
 
 enum {
@@ -171,7 +176,8 @@ static struct formatted describe_failure(const struct doctor *doctor, const stru
     if (probe->outcome == PROBE_HUNG)
         return format_text("hung for %s", format_duration(doctor->timeout_ns).text);
     if (probe->outcome == PROBE_CRASHED)
-        return format_text("crashed (%s)", probe->signal ? strsignal(probe->signal) : "it exited");
+        return format_text("crashed (%s)",
+                           probe->worker.signal ? strsignal(probe->worker.signal) : "it exited");
     if (probe->progress.step == PROBE_LOADER)
         return format_text("failed");
     return format_text("failed with VkResult %" PRId32, probe->progress.result);
@@ -206,8 +212,24 @@ static const Wire__Process *find_process(const Wire__Reply *reply, uint32_t pid)
     return NULL;
 }
 
-static void doctor_check_arrival(struct doctor *doctor, const char *gpu_name)
+static void doctor_offer_trial(struct doctor *doctor, const struct gpu_facts *gpu,
+                               const Wire__Device *device)
 {
+    const char *choice = getenv("VKMEM_SOURCE");
+
+    if (gpu->offers_report && strcmp(device->source, "api") == 0 &&
+        !(choice && strcmp(choice, "api") == 0) &&
+        verdict_read(gpu->verdict_key).report == FINDING_UNTRIED)
+        checkup_note(&doctor->checkup, "gpu", "sudo vkmemctl doctor --try-drivers",
+                     "%s: all that programs allocate is counted, at the sizes they ask for. If the "
+                     "driver passes a short trial, its own report can add the sizes that it really "
+                     "takes, and on some drivers its own memory.",
+                     gpu->name);
+}
+
+static void doctor_check_arrival(struct doctor *doctor, const struct gpu_facts *gpu)
+{
+    const char *gpu_name = gpu->name;
     const uint32_t pid = doctor_await_allocation(doctor);
     Wire__Reply *reply = pid ? doctor_take_snapshot(doctor) : NULL;
     const Wire__Process *process = find_process(reply, pid);
@@ -218,6 +240,7 @@ static void doctor_check_arrival(struct doctor *doctor, const char *gpu_name)
         checkup_pass(&doctor->checkup, "gpu", "%s: an allocation arrived. Source: %s (%s). %s",
                      gpu_name, device->source, device->source_reason,
                      device->addresses ? "It has an address map." : "It has no address map.");
+        doctor_offer_trial(doctor, gpu, device);
         doctor->seen_pid = pid;
         doctor->seen_since = process->started;
     } else {
@@ -252,11 +275,11 @@ static uint32_t doctor_check_gpu(struct doctor *doctor, uint32_t gpu)
     if (gpu == 0)
         doctor_check_layer(doctor, &probe.progress);
 
-    const char *name = probe.progress.gpu_name;
+    const char *name = probe.progress.gpu.name;
     const bool expected =
         probe.outcome == PROBE_SUCCEEDED && watched && probe.progress.layer_loaded;
     if (expected)
-        doctor_check_arrival(doctor, name);
+        doctor_check_arrival(doctor, &probe.progress.gpu);
     else if (*name)
         checkup_add_gpu(checkup, name, NULL);
     probe_finish(&probe);
@@ -290,6 +313,22 @@ static bool doctor_finds_run(const struct doctor *doctor)
     return found;
 }
 
+/* The daemon knows the remedy best, and gives it after the last semicolon if it has one. */
+static void doctor_explain_history_fault(struct doctor *doctor, const char *fault)
+{
+    const char *remedy = NULL;
+    char fix[512] = FIX_SEE_LOG;
+
+    for (const char *at = fault; (at = strstr(at, "; ")); at++)
+        remedy = at;
+    if (remedy && remedy[2])
+        snprintf(fix, sizeof(fix), "%c%s. Recording then resumes by itself.",
+                 toupper((unsigned char)remedy[2]), remedy + 3);
+    checkup_fail(&doctor->checkup, "history", fix, "it is not reaching the disk: %.*s",
+                 (int)(remedy ? (size_t)(remedy - fault) : strlen(fault)), fault);
+}
+
+/* The last look at the daemon, which also tells of the scanner. */
 static void doctor_check_history(struct doctor *doctor)
 {
     struct checkup *checkup = &doctor->checkup;
@@ -306,10 +345,7 @@ static void doctor_check_history(struct doctor *doctor)
     if (!health)
         checkup_fail(checkup, "history", FIX_SEE_LOG, "the daemon no longer answers");
     else if (*health->history_fault)
-        checkup_fail(checkup, "history",
-                     "Free some disk space, or close the program that has locked the database. "
-                     "Recording then resumes by itself.",
-                     "it is not reaching the disk: %s", health->history_fault);
+        doctor_explain_history_fault(doctor, health->history_fault);
     else if (!doctor->seen_pid)
         checkup_skip(checkup, "history", "no allocation arrived that it could record");
     else if (!found)
@@ -317,6 +353,8 @@ static void doctor_check_history(struct doctor *doctor)
     else
         checkup_pass(checkup, "history", "the test's run was recorded; the database takes %s",
                      format_size(health->history_bytes).text);
+    if (reply)
+        coverage_describe(checkup, reply->snapshot->scanner);
     connection_reply_free(reply);
 }
 
@@ -330,12 +368,18 @@ static int doctor_main(const struct invocation *invocation)
         return command_fail("out of memory");
 
     checkup_begin(&doctor.checkup, invocation->json);
+    if (invocation->options[OPTION_TRY_DRIVERS].given) {
+        trial_run_all(&doctor.checkup, doctor.timeout_ns);
+        return checkup_end(
+            &doctor.checkup,
+            "A verdict counts for programs started from now on, until the driver is updated.");
+    }
     doctor_check_daemon(&doctor);
     const uint32_t gpu_count = doctor_check_gpu(&doctor, 0);
     for (uint32_t gpu = 1; gpu < gpu_count; gpu++)
         doctor_check_gpu(&doctor, gpu);
     doctor_check_history(&doctor);
-    return checkup_end(&doctor.checkup);
+    return checkup_end(&doctor.checkup, "Everything works.");
 }
 
 const struct command command_doctor = {
@@ -344,8 +388,10 @@ const struct command command_doctor = {
     .usage = "[OPTION]...",
     .description = "Allocates 1 MiB on each GPU, as any program started from here would, and\n"
                    "follows it to the daemon and into history. Names the fix for each fault.",
-    .example = "vkmemctl doctor",
-    .options = {[OPTION_TIMEOUT] = {"timeout", 0, &value_seconds,
+    .example = "vkmemctl doctor\nsudo vkmemctl doctor --try-drivers",
+    .options = {[OPTION_TRY_DRIVERS] = {"try-drivers", 0, NULL,
+                                        "instead, see if each driver's memory report is safe"},
+                [OPTION_TIMEOUT] = {"timeout", 0, &value_seconds,
                                     "how long a driver may take (default: 20)"}},
     .json = true,
     .run = doctor_main,

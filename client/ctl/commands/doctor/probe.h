@@ -4,9 +4,8 @@
  */
 #pragma once
 
-#include <stdbool.h>
-#include <stdint.h>
-#include <sys/types.h>
+#include "client/ctl/commands/doctor/session.h"
+#include "client/ctl/commands/doctor/worker.h"
 
 enum {
     PROBE_SIZE = 1024 * 1024
@@ -25,7 +24,7 @@ enum probe_step {
 enum probe_outcome {
     PROBE_SUCCEEDED,
     PROBE_REFUSED, /* with `result` */
-    PROBE_CRASHED, /* with `signal`; 0 if it exited */
+    PROBE_CRASHED, /* with the worker's `signal` */
     PROBE_HUNG,
 };
 
@@ -35,15 +34,13 @@ struct probe_progress {
     bool layer_listed; /* the loader found our layer's manifest */
     bool layer_loaded;
     uint32_t gpu_count;
-    char gpu_name[256]; /* clean text */
+    struct gpu_facts gpu;
 };
 
 struct probe {
     enum probe_outcome outcome;
-    int signal;
     struct probe_progress progress;
-    pid_t pid; /* 0 once it is gone */
-    int channel;
+    struct worker worker;
 };
 
 /*

@@ -1,0 +1,258 @@
+#include "client/ctl/commands/doctor/battery.h"
+
+#include "client/ctl/commands/doctor/listener.h"
+#include "common/util.h"
+
+#include <fcntl.h>
+#include <inttypes.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/socket.h>
+
+#define SMALL (UINT64_C(1) << 20)
+/* The first fits in a GPU's address space, so it gets further into a driver than the second. */
+#define VAST (UINT64_C(1) << 46)
+#define ABSURD (UINT64_C(1) << 62)
+
+#define OPAQUE VK_EXTERNAL_MEMORY_HANDLE_TYPE_OPAQUE_FD_BIT
+#define DMA_BUF VK_EXTERNAL_MEMORY_HANDLE_TYPE_DMA_BUF_BIT_EXT
+#define HOST VK_EXTERNAL_MEMORY_HANDLE_TYPE_HOST_ALLOCATION_BIT_EXT
+
+/* ---- In the worker ---- */
+
+struct bench {
+    struct session session;
+    struct listener *listener; /* NULL without the report */
+    struct wish wish;
+    struct outcome outcome;
+};
+
+static bool bench_note(struct bench *bench, VkResult result)
+{
+    bench->outcome.results[bench->outcome.calls++] = result;
+    return result == VK_SUCCESS;
+}
+
+static bool bench_acquire(struct bench *bench, VkResult result, const VkDeviceMemory *memory)
+{
+    const bool lazy = bench->session.memory.memoryTypes[bench->wish.type].propertyFlags &
+                      VK_MEMORY_PROPERTY_LAZILY_ALLOCATED_BIT;
+    struct heard heard;
+
+    if (!bench_note(bench, result))
+        return false;
+    if (bench->listener && (!listener_await(bench->listener, *memory, &heard) ||
+                            (heard.size < SMALL && bench->wish.size == SMALL && !lazy)))
+        bench->outcome.misreported = true;
+    return true;
+}
+
+static void bench_release(struct bench *bench, VkDeviceMemory memory)
+{
+    VK(&bench->session, vkFreeMemory)(bench->session.device, memory, bench->wish.allocator);
+    if (bench->listener && !listener_await(bench->listener, memory, NULL))
+        bench->outcome.misreported = true;
+}
+
+static void try_allocating(struct bench *bench)
+{
+    VkDeviceMemory memory;
+
+    if (bench_acquire(bench, session_allocate(&bench->session, &bench->wish, &memory), &memory))
+        bench_release(bench, memory);
+}
+
+static void try_sharing(struct bench *bench)
+{
+    const struct session *session = &bench->session;
+    VkDeviceMemory made;
+    VkDeviceMemory imported;
+    int fd = -1;
+
+    if (!bench_acquire(bench, session_allocate(session, &bench->wish, &made), &made))
+        return;
+    const bool shared =
+        bench_note(bench, session_export(session, &bench->wish, made, &fd)) &&
+        bench_acquire(bench, session_import(session, &bench->wish, fd, &imported), &imported);
+    bench_release(bench, made);
+    if (shared)
+        bench_release(bench, imported);
+}
+
+static void try_bad_import(struct bench *bench)
+{
+    const int fd = open("/dev/null", O_RDONLY | O_CLOEXEC);
+    VkDeviceMemory memory;
+
+    if (bench_acquire(bench, session_import(&bench->session, &bench->wish, fd, &memory), &memory))
+        bench_release(bench, memory);
+}
+
+static void try_host_import(struct bench *bench)
+{
+    const struct session *session = &bench->session;
+    VkMemoryHostPointerPropertiesEXT fitting = {
+        .sType = VK_STRUCTURE_TYPE_MEMORY_HOST_POINTER_PROPERTIES_EXT};
+    void *pointer = aligned_alloc(SMALL, SMALL);
+    VkDeviceMemory memory;
+
+    if (pointer &&
+        bench_note(bench, VK(session, vkGetMemoryHostPointerPropertiesEXT)(session->device, HOST,
+                                                                           pointer, &fitting)) &&
+        (fitting.memoryTypeBits >> bench->wish.type & 1) &&
+        bench_acquire(bench, session_import_host(session, &bench->wish, pointer, &memory), &memory))
+        bench_release(bench, memory);
+    free(pointer);
+}
+
+static VKAPI_ATTR void *VKAPI_CALL refuse(void *data, size_t size, size_t alignment,
+                                          VkSystemAllocationScope scope)
+{
+    (void)data, (void)size, (void)alignment, (void)scope;
+    return NULL;
+}
+
+static VKAPI_ATTR void *VKAPI_CALL refuse_more(void *data, void *old, size_t size, size_t alignment,
+                                               VkSystemAllocationScope scope)
+{
+    (void)old;
+    return refuse(data, size, alignment, scope);
+}
+
+static VKAPI_ATTR void VKAPI_CALL free_nothing(void *data, void *pointer)
+{
+    (void)data, (void)pointer;
+}
+
+static const VkAllocationCallbacks miser = {
+    .pfnAllocation = refuse, .pfnReallocation = refuse_more, .pfnFree = free_nothing};
+
+static const struct exercise {
+    const char *name;
+    void (*run)(struct bench *bench);
+    struct wish wish;
+} exercises[] = {
+    {"allocating 1 MiB", try_allocating, {.size = SMALL}},
+    {"sharing an opaque descriptor", try_sharing, {.size = SMALL, .handle_type = OPAQUE}},
+    {"sharing a dma-buf", try_sharing, {.size = SMALL, .handle_type = DMA_BUF}},
+    {"importing host memory", try_host_import, {.size = SMALL, .handle_type = HOST}},
+    {"importing a bad opaque descriptor", try_bad_import, {.size = SMALL, .handle_type = OPAQUE}},
+    {"importing a bad dma-buf", try_bad_import, {.size = SMALL, .handle_type = DMA_BUF}},
+    {"allocating too much", try_allocating, {.size = VAST}},
+    {"allocating far too much", try_allocating, {.size = ABSURD}},
+    {"allocating too much to export", try_allocating, {.size = VAST, .handle_type = OPAQUE}},
+    {"allocating too large a dma-buf", try_allocating, {.size = VAST, .handle_type = DMA_BUF}},
+    {"allocating with no host memory left", try_allocating, {.size = SMALL, .allocator = &miser}},
+};
+
+/* The first step creates the device, and the last destroys it. The others are exercises. */
+static const struct exercise *step_exercise(uint32_t step)
+{
+    return &exercises[(step - 1) % ARRAY_SIZE(exercises)];
+}
+
+static uint32_t step_memory_type(uint32_t step)
+{
+    return (step - 1) / (uint32_t)ARRAY_SIZE(exercises);
+}
+
+static void bench_perform(struct bench *bench, uint32_t step, uint32_t step_count)
+{
+    const struct exercise *exercise = step_exercise(step);
+
+    bench->wish = exercise->wish;
+    bench->wish.type = step_memory_type(step);
+    if (step == step_count - 1)
+        VK(&bench->session, vkDestroyDevice)(bench->session.device, NULL);
+    else if (!(bench->wish.handle_type & ~bench->session.handle_types))
+        exercise->run(bench);
+}
+
+static void battery_work(int channel, const void *argument)
+{
+    const struct battery *battery = argument;
+    static struct listener listener = LISTENER_INIT;
+    struct bench bench = {.listener = battery->with_report ? &listener : NULL};
+
+    const VkResult started = session_start(&bench.session, battery->gpu,
+                                           bench.listener ? listener_on_event : NULL, &listener);
+    const uint32_t step_count = started == VK_SUCCESS ? 2 + bench.session.memory.memoryTypeCount *
+                                                                (uint32_t)ARRAY_SIZE(exercises)
+                                                      : 1;
+
+    for (uint32_t step = battery->step; step < step_count; step++) {
+        bench.outcome = (struct outcome){.step = step, .step_count = step_count};
+        if (step == 0)
+            bench_note(&bench, started);
+        else
+            bench_perform(&bench, step, step_count);
+        send(channel, &bench.outcome, sizeof(bench.outcome), MSG_NOSIGNAL);
+    }
+}
+
+/* ---- In the parent ---- */
+
+void battery_end(struct battery *battery)
+{
+    if (battery->running)
+        worker_finish(&battery->worker, false);
+    battery->running = false;
+}
+
+int battery_next(struct battery *battery, struct outcome *outcome)
+{
+    if (battery->over)
+        return 0;
+    if (!battery->running) {
+        const int error =
+            worker_start(&battery->worker, battery->with_layer, battery_work, battery);
+        if (error)
+            return error;
+        battery->running = true;
+    }
+
+    *outcome = (struct outcome){.step = battery->step, .step_count = battery->step_count};
+    outcome->event =
+        worker_receive(&battery->worker, outcome, sizeof(*outcome), battery->timeout_ns);
+    if (outcome->event != WORKER_SPOKE) {
+        outcome->signal = battery->worker.signal;
+        battery_end(battery);
+    }
+    battery->step_count = outcome->step_count;
+    battery->over = ++battery->step >= battery->step_count || outcome->event == WORKER_HUNG;
+    return 1;
+}
+
+static bool outcome_is_exercise(const struct outcome *outcome)
+{
+    return outcome->step > 0 && outcome->step < outcome->step_count - 1;
+}
+
+struct formatted outcome_step_name(const struct outcome *outcome)
+{
+    if (!outcome_is_exercise(outcome))
+        return format_text("%s a device", outcome->step ? "destroying" : "creating");
+    return format_text("%s in memory type %" PRIu32, step_exercise(outcome->step)->name,
+                       step_memory_type(outcome->step));
+}
+
+struct formatted outcome_describe(const struct outcome *outcome)
+{
+    struct formatted text = format_text(outcome->calls ? "gives" : "gives no result");
+
+    if (outcome->event == WORKER_HUNG)
+        return format_text("hangs");
+    if (outcome->event == WORKER_ENDED)
+        return format_text("crashes (%s)",
+                           outcome->signal ? strsignal(outcome->signal) : "it exits");
+    for (uint32_t i = 0; i < min_u64(outcome->calls, BATTERY_CALLS_MAX); i++)
+        text = format_text("%s%s %" PRId32, text.text, i ? "," : "", outcome->results[i]);
+    return text;
+}
+
+bool outcome_is_refusal(const struct outcome *outcome)
+{
+    return outcome_is_exercise(outcome) && step_exercise(outcome->step)->wish.size > SMALL &&
+           outcome->calls && outcome->results[0] < VK_SUCCESS;
+}

@@ -1,0 +1,50 @@
+/*
+ * The calls on which drivers' memory reports have been seen to go wrong, for every memory type of a
+ * GPU. They run in a worker, and after a crash a new worker goes on with the next step. Two runs
+ * on one GPU have the same steps, so their outcomes can be compared one by one.
+ *
+ * It holds 2 MiB at most. What must fail is far larger than any machine, so that a driver refuses
+ * it at once and does not start to fill it.
+ */
+#pragma once
+
+#include "client/ctl/commands/doctor/worker.h"
+#include "client/ctl/output/format.h"
+
+enum {
+    BATTERY_CALLS_MAX = 3
+};
+
+/* Set the first four, and zero the rest. */
+struct battery {
+    uint32_t gpu;
+    bool with_layer;
+    bool with_report;
+    uint64_t timeout_ns; /* for each step */
+
+    uint32_t step, step_count;
+    bool running, over;
+    struct worker worker;
+};
+
+struct outcome {
+    uint32_t step, step_count;
+    enum worker_event event; /* WORKER_SPOKE if the step came to its end */
+    int signal;
+    uint32_t calls;
+    int32_t results[BATTERY_CALLS_MAX]; /* VkResult */
+    bool misreported; /* with the report: memory came or went, and it did not say so rightly */
+};
+
+/* Returns 1 with the next outcome, 0 at the end, or a negative errno value. A hang ends it. */
+int battery_next(struct battery *battery, struct outcome *outcome);
+void battery_end(struct battery *battery);
+
+/* As in "importing a dma-buf in memory type 3". */
+struct formatted outcome_step_name(const struct outcome *outcome);
+
+/* As in "gives 0, 0, -2" or "crashes (Segmentation fault)". Like outcomes have like texts. */
+struct formatted outcome_describe(const struct outcome *outcome);
+
+/* Whether it is an allocation that was made to fail, and did. */
+bool outcome_is_refusal(const struct outcome *outcome);

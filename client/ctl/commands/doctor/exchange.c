@@ -1,0 +1,168 @@
+#include "client/ctl/commands/doctor/exchange.h"
+
+#include "client/ctl/commands/doctor/listener.h"
+#include "client/ctl/commands/doctor/worker.h"
+#include "common/util.h"
+
+#include <errno.h>
+#include <string.h>
+#include <sys/socket.h>
+#include <unistd.h>
+
+enum {
+    /* Several, imported in reverse, so that ids that merely count up do not agree by chance. */
+    PIECES = 4,
+    PIECE_SIZE = 1024 * 1024,
+};
+
+struct task {
+    uint32_t gpu;
+    int ends[2];
+    size_t side;
+};
+
+struct party {
+    struct session session;
+    struct listener listener;
+    int peer;
+    enum finding finding;
+};
+
+struct piece {
+    bool made;
+    uint32_t type;
+    uint64_t id;
+    int fd; /* -1: it could not be exported */
+};
+
+static void party_find(struct party *party, enum finding finding)
+{
+    if (finding > party->finding)
+        party->finding = finding;
+}
+
+/* Sends ours and receives theirs, which is empty if the peer has gone. */
+static struct piece party_swap(const struct party *party, struct piece piece)
+{
+    _Alignas(struct cmsghdr) char control[CMSG_SPACE(sizeof(int))] = {0};
+    const struct cmsghdr rights = {CMSG_LEN(sizeof(int)), SOL_SOCKET, SCM_RIGHTS};
+    struct iovec vector = {&piece, sizeof(piece)};
+    struct msghdr message = {.msg_iov = &vector,
+                             .msg_iovlen = 1,
+                             .msg_control = control,
+                             .msg_controllen = piece.fd >= 0 ? sizeof(control) : 0};
+
+    memcpy(control, &rights, sizeof(rights));
+    memcpy(control + CMSG_LEN(0), &piece.fd, sizeof(int));
+    if (sendmsg(party->peer, &message, MSG_NOSIGNAL) < 0) {
+        piece.fd = -1;
+        message.msg_controllen = 0;
+        sendmsg(party->peer, &message, MSG_NOSIGNAL);
+    }
+
+    message.msg_controllen = sizeof(control);
+    if (recvmsg(party->peer, &message, MSG_CMSG_CLOEXEC) != sizeof(piece))
+        return (struct piece){.fd = -1};
+    piece.fd = -1;
+    if (message.msg_controllen)
+        memcpy(&piece.fd, control + CMSG_LEN(0), sizeof(int));
+    return piece;
+}
+
+/* In the first memory type that allows it. Nothing is freed: the process ends instead. */
+static struct piece party_make(struct party *party, struct wish wish)
+{
+    for (; wish.type < party->session.memory.memoryTypeCount; wish.type++) {
+        struct piece piece = {.made = true, .type = wish.type};
+        struct heard heard;
+        VkDeviceMemory memory;
+
+        if (session_allocate(&party->session, &wish, &memory) != VK_SUCCESS)
+            continue;
+        if (!listener_await(&party->listener, memory, &heard))
+            break;
+        piece.id = heard.id;
+        if (session_export(&party->session, &wish, memory, &piece.fd) != VK_SUCCESS)
+            piece.fd = -1;
+        return piece;
+    }
+    return (struct piece){.fd = -1};
+}
+
+static void party_import(struct party *party, struct wish wish, const struct piece *piece)
+{
+    struct heard heard;
+    VkDeviceMemory memory;
+
+    wish.type = piece->type;
+    if (piece->fd < 0 || session_import(&party->session, &wish, piece->fd, &memory) != VK_SUCCESS)
+        return;
+    const bool same = listener_await(&party->listener, memory, &heard) && heard.id == piece->id;
+    party_find(party, same ? FINDING_HELD : FINDING_FAILED);
+}
+
+static void party_try(struct party *party, VkExternalMemoryHandleTypeFlagBits handle_type)
+{
+    const struct wish wish = {.size = PIECE_SIZE, .handle_type = handle_type};
+    struct piece ours[PIECES];
+    struct piece theirs[PIECES];
+
+    if (!(party->session.handle_types & handle_type))
+        return;
+    for (size_t i = 0; i < PIECES; i++) {
+        ours[i] = party_make(party, wish);
+        theirs[i] = party_swap(party, ours[i]);
+    }
+    for (size_t i = PIECES; i-- > 0;) {
+        for (size_t k = 0; k < PIECES; k++)
+            if (ours[k].made && theirs[i].made && ours[k].id == theirs[i].id)
+                party_find(party, FINDING_FAILED);
+        party_import(party, wish, &theirs[i]);
+    }
+}
+
+static void exchange_work(int channel, const void *argument)
+{
+    const struct task *task = argument;
+    static struct party party = {.listener = LISTENER_INIT};
+
+    party.peer = task->ends[task->side];
+    close(task->ends[!task->side]);
+    if (session_start(&party.session, task->gpu, listener_on_event, &party.listener) ==
+        VK_SUCCESS) {
+        party_try(&party, VK_EXTERNAL_MEMORY_HANDLE_TYPE_OPAQUE_FD_BIT);
+        party_try(&party, VK_EXTERNAL_MEMORY_HANDLE_TYPE_DMA_BUF_BIT_EXT);
+    }
+    /* Our memory must last until the peer is done with it. */
+    party_swap(&party, (struct piece){.fd = -1});
+    send(channel, &party.finding, sizeof(party.finding), MSG_NOSIGNAL);
+}
+
+int exchange_run(struct exchange *exchange, uint32_t gpu, uint64_t timeout_ns)
+{
+    struct task task = {.gpu = gpu};
+    struct worker workers[2];
+    int error = 0;
+
+    *exchange = (struct exchange){0};
+    if (socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, task.ends) < 0)
+        return -errno;
+    while (task.side < ARRAY_SIZE(workers) &&
+           !(error = worker_start(&workers[task.side], false, exchange_work, &task)))
+        task.side++;
+    close(task.ends[0]);
+    close(task.ends[1]);
+
+    for (size_t i = 0; i < task.side; i++) {
+        enum finding finding = FINDING_UNTRIED;
+        if (!error && !exchange->broke)
+            exchange->broke =
+                worker_receive(&workers[i], &finding, sizeof(finding), timeout_ns) != WORKER_SPOKE;
+        if (finding > exchange->ids)
+            exchange->ids = finding;
+        worker_finish(&workers[i], false);
+    }
+    if (exchange->broke && exchange->ids == FINDING_HELD)
+        exchange->ids = FINDING_UNTRIED;
+    return error;
+}

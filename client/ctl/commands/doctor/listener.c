@@ -1,0 +1,70 @@
+#include "client/ctl/commands/doctor/listener.h"
+
+#include "common/util.h"
+
+enum {
+    PATIENCE_S = 2
+};
+
+/* Memory that is imported where it was made may have one id twice. The handle then decides. */
+static void listener_release(struct listener *listener,
+                             const VkDeviceMemoryReportCallbackDataEXT *event)
+{
+    struct heard *match = NULL;
+
+    for (struct heard *live = listener->live; live < listener->live + listener->count; live++)
+        if (live->id == event->memoryObjectId && (!match || live->handle == event->objectHandle))
+            match = live;
+    if (match)
+        *match = listener->live[--listener->count];
+}
+
+VKAPI_ATTR void VKAPI_CALL listener_on_event(const VkDeviceMemoryReportCallbackDataEXT *event,
+                                             void *user_data)
+{
+    struct listener *listener = user_data;
+
+    pthread_mutex_lock(&listener->lock);
+    switch (event->type) {
+    case VK_DEVICE_MEMORY_REPORT_EVENT_TYPE_ALLOCATE_EXT:
+    case VK_DEVICE_MEMORY_REPORT_EVENT_TYPE_IMPORT_EXT:
+        if (event->objectType == VK_OBJECT_TYPE_DEVICE_MEMORY &&
+            listener->count < LISTENER_LIVE_MAX)
+            listener->live[listener->count++] =
+                (struct heard){event->objectHandle, event->memoryObjectId, event->size};
+        break;
+    case VK_DEVICE_MEMORY_REPORT_EVENT_TYPE_FREE_EXT:
+    case VK_DEVICE_MEMORY_REPORT_EVENT_TYPE_UNIMPORT_EXT:
+        listener_release(listener, event);
+        break;
+    default:
+        break;
+    }
+    pthread_cond_broadcast(&listener->changed);
+    pthread_mutex_unlock(&listener->lock);
+}
+
+static const struct heard *listener_find(const struct listener *listener, VkDeviceMemory memory)
+{
+    for (uint32_t i = 0; i < listener->count; i++)
+        if (listener->live[i].handle == (uint64_t)memory)
+            return &listener->live[i];
+    return NULL;
+}
+
+bool listener_await(struct listener *listener, VkDeviceMemory memory, struct heard *heard)
+{
+    const struct timespec limit =
+        timespec_from_ns(clock_ns(CLOCK_MONOTONIC) + PATIENCE_S * NS_PER_S);
+
+    pthread_mutex_lock(&listener->lock);
+    while (!listener_find(listener, memory) != !heard &&
+           pthread_cond_clockwait(&listener->changed, &listener->lock, CLOCK_MONOTONIC, &limit) ==
+               0)
+        continue;
+    const struct heard *found = listener_find(listener, memory);
+    if (found && heard)
+        *heard = *found;
+    pthread_mutex_unlock(&listener->lock);
+    return !found == !heard;
+}

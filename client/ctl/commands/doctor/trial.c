@@ -1,0 +1,218 @@
+#include "client/ctl/commands/doctor/trial.h"
+
+#include "client/ctl/commands/doctor/battery.h"
+#include "client/ctl/commands/doctor/exchange.h"
+#include "client/ctl/commands/doctor/probe.h"
+#include "client/ctl/output/document.h"
+#include "client/ctl/output/outfile.h"
+
+#include <errno.h>
+#include <limits.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#define CHECK "trial"
+#define FIX_SEE_DOCTOR "'vkmemctl doctor' looks for the cause."
+
+struct trial {
+    uint32_t gpu;
+    uint64_t timeout_ns;
+    struct gpu_facts facts;
+    struct verdict verdict;
+    char why[256]; /* the report was found so */
+    char path[PATH_MAX];
+};
+
+/* Returns whether the trial goes on. */
+static bool trial_compare(struct trial *trial, const struct outcome *without,
+                          const struct outcome *with)
+{
+    const struct formatted step = outcome_step_name(without);
+    const struct formatted expected = outcome_describe(without);
+    const struct formatted got = outcome_describe(with);
+
+    if (without->event == WORKER_HUNG || (without->step == 0 && without->step_count <= 1)) {
+        snprintf(trial->why, sizeof(trial->why), "%s %s even without the report", step.text,
+                 expected.text);
+        return false;
+    }
+    /* What crashes in any case tells nothing. */
+    if (without->event == WORKER_ENDED && with->event != WORKER_HUNG)
+        return true;
+
+    if (strcmp(expected.text, got.text) != 0)
+        snprintf(trial->why, sizeof(trial->why), "with it, %s %s; without it, that %s", step.text,
+                 got.text, expected.text);
+    else if (with->misreported)
+        snprintf(trial->why, sizeof(trial->why), "it does not tell rightly of %s", step.text);
+    else
+        return true;
+    trial->verdict.report = FINDING_FAILED;
+    return false;
+}
+
+static int trial_try_report(struct trial *trial)
+{
+    struct battery bare = {.gpu = trial->gpu, .timeout_ns = trial->timeout_ns};
+    struct battery reporting = bare;
+    struct outcome without;
+    struct outcome with;
+    bool saw_refusal = false;
+    int more;
+
+    reporting.with_report = true;
+    while ((more = battery_next(&bare, &without)) > 0 &&
+           (more = battery_next(&reporting, &with)) > 0 && trial_compare(trial, &without, &with))
+        saw_refusal |= outcome_is_refusal(&with);
+    battery_end(&bare);
+    battery_end(&reporting);
+
+    if (more == 0 && saw_refusal)
+        trial->verdict.report = FINDING_HELD;
+    if (more == 0)
+        snprintf(trial->why, sizeof(trial->why), "%s",
+                 saw_refusal ? "every call gives the same with it as without it"
+                             : "no allocation could be made to fail");
+    return more < 0 ? more : 0;
+}
+
+static int trial_try_ids(struct trial *trial)
+{
+    struct exchange exchange;
+    const int error = exchange_run(&exchange, trial->gpu, trial->timeout_ns);
+
+    trial->verdict.ids = exchange.ids;
+    if (exchange.broke && trial->verdict.report == FINDING_HELD) {
+        trial->verdict.report = FINDING_FAILED;
+        snprintf(trial->why, sizeof(trial->why),
+                 "with it, sharing memory between two processes crashes or hangs");
+    }
+    return error;
+}
+
+static void make_folders_for(char *path)
+{
+    for (char *slash = path; (slash = strchr(slash + 1, '/'));) {
+        *slash = '\0';
+        mkdir(path, geteuid() == 0 ? 0755 : 0700);
+        *slash = '/';
+    }
+}
+
+static int trial_record(struct trial *trial)
+{
+    struct outfile *file;
+    char line[64];
+
+    /* Root's verdict is for everyone, whatever root's umask. */
+    const mode_t mask = umask(022);
+    make_folders_for(trial->path);
+    const int error = outfile_open(&file, trial->path);
+    umask(mask);
+    if (error)
+        return error;
+
+    verdict_format(line, sizeof(line), trial->verdict);
+    fprintf(outfile_stream(file), "%sGPU: %s\nDriver: %s\nReport: %s\n", line, trial->facts.name,
+            trial->facts.driver, trial->why);
+    fchmod(fileno(outfile_stream(file)), 0644);
+    return outfile_commit(file);
+}
+
+static void trial_tell(const struct trial *trial, struct checkup *checkup)
+{
+    static const char *const ids[] = {
+        [FINDING_UNTRIED] = "Its ids could not be tested, since no memory could be shared.",
+        [FINDING_HELD] = "Its ids hold across processes, and will match shared memory.",
+        [FINDING_FAILED] = "Its ids do not hold across processes, so files match shared memory.",
+    };
+    const bool held = trial->verdict.report == FINDING_HELD;
+
+    checkup_pass(
+        checkup, CHECK, "%s (%s): the memory report %s: %s. %s", trial->facts.name,
+        trial->facts.driver, held ? "will be used" : "stays off", trial->why,
+        held ? ids[trial->verdict.ids]
+             : "vkmem watches the program's calls instead, and counts all that it allocates.");
+    checkup_note(checkup, "verdict", "", "recorded for %s in %s",
+                 geteuid() == 0 && !getenv("VKMEM_VERDICTS") ? "everyone" : "you", trial->path);
+    if (held && verdict_read(trial->facts.verdict_key).report == FINDING_FAILED)
+        checkup_note(checkup, "verdict", "sudo vkmemctl doctor --try-drivers",
+                     "but the same build failed root's trial, and that verdict stands");
+}
+
+/* Returns whether a verdict was recorded. */
+static bool trial_judge(struct trial *trial, struct checkup *checkup)
+{
+    const char *name = trial->facts.name;
+
+    if (!trial->facts.offers_report) {
+        checkup_skip(checkup, CHECK, "%s: its driver has no memory report to try", name);
+        return false;
+    }
+    if (!verdict_path(trial->path, sizeof(trial->path), trial->facts.verdict_key)) {
+        checkup_fail(checkup, CHECK, "Set HOME, or run it as root.",
+                     "%s: there is no place to record a verdict", name);
+        return false;
+    }
+
+    int error = trial_try_report(trial);
+    if (!error && trial->verdict.report != FINDING_UNTRIED)
+        error = trial_try_ids(trial);
+
+    if (error)
+        checkup_fail(checkup, CHECK, "Check your limits ('ulimit -a').",
+                     "%s: cannot start a test program: %s", name, strerror(-error));
+    else if (trial->verdict.report == FINDING_UNTRIED)
+        checkup_skip(checkup, CHECK, "%s: no verdict, since %s", name, trial->why);
+    else if ((error = trial_record(trial)))
+        checkup_fail(checkup, CHECK, "Make that folder writable, or run it as root.",
+                     "%s: cannot record the verdict in %s: %s", name, trial->path,
+                     strerror(-error));
+    else
+        trial_tell(trial, checkup);
+    return !error && trial->verdict.report != FINDING_UNTRIED;
+}
+
+static json_t *finding_json(enum finding finding)
+{
+    return finding == FINDING_UNTRIED ? json_null() : json_boolean(finding == FINDING_HELD);
+}
+
+/* Returns how many GPUs there are. */
+static uint32_t trial_run(struct checkup *checkup, uint32_t gpu, uint64_t timeout_ns)
+{
+    struct probe probe;
+
+    const int error = probe_start(&probe, gpu, false, timeout_ns);
+    if (error) {
+        checkup_fail(checkup, CHECK, "Check your limits ('ulimit -a').",
+                     "cannot start a test program: %s", strerror(-error));
+        return 0;
+    }
+    probe_finish(&probe);
+
+    struct trial trial = {.gpu = gpu, .timeout_ns = timeout_ns, .facts = probe.progress.gpu};
+    if (probe.outcome != PROBE_SUCCEEDED)
+        checkup_fail(checkup, CHECK, FIX_SEE_DOCTOR, "%s%s%s fails, so nothing can be tried",
+                     trial.facts.name, *trial.facts.name ? ": " : "", probe_step_name(&probe));
+    const bool recorded = probe.outcome == PROBE_SUCCEEDED && trial_judge(&trial, checkup);
+
+    if (checkup->gpus && *trial.facts.name)
+        json_array_append_new(
+            checkup->gpus,
+            json_pack("{so so so so so so}", "name", document_text(trial.facts.name), "driver",
+                      document_text(trial.facts.driver), "report",
+                      finding_json(trial.verdict.report), "ids", finding_json(trial.verdict.ids),
+                      "reason", document_text(trial.why), "verdict_file",
+                      recorded ? json_string(trial.path) ?: json_null() : json_null()));
+    return probe.progress.gpu_count;
+}
+
+void trial_run_all(struct checkup *checkup, uint64_t timeout_ns)
+{
+    const uint32_t gpu_count = trial_run(checkup, 0, timeout_ns);
+
+    for (uint32_t gpu = 1; gpu < gpu_count; gpu++)
+        trial_run(checkup, gpu, timeout_ns);
+}
