@@ -3,6 +3,22 @@ rule_files: [vkmem.rules.yml]
 evaluation_interval: 1m
 
 tests:
+  - name: a GPU that stays full alerts, and one with room does not
+    interval: 1m
+    input_series:
+      - {series: 'vkmem_kernel_used_bytes{instance="a",gpu="0"}', values: 95x10}
+      - {series: 'vkmem_kernel_size_bytes{instance="a",gpu="0"}', values: 100x10}
+      - {series: 'vkmem_kernel_used_bytes{instance="a",gpu="1"}', values: 50x10}
+      - {series: 'vkmem_kernel_size_bytes{instance="a",gpu="1"}', values: 100x10}
+    alert_rule_test:
+      - alertname: VkmemGpuNearlyFull
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a, gpu: "0"}
+            exp_annotations:
+              summary: GPU 0 on a is 95% full
+              description: See who holds it with `vkmemctl top`.
+
   - name: a heap that stays full alerts, and a brief peak or an empty heap does not
     interval: 1m
     input_series:

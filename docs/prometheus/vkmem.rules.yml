@@ -2,6 +2,16 @@
 groups:
   - name: vkmem
     rules:
+      - alert: VkmemGpuNearlyFull
+        expr: vkmem_kernel_used_bytes / (vkmem_kernel_size_bytes > 0) > 0.9
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: >-
+            GPU {{ $labels.gpu }} on {{ $labels.instance }} is {{ $value | humanizePercentage }} full
+          description: See who holds it with `vkmemctl top`.
+
       - alert: VkmemHeapNearlyFull
         expr: vkmem_heap_used_bytes / (vkmem_heap_size_bytes > 0) > 0.9
         for: 5m
