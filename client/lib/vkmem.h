@@ -29,7 +29,7 @@ extern "C" {
 #pragma GCC visibility push(default)
 
 #define VKMEM_VERSION_MAJOR 1
-#define VKMEM_VERSION_MINOR 0
+#define VKMEM_VERSION_MINOR 1
 
 /* Of the library in use, such as "1.1.0". */
 const char *vkmem_version(void);
