@@ -3,8 +3,9 @@
 #include "common/util.h"
 
 #include <errno.h>
-#include <stdbool.h>
 #include <string.h>
+
+#define YEAR (36525 * INT64_C(864) * NS_PER_S)
 
 struct unit {
     const char *spellings; /* in lower case, each between bars */
@@ -27,7 +28,9 @@ static const struct unit duration_units[] = {
     {"|m|min|mins|minute|minutes|", 60 * NS_PER_S},
     {"|h|hr|hrs|hour|hours|", 3600 * NS_PER_S},
     {"|d|day|days|", 86400 * NS_PER_S},
-    {"|w|week|weeks|", 7 * 86400 * NS_PER_S},
+    {"|w|wk|wks|week|weeks|", 7 * 86400 * NS_PER_S},
+    {"|mo|mos|month|months|", YEAR / 12},
+    {"|y|yr|yrs|year|years|", YEAR},
     {NULL, 0},
 };
 
@@ -48,13 +51,18 @@ static const char *skip_space(const char *text)
     }
 }
 
+static bool is_letter(char character)
+{
+    return (character | 0x20) >= 'a' && (character | 0x20) <= 'z';
+}
+
 /* Consumes a word and returns its scale, or 0 if it names no unit. */
 static uint64_t unit_parse(const char **text, const struct unit *units)
 {
     char word[16] = "|";
     size_t length = 1;
 
-    for (; (**text | 0x20) >= 'a' && (**text | 0x20) <= 'z'; ++*text) {
+    for (; is_letter(**text); ++*text) {
         if (length + 2 == sizeof(word))
             return 0;
         word[length++] = (char)(**text | 0x20);
@@ -65,12 +73,29 @@ static uint64_t unit_parse(const char **text, const struct unit *units)
     return units->scale;
 }
 
+/* How many groups follow the first, if the number could have commas between its thousands. */
+static size_t count_thousands(const char *number)
+{
+    const size_t first = strspn(number, digits);
+    size_t count = 0;
+
+    if (first == 0 || first > 3 || *number == '0')
+        return 0;
+    for (number += first; *number == ',' && strspn(number + 1, digits) == 3; number += 4)
+        count++;
+    return count;
+}
+
 /* Consumes a number and its unit, and adds their product to `sum`. */
 static int term_parse(const char **text, const struct unit *units, uint64_t *sum)
 {
     const char *whole = skip_space(*text);
-    const size_t whole_digits = strspn(whole, digits);
-    const char *fraction = whole + whole_digits + (whole[whole_digits] == '.');
+    const size_t thousands = count_thousands(whole);
+    const size_t whole_digits = strspn(whole, digits) + 4 * thousands;
+    const bool has_point =
+        whole[whole_digits] == '.' ||
+        (whole[whole_digits] == ',' && !thousands && strspn(whole + whole_digits + 1, digits));
+    const char *fraction = whole + whole_digits + has_point;
     const size_t fraction_digits = strspn(fraction, digits);
 
     *text = skip_space(fraction + fraction_digits);
@@ -79,6 +104,8 @@ static int term_parse(const char **text, const struct unit *units, uint64_t *sum
     /* "1.024" with no unit is more likely a grouped thousand than a part of a byte. */
     if (!scale || whole_digits + fraction_digits == 0 || (scale == 1 && fraction_digits))
         return -EINVAL;
+    if (thousands == 1 && !has_point)
+        return -ENOTUNIQ;
 
     uint64_t part = 0;
     for (size_t i = fraction_digits; i-- > 0;)
@@ -87,6 +114,8 @@ static int term_parse(const char **text, const struct unit *units, uint64_t *sum
     uint64_t value = 0;
     bool overflow = false;
     for (size_t i = 0; i < whole_digits; i++) {
+        if (whole[i] == ',')
+            continue;
         overflow |= __builtin_mul_overflow(value, 10, &value);
         overflow |= __builtin_add_overflow(value, whole[i] - '0', &value);
     }
@@ -111,4 +140,13 @@ int quantity_parse_duration(const char *text, uint64_t *ns)
         error = term_parse(&text, duration_units, ns);
     while (!error && *text);
     return error;
+}
+
+bool quantity_may_mean_months(const char *duration)
+{
+    for (const char *unit = strchr(duration, 'M'); unit; unit = strchr(unit + 1, 'M')) {
+        if (!is_letter(unit[1]))
+            return true;
+    }
+    return false;
 }

@@ -1,11 +1,19 @@
 /* Sizes and durations as people type them, whatever the locale. */
 #pragma once
 
+#include <stdbool.h>
 #include <stdint.h>
 
 #define QUANTITY_SIZE_FORMS "1073741824, 1G, 1.5 GiB, 512m or 512MB (powers of 1024)"
-#define QUANTITY_DURATION_FORMS "90s, 10m, 1.5h, 1h30m, 30d or 2 weeks"
+#define QUANTITY_DURATION_FORMS "90s, 10m, 1.5h, 1h30m, 30d, 2 weeks, 3mo or 1y"
 
-/* Each returns 0, -EINVAL for text of another form, or -ERANGE past INT64_MAX. */
+/*
+ * A comma may stand for the decimal point. A year is 365.25 days, and a month a twelfth of that.
+ * Each returns 0, -EINVAL for text of another form, -ERANGE past INT64_MAX, or -ENOTUNIQ for a
+ * comma that could as well mark thousands, as in 1,500M.
+ */
 int quantity_parse_size(const char *text, uint64_t *bytes);
 int quantity_parse_duration(const char *text, uint64_t *ns);
+
+/* Whether a duration has the unit M, which is minutes here but months to systemd and others. */
+bool quantity_may_mean_months(const char *duration);

@@ -19,8 +19,8 @@ static const char help[] =
     "Usage: vkmemd [--socket ADDRESS]... [--db PATH] [--keep DURATION]\n"
     "              [--max-db-size SIZE]\n"
     "\n"
-    "Collect GPU memory use from Vulkan programs, count shared memory once, and keep\n"
-    "its history. Runs in the foreground until SIGTERM.\n"
+    "Collect GPU memory use from Vulkan programs and from vkmem-scanner, count shared\n"
+    "memory once, and keep its history. Runs in the foreground until SIGTERM.\n"
     "\n"
     "Options:\n"
     "      --socket ADDRESS    listen on a path, or on @NAME; may be repeated\n"
@@ -28,7 +28,8 @@ static const char help[] =
     "                          " ADDRESS_DEFAULT_PATH " and " ADDRESS_DEFAULT_ABSTRACT ")\n"
     "      --db PATH           the history database, or :memory: (default: history.db\n"
     "                          in /var/lib/vkmem for root, else ~/.local/state/vkmem)\n"
-    "      --keep DURATION     how long to keep history (default: 30d)\n"
+    "      --keep DURATION     how long to keep history, as in 12h, 30d, 3mo or 1y\n"
+    "                          (default: 30d)\n"
     "      --max-db-size SIZE  how large the database may grow (default: 256M)\n"
     "  -h, --help              show this help\n"
     "      --version           show the version\n"
@@ -60,6 +61,30 @@ static bool options_add_socket(struct options *options, const char *text)
     return false;
 }
 
+/* Says what is wrong with a quantity, if anything is. */
+static bool quantity_check(int error, const char *option, const char *text, const char *forms)
+{
+    if (error == -ENOTUNIQ)
+        log_error("%s '%s' is ambiguous: leave the comma out, or write a point for it", option,
+                  text);
+    else if (error)
+        log_error("%s '%s' is not %s", option, text, forms);
+    return !error;
+}
+
+/* Read as too short, it would delete history, so nothing is guessed. */
+static bool options_take_keep(struct history_options *history, const char *text)
+{
+    const int error = quantity_parse_duration(text, &history->keep);
+
+    if (!error && quantity_may_mean_months(text)) {
+        log_error("--keep '%s' is ambiguous: write mo for months, or min for minutes", text);
+        return false;
+    }
+    return quantity_check(error || history->keep ? error : -ERANGE, "--keep", text,
+                          "a duration such as " QUANTITY_DURATION_FORMS);
+}
+
 static bool options_take(struct options *options, int option, const char *word)
 {
     struct history_options *history = &options->history;
@@ -74,15 +99,10 @@ static bool options_take(struct options *options, int option, const char *word)
         log_error("--db needs a path, or :memory:");
         return false;
     case 'k':
-        if (quantity_parse_duration(optarg, &history->keep) == 0 && history->keep > 0)
-            return true;
-        log_error("--keep '%s' is not a duration such as " QUANTITY_DURATION_FORMS, optarg);
-        return false;
+        return options_take_keep(history, optarg);
     case 'm':
-        if (quantity_parse_size(optarg, &history->max_size) == 0)
-            return true;
-        log_error("--max-db-size '%s' is not a size such as " QUANTITY_SIZE_FORMS, optarg);
-        return false;
+        return quantity_check(quantity_parse_size(optarg, &history->max_size), "--max-db-size",
+                              optarg, "a size such as " QUANTITY_SIZE_FORMS);
     case ':':
         log_error("%s needs a value; see vkmemd --help", word);
         return false;
