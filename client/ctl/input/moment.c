@@ -1,15 +1,20 @@
 #include "client/ctl/input/moment.h"
 
+#include "client/ctl/input/moment_words.h"
+#include "client/ctl/output/format.h"
 #include "common/quantity.h"
 #include "common/util.h"
 
 #include <errno.h>
 #include <stdbool.h>
+#include <stdlib.h>
 #include <string.h>
+#include <strings.h>
 
 enum {
-    TEXT_MAX = 80,
-    DAY_S = 86400
+    TEXT_MAX = 120,
+    DAY_S = 86400,
+    LEAP_YEARS_APART_MAX = 8,
 };
 
 static const char digits[] = "0123456789";
@@ -47,85 +52,6 @@ static bool normalise(const char *text, char out[TEXT_MAX])
     return true;
 }
 
-static bool take(const char **text, const char *word)
-{
-    const bool found = strncmp(*text, word, strlen(word)) == 0;
-    *text += found ? strlen(word) : 0;
-    return found;
-}
-
-/* Consumes from `least` to `most` digits. */
-static bool take_number(const char **text, size_t least, size_t most, int64_t *number)
-{
-    const size_t length = (size_t)min_u64(strspn(*text, digits), most);
-
-    *number = 0;
-    for (size_t i = 0; i < length; i++)
-        *number = *number * 10 + *(*text)++ - '0';
-    return length >= least;
-}
-
-/* Consumes a fraction of a second, if there is one. `date -Ins` writes it after a comma. */
-static int64_t take_fraction(const char **text)
-{
-    int64_t ns = 0;
-
-    if ((**text != '.' && **text != ',') || strspn(*text + 1, digits) == 0)
-        return 0;
-    ++*text;
-    for (int64_t scale = NS_PER_S / 10; strspn(*text, digits); scale /= 10)
-        ns += (*(*text)++ - '0') * scale;
-    return ns;
-}
-
-static int take_date(const char **text, wall_time *midnight)
-{
-    int64_t year, month, day;
-
-    if (!take_number(text, 4, 4, &year) || !take(text, "-") || !take_number(text, 1, 2, &month) ||
-        !take(text, "-") || !take_number(text, 1, 2, &day))
-        return -EINVAL;
-
-    /* timegm would carry 30 February over into March. */
-    struct tm date = {.tm_year = (int)year - 1900, .tm_mon = (int)month - 1, .tm_mday = (int)day};
-    *midnight = timegm(&date);
-    return date.tm_mon == month - 1 && date.tm_mday == day ? 0 : -EDOM;
-}
-
-static int take_clock(const char **text, int64_t *seconds, int64_t *fraction)
-{
-    int64_t hour, minute, second = 0;
-
-    if (!take_number(text, 1, 2, &hour) || !take(text, ":") || !take_number(text, 2, 2, &minute))
-        return -EINVAL;
-    if (take(text, ":")) {
-        if (!take_number(text, 2, 2, &second))
-            return -EINVAL;
-        *fraction = take_fraction(text);
-    }
-    *seconds = hour * 3600 + minute * 60 + second;
-    /* RFC 3339 allows a leap second. */
-    return hour < 24 && minute < 60 && second <= 60 ? 0 : -EDOM;
-}
-
-/* Reads all of `text` as seconds east of Greenwich. */
-static int parse_zone(const char *text, int64_t *offset)
-{
-    int64_t hours, minutes = 0;
-
-    *offset = 0;
-    take(&text, " ");
-    if (strcmp(text, "z") == 0 || strcmp(text, "utc") == 0)
-        return 0;
-    const bool west = take(&text, "-");
-    if ((!west && !take(&text, "+")) || !take_number(&text, 2, 2, &hours))
-        return -EINVAL;
-    if ((take(&text, ":") || *text) && (!take_number(&text, 2, 2, &minutes) || *text))
-        return -EINVAL;
-    *offset = (west ? -1 : 1) * (hours * 3600 + minutes * 60);
-    return hours < 24 && minutes < 60 ? 0 : -EDOM;
-}
-
 static int64_t local_offset(int64_t instant)
 {
     struct tm local = {0};
@@ -151,6 +77,51 @@ static int resolve_local(wall_time wall, int64_t *instant)
     return before_fits || after_fits ? 0 : -ENOENT;
 }
 
+/* The offset that the local zone has under a name, within half a year of `wall`. */
+static bool zone_find_local(const char *name, wall_time wall, int64_t *offset)
+{
+    static const int days[] = {0, -1, 1, -91, 91, -182, 182};
+
+    for (size_t i = 0; i < ARRAY_SIZE(days); i++) {
+        struct tm local;
+        if (localtime_r(&(time_t){(time_t)(wall + (int64_t)days[i] * DAY_S)}, &local) &&
+            strcasecmp(local.tm_zone, name) == 0) {
+            *offset = local.tm_gmtoff;
+            return true;
+        }
+    }
+    return false;
+}
+
+/* A zone's name means what it does here. Failing that, only the best known are understood. */
+static int zone_find(const char *name, wall_time wall, int64_t *offset)
+{
+    enum {
+        SEVERAL = INT16_MAX
+    };
+    static const struct {
+        const char *name;
+        int16_t minutes;
+    } zones[] = {
+        {"z", 0},         {"utc", 0},    {"gmt", 0},    {"wet", 0},       {"west", 60},
+        {"cet", 60},      {"cest", 120}, {"eet", 120},  {"eest", 180},    {"msk", 180},
+        {"jst", 540},     {"kst", 540},  {"aest", 600}, {"aedt", 660},    {"nzst", 720},
+        {"nzdt", 780},    {"est", -300}, {"edt", -240}, {"mst", -420},    {"mdt", -360},
+        {"pst", -480},    {"pdt", -420}, {"bst", 60},   {"cst", SEVERAL}, {"cdt", SEVERAL},
+        {"ist", SEVERAL},
+    };
+
+    if (zone_find_local(name, wall, offset))
+        return 0;
+    for (size_t i = 0; i < ARRAY_SIZE(zones); i++) {
+        if (strcmp(zones[i].name, name) == 0) {
+            *offset = zones[i].minutes * INT64_C(60);
+            return zones[i].minutes == SEVERAL ? -ENOTUNIQ : 0;
+        }
+    }
+    return -EINVAL;
+}
+
 static int to_ns(int64_t seconds, int64_t fraction, uint64_t *ns)
 {
     if (seconds >= INT64_MAX / NS_PER_S)
@@ -159,58 +130,95 @@ static int to_ns(int64_t seconds, int64_t fraction, uint64_t *ns)
     return 0;
 }
 
+static struct tm wall_parts(wall_time wall)
+{
+    struct tm parts = {0};
+    gmtime_r(&(time_t){(time_t)wall}, &parts);
+    return parts;
+}
+
+/* False if no such day is on the calendar: timegm would carry 30 February over into March. */
+static bool date_find(const struct moment_words *words, int64_t year, wall_time *midnight)
+{
+    struct tm date = {
+        .tm_year = (int)year - 1900, .tm_mon = (int)words->month - 1, .tm_mday = (int)words->day};
+
+    *midnight = timegm(&date);
+    return date.tm_mon == words->month - 1 && date.tm_mday == words->day;
+}
+
+/* When the day began that the words mean, by clocks that now show `now`. */
+static int day_find(const struct moment_words *words, wall_time now, wall_time *midnight)
+{
+    const struct tm today = wall_parts(now);
+
+    *midnight = now - now % DAY_S;
+    if (words->days_ago != MOMENT_ABSENT) {
+        *midnight -= words->days_ago * DAY_S;
+    } else if (words->month != MOMENT_ABSENT) {
+        const bool has_year = words->year != MOMENT_ABSENT;
+        const int64_t latest = has_year ? words->year : today.tm_year + 1900;
+
+        for (int64_t year = latest;
+             !date_find(words, year, midnight) || (!has_year && *midnight > now); year--) {
+            if (has_year || latest - year == LEAP_YEARS_APART_MAX)
+                return -EDOM;
+        }
+        if (words->weekday != MOMENT_ABSENT && words->weekday != wall_parts(*midnight).tm_wday)
+            return -EDOM;
+    } else if (words->weekday != MOMENT_ABSENT) {
+        const int64_t ago = (today.tm_wday - words->weekday + 7) % 7;
+        const bool to_come = words->last || words->clock > now % DAY_S;
+        *midnight -= (ago == 0 && to_come ? 7 : ago) * DAY_S;
+    } else if (words->clock > now % DAY_S) {
+        *midnight -= DAY_S;
+    }
+    return 0;
+}
+
 /* A day, a time of day, or both. */
 static int parse_calendar(const char *text, int64_t now, uint64_t *ns)
 {
-    const wall_time wall_now = now + local_offset(now);
-    const bool has_day = text[strspn(text, digits)] != ':';
-    wall_time midnight = wall_now - wall_now % DAY_S;
-    int64_t seconds = 0, fraction = 0, instant = 0, offset;
-    int error = 0;
+    struct moment_words words;
+    int64_t offset = local_offset(now);
+    wall_time wall = now;
 
-    if (take(&text, "yesterday"))
-        midnight -= DAY_S;
-    else if (has_day && !take(&text, "today"))
-        error = take_date(&text, &midnight);
+    int error = moment_words_parse(&words, text);
     if (error)
         return error;
-    if (!*text) {
-        /* A day begins somehow, even where the clocks skip or repeat midnight. */
-        resolve_local(midnight, &instant);
-        return to_ns(instant, 0, ns);
-    }
 
-    if (has_day && !take(&text, " ") && !take(&text, "t"))
-        return -EINVAL;
-    error = take_clock(&text, &seconds, &fraction);
+    /* A name beside an offset only has to be a zone's. */
+    const bool is_named = *words.zone && !words.has_offset;
+    error = *words.zone ? zone_find(words.zone, now, &offset) : 0;
+    if (error == -EINVAL || (error && is_named))
+        return error;
+    offset = words.has_offset ? words.offset : offset;
+    error = day_find(&words, now + offset, &wall);
     if (error)
         return error;
-    if (!*text) {
-        error = resolve_local(midnight + seconds, &instant);
-        if (!has_day && instant > now)
-            error = resolve_local(midnight - DAY_S + seconds, &instant);
-    } else if (has_day) {
-        error = parse_zone(text, &offset);
-        instant = midnight + seconds - offset;
-    } else {
-        error = -EINVAL;
-    }
-    return error ? error : to_ns(instant, fraction, ns);
+
+    wall += words.clock == MOMENT_ABSENT ? 0 : words.clock;
+    if (is_named)
+        zone_find(words.zone, wall, &offset);
+
+    int64_t instant = wall - offset;
+    if (!is_named && !words.has_offset)
+        error = resolve_local(wall, &instant);
+    /* A day begins somehow, even where the clocks skip or repeat midnight. */
+    return error && words.clock != MOMENT_ABSENT ? error : to_ns(instant, words.fraction, ns);
 }
 
 static int parse_epoch(const char *text, uint64_t *ns)
 {
-    int64_t seconds;
+    const char *rest = text + strspn(text, digits);
 
-    if (!take_number(&text, 1, 18, &seconds))
+    if (rest == text)
         return -EINVAL;
-    const int64_t fraction = take_fraction(&text);
-    if (*text)
-        return strspn(text, digits) ? -ERANGE : -EINVAL;
-    return to_ns(seconds, fraction, ns);
+    const int64_t fraction = moment_words_take_fraction(&rest);
+    return *rest ? -EINVAL : to_ns(strtoll(text, NULL, 10), fraction, ns);
 }
 
-/* Cuts a final "ago" off `text`. */
+/* Changes `text`: cuts a final "ago" off it, and makes "an hour" "1 hour". */
 static int parse_relative(char *text, uint64_t now, uint64_t *ns)
 {
     char *ago = strstr(text, " ago");
@@ -218,22 +226,15 @@ static int parse_relative(char *text, uint64_t now, uint64_t *ns)
 
     if (ago && strcmp(ago, " ago") == 0)
         *ago = '\0';
+    if (strncmp(text, "a ", 2) == 0 || strncmp(text, "an ", 3) == 0) {
+        text[0] = '1';
+        text[1] = ' ';
+    }
+
     const int error = quantity_parse_duration(text + (*text == '-'), &duration);
     if (!error)
         *ns = duration < now ? now - duration : 1;
     return error;
-}
-
-/* 03/04/2026, 3.4.26 and the like. */
-static bool is_date_with_year_last(const char *text)
-{
-    int64_t number;
-
-    for (int i = 0; i < 2; i++)
-        if (!take_number(&text, 1, 2, &number) ||
-            !(take(&text, "/") || take(&text, ".") || take(&text, "-")))
-            return false;
-    return take_number(&text, 2, 4, &number);
 }
 
 int moment_parse(const char *text, uint64_t now, uint64_t *ns)
@@ -248,10 +249,27 @@ int moment_parse(const char *text, uint64_t now, uint64_t *ns)
     }
     if (plain[0] == '@')
         return parse_epoch(plain + 1, ns);
-    if (is_date_with_year_last(plain))
-        return -ENOTUNIQ;
 
     tzset();
     const int error = parse_calendar(plain, (int64_t)(now / NS_PER_S), ns);
     return error == -EINVAL ? parse_relative(plain, now, ns) : error;
+}
+
+struct moment_message moment_localise(const char *message)
+{
+    struct moment_message local = {""};
+
+    for (size_t used = 0; *message && used + sizeof(struct formatted) < sizeof(local.text);) {
+        struct tm parts = {0};
+        const char *rest =
+            strchr(digits, *message) ? strptime(message, "%Y-%m-%dT%H:%M:%SZ", &parts) : NULL;
+
+        if (rest)
+            used = (size_t)(stpcpy(local.text + used, format_time(timegm(&parts) * NS_PER_S).text) -
+                            local.text);
+        else
+            local.text[used++] = *message;
+        message = rest ? rest : message + 1;
+    }
+    return local;
 }

@@ -4,15 +4,23 @@
 #include <stdint.h>
 
 #define MOMENT_FORMS                                                                               \
-    "10m, '2h ago', -1d, now, today, yesterday, 14:30, 2026-12-21 or '2026-12-21 14:30[:05]' in "  \
-    "local time, 2026-12-21T14:30:05Z (RFC 3339), or @1797863405 (epoch seconds)"
+    "10m, '2h ago', 3pm, 'yesterday 23:40', Monday, 'Dec 21', '2026-12-21 14:30' or "              \
+    "'14:30 UTC'; as date, journalctl or dmesg -T print one; 2026-12-21T14:30:05Z (RFC 3339); or " \
+    "@1797863405 (epoch seconds)"
 
 /*
  * Times are nanoseconds since the epoch. Anything up to the epoch itself gives 1, since 0 means
- * "now" to the daemon. A time of day alone is the latest such time that is not after `now`.
+ * "now" to the daemon. Without its day, week or year, a time is the latest such that has come.
  *
  * Returns 0, -EINVAL for text of another form, -EDOM for a date or time that no calendar has,
- * -ENOENT for a local time that the clocks skipped, -ENOTUNIQ for one that they passed twice or
- * for a date that could be day or month first, or -ERANGE past the year 2262.
+ * -ENOENT for a local time that the clocks skipped, -ERANGE past the year 2262, or -ENOTUNIQ for a
+ * local time that came twice, a date that could be day or month first, or a name of several zones.
  */
 int moment_parse(const char *text, uint64_t now, uint64_t *ns);
+
+struct moment_message {
+    char text[512];
+};
+
+/* The daemon cannot know the user's zone. This puts the times in one of its messages into it. */
+struct moment_message moment_localise(const char *message);

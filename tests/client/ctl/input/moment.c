@@ -127,12 +127,91 @@ static void impossible_and_ambiguous_dates_are_refused(void **state)
 {
     pretend(BERLIN, "2026-12-21T15:00:00Z");
     refuses(-EDOM, ARGV("2026-02-29", "2026-04-31", "2026-13-01", "2026-00-10", "2026-12-00",
-                        "24:00", "14:60", "14:30:61", "2026-12-21T14:30:00+24:00"));
-    refuses(-ENOTUNIQ, ARGV("03/04/2026", "3.4.2026 14:30", "03-04-26"));
+                        "24:00", "Feb 30", "31.04.2026", "12.21.2026", "13/13/2026",
+                        "Tue Dec 21 2026", "14:60", "14:30:61", "2026-12-21T14:30:00+24:00"));
+    refuses(-ENOTUNIQ, ARGV("03/04/2026", "3/4/2026 14:30", "03-04-2026", "21/12/26", "03-04-26",
+                            "14:30 IST", "1,500h"));
     refuses(-ERANGE, ARGV("9999-01-01", "@1797863405000", "@99999999999999999999", "99999999d"));
-    refuses(-EINVAL, ARGV("", "ago", "10", "1797863405", "@", "@-1", "@1x", "14:3", "14:30 pm",
-                          "14:30Z", "2026-12", "2026-12-2114:30", "2026-12-21 14", "tomorrow",
-                          "todayish", "+1h", "--1d", "2h ago ago", "2026-12-21 14:30 CET"));
+    refuses(-EINVAL,
+            ARGV("", "ago", "10", "1797863405", "@", "@-1", "@1x", "14:3", "14:30 pm", "0am", "Dec",
+                 "21 2026", "Dec 21 22", "3pm 4pm", "last", "last Dec 21", "yesterday Monday",
+                 "UTC", "14:30 XYZ", "Dec 21 +0100", "2026-12", "2026-12-2114:30", "2026-12-21 14",
+                 "tomorrow", "todayish", "+1h", "--1d", "2h ago ago"));
+}
+
+static void times_are_taken_as_other_tools_print_them(void **state)
+{
+    pretend(BERLIN, "2026-12-23T15:00:00Z");
+    for (const char *const *text =
+             ARGV("Dec 21 14:30:05", "Mon 2026-12-21 14:30:05 CET", "2026-12-21T14:30:05+0100",
+                  "since Mon 2026-12-21 14:30:05 CET; 2 days ago", "Mon Dec 21 14:30:05 CET 2026",
+                  "Mon Dec 21 02:30:05 PM CET 2026", "Mon 21 Dec 2026 02:30:05 PM CET",
+                  "Mon 21 Dec 13:30:05 GMT 2026", "Mon Dec 21 10:30:05 -03 2026",
+                  "Mon Dec 21 08:30:05 EST 2026", "Mon, 21 Dec 2026 14:30:05 +0100",
+                  "Mon, 21 Dec 2026 19:00:05 +0530 (IST)", "[Mon Dec 21 14:30:05 2026]",
+                  "Mon Dec 21 2026 15:30:05 GMT+0200", "12/21/2026, 2:30:05\u202fPM");
+         *text; text++)
+        means(*text, "2026-12-21T13:30:05Z");
+    means("Dec 01 14:30:05.123456", "2026-12-01T13:30:05.123456Z");
+    means("[Tue Dec  1 14:30:05 2026]", "2026-12-01T13:30:05Z");
+}
+
+static void times_are_taken_as_people_say_them(void **state)
+{
+    pretend(BERLIN, "2026-12-23T15:00:00Z"); /* a Wednesday */
+    means("3pm", "2026-12-23T14:00:00Z");
+    means("5 p.m.", "2026-12-22T16:00:00Z");
+    means("12am", "2026-12-22T23:00:00Z");
+    means("12:30 PM", "2026-12-23T11:30:00Z");
+    means("yesterday 11pm", "2026-12-22T22:00:00Z");
+    means("11pm yesterday", "2026-12-22T22:00:00Z");
+    means("midnight", "2026-12-22T23:00:00Z");
+    means("yesterday at noon", "2026-12-22T11:00:00Z");
+    means("Monday", "2026-12-20T23:00:00Z");
+    means("thurs 9am", "2026-12-17T08:00:00Z");
+    means("Wednesday", "2026-12-22T23:00:00Z");
+    means("Wednesday 11pm", "2026-12-16T22:00:00Z");
+    means("last Wednesday", "2026-12-15T23:00:00Z");
+    means("14:30 UTC", "2026-12-23T14:30:00Z");
+    means("15:30Z", "2026-12-22T15:30:00Z");
+    means("an hour ago", "2026-12-23T14:00:00Z");
+    means("1,5h", "2026-12-23T13:30:00Z");
+    means("1y ago", "2025-12-23T09:00:00Z");
+    for (const char *const *text =
+             ARGV("Dec 21", "21 December 2026", "December 21st, 2026", "the 21st of Dec.",
+                  "21-Dec-2026", "2026/12/21", "21.12.2026", "21/12/2026", "12/21/2026");
+         *text; text++)
+        means(*text, "2026-12-20T23:00:00Z");
+    means("3.4.2026", "2026-04-02T22:00:00Z");
+    means("03/03/2026", "2026-03-02T23:00:00Z");
+}
+
+static void a_date_without_its_year_is_the_latest_that_has_come(void **state)
+{
+    pretend("UTC0", "2027-01-02T12:00:00Z");
+    means("Dec 31 23:59:00", "2026-12-31T23:59:00Z");
+    means("Jan 2", "2027-01-02T00:00:00Z");
+    means("Feb 29", "2024-02-29T00:00:00Z");
+}
+
+static void the_name_of_the_local_zone_settles_a_doubt(void **state)
+{
+    pretend(BERLIN, "2026-12-21T15:00:00Z");
+    means("Sun Oct 25 02:30:00 CEST 2026", "2026-10-25T00:30:00Z");
+    means("Sun Oct 25 02:30:00 CET 2026", "2026-10-25T01:30:00Z");
+    pretend("IST-5:30", "2026-12-21T15:00:00Z");
+    means("14:30 IST", "2026-12-21T09:00:00Z");
+    pretend("CST-8", "2026-12-21T15:00:00Z");
+    means("Mon Dec 21 14:30:05 CST 2026", "2026-12-21T06:30:05Z");
+}
+
+static void the_daemons_messages_get_local_times(void **state)
+{
+    pretend(BERLIN, "2026-12-21T15:00:00Z");
+    tzset();
+    assert_string_equal(
+        moment_localise("2 gaps: 2026-07-01T10:00:00Z to 2026-12-21T23:30:05Z; 1").text,
+        "2 gaps: 2026-07-01 12:00:00 to 2026-12-22 00:30:05; 1");
 }
 
 static void a_time_before_the_epoch_is_not_taken_for_now(void **state)
@@ -156,6 +235,11 @@ int main(void)
         cmocka_unit_test(days_follow_the_calendar_across_a_change_of_the_clocks),
         cmocka_unit_test(a_local_time_that_was_skipped_or_repeated_is_refused),
         cmocka_unit_test(impossible_and_ambiguous_dates_are_refused),
+        cmocka_unit_test(times_are_taken_as_other_tools_print_them),
+        cmocka_unit_test(times_are_taken_as_people_say_them),
+        cmocka_unit_test(a_date_without_its_year_is_the_latest_that_has_come),
+        cmocka_unit_test(the_name_of_the_local_zone_settles_a_doubt),
+        cmocka_unit_test(the_daemons_messages_get_local_times),
         cmocka_unit_test(a_time_before_the_epoch_is_not_taken_for_now),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
