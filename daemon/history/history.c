@@ -402,8 +402,8 @@ void history_put_gpu(struct history *history, const struct history_gpu *gpu)
 void history_put_run(struct history *history, const struct history_run *run)
 {
     struct history_run copy = *run;
-    const char **const texts[] = {&copy.name, &copy.unit, &copy.application, &copy.engine,
-                                  &copy.source};
+    const char **const texts[] = {&copy.name,   &copy.unit,      &copy.application, &copy.engine,
+                                  &copy.source, &copy.container, &copy.pod,         &copy.job};
 
     history_put(history, STORE_RUN, &copy, sizeof(copy), texts, ARRAY_SIZE(texts));
 }
@@ -421,12 +421,14 @@ void history_put_run_sample(struct history *history, const struct history_run_sa
 void history_put_failure(struct history *history, const struct history_failure *failure)
 {
     struct history_failure copy = *failure;
-    const char **texts[HISTORY_HOLDERS_MAX];
+    const char **texts[2 * HISTORY_HOLDERS_MAX];
 
-    for (size_t i = 0; i < HISTORY_HOLDERS_MAX; i++)
-        texts[i] = &copy.holders[i].name;
+    for (size_t i = 0; i < HISTORY_HOLDERS_MAX; i++) {
+        texts[2 * i] = &copy.holders[i].name;
+        texts[2 * i + 1] = &copy.holders[i].source;
+    }
     history_put(history, STORE_FAILURE, &copy, sizeof(copy), texts,
-                min_u64(copy.holder_count, HISTORY_HOLDERS_MAX));
+                2 * min_u64(copy.holder_count, HISTORY_HOLDERS_MAX));
 }
 
 void history_commit(struct history *history)

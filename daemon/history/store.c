@@ -1,5 +1,6 @@
 #include "daemon/history/store.h"
 
+#include "common/text.h"
 #include "daemon/base/log.h"
 #include "daemon/history/db/schema.h"
 #include "daemon/history/read/answer.h"
@@ -9,6 +10,11 @@
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
+
+/* Steps of the wall clock that add up to no more than this only move the current span. */
+#define SMALL_STEPS NS_PER_S
+/* The start of 2020. A wall clock that shows an earlier time has not been set. */
+#define WALL_MIN (INT64_C(1577836800) * NS_PER_S)
 
 enum {
     LOG_SIZE_MAX = 4 * 1024 * 1024,
@@ -21,14 +27,16 @@ struct store {
     struct backing backing;
     char *boot_id;
     uint64_t max_size, log_size;
-    struct upkeep_limits limits;
+    struct upkeep upkeep;
 
     struct pending_span span; /* the current one */
+    int64_t small_steps;      /* how far they have moved it */
     int64_t saved_until;
     /* Whole seconds, in nanoseconds, added to the caller's times to continue the file's clock. */
     int64_t shift;
 
     bool lost_rows;
+    bool knows_gpus; /* the caller was told of the GPUs in this very file */
 };
 
 /* ---- The file ---- */
@@ -48,6 +56,7 @@ static int store_attach(struct store *store)
     store->shift += shift;
     store->saved_until += shift;
     store->span.since += shift;
+    store->span.began += shift;
     store->span.until += shift;
     store->span.boot_time += shift;
     store->span.wall_offset -= shift;
@@ -61,6 +70,8 @@ static void store_abandon(struct store *store, const char *damage)
         return;
     pending_forget_spans(store->backing.db, store->saved_until);
     store->span.since = moment_max(store->span.since, store->saved_until);
+    store->span.began = store->span.since;
+    store->knows_gpus = false;
     pending_put_span(store->backing.db, &store->span);
     store->lost_rows = true;
 }
@@ -113,18 +124,61 @@ static void store_begin_span(struct store *store, struct moment now)
 
     store->span = (struct pending_span){
         .since = time,
+        .began = time,
         .until = time,
         .wall_offset = store_wall_offset(store, now),
         .boot_time = now.time + store->shift - now.uptime,
         .boot_id = store->boot_id,
     };
+    store->small_steps = 0;
     pending_put_span(store->backing.db, &store->span);
+}
+
+/* How far the current span's wall clock is known to be behind: time cannot have run backwards. */
+static int64_t store_wall_lag(const struct store *store)
+{
+    const int64_t before = db_value(
+        store->backing.db,
+        "SELECT until + wall_offset FROM all_spans WHERE since < ?1 ORDER BY since DESC LIMIT 1",
+        DB_ARGS(store->span.since), 0);
+
+    return moment_max(before, WALL_MIN) - (store->span.since + store->span.wall_offset);
+}
+
+/*
+ * A step of the wall clock does not make the times before it wrong: it also follows the pause of a
+ * virtual machine, in which every clock stood still. So the span ends with the offset that it had,
+ * and a new one goes on from it. It moves only for a step that mostly makes up a known lag.
+ */
+static void store_follow_wall(struct store *store, struct moment now)
+{
+    struct pending_span *span = &store->span;
+    const int64_t step = store_wall_offset(store, now) - span->wall_offset;
+
+    if (llabs(step) <= MOMENT_NOISE)
+        return;
+    if (llabs(store->small_steps + step) <= SMALL_STEPS) {
+        store->small_steps += step;
+    } else {
+        if (step < 0 || store_wall_lag(store) < step / 2) {
+            pending_put_span(store->backing.db, span);
+            span->since = ++span->until;
+        }
+        store->small_steps = 0;
+    }
+    span->wall_offset += step;
+}
+
+/* Of a time that is 0 if there is none. */
+static int64_t store_time(const struct store *store, int64_t time)
+{
+    return time ? time + store->shift : 0;
 }
 
 /* A second from before the span would never be read. */
 static int64_t store_second(const struct store *store, int64_t second)
 {
-    return moment_max(second + store->shift / NS_PER_S, moment_second(store->span.since));
+    return moment_max(second + store->shift / NS_PER_S, moment_second(store->span.began));
 }
 
 void store_put(struct store *store, enum store_row_kind kind, const void *row)
@@ -141,19 +195,21 @@ void store_put(struct store *store, enum store_row_kind kind, const void *row)
     case STORE_RUN: {
         struct history_run run = *(const struct history_run *)row;
         run.started += store->shift;
-        run.ended += run.ended ? store->shift : 0;
+        run.ended = store_time(store, run.ended);
         pending_put_run(db, &run);
         break;
     }
     case STORE_SAMPLE: {
         struct history_sample sample = *(const struct history_sample *)row;
         sample.second = store_second(store, sample.second);
+        sample.scene = store_time(store, sample.scene);
         pending_put_sample(db, &sample);
         break;
     }
     case STORE_RUN_SAMPLE: {
         struct history_run_sample sample = *(const struct history_run_sample *)row;
         sample.second = store_second(store, sample.second);
+        sample.scene = store_time(store, sample.scene);
         pending_put_run_sample(db, &sample);
         break;
     }
@@ -161,6 +217,8 @@ void store_put(struct store *store, enum store_row_kind kind, const void *row)
         struct history_failure failure = *(const struct history_failure *)row;
         failure.time += store->shift;
         failure.last_time += store->shift;
+        failure.last_scene = store_time(store, failure.last_scene);
+        failure.sampled = store_time(store, failure.sampled);
         pending_put_failure(db, &failure);
         break;
     }
@@ -198,9 +256,7 @@ void store_advance(struct store *store, struct moment now)
         store->lost_rows = true;
     }
 
-    const int64_t wall_offset = store_wall_offset(store, now);
-    if (llabs(wall_offset - store->span.wall_offset) > MOMENT_NOISE)
-        store->span.wall_offset = wall_offset;
+    store_follow_wall(store, now);
     store->span.until = moment_max(store->span.until, now.time + store->shift);
     pending_put_span(store->backing.db, &store->span);
     store_settle(store);
@@ -213,12 +269,12 @@ static int store_save(struct store *store)
 
     store_checkpoint(store);
     pending_put_span(store->backing.db, &store->span);
-    pending_save(store->backing.db);
+    pending_save(store->backing.db, !store->knows_gpus);
     if (!store->backing.db->error)
         store->saved_until = store->span.until;
     /* A disk with room for a commit but not for upkeep has not recovered. */
     if (store_has_fault(store))
-        upkeep_step(store->backing.db, &store->limits, store->span.until);
+        upkeep_step(store->backing.db, &store->upkeep, store->span.until);
     return store_settle(store);
 }
 
@@ -240,7 +296,7 @@ bool store_tidy(struct store *store)
     if (store_has_fault(store) || !backing_is_final(&store->backing))
         return false;
 
-    const bool more = upkeep_step(store->backing.db, &store->limits, store->saved_until);
+    const bool more = upkeep_step(store->backing.db, &store->upkeep, store->saved_until);
     store_checkpoint(store);
     const bool ok = store_settle(store) == SQLITE_OK;
     fault_log(&store->backing.fault);
@@ -252,7 +308,7 @@ uint8_t *store_answer(struct store *store, const Wire__Request *request,
 {
     pending_put_span(store->backing.db, &store->span);
 
-    const int64_t horizon = upkeep_horizon(store->backing.db, &store->limits, store->span.until);
+    const int64_t horizon = upkeep_horizon(store->backing.db, &store->upkeep, store->span.until);
     uint8_t *frame = answer_build(store->backing.db, horizon, request, viewer, size);
     /* Any other error is the question's own, and is in its answer. */
     if (db_error_is_corruption(store->backing.db->error))
@@ -291,24 +347,33 @@ static void store_list_gpus(struct store *store, const struct history_options *o
 {
     struct db *db = store->backing.db;
     sqlite3_stmt *row =
-        db_query(db, "SELECT id, uuid, name, driver FROM gpus WHERE length(uuid) = ?1 ORDER BY id",
+        db_query(db,
+                 "SELECT id, uuid, name, driver, pci, drm_primary, drm_render, unplaced FROM gpus"
+                 "  WHERE length(uuid) = ?1 ORDER BY id",
                  DB_ARGS(HISTORY_UUID_SIZE));
 
     while (db_step(db, row)) {
         struct history_gpu gpu = {
-            .id = db_u32(row, 0), .name = db_text(row, 2), .driver = db_text(row, 3)};
+            .id = db_u32(row, 0),
+            .name = db_text(row, 2),
+            .driver = db_text(row, 3),
+            .drm_primary = db_u64(row, 5),
+            .drm_render = db_u64(row, 6),
+            .unplaced = db_i64(row, 7),
+        };
         sqlite3_stmt *heap = db_query(
             db, "SELECT size, device_local FROM heaps WHERE gpu = ?1 ORDER BY heap LIMIT ?2",
             DB_ARGS(gpu.id, HISTORY_HEAPS_MAX));
 
         memcpy(gpu.uuid, sqlite3_column_blob(row, 1), sizeof(gpu.uuid));
+        text_clean(gpu.pci, sizeof(gpu.pci), db_text(row, 4));
         for (; db_step(db, heap); gpu.heap_count++) {
             gpu.heaps[gpu.heap_count].size = db_u64(heap, 0);
             gpu.heaps[gpu.heap_count].device_local = db_i64(heap, 1);
         }
         options->on_gpu(options->context, &gpu);
     }
-    store_settle(store);
+    store->knows_gpus = store_settle(store) == SQLITE_OK && backing_has_file(&store->backing);
 }
 
 static void store_destroy(struct store *store)
@@ -330,9 +395,9 @@ static struct store *store_allocate(const struct history_options *options, const
         .boot_id = strdup(boot_id),
         .max_size = options->max_size,
         .log_size = log_size,
-        .limits.keep = (int64_t)min_u64(options->keep, INT64_MAX),
-        .limits.pages = (int64_t)(file_size / SCHEMA_PAGE_SIZE),
-        .limits.slice_pages = (int64_t)(log_size / 2 / SCHEMA_PAGE_SIZE),
+        .upkeep.keep = (int64_t)min_u64(options->keep, INT64_MAX),
+        .upkeep.pages = (int64_t)(file_size / SCHEMA_PAGE_SIZE),
+        .upkeep.slice_pages = (int64_t)(log_size / 2 / SCHEMA_PAGE_SIZE),
     };
     if (backing_init(&store->backing, options->path) < 0 || !store->boot_id) {
         store_destroy(store);

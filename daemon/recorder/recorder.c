@@ -9,23 +9,12 @@
 enum {
     COMMIT_PERIOD_MS = 1000,
     HEARTBEAT_PERIOD_MS = 60000,
-    FAILURE_ROWS_PER_MINUTE = 16,
 };
-
-#define NS_PER_MINUTE (60 * NS_PER_S)
 
 /* The recorder's part of a program. A zeroed one has had nothing recorded. */
 struct run_state {
     struct annex annex;
-    int64_t key;
-    /* The last row of failures, which later ones may fold into. */
-    int64_t failed_at, failed_last;
-    uint64_t failure_count, failure_size;
-    uint32_t failure_gpu;
-    int32_t failure_heap;
-    bool failure_changed;
-    int64_t failure_minute;
-    uint32_t failure_rows; /* in that minute */
+    struct incident_trail failures;
 };
 
 static void recorder_put_meter(struct recorder *recorder, struct meter *meter, int32_t gpu,
@@ -66,18 +55,12 @@ static void recorder_put_gpu_info(struct recorder *recorder, struct gpu *gpu)
 }
 
 static void recorder_put_run(struct recorder *recorder, const struct program *program,
-                             struct run_state *run, int64_t ended)
+                             int64_t ended)
 {
     struct history *history = recorder->history;
     const struct process *process = &program->process;
-
-    /* The token is the process's own choice; with the uid in, it cannot name another's run. */
-    const uint64_t identity = (uint64_t)process->uid << 32 | process->pid;
-    const uint64_t key = hash_mix(hash_mix(0, program->token) >> 1, identity);
-    run->key = (int64_t)(key >> 1 | 1);
-
     const struct history_run row = {
-        .key = run->key,
+        .key = figures_run_key(program),
         .pid = process->pid,
         .uid = process->uid,
         .name = program->name,
@@ -85,6 +68,12 @@ static void recorder_put_run(struct recorder *recorder, const struct program *pr
         .application = program->application,
         .engine = program->engine,
         .source = program_source(program),
+        .container = "",
+        .pod = "",
+        .job = "",
+        .device_local_peak = HISTORY_UNKNOWN,
+        .host_peak = HISTORY_UNKNOWN,
+        .other_peak = HISTORY_UNKNOWN,
         .started = history_time(history, program->started),
         .ended = ended,
         .peak = process->totals.peak,
@@ -98,28 +87,6 @@ static void recorder_put_run(struct recorder *recorder, const struct program *pr
     recorder->has_rows = true;
 }
 
-static struct history_failure failure_row(const struct run_state *run)
-{
-    return (struct history_failure){
-        .run = run->key,
-        .time = run->failed_at,
-        .last_time = run->failed_last,
-        .count = run->failure_count,
-        .gpu = run->failure_gpu,
-        .heap = run->failure_heap,
-        .size = run->failure_size,
-    };
-}
-
-static void recorder_put_failure_count(struct recorder *recorder, struct run_state *run)
-{
-    if (run->failure_changed) {
-        const struct history_failure row = failure_row(run);
-        history_put_failure(recorder->history, &row);
-        run->failure_changed = false;
-    }
-}
-
 static void recorder_put_program(struct recorder *recorder, struct program *program, int64_t ended)
 {
     struct process *process = &program->process;
@@ -129,25 +96,16 @@ static void recorder_put_program(struct recorder *recorder, struct program *prog
         process->stakes ? annex_obtain(&recorder->runs, program, sizeof(*run)) : NULL;
     if (!run)
         return;
-    recorder_put_run(recorder, program, run, ended);
-    recorder_put_failure_count(recorder, run);
+    recorder_put_run(recorder, program, ended);
+    incidents_flush(&recorder->incidents, &run->failures);
 
     const uint64_t total_peak = meter_take_high(&process->rss);
     for (struct stake *stake = process->stakes; stake; stake = stake->next) {
-        const struct history_run_sample sample = {
-            .second = recorder->second,
-            .run = run->key,
-            .gpu = stake->gpu->id,
-            .rss = stake->rss.value,
-            .peak = meter_take_high(&stake->rss),
-            .pss = stake->pss,
-            .shared = stake->shared,
-            .internal = process->internal_known ? (int64_t)stake->internal : -1,
-            .total_peak = total_peak,
-            .peak_so_far = process->totals.peak,
-            .failures_so_far = process->totals.failures,
-            .has_device = !list_is_empty(&process->devices),
-        };
+        struct history_run_sample sample = figures_of_stake(program, stake);
+
+        sample.second = recorder->second;
+        sample.peak = meter_take_high(&stake->rss);
+        sample.total_peak = total_peak;
         recorder_put_gpu_info(recorder, stake->gpu);
         history_put_run_sample(recorder->history, &sample);
     }
@@ -206,8 +164,10 @@ static void recorder_on_timer(uv_timer_t *timer)
         recorder->restating = true;
         recorder->restate_due = false;
     }
-    if (!recorder->commit_due)
+    if (!recorder->commit_due) {
+        incidents_expire(&recorder->incidents, now);
         malloc_trim(0);
+    }
     recorder_flush(recorder);
     history_commit(recorder->history);
     recorder->has_rows = false;
@@ -236,77 +196,25 @@ void recorder_close(struct recorder *recorder)
     recorder_flush(recorder);
     history_commit(recorder->history);
     recorder->commit_due = true;
+    annex_for_each (struct run_state, run, &recorder->runs)
+        incident_trail_clear(&run->failures);
+    incidents_expire(&recorder->incidents, UINT64_MAX);
     annexes_clear(&recorder->runs);
     uv_close((uv_handle_t *)&recorder->timer, NULL);
 }
 
-/* Keeps the row's holders in order, largest first. */
-static void failure_add_holder(struct history_failure *row, const struct process *process,
-                               uint64_t pss)
-{
-    uint32_t place = row->holder_count;
-
-    if (row->holder_count < HISTORY_HOLDERS_MAX)
-        row->holder_count++;
-    for (; place > 0 && row->holders[place - 1].pss < pss; place--)
-        if (place < HISTORY_HOLDERS_MAX)
-            row->holders[place] = row->holders[place - 1];
-    if (place == HISTORY_HOLDERS_MAX)
-        return;
-    row->holders[place].pid = process->pid;
-    row->holders[place].uid = process->uid;
-    row->holders[place].name = program_of(process)->name;
-    row->holders[place].pss = pss;
-}
-
-static void recorder_put_failure(struct recorder *recorder, const struct run_state *run,
-                                 struct gpu *gpu)
-{
-    struct history_failure row = failure_row(run);
-
-    row.gpu_used = gpu->used.value;
-    list_for_each (struct process, process, &recorder->intake->ledger->processes, link)
-        for (const struct stake *stake = process->stakes; stake; stake = stake->next)
-            if (stake->gpu == gpu && stake->pss)
-                failure_add_holder(&row, process, stake->pss);
-    recorder_put_gpu_info(recorder, gpu);
-    history_put_failure(recorder->history, &row);
-}
-
-/* A retry loop makes one row a minute; failures that differ get a few rows, then fold too. */
 static void recorder_on_failure(struct recorder *recorder, struct program *program,
                                 const struct change *failure)
 {
     const struct device *device = process_find_device(&program->process, failure->device);
     struct run_state *run = annex_obtain(&recorder->runs, program, sizeof(*run));
-    if (!device || !run)
-        return;
-    struct gpu *gpu = device->stake->gpu;
-    const int64_t time = history_time(recorder->history, failure->time);
 
-    if (time - run->failure_minute >= NS_PER_MINUTE) {
-        run->failure_minute = time;
-        run->failure_rows = 0;
-    }
-    const bool repeats = run->failure_rows > 0 && run->failure_gpu == gpu->id &&
-                         run->failure_heap == failure->heap && run->failure_size == failure->size;
-    if (repeats || run->failure_rows == FAILURE_ROWS_PER_MINUTE) {
-        run->failure_count = count_add(run->failure_count, failure->count);
-        run->failed_last = time > run->failed_last ? time : run->failed_last;
-        run->failure_changed = true;
+    if (!device || !run ||
+        incidents_count(&recorder->incidents, &run->failures, device->stake->gpu, failure))
         return;
-    }
-
-    recorder_put_run(recorder, program, run, 0);
-    recorder_put_failure_count(recorder, run);
-    run->failure_rows++;
-    /* The time is the row's key. */
-    run->failed_at = run->failed_last = time > run->failed_at ? time : run->failed_at + 1;
-    run->failure_count = failure->count;
-    run->failure_gpu = gpu->id;
-    run->failure_heap = failure->heap; // NOLINT(bugprone-signed-char-misuse): it is a number
-    run->failure_size = failure->size;
-    recorder_put_failure(recorder, run, gpu);
+    recorder_flush(recorder);
+    incidents_add(&recorder->incidents, &run->failures, program, device->stake, failure);
+    recorder->has_rows = true;
 }
 
 static void recorder_on_exit(struct recorder *recorder, struct program *program, uint64_t time)
@@ -316,7 +224,11 @@ static void recorder_on_exit(struct recorder *recorder, struct program *program,
 
     /* News that came late is recorded in the present second, and a run ends after its samples. */
     recorder_put_program(recorder, program, ended > second_began ? ended : second_began);
-    annex_free(&recorder->runs, annex_find(&recorder->runs, program));
+
+    struct run_state *run = annex_find(&recorder->runs, program);
+    if (run)
+        incident_trail_clear(&run->failures);
+    annex_free(&recorder->runs, run);
 }
 
 static void recorder_before_change(struct observer *observer, struct program *program,
@@ -352,6 +264,7 @@ void recorder_open(struct recorder *recorder, uv_loop_t *loop, struct intake *in
         .history = history,
     };
     annexes_init(&recorder->runs);
+    incidents_init(&recorder->incidents, intake->ledger, history);
     intake_observe(intake, &recorder->observer);
     uv_timer_init(loop, &recorder->timer);
     recorder_set_second(recorder, clock_ns(CLOCK_MONOTONIC));

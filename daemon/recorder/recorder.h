@@ -1,14 +1,15 @@
 /* Turns what changes in the ledger into rows of history, a second at a time. */
 #pragma once
 
-#include "daemon/history/history.h"
 #include "daemon/intake/intake.h"
+#include "daemon/recorder/incident.h"
 
 struct recorder {
     struct observer observer;
     const struct intake *intake;
     struct history *history;
     struct hash runs; /* an annex for each program that has been recorded */
+    struct incidents incidents;
     uv_timer_t timer;
     int64_t second;       /* that the ledger's meters are measuring, on the history clock */
     uint64_t second_ends; /* on CLOCK_MONOTONIC */

@@ -72,6 +72,9 @@ static void bench_put_run(struct bench *bench, int process, int64_t second, bool
         .application = "Worker",
         .engine = "Engine",
         .source = "driver",
+        .container = "",
+        .pod = "",
+        .job = "",
         .started = second * NS_PER_S,
         .ended = ended ? (second + 1) * NS_PER_S - 1 : 0,
         .peak = bench->peaks[process],
@@ -95,6 +98,9 @@ static uint64_t bench_put_process(struct bench *bench, int process, int64_t seco
         .pss = rss - shared / 2,
         .shared = shared,
         .internal = (int64_t)(rss / 256),
+        .other = 3 * MIB,
+        .device_local = (int64_t)(rss - rss / 16),
+        .host = (int64_t)(rss / 16),
         .total_peak = peak,
         .peak_so_far = bench->peaks[process],
         .has_device = true,
@@ -107,9 +113,9 @@ static uint64_t bench_put_process(struct bench *bench, int process, int64_t seco
 static void bench_put_totals(struct bench *bench, int64_t second, uint64_t used)
 {
     const struct history_sample samples[] = {
-        {second, HISTORY_ALL, HISTORY_ALL, used, used + MIB},
-        {second, 0, HISTORY_ALL, used, used + MIB},
-        {second, 0, 0, used, used + MIB},
+        {second, 0, HISTORY_ALL, HISTORY_ALL, used, used + MIB},
+        {second, 0, 0, HISTORY_ALL, used, used + MIB},
+        {second, 0, 0, 0, used, used + MIB},
     };
 
     for (size_t i = 0; i < ARRAY_SIZE(samples); i++, bench->rows++)
@@ -312,6 +318,11 @@ int main(int argc, char **argv)
     if (getenv("VKMEM_TEST_KEEP")) {
         printf("Kept %s\n", bench.folder);
     } else {
+        for (size_t i = 0; i < 2; i++) {
+            char name[PATH_MAX + sizeof("-wal")];
+            snprintf(name, sizeof(name), "%s-%s", bench.db, i ? "shm" : "wal");
+            unlink(name);
+        }
         unlink(bench.db);
         unlink(bench.socket);
         unlink(bench.output);

@@ -6,35 +6,79 @@
 #include "client/lib/query.h"
 
 #include <inttypes.h>
+#include <string.h>
 
 enum {
     OPTION_SINCE,
     OPTION_UNTIL
 };
 
+static const char *const class_keys[] = {
+    [WIRE__HEAP_CLASS__HEAP_CLASS_UNKNOWN] = "",
+    [WIRE__HEAP_CLASS__HEAP_CLASS_DEVICE_LOCAL] = "device_local",
+    [WIRE__HEAP_CLASS__HEAP_CLASS_HOST] = "host",
+};
+
+static const char *failure_class_key(const Wire__Failure *failure)
+{
+    return (size_t)failure->heap_class < ARRAY_SIZE(class_keys) ? class_keys[failure->heap_class]
+                                                                : "";
+}
+
+static uint64_t bytes_value(const Wire__Bytes *bytes)
+{
+    return bytes ? bytes->value : 0;
+}
+
+static json_t *bytes_json(const Wire__Bytes *bytes)
+{
+    return bytes ? document_number(bytes->value) : json_null();
+}
+
 static json_t *holder_json(const Wire__Holder *holder)
 {
-    return json_pack("{so so so}", "pid", holder->pid ? document_number(holder->pid) : json_null(),
-                     "name", document_text(holder->name), "pss", document_number(holder->pss));
+    json_t *json = json_object();
+
+    document_put_if(json, "pid", document_number(holder->pid), holder->pid);
+    document_put(json, "name", document_text(holder->name));
+    document_put(json, "pss", document_number(holder->pss));
+    document_put(json, "source", document_text(holder->source));
+    document_put(json, "rss", bytes_json(holder->rss));
+    document_put(json, "device_local", bytes_json(holder->device_local));
+    document_put(json, "host", bytes_json(holder->host));
+    document_put(json, "other", bytes_json(holder->other));
+    document_put(json, "estimated", bytes_json(holder->estimated));
+    return json;
 }
 
 static json_t *failure_json(const Wire__Failure *failure)
 {
     json_t *json = json_object();
 
-    json_object_set_new(json, "time", document_time(failure->time));
-    json_object_set_new(json, "last_time", document_time(failure->last_time));
-    json_object_set_new(json, "count", document_number(failure->count));
-    json_object_set_new(json, "pid", document_number(failure->pid));
-    json_object_set_new(json, "uid", document_number(failure->uid));
-    json_object_set_new(json, "name", document_text(failure->name));
-    json_object_set_new(json, "gpu", document_number(failure->gpu));
-    json_object_set_new(json, "gpu_name", document_text(failure->gpu_name));
-    json_object_set_new(json, "gpu_used", document_number(failure->gpu_used));
-    json_object_set_new(json, "heap", document_known(failure->heap));
-    json_object_set_new(json, "size", document_number(failure->size));
-    json_object_set_new(json, "holders",
-                        DOCUMENT_ARRAY(failure->holders, failure->n_holders, holder_json));
+    document_put(json, "time", document_time(failure->time));
+    document_put(json, "last_time", document_time(failure->last_time));
+    document_put(json, "count", document_number(failure->count));
+    document_put(json, "pid", document_number(failure->pid));
+    document_put(json, "uid", document_number(failure->uid));
+    document_put(json, "name", document_text(failure->name));
+    document_put(json, "gpu", document_number(failure->gpu));
+    document_put(json, "gpu_name", document_text(failure->gpu_name));
+    document_put(json, "gpu_used", document_number(failure->gpu_used));
+    document_put(json, "heap", document_known(failure->heap));
+    document_put(json, "size", document_number(failure->size));
+    document_put(json, "pci", document_text(failure->gpu_pci));
+    document_put(json, "heap_class", document_text(failure_class_key(failure)));
+    document_put(json, "heap_size", bytes_json(failure->heap_size));
+    document_put(json, "heap_used", bytes_json(failure->heap_used));
+    document_put(json, "budget", bytes_json(failure->budget));
+    document_put(json, "unused", bytes_json(failure->unused));
+    document_put_if(json, "unused_is_bound", json_boolean(failure->unused_is_bound),
+                    failure->unused);
+    document_put(json, "sampled", document_time(failure->sampled));
+    document_put(json, "ranked_by",
+                 document_text(failure->by_class ? failure_class_key(failure) : "pss"));
+    document_put(json, "holders",
+                 DOCUMENT_ARRAY(failure->holders, failure->n_holders, holder_json));
     return json;
 }
 
@@ -43,12 +87,95 @@ static int failures_print_json(const Wire__Failures *failures)
     json_t *list = DOCUMENT_ARRAY(failures->failures, failures->n_failures, failure_json);
     json_t *json =
         json_pack("{so so}", "failures", list, "omitted", document_number(failures->omitted));
+
+    document_put_if(json, "restricted",
+                    json_boolean(failures->coverage && failures->coverage->restricted),
+                    failures->coverage);
     return document_print(json, stdout) < 0 ? command_fail("out of memory") : EXIT_SUCCESS;
 }
 
 static struct fitted shown(const char *name)
 {
     return display_fit(*name ? name : FORMAT_UNKNOWN, 60);
+}
+
+static bool failure_is_on_host(const Wire__Failure *failure)
+{
+    return failure->heap_class == WIRE__HEAP_CLASS__HEAP_CLASS_HOST;
+}
+
+static const char *class_name(bool is_host)
+{
+    return is_host ? "host" : "device-local";
+}
+
+static void holder_print(const Wire__Holder *holder, const Wire__Failure *failure)
+{
+    const bool is_host = failure_is_on_host(failure);
+    const uint64_t elsewhere =
+        failure->by_class ? bytes_value(is_host ? holder->device_local : holder->host) : 0;
+    const uint64_t size = failure->by_class ? bytes_value(holder->rss) - elsewhere : holder->pss;
+
+    printf("  %11s  ",
+           format_text("%s%s", bytes_value(holder->estimated) ? "~" : "", format_size(size).text)
+               .text);
+    if (holder->pid)
+        printf("%s (pid %" PRIu32 ")", shown(holder->name).text, holder->pid);
+    else
+        fputs("another user's process", stdout);
+    if (elsewhere)
+        printf(", and %s of %s memory", format_size(elsewhere).text, class_name(!is_host));
+    if (strcmp(holder->source, "kernel") == 0)
+        fputs(", sampled", stdout);
+    else if (bytes_value(holder->other))
+        printf(", with %s sampled", format_size(holder->other->value).text);
+    putchar('\n');
+}
+
+static void failure_print_holders(const Wire__Failure *failure)
+{
+    bool has_sampled = false, has_estimate = false;
+
+    printf("  The GPU had %s in use.", format_size(failure->gpu_used).text);
+    if (failure->n_holders && failure->by_class)
+        printf(" Its largest holders, by %s memory:", class_name(failure_is_on_host(failure)));
+    else if (failure->n_holders)
+        fputs(" Its largest holders, by pss:", stdout);
+    putchar('\n');
+
+    for (size_t i = 0; i < failure->n_holders; i++) {
+        holder_print(failure->holders[i], failure);
+        has_sampled |= bytes_value(failure->holders[i]->other) > 0;
+        has_estimate |= bytes_value(failure->holders[i]->estimated) > 0;
+    }
+    if (has_sampled && failure->sampled)
+        printf("  Sampled figures are the kernel's, from %s after the failure.\n",
+               format_duration((uint64_t)(failure->sampled - failure->time)).text);
+    else if (has_sampled)
+        puts("  Sampled figures are the kernel's, from the last sample before the failure.");
+    if (has_estimate)
+        puts("  A size with ~ is in part an estimate.");
+}
+
+static void failure_print_place(const Wire__Failure *failure)
+{
+    printf("  on GPU %" PRIu32 ", %s", failure->gpu, shown(failure->gpu_name).text);
+    if (failure->heap >= 0)
+        printf(", heap %" PRId32, failure->heap);
+    if (*failure_class_key(failure))
+        printf(" (%s)", class_name(failure_is_on_host(failure)));
+    putchar('\n');
+
+    if (failure->heap_used && failure->heap_size)
+        printf("  Vulkan programs held %s of that heap's %s.\n",
+               format_size(failure->heap_used->value).text,
+               format_size(failure->heap_size->value).text);
+    if (failure->budget)
+        printf("  The driver's budget for this program in that heap was %s.\n",
+               format_size(failure->budget->value).text);
+    if (bytes_value(failure->unused))
+        printf("  The program itself held %s%s that no buffer or image used.\n",
+               failure->unused_is_bound ? "up to " : "", format_size(failure->unused->value).text);
 }
 
 static void failure_print(const Wire__Failure *failure)
@@ -59,21 +186,8 @@ static void failure_print(const Wire__Failure *failure)
     if (failure->count > 1)
         printf("  %" PRIu64 " times, the last at %s\n", failure->count,
                format_time(failure->last_time).text);
-
-    printf("  on GPU %" PRIu32 ", %s", failure->gpu, shown(failure->gpu_name).text);
-    if (failure->heap >= 0)
-        printf(", heap %" PRId32, failure->heap);
-    printf("\n  The GPU had %s in use%s\n", format_size(failure->gpu_used).text,
-           failure->n_holders ? ". Its largest holders, by pss:" : ".");
-
-    for (size_t i = 0; i < failure->n_holders; i++) {
-        const Wire__Holder *holder = failure->holders[i];
-        printf("  %11s  ", format_size(holder->pss).text);
-        if (holder->pid)
-            printf("%s (pid %" PRIu32 ")\n", shown(holder->name).text, holder->pid);
-        else
-            puts("another user's process");
-    }
+    failure_print_place(failure);
+    failure_print_holders(failure);
 }
 
 static struct formatted bound_text(const char *word, const struct value *bound)
@@ -85,7 +199,8 @@ static struct formatted bound_text(const char *word, const struct value *bound)
 static int failures_print(const Wire__Failures *failures, const struct value *options)
 {
     if (!failures->n_failures)
-        printf("No failed allocation is on record%s%s.\n",
+        printf("No failed allocation%s is on record%s%s.\n",
+               failures->coverage && failures->coverage->restricted ? " of yours" : "",
                bound_text("since", &options[OPTION_SINCE]).text,
                bound_text("up to", &options[OPTION_UNTIL]).text);
     if (failures->omitted)
@@ -97,6 +212,7 @@ static int failures_print(const Wire__Failures *failures, const struct value *op
             putchar('\n');
         failure_print(failures->failures[i]);
     }
+    period_explain_coverage(stdout, failures->coverage, "failures");
     return EXIT_SUCCESS;
 }
 

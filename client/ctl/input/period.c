@@ -32,3 +32,19 @@ void period_warn_of_fault(struct connection *connection)
         command_fail("warning: history is not reaching the disk: %s", health->history_fault);
     connection_reply_free(reply);
 }
+
+void period_explain_coverage(FILE *out, const Wire__Coverage *coverage, const char *rows)
+{
+    const char *prefix = out == stderr ? "vkmemctl: " : "";
+
+    if (coverage && coverage->restricted)
+        fprintf(out,
+                "%sOther users' %s are hidden. To see them, use sudo or join the vkmem group.\n",
+                prefix, rows);
+    if (coverage && coverage->culled_until)
+        fprintf(out,
+                "%sHistory was full, and user %s took the most room: their %s before %s were "
+                "deleted.\n",
+                prefix, format_user(coverage->culled_uid).text, rows,
+                format_time(coverage->culled_until).text);
+}

@@ -4,6 +4,8 @@
 #include "client/ctl/input/command.h"
 #include "common/util.h"
 
+#include <stdio.h>
+
 #define PERIOD_DAY (86400 * NS_PER_S)
 #define PERIOD_ALL INT64_MAX
 
@@ -21,3 +23,7 @@ int period_choose(struct period *period, const struct command *command, const st
 
 /* Says on stderr if the daemon cannot write its history, which may then have holes. */
 void period_warn_of_fault(struct connection *connection);
+
+/* Says what an answer leaves out of `rows`, such as "runs". On stderr, it is as vkmemctl's notes.
+ */
+void period_explain_coverage(FILE *out, const Wire__Coverage *coverage, const char *rows);

@@ -160,6 +160,15 @@ int db_run(struct db *db, const char *sql, struct db_args args)
     return db_finish(db, db_query(db, sql, args));
 }
 
+int db_run_with_texts(struct db *db, const char *sql, struct db_args args, const char *const *texts)
+{
+    sqlite3_stmt *statement = db_query(db, sql, args);
+
+    for (int i = (int)args.count; i < sqlite3_bind_parameter_count(statement); i++)
+        db_bind_text(statement, i + 1, *texts++);
+    return db_finish(db, statement);
+}
+
 int64_t db_value(struct db *db, const char *sql, struct db_args args, int64_t fallback)
 {
     sqlite3_stmt *row = db_query(db, sql, args);

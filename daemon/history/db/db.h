@@ -31,6 +31,7 @@ struct db_args {
     ((struct db_args){(const int64_t[]){__VA_ARGS__},                                              \
                       sizeof((const int64_t[]){__VA_ARGS__}) / sizeof(int64_t)})
 #define DB_NO_ARGS ((struct db_args){NULL, 0})
+#define DB_TEXTS(...) ((const char *const[]){__VA_ARGS__})
 
 /* NULL if memory ran out; any other failure is the sticky error. */
 struct db *db_new(const char *path);
@@ -63,6 +64,10 @@ bool db_step(struct db *db, sqlite3_stmt *statement);
 /* Runs a statement to its end, and returns how many rows it changed if it is one that does. */
 int db_finish(struct db *db, sqlite3_stmt *statement);
 int db_run(struct db *db, const char *sql, struct db_args args);
+
+/* Likewise, with a text for each parameter that follows the integers. */
+int db_run_with_texts(struct db *db, const char *sql, struct db_args args,
+                      const char *const *texts);
 
 /* The first column of the first row, or `fallback` if that is missing or NULL. */
 int64_t db_value(struct db *db, const char *sql, struct db_args args, int64_t fallback);

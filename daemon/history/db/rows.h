@@ -12,7 +12,8 @@ enum {
     HISTORY_PCI_SIZE = 24,
     HISTORY_HEAPS_MAX = 16,
     HISTORY_HOLDERS_MAX = 8,
-    HISTORY_ALL = -1, /* for a sample's gpu or heap */
+    HISTORY_ALL = -1,     /* for a sample's gpu or heap */
+    HISTORY_UNKNOWN = -1, /* for any signed figure */
 };
 
 struct history_gpu {
@@ -30,34 +31,39 @@ struct history_gpu {
     } heaps[HISTORY_HEAPS_MAX];
 };
 
-/* Replaces the run with the same key, but keeps its first `started`. */
+/* Replaces the run with the same key, but keeps its first `started` and its parts' peaks. */
 struct history_run {
     int64_t key; /* positive; the same for one process image, whichever daemon sees it */
     uint32_t pid, uid;
     const char *name, *unit, *application, *engine, *source; /* "" if unknown */
+    const char *container, *pod, *job;
     int64_t started;
     int64_t ended; /* 0 while it lives */
     uint64_t peak, leaked, allocations, failures, folded;
+    int64_t device_local_peak, host_peak, other_peak;
     bool incomplete;
 };
 
 /*
  * One second of the system, a GPU or a heap; only seconds with a change are given. A second may
  * be given again: the later values stand, with the higher of the peaks.
+ *
+ * With `scene`, it is instead a part of what was held at that very time, when an allocation failed.
+ * The failure has been given before, and `second` and the peaks of the second mean nothing.
  */
 struct history_sample {
-    int64_t second;
+    int64_t second, scene;
     int32_t gpu, heap;
     uint64_t used, peak;
 };
 
 /* Likewise, one second of a run on one GPU. */
 struct history_run_sample {
-    int64_t second;
+    int64_t second, scene;
     int64_t run; /* its key; the run has been given before */
     uint32_t gpu;
     uint64_t rss, peak, pss, shared;
-    int64_t internal; /* -1: unknown */
+    int64_t internal, other, estimated, device_local, host;
     /* Of the whole process, on all its GPUs: */
     uint64_t total_peak;  /* the highest rss in this second */
     uint64_t peak_so_far; /* and since it began */
@@ -65,20 +71,32 @@ struct history_run_sample {
     bool has_device; /* false: `top` did not show the process at the end of this second */
 };
 
-/* A row with the same run and time as an earlier one only updates `last_time` and `count`. */
+/* A process on the GPU where an allocation failed. */
+struct history_holder {
+    uint32_t pid, uid;
+    const char *name;
+    uint64_t pss;
+    const char *source;
+    int64_t rss, other, estimated, device_local, host;
+};
+
+/* Replaces the row with the same run and time. The run has been given before. */
 struct history_failure {
     int64_t run;
     int64_t time, last_time;
+    int64_t last_scene; /* the time of its latest repeat that has a scene; 0: none has */
+    int64_t sampled;    /* the time of the sample that its holders' `other` is from; 0: unknown */
     uint64_t count;
     uint32_t gpu;
-    int32_t heap; /* -1: unknown */
+    int32_t heap;
+    int32_t device_local; /* whether that heap is */
     uint64_t size, gpu_used;
+    int64_t heap_size, heap_used, budget;
+    int64_t unused; /* in the failing process's own blocks on that GPU */
+    bool unused_is_bound;
+    bool by_class; /* the holders are ranked by their memory of that heap's class, not by pss */
     uint32_t holder_count;
-    struct {
-        uint32_t pid, uid;
-        const char *name;
-        uint64_t pss;
-    } holders[HISTORY_HOLDERS_MAX];
+    struct history_holder holders[HISTORY_HOLDERS_MAX];
 };
 
 /* Who asks. Without `sees_all`, other users' runs are left out. */

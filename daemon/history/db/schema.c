@@ -98,11 +98,97 @@ static const char version_1[] =
     "  strftime('%Y-%m-%d %H:%M:%f', (since + wall_offset) / 1e9, 'unixepoch') AS since,\n"
     "  strftime('%Y-%m-%d %H:%M:%f', (until + wall_offset) / 1e9, 'unixepoch') AS until\n"
     "  FROM spans;\n";
+
+#define ADD(table, column, type) "ALTER TABLE " table " ADD COLUMN " column " " type ";\n"
+#define WORDS "TEXT NOT NULL DEFAULT ''"
+#define FIGURE "INTEGER NOT NULL DEFAULT -1"
+#define NUMBER "INTEGER NOT NULL DEFAULT 0"
+
+/* It rewrites no row, so it takes the same time and room however large the file is. */
+static const char version_2[] =
+    ADD("spans", "began", "INTEGER")
+
+    ADD("gpus", "pci", WORDS)
+    ADD("gpus", "drm_primary", NUMBER)
+    ADD("gpus", "drm_render", NUMBER)
+    ADD("gpus", "unplaced", NUMBER)
+
+    ADD("runs", "device_local_peak", FIGURE)
+    ADD("runs", "host_peak", FIGURE)
+    ADD("runs", "other_peak", FIGURE)
+    ADD("runs", "container", WORDS)
+    ADD("runs", "pod", WORDS)
+    ADD("runs", "job", WORDS)
+
+    ADD("samples", "other", "INTEGER")
+    ADD("samples", "estimated", "INTEGER")
+    ADD("samples", "device_local", "INTEGER")
+    ADD("samples", "host", "INTEGER")
+
+    ADD("failures", "last_scene", NUMBER)
+    ADD("failures", "sampled", NUMBER)
+    ADD("failures", "device_local", FIGURE)
+    ADD("failures", "heap_size", FIGURE)
+    ADD("failures", "heap_used", FIGURE)
+    ADD("failures", "budget", FIGURE)
+    ADD("failures", "unused", FIGURE)
+    ADD("failures", "unused_is_bound", NUMBER)
+    ADD("failures", "by_class", NUMBER)
+
+    ADD("holders", "other", FIGURE)
+    ADD("holders", "estimated", FIGURE)
+    ADD("holders", "device_local", FIGURE)
+    ADD("holders", "host", FIGURE)
+    ADD("holders", "source", WORDS)
+    ADD("holders", "rss", FIGURE)
+
+    "CREATE TABLE scenes (\n"
+    "  time INTEGER, run INTEGER, gpu INTEGER, heap INTEGER, used INTEGER NOT NULL, pss INTEGER,\n"
+    "  shared INTEGER, internal INTEGER, peak_so_far INTEGER, failures_so_far INTEGER,\n"
+    "  has_device INTEGER, other INTEGER, estimated INTEGER, device_local INTEGER, host INTEGER,\n"
+    "  PRIMARY KEY (time, run, gpu, heap)) WITHOUT ROWID;\n"
+    "CREATE TABLE user_horizons (uid INTEGER PRIMARY KEY, time INTEGER NOT NULL);\n"
+
+    "CREATE TRIGGER scene_renumbered AFTER UPDATE OF id ON gpus WHEN new.id != old.id BEGIN\n"
+    "  UPDATE OR IGNORE scenes SET gpu = new.id WHERE gpu = old.id;\n"
+    "END;\n"
+    "CREATE TRIGGER scene_deleted AFTER DELETE ON failures BEGIN\n"
+    "  DELETE FROM scenes WHERE time IN (old.time, old.last_scene);\n"
+    "END;\n"
+
+    "DROP VIEW run_history;\n"
+    "CREATE VIEW run_history AS SELECT id AS run, pid, uid, name, nullif(unit, '') AS unit,\n"
+    "  nullif(application, '') AS application, nullif(engine, '') AS engine, source,\n"
+    "  " UTC("started") " AS started,\n"
+    "  CASE WHEN ended < 9223372036854775807 THEN " UTC("ended") " END AS ended, peak,\n"
+    "  CASE WHEN source != 'kernel' THEN leaked END AS leaked,\n"
+    "  CASE WHEN source != 'kernel' THEN allocations END AS allocations,\n"
+    "  CASE WHEN source != 'kernel' THEN failures END AS failures,\n"
+    "  nullif(device_local_peak, -1) AS device_local_peak, nullif(host_peak, -1) AS host_peak,\n"
+    "  nullif(other_peak, -1) AS other_peak, nullif(container, '') AS container,\n"
+    "  nullif(pod, '') AS pod, nullif(job, '') AS job FROM runs;\n"
+    "DROP VIEW process_history;\n"
+    "CREATE VIEW process_history AS SELECT\n"
+    "  " UTC("second * 1000000000") " AS time,\n"
+    "  run, pid, name, gpu, used AS rss, ifnull(samples.peak, used) AS peak,\n"
+    "  ifnull(pss, used) AS pss, shared, internal, other, estimated,\n"
+    "  ifnull(device_local, used - host) AS device_local, host\n"
+    "  FROM runs JOIN series ON run = runs.id JOIN samples ON samples.series = series.id;\n"
+    "DROP VIEW failure_history;\n"
+    "CREATE VIEW failure_history AS SELECT\n"
+    "  " UTC("time") " AS time,\n"
+    "  count, run, pid, name, gpu, nullif(heap, -1) AS heap, size, gpu_used,\n"
+    "  (SELECT group_concat(printf('%s (%d): %d', h.name, h.pid, h.pss), ', ') FROM holders h\n"
+    "   WHERE h.time = failures.time AND h.run = failures.run) AS holders,\n"
+    "  nullif(device_local, -1) AS device_local, nullif(heap_size, -1) AS heap_size,\n"
+    "  nullif(heap_used, -1) AS heap_used, nullif(budget, -1) AS budget,\n"
+    "  nullif(unused, -1) AS unused FROM failures JOIN runs ON run = runs.id;\n";
 // clang-format on
 
 /* Entry N takes a database from version N to N + 1. A released entry never changes. */
 static const char *const migrations[] = {
     version_1,
+    version_2,
 };
 
 static_assert(ARRAY_SIZE(migrations) == SCHEMA_VERSION, "each version needs its migration");

@@ -1,11 +1,11 @@
-/* The stored format and its migrations. docs/history.md describes the tables. */
+/* The stored format and its migrations. docs/internals/history.md describes the tables. */
 #pragma once
 
 #include "daemon/history/db/db.h"
 
 enum {
     SCHEMA_APPLICATION_ID = 0x766b6d6d, /* "vkmm" */
-    SCHEMA_VERSION = 1,
+    SCHEMA_VERSION = 2,
     SCHEMA_PAGE_SIZE = 4096,
     SCHEMA_NO_RUN = 0, /* the `run` of a series of the system, a GPU or a heap */
 };

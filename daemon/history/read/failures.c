@@ -7,16 +7,23 @@ static void failure_read_holders(struct inquiry *inquiry, struct db_args key,
                                  Wire__Failure *failure)
 {
     struct inquiry_list holders = {0};
-    sqlite3_stmt *row = db_query(inquiry->db,
-                                 "SELECT pid, uid, name, pss, rank FROM all_holders"
-                                 "  WHERE run = ?1 AND time = ?2 ORDER BY rank",
-                                 key);
+    sqlite3_stmt *row = db_query(
+        inquiry->db,
+        "SELECT pid, uid, name, pss, source, other, estimated, device_local, host, rss, rank"
+        "  FROM all_holders WHERE run = ?1 AND time = ?2 ORDER BY rank",
+        key);
 
     while (db_step(inquiry->db, row)) {
         Wire__Holder *holder = inquiry_append(inquiry, &holders, &wire__holder__descriptor);
         if (!holder)
             break;
         holder->pss = db_u64(row, 3);
+        holder->source = inquiry_text(inquiry, row, 4);
+        holder->other = inquiry_bytes(inquiry, db_i64(row, 5));
+        holder->estimated = inquiry_bytes(inquiry, db_i64(row, 6));
+        holder->device_local = inquiry_bytes(inquiry, db_i64(row, 7));
+        holder->host = inquiry_bytes(inquiry, db_i64(row, 8));
+        holder->rss = inquiry_bytes(inquiry, db_i64(row, 9));
         if (inquiry->uid == INQUIRY_EVERYONE || inquiry->uid == db_i64(row, 1)) {
             holder->pid = db_u32(row, 0);
             holder->name = inquiry_text(inquiry, row, 2);
@@ -38,6 +45,16 @@ static void failure_read(struct inquiry *inquiry, sqlite3_stmt *row, Wire__Failu
     failure->heap = (int32_t)db_i64(row, 5);
     failure->size = db_u64(row, 6);
     failure->gpu_used = db_u64(row, 7);
+    if (db_i64(row, 8) != HISTORY_UNKNOWN)
+        failure->heap_class = db_i64(row, 8) ? WIRE__HEAP_CLASS__HEAP_CLASS_DEVICE_LOCAL
+                                             : WIRE__HEAP_CLASS__HEAP_CLASS_HOST;
+    failure->heap_size = inquiry_bytes(inquiry, db_i64(row, 9));
+    failure->heap_used = inquiry_bytes(inquiry, db_i64(row, 10));
+    failure->budget = inquiry_bytes(inquiry, db_i64(row, 11));
+    failure->unused = inquiry_bytes(inquiry, db_i64(row, 12));
+    failure->unused_is_bound = db_i64(row, 13) != 0;
+    failure->sampled = db_i64(row, 14) ? timeline_to_wall(&inquiry->timeline, db_i64(row, 14)) : 0;
+    failure->by_class = db_i64(row, 15) != 0;
     failure_read_holders(inquiry, key, failure);
 
     sqlite3_stmt *run = db_query(db, "SELECT pid, uid, name FROM all_runs WHERE id = ?1", key);
@@ -48,9 +65,11 @@ static void failure_read(struct inquiry *inquiry, sqlite3_stmt *row, Wire__Failu
     }
 
     sqlite3_stmt *gpu =
-        db_query(db, "SELECT name FROM all_gpus WHERE id = ?1", DB_ARGS(failure->gpu));
-    if (db_step(db, gpu))
+        db_query(db, "SELECT name, pci FROM all_gpus WHERE id = ?1", DB_ARGS(failure->gpu));
+    if (db_step(db, gpu)) {
         failure->gpu_name = inquiry_text(inquiry, gpu, 0);
+        failure->gpu_pci = inquiry_text(inquiry, gpu, 1);
+    }
 }
 
 void failures_answer(struct inquiry *inquiry, const Wire__FailuresRequest *request)
@@ -61,13 +80,17 @@ void failures_answer(struct inquiry *inquiry, const Wire__FailuresRequest *reque
 
     Wire__Failures *failures = arena_message(&inquiry->arena, &wire__failures__descriptor);
     inquiry->reply.failures = failures;
-    if (!failures || range.since > range.until)
+    if (!failures)
+        return;
+    failures->coverage = inquiry_coverage(inquiry, range);
+    if (range.since > range.until)
         return;
 
     sqlite3_stmt *row =
         db_query(inquiry->db,
-                 "SELECT * FROM (SELECT run, time, last_time, count, gpu, heap, size, "
-                 "gpu_used " MATCHING_FAILURES " ORDER BY last_time DESC LIMIT ?4) ORDER BY time",
+                 "SELECT * FROM (SELECT run, time, last_time, count, gpu, heap, size, gpu_used,"
+                 "  device_local, heap_size, heap_used, budget, unused, unused_is_bound, sampled,"
+                 "  by_class " MATCHING_FAILURES " ORDER BY last_time DESC LIMIT ?4) ORDER BY time",
                  args);
     while (db_step(inquiry->db, row)) {
         Wire__Failure *failure = inquiry_append(inquiry, &list, &wire__failure__descriptor);

@@ -88,6 +88,34 @@ char *inquiry_text(struct inquiry *inquiry, sqlite3_stmt *row, int column)
     return arena_string(&inquiry->arena, clean);
 }
 
+Wire__Bytes *inquiry_bytes(struct inquiry *inquiry, int64_t figure)
+{
+    Wire__Bytes *bytes =
+        figure < 0 ? NULL : arena_message(&inquiry->arena, &wire__bytes__descriptor);
+
+    if (bytes)
+        bytes->value = (uint64_t)figure;
+    return bytes;
+}
+
+Wire__Coverage *inquiry_coverage(struct inquiry *inquiry, struct inquiry_range range)
+{
+    Wire__Coverage *coverage = arena_message(&inquiry->arena, &wire__coverage__descriptor);
+    if (!coverage)
+        return NULL;
+
+    sqlite3_stmt *row = db_query(inquiry->db,
+                                 "SELECT time, uid FROM user_horizons WHERE time > ?1 AND ?2 IN "
+                                 "(-1, uid) ORDER BY time DESC",
+                                 DB_ARGS(range.since, inquiry->uid));
+    if (db_step(inquiry->db, row)) {
+        coverage->culled_until = timeline_to_wall(&inquiry->timeline, db_i64(row, 0));
+        coverage->culled_uid = db_u32(row, 1);
+    }
+    coverage->restricted = inquiry->uid != INQUIRY_EVERYONE;
+    return coverage;
+}
+
 void inquiry_read_run(struct inquiry *inquiry, sqlite3_stmt *row, Wire__Run *run)
 {
     const int64_t ended = db_i64(row, RUN_ENDED);
@@ -109,4 +137,10 @@ void inquiry_read_run(struct inquiry *inquiry, sqlite3_stmt *row, Wire__Run *run
     run->application = inquiry_text(inquiry, row, RUN_APPLICATION);
     run->engine = inquiry_text(inquiry, row, RUN_ENGINE);
     run->source = inquiry_text(inquiry, row, RUN_SOURCE);
+    run->container = inquiry_text(inquiry, row, RUN_CONTAINER);
+    run->pod = inquiry_text(inquiry, row, RUN_POD);
+    run->job = inquiry_text(inquiry, row, RUN_JOB);
+    run->device_local_peak = inquiry_bytes(inquiry, db_i64(row, RUN_DEVICE_LOCAL_PEAK));
+    run->host_peak = inquiry_bytes(inquiry, db_i64(row, RUN_HOST_PEAK));
+    run->other_peak = inquiry_bytes(inquiry, db_i64(row, RUN_OTHER_PEAK));
 }

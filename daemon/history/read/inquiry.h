@@ -53,6 +53,12 @@ void inquiry_append_sample(struct inquiry *inquiry, struct inquiry_list *list, i
 /* A copy of a column's text. */
 char *inquiry_text(struct inquiry *inquiry, sqlite3_stmt *row, int column);
 
+/* NULL for a figure that is negative, and so unknown. */
+Wire__Bytes *inquiry_bytes(struct inquiry *inquiry, int64_t figure);
+
+/* What an answer about `range` leaves out. */
+Wire__Coverage *inquiry_coverage(struct inquiry *inquiry, struct inquiry_range range);
+
 /* The columns of "SELECT * FROM all_runs". */
 enum inquiry_run_column {
     RUN_ID,
@@ -71,6 +77,12 @@ enum inquiry_run_column {
     RUN_APPLICATION,
     RUN_ENGINE,
     RUN_SOURCE,
+    RUN_DEVICE_LOCAL_PEAK,
+    RUN_HOST_PEAK,
+    RUN_OTHER_PEAK,
+    RUN_CONTAINER,
+    RUN_POD,
+    RUN_JOB,
 };
 
 /* Fills `run`, unless it is NULL, from such a row. */

@@ -6,6 +6,8 @@
 
 #include <string.h>
 
+#define SCENE_REACH (60 * NS_PER_S)
+
 enum {
     DATE_SIZE = 40,
 };
@@ -14,16 +16,31 @@ struct instant {
     struct inquiry *inquiry;
     const struct timeline_span *span;
     int64_t second;
+    int64_t scene; /* the time of the failure to show instead; 0: none */
 };
 
 static uint64_t instant_total(const struct instant *instant, int64_t gpu, int64_t heap)
 {
+    const struct track_key key = {SCHEMA_NO_RUN, gpu, heap};
+    struct db *db = instant->inquiry->db;
     struct history_run_sample sample;
 
-    return track_look_up(instant->inquiry->db, (struct track_key){SCHEMA_NO_RUN, gpu, heap},
-                         instant->span, instant->second, &sample)
-               ? sample.rss
-               : 0;
+    const bool found = instant->scene
+                           ? track_look_up_scene(db, key, instant->scene, &sample)
+                           : track_look_up(db, key, instant->span, instant->second, &sample);
+    return found ? sample.rss : 0;
+}
+
+/* A scene has room only for the largest. For the rest, what came later must not show. */
+static bool instant_look_up(const struct instant *instant, struct track_key key,
+                            struct history_run_sample *sample)
+{
+    struct db *db = instant->inquiry->db;
+
+    if (!instant->scene)
+        return track_look_up(db, key, instant->span, instant->second, sample);
+    return track_look_up_scene(db, key, instant->scene, sample) ||
+           track_look_up(db, key, instant->span, moment_second(instant->scene) - 1, sample);
 }
 
 static void instant_list_heaps(const struct instant *instant, Wire__Gpu *gpu)
@@ -51,10 +68,10 @@ static void instant_list_gpus(const struct instant *instant, Wire__Snapshot *sna
 {
     struct inquiry *inquiry = instant->inquiry;
     struct inquiry_list gpus = {0};
-    sqlite3_stmt *row =
-        db_query(inquiry->db,
-                 "SELECT id, uuid, name, driver FROM all_gpus WHERE length(uuid) = ?1 ORDER BY id",
-                 DB_ARGS(HISTORY_UUID_SIZE));
+    sqlite3_stmt *row = db_query(inquiry->db,
+                                 "SELECT id, uuid, name, driver, pci, unplaced FROM all_gpus"
+                                 "  WHERE length(uuid) = ?1 ORDER BY id",
+                                 DB_ARGS(HISTORY_UUID_SIZE));
 
     while (db_step(inquiry->db, row)) {
         uint8_t *uuid = arena_array(&inquiry->arena, HISTORY_UUID_SIZE, 1);
@@ -63,9 +80,12 @@ static void instant_list_gpus(const struct instant *instant, Wire__Snapshot *sna
             break;
         memcpy(uuid, sqlite3_column_blob(row, 1), HISTORY_UUID_SIZE);
         gpu->id = db_u32(row, 0);
-        gpu->uuid = (ProtobufCBinaryData){HISTORY_UUID_SIZE, uuid};
+        if (memcmp(uuid, (uint8_t[HISTORY_UUID_SIZE]){0}, HISTORY_UUID_SIZE) != 0)
+            gpu->uuid = (ProtobufCBinaryData){HISTORY_UUID_SIZE, uuid};
         gpu->name = inquiry_text(inquiry, row, 2);
         gpu->driver = inquiry_text(inquiry, row, 3);
+        gpu->pci = inquiry_text(inquiry, row, 4);
+        gpu->unplaced = db_i64(row, 5) != 0;
         gpu->used = instant_total(instant, gpu->id, HISTORY_ALL);
         instant_list_heaps(instant, gpu);
     }
@@ -82,13 +102,26 @@ static Wire__Usage *usage_new(struct inquiry *inquiry)
     return usage;
 }
 
-static void usage_add(Wire__Usage *usage, const struct history_run_sample *sample)
+static void bytes_add(struct inquiry *inquiry, Wire__Bytes **sum, int64_t figure)
+{
+    if (!*sum)
+        *sum = inquiry_bytes(inquiry, figure);
+    else if (figure > 0)
+        (*sum)->value += (uint64_t)figure;
+}
+
+static void usage_add(struct inquiry *inquiry, Wire__Usage *usage,
+                      const struct history_run_sample *sample)
 {
     if (!usage)
         return;
     usage->rss += sample->rss;
     usage->pss += sample->pss;
     usage->shared += sample->shared;
+    usage->estimated += (uint64_t)moment_max(sample->estimated, 0);
+    bytes_add(inquiry, &usage->other, sample->other);
+    bytes_add(inquiry, &usage->device_local, sample->device_local);
+    bytes_add(inquiry, &usage->host, sample->host);
     if (sample->internal >= 0)
         usage->internal =
             (int64_t)((uint64_t)moment_max(usage->internal, 0) + (uint64_t)sample->internal);
@@ -106,8 +139,8 @@ static bool instant_read_usage(const struct instant *instant, int64_t run, Wire_
     sqlite3_stmt *row = track_list_gpus(inquiry->db, run);
     while (db_step(inquiry->db, row)) {
         struct history_run_sample sample;
-        if (!track_look_up(inquiry->db, (struct track_key){run, db_i64(row, 0), HISTORY_ALL},
-                           instant->span, instant->second, &sample))
+        if (!instant_look_up(instant, (struct track_key){run, db_i64(row, 0), HISTORY_ALL},
+                             &sample))
             continue;
 
         Wire__GpuUsage *gpu = inquiry_append(inquiry, &gpus, &wire__gpu_usage__descriptor);
@@ -115,8 +148,8 @@ static bool instant_read_usage(const struct instant *instant, int64_t run, Wire_
             break;
         gpu->gpu = db_u32(row, 0);
         gpu->usage = usage_new(inquiry);
-        usage_add(gpu->usage, &sample);
-        usage_add(process->usage, &sample);
+        usage_add(inquiry, gpu->usage, &sample);
+        usage_add(inquiry, process->usage, &sample);
         process->peak = max_u64(process->peak, sample.peak_so_far);
         process->failures = max_u64(process->failures, sample.failures_so_far);
         if (sample.second >= newest)
@@ -131,10 +164,16 @@ static bool instant_read_usage(const struct instant *instant, int64_t run, Wire_
 static void instant_list_processes(const struct instant *instant, Wire__Snapshot *snapshot)
 {
     struct inquiry *inquiry = instant->inquiry;
-    const int64_t time = moment_min((instant->second + 1) * NS_PER_S - 1, instant->span->until);
+    const int64_t end = moment_min((instant->second + 1) * NS_PER_S - 1, instant->span->until);
+    const int64_t time = instant->scene ? instant->scene : end;
     struct inquiry_list processes = {0};
-    sqlite3_stmt *row = db_query(inquiry->db, "SELECT * FROM all_runs WHERE " INQUIRY_RUNS_IN_RANGE,
-                                 DB_ARGS(time, time, inquiry->uid));
+    /* A sampled process may be found only after the failure whose scene it is in. */
+    sqlite3_stmt *row = db_query(
+        inquiry->db,
+        "SELECT * FROM all_runs WHERE " INQUIRY_RUNS_IN_RANGE " UNION"
+        "  SELECT * FROM all_runs WHERE ?3 IN (-1, uid) AND ended >= ?1 - ?5"
+        "    AND started <= ?1 + ?5 AND ?4 AND id IN (SELECT run FROM all_scenes WHERE time = ?4)",
+        DB_ARGS(time, time, inquiry->uid, instant->scene, SCENE_REACH));
 
     while (db_step(inquiry->db, row)) {
         Wire__Process *process = inquiry_append(inquiry, &processes, &wire__process__descriptor);
@@ -149,6 +188,9 @@ static void instant_list_processes(const struct instant *instant, Wire__Snapshot
         process->name = inquiry_text(inquiry, row, RUN_NAME);
         process->unit = inquiry_text(inquiry, row, RUN_UNIT);
         process->source = inquiry_text(inquiry, row, RUN_SOURCE);
+        process->container = inquiry_text(inquiry, row, RUN_CONTAINER);
+        process->pod = inquiry_text(inquiry, row, RUN_POD);
+        process->job = inquiry_text(inquiry, row, RUN_JOB);
         process->started = timeline_to_wall(&inquiry->timeline, db_i64(row, RUN_STARTED));
     }
     snapshot->processes = processes.items;
@@ -200,13 +242,29 @@ static bool instant_find(struct instant *instant, int64_t wall)
     return instant->span != NULL;
 }
 
+/*
+ * Tables give a failure's time to the second, and JSON to the microsecond. Either must lead to
+ * the failure: by the end of its second, those who held the memory may be gone.
+ */
+static int64_t instant_find_scene(const struct instant *instant, int64_t wall)
+{
+    const int64_t since = wall - instant->span->wall_offset;
+
+    return db_value(instant->inquiry->db,
+                    "SELECT time, used FROM all_scenes WHERE time >= ?1 AND time < ?2 AND run = ?3"
+                    "  AND gpu = ?4 ORDER BY used DESC, time LIMIT 1",
+                    DB_ARGS(since, since + (wall % NS_PER_S ? NS_PER_MS / 1000 : NS_PER_S),
+                            SCHEMA_NO_RUN, HISTORY_ALL),
+                    0);
+}
+
 void instant_answer(struct inquiry *inquiry, const Wire__SnapshotRequest *request)
 {
     struct instant instant = {.inquiry = inquiry};
 
     if (request->by != WIRE__GROUPING__GROUPING_NONE) {
         inquiry_refuse(inquiry, WIRE__STATUS__STATUS_UNSUPPORTED,
-                       "history does not keep what a user or unit shared; ask for processes");
+                       "history does not keep what a group shared; ask for processes");
         return;
     }
     if (!instant_find(&instant, request->at))
@@ -215,7 +273,8 @@ void instant_answer(struct inquiry *inquiry, const Wire__SnapshotRequest *reques
     Wire__Snapshot *snapshot = arena_message(&inquiry->arena, &wire__snapshot__descriptor);
     if (!snapshot)
         return;
-    snapshot->time = request->at;
+    instant.scene = instant_find_scene(&instant, request->at);
+    snapshot->time = instant.scene ? instant.scene + instant.span->wall_offset : request->at;
     snapshot->used = instant_total(&instant, HISTORY_ALL, HISTORY_ALL);
     snapshot->restricted = inquiry->uid != INQUIRY_EVERYONE;
     instant_list_gpus(&instant, snapshot);

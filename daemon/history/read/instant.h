@@ -1,4 +1,4 @@
-/* Who held what at the end of a second in the past. */
+/* Who held what at the end of a second in the past, or when an allocation failed in it. */
 #pragma once
 
 #include "daemon/history/read/inquiry.h"

@@ -6,6 +6,9 @@
 
 #include <stdlib.h>
 
+#define WEEK (7 * 86400 * NS_PER_S)
+#define MONDAY_TO_EPOCH (3 * 86400 * NS_PER_S)
+
 enum {
     SAMPLES_DEFAULT = 5000,
     SAMPLES_MAX = 100000, /* with a step of the client's choice */
@@ -13,12 +16,17 @@ enum {
 };
 
 #define MATCHING_RUNS                                                                              \
-    "FROM all_runs WHERE " INQUIRY_RUNS_IN_RANGE " AND ?4 IN (0, pid) AND ?6 IN ('', name)"
+    "FROM all_runs WHERE " INQUIRY_RUNS_IN_RANGE " AND ?4 IN (0, pid) AND ?8 IN ('', name)"        \
+    "  AND (NOT ?6 OR EXISTS (SELECT 1 FROM wanted WHERE number = pid AND number > 0"              \
+    "    OR number = 0 AND instr(lower(name), part)))"                                             \
+    "  AND (NOT ?7 OR EXISTS (SELECT 1 FROM wanted WHERE number < 0 AND instr(lower(name), "       \
+    "part)))"
 
 struct question {
     struct inquiry *inquiry;
     const Wire__HistoryRequest *request;
     struct inquiry_range range;
+    int64_t gpu;  /* or HISTORY_ALL */
     int64_t step; /* nanoseconds */
     struct inquiry_list samples;
 };
@@ -33,12 +41,58 @@ struct bucket {
 
 static sqlite3_stmt *question_query(const struct question *question, const char *sql, int64_t limit)
 {
-    sqlite3_stmt *row = db_query(question->inquiry->db, sql,
-                                 DB_ARGS(question->range.since, question->range.until,
-                                         question->inquiry->uid, question->request->pid, limit));
+    const Wire__HistoryRequest *request = question->request;
+    sqlite3_stmt *row =
+        db_query(question->inquiry->db, sql,
+                 DB_ARGS(question->range.since, question->range.until, question->inquiry->uid,
+                         request->pid, limit, request->n_processes > 0, request->n_name_parts > 0));
 
-    db_bind_text(row, 6, question->request->name);
+    db_bind_text(row, 8, request->name);
     return row;
+}
+
+/* These rows go with the question's transaction, which is never committed. */
+static void question_note_wanted(const struct question *question)
+{
+    static const char insert[] = "INSERT INTO wanted VALUES (?1, lower(?2))";
+    const Wire__HistoryRequest *request = question->request;
+    struct db *db = question->inquiry->db;
+
+    for (size_t i = 0; i < request->n_processes; i++)
+        db_run_with_texts(db, insert, DB_ARGS(request->processes[i]->pid),
+                          DB_TEXTS(request->processes[i]->name_part));
+    for (size_t i = 0; i < request->n_name_parts; i++)
+        db_run_with_texts(db, insert, DB_ARGS(-1), DB_TEXTS(request->name_parts[i]));
+}
+
+/* Returns false, having refused the question, if history knows no such GPU. */
+static bool question_find_gpu(struct question *question)
+{
+    const Wire__HistoryRequest *request = question->request;
+    struct inquiry *inquiry = question->inquiry;
+    sqlite3_stmt *row =
+        db_query(inquiry->db,
+                 "SELECT id FROM all_gpus WHERE iif(?2 = '', id = ?1, pci = ?2) ORDER BY id DESC",
+                 DB_ARGS(request->gpu));
+
+    db_bind_text(row, 2, request->gpu_pci);
+    if (db_step(inquiry->db, row)) {
+        question->gpu = db_i64(row, 0);
+        return true;
+    }
+
+    row = db_query(
+        inquiry->db,
+        "SELECT iif(?2 = '', ?1, substr(?2, 1, 40)), ifnull(group_concat("
+        "  printf('%d (%s%s)', id, name, iif(pci = '', '', ', ' || pci)), ', '), 'none yet')"
+        "  FROM (SELECT * FROM all_gpus ORDER BY id)",
+        DB_ARGS(request->gpu));
+    db_bind_text(row, 2, request->gpu_pci);
+    if (db_step(inquiry->db, row))
+        inquiry_refuse(inquiry, WIRE__STATUS__STATUS_NOT_FOUND,
+                       "there is no GPU %s in history. It has %s", db_text(row, 0),
+                       db_text(row, 1));
+    return false;
 }
 
 static int64_t question_count_runs(const struct question *question)
@@ -82,10 +136,11 @@ static const struct sweep_source *question_list_sources(const struct question *q
                                                         size_t *count)
 {
     static const struct sweep_source total = {SCHEMA_NO_RUN, 0, MOMENT_NEVER};
+    const Wire__HistoryRequest *request = question->request;
     struct inquiry *inquiry = question->inquiry;
 
     *count = 0;
-    if (!question->request->pid && !*question->request->name) {
+    if (!request->pid && !*request->name && !request->n_processes && !request->n_name_parts) {
         *count = 1;
         return &total;
     }
@@ -103,7 +158,8 @@ static const struct sweep_source *question_list_sources(const struct question *q
 static void bucket_begin(struct bucket *bucket, const struct question *question,
                          const struct sweep *sweep, int64_t time)
 {
-    const int64_t phase = moment_floor(sweep->span->wall_offset + NS_PER_S / 2, NS_PER_S);
+    const int64_t phase = moment_floor(sweep->span->wall_offset + NS_PER_S / 2, NS_PER_S) +
+                          (question->step % WEEK == 0 ? MONDAY_TO_EPOCH : 0);
     const int64_t since = moment_floor(time + phase, question->step) - phase;
 
     bucket->since = moment_max(since, sweep->since);
@@ -158,7 +214,12 @@ static void question_list_samples(struct question *question, Wire__History *hist
     const struct sweep_source *sources = question_list_sources(question, &source_count);
 
     for (size_t i = 0; i < timeline->count; i++) {
-        const struct inquiry_range part = inquiry_clip(question->range, &timeline->spans[i]);
+        struct inquiry_range part = inquiry_clip(question->range, &timeline->spans[i]);
+
+        /* The second in which the wall clock stepped is shown once, after the step. */
+        if (i + 1 < timeline->count && timeline->spans[i + 1].began <= part.until &&
+            part.until < question->range.until)
+            part.until = moment_floor(part.until, NS_PER_S) - 1;
         if (part.since > part.until)
             continue;
 
@@ -167,7 +228,7 @@ static void question_list_samples(struct question *question, Wire__History *hist
             .span = &timeline->spans[i],
             .since = part.since,
             .until = part.until,
-            .gpu = question->request->one_gpu ? (int64_t)question->request->gpu : HISTORY_ALL,
+            .gpu = question->gpu,
             .sources = sources,
             .source_count = source_count,
         };
@@ -187,8 +248,9 @@ static void question_list_gaps(const struct question *question, Wire__History *h
          span++) {
         const int64_t since = moment_max(span[0].until + span[0].wall_offset, history->since);
         const int64_t until = moment_min(span[1].since + span[1].wall_offset, history->until);
-        Wire__Gap *gap =
-            since < until ? inquiry_append(question->inquiry, &gaps, &wire__gap__descriptor) : NULL;
+        Wire__Gap *gap = since < until && timeline_has_gap_after(span)
+                             ? inquiry_append(question->inquiry, &gaps, &wire__gap__descriptor)
+                             : NULL;
 
         if (gap) {
             gap->since = since;
@@ -229,12 +291,19 @@ void overview_answer(struct inquiry *inquiry, const Wire__HistoryRequest *reques
         .inquiry = inquiry,
         .request = request,
         .range = inquiry_range(inquiry, request->since, request->until),
+        .gpu = HISTORY_ALL,
     };
+
+    if (request->one_gpu && !question_find_gpu(&question))
+        return;
+    question_note_wanted(&question);
 
     Wire__History *history = arena_message(&inquiry->arena, &wire__history__descriptor);
     if (!history)
         return;
     inquiry->reply.history = history;
+    history->coverage = inquiry_coverage(inquiry, question.range);
+    history->gpu = request->one_gpu ? (uint32_t)question.gpu : 0;
     question_state_range(&question, history);
     question_list_gaps(&question, history);
     history->step = question_choose_step(&question, history);

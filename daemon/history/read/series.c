@@ -56,7 +56,9 @@ static void page_read_span(struct page *page, const struct sweep_source *source,
         is_zero = point->used == 0 && point->peak == 0;
     }
 
-    const bool recording_ends = part.until == span->until && span->until < inquiry->now;
+    const bool recording_ends = part.until == span->until &&
+                                span < timeline_last(&inquiry->timeline) &&
+                                timeline_has_gap_after(span);
     if (!is_zero && (recording_ends || part.until == source->ended))
         inquiry_append_sample(inquiry, samples, part.until + span->wall_offset, 0, 0);
 }
@@ -151,6 +153,7 @@ void series_answer(struct inquiry *inquiry, const Wire__SeriesRequest *request)
         return;
     reply->series = page.series.items;
     reply->n_series = page.series.count;
+    reply->coverage = inquiry_coverage(inquiry, page.range);
     *next = page.next;
     if (page.is_full)
         reply->cursor = (ProtobufCBinaryData){sizeof(*next), (uint8_t *)next};

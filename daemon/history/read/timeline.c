@@ -14,10 +14,12 @@ bool timeline_load(struct timeline *timeline, struct db *db, struct arena *arena
 
     *timeline = (struct timeline){.spans = spans};
     sqlite3_stmt *row = db_query(
-        db, "SELECT since, until, wall_offset FROM all_spans ORDER BY 1 LIMIT ?1", DB_ARGS(count));
+        db,
+        "SELECT since, until, wall_offset, ifnull(began, since) FROM all_spans ORDER BY 1 LIMIT ?1",
+        DB_ARGS(count));
     while (db_step(db, row))
         spans[timeline->count++] =
-            (struct timeline_span){db_i64(row, 0), db_i64(row, 1), db_i64(row, 2)};
+            (struct timeline_span){db_i64(row, 0), db_i64(row, 1), db_i64(row, 2), db_i64(row, 3)};
     if (timeline->count == 0) {
         db_fail(db, SQLITE_ERROR, "nothing is being recorded");
         return false;

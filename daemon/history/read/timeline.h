@@ -10,6 +10,7 @@
 struct timeline_span {
     int64_t since, until; /* on the history clock, both included */
     int64_t wall_offset;
+    int64_t began; /* since when values carry over: `since`, unless the wall clock stepped then */
 };
 
 /* In order, never empty; the last span ends now. */
@@ -32,4 +33,11 @@ const struct timeline_span *timeline_find(const struct timeline *timeline, int64
 static inline const struct timeline_span *timeline_last(const struct timeline *timeline)
 {
     return &timeline->spans[timeline->count - 1];
+}
+
+/* Whether recording stopped, or wall-clock time passed, after a span that is not the last. */
+static inline bool timeline_has_gap_after(const struct timeline_span *span)
+{
+    return span[1].began == span[1].since ||
+           span[1].since + span[1].wall_offset > span->until + span->wall_offset + 1;
 }

@@ -11,16 +11,12 @@
     "  WHERE run = ?1 AND gpu = ?2 AND heap = ?3 AND second BETWEEN ?4 AND ?5 "
 
 #define STATE                                                                                      \
-    "used, ifnull(pss, used), shared, ifnull(internal, -1), peak_so_far, failures_so_far, "        \
-    "has_device"
+    "used, ifnull(pss, used), shared, ifnull(internal, -1), peak_so_far, failures_so_far,"         \
+    "  has_device, ifnull(other, -1), ifnull(estimated, -1),"                                      \
+    "  coalesce(device_local, used - host, -1), ifnull(host, -1)"
 
-bool track_look_up(struct db *db, struct track_key key, const struct timeline_span *span,
-                   int64_t second, struct history_run_sample *sample)
+static bool track_read_state(struct db *db, sqlite3_stmt *row, struct history_run_sample *sample)
 {
-    sqlite3_stmt *row =
-        db_query(db, SAMPLES(STATE, STATE) "ORDER BY 1 DESC, 2 DESC LIMIT 1",
-                 DB_ARGS(key.run, key.gpu, key.heap, moment_second(span->since), second));
-
     if (!db_step(db, row))
         return false;
     *sample = (struct history_run_sample){
@@ -32,8 +28,31 @@ bool track_look_up(struct db *db, struct track_key key, const struct timeline_sp
         .peak_so_far = db_u64(row, 6),
         .failures_so_far = db_u64(row, 7),
         .has_device = db_i64(row, 8),
+        .other = db_i64(row, 9),
+        .estimated = db_i64(row, 10),
+        .device_local = db_i64(row, 11),
+        .host = db_i64(row, 12),
     };
     return true;
+}
+
+bool track_look_up(struct db *db, struct track_key key, const struct timeline_span *span,
+                   int64_t second, struct history_run_sample *sample)
+{
+    sqlite3_stmt *row =
+        db_query(db, SAMPLES(STATE, STATE) "ORDER BY 1 DESC, 2 DESC LIMIT 1",
+                 DB_ARGS(key.run, key.gpu, key.heap, moment_second(span->began), second));
+    return track_read_state(db, row, sample);
+}
+
+bool track_look_up_scene(struct db *db, struct track_key key, int64_t time,
+                         struct history_run_sample *sample)
+{
+    sqlite3_stmt *row = db_query(db,
+                                 "SELECT ?5, 0, " STATE " FROM all_scenes"
+                                 "  WHERE run = ?1 AND gpu = ?2 AND heap = ?3 AND time = ?4",
+                                 DB_ARGS(key.run, key.gpu, key.heap, time, moment_second(time)));
+    return track_read_state(db, row, sample);
 }
 
 void track_open(struct track *track, struct db *db, struct track_key key,

@@ -100,6 +100,8 @@ static int64_t backing_adopt(struct backing *backing, struct db *db,
     schema_migrate(db);
     db_script(db, "PRAGMA main.journal_mode = WAL; PRAGMA main.synchronous = NORMAL;"
                   "PRAGMA wal_autocheckpoint = 0");
+    /* With any limit, closing empties the log. */
+    db_set_pragma(db, "main.journal_size_limit", INT32_MAX);
     db_set_pragma(db, "main.cache_size", -CACHE_KIB);
     pending_create(db, backing->db);
 
@@ -111,6 +113,8 @@ static int64_t backing_adopt(struct backing *backing, struct db *db,
         return 0;
 
     db_spare_file(db, false);
+    /* One who may read the folder but not write it can open the file only beside its log. */
+    sqlite3_file_control(db->handle, "main", SQLITE_FCNTL_PERSIST_WAL, &(int){true});
     db_free(backing->db);
     backing->db = db;
     return shift;

@@ -3,27 +3,47 @@
 #include "daemon/history/db/moment.h"
 #include "daemon/history/db/schema.h"
 
-/* Each has the columns of its stored twin, but samples have no series yet, and failures no uid. */
+/* What samples and scenes say of a run, apart from peaks. */
+#define STATE                                                                                      \
+    "used INTEGER, pss INTEGER, shared INTEGER, internal INTEGER, peak_so_far INTEGER,"            \
+    "  failures_so_far INTEGER, has_device INTEGER, other INTEGER, estimated INTEGER,"             \
+    "  device_local INTEGER, host INTEGER"
+
+/* A pending run's column, merged with that of the stored run. */
+#define STORED(column) "ifnull((SELECT " column " FROM runs WHERE id = p.id), " column ")"
+#define HIGHEST(column) "CAST(max(" STORED(column) ", " column ") AS INTEGER)"
+
+/* Each but that of samples has the columns of its stored twin. */
+// clang-format off
 static const char tables[] =
     "PRAGMA temp.auto_vacuum = FULL;"
     "CREATE TEMP TABLE pending_spans (since INTEGER PRIMARY KEY, until INTEGER,"
-    "  wall_offset INTEGER, boot_time INTEGER, boot_id TEXT);"
-    "CREATE TEMP TABLE pending_gpus (id INTEGER PRIMARY KEY, uuid BLOB, name TEXT, driver TEXT);"
+    "  wall_offset INTEGER, boot_time INTEGER, boot_id TEXT, began INTEGER);"
+    "CREATE TEMP TABLE pending_gpus (id INTEGER PRIMARY KEY, uuid BLOB, name TEXT, driver TEXT,"
+    "  pci TEXT, drm_primary INTEGER, drm_render INTEGER, unplaced INTEGER);"
     "CREATE TEMP TABLE pending_heaps (gpu INTEGER, heap INTEGER, size INTEGER,"
     "  device_local INTEGER, PRIMARY KEY (gpu, heap)) WITHOUT ROWID;"
     "CREATE TEMP TABLE pending_runs (id INTEGER PRIMARY KEY, pid INTEGER, uid INTEGER,"
     "  started INTEGER, ended INTEGER, peak INTEGER, leaked INTEGER, allocations INTEGER,"
     "  failures INTEGER, folded INTEGER, incomplete INTEGER, name TEXT, unit TEXT,"
-    "  application TEXT, engine TEXT, source TEXT);"
-    "CREATE TEMP TABLE pending_samples (run INTEGER, gpu INTEGER, heap INTEGER, second INTEGER,"
-    "  used INTEGER, peak INTEGER, pss INTEGER, shared INTEGER, internal INTEGER,"
-    "  total_peak INTEGER, peak_so_far INTEGER, failures_so_far INTEGER, has_device INTEGER,"
+    "  application TEXT, engine TEXT, source TEXT, device_local_peak INTEGER, host_peak INTEGER,"
+    "  other_peak INTEGER, container TEXT, pod TEXT, job TEXT);"
+    "CREATE TEMP TABLE pending_samples (second INTEGER, run INTEGER, gpu INTEGER, heap INTEGER,"
+    "  " STATE ", peak INTEGER, total_peak INTEGER,"
     "  PRIMARY KEY (run, gpu, heap, second)) WITHOUT ROWID;"
+    "CREATE TEMP TABLE pending_scenes (time INTEGER, run INTEGER, gpu INTEGER, heap INTEGER,"
+    "  " STATE ", PRIMARY KEY (time, run, gpu, heap)) WITHOUT ROWID;"
     "CREATE TEMP TABLE pending_failures (time INTEGER, run INTEGER, last_time INTEGER,"
-    "  count INTEGER, gpu INTEGER, heap INTEGER, size INTEGER, gpu_used INTEGER,"
-    "  PRIMARY KEY (time, run)) WITHOUT ROWID;"
+    "  count INTEGER, gpu INTEGER, heap INTEGER, size INTEGER, gpu_used INTEGER, uid INTEGER,"
+    "  last_scene INTEGER, sampled INTEGER, device_local INTEGER, heap_size INTEGER,"
+    "  heap_used INTEGER, budget INTEGER, unused INTEGER, unused_is_bound INTEGER,"
+    "  by_class INTEGER, PRIMARY KEY (time, run)) WITHOUT ROWID;"
     "CREATE TEMP TABLE pending_holders (time INTEGER, run INTEGER, rank INTEGER, pid INTEGER,"
-    "  uid INTEGER, pss INTEGER, name TEXT, PRIMARY KEY (time, run, rank)) WITHOUT ROWID;"
+    "  uid INTEGER, pss INTEGER, name TEXT, other INTEGER, estimated INTEGER,"
+    "  device_local INTEGER, host INTEGER, source TEXT, rss INTEGER,"
+    "  PRIMARY KEY (time, run, rank)) WITHOUT ROWID;"
+    /* Holds no rows of history: the processes that a question asks about, while it is answered. */
+    "CREATE TEMP TABLE wanted (number INTEGER, part TEXT);"
 
     "CREATE TEMP VIEW all_spans AS SELECT * FROM pending_spans UNION ALL"
     "  SELECT * FROM spans WHERE since NOT IN (SELECT since FROM pending_spans);"
@@ -31,39 +51,31 @@ static const char tables[] =
     "  SELECT * FROM gpus WHERE id NOT IN (SELECT id FROM pending_gpus);"
     "CREATE TEMP VIEW all_heaps AS SELECT * FROM pending_heaps UNION ALL"
     "  SELECT * FROM heaps WHERE gpu NOT IN (SELECT id FROM pending_gpus);"
+    "CREATE TEMP VIEW merged_runs AS SELECT id, pid, uid, CAST(" STORED("started") " AS INTEGER),"
+    "  ended, peak, leaked, allocations, failures, folded, incomplete, name, unit, application,"
+    "  engine, source, " HIGHEST("device_local_peak") ", " HIGHEST("host_peak") ","
+    "  " HIGHEST("other_peak") ", container, pod, job FROM pending_runs p;"
     "CREATE TEMP VIEW all_runs AS"
     "  SELECT * FROM runs WHERE id NOT IN (SELECT id FROM pending_runs) UNION ALL"
-    "  SELECT id, pid, uid, CAST(ifnull((SELECT started FROM runs WHERE id = p.id), started)"
-    "    AS INTEGER), ended, peak, leaked, allocations, failures, folded, incomplete, name, unit,"
-    "    application, engine, source FROM pending_runs p;"
-    "CREATE TEMP VIEW owned_failures AS SELECT *,"
-    "  CAST((SELECT uid FROM all_runs WHERE id = run) AS INTEGER) AS uid FROM pending_failures;"
-    "CREATE TEMP VIEW all_failures AS"
+    "  SELECT * FROM merged_runs;"
+    "CREATE TEMP VIEW all_failures AS SELECT * FROM pending_failures UNION ALL"
     "  SELECT * FROM failures f WHERE NOT EXISTS"
-    "    (SELECT 1 FROM pending_failures WHERE time = f.time AND run = f.run) UNION ALL"
-    "  SELECT * FROM owned_failures p WHERE NOT EXISTS"
-    "    (SELECT 1 FROM failures WHERE time = p.time AND run = p.run) UNION ALL"
-    "  SELECT time, run, p.last_time, p.count, f.gpu, f.heap, f.size, f.gpu_used, f.uid"
-    "    FROM pending_failures p CROSS JOIN failures f USING (time, run);"
-    "CREATE TEMP VIEW all_holders AS SELECT * FROM holders UNION ALL"
-    "  SELECT * FROM pending_holders p WHERE NOT EXISTS"
-    "    (SELECT 1 FROM failures WHERE time = p.time AND run = p.run);";
-
-#define UPDATE_RUN                                                                                 \
-    " ON CONFLICT DO UPDATE SET (pid, uid, ended, peak, leaked, allocations, failures, folded,"    \
-    "  incomplete, name, unit, application, engine, source) = (excluded.pid, excluded.uid,"        \
-    "  excluded.ended, excluded.peak, excluded.leaked, excluded.allocations, excluded.failures,"   \
-    "  excluded.folded, excluded.incomplete, excluded.name, excluded.unit, excluded.application,"  \
-    "  excluded.engine, excluded.source)"
-
-#define UPDATE_FAILURE                                                                             \
-    " ON CONFLICT DO UPDATE SET last_time = excluded.last_time, count = excluded.count"
+    "    (SELECT 1 FROM pending_failures WHERE time = f.time AND run = f.run);"
+    "CREATE TEMP VIEW all_holders AS SELECT * FROM pending_holders UNION ALL"
+    "  SELECT * FROM holders h WHERE NOT EXISTS"
+    "    (SELECT 1 FROM pending_failures WHERE time = h.time AND run = h.run);"
+    "CREATE TEMP VIEW all_scenes AS SELECT * FROM pending_scenes UNION ALL"
+    "  SELECT * FROM scenes s WHERE NOT EXISTS (SELECT 1 FROM pending_scenes"
+    "    WHERE time = s.time AND run = s.run AND gpu = s.gpu AND heap = s.heap);";
+// clang-format on
 
 /* To be followed by the two peaks. */
 #define UPDATE_SAMPLE                                                                              \
     " ON CONFLICT DO UPDATE SET (used, pss, shared, internal, peak_so_far, failures_so_far,"       \
-    "  has_device) = (excluded.used, excluded.pss, excluded.shared, excluded.internal,"            \
-    "  excluded.peak_so_far, excluded.failures_so_far, excluded.has_device),"
+    "  has_device, other, estimated, device_local, host) = (excluded.used, excluded.pss,"          \
+    "  excluded.shared, excluded.internal, excluded.peak_so_far, excluded.failures_so_far,"        \
+    "  excluded.has_device, excluded.other, excluded.estimated, excluded.device_local,"            \
+    "  excluded.host),"
 
 /* In a stored sample, a NULL peak or pss equals `used`, and a NULL total_peak equals the peak. */
 #define HIGHER_PEAK "max(ifnull(peak, used), ifnull(excluded.peak, excluded.used))"
@@ -71,22 +83,30 @@ static const char tables[] =
     "max(coalesce(total_peak, peak, used),"                                                        \
     "    coalesce(excluded.total_peak, excluded.peak, excluded.used))"
 
-/* Repeating these changes nothing. "WHERE true" keeps ON CONFLICT from being read as a join's. */
+/*
+ * Repeating these changes nothing. REPLACE sets off no trigger, so what hangs on a row stays.
+ * "WHERE true" keeps ON CONFLICT from being read as a join's.
+ */
 static const char *const saves[] = {
     "REPLACE INTO spans SELECT * FROM pending_spans",
     "REPLACE INTO gpus SELECT * FROM pending_gpus",
     "DELETE FROM heaps WHERE gpu IN (SELECT id FROM pending_gpus)",
     "INSERT INTO heaps SELECT * FROM pending_heaps",
-    "INSERT INTO runs SELECT * FROM pending_runs WHERE true" UPDATE_RUN,
+    "REPLACE INTO runs SELECT * FROM merged_runs",
 
-    "INSERT INTO holders SELECT * FROM pending_holders p WHERE NOT EXISTS"
-    "  (SELECT 1 FROM failures WHERE time = p.time AND run = p.run)",
-    "INSERT INTO failures SELECT * FROM owned_failures WHERE true" UPDATE_FAILURE,
+    "DELETE FROM scenes WHERE time IN (SELECT f.last_scene FROM pending_failures p"
+    "  CROSS JOIN failures f USING (time, run) WHERE f.last_scene != p.last_scene)",
+    "REPLACE INTO scenes SELECT * FROM pending_scenes",
+    "DELETE FROM holders WHERE (time, run) IN (SELECT time, run FROM pending_failures)",
+    "INSERT INTO holders SELECT * FROM pending_holders",
+    "REPLACE INTO failures SELECT * FROM pending_failures",
 
     "INSERT OR IGNORE INTO series (run, gpu, heap)"
     "  SELECT DISTINCT run, gpu, heap FROM pending_samples",
     "INSERT INTO samples SELECT id, second, used, nullif(peak, used), nullif(pss, used), shared,"
-    "  nullif(internal, -1), nullif(total_peak, peak), peak_so_far, failures_so_far, has_device"
+    "  nullif(internal, -1), nullif(total_peak, peak), peak_so_far, failures_so_far, has_device,"
+    "  nullif(other, -1), nullif(estimated, -1),"
+    "  iif(host < 0, NULL, nullif(device_local, used - host)), nullif(host, -1)"
     "  FROM pending_samples CROSS JOIN series USING (run, gpu, heap) WHERE true" UPDATE_SAMPLE
     "  peak = nullif(" HIGHER_PEAK ", excluded.used),"
     "  total_peak = nullif(" HIGHER_TOTAL_PEAK ", " HIGHER_PEAK ")",
@@ -95,20 +115,24 @@ static const char *const saves[] = {
 /* By way of negative times, since a key must be unique at every step. */
 static const char *const shifts[] = {
     "UPDATE pending_spans SET wall_offset = wall_offset - ?2, boot_time = boot_time + ?2",
-    "UPDATE pending_spans SET since = -(since + ?2), until = until + ?2",
+    "UPDATE pending_spans SET since = -(since + ?2), until = until + ?2, began = began + ?2",
     "UPDATE pending_spans SET since = -since",
     "UPDATE pending_runs SET started = started + ?2, ended = iif(ended = ?3, ?3, ended + ?2)",
     "UPDATE pending_samples SET second = -(second + ?1)",
     "UPDATE pending_samples SET second = -second",
     "UPDATE pending_failures SET time = -(time + ?2), last_time = last_time + ?2",
+    "UPDATE pending_failures SET last_scene = last_scene + ?2 WHERE last_scene",
+    "UPDATE pending_failures SET sampled = sampled + ?2 WHERE sampled",
     "UPDATE pending_failures SET time = -time",
     "UPDATE pending_holders SET time = -(time + ?2)",
     "UPDATE pending_holders SET time = -time",
+    "UPDATE pending_scenes SET time = -(time + ?2)",
+    "UPDATE pending_scenes SET time = -time",
 };
 
 static const char *const discards[] = {
     "DELETE FROM pending_spans",    "DELETE FROM pending_runs",    "DELETE FROM pending_samples",
-    "DELETE FROM pending_failures", "DELETE FROM pending_holders",
+    "DELETE FROM pending_failures", "DELETE FROM pending_holders", "DELETE FROM pending_scenes",
 };
 
 static void pending_run_each(struct db *db, const char *const *sql, size_t count,
@@ -135,22 +159,22 @@ void pending_create(struct db *db, struct db *from)
 
 void pending_put_span(struct db *db, const struct pending_span *span)
 {
-    sqlite3_stmt *put =
-        db_query(db, "REPLACE INTO pending_spans VALUES (?1, ?2, ?3, ?4, ?5)",
-                 DB_ARGS(span->since, span->until, span->wall_offset, span->boot_time));
-
-    db_bind_text(put, 5, span->boot_id);
-    db_finish(db, put);
+    db_run_with_texts(
+        db, "REPLACE INTO pending_spans VALUES (?1, ?2, ?3, ?4, ?6, ?5)",
+        DB_ARGS(span->since, span->until, span->wall_offset, span->boot_time, span->began),
+        DB_TEXTS(span->boot_id));
 }
 
 void pending_put_gpu(struct db *db, const struct history_gpu *gpu)
 {
-    sqlite3_stmt *put =
-        db_query(db, "REPLACE INTO pending_gpus VALUES (?1, ?2, ?3, ?4)", DB_ARGS(gpu->id));
+    sqlite3_stmt *put = db_query(
+        db, "REPLACE INTO pending_gpus VALUES (?1, ?5, ?6, ?7, ?8, ?2, ?3, ?4)",
+        DB_ARGS(gpu->id, (int64_t)gpu->drm_primary, (int64_t)gpu->drm_render, gpu->unplaced));
 
-    db_bind_blob(put, 2, gpu->uuid, sizeof(gpu->uuid));
-    db_bind_text(put, 3, gpu->name);
-    db_bind_text(put, 4, gpu->driver);
+    db_bind_blob(put, 5, gpu->uuid, sizeof(gpu->uuid));
+    db_bind_text(put, 6, gpu->name);
+    db_bind_text(put, 7, gpu->driver);
+    db_bind_text(put, 8, gpu->pci);
     db_finish(db, put);
     db_run(db, "DELETE FROM pending_heaps WHERE gpu = ?1", DB_ARGS(gpu->id));
     for (uint32_t i = 0; i < gpu->heap_count; i++)
@@ -160,62 +184,76 @@ void pending_put_gpu(struct db *db, const struct history_gpu *gpu)
 
 void pending_put_run(struct db *db, const struct history_run *run)
 {
-    const char *const texts[] = {run->name, run->unit, run->application, run->engine, run->source};
-    const struct db_args numbers =
+    db_run_with_texts(
+        db,
+        "REPLACE INTO pending_runs SELECT ?1, ?2, ?3, ifnull(started, ?4), ?5, ?6, ?7, ?8, ?9, ?10,"
+        "  ?11, ?15, ?16, ?17, ?18, ?19, max(ifnull(device_local_peak, -1), ?12),"
+        "  max(ifnull(host_peak, -1), ?13), max(ifnull(other_peak, -1), ?14), ?20, ?21, ?22"
+        "  FROM (SELECT 1) LEFT JOIN pending_runs ON id = ?1",
         DB_ARGS(run->key, run->pid, run->uid, run->started, run->ended ? run->ended : MOMENT_NEVER,
                 (int64_t)run->peak, (int64_t)run->leaked, (int64_t)run->allocations,
-                (int64_t)run->failures, (int64_t)run->folded, run->incomplete);
-    sqlite3_stmt *put = db_query(db,
-                                 "INSERT INTO pending_runs VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, "
-                                 "?, ?, ?, ?, ?, ?)" UPDATE_RUN,
-                                 numbers);
-
-    for (size_t i = 0; i < ARRAY_SIZE(texts); i++)
-        db_bind_text(put, (int)(numbers.count + 1 + i), texts[i]);
-    db_finish(db, put);
+                (int64_t)run->failures, (int64_t)run->folded, run->incomplete,
+                run->device_local_peak, run->host_peak, run->other_peak),
+        DB_TEXTS(run->name, run->unit, run->application, run->engine, run->source, run->container,
+                 run->pod, run->job));
 }
 
 void pending_put_sample(struct db *db, const struct history_sample *sample)
 {
     db_run(db,
-           "INSERT INTO pending_samples (run, gpu, heap, second, used, peak, total_peak)"
-           "  VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?6) ON CONFLICT DO UPDATE"
-           "  SET used = ?5, peak = max(peak, ?6), total_peak = max(peak, ?6)",
-           DB_ARGS(SCHEMA_NO_RUN, sample->gpu, sample->heap, sample->second, (int64_t)sample->used,
-                   (int64_t)sample->peak));
+           sample->scene
+               ? "REPLACE INTO pending_scenes (time, run, gpu, heap, used)"
+                 "  VALUES (?1, ?2, ?3, ?4, ?5)"
+               : "INSERT INTO pending_samples (second, run, gpu, heap, used, peak, total_peak)"
+                 "  VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?6) ON CONFLICT DO UPDATE"
+                 "  SET used = ?5, peak = max(peak, ?6), total_peak = max(peak, ?6)",
+           DB_ARGS(sample->scene ? sample->scene : sample->second, SCHEMA_NO_RUN, sample->gpu,
+                   sample->heap, (int64_t)sample->used, (int64_t)sample->peak));
 }
 
 void pending_put_run_sample(struct db *db, const struct history_run_sample *sample)
 {
-    db_run(
-        db,
-        "INSERT INTO pending_samples VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)" UPDATE_SAMPLE
-        "  peak = max(peak, excluded.peak), total_peak = max(total_peak, excluded.total_peak)",
-        DB_ARGS(sample->run, sample->gpu, HISTORY_ALL, sample->second, (int64_t)sample->rss,
-                (int64_t)sample->peak, (int64_t)sample->pss, (int64_t)sample->shared,
-                sample->internal, (int64_t)sample->total_peak, (int64_t)sample->peak_so_far,
-                (int64_t)sample->failures_so_far, sample->has_device));
+    db_run(db,
+           sample->scene
+               ? "REPLACE INTO pending_scenes VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"
+               : "INSERT INTO pending_samples"
+                 "  VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)" UPDATE_SAMPLE
+                 "  peak = max(peak, excluded.peak), total_peak = max(total_peak, "
+                 "excluded.total_peak)",
+           DB_ARGS(sample->scene ? sample->scene : sample->second, sample->run, sample->gpu,
+                   HISTORY_ALL, (int64_t)sample->rss, (int64_t)sample->pss, (int64_t)sample->shared,
+                   sample->internal, (int64_t)sample->peak_so_far, (int64_t)sample->failures_so_far,
+                   sample->has_device, sample->other, sample->estimated, sample->device_local,
+                   sample->host, (int64_t)sample->peak, (int64_t)sample->total_peak));
 }
 
 void pending_put_failure(struct db *db, const struct history_failure *failure)
 {
-    const struct db_args args =
-        DB_ARGS(failure->time, failure->run, failure->last_time, (int64_t)failure->count,
-                failure->gpu, failure->heap, (int64_t)failure->size, (int64_t)failure->gpu_used);
+    const struct db_args args = DB_ARGS(
+        failure->time, failure->run, failure->last_time, (int64_t)failure->count, failure->gpu,
+        failure->heap, (int64_t)failure->size, (int64_t)failure->gpu_used, failure->last_scene,
+        failure->sampled, failure->device_local, failure->heap_size, failure->heap_used,
+        failure->budget, failure->unused, failure->unused_is_bound, failure->by_class);
 
-    if (db_run(
-            db,
-            "UPDATE pending_failures SET last_time = ?3, count = ?4 WHERE time = ?1 AND run = ?2",
-            args))
-        return;
-    db_run(db, "INSERT INTO pending_failures VALUES (?, ?, ?, ?, ?, ?, ?, ?)", args);
+    db_run(db,
+           "DELETE FROM pending_scenes WHERE time = (SELECT last_scene FROM pending_failures"
+           "  WHERE time = ?1 AND run = ?2 AND last_scene != ?9)",
+           args);
+    db_run(db, "DELETE FROM pending_holders WHERE time = ?1 AND run = ?2", args);
+    db_run(
+        db,
+        "REPLACE INTO pending_failures VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8,"
+        "  (SELECT uid FROM all_runs WHERE id = ?2), ?9, ?10, ?11, ?12, ?13, ?14, ?15, ?16, ?17)",
+        args);
     for (uint32_t i = 0; i < failure->holder_count; i++) {
-        sqlite3_stmt *put =
-            db_query(db, "INSERT INTO pending_holders VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7)",
-                     DB_ARGS(failure->time, failure->run, i, failure->holders[i].pid,
-                             failure->holders[i].uid, (int64_t)failure->holders[i].pss));
-        db_bind_text(put, 7, failure->holders[i].name);
-        db_finish(db, put);
+        const struct history_holder *holder = &failure->holders[i];
+        db_run_with_texts(db,
+                          "INSERT INTO pending_holders"
+                          "  VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?12, ?7, ?8, ?9, ?10, ?13, ?11)",
+                          DB_ARGS(failure->time, failure->run, i, holder->pid, holder->uid,
+                                  (int64_t)holder->pss, holder->other, holder->estimated,
+                                  holder->device_local, holder->host, holder->rss),
+                          DB_TEXTS(holder->name, holder->source));
     }
 }
 
@@ -224,7 +262,8 @@ void pending_end_stored_runs(struct db *db)
     db_run(db,
            "INSERT OR IGNORE INTO pending_runs SELECT id, pid, uid, started,"
            "  max(started, ifnull((SELECT max(until) FROM spans), 0)), peak, leaked, allocations,"
-           "  failures, folded, incomplete, name, unit, application, engine, source"
+           "  failures, folded, incomplete, name, unit, application, engine, source,"
+           "  device_local_peak, host_peak, other_peak, container, pod, job"
            "  FROM runs WHERE ended = ?1",
            DB_ARGS(MOMENT_NEVER));
 }
@@ -248,32 +287,38 @@ void pending_shift(struct db *db, int64_t seconds)
                      DB_ARGS(seconds, seconds * NS_PER_S, MOMENT_NEVER));
 }
 
+/* Whether the stored GPU is the pending one with id ?1, by the best mark that both have. */
+#define SAME_GPU                                                                                   \
+    "(SELECT CASE WHEN p.unplaced OR gpus.unplaced THEN p.unplaced = gpus.unplaced"                \
+    "  WHEN p.pci != '' AND gpus.pci != '' THEN p.pci = gpus.pci"                                  \
+    "  WHEN p.drm_render AND gpus.drm_render THEN p.drm_render = gpus.drm_render"                  \
+    "  WHEN p.drm_primary AND gpus.drm_primary THEN p.drm_primary = gpus.drm_primary"              \
+    "  ELSE p.uuid = gpus.uuid AND p.uuid != zeroblob(16) END FROM pending_gpus p WHERE p.id = "   \
+    "?1)"
+
 /*
  * A daemon that could not read the file at its start has numbered the GPUs its own way. The
- * stored ones give way, by their UUIDs, so that there is only one set of ids.
+ * stored ones give way, so that there is only one set of ids.
  */
 static void pending_renumber_gpus(struct db *db)
 {
+    static const char *const steps[] = {
+        "UPDATE gpus SET id = (SELECT max(id) + 1 FROM all_gpus) WHERE id = ?1 AND NOT " SAME_GPU,
+        "UPDATE OR IGNORE gpus SET id = ?1 WHERE id != ?1 AND " SAME_GPU,
+        /* At once, so that a second card with the same UUID cannot take this row. */
+        "REPLACE INTO gpus SELECT * FROM pending_gpus WHERE id = ?1",
+    };
     sqlite3_stmt *row = db_query(db, "SELECT id FROM pending_gpus", DB_NO_ARGS);
 
-    while (db_step(db, row)) {
-        const struct db_args id = DB_ARGS(db_i64(row, 0));
-
-        db_run(db,
-               "UPDATE gpus SET id = (SELECT max(id) + 1 FROM all_gpus)"
-               "  WHERE id = ?1 AND uuid != (SELECT uuid FROM pending_gpus WHERE id = ?1)",
-               id);
-        db_run(db,
-               "UPDATE OR IGNORE gpus SET id = ?1"
-               "  WHERE id != ?1 AND uuid = (SELECT uuid FROM pending_gpus WHERE id = ?1)",
-               id);
-    }
+    while (db_step(db, row))
+        pending_run_each(db, steps, ARRAY_SIZE(steps), DB_ARGS(db_i64(row, 0)));
 }
 
-void pending_save(struct db *db)
+void pending_save(struct db *db, bool renumber)
 {
     db_run(db, "BEGIN IMMEDIATE", DB_NO_ARGS);
-    pending_renumber_gpus(db);
+    if (renumber)
+        pending_renumber_gpus(db);
     pending_run_each(db, saves, ARRAY_SIZE(saves), DB_NO_ARGS);
     db_run(db,
            "WITH RECURSIVE stages (stage) AS"

@@ -1,7 +1,7 @@
 /*
  * Rows that are not on disk yet. They wait in temporary tables, in memory, which can be written
- * whatever ails the file. The views all_gpus, all_heaps, all_runs, all_failures, all_holders and
- * all_spans show them together with the stored rows, as these will be after the next save.
+ * whatever ails the file. Views named all_runs, all_failures and so on show them together with
+ * the stored rows, as these will be after the next save.
  */
 #pragma once
 
@@ -10,6 +10,7 @@
 
 struct pending_span {
     int64_t since, until;
+    int64_t began;       /* `since`, or earlier if only a step of the wall clock ended a span */
     int64_t wall_offset; /* the wall clock less the history clock */
     int64_t boot_time;   /* the history clock when the machine booted */
     const char *boot_id;
@@ -37,8 +38,11 @@ void pending_forget_spans(struct db *db, int64_t time);
 /* Moves every row in time. */
 void pending_shift(struct db *db, int64_t seconds);
 
-/* Moves the rows to the stored tables, in one transaction. After an error they are still here. */
-void pending_save(struct db *db);
+/*
+ * Moves the rows to the stored tables, in one transaction. After an error they are still here.
+ * With `renumber`, the GPUs' ids were chosen without knowledge of the stored ones.
+ */
+void pending_save(struct db *db, bool renumber);
 
 /* Drops all but the GPUs. */
 void pending_discard(struct db *db);

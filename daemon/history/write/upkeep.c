@@ -2,11 +2,14 @@
 
 #include "daemon/history/db/moment.h"
 #include "daemon/history/db/schema.h"
+#include "daemon/history/write/census.h"
 
 enum {
     MINUTE = 60,
     HOUR = 60 * MINUTE,
     DAY = 24 * HOUR,
+
+    EVERYONE = -1,
 
     CHORE_ROWS = 1000, /* samples that one chore takes on */
     CHORE_PAGES = 16,  /* and about how many pages it writes */
@@ -16,6 +19,8 @@ enum {
     HEADROOM_PAGES_MIN = 12,
     HORIZON_STEPS = 32, /* the horizon moves by this part of the time kept, at most */
     SPARE_PAGES = 256,  /* free pages that are never worth giving back */
+    CULL_SERIES = 64,   /* of all users, that a cull looks through for one user's */
+    LATE_S = 10,        /* by how much a row may be older than its commit */
 };
 
 static const int64_t bucket_seconds[] = {
@@ -50,13 +55,17 @@ static void upkeep_delete_found(struct db *db, const char *sql, struct db_args a
         db_fail(db, SQLITE_CORRUPT, "an index disagrees with its table");
 }
 
-/* Finds the oldest chore of a stage before the second `due`, cut to about CHORE_ROWS samples. */
-static bool chore_begin(struct db *db, enum schema_stage stage, int64_t due, struct chore *chore)
+/* Finds the oldest chore of a stage within `scope`, cut to about CHORE_ROWS samples. */
+static bool chore_begin(struct db *db, enum schema_stage stage, struct pruning scope,
+                        struct chore *chore)
 {
-    sqlite3_stmt *row = db_query(db,
-                                 "SELECT series, second FROM chores"
-                                 "  WHERE stage = ?1 AND second < ?2 ORDER BY second LIMIT 1",
-                                 DB_ARGS(stage, due));
+    const int64_t due = moment_second(scope.until);
+    sqlite3_stmt *row = db_query(
+        db,
+        "SELECT series, second FROM chores WHERE stage = ?1 AND second >= ?2 AND second < ?3"
+        "  AND (?4 = -1 OR ?4 = (SELECT uid FROM series JOIN runs ON runs.id = run"
+        "    WHERE series.id = chores.series)) ORDER BY second LIMIT 1",
+        DB_ARGS(stage, moment_second(scope.since), due, scope.uid));
     if (!db_step(db, row))
         return false;
     *chore = (struct chore){.stage = stage, .series = db_i64(row, 0), .since = db_i64(row, 1)};
@@ -84,10 +93,10 @@ static void chore_end(struct db *db, const struct chore *chore)
 static bool upkeep_coarsen(struct db *db, const struct rule *rule, int64_t now)
 {
     const int64_t width = bucket_seconds[rule->stage];
+    const int64_t due = moment_floor(moment_second(now) - rule->age, rule->batch);
     struct chore chore;
 
-    if (!chore_begin(db, rule->stage, moment_floor(moment_second(now) - rule->age, rule->batch),
-                     &chore))
+    if (!chore_begin(db, rule->stage, (struct pruning){EVERYONE, 0, due * NS_PER_S}, &chore))
         return false;
     chore.until = moment_ceil(chore.until, width);
 
@@ -111,11 +120,11 @@ static bool upkeep_coarsen(struct db *db, const struct rule *rule, int64_t now)
 }
 
 /* A series keeps its last sample before the horizon: that value still holds after it. */
-static bool upkeep_prune_samples(struct db *db, int64_t horizon)
+static bool upkeep_prune_samples(struct db *db, struct pruning scope)
 {
     struct chore chore;
 
-    if (!chore_begin(db, SCHEMA_STAGE_PRUNE, moment_second(horizon), &chore))
+    if (!chore_begin(db, SCHEMA_STAGE_PRUNE, scope, &chore))
         return false;
     db_run(db,
            "DELETE FROM samples WHERE series = ?1 AND second <"
@@ -125,23 +134,26 @@ static bool upkeep_prune_samples(struct db *db, int64_t horizon)
     return true;
 }
 
-#define PRUNING(table, key, end)                                                                   \
+#define PRUNABLE(table, end, owner)                                                                \
+    " FROM " table " WHERE " end " >= ?1 AND " end " < ?2 AND ?3 IN (-1, " owner ")"
+#define PRUNING(table, key, end, owner)                                                            \
     {                                                                                              \
-        "SELECT 1 FROM " table " WHERE " end " < ?1",                                              \
-            "DELETE FROM " table " WHERE (" key ") IN"                                             \
-            "  (SELECT " key " FROM " table " WHERE " end " < ?1 LIMIT ?2)"                        \
+        "SELECT 1" PRUNABLE(table, end, owner), "DELETE FROM " table " WHERE (" key ") IN"         \
+                                                "  (SELECT " key                                   \
+                                                PRUNABLE(table, end, owner) " LIMIT ?4)"           \
     }
 
-static bool upkeep_prune_rows(struct db *db, int64_t horizon)
+static bool upkeep_prune_rows(struct db *db, struct pruning scope)
 {
     static const struct {
         const char *find, *prune;
     } prunings[] = {
-        PRUNING("failures", "time, run", "last_time"),
-        PRUNING("runs", "id", "ended"),
-        PRUNING("spans", "since", "until"),
+        PRUNING("failures", "time, run", "last_time", "uid"),
+        PRUNING("runs", "id", "ended", "uid"),
+        PRUNING("spans", "since", "until", "-1"),
+        PRUNING("user_horizons", "uid", "time", "-1"),
     };
-    const struct db_args args = DB_ARGS(horizon, PRUNE_ROWS);
+    const struct db_args args = DB_ARGS(scope.since, scope.until, scope.uid, PRUNE_ROWS);
 
     for (size_t i = 0; i < ARRAY_SIZE(prunings); i++) {
         if (db_value(db, prunings[i].find, args, false)) {
@@ -157,60 +169,130 @@ static int64_t upkeep_stored_horizon(struct db *db)
     return db_value(db, "SELECT time FROM horizon", DB_NO_ARGS, 0);
 }
 
+static int64_t upkeep_oldest(struct db *db, int64_t now)
+{
+    return moment_max(db_value(db, "SELECT min(since) FROM spans", DB_NO_ARGS, now),
+                      upkeep_stored_horizon(db));
+}
+
+static int64_t horizon_advance(int64_t horizon, int64_t now)
+{
+    return horizon + moment_max(now - horizon, NS_PER_S) / HORIZON_STEPS;
+}
+
 /* Moves the horizon for the age of the rows or, failing that and if need be, for their size. */
 static bool upkeep_move_horizon(struct db *db, int64_t keep, int64_t now, bool crowded)
 {
-    const int64_t first = db_value(db, "SELECT min(since) FROM spans", DB_NO_ARGS, now);
-    const int64_t oldest = moment_max(first, upkeep_stored_horizon(db));
+    const int64_t oldest = upkeep_oldest(db, now);
     const int64_t batch = moment_clamp(keep / HORIZON_STEPS, NS_PER_S, HOUR * NS_PER_S);
     int64_t horizon = moment_floor(moment_max(now - keep, 0), batch);
 
     if (horizon <= oldest && crowded)
-        horizon = oldest + moment_max((now - oldest) / HORIZON_STEPS, NS_PER_S / HORIZON_STEPS);
+        horizon = horizon_advance(oldest, now);
     if (horizon <= oldest || horizon >= now)
         return false;
     db_run(db, "UPDATE horizon SET time = ?1", DB_ARGS(horizon));
     return true;
 }
 
-static bool upkeep_do_chore(struct db *db, const struct upkeep_limits *limits, int64_t now)
+/* Takes the stretch after the one that the cull has finished, unless that reached the present. */
+static bool upkeep_extend_cull(struct db *db, struct pruning *cull, int64_t now)
+{
+    const int64_t since = cull->until;
+    const int64_t thin = db_value(db,
+                                  "SELECT second + 1 FROM chores WHERE stage = ?1 AND second >= ?2"
+                                  "  ORDER BY second LIMIT 1 OFFSET ?3",
+                                  DB_ARGS(SCHEMA_STAGE_PRUNE, moment_second(since), CULL_SERIES),
+                                  moment_second(now) + 1);
+
+    if (since >= now)
+        return false;
+    cull->since = since - LATE_S * NS_PER_S;
+    cull->until = moment_min(moment_min(horizon_advance(since, now), thin * NS_PER_S), now);
+    db_run(db, "REPLACE INTO user_horizons VALUES (?1, ?2)", DB_ARGS(cull->uid, cull->until));
+    return true;
+}
+
+/* `uid` may be CENSUS_NOBODY. */
+static bool upkeep_begin_cull(struct db *db, struct upkeep *upkeep, int64_t uid, int64_t now)
+{
+    if (uid == CENSUS_NOBODY)
+        return false;
+
+    const int64_t done =
+        db_value(db, "SELECT time FROM user_horizons WHERE uid = ?1", DB_ARGS(uid), 0);
+    upkeep->cull = (struct pruning){.uid = uid, .until = moment_max(done, upkeep_oldest(db, now))};
+    upkeep->is_culling = upkeep_extend_cull(db, &upkeep->cull, now);
+    return upkeep->is_culling;
+}
+
+static bool upkeep_coarsen_any(struct db *db, bool crowded, int64_t now)
+{
+    for (size_t i = 0; i < ARRAY_SIZE(rules); i++) {
+        if (rules[i].only_if_crowded == crowded && upkeep_coarsen(db, &rules[i], now))
+            return true;
+    }
+    return false;
+}
+
+/*
+ * Detail goes before age does, and one user's rows before everyone's. But coarsening does nothing
+ * against a flood of runs or failures, so nobody's samples are made to pay for that.
+ */
+static bool upkeep_make_room(struct db *db, struct upkeep *upkeep, int64_t bytes, int64_t now)
+{
+    if (now >= upkeep->next_look_for_flood) {
+        if (upkeep_begin_cull(db, upkeep, census_find_flood(db, bytes), now))
+            return true;
+        upkeep->next_look_for_flood = now + MINUTE * NS_PER_S;
+    }
+    return upkeep_coarsen_any(db, true, now) ||
+           upkeep_begin_cull(db, upkeep, census_find_largest(db), now) ||
+           upkeep_move_horizon(db, upkeep->keep, now, true);
+}
+
+static bool upkeep_do_chore(struct db *db, struct upkeep *upkeep, int64_t now)
 {
     const int64_t pages = db_value(db, "PRAGMA main.page_count", DB_NO_ARGS, 0);
     const int64_t spare = db_value(db, "PRAGMA main.freelist_count", DB_NO_ARGS, 0);
-    const int64_t headroom = moment_max(limits->pages / HEADROOM_DIVISOR, HEADROOM_PAGES_MIN);
-    const bool crowded = pages - spare > limits->pages - headroom;
-    const int64_t horizon = upkeep_stored_horizon(db);
+    const int64_t headroom = moment_max(upkeep->pages / HEADROOM_DIVISOR, HEADROOM_PAGES_MIN);
+    const int64_t excess = pages - spare - (upkeep->pages - headroom);
+    const struct pruning old = {EVERYONE, 0, upkeep_stored_horizon(db)};
 
-    if (spare > 0 && (pages > limits->pages || spare > moment_max(pages / 4, SPARE_PAGES))) {
+    if (spare > 0 && (pages > upkeep->pages || spare > moment_max(pages / 4, SPARE_PAGES))) {
         db_set_pragma(db, "main.incremental_vacuum", CHORE_PAGES);
         /* A file that somebody has rebuilt without auto_vacuum cannot shrink. */
         if (db_value(db, "PRAGMA main.page_count", DB_NO_ARGS, pages) < pages)
             return true;
     }
-    if (upkeep_prune_samples(db, horizon) || upkeep_prune_rows(db, horizon) ||
-        upkeep_move_horizon(db, limits->keep, now, false))
+    if (upkeep_prune_samples(db, old) || upkeep_prune_rows(db, old) ||
+        upkeep_move_horizon(db, upkeep->keep, now, false) || upkeep_coarsen_any(db, false, now))
         return true;
-    for (size_t i = 0; i < ARRAY_SIZE(rules); i++) {
-        if ((crowded || !rules[i].only_if_crowded) && upkeep_coarsen(db, &rules[i], now))
-            return true;
-    }
-    return crowded && upkeep_move_horizon(db, limits->keep, now, true);
+
+    /* A cull frees more than it must, since the census before it reads the whole file. */
+    upkeep->is_culling = upkeep->is_culling && (upkeep_prune_samples(db, upkeep->cull) ||
+                                                upkeep_prune_rows(db, upkeep->cull) ||
+                                                (excess > -upkeep->pages / HEADROOM_DIVISOR &&
+                                                 upkeep_extend_cull(db, &upkeep->cull, now)));
+    return upkeep->is_culling ||
+           (excess > 0 && upkeep_make_room(db, upkeep, (pages - spare) * SCHEMA_PAGE_SIZE, now));
 }
 
-bool upkeep_step(struct db *db, const struct upkeep_limits *limits, int64_t now)
+bool upkeep_step(struct db *db, struct upkeep *upkeep, int64_t now)
 {
-    const int64_t most = moment_clamp(limits->slice_pages / CHORE_PAGES, 1, SLICE_CHORES_MAX);
+    const int64_t most = moment_clamp(upkeep->slice_pages / CHORE_PAGES, 1, SLICE_CHORES_MAX);
     int64_t done = 0;
 
     /* Deferred: the lock is neither taken nor met unless there is something to write. */
     db_run(db, "BEGIN", DB_NO_ARGS);
-    while (done < most && upkeep_do_chore(db, limits, now))
+    while (done < most && upkeep_do_chore(db, upkeep, now))
         done++;
     db_run(db, "COMMIT", DB_NO_ARGS);
+    upkeep->is_culling &= !db->error;
     return done > 0 && !db->error;
 }
 
-int64_t upkeep_horizon(struct db *db, const struct upkeep_limits *limits, int64_t now)
+int64_t upkeep_horizon(struct db *db, const struct upkeep *upkeep, int64_t now)
 {
-    return moment_max(upkeep_stored_horizon(db), now - limits->keep);
+    return moment_max(upkeep_stored_horizon(db), now - upkeep->keep);
 }

@@ -8,14 +8,23 @@
 
 #include "daemon/history/db/db.h"
 
-struct upkeep_limits {
+/* Zero all but the three limits. */
+struct upkeep {
     int64_t keep;        /* nanoseconds */
     int64_t pages;       /* for the database, without its log */
     int64_t slice_pages; /* roughly how many a slice may write */
+
+    /* While one user's oldest rows go to make room: those of this stretch of time come next. */
+    bool is_culling;
+    struct pruning {
+        int64_t uid;
+        int64_t since, until;
+    } cull;
+    int64_t next_look_for_flood;
 };
 
 /* Does a small slice of what is due, in one transaction. False, writing nothing, if nothing is. */
-bool upkeep_step(struct db *db, const struct upkeep_limits *limits, int64_t now);
+bool upkeep_step(struct db *db, struct upkeep *upkeep, int64_t now);
 
 /* The time before which rows are gone, or about to go. */
-int64_t upkeep_horizon(struct db *db, const struct upkeep_limits *limits, int64_t now);
+int64_t upkeep_horizon(struct db *db, const struct upkeep *upkeep, int64_t now);

@@ -112,7 +112,7 @@ static void run_given_again_keeps_its_start(void **state)
     }
 }
 
-static void repeated_failure_changes_only_its_count_and_last_time(void **state)
+static void failure_given_again_replaces_its_row(void **state)
 {
     rig_open();
     rig_put_run(10, "game", false);
@@ -120,8 +120,9 @@ static void repeated_failure_changes_only_its_count_and_last_time(void **state)
     store_put(rig.store, STORE_FAILURE, &again);
     rig_commit();
     rig_wait(9);
-    again = (struct history_failure){
-        .run = 10, .time = again.time, .last_time = rig.now.time, .count = 1000000};
+    again.last_time = rig.now.time;
+    again.count = 1000000;
+    again.holders[0].pss = 900;
     store_put(rig.store, STORE_FAILURE, &again);
     for (int round = 0; round < 2; round++, rig_commit()) {
         const Wire__Failures *failures = rig_failures(.since = rig_time(8));
@@ -129,6 +130,7 @@ static void repeated_failure_changes_only_its_count_and_last_time(void **state)
         const Wire__Failure *failure = failures->failures[0];
         assert_true(failure->count == 1000000 && failure->last_time == rig_time(9));
         assert_true(failure->size == 5000 && failure->n_holders == 2);
+        assert_int_equal(failure->holders[0]->pss, 900);
     }
 }
 
@@ -192,6 +194,7 @@ static void runs_of_one_name_add_up_only_while_they_overlap(void **state)
 static void run_on_two_gpus_has_its_exact_peak(void **state)
 {
     rig_open();
+    rig_put_gpu(1, "Mali");
     rig_put_run(10, "game", false);
     for (uint32_t gpu = 0; gpu < 2; gpu++) {
         struct history_run_sample sample = rig_run_sample(10, 10 + gpu, 100);
@@ -372,7 +375,7 @@ int main(void)
         RIG_TEST(memory_works_as_a_database),
         RIG_TEST(second_given_again_has_the_later_value_and_the_higher_peak),
         RIG_TEST(run_given_again_keeps_its_start),
-        RIG_TEST(repeated_failure_changes_only_its_count_and_last_time),
+        RIG_TEST(failure_given_again_replaces_its_row),
         RIG_TEST(value_is_carried_into_the_range_without_its_peak),
         RIG_TEST(steps_hold_the_last_value_and_the_highest),
         RIG_TEST(runs_of_one_name_add_up_only_while_they_overlap),

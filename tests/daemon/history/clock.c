@@ -58,8 +58,89 @@ static void step_past_the_retention_prunes_nothing(void **state)
     rig_open();
     record_ten_seconds(10);
     step_wall_clock(400 * DAY);
+    rig_wait(0.5);
     record_ten_seconds(20);
     assert_both_in_order();
+}
+
+/* While a virtual machine is paused all its clocks stand still, and then one of them is set. */
+static void pause_and_step_leave_the_past_where_it_was(void **state)
+{
+    rig_open();
+    rig_put_gpu(0, "Radeon");
+    record_ten_seconds(10);
+    rig_put_run(12, "server", false);
+    rig_put_rss(12, 7, 7);
+    rig_wait(5);
+    rig_commit();
+    step_wall_clock(HOUR);
+    rig_wait(5);
+
+    for (int round = 0; round < 2; round++, rig_commit()) {
+        const Wire__History *history = rig_history(.step = 1);
+        assert_true(history->runs[0]->started == rig_time(0) &&
+                    history->runs[0]->ended == rig_time(10));
+        assert_true(history->runs[1]->started == rig_time(10) && history->runs[1]->ended == 0);
+        assert_samples(history, "0:10/10 3615:10/10");
+        assert_string_equal(rig_gaps(history), "15-3615");
+        assert_int_equal(rig_failures()->failures[0]->time, rig_time(0));
+        assert_int_equal(rig_snapshot(12)->processes[0]->usage->rss, 7);
+        assert_int_equal(rig_snapshot(HOUR + 18)->processes[0]->usage->rss, 7);
+        assert_contains(rig_ask_at(MINUTE)->error, "not recording");
+    }
+    assert_string_equal(rig_sql("SELECT min(started) FROM run_history"), "2024-10-04 00:00:00.000");
+}
+
+static void value_from_before_a_step_outlasts_the_pruning_of_its_span(void **state)
+{
+    rig.options.keep = NS_PER_S * MINUTE;
+    rig_open();
+    record_ten_seconds(10);
+    step_wall_clock(HOUR);
+    rig_wait(5 * MINUTE);
+    rig_commit();
+    assert_string_equal(rig_sql("SELECT count(*) FROM spans"), "1");
+    assert_int_equal(rig_snapshot(HOUR + 5 * MINUTE)->used, 10);
+}
+
+static void step_that_is_taken_back_leaves_no_trace(void **state)
+{
+    for (int64_t step = -HOUR; step <= HOUR; step += INT64_C(2) * HOUR, rig_close()) {
+        rig.options.path = harness_path(harness_format("%" PRId64 ".db", step));
+        const int64_t began = rig.now.wall;
+        rig_open();
+        record_ten_seconds(10);
+        step_wall_clock(step);
+        rig_wait(5);
+        rig_commit();
+        step_wall_clock(-step);
+        rig_wait(5);
+        rig_commit();
+        assert_int_equal(rig_history()->runs[0]->started, began);
+        assert_int_equal(rig_history()->n_gaps, 0);
+    }
+}
+
+static void small_steps_do_not_add_up_in_the_past(void **state)
+{
+    rig_open();
+    record_ten_seconds(10);
+    for (int i = 0; i < 40; i++) {
+        rig.now.wall += NS_PER_S / 4;
+        rig_wait(30);
+        rig_commit();
+    }
+    assert_in_range(rig_history()->runs[0]->started, rig_time(0), rig_time(1));
+    assert_string_equal(rig_sql("SELECT count(*) FROM spans"), "9");
+}
+
+static void clock_that_had_never_been_set_takes_its_past_along(void **state)
+{
+    rig.now.wall = 100 * NS_PER_S;
+    rig_open();
+    record_ten_seconds(10);
+    rig.now.wall = rig_time(10);
+    assert_int_equal(rig_history()->runs[0]->started, rig_time(0));
 }
 
 static void step_between_two_daemons_of_one_boot_prunes_nothing(void **state)
@@ -141,6 +222,11 @@ int main(void)
     const struct CMUnitTest tests[] = {
         RIG_TEST(step_back_while_running_keeps_the_order),
         RIG_TEST(step_past_the_retention_prunes_nothing),
+        RIG_TEST(pause_and_step_leave_the_past_where_it_was),
+        RIG_TEST(value_from_before_a_step_outlasts_the_pruning_of_its_span),
+        RIG_TEST(step_that_is_taken_back_leaves_no_trace),
+        RIG_TEST(small_steps_do_not_add_up_in_the_past),
+        RIG_TEST(clock_that_had_never_been_set_takes_its_past_along),
         RIG_TEST(step_between_two_daemons_of_one_boot_prunes_nothing),
         RIG_TEST(boot_with_an_earlier_clock_moves_the_past_back),
         RIG_TEST(rows_that_waited_for_the_file_follow_its_clock),

@@ -1,6 +1,7 @@
 /* A real daemon whose database is on a full disk, locked, corrupt, or not its own. */
 #include "daemon/history/db/schema.h"
 #include "tests/daemon/history/outsider.h"
+#include "tests/support/stranger.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -204,6 +205,70 @@ static void another_programs_database_is_refused_and_untouched(void **state)
 
 #define DISK_TEST(name) cmocka_unit_test_setup_teardown(name, harness_setup, unmount_disk)
 
+/* The folder and the files are as the service makes them, with the stranger in their group. */
+static void group_reads_the_database_while_the_daemon_is_stopped(void **state)
+{
+    const char *path = harness_path("state/history.db");
+
+    if (geteuid() != 0)
+        harness_unavailable("root, to act as another user");
+    harness_require("sqlite3");
+    assert_return_code(mkdir(harness_path("state"), 0700), errno);
+    assert_return_code(chown(harness_path("state"), 0, STRANGER_UID), errno);
+    assert_return_code(chmod(harness_path("state"), S_ISGID | 0750), errno);
+    driver_use("test");
+
+    for (int runs = 1; runs <= 2; runs++) {
+        daemon_start_with("--db", path);
+        actor_finish(actor_start());
+        daemon_stop();
+
+        struct process *reader = process_run(AS_STRANGER, "sqlite3", "-readonly", path,
+                                             "SELECT count(*) FROM run_history");
+        assert_status(reader, 0);
+        assert_int_equal(atoi(process_output(reader)), runs);
+    }
+    /* So the file alone is a whole copy. */
+    assert_string_equal(harness_read(harness_format("%s-wal", path)), "");
+}
+
+static void full_disk_delays_a_migration_and_loses_nothing(void **state)
+{
+    const char *path = mount_disk();
+
+    outsider_sql(path, harness_read(HISTORY_TESTS_DIR "/version-1.sql"));
+    outsider_sql(path, "PRAGMA journal_mode = WAL");
+    driver_use("test");
+    fill_disk();
+    struct process *daemon = daemon_start_with("--db", path, "--keep", "100y");
+    actor_do(actor_start_as("during"), "allocate a 3M");
+    expect("top", ".used == 3 * MiB and (.health.history_fault // \"\" | contains(\"full\"))");
+
+    assert_return_code(unlink(harness_path("disk/filler")), errno);
+    expect("history --since 2024-01-01", "[.runs[].name] == [\"hog\", \"game\", \"during\"]");
+    expect_now("failures",
+               "[.failures[] | [.size, .gpu_name, .budget]] == [[5000, \"Radeon\", null]]");
+    assert_recovers(daemon);
+    assert_string_equal(outsider_sql(path, "PRAGMA integrity_check; PRAGMA user_version"),
+                        harness_format("ok %d", SCHEMA_VERSION));
+}
+
+static void retention_that_could_be_misread_is_refused(void **state)
+{
+    for (const char *const *keep = ARGV("6M", "1y 6M", "1,500d"); *keep; keep++) {
+        struct process *daemon =
+            process_run(VKMEMD, "--db", harness_path("history.db"), "--keep", *keep);
+        assert_status(daemon, 2);
+        assert_contains(process_errors(daemon), "is ambiguous");
+    }
+    assert_int_equal(access(harness_path("history.db"), F_OK), -1);
+
+    for (const char *const *keep = ARGV("3mo", "1y", "6 months", "6m"); *keep; keep++) {
+        daemon_start_with("--keep", *keep);
+        daemon_stop();
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -213,6 +278,10 @@ int main(void)
         HARNESS_TEST(corrupt_database_is_moved_aside_whole),
         HARNESS_TEST(newer_database_is_refused_and_untouched),
         HARNESS_TEST(another_programs_database_is_refused_and_untouched),
+        HARNESS_TEST(group_reads_the_database_while_the_daemon_is_stopped),
+        cmocka_unit_test_setup_teardown(full_disk_delays_a_migration_and_loses_nothing,
+                                        harness_setup, unmount_disk),
+        HARNESS_TEST(retention_that_could_be_misread_is_refused),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -30,6 +30,49 @@ static void program_that_fails_and_aborts_is_on_record_with_the_holder(void **st
                       "length == 20 and unique == [[1, GiB]]");
 }
 
+/* The JSON has microseconds, and the table whole seconds in local time. */
+static void top_at_the_time_of_a_failure_shows_what_was_held_then(void **state)
+{
+    setenv("TZ", "<+0545>-5:45", 1);
+    driver_use("test");
+    daemon_start();
+    struct process *victim =
+        process_start_vulkan(ACTOR, "allocate own 48M", "fail 64G", "free own");
+    assert_status(victim, 0);
+    const char *failures = expect("failures", "(.failures | length) == 1");
+    const char *const times[] = {json_query(failures, ".failures[0].time"),
+                                 harness_format("%.19s", process_output(vkmemctl("failures")))};
+
+    for (int round = 0; round < 2; round++, daemon_stop(), daemon_start()) {
+        for (size_t i = 0; i < ARRAY_SIZE(times); i++)
+            assert_json(process_output(vkmemctl("top", "--at", times[i], "--json")),
+                        ".used == 48 * MiB and .gpus[0].heaps[0].used == 48 * MiB and "
+                        "(process(%d) | .rss == 48 * MiB and .failures == 1)",
+                        victim->pid);
+    }
+}
+
+static void last_repeat_of_a_failure_shows_what_was_held_too(void **state)
+{
+    driver_use("test");
+    daemon_start();
+    struct process *victim = actor_start();
+    for (int mib = 1; mib <= 3; mib++) {
+        const uint64_t second = clock_ns(CLOCK_REALTIME) / NS_PER_S;
+        wait_until(mib == 1 || clock_ns(CLOCK_REALTIME) / NS_PER_S > second);
+        actor_do(victim, "allocate a %dM", mib);
+        actor_do(victim, "fail 64G");
+        actor_do(victim, "free a");
+    }
+
+    const char *failures = expect("failures", "[.failures[].count] == [3]");
+    expect_now(
+        harness_format("top --at %s", json_query(failures, ".failures[0].last_time[:19] + \"Z\"")),
+        ".used == 3 * MiB");
+    daemon_stop();
+    assert_string_equal(stored("SELECT used >> 20 FROM scenes WHERE gpu = -1"), "1 3");
+}
+
 static void program_that_lives_20_ms_is_on_record_with_its_peak(void **state)
 {
     driver_use("test");
@@ -151,6 +194,8 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         HARNESS_TEST(program_that_fails_and_aborts_is_on_record_with_the_holder),
+        HARNESS_TEST(top_at_the_time_of_a_failure_shows_what_was_held_then),
+        HARNESS_TEST(last_repeat_of_a_failure_shows_what_was_held_too),
         HARNESS_TEST(program_that_lives_20_ms_is_on_record_with_its_peak),
         HARNESS_TEST(query_sees_what_has_not_been_written),
         HARNESS_TEST(sigterm_loses_nothing),

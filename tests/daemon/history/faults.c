@@ -113,6 +113,43 @@ static void gpus_keep_their_past_when_the_file_opens_late(void **state)
     assert_int_equal(rig.gpus_listed, 2);
 }
 
+static void put_card(uint32_t id, const char *pci, uint8_t uuid)
+{
+    struct history_gpu gpu = {
+        .id = id, .uuid = {uuid}, .name = pci, .driver = "", .unplaced = !*pci};
+
+    snprintf(gpu.pci, sizeof(gpu.pci), "%s", pci);
+    store_put(rig.store, STORE_GPU, &gpu);
+}
+
+static void cards_are_known_by_their_address_whatever_their_uuid(void **state)
+{
+    static const char cards[] = "SELECT id, pci FROM gpus; SELECT gpu FROM process_history";
+
+    rig_open();
+    put_card(0, "0000:03:00.0", 7);
+    put_card(1, "0000:04:00.0", 7);
+    put_card(2, "", 0);
+    record_a_run(10);
+    put_card(0, "0000:03:00.0", 8); /* under another driver */
+    rig_close();
+    assert_string_equal(rig_sql(cards), "0|0000:03:00.0 1|0000:04:00.0 2| 0");
+
+    sqlite3 *lock = rig_begin("PRAGMA locking_mode = EXCLUSIVE; BEGIN EXCLUSIVE");
+    rig_open();
+    put_card(0, "", 0);
+    put_card(1, "0000:04:00.0", 7);
+    put_card(2, "0000:03:00.0", 7);
+    sqlite3_close(lock);
+    rig_close();
+    assert_string_equal(rig_sql(cards), "0| 1|0000:04:00.0 2|0000:03:00.0 2");
+
+    rig_open();
+    assert_true(rig.gpus_listed == 3 && rig.gpus[0].unplaced && !rig.gpus[1].unplaced);
+    assert_string_equal(rig.gpus[2].pci, "0000:03:00.0");
+    assert_int_equal(rig_history(.one_gpu = true, .gpu_pci = "0000:03:00.0")->gpu, 2);
+}
+
 static void file_without_a_header_is_moved_aside_each_time(void **state)
 {
     for (int round = 1; round <= 2; round++) {
@@ -257,6 +294,7 @@ int main(void)
         RIG_TEST(rows_past_the_bound_leave_a_gap),
         RIG_TEST(rows_dropped_on_the_way_leave_a_gap_and_no_open_run),
         RIG_TEST(gpus_keep_their_past_when_the_file_opens_late),
+        RIG_TEST(cards_are_known_by_their_address_whatever_their_uuid),
         RIG_TEST(file_without_a_header_is_moved_aside_each_time),
         RIG_TEST(damaged_table_is_found_at_the_start),
         RIG_TEST(damage_met_by_a_commit_loses_no_pending_row),

@@ -13,6 +13,8 @@ static struct arena replies;
 
 static void rig_on_gpu(void *context, const struct history_gpu *gpu)
 {
+    if (rig.gpus_listed < ARRAY_SIZE(rig.gpus))
+        rig.gpus[rig.gpus_listed] = *gpu;
     rig.gpus_listed++;
 }
 
@@ -101,9 +103,9 @@ void rig_put_total(uint64_t used, uint64_t peak)
 {
     const int64_t second = moment_second(rig.now.time);
     const struct history_sample samples[] = {
-        {second, HISTORY_ALL, HISTORY_ALL, used, peak},
-        {second, 0, HISTORY_ALL, used, peak},
-        {second, 0, 0, used, peak},
+        {second, 0, HISTORY_ALL, HISTORY_ALL, used, peak},
+        {second, 0, 0, HISTORY_ALL, used, peak},
+        {second, 0, 0, 0, used, peak},
     };
 
     for (size_t i = 0; i < ARRAY_SIZE(samples); i++)
@@ -121,6 +123,12 @@ void rig_put_run(uint32_t pid, const char *name, bool ended)
         .application = "Game",
         .engine = "Engine",
         .source = "driver",
+        .container = "",
+        .pod = "",
+        .job = "",
+        .device_local_peak = -1,
+        .host_peak = -1,
+        .other_peak = -1,
         .started = rig.now.time,
         .ended = ended ? rig.now.time : 0,
         .peak = 900,
@@ -164,7 +172,7 @@ struct history_failure rig_failure(uint32_t pid, uint64_t size)
         .size = size,
         .gpu_used = 800,
         .holder_count = 2,
-        .holders = {{11, RIG_UID + 1, "hog", 700}, {10, RIG_UID, "game", 100}},
+        .holders = {{11, RIG_UID + 1, "hog", 700, "api"}, {10, RIG_UID, "game", 100, "driver"}},
     };
 }
 
@@ -223,6 +231,7 @@ const Wire__Snapshot *rig_snapshot(double seconds)
 const Wire__History *rig_ask_history(Wire__HistoryRequest *request)
 {
     request->name = request->name ? request->name : "";
+    request->gpu_pci = request->gpu_pci ? request->gpu_pci : "";
     return reply_check(rig_ask(REQUEST(HISTORY, history, request)))->history;
 }
 

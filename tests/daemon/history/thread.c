@@ -26,7 +26,8 @@ static int64_t now(void)
 static void put_run(uint32_t pid)
 {
     char name[] = "game";
-    const struct history_run run = {pid, pid, RIG_UID, name, "", "", "", "api", .started = now()};
+    const struct history_run run = {pid, pid,   RIG_UID, name, "", "",
+                                    "",  "api", "",      "",   "", .started = now()};
 
     history_put_run(history, &run);
     memset(name, 'x', strlen(name));

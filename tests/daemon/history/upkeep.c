@@ -123,6 +123,95 @@ static void cap_drops_the_oldest_runs_and_failures(void **state)
     assert_int_equal(rig_failures()->n_failures, history->n_runs);
 }
 
+/* Pid 10 is the first user's. Returns when its samples are old enough to be coarsened sooner. */
+static void record_a_bystander(void)
+{
+    rig_put_run(10, "game", false);
+    for (uint64_t used = 1; used <= 3; used++, rig_wait(1)) {
+        rig_put_rss(10, used, used);
+        rig_put_total(used, used);
+    }
+    rig_put_failure(10, 5000);
+    rig_put_run(10, "game", true);
+    rig_wait(20 * DAY);
+    rig_put_run(12, "editor", false);
+    for (uint64_t used = 1; used <= 3; used++, rig_wait(1))
+        rig_put_rss(12, used, used);
+    rig_wait(2 * HOUR);
+    rig_commit();
+}
+
+static void assert_only_the_second_user_has_lost_rows(void)
+{
+    const Wire__Coverage *coverage = rig_history()->coverage;
+
+    assert_string_equal(rig_fault(), "");
+    assert_true(coverage->culled_uid == RIG_UID + 1 && coverage->culled_until > rig_time(20 * DAY));
+    rig.viewer = (struct history_viewer){.uid = RIG_UID};
+    assert_int_equal(rig_history()->since, rig_time(0));
+    assert_int_equal(rig_history()->n_runs, 2);
+    assert_int_equal(rig_history()->coverage->culled_until, 0);
+    assert_int_equal(rig_failures()->n_failures, 1);
+    assert_int_equal(rig_history()->samples[0]->peak, 3);
+    rig.viewer.sees_all = true;
+}
+
+static void user_who_starts_runs_without_pause_loses_only_their_own(void **state)
+{
+    rig.options.max_size = STORE_SIZE_MIN;
+    rig_open();
+    record_a_bystander();
+    for (uint32_t pid = 101; pid <= 6101; pid += 2, rig_wait(0.125)) {
+        rig_put_run(pid, "test", true);
+        rig_put_rss(pid, 0, MIB);
+        if (pid % 40 == 1) {
+            rig_commit();
+            assert_in_range(size_on_disk(), 1, rig.options.max_size);
+        }
+    }
+    assert_only_the_second_user_has_lost_rows();
+    assert_samples(
+        rig_history(.pid = 12, .since = rig_time(20 * DAY + 3), .until = rig_time(20 * DAY + 9)),
+        "1728003:1/1 1728004:2/2 1728005:3/3");
+
+    const Wire__History *history = rig_history(.name = "test");
+    assert_in_range(history->n_runs, 50, 1000);
+    assert_int_equal(history->runs[0]->pid, 6103 - 2 * history->n_runs);
+}
+
+static void user_who_fails_without_pause_loses_only_their_own(void **state)
+{
+    rig.options.max_size = STORE_SIZE_MIN;
+    rig_open();
+    record_a_bystander();
+    rig_put_run(101, "test", false);
+    for (int i = 0; i < 3000; i++, rig_wait(4)) {
+        rig_put_failure(101, MIB);
+        if (i % 20 == 0)
+            rig_commit();
+    }
+    assert_only_the_second_user_has_lost_rows();
+    assert_in_range(rig_failures()->n_failures, 50, 1000);
+}
+
+static void user_with_many_long_runs_loses_only_their_own_samples(void **state)
+{
+    rig.options.max_size = STORE_SIZE_MIN;
+    rig_open();
+    record_a_bystander();
+    for (uint32_t pid = 101; pid < 161; pid += 2)
+        rig_put_run(pid, "worker", false);
+    for (uint64_t round = 1; round <= 300; round++, rig_wait(10 * MINUTE)) {
+        for (uint32_t pid = 101; pid < 161; pid += 2)
+            rig_put_rss(pid, round * MIB, round * MIB);
+        if (round % 4 == 0)
+            rig_commit();
+    }
+    assert_in_range(size_on_disk(), 1, rig.options.max_size);
+    assert_only_the_second_user_has_lost_rows();
+    assert_int_equal(rig_history(.name = "worker")->n_runs, 30);
+}
+
 static void lowered_cap_shrinks_the_file(void **state)
 {
     rig_open();
@@ -162,6 +251,9 @@ int main(void)
         RIG_TEST(old_recordings_go_whole),
         RIG_TEST(cap_costs_detail_before_it_costs_age),
         RIG_TEST(cap_drops_the_oldest_runs_and_failures),
+        RIG_TEST(user_who_starts_runs_without_pause_loses_only_their_own),
+        RIG_TEST(user_who_fails_without_pause_loses_only_their_own),
+        RIG_TEST(user_with_many_long_runs_loses_only_their_own_samples),
         RIG_TEST(lowered_cap_shrinks_the_file),
         RIG_TEST(reader_that_never_ends_cannot_grow_the_log_past_the_cap),
     };

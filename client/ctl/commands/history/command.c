@@ -1,15 +1,18 @@
 /* vkmemctl history: past and present runs, and usage over time. */
 #include "client/ctl/commands/history/chart.h"
 #include "client/ctl/commands/history/export.h"
+#include "client/ctl/commands/history/runs.h"
 #include "client/ctl/input/period.h"
 #include "client/ctl/output/display.h"
 #include "client/ctl/output/document.h"
 #include "client/ctl/output/format.h"
-#include "client/ctl/output/table.h"
 #include "client/lib/query.h"
+#include "common/quantity.h"
 #include "common/text.h"
 
+#include <errno.h>
 #include <inttypes.h>
+#include <string.h>
 
 enum {
     OPTION_SINCE,
@@ -22,49 +25,60 @@ enum {
     OPTION_SAMPLES,
 };
 
-static int history_print_runs(const Wire__History *history)
-{
-    static const struct table_column columns[] = {
-        {"STARTED", false, 0}, {"RAN", true, 0},  {"PID", true, 0},    {"USER", false, 6},
-        {"NAME", false, 10},   {"PEAK", true, 0}, {"LEAKED", true, 0}, {"FAILED", true, 0},
-    };
-    struct table table = {.columns = columns, .column_count = ARRAY_SIZE(columns)};
+enum {
+    FILTERS_MAX = 32,
+    NAME_SIZE = 256,
+};
 
-    for (size_t i = 0; i < history->n_runs; i++) {
-        const Wire__Run *run = history->runs[i];
-        const uint64_t length =
-            run->ended > run->started ? (uint64_t)(run->ended - run->started) : 0;
-        table_add(&table, format_time(run->started).text);
-        table_add(&table, run->ended ? format_duration(length).text : "live");
-        table_addf(&table, "%" PRIu32, run->pid);
-        table_add(&table, format_user(run->uid).text);
-        table_add(&table, run->name);
-        table_addf(&table, "%s%s", run->incomplete ? ">" : "", format_size_short(run->peak).text);
-        table_add(&table, format_size_short(run->leaked).text);
-        table_add(&table, format_count(run->failures).text);
-    }
-    const int error = table_print(&table, stdout);
-    table_clear(&table);
-    return error;
+/* A request, with room for all that it points to. */
+struct question {
+    Wire__HistoryRequest request;
+    Wire__WantedProcess processes[FILTERS_MAX], *process_list[FILTERS_MAX];
+    char *name_list[FILTERS_MAX];
+    char texts[2 * FILTERS_MAX][NAME_SIZE];
+    size_t text_count;
+    struct formatted pci;
+};
+
+/* A bare number is seconds. */
+static int parse_step(const char *text, uint64_t *ns)
+{
+    const int error = quantity_parse_duration(text, ns);
+
+    return error == -EINVAL && strspn(text, "0123456789. ") == strlen(text)
+               ? quantity_parse_duration(format_text("%ss", text).text, ns)
+               : error;
 }
+
+static const struct value_type value_step = {
+    .name = "DURATION",
+    .forms = "a duration such as " QUANTITY_DURATION_FORMS,
+    .parse = parse_step,
+};
 
 static int history_print(const Wire__History *history, const Wire__HistoryRequest *request)
 {
-    const bool filtered = request->pid || *request->name;
+    const bool filtered = request->n_processes || request->n_name_parts;
+    const bool restricted = history->coverage && history->coverage->restricted;
     int error = 0;
 
     if (history->n_runs && !request->samples_only)
-        error = history_print_runs(history);
+        error = runs_print(stdout, history);
     else if (!request->samples_only)
-        printf("No %srun is on record from %s to %s.\n", filtered ? "matching " : "",
-               format_time(history->since).text, format_time(history->until).text);
+        printf("No %srun%s is on record from %s to %s.\n", filtered ? "matching " : "",
+               restricted ? " of yours" : "", format_time(history->since).text,
+               format_time(history->until).text);
+    if (filtered || !request->samples_only)
+        period_explain_coverage(stdout, history->coverage, "runs");
     if (error || (filtered && !history->n_runs && !request->samples_only))
         return error;
 
     if (!request->samples_only)
         putchar('\n');
     const struct formatted place =
-        request->one_gpu ? format_text(" on GPU %" PRIu32, request->gpu) : format_text("%s", "");
+        request->one_gpu
+            ? format_text(" on GPU %" PRIu32, history->coverage ? history->gpu : request->gpu)
+            : format_text("%s", "");
     const struct formatted title = format_text(
         "%s%s", filtered ? "Held by the matching runs" : "GPU memory in use", place.text);
     if (!chart_print(stdout, history, title.text, display_columns(stdout), display_is_unicode()))
@@ -86,10 +100,100 @@ static int history_show(const struct invocation *invocation, const Wire__History
     else
         export_runs_csv(stdout, history);
 
+    if (invocation->options[OPTION_CSV].given && !request->samples_only)
+        period_explain_coverage(stderr, history->coverage, "runs");
     if (history->omitted)
         command_fail("%s left out: narrow the search with --until, --name or --pid",
                      format_plural(history->omitted, "older run is", "older runs are").text);
     return error ? command_fail("out of memory") : EXIT_SUCCESS;
+}
+
+/* Names are stored clean, so that is the form to look for. */
+static char *question_keep_name(struct question *question, const char *name)
+{
+    char *clean = question->texts[question->text_count++];
+
+    text_clean(clean, NAME_SIZE, name);
+    return clean;
+}
+
+/* False if there are too many. */
+static bool question_add_filters(struct question *question, const struct value *options)
+{
+    Wire__HistoryRequest *request = &question->request;
+
+    request->processes = question->process_list;
+    value_for_each(item, &options[OPTION_PID])
+    {
+        if (request->n_processes == FILTERS_MAX)
+            return false;
+
+        Wire__WantedProcess *process = &question->processes[request->n_processes];
+        wire__wanted_process__init(process);
+        if (item->number == VALUE_NAMED)
+            process->name_part = question_keep_name(question, item->text);
+        else
+            process->pid = (uint32_t)item->number;
+        request->processes[request->n_processes++] = process;
+    }
+
+    request->name_parts = question->name_list;
+    value_for_each(item, &options[OPTION_NAME])
+    {
+        if (request->n_name_parts == FILTERS_MAX)
+            return false;
+        request->name_parts[request->n_name_parts++] = question_keep_name(question, item->text);
+    }
+    return true;
+}
+
+/* History knows GPUs that the live view does not, so the daemon looks an address up. */
+static void question_add_gpu(struct question *question, const struct value *gpu)
+{
+    const uint64_t number = gpu->number & ~VALUE_PCI;
+
+    question->request.one_gpu = gpu->given;
+    if (gpu->number & VALUE_PCI) {
+        question->pci =
+            format_text("%04" PRIx64 ":%02" PRIx64 ":%02" PRIx64 ".%" PRIx64, number >> 16,
+                        number >> 8 & 0xff, number >> 3 & 0x1f, number & 7);
+        question->request.gpu_pci = question->pci.text;
+    } else {
+        question->request.gpu = (uint32_t)number;
+    }
+}
+
+/* Puts the request in the terms of a daemon that takes one pid and one whole name, if it can. */
+static bool request_make_older(Wire__HistoryRequest *request)
+{
+    if (request->n_processes > 1 || request->n_name_parts > 1 || *request->gpu_pci)
+        return false;
+    request->pid = request->n_processes ? request->processes[0]->pid : 0;
+    request->name = request->n_name_parts ? request->name_parts[0] : "";
+    return request->pid || !request->n_processes;
+}
+
+static int history_ask(const struct invocation *invocation, Wire__HistoryRequest *request)
+{
+    Wire__Reply *reply;
+    int error = query_history(invocation->connection, request, &reply);
+
+    if (!error && !reply->history->coverage &&
+        (request->n_processes || request->n_name_parts || *request->gpu_pci)) {
+        connection_reply_free(reply);
+        if (!request_make_older(request))
+            return command_fail(
+                "the daemon is an older version, which takes only one pid, one whole "
+                "--name and a GPU's number. Restart vkmemd to use the new one");
+        error = query_history(invocation->connection, request, &reply);
+    }
+    if (error)
+        return command_fail("%s", connection_error(invocation->connection));
+
+    const int status = history_show(invocation, reply->history, request);
+    connection_reply_free(reply);
+    period_warn_of_fault(invocation->connection);
+    return status;
 }
 
 static int history_run(const struct invocation *invocation)
@@ -103,32 +207,21 @@ static int history_run(const struct invocation *invocation)
     if (options[OPTION_STEP].given && (!step || step % NS_PER_S || step / NS_PER_S > UINT32_MAX))
         return command_usage_error(command, "--step must be whole seconds, such as 1s, 90s or 5m");
     struct period period;
-    int status =
+    const int status =
         period_choose(&period, command, &options[OPTION_SINCE], &options[OPTION_UNTIL], PERIOD_DAY);
     if (status)
         return status;
 
-    /* Names are stored clean, so that is the form to look for. */
-    char name[1024];
-    text_clean(name, sizeof(name), options[OPTION_NAME].given ? options[OPTION_NAME].text : "");
-
-    Wire__HistoryRequest request = WIRE__HISTORY_REQUEST__INIT;
-    request.since = period.since;
-    request.until = period.until;
-    request.pid = (uint32_t)options[OPTION_PID].number;
-    request.name = name;
-    request.step = (uint32_t)(step / NS_PER_S);
-    request.samples_only = options[OPTION_SAMPLES].given;
-    request.one_gpu = options[OPTION_GPU].given;
-    request.gpu = (uint32_t)options[OPTION_GPU].number;
-
-    Wire__Reply *reply;
-    if (query_history(invocation->connection, &request, &reply) < 0)
-        return command_fail("%s", connection_error(invocation->connection));
-    status = history_show(invocation, reply->history, &request);
-    connection_reply_free(reply);
-    period_warn_of_fault(invocation->connection);
-    return status;
+    struct question question = {.request = WIRE__HISTORY_REQUEST__INIT};
+    question.request.since = period.since;
+    question.request.until = period.until;
+    question.request.step = (uint32_t)(step / NS_PER_S);
+    question.request.samples_only = options[OPTION_SAMPLES].given;
+    question_add_gpu(&question, &options[OPTION_GPU]);
+    if (!question_add_filters(&question, options))
+        return command_usage_error(command, "give at most %d processes, and as many names",
+                                   FILTERS_MAX);
+    return history_ask(invocation, &question.request);
 }
 
 const struct command command_history = {
@@ -146,10 +239,12 @@ const struct command command_history = {
             [OPTION_SINCE] = {"since", 0, &value_time,
                               "from this time (default: 24 hours before the end)"},
             [OPTION_UNTIL] = {"until", 0, &value_time, "up to this time (default: now)"},
-            [OPTION_PID] = {"pid", 0, &value_pid, "only runs with this pid"},
-            [OPTION_NAME] = {"name", 0, &value_name, "only runs with this name"},
+            [OPTION_PID] = {"pid", 'p', &value_process, "only the runs of these processes",
+                            .list = true},
+            [OPTION_NAME] = {"name", 0, &value_name,
+                             "only runs with this in their name, in any case", .list = true},
             [OPTION_GPU] = {"gpu", 0, &value_gpu, "usage of this GPU alone"},
-            [OPTION_STEP] = {"step", 0, &value_seconds, "the time that one sample covers"},
+            [OPTION_STEP] = {"step", 0, &value_step, "the time that one sample covers"},
             [OPTION_CSV] = {"csv", 0, NULL, "print the runs as CSV; with --samples, the usage"},
             [OPTION_SAMPLES] = {"samples", 0, NULL, "only usage over time, without the runs"},
         },

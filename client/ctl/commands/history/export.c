@@ -5,28 +5,44 @@
 #include "common/util.h"
 
 #include <inttypes.h>
-#include <stdbool.h>
 #include <string.h>
+
+bool export_run_is_sampled(const Wire__Run *run)
+{
+    return strcmp(run->source, "kernel") == 0;
+}
+
+static json_t *bytes_json(const Wire__Bytes *bytes)
+{
+    return bytes ? document_number(bytes->value) : json_null();
+}
 
 static json_t *run_json(const Wire__Run *run)
 {
+    const bool is_counted = !export_run_is_sampled(run);
     json_t *json = json_object();
 
-    json_object_set_new(json, "pid", document_number(run->pid));
-    json_object_set_new(json, "uid", document_number(run->uid));
-    json_object_set_new(json, "name", document_text(run->name));
-    json_object_set_new(json, "started", document_time(run->started));
-    json_object_set_new(json, "ended", document_time(run->ended));
-    json_object_set_new(json, "peak", document_number(run->peak));
-    json_object_set_new(json, "leaked", document_number(run->leaked));
-    json_object_set_new(json, "allocations", document_number(run->allocations));
-    json_object_set_new(json, "failures", document_number(run->failures));
-    json_object_set_new(json, "folded", document_number(run->folded));
-    json_object_set_new(json, "incomplete", json_boolean(run->incomplete));
-    json_object_set_new(json, "unit", document_text(run->unit));
-    json_object_set_new(json, "application", document_text(run->application));
-    json_object_set_new(json, "engine", document_text(run->engine));
-    json_object_set_new(json, "source", document_text(run->source));
+    document_put(json, "pid", document_number(run->pid));
+    document_put(json, "uid", document_number(run->uid));
+    document_put(json, "name", document_text(run->name));
+    document_put(json, "started", document_time(run->started));
+    document_put(json, "ended", document_time(run->ended));
+    document_put(json, "peak", document_number(run->peak));
+    document_put_if(json, "leaked", document_number(run->leaked), is_counted);
+    document_put_if(json, "allocations", document_number(run->allocations), is_counted);
+    document_put_if(json, "failures", document_number(run->failures), is_counted);
+    document_put_if(json, "folded", document_number(run->folded), is_counted);
+    document_put(json, "incomplete", json_boolean(run->incomplete));
+    document_put(json, "unit", document_text(run->unit));
+    document_put(json, "application", document_text(run->application));
+    document_put(json, "engine", document_text(run->engine));
+    document_put(json, "source", document_text(run->source));
+    document_put(json, "device_local_peak", bytes_json(run->device_local_peak));
+    document_put(json, "host_peak", bytes_json(run->host_peak));
+    document_put(json, "other_peak", bytes_json(run->other_peak));
+    document_put(json, "container", document_text(run->container));
+    document_put(json, "pod", document_text(run->pod));
+    document_put(json, "job", document_text(run->job));
     return json;
 }
 
@@ -46,14 +62,17 @@ json_t *export_json(const Wire__History *history)
 {
     json_t *json = json_object();
 
-    json_object_set_new(json, "since", document_time(history->since));
-    json_object_set_new(json, "until", document_time(history->until));
-    json_object_set_new(json, "step", document_number(history->step));
-    json_object_set_new(json, "runs", DOCUMENT_ARRAY(history->runs, history->n_runs, run_json));
-    json_object_set_new(json, "omitted", document_number(history->omitted));
-    json_object_set_new(json, "samples",
-                        DOCUMENT_ARRAY(history->samples, history->n_samples, sample_json));
-    json_object_set_new(json, "gaps", DOCUMENT_ARRAY(history->gaps, history->n_gaps, gap_json));
+    document_put(json, "since", document_time(history->since));
+    document_put(json, "until", document_time(history->until));
+    document_put(json, "step", document_number(history->step));
+    document_put(json, "runs", DOCUMENT_ARRAY(history->runs, history->n_runs, run_json));
+    document_put(json, "omitted", document_number(history->omitted));
+    document_put(json, "samples",
+                 DOCUMENT_ARRAY(history->samples, history->n_samples, sample_json));
+    document_put(json, "gaps", DOCUMENT_ARRAY(history->gaps, history->n_gaps, gap_json));
+    document_put_if(json, "restricted",
+                    json_boolean(history->coverage && history->coverage->restricted),
+                    history->coverage);
     return json;
 }
 
@@ -80,31 +99,52 @@ static void csv_write_text(FILE *out, const char *text)
     fputc('"', out);
 }
 
+/* Each of these writes a comma and a cell, which is empty for what is unknown. */
+
+static void csv_add_number(FILE *out, const uint64_t *number)
+{
+    fputc(',', out);
+    if (number)
+        fprintf(out, "%" PRIu64, *number);
+}
+
+static void csv_add_text(FILE *out, const char *text)
+{
+    fputc(',', out);
+    csv_write_text(out, text);
+}
+
+static void csv_write_run(FILE *out, const Wire__Run *run)
+{
+    const uint64_t counts[] = {run->leaked, run->allocations, run->failures, run->folded};
+    const char *const texts[] = {run->unit, run->application, run->engine, run->source};
+    const Wire__Bytes *const parts[] = {run->device_local_peak, run->host_peak, run->other_peak};
+
+    fprintf(out, "%" PRIu32 ",%" PRIu32, run->pid, run->uid);
+    csv_add_text(out, run->name);
+    fprintf(out, ",%s,%s,%" PRIu64, format_rfc3339(run->started).text,
+            run->ended ? format_rfc3339(run->ended).text : "", run->peak);
+    for (size_t i = 0; i < ARRAY_SIZE(counts); i++)
+        csv_add_number(out, export_run_is_sampled(run) ? NULL : &counts[i]);
+    fputs(run->incomplete ? ",true" : ",false", out);
+    for (size_t i = 0; i < ARRAY_SIZE(texts); i++)
+        csv_add_text(out, texts[i]);
+    for (size_t i = 0; i < ARRAY_SIZE(parts); i++)
+        csv_add_number(out, parts[i] ? &parts[i]->value : NULL);
+    csv_add_text(out, run->container);
+    csv_add_text(out, run->pod);
+    csv_add_text(out, run->job);
+    fputc('\n', out);
+}
+
 void export_runs_csv(FILE *out, const Wire__History *history)
 {
-    fputs("pid,uid,name,started,ended,peak,leaked,allocations,failures,folded,incomplete,"
-          "unit,application,engine,source\n",
-          out);
-    for (size_t i = 0; i < history->n_runs; i++) {
-        const Wire__Run *run = history->runs[i];
-        fprintf(out, "%" PRIu32 ",%" PRIu32 ",", run->pid, run->uid);
-        csv_write_text(out, run->name);
-        fprintf(out, ",%s,%s", format_rfc3339(run->started).text,
-                run->ended ? format_rfc3339(run->ended).text : "");
-
-        const uint64_t figures[] = {run->peak, run->leaked, run->allocations, run->failures,
-                                    run->folded};
-        for (size_t j = 0; j < ARRAY_SIZE(figures); j++)
-            fprintf(out, ",%" PRIu64, figures[j]);
-        fputs(run->incomplete ? ",true" : ",false", out);
-
-        const char *const texts[] = {run->unit, run->application, run->engine, run->source};
-        for (size_t j = 0; j < ARRAY_SIZE(texts); j++) {
-            fputc(',', out);
-            csv_write_text(out, texts[j]);
-        }
-        fputc('\n', out);
-    }
+    fputs(
+        "pid,uid,name,started,ended,peak,leaked,allocations,failures,folded,incomplete,"
+        "unit,application,engine,source,device_local_peak,host_peak,other_peak,container,pod,job\n",
+        out);
+    for (size_t i = 0; i < history->n_runs; i++)
+        csv_write_run(out, history->runs[i]);
 }
 
 void export_samples_csv(FILE *out, const Wire__History *history)

@@ -4,7 +4,11 @@
 #include "query.pb-c.h"
 
 #include <jansson.h>
+#include <stdbool.h>
 #include <stdio.h>
+
+/* Whether only the scanner saw it, so that its allocations, leaks and failures are unknown. */
+bool export_run_is_sampled(const Wire__Run *run);
 
 /* A new reference. */
 json_t *export_json(const Wire__History *history);

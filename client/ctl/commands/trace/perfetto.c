@@ -3,6 +3,8 @@
 #include "common/util.h"
 #include "perfetto.pb-c.h"
 
+#include <string.h>
+
 enum {
     SEQUENCE_ID = 1
 };
@@ -56,13 +58,19 @@ void perfetto_begin(FILE *out, int64_t time)
     perfetto_write_packet(out, time, &packet);
 }
 
-void perfetto_name_process(FILE *out, int64_t time, uint32_t pid, uint32_t uid, const char *name)
+void perfetto_name_process(FILE *out, int64_t time, struct perfetto_process named)
 {
+    const char *remark = strcmp(named.source, "kernel") == 0 ? "(sampled)"
+                         : named.has_other                   ? "(in part sampled)"
+                                                             : "";
+    const char *words[] = {named.name, remark};
+
     Perfetto__Process process = PERFETTO__PROCESS__INIT;
-    process.pid = (int32_t)pid;
-    process.uid = (int32_t)uid;
-    process.n_cmdline = 1;
-    process.cmdline = (char **)&name;
+    process.pid = (int32_t)named.pid;
+    process.uid = (int32_t)named.uid;
+    /* Perfetto takes a lone word for a whole command line, and cuts the name at its first space. */
+    process.n_cmdline = *remark || strchr(named.name, ' ') ? 2 : 1;
+    process.cmdline = (char **)words;
 
     Perfetto__Process *processes[] = {&process};
     Perfetto__ProcessTree tree = PERFETTO__PROCESS_TREE__INIT;

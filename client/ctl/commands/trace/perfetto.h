@@ -4,6 +4,7 @@
  */
 #pragma once
 
+#include <stdbool.h>
 #include <stdint.h>
 #include <stdio.h>
 
@@ -18,7 +19,15 @@ struct perfetto_counter {
 /* Must come first. `time` is any time within the trace. */
 void perfetto_begin(FILE *out, int64_t time);
 
-void perfetto_name_process(FILE *out, int64_t time, uint32_t pid, uint32_t uid, const char *name);
+struct perfetto_process {
+    uint32_t pid, uid;
+    const char *name;
+    const char *source; /* as in a snapshot */
+    bool has_other;
+};
+
+/* Its command line in the trace is its name, and a remark if its figures are sampled. */
+void perfetto_name_process(FILE *out, int64_t time, struct perfetto_process named);
 
 /* A time that is not after the counter's last is moved just past it, so values keep their order. */
 void perfetto_write_counter(FILE *out, struct perfetto_counter *counter, int64_t time,

@@ -1,7 +1,7 @@
 #include "client/ctl/commands/trace/recorder.h"
 
 #include "client/ctl/commands/trace/perfetto.h"
-#include "client/ctl/input/command.h"
+#include "client/ctl/input/period.h"
 #include "client/ctl/output/format.h"
 #include "client/lib/query.h"
 #include "common/hash.h"
@@ -43,10 +43,12 @@ static uint64_t track_hash(const struct hash_node *node)
     return hash_mix(track->counter.gpu, track->counter.pid);
 }
 
-/* Makes the track if need be. `name` is NULL for a whole GPU. Returns NULL without memory. */
+/* Makes the track if need be. `process` is NULL for a whole GPU. Returns NULL without memory. */
 static struct track *recorder_track(struct recorder *recorder, int64_t time, uint32_t gpu,
-                                    uint32_t pid, uint32_t uid, const char *name)
+                                    const struct perfetto_process *process)
 {
+    const uint32_t pid = process ? process->pid : 0;
+
     hash_for_each_match (struct track, track, &recorder->tracks, hash_mix(gpu, pid), node) {
         if (track->counter.gpu == gpu && track->counter.pid == pid)
             return track;
@@ -59,8 +61,8 @@ static struct track *recorder_track(struct recorder *recorder, int64_t time, uin
     }
     track->counter = (struct perfetto_counter){.gpu = gpu, .pid = pid};
     hash_insert(&recorder->tracks, &track->node, hash_mix(gpu, pid));
-    if (name)
-        perfetto_name_process(recorder->out, time, pid, uid, name);
+    if (process)
+        perfetto_name_process(recorder->out, time, *process);
     return track;
 }
 
@@ -99,16 +101,15 @@ static void recorder_on_event(const Wire__Event *event, void *data)
     }
 
     const int64_t time = event->time > recorder->start ? event->time : recorder->start;
-    recorder_set(recorder, recorder_track(recorder, time, event->gpu, 0, 0, NULL), time,
-                 event->gpu_used);
+    recorder_set(recorder, recorder_track(recorder, time, event->gpu, NULL), time, event->gpu_used);
     if (!event->pid)
         return;
 
-    struct track *track =
-        recorder_track(recorder, time, event->gpu, event->pid, event->uid, event->process);
-    if (event->kind ==
-        WIRE__EVENT_KIND__EVENT_KIND_DEVICE_CREATED) /* the pid may be a reused one */
-        perfetto_name_process(recorder->out, time, event->pid, event->uid, event->process);
+    const struct perfetto_process process = {event->pid, event->uid, event->process, "", false};
+    struct track *track = recorder_track(recorder, time, event->gpu, &process);
+    /* The pid may be a reused one. */
+    if (event->kind == WIRE__EVENT_KIND__EVENT_KIND_DEVICE_CREATED)
+        perfetto_name_process(recorder->out, time, process);
     if (event->kind == WIRE__EVENT_KIND__EVENT_KIND_FOLDED && event->size > event->rss)
         recorder_set(recorder, track, time, event->size);
     recorder_set(recorder, track, time, event->rss);
@@ -140,16 +141,18 @@ static void recorder_apply(struct recorder *recorder, const Wire__Snapshot *snap
     recorder->generation++;
     for (size_t i = 0; i < snapshot->n_gpus; i++) {
         const Wire__Gpu *gpu = snapshot->gpus[i];
-        recorder_seed(recorder, recorder_track(recorder, time, gpu->id, 0, 0, NULL), time,
-                      gpu->used);
+        recorder_seed(recorder, recorder_track(recorder, time, gpu->id, NULL), time, gpu->used);
     }
     for (size_t i = 0; i < snapshot->n_processes; i++) {
         const Wire__Process *process = snapshot->processes[i];
         if (!process->pid || (process->uid != geteuid() && recorder->sight != SIGHT_ALL_USERS))
             continue;
+
+        const struct perfetto_process named = {
+            process->pid, process->uid, process->name, process->source,
+            process->usage->other && process->usage->other->value};
         for (size_t j = 0; j < process->n_gpus; j++) {
-            struct track *track = recorder_track(recorder, time, process->gpus[j]->gpu,
-                                                 process->pid, process->uid, process->name);
+            struct track *track = recorder_track(recorder, time, process->gpus[j]->gpu, &named);
             recorder_seed(recorder, track, time, process->gpus[j]->usage->rss);
         }
     }
@@ -255,6 +258,8 @@ enum recorder_result recorder_run(FILE *out, struct connection *connection)
     connection_set_event_handler(connection, NULL, NULL);
     close(signals);
 
+    period_explain_coverage(
+        stderr, &(Wire__Coverage){.restricted = recorder.sight == SIGHT_OWN_USER}, "processes");
     if (recorder.lost)
         command_fail("warning: missed %s that came too fast; the counters skip over them",
                      format_plural(recorder.lost, "event", "events").text);

@@ -57,8 +57,10 @@ void replay_add(struct replay *replay, const Wire__Series *series)
         replay->series_count++;
         const int64_t first = series->samples[0]->time;
         if (run)
-            perfetto_name_process(replay->out, first > started ? first : started, pid, run->uid,
-                                  run->name);
+            perfetto_name_process(
+                replay->out, first > started ? first : started,
+                (struct perfetto_process){pid, run->uid, run->name, run->source,
+                                          run->other_peak && run->other_peak->value});
     }
     for (size_t i = 0; i < series->n_samples; i++)
         replay_add_sample(replay, run, series->samples[i]);
@@ -87,8 +89,10 @@ int64_t replay_write(FILE *out, struct connection *connection, struct period per
             return error;
 
         /* Not sooner, so that a pipe gets nothing when there is no daemon. */
-        if (!previous)
+        if (!previous) {
             perfetto_begin(out, replay.period.until);
+            period_explain_coverage(stderr, page->series->coverage, "runs");
+        }
         for (size_t i = 0; i < page->series->n_series; i++)
             replay_add(&replay, page->series->series[i]);
         body.cursor = page->series->cursor;

@@ -47,6 +47,43 @@ static void filters_choose_the_runs_and_their_samples(void **state)
     assert_contains(process_output(vkmemctl("history", "--csv", "--samples")), ",9437184\n");
 }
 
+static void runs_are_chosen_by_parts_of_names_and_by_several_pids(void **state)
+{
+    driver_use("test");
+    daemon_start();
+    const pid_t game = run_briefly("HarbourGame", "1M");
+    const pid_t editor = run_briefly("editor", "2M");
+    run_briefly("other", "9M");
+
+    const char *const both[] = {
+        harness_format("-p %d -p %d", game, editor), harness_format("-p %d,%d", game, editor),
+        harness_format("--pid harbour,%d", editor), "-p GAME -p edit", "--name gAme --name DIT"};
+    for (size_t i = 0; i < ARRAY_SIZE(both); i++)
+        expect_now(harness_format("history %s", both[i]),
+                   "[.runs[].pid] == [%d, %d] and ([.samples[].peak] | max) == 2 * MiB", game,
+                   editor);
+    expect_now("history -p game,editor --name OR", "[.runs[].pid] == [%d]", editor);
+    expect_now("history --name %", ".runs == []");
+    expect_now("history --step 1w", ".step == 604800 and ([.samples[].peak] | max) == 9 * MiB");
+    expect_now("history --step 90", ".step == 90");
+}
+
+static void a_gpu_that_history_does_not_know_is_refused(void **state)
+{
+    driver_use("test");
+    daemon_start();
+    run_briefly("game", "1M");
+
+    expect_now("history --gpu 0", "([.samples[].peak] | max) == MiB");
+    for (const char *const *gpu = ARGV("99", "0000:7f:00.0"); *gpu; gpu++) {
+        struct process *ctl = vkmemctl("history", "--gpu", *gpu, "--json");
+        assert_status(ctl, 1);
+        assert_contains(process_errors(ctl),
+                        harness_format("no GPU %s in history. It has 0 (", *gpu));
+        assert_string_equal(process_output(ctl), "");
+    }
+}
+
 static void a_stopped_daemon_leaves_a_gap(void **state)
 {
     driver_use("test");
@@ -77,7 +114,8 @@ static void failures_name_the_victim_and_the_holders(void **state)
         "failures",
         "([.failures[].count] | add) == 5 and (.failures[0] | .pid == %d and .name == \"victim\" "
         "and .size == 64 * GiB "
-        "and .gpu == 0 and .heap == 0 and .holders[0] == {pid: %d, name: \"hog\", pss: (3 * GiB)})",
+        "and .gpu == 0 and .heap == 0 and (.holders[0] | {pid, name, pss}) == {pid: %d, name: "
+        "\"hog\", pss: (3 * GiB)})",
         victim->pid, hog->pid);
     const char *text = process_output(vkmemctl("failures", "--since", "10m"));
     assert_contains(text, harness_format("victim (pid %d, ", victim->pid));
@@ -93,10 +131,24 @@ static void another_user_sees_the_usage_but_not_the_runs(void **state)
     driver_use("test");
     daemon_start();
     run_briefly("secret", "5M");
+    actor_do(actor_start_as("secret"), "fail 64G");
+    expect("failures", "(.failures | length) == 1 and .restricted == false");
 
     const char *text = process_output(process_run(AS_STRANGER, ctl, "history"));
     assert_lacks(text, "secret");
     assert_contains(text, "peak 5.0 MiB");
+    assert_contains(text, "No run of yours is on record");
+    assert_contains(text, "Other users' runs are hidden. To see them, use sudo");
+
+    text = process_output(process_run(AS_STRANGER, ctl, "failures"));
+    assert_contains(text, "No failed allocation of yours is on record");
+    assert_contains(text, "Other users' failures are hidden. To see them, use sudo");
+    assert_json(process_output(process_run(AS_STRANGER, ctl, "history", "--json")), ".restricted");
+    assert_json(process_output(process_run(AS_STRANGER, ctl, "failures", "--json")), ".restricted");
+    assert_contains(process_errors(process_run(AS_STRANGER, ctl, "history", "--csv")), "hidden");
+    assert_contains(process_errors(process_run(AS_STRANGER, ctl, "trace", "-o", harness_path("t"))),
+                    "hidden");
+    assert_lacks(process_output(vkmemctl("history")), "hidden");
 }
 
 static void mistakes_are_explained(void **state)
@@ -128,6 +180,8 @@ int main(void)
     const struct CMUnitTest tests[] = {
         HARNESS_TEST(history_shows_the_runs_and_a_chart),
         HARNESS_TEST(filters_choose_the_runs_and_their_samples),
+        HARNESS_TEST(runs_are_chosen_by_parts_of_names_and_by_several_pids),
+        HARNESS_TEST(a_gpu_that_history_does_not_know_is_refused),
         HARNESS_TEST(a_stopped_daemon_leaves_a_gap),
         HARNESS_TEST(failures_name_the_victim_and_the_holders),
         HARNESS_TEST(another_user_sees_the_usage_but_not_the_runs),

@@ -107,8 +107,8 @@ static void names_stay_text_in_a_spreadsheet(void **state)
         const char *cell = cases[i][1];
         assert_string_equal(
             strchr(captured(out), '\n') + 1,
-            harness_format("7,0,%s,2027-01-15T08:00:00Z,,5,0,0,0,0,false,%s,%s,%s,\n", cell, cell,
-                           cell, cell));
+            harness_format("7,0,%s,2027-01-15T08:00:00Z,,5,0,0,0,0,false,%s,%s,%s,,,,,,,\n", cell,
+                           cell, cell, cell));
     }
 }
 

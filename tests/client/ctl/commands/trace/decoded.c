@@ -31,5 +31,6 @@ const char *decoded_trace_read(const char *path)
                                   "counters: map({time: (one(8) / 1e9)} + (each(71) | {gpu: "
                                   "one(1), pid: one(2), size: one(3)})),"
                                   "processes: map({time: (one(8) / 1e9)} + (each(2) | each(1) | "
-                                  "{pid: one(1), uid: one(5), name: one(3)}))}");
+                                  "{pid: one(1), uid: one(5), name: first(each(3))} +"
+                                  " ([[each(3)][1:][] | {argument: .}] | add)))}");
 }

@@ -11,7 +11,8 @@
  *
  *     {"counters": [{"time", "gpu", "pid", "size"}], "processes": [{"time", "pid", "uid", "name"}]}
  *
- * Times are seconds since the epoch. Names must be plain ASCII.
+ * A process with a second word in its command line also has "argument". Times are seconds since the
+ * epoch. Names must be plain ASCII.
  */
 const char *decoded_trace_read(const char *path);
 

@@ -11,7 +11,7 @@
 #define RUN(title, from_ms, to_ms)                                                                 \
     &(Wire__Run)                                                                                   \
     {                                                                                              \
-        .pid = 42, .uid = 1000, .name = (title), .started = (from_ms)*NS_PER_MS,                   \
+        .pid = 42, .uid = 1000, .name = (title), .source = "api", .started = (from_ms)*NS_PER_MS,  \
         .ended = (to_ms)*NS_PER_MS                                                                 \
     }
 #define ADD(replay, on_gpu, of_run, ...)                                                           \
@@ -81,6 +81,25 @@ static void runs_with_one_pid_in_one_second_do_not_mix(void **state)
     assert_json(trace, "[.processes[].name] == [\"wrapper\", \"game\"]");
 }
 
+/* Perfetto cuts a command line of one word at its first space, and takes the rest for arguments. */
+static void a_name_with_a_space_is_not_a_lone_word(void **state)
+{
+    struct replay replay = begin();
+    ADD(&replay, 0, RUN("Harbour Lights", 10000, 0), SAMPLE(10, 1, 1));
+    assert_json(finish(&replay),
+                "[.processes[] | [.name, .argument]] == [[\"Harbour Lights\", \"\"]]");
+}
+
+static void a_sampled_process_says_so(void **state)
+{
+    struct replay replay = begin();
+    Wire__Run *run = RUN("weston", 10000, 0);
+    run->source = "kernel";
+    ADD(&replay, 0, run, SAMPLE(10, 1, 1));
+    assert_json(finish(&replay),
+                "[.processes[] | [.name, .argument]] == [[\"weston\", \"(sampled)\"]]");
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -88,6 +107,8 @@ int main(void)
         HARNESS_TEST(a_short_run_is_as_wide_as_it_lived),
         HARNESS_TEST(a_series_goes_on_across_pages),
         HARNESS_TEST(runs_with_one_pid_in_one_second_do_not_mix),
+        HARNESS_TEST(a_name_with_a_space_is_not_a_lone_word),
+        HARNESS_TEST(a_sampled_process_says_so),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

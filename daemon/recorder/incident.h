@@ -1,0 +1,48 @@
+/*
+ * Failed allocations as rows of history. A row is written at once, and again if the failure is
+ * repeated, or when the scanner's next sample tells who else held memory.
+ *
+ * The ledger must have been settled, and history must have the rows of its runs.
+ */
+#pragma once
+
+#include "daemon/recorder/scene.h"
+
+struct incidents {
+    const struct ledger *ledger;
+    struct history *history;
+    struct list unsampled; /* the oldest first */
+    size_t unsampled_count;
+    int64_t scene_second;
+    uint32_t scenes; /* in that second */
+};
+
+/* One program's failures. A zeroed one has had none. */
+struct incident_trail {
+    struct incident *last; /* which later ones may fold into */
+    int64_t minute;
+    uint32_t rows; /* in that minute */
+};
+
+void incidents_init(struct incidents *incidents, const struct ledger *ledger,
+                    struct history *history);
+
+/* Counts a failure in the trail's last row, if that needs nothing of the ledger or of history. */
+bool incidents_count(struct incidents *incidents, struct incident_trail *trail,
+                     const struct gpu *gpu, const struct change *failure);
+
+/* Otherwise, this records it. */
+void incidents_add(struct incidents *incidents, struct incident_trail *trail,
+                   const struct program *program, const struct stake *stake,
+                   const struct change *failure);
+
+/* Hands history the trail's last row, if its count has changed. */
+void incidents_flush(struct incidents *incidents, struct incident_trail *trail);
+
+/* Amends the recent rows with a sample that began at that time on CLOCK_MONOTONIC. */
+void incidents_resample(struct incidents *incidents, uint64_t began);
+
+/* Frees what the rows need for that, if no sample that begins after `now` could serve them. */
+void incidents_expire(struct incidents *incidents, uint64_t now);
+
+void incident_trail_clear(struct incident_trail *trail);
