@@ -1,0 +1,89 @@
+/*
+ * The fields of the kernel's structures that the BPF program reads. Only their names and types
+ * matter: libbpf takes their places from the running kernel's BTF.
+ */
+#pragma once
+
+#include <linux/types.h>
+
+/* The iterator's argument, whose layout is fixed. */
+struct bpf_iter__task_file {
+    void *meta;
+    struct task_struct *task;
+    __u32 fd __attribute__((aligned(8)));
+    struct file *file __attribute__((aligned(8)));
+};
+
+#pragma clang attribute push(__attribute__((preserve_access_index)), apply_to = record)
+
+struct upid {
+    int nr;
+};
+
+struct pid {
+    unsigned int level;
+    struct upid numbers[1];
+};
+
+struct task_struct {
+    struct task_struct *group_leader;
+    struct pid *thread_pid;
+};
+
+struct super_block {
+    __u32 s_dev;
+    unsigned long s_magic;
+};
+
+struct inode {
+    unsigned short i_mode;
+    struct super_block *i_sb;
+    unsigned long i_ino;
+    __u32 i_rdev;
+};
+
+struct file {
+    struct inode *f_inode;
+    void *private_data;
+};
+
+struct dma_buf {
+    unsigned long size;
+    struct file *file;
+    const char *exp_name;
+    const char *name;
+};
+
+struct dma_buf_attachment {
+    struct dma_buf *dmabuf;
+};
+
+struct xa_node {
+    unsigned char shift;
+    void *slots[1];
+};
+
+struct xarray {
+    void *xa_head;
+};
+
+struct idr {
+    struct xarray idr_rt;
+};
+
+struct drm_file {
+    _Bool was_master;
+    struct pid *pid;
+    __u64 client_id;
+    struct idr object_idr;
+    struct file *filp;
+};
+
+struct drm_gem_object {
+    unsigned int handle_count;
+    unsigned long size;
+    struct dma_buf *dma_buf;
+    struct dma_buf_attachment *import_attach;
+};
+
+#pragma clang attribute pop

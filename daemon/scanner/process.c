@@ -1,0 +1,106 @@
+#include "daemon/scanner/process.h"
+
+#include "common/util.h"
+#include "daemon/scanner/file.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <inttypes.h>
+#include <limits.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <sys/sysmacros.h>
+#include <unistd.h>
+
+enum {
+    STAT_FIELD_NAME = 2,
+    STAT_FIELD_START = 22,
+};
+
+static const char *const keepers[] = {
+    "seatd",   "seatd-launch",  "systemd-logind", "elogind",     "elogind-daemon",
+    "systemd", "weston-launch", "dbus-broker",    "dbus-daemon",
+};
+
+int process_open(const char *proc, uint32_t pid)
+{
+    char path[PATH_MAX];
+
+    snprintf(path, sizeof(path), "%s/%" PRIu32, proc, pid);
+    const int folder = open(path, O_PATH | O_DIRECTORY | O_CLOEXEC);
+    return folder < 0 ? -errno : folder;
+}
+
+bool process_parse_stat(const char *text, struct process_identity *identity)
+{
+    uint64_t pid;
+
+    /* The name may hold anything, brackets and spaces too. */
+    const char *end = strrchr(text, ')');
+    if (!end || !text_take_number(&text, &pid) || !text_take(&text, " ("))
+        return false;
+
+    identity->is_keeper = pid == 1;
+    for (size_t i = 0; i < ARRAY_SIZE(keepers); i++) {
+        const char *rest = text;
+        identity->is_keeper |= text_take(&rest, keepers[i]) && rest == end;
+    }
+    for (int field = STAT_FIELD_NAME; field < STAT_FIELD_START; field++) {
+        if (!(end = strchr(end, ' ')))
+            return false;
+        end++;
+    }
+    return text_take_number(&end, &identity->start_ticks);
+}
+
+bool process_read_identity(int folder, struct process_identity *identity)
+{
+    char text[1024];
+    struct stat status;
+
+    /* In this order, since the folder of a process that has gone is root's. */
+    if (fstat(folder, &status) < 0 || file_read(text, sizeof(text), folder, "stat") < 0)
+        return false;
+    identity->uid = status.st_uid;
+    return process_parse_stat(text, identity);
+}
+
+bool process_began_after(const struct process_identity *identity, uint64_t time)
+{
+    const uint64_t age = clock_ns(CLOCK_MONOTONIC) - time;
+    const uint64_t tick = (uint64_t)(NS_PER_S / sysconf(_SC_CLK_TCK));
+
+    return identity->start_ticks > (clock_ns(CLOCK_BOOTTIME) - age) / tick;
+}
+
+uint64_t process_cpu_time(uint32_t pid)
+{
+    clockid_t clock;
+    struct timespec time;
+
+    if (clock_getcpuclockid((pid_t)pid, &clock) != 0 || clock_gettime(clock, &time) < 0)
+        return 0;
+    return (uint64_t)time.tv_sec * NS_PER_S + (uint64_t)time.tv_nsec;
+}
+
+bool process_maps_node(const char *proc, uint32_t pid, dev_t node)
+{
+    char path[PATH_MAX], primary[32], render[32];
+    char *line = NULL;
+    size_t size = 0;
+    bool found = false;
+
+    snprintf(path, sizeof(path), "%s/%" PRIu32 "/maps", proc, pid);
+    snprintf(primary, sizeof(primary), "/dri/card%u\n", minor(node));
+    snprintf(render, sizeof(render), "/dri/renderD%u\n", minor(node));
+    FILE *maps = fopen(path, "re");
+    if (!maps)
+        return false;
+    while (!found && getline(&line, &size, maps) > 0)
+        found = strstr(line, primary) || strstr(line, render);
+    free(line);
+    fclose(maps);
+    return found;
+}

@@ -1,0 +1,40 @@
+/* Turns a sample into Scan messages, leaving out all that the daemon has been told before. */
+#pragma once
+
+#include "daemon/scanner/tally.h"
+#include "proto/arena.h"
+
+/* Is given each message, which lasts for the call. */
+typedef void report_sink(void *context, Wire__Scan *scan);
+
+struct report {
+    report_sink *sink;
+    void *context;
+
+    /* What the daemon has, as digests. */
+    struct hash told_by_pid;
+    struct list told;
+    uint64_t told_gpus[GPUS_MAX + 1];
+    uint64_t told_fault;
+
+    /* The frame that is being filled. */
+    const struct census *census;
+    struct arena arena;
+    Wire__Scan scan;
+    size_t size;
+    bool has_news; /* in this sample */
+};
+
+void report_init(struct report *report, report_sink *sink, void *context);
+
+/* Also makes it ready for a new connection, which has been told nothing. */
+void report_clear(struct report *report);
+
+/* Has the next sample tell of this process even if it is unchanged. */
+void report_restate(struct report *report, uint32_t pid);
+
+/* A sample is these three, in this order. It starts with the GPUs that are used. */
+void report_begin(struct report *report, const struct census *census);
+void report_add(struct report *report, const struct holder *holder, const struct tally *tally,
+                const char *name, const char *command);
+void report_end(struct report *report, const char *nvml_fault, bool even_if_empty);

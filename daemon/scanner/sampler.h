@@ -1,0 +1,29 @@
+/* Takes a sample: asks each source, settles who owns what, and hands the figures to a report. */
+#pragma once
+
+#include "daemon/scanner/iterator.h"
+#include "daemon/scanner/nvml.h"
+#include "daemon/scanner/report.h"
+#include "daemon/scanner/walk.h"
+
+struct sampler {
+    struct census census;
+    struct walk *walk;
+    struct nvml nvml;
+    bool reads_all_users;
+    struct iterator *iterator; /* NULL: the walk is used */
+    char bpf_fault[ITERATOR_FAULT_SIZE];
+};
+
+struct sample_options {
+    enum walk_depth depth;
+    bool is_urgent; /* also ask the GPUs that are being left to fall asleep */
+    bool even_if_empty;
+};
+
+/* It starts without an iterator; one that is put in is its own. Returns 0 or -ENOMEM. */
+int sampler_init(struct sampler *sampler, const char *proc, const char *sys);
+void sampler_clear(struct sampler *sampler);
+
+/* Returns false, with nothing reported, if the iterator has failed and is given up. */
+bool sampler_run(struct sampler *sampler, struct report *report, struct sample_options options);

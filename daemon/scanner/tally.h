@@ -1,0 +1,28 @@
+/* Works out a process's figures from what the sources found, so that each byte is in one of them.
+ */
+#pragma once
+
+#include "daemon/scanner/census.h"
+
+/* What a process has on one GPU, apart from dma-bufs. */
+struct usage {
+    uint64_t private_bytes[PLACES];
+    uint64_t unidentified[PLACES];
+};
+
+struct tally {
+    struct usage usages[GPUS_MAX + 1]; /* by the GPU's number */
+    struct buffers buffers;            /* settled */
+    uint64_t began;                    /* the oldest reading, leaving aside GPUs that sleep */
+    bool incomplete;
+};
+
+/* Counts the holder's dma-buf descriptors, and the clients that it owns. It takes its buffers. */
+void tally_count(struct tally *tally, struct holder *holder, const struct census *census);
+
+/* Adds NVML's figure for the process, which covers what its DRM clients on that GPU have. */
+void tally_add_nvml(struct tally *tally, const struct gpu *gpu, uint64_t bytes, uint64_t read_at);
+
+void tally_clear(struct tally *tally);
+
+uint64_t sum_places(const uint64_t bytes[PLACES]);

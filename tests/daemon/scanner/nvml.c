@@ -1,0 +1,159 @@
+/* NVML's figures and failures, from the stand-in library, beside a GPU of another driver. */
+#include "tests/daemon/scanner/machine.h"
+
+#include <dlfcn.h>
+#include <unistd.h>
+
+#define GPU_2 "gpu 2 104857600 8589934592\n"
+#define A_HOLDS_64M "compute 5000001 67108864\n"
+
+#define sample_until(condition) wait_until((machine_sample(), condition))
+#define process_is(pid, text) (strcmp(ear_process(pid), text) == 0)
+
+static void script(const char *text)
+{
+    harness_write(harness_path("nvml.new"), text);
+    assert_int_equal(rename(harness_path("nvml.new"), harness_path("nvml")), 0);
+}
+
+static void start(const char *text)
+{
+    /* Once it is loaded, the helper finds it by its name. */
+    assert_non_null(dlopen(BUILD_DIR "/tests/nvml/libnvidia-ml.so.1", RTLD_NOW));
+    setenv("TEST_NVML", harness_path("nvml"), 1);
+    harness_write(harness_path("nvml.log"), "");
+    script(text);
+    sampler.nvml.retry_at = 0;
+    machine_add_gpu(0, "i915");
+    machine_add_gpu(1, "nvidia");
+    machine_add_process(PID_A, "python3", 1);
+    machine_add_process(PID_B, "game", 2);
+    machine_add_process(PID_C, "compositor", 3);
+    machine_open_drm(PID_C, 3, 0, vram_keys(1, 8, 0));
+}
+
+static void a_process_in_two_lists_counts_once(void **state)
+{
+    start(GPU_2 A_HOLDS_64M "graphics 5000001 67108864\ngraphics 5000002 2097152\n"
+                            "compute 5000002 1048576\ncompute 5000009 1048576\n"
+                            "gpu 171 0 1048576\nmps 5000001 1048576\ngpu 0 0 1048576\n");
+    sample_until(process_is(PID_A, "gpu2 device=64M; gpu3 device=1M"));
+    assert_process(PID_B, "gpu2 device=2M");
+    assert_string_equal(ear_gpu(2), "nvidia 0000:02:00.0 card1 renderD129 used=100M size=8192M");
+    assert_string_equal(ear_gpu(3), "nvidia 0000:ab:00.0 used=0M size=1M");
+    assert_string_equal(ear_gpu(4), "nvidia used=0M size=1M");
+    assert_string_equal(ear_gpu_message(2)->name, "NVIDIA Stand-in");
+    assert_memory_equal(ear_gpu_message(2)->uuid.data,
+                        "\x00\x11\x22\x33\x44\x55\x66\x77\x88\x99\xaa\xbb\xcc\xdd\xee\x02", 16);
+    assert_string_equal(heard.nvml_fault, "");
+    assert_int_equal(heard.processes, 3);
+}
+
+static void bytes_that_nvml_does_not_know_are_no_figure(void **state)
+{
+    start(GPU_2 A_HOLDS_64M "graphics 5000001 -1\ncompute 5000002 -1\ncompute 5000003 -1\n");
+    sample_until(process_is(PID_A, "gpu2 device=64M"));
+    assert_process(PID_B, "");
+    assert_process(PID_C, "gpu1 device=8M; incomplete");
+}
+
+static void nvml_and_drm_are_not_added(void **state)
+{
+    start(GPU_2 A_HOLDS_64M);
+    machine_open_drm(PID_A, 3, 1, vram_keys(1, 10, 4));
+    machine_open_dmabuf(PID_A, 4, 71, 4 << 20);
+    sample_until(process_is(PID_A, "gpu2 device=60M; buffer 71 4M gpu2 device"));
+}
+
+static void a_failure_is_named_and_stops_nothing_else(void **state)
+{
+    static const char *const failures[][2] = {
+        {"fail nvmlInit 9", "NVML cannot start: Driver Not Loaded (error 9)"},
+        {"fail GetCompute 15", "NVML cannot list a GPU's processes: GPU is lost (error 15)"},
+        {"fail GetCompute 7", "NVML cannot list a GPU's processes: Unknown Error (error 7)"},
+        {"fail GetHandle 15", "NVML cannot reach a GPU: GPU is lost (error 15)"},
+        {"crash GetMemory", "NVML crashed"},
+    };
+
+    start("");
+    for (size_t i = 0; i < ARRAY_SIZE(failures); i++) {
+        script(harness_format(GPU_2 A_HOLDS_64M "%s\n", failures[i][0]));
+        sample_until(strcmp(heard.nvml_fault, failures[i][1]) == 0);
+        assert_process(PID_A, "");
+        assert_process(PID_C, "gpu1 device=8M");
+
+        script(GPU_2 A_HOLDS_64M);
+        sampler.nvml.retry_at = 0;
+        sample_until(process_is(PID_A, "gpu2 device=64M") && !heard.nvml_fault[0]);
+    }
+}
+
+static void a_hang_takes_nvmls_figures_and_no_others(void **state)
+{
+    start(GPU_2 A_HOLDS_64M);
+    sample_until(process_is(PID_A, "gpu2 device=64M"));
+
+    script(GPU_2 A_HOLDS_64M "hang GetCompute\n");
+    machine_open_drm(PID_C, 3, 0, vram_keys(1, 9, 0));
+    machine_sample();
+    assert_process(PID_C, "gpu1 device=9M");
+
+    sampler.nvml.asked_at -= 5 * NS_PER_S;
+    machine_sample();
+    assert_string_equal(heard.nvml_fault, "NVML does not answer");
+    assert_process(PID_A, "");
+    assert_lacks(ear_gpu(2), "used=");
+
+    /* In the end the helper is replaced. */
+    const pid_t hung = sampler.nvml.helper;
+    sampler.nvml.asked_at -= 60 * NS_PER_S;
+    machine_sample();
+    script(GPU_2 A_HOLDS_64M);
+    sampler.nvml.retry_at = 0;
+    sample_until(process_is(PID_A, "gpu2 device=64M"));
+    assert_int_not_equal(sampler.nvml.helper, hung);
+}
+
+static void a_sleeping_gpu_is_not_asked(void **state)
+{
+    start(GPU_2 A_HOLDS_64M "gpu 3 0 1048576\n");
+    machine_set_gpu(1, "power/runtime_status", "suspended\n");
+    machine_sample();
+    assert_int_equal(sampler.nvml.helper, 0);
+
+    machine_set_gpu(1, "power/runtime_status", "active\n");
+    sample_until(process_is(PID_A, "gpu2 device=64M"));
+
+    machine_set_gpu(1, "power/runtime_status", "suspended\n");
+    harness_write(harness_path("nvml.log"), "");
+    script(GPU_2 "gpu 3 0 1048576\ncompute 5000002 1048576\n");
+    sample_until(process_is(PID_B, "gpu3 device=1M"));
+    assert_process(PID_A, "gpu2 device=64M");
+    assert_lacks(harness_read(harness_path("nvml.log")), " 2\n");
+}
+
+static void nvml_does_not_keep_a_laptops_gpu_open(void **state)
+{
+    start(GPU_2 A_HOLDS_64M);
+    machine_set_gpu(1, "power/control", "auto\n");
+    machine_set_gpu(1, "power/runtime_suspended_time", "90000\n");
+    sample_until(process_is(PID_A, "gpu2 device=64M"));
+    sample_until(sampler.nvml.helper == 0);
+    assert_process(PID_A, "gpu2 device=64M");
+    const char *counts = lines_with(harness_read(harness_path("nvml.log")), "GetCount");
+    assert_string_equal(strchr(counts, '\n'), "\n");
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        MACHINE_TEST(a_process_in_two_lists_counts_once),
+        MACHINE_TEST(bytes_that_nvml_does_not_know_are_no_figure),
+        MACHINE_TEST(nvml_and_drm_are_not_added),
+        MACHINE_TEST(a_failure_is_named_and_stops_nothing_else),
+        MACHINE_TEST(a_hang_takes_nvmls_figures_and_no_others),
+        MACHINE_TEST(a_sleeping_gpu_is_not_asked),
+        MACHINE_TEST(nvml_does_not_keep_a_laptops_gpu_open),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
