@@ -2,6 +2,7 @@
 #include "tests/support/actor/actor.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <pthread.h>
 #include <stdatomic.h>
 #include <sys/socket.h>
@@ -26,7 +27,14 @@ static struct object describe(const struct call *call, uint64_t size)
     while (memory->memoryTypes[object.memory_type].heapIndex != heap)
         if (++object.memory_type == memory->memoryTypeCount)
             die("no memory type lies in heap %" PRIu64, heap);
+    object.memory_type = call_option(call, "type", object.memory_type);
     return object;
+}
+
+static VkExternalMemoryHandleTypeFlagBits handle_type(const struct call *call)
+{
+    return call_flag(call, "dmabuf") ? VK_EXTERNAL_MEMORY_HANDLE_TYPE_DMA_BUF_BIT_EXT
+                                     : VK_EXTERNAL_MEMORY_HANDLE_TYPE_OPAQUE_FD_BIT;
 }
 
 static VkResult allocate_with(struct object *object, const void *chain)
@@ -55,11 +63,12 @@ static VkResult allocate_and_add(struct call *call, struct object *object, const
 
 static VkResult allocate_many(struct call *call, uint64_t count, uint64_t size)
 {
-    static const VkExportMemoryAllocateInfo exportable = {
+    const VkExportMemoryAllocateInfo exportable = {
         .sType = VK_STRUCTURE_TYPE_EXPORT_MEMORY_ALLOCATE_INFO,
-        .handleTypes = VK_EXTERNAL_MEMORY_HANDLE_TYPE_OPAQUE_FD_BIT,
+        .handleTypes = handle_type(call),
     };
-    const void *chain = call_flag(call, "exportable") ? &exportable : NULL;
+    const void *chain =
+        call_flag(call, "exportable") || call_flag(call, "dmabuf") ? &exportable : NULL;
     struct object object = describe(call, size);
     VkResult result = VK_SUCCESS;
     while (count-- > 0 && result == VK_SUCCESS)
@@ -67,17 +76,17 @@ static VkResult allocate_many(struct call *call, uint64_t count, uint64_t size)
     return result;
 }
 
-VkResult memory_allocate(struct call *call)
+static VkResult memory_allocate(struct call *call)
 {
     return allocate_many(call, 1, call_number(call, 1));
 }
 
-VkResult memory_fill(struct call *call)
+static VkResult memory_fill(struct call *call)
 {
     return allocate_many(call, call_number(call, 1), call_number(call, 2));
 }
 
-VkResult memory_fail(struct call *call)
+static VkResult memory_fail(struct call *call)
 {
     struct object object = describe(call, call_number(call, 0));
     bool then_abort = call_flag(call, "abort");
@@ -91,7 +100,7 @@ VkResult memory_fail(struct call *call)
     return VK_SUCCESS;
 }
 
-VkResult memory_wrap_host(struct call *call)
+static VkResult memory_wrap_host(struct call *call)
 {
     const VkExternalMemoryHandleTypeFlagBits type =
         VK_EXTERNAL_MEMORY_HANDLE_TYPE_HOST_ALLOCATION_BIT_EXT;
@@ -190,7 +199,7 @@ static void fork_and_reap(void)
         die("a forked child did not exit cleanly");
 }
 
-VkResult memory_storm(struct call *call)
+static VkResult memory_storm(struct call *call)
 {
     uint64_t forks = call_option(call, "forks", 0);
     uint64_t count = min_u64(call_option(call, "threads", 1), MAX_THREADS);
@@ -273,13 +282,13 @@ static int parcel_receive(const char *path, struct object *object)
     return fd;
 }
 
-VkResult memory_export(struct call *call)
+static VkResult memory_export(struct call *call)
 {
     const struct object *object = object_find(call->words[0]);
     const VkMemoryGetFdInfoKHR info = {
         .sType = VK_STRUCTURE_TYPE_MEMORY_GET_FD_INFO_KHR,
         .memory = object->memory,
-        .handleType = VK_EXTERNAL_MEMORY_HANDLE_TYPE_OPAQUE_FD_BIT,
+        .handleType = handle_type(call),
     };
     int fd;
     VkResult result =
@@ -292,12 +301,12 @@ VkResult memory_export(struct call *call)
     return VK_SUCCESS;
 }
 
-VkResult memory_import(struct call *call)
+static VkResult memory_import(struct call *call)
 {
     struct object object = describe(call, 0);
     const VkImportMemoryFdInfoKHR import = {
         .sType = VK_STRUCTURE_TYPE_IMPORT_MEMORY_FD_INFO_KHR,
-        .handleType = VK_EXTERNAL_MEMORY_HANDLE_TYPE_OPAQUE_FD_BIT,
+        .handleType = handle_type(call),
         .fd = parcel_receive(call->words[1], &object),
     };
     VkResult result = allocate_and_add(call, &object, &import);
@@ -305,3 +314,38 @@ VkResult memory_import(struct call *call)
         close(import.fd);
     return result;
 }
+
+static VkResult memory_misimport(struct call *call)
+{
+    struct object object = describe(call, call_number(call, 0));
+    const VkImportMemoryFdInfoKHR import = {
+        .sType = VK_STRUCTURE_TYPE_IMPORT_MEMORY_FD_INFO_KHR,
+        .handleType = handle_type(call),
+        .fd = open("/dev/null", O_RDONLY | O_CLOEXEC),
+    };
+    const VkResult result = allocate_with(&object, &import);
+    if (result == VK_SUCCESS)
+        die("the driver imported /dev/null");
+    close(import.fd);
+    call_reply(call, "%d", result);
+    return VK_SUCCESS;
+}
+
+const struct command memory_commands[] = {
+    {"allocate", memory_allocate, 2, "LABEL SIZE [exportable|dmabuf] [heap=N|type=N]",
+     "Replies with the handle."},
+    {"fill", memory_fill, 3, "LABEL COUNT SIZE [exportable|dmabuf] [heap=N|type=N]",
+     "Allocates many."},
+    {"host", memory_wrap_host, 2, "LABEL SIZE", "Imports host memory."},
+    {"export", memory_export, 1, "LABEL [PATH [dmabuf]]",
+     "Exports a descriptor, and hands it to the actor that imports from PATH."},
+    {"import", memory_import, 2, "LABEL PATH [dmabuf]",
+     "Waits for an export to PATH, and imports it."},
+    {"misimport", memory_misimport, 1, "SIZE", "Imports /dev/null; replies with the refusal."},
+    {"fail", memory_fail, 1, "SIZE [count=N] [heap=N] [abort]",
+     "Makes allocations that must fail; replies with the result, or aborts at once."},
+    {"storm", memory_storm, 2, "COUNT SIZE [threads=N] [forks=N]",
+     "Allocates and frees COUNT times on each thread, and for as long as the forks take;\n"
+     "    replies with the number of allocations, and the CPU and wall time in nanoseconds."},
+    {0},
+};

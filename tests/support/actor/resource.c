@@ -1,231 +1,323 @@
-/* Buffers and images, and the objects for which a driver allocates memory of its own. */
-#include "tests/support/actor/actor.h"
+/* Buffers and images. */
+#include "tests/support/actor/object.h"
 
-static VkResult add_if_made(struct call *call, const struct object *object, VkResult result)
+#define PAGE 65536
+#define STRUCTURE_TYPE_BIND_STATUS ((VkStructureType)1000545002)
+
+/* VkBindMemoryStatus, which is newer than the headers. */
+struct bind_status {
+    VkStructureType sType;
+    const void *pNext;
+    VkResult *pResult;
+};
+
+/* The first is the default. */
+struct usage {
+    const char *word;
+    VkFlags flags;
+};
+
+static const struct usage buffer_usages[] = {
+    {"storage", VK_BUFFER_USAGE_STORAGE_BUFFER_BIT},
+    {"uniform", VK_BUFFER_USAGE_UNIFORM_BUFFER_BIT},
+    {"vertex", VK_BUFFER_USAGE_VERTEX_BUFFER_BIT},
+    {"index", VK_BUFFER_USAGE_INDEX_BUFFER_BIT},
+    {"transfer", VK_BUFFER_USAGE_TRANSFER_SRC_BIT},
+    {"acceleration", VK_BUFFER_USAGE_ACCELERATION_STRUCTURE_STORAGE_BIT_KHR},
+    {0},
+};
+
+static const struct usage image_usages[] = {
+    {"sampled", VK_IMAGE_USAGE_SAMPLED_BIT},
+    {"target", VK_IMAGE_USAGE_COLOR_ATTACHMENT_BIT},
+    {"transfer", VK_IMAGE_USAGE_TRANSFER_DST_BIT},
+    {0},
+};
+
+static VkFlags usage_of(const struct call *call, const struct usage *usages)
 {
-    if (result == VK_SUCCESS)
-        object_add(call, object);
+    struct call options = {0};
+    VkFlags flags = 0;
+
+    /* The labels come first, and may be any word. */
+    for (size_t i = 0; call->words[3] && call->words[3 + i]; i++)
+        options.words[i] = call->words[3 + i];
+    for (const struct usage *usage = usages; usage->word; usage++)
+        flags |= call_flag(&options, usage->word) ? usage->flags : 0;
+    return flags ? flags : usages->flags;
+}
+
+static VkBufferCreateInfo describe_buffer(const struct call *call, const struct device *device,
+                                          uint64_t size)
+{
+    return (VkBufferCreateInfo){
+        .sType = VK_STRUCTURE_TYPE_BUFFER_CREATE_INFO,
+        .size = size,
+        .usage = usage_of(call, buffer_usages) |
+                 (device->has_addresses ? VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT : 0),
+    };
+}
+
+static VkImageCreateInfo describe_image(const struct call *call)
+{
+    const uint32_t width = call_number(call, 1);
+    return (VkImageCreateInfo){
+        .sType = VK_STRUCTURE_TYPE_IMAGE_CREATE_INFO,
+        .imageType = VK_IMAGE_TYPE_2D,
+        .format = VK_FORMAT_R8G8B8A8_UNORM,
+        .extent = {width, call_option(call, "height", width), 1},
+        .mipLevels = 1,
+        .arrayLayers = call_option(call, "layers", 1),
+        .samples = VK_SAMPLE_COUNT_1_BIT,
+        .usage = usage_of(call, image_usages),
+    };
+}
+
+static VkResult add_resource(struct call *call, const struct object *object, VkResult result)
+{
+    if (object_add_if_made(call, object, result) == VK_SUCCESS && call_flag(call, "named"))
+        return object_set_name(object, call->words[0]);
     return result;
 }
 
-VkResult resource_buffer(struct call *call)
+static uint64_t align_up(uint64_t size, uint64_t alignment)
+{
+    return (size + alignment - 1) / alignment * alignment;
+}
+
+static VkResult bind_buffers(const struct call *call, const struct device *device, uint32_t count,
+                             VkBindBufferMemoryInfo *binds)
+{
+    VkResult result = VK_SUCCESS;
+
+    if (!call_flag(call, "together")) {
+        for (uint32_t i = 0; i < count && result == VK_SUCCESS; i++)
+            result = vkBindBufferMemory(device->handle, binds[i].buffer, binds[i].memory,
+                                        binds[i].memoryOffset);
+        return result;
+    }
+    struct bind_status *statuses = allocate(count * sizeof(*statuses));
+    VkResult *results = allocate(count * sizeof(*results));
+    for (uint32_t i = 0; i < count && call_flag(call, "status"); i++) {
+        statuses[i] = (struct bind_status){STRUCTURE_TYPE_BIND_STATUS, NULL, &results[i]};
+        binds[i].pNext = &statuses[i];
+    }
+    result = vkBindBufferMemory2(device->handle, count, binds);
+    free(statuses);
+    free(results);
+    return result;
+}
+
+static VkResult resource_buffer(struct call *call)
 {
     const struct object *memory = object_find(call->words[2]);
     struct object object = {.device = memory->device, .type = VK_OBJECT_TYPE_BUFFER};
     VkDevice device = object.device->handle;
-    const VkBufferCreateInfo info = {
-        .sType = VK_STRUCTURE_TYPE_BUFFER_CREATE_INFO,
-        .size = call_number(call, 1),
-        .usage = VK_BUFFER_USAGE_STORAGE_BUFFER_BIT |
-                 (object.device->has_addresses ? VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT : 0),
-    };
-    VkResult result = vkCreateBuffer(device, &info, NULL, &object.buffer);
-    if (add_if_made(call, &object, result) != VK_SUCCESS)
-        return result;
-    result = vkBindBufferMemory(device, object.buffer, memory->memory, call_number(call, 3));
+    const VkBufferCreateInfo info = describe_buffer(call, object.device, call_number(call, 1));
+    const uint32_t count = call_option(call, "count", 1);
+    const uint64_t stride = call_option(call, "stride", align_up(info.size, 256));
+    VkBindBufferMemoryInfo *binds = allocate(count * sizeof(*binds));
+    VkResult result = VK_SUCCESS;
+
+    for (uint32_t i = 0; i < count && result == VK_SUCCESS; i++) {
+        result = add_resource(call, &object, vkCreateBuffer(device, &info, NULL, &object.buffer));
+        binds[i] =
+            (VkBindBufferMemoryInfo){VK_STRUCTURE_TYPE_BIND_BUFFER_MEMORY_INFO, NULL, object.buffer,
+                                     memory->memory, call_number(call, 3) + i * stride};
+    }
+    const bool bind = result == VK_SUCCESS && !call_flag(call, "unbound");
+    if (bind)
+        result = bind_buffers(call, object.device, count, binds);
+    free(binds);
 
     const VkBufferDeviceAddressInfo query = {
         .sType = VK_STRUCTURE_TYPE_BUFFER_DEVICE_ADDRESS_INFO,
         .buffer = object.buffer,
     };
     VkDeviceAddress address = 0;
-    if (result == VK_SUCCESS && object.device->has_addresses)
+    if (bind && result == VK_SUCCESS && object.device->has_addresses)
         address = DEVICE_FUNCTION(object.device, vkGetBufferDeviceAddressKHR)(device, &query);
     call_reply(call, "0x%" PRIx64, address);
     return result;
 }
 
-static VkResult bind_pages(const struct object *buffer, const VkSparseMemoryBind *page)
+static VkResult resource_image(struct call *call)
 {
-    const VkSparseBufferMemoryBindInfo binds = {buffer->buffer, 1, page};
-    const VkBindSparseInfo info = {
-        .sType = VK_STRUCTURE_TYPE_BIND_SPARSE_INFO,
-        .bufferBindCount = 1,
-        .pBufferBinds = &binds,
+    const struct object *memory = object_find(call->words[2]);
+    struct object object = {.device = memory->device, .type = VK_OBJECT_TYPE_IMAGE};
+    VkDevice device = object.device->handle;
+    const VkImageCreateInfo info = describe_image(call);
+    VkBindImageMemoryInfo bind = {
+        .sType = VK_STRUCTURE_TYPE_BIND_IMAGE_MEMORY_INFO,
+        .memory = memory->memory,
+        .memoryOffset = call_number(call, 3),
     };
+    VkMemoryRequirements needs = {0};
+    VkResult result = VK_SUCCESS;
+
+    for (uint64_t count = call_option(call, "count", 1); count && result == VK_SUCCESS; count--) {
+        result = add_resource(call, &object, vkCreateImage(device, &info, NULL, &object.image));
+        if (result != VK_SUCCESS)
+            break;
+        bind.image = object.image;
+        vkGetImageMemoryRequirements(device, bind.image, &needs);
+        result = call_flag(call, "together")
+                     ? vkBindImageMemory2(device, 1, &bind)
+                     : vkBindImageMemory(device, bind.image, bind.memory, bind.memoryOffset);
+        bind.memoryOffset += call_option(call, "stride", align_up(needs.size, needs.alignment));
+    }
+    call_reply(call, "0x%" PRIx64 " %" PRIu64, object.handle, needs.size);
+    return result;
+}
+
+static VkResult resource_planes(struct call *call)
+{
+    const struct object *memories[] = {object_find(call->words[2]), object_find(call->words[3])};
+    struct object object = {.device = memories[0]->device, .type = VK_OBJECT_TYPE_IMAGE};
+    VkDevice device = object.device->handle;
+    VkImageCreateInfo info = describe_image(call);
+    info.flags = VK_IMAGE_CREATE_DISJOINT_BIT;
+    info.format = VK_FORMAT_G8_B8R8_2PLANE_420_UNORM;
+    VkResult result =
+        add_resource(call, &object, vkCreateImage(device, &info, NULL, &object.image));
+    if (result != VK_SUCCESS)
+        return result;
+
+    VkBindImagePlaneMemoryInfo planes[2];
+    VkBindImageMemoryInfo binds[2];
+    VkMemoryRequirements2 needs[2];
+    for (size_t i = 0; i < 2; i++) {
+        const VkImagePlaneMemoryRequirementsInfo plane = {
+            VK_STRUCTURE_TYPE_IMAGE_PLANE_MEMORY_REQUIREMENTS_INFO, NULL,
+            VK_IMAGE_ASPECT_PLANE_0_BIT << i};
+        const VkImageMemoryRequirementsInfo2 question = {
+            VK_STRUCTURE_TYPE_IMAGE_MEMORY_REQUIREMENTS_INFO_2, &plane, object.image};
+        needs[i] = (VkMemoryRequirements2){VK_STRUCTURE_TYPE_MEMORY_REQUIREMENTS_2};
+        vkGetImageMemoryRequirements2(device, &question, &needs[i]);
+        planes[i] = (VkBindImagePlaneMemoryInfo){VK_STRUCTURE_TYPE_BIND_IMAGE_PLANE_MEMORY_INFO,
+                                                 NULL, plane.planeAspect};
+        binds[i] = (VkBindImageMemoryInfo){VK_STRUCTURE_TYPE_BIND_IMAGE_MEMORY_INFO, &planes[i],
+                                           object.image, memories[i]->memory};
+    }
+    call_reply(call, "%" PRIu64 ", %" PRIu64, needs[0].memoryRequirements.size,
+               needs[1].memoryRequirements.size);
+    return vkBindImageMemory2(device, 2, binds);
+}
+
+static VkResult resource_churn(struct call *call)
+{
+    const struct object *memory = object_find(call->words[2]);
+    VkDevice device = memory->device->handle;
+    const VkBufferCreateInfo info = describe_buffer(call, memory->device, call_number(call, 1));
+    const uint64_t count = call_number(call, 0);
+    const uint64_t cpu = clock_ns(CLOCK_THREAD_CPUTIME_ID), wall = clock_ns(CLOCK_MONOTONIC);
+    VkResult result = VK_SUCCESS;
+
+    for (uint64_t i = 0; i < count && result == VK_SUCCESS; i++) {
+        VkBuffer buffer;
+        if ((result = vkCreateBuffer(device, &info, NULL, &buffer)) != VK_SUCCESS)
+            break;
+        result = vkBindBufferMemory(device, buffer, memory->memory, 0);
+        vkDestroyBuffer(device, buffer, NULL);
+    }
+    const uint64_t elapsed = clock_ns(CLOCK_MONOTONIC) - wall;
+    call_reply(call, "%" PRIu64 " %" PRIu64 " %" PRIu64, count,
+               clock_ns(CLOCK_THREAD_CPUTIME_ID) - cpu, elapsed);
+    return result;
+}
+
+/* ---- Sparse ones ---- */
+
+static VkResult bind_sparse(const struct device *device, VkBindSparseInfo info)
+{
     VkQueue queue;
-    vkGetDeviceQueue(buffer->device->handle, 0, 0, &queue);
+    info.sType = VK_STRUCTURE_TYPE_BIND_SPARSE_INFO;
+    vkGetDeviceQueue(device->handle, 0, 0, &queue);
     VkResult result = vkQueueBindSparse(queue, 1, &info, VK_NULL_HANDLE);
     return result == VK_SUCCESS ? vkQueueWaitIdle(queue) : result;
 }
 
-VkResult resource_sparse(struct call *call)
+static VkResult bind_pages(const struct object *buffer, const VkSparseMemoryBind *pages)
 {
-    const uint64_t page = 65536;
+    const VkSparseBufferMemoryBindInfo binds = {buffer->buffer, 1, pages};
+    return bind_sparse(buffer->device,
+                       (VkBindSparseInfo){.bufferBindCount = 1, .pBufferBinds = &binds});
+}
+
+static VkResult resource_sparse(struct call *call)
+{
     const struct object *memory = object_find(call->words[2]);
     struct object object = {.device = memory->device, .type = VK_OBJECT_TYPE_BUFFER};
     const VkBufferCreateInfo info = {
         .sType = VK_STRUCTURE_TYPE_BUFFER_CREATE_INFO,
         .flags = VK_BUFFER_CREATE_SPARSE_BINDING_BIT | VK_BUFFER_CREATE_SPARSE_RESIDENCY_BIT,
-        .size = call_number(call, 1) * page,
+        .size = call_number(call, 1) * PAGE,
         .usage = VK_BUFFER_USAGE_STORAGE_BUFFER_BIT,
     };
     VkResult result = vkCreateBuffer(object.device->handle, &info, NULL, &object.buffer);
-    if (add_if_made(call, &object, result) == VK_SUCCESS)
+    if (add_resource(call, &object, result) == VK_SUCCESS)
         result = bind_pages(&object, &(VkSparseMemoryBind){.size = info.size});
-    for (uint64_t offset = 0; result == VK_SUCCESS && offset < info.size; offset += page)
-        result = bind_pages(&object, &(VkSparseMemoryBind){offset, page, memory->memory});
+    for (uint64_t offset = 0; result == VK_SUCCESS && offset < info.size; offset += PAGE)
+        result = bind_pages(&object, &(VkSparseMemoryBind){offset, PAGE, memory->memory});
     return result;
 }
 
-VkResult resource_image(struct call *call)
+static VkResult resource_pages(struct call *call)
 {
-    const struct object *memory = object_find(call->words[2]);
-    struct object object = {.device = memory->device, .type = VK_OBJECT_TYPE_IMAGE};
-    VkDevice device = object.device->handle;
-    uint32_t width = call_number(call, 1);
-    const VkImageCreateInfo info = {
-        .sType = VK_STRUCTURE_TYPE_IMAGE_CREATE_INFO,
-        .imageType = VK_IMAGE_TYPE_2D,
-        .format = VK_FORMAT_R8G8B8A8_UNORM,
-        .extent = {width, width, 1},
-        .mipLevels = 1,
-        .arrayLayers = 1,
-        .samples = VK_SAMPLE_COUNT_1_BIT,
-        .usage = VK_IMAGE_USAGE_SAMPLED_BIT,
+    const VkSparseMemoryBind pages = {
+        .resourceOffset = call_number(call, 1) * PAGE,
+        .size = call_number(call, 2) * PAGE,
+        .memory = call->words[3] ? object_find(call->words[3])->memory : VK_NULL_HANDLE,
+        .memoryOffset = call_option(call, "offset", 0),
     };
-    VkResult result = vkCreateImage(device, &info, NULL, &object.image);
-    if (add_if_made(call, &object, result) != VK_SUCCESS)
-        return result;
-    return vkBindImageMemory(device, object.image, memory->memory, call_number(call, 3));
+    return bind_pages(object_find(call->words[0]), &pages);
 }
 
-VkResult resource_pipeline(struct call *call)
+static VkResult resource_sparse_image(struct call *call)
 {
-    /* clang-format off */
-    static const uint32_t empty_shader[] = {
-        0x07230203, 0x00010000, 0, 5, 0,    /* SPIR-V 1.0, with ids below 5 */
-        0x00020011, 1,                      /* OpCapability Shader */
-        0x0003000e, 0, 1,                   /* OpMemoryModel Logical GLSL450 */
-        0x0005000f, 5, 1, 0x6e69616d, 0,    /* OpEntryPoint GLCompute %1 "main" */
-        0x00060010, 1, 17, 1, 1, 1,         /* OpExecutionMode %1 LocalSize 1 1 1 */
-        0x00020013, 2,                      /* %2 = OpTypeVoid */
-        0x00030021, 3, 2,                   /* %3 = OpTypeFunction %2 */
-        0x00050036, 2, 1, 0, 3,             /* %1 = OpFunction %2 None %3 */
-        0x000200f8, 4,                      /* %4 = OpLabel */
-        0x000100fd, 0x00010038,             /* OpReturn, OpFunctionEnd */
-    };
-    /* clang-format on */
-    static const VkShaderModuleCreateInfo shader = {
-        .sType = VK_STRUCTURE_TYPE_SHADER_MODULE_CREATE_INFO,
-        .codeSize = sizeof(empty_shader),
-        .pCode = empty_shader,
-    };
-    static const VkPipelineLayoutCreateInfo layout = {
-        .sType = VK_STRUCTURE_TYPE_PIPELINE_LAYOUT_CREATE_INFO,
-    };
-    struct object object = {.device = device_current(), .type = VK_OBJECT_TYPE_PIPELINE};
-    VkDevice device = object.device->handle;
-    VkComputePipelineCreateInfo info = {
-        .sType = VK_STRUCTURE_TYPE_COMPUTE_PIPELINE_CREATE_INFO,
-        .stage = {.sType = VK_STRUCTURE_TYPE_PIPELINE_SHADER_STAGE_CREATE_INFO,
-                  .stage = VK_SHADER_STAGE_COMPUTE_BIT,
-                  .pName = "main"},
-    };
-    VkResult result = vkCreateShaderModule(device, &shader, NULL, &info.stage.module);
-    if (result == VK_SUCCESS)
-        result = vkCreatePipelineLayout(device, &layout, NULL, &info.layout);
-    if (result == VK_SUCCESS)
-        result = vkCreateComputePipelines(device, VK_NULL_HANDLE, 1, &info, NULL, &object.pipeline);
-    vkDestroyPipelineLayout(device, info.layout, NULL);
-    vkDestroyShaderModule(device, info.stage.module, NULL);
-    return add_if_made(call, &object, result);
+    struct object object = {.device = device_current(), .type = VK_OBJECT_TYPE_IMAGE};
+    VkImageCreateInfo info = describe_image(call);
+    info.flags = VK_IMAGE_CREATE_SPARSE_BINDING_BIT | VK_IMAGE_CREATE_SPARSE_RESIDENCY_BIT;
+    return add_resource(call, &object,
+                        vkCreateImage(object.device->handle, &info, NULL, &object.image));
 }
 
-VkResult resource_command_pool(struct call *call)
+static VkResult resource_tiles(struct call *call)
 {
-    static const VkCommandPoolCreateInfo info = {VK_STRUCTURE_TYPE_COMMAND_POOL_CREATE_INFO};
-    static const VkCommandBufferBeginInfo begin = {VK_STRUCTURE_TYPE_COMMAND_BUFFER_BEGIN_INFO};
-    struct object object = {.device = device_current(), .type = VK_OBJECT_TYPE_COMMAND_POOL};
-    VkDevice device = object.device->handle;
-    VkResult result = vkCreateCommandPool(device, &info, NULL, &object.command_pool);
-    if (add_if_made(call, &object, result) != VK_SUCCESS)
-        return result;
-
-    const VkCommandBufferAllocateInfo request = {
-        .sType = VK_STRUCTURE_TYPE_COMMAND_BUFFER_ALLOCATE_INFO,
-        .commandPool = object.command_pool,
-        .commandBufferCount = 1,
+    const uint32_t tile = 128; /* the standard one, for four bytes a pixel */
+    const struct object *image = object_find(call->words[0]);
+    const uint32_t side = call_number(call, 3) * tile;
+    const VkSparseImageMemoryBind region = {
+        .subresource.aspectMask = VK_IMAGE_ASPECT_COLOR_BIT,
+        .offset = {(int32_t)(call_number(call, 1) * tile), (int32_t)(call_number(call, 2) * tile)},
+        .extent = {side, side, 1},
+        .memory = call->words[4] ? object_find(call->words[4])->memory : VK_NULL_HANDLE,
     };
-    VkCommandBuffer buffer;
-    result = vkAllocateCommandBuffers(device, &request, &buffer);
-    if (result == VK_SUCCESS)
-        result = vkBeginCommandBuffer(buffer, &begin);
-    return result == VK_SUCCESS ? vkEndCommandBuffer(buffer) : result;
+    const VkSparseImageMemoryBindInfo binds = {image->image, 1, &region};
+    return bind_sparse(image->device,
+                       (VkBindSparseInfo){.imageBindCount = 1, .pImageBinds = &binds});
 }
 
-VkResult resource_descriptor_pool(struct call *call)
-{
-    static const VkDescriptorPoolSize size = {VK_DESCRIPTOR_TYPE_STORAGE_BUFFER, 1024};
-    static const VkDescriptorPoolCreateInfo info = {
-        .sType = VK_STRUCTURE_TYPE_DESCRIPTOR_POOL_CREATE_INFO,
-        .maxSets = 16,
-        .poolSizeCount = 1,
-        .pPoolSizes = &size,
-    };
-    struct object object = {.device = device_current(), .type = VK_OBJECT_TYPE_DESCRIPTOR_POOL};
-    VkResult result =
-        vkCreateDescriptorPool(object.device->handle, &info, NULL, &object.descriptor_pool);
-    return add_if_made(call, &object, result);
-}
-
-VkResult resource_query_pool(struct call *call)
-{
-    static const VkQueryPoolCreateInfo info = {
-        .sType = VK_STRUCTURE_TYPE_QUERY_POOL_CREATE_INFO,
-        .queryType = VK_QUERY_TYPE_TIMESTAMP,
-        .queryCount = 1024,
-    };
-    struct object object = {.device = device_current(), .type = VK_OBJECT_TYPE_QUERY_POOL};
-    VkResult result = vkCreateQueryPool(object.device->handle, &info, NULL, &object.query_pool);
-    return add_if_made(call, &object, result);
-}
-
-VkResult resource_swapchain(struct call *call)
-{
-    static const VkHeadlessSurfaceCreateInfoEXT surface = {
-        .sType = VK_STRUCTURE_TYPE_HEADLESS_SURFACE_CREATE_INFO_EXT,
-    };
-    struct object object = {.device = device_current(), .type = VK_OBJECT_TYPE_SWAPCHAIN_KHR};
-    const struct device *device = object.device;
-    PFN_vkCreateHeadlessSurfaceEXT create_surface =
-        INSTANCE_FUNCTION(device, vkCreateHeadlessSurfaceEXT);
-    if (!create_surface)
-        return VK_ERROR_EXTENSION_NOT_PRESENT;
-    VkResult result = create_surface(device->instance, &surface, NULL, &object.surface);
-    if (result != VK_SUCCESS)
-        return result;
-
-    uint32_t width = call_number(call, 1), count = 4;
-    const VkSwapchainCreateInfoKHR info = {
-        .sType = VK_STRUCTURE_TYPE_SWAPCHAIN_CREATE_INFO_KHR,
-        .surface = object.surface,
-        .minImageCount = count,
-        .imageFormat = VK_FORMAT_B8G8R8A8_UNORM,
-        .imageExtent = {width, width},
-        .imageArrayLayers = 1,
-        .imageUsage = VK_IMAGE_USAGE_COLOR_ATTACHMENT_BIT,
-        .preTransform = VK_SURFACE_TRANSFORM_IDENTITY_BIT_KHR,
-        .compositeAlpha = VK_COMPOSITE_ALPHA_OPAQUE_BIT_KHR,
-        .presentMode = VK_PRESENT_MODE_FIFO_KHR,
-    };
-    result = vkCreateSwapchainKHR(device->handle, &info, NULL, &object.swapchain);
-    if (add_if_made(call, &object, result) != VK_SUCCESS) {
-        vkDestroySurfaceKHR(device->instance, object.surface, NULL);
-        return result;
-    }
-    VkImage images[16];
-    count = ARRAY_SIZE(images);
-    result = vkGetSwapchainImagesKHR(device->handle, object.swapchain, &count, images);
-    for (uint32_t i = 0; result == VK_SUCCESS && i < count; i++) {
-        const VkDebugUtilsObjectNameInfoEXT name = {
-            .sType = VK_STRUCTURE_TYPE_DEBUG_UTILS_OBJECT_NAME_INFO_EXT,
-            .objectType = VK_OBJECT_TYPE_IMAGE,
-            .objectHandle = (uint64_t)images[i],
-            .pObjectName = call->words[0],
-        };
-        result = INSTANCE_FUNCTION(device, vkSetDebugUtilsObjectNameEXT)(device->handle, &name);
-    }
-    call_reply(call, "%" PRIu32, count);
-    return result;
-}
+const struct command resource_commands[] = {
+    {"buffer", resource_buffer, 4,
+     "LABEL SIZE MEMORY OFFSET [storage|uniform|vertex|index|transfer|acceleration]...\n"
+     "       [count=N] [stride=N] [named] [unbound] [together [status]]",
+     "Makes buffers and binds them one after another; `together`, in one call. `named` names\n"
+     "    them LABEL. Replies with the last one's GPU address, or 0x0."},
+    {"image", resource_image, 4,
+     "LABEL WIDTH MEMORY OFFSET [sampled|target|transfer]... [height=N] [layers=N]\n"
+     "      [count=N] [stride=N] [named] [together]",
+     "Likewise for images of four bytes a pixel. Replies with the last one's handle and size."},
+    {"planes", resource_planes, 4, "LABEL WIDTH MEMORY MEMORY [named]",
+     "Makes a disjoint image, binds a plane to each memory, and replies with their sizes."},
+    {"churn", resource_churn, 3, "COUNT SIZE MEMORY",
+     "Makes, binds and destroys a buffer COUNT times; replies as `storm` does."},
+    {"sparse", resource_sparse, 3, "LABEL PAGES MEMORY",
+     "Makes a sparse buffer, given `sparse`; unbinds all of it, and binds each page."},
+    {"pages", resource_pages, 3, "LABEL FIRST COUNT [MEMORY [offset=N]]",
+     "Binds pages of a sparse buffer, or unbinds them."},
+    {"sparse-image", resource_sparse_image, 2, "LABEL WIDTH", "Makes one, given `sparse`."},
+    {"tiles", resource_tiles, 4, "LABEL X Y SIDE [MEMORY]",
+     "Binds a square of a sparse image's tiles, or unbinds it."},
+    {0},
+};

@@ -7,6 +7,7 @@
 
 #define ADDRESS_ALIGNMENT 65536
 #define BYTES_PER_TEXEL 4
+#define STRUCTURE_TYPE_BIND_STATUS ((VkStructureType)1000545002)
 
 /* Handles are small numbers, so whoever takes one for a pointer crashes. */
 #define HANDLE(type, object) ((type)(object)->handle)
@@ -123,8 +124,12 @@ static VkResult allocate_memory(VkDevice handle, const VkMemoryAllocateInfo *inf
     const VkImportMemoryFdInfoKHR *import =
         chain_find(info->pNext, VK_STRUCTURE_TYPE_IMPORT_MEMORY_FD_INFO_KHR);
     eventfd_t id = 0;
-    if (import && eventfd_read(import->fd, &id) < 0)
-        return VK_ERROR_INVALID_EXTERNAL_HANDLE;
+    /* Real drivers report a refused import as a failure, and some call it lack of memory. */
+    if (import && eventfd_read(import->fd, &id) < 0) {
+        reporter_tell(&device->reporter, VK_DEVICE_MEMORY_REPORT_EVENT_TYPE_ALLOCATION_FAILED_EXT,
+                      &(struct object){.type = VK_OBJECT_TYPE_DEVICE_MEMORY});
+        return VK_ERROR_OUT_OF_DEVICE_MEMORY;
+    }
     bool from_host = chain_find(info->pNext, VK_STRUCTURE_TYPE_IMPORT_MEMORY_HOST_POINTER_INFO_EXT);
     bool exportable = chain_find(info->pNext, VK_STRUCTURE_TYPE_EXPORT_MEMORY_ALLOCATE_INFO);
 
@@ -173,15 +178,36 @@ static VkResult create_buffer(VkDevice device, const VkBufferCreateInfo *info,
 static VkResult create_image(VkDevice device, const VkImageCreateInfo *info,
                              const VkAllocationCallbacks *allocator, VkImage *image)
 {
-    uint64_t size = (uint64_t)info->extent.width * info->extent.height * BYTES_PER_TEXEL;
+    uint64_t size =
+        (uint64_t)info->extent.width * info->extent.height * info->arrayLayers * BYTES_PER_TEXEL;
     *image = HANDLE(VkImage, object_new((struct device *)device, VK_OBJECT_TYPE_IMAGE, size));
     return VK_SUCCESS;
 }
 
+static void get_image_needs(VkDevice device, VkImage image, VkMemoryRequirements *needs)
+{
+    *needs = (VkMemoryRequirements){object_find(device, (uint64_t)image)->size, 256, UINT32_MAX};
+}
+
+/* The second plane has half of the image's bytes, and the first all. */
+static void get_image_needs2(VkDevice device, const VkImageMemoryRequirementsInfo2 *info,
+                             VkMemoryRequirements2 *needs)
+{
+    const VkImagePlaneMemoryRequirementsInfo *plane =
+        chain_find(info->pNext, VK_STRUCTURE_TYPE_IMAGE_PLANE_MEMORY_REQUIREMENTS_INFO);
+    get_image_needs(device, info->image, &needs->memoryRequirements);
+    if (plane && plane->planeAspect != VK_IMAGE_ASPECT_PLANE_0_BIT)
+        needs->memoryRequirements.size /= 2;
+}
+
+/* One that starts past the end of its memory fails. */
 static VkResult bind(VkDevice device, uint64_t resource, VkDeviceMemory memory, VkDeviceSize offset)
 {
     struct object *object = object_find(device, resource);
-    object->address = object_find(device, (uint64_t)memory)->address + offset;
+    const struct object *block = object_find(device, (uint64_t)memory);
+    if (offset >= block->size)
+        return VK_ERROR_OUT_OF_DEVICE_MEMORY;
+    object->address = block->address + offset;
     report_binding((struct device *)device, object, VK_DEVICE_ADDRESS_BINDING_TYPE_BIND_EXT, true);
     return VK_SUCCESS;
 }
@@ -196,6 +222,36 @@ static VkResult bind_image(VkDevice device, VkImage image, VkDeviceMemory memory
                            VkDeviceSize offset)
 {
     return bind(device, (uint64_t)image, memory, offset);
+}
+
+static VkResult bind_buffers(VkDevice device, uint32_t count, const VkBindBufferMemoryInfo *infos)
+{
+    VkResult worst = VK_SUCCESS;
+    for (uint32_t i = 0; i < count; i++) {
+        const struct {
+            VkBaseInStructure header;
+            VkResult *result;
+        } *status = chain_find(infos[i].pNext, STRUCTURE_TYPE_BIND_STATUS);
+        const VkResult result =
+            bind_buffer(device, infos[i].buffer, infos[i].memory, infos[i].memoryOffset);
+        if (status)
+            *status->result = result;
+        worst = result == VK_SUCCESS ? worst : result;
+    }
+    return worst;
+}
+
+static VkResult bind_images(VkDevice device, uint32_t count, const VkBindImageMemoryInfo *infos)
+{
+    VkResult result = VK_SUCCESS;
+    for (uint32_t i = 0; i < count && result == VK_SUCCESS; i++)
+        result = bind_image(device, infos[i].image, infos[i].memory, infos[i].memoryOffset);
+    return result;
+}
+
+static VkResult set_marker(VkDevice device, const VkDebugMarkerObjectNameInfoEXT *info)
+{
+    return VK_SUCCESS;
 }
 
 static VkDeviceAddress get_address(VkDevice device, const VkBufferDeviceAddressInfo *info)
@@ -266,6 +322,11 @@ const struct function object_functions[] = {
     FUNCTION(vkCreateImage, create_image),
     FUNCTION(vkDestroyImage, destroy_image),
     FUNCTION(vkBindImageMemory, bind_image),
+    FUNCTION(vkBindBufferMemory2, bind_buffers),
+    FUNCTION(vkBindImageMemory2, bind_images),
+    FUNCTION(vkGetImageMemoryRequirements, get_image_needs),
+    FUNCTION(vkGetImageMemoryRequirements2, get_image_needs2),
+    FUNCTION(vkDebugMarkerSetObjectNameEXT, set_marker),
     FUNCTION(vkCreateComputePipelines, create_pipelines),
     FUNCTION(vkDestroyPipeline, destroy_pipeline),
     FUNCTION(vkCreateCommandPool, create_command_pool),

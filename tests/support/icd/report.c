@@ -72,7 +72,10 @@ void reporter_tell(struct reporter *reporter, VkDeviceMemoryReportEventTypeEXT t
         .memoryObjectId = failed ? 1 : object->id,
         .objectHandle = failed ? 1 : object->handle,
         .objectType = object->type,
-        .size = has_size ? object->size : RUBBISH,
+        /* As ANV does, it gives no size for a failure of the program's own. */
+        .size = failed && object->type == VK_OBJECT_TYPE_DEVICE_MEMORY ? 0
+                : has_size                                             ? object->size
+                                                                       : RUBBISH,
         .heapIndex = has_heap ? object->heap : (object->heap + 1) % ICD_HEAPS,
     };
     if (reporter->callback_count == 0)
