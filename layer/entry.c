@@ -1,4 +1,5 @@
 /* What the loader calls, and the layer's beginning and end in a process. */
+#include "layer/base/stack.h"
 #include "layer/hooks/hooks.h"
 #include "layer/sender/sender.h"
 #include "layer/table/table.h"
@@ -12,26 +13,25 @@ enum {
 
 static const struct hook *const instance_level[] = {instance_hooks, messenger_hooks, NULL};
 static const struct hook *const device_level[] = {
-    bind_hooks, device_hooks, memory_hooks, object_hooks, swapchain_hooks, NULL,
+    bind_hooks,     device_hooks, memory_hooks,    object_hooks,
+    resource_hooks, sparse_hooks, swapchain_hooks, NULL,
 };
 
 /* The hook for `name` if there is one, it is needed, and there is a `next` for it to call. */
 static PFN_vkVoidFunction hook_choose(const struct hook *const *lists, const char *name,
                                       PFN_vkVoidFunction next, const struct instance *instance,
-                                      bool addresses)
+                                      bool addresses, bool markers)
 {
-    const bool needed[] = {
-        [HOOK_ALWAYS] = true,
-        [HOOK_IF_ACTIVE] = instance->settings.active,
-        [HOOK_IF_ADDRESSES] = addresses,
-        [HOOK_IF_NAMES] = instance->names,
-        [HOOK_IF_NAMES_OR_ADDRESSES] = instance->names || addresses,
-    };
+    const struct settings *settings = &instance->settings;
+    const uint32_t needs = HOOK_ALWAYS | (settings->active ? HOOK_IF_ACTIVE : 0) |
+                           (addresses ? HOOK_IF_ADDRESSES : 0) |
+                           (instance->names || (markers && settings->active) ? HOOK_IF_NAMES : 0) |
+                           (settings->resources ? HOOK_IF_RESOURCES : 0);
 
     for (; next && *lists; lists++)
         for (const struct hook *hook = *lists; hook->name; hook++)
             if (hook->name[2] == name[2] && strcmp(hook->name, name) == 0)
-                return needed[hook->need] ? hook->function : next;
+                return needs & hook->needs ? hook->function : next;
     return next;
 }
 
@@ -45,7 +45,7 @@ static VKAPI_ATTR PFN_vkVoidFunction VKAPI_CALL get_device_proc_addr(VkDevice ha
     if (!device)
         return NULL;
     return hook_choose(device_level, name, device->next_proc_addr(handle, name), device->instance,
-                       device->addresses);
+                       device->addresses, device->DebugMarkerSetObjectNameEXT);
 }
 
 static VKAPI_ATTR PFN_vkVoidFunction VKAPI_CALL get_instance_proc_addr(VkInstance handle,
@@ -67,7 +67,7 @@ static VKAPI_ATTR PFN_vkVoidFunction VKAPI_CALL get_instance_proc_addr(VkInstanc
     const bool of_device = strcmp(name, "vkSetDebugUtilsObjectNameEXT") == 0;
     return hook_choose(of_device ? device_level : instance_level, name,
                        instance->next_proc_addr(handle, name), instance,
-                       instance->settings.addresses);
+                       instance->settings.addresses, false);
 }
 
 __attribute__((visibility("default"))) VKAPI_ATTR VkResult VKAPI_CALL
@@ -91,15 +91,17 @@ static void layer_restart_in_child(void)
 {
     for (struct slot *slot = dispatch_devices; slot; slot = slot->next) {
         struct device *device = (struct device *)slot;
-        device->record = NULL;
+        device->record = device->lingering = NULL;
         device->keeps_sender = false;
     }
+    stack_init();
     table_init();
     sender_init();
 }
 
 __attribute__((constructor)) static void layer_load(void)
 {
+    stack_init();
     table_init();
     sender_init();
     pthread_atfork(NULL, NULL, layer_restart_in_child);

@@ -6,12 +6,14 @@
 #pragma once
 
 #include "layer/base/dispatch.h"
+#include "layer/base/stack.h"
 
 enum call_kind {
     CALL_OTHER,
     CALL_ALLOCATE,
     CALL_FREE,
     CALL_BIND,
+    CALL_UNMAP, /* destroys a resource whose record had its range */
     CALL_CREATE,
     CALL_SWAPCHAIN
 };
@@ -37,12 +39,19 @@ struct allocate_call {
     struct range range; /* extent 0: none was bound */
 };
 
+/* One resource, or one plane, that a call binds to memory. */
+struct bind {
+    uint64_t handle, memory, offset;
+    uint64_t size; /* 0 until it is known */
+    bool succeeded;
+    uint64_t driver_handle;
+    struct range range; /* extent 0: none was bound */
+};
+
 struct bind_call {
     struct call call;
     VkObjectType type;
-    /* VkBindBufferMemoryInfo or VkBindImageMemoryInfo, by type */
-    const void *infos;
-    const uint64_t *sizes; /* of the buffers, if the driver will not say; else NULL */
+    struct bind *binds;
     uint32_t count;
     uint32_t next; /* the bind that the driver should report next */
 };
@@ -83,4 +92,10 @@ static inline void *call_current(const struct device *device, enum call_kind kin
 {
     struct call *call = this_thread.call;
     return call && call->device == device && call->kind == kind ? call : NULL;
+}
+
+/* For a record's `stack`. Hold no lock. */
+static inline uint16_t call_stack(const struct instance *instance)
+{
+    return instance->settings.stacks ? (uint16_t)stack_capture() : 0;
 }

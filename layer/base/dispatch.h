@@ -32,6 +32,16 @@ enum {
     X(BindImageMemory)                                                                             \
     X(BindImageMemory2)                                                                            \
     X(BindImageMemory2KHR)                                                                         \
+    X(QueueBindSparse)                                                                             \
+    X(CreateBuffer)                                                                                \
+    X(DestroyBuffer)                                                                               \
+    X(CreateImage)                                                                                 \
+    X(DestroyImage)                                                                                \
+    X(GetImageMemoryRequirements)                                                                  \
+    X(GetImageMemoryRequirements2)                                                                 \
+    X(GetImageMemoryRequirements2KHR)                                                              \
+    X(GetImageSparseMemoryRequirements)                                                            \
+    X(DebugMarkerSetObjectNameEXT)                                                                 \
     X(GetBufferMemoryRequirements)                                                                 \
     X(SetDebugUtilsObjectNameEXT)                                                                  \
     X(CreateSwapchainKHR)                                                                          \
@@ -41,10 +51,8 @@ enum {
     X(CreateComputePipelines)                                                                      \
     X(DestroyPipeline)
 
-/* Objects that may own memory or addresses, and whose vkCreate and vkDestroy have one shape. */
+/* Objects that may own memory, and whose vkCreate and vkDestroy have one shape. */
 #define PLAIN_OBJECTS(X)                                                                           \
-    X(Buffer, BUFFER)                                                                              \
-    X(Image, IMAGE)                                                                                \
     X(QueryPool, QUERY_POOL)                                                                       \
     X(DescriptorPool, DESCRIPTOR_POOL)                                                             \
     X(CommandPool, COMMAND_POOL)                                                                   \
@@ -121,12 +129,12 @@ struct device {
     bool addresses;
     bool keeps_sender;
     atomic_uint *binding_tally; /* the instance's counter that includes this device, or NULL */
-    atomic_uint stray_failures; /* failures of VkDeviceMemory reported outside any call */
 
     /* Under the table's lock: */
-    struct record *record; /* NULL: nothing on this device is counted */
-    bool counts_ranges;    /* internal memory is taken from bound ranges, not from the report */
-    uint32_t failures_unreported;
+    struct record *record;    /* NULL: nothing on this device is counted */
+    bool counts_ranges;       /* internal memory is taken from bound ranges, not from the report */
+    bool named;               /* the program has named something */
+    struct record *lingering; /* see binding.c */
     uint64_t heap_bytes[VK_MAX_MEMORY_HEAPS];
     uint64_t heap_high[VK_MAX_MEMORY_HEAPS];
 };

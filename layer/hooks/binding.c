@@ -4,15 +4,16 @@
 #include "layer/table/journal.h"
 #include "layer/table/table.h"
 
-/* An image has one for each plane. Without a bound, sparse pages could make every lookup slow. */
+/* For one handle. Without a bound, sparse pages could make every lookup slow. */
 enum {
-    RESOURCE_RANGES_MAX = 8
+    PLACEMENTS_MAX = 8
 };
 
 struct message {
     VkObjectType type;
     uint64_t driver_handle; /* only ever compared: it need not be valid */
     struct range range;
+    uint16_t stack;
 };
 
 /* Objects that lie in a VkDeviceMemory, or only reserve addresses, allocate nothing. */
@@ -26,7 +27,7 @@ static enum record_kind kind_of(VkObjectType type)
     case VK_OBJECT_TYPE_ACCELERATION_STRUCTURE_NV:
     case VK_OBJECT_TYPE_MICROMAP_EXT:
     case VK_OBJECT_TYPE_VIDEO_SESSION_KHR:
-        return RECORD_RESOURCE;
+        return RECORD_PLACEMENT;
     default:
         return RECORD_RANGE;
     }
@@ -66,68 +67,92 @@ static bool record_contains(const struct record *record, const struct range *ran
            range->extent <= record->extent - (range->address - record->address);
 }
 
-static uint64_t bind_handle(const struct bind_call *call, uint32_t index)
-{
-    if (call->type == VK_OBJECT_TYPE_BUFFER)
-        return HANDLE_BITS(((const VkBindBufferMemoryInfo *)call->infos)[index].buffer);
-    return HANDLE_BITS(((const VkBindImageMemoryInfo *)call->infos)[index].image);
-}
-
 /* Which bind a message is about. Under a layer that wraps handles, only the order tells. */
-static uint32_t bind_match(struct bind_call *call, uint64_t driver_handle)
+static struct bind *bind_match(struct bind_call *call, uint64_t driver_handle)
 {
     uint32_t index = call->next < call->count ? call->next : call->count - 1;
     for (uint32_t step = 0; step < call->count; step++) {
-        if (bind_handle(call, (index + step) % call->count) == driver_handle) {
-            index = (index + step) % call->count;
+        const uint32_t other =
+            index + step < call->count ? index + step : index + step - call->count;
+        if (call->binds[other].handle == driver_handle) {
+            index = other;
             break;
         }
     }
     call->next = index + 1;
-    return index;
+    return &call->binds[index];
 }
 
-/* Turnip reports the whole memory's range for a buffer, which would make all in it look alike. */
-static void bind_narrow(const struct bind_call *call, uint32_t index, struct range *range)
+/* Planes that are bound together may be reported one by one. The image's range covers them all. */
+static void bind_note(struct bind *bind, const struct message *message)
 {
-    const VkBindBufferMemoryInfo *info = &((const VkBindBufferMemoryInfo *)call->infos)[index];
-    const struct record *memory = table_find(
-        call->call.device, RECORD_MEMORY, VK_OBJECT_TYPE_DEVICE_MEMORY, HANDLE_BITS(info->memory));
+    struct range range = message->range;
 
-    if (memory && memory->address == range->address && memory->extent == range->extent &&
-        info->memoryOffset < range->extent) {
-        range->address += info->memoryOffset;
-        range->extent -= info->memoryOffset;
-        range->extent = min_u64(range->extent, call->sizes[index]);
+    if (bind->range.extent) {
+        const uint64_t end =
+            max_u64(range.address + range.extent, bind->range.address + bind->range.extent);
+        range.address = min_u64(range.address, bind->range.address);
+        range.extent = end - range.address;
     }
+    bind->driver_handle = message->driver_handle;
+    bind->range = range;
 }
 
-static void binding_bind_resource(struct device *device, struct message *message)
+void binding_add_placement(struct device *device, VkObjectType type, const struct bind *bind)
 {
-    struct bind_call *call = call_current(device, CALL_BIND);
-    uint64_t handle = message->driver_handle;
-
-    if (call && call->type == message->type && call->count) {
-        const uint32_t index = bind_match(call, message->driver_handle);
-        handle = bind_handle(call, index);
-        if (call->sizes)
-            bind_narrow(call, index, &message->range);
-    }
-
     /* The pages of a sparse resource add nothing to its reservation. */
     uint32_t count = 0;
-    const struct record *known = table_find_range(device, RECORD_RESOURCE, message->driver_handle,
-                                                  message->range.address, &count);
+    const struct record *known = table_find_range(device, RECORD_PLACEMENT, bind->driver_handle,
+                                                  bind->range.address, &count);
     if (known && known->device == device &&
-        (record_contains(known, &message->range) || count >= RESOURCE_RANGES_MAX))
+        (record_contains(known, &bind->range) || count >= PLACEMENTS_MAX))
         return;
 
-    struct record *record = table_new(device, RECORD_RESOURCE, message->type, handle);
+    struct record *record = table_new(device, RECORD_PLACEMENT, type, bind->handle);
     if (record) {
-        record->key = message->driver_handle;
+        record->key = bind->driver_handle;
         record_set(record, RECORD_BY_KEY);
-        binding_map(record, &message->range);
+        binding_map(record, &bind->range);
         table_insert(record);
+    }
+}
+
+/*
+ * Turnip hands out parts of some of the device's ranges to pipelines and events, and sends an
+ * UNBIND for the whole whenever one of those goes. Nothing tells which is the last. So such a range
+ * lingers until its addresses are bound again or the device ends. The driver itself holds on to the
+ * one that it is filling. Once it has begun another, the old one may be gone, and counts as an
+ * estimate.
+ */
+static bool range_is_shared(const struct record *record)
+{
+    return record->device->quirks->unbinds_per_user && record->type == VK_OBJECT_TYPE_DEVICE &&
+           (record->flags & WIRE__FLAG__FLAG_INTERNAL_OBJECT);
+}
+
+static void range_linger(struct record *record)
+{
+    if (!(record->flags & RECORD_LINGERING)) {
+        record_set(record, RECORD_LINGERING);
+        record->next_lingering = record->device->lingering;
+        record->device->lingering = record;
+    }
+}
+
+void binding_displace(const struct record *newer)
+{
+    struct record *next;
+
+    for (struct record *old = newer->device->lingering; old; old = next) {
+        next = old->next_lingering;
+        if (old->address < newer->address + newer->extent &&
+            newer->address < old->address + old->extent) {
+            table_retire(old);
+        } else if (range_is_shared(newer) && old->extent == newer->extent &&
+                   !(old->flags & WIRE__FLAG__FLAG_ESTIMATED)) {
+            record_set(old, WIRE__FLAG__FLAG_ESTIMATED);
+            journal_change(old);
+        }
     }
 }
 
@@ -140,6 +165,7 @@ static void binding_bind_own(struct device *device, const struct message *messag
         is_memory ? table_find(device, RECORD_MEMORY, message->type, message->driver_handle) : NULL;
     if (record && (record->flags & RECORD_HELD)) {
         binding_map(record, &message->range);
+        binding_displace(record);
         journal_change(record);
         return;
     }
@@ -158,7 +184,9 @@ static void binding_bind_own(struct device *device, const struct message *messag
     record_set(record, RECORD_BY_KEY | WIRE__FLAG__FLAG_INTERNAL);
     if (is_memory)
         record_set(record, RECORD_BY_HANDLE); /* for binding_take_early() */
+    record->stack = message->stack;
     binding_map(record, &message->range);
+    binding_displace(record);
     /* Any memory report has the VkDeviceMemory, the driver's own included. */
     if (device->counts_ranges && !(is_memory && device->driver_source)) {
         record->size = message->range.extent;
@@ -169,7 +197,7 @@ static void binding_bind_own(struct device *device, const struct message *messag
     table_insert(record);
 }
 
-static void binding_bind(struct device *device, struct message *message)
+static void binding_bind(struct device *device, const struct message *message)
 {
     struct create_call *create = call_current(device, CALL_CREATE);
 
@@ -177,8 +205,11 @@ static void binding_bind(struct device *device, struct message *message)
         create->driver_handle = message->driver_handle;
         create->address = message->range.address;
     }
-    if (kind_of(message->type) == RECORD_RESOURCE)
-        binding_bind_resource(device, message);
+    if (kind_of(message->type) == RECORD_PLACEMENT)
+        binding_add_placement(device, message->type,
+                              &(struct bind){.handle = message->driver_handle,
+                                             .driver_handle = message->driver_handle,
+                                             .range = message->range});
     else
         binding_bind_own(device, message);
 }
@@ -193,22 +224,40 @@ static void binding_unbind(const struct device *device, const struct message *me
     if (!record || (record->flags & RECORD_HELD))
         return;
 
-    const bool sparse_page = kind == RECORD_RESOURCE && range->extent &&
+    const bool sparse_page = kind == RECORD_PLACEMENT && range->extent &&
                              range->extent < record->extent && record_contains(record, range);
-    if (!sparse_page)
+    if (range_is_shared(record))
+        range_linger(record);
+    else if (!sparse_page)
         table_retire(record);
 }
 
-/* The range of the program's own memory is part of that memory's record, and needs no lock. */
+/* The range of the program's own memory or resource is part of that one's record: no lock is
+ * needed. */
 static bool binding_note_in_call(const struct message *message, bool bind)
 {
     struct call *call = this_thread.call;
+    const bool is_memory = message->type == VK_OBJECT_TYPE_DEVICE_MEMORY;
+    struct bind_call *binds = (struct bind_call *)call;
 
-    if (!call || message->type != VK_OBJECT_TYPE_DEVICE_MEMORY)
+    switch (call ? call->kind : CALL_OTHER) {
+    case CALL_ALLOCATE:
+        if (is_memory)
+            ((struct allocate_call *)call)->range = bind ? message->range : (struct range){0};
+        return is_memory;
+    case CALL_FREE:
+        return is_memory;
+    case CALL_BIND:
+        if (!bind || message->type != binds->type || !binds->count)
+            return false;
+        if (message->range.extent)
+            bind_note(bind_match(binds, message->driver_handle), message);
+        return true;
+    case CALL_UNMAP:
+        return message->type == VK_OBJECT_TYPE_BUFFER || message->type == VK_OBJECT_TYPE_IMAGE;
+    default:
         return false;
-    if (call->kind == CALL_ALLOCATE)
-        ((struct allocate_call *)call)->range = bind ? message->range : (struct range){0};
-    return call->kind == CALL_ALLOCATE || call->kind == CALL_FREE;
+    }
 }
 
 VKAPI_ATTR VkBool32 VKAPI_CALL binding_on_message(VkDebugUtilsMessageSeverityFlagBitsEXT severity,
@@ -233,6 +282,8 @@ VKAPI_ATTR VkBool32 VKAPI_CALL binding_on_message(VkDebugUtilsMessageSeverityFla
     if (binding_note_in_call(&message, bind))
         return VK_FALSE;
 
+    if (bind && kind_of(message.type) == RECORD_RANGE)
+        message.stack = call_stack(user_data);
     table_lock();
     struct device *device = binding_device(user_data, &message);
     if (device && !bind)
@@ -265,14 +316,14 @@ void binding_adopt(const struct create_call *call, uint64_t handle)
 
     table_withdraw(record);
     record->handle = handle;
-    if (kind == RECORD_RESOURCE)
+    if (kind == RECORD_PLACEMENT)
         record_set(record, RECORD_BY_HANDLE | RECORD_HELD);
     table_insert(record);
 }
 
 void binding_end_reservation(const struct device *device, VkObjectType type, uint64_t handle)
 {
-    struct record *record = table_find(device, RECORD_RESOURCE, type, handle);
+    struct record *record = table_find(device, RECORD_PLACEMENT, type, handle);
     if (record)
         table_retire(record);
 }

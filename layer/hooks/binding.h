@@ -20,6 +20,12 @@ static inline void binding_map(struct record *record, const struct range *range)
                            (range->internal_object ? WIRE__FLAG__FLAG_INTERNAL_OBJECT : 0));
 }
 
+/* Records the range of something that allocates nothing, and has no record as a resource. */
+void binding_add_placement(struct device *device, VkObjectType type, const struct bind *bind);
+
+/* Tells of memory that has just been mapped, which shows that older ranges there have ended. */
+void binding_displace(const struct record *newer);
+
 /* Ends, and returns, the range that another thread reported for memory still being allocated. */
 struct range binding_take_early(const struct device *device, uint64_t memory);
 

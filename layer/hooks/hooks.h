@@ -3,19 +3,20 @@
 
 #include "layer/base/dispatch.h"
 
-/* When a function is worth intercepting. Otherwise the program gets the next layer's own. */
+/* A function is intercepted if any of its reasons holds. Otherwise the program gets the next
+ * layer's. */
 enum hook_need {
-    HOOK_ALWAYS,
-    HOOK_IF_ACTIVE,
-    HOOK_IF_ADDRESSES,
-    HOOK_IF_NAMES,
-    HOOK_IF_NAMES_OR_ADDRESSES,
+    HOOK_ALWAYS = 1 << 0,
+    HOOK_IF_ACTIVE = 1 << 1,
+    HOOK_IF_ADDRESSES = 1 << 2,
+    HOOK_IF_NAMES = 1 << 3,
+    HOOK_IF_RESOURCES = 1 << 4,
 };
 
 struct hook {
     const char *name; /* NULL ends a list */
     PFN_vkVoidFunction function;
-    enum hook_need need;
+    uint32_t needs;
 };
 
 /* The _Generic makes it an error for a hook to differ from Vulkan's prototype. */
@@ -26,7 +27,7 @@ struct hook {
 
 extern const struct hook instance_hooks[], messenger_hooks[];
 extern const struct hook bind_hooks[], device_hooks[], memory_hooks[], object_hooks[],
-    swapchain_hooks[];
+    resource_hooks[], sparse_hooks[], swapchain_hooks[];
 
 VKAPI_ATTR VkResult VKAPI_CALL instance_create(const VkInstanceCreateInfo *info,
                                                const VkAllocationCallbacks *allocator,

@@ -60,10 +60,17 @@ static struct record *memory_obtain(struct device *device, const struct allocate
     return early;
 }
 
-static void memory_record(struct allocate_call *call, const struct origin *origin, uint64_t size,
-                          uint64_t handle)
+static VkMemoryPropertyFlags memory_properties(const struct device *device, uint32_t type)
+{
+    return type < device->memory.memoryTypeCount ? device->memory.memoryTypes[type].propertyFlags
+                                                 : 0;
+}
+
+static void memory_record(struct allocate_call *call, const struct origin *origin,
+                          const VkMemoryAllocateInfo *info, uint64_t handle, uint16_t stack)
 {
     struct device *device = call->call.device;
+    const VkMemoryPropertyFlags properties = memory_properties(device, info->memoryTypeIndex);
 
     if (device->addresses && !call->range.extent)
         call->range = binding_take_early(device, handle);
@@ -72,17 +79,25 @@ static void memory_record(struct allocate_call *call, const struct origin *origi
         return;
 
     record->heap = call->heap;
+    record->host_visible = properties & VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT;
+    record->stack = stack;
     record_set(record, RECORD_BY_HANDLE | RECORD_HELD);
+    /* The driver may never put anything behind it. */
+    if (properties & VK_MEMORY_PROPERTY_LAZILY_ALLOCATED_BIT)
+        record_set(record, WIRE__FLAG__FLAG_ESTIMATED);
     if (call->reported) {
         record->key = call->id;
         record->size = call->size;
         record_set(record, RECORD_BY_KEY | WIRE__FLAG__FLAG_COUNTED);
     } else if (!device->driver_source) {
-        record->size = size;
+        record->size = info->allocationSize;
         record_set(record, WIRE__FLAG__FLAG_COUNTED);
     }
-    if (call->range.extent)
+    if (call->range.extent) {
         binding_map(record, &call->range);
+        if (device->lingering)
+            binding_displace(record);
+    }
     if (origin->imported)
         record_set(record, WIRE__FLAG__FLAG_IMPORTED);
     if (origin->shareable) {
@@ -102,16 +117,11 @@ static bool is_out_of_memory(VkResult result)
            result == VK_ERROR_TOO_MANY_OBJECTS;
 }
 
-/* Counts a failure once, whether the driver reports it in the call, beside it, later or never. */
-static void memory_fail(const struct allocate_call *call, uint64_t size, uint32_t strays_before)
+static void memory_fail(const struct allocate_call *call, uint64_t size)
 {
-    struct device *device = call->call.device;
-
     table_lock();
-    if (device->record && device->stray_failures == strays_before) {
-        journal_fail(device, call->heap, VK_OBJECT_TYPE_DEVICE_MEMORY, size);
-        device->failures_unreported++;
-    }
+    if (call->call.device->record)
+        journal_fail(call->call.device, call->heap, VK_OBJECT_TYPE_DEVICE_MEMORY, size);
     table_unlock();
     sender_flush();
 }
@@ -123,7 +133,6 @@ static VKAPI_ATTR VkResult VKAPI_CALL memory_allocate(VkDevice handle,
 {
     struct device *device = device_of(handle);
     const struct origin origin = memory_origin(info);
-    const uint32_t strays = atomic_load_explicit(&device->stray_failures, memory_order_relaxed);
     struct allocate_call call = {.heap = memory_heap(device, info->memoryTypeIndex)};
 
     call_enter(&call.call, device, CALL_ALLOCATE);
@@ -131,17 +140,22 @@ static VKAPI_ATTR VkResult VKAPI_CALL memory_allocate(VkDevice handle,
     call_leave(&call.call);
 
     if (result == VK_SUCCESS && *memory) {
+        const uint16_t stack = call_stack(device->instance);
+
         table_lock();
-        memory_record(&call, &origin, info->allocationSize, HANDLE_BITS(*memory));
+        memory_record(&call, &origin, info, HANDLE_BITS(*memory), stack);
+        const bool watched_peak = journal.watched && journal.rss > journal.totals.peak;
         table_unlock();
         if (sender_is_held_back)
             sender_catch_up();
-        return result;
-    }
-    if (call.reported)
+        else if (watched_peak)
+            sender_flush_peak();
+    } else if (call.reported) {
         report_drop_noted(&call);
-    if (is_out_of_memory(result) && !call.failure_reported)
-        memory_fail(&call, info->allocationSize, strays);
+    }
+    /* An import takes no new memory, whatever the driver calls its refusal. */
+    if ((is_out_of_memory(result) || call.failure_reported) && !origin.imported)
+        memory_fail(&call, info->allocationSize);
     return result;
 }
 

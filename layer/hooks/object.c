@@ -16,6 +16,8 @@ static bool is_nameable(VkObjectType type)
 #define X(name, type) case VK_OBJECT_TYPE_##type:
         PLAIN_OBJECTS(X)
 #undef X
+    case VK_OBJECT_TYPE_BUFFER:
+    case VK_OBJECT_TYPE_IMAGE:
     case VK_OBJECT_TYPE_DEVICE:
     case VK_OBJECT_TYPE_DEVICE_MEMORY:
     case VK_OBJECT_TYPE_PIPELINE:
@@ -26,18 +28,20 @@ static bool is_nameable(VkObjectType type)
     }
 }
 
-static void object_record_name(struct device *device, const VkDebugUtilsObjectNameInfoEXT *info)
+static void object_record_name(struct device *device, VkObjectType type, uint64_t handle,
+                               const char *text)
 {
     char clean[NAME_SIZE];
-    text_clean(clean, sizeof(clean), info->pObjectName ? info->pObjectName : "");
+    text_clean(clean, sizeof(clean), text ? text : "");
     char *name = clean[0] ? strdup(clean) : NULL;
 
     table_lock();
-    struct record *record = table_find(device, RECORD_NAME, info->objectType, info->objectHandle);
+    struct record *record = table_find(device, RECORD_NAME, type, handle);
     if (record)
         table_retire(record);
-    record = name ? table_new(device, RECORD_NAME, info->objectType, info->objectHandle) : NULL;
+    record = name ? table_new(device, RECORD_NAME, type, handle) : NULL;
     if (record) {
+        device->named = true;
         record->name = name;
         record_set(record, RECORD_BY_HANDLE);
         table_insert(record);
@@ -53,7 +57,27 @@ static VKAPI_ATTR VkResult VKAPI_CALL object_set_name(VkDevice handle,
     struct device *device = device_of(handle);
     const VkResult result = device->SetDebugUtilsObjectNameEXT(handle, info);
     if (result == VK_SUCCESS && is_nameable(info->objectType))
-        object_record_name(device, info);
+        object_record_name(device, info->objectType, info->objectHandle, info->pObjectName);
+    return result;
+}
+
+/* VK_EXT_debug_marker has the same numbers for the core's types. */
+static VkObjectType marker_type(VkDebugReportObjectTypeEXT type)
+{
+    if (type == VK_DEBUG_REPORT_OBJECT_TYPE_SWAPCHAIN_KHR_EXT)
+        return VK_OBJECT_TYPE_SWAPCHAIN_KHR;
+    return type <= VK_DEBUG_REPORT_OBJECT_TYPE_COMMAND_POOL_EXT ? (VkObjectType)type
+                                                                : VK_OBJECT_TYPE_UNKNOWN;
+}
+
+static VKAPI_ATTR VkResult VKAPI_CALL object_set_marker(VkDevice handle,
+                                                        const VkDebugMarkerObjectNameInfoEXT *info)
+{
+    struct device *device = device_of(handle);
+    const VkObjectType type = marker_type(info->objectType);
+    const VkResult result = device->DebugMarkerSetObjectNameEXT(handle, info);
+    if (result == VK_SUCCESS && is_nameable(type))
+        object_record_name(device, type, info->object, info->pObjectName);
     return result;
 }
 
@@ -71,7 +95,6 @@ static struct record *object_begin_destroy(const struct device *device, VkObject
                                            uint64_t handle)
 {
     table_lock();
-    binding_end_reservation(device, type, handle);
     struct record *name = object_take_name(device, type, handle);
     table_unlock();
     return name;
@@ -132,12 +155,13 @@ DEFINE_CREATE_PIPELINES(Compute)
 
 #define PLAIN_HOOKS(name, type)                                                                    \
     HOOK(Create##name, object_create_##name, HOOK_IF_ADDRESSES),                                   \
-        HOOK(Destroy##name, object_destroy_##name, HOOK_IF_NAMES_OR_ADDRESSES),
+        HOOK(Destroy##name, object_destroy_##name, HOOK_IF_NAMES | HOOK_IF_ADDRESSES),
 
 const struct hook object_hooks[] = {
     HOOK(SetDebugUtilsObjectNameEXT, object_set_name, HOOK_IF_NAMES),
+    HOOK(DebugMarkerSetObjectNameEXT, object_set_marker, HOOK_IF_NAMES),
     HOOK(CreateGraphicsPipelines, object_create_GraphicsPipelines, HOOK_IF_ADDRESSES),
     HOOK(CreateComputePipelines, object_create_ComputePipelines, HOOK_IF_ADDRESSES),
-    HOOK(DestroyPipeline, object_destroy_Pipeline, HOOK_IF_NAMES_OR_ADDRESSES),
+    HOOK(DestroyPipeline, object_destroy_Pipeline, HOOK_IF_NAMES | HOOK_IF_ADDRESSES),
     PLAIN_OBJECTS(PLAIN_HOOKS){0},
 };

@@ -12,8 +12,7 @@
 static inline struct record *object_take_name(const struct device *device, VkObjectType type,
                                               uint64_t handle)
 {
-    struct record *name =
-        device->instance->names ? table_find(device, RECORD_NAME, type, handle) : NULL;
+    struct record *name = device->named ? table_find(device, RECORD_NAME, type, handle) : NULL;
     if (name)
         table_forget_handle(name);
     return name;

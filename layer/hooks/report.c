@@ -44,7 +44,8 @@ static struct record *report_find_waiting(const struct device *device,
 }
 
 static struct record *report_new_internal(struct device *device,
-                                          const VkDeviceMemoryReportCallbackDataEXT *event)
+                                          const VkDeviceMemoryReportCallbackDataEXT *event,
+                                          uint16_t stack)
 {
     const bool is_memory = event->objectType == VK_OBJECT_TYPE_DEVICE_MEMORY;
     const bool imported = event->type == VK_DEVICE_MEMORY_REPORT_EVENT_TYPE_IMPORT_EXT;
@@ -60,6 +61,7 @@ static struct record *report_new_internal(struct device *device,
         table_new(device, RECORD_MEMORY, event->objectType, event->objectHandle);
     if (!record)
         return NULL;
+    record->stack = stack;
     record_set(record, WIRE__FLAG__FLAG_INTERNAL);
     if (imported)
         record_set(record, WIRE__FLAG__FLAG_IMPORTED);
@@ -90,10 +92,12 @@ static void report_acquire(struct device *device, const VkDeviceMemoryReportCall
         return;
     }
 
+    const uint16_t stack = call_stack(device->instance);
+
     table_lock();
     struct record *record = report_find_waiting(device, event);
     if (!record)
-        record = report_new_internal(device, event);
+        record = report_new_internal(device, event, stack);
     if (record) {
         record->key = event->memoryObjectId;
         record->size = event->size;
@@ -134,22 +138,22 @@ static void report_release(struct device *device, uint64_t id, bool imported)
     table_unlock();
 }
 
+/*
+ * The program's own failures are memory.c's to count, since a driver may report them late, never,
+ * or without a size. One of a VkDeviceMemory that comes outside any call is taken to be such a one.
+ */
 static void report_failure(struct device *device, const VkDeviceMemoryReportCallbackDataEXT *event)
 {
     struct allocate_call *call = call_current(device, CALL_ALLOCATE);
-    const bool is_memory = event->objectType == VK_OBJECT_TYPE_DEVICE_MEMORY;
+
+    if (call)
+        call->failure_reported = true;
+    if (call || (!this_thread.call && event->objectType == VK_OBJECT_TYPE_DEVICE_MEMORY))
+        return;
 
     table_lock();
-    if (!call && is_memory && device->failures_unreported) {
-        device->failures_unreported--; /* the hook has counted it */
-    } else if (device->record) {
-        journal_fail(device, call && is_memory ? call->heap : report_heap(device, event),
-                     event->objectType, event->size);
-        if (call)
-            call->failure_reported = true;
-        else if (is_memory)
-            device->stray_failures++;
-    }
+    if (device->record)
+        journal_fail(device, report_heap(device, event), event->objectType, event->size);
     table_unlock();
     sender_flush();
 }

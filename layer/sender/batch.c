@@ -1,118 +1,86 @@
 #include "layer/sender/batch.h"
 
+#include "layer/sender/encode.h"
 #include "layer/table/journal.h"
-#include "layer/table/share.h"
 #include "layer/table/table.h"
 #include "proto/frame.h"
 
-/* With at most 128 bytes for a plain change, these keep a frame within BATCH_FRAME_MAX. */
+#include <endian.h>
+#include <string.h>
+
 enum {
-    CHANGES_MAX = 64,
-    FILES_MAX = 2 * SHARE_FILES_MAX,
-    TEXT_BYTES_MAX = 2048,
-    DESCRIPTION_BYTES = 1024,
+    MESSAGE_BATCH = 2, /* the field's number */
+
+    /* Changes are copied a handful at a time, so that the lock is never held for long. */
+    HANDFUL = 32,
+    HANDFUL_ATTACHMENTS_MAX = 2 * ENCODE_ATTACHMENT_MAX,
+    HANDFUL_BYTES_MAX = HANDFUL * ENCODE_CHANGE_MAX + HANDFUL_ATTACHMENTS_MAX,
+
     SPIKES_MAX = 16,
+    BUDGETS_MAX = 2 * VK_MAX_MEMORY_HEAPS,
+    SUMMARY_BYTES_MAX = 2560, /* all of a batch but its changes */
 };
 
-enum {
-    FLAGS_SENT = WIRE__FLAG__FLAG_COUNTED | WIRE__FLAG__FLAG_MAPPED | WIRE__FLAG__FLAG_IMPORTED |
-                 WIRE__FLAG__FLAG_INTERNAL | WIRE__FLAG__FLAG_ESTIMATED |
-                 WIRE__FLAG__FLAG_INTERNAL_OBJECT | WIRE__FLAG__FLAG_EXPORTED,
+struct handful {
+    struct staged changes[HANDFUL];
+    size_t count;
+    uint8_t attachments[HANDFUL_ATTACHMENTS_MAX];
 };
 
-/*
- * A copy of what is to be sent, so that encoding needs no lock. It points to names and
- * descriptions, which is safe because only the sending thread frees a record that has been taken.
- */
-static struct {
+struct summary {
     Wire__Batch batch;
     Wire__Totals totals;
-    Wire__Change changes[CHANGES_MAX], *change_pointers[CHANGES_MAX];
-    Wire__Sharing sharings[CHANGES_MAX];
-    Wire__FileIdentity files[FILES_MAX], *file_pointers[FILES_MAX];
     Wire__FailedAllocation failures[JOURNAL_FAILURES_MAX], *failure_pointers[JOURNAL_FAILURES_MAX];
     Wire__HeapSpike spikes[SPIKES_MAX], *spike_pointers[SPIKES_MAX];
-    size_t file_count;
-    size_t text_bytes;
-    struct record *ended;
-} stage;
+    Wire__HeapBudget budgets[BUDGETS_MAX], *budget_pointers[BUDGETS_MAX];
+};
 
-static void stage_sharing(Wire__Sharing *sharing, const struct record *record)
+/* Not on the stack, which may be a small one of the program's. */
+static struct handful handful;
+static struct summary summary;
+
+/* Returns whether changes made up to `until` may remain. */
+static bool handful_take(uint64_t until)
 {
-    wire__sharing__init(sharing);
-    sharing->born = record->share->born;
-    sharing->has_id = (record->flags & RECORD_BY_KEY) != 0;
-    sharing->id = record->key;
-    sharing->files = &stage.file_pointers[stage.file_count];
-    for (const struct identity *file = record->share->files; file; file = file->next) {
-        Wire__FileIdentity *staged = &stage.files[stage.file_count++];
-        wire__file_identity__init(staged);
-        staged->device = file->space;
-        staged->inode = file->value;
-        sharing->files[sharing->n_files++] = staged;
-    }
-}
+    uint8_t *attached = handful.attachments;
 
-static void stage_change(struct record *record, bool ended)
-{
-    const size_t index = stage.batch.n_changes++;
-    Wire__Change *change = stage.change_pointers[index] = &stage.changes[index];
-
-    wire__change__init(change);
-    change->record = (uintptr_t)record / _Alignof(struct record);
-    if (ended) {
-        change->time = record->died;
-        change->flags = WIRE__FLAG__FLAG_GONE | (record->flags & WIRE__FLAG__FLAG_LEAKED);
-        record->next_dead = stage.ended;
-        stage.ended = record;
-        return;
-    }
-
-    change->time = record->changed;
-    change->flags = record->flags & FLAGS_SENT;
-    change->device = record->device->slot.number;
-    change->type = record->type;
-    change->handle = record->handle;
-    change->size = record->size;
-    change->address = record->address;
-    change->extent = record->extent;
-    if (record->heap == HEAP_UNKNOWN)
-        change->flags |= WIRE__FLAG__FLAG_HEAP_UNKNOWN;
-    else
-        change->heap = record->heap;
-
-    if (record_share(record)) {
-        change->sharing = &stage.sharings[index];
-        stage_sharing(change->sharing, record);
-    } else if (record->kind == RECORD_NAME) {
-        change->name = record->name;
-        stage.text_bytes += NAME_SIZE;
-    } else if (record->kind == RECORD_DEVICE) {
-        change->device_info = record->description;
-        stage.text_bytes += DESCRIPTION_BYTES;
-    }
-}
-
-/* Returns whether it stopped because the frame was full. */
-static bool stage_changes(uint64_t until)
-{
-    while (stage.batch.n_changes < CHANGES_MAX && stage.text_bytes < TEXT_BYTES_MAX &&
-           stage.file_count + SHARE_FILES_MAX <= FILES_MAX) {
-        bool ended;
-        struct record *record = journal_take(until, &ended);
+    for (handful.count = 0;
+         handful.count < HANDFUL && attached <= handful.attachments + ENCODE_ATTACHMENT_MAX;
+         handful.count++) {
+        struct staged *staged = &handful.changes[handful.count];
+        struct record *record = journal_take(until, &staged->ended);
         if (!record)
             return false;
-        stage_change(record, ended);
+
+        staged->record = *record;
+        staged->id = encode_id(record);
+        staged->device = record->device->slot.number;
+        uint8_t *end = staged->ended ? attached : encode_attachment(attached, record);
+        staged->attachment_size = (uint16_t)(end - attached);
+        attached = end;
+        if (staged->ended)
+            journal_free_record(record);
     }
     return true;
 }
 
+static uint8_t *handful_encode(uint8_t *out)
+{
+    const uint8_t *attachment = handful.attachments;
+
+    for (size_t i = 0; i < handful.count; i++) {
+        out = encode_change(out, &handful.changes[i], attachment);
+        attachment += handful.changes[i].attachment_size;
+    }
+    return out;
+}
+
 /* Failures jump the queue: the program may be about to abort. */
-static void stage_failures(void)
+static void summary_take_failures(void)
 {
     for (size_t i = 0; i < journal.failure_count; i++) {
         const struct failure *failure = &journal.failures[i];
-        Wire__FailedAllocation *staged = stage.failure_pointers[i] = &stage.failures[i];
+        Wire__FailedAllocation *staged = summary.failure_pointers[i] = &summary.failures[i];
         wire__failed_allocation__init(staged);
         staged->time = failure->time;
         staged->device = failure->device;
@@ -120,18 +88,20 @@ static void stage_failures(void)
         staged->size = failure->size;
         staged->type = failure->type;
         staged->count = failure->count;
+        staged->budget = failure->budget;
     }
-    stage.batch.n_failures = journal.failure_count;
+    summary.batch.n_failures = journal.failure_count;
     journal.failure_count = 0;
 }
 
-static void stage_heap_spikes(struct device *device)
+static void summary_take_spikes(struct device *device)
 {
     for (uint32_t heap = 0; heap < VK_MAX_MEMORY_HEAPS; heap++) {
-        if (journal.folded_since_batch && device->heap_high[heap] > device->heap_bytes[heap] &&
-            stage.batch.n_heap_spikes < SPIKES_MAX) {
-            const size_t index = stage.batch.n_heap_spikes++;
-            Wire__HeapSpike *spike = stage.spike_pointers[index] = &stage.spikes[index];
+        if (device->heap_high[heap] == device->heap_bytes[heap])
+            continue;
+        if (journal.folded_since_batch && summary.batch.n_heap_spikes < SPIKES_MAX) {
+            const size_t index = summary.batch.n_heap_spikes++;
+            Wire__HeapSpike *spike = summary.spike_pointers[index] = &summary.spikes[index];
             wire__heap_spike__init(spike);
             spike->device = device->slot.number;
             spike->heap = heap;
@@ -141,89 +111,101 @@ static void stage_heap_spikes(struct device *device)
     }
 }
 
-static void stage_totals(void)
+/* Once the daemon knows the device. Those that do not fit wait for the next batch. */
+static void summary_take_budgets(struct device *device)
 {
-    journal.totals.peak = max_u64(journal.totals.peak, journal.high);
-    stage.totals = journal.totals;
-    stage.batch.totals = &stage.totals;
+    if (!device->budgets_changed || !device->record || !(device->record->flags & RECORD_SENT))
+        return;
+    if (summary.batch.n_budgets + VK_MAX_MEMORY_HEAPS > BUDGETS_MAX) {
+        journal.news = true;
+        return;
+    }
+    device->budgets_changed = false;
+    for (uint32_t heap = 0; heap < VK_MAX_MEMORY_HEAPS; heap++) {
+        const size_t index = summary.batch.n_budgets;
+        Wire__HeapBudget *budget = summary.budget_pointers[index] = &summary.budgets[index];
+        wire__heap_budget__init(budget);
+        budget->device = device->slot.number;
+        budget->heap = heap;
+        budget->budget = device->heap_budgets[heap];
+        summary.batch.n_budgets += budget->budget != 0;
+    }
+}
 
+static void summary_take(void)
+{
+    wire__batch__init(&summary.batch);
+    summary.batch.totals = &summary.totals;
+    summary.batch.failures = summary.failure_pointers;
+    summary.batch.heap_spikes = summary.spike_pointers;
+    summary.batch.budgets = summary.budget_pointers;
+
+    journal.news = journal_is_behind(UINT64_MAX);
+    journal.totals.peak = max_u64(journal.totals.peak, journal.high);
+    summary.totals = journal.totals;
+    summary_take_failures();
     if (journal.folded_since_batch)
-        stage.batch.spike = journal.high;
-    for (struct slot *slot = dispatch_devices; slot; slot = slot->next)
-        stage_heap_spikes((struct device *)slot);
+        summary.batch.spike = journal.high;
+    for (struct slot *slot = dispatch_devices; slot; slot = slot->next) {
+        summary_take_spikes((struct device *)slot);
+        summary_take_budgets((struct device *)slot);
+    }
     journal.high = journal.rss;
     journal.folded_since_batch = false;
 }
 
-static void stage_begin(void)
+static uint8_t *frame_body(uint8_t *frame)
 {
-    wire__batch__init(&stage.batch);
-    stage.batch.changes = stage.change_pointers;
-    stage.batch.failures = stage.failure_pointers;
-    stage.batch.heap_spikes = stage.spike_pointers;
-    stage.file_count = 0;
-    stage.text_bytes = 0;
-    stage.ended = NULL;
+    return frame + FRAME_HEADER_SIZE + ENCODE_LENGTH_SIZE;
 }
 
-static void stage_free_ended(void)
+/* Adds the summary after the changes that end at `end`, and returns the frame's size. */
+static size_t frame_finish(uint8_t *frame, uint8_t *end)
 {
-    table_lock();
-    while (stage.ended) {
-        struct record *record = stage.ended;
-        stage.ended = record->next_dead;
-        journal_free_record(record);
-    }
-    table_unlock();
-}
+    end += protobuf_c_message_pack(&summary.batch.base, end);
+    encode_length(frame + FRAME_HEADER_SIZE, MESSAGE_BATCH, end);
 
-static size_t stage_pack(uint8_t *out)
-{
-    Wire__Message message = WIRE__MESSAGE__INIT;
-    message.body_case = WIRE__MESSAGE__BODY_BATCH;
-    message.batch = &stage.batch;
-    return frame_pack(&message.base, out);
+    const uint32_t length = htole32((uint32_t)(end - frame) - FRAME_HEADER_SIZE);
+    memcpy(frame, &length, FRAME_HEADER_SIZE);
+    return (size_t)(end - frame);
 }
 
 size_t batch_encode(uint8_t *out, uint64_t until, bool *more)
 {
-    stage_begin();
-    *more = false;
+    const uint8_t *limit = out + BATCH_FRAME_MAX - SUMMARY_BYTES_MAX - HANDFUL_BYTES_MAX;
+    uint8_t *end = frame_body(out);
 
     table_lock();
-    const bool news = journal.news;
-    if (news) {
-        *more = stage_changes(until);
-        stage_failures();
-        stage_totals();
-        stage.batch.time = until;
-        journal.news = journal.dead || !list_is_empty(&journal.changed);
-    }
-    table_unlock();
-    if (!news)
+    *more = journal.news;
+    if (!*more) {
+        table_unlock();
         return 0;
+    }
+    do {
+        *more = handful_take(until);
+        table_unlock();
+        end = handful_encode(end);
+        table_lock();
+    } while (*more && end <= limit);
+    summary_take();
+    table_unlock();
 
-    const size_t size = stage_pack(out);
-    if (stage.ended)
-        stage_free_ended();
-    return size;
+    summary.batch.time = until;
+    return frame_finish(out, end);
 }
 
 size_t batch_encode_summary(uint8_t *out, uint64_t until, bool final)
 {
-    stage_begin();
-
     table_lock();
     const bool behind = journal_is_behind(until);
     if (behind && final)
         journal_admit_losses(until);
-    stage_failures();
-    stage_totals();
+    summary_take();
     table_unlock();
 
     /* The daemon would move the changes that are still to come up to `time`. */
-    stage.batch.time = behind && !final ? 0 : until;
-    stage.batch.behind_at = behind ? until : 0;
-    stage.batch.last = final && !behind;
-    return stage_pack(out);
+    summary.batch.time = behind && !final ? 0 : until;
+    summary.batch.behind_at = behind ? until : 0;
+    summary.batch.last = final && !behind;
+    return frame_finish(out, frame_body(out));
 }

@@ -5,9 +5,12 @@
  */
 #include "layer/sender/sender.h"
 
+#include "layer/base/budget.h"
+#include "layer/base/ticker.h"
 #include "layer/sender/batch.h"
 #include "layer/sender/link.h"
 #include "layer/sender/program.h"
+#include "layer/sender/stacks.h"
 #include "layer/sender/stall.h"
 #include "layer/sender/thread.h"
 #include "layer/table/journal.h"
@@ -16,7 +19,6 @@
 
 #include <errno.h>
 #include <poll.h>
-#include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
@@ -44,6 +46,7 @@ enum {
 
 enum urgency {
     URGENCY_NONE,
+    URGENCY_PEAK, /* takes one frame of the reserve at most */
     URGENCY_FLUSH,
     URGENCY_END, /* of the process, or of its last device */
 };
@@ -60,6 +63,7 @@ static struct {
     _Atomic pid_t owner; /* the process that is sending; 0 if none is */
     struct link link;
     struct stall stall;
+    bool told_behind;
     uint64_t last_attempt;
     int last_error;
     size_t filled, sent;
@@ -101,8 +105,10 @@ void sender_init(void)
 
 static void sender_tell_journal(bool connected)
 {
+    const bool watched = connected && program_is_watched();
+
     table_lock();
-    journal_set_connected(connected);
+    journal_set_connected(connected, watched);
     table_unlock();
 }
 
@@ -132,6 +138,7 @@ static bool sender_connect(uint64_t now, uint64_t pause_ms)
     debug("connected to vkmemd at %s", address);
     sender.stall = (struct stall){.capacity = sender.link.capacity};
     sender.filled = program_encode_hello(buffer);
+    stacks_rewind();
     sender_tell_journal(true);
     return true;
 }
@@ -163,7 +170,8 @@ static int sender_drain(uint64_t until, bool use_reserve)
             break;
 
         while (more && sizeof(buffer) - sender.filled >= BATCH_FRAME_MAX)
-            sender.filled += batch_encode(buffer + sender.filled, until, &more);
+            sender.filled += stacks_encode(buffer + sender.filled)
+                                 ?: batch_encode(buffer + sender.filled, until, &more);
         if (sender.filled)
             stall_restart(&sender.stall, until);
         result = sender_write();
@@ -186,9 +194,8 @@ static int sender_summarise(uint64_t until, bool final)
 /* The time up to which there are changes to send. */
 static uint64_t sender_begin_round(void)
 {
-    const uint64_t now = clock_ns(CLOCK_MONOTONIC);
-
     table_lock();
+    const uint64_t now = ticker_read();
     journal_refill(now);
     const uint64_t until = max_u64(now, journal.last_time);
     table_unlock();
@@ -200,16 +207,29 @@ static bool sender_await_room(uint64_t began)
 {
     struct pollfd state = {.fd = sender.link.fd, .events = POLLOUT};
 
-    return secure_getenv("VKMEM_RUN") &&
+    return program_is_watched() &&
            clock_ns(CLOCK_MONOTONIC) - began < END_PATIENCE_MS * NS_PER_MS &&
            poll(&state, 1, END_PROGRESS_MS) != 0;
+}
+
+static bool sender_owes_summary(enum urgency urgency, uint64_t now, bool behind)
+{
+    const bool newly_behind = behind && !sender.told_behind;
+
+    if (!behind || urgency != URGENCY_NONE)
+        sender.told_behind = behind;
+    if (urgency == URGENCY_END || (urgency == URGENCY_FLUSH && behind) ||
+        (urgency == URGENCY_PEAK && newly_behind))
+        return true;
+    return now >= sender.stall.due && stall_lasts(&sender.stall, sender.link.fd) &&
+           stall_take_pulse(&sender.stall, now);
 }
 
 static int sender_send(enum urgency urgency)
 {
     const uint64_t began = sender_begin_round();
     uint64_t until = began;
-    int result = sender_drain(until, urgency != URGENCY_NONE);
+    int result = sender_drain(until, urgency >= URGENCY_FLUSH);
 
     while (result == 0 && urgency == URGENCY_END && sender_await_room(began)) {
         until = sender_begin_round();
@@ -218,9 +238,7 @@ static int sender_send(enum urgency urgency)
     if (result < 0)
         return result;
 
-    const bool wanted = urgency == URGENCY_END || (urgency == URGENCY_FLUSH && result == 0) ||
-                        (until >= sender.stall.due && stall_lasts(&sender.stall, sender.link.fd) &&
-                         stall_take_pulse(&sender.stall, until));
+    const bool wanted = sender_owes_summary(urgency, until, result == 0);
     const int summary = wanted ? sender_summarise(until, urgency == URGENCY_END) : 1;
     return summary > 0 ? result : summary;
 }
@@ -286,6 +304,19 @@ static void sender_await_news(void)
         sender_sleep(RECONNECT_PERIOD_MS);
 }
 
+static void sender_sample_budgets(void)
+{
+    table_lock();
+    const bool busy = journal.news && journal.connected;
+    table_unlock();
+
+    if (busy && budget_sample(clock_ns(CLOCK_MONOTONIC))) {
+        table_lock();
+        journal_announce();
+        table_unlock();
+    }
+}
+
 static void *sender_run(void *unused)
 {
     uint64_t stalled_ms = 0;
@@ -293,6 +324,7 @@ static void *sender_run(void *unused)
     (void)unused;
     pthread_setname_np(pthread_self(), "vkmem-sender");
     while (!sender.stopping) {
+        sender_sample_budgets();
         pthread_mutex_lock(&sender.io);
         const int result = sender_pump(URGENCY_NONE);
         pthread_mutex_unlock(&sender.io);
@@ -314,12 +346,22 @@ static void sender_flush_and_unlock(enum urgency urgency)
     pthread_mutex_unlock(&sender.io);
 }
 
-void sender_flush(void)
+static void sender_flush_with(enum urgency urgency)
 {
     const struct courtesy saved = courtesy_begin();
     pthread_mutex_lock(&sender.io);
-    sender_flush_and_unlock(URGENCY_FLUSH);
+    sender_flush_and_unlock(urgency);
     courtesy_end(saved);
+}
+
+void sender_flush(void)
+{
+    sender_flush_with(URGENCY_FLUSH);
+}
+
+void sender_flush_peak(void)
+{
+    sender_flush_with(URGENCY_PEAK);
 }
 
 void sender_flush_at_exit(void)

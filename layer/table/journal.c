@@ -1,30 +1,37 @@
 #include "layer/table/journal.h"
 
+#include "layer/base/ticker.h"
 #include "layer/table/share.h"
 
 #include <stdlib.h>
+#include <string.h>
 
 enum {
-    /* 30 ms of events at 50,000 a second, in case the sender is kept off the CPU. */
-    BACKLOG_MAX = 768,
     /* A birth and a death each: 104,000 events a second get through for ever. */
     ROOM_PER_MS = 52,
+    /* Under `vkmemctl run`, a whole report is worth up to 60 MB, and there is no limit of rate. */
+    WATCHED_BACKLOG_MAX = 16 * 1024,
+    WATCHED_DETAILS_MAX = 512 * 1024,
     /* A free that is lost counts from the process's end instead. This much later does no harm. */
     LATE_END_MAX_MS = 100,
-    SPARES_MAX = BACKLOG_MAX, /* so that a burst needs no malloc */
+    PREFETCH_DISTANCE = 3,
 };
 
-struct journal journal;
+_Alignas(64) struct journal journal;
 
 void journal_init(void)
 {
-    journal = (struct journal){.dead_end = &journal.dead, .totals = WIRE__TOTALS__INIT};
+    memset(&journal, 0, offsetof(struct journal, spares));
+    journal.dead_end = &journal.dead;
+    journal.pool.item_size = sizeof(struct record);
+    wire__totals__init(&journal.totals);
     list_init(&journal.changed);
     list_init(&journal.settled);
+    list_init(&journal.unbound);
     sem_init(&journal.wake, 0, 0);
 }
 
-static void journal_announce(void)
+void journal_announce(void)
 {
     journal.news = true;
     if (journal.sender_waits) {
@@ -33,11 +40,16 @@ static void journal_announce(void)
     }
 }
 
-/* Strictly increasing. The precise clock costs as much as all the rest of a hook. */
+/* Strictly increasing. A record that will most likely fold makes do with the coarse clock. */
 static uint64_t journal_stamp(bool precise)
 {
-    const uint64_t now = clock_ns(precise ? CLOCK_MONOTONIC : CLOCK_MONOTONIC_COARSE);
+    const uint64_t now = precise ? ticker_now() : clock_ns(CLOCK_MONOTONIC_COARSE);
     return journal.last_time = max_u64(now, journal.last_time + 1);
+}
+
+static struct allowance *allowance_of(const struct record *record)
+{
+    return &journal.allowances[record_is_detail(record)];
 }
 
 void journal_mark_incomplete(void)
@@ -46,62 +58,139 @@ void journal_mark_incomplete(void)
     journal_announce();
 }
 
-struct record *journal_new_record(void)
+void journal_mark_details_incomplete(void)
 {
-    struct record *record = journal.spares;
-    if (record) {
-        journal.spares = record->next_dead;
-        journal.spare_count--;
-        return record;
-    }
-    record = malloc(sizeof(*record));
-    if (!record)
+    journal.totals.resources_incomplete = true;
+    journal_announce();
+}
+
+static struct record *journal_take_fresh(enum record_kind kind)
+{
+    uint8_t slot;
+    struct record *record = pool_take(&journal.pool, &slot);
+
+    if (record)
+        record->slot = slot;
+    else if (kind >= RECORD_BUFFER)
+        journal_mark_details_incomplete();
+    else
         journal_mark_incomplete();
     return record;
 }
 
+struct record *journal_new_record(struct device *device, enum record_kind kind)
+{
+    /* The sender used the spares last, so they are in another core's cache. */
+    if (journal.spare_count > PREFETCH_DISTANCE) {
+        const char *soon = (char *)journal.spares[journal.spare_count - 1 - PREFETCH_DISTANCE];
+        __builtin_prefetch(soon, 1);
+        __builtin_prefetch(soon + sizeof(struct record) / 2, 1);
+        __builtin_prefetch(soon + sizeof(struct record) - 1, 1);
+    }
+    struct record *record =
+        journal.spare_count ? journal.spares[--journal.spare_count] : journal_take_fresh(kind);
+    if (!record)
+        return NULL;
+
+    /* Field by field: compilers clear a struct of this size with an instruction that starts slowly.
+     */
+    list_init(&record->queue);
+    record->device = device;
+    record->share = NULL;
+    record->handle = record->size = record->address = record->extent = record->key = 0;
+    record->type = 0;
+    record->tenants = 0;
+    record->last_z = record->flags = record->stack = 0;
+    record->kind = (uint8_t)kind;
+    return record;
+}
+
+struct record *journal_clone(const struct record *resource)
+{
+    struct record *record = journal_new_record(resource->device, resource->kind);
+
+    if (record) {
+        record->handle = resource->handle;
+        record->use = resource->use;
+        record->format = resource->format;
+        record->last_x = resource->last_x;
+        record->last_y = resource->last_y;
+        record->last_z = resource->last_z;
+        record->stack = resource->stack;
+    }
+    return record;
+}
+
+static void journal_recycle(struct record *record)
+{
+    if (journal.spare_count < ARRAY_SIZE(journal.spares))
+        journal.spares[journal.spare_count++] = record;
+    else
+        pool_give_back(&journal.pool, record, record->slot);
+}
+
+/* A block's address is its id on the wire. So it is not used again while a resource names it. */
 void journal_free_record(struct record *record)
 {
-    if (record_share(record))
-        share_free(record->share);
-    else if (record->kind == RECORD_NAME)
+    if (record->kind == RECORD_MEMORY) {
+        if (record->share)
+            share_free(record->share);
+        if (record->tenants) {
+            record_set(record, RECORD_HUSK);
+            return;
+        }
+    } else if (record_is_resource(record)) {
+        struct record *block = record->block;
+        if (block && --block->tenants == 0 && (block->flags & RECORD_HUSK))
+            journal_recycle(block);
+    } else if (record->kind == RECORD_NAME) {
         free(record->name);
-    else if (record->kind == RECORD_DEVICE)
+    } else if (record->kind == RECORD_DEVICE) {
         free(record->description);
-
-    if (journal.spare_count == SPARES_MAX) {
-        free(record);
-        return;
     }
-    record->next_dead = journal.spares;
-    journal.spares = record;
-    journal.spare_count++;
+    journal_recycle(record);
+}
+
+static void journal_queue(struct record *record)
+{
+    record_set(record, RECORD_QUEUED);
+    list_remove(&record->queue);
+    list_append(&journal.changed, &record->queue);
 }
 
 void journal_change(struct record *record)
 {
     if (!(record->flags & RECORD_QUEUED)) {
-        record->changed = journal_stamp(journal.room > 0);
-        record_set(record, RECORD_QUEUED);
-        list_remove(&record->queue);
-        list_append(&journal.changed, &record->queue);
+        record->changed = journal_stamp(allowance_of(record)->room > 0);
+        journal_queue(record);
     }
     journal_announce();
 }
 
+static void journal_fold(struct record *record)
+{
+    if (record_is_journalled(record)) {
+        journal.totals.folded++;
+        if (record_is_detail(record))
+            journal.totals.resources_folded++;
+        else
+            journal.folded_since_batch = true;
+        journal_announce();
+    }
+    list_remove(&record->queue);
+    journal_free_record(record);
+}
+
 void journal_end(struct record *record)
 {
-    journal_announce();
     if (!(record->flags & RECORD_SENT)) {
-        if (journal.room == 0) {
-            journal.totals.folded++;
-            journal.folded_since_batch = true;
-            list_remove(&record->queue);
-            journal_free_record(record);
+        struct allowance *allowance = allowance_of(record);
+        if (allowance->room == 0 || !(record->flags & RECORD_QUEUED)) {
+            journal_fold(record);
             return;
         }
-        journal.room--;
-        journal.backlog++;
+        allowance->room--;
+        allowance->backlog++;
     }
     if (!(record->flags & RECORD_QUEUED))
         list_remove(&record->queue);
@@ -110,6 +199,7 @@ void journal_end(struct record *record)
     record->next_dead = NULL;
     *journal.dead_end = record;
     journal.dead_end = &record->next_dead;
+    journal_announce();
 }
 
 void journal_fail(const struct device *device, uint8_t heap, VkObjectType type, uint64_t size)
@@ -118,6 +208,7 @@ void journal_fail(const struct device *device, uint8_t heap, VkObjectType type, 
         .time = journal_stamp(true),
         .size = size,
         .count = 1,
+        .budget = heap < VK_MAX_MEMORY_HEAPS ? device->heap_budgets[heap] : 0,
         .device = device->slot.number,
         .type = type,
         .heap = heap,
@@ -154,22 +245,41 @@ static void journal_rewind(void)
         list_remove(&record->queue);
         journal_free_record(record);
     }
-    journal.backlog = 0;
 
-    while (!list_is_empty(&journal.changed))
-        list_append(&journal.settled, list_shift(&journal.changed));
+    while (!list_is_empty(&journal.changed)) {
+        struct record *record = container_of(list_shift(&journal.changed), struct record, queue);
+        record_clear(record, RECORD_QUEUED);
+        list_append(&journal.settled, &record->queue);
+    }
     while (!list_is_empty(&journal.settled)) {
-        struct record *record = container_of(list_shift(&journal.settled), struct record, queue);
+        struct record *record = container_of(journal.settled.next, struct record, queue);
+        /* A block that changed after a resource was bound to it must still come first. */
+        if (record_is_resource(record) && !(record->block->flags & (RECORD_QUEUED | RECORD_HUSK))) {
+            record->block->changed = record->changed;
+            record = record->block;
+        } else if (record->kind == RECORD_DEVICE) {
+            record->device->budgets_changed = true;
+        }
         record_clear(record, RECORD_SENT);
-        record_set(record, RECORD_QUEUED);
-        list_append(&journal.changed, &record->queue);
+        journal_queue(record);
     }
 }
 
-void journal_set_connected(bool connected)
+static void journal_add_room(uint64_t earned)
 {
+    for (size_t i = 0; i < ARRAY_SIZE(journal.allowances); i++) {
+        struct allowance *allowance = &journal.allowances[i];
+        allowance->room =
+            (uint32_t)min_u64(allowance->room + earned, allowance->most - allowance->backlog);
+    }
+}
+
+void journal_set_connected(bool connected, bool watched)
+{
+    const uint32_t usual = connected ? JOURNAL_BACKLOG_MAX : 0;
+
     journal.connected = connected;
-    journal.room = connected ? BACKLOG_MAX : 0;
+    journal.watched = watched;
     journal.sender_waits = false;
     journal.wake_due = true; /* the sender has a connection to watch, or one to make */
     journal.news = true;
@@ -177,22 +287,25 @@ void journal_set_connected(bool connected)
     journal.folded_since_batch = false;
     if (!connected)
         journal_rewind();
+    journal.allowances[0] = (struct allowance){.most = watched ? WATCHED_BACKLOG_MAX : usual};
+    journal.allowances[1] = (struct allowance){.most = watched ? WATCHED_DETAILS_MAX : usual};
+    journal_add_room(UINT32_MAX);
 }
 
 void journal_refill(uint64_t now)
 {
     const uint64_t earned = (now - journal.refilled) * ROOM_PER_MS / NS_PER_MS;
-    if (earned) {
-        journal.room = (uint32_t)min_u64(journal.room + earned, BACKLOG_MAX - journal.backlog);
+
+    journal_add_room(journal.watched ? UINT32_MAX : earned);
+    if (earned)
         journal.refilled = now;
-    }
 }
 
 bool journal_go_quiet(void)
 {
     if (journal.news || !journal.connected)
         return false;
-    journal.room = BACKLOG_MAX - journal.backlog;
+    journal_add_room(UINT32_MAX);
     journal.sender_waits = true;
     return true;
 }
@@ -213,7 +326,7 @@ struct record *journal_take(uint64_t until, bool *ended)
     if (!(record->flags & RECORD_DEAD))
         list_append(&journal.settled, &record->queue);
     else if (!(record->flags & RECORD_SENT))
-        journal.backlog--;
+        allowance_of(record)->backlog--;
     record_clear(record, RECORD_QUEUED);
     record_set(record, RECORD_SENT);
     return record;

@@ -1,60 +1,78 @@
 /*
  * What the daemon has yet to hear. It owns every record's memory. Needs the table's lock.
  *
- * A live record is on `changed` or on `settled`; a dead one waits on `dead`. Both queues are in
- * order of time, so merging them replays events as they happened. A record that dies before its
- * birth was sent is kept only while there is `room`. Otherwise it folds into the totals, which is
- * what bounds the layer's memory and its cost in a storm.
+ * A live record is on `changed` or on `settled`, or else on `unbound`; a dead one waits on `dead`.
+ * Both queues are in order of time, so merging them replays events as they happened. A record that
+ * dies before its birth was sent is kept only while there is `room`. Otherwise it folds into the
+ * totals, which is what bounds the layer's memory and its cost in a storm.
  */
 #pragma once
 
+#include "common/pool.h"
 #include "layer/table/record.h"
 
 #include <semaphore.h>
 
 enum {
-    JOURNAL_FAILURES_MAX = 16
+    JOURNAL_FAILURES_MAX = 16,
+    /* 30 ms of events at 50,000 a second, in case the sender is kept off the CPU. */
+    JOURNAL_BACKLOG_MAX = 768,
 };
 
 struct failure {
-    uint64_t time, size, count;
+    uint64_t time, size, count, budget;
     uint32_t device;
     VkObjectType type;
     uint8_t heap;
 };
 
-struct journal {
-    struct list changed, settled;
-    struct record *dead, **dead_end;
+/* Memory and details each have one, so that a storm of resources folds no allocation. */
+struct allowance {
     uint32_t backlog; /* dead records whose birth is unsent */
     uint32_t room;    /* how many more of those to keep */
-    uint64_t refilled;
+    uint32_t most;
+};
+
+/* What every event touches comes first. */
+struct journal {
+    struct list changed;
+    struct record **dead_end;
     uint64_t last_time;
-
-    struct record *spares;
-    uint32_t spare_count;
-
     uint64_t rss;
     uint64_t high; /* the highest rss since the last batch */
+    uint32_t spare_count;
+    bool news;         /* something changed since the last batch */
+    bool sender_waits; /* for `wake`, not for the next batch */
+    bool wake_due;     /* table_unlock() posts `wake` */
     bool folded_since_batch;
+    bool watched;                   /* by `vkmemctl run` */
+    struct allowance allowances[2]; /* by record_is_detail() */
+    struct list unbound;
     Wire__Totals totals; /* `peak` lags `high` until the next batch */
+
+    struct list settled;
+    struct record *dead;
+    uint64_t refilled;
+    bool connected;
+    sem_t wake; /* may be used without the lock */
 
     struct failure failures[JOURNAL_FAILURES_MAX];
     uint32_t failure_count;
 
-    bool connected;
-    bool news;         /* something changed since the last batch */
-    bool sender_waits; /* for `wake`, not for the next batch */
-    bool wake_due;     /* table_unlock() posts `wake` */
-    sem_t wake;        /* may be used without the lock */
+    struct pool pool;
+    struct record *spares[JOURNAL_BACKLOG_MAX]; /* so that a burst needs no malloc */
 };
 
 extern struct journal journal;
 
 void journal_init(void);
 
-/* Uninitialised, or NULL. */
-struct record *journal_new_record(void);
+/* Zeroed, and on no list. NULL if memory ran out, which marks the totals as incomplete. */
+struct record *journal_new_record(struct device *device, enum record_kind kind);
+
+/* Likewise, for another part of a resource. */
+struct record *journal_clone(const struct record *resource);
+
 void journal_free_record(struct record *record);
 
 void journal_change(struct record *record);
@@ -63,9 +81,13 @@ void journal_fail(const struct device *device, uint8_t heap, VkObjectType type, 
 
 /* Something could not be recorded for want of memory. */
 void journal_mark_incomplete(void);
+void journal_mark_details_incomplete(void);
+
+/* Makes for a batch, even if no record has changed. */
+void journal_announce(void);
 
 /* Tells of a new connection, to which every record is news, or of the loss of one. */
-void journal_set_connected(bool connected);
+void journal_set_connected(bool connected, bool watched);
 
 /* Adds the room that the time since the last call has earned. */
 void journal_refill(uint64_t now);

@@ -7,15 +7,21 @@
 #include "report.pb-c.h"
 
 enum record_kind {
-    RECORD_MEMORY,   /* key: its memoryObjectId */
-    RECORD_RANGE,    /* of an object with memory of its own; key: the driver's handle */
-    RECORD_RESOURCE, /* the range of something bound to a VkDeviceMemory; key: likewise */
-    RECORD_NAME,
+    RECORD_MEMORY, /* key: its memoryObjectId */
+    RECORD_RANGE,  /* of an object with memory of its own; key: the driver's handle */
     RECORD_DEVICE,
+    /* The rest are details: they allocate nothing. */
+    RECORD_NAME,
+    RECORD_PLACEMENT, /* a range that belongs to no resource's record; key: the driver's handle */
+    /* Resources. One is sent only once it is bound. */
+    RECORD_BUFFER,
+    RECORD_IMAGE,
 };
 
-/* Beside the WIRE__FLAG__ bits. */
+/* Beside the WIRE__FLAG__ bits that a record keeps. */
 enum record_state {
+    RECORD_LINGERING = 1 << 6,  /* on its device's list of that name */
+    RECORD_HUSK = 1 << 7,       /* freed, but resources still know it by its address */
     RECORD_BY_HANDLE = 1 << 10, /* in that index */
     RECORD_BY_KEY = 1 << 11,
     RECORD_HELD = 1 << 12,   /* the program has yet to free it */
@@ -25,7 +31,8 @@ enum record_state {
 };
 
 enum {
-    HEAP_UNKNOWN = UINT8_MAX
+    HEAP_UNKNOWN = UINT8_MAX,
+    RECORD_OFFSET_BITS = 56,
 };
 
 struct record {
@@ -40,22 +47,52 @@ struct record {
         uint64_t died;
     };
     struct device *device;
-    /* Owned, and freed with the record. A name or a description never changes. */
     union {
+        /* Owned, and freed with the record. A name or a description never changes. */
         struct share *share; /* RECORD_MEMORY; NULL if it is private */
         char *name;
         Wire__DeviceInfo *description;
+        struct sparse *sparse; /* a sparse resource, which is never bound as a whole */
+
+        struct record *block; /* a bound resource's memory */
+        struct record *next_lingering;
     };
     uint64_t handle; /* as the program knows it, where the layer can tell */
-    uint64_t key;
     uint64_t size;
     uint64_t address, extent;
     uint64_t changed;
-    VkObjectType type;
+    /* In each union, the second member is a resource's. */
+    union {
+        uint64_t key;
+        struct {
+            uint64_t offset : RECORD_OFFSET_BITS;
+            uint64_t use : 8; /* a Wire__ResourceKind */
+        };
+    };
+    union {
+        VkObjectType type;
+        VkFormat format;
+    };
+    union {
+        uint32_t tenants; /* the resources whose `block` this is */
+        struct {
+            uint16_t last_x, last_y; /* of an image's pixels */
+        };
+    };
+    union {
+        struct {
+            uint8_t heap;
+            bool host_visible;
+        };
+        uint16_t last_z;
+    };
     uint16_t flags;
+    uint16_t stack; /* see stack.h */
     uint8_t kind;
-    uint8_t heap;
+    uint8_t slot; /* in the pool */
 };
+
+_Static_assert(sizeof(struct record) <= 112, "with its hash buckets, it must fit in 128 bytes");
 
 static inline void record_set(struct record *record, uint32_t flags)
 {
@@ -67,7 +104,31 @@ static inline void record_clear(struct record *record, uint32_t flags)
     record->flags = (uint16_t)(record->flags & ~flags);
 }
 
+static inline bool record_is_detail(const struct record *record)
+{
+    return record->kind >= RECORD_NAME;
+}
+
+static inline bool record_is_resource(const struct record *record)
+{
+    return record->kind >= RECORD_BUFFER;
+}
+
+/* False for a resource that is not bound. */
+static inline bool record_is_journalled(const struct record *record)
+{
+    return record->flags & (RECORD_QUEUED | RECORD_SENT);
+}
+
 static inline struct share *record_share(const struct record *record)
 {
     return record->kind == RECORD_MEMORY ? record->share : NULL;
+}
+
+/* Puts a resource at `offset` in a block. */
+static inline void record_place(struct record *record, struct record *block, uint64_t offset)
+{
+    record->block = block;
+    record->offset = offset & ((UINT64_C(1) << RECORD_OFFSET_BITS) - 1);
+    block->tenants++;
 }

@@ -2,7 +2,7 @@
 
 #include "layer/base/lock.h"
 #include "layer/table/journal.h"
-#include "layer/table/share.h"
+#include "layer/table/sparse.h"
 
 static struct hash by_handle;
 static struct hash by_key;
@@ -62,20 +62,36 @@ struct record *table_new(struct device *device, enum record_kind kind, VkObjectT
 {
     if (!device->record && kind != RECORD_DEVICE)
         return NULL;
-    struct record *record = journal_new_record();
-    if (!record)
-        return NULL;
-
-    list_init(&record->queue);
-    record->device = device;
-    record->share = NULL;
-    record->handle = handle;
-    record->key = record->size = record->address = record->extent = 0;
-    record->type = type;
-    record->flags = 0;
-    record->kind = (uint8_t)kind;
-    record->heap = device->memory.memoryHeapCount == 1 ? 0 : HEAP_UNKNOWN;
+    struct record *record = journal_new_record(device, kind);
+    if (record) {
+        record->handle = handle;
+        record->type = type;
+        record->heap = device->memory.memoryHeapCount == 1 ? 0 : HEAP_UNKNOWN;
+    }
     return record;
+}
+
+static struct record *resource_enter(struct record *record)
+{
+    if (record) {
+        record_set(record, RECORD_BY_HANDLE);
+        hash_insert(&by_handle, &record->by_handle, handle_hash(record->handle));
+        list_append(&journal.unbound, &record->queue);
+    }
+    return record;
+}
+
+struct record *table_new_resource(struct device *device, enum record_kind kind, uint64_t handle)
+{
+    struct record *record = device->record ? journal_new_record(device, kind) : NULL;
+    if (record)
+        record->handle = handle;
+    return resource_enter(record);
+}
+
+struct record *table_add_plane(const struct record *image)
+{
+    return resource_enter(journal_clone(image));
 }
 
 /* Imports stay out of the heaps' tallies: their heap is the allocator's to say. */
@@ -127,6 +143,14 @@ void table_share(struct record *record, struct file_identity file)
 
 void table_retire(struct record *record)
 {
+    if (record->flags & RECORD_LINGERING) {
+        struct record **link = &record->device->lingering;
+        while (*link != record)
+            link = &(*link)->next_lingering;
+        *link = record->next_lingering;
+    } else if (!record_is_journalled(record) && record->sparse) {
+        sparse_end(record);
+    }
     table_withdraw(record);
     journal_end(record);
 }
@@ -143,6 +167,15 @@ struct record *table_find(const struct device *device, enum record_kind kind, Vk
     hash_for_each_match (struct record, record, &by_handle, handle_hash(handle), by_handle)
         if (record->handle == handle && record->device == device && record->kind == kind &&
             record->type == type)
+            return record;
+    return NULL;
+}
+
+struct record *table_find_resource(const struct device *device, enum record_kind kind,
+                                   uint64_t handle)
+{
+    hash_for_each_match (struct record, record, &by_handle, handle_hash(handle), by_handle)
+        if (record->handle == handle && record->device == device && record->kind == kind)
             return record;
     return NULL;
 }
@@ -191,11 +224,58 @@ struct record *table_find_range(const struct device *likely_device, enum record_
 
 void table_visit(const struct device *device, void (*visit)(struct record *record))
 {
-    /* A change moves a record from the second list to the first, so none is seen twice. */
-    struct list *const lists[] = {&journal.changed, &journal.settled};
+    /* A change moves a record from the last list to the one before, so none is seen twice. */
+    struct list *const lists[] = {&journal.unbound, &journal.changed, &journal.settled};
 
     for (size_t i = 0; i < ARRAY_SIZE(lists); i++)
         list_for_each (struct record, record, lists[i], queue)
             if (record->device == device && !(record->flags & RECORD_DEAD))
                 visit(record);
+}
+
+static void record_mark_leak(struct record *record)
+{
+    if ((record->flags & RECORD_HELD) && (record->flags & WIRE__FLAG__FLAG_COUNTED) &&
+        !(record_share(record) && share_has_leaked(record->share))) {
+        record_set(record, WIRE__FLAG__FLAG_LEAKED);
+        journal.totals.leaked += record->size;
+        journal_announce();
+    }
+}
+
+void table_mark_leaks(const struct device *device)
+{
+    table_visit(device, record_mark_leak);
+}
+
+static void record_retire_holder(struct record *record)
+{
+    if (record->kind != RECORD_DEVICE && record->kind != RECORD_NAME && !record_is_resource(record))
+        table_retire(record);
+}
+
+static void record_retire_resource(struct record *record)
+{
+    if (record_is_resource(record)) {
+        record_set(record, WIRE__FLAG__FLAG_LEAKED);
+        table_retire(record);
+    }
+}
+
+static void record_retire_name(struct record *record)
+{
+    if (record->kind == RECORD_NAME)
+        table_retire(record);
+}
+
+/* In this order, so that the daemon can say what was in a block that leaked, and name it. */
+void table_end_device(struct device *device)
+{
+    if (!device->record)
+        return;
+    table_visit(device, record_retire_holder);
+    table_visit(device, record_retire_resource);
+    table_visit(device, record_retire_name);
+    table_retire(device->record);
+    device->record = NULL;
 }

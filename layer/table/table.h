@@ -24,6 +24,10 @@ bool table_lock_within(uint32_t ms);
 struct record *table_new(struct device *device, enum record_kind kind, VkObjectType type,
                          uint64_t handle);
 
+/* A resource that is in the table, but unknown to the daemon until journal_change(). Or NULL. */
+struct record *table_new_resource(struct device *device, enum record_kind kind, uint64_t handle);
+struct record *table_add_plane(const struct record *image);
+
 /* Enters a record in the indexes that its flags ask for, counts it, and queues it. */
 void table_insert(struct record *record);
 
@@ -42,16 +46,24 @@ void table_forget_handle(struct record *record);
 /* The newest record of that kind for a handle. */
 struct record *table_find(const struct device *device, enum record_kind kind, VkObjectType type,
                           uint64_t handle);
+struct record *table_find_resource(const struct device *device, enum record_kind kind,
+                                   uint64_t handle);
 
 /* The memory that a release with this id ends. */
 struct record *table_find_release(const struct device *device, uint64_t id, bool imported);
 
 /*
- * The range of a driver's handle at `address`; for a resource, failing that, at any other. Adds to
- * `*count`, if given, how many a resource has on that device.
+ * The range of a driver's handle at `address`; for a placement, failing that, at any other. Adds to
+ * `*count`, if given, how many that handle has on that device.
  */
 struct record *table_find_range(const struct device *likely_device, enum record_kind kind,
                                 uint64_t driver_handle, uint64_t address, uint32_t *count);
 
 /* `visit` may change or retire the record that it is given. */
 void table_visit(const struct device *device, void (*visit)(struct record *record));
+
+/* Counts the memory that the program still holds on a device as leaked. */
+void table_mark_leaks(const struct device *device);
+
+/* Ends all records on a device, and its own. */
+void table_end_device(struct device *device);

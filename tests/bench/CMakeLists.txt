@@ -4,7 +4,8 @@ add_library(bench_report STATIC report.c)
 add_executable(bench_layer layer.c)
 target_link_libraries(bench_layer PRIVATE bench_report vkmem_harness)
 
-add_executable(bench_daemon daemon.c)
+file(GLOB daemon_sources CONFIGURE_DEPENDS daemon*.c)
+add_executable(bench_daemon ${daemon_sources})
 target_link_libraries(bench_daemon PRIVATE bench_report vkmem_harness vkmem_speaker vkmem_client)
 
 add_executable(bench_history history.c)
