@@ -1,18 +1,31 @@
 #include "daemon/daemon.h"
 
-#include "daemon/ledger/device.h"
+#include "daemon/ledger/gpu.h"
 #include "daemon/ledger/ledger.h"
 
+#include <stdio.h>
 #include <string.h>
 #include <sys/random.h>
 
 static void daemon_on_stored_gpu(void *context, const struct history_gpu *stored)
 {
     struct daemon *daemon = context;
-    struct gpu_info info = {.heap_count = stored->heap_count};
+    struct gpu_info info = {
+        .drm_primary = stored->drm_primary,
+        .drm_render = stored->drm_render,
+        .unplaced = stored->unplaced,
+        .heap_count = stored->heap_count,
+    };
 
     memcpy(info.uuid, stored->uuid, UUID_SIZE);
-    ledger_add_gpu(&daemon->ledger, stored->id, &info);
+    snprintf(info.pci, PCI_SIZE, "%s", stored->pci);
+    snprintf(info.name, TEXT_SIZE, "%s", stored->name);
+    snprintf(info.driver, TEXT_SIZE, "%s", stored->driver);
+    for (uint32_t heap = 0; heap < stored->heap_count; heap++) {
+        info.heaps[heap].size = stored->heaps[heap].size;
+        info.heaps[heap].device_local = stored->heaps[heap].device_local;
+    }
+    gpus_add(&daemon->ledger, stored->id, &info);
 }
 
 static void daemon_on_history_restart(void *context)
@@ -46,9 +59,11 @@ int daemon_open(struct daemon *daemon, uv_loop_t *loop, struct history_options h
     recorder_open(&daemon->recorder, loop, &daemon->intake, daemon->history);
     lives_open(&daemon->lives, &daemon->intake, &daemon->server);
     layers_open(&daemon->layers, &daemon->lives);
+    scanner_open(&daemon->scanner, loop, &daemon->lives);
     clients_open(&daemon->clients, loop, &daemon->intake, &daemon->recorder,
-                 (struct vitals){&daemon->server, daemon->history, started});
+                 (struct vitals){&daemon->server, daemon->history, &daemon->scanner, started});
     server_add_handler(&daemon->server, &daemon->layers.handler);
+    server_add_handler(&daemon->server, &daemon->scanner.handler);
     server_add_handler(&daemon->server, &daemon->clients.handler);
     return 0;
 }
@@ -59,6 +74,7 @@ void daemon_close(struct daemon *daemon)
     intake_release(&daemon->intake, UINT64_MAX);
     /* Programs that still live stay open in history, for the next daemon to carry on. */
     layers_close(&daemon->layers);
+    scanner_close(&daemon->scanner);
     lives_close(&daemon->lives);
     recorder_close(&daemon->recorder);
     history_close(daemon->history);

@@ -6,6 +6,7 @@
 #pragma once
 
 #include "daemon/intake/layers.h"
+#include "daemon/intake/scanner.h"
 #include "daemon/query/clients.h"
 
 struct daemon {
@@ -17,6 +18,7 @@ struct daemon {
     struct intake intake;
     struct lives lives;
     struct layers layers;
+    struct scanner scanner;
     struct recorder recorder;
     struct clients clients;
 };

@@ -25,7 +25,7 @@ static void service_update_status(struct service *service)
 
     uint64_t processes = 0;
     list_for_each (struct process, process, &ledger->processes, link)
-        processes += !list_is_empty(&process->devices);
+        processes += process_is_present(process);
     snprintf(status, sizeof(status), "STATUS=%.1f MiB held by %" PRIu64 " process%s%s%s",
              (double)ledger->used.value / (1 << 20), processes, processes == 1 ? "" : "es",
              fault[0] ? "; history is not being written: " : "", fault);

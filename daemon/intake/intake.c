@@ -1,7 +1,10 @@
 #include "daemon/intake/intake.h"
 
+#include "daemon/base/log.h"
 #include "daemon/ledger/ledger.h"
 
+#include <inttypes.h>
+#include <malloc.h>
 #include <stdlib.h>
 
 /*
@@ -9,7 +12,9 @@
  * send. A query cuts the wait short.
  */
 enum {
-    RELEASE_PERIOD_MS = 100
+    RELEASE_PERIOD_MS = 100,
+    TRIM_PERIOD_MS = 5000,
+    TRIM_RECORDS_MIN = 1000,
 };
 
 static void intake_on_record(void *context, const struct record *record, enum record_event event,
@@ -24,10 +29,21 @@ static void intake_on_refusal(void *context, const struct process *process, cons
     user_refuse(((struct intake *)context)->users, program_of(process)->user, resource);
 }
 
+static void intake_on_resource_refusal(void *context, const struct process *process,
+                                       const char *resource)
+{
+    (void)context;
+    if (!program_of(process)->resources_refused)
+        log_limited("uid %" PRIu32 " is past the limit on %s; its totals stay exact", process->uid,
+                    resource);
+    program_of(process)->resources_refused = true;
+}
+
 static void intake_free_program(struct intake *intake, struct program *program, uint64_t time)
 {
     program->disconnecting = true;
     ledger_remove_process(intake->ledger, &program->process, time);
+    identity_clear(&program->identity);
     free(program);
 }
 
@@ -42,9 +58,11 @@ static void intake_apply(void *context, struct program *program, const struct ch
         return;
     }
     intake->events += change->kind <= CHANGE_GONE;
-    program->disconnecting = change->kind == CHANGE_DISCONNECT;
-    ledger_apply(intake->ledger, &program->process, change);
-    program->disconnecting = false;
+    if (program)
+        program->disconnecting = change->kind == CHANGE_DISCONNECT;
+    ledger_apply(intake->ledger, program ? &program->process : NULL, change);
+    if (program)
+        program->disconnecting = false;
     if (change->kind == CHANGE_FAILURE)
         ledger_settle(intake->ledger);
     intake_notify(intake, after_change, program, change);
@@ -64,12 +82,37 @@ static void intake_follow_wall_clock(struct intake *intake)
         intake->wall_offset = least;
 }
 
+static uint64_t intake_count_records(const struct intake *intake)
+{
+    const uint64_t *used = intake->ledger->quota.used;
+    return used[RESOURCE_OBJECTS] + used[RESOURCE_BINDINGS] + used[RESOURCE_RESOURCES];
+}
+
+static void intake_on_trim_timer(uv_timer_t *timer)
+{
+    struct intake *intake = container_of(timer, struct intake, trim_timer);
+    intake->most_records = intake_count_records(intake);
+    malloc_trim(0);
+}
+
+/* Gives memory back a while after the ledger has shrunk by a quarter. */
+static void intake_schedule_trim(struct intake *intake)
+{
+    const uint64_t records = intake_count_records(intake);
+
+    intake->most_records = max_u64(intake->most_records, records);
+    if (records + TRIM_RECORDS_MIN < intake->most_records / 4 * 3 &&
+        !uv_is_active((uv_handle_t *)&intake->trim_timer))
+        uv_timer_start(&intake->trim_timer, intake_on_trim_timer, TRIM_PERIOD_MS, 0);
+}
+
 void intake_release(struct intake *intake, uint64_t until)
 {
     intake_follow_wall_clock(intake);
     sequencer_release(&intake->sequencer, until, intake_apply, intake);
     ledger_settle(intake->ledger);
     intake_notify(intake, on_release);
+    intake_schedule_trim(intake);
 }
 
 static void intake_on_release_timer(uv_timer_t *timer);
@@ -105,11 +148,14 @@ void intake_observe(struct intake *intake, struct observer *observer)
 void intake_open(struct intake *intake, uv_loop_t *loop, struct ledger *ledger, struct users *users)
 {
     *intake = (struct intake){.ledger = ledger, .users = users};
-    ledger->observer = (struct ledger_observer){
-        .on_record = intake_on_record, .on_refusal = intake_on_refusal, .context = intake};
+    ledger->observer = (struct ledger_observer){.on_record = intake_on_record,
+                                                .on_refusal = intake_on_refusal,
+                                                .on_resource_refusal = intake_on_resource_refusal,
+                                                .context = intake};
     list_init(&intake->observers);
     intake_follow_wall_clock(intake);
     uv_timer_init(loop, &intake->release_timer);
+    uv_timer_init(loop, &intake->trim_timer);
 }
 
 void intake_close(struct intake *intake)
@@ -119,4 +165,5 @@ void intake_close(struct intake *intake)
         intake_free_program(intake, program_of(process), clock_ns(CLOCK_MONOTONIC));
     sequencer_clear(&intake->sequencer);
     uv_close((uv_handle_t *)&intake->release_timer, NULL);
+    uv_close((uv_handle_t *)&intake->trim_timer, NULL);
 }

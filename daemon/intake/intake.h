@@ -21,7 +21,10 @@ struct observer {
     /* Its process has ended: the last chance to submit changes for it. */
     void (*on_death)(struct observer *observer, struct program *program);
 
-    /* These come in order of time. A program is freed right after the first sees CHANGE_EXIT. */
+    /*
+     * These come in order of time. `program` is NULL for a change of no process. CHANGE_EXIT has no
+     * after_change, since the program is then freed.
+     */
     void (*before_change)(struct observer *observer, struct program *program,
                           const struct change *change);
     void (*on_record)(struct observer *observer, const struct record *record,
@@ -42,6 +45,8 @@ struct intake {
     uint64_t applied_until; /* the time of the latest change applied */
     int64_t wall_offset;    /* CLOCK_REALTIME less CLOCK_MONOTONIC, as of the last release */
     uint64_t events;
+    uv_timer_t trim_timer;
+    uint64_t most_records; /* since memory was last given back */
 };
 
 #define intake_notify(intake, function, ...)                                                       \

@@ -13,6 +13,8 @@ struct reporter {
     struct change_run *disconnect_run; /* set aside: queueing it must not fail */
     uint64_t ordered_time;             /* of its last change, failures apart */
     uint64_t alive_at;                 /* the latest time that it has told of */
+    int64_t clock_offset;
+    uint16_t parting; /* the flags that a disconnect would have now */
 };
 
 /* Ends the present connection, after reading what is left in it, but not the program. */
@@ -27,33 +29,51 @@ static void reporter_disconnect(struct reporter *reporter, uint64_t time)
     reporter->connection = NULL;
     reporter->disconnect_run = NULL;
     reporter->ordered_time = reporter->alive_at = max_u64(reporter->alive_at, time);
-    run->changes[run->count++] =
-        (struct change){.time = reporter->alive_at, .kind = CHANGE_DISCONNECT};
+    if (connection->rejected)
+        reporter->parting = DISCONNECT_LOSSY;
+    run->changes[run->count++] = (struct change){
+        .time = reporter->alive_at,
+        .latest =
+            reporter->parting == DISCONNECT_PARTED ? reporter->alive_at : clock_ns(CLOCK_MONOTONIC),
+        .kind = CHANGE_DISCONNECT,
+        .flags = reporter->parting,
+    };
+    reporter->parting = 0;
     life_submit(reporter->life, run);
 }
 
-/* Finds the reporter that this is a new connection of, and ends programs that an exec replaced. */
-static struct reporter *layers_recognise(struct layers *layers, const struct peer *peer,
-                                         uint64_t token)
+/* Finds the program that this layer or the scanner has told of, and ends those that an exec
+ * replaced. */
+static struct life *layers_recognise(struct layers *layers, const struct peer *peer, uint64_t token)
 {
-    struct reporter *known = NULL;
+    struct life *known = NULL;
 
     lives_for_pid (life, layers->lives, peer->pid) {
         struct reporter *reporter = annex_find(&layers->reporters, life->program);
-        if (!reporter || life->program->process.uid != peer->uid)
-            continue;
-        if (reporter->token == token)
-            known = reporter;
-        else if (!reporter->connection)
+        const bool same_user = life->program->process.uid == peer->uid;
+        if (same_user && (!reporter || reporter->token == token))
+            known = life;
+        else if (!reporter || (same_user && !reporter->connection))
             life_end(life, 0);
     }
     return known;
 }
 
-static struct reporter *reporter_new(struct layers *layers, const struct connection *connection,
-                                     const Wire__Program *told)
+static int64_t layers_clock_offset(const struct layers *layers, uint32_t pid,
+                                   const Wire__Program *told)
 {
-    struct life *life = life_begin(layers->lives, connection->user, connection->peer.pid);
+    /* An old layer does not say, and by now its process may be gone. */
+    const int64_t offset = told->clock_offset ? told->clock_offset : peer_read_clock_offset(pid);
+    return (int64_t)((uint64_t)offset - (uint64_t)layers->lives->clock_offset);
+}
+
+/* `known` is the program that the scanner has made for the process, or NULL. */
+static struct reporter *reporter_new(struct layers *layers, struct life *known,
+                                     const struct connection *connection, const Wire__Program *told)
+{
+    const uint32_t pid = connection->peer.pid;
+    struct life *life =
+        known ? known : life_begin(layers->lives, connection->user, pid, told->command, false);
     struct reporter *reporter =
         life ? annex_obtain(&layers->reporters, life->program, sizeof(*reporter)) : NULL;
 
@@ -62,9 +82,16 @@ static struct reporter *reporter_new(struct layers *layers, const struct connect
             life_end(life, 0);
         return NULL;
     }
+    life->has_layer = true;
     reporter->life = life;
-    reporter->token = life->program->token = told->token;
-    life->program->started = min_u64(told->started, clock_ns(CLOCK_MONOTONIC));
+    reporter->token = told->token;
+    reporter->clock_offset = layers_clock_offset(layers, pid, told);
+    if (!known) {
+        const struct time_window window = {.now = clock_ns(CLOCK_MONOTONIC),
+                                           .offset = reporter->clock_offset};
+        life->program->token = told->token;
+        life->program->started = time_window_clamp(&window, told->started);
+    }
     intake_notify(layers->lives->intake, on_hello, life->program, told);
     return reporter;
 }
@@ -72,7 +99,8 @@ static struct reporter *reporter_new(struct layers *layers, const struct connect
 static bool layers_attach(struct layers *layers, struct connection *connection,
                           const Wire__Program *told)
 {
-    struct reporter *reporter = layers_recognise(layers, &connection->peer, told->token);
+    struct life *life = layers_recognise(layers, &connection->peer, told->token);
+    struct reporter *reporter = life ? annex_find(&layers->reporters, life->program) : NULL;
     if (reporter && reporter->connection) {
         if (reporter->connection->serial > connection->serial)
             return false;
@@ -81,7 +109,7 @@ static bool layers_attach(struct layers *layers, struct connection *connection,
 
     struct change_run *disconnect_run = change_run_new(NULL, 1);
     if (disconnect_run && !reporter)
-        reporter = reporter_new(layers, connection, told);
+        reporter = reporter_new(layers, life, connection, told);
     if (!disconnect_run || !reporter) {
         change_run_free(disconnect_run);
         return false;
@@ -114,6 +142,18 @@ static void reporter_submit(struct reporter *reporter, struct change_run *run)
     life_submit(reporter->life, run);
 }
 
+/* Any batch with a time shows that the process lived then, which dates its death for a stalled
+ * daemon. */
+static void reporter_note_life(struct reporter *reporter, const Wire__Batch *batch,
+                               const struct time_window *window)
+{
+    const uint64_t time = max_u64(batch->time, batch->behind_at);
+    if (!time)
+        return;
+    reporter->alive_at = max_u64(reporter->alive_at, time_window_clamp(window, time));
+    reporter->parting = batch->last ? DISCONNECT_PARTED : batch->behind_at ? DISCONNECT_LOSSY : 0;
+}
+
 static const char *layers_take(struct connection *connection, const Wire__Message *message)
 {
     struct reporter *reporter = connection->session;
@@ -121,7 +161,8 @@ static const char *layers_take(struct connection *connection, const Wire__Messag
     struct intake *intake = reporter->life->lives->intake;
     const Wire__Batch *batch = message->batch;
     const struct time_window before = {.earliest = reporter->ordered_time,
-                                       .now = clock_ns(CLOCK_MONOTONIC)};
+                                       .now = clock_ns(CLOCK_MONOTONIC),
+                                       .offset = reporter->clock_offset};
     struct time_window window = before;
     struct change_run *run;
 
@@ -130,6 +171,7 @@ static const char *layers_take(struct connection *connection, const Wire__Messag
         return fault;
     intake_notify(intake, on_batch, program, batch);
     reporter->ordered_time = window.earliest;
+    reporter_note_life(reporter, batch, &before);
     reporter_submit(reporter, run);
 
     for (size_t i = 0; !fault && i < batch->n_failures; i++)

@@ -1,5 +1,6 @@
 #include "daemon/intake/lives.h"
 
+#include "daemon/intake/decode.h"
 #include "daemon/ledger/ledger.h"
 
 #include <stdlib.h>
@@ -23,7 +24,6 @@ static void life_on_pidfd(uv_poll_t *poll, int status, int events)
 /* A connection does not tell: a child may hold it open, and a layer may close it early. */
 static void life_watch(struct life *life)
 {
-    life->pidfd = (int)syscall(SYS_pidfd_open, life->program->process.pid, 0);
     if (life->pidfd < 0)
         return;
     if (uv_poll_init(life->lives->server->connections.loop, &life->exit_poll, life->pidfd) < 0) {
@@ -35,8 +35,13 @@ static void life_watch(struct life *life)
     uv_poll_start(&life->exit_poll, UV_READABLE, life_on_pidfd);
 }
 
-struct life *life_begin(struct lives *lives, struct user *user, uint32_t pid)
+struct life *life_begin(struct lives *lives, struct user *user, uint32_t pid, const char *command,
+                        bool must_live)
 {
+    const int pidfd = (int)syscall(SYS_pidfd_open, pid, 0);
+    if (pidfd < 0 && must_live)
+        return NULL;
+
     struct life *life = malloc(sizeof(*life));
     struct program *program = calloc(1, sizeof(*program));
     struct change_run *exit_run = change_run_new(program, 1);
@@ -45,13 +50,16 @@ struct life *life_begin(struct lives *lives, struct user *user, uint32_t pid)
         free(life);
         free(program);
         change_run_free(exit_run);
+        if (pidfd >= 0)
+            close(pidfd);
         return NULL;
     }
     program->user = user;
     ledger_add_process(lives->intake->ledger, &program->process, pid, user->uid, &user->quota);
-    peer_read_unit(pid, program->unit, sizeof(program->unit));
+    identity_read(&program->identity, pid, command);
+    program->unit = program->identity.unit;
 
-    *life = (struct life){.lives = lives, .program = program, .exit_run = exit_run};
+    *life = (struct life){.lives = lives, .program = program, .pidfd = pidfd, .exit_run = exit_run};
     list_init(&life->exit_link);
     hash_insert(&lives->by_pid, &life->node, life_hash(&life->node));
     life_watch(life);
@@ -109,7 +117,15 @@ void life_end(struct life *life, uint64_t time)
  */
 uint64_t lives_time_of_death(const struct lives *lives)
 {
-    return min_u64(lives->first_news - 1, clock_ns(CLOCK_MONOTONIC));
+    const uint64_t time =
+        server_is_behind(lives->server) ? lives->turn_began : clock_ns(CLOCK_MONOTONIC);
+    return min_u64(lives->first_news - 1, time);
+}
+
+uint64_t lives_own_time(const struct lives *lives, uint64_t time, uint64_t latest)
+{
+    const struct time_window window = {.now = latest, .offset = -lives->clock_offset};
+    return time_window_clamp(&window, time);
 }
 
 void lives_end_turn(struct lives *lives)
@@ -117,8 +133,10 @@ void lives_end_turn(struct lives *lives)
     while (!list_is_empty(&lives->exits))
         life_end(container_of(list_shift(&lives->exits), struct life, exit_link),
                  lives_time_of_death(lives));
-    lives->turn_began = lives->server->turn_began;
-    lives->first_news = UINT64_MAX;
+    if (!server_is_behind(lives->server)) {
+        lives->turn_began = lives->server->turn_began;
+        lives->first_news = UINT64_MAX;
+    }
 }
 
 void lives_open(struct lives *lives, struct intake *intake, const struct server *server)
@@ -127,6 +145,7 @@ void lives_open(struct lives *lives, struct intake *intake, const struct server 
                             .server = server,
                             .turn_began = server->turn_began,
                             .first_news = UINT64_MAX};
+    lives->clock_offset = peer_read_clock_offset((uint32_t)getpid());
     hash_init(&lives->by_pid, life_hash);
     list_init(&lives->exits);
 }

@@ -9,6 +9,7 @@ struct life {
     struct hash_node node; /* by pid */
     struct lives *lives;
     struct program *program;
+    bool has_layer;       /* which then gives the program its name */
     uint64_t latest_time; /* of the changes submitted for it */
     int pidfd;            /* -1: its process cannot be watched, so its source must end it */
     uv_poll_t exit_poll;
@@ -20,9 +21,10 @@ struct lives {
     struct intake *intake;
     const struct server *server;
     struct hash by_pid;
-    struct list exits;   /* whose process has ended in this turn of the loop */
-    uint64_t turn_began; /* of the previous turn */
-    uint64_t first_news; /* the oldest change that was made since then */
+    struct list exits;    /* whose process has ended in this turn of the loop */
+    int64_t clock_offset; /* what the daemon's own time namespace adds to the clock */
+    uint64_t turn_began;  /* of the last turn that left nothing unread */
+    uint64_t first_news;  /* the oldest change that was made since then */
 };
 
 void lives_open(struct lives *lives, struct intake *intake, const struct server *server);
@@ -36,8 +38,15 @@ void lives_end_turn(struct lives *lives);
 /* When a process is taken to have died, if that has been noticed in this turn. */
 uint64_t lives_time_of_death(const struct lives *lives);
 
-/* With a program that is in the ledger, but has no name, token or start. NULL without memory. */
-struct life *life_begin(struct lives *lives, struct user *user, uint32_t pid);
+/* A time of the machine's clock as the daemon's, and no later than `latest`. */
+uint64_t lives_own_time(const struct lives *lives, uint64_t time, uint64_t latest);
+
+/*
+ * With a program that is in the ledger, but has no name, token or start. NULL without memory; and
+ * with `must_live`, if its process has ended or cannot be watched.
+ */
+struct life *life_begin(struct lives *lives, struct user *user, uint32_t pid, const char *command,
+                        bool must_live);
 
 /* Queues changes of its program, which it takes over. */
 void life_submit(struct life *life, struct change_run *run);

@@ -12,10 +12,11 @@ static void meter_raise(struct meter *meter, uint64_t height)
     meter->changed = true;
 }
 
-static void meter_add(struct meter *meter, uint64_t bytes)
+/* In the middle of a change a value can be below zero, where bytes have given way to others. */
+static void meter_add(struct meter *meter, uint64_t bytes, bool raise)
 {
     meter->value += bytes;
-    meter_raise(meter, meter->value);
+    meter_raise(meter, raise && (int64_t)meter->value > 0 ? meter->value : 0);
 }
 
 static struct meter *group_heap(struct group *group, const struct gpu *gpu, int32_t heap)
@@ -31,12 +32,41 @@ static struct meter *group_heap(struct group *group, const struct gpu *gpu, int3
 
 static void charge_group(struct group *group, const struct charge *charge, uint64_t bytes)
 {
-    meter_add(&group->used, bytes);
+    meter_add(&group->used, bytes, true);
+    meter_add(&group->placed[charge->place], bytes, true);
     if (charge->flags & OBJECT_INTERNAL)
-        meter_add(&group->internal, bytes);
+        meter_add(&group->internal, bytes, true);
     struct meter *heap = group_heap(group, charge->stake->gpu, charge->heap);
     if (heap)
-        meter_add(heap, bytes);
+        meter_add(heap, bytes, true);
+}
+
+/* Keeps the tallies by which a sample is held against the layer. */
+static void charge_source(struct ledger *ledger, const struct charge *charge, uint64_t sign)
+{
+    struct stake *stake = charge->stake;
+    const uint64_t rss = sign * charge->rss;
+
+    if (charge->flags & OBJECT_SAMPLED) {
+        stake->other += rss;
+        stake->other_pss += (int64_t)(sign * charge->pss);
+        stake->other_placed[charge->place] += (int64_t)rss;
+        meter_add(&stake->process->other, rss, false);
+        stake->matched += sign * charge->layer_size;
+        stake->unmatched += charge->anonymous ? 0 : rss;
+    } else {
+        stake->sole[charge->place] += charge->shared ? 0 : sign * min_u64(charge->rss, charge->pss);
+        stake->layer_files += charge->has_file ? rss : 0;
+        if (charge->yields)
+            stake->yielded -= rss;
+        else
+            trail_set(&stake->layer, ledger->now, stake->layer.value + rss);
+    }
+
+    const uint64_t *overlap = stake->remainder.overlap;
+    if ((overlap[PLACE_UNKNOWN] | overlap[PLACE_DEVICE] | overlap[PLACE_HOST]) &&
+        !list_is_linked(&stake->unbalanced_link))
+        list_append(&ledger->unbalanced, &stake->unbalanced_link);
 }
 
 static void charge_apply(struct ledger *ledger, struct process *process,
@@ -45,29 +75,37 @@ static void charge_apply(struct ledger *ledger, struct process *process,
     struct stake *stake = charge->stake;
     if (!stake)
         return;
+
     const uint64_t rss = sign * charge->rss;
     const uint64_t pss = sign * charge->pss;
     const uint64_t object_size = sign * charge->object_size;
+    const bool raise = sign == PLUS && !ledger->sampling;
 
-    meter_add(&process->rss, rss);
-    process->totals.peak = max_u64(process->totals.peak, process->rss.value);
-    meter_add(&stake->rss, rss);
+    meter_add(&process->rss, rss, raise);
+    meter_add(&process->placed[charge->place], rss, raise);
+    process->totals.peak = max_u64(process->totals.peak, process->rss.high);
+    meter_add(&stake->rss, rss, raise);
+    stake->placed[charge->place] += rss;
     stake->pss += pss;
     stake->shareable_pss += charge->shareable ? pss : 0;
     stake->shared += charge->shared ? rss : 0;
     stake->internal += charge->flags & OBJECT_INTERNAL ? rss : 0;
     stake->estimated += charge->flags & OBJECT_ESTIMATED ? rss : 0;
+    charge_source(ledger, charge, sign);
     charge_mark_changed(ledger, process);
 
     if (charge->carries) {
-        meter_add(&ledger->used, object_size);
-        meter_add(&stake->gpu->used, object_size);
+        struct gpu *gpu = stake->gpu;
+        meter_add(&ledger->used, object_size, raise);
+        meter_add(&gpu->used, object_size, raise);
+        gpu->placed[charge->place] += object_size;
+        gpu->buffer_bytes += charge->is_buffer ? object_size : 0;
         if (charge->heap != HEAP_UNKNOWN)
-            meter_add(&stake->gpu->heaps[charge->heap], object_size);
+            meter_add(&gpu->heaps[charge->heap], object_size, raise);
     }
     for (size_t i = 0; i < PROCESS_GROUPS_MAX; i++)
         if (process->groups[i] && (charge->groups >> i & 1))
-            charge_group(process->groups[i], charge, object_size);
+            charge_group(process->groups[i], charge, sign * charge->layer_size);
 }
 
 struct charge charge_of_private(const struct record *record)
@@ -75,10 +113,13 @@ struct charge charge_of_private(const struct record *record)
     return (struct charge){
         .stake = record->flags & OBJECT_COUNTED ? record->device->stake : NULL,
         .object_size = record->size,
+        .layer_size = record->size,
         .rss = record->size,
         .pss = record->size,
         .flags = record->flags,
         .heap = record->heap,
+        .place = record->heap == HEAP_UNKNOWN ? record->device->place
+                                              : gpu_place(record->device->stake->gpu, record->heap),
         .groups = UINT8_MAX,
         .carries = true,
     };
@@ -94,19 +135,54 @@ void charge_remove(struct ledger *ledger, struct process *process, const struct 
     charge_apply(ledger, process, charge, MINUS);
 }
 
-static void charge_heap_spike(struct process *process, const struct heap_spike *spike)
+static void meter_catch_up(struct meter *meter)
+{
+    meter->high = max_u64(meter->high, meter->value);
+}
+
+void charge_raise_all(struct ledger *ledger)
+{
+    meter_catch_up(&ledger->used);
+    list_for_each (struct gpu, gpu, &ledger->gpus, link) {
+        meter_catch_up(&gpu->used);
+        for (size_t heap = 0; heap < HEAPS_MAX; heap++)
+            meter_catch_up(&gpu->heaps[heap]);
+    }
+    list_for_each (struct process, process, &ledger->changed, changed_link) {
+        meter_catch_up(&process->rss);
+        meter_catch_up(&process->other);
+        for (size_t place = 0; place < PLACE_COUNT; place++)
+            meter_catch_up(&process->placed[place]);
+        process->totals.peak = max_u64(process->totals.peak, process->rss.value);
+        for (struct stake *stake = process->stakes; stake; stake = stake->next)
+            meter_catch_up(&stake->rss);
+    }
+}
+
+static void stake_spike(const struct ledger *ledger, struct stake *stake, uint64_t height)
+{
+    meter_raise(&stake->rss, height);
+    meter_raise(&stake->gpu->used, height);
+    trail_raise(&stake->layer, ledger->now, height);
+}
+
+static void charge_heap_spike(const struct ledger *ledger, struct process *process,
+                              const struct heap_spike *spike)
 {
     const struct device *device = process_find_device(process, spike->device);
-    if (!device || spike->heap >= device->stake->gpu->info.heap_count)
+    const int32_t index = device ? device_heap(device, (int32_t)spike->heap) : HEAP_UNKNOWN;
+    if (index == HEAP_UNKNOWN)
         return;
 
     struct gpu *gpu = device->stake->gpu;
-    meter_raise(&device->stake->rss, spike->size);
-    meter_raise(&gpu->used, spike->size);
-    meter_raise(&gpu->heaps[spike->heap], spike->size);
+    stake_spike(ledger, device->stake, spike->size);
+    meter_raise(&gpu->heaps[index], spike->size);
+    meter_raise(&process->placed[gpu_place(gpu, index)], spike->size);
     for (size_t i = 0; i < PROCESS_GROUPS_MAX; i++) {
         struct group *group = process->groups[i];
-        struct meter *heap = group ? group_heap(group, gpu, (int32_t)spike->heap) : NULL;
+        struct meter *heap = group ? group_heap(group, gpu, index) : NULL;
+        if (group)
+            meter_raise(&group->placed[gpu_place(gpu, index)], spike->size);
         if (heap)
             meter_raise(heap, spike->size);
     }
@@ -123,12 +199,18 @@ void charge_spikes(struct ledger *ledger, struct process *process, const struct 
 
     meter_raise(&process->rss, summary->spike);
     meter_raise(&ledger->used, summary->spike);
-    if (process->stakes && !process->stakes->next) {
-        meter_raise(&process->stakes->rss, summary->spike);
-        meter_raise(&process->stakes->gpu->used, summary->spike);
+    struct stake *only = NULL;
+    uint32_t count = 0;
+    for (struct stake *stake = process->stakes; stake; stake = stake->next) {
+        if (stake->layer.highest || stake == process->latest_stake) {
+            only = stake;
+            count++;
+        }
     }
+    if (count == 1)
+        stake_spike(ledger, only, summary->spike);
     for (uint32_t i = 0; i < summary->heap_spike_count; i++)
-        charge_heap_spike(process, &summary->heap_spikes[i]);
+        charge_heap_spike(ledger, process, &summary->heap_spikes[i]);
 }
 
 struct stake *charge_find_stake(struct process *process, struct gpu *gpu)
@@ -136,7 +218,11 @@ struct stake *charge_find_stake(struct process *process, struct gpu *gpu)
     struct stake **link = &process->stakes;
     while (*link && (*link)->gpu != gpu)
         link = &(*link)->next;
-    if (!*link && (*link = calloc(1, sizeof(**link))))
+    if (!*link && (*link = calloc(1, sizeof(**link)))) {
+        (*link)->process = process;
         (*link)->gpu = gpu;
+        list_append(&gpu->stakes, &(*link)->gpu_link);
+        list_init(&(*link)->unbalanced_link);
+    }
     return *link;
 }

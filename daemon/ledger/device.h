@@ -1,4 +1,4 @@
-/* Devices, and the GPUs that they are on. */
+/* A process's Vulkan devices. */
 #pragma once
 
 #include "daemon/ledger/state.h"
@@ -8,6 +8,3 @@ struct device *device_new(struct ledger *ledger, struct process *process, uint32
                           const struct device_info *info, const char **lacking);
 
 void device_free(struct ledger *ledger, struct device *device);
-
-/* Makes a GPU known under an id of the caller's choice. NULL without memory. */
-struct gpu *ledger_add_gpu(struct ledger *ledger, uint32_t id, const struct gpu_info *info);

@@ -1,9 +1,11 @@
 #include "daemon/ledger/family.h"
 
 #include "daemon/ledger/match.h"
+#include "daemon/ledger/object.h"
 
 #include <errno.h>
 #include <stdlib.h>
+#include <string.h>
 
 /*
  * Ghosts let news that comes late find the object that it is about. The ghost of a living
@@ -35,7 +37,9 @@ static uint64_t key_node_hash(const struct hash_node *node)
 void families_init(struct ledger *ledger)
 {
     hash_init(&ledger->keys, key_node_hash);
-    list_init(&ledger->families);
+    ledger->key_pool.item_size = sizeof(struct key);
+    ledger->member_pool.item_size = sizeof(struct member);
+    ledger->family_pool.item_size = sizeof(struct family);
     list_init(&ledger->unsettled);
     list_init(&ledger->ghosts);
 }
@@ -46,31 +50,34 @@ static void member_free(struct ledger *ledger, struct member *member)
         struct key *key = member->claims[i].key;
         if (--key->claims == 0) {
             hash_remove(&ledger->keys, &key->node, key_node_hash(&key->node));
-            free(key);
+            pool_give_back(&ledger->key_pool, key, key->slot);
         }
     }
     if (list_is_linked(&member->ghost_link))
         ledger->ghost_count--;
     list_remove(&member->ghost_link);
     ledger->ghost_bytes -= member->size;
-    free(member->claims);
-    free(member);
+    if (member->claims != &member->first_claim)
+        free(member->claims);
+    pool_give_back(&ledger->member_pool, member, member->slot);
 }
 
-static void family_free(struct family *family)
+static void family_free(struct ledger *ledger, struct family *family)
 {
-    list_remove(&family->link);
     list_remove(&family->unsettled_link);
-    free(family->members);
-    free(family);
+    if (family->members != family->first_members)
+        free(family->members);
+    pool_give_back(&ledger->family_pool, family, family->slot);
 }
 
 void families_clear(struct ledger *ledger)
 {
-    list_for_each (struct family, family, &ledger->families, link) {
+    uint32_t cursor = 0;
+
+    for (struct family *family; (family = pool_next(&ledger->family_pool, &cursor));) {
         for (uint32_t i = 0; i < family->count; i++)
             member_free(ledger, family->members[i]);
-        family_free(family);
+        family_free(ledger, family);
     }
     hash_clear(&ledger->keys);
 }
@@ -80,75 +87,6 @@ static void member_uncharge(struct ledger *ledger, struct member *member)
     if (member->record)
         charge_remove(ledger, member->record->device->process, &member->charge);
     member->charge.stake = NULL;
-}
-
-/* The one whose size, GPU and heap the object has: its allocator, or its largest importer. */
-static const struct member *object_model(struct member *const *living, uint32_t count)
-{
-    const struct member *model = living[0]->parent->set.allocator;
-    if (model && model->size)
-        return model;
-
-    model = living[0];
-    for (uint32_t i = 1; i < count; i++)
-        if (living[i]->size > model->size ||
-            (living[i]->size == model->size && living[i]->born < model->born))
-            model = living[i];
-    return model;
-}
-
-static bool starts_holder(struct member *const *living, uint32_t i)
-{
-    return i == 0 || living[i]->record->device->process != living[i - 1]->record->device->process;
-}
-
-static uint8_t groups_claim(const struct process *process, uint64_t object)
-{
-    uint8_t claimed = 0;
-    for (size_t i = 0; i < PROCESS_GROUPS_MAX; i++) {
-        if (process->groups[i] && process->groups[i]->last_object != object) {
-            process->groups[i]->last_object = object;
-            claimed |= (uint8_t)(1U << i);
-        }
-    }
-    return claimed;
-}
-
-static void object_charge(struct ledger *ledger, struct member *const *living, uint32_t count)
-{
-    const struct member *model = object_model(living, count);
-    const struct member *root = living[0]->parent;
-    const bool joined = count > 1 || (living[0]->imported && root->set.allocator);
-
-    uint64_t holders = 1;
-    for (uint32_t i = 1; i < count; i++)
-        holders += starts_holder(living, i);
-    uint64_t remainder = model->size % holders;
-
-    for (uint32_t i = 0; i < count; i++) {
-        struct member *member = living[i];
-        const struct device *device = member->record->device;
-        struct stake *stake = charge_find_stake(device->process, model->gpu);
-        const bool first = starts_holder(living, i);
-        const bool extra_byte = first && remainder > 0;
-
-        remainder -= extra_byte;
-        member->matched_by = joined ? root->set.matched_by : MATCH_NONE;
-        member->counts_in_rss = first || member->own_object != living[i - 1]->own_object;
-        member->charge = (struct charge){
-            .stake = stake ? stake : device->stake,
-            .object_size = model->size,
-            .rss = member->counts_in_rss ? member->size : 0,
-            .pss = first ? model->size / holders + extra_byte : 0,
-            .flags = member->record->flags,
-            .heap = (int8_t)(stake ? model->heap : HEAP_UNKNOWN),
-            .groups = groups_claim(device->process, member->object),
-            .carries = i == 0,
-            .shareable = true,
-            .shared = holders > 1,
-        };
-        charge_add(ledger, device->process, &member->charge);
-    }
 }
 
 /* Charges the object whose members start at `start`, and returns where the next one's do. */
@@ -163,7 +101,7 @@ static uint32_t family_settle_object(struct ledger *ledger, struct family *famil
         end++;
     const bool alive = end > start;
     if (alive)
-        object_charge(ledger, members + start, end - start);
+        object_charge_holders(ledger, members + start, end - start);
 
     for (; end < family->count && members[end]->object == members[start]->object; end++) {
         struct member *ghost = members[end];
@@ -195,13 +133,13 @@ static void family_settle(struct ledger *ledger, struct family *family)
         if (member->expired) {
             member_free(ledger, member);
         } else {
-            member->index = kept;
+            member->index = MEMBER_INDEX(kept);
             family->members[kept++] = member;
         }
     }
     family->count = kept;
     if (kept == 0)
-        family_free(family);
+        family_free(ledger, family);
 }
 
 static void family_changed(struct ledger *ledger, struct family *family)
@@ -217,6 +155,7 @@ void families_settle(struct ledger *ledger)
     while (!list_is_empty(&ledger->unsettled))
         family_settle(ledger,
                       container_of(list_shift(&ledger->unsettled), struct family, unsettled_link));
+    hash_trim(&ledger->keys);
 }
 
 static int family_reserve(struct family *family, uint32_t count)
@@ -224,15 +163,18 @@ static int family_reserve(struct family *family, uint32_t count)
     if (count <= family->capacity)
         return 0;
     const uint32_t capacity = count + family->capacity;
-    struct member **members = reallocarray(family->members, capacity, sizeof(*members));
+    struct member **members = calloc(capacity, sizeof(*members));
     if (!members)
         return -ENOMEM;
+    memcpy(members, family->members, family->count * sizeof(*members));
+    if (family->members != family->first_members)
+        free(family->members);
     family->members = members;
     family->capacity = capacity;
     return 0;
 }
 
-static int family_merge(struct family *one, struct family *other)
+static int family_merge(struct ledger *ledger, struct family *one, struct family *other)
 {
     struct family *into = one->count >= other->count ? one : other;
     struct family *from = into == one ? other : one;
@@ -248,7 +190,7 @@ static int family_merge(struct family *one, struct family *other)
         into->members[into->count++] = member;
     }
     into->living += from->living;
-    family_free(from);
+    family_free(ledger, from);
     return 0;
 }
 
@@ -261,6 +203,18 @@ static struct key *key_find(const struct ledger *ledger, enum key_kind kind, uin
     return NULL;
 }
 
+static int member_reserve_claim(struct member *member)
+{
+    struct claim *claims = calloc(member->claim_count + 1U, sizeof(*claims));
+    if (!claims)
+        return -ENOMEM;
+    memcpy(claims, member->claims, member->claim_count * sizeof(*claims));
+    if (member->claims != &member->first_claim)
+        free(member->claims);
+    member->claims = claims;
+    return 0;
+}
+
 static int member_claim(struct ledger *ledger, struct member *member, enum key_kind kind,
                         uint64_t space, uint64_t value)
 {
@@ -271,39 +225,43 @@ static int member_claim(struct ledger *ledger, struct member *member, enum key_k
     if (member->claim_count == member->record->identities)
         return 0;
 
-    struct claim *claims = reallocarray(member->claims, member->claim_count + 1, sizeof(*claims));
-    if (!claims)
+    if (member->claim_count && member_reserve_claim(member) < 0)
         return -ENOMEM;
-    member->claims = claims;
 
     if (!key) {
-        key = malloc(sizeof(*key));
+        uint8_t slot;
+        key = pool_take(&ledger->key_pool, &slot);
         if (!key)
             return -ENOMEM;
-        *key = (struct key){.space = space, .value = value, .family = member->family};
+        *key = (struct key){.space = space, .value = value, .family = member->family, .slot = slot};
         key->kind = (uint8_t)kind;
         hash_insert(&ledger->keys, &key->node, key_node_hash(&key->node));
-    } else if (key->family != member->family && family_merge(key->family, member->family) < 0) {
+    } else if (key->family != member->family &&
+               family_merge(ledger, key->family, member->family) < 0) {
         return -ENOMEM;
     }
     key->claims++;
-    claims[member->claim_count++] = (struct claim){.key = key, .member = member};
+    member->claims[member->claim_count++] = (struct claim){.key = key, .member = member};
     return 0;
 }
 
 /* In a family of its own. */
 static struct member *member_new(struct ledger *ledger, struct record *record, uint64_t born)
 {
-    struct member *member = calloc(1, sizeof(*member));
-    struct family *family = calloc(1, sizeof(*family));
-    if (!member || !family || family_reserve(family, 1) < 0) {
-        free(member);
-        free(family);
+    uint8_t member_slot, family_slot;
+    struct member *member = pool_take(&ledger->member_pool, &member_slot);
+    struct family *family = member ? pool_take(&ledger->family_pool, &family_slot) : NULL;
+
+    if (!family) {
+        if (member)
+            pool_give_back(&ledger->member_pool, member, member_slot);
         return NULL;
     }
-
+    *member = (struct member){.claims = &member->first_claim, .slot = member_slot};
+    *family = (struct family){.members = family->first_members,
+                              .capacity = ARRAY_SIZE(family->first_members),
+                              .slot = family_slot};
     list_init(&family->unsettled_link);
-    list_append(&ledger->families, &family->link);
     family->members[0] = member;
     family->count = family->living = 1;
 
@@ -328,6 +286,7 @@ int family_join(struct ledger *ledger, struct record *record, const struct shari
     member->size = record->size;
     member->heap = record->heap;
     member->imported = record->flags & OBJECT_IMPORTED;
+    member->place = charge_of_private(record).place & 3U;
 
     const struct device *device = record->device;
     int error = 0;
@@ -342,6 +301,42 @@ int family_join(struct ledger *ledger, struct record *record, const struct shari
     return error;
 }
 
+int family_join_sampled(struct ledger *ledger, struct record *record, uint64_t device,
+                        struct gpu *gpu, uint8_t place, bool foreign)
+{
+    /* Born last, so that it joins what the layers' members make of the file, and changes none of
+     * it. */
+    struct member *member = record->member = member_new(ledger, record, MEMBER_ALIVE - 1);
+    if (!member)
+        return -ENOMEM;
+
+    member->size = record->size;
+    member->gpu = gpu;
+    member->heap = HEAP_UNKNOWN;
+    member->place = place & 3U;
+    member->imported = member->sampled = true;
+    member->foreign = foreign;
+    const int error = member_claim(ledger, member, KEY_FILE, device, record->id);
+    family_changed(ledger, member->family);
+    return error;
+}
+
+bool families_saw_release(const struct ledger *ledger, uint64_t device, uint64_t inode,
+                          uint32_t pid, uint64_t since)
+{
+    const struct key *key = key_find(ledger, KEY_FILE, device, inode);
+
+    for (uint32_t i = 0; key && i < key->family->count; i++) {
+        const struct member *ghost = key->family->members[i];
+        if (ghost->record || ghost->sampled || ghost->pid != pid || ghost->died < since)
+            continue;
+        for (uint32_t claim = 0; claim < ghost->claim_count; claim++)
+            if (ghost->claims[claim].key == key)
+                return true;
+    }
+    return false;
+}
+
 void family_leave(struct ledger *ledger, struct record *record, uint64_t time)
 {
     struct member *member = record->member;
@@ -351,8 +346,14 @@ void family_leave(struct ledger *ledger, struct record *record, uint64_t time)
     record->member = NULL;
     member->record = NULL;
     member->died = time;
-    member->death_number = ++family->deaths;
     family->living--;
+    if (member->sampled) {
+        /* It leaves no ghost: no news can come late about it. */
+        member->size = member->died = 0;
+        family_changed(ledger, family);
+        return;
+    }
+    member->death_number = ++family->deaths;
 
     /* A ghost's size is on nobody's quota, yet may count in `used`. */
     if (member->size > QUOTA_SYSTEM_BYTES - ledger->ghost_bytes)

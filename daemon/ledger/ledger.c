@@ -2,6 +2,8 @@
 
 #include "daemon/ledger/family.h"
 #include "daemon/ledger/record.h"
+#include "daemon/ledger/remainder.h"
+#include "daemon/ledger/sampled.h"
 
 #include <stdlib.h>
 
@@ -11,6 +13,7 @@ void ledger_init(struct ledger *ledger)
     list_init(&ledger->processes);
     list_init(&ledger->changed);
     list_init(&ledger->gpus);
+    list_init(&ledger->unbalanced);
     families_init(ledger);
 }
 
@@ -33,14 +36,61 @@ void ledger_add_process(struct ledger *ledger, struct process *process, uint32_t
 
 void ledger_remove_process(struct ledger *ledger, struct process *process, uint64_t time)
 {
+    const bool had_sample = process->has_sample;
+
+    ledger->now = time;
+    sampled_clear(ledger, process, time);
     records_clear(ledger, process, time);
+    remainders_rebalance(ledger);
+    free(process->sampled);
     while (process->stakes) {
         struct stake *stake = process->stakes;
         process->stakes = stake->next;
+        list_remove(&stake->gpu_link);
         free(stake);
     }
     list_remove(&process->changed_link);
     list_remove(&process->link);
+    if (had_sample)
+        sampled_finish_scan(ledger);
+}
+
+/*
+ * The total says how many allocations there were, and the records say on which GPUs. Those that
+ * have no record, because they were folded, go to the GPU that the process allocated on last.
+ */
+static void ledger_count_allocations(struct process *process, const struct totals *told)
+{
+    uint64_t *left = &process->unplaced_allocations;
+    bool had_records = false;
+
+    *left += told->allocations - min_u64(told->allocations, process->totals.allocations);
+    for (struct stake *stake = process->stakes; stake; stake = stake->next) {
+        const uint64_t count = min_u64(stake->new_allocations, *left);
+        if (stake->new_allocations) {
+            had_records = true;
+            process->latest_stake = stake;
+        }
+        stake->gpu->allocations = count_add(stake->gpu->allocations, count);
+        stake->new_allocations = 0;
+        *left -= count;
+    }
+    /* Otherwise their records are still to come: totals run ahead of a long run of changes. */
+    if (process->latest_stake && (!had_records || told->folded > process->totals.folded)) {
+        struct gpu *gpu = process->latest_stake->gpu;
+        gpu->allocations = count_add(gpu->allocations, *left);
+        *left = 0;
+    }
+}
+
+static void ledger_note_budget(const struct process *process, uint32_t number, int32_t told_heap,
+                               uint64_t budget)
+{
+    const struct device *device = process_find_device(process, number);
+    const int32_t heap = device ? device_heap(device, told_heap) : HEAP_UNKNOWN;
+
+    if (heap != HEAP_UNKNOWN && budget)
+        device->stake->gpu->budgets[heap] = budget;
 }
 
 /* The totals only grow, so one that comes late, from an earlier connection, changes nothing. */
@@ -50,11 +100,7 @@ static void ledger_sum_up(struct ledger *ledger, struct process *process,
     struct totals *totals = &process->totals;
     const struct totals *told = &summary->totals;
 
-    /* Folded allocations have no GPU of their own; a process rarely has more than one. */
-    if (process->stakes && told->allocations > totals->allocations) {
-        struct gpu *gpu = process->stakes->gpu;
-        gpu->allocations = count_add(gpu->allocations, told->allocations - totals->allocations);
-    }
+    ledger_count_allocations(process, told);
     totals->peak = max_u64(totals->peak, told->peak);
     totals->allocations = max_u64(totals->allocations, told->allocations);
     totals->failures = max_u64(totals->failures, told->failures);
@@ -64,6 +110,10 @@ static void ledger_sum_up(struct ledger *ledger, struct process *process,
     totals->incomplete |= told->incomplete;
     totals->resources_incomplete |= told->resources_incomplete;
     charge_spikes(ledger, process, summary);
+    for (uint32_t i = 0; i < summary->budget_count; i++) {
+        const struct heap_spike *budget = &summary->heap_spikes[summary->heap_spike_count + i];
+        ledger_note_budget(process, budget->device, (int32_t)budget->heap, budget->size);
+    }
     charge_mark_changed(ledger, process);
 }
 
@@ -74,27 +124,62 @@ static void ledger_count_failure(const struct process *process, const struct cha
         device->stake->gpu->failures = count_add(device->stake->gpu->failures, change->count);
 }
 
+static void ledger_follow_scanner(struct ledger *ledger, const struct change *change)
+{
+    const bool has_scanner = change->kind == CHANGE_SCAN_END;
+
+    if (!has_scanner || !ledger->has_scanner) {
+        list_for_each (struct process, process, &ledger->processes, link) {
+            if (!has_scanner)
+                sampled_clear(ledger, process, change->time);
+            charge_mark_changed(ledger, process);
+        }
+    }
+    ledger->has_scanner = has_scanner;
+    ledger->covers = change->handle;
+    sampled_finish_scan(ledger);
+}
+
 void ledger_apply(struct ledger *ledger, struct process *process, const struct change *change)
 {
+    ledger->now = change->time;
     switch (change->kind) {
+    case CHANGE_OBJECT:
+        sampled_before_object(ledger, process, change);
+        records_apply(ledger, process, change);
+        break;
+    case CHANGE_SAMPLE:
+        sampled_apply(ledger, process, change->detail, change->time);
+        break;
+    case CHANGE_SCAN_END:
+    case CHANGE_SCANNER_GONE:
+        ledger_follow_scanner(ledger, change);
+        break;
     case CHANGE_SUMMARY:
         ledger_sum_up(ledger, process, change->summary);
         break;
     case CHANGE_FAILURE:
         ledger_count_failure(process, change);
+        ledger_note_budget(process, change->device, change->heap, change->budget);
         charge_mark_changed(ledger, process);
         break;
-    case CHANGE_DISCONNECT:
     case CHANGE_EXIT:
+        sampled_clear(ledger, process, change->time);
+        records_clear(ledger, process, change->time);
+        sampled_finish_scan(ledger);
+        break;
+    case CHANGE_DISCONNECT:
         records_clear(ledger, process, change->time);
         break;
     default:
         records_apply(ledger, process, change);
         break;
     }
+    remainders_rebalance(ledger);
 }
 
 void ledger_settle(struct ledger *ledger)
 {
     families_settle(ledger);
+    remainders_rebalance(ledger);
 }

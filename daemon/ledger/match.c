@@ -51,7 +51,9 @@ static bool claim_may_join(const struct claim *claim, const struct member *own,
     const uint64_t died =
         claim->key->kind == KEY_DEVICE_ID ? earlier->member->died : other->set.died;
 
-    if (died < claim->member->born || (own->set.allocator && other->set.allocator))
+    /* But the scanner sees only dma-bufs, whose inodes are never used again. */
+    if ((died < claim->member->born && !claim->member->sampled) ||
+        (own->set.allocator && other->set.allocator))
         return false;
     if (claim->key->kind == KEY_FILE)
         return true;
@@ -131,6 +133,8 @@ static int by_object_and_holder(const void *left, const void *right)
     if (a->record->device->process != b->record->device->process)
         return compare_u64((uintptr_t)a->record->device->process,
                            (uintptr_t)b->record->device->process);
+    if (a->sampled != b->sampled)
+        return a->sampled - b->sampled;
     if (a->own_object != b->own_object)
         return compare_u64(a->own_object, b->own_object);
     return a->size != b->size ? compare_u64(b->size, a->size) : compare_u64(a->born, b->born);
@@ -146,7 +150,7 @@ void match_family(struct family *family, uint64_t *serial)
     qsort(members, count, sizeof(*members), by_user_and_birth);
     for (uint32_t i = 0; i < count; i++) {
         set_begin(members[i]);
-        members[i]->index = i;
+        members[i]->index = MEMBER_INDEX(i);
     }
 
     /* Each user alone first. `rss` goes by this round, so no other user has a say in it. */
@@ -156,7 +160,7 @@ void match_family(struct family *family, uint64_t *serial)
         members_replay(members + start, end - start);
     }
     for (uint32_t i = 0; i < count; i++)
-        members[i]->own_object = first_number + set_root(members[i])->index;
+        members[i]->own_object = set_root(members[i])->index;
 
     if (members[0]->uid != members[count - 1]->uid) {
         qsort(members, count, sizeof(*members), by_birth);

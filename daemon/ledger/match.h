@@ -4,7 +4,7 @@
 #include "daemon/ledger/member.h"
 
 /*
- * Sets each member's `object` and `own_object`, to new numbers taken from `*serial`; points its
- * `parent` at the member that describes the object; and puts the family in its settled order.
+ * Sets each member's `own_object`, and its `object` to a new number taken from `*serial`; points
+ * its `parent` at the member that describes the object; and puts the family in its settled order.
  */
 void match_family(struct family *family, uint64_t *serial);

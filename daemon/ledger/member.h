@@ -26,7 +26,7 @@ struct key {
     struct family *family;
     struct claim *latest; /* while matching */
     uint32_t claims;
-    uint8_t kind;
+    uint8_t kind, slot;
 };
 
 /* A member's use of a key. */
@@ -36,44 +36,57 @@ struct claim {
     struct claim *earlier; /* of the same key, while matching */
 };
 
+/* There may be millions of these and of families, so they are kept small, and in pools. */
 struct member {
     struct family *family;
     struct record *record; /* NULL: a ghost, which is a reference that has ended */
     struct list ghost_link;
-    struct claim *claims;
-    uint32_t claim_count;
+    struct claim *claims; /* `first_claim`, unless it has more */
+    struct claim first_claim;
     uint32_t pid, uid;
     uint64_t born, died;
-    uint64_t death_number; /* within its family */
     uint64_t size;
     struct gpu *gpu;
+    uint32_t death_number; /* within its family */
+    uint8_t claim_count;
+    uint8_t slot;
     int8_t heap;
-    bool imported;
-    bool expired; /* a ghost that is to go */
+    uint8_t place : 2;
+    bool imported : 1;
+    bool sampled : 1;
+    bool foreign : 1; /* sampled, and its GPU is only where it is imported */
+    bool expired : 1; /* a ghost that is to go */
 
     /* What matching found. */
     uint64_t object;     /* the same for all the members of one object, and for no other */
-    uint64_t own_object; /* likewise, going by what its own user said alone */
-    uint64_t origin;     /* when its object was born: unlike those two, it lasts */
-    uint32_t index;      /* in the family */
-    uint8_t matched_by;
-    bool counts_in_rss; /* false: another reference of its process stands for it */
-    struct charge charge;
+    uint64_t origin;     /* when its object was born: unlike that, it lasts */
+    uint32_t own_object; /* within the family, going by what its own user said alone */
+    uint32_t index : 29; /* in the family */
+    uint32_t matched_by : 2;
+    bool counts_in_rss : 1; /* false: another reference of its process stands for it */
 
-    /* While matching: a forest of disjoint sets, each described at its root. */
-    struct member *parent;
-    struct {
-        struct member *allocator;
-        uint64_t died;
-        bool has_files;
-        uint8_t matched_by;
-    } set;
+    union {
+        struct charge charge;
+        /* While matching: a forest of disjoint sets, each described at its root. */
+        struct {
+            struct member *parent;
+            struct {
+                struct member *allocator;
+                uint64_t died;
+                bool has_files;
+                uint8_t matched_by;
+            } set;
+        };
+    };
 };
 
+#define MEMBER_INDEX(index) ((index) & ((1U << 29) - 1))
+
 struct family {
-    struct list link, unsettled_link;
+    struct list unsettled_link;
     /* Once settled: object by object, the living first, by pid. */
     struct member **members;
-    uint32_t count, capacity, living;
-    uint64_t deaths;
+    struct member *first_members[2];
+    uint32_t count, capacity, living, deaths;
+    uint8_t slot;
 };

@@ -3,6 +3,7 @@
 #include "daemon/ledger/block.h"
 #include "daemon/ledger/device.h"
 #include "daemon/ledger/family.h"
+#include "daemon/ledger/sampled.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -23,6 +24,11 @@ void records_init(struct process *process)
 static void record_notify(struct ledger *ledger, struct record *record, enum record_event event,
                           uint64_t time)
 {
+    if (record->flags & OBJECT_COUNTED)
+        sampled_on_record(ledger, record, event, time);
+    if (event == RECORD_ADDED &&
+        (record->flags & (OBJECT_COUNTED | OBJECT_INTERNAL)) == OBJECT_COUNTED)
+        record->device->stake->new_allocations++;
     ledger_notify(ledger, record, event, time);
 }
 

@@ -8,11 +8,20 @@
 #include "daemon/ledger/change.h"
 #include "daemon/ledger/entry.h"
 #include "daemon/ledger/quota.h"
+#include "daemon/ledger/trail.h"
 
 enum {
     PROCESS_GROUPS_MAX = 8,
     PROCESS_DEVICES_MAX = 256,
     GROUP_GPUS_MAX = 16,
+};
+
+/* The class of a heap, or of a region of the kernel's. */
+enum place {
+    PLACE_UNKNOWN,
+    PLACE_DEVICE,
+    PLACE_HOST,
+    PLACE_COUNT,
 };
 
 /* A number of bytes, and its highest value since meter_take_high(). */
@@ -37,30 +46,69 @@ static inline uint64_t count_add(uint64_t a, uint64_t b)
     return min_u64(min_u64(a, COUNT_MAX) + min_u64(b, COUNT_MAX), COUNT_MAX);
 }
 
+/* What the device itself says, through the scanner, whose intake sets it. */
+struct gpu_totals {
+    bool known, asleep;
+    uint64_t used, size;
+};
+
 struct gpu {
     struct list link;
     uint32_t id;
     struct gpu_info info;
-    bool seen;         /* a process has used it since the ledger was made */
+    bool seen;         /* a source has told of it since the ledger was made */
+    bool retired;      /* it is only a number that another GPU had for a while */
     bool info_changed; /* for the reader to clear */
     uint32_t devices;
+    struct list stakes;
     struct meter used, heaps[HEAPS_MAX];
+    uint64_t placed[PLACE_COUNT]; /* the parts of `used` */
+    uint64_t buffer_bytes;        /* the part that is dma-bufs which the scanner sees */
+    uint64_t budgets[HEAPS_MAX];  /* 0: unknown */
+    struct gpu_totals kernel;
     uint64_t announced; /* the `used` that subscribers last heard of; theirs to set */
     uint64_t allocations, failures;
+};
+
+/* See remainder.h. */
+struct remainder {
+    uint64_t extra[PLACE_COUNT];   /* private memory that the kernel counts beyond the layer */
+    uint64_t overlap[PLACE_COUNT]; /* bytes of the layer's that give way to dma-bufs */
+    uint64_t unidentified, unidentified_pss;
+    uint8_t unidentified_place;
 };
 
 /* One process's figures on one GPU. It lasts as long as the process. */
 struct stake {
     struct stake *next;
+    struct process *process;
     struct gpu *gpu;
+    struct list gpu_link;
     struct meter rss;
     uint64_t pss, shared, internal, estimated, shareable_pss;
+    uint64_t placed[PLACE_COUNT]; /* the parts of rss */
     struct block_sums blocks;
+    uint64_t new_allocations; /* since the last summary */
+
+    /* The parts of rss, pss and `placed` that only the scanner sees. */
+    uint64_t other;
+    uint64_t announced; /* the `other` that subscribers last heard of; theirs to set */
+    int64_t other_pss, other_placed[PLACE_COUNT];
+
+    /* For holding a sample against the layer. */
+    struct trail layer;          /* its own count */
+    uint64_t sole[PLACE_COUNT];  /* the part of that which no other process holds */
+    uint64_t layer_files;        /* the part which is known by a file */
+    uint64_t yielded;            /* the part which is swapchain images that dma-bufs stand for */
+    uint64_t matched, unmatched; /* bytes of its dma-bufs that the layer has too, and has not */
+    struct remainder remainder;
+    bool measured; /* the last sample had the kernel's count */
+    struct list unbalanced_link;
 };
 
 /* A set of processes in which shared memory counts once. A zeroed one is empty. */
 struct group {
-    struct meter used, internal;
+    struct meter used, internal, placed[PLACE_COUNT];
     struct {
         const struct gpu *gpu;
         struct meter heaps[HEAPS_MAX];
@@ -76,6 +124,9 @@ struct device {
     uint64_t serial;
     uint64_t records; /* on it */
     struct device_traits traits;
+    int8_t heaps[HEAPS_MAX]; /* the GPU's heap for each of its own */
+    uint8_t place;           /* of memory whose heap is unknown */
+    bool located;            /* its layer can say where a GPU is */
 };
 
 struct process {
@@ -86,10 +137,17 @@ struct process {
     struct hash records, names;
     struct record_store store;
     struct list devices;
+    struct sampled *sampled; /* or NULL */
     struct stake *stakes;
+    struct stake *latest_stake;    /* that it allocated on */
+    uint64_t unplaced_allocations; /* told of in its totals, but not yet counted on a GPU */
     struct meter rss;
-    struct totals totals; /* `incomplete` also once a record has been refused */
+    struct meter placed[PLACE_COUNT], other; /* parts of rss */
+    struct totals totals;                    /* `incomplete` also once a record has been refused */
     bool internal_known, used_driver_source, used_api_source; /* by any device it has had */
+    bool internal_is_bound;                                   /* likewise */
+    bool has_sample; /* the scanner sees it hold something */
+    bool sample_incomplete;
     /* Set before its first change; a slot may be emptied at any time. */
     struct group *groups[PROCESS_GROUPS_MAX];
 };
@@ -111,6 +169,9 @@ struct ledger_observer {
     void *context;
 };
 
+/* For the `handle` of CHANGE_SCAN_END, which is otherwise the one uid that the scanner covers. */
+#define COVERS_ALL UINT64_MAX
+
 struct ledger {
     struct ledger_observer observer;
     struct list processes, changed, gpus;
@@ -119,9 +180,18 @@ struct ledger {
     uint64_t serial;
     uint32_t next_gpu_id;
 
+    uint64_t now; /* the time of the change being applied */
+
+    bool has_scanner; /* that has sent a whole sample */
+    uint64_t covers;
+    bool sampling; /* figures are in between two states, and raise no highs */
+    struct list unbalanced;
+    uint64_t unidentified;
+
     /* See family.c. */
     struct hash keys;
-    struct list families, unsettled, ghosts;
+    struct pool key_pool, member_pool, family_pool;
+    struct list unsettled, ghosts;
     uint64_t ghost_count, ghost_bytes;
 };
 
@@ -136,10 +206,30 @@ static inline struct device *process_find_device(const struct process *process, 
     return NULL;
 }
 
-/* The heap that a device's layer calls `told`, or HEAP_UNKNOWN. */
+/* Whether `top` shows it. */
+static inline bool process_is_present(const struct process *process)
+{
+    return !list_is_empty(&process->devices) || process->has_sample;
+}
+
+/* Whether its `other` is known. */
+static inline bool process_is_covered(const struct ledger *ledger, const struct process *process)
+{
+    return process->has_sample || (ledger->has_scanner && (ledger->covers == COVERS_ALL ||
+                                                           ledger->covers == process->uid));
+}
+
+static inline uint8_t gpu_place(const struct gpu *gpu, int32_t heap)
+{
+    return heap == HEAP_UNKNOWN                 ? PLACE_UNKNOWN
+           : gpu->info.heaps[heap].device_local ? PLACE_DEVICE
+                                                : PLACE_HOST;
+}
+
+/* The GPU's heap that a device's layer calls `told`, or HEAP_UNKNOWN. */
 static inline int8_t device_heap(const struct device *device, int32_t told)
 {
-    return (int8_t)(told < (int32_t)device->stake->gpu->info.heap_count ? told : HEAP_UNKNOWN);
+    return (int8_t)(told >= 0 && told < HEAPS_MAX ? device->heaps[told] : HEAP_UNKNOWN);
 }
 
 static inline void ledger_notify(struct ledger *ledger, struct record *record,

@@ -34,7 +34,8 @@ struct client {
 /* What all the clients of one user share. */
 struct asker {
     struct annex annex;
-    uint64_t next_answer; /* they wait until then, having had their share of time */
+    uint64_t next_answer;         /* they wait until then, having had their share of time */
+    const struct client *slicing; /* the one whose answer is unfinished: each takes much memory */
     bool asks_history;
     struct client *history_client; /* NULL if it left before the answer came */
 };
@@ -119,6 +120,8 @@ static const char *client_take(struct connection *connection, const Wire__Messag
 static void client_finish(struct client *client)
 {
     list_remove(&client->link);
+    if (client->asker->slicing == client)
+        client->asker->slicing = NULL;
     if (client->query.progress_free)
         client->query.progress_free(client->query.progress);
     arena_clear(&client->query.arena);
@@ -181,11 +184,6 @@ static void client_ask_history(struct client *client)
         asker_on_history(client->asker, NULL, 0);
 }
 
-static bool server_is_behind(const struct server *server)
-{
-    return server->connections.behind_in_turn == server->connections.turn;
-}
-
 static void client_ask_ledger(struct client *client)
 {
     struct query *query = &client->query;
@@ -202,6 +200,8 @@ static void client_ask_ledger(struct client *client)
     }
     query->unfinished = false;
     clients_answer(client->clients, query);
+    if (query->unfinished)
+        client->asker->slicing = client;
     if (query->arena.failed)
         connection_fail_for_memory(client->connection, query->reply.id);
     else if (query->unfinished)
@@ -210,6 +210,13 @@ static void client_ask_ledger(struct client *client)
         connection_queue_reply(client->connection, &query->reply);
     connection_flush(client->connection);
     client_finish(client);
+}
+
+static bool request_is_quick(const Wire__Request *request)
+{
+    return request->body_case != WIRE__REQUEST__BODY_OBJECTS &&
+           request->body_case != WIRE__REQUEST__BODY_RESOURCES &&
+           request->body_case != WIRE__REQUEST__BODY_ADDRESSES;
 }
 
 static bool client_is_due(const struct client *client, uint64_t now)
@@ -222,6 +229,8 @@ static bool client_is_due(const struct client *client, uint64_t now)
         return false;
     if (client->query.request)
         return true;
+    if (client->asker->slicing && !request_is_quick(client->request))
+        return false;
     if (client->request->body_case == WIRE__REQUEST__BODY_WATCH_REPORT && server_is_behind(server))
         return now >= client->asked_at + REPORT_CATCH_UP_MS * NS_PER_MS;
     if (client->connection->user->behind_in_turn == server->connections.turn &&

@@ -1,6 +1,7 @@
 #include "daemon/query/events.h"
 
 #include "daemon/ledger/record.h"
+#include "daemon/ledger/sampled.h"
 
 #include <stdlib.h>
 
@@ -154,9 +155,10 @@ static void events_on_record(struct observer *observer, const struct record *rec
 
     Wire__Event out =
         event_of(events, program_of(record->device->process), record->device->stake, kind, time);
+    out.sampled = (record->flags & OBJECT_SAMPLED) != 0;
     out.type = record->type;
     out.handle = record->handle;
-    out.name = (char *)record_name(record);
+    out.name = (char *)(out.sampled ? sampled_find_buffer(record)->name : record_name(record));
     out.size = record->flags & OBJECT_COUNTED ? record->size : record->extent;
     out.address = record->address;
     out.internal = (record->flags & OBJECT_INTERNAL) != 0;
@@ -175,7 +177,7 @@ static void events_on_failure(const struct events *events, const struct program 
 
     Wire__Event out = event_of(events, program, device->stake, KIND(FAILED), failure->time);
     out.type = failure->type;
-    out.heap = failure->heap; // NOLINT(bugprone-signed-char-misuse): it is a number
+    out.heap = device_heap(device, failure->heap); // NOLINT(bugprone-signed-char-misuse): a number
     out.size = failure->size;
     out.count = failure->count;
     events_publish(events, &out);
@@ -224,11 +226,27 @@ static void events_before_change(struct observer *observer, struct program *prog
         events_on_summary(container_of(observer, struct events, observer), program, change);
 }
 
+static void events_on_scan(const struct events *events, uint64_t time)
+{
+    list_for_each (struct process, process, &events->intake->ledger->processes, link) {
+        for (struct stake *stake = process->stakes; stake; stake = stake->next) {
+            if (stake->other == stake->announced)
+                continue;
+            Wire__Event out = event_of(events, program_of(process), stake, KIND(SAMPLED), time);
+            out.sampled = true;
+            out.size = stake->announced = stake->other;
+            events_publish(events, &out);
+        }
+    }
+}
+
 static void events_after_change(struct observer *observer, struct program *program,
                                 const struct change *change)
 {
     if (change->kind == CHANGE_FAILURE)
         events_on_failure(container_of(observer, struct events, observer), program, change);
+    else if (change->kind == CHANGE_SCAN_END || change->kind == CHANGE_SCANNER_GONE)
+        events_on_scan(container_of(observer, struct events, observer), change->time);
 }
 
 void events_open(struct events *events, struct intake *intake)

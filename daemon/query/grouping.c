@@ -11,7 +11,7 @@ struct group_sum {
     Wire__Group *out;
     /* Of the shared object being looked at: */
     uint32_t references;
-    uint64_t largest;
+    uint64_t largest, rss, other, layer;
 };
 
 /* Which group a process is in. */
@@ -20,30 +20,45 @@ struct membership {
     struct group_sum *sum;
 };
 
-static int by_user(const void *left, const void *right)
+static char *program_key(struct program *program, Wire__Grouping by)
 {
-    return compare_u64((*(struct program *const *)left)->process.uid,
-                       (*(struct program *const *)right)->process.uid);
+    switch (by) {
+    case WIRE__GROUPING__GROUPING_UNIT:
+        return program->identity.unit;
+    case WIRE__GROUPING__GROUPING_CONTAINER:
+        return program->identity.container;
+    case WIRE__GROUPING__GROUPING_POD:
+        return program->identity.pod;
+    case WIRE__GROUPING__GROUPING_JOB:
+        return program->identity.job;
+    default:
+        return program->name;
+    }
 }
 
-static int by_unit(const void *left, const void *right)
+static int by_key(const void *left, const void *right, void *grouping)
 {
-    return strcmp((*(struct program *const *)left)->unit, (*(struct program *const *)right)->unit);
+    struct program *a = *(struct program *const *)left;
+    struct program *b = *(struct program *const *)right;
+    const Wire__Grouping by = *(const Wire__Grouping *)grouping;
+
+    return by == WIRE__GROUPING__GROUPING_USER ? compare_u64(a->process.uid, b->process.uid)
+                                               : strcmp(program_key(a, by), program_key(b, by));
 }
 
-static void group_add_program(Wire__Group *group, const struct program *program)
+static void group_add_program(struct query *query, Wire__Group *group,
+                              const struct program *program)
 {
     const struct process *process = &program->process;
 
     group->processes++;
     group->allocations = count_add(group->allocations, process->totals.allocations);
     group->failures = count_add(group->failures, process->totals.failures);
-    group->incomplete |= process->totals.incomplete || user_is_refused(program->user);
+    group->incomplete |=
+        process->totals.incomplete || process->sample_incomplete || user_is_refused(program->user);
     for (const struct stake *stake = process->stakes; stake; stake = stake->next)
-        usage_add_stake(group->usage, process, stake);
-    /* What processes share is put back object by object. */
-    group->usage->rss -= group->usage->shared;
-    group->usage->shared = 0;
+        if (stake_is_current(stake))
+            usage_add_stake(query, group->usage, stake);
 }
 
 static struct group_sum *member_group(const struct hash *memberships, const struct member *member)
@@ -51,26 +66,51 @@ static struct group_sum *member_group(const struct hash *memberships, const stru
     return ((struct membership *)annex_find(memberships, member->record->device->process))->sum;
 }
 
+/* Takes `bytes` off the figures that the charge was added to. */
+static void usage_take(Wire__Usage *usage, const struct charge *charge, uint64_t bytes)
+{
+    Wire__Bytes *place = charge->place == PLACE_DEVICE ? usage->device_local
+                         : charge->place == PLACE_HOST ? usage->host
+                                                       : NULL;
+
+    usage->rss -= bytes;
+    usage->shared -= bytes;
+    if (place)
+        place->value -= min_u64(place->value, bytes);
+}
+
+/* The plain sums have the object once for each holder. A group keeps the largest of those. */
 static void groups_add_object(const struct hash *memberships, struct member *const *members,
                               uint32_t count)
 {
     for (uint32_t i = 0; i < count; i++) {
+        const struct charge *charge = &members[i]->charge;
         struct group_sum *sum = member_group(memberships, members[i]);
         sum->references++;
         sum->largest = max_u64(sum->largest, members[i]->size);
+        sum->rss += charge->rss;
+        if (members[i]->sampled)
+            sum->other += charge->rss;
+        else
+            sum->layer = max_u64(sum->layer, charge->rss);
     }
     for (uint32_t i = 0; i < count; i++) {
         struct group_sum *sum = member_group(memberships, members[i]);
-        sum->out->usage->rss += sum->largest;
-        sum->out->usage->shared += sum->references < count ? sum->largest : 0;
-        sum->references = 0;
-        sum->largest = 0;
+        Wire__Usage *usage = sum->out->usage;
+        usage_take(usage, &members[i]->charge, sum->rss - sum->largest);
+        usage->shared -= sum->references < count ? 0 : sum->largest;
+        if (usage->other)
+            usage->other->value -= min_u64(
+                usage->other->value, sum->other - min_u64(sum->other, sum->largest - sum->layer));
+        *sum = (struct group_sum){.out = sum->out};
     }
 }
 
 static void groups_add_shared(const struct hash *memberships, const struct ledger *ledger)
 {
-    list_for_each (struct family, family, &ledger->families, link) {
+    uint32_t cursor = 0;
+
+    for (const struct family *family; (family = pool_next(&ledger->family_pool, &cursor));) {
         for (uint32_t i = 0; family->living > 1 && i < family->count; i++) {
             const struct member *member = family->members[i];
             if (member->record && member->charge.carries && member->charge.shared) {
@@ -85,8 +125,7 @@ static void groups_add_shared(const struct hash *memberships, const struct ledge
 void grouping_fill(struct query *query, Wire__Snapshot *snapshot)
 {
     const struct ledger *ledger = query->intake->ledger;
-    const bool units = query->request->snapshot->by == WIRE__GROUPING__GROUPING_UNIT;
-    int (*const compare)(const void *, const void *) = units ? by_unit : by_user;
+    Wire__Grouping by = query->request->snapshot->by;
     const size_t most = snapshot->n_processes;
     struct program **programs = arena_array(&query->arena, most, sizeof(*programs));
     struct group_sum *sums = arena_array(&query->arena, most, sizeof(*sums));
@@ -96,23 +135,25 @@ void grouping_fill(struct query *query, Wire__Snapshot *snapshot)
 
     size_t count = 0;
     list_for_each (struct process, process, &ledger->processes, link)
-        if (!list_is_empty(&process->devices))
+        if (process_is_present(process))
             programs[count++] = program_of(process);
-    qsort(programs, count, sizeof(*programs), compare);
+    qsort_r(programs, count, sizeof(*programs), by_key, &by);
 
     struct hash memberships;
     annexes_init(&memberships);
     for (size_t i = 0; i < count; i++) {
-        if (i == 0 || compare(&programs[i - 1], &programs[i]) != 0) {
+        if (i == 0 || by_key(&programs[i - 1], &programs[i], &by) != 0) {
             Wire__Group *group = snapshot->groups[snapshot->n_groups];
             sums[snapshot->n_groups++] = (struct group_sum){.out = group};
             group->usage = usage_new(&query->arena);
             if (!group->usage)
                 break;
-            if (units)
-                group->unit = programs[i]->unit;
-            else
+            if (by == WIRE__GROUPING__GROUPING_USER)
                 group->uid = programs[i]->process.uid;
+            else if (by == WIRE__GROUPING__GROUPING_UNIT)
+                group->unit = program_key(programs[i], by);
+            else
+                group->key = program_key(programs[i], by);
         }
         struct membership *membership =
             annex_obtain(&memberships, &programs[i]->process, sizeof(*membership));
@@ -121,7 +162,7 @@ void grouping_fill(struct query *query, Wire__Snapshot *snapshot)
             break;
         }
         membership->sum = &sums[snapshot->n_groups - 1];
-        group_add_program(membership->sum->out, programs[i]);
+        group_add_program(query, membership->sum->out, programs[i]);
     }
     if (!query->arena.failed)
         groups_add_shared(&memberships, ledger);

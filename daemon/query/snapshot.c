@@ -9,6 +9,21 @@ static void snapshot_fill_gpu(struct query *query, Wire__Gpu *out, struct gpu *g
     out->name = gpu->info.name;
     out->driver = gpu->info.driver;
     out->uuid = (ProtobufCBinaryData){UUID_SIZE, gpu->info.uuid};
+    out->pci = gpu->info.pci;
+    out->unplaced = gpu->info.unplaced;
+    out->asleep = gpu->kernel.asleep;
+    if (!gpu->used.value || gpu->placed[PLACE_UNKNOWN] < gpu->used.value) {
+        out->device_local = bytes_new(&query->arena, gpu->placed[PLACE_DEVICE]);
+        out->host = bytes_new(&query->arena, gpu->placed[PLACE_HOST]);
+    }
+    if (gpu->kernel.known) {
+        /* The device's figure is of its own memory, which is all but what lies on the host. */
+        const uint64_t accounted = gpu->used.value - gpu->placed[PLACE_HOST];
+        out->kernel_used = bytes_new(&query->arena, gpu->kernel.used);
+        out->kernel_size = bytes_new(&query->arena, gpu->kernel.size);
+        out->unaccounted =
+            bytes_new(&query->arena, gpu->kernel.used - min_u64(gpu->kernel.used, accounted));
+    }
     out->used = gpu->used.value;
     out->allocations = gpu->allocations;
     out->failures = gpu->failures;
@@ -19,16 +34,8 @@ static void snapshot_fill_gpu(struct query *query, Wire__Gpu *out, struct gpu *g
         heap->size = gpu->info.heaps[i].size;
         heap->device_local = gpu->info.heaps[i].device_local;
         heap->used = gpu->heaps[i].value;
+        heap->budget = gpu->budgets[i];
     }
-}
-
-/* A process shows on the GPUs where it has a device or memory. */
-static bool stake_is_current(const struct process *process, const struct stake *stake)
-{
-    list_for_each (struct device, device, &process->devices, link)
-        if (device->stake == stake)
-            return true;
-    return stake->rss.value || stake->pss;
 }
 
 static void snapshot_fill_usage(struct query *query, Wire__Process *out,
@@ -42,10 +49,10 @@ static void snapshot_fill_usage(struct query *query, Wire__Process *out,
 
     for (const struct stake *stake = process->stakes; stake; stake = stake->next) {
         Wire__Usage *usage = usage_new(&query->arena);
-        if (!out->usage || !out->gpus || !usage || !stake_is_current(process, stake))
+        if (!out->usage || !out->gpus || !usage || !stake_is_current(stake))
             continue;
-        usage_add_stake(usage, process, stake);
-        usage_add_stake(out->usage, process, stake);
+        usage_add_stake(query, usage, stake);
+        usage_add_stake(query, out->usage, stake);
         out->gpus[out->n_gpus]->gpu = stake->gpu->id;
         out->gpus[out->n_gpus++]->usage = usage;
     }
@@ -76,17 +83,24 @@ static void snapshot_fill_process(struct query *query, Wire__Process *out, struc
     out->pid = process->pid;
     out->uid = process->uid;
     out->name = program->name;
-    out->unit = program->unit;
+    out->unit = program->identity.unit;
+    out->container = program->identity.container;
+    out->pod = program->identity.pod;
+    out->job = program->identity.job;
+    if (program->identity.command_is_public || query->connection->peer.uid == process->uid ||
+        query->connection->peer.uid == 0)
+        out->command = program->identity.command;
     out->application = program->application;
     out->engine = program->engine;
-    out->source = (char *)program_source(program);
+    out->source = list_is_empty(&process->devices) ? "kernel" : (char *)program_source(program);
     out->started = intake_wall_time(query->intake, program->started);
     out->peak = process->totals.peak;
     out->failures = process->totals.failures;
     out->allocations = process->totals.allocations;
     out->folded = process->totals.folded;
     out->leaked = process->totals.leaked;
-    out->incomplete = process->totals.incomplete || user_is_refused(program->user);
+    out->incomplete =
+        process->totals.incomplete || process->sample_incomplete || user_is_refused(program->user);
     snapshot_fill_usage(query, out, process);
     snapshot_fill_devices(query, out, process);
 }
@@ -112,6 +126,24 @@ static Wire__Health *snapshot_health(const struct vitals *vitals, struct query *
     return health;
 }
 
+static Wire__ScannerStatus *snapshot_scanner(struct scanner *scanner, struct query *query)
+{
+    Wire__ScannerStatus *status =
+        scanner->connection && scanner->sampled_at && query->intake->ledger->has_scanner
+            ? arena_message(&query->arena, &wire__scanner_status__descriptor)
+            : NULL;
+    if (!status)
+        return NULL;
+
+    status->method = scanner->bpf ? "bpf" : "procfs";
+    status->time = intake_wall_time(query->intake, scanner->applied_at);
+    status->all_users = scanner->all_users;
+    status->uid = scanner->connection->peer.uid;
+    status->bpf_fault = scanner->bpf_fault;
+    status->nvml_fault = scanner->nvml_fault;
+    return status;
+}
+
 void snapshot_answer(const struct vitals *vitals, struct query *query)
 {
     const struct ledger *ledger = query->intake->ledger;
@@ -128,12 +160,14 @@ void snapshot_answer(const struct vitals *vitals, struct query *query)
     snapshot->time = (int64_t)clock_ns(CLOCK_REALTIME);
     snapshot->used = ledger->used.value;
     snapshot->health = snapshot_health(vitals, query);
+    snapshot->scanner = snapshot_scanner(vitals->scanner, query);
+    scanner_watch(vitals->scanner);
     snapshot->incomplete = users_are_refused(query->intake->users);
     list_for_each (struct gpu, gpu, &ledger->gpus, link)
-        if (gpu->seen)
+        if (gpu->seen && !gpu->retired && (!gpu->info.unplaced || gpu->used.value))
             snapshot_fill_gpu(query, snapshot->gpus[snapshot->n_gpus++], gpu);
     list_for_each (struct process, process, &ledger->processes, link) {
-        if (list_is_empty(&process->devices))
+        if (!process_is_present(process))
             continue;
         snapshot_fill_process(query, snapshot->processes[snapshot->n_processes++],
                               program_of(process));

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "daemon/history/history.h"
+#include "daemon/intake/scanner.h"
 #include "daemon/query/query.h"
 #include "daemon/server/server.h"
 
@@ -9,6 +10,7 @@
 struct vitals {
     const struct server *server;
     const struct history *history;
+    struct scanner *scanner;
     int64_t started;
 };
 

@@ -3,6 +3,13 @@
 
 #include "daemon/query/query.h"
 
-/* An empty one, whose `internal` is unknown. NULL without memory. */
+/* NULL without memory. */
+Wire__Bytes *bytes_new(struct arena *arena, uint64_t value);
+
+/* An empty one, in which all that can be unknown is. NULL without memory. */
 Wire__Usage *usage_new(struct arena *arena);
-void usage_add_stake(Wire__Usage *usage, const struct process *process, const struct stake *stake);
+
+void usage_add_stake(struct query *query, Wire__Usage *usage, const struct stake *stake);
+
+/* A process shows on the GPUs where it has a device or memory. */
+bool stake_is_current(const struct stake *stake);

@@ -1,6 +1,6 @@
 #include "daemon/server/peer.h"
 
-#include "common/text.h"
+#include "common/util.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -14,7 +14,8 @@
 
 enum {
     GROUPS_MAX = 1024,
-    CONTAINER_ID_LENGTH = 64,
+    STAT_PARENT = 4,
+    STAT_START_TICKS = 22,
 };
 
 uint32_t peer_find_trusted_group(void)
@@ -64,64 +65,35 @@ static void proc_read(uint32_t pid, const char *file, char *text, size_t size)
         close(fd);
 }
 
-uint32_t peer_read_parent(uint32_t pid)
+/* A number from /proc/PID/stat: "PID (NAME) STATE PARENT ...", where NAME may hold anything. */
+static uint64_t proc_read_stat(uint32_t pid, uint32_t field)
 {
-    char stat[256];
+    char stat[1024];
 
-    /* "PID (NAME) S PARENT ...", where NAME may hold anything. */
     proc_read(pid, "stat", stat, sizeof(stat));
     const char *rest = strrchr(stat, ')');
-    return rest && strlen(rest) > strlen(") S ")
-               ? (uint32_t)strtoul(rest + strlen(") S "), NULL, 10)
-               : 0;
+    for (uint32_t passed = 2; rest && passed < field; passed++)
+        rest = strchr(rest + 1, ' ');
+    return rest ? strtoull(rest, NULL, 10) : 0;
 }
 
-static bool has_prefix(const char *text, const char *prefix)
+uint32_t peer_read_parent(uint32_t pid)
 {
-    return strncmp(text, prefix, strlen(prefix)) == 0;
+    return (uint32_t)proc_read_stat(pid, STAT_PARENT);
 }
 
-/*
- * The outermost unit, since what lies below it is of the process's own choosing; but a user's
- * manager stands only for what is in none of its units.
- */
-static void cgroup_parse_unit(char *path, char *unit, size_t size)
+uint64_t peer_read_start_ticks(uint32_t pid)
 {
-    char *rest;
-
-    for (const char *part = strtok_r(path, "/", &rest); part; part = strtok_r(NULL, "/", &rest)) {
-        const char *suffix = strrchr(part, '.');
-        if (strspn(part, "0123456789abcdef") == CONTAINER_ID_LENGTH) {
-            snprintf(unit, size, "container-%.12s", part);
-            return;
-        }
-        if (has_prefix(part, "lxc.payload.") ||
-            (suffix && (strcmp(suffix, ".service") == 0 || strcmp(suffix, ".scope") == 0))) {
-            text_clean(unit, size, part);
-            if (!has_prefix(part, "user@"))
-                return;
-        }
-    }
+    return proc_read_stat(pid, STAT_START_TICKS);
 }
 
-void peer_parse_unit(char *cgroups, char *unit, size_t size)
+int64_t peer_read_clock_offset(uint32_t pid)
 {
-    char *rest;
+    char offsets[256];
+    char *nanoseconds;
 
-    unit[0] = '\0';
-    for (char *line = strtok_r(cgroups, "\n", &rest); line && !unit[0];
-         line = strtok_r(NULL, "\n", &rest)) {
-        char *controllers = strchr(line, ':');
-        if (controllers &&
-            (has_prefix(controllers, "::") || has_prefix(controllers, ":name=systemd:")))
-            cgroup_parse_unit(strchr(controllers + 1, ':') + 1, unit, size);
-    }
-}
-
-void peer_read_unit(uint32_t pid, char *unit, size_t size)
-{
-    char cgroups[8192];
-
-    proc_read(pid, "cgroup", cgroups, sizeof(cgroups));
-    peer_parse_unit(cgroups, unit, size);
+    /* "monotonic SECONDS NANOSECONDS" comes first. */
+    proc_read(pid, "timens_offsets", offsets, sizeof(offsets));
+    const int64_t seconds = strtoll(offsets + strcspn(offsets, " "), &nanoseconds, 10);
+    return (int64_t)((uint64_t)seconds * NS_PER_S + strtoull(nanoseconds, NULL, 10));
 }

@@ -26,8 +26,8 @@ static inline bool peer_may_see(const struct peer *peer, uint32_t uid)
 /* 0 if it has none, or is gone. */
 uint32_t peer_read_parent(uint32_t pid);
 
-/* Its systemd unit or container, as clean text; "" if it has none. */
-void peer_read_unit(uint32_t pid, char *unit, size_t size);
+/* When it started, in ticks since the boot; 0 if it is gone. */
+uint64_t peer_read_start_ticks(uint32_t pid);
 
-/* The same, from the text of /proc/PID/cgroup, which it overwrites. */
-void peer_parse_unit(char *cgroups, char *unit, size_t size);
+/* What its time namespace adds to CLOCK_MONOTONIC; 0 if it is gone. */
+int64_t peer_read_clock_offset(uint32_t pid);

@@ -30,3 +30,9 @@ int server_listen(struct server *server, int fd);
 void server_drain(struct server *server);
 
 void server_close(struct server *server);
+
+/* Whether this turn of the loop has left something unread. */
+static inline bool server_is_behind(const struct server *server)
+{
+    return server->connections.behind_in_turn == server->connections.turn;
+}

@@ -1,8 +1,8 @@
 /* A ledger with a few processes in it, and the changes that their layers would cause. */
 #pragma once
 
-#include "daemon/ledger/device.h"
 #include "daemon/ledger/family.h"
+#include "daemon/ledger/gpu.h"
 #include "daemon/ledger/ledger.h"
 #include "daemon/ledger/record.h"
 

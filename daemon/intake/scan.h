@@ -1,0 +1,31 @@
+/* Gathers the frames of one sample from the scanner, and turns them into changes. */
+#pragma once
+
+#include "daemon/intake/lives.h"
+#include "proto/arena.h"
+
+enum {
+    SCAN_GPUS_MAX = 256
+};
+
+/* A zeroed one is empty. */
+struct scan {
+    struct gpu *gpus[SCAN_GPUS_MAX]; /* by the scanner's numbers, which outlast a sample */
+    uint64_t boot;
+    uint64_t dmabuf_device;
+    struct arena arena;
+    size_t weight;
+    struct scan_part *first, *last; /* the processes so far, or parts of them */
+};
+
+/* Takes in a frame. GPUs change at once. Returns NULL, or what is wrong. */
+const char *scan_add(struct scan *scan, struct ledger *ledger, const Wire__Scan *frame);
+
+/*
+ * Submits a change for each process, all with one time, and empties the scan. A sample is taken to
+ * have begun `slack` earlier than it says. Returns NULL, or what is wrong.
+ */
+const char *scan_submit(struct scan *scan, struct lives *lives, uint64_t time, uint64_t slack);
+
+/* Forgets the GPUs too, and takes their own figures off them. */
+void scan_clear(struct scan *scan);

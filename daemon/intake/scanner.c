@@ -1,0 +1,251 @@
+#include "daemon/intake/scanner.h"
+
+#include "common/text.h"
+#include "daemon/base/annex.h"
+#include "daemon/base/log.h"
+#include "daemon/ledger/sample.h"
+
+#include <inttypes.h>
+#include <pwd.h>
+#include <unistd.h>
+
+enum {
+    /*
+     * The kernel counts an allocation before the layer dates it, and a free after. So a sample is
+     * held against what the layer counted from this long before it until this long after.
+     */
+    SLACK_MS = 50,
+    WATCH_MS = 3000,
+    WATCH_RENEWAL_MS = 1000,
+    /* A program that fails without pause must not have the scanner sample without pause. */
+    HURRY_PAUSE_MS = 250,
+};
+
+static void scanner_order(const struct scanner *scanner, Wire__ScanOrder *order)
+{
+    Wire__Reply reply = WIRE__REPLY__INIT;
+
+    reply.scan_order = order;
+    connection_queue_reply(scanner->connection, &reply);
+    connection_flush(scanner->connection);
+}
+
+void scanner_watch(struct scanner *scanner)
+{
+    const uint64_t now = clock_ns(CLOCK_MONOTONIC);
+    Wire__ScanOrder order = WIRE__SCAN_ORDER__INIT;
+
+    if (!scanner->connection || now - scanner->watched_at < WATCH_RENEWAL_MS * NS_PER_MS)
+        return;
+    scanner->watched_at = now;
+    order.watch_ms = WATCH_MS;
+    scanner_order(scanner, &order);
+}
+
+static void scanner_on_hurry_timer(uv_timer_t *timer)
+{
+    struct scanner *scanner = container_of(timer, struct scanner, hurry_timer);
+    Wire__ScanOrder order = WIRE__SCAN_ORDER__INIT;
+
+    order.now = true;
+    scanner->hurried_at = uv_now(timer->loop);
+    if (scanner->connection)
+        scanner_order(scanner, &order);
+}
+
+/* At once, and not in the failure's turn: whoever took the memory may not keep it for long. */
+static void scanner_on_batch(struct observer *observer, struct program *program,
+                             const Wire__Batch *batch)
+{
+    struct scanner *scanner = container_of(observer, struct scanner, observer);
+    uv_timer_t *timer = &scanner->hurry_timer;
+
+    (void)program;
+    if (!batch->n_failures || !scanner->connection || uv_is_active((uv_handle_t *)timer))
+        return;
+    const uint64_t since = uv_now(timer->loop) - scanner->hurried_at;
+    uv_timer_start(timer, scanner_on_hurry_timer, HURRY_PAUSE_MS - min_u64(since, HURRY_PAUSE_MS),
+                   0);
+}
+
+/*
+ * The scanner is silent about a process whose figures stay the same. But `other` is a difference,
+ * so it must be worked out again if the layer's side has changed.
+ */
+static void scanner_restate(struct scanner *scanner, struct program *program)
+{
+    Wire__ScanOrder order = WIRE__SCAN_ORDER__INIT;
+
+    if (!scanner->connection || annex_find(&scanner->restating, program))
+        return;
+    annex_obtain(&scanner->restating, program, sizeof(struct annex));
+    order.restate = &program->process.pid;
+    order.n_restate = 1;
+    scanner_order(scanner, &order);
+}
+
+static void scanner_after_change(struct observer *observer, struct program *program,
+                                 const struct change *change)
+{
+    struct scanner *scanner = container_of(observer, struct scanner, observer);
+
+    if (change->kind == CHANGE_SUMMARY || change->kind == CHANGE_DISCONNECT)
+        scanner_restate(scanner, program);
+    if (change->kind == CHANGE_SCAN_END)
+        scanner->applied_at = change->time - SLACK_MS * NS_PER_MS;
+    if (change->kind != CHANGE_SAMPLE)
+        return;
+    annex_free(&scanner->restating, annex_find(&scanner->restating, program));
+    for (const struct stake *stake = program->process.stakes; stake; stake = stake->next)
+        if (trail_changed_since(&stake->layer, ((const struct sample *)change->detail)->began))
+            scanner_restate(scanner, program);
+}
+
+static void scanner_before_change(struct observer *observer, struct program *program,
+                                  const struct change *change)
+{
+    struct scanner *scanner = container_of(observer, struct scanner, observer);
+
+    if (change->kind == CHANGE_EXIT)
+        annex_free(&scanner->restating, annex_find(&scanner->restating, program));
+}
+
+static void scanner_submit(struct scanner *scanner, struct change_run *run, struct change change)
+{
+    change.time = scanner->latest_time;
+    run->changes[run->count++] = change;
+    intake_submit(scanner->lives->intake, run);
+}
+
+static const char *scanner_take(struct connection *connection, const Wire__Message *message)
+{
+    struct scanner *scanner = connection->session;
+    struct lives *lives = scanner->lives;
+    const Wire__Scan *frame = message->scan;
+
+    const char *fault = scan_add(&scanner->scan, lives->intake->ledger, frame);
+    if (fault || !frame->last)
+        return fault;
+
+    struct change_run *end = change_run_new(NULL, 1);
+    if (!end)
+        return "the daemon is out of memory";
+    scanner->sampled_at = lives_own_time(lives, frame->time, clock_ns(CLOCK_MONOTONIC));
+    scanner->latest_time =
+        max_u64(scanner->latest_time, scanner->sampled_at + SLACK_MS * NS_PER_MS);
+    text_clean(scanner->nvml_fault, TEXT_SIZE, frame->nvml_fault);
+    fault = scan_submit(&scanner->scan, lives, scanner->latest_time, SLACK_MS * NS_PER_MS);
+    scanner_submit(scanner, end,
+                   (struct change){
+                       .kind = CHANGE_SCAN_END,
+                       .latest = lives_own_time(lives, frame->began, scanner->sampled_at),
+                       .handle = scanner->all_users ? COVERS_ALL : connection->peer.uid,
+                   });
+    if (sequencer_is_full(&lives->intake->sequencer))
+        intake_release(lives->intake, 0);
+    return fault;
+}
+
+static void scanner_let_go(struct scanner *scanner)
+{
+    scanner->connection->session = NULL;
+    scanner->connection = NULL;
+    scan_clear(&scanner->scan);
+    annexes_clear(&scanner->restating);
+}
+
+static void scanner_forget(struct connection *connection)
+{
+    struct scanner *scanner = connection->session;
+
+    log_limited("the scanner has gone; programs without the layer are no longer counted");
+    scanner_let_go(scanner);
+    scanner->latest_time = max_u64(scanner->latest_time, lives_time_of_death(scanner->lives));
+    scanner_submit(scanner, scanner->gone_run, (struct change){.kind = CHANGE_SCANNER_GONE});
+    scanner->gone_run = NULL;
+}
+
+static void scanner_refuse(struct connection *connection, Wire__Status status, const char *reason)
+{
+    log_limited("refused a scanner of uid %" PRIu32 ": %s", connection->peer.uid, reason);
+    connection->all->users->refusals++;
+    connection_fail(connection, 0, status, reason);
+    connection_end(connection);
+}
+
+/* The account may be younger than the daemon: it comes with the scanner's package. */
+static bool uid_may_scan(uint32_t uid)
+{
+    if (uid == 0 || uid == geteuid())
+        return true;
+    const struct passwd *account = getpwnam("vkmem-scanner");
+    return account && account->pw_uid == uid;
+}
+
+static void scanner_attach(struct scanner *scanner, struct connection *connection,
+                           const Wire__Scanner *told)
+{
+    struct connection *present = scanner->connection;
+
+    if (!uid_may_scan(connection->peer.uid)) {
+        scanner_refuse(
+            connection, WIRE__STATUS__STATUS_DENIED,
+            "vkmemd takes samples only from root, the user vkmem-scanner, or its own user");
+        return;
+    }
+    if (present) {
+        connection_read(present);
+        if (!present->ended && (scanner->all_users || !told->all_users)) {
+            scanner_refuse(connection, WIRE__STATUS__STATUS_BUSY, "vkmemd has a scanner already");
+            return;
+        }
+        connection_end(present);
+        scanner_forget(present);
+    }
+    scanner->gone_run = change_run_new(NULL, 1);
+    if (!scanner->gone_run) {
+        connection_end(connection);
+        return;
+    }
+    connection->session = scanner;
+    scanner->connection = connection;
+    scanner->scan.boot = told->boot;
+    scanner->bpf = told->bpf;
+    scanner->all_users = told->all_users;
+    scanner->sampled_at = scanner->watched_at = 0;
+    scanner->nvml_fault[0] = '\0';
+    text_clean(scanner->bpf_fault, TEXT_SIZE, told->bpf_fault);
+}
+
+static bool scanner_greet(struct handler *handler, struct connection *connection,
+                          const Wire__Hello *hello)
+{
+    if (hello->scanner)
+        scanner_attach(container_of(handler, struct scanner, handler), connection, hello->scanner);
+    return hello->scanner;
+}
+
+void scanner_open(struct scanner *scanner, uv_loop_t *loop, struct lives *lives)
+{
+    *scanner = (struct scanner){
+        .handler = {.body = WIRE__MESSAGE__BODY_SCAN,
+                    .greet = scanner_greet,
+                    .take = scanner_take,
+                    .forget = scanner_forget},
+        .observer = {.on_batch = scanner_on_batch,
+                     .before_change = scanner_before_change,
+                     .after_change = scanner_after_change},
+        .lives = lives,
+    };
+    annexes_init(&scanner->restating);
+    uv_timer_init(loop, &scanner->hurry_timer);
+    intake_observe(lives->intake, &scanner->observer);
+}
+
+void scanner_close(struct scanner *scanner)
+{
+    if (scanner->connection)
+        scanner_let_go(scanner);
+    change_run_free(scanner->gone_run);
+    uv_close((uv_handle_t *)&scanner->hurry_timer, NULL);
+}

@@ -1,0 +1,32 @@
+/* The source of changes that vkmem-scanner is: one connection for all processes. */
+#pragma once
+
+#include "daemon/intake/scan.h"
+
+struct scanner {
+    struct handler handler;
+    struct observer observer;
+    struct lives *lives;
+
+    struct connection *connection; /* NULL: there is no scanner, and the rest means nothing */
+    struct change_run *gone_run;   /* set aside: queueing it must not fail */
+    struct scan scan;
+    bool bpf, all_users;
+    char bpf_fault[TEXT_SIZE], nvml_fault[TEXT_SIZE];
+    uint64_t sampled_at;  /* when its latest sample ended; 0: it has sent none */
+    uint64_t applied_at;  /* the same, of the latest one that is in the ledger */
+    uint64_t latest_time; /* of the changes submitted for it */
+
+    /* What has been asked of it. */
+    struct hash restating; /* an annex for each program, until the next sample is applied */
+    uint64_t hurried_at, watched_at;
+    uv_timer_t hurry_timer;
+};
+
+void scanner_open(struct scanner *scanner, uv_loop_t *loop, struct lives *lives);
+
+/* Lets go of the connection, and leaves what it told in the ledger. */
+void scanner_close(struct scanner *scanner);
+
+/* Somebody looks at the figures, so they are to be sampled every second for a while. */
+void scanner_watch(struct scanner *scanner);

@@ -1,0 +1,162 @@
+#include "daemon/ledger/remainder.h"
+
+#include "daemon/ledger/charge.h"
+
+static uint64_t excess_of(uint64_t bytes, uint64_t over)
+{
+    return bytes - min_u64(bytes, over);
+}
+
+/* Takes up to `wanted` from `*bytes`, and returns how much that was. */
+static uint64_t take(uint64_t *bytes, uint64_t wanted)
+{
+    const uint64_t taken = min_u64(*bytes, wanted);
+    *bytes -= taken;
+    return taken;
+}
+
+/* Only differences are charged, so that a figure that stays the same is not marked as changed. */
+static void remainder_set(struct ledger *ledger, struct stake *stake, const struct remainder *new)
+{
+    const struct remainder old = stake->remainder;
+    struct charge charge = {.stake = stake,
+                            .flags = OBJECT_SAMPLED,
+                            .heap = HEAP_UNKNOWN,
+                            .carries = true,
+                            .anonymous = true};
+
+    stake->remainder = *new;
+    for (uint8_t place = 0; place < PLACE_COUNT; place++) {
+        charge.place = place;
+        charge.rss = charge.pss = charge.object_size =
+            new->extra[place] - new->overlap[place] - (old.extra[place] - old.overlap[place]);
+        if (charge.rss)
+            charge_add(ledger, stake->process, &charge);
+    }
+    if (new->unidentified == old.unidentified &&new->unidentified_pss ==
+        old.unidentified_pss &&new->unidentified_place == old.unidentified_place)
+        return;
+
+    ledger->unidentified += new->unidentified - old.unidentified;
+    charge.flags |= OBJECT_ESTIMATED;
+    charge.shared = charge.shareable = true;
+    charge.place = old.unidentified_place;
+    charge.rss = old.unidentified;
+    charge.pss = charge.object_size = old.unidentified_pss;
+    charge_remove(ledger, stake->process, &charge);
+    charge.place = new->unidentified_place;
+    charge.rss = new->unidentified;
+    charge.pss = charge.object_size = new->unidentified_pss;
+    charge_add(ledger, stake->process, &charge);
+}
+
+/* Each place gets what the kernel has there beyond the layer. The rest goes wherever it fits. */
+static void remainder_place_extra(struct remainder *remainder, const struct stake *stake,
+                                  const struct sample_usage *usage, uint64_t extra)
+{
+    static const enum place order[] = {PLACE_DEVICE, PLACE_HOST, PLACE_UNKNOWN};
+
+    for (size_t i = 0; i < PLACE_COUNT; i++)
+        remainder->extra[order[i]] =
+            take(&extra, excess_of(usage->private[order[i]], stake -> sole[order[i]]));
+    for (size_t i = 0; i < PLACE_COUNT; i++)
+        remainder->extra[order[i]] +=
+            take(&extra, usage->private[order[i]] - remainder->extra[order[i]]);
+}
+
+void remainder_measure(struct ledger *ledger, struct stake *stake, const struct sample_usage *usage,
+                       uint64_t began)
+{
+    struct remainder remainder = {0};
+
+    /* A sleeping GPU is not asked, so the sample only repeats its last figures. */
+    if (usage && stake->measured && stake->gpu->kernel.asleep)
+        return;
+    stake->measured = usage;
+    if (usage) {
+        const uint64_t private = usage->private[PLACE_UNKNOWN] + usage->private[PLACE_DEVICE] +
+                                 usage->private[PLACE_HOST];
+        const uint64_t kernel = private + usage->unidentified;
+        /* Neither side of the comparison has the dma-bufs that are known to be the layer's. */
+        const uint64_t known = stake->matched + stake->yielded;
+        uint64_t extra =
+            excess_of(kernel, excess_of(trail_high_since(&stake->layer, began), known));
+        uint64_t overlap = min_u64(excess_of(excess_of(stake->layer.value, known), kernel),
+                                   excess_of(stake->unmatched, stake->yielded));
+
+        /* What the layer knows to be shared, and no descriptor shows, has no identity here. */
+        const uint64_t unidentified =
+            excess_of(usage->unidentified, excess_of(stake->layer_files, stake->matched));
+        remainder.unidentified = take(&extra, unidentified);
+        remainder.unidentified += take(&extra, excess_of(extra, private));
+        remainder.unidentified_place = usage->unidentified_place;
+        remainder.unidentified_pss =
+            min_u64(stake->remainder.unidentified_pss, remainder.unidentified);
+        remainder_place_extra(&remainder, stake, usage, extra);
+        for (size_t place = 0; place < PLACE_COUNT; place++)
+            remainder.overlap[place] = take(&overlap, stake->sole[place]);
+    }
+    remainder_set(ledger, stake, &remainder);
+}
+
+void remainder_absorb(struct ledger *ledger, struct stake *stake, uint64_t bytes)
+{
+    struct remainder remainder = stake->remainder;
+
+    for (size_t place = 0; place < PLACE_COUNT; place++)
+        bytes -= take(&remainder.extra[place], bytes);
+    take(&remainder.unidentified, bytes);
+    remainder.unidentified_pss = min_u64(remainder.unidentified_pss, remainder.unidentified);
+    remainder_set(ledger, stake, &remainder);
+}
+
+void remainders_rebalance(struct ledger *ledger)
+{
+    while (!list_is_empty(&ledger->unbalanced)) {
+        struct stake *stake = container_of(ledger->unbalanced.next, struct stake, unbalanced_link);
+        struct remainder remainder = stake->remainder;
+        uint64_t buffers = excess_of(stake->unmatched, stake->yielded);
+
+        for (size_t place = 0; place < PLACE_COUNT; place++)
+            remainder.overlap[place] =
+                take(&buffers, min_u64(remainder.overlap[place], stake->sole[place]));
+        remainder_set(ledger, stake, &remainder);
+        list_remove(&stake->unbalanced_link);
+    }
+}
+
+/* What cannot be a dma-buf that is counted already: one on its GPU that it has no descriptor of. */
+static uint64_t stake_unexplained(const struct stake *stake)
+{
+    const uint64_t own = stake->matched + stake->unmatched;
+    return excess_of(stake->remainder.unidentified, excess_of(stake->gpu->buffer_bytes, own));
+}
+
+/* All of it is taken to be the same memory as far as can be, and is split in proportion. */
+static void gpu_share_out(struct ledger *ledger, const struct gpu *gpu)
+{
+    uint64_t pool = 0, sum = 0;
+
+    list_for_each (struct stake, stake, &gpu->stakes, gpu_link) {
+        pool = max_u64(pool, stake_unexplained(stake));
+        sum += stake_unexplained(stake);
+    }
+    list_for_each (struct stake, stake, &gpu->stakes, gpu_link) {
+        struct remainder remainder = stake->remainder;
+        const uint64_t bytes = stake_unexplained(stake);
+
+        remainder.unidentified_pss =
+            bytes ? (uint64_t)((double)pool * ((double)bytes / (double)sum)) : 0;
+        remainder.unidentified_pss =
+            take(&pool, bytes == sum ? pool : min_u64(remainder.unidentified_pss, bytes));
+        sum -= bytes;
+        remainder_set(ledger, stake, &remainder);
+    }
+}
+
+void remainders_share_out(struct ledger *ledger)
+{
+    if (ledger->unidentified)
+        list_for_each (struct gpu, gpu, &ledger->gpus, link)
+            gpu_share_out(ledger, gpu);
+}
