@@ -1,12 +1,26 @@
 # Bash completion for vkmemctl. Commands, options and choices are read from --help.
 
+# The values of the JSON field $1 in top.
+_vkmemctl_numbers() {
+    "$program" top --json 2>/dev/null | grep -oE "\"$1\":[0-9]+" | cut -d: -f2
+}
+
+# Programs choose their own names, so only those that mean nothing to a shell are offered.
+_vkmemctl_names() {
+    "$program" top --json 2>/dev/null | grep -oE '"name":"[A-Za-z0-9_.+-]+","command"' |
+        cut -d'"' -f4
+}
+
 # The words that a placeholder, such as COLUMN, stands for. $2 is the text of --help.
 _vkmemctl_values() {
     case $1 in
-    PID) "$program" top --json 2>/dev/null | grep -oE '"pid": ?[0-9]+' | tr -dc '0-9\n' ;;
+    PID) _vkmemctl_numbers pid ;;
+    GPU) _vkmemctl_numbers id ;;
+    NAME) _vkmemctl_names ;;
+    PROCESS) _vkmemctl_numbers pid && _vkmemctl_names ;;
     USER) compgen -u ;;
     TIME) echo 10m 1h today yesterday ;;
-    *) tr '\n' ' ' <<<"$2" | sed -nE "s/.* $1 is (([a-z]+, )*[a-z]+) or ([a-z]+)\..*/\1 \3/p" |
+    *) tr '\n' ' ' <<<"$2" | sed -nE "s/.* $1 is (([a-z_-]+, )*[a-z_-]+) or ([a-z_-]+)\..*/\1 \3/p" |
         tr -d , ;;
     esac
 }
@@ -58,7 +72,7 @@ _vkmemctl() {
         case $command:$operands in
         :0) words=$(sed -nE '/^Commands:/,/^$/s/^  ([a-z]+) .*/\1/p' <<<"$help") ;;
         android:0) words='gpumem dmabuf memtrack' ;;
-        objects:0 | addr:0 | android:1) words=$(_vkmemctl_values PID) ;;
+        objects:0 | resources:0 | addr:0 | android:1) words=$(_vkmemctl_values PROCESS) ;;
         esac
     fi
     mapfile -t COMPREPLY < <(compgen -W "$words" -- "$current")

@@ -5,15 +5,21 @@ local program=${~words[1]} curcontext=$curcontext state state_descr line help
 local -a specs subcommands match mbegin mend
 local -A opt_args
 
-_vkmemctl_pids() {
-    local -a pids expl
-    pids=($($program top --json 2>/dev/null | grep -oE '"pid": ?[0-9]+' | tr -dc '0-9\n'))
-    _wanted processes expl 'process with a Vulkan device' compadd -a pids
+# Offers what `top --json` has: $1 describes it, and the group in the pattern $2 picks it out.
+_vkmemctl_from_top() {
+    local -a found expl
+    found=($($program top --json 2>/dev/null | grep -oE $2 | sed -E "s/$2/\\1/"))
+    _wanted values expl $1 compadd -a found
 }
+
+_vkmemctl_gpus() { _vkmemctl_from_top GPU '"id":([0-9]+)' }
+_vkmemctl_pids() { _vkmemctl_from_top 'process id' '"pid":([0-9]+)' }
+_vkmemctl_names() { _vkmemctl_from_top name '"name":"([A-Za-z0-9_.+-]+)","command"' }
+_vkmemctl_processes() { _vkmemctl_pids; _vkmemctl_names }
 
 # Sets `help`, and `specs` to the options that it lists. Takes a command's name, or nothing.
 _vkmemctl_read_help() {
-    local entry action placeholder text
+    local entry action placeholder prefix text
     local -a names
     help=$($program help $1 2>/dev/null) || return
     specs=()
@@ -23,18 +29,23 @@ _vkmemctl_read_help() {
         case $placeholder in
         FILE | ADDRESS) action=_files ;;
         PID) action=_vkmemctl_pids ;;
+        NAME) action=_vkmemctl_names ;;
+        PROCESS) action=_vkmemctl_processes ;;
+        GPU) action=_vkmemctl_gpus ;;
         USER) action=_users ;;
         TIME) action='(10m 1h today yesterday)' ;;
         *)
             action=' '
             if [[ $placeholder == [A-Z]## &&
-                ${help//$'\n'/ } =~ " $placeholder is (([a-z]+, )*[a-z]+) or ([a-z]+)\\." ]]; then
+                ${help//$'\n'/ } =~ " $placeholder is (([a-z_-]+, )*[a-z_-]+) or ([a-z_-]+)\\." ]]; then
                 action="(${match[1]//,} $match[3])"
             fi
             ;;
         esac
         [[ -z $placeholder ]] || names[1]+='='
-        specs+=("($names[1]:s/=// $names[2])"${^names}"[$text]${placeholder:+:${(L)placeholder//:/\\:}:$action}")
+        # An option with a value may be a list, and so come again.
+        [[ -z $placeholder ]] && prefix="($names)" || prefix='*'
+        specs+=($prefix${^names}"[$text]${placeholder:+:${(L)placeholder//:/\\:}:$action}")
     done
 }
 
@@ -50,8 +61,8 @@ arguments)
     curcontext=${curcontext%:*:*}:vkmemctl-$words[1]:
     _vkmemctl_read_help $words[1] || return
     case $words[1] in
-    objects | addr) specs+=('1:pid:_vkmemctl_pids') ;;
-    android) specs+=('1:format:(gpumem dmabuf memtrack)' '2:pid:_vkmemctl_pids') ;;
+    objects | resources | addr) specs+=('1:process:_vkmemctl_processes') ;;
+    android) specs+=('1:format:(gpumem dmabuf memtrack)' '2:process:_vkmemctl_processes') ;;
     run) specs=(-A '-*' $specs '*::: :{ _normal }') ;;
     esac
     _arguments -S $specs

@@ -11,6 +11,7 @@
 
 extern const struct command command_top;
 extern const struct command command_objects;
+extern const struct command command_resources;
 extern const struct command command_addr;
 extern const struct command command_events;
 extern const struct command command_history;
@@ -23,9 +24,19 @@ extern const struct command command_doctor;
 
 /* In the order of --help. */
 static const struct command *const commands[] = {
-    &command_top,     &command_objects,  &command_addr,   &command_events,
-    &command_history, &command_failures, &command_run,    &command_android,
-    &command_trace,   &command_metrics,  &command_doctor, NULL,
+    &command_top,
+    &command_objects,
+    &command_resources,
+    &command_addr,
+    &command_events,
+    &command_history,
+    &command_failures,
+    &command_run,
+    &command_android,
+    &command_trace,
+    &command_metrics,
+    &command_doctor,
+    NULL,
 };
 
 static int find_command(const char *name, const struct command **found)

@@ -111,10 +111,16 @@ static void the_shells_offer_values(void **state)
 
     for (size_t i = 0; i < ARRAY_SIZE(shells); i++) {
         const char *shell = shells[i];
-        assert_string_equal(offers(shell, "vkmemctl top --by "), "process\nunit\nuser\n");
+        assert_string_equal(offers(shell, "vkmemctl top --by "),
+                            "container\njob\nname\npod\nprocess\nunit\nuser\n");
         assert_string_equal(offers(shell, "vkmemctl --socket x top -s fa"), "failures\n");
         assert_string_equal(offers(shell, "vkmemctl android "), "dmabuf\ngpumem\nmemtrack\n");
-        assert_string_equal(offers(shell, "vkmemctl objects -n 3 "), pid);
+        assert_string_equal(offers(shell, "vkmemctl objects -n 3 "),
+                            harness_format("%sactor\n", pid));
+        assert_string_equal(offers(shell, "vkmemctl resources a"), "actor\n");
+        assert_string_equal(offers(shell, "vkmemctl top -p 1 -p a"), "actor\n");
+        assert_string_equal(offers(shell, "vkmemctl top --gpu "), "0\n");
+        assert_string_equal(offers(shell, "vkmemctl top -o dev"), "device_local\n");
         assert_string_equal(offers(shell, "vkmemctl run --max 1G -- vkmemc"), "vkmemctl\n");
         assert_string_equal(offers(shell, "vkmemctl run vkmemctl doc"), "doctor\n");
     }

@@ -1,9 +1,11 @@
 /* vkmemctl top: who holds what, as a plain table, as JSON, or by way of the interactive view. */
 #include "client/ctl/input/command.h"
+#include "client/ctl/input/gpu.h"
+#include "client/ctl/input/moment.h"
 #include "client/ctl/output/display.h"
-#include "client/ctl/output/document.h"
-#include "client/ctl/output/format.h"
 #include "client/ctl/tui/tui.h"
+#include "client/ctl/views/gpu_memory.h"
+#include "client/ctl/views/layout.h"
 #include "client/ctl/views/remarks.h"
 #include "client/ctl/views/snapshot_json.h"
 #include "common/util.h"
@@ -19,67 +21,65 @@ enum {
     DELAY,
     SORT,
     REVERSE,
+    COLUMNS,
+    COMMANDS,
     PID,
+    NAME,
     USER,
     GPU
 };
 
-static const char *grouping_name(size_t grouping)
+static void print_rest(const char *label, const char *mark, uint64_t bytes)
 {
-    static const char *const names[] = {
-        [WIRE__GROUPING__GROUPING_NONE] = "process",
-        [WIRE__GROUPING__GROUPING_USER] = "user",
-        [WIRE__GROUPING__GROUPING_UNIT] = "unit",
-    };
-    return grouping < ARRAY_SIZE(names) ? names[grouping] : NULL;
+    if (bytes)
+        printf("  %-21s %9s\n", label, format_text("%s%s", mark, format_size(bytes).text).text);
 }
 
-static const char *column_name(size_t id)
+static void print_gpu(const Wire__Gpu *gpu, bool scanned, int width)
 {
-    return id < COLUMN_COUNT ? columns[id].name : NULL;
-}
+    const struct gpu_memory device = gpu_memory_of(gpu, true), host = gpu_memory_of(gpu, false);
+    const struct gpu_sentence own = gpu_memory_own_figure(gpu);
+    const char *mark = scanned ? MARK_SAMPLED : "";
 
-static const struct value_type grouping_type = {.name = "WHAT", .choice = grouping_name};
-static const struct value_type column_type = {.name = "COLUMN", .choice = column_name};
-
-static void print_gpu(const Wire__Gpu *gpu, int width)
-{
-    display_paragraph(stdout, width, "GPU %" PRIu32 ": %s", gpu->id, gpu->name);
-    uint64_t in_heaps = 0;
+    display_paragraph(stdout, width, "GPU %" PRIu32 ": %s%s%s%s", gpu->id, gpu_memory_name(gpu),
+                      *gpu->pci ? ", at " : "", gpu->pci, gpu->asleep ? ", asleep" : "");
     for (size_t i = 0; i < gpu->n_heaps; i++) {
         const Wire__Heap *heap = gpu->heaps[i];
-        printf("  heap %" PRIu32 " %-14s %9s of %s\n", heap->index,
+        printf("  heap %" PRIu32 " %-14s %9s of %s%s%s\n", heap->index,
                heap->device_local ? "(device-local)" : "(host)", format_size(heap->used).text,
-               format_size(heap->size).text);
-        in_heaps += heap->used;
+               format_size(heap->size).text, heap->budget ? ", budget " : "",
+               heap->budget ? format_size(heap->budget).text : "");
     }
-    if (gpu->used > in_heaps)
-        printf("  %-21s %9s\n", "heap unknown", format_size(gpu->used - in_heaps).text);
+    print_rest("other (device-local)", mark, device.used - device.in_heaps);
+    print_rest("other (host)", mark, host.used - host.in_heaps);
+    print_rest("heap unknown", gpu->unplaced ? MARK_SAMPLED : "", gpu_memory_unplaced(gpu));
+    if (*own.text)
+        printf("  %s\n", own.text);
 }
 
-static int print_plain(const struct listing *listing, const struct listing_query *query, bool rates)
+static int print_plain(const struct listing *listing, const struct layout_choice *choice,
+                       enum column_id sort)
 {
     const Wire__Snapshot *snapshot = &listing->snapshot;
     const int width = display_columns(stdout);
+    const struct layout layout = layout_choose(listing, choice, sort, width);
     int error = 0;
 
     printf("%s of GPU memory used at %s\n", format_size(snapshot->used).text,
            format_time(snapshot->time).text);
     for (size_t i = 0; i < snapshot->n_gpus; i++)
-        print_gpu(snapshot->gpus[i], width);
+        print_gpu(snapshot->gpus[i], snapshot->scanner, width);
     putchar('\n');
 
     if (listing->count) {
-        const struct column_set set =
-            column_choose(query->by, query->sort, width ? width : 80, rates);
-        struct table table = column_tabulate(&set, listing->rows, listing->count);
+        struct table table = layout_tabulate(&layout, listing->rows, listing->count);
         error = table_print(&table, stdout);
         table_clear(&table);
     } else {
         display_paragraph(stdout, width, "%s", remarks_on_emptiness(listing));
     }
 
-    const struct remarks remarks = remarks_about(listing);
+    const struct remarks remarks = remarks_about(listing, layout.shown);
     if (remarks.count)
         putchar('\n');
     for (size_t i = 0; i < remarks.count; i++)
@@ -87,90 +87,113 @@ static int print_plain(const struct listing *listing, const struct listing_query
     return error;
 }
 
-static int print_json(const struct listing *listing, const struct listing_query *query)
+static bool gpus_exist(const struct value *gpus, const Wire__Snapshot *snapshot)
 {
-    Wire__SnapshotRequest request = WIRE__SNAPSHOT_REQUEST__INIT;
-    request.by = query->by;
-    request.at = query->at;
-    return snapshot_json_print(&listing->snapshot, &request, stdout);
+    value_for_each(gpu, gpus) if (!gpu_choose(gpu, snapshot)) return false;
+    return true;
 }
 
-static int print_snapshot(const struct invocation *invocation, const struct listing_query *query,
+static int print_snapshot(const struct invocation *invocation, const struct tui_options *asked,
                           struct trend *trend)
 {
-    const bool repeats = invocation->options[COUNT].number > 1;
+    struct layout_choice choice = asked->columns;
     struct listing listing = {0};
     Wire__Reply *reply;
 
-    if (listing_fetch(invocation->connection, query, &reply) < 0)
-        return command_fail("%s", connection_error(invocation->connection));
-    if (repeats)
+    if (listing_fetch(invocation->connection, &asked->query, &reply) < 0)
+        return command_fail("%s", moment_localise(connection_error(invocation->connection)).text);
+    if (!gpus_exist(&asked->query.gpus, reply->snapshot)) {
+        connection_reply_free(reply);
+        return EXIT_FAILURE;
+    }
+    /* A rate takes two snapshots. */
+    if (invocation->options[COUNT].number > 1)
         trend_update(trend, reply->snapshot, clock_ns(CLOCK_MONOTONIC));
+    else if (asked->query.sort != COLUMN_RATE)
+        choice.hidden |= COLUMN_BIT(COLUMN_RATE);
 
-    int error = listing_build(&listing, reply->snapshot, query, trend);
-    if (!error && query->gpu.given && listing.snapshot.n_gpus == 0)
-        error = -ENODEV;
+    int error = listing_build(&listing, reply->snapshot, &asked->query, trend);
     if (!error)
-        error =
-            invocation->json ? print_json(&listing, query) : print_plain(&listing, query, repeats);
+        error = invocation->json ? snapshot_json_print(&listing, stdout)
+                                 : print_plain(&listing, &choice, asked->query.sort);
     listing_clear(&listing);
     connection_reply_free(reply);
-
-    if (error == -ENODEV)
-        return command_fail("the daemon knows no GPU %" PRIu64 ". 'vkmemctl top' lists the GPUs",
-                            query->gpu.number);
     return error ? command_fail("out of memory") : EXIT_SUCCESS;
 }
 
-static int print_snapshots(const struct invocation *invocation, const struct listing_query *query,
-                           uint64_t delay)
+static int print_snapshots(const struct invocation *invocation, const struct tui_options *asked)
 {
     struct trend trend = {0};
     uint64_t due = clock_ns(CLOCK_MONOTONIC);
-    int status = print_snapshot(invocation, query, &trend);
+    int status = print_snapshot(invocation, asked, &trend);
 
     for (uint64_t i = 1; i < invocation->options[COUNT].number && !status && command_flush(); i++) {
-        due = max_u64(due + delay, clock_ns(CLOCK_MONOTONIC));
+        due = max_u64(due + asked->delay, clock_ns(CLOCK_MONOTONIC));
         const struct timespec until = timespec_from_ns(due);
         while (clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &until, NULL) == EINTR)
             continue;
         if (!invocation->json)
             putchar('\n');
-        status = print_snapshot(invocation, query, &trend);
+        status = print_snapshot(invocation, asked, &trend);
     }
     trend_clear(&trend);
     return status;
+}
+
+static struct tui_options read_options(const struct value *options)
+{
+    struct tui_options asked = {
+        .query =
+            {
+                .by = (Wire__Grouping)options[BY].number,
+                .at = (int64_t)options[AT].number,
+                .sort = options[SORT].given ? (enum column_id)options[SORT].number : COLUMN_PSS,
+                .reverse = options[REVERSE].given,
+                .processes = options[PID],
+                .names = options[NAME],
+                .users = options[USER],
+                .gpus = options[GPU],
+            },
+        .columns = {.commands = options[COMMANDS].given},
+        .delay = options[DELAY].given ? options[DELAY].number : NS_PER_S,
+        .by_given = options[BY].given,
+        .order_given = options[SORT].given || options[REVERSE].given,
+    };
+    uint8_t place = 0;
+
+    value_for_each(column, &options[COLUMNS])
+    {
+        if (!(asked.columns.shown & COLUMN_BIT(column->number)))
+            asked.columns.places[column->number] = place++;
+        asked.columns.shown |= COLUMN_BIT(column->number);
+        asked.columns.hidden = ~asked.columns.shown;
+    }
+    return asked;
 }
 
 static int top_run(const struct invocation *invocation)
 {
     const struct command *command = invocation->command;
     const struct value *options = invocation->options;
-    const uint64_t delay = options[DELAY].given ? options[DELAY].number : NS_PER_S;
-    const struct listing_query query = {
-        .by = (Wire__Grouping)options[BY].number,
-        .at = (int64_t)options[AT].number,
-        .sort = options[SORT].given ? (enum column_id)options[SORT].number : COLUMN_PSS,
-        .reverse = options[REVERSE].given,
-        .pid = options[PID],
-        .user = options[USER],
-        .gpu = options[GPU],
-    };
+    const struct tui_options asked = read_options(options);
+    const Wire__Grouping by = asked.query.by;
 
     if (options[COUNT].number > 1 && (options[ONCE].given || options[AT].given))
         return command_usage_error(command, "-n repeats the live table. Leave out either -n or %s",
                                    options[ONCE].given ? "--once" : "--at");
-    if (!column_applies(query.sort, query.by))
-        return command_usage_error(command, "a table by %s has no column '%s' to sort by",
-                                   grouping_name(query.by), columns[query.sort].name);
+    for (enum column_id id = 0; id < COLUMN_COUNT; id++)
+        if ((id == asked.query.sort || (asked.columns.shown & COLUMN_BIT(id))) &&
+            !group_has_column(by, id))
+            return command_usage_error(command, "a table by %s has no column '%s'",
+                                       group_by_name(by), columns[id].name);
     if (options[AT].number > clock_ns(CLOCK_REALTIME))
         return command_usage_error(command,
                                    "--at: %s is in the future. Give a time that has passed",
-                                   format_time(query.at).text);
+                                   format_time(asked.query.at).text);
 
     if (invocation->json || options[ONCE].given || options[COUNT].given || !tui_is_possible())
-        return print_snapshots(invocation, &query, delay);
-    return tui_run(invocation->connection, &query, delay);
+        return print_snapshots(invocation, &asked);
+    return tui_run(invocation->connection, &asked);
 }
 
 const struct command command_top = {
@@ -179,22 +202,31 @@ const struct command command_top = {
     .usage = "[OPTION]...",
     .description = "Interactive on a terminal, where ? lists the keys; one plain table otherwise.\n"
                    "RSS is all that a process holds. PSS divides shared memory among its holders,\n"
-                   "so it adds up to what is used. A figure that is unknown shows as -.",
+                   "so it adds up to what is used. A figure that is unknown shows as -.\n"
+                   "-o, -p, --name, -u and --gpu may be repeated, or take lists such as A,B.\n"
+                   "A column also goes by its heading, such as VRAM.",
     .example = "vkmemctl top\n"
                "vkmemctl top --by user --once\n"
+               "vkmemctl top --name python,node --sort vram --commands\n"
                "vkmemctl top --at 'yesterday 23:40' --json",
     .options =
         {
-            [BY] = {"by", 0, &grouping_type, "one row for each process, user or unit"},
+            [BY] = {"by", 0, &value_grouping, "one row for each process, user, name and so on"},
             [AT] = {"at", 0, &value_time, "the table as it stood then"},
             [ONCE] = {"once", 0, NULL, "print one plain table, even on a terminal"},
             [COUNT] = {"count", 'n', &value_count, "print so many plain tables or JSON documents"},
             [DELAY] = {"delay", 'd', &value_seconds, "time between updates (default: 1)"},
-            [SORT] = {"sort", 's', &column_type, "sort by this column (default: pss)"},
+            [SORT] = {"sort", 's', &value_column, "sort by this column (default: pss)"},
             [REVERSE] = {"reverse", 'r', NULL, "sort the other way"},
-            [PID] = {"pid", 'p', &value_pid, "only this process"},
-            [USER] = {"user", 'u', &value_user, "only this user's processes"},
-            [GPU] = {"gpu", 0, &value_gpu, "only this GPU, and what processes hold on it"},
+            [COLUMNS] = {"columns", 'o', &value_column, "show these columns, in this order",
+                         .list = true},
+            [COMMANDS] = {"commands", 'c', NULL, "show command lines in place of names"},
+            [PID] = {"pid", 'p', &value_process, "only these processes", .list = true},
+            [NAME] = {"name", 0, &value_name, "only processes with this in their name",
+                      .list = true},
+            [USER] = {"user", 'u', &value_user, "only these users' processes", .list = true},
+            [GPU] = {"gpu", 0, &value_gpu, "only these GPUs, and what processes hold on them",
+                     .list = true},
         },
     .json = true,
     .run = top_run,

@@ -51,6 +51,12 @@ static int number_or_name(const char *text, int error, uint64_t *number)
     return 0;
 }
 
+static int parse_name(const char *text, uint64_t *number)
+{
+    *number = VALUE_NAMED;
+    return *text ? 0 : -EINVAL;
+}
+
 static int parse_process(const char *text, uint64_t *number)
 {
     return number_or_name(text, parse_positive(text, number), number);
@@ -219,7 +225,12 @@ const struct value_type value_user = {
     .obvious = true,
     .parse = parse_user,
 };
-const struct value_type value_name = {.name = "NAME", .forms = "a name"};
+const struct value_type value_name = {
+    .name = "NAME",
+    .forms = "a name",
+    .obvious = true,
+    .parse = parse_name,
+};
 const struct value_type value_file = {.name = "FILE", .forms = "a file's path"};
 const struct value_type value_socket = {.name = "ADDRESS", .forms = "a socket's path, or @name"};
 

@@ -49,7 +49,7 @@ extern const struct value_type value_process_or_zero;
 extern const struct value_type value_gpu;     /* see gpu.h */
 extern const struct value_type value_percent; /* in parts of VALUE_WHOLE */
 extern const struct value_type value_user;    /* a uid */
-extern const struct value_type value_name;
+extern const struct value_type value_name;    /* VALUE_NAMED */
 extern const struct value_type value_file;
 extern const struct value_type value_socket;
 

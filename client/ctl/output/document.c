@@ -32,6 +32,11 @@ json_t *document_known(int64_t number)
     return number < 0 ? json_null() : json_integer(number);
 }
 
+json_t *document_bytes(const Wire__Bytes *bytes)
+{
+    return bytes ? document_number(bytes->value) : json_null();
+}
+
 json_t *document_text(const char *text)
 {
     json_t *string = *text ? json_string(text) : NULL;

@@ -7,6 +7,8 @@
  */
 #pragma once
 
+#include "snapshot.pb-c.h"
+
 #include <jansson.h>
 #include <stdbool.h>
 #include <stdint.h>
@@ -16,9 +18,10 @@
 void document_init(void);
 
 json_t *document_number(uint64_t number);
-json_t *document_known(int64_t number);  /* null if negative */
-json_t *document_text(const char *text); /* of clean text; null if empty */
-json_t *document_time(int64_t ns);       /* null if 0 */
+json_t *document_known(int64_t number);           /* null if negative */
+json_t *document_bytes(const Wire__Bytes *bytes); /* null if NULL */
+json_t *document_text(const char *text);          /* of clean text; null if empty */
+json_t *document_time(int64_t ns);                /* null if 0 */
 json_t *document_hex(uint64_t number);
 json_t *document_handle(uint64_t number); /* hexadecimal; null if 0 */
 

@@ -10,7 +10,7 @@
 #include <stdio.h>
 
 enum {
-    TABLE_COLUMNS_MAX = 16
+    TABLE_COLUMNS_MAX = 24
 };
 
 struct table_column {

@@ -1,193 +1,185 @@
 #include "client/ctl/tui/gauges.h"
 
 #include "client/ctl/output/display.h"
-#include "client/ctl/output/format.h"
 #include "client/ctl/tui/terminal.h"
+#include "client/ctl/views/column.h"
+#include "client/ctl/views/gpu_memory.h"
 #include "common/util.h"
 
 #include <inttypes.h>
 #include <string.h>
 
 enum {
-    EIGHTHS = 8,
-    SCALE_WIDTH = 6, /* the graph's labels, and its upright axis */
-    TICK_SPACING_LEAST = 16,
-    CAPTION_WIDTH_LEAST = 8,
+    FIGURES_WIDTH = sizeof(" *1.0G/1.0G  100%"),
+    BUDGET_WIDTH = sizeof(" budget 1.0G"),
+    BUDGET_NEEDS = 34, /* columns, for a bar to have its budget beside it */
+    BAR_WIDTH_LEAST = 4,
 };
 
-/* Rounded up, so that whatever is not zero shows. */
-static int share_of(uint64_t part, uint64_t whole, int steps)
+struct meter {
+    uint64_t used;
+    uint64_t rest; /* taken on the device, but by no process */
+    uint64_t size;
+    uint64_t budget;
+    bool sampled;
+};
+
+struct pen {
+    int y;
+    int bottom;
+    int width;
+    bool budgets; /* some GPU has one, so all bars leave room for it, and line up */
+};
+
+static struct meter meter_of(const Wire__Gpu *gpu, bool device_local)
 {
-    if (part >= whole)
-        return part ? steps : 0;
-    const double exact = (double)part / (double)whole * steps;
-    return (int)exact + ((int)exact < exact);
+    const struct gpu_memory memory = gpu_memory_of(gpu, device_local);
+
+    return (struct meter){
+        .used = memory.used,
+        .rest = device_local && gpu->unaccounted ? gpu->unaccounted->value : 0,
+        .size = memory.size,
+        .budget = memory.budget,
+        .sampled = memory.used > memory.in_heaps,
+    };
 }
 
-/* As much of `caption` as fits goes in the empty end of the bar. */
-static void draw_heap(int y, const char *prefix, const Wire__Heap *heap, const char *caption)
+static bool meter_shows(const struct meter *meter)
 {
-    const double percent = heap->size ? 100.0 * (double)heap->used / (double)heap->size : 0;
-    const enum style style = percent >= 90   ? STYLE_ALARM
-                             : percent >= 75 ? STYLE_NOTICE
-                                             : STYLE_GOOD;
-    const struct formatted figures =
-        format_text(" %5s/%-5s %3.0f%%", format_size_short(heap->used).text,
-                    format_size_short(heap->size).text, percent);
+    return meter->size || meter->used;
+}
 
-    int x = terminal_putf(y, 0, STYLE_LABEL, "%s heap %" PRIu32 " %-6s", prefix, heap->index,
-                          heap->device_local ? "device" : "host");
-    const int length = terminal_columns() - x - (int)strlen(figures.text) - 3;
-    if (length > 0) {
-        const int filled = share_of(heap->used, heap->size, length);
-        x = terminal_put(y, x, STYLE_STRONG, " [");
-        terminal_repeat(y, x, style, "|", filled);
-        if (length - filled > CAPTION_WIDTH_LEAST) {
-            const struct fitted fitted = display_fit(caption, length - filled - 1);
-            terminal_put(y, x + length - fitted.width, STYLE_FAINT, fitted.text);
-        }
-        x = terminal_put(y, x + length, STYLE_STRONG, "]");
+/* Fills the pen's row from `x` on, and moves it down. */
+static void draw_meter(struct pen *pen, int x, const struct meter *meter)
+{
+    const double size = (double)max_u64(meter->size, 1);
+    const double taken = meter->size ? (double)(meter->used + meter->rest) / size : 0;
+    const enum style style = taken >= 0.9 ? STYLE_ALARM : taken >= 0.75 ? STYLE_NOTICE : STYLE_GOOD;
+    const bool budgets = pen->budgets && pen->width - x >= BUDGET_NEEDS + BAR_WIDTH_LEAST;
+    const int length = pen->width - x - FIGURES_WIDTH - (budgets ? BUDGET_WIDTH : 0) - 3;
+    const int y = pen->y++;
+
+    if (length >= BAR_WIDTH_LEAST && meter->size) {
+        const int filled = terminal_share(meter->used, meter->size, length);
+        const int reach = terminal_share(meter->used + meter->rest, meter->size, length);
+        terminal_put(y, x, STYLE_STRONG, " [");
+        terminal_repeat(y, x + 2, style, "|", filled);
+        terminal_repeat(y, x + 2 + filled, STYLE_LABEL, ":", reach - filled);
+        terminal_put(y, x + 2 + length, STYLE_STRONG, "]");
     }
-    terminal_put(y, x, style == STYLE_GOOD ? STYLE_PLAIN : style, figures.text);
+    x += length >= BAR_WIDTH_LEAST ? length + 3 : 0;
+    x = terminal_putf(
+        y, x, style == STYLE_GOOD ? STYLE_PLAIN : style, " %6s",
+        format_text("%s%s", meter->sampled ? MARK_SAMPLED : "", format_size_short(meter->used).text)
+            .text);
+    if (meter->size)
+        x = terminal_putf(y, x, style == STYLE_GOOD ? STYLE_PLAIN : style, "/%-5s %3.0f%%",
+                          format_size_short(meter->size).text, 100 * (double)meter->used / size);
+    if (budgets && meter->budget)
+        terminal_putf(y, x, STYLE_FAINT, " budget %s", format_size_short(meter->budget).text);
 }
 
-/* Short of room it moves the GPUs' names into their bars, then leaves out empty heaps. */
-int gauges_draw_heaps(int y, int rows, const Wire__Snapshot *snapshot)
+static void draw_labelled(struct pen *pen, const char *label, const struct meter *meter)
 {
-    size_t heaps = 0;
-    int row = 0;
+    if (pen->y < pen->bottom && meter_shows(meter))
+        draw_meter(pen, terminal_putf(pen->y, 0, STYLE_LABEL, "  %-7s", label), meter);
+}
 
-    for (size_t i = 0; i < snapshot->n_gpus; i++)
-        heaps += snapshot->gpus[i]->n_heaps;
-    const bool with_names = heaps + snapshot->n_gpus <= (size_t)rows;
-    const bool with_empty = heaps <= (size_t)rows;
+/* A class with one heap is shown by its own bar. */
+static bool heap_shows(const Wire__Gpu *gpu, const Wire__Heap *heap)
+{
+    return gpu_memory_of(gpu, heap->device_local).heaps > 1;
+}
 
-    for (size_t i = 0; i < snapshot->n_gpus; i++) {
-        const Wire__Gpu *gpu = snapshot->gpus[i];
-        const struct formatted label = format_text("GPU %" PRIu32, gpu->id);
-        if (with_names) {
-            const int x = terminal_put(y + row, 0, STYLE_LABEL, label.text);
-            terminal_put(y + row++, x + 1, STYLE_STRONG, gpu->name);
-        }
-        const char *caption = with_names ? "" : gpu->name;
-        for (size_t j = 0; j < gpu->n_heaps && row < rows; j++) {
-            if (!with_empty && !gpu->heaps[j]->used)
-                continue;
-            draw_heap(y + row++, with_names ? " " : label.text, gpu->heaps[j], caption);
-            caption = "";
-        }
+static void draw_heaps(struct pen *pen, const Wire__Gpu *gpu, bool device_local)
+{
+    for (size_t i = 0; i < gpu->n_heaps; i++) {
+        const Wire__Heap *heap = gpu->heaps[i];
+        const struct meter meter = {.used = heap->used, .size = heap->size, .budget = heap->budget};
+        if ((bool)heap->device_local == device_local && heap_shows(gpu, heap))
+            draw_labelled(pen, format_text(" heap %" PRIu32, heap->index).text, &meter);
     }
-    return row;
 }
 
-int gauges_graph_cells(void)
+/* Short of room, a name loses its maker before it loses its model. */
+static struct fitted fit_name(const Wire__Gpu *gpu, int width)
 {
-    const int room = terminal_columns() - SCALE_WIDTH;
-    return room < 1 ? 1 : room < TIMELINE_CELLS ? room : TIMELINE_CELLS;
+    static const char *const makers[] = {"NVIDIA ", "GeForce ", "AMD ", "Radeon RX ", "Intel(R) "};
+    const char *name = gpu_memory_name(gpu);
+
+    for (size_t i = 0; i < ARRAY_SIZE(makers) && display_width(name) > width; i++)
+        if (strncmp(name, makers[i], strlen(makers[i])) == 0)
+            name += strlen(makers[i]);
+    return display_fit(name, width);
 }
 
-/* The least of 1, 1.5, 2, 3, 4, 6... MiB that holds every peak in sight. */
-static uint64_t graph_ceiling(const struct timeline *timeline, int cells)
+static int draw_number(int y, const Wire__Snapshot *snapshot, const Wire__Gpu *gpu)
 {
     uint64_t highest = 0;
-    uint64_t power = UINT64_C(1) << 20;
 
-    for (int i = 0; i < cells; i++)
-        highest = max_u64(highest, timeline->cells[i].peak);
-    while (power + power / 2 < highest && power < UINT64_C(1) << 63)
-        power *= 2;
-    return power >= highest ? power : power + power / 2;
+    for (size_t i = 0; i < snapshot->n_gpus; i++)
+        highest = max_u64(highest, snapshot->gpus[i]->id);
+    return terminal_putf(y, 0, STYLE_LABEL, "GPU %-*" PRIu32 " ",
+                         (int)strlen(format_text("%" PRIu64, highest).text), gpu->id);
 }
 
-static const char *block(int eighths)
+static void draw_heading(struct pen *pen, int x, const Wire__Gpu *gpu)
 {
-    static const char *const unicode[] = {" ", "▁", "▂", "▃", "▄", "▅", "▆", "▇", "█"};
-    static const char *const ascii[] = {" ", "_", "_", ".", ".", ":", ":", "#", "#"};
-    const int level = eighths < 0 ? 0 : eighths < EIGHTHS ? eighths : EIGHTHS;
+    const struct formatted used =
+        format_text("%s  %s used", gpu->asleep ? "  asleep" : "", format_size(gpu->used).text);
+    const int end = pen->width - 1 - (int)strlen(used.text);
 
-    return terminal_glyph(unicode[level], ascii[level]);
+    x = terminal_put(pen->y, x, STYLE_STRONG, fit_name(gpu, end - x).text);
+    if (*gpu->pci && x + 2 + display_width(gpu->pci) <= end)
+        x = terminal_putf(pen->y, x, STYLE_FAINT, "  %s", gpu->pci);
+    terminal_put(pen->y++, end > x ? end : x, STYLE_PLAIN, used.text);
 }
 
-static struct formatted tick_label(int64_t time, int64_t step)
+static int heap_rows(const Wire__Gpu *gpu)
 {
-    const struct formatted full = format_time(time);
-    const char *clock = full.text + strlen("2026-12-21 ");
+    int rows = 0;
 
-    if (step < 60 * NS_PER_S)
-        return format_text("%s", clock);
-    if (step < 600 * NS_PER_S)
-        return format_text("%.5s", clock);
-    return format_text("%.11s", full.text + strlen("2026-"));
+    for (size_t i = 0; i < gpu->n_heaps; i++)
+        rows += heap_shows(gpu, gpu->heaps[i]);
+    return rows;
 }
 
-/* How many columns lie between labels, so that these fall on round times. */
-static int64_t tick_spacing(int64_t step)
+static bool has_budgets(const Wire__Snapshot *snapshot)
 {
-    static const int periods_s[] = {20, 120, 600, 3600, 6 * 3600, 2 * 86400, 10 * 86400};
-
-    for (size_t i = 0; i < ARRAY_SIZE(periods_s); i++)
-        if (periods_s[i] * NS_PER_S / step >= TICK_SPACING_LEAST)
-            return periods_s[i] * NS_PER_S / step;
-    return TICK_SPACING_LEAST;
+    for (size_t i = 0; i < snapshot->n_gpus; i++)
+        for (size_t j = 0; j < snapshot->gpus[i]->n_heaps; j++)
+            if (snapshot->gpus[i]->heaps[j]->budget)
+                return true;
+    return false;
 }
 
-/* Solid where something was recorded, dotted where not, with times, failures and the cursor. */
-static void draw_axis(int y, const struct timeline *timeline, int cells, int64_t cursor_cell)
+/* Short of rows it leaves out the heaps, and then joins the name and the first bar in one row. */
+int gauges_draw(int y, int rows, int width, const Wire__Snapshot *snapshot, const Wire__Gpu *gpu)
 {
-    const int right = SCALE_WIDTH + cells - 1;
+    const struct meter device = meter_of(gpu, true), host = meter_of(gpu, false);
+    const struct gpu_sentence own = gpu_memory_own_figure(gpu);
+    const int needed = 1 + meter_shows(&device) + meter_shows(&host) + (*own.text != '\0');
+    const bool with_heaps = needed + heap_rows(gpu) <= rows;
+    const bool joined = needed > rows && (meter_shows(&device) || meter_shows(&host));
+    struct pen pen = {y, y + rows, width, has_budgets(snapshot)};
+    const int x = draw_number(y, snapshot, gpu);
 
-    terminal_putf(y, 0, STYLE_FAINT, "%*s%s", SCALE_WIDTH - 1, "0", terminal_glyph("└", "+"));
-    for (int i = 0; i < cells; i++)
-        terminal_put(y, right - i, STYLE_FAINT,
-                     timeline->cells[i].known ? terminal_glyph("─", "-")
-                                              : terminal_glyph("·", "."));
-
-    for (int i = 0; i < cells; i++) {
-        if ((timeline->last - i) % tick_spacing(timeline->step))
-            continue;
-        const struct formatted label =
-            tick_label((timeline->last - i) * timeline->step, timeline->step);
-        const int length = (int)strlen(label.text) + 1;
-        bool clear = length <= i + 1;
-        for (int j = i; clear && j > i - length; j--)
-            clear = !timeline->cells[j].failed && j != cursor_cell;
-        if (clear)
-            terminal_putf(y, right - i, STYLE_FAINT, "%s%s", terminal_glyph("┴", "+"), label.text);
+    if (joined) {
+        const int name_width = terminal_clamp((width - x - FIGURES_WIDTH) / 2 + 1, 1, 24);
+        terminal_put(y, x, gpu->asleep ? STYLE_FAINT : STYLE_STRONG,
+                     fit_name(gpu, name_width).text);
+        draw_meter(&pen, x + name_width, meter_shows(&device) ? &device : &host);
+    } else {
+        draw_heading(&pen, x, gpu);
+        draw_labelled(&pen, "VRAM", &device);
     }
-
-    for (int i = 0; i < cells; i++) {
-        if (timeline->cells[i].failed)
-            terminal_put(y, right - i, i == cursor_cell ? STYLE_BANNER : STYLE_ALARM, "X");
-        else if (i == cursor_cell)
-            terminal_put(y, right - i, STYLE_NOTICE, terminal_glyph("▲", "^"));
-    }
-}
-
-void gauges_draw_graph(int y, int rows, const struct timeline *timeline, int64_t cursor)
-{
-    if (!timeline->step)
-        return;
-
-    const int cells = gauges_graph_cells();
-    const int height = rows - 1;
-    const uint64_t ceiling = graph_ceiling(timeline, cells);
-    const int64_t cursor_cell = cursor ? timeline->last - cursor / timeline->step : -1;
-
-    for (int row = 0; row < height; row++) {
-        const bool labelled = row == 0 || 2 * row == height;
-        terminal_putf(y + row, 0, STYLE_FAINT, "%*s%s", SCALE_WIDTH - 1,
-                      labelled ? format_size_short(row ? ceiling / 2 : ceiling).text : "",
-                      terminal_glyph(labelled ? "┤" : "│", "|"));
-    }
-    for (int i = 0; i < cells; i++) {
-        const struct timeline_cell *cell = &timeline->cells[i];
-        const int eighths = share_of(cell->peak, ceiling, height * EIGHTHS);
-        const enum style style = i == cursor_cell ? STYLE_NOTICE
-                                 : cell->failed   ? STYLE_ALARM
-                                                  : STYLE_GOOD;
-        for (int row = 0; row < height; row++)
-            terminal_put(y + height - 1 - row, SCALE_WIDTH + cells - 1 - i, style,
-                         block(eighths - row * EIGHTHS));
-    }
-    draw_axis(y + height, timeline, cells, cursor_cell);
+    if (with_heaps)
+        draw_heaps(&pen, gpu, true);
+    if (!joined || meter_shows(&device))
+        draw_labelled(&pen, "host", &host);
+    if (with_heaps)
+        draw_heaps(&pen, gpu, false);
+    if (*own.text && pen.y < pen.bottom)
+        terminal_put(pen.y++, 2, STYLE_FAINT, display_fit(own.text, width - 2).text);
+    return pen.y - y;
 }

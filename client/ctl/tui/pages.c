@@ -4,7 +4,7 @@
 #include "client/ctl/output/format.h"
 #include "client/ctl/tui/keys.h"
 #include "client/ctl/tui/terminal.h"
-#include "client/ctl/views/holdings.h"
+#include "client/ctl/views/resources.h"
 #include "common/util.h"
 
 #include <inttypes.h>
@@ -13,16 +13,64 @@
 
 static void write_help(FILE *out)
 {
+    static const char *const marks[][2] = {
+        {FORMAT_UNKNOWN, "unknown, which is not zero"},
+        {MARK_GROWING, "growing steadily over the last 10 or 60 updates"},
+        {MARK_SAMPLED, "sampled from the kernel, in whole or in part"},
+        {MARK_ESTIMATED, "in part an estimate"},
+        {MARK_AT_LEAST " " MARK_AT_MOST, "at least so much, and at most so much"},
+        {":", "in a bar: taken on the device, but by no process"},
+        {"X", "under the graph: an allocation failed; dots: nothing on record"},
+    };
+
     fprintf(out, "%-15s %s\n", "KEY", "ACTION");
     keys_print_help(out);
-    fprintf(out, "\n%-8s %s\n", "COLUMN", "MEANING");
+    fprintf(out, "\n%-10s %s\n", "COLUMN", "MEANING");
     for (size_t i = 0; i < COLUMN_COUNT; i++)
-        fprintf(out, "%-8s %s\n", columns[i].title, columns[i].help);
-    fputs("\nMARK     MEANING\n" FORMAT_UNKNOWN "        unknown, which is not zero\n" MARK_GROWING
-          "        growing steadily over the last 10 or 60 updates\n" MARK_ESTIMATED
-          "        in part an estimate\n" MARK_INCOMPLETE "        incomplete: at least so much\n"
-          "X        under the graph: an allocation failed; dots there: nothing on record\n",
-          out);
+        fprintf(out, "%-10s %s\n", columns[i].title, columns[i].help);
+    fprintf(out, "\n%-10s %s\n", "MARK", "MEANING");
+    for (size_t i = 0; i < ARRAY_SIZE(marks); i++)
+        fprintf(out, "%-10s %s\n", marks[i][0], marks[i][1]);
+}
+
+static void write_columns(FILE *out, const struct state *state)
+{
+    const uint32_t shown = state_layout(state).shown | state->columns.shown;
+
+    fprintf(out, "    %-10s %s\n", "COLUMN", "MEANING");
+    for (size_t i = 0; i < COLUMN_COUNT; i++)
+        fprintf(out, "[%c] %-10s %s\n", shown & COLUMN_BIT(i) ? 'x' : ' ', columns[i].title,
+                columns[i].help);
+}
+
+static void write_identity(FILE *out, int width, const Wire__Process *process)
+{
+    const char *const parts[][2] = {{"Command", process->command},
+                                    {"Container", process->container},
+                                    {"Pod", process->pod},
+                                    {"Job", process->job}};
+
+    for (size_t i = 0; i < ARRAY_SIZE(parts); i++)
+        if (*parts[i][1])
+            display_paragraph(out, width, "%s: %s", parts[i][0], parts[i][1]);
+}
+
+static struct formatted part_of_rss(const Wire__Bytes *bytes, const char *mark, const char *what)
+{
+    return bytes ? format_text(", %s%s %s", mark, format_size(bytes->value).text, what)
+                 : (struct formatted){""};
+}
+
+static void write_gpus(FILE *out, int width, const Wire__Process *process)
+{
+    for (size_t i = 0; i < process->n_gpus; i++) {
+        const Wire__Usage *usage = process->gpus[i]->usage;
+        display_paragraph(out, width, "On GPU %" PRIu32 ": RSS %s%s%s%s", process->gpus[i]->gpu,
+                          format_size(usage->rss).text,
+                          part_of_rss(usage->device_local, "", "in VRAM").text,
+                          part_of_rss(usage->host, "", "on the host").text,
+                          part_of_rss(usage->other, MARK_SAMPLED, "other").text);
+    }
 }
 
 static void write_activity(FILE *out, int width, const Wire__Process *process, bool live)
@@ -41,6 +89,10 @@ static void write_activity(FILE *out, int width, const Wire__Process *process, b
         display_paragraph(out, width, "Source on GPU %" PRIu32 ": %s%s%s", device->gpu,
                           device->source, *device->source_reason ? "; " : "",
                           device->source_reason);
+        if (strstr(device->source_reason, "not been tried"))
+            display_paragraph(
+                out, width,
+                "To count the driver's own memory too, run 'sudo vkmemctl doctor --try-drivers'.");
     }
 }
 
@@ -55,17 +107,23 @@ static void write_process(FILE *out, const struct state *state)
     if (!process) {
         display_paragraph(out, width, "Process %" PRIu32 " %s.", state->opened_pid,
                           state->query.at ? "is not on record at that time"
-                                          : "has ended, or destroyed its last Vulkan device");
+                                          : "has ended, or no longer uses a GPU");
         return;
     }
     holdings_print_summary(&page, process);
+    write_identity(out, width, process);
+    write_gpus(out, width, process);
     write_activity(out, width, process, state->listing.live);
-    if (!state->objects) {
-        fputc('\n', out);
-        display_paragraph(out, width, "%s", state->objects_fault);
-    } else if (holdings_print_subtotals(&page, state->objects->objects) < 0 ||
-               holdings_print_objects(&page, state->objects->objects) < 0) {
+
+    const Wire__Reply *resources = state->resources.reply, *objects = state->objects.reply;
+    if ((resources && resources_print(&page, resources->resources) < 0) ||
+        (objects && (holdings_print_subtotals(&page, objects->objects) < 0 ||
+                     holdings_print_objects(&page, objects->objects) < 0)))
         fputs("Out of memory.\n", out);
+    if (!resources) {
+        fputc('\n', out);
+        display_paragraph(out, width, "%s",
+                          objects ? state->resources.fault : state->objects.fault);
     }
 }
 
@@ -81,6 +139,12 @@ static void draw_text(int y, int rows, struct state *state, char *text)
     for (const char *end = text; (end = strchr(end, '\n')); end++)
         count++;
     const size_t hidden = count > (size_t)rows ? count - (size_t)rows : 0;
+    const size_t cursor = state->page == PAGE_COLUMNS ? state->selected_column + 1 : SIZE_MAX;
+    if (cursor != SIZE_MAX) {
+        state->first_line = cursor < (size_t)rows ? 0 : cursor + 1 - (size_t)rows;
+        state_add_spot(state, (struct spot){SPOT_ROWS, (int64_t)state->first_line - 1, y, 0, rows,
+                                            terminal_columns()});
+    }
     state->first_line = (size_t)min_u64(state->first_line, hidden);
 
     bool begins_block = true;
@@ -91,9 +155,13 @@ static void draw_text(int y, int rows, struct state *state, char *text)
         if (i < state->first_line)
             continue;
         const int row = y + (int)(i - state->first_line);
-        if (titles)
-            terminal_repeat(row, 0, STYLE_HEADER, " ", terminal_columns());
-        terminal_put(row, 0, titles ? STYLE_HEADER : i == 0 ? STYLE_STRONG : STYLE_PLAIN, line);
+        const enum style style = titles        ? STYLE_HEADER
+                                 : i == cursor ? STYLE_SELECTED
+                                 : i == 0      ? STYLE_STRONG
+                                               : STYLE_PLAIN;
+        if (titles || i == cursor)
+            terminal_repeat(row, 0, style, " ", terminal_columns());
+        terminal_put(row, 0, style, line);
     }
     state->below = hidden - state->first_line;
 }
@@ -107,6 +175,8 @@ void pages_draw(int y, int rows, struct state *state)
     state->page_rows = rows;
     if (out && state->page == PAGE_HELP)
         write_help(out);
+    else if (out && state->page == PAGE_COLUMNS)
+        write_columns(out, state);
     else if (out)
         write_process(out, state);
     if (out && fclose(out) == 0 && text)

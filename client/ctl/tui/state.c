@@ -1,15 +1,18 @@
 #include "client/ctl/tui/state.h"
 
-#include "client/ctl/views/holdings.h"
+#include "client/ctl/input/moment.h"
+#include "client/ctl/views/resources.h"
 #include "common/text.h"
 #include "common/util.h"
 
 #include <errno.h>
+#include <stdarg.h>
 #include <string.h>
 
 enum {
     OBJECTS_SHOWN = 200,
-    RELOAD_S = 10, /* history knows of spikes that fell between our snapshots */
+    RESOURCES_SHOWN = 20,
+    BLOCKS_SHOWN = 16,
 };
 
 static const int steps_s[] = {1, 5, 30, 120, 1200, 3 * 3600, 12 * 3600};
@@ -17,8 +20,7 @@ static const int steps_s[] = {1, 5, 30, 120, 1200, 3 * 3600, 12 * 3600};
 /* Names a row in a way that outlives its snapshot. */
 struct row_key {
     uint32_t pid;
-    uint32_t uid;
-    char unit[256];
+    struct group_key group;
 };
 
 int64_t state_step(const struct state *state)
@@ -42,10 +44,8 @@ static struct row_key key_of(const struct listing *listing, size_t index)
     const struct row *row = &listing->rows[index];
     if (row->process)
         key.pid = row->process->pid;
-    else if (listing->by == WIRE__GROUPING__GROUPING_USER)
-        key.uid = row->uid;
     else
-        text_clean(key.unit, sizeof(key.unit), row->group->unit);
+        key.group = group_key_of(row->group, listing->by);
     return key;
 }
 
@@ -64,7 +64,8 @@ static void show(struct state *state, Wire__Reply *reply)
 
     for (size_t i = 0; state->pinned && i < listing->count; i++) {
         const struct row_key key = key_of(listing, i);
-        if (memcmp(&key, &selected, sizeof(key)) == 0)
+        if (key.pid == selected.pid && key.group.uid == selected.group.uid &&
+            strcmp(key.group.text, selected.group.text) == 0)
             state->selected = i;
     }
     if (state->selected >= listing->count)
@@ -78,62 +79,54 @@ void state_relist(struct state *state)
         show(state, state->reply);
 }
 
-static void load_timeline(struct state *state, int64_t now)
+static void update_lanes(struct state *state, bool reload)
 {
-    timeline_load(&state->timeline, state->connection, state->graph_cells, &state->query.gpu);
-    state->loaded_at = now;
-}
-
-static void extend_timeline(struct state *state, bool reload)
-{
-    const Wire__Snapshot *snapshot = &state->listing.snapshot;
-    const int64_t now = snapshot->time;
-    uint64_t failures = 0;
-
-    for (size_t i = 0; i < snapshot->n_gpus; i++)
-        failures += snapshot->gpus[i]->failures;
-    const bool failed = state->live_time && failures > state->live_failures;
-
-    timeline_move(&state->timeline, state_step(state), now);
-    if (reload || failed || !state->live_time || now < state->loaded_at ||
-        now - state->loaded_at >= RELOAD_S * state_step(state))
-        load_timeline(state, now);
-
-    /* An interval that fell between two snapshots takes the later one's value. */
-    const int64_t next = (state->live_time / state_step(state) + 1) * state_step(state);
-    timeline_record(&state->timeline, state->live_time && next < now ? next : now, now,
-                    snapshot->used);
-    /* History shows only one's own failures; the counters show everybody's. */
-    if (failed && !state->timeline.cells[1].failed)
-        timeline_mark_failures(&state->timeline, now, now);
-    state->live_time = now;
-    state->live_failures = failures;
-}
-
-/* Shows the present at the right edge while the chosen time is in sight, and else centres that. */
-static void centre_timeline(struct state *state)
-{
+    struct lanes *lanes = &state->lanes;
+    const int cells = state->width < TIMELINE_CELLS ? state->width : TIMELINE_CELLS;
     const int64_t now = (int64_t)clock_ns(CLOCK_REALTIME);
     const int64_t step = state_step(state);
-    const int64_t at = state->query.at;
-    const bool in_sight = now - at < state->graph_cells * 7 / 8 * step;
+    const int64_t later = state->query.at + cells / 2 * step;
 
-    timeline_move(&state->timeline, step, in_sight ? now : at + state->graph_cells / 2 * step);
-    load_timeline(state, now);
-    state->live_time = 0;
+    if (state->reply || !lanes->count)
+        lanes_match(lanes, &state->listing.snapshot,
+                    state->graph_summed && !state->query.gpus.given);
+    if (reload || state->graph_hidden)
+        lanes->live_time = 0;
+    if (state->graph_hidden)
+        return;
+    /* The present stays at the right edge for as long as the chosen time is in sight. */
+    if (state->query.at)
+        lanes_load(lanes, state->connection, step,
+                   now - state->query.at < cells * 3 / 4 * step ? now : later, cells);
+    else if (!*state->fault)
+        lanes_extend(lanes, state->connection, &state->listing.snapshot, step, cells);
 }
 
-static void update_objects(struct state *state)
+void state_forget_process(struct state *state)
 {
-    connection_reply_free(state->objects);
-    state->objects = NULL;
-    if (state->query.at)
-        text_clean(state->objects_fault, sizeof(state->objects_fault),
-                   "History keeps a process's totals, but not its objects.");
-    else if (holdings_fetch(state->connection, state->opened_pid, OBJECTS_SHOWN, false,
-                            &state->objects) < 0)
-        text_clean(state->objects_fault, sizeof(state->objects_fault),
-                   connection_error(state->connection));
+    connection_reply_free(state->objects.reply);
+    connection_reply_free(state->resources.reply);
+    state->objects = state->resources = (struct answer){0};
+}
+
+static void note_fault(const struct state *state, struct answer *answer)
+{
+    text_clean(answer->fault, sizeof(answer->fault),
+               state->query.at ? "History keeps a process's totals, but not its objects."
+                               : connection_error(state->connection));
+}
+
+static void update_process(struct state *state)
+{
+    const struct resources_query query = {.limit = RESOURCES_SHOWN, .blocks = BLOCKS_SHOWN};
+    const uint32_t pid = state->opened_pid;
+
+    state_forget_process(state);
+    if (state->query.at ||
+        holdings_fetch(state->connection, pid, OBJECTS_SHOWN, false, &state->objects.reply) < 0)
+        note_fault(state, &state->objects);
+    else if (resources_fetch(state->connection, pid, &query, &state->resources.reply) < 0)
+        note_fault(state, &state->resources);
 }
 
 /* The daemon's words for a time that is not on record are meant for a command line. */
@@ -153,9 +146,10 @@ void state_update(struct state *state)
 
     state->stale = false;
     state->offline = error && connection_fd(state->connection) < 0;
-    text_clean(state->fault, sizeof(state->fault), describe_error(state, error));
+    text_clean(state->fault, sizeof(state->fault),
+               moment_localise(describe_error(state, error)).text);
     if (state->offline) {
-        state->live_time = 0;
+        state->lanes.live_time = 0;
         trend_clear(&state->trend);
         return;
     }
@@ -166,18 +160,41 @@ void state_update(struct state *state)
         trend_update(&state->trend, reply->snapshot, now);
     show(state, reply);
 
-    if (state->query.at)
-        centre_timeline(state);
-    else if (!*state->fault)
-        extend_timeline(state, asked);
+    update_lanes(state, asked);
     if (state->page == PAGE_PROCESS)
-        update_objects(state);
+        update_process(state);
+}
+
+struct layout state_layout(const struct state *state)
+{
+    /* The last column is kept free for the arrow that shows the order. */
+    return layout_choose(&state->listing, &state->columns, state->query.sort,
+                         state->width > 1 ? state->width - 1 : 1);
+}
+
+void state_add_spot(struct state *state, struct spot spot)
+{
+    if (state->spot_count < ARRAY_SIZE(state->spots))
+        state->spots[state->spot_count++] = spot;
+}
+
+void state_say(struct state *state, const char *format, ...)
+{
+    char text[sizeof(state->message)];
+    va_list arguments;
+
+    va_start(arguments, format);
+    vsnprintf(text, sizeof(text), format, arguments);
+    va_end(arguments);
+    text_clean(state->message, sizeof(state->message), text);
 }
 
 void state_clear(struct state *state)
 {
     listing_clear(&state->listing);
     trend_clear(&state->trend);
+    lanes_clear(&state->lanes);
+    target_close(&state->target);
     connection_reply_free(state->reply);
-    connection_reply_free(state->objects);
+    state_forget_process(state);
 }

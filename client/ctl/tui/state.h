@@ -1,13 +1,40 @@
 /* All that the interactive view knows and has been told to show. It does no drawing. */
 #pragma once
 
-#include "client/ctl/tui/timeline.h"
-#include "client/ctl/views/listing.h"
+#include "client/ctl/tui/lanes.h"
+#include "client/ctl/tui/target.h"
+#include "client/ctl/views/layout.h"
 
 enum page {
     PAGE_LIST,
     PAGE_PROCESS,
+    PAGE_COLUMNS,
     PAGE_HELP
+};
+
+/* What the bottom line asks for. */
+enum prompt {
+    PROMPT_NONE,
+    PROMPT_FILTER,
+    PROMPT_SIGNAL
+};
+
+/* A rectangle of the screen that answers to the mouse. */
+struct spot {
+    enum {
+        SPOT_KEY,    /* `value` is a key */
+        SPOT_GPU,    /* a GPU's number */
+        SPOT_COLUMN, /* a column_id */
+        SPOT_ROWS,   /* the index of its top row */
+    } kind;
+    int64_t value;
+    int y, x, rows, columns;
+};
+
+/* An answer for the page of a process, or why there is none. */
+struct answer {
+    Wire__Reply *reply;
+    char fault[512];
 };
 
 struct state {
@@ -16,37 +43,45 @@ struct state {
 
     /* What the user chose. */
     struct listing_query query;
-    enum page page;
+    struct value usual_gpus; /* the query's while no GPU is selected */
+    bool gpu_selected;
+    struct layout_choice columns;
     size_t zoom; /* see state_step() */
+    bool graph_hidden;
+    bool graph_summed;
+    bool mouse_off;
+    enum page page;
     bool paused;
-    bool typing; /* a filter */
     bool quit;
     bool stale; /* a choice calls for new data at once */
     size_t selected;
-    bool pinned;         /* the selection follows its row, rather than staying at the top */
-    uint32_t opened_pid; /* of PAGE_PROCESS */
+    bool pinned;            /* the selection follows its row, rather than staying at the top */
+    uint32_t opened_pid;    /* of PAGE_PROCESS */
+    size_t selected_column; /* of PAGE_COLUMNS */
+
+    enum prompt prompt;
+    struct target target; /* this and the next two: of PROMPT_SIGNAL */
+    struct formatted target_name;
+    size_t signal;
+    char message[256]; /* shown until the next key */
 
     /* Drawing keeps these within the window. */
     size_t first_row;
     size_t first_line; /* of a page of text */
     size_t below;      /* how many rows or lines lie past the bottom */
     int page_rows;
-    int graph_cells;
+    int width;
+    struct spot spots[128];
+    size_t spot_count;
 
     /* What the daemon said. */
     Wire__Reply *reply; /* NULL if there is no snapshot to show */
     struct listing listing;
     struct trend trend;
-    struct timeline timeline;
-    Wire__Reply *objects; /* of the opened process, or NULL for the reason below */
-    char objects_fault[512];
-    char fault[512]; /* why the last update failed; empty if it did not */
+    struct lanes lanes;
+    struct answer objects, resources; /* of the opened process */
+    char fault[512];                  /* why the last update failed; empty if it did not */
     bool offline;
-
-    /* The last live snapshot, to join the next one to; a time of 0 means none. */
-    int64_t live_time;
-    uint64_t live_failures;
-    int64_t loaded_at;
 };
 
 /* Fetches what the current page needs. On failure `fault` says why. */
@@ -55,8 +90,19 @@ void state_update(struct state *state);
 /* Applies a change of order or filter to the snapshot at hand. */
 void state_relist(struct state *state);
 
+/* Drops what is known of the opened process. */
+void state_forget_process(struct state *state);
+
+/* The columns of the list. */
+struct layout state_layout(const struct state *state);
+
 /* The time that a column of the graph covers, in nanoseconds, and changes to it. */
 int64_t state_step(const struct state *state);
 void state_zoom(struct state *state, int direction);
+
+void state_add_spot(struct state *state, struct spot spot);
+
+/* Sets the message. */
+void state_say(struct state *state, const char *format, ...) __attribute__((format(printf, 2, 3)));
 
 void state_clear(struct state *state);

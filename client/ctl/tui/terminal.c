@@ -44,6 +44,8 @@ static const int fatal_signals[] = {
 
 static SCREEN *screen;
 static bool coloured;
+static bool has_pointer;
+static struct point pointer;
 
 /* endwin() is not safe in a signal handler, so what it would do is worked out beforehand. */
 static struct termios shell_modes;
@@ -86,6 +88,9 @@ static void compose_farewell(void)
     for (size_t i = 0; i < ARRAY_SIZE(capabilities); i++)
         if (tigetstr(capabilities[i]))
             tputs(tigetstr(capabilities[i]), 1, add_to_farewell);
+    /* terminfo has no entry for this. ncurses sends these wherever there is a mouse key. */
+    if (tigetstr("kmous"))
+        tputs("\033[?1006;1000l", 1, add_to_farewell);
 }
 
 /* Before ncurses starts, which then leaves these signals to us. An ignored one stays ignored. */
@@ -129,6 +134,7 @@ bool terminal_open(void)
     nonl();
     keypad(stdscr, true);
     set_escdelay(ESCAPE_DELAY_MS);
+    mouseinterval(0);
     curs_set(0);
     return true;
 }
@@ -144,12 +150,41 @@ void terminal_close(void)
         sigaction(fatal_signals[i], &old_actions[i], NULL);
 }
 
+void terminal_use_mouse(bool use)
+{
+    if (use != has_pointer)
+        mousemask(use ? BUTTON1_PRESSED | BUTTON1_RELEASED | BUTTON4_PRESSED | BUTTON5_PRESSED : 0,
+                  NULL);
+    has_pointer = use;
+}
+
+struct point terminal_pointer(void)
+{
+    return pointer;
+}
+
+static int read_mouse(void)
+{
+    MEVENT event;
+
+    if (getmouse(&event) != OK)
+        return TERMINAL_IGNORED;
+    pointer = (struct point){event.y, event.x};
+    if (event.bstate & BUTTON1_PRESSED)
+        return TERMINAL_CLICK;
+    if (event.bstate & (BUTTON4_PRESSED | BUTTON5_PRESSED))
+        return event.bstate & BUTTON4_PRESSED ? TERMINAL_WHEEL_UP : TERMINAL_WHEEL_DOWN;
+    return TERMINAL_IGNORED;
+}
+
 int terminal_read(int timeout_ms)
 {
     wint_t key;
 
     timeout(timeout_ms);
     const int kind = get_wch(&key);
+    if (kind == KEY_CODE_YES && key == KEY_MOUSE)
+        return read_mouse();
     if (kind != ERR)
         return kind == KEY_CODE_YES ? TERMINAL_KEY((int)key) : (int)key;
 
@@ -219,6 +254,14 @@ int terminal_put_wrapped(int y, int x, int rows, enum style style, const char *t
         text += length + strspn(text + length, " ");
     }
     return row;
+}
+
+int terminal_share(uint64_t part, uint64_t whole, int steps)
+{
+    if (part >= whole)
+        return part ? steps : 0;
+    const double exact = (double)part / (double)whole * steps;
+    return (int)exact + ((int)exact < exact);
 }
 
 const char *terminal_glyph(const char *unicode, const char *ascii)

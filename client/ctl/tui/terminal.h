@@ -2,6 +2,7 @@
 #pragma once
 
 #include <stdbool.h>
+#include <stdint.h>
 
 enum style {
     STYLE_PLAIN,
@@ -19,12 +20,21 @@ enum style {
     STYLE_COUNT,
 };
 
-/* terminal_read() gives a character, one of ncurses's KEY_ codes in this, or one of the two below.
- */
+/* terminal_read() gives a character, one of ncurses's KEY_ codes in this, or a value below. */
 #define TERMINAL_KEY(code) (-(code))
+#define TERMINAL_CONTROL(letter) ((letter)&0x1f)
 enum {
+    TERMINAL_ESCAPE = 0x1b,
     TERMINAL_TIMEOUT = 0,
-    TERMINAL_GONE = -1
+    TERMINAL_GONE = -1,
+    TERMINAL_CLICK = -2, /* at terminal_pointer() */
+    TERMINAL_WHEEL_UP = -3,
+    TERMINAL_WHEEL_DOWN = -4,
+    TERMINAL_IGNORED = -5,
+};
+
+struct point {
+    int y, x;
 };
 
 /* Whether standard input and output are a terminal on which the cursor can be moved. */
@@ -36,6 +46,10 @@ void terminal_close(void);
 
 /* Waits up to `timeout_ms`, or with -1 for ever. */
 int terminal_read(int timeout_ms);
+
+/* While the mouse is ours, most terminals need Shift to select text. */
+void terminal_use_mouse(bool use);
+struct point terminal_pointer(void);
 
 int terminal_rows(void);
 int terminal_columns(void);
@@ -54,6 +68,16 @@ int terminal_repeat(int y, int x, enum style style, const char *glyph, int count
 
 /* Wraps `text` into at most `rows` rows from `y` down. Returns how many it took. */
 int terminal_put_wrapped(int y, int x, int rows, enum style style, const char *text);
+
+/* `part` of `whole` in `steps`, rounded up, so that whatever is not zero shows. */
+int terminal_share(uint64_t part, uint64_t whole, int steps);
+
+/* Where the bounds cross, `most` wins. */
+static inline int terminal_clamp(int value, int least, int most)
+{
+    value = value < least ? least : value;
+    return value > most ? most : value;
+}
 
 /* Whichever the locale can show. */
 const char *terminal_glyph(const char *unicode, const char *ascii);

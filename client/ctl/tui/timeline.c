@@ -44,12 +44,33 @@ void timeline_record(struct timeline *timeline, int64_t since, int64_t until, ui
     }
 }
 
-void timeline_mark_failures(struct timeline *timeline, int64_t since, int64_t until)
+void timeline_fill(struct timeline *timeline, int64_t since, int64_t until, uint64_t used)
+{
+    const struct span span = span_between(timeline, since, until);
+
+    for (int64_t i = span.begin; i < span.end; i++) {
+        if (!timeline->cells[i].known)
+            timeline->cells[i].peak = used;
+        timeline->cells[i].known = true;
+    }
+}
+
+void timeline_mark_failure(struct timeline *timeline, int64_t time)
+{
+    const struct span span = span_between(timeline, time, time);
+
+    if (span.begin < span.end)
+        timeline->cells[span.begin].failed = true;
+}
+
+bool timeline_has_failure(const struct timeline *timeline, int64_t since, int64_t until)
 {
     const struct span span = span_between(timeline, since, until);
 
     for (int64_t i = span.begin; i < span.end; i++)
-        timeline->cells[i].failed = true;
+        if (timeline->cells[i].failed)
+            return true;
+    return false;
 }
 
 void timeline_add_history(struct timeline *timeline, const Wire__History *history)
@@ -64,52 +85,4 @@ void timeline_add_history(struct timeline *timeline, const Wire__History *histor
         timeline_record(timeline, sample->time, sample->time, sample->peak);
         timeline_record(timeline, sample->time, until - 1, sample->used);
     }
-}
-
-static void load_failures(struct timeline *timeline, struct connection *connection,
-                          const Wire__HistoryRequest *range)
-{
-    Wire__FailuresRequest body = WIRE__FAILURES_REQUEST__INIT;
-    body.since = range->since;
-    body.until = range->until;
-    Wire__Request request = WIRE__REQUEST__INIT;
-    request.body_case = WIRE__REQUEST__BODY_FAILURES;
-    request.failures = &body;
-    Wire__Reply *reply;
-
-    if (connection_request(connection, &request, &reply) < 0)
-        return;
-    for (size_t i = 0; i < reply->failures->n_failures; i++) {
-        const Wire__Failure *failure = reply->failures->failures[i];
-        if (range->one_gpu && failure->gpu != range->gpu)
-            continue;
-        timeline_mark_failures(timeline, failure->time, failure->time);
-        timeline_mark_failures(timeline, failure->last_time, failure->last_time);
-    }
-    connection_reply_free(reply);
-}
-
-void timeline_load(struct timeline *timeline, struct connection *connection, int cells,
-                   const struct value *gpu)
-{
-    const int64_t end = (timeline->last + 1) * timeline->step;
-    const int64_t since = end - cells * timeline->step;
-    Wire__HistoryRequest body = WIRE__HISTORY_REQUEST__INIT;
-    body.since = since > 0 ? since : 1;
-    body.until = (uint64_t)end < clock_ns(CLOCK_REALTIME) ? end : 0;
-    body.step = (uint32_t)(timeline->step / NS_PER_S);
-    body.samples_only = true;
-    body.one_gpu = gpu->given;
-    body.gpu = (uint32_t)gpu->number;
-    Wire__Request request = WIRE__REQUEST__INIT;
-    request.body_case = WIRE__REQUEST__BODY_HISTORY;
-    request.history = &body;
-    Wire__Reply *reply;
-
-    /* Live figures still draw the graph, and a fault of history shows in the snapshot. */
-    if (connection_request(connection, &request, &reply) < 0)
-        return;
-    timeline_add_history(timeline, reply->history);
-    connection_reply_free(reply);
-    load_failures(timeline, connection, &body);
 }

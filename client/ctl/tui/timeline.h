@@ -1,8 +1,9 @@
-/* The data behind the graph: the highest use in each of a row of equal intervals. */
+/* The data behind one graph: the highest use in each of a row of equal intervals. */
 #pragma once
 
-#include "client/ctl/input/value.h"
-#include "client/lib/connection.h"
+#include "query.pb-c.h"
+
+#include <stdbool.h>
 
 enum {
     TIMELINE_CELLS = 512
@@ -27,10 +28,10 @@ void timeline_move(struct timeline *timeline, int64_t step, int64_t end);
 /* Notes that at least `used` bytes were in use from `since` to `until`, both included. */
 void timeline_record(struct timeline *timeline, int64_t since, int64_t until, uint64_t used);
 
-void timeline_mark_failures(struct timeline *timeline, int64_t since, int64_t until);
+/* Likewise, for the intervals of which nothing is known. */
+void timeline_fill(struct timeline *timeline, int64_t since, int64_t until, uint64_t used);
+
+void timeline_mark_failure(struct timeline *timeline, int64_t time);
+bool timeline_has_failure(const struct timeline *timeline, int64_t since, int64_t until);
 
 void timeline_add_history(struct timeline *timeline, const Wire__History *history);
-
-/* Fills the latest `cells` from the daemon's history, as far as it has any. */
-void timeline_load(struct timeline *timeline, struct connection *connection, int cells,
-                   const struct value *gpu);

@@ -1,9 +1,9 @@
 #include "client/ctl/tui/tui.h"
 
 #include "client/ctl/input/command.h"
-#include "client/ctl/tui/gauges.h"
 #include "client/ctl/tui/keys.h"
 #include "client/ctl/tui/screen.h"
+#include "client/ctl/tui/settings.h"
 #include "client/ctl/tui/terminal.h"
 #include "common/util.h"
 
@@ -33,36 +33,68 @@ static void read_keys(struct state *state, int timeout_ms)
         else
             keys_handle(state, key);
         timeout_ms = 0;
-        /* The next key may act on rows that have yet to be fetched. */
-        if (state->stale && !state->offline && state->listing.by != state->query.by)
+        /* The next key may act on rows that have yet to be fetched, or drawn. */
+        if (key == TERMINAL_CLICK ||
+            (state->stale && !state->offline && state->listing.by != state->query.by))
             break;
     }
 }
 
 static void run(struct state *state)
 {
+    json_t *settings = settings_describe(state);
     uint64_t due = 0;
 
     while (!state->quit) {
         uint64_t now = clock_ns(CLOCK_MONOTONIC);
-        state->graph_cells = gauges_graph_cells();
+        state->width = terminal_columns();
         if ((state->stale && !state->offline) || (wants_updates(state) && now >= due)) {
             state_update(state);
             due = state->offline ? clock_ns(CLOCK_MONOTONIC) + RETRY_MS * NS_PER_MS
                                  : now + state->delay;
         }
+        terminal_use_mouse(!state->mouse_off);
         screen_draw(state);
 
         now = clock_ns(CLOCK_MONOTONIC);
         const uint64_t wait = due > now ? due - now : 0;
         read_keys(state, wants_updates(state) ? (int)((wait + NS_PER_MS - 1) / NS_PER_MS) : -1);
+        settings_save(state, &settings);
     }
+    json_decref(settings);
 }
 
-int tui_run(struct connection *connection, const struct listing_query *query, uint64_t delay)
+static void apply_options(struct state *state, const struct tui_options *options)
 {
-    struct state state = {.connection = connection, .delay = delay, .query = *query, .stale = true};
+    const struct listing_query stored = state->query;
+    struct listing_query *query = &state->query;
 
+    *query = options->query;
+    if (!options->by_given && group_has_column(stored.by, query->sort) && !options->columns.shown &&
+        !options->columns.commands)
+        query->by = stored.by;
+    if (!options->order_given && group_has_column(query->by, stored.sort)) {
+        query->sort = stored.sort;
+        query->reverse = stored.reverse;
+    }
+    if (options->columns.shown)
+        state->columns = options->columns;
+    state->columns.commands |= options->columns.commands;
+    state->usual_gpus = query->gpus;
+}
+
+int tui_run(struct connection *connection, const struct tui_options *options)
+{
+    struct state state = {
+        .connection = connection,
+        .delay = options->delay,
+        .query.sort = COLUMN_PSS,
+        .target.fd = -1,
+        .stale = true,
+    };
+
+    settings_load(&state);
+    apply_options(&state, options);
     /* With no daemon from the start, a message that stays on the screen serves better. */
     if (connection_open(connection) < 0)
         return command_fail("%s", connection_error(connection));

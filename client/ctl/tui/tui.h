@@ -1,10 +1,19 @@
 /* The interactive view of top. */
 #pragma once
 
-#include "client/ctl/views/listing.h"
+#include "client/ctl/views/layout.h"
 
-/* Whether input and output are a terminal on which the cursor can be moved. */
+/* What the command line asked for. It wins over remembered settings. */
+struct tui_options {
+    struct listing_query query;
+    struct layout_choice columns;
+    uint64_t delay; /* nanoseconds between updates */
+    bool by_given;
+    bool order_given;
+};
+
+/* Whether the terminal allows it. */
 bool tui_is_possible(void);
 
-/* Runs until the user quits, updating every `delay` nanoseconds. Returns the exit status. */
-int tui_run(struct connection *connection, const struct listing_query *query, uint64_t delay);
+/* Runs until the user quits, and returns the exit status. */
+int tui_run(struct connection *connection, const struct tui_options *options);

@@ -1,74 +1,75 @@
 #include "client/ctl/views/column.h"
 
-#include "client/ctl/output/format.h"
 #include "common/util.h"
 
+#include <errno.h>
 #include <inttypes.h>
+#include <string.h>
 #include <strings.h>
 
-enum {
-    PROCESSES = 1 << WIRE__GROUPING__GROUPING_NONE,
-    USERS = 1 << WIRE__GROUPING__GROUPING_USER,
-    UNITS = 1 << WIRE__GROUPING__GROUPING_UNIT,
-    ALL = PROCESSES | USERS | UNITS,
-};
-
-_Static_assert((int)COLUMN_COUNT <= (int)TABLE_COLUMNS_MAX, "a table must hold every column");
-
 const struct column columns[COLUMN_COUNT] = {
-    [COLUMN_PID] = {"pid", "PID", COLUMN_IS_ID, PROCESSES, 0, 0, "the process's id"},
-    [COLUMN_USER] = {"user", "USER", COLUMN_IS_TEXT, PROCESSES | USERS, 50, 6, "who runs it"},
-    [COLUMN_NAME] = {"name", "NAME", COLUMN_IS_TEXT, PROCESSES, 0, 8, "the program"},
-    [COLUMN_UNIT] = {"unit", "UNIT", COLUMN_IS_TEXT, PROCESSES | UNITS, 120, 8,
-                     "its systemd unit or container"},
-    [COLUMN_PROCESSES] = {"processes", "PROCS", COLUMN_IS_COUNT, USERS | UNITS, 40, 0,
+    [COLUMN_PID] = {"pid", "PID", COLUMN_IS_ID, false, "the process's id"},
+    [COLUMN_USER] = {"user", "USER", COLUMN_IS_TEXT, false, "who runs it"},
+    [COLUMN_NAME] = {"name", "NAME", COLUMN_IS_TEXT, false,
+                     "the program, and the script that it runs"},
+    [COLUMN_COMMAND] = {"command", "COMMAND", COLUMN_IS_TEXT, false,
+                        "its command line, or [its name] if you cannot see that"},
+    [COLUMN_UNIT] = {"unit", "UNIT", COLUMN_IS_TEXT, false, "its systemd unit"},
+    [COLUMN_CONTAINER] = {"container", "CONTAINER", COLUMN_IS_TEXT, false, "its container"},
+    [COLUMN_POD] = {"pod", "POD", COLUMN_IS_TEXT, false, "its Kubernetes pod"},
+    [COLUMN_JOB] = {"job", "JOB", COLUMN_IS_TEXT, false, "its job on a cluster"},
+    [COLUMN_PROCESSES] = {"processes", "PROCS", COLUMN_IS_COUNT, true,
                           "how many processes are in the group"},
-    [COLUMN_PSS] = {"pss", "PSS", COLUMN_IS_SIZE, ALL, 0, 0,
-                    "private memory, plus a fair part of what is shared; adds up to used"},
-    [COLUMN_RSS] = {"rss", "RSS", COLUMN_IS_SIZE, ALL, 32, 0, "all that it holds, shared or not"},
-    [COLUMN_PRIVATE] = {"private", "PRIV", COLUMN_IS_SIZE, ALL, 70, 0,
+    [COLUMN_GPU] = {"gpu", "GPU", COLUMN_IS_TEXT, true, "the GPUs that it uses"},
+    [COLUMN_PSS] = {"pss", "PSS", COLUMN_IS_SIZE, true,
+                    "private memory and a fair part of the shared; adds up to used"},
+    [COLUMN_RSS] = {"rss", "RSS", COLUMN_IS_SIZE, true, "all that it holds, shared or not"},
+    [COLUMN_DEVICE_LOCAL] = {"device_local", "VRAM", COLUMN_IS_SIZE, true,
+                             "the part of RSS in the GPU's own (device-local) memory"},
+    [COLUMN_HOST] = {"host", "HOST", COLUMN_IS_SIZE, true,
+                     "the part of RSS in the system's memory"},
+    [COLUMN_PRIVATE] = {"private", "PRIV", COLUMN_IS_SIZE, true,
                         "the part of RSS that nobody else holds"},
-    [COLUMN_SHARED] = {"shared", "SHARED", COLUMN_IS_SIZE, ALL, 56, 0,
+    [COLUMN_SHARED] = {"shared", "SHARED", COLUMN_IS_SIZE, true,
                        "the part of RSS that others hold too"},
-    [COLUMN_INTERNAL] = {"internal", "INTERN", COLUMN_IS_SIZE, ALL, 76, 0,
+    [COLUMN_OTHER] = {"other", "OTHER", COLUMN_IS_SIZE, true,
+                      "the part of RSS that only the scanner sees: OpenGL, video, CUDA"},
+    [COLUMN_UNUSED] = {"unused", "UNUSED", COLUMN_IS_SIZE, true,
+                       "allocated, but with no buffer or image in it"},
+    [COLUMN_INTERNAL] = {"internal", "INTERN", COLUMN_IS_SIZE, true,
                          "the part of RSS that the driver took for itself"},
-    [COLUMN_PEAK] = {"peak", "PEAK", COLUMN_IS_SIZE, PROCESSES, 62, 0, "the highest RSS so far"},
-    [COLUMN_RATE] = {"rate", "ALLOC/S", COLUMN_IS_COUNT, ALL, 80, 0, "allocations per second"},
-    [COLUMN_FAILURES] = {"failures", "FAIL", COLUMN_IS_COUNT, ALL, 42, 0,
-                         "allocations that failed"},
-    [COLUMN_SOURCE] = {"source", "SOURCE", COLUMN_IS_TEXT, PROCESSES, 100, 0,
-                       "where the figures come from: the driver's report, or API calls"},
+    [COLUMN_PEAK] = {"peak", "PEAK", COLUMN_IS_SIZE, false, "the highest RSS so far"},
+    [COLUMN_RATE] = {"rate", "ALLOC/S", COLUMN_IS_COUNT, true, "allocations per second"},
+    [COLUMN_FAILURES] = {"failures", "FAIL", COLUMN_IS_COUNT, true, "allocations that failed"},
+    [COLUMN_SOURCE] = {"source", "SOURCE", COLUMN_IS_TEXT, false,
+                       "who tells the figures: the driver, API calls or the kernel"},
 };
 
-bool column_applies(enum column_id id, Wire__Grouping by)
+static const char *column_name(size_t id)
 {
-    return columns[id].groupings & 1U << by;
+    return id < COLUMN_COUNT ? columns[id].name : NULL;
 }
 
-struct column_set column_choose(Wire__Grouping by, enum column_id sort, int width, bool rates)
+static int column_parse(const char *text, uint64_t *id)
 {
-    struct column_set set = {.count = 0};
-
-    for (enum column_id id = 0; id < COLUMN_COUNT; id++) {
-        const struct column *column = &columns[id];
-        const bool names_the_group =
-            by != WIRE__GROUPING__GROUPING_NONE && column->kind == COLUMN_IS_TEXT;
-        const bool wanted = width >= column->page_width && (rates || id != COLUMN_RATE);
-        if (!column_applies(id, by) || !(wanted || names_the_group || id == sort))
-            continue;
-        set.ids[set.count] = id;
-        set.layout[set.count++] = (struct table_column){
-            column->title, column->kind != COLUMN_IS_TEXT, column->least_width};
-    }
-    return set;
+    for (*id = 0; *id < COLUMN_COUNT; ++*id)
+        if (strcasecmp(text, columns[*id].name) == 0 || strcasecmp(text, columns[*id].title) == 0)
+            return 0;
+    return -EINVAL;
 }
+
+const struct value_type value_column = {
+    .name = "COLUMN",
+    .parse = column_parse,
+    .choice = column_name,
+};
 
 bool column_descends(enum column_id id)
 {
     return columns[id].kind == COLUMN_IS_SIZE || columns[id].kind == COLUMN_IS_COUNT;
 }
 
-static bool is_known(enum column_id id, const struct row *row)
+bool column_is_known(enum column_id id, const struct row *row)
 {
     if (columns[id].kind == COLUMN_IS_TEXT)
         return row->texts[id] && *row->texts[id];
@@ -77,50 +78,53 @@ static bool is_known(enum column_id id, const struct row *row)
 
 int column_compare(enum column_id id, bool reverse, const struct row *a, const struct row *b)
 {
-    if (!is_known(id, a) || !is_known(id, b))
-        return is_known(id, b) - is_known(id, a);
+    int order;
 
-    const int order = columns[id].kind == COLUMN_IS_TEXT
-                          ? strcasecmp(a->texts[id], b->texts[id])
-                          : compare_u64((uint64_t)a->figures[id], (uint64_t)b->figures[id]);
+    if (!column_is_known(id, a) || !column_is_known(id, b))
+        return column_is_known(id, b) - column_is_known(id, a);
+    if (columns[id].kind != COLUMN_IS_TEXT)
+        order = compare_u64((uint64_t)a->figures[id], (uint64_t)b->figures[id]);
+    else if (id == COLUMN_GPU || id == COLUMN_JOB)
+        order = strverscmp(a->texts[id], b->texts[id]);
+    else
+        order = strcasecmp(a->texts[id], b->texts[id]);
     return column_descends(id) != reverse ? -order : order;
 }
 
-/* Padded, so that columns keep still while their figures change. */
-static void add_size(struct table *table, enum column_id id, const struct row *row)
+static struct formatted size_marks(enum column_id id, const struct row *row)
 {
-    const bool marked = id == COLUMN_PSS || id == COLUMN_RSS;
-    const struct formatted size =
-        format_text("%s%s%s", id == COLUMN_RSS && row->growing ? MARK_GROWING : "",
-                    !marked           ? ""
-                    : row->incomplete ? MARK_INCOMPLETE
-                    : row->estimated  ? MARK_ESTIMATED
-                                      : "",
-                    format_size_short((uint64_t)row->figures[id]).text);
-
-    table_addf(table, "%*s", id == COLUMN_RSS ? 6 : 5, size.text);
+    switch (id) {
+    case COLUMN_PSS:
+    case COLUMN_RSS:
+        return format_text("%s%s%s", id == COLUMN_RSS && row->growing ? MARK_GROWING : "",
+                           row->incomplete         ? MARK_AT_LEAST
+                           : row->usage->estimated ? MARK_ESTIMATED
+                                                   : "",
+                           row->sampled ? MARK_SAMPLED : "");
+    case COLUMN_OTHER:
+        return format_text("%s", row->sampled ? MARK_SAMPLED : "");
+    case COLUMN_UNUSED:
+        return format_text("%s", row->usage->unused_is_bound ? MARK_AT_MOST : "");
+    case COLUMN_INTERNAL:
+        return format_text("%s", row->usage->internal_is_bound ? MARK_AT_LEAST : "");
+    default:
+        return (struct formatted){""};
+    }
 }
 
-static void add_cell(struct table *table, enum column_id id, const struct row *row)
+const char *column_cell(enum column_id id, const struct row *row, struct formatted *room)
 {
-    if (!is_known(id, row))
-        table_add(table, FORMAT_UNKNOWN);
-    else if (columns[id].kind == COLUMN_IS_TEXT)
-        table_add(table, row->texts[id]);
-    else if (columns[id].kind == COLUMN_IS_ID)
-        table_addf(table, "%" PRId64, row->figures[id]);
+    if (!column_is_known(id, row))
+        return FORMAT_UNKNOWN;
+    if (columns[id].kind == COLUMN_IS_TEXT)
+        return row->texts[id];
+
+    const uint64_t figure = (uint64_t)row->figures[id];
+    if (columns[id].kind == COLUMN_IS_ID)
+        *room = format_text("%" PRIu64, figure);
     else if (columns[id].kind == COLUMN_IS_COUNT)
-        table_add(table, format_count((uint64_t)row->figures[id]).text);
+        *room = format_count(figure);
     else
-        add_size(table, id, row);
-}
-
-struct table column_tabulate(const struct column_set *set, const struct row *rows, size_t count)
-{
-    struct table table = {.columns = set->layout, .column_count = set->count};
-
-    for (size_t row = 0; row < count; row++)
-        for (size_t i = 0; i < set->count; i++)
-            add_cell(&table, set->ids[i], &rows[row]);
-    return table;
+        *room = format_text("%s%s", size_marks(id, row).text, format_size_short(figure).text);
+    return room->text;
 }

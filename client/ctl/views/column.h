@@ -1,21 +1,32 @@
 /* The rows and columns of top: one table serves the plain view, the interactive one and --sort. */
 #pragma once
 
-#include "client/ctl/output/table.h"
+#include "client/ctl/input/value.h"
+#include "client/ctl/output/format.h"
 #include "query.pb-c.h"
 
 #include <stdbool.h>
 
+/* From left to right. */
 enum column_id {
     COLUMN_PID,
     COLUMN_USER,
     COLUMN_NAME,
+    COLUMN_COMMAND,
     COLUMN_UNIT,
+    COLUMN_CONTAINER,
+    COLUMN_POD,
+    COLUMN_JOB,
     COLUMN_PROCESSES,
+    COLUMN_GPU,
     COLUMN_PSS,
     COLUMN_RSS,
+    COLUMN_DEVICE_LOCAL,
+    COLUMN_HOST,
     COLUMN_PRIVATE,
     COLUMN_SHARED,
+    COLUMN_OTHER,
+    COLUMN_UNUSED,
     COLUMN_INTERNAL,
     COLUMN_PEAK,
     COLUMN_RATE,
@@ -24,20 +35,24 @@ enum column_id {
     COLUMN_COUNT,
 };
 
+#define COLUMN_BIT(id) (UINT32_C(1) << (id))
+
 #define MARK_GROWING "^"
-#define MARK_INCOMPLETE ">"
+#define MARK_AT_LEAST ">"
+#define MARK_AT_MOST "<"
 #define MARK_ESTIMATED "~"
+#define MARK_SAMPLED "*"
 
 /* A process, or a group of them. It borrows from the snapshot. */
 struct row {
     Wire__Process *process; /* one of these two is NULL */
     Wire__Group *group;
-    uint32_t uid;
+    const Wire__Usage *usage;
     const char *texts[COLUMN_COUNT]; /* for the columns of text */
     int64_t figures[COLUMN_COUNT];   /* for the others; -1: unknown */
     bool growing;
     bool incomplete;
-    bool estimated;
+    bool sampled;
 };
 
 enum column_kind {
@@ -48,34 +63,26 @@ enum column_kind {
 };
 
 struct column {
-    const char *name; /* for --sort */
+    const char *name; /* as in JSON */
     const char *title;
     enum column_kind kind;
-    unsigned groupings; /* 1 << Wire__Grouping, for each in which it shows */
-    int page_width;     /* it is left out of a narrower page */
-    int least_width;    /* as in struct table_column */
+    bool of_groups; /* groups have it too, whatever they are grouped by */
     const char *help;
 };
 
 extern const struct column columns[COLUMN_COUNT];
 
-/* The columns that one page shows, from left to right. */
-struct column_set {
-    enum column_id ids[COLUMN_COUNT];
-    struct table_column layout[COLUMN_COUNT];
-    size_t count;
-};
+/* A column by its name or its title. */
+extern const struct value_type value_column;
 
-bool column_applies(enum column_id id, Wire__Grouping by);
+/* Whether the column has a figure or a text for the row. */
+bool column_is_known(enum column_id id, const struct row *row);
 
-/* Picks what fits in `width`, and `sort` in any case. `rates` needs more than one snapshot. */
-struct column_set column_choose(Wire__Grouping by, enum column_id sort, int width, bool rates);
+/* The cell's text, with its marks. It is either the row's own or in `room`. */
+const char *column_cell(enum column_id id, const struct row *row, struct formatted *room);
 
 /* Sizes and counts go from the largest down, ids and text upwards. */
 bool column_descends(enum column_id id);
 
 /* In the column's natural order, or its `reverse`. Unknown comes last either way. */
 int column_compare(enum column_id id, bool reverse, const struct row *a, const struct row *b);
-
-/* The table borrows `set`, and the caller clears it. */
-struct table column_tabulate(const struct column_set *set, const struct row *rows, size_t count);

@@ -1,10 +1,13 @@
 #include "client/ctl/views/listing.h"
 
-#include "client/ctl/output/format.h"
+#include "client/ctl/input/process.h"
+#include "client/ctl/views/narrow.h"
+#include "common/naming.h"
 #include "common/util.h"
 
 #include <errno.h>
 #include <inttypes.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -25,30 +28,102 @@ static int64_t figure(uint64_t number)
     return (int64_t)min_u64(number, INT64_MAX);
 }
 
+static int64_t figure_if_known(const Wire__Bytes *bytes)
+{
+    return bytes ? figure(bytes->value) : -1;
+}
+
+static bool is_sampled(const Wire__Process *process)
+{
+    return figure_if_known(process->usage->other) > 0 || strcmp(process->source, "kernel") == 0;
+}
+
 static struct row row_from_usage(struct listing *listing, uint32_t uid, const Wire__Usage *usage)
 {
-    struct row row = {.uid = uid, .estimated = usage->estimated > 0};
+    struct row row = {.usage = usage};
 
     for (size_t i = 0; i < COLUMN_COUNT; i++)
         row.figures[i] = -1;
     row.texts[COLUMN_USER] = arena_string(&listing->arena, format_user(uid).text);
     row.figures[COLUMN_PSS] = figure(usage->pss);
+    if (listing->summed)
+        return row;
     row.figures[COLUMN_RSS] = figure(usage->rss);
+    row.figures[COLUMN_DEVICE_LOCAL] = figure_if_known(usage->device_local);
+    row.figures[COLUMN_HOST] = figure_if_known(usage->host);
     row.figures[COLUMN_PRIVATE] = figure(usage->rss - usage->shared);
     row.figures[COLUMN_SHARED] = figure(usage->shared);
+    row.figures[COLUMN_OTHER] = figure_if_known(usage->other);
+    row.figures[COLUMN_UNUSED] = figure_if_known(usage->unused);
     row.figures[COLUMN_INTERNAL] = usage->internal;
     return row;
+}
+
+/* The numbers of some GPUs, in order. */
+struct gpu_set {
+    uint32_t ids[64];
+    size_t count;
+};
+
+static void gpu_set_add(struct gpu_set *set, const Wire__Process *process)
+{
+    for (size_t i = 0; i < process->n_gpus && set->count < ARRAY_SIZE(set->ids); i++) {
+        const uint32_t id = process->gpus[i]->gpu;
+        size_t at = 0;
+        while (at < set->count && set->ids[at] < id)
+            at++;
+        if (at < set->count && set->ids[at] == id)
+            continue;
+        memmove(&set->ids[at + 1], &set->ids[at], (set->count++ - at) * sizeof(id));
+        set->ids[at] = id;
+    }
+}
+
+/* As in "0,2-7". */
+static const char *gpu_set_text(const struct gpu_set *set, struct arena *arena)
+{
+    char text[ARRAY_SIZE(set->ids) * sizeof(",4294967295")];
+    char *end = text;
+
+    *end = '\0';
+    for (size_t i = 0; i < set->count; i++) {
+        const bool follows = i > 0 && set->ids[i - 1] + 1 == set->ids[i];
+        if (follows && i + 1 < set->count && set->ids[i] + 1 == set->ids[i + 1])
+            continue;
+        const bool ends_range = follows && i > 1 && set->ids[i - 2] + 2 == set->ids[i];
+        end = stpcpy(end, format_text("%s%" PRIu32,
+                                      ends_range ? "-"
+                                      : i        ? ","
+                                                 : "",
+                                      set->ids[i])
+                              .text);
+    }
+    return arena_string(arena, text);
 }
 
 static struct row row_from_process(struct listing *listing, Wire__Process *process,
                                    const struct trend *trend)
 {
     struct row row = row_from_usage(listing, process->uid, process->usage);
+    struct gpu_set gpus = {.count = 0};
+    char text[NAMING_COMMAND_SIZE];
 
     row.process = process;
     row.incomplete = process->incomplete;
-    row.texts[COLUMN_NAME] = process->name;
+    row.sampled = is_sampled(process);
+    naming_label(text, sizeof(text), process->name, process->command);
+    row.texts[COLUMN_NAME] = arena_string(&listing->arena, text);
+    row.texts[COLUMN_COMMAND] = process->command;
+    if (!*process->command) {
+        snprintf(text, sizeof(text), "[%s]", process->name);
+        row.texts[COLUMN_COMMAND] = arena_string(&listing->arena, text);
+    }
     row.texts[COLUMN_UNIT] = process->unit;
+    row.texts[COLUMN_CONTAINER] = process->container;
+    row.texts[COLUMN_POD] = process->pod;
+    row.texts[COLUMN_JOB] = process->job;
+    gpu_set_add(&gpus, process);
+    row.texts[COLUMN_GPU] = gpu_set_text(&gpus, &listing->arena);
     row.texts[COLUMN_SOURCE] = process->source;
     row.figures[COLUMN_PID] = process->pid;
     row.figures[COLUMN_PEAK] = figure(process->peak);
@@ -60,93 +135,58 @@ static struct row row_from_process(struct listing *listing, Wire__Process *proce
     return row;
 }
 
-static bool group_has(const Wire__Group *group, Wire__Grouping by, const Wire__Process *process)
-{
-    return by == WIRE__GROUPING__GROUPING_USER ? group->uid == process->uid
-                                               : strcmp(group->unit, process->unit) == 0;
-}
-
 static struct row row_from_group(struct listing *listing, Wire__Group *group,
                                  const Wire__Snapshot *whole, const struct trend *trend)
 {
+    const struct group_key key = group_key_of(group, listing->by);
     struct row row = row_from_usage(listing, group->uid, group->usage);
+    struct gpu_set gpus = {.count = 0};
+    int64_t *sum = &row.figures[COLUMN_RATE];
 
     row.group = group;
     row.incomplete = group->incomplete;
-    row.texts[COLUMN_UNIT] = group->unit;
+    if (listing->by != WIRE__GROUPING__GROUPING_USER)
+        row.texts[group_column(listing->by)] = group_text(group, listing->by);
     row.figures[COLUMN_PROCESSES] = group->processes;
     row.figures[COLUMN_FAILURES] = figure(group->failures);
-    if (!listing->live) {
-        row.figures[COLUMN_RSS] = row.figures[COLUMN_PRIVATE] = -1;
-        row.figures[COLUMN_SHARED] = row.figures[COLUMN_INTERNAL] = -1;
-        return row;
-    }
 
-    int64_t *sum = &row.figures[COLUMN_RATE];
     for (size_t i = 0; i < whole->n_processes; i++) {
         const Wire__Process *process = whole->processes[i];
-        if (!group_has(group, listing->by, process))
+        if (!group_key_has(&key, process))
             continue;
-        const int64_t rate = trend_rate(trend, process->pid);
+        gpu_set_add(&gpus, process);
+        row.sampled |= is_sampled(process);
+        const int64_t rate = listing->live ? trend_rate(trend, process->pid) : -1;
         if (rate >= 0)
             *sum = *sum < 0 ? rate : figure((uint64_t)*sum + (uint64_t)rate);
-        row.growing |= trend_is_growing(trend, process->pid);
+        row.growing |= listing->live && trend_is_growing(trend, process->pid);
     }
+    row.texts[COLUMN_GPU] = gpu_set_text(&gpus, &listing->arena);
     return row;
-}
-
-/* The process, or with a GPU named a copy that has its figures there; NULL if it is not on it. */
-static Wire__Process *narrow_process(struct listing *listing, Wire__Process *process,
-                                     const struct value *gpu)
-{
-    if (!gpu->given)
-        return process;
-    for (size_t i = 0; i < process->n_gpus; i++) {
-        if (process->gpus[i]->gpu != gpu->number)
-            continue;
-        Wire__Process *copy = arena_array(&listing->arena, 1, sizeof(*copy));
-        if (copy) {
-            *copy = *process;
-            copy->usage = process->gpus[i]->usage;
-            copy->gpus = &process->gpus[i];
-            copy->n_gpus = 1;
-        }
-        return copy;
-    }
-    return NULL;
-}
-
-static void narrow_gpus(Wire__Snapshot *snapshot, uint64_t gpu)
-{
-    while (snapshot->n_gpus && snapshot->gpus[0]->id != gpu) {
-        snapshot->gpus++;
-        snapshot->n_gpus--;
-    }
-    snapshot->n_gpus = snapshot->n_gpus > 0;
-    snapshot->used = snapshot->n_gpus ? snapshot->gpus[0]->used : 0;
 }
 
 static bool query_matches(const struct listing_query *query, const Wire__Process *process)
 {
-    const struct listing_group *within = &query->within;
+    bool is_users = !query->users.given;
 
-    if ((query->pid.given && process->pid != query->pid.number) ||
-        (query->user.given && process->uid != query->user.number))
-        return false;
-    if (within->by == WIRE__GROUPING__GROUPING_USER && process->uid != within->uid)
-        return false;
-    if (within->by == WIRE__GROUPING__GROUPING_UNIT &&
-        strncmp(process->unit, within->unit, sizeof(within->unit) - 1) != 0)
-        return false;
-    return strcasestr(process->name, query->filter) || strcasestr(process->unit, query->filter) ||
-           strcasestr(format_user(process->uid).text, query->filter) ||
-           strstr(format_text("%" PRIu32, process->pid).text, query->filter);
+    value_for_each(user, &query->users) is_users |= user->number == process->uid;
+    return is_users && group_key_has(&query->within, process) &&
+           process_matches(&query->processes, process->pid, process->name, process->command) &&
+           process_matches(&query->names, process->pid, process->name, process->command);
+}
+
+static bool filter_matches(const char *filter, const struct row *row)
+{
+    for (enum column_id id = COLUMN_USER; id <= COLUMN_JOB; id++)
+        if (strcasestr(row->texts[id], filter))
+            return true;
+    return strstr(format_text("%" PRIu32, row->process->pid).text, filter);
 }
 
 static int row_compare(const void *a, const void *b, void *data)
 {
-    static const enum column_id tie_breaks[] = {COLUMN_PSS, COLUMN_PID, COLUMN_UNIT, COLUMN_USER};
     const struct listing_query *query = data;
+    const enum column_id tie_breaks[] = {COLUMN_PSS, group_column(query->by)};
     int order = column_compare(query->sort, query->reverse, a, b);
 
     for (size_t i = 0; i < ARRAY_SIZE(tie_breaks) && !order; i++)
@@ -162,50 +202,79 @@ static void sort_rows(struct listing *listing, const struct listing_query *query
 static void list_processes(struct listing *listing, const Wire__Snapshot *whole,
                            const struct listing_query *query, const struct trend *trend)
 {
+    Wire__Snapshot *shown = &listing->snapshot;
     uint64_t rss = 0, pss = 0;
 
-    for (size_t i = 0; i < whole->n_processes; i++) {
-        Wire__Process *process = narrow_process(listing, whole->processes[i], &query->gpu);
-        if (!process)
-            continue;
+    for (size_t i = 0; i < shown->n_processes; i++) {
+        Wire__Process *process = shown->processes[i];
         rss += process->usage->rss;
         pss += process->usage->pss;
-        if (query_matches(query, process))
-            listing->rows[listing->count++] = row_from_process(listing, process, trend);
+        if (!query_matches(query, process))
+            continue;
+        listing->rows[listing->count] = row_from_process(listing, process, trend);
+        listing->count += filter_matches(query->filter, &listing->rows[listing->count]);
     }
     listing->counted_twice = rss > pss ? rss - pss : 0;
     listing->hidden = whole->n_processes - listing->count;
 
     sort_rows(listing, query);
-    listing->snapshot.n_processes = listing->count;
-    for (size_t i = 0; i < listing->count; i++)
-        listing->snapshot.processes[i] = listing->rows[i].process;
+    shown->processes = arena_array(&listing->arena, listing->count + 1, sizeof(*shown->processes));
+    shown->n_processes = shown->processes ? listing->count : 0;
+    for (size_t i = 0; i < shown->n_processes; i++)
+        shown->processes[i] = listing->rows[i].process;
 }
 
-/* History keeps no groups. But pss adds up, so that much of them can be had from the processes. */
-static size_t sum_groups(struct listing *listing, const Wire__Snapshot *whole, Wire__Group **groups)
+static size_t count_members(const Wire__Group *group, Wire__Grouping by,
+                            const Wire__Snapshot *snapshot)
 {
+    const struct group_key key = group_key_of(group, by);
     size_t count = 0;
 
-    for (size_t i = 0; i < whole->n_processes; i++) {
-        const Wire__Process *process = whole->processes[i];
-        size_t at = 0;
-        while (at < count && !group_has(groups[at], listing->by, process))
-            at++;
-        if (at == count) {
-            Wire__Group *group = arena_message(&listing->arena, &wire__group__descriptor);
-            Wire__Usage *usage = arena_message(&listing->arena, &wire__usage__descriptor);
-            if (!group || !usage)
-                return 0;
-            group->uid = process->uid;
-            group->unit = process->unit;
-            group->usage = usage;
-            groups[count++] = group;
+    for (size_t i = 0; i < snapshot->n_processes; i++)
+        count += group_key_has(&key, snapshot->processes[i]);
+    return count;
+}
+
+/* History keeps no groups, and a daemon that does not know a grouping answers by user. */
+static bool has_groups(const struct listing *listing, const Wire__Snapshot *whole)
+{
+    if (!listing->live || listing->by <= WIRE__GROUPING__GROUPING_UNIT || !whole->n_groups)
+        return listing->live;
+    return count_members(whole->groups[0], listing->by, whole) == whole->groups[0]->processes;
+}
+
+/* pss adds up, so that much of a group can be had from its processes. */
+static size_t sum_groups(struct listing *listing, const Wire__Snapshot *whole, Wire__Group **groups)
+{
+    bool *taken = calloc(whole->n_processes + 1, sizeof(*taken));
+    size_t count = 0;
+
+    listing->arena.failed |= !taken;
+    for (size_t i = 0; taken && i < whole->n_processes; i++) {
+        if (taken[i])
+            continue;
+        Wire__Group *group = arena_message(&listing->arena, &wire__group__descriptor);
+        Wire__Usage *usage = arena_message(&listing->arena, &wire__usage__descriptor);
+        if (!group || !usage)
+            break;
+        group_take_key(group, listing->by, whole->processes[i]);
+        group->usage = usage;
+        groups[count++] = group;
+
+        const struct group_key key = group_key_of(group, listing->by);
+        for (size_t j = i; j < whole->n_processes; j++) {
+            const Wire__Process *process = whole->processes[j];
+            if (!group_key_has(&key, process))
+                continue;
+            taken[j] = true;
+            group->processes++;
+            group->failures += process->failures;
+            group->incomplete |= process->incomplete;
+            usage->pss += process->usage->pss;
+            usage->estimated += process->usage->estimated;
         }
-        groups[at]->processes++;
-        groups[at]->failures += process->failures;
-        groups[at]->usage->pss += process->usage->pss;
     }
+    free(taken);
     return count;
 }
 
@@ -214,17 +283,15 @@ static void list_groups(struct listing *listing, const Wire__Snapshot *whole,
                         const struct listing_query *query, const struct trend *trend)
 {
     Wire__Snapshot *shown = &listing->snapshot;
-    Wire__Group **groups = listing->live ? whole->groups : shown->groups;
-    const size_t count = listing->live ? whole->n_groups : sum_groups(listing, whole, groups);
+
+    listing->summed = !has_groups(listing, whole);
+    Wire__Group **groups = listing->summed ? shown->groups : whole->groups;
+    const size_t count = listing->summed ? sum_groups(listing, whole, groups) : whole->n_groups;
 
     listing->count = 0;
-    for (size_t i = 0; i < count; i++) {
-        bool listed = false;
-        for (size_t j = 0; j < shown->n_processes && !listed; j++)
-            listed = group_has(groups[i], listing->by, shown->processes[j]);
-        if (listed)
+    for (size_t i = 0; i < count; i++)
+        if (count_members(groups[i], listing->by, shown))
             listing->rows[listing->count++] = row_from_group(listing, groups[i], whole, trend);
-    }
 
     sort_rows(listing, query);
     shown->n_groups = listing->count;
@@ -243,11 +310,10 @@ int listing_build(struct listing *listing, const Wire__Snapshot *snapshot,
     listing->live = query->at == 0;
     listing->rows = arena_array(arena, room, sizeof(*listing->rows));
     listing->snapshot = *snapshot;
-    listing->snapshot.processes = arena_array(arena, room, sizeof(*snapshot->processes));
     listing->snapshot.groups = arena_array(arena, room, sizeof(*snapshot->groups));
     listing->snapshot.n_groups = 0;
-    if (query->gpu.given)
-        narrow_gpus(&listing->snapshot, query->gpu.number);
+    if (query->gpus.given)
+        narrow_snapshot(&listing->snapshot, &query->gpus, arena);
 
     if (!arena->failed)
         list_processes(listing, snapshot, query, trend);

@@ -1,29 +1,23 @@
 /* What top shows of one snapshot: narrowed, grouped and sorted as the user asked. */
 #pragma once
 
-#include "client/ctl/input/value.h"
-#include "client/ctl/views/column.h"
+#include "client/ctl/views/group.h"
 #include "client/ctl/views/trend.h"
 #include "client/lib/connection.h"
 #include "proto/arena.h"
-
-/* Names a user's or a unit's group of processes; with GROUPING_NONE, all of them. */
-struct listing_group {
-    Wire__Grouping by;
-    uint32_t uid;
-    char unit[256];
-};
 
 struct listing_query {
     Wire__Grouping by;
     int64_t at; /* 0: now */
     enum column_id sort;
     bool reverse;
-    struct value pid;
-    struct value user;
-    struct value gpu; /* also narrows the figures of processes to that GPU */
-    char filter[64];  /* part of a pid, user, name or unit, in any case */
-    struct listing_group within;
+    /* Lists, whose later items are borrowed. A process must match each list that is given. */
+    struct value processes;
+    struct value names;
+    struct value users;
+    struct value gpus; /* also narrows the figures of processes to those GPUs */
+    char filter[64];   /* part of a pid, or of any column of text, in any case */
+    struct group_key within;
 };
 
 /* A zeroed one is empty. It borrows from the snapshot that it was built from. */
@@ -33,6 +27,7 @@ struct listing {
     size_t count;
     Wire__Grouping by;
     bool live;
+    bool summed;            /* the groups are sums of processes, which tell only their pss */
     size_t hidden;          /* processes that the query left out */
     uint64_t counted_twice; /* by a plain sum of rss, hidden processes included */
     struct arena arena;

@@ -3,6 +3,7 @@
 #include "client/ctl/output/format.h"
 
 #include <stdarg.h>
+#include <stdio.h>
 
 __attribute__((format(printf, 3, 4))) static void add(struct remarks *remarks, bool warning,
                                                       const char *format, ...)
@@ -16,39 +17,95 @@ __attribute__((format(printf, 3, 4))) static void add(struct remarks *remarks, b
     va_end(arguments);
 }
 
-struct remarks remarks_about(const struct listing *listing)
+static void add_gaps(struct remarks *remarks, const Wire__Snapshot *snapshot, bool marked)
 {
-    const Wire__Snapshot *snapshot = &listing->snapshot;
-    struct remarks remarks = {.count = 0};
-    bool growing = false, incomplete = false, estimated = false;
+    if (snapshot->health && *snapshot->health->history_fault)
+        add(remarks, true, "History is not being saved; see 'vkmemctl doctor': %s",
+            snapshot->health->history_fault);
+    if (marked)
+        add(remarks, true,
+            MARK_AT_LEAST
+            " Incomplete: at least so much. 'journalctl -u vkmemd' names any limit reached.");
+    else if (snapshot->incomplete)
+        add(remarks, true,
+            "The totals are incomplete. 'journalctl -u vkmemd' names any limit reached.");
+    if (snapshot->at_failure)
+        add(remarks, false,
+            "An allocation failed in this second. These are the figures at that moment.");
+    if (snapshot->restricted)
+        add(remarks, false,
+            "Other users' rows are hidden. To see them, be root or join the vkmem group.");
+}
+
+static void add_marks(struct remarks *remarks, const struct listing *listing, uint32_t shown)
+{
+    bool growing = false, sampled = false, estimated = false, at_most = false, at_least = false;
 
     for (size_t i = 0; i < listing->count; i++) {
-        growing |= listing->rows[i].growing;
-        incomplete |= listing->rows[i].incomplete;
-        estimated |= listing->rows[i].estimated && !listing->rows[i].incomplete;
+        const struct row *row = &listing->rows[i];
+        growing |= row->growing;
+        sampled |= row->sampled;
+        estimated |= row->usage->estimated && !row->incomplete;
+        at_most |= row->usage->unused_is_bound && column_is_known(COLUMN_UNUSED, row);
+        at_least |= row->usage->internal_is_bound && column_is_known(COLUMN_INTERNAL, row);
     }
+    for (size_t i = 0; i < listing->snapshot.n_gpus; i++)
+        sampled |= listing->snapshot.gpus[i]->kernel_used != NULL;
 
-    if (snapshot->health && *snapshot->health->history_fault)
-        add(&remarks, true, "History is not being saved: %s", snapshot->health->history_fault);
-    if (incomplete)
-        add(&remarks, true,
-            MARK_INCOMPLETE " Incomplete: past one of the daemon's limits, or short of memory.");
-    else if (snapshot->incomplete)
-        add(&remarks, true,
-            "The totals are incomplete: a user is past one of the daemon's limits.");
+    if (growing && (shown & COLUMN_BIT(COLUMN_RSS)))
+        add(remarks, false,
+            MARK_GROWING
+            " Growing steadily. 'vkmemctl resources PID' shows what the memory is for.");
+    if (sampled)
+        add(remarks, false,
+            MARK_SAMPLED
+            " Sampled from the kernel, in whole or in part, so a short spike can be missed.");
+    if (estimated)
+        add(remarks, false,
+            MARK_ESTIMATED " In part an estimate. 'vkmemctl objects PID' shows which part.");
+    if (at_most && (shown & COLUMN_BIT(COLUMN_UNUSED)))
+        add(remarks, false,
+            MARK_AT_MOST " At most: the program hands out parts of one large buffer by itself.");
+    if (at_least && (shown & COLUMN_BIT(COLUMN_INTERNAL)))
+        add(remarks, false,
+            MARK_AT_LEAST " In INTERN, at least: the driver tells of only some of its own memory.");
+}
+
+static void add_coverage(struct remarks *remarks, const Wire__ScannerStatus *scanner)
+{
+    if (!scanner) {
+        add(remarks, false,
+            "Only Vulkan is counted. Start vkmem-scanner to add OpenGL, video and CUDA.");
+        return;
+    }
+    if (!scanner->all_users)
+        add(remarks, false, "The scanner covers only user %s. Start it as a service to cover all.",
+            format_user(scanner->uid).text);
+    if (*scanner->nvml_fault)
+        add(remarks, false, "NVIDIA's figures are missing; see 'vkmemctl doctor': %s",
+            scanner->nvml_fault);
+}
+
+struct remarks remarks_about(const struct listing *listing, uint32_t shown)
+{
+    const bool grouped = listing->by != WIRE__GROUPING__GROUPING_NONE && listing->count;
+    struct remarks remarks = {.count = 0};
+    bool incomplete = false;
+
+    for (size_t i = 0; i < listing->count; i++)
+        incomplete |= listing->rows[i].incomplete;
+    add_gaps(&remarks, &listing->snapshot, incomplete);
+    add_marks(&remarks, listing, shown);
     if (listing->counted_twice)
         add(&remarks, false, "A plain sum of processes would count %s twice; PSS counts it once.",
             format_size(listing->counted_twice).text);
-    else if (snapshot->n_processes > 1 && !listing->hidden)
-        add(&remarks, false, "A plain sum of processes would count nothing twice.");
-    if (growing)
-        add(&remarks, false, MARK_GROWING " Growing steadily.");
-    if (estimated)
-        add(&remarks, false, MARK_ESTIMATED " In part an estimate, as of swapchain images.");
-    if (snapshot->restricted)
-        add(&remarks, false, "Other users' past processes are for root and the vkmem group.");
-    if (listing->by != WIRE__GROUPING__GROUPING_NONE && listing->count && listing->hidden)
+    if (grouped && listing->hidden)
         add(&remarks, false, "A group's figures cover all its processes, on every GPU.");
+    if (grouped && listing->summed && listing->live)
+        add(&remarks, false,
+            "Upgrade and restart vkmemd to see more of these groups than their PSS.");
+    if (listing->live)
+        add_coverage(&remarks, listing->snapshot.scanner);
     return remarks;
 }
 
@@ -57,7 +114,11 @@ const char *remarks_on_emptiness(const struct listing *listing)
     if (listing->hidden)
         return "No process matches the filter.";
     if (!listing->live)
-        return "No process is on record with a Vulkan device at that time.";
+        return listing->snapshot.restricted ? "No process of yours is on record at that time."
+                                            : "No process is on record at that time.";
+    if (listing->snapshot.scanner)
+        return "No process has a Vulkan device or holds GPU memory. If one is missing, run "
+               "'vkmemctl doctor'.";
     return "No process has a Vulkan device. Programs show here if they use Vulkan (or OpenGL "
            "through Zink), were started after vkmem's layer was installed, and do not set "
            "VKMEM_DISABLE=1. If one is missing, run 'vkmemctl doctor'.";

@@ -4,7 +4,7 @@
 #include "client/ctl/views/listing.h"
 
 enum {
-    REMARKS_MAX = 8
+    REMARKS_MAX = 16
 };
 
 struct remark {
@@ -18,7 +18,8 @@ struct remarks {
     size_t count;
 };
 
-struct remarks remarks_about(const struct listing *listing);
+/* `shown` has the COLUMN_BIT() of each column in sight, whose marks are explained. */
+struct remarks remarks_about(const struct listing *listing, uint32_t shown);
 
 /* Why a listing with no rows may have none. */
 const char *remarks_on_emptiness(const struct listing *listing);

@@ -1,168 +1,224 @@
 #include "client/ctl/views/snapshot_json.h"
 
-#include "client/ctl/output/document.h"
-#include "client/ctl/output/format.h"
-
-#include <stdbool.h>
+#include "client/ctl/output/emitter.h"
 
 enum {
     UUID_SIZE = 16
 };
 
-static json_t *uuid_json(ProtobufCBinaryData uuid)
+static void put_uuid(struct emitter *out, ProtobufCBinaryData uuid)
 {
     char text[2 + 2 * UUID_SIZE + 1] = "0x";
 
-    if (uuid.len != UUID_SIZE)
-        return json_null();
-    for (size_t i = 0; i < UUID_SIZE; i++)
+    for (size_t i = 0; uuid.len == UUID_SIZE && i < UUID_SIZE; i++)
         snprintf(text + 2 + 2 * i, 3, "%02x", uuid.data[i]);
-    return json_string(text);
+    emitter_text(out, "uuid", uuid.len == UUID_SIZE ? text : "");
 }
 
-static json_t *heap_json(const Wire__Heap *heap)
+static void put_bytes(struct emitter *out, const char *key, const Wire__Bytes *bytes)
 {
-    return json_pack("{so so sb so}", "index", document_number(heap->index), "size",
-                     document_number(heap->size), "device_local", heap->device_local, "used",
-                     document_number(heap->used));
+    emitter_number(out, key, bytes ? bytes->value : 0, bytes);
 }
 
-static json_t *gpu_json(const Wire__Gpu *gpu, bool live)
+static void put_heap(struct emitter *out, const Wire__Heap *heap)
 {
-    json_t *object = json_object();
+    emitter_open(out, NULL, '{');
+    emitter_number(out, "index", heap->index, true);
+    emitter_number(out, "size", heap->size, true);
+    emitter_boolean(out, "device_local", heap->device_local, true);
+    emitter_number(out, "used", heap->used, true);
+    emitter_number(out, "budget", heap->budget, heap->budget);
+    emitter_close(out, '}');
+}
 
-    document_put(object, "id", document_number(gpu->id));
-    document_put(object, "name", document_text(gpu->name));
-    document_put(object, "uuid", uuid_json(gpu->uuid));
-    document_put(object, "driver", document_text(gpu->driver));
-    document_put(object, "used", document_number(gpu->used));
-    document_put(object, "heaps", DOCUMENT_ARRAY(gpu->heaps, gpu->n_heaps, heap_json));
-    document_put_if(object, "allocations", document_number(gpu->allocations), live);
-    document_put_if(object, "failures", document_number(gpu->failures), live);
-    return object;
+static void put_gpu(struct emitter *out, const Wire__Gpu *gpu, const struct listing *listing)
+{
+    emitter_open(out, NULL, '{');
+    emitter_number(out, "id", gpu->id, true);
+    emitter_text(out, "name", gpu->name);
+    put_uuid(out, gpu->uuid);
+    emitter_text(out, "pci", gpu->pci);
+    emitter_text(out, "driver", gpu->driver);
+    emitter_number(out, "used", gpu->used, true);
+    put_bytes(out, "device_local", gpu->device_local);
+    put_bytes(out, "host", gpu->host);
+    put_bytes(out, "kernel_used", gpu->kernel_used);
+    put_bytes(out, "kernel_size", gpu->kernel_size);
+    put_bytes(out, "unaccounted", gpu->unaccounted);
+    emitter_boolean(out, "unplaced", gpu->unplaced, true);
+    emitter_boolean(out, "asleep", gpu->asleep, listing->snapshot.scanner);
+    emitter_open(out, "heaps", '[');
+    for (size_t i = 0; i < gpu->n_heaps; i++)
+        put_heap(out, gpu->heaps[i]);
+    emitter_close(out, ']');
+    emitter_number(out, "allocations", gpu->allocations, listing->live);
+    emitter_number(out, "failures", gpu->failures, listing->live);
+    emitter_close(out, '}');
 }
 
 /* Unless it is `whole`, only pss is known. */
-static void put_usage(json_t *object, const Wire__Usage *usage, bool whole)
+static void put_usage(struct emitter *out, const Wire__Usage *usage, bool whole)
 {
-    document_put_if(object, "rss", document_number(usage->rss), whole);
-    document_put(object, "pss", document_number(usage->pss));
-    document_put_if(object, "private", document_number(usage->rss - usage->shared), whole);
-    document_put_if(object, "shared", document_number(usage->shared), whole);
-    document_put_if(object, "internal", document_known(usage->internal), whole);
+    emitter_number(out, "rss", usage->rss, whole);
+    emitter_number(out, "pss", usage->pss, true);
+    emitter_number(out, "private", usage->rss - usage->shared, whole);
+    emitter_number(out, "shared", usage->shared, whole);
+    emitter_number(out, "internal", (uint64_t)usage->internal, whole && usage->internal >= 0);
+    put_bytes(out, "other", usage->other);
+    put_bytes(out, "device_local", usage->device_local);
+    put_bytes(out, "host", usage->host);
+    put_bytes(out, "unused", usage->unused);
 }
 
-static json_t *gpu_usage_json(const Wire__GpuUsage *usage)
+static void put_bounds(struct emitter *out, const Wire__Usage *usage, bool whole)
 {
-    json_t *object = json_object();
-
-    document_put(object, "gpu", document_number(usage->gpu));
-    put_usage(object, usage->usage, true);
-    return object;
+    emitter_boolean(out, "internal_is_lower_bound", usage->internal_is_bound,
+                    whole && usage->internal >= 0);
+    emitter_boolean(out, "unused_is_upper_bound", usage->unused_is_bound, usage->unused);
 }
 
-static json_t *device_json(const Wire__Device *device)
+static void put_devices(struct emitter *out, const Wire__Process *process)
 {
-    return json_pack("{so so so sb}", "gpu", document_number(device->gpu), "source",
-                     document_text(device->source), "source_reason",
-                     document_text(device->source_reason), "addresses", device->addresses);
+    emitter_open(out, "devices", '[');
+    for (size_t i = 0; i < process->n_devices; i++) {
+        const Wire__Device *device = process->devices[i];
+        emitter_open(out, NULL, '{');
+        emitter_number(out, "gpu", device->gpu, true);
+        emitter_text(out, "source", device->source);
+        emitter_text(out, "source_reason", device->source_reason);
+        emitter_boolean(out, "addresses", device->addresses, true);
+        emitter_close(out, '}');
+    }
+    emitter_close(out, ']');
 }
 
-static json_t *process_json(const Wire__Process *process, bool live)
+static void put_process(struct emitter *out, const Wire__Process *process, bool live)
 {
-    json_t *object = json_object();
+    const Wire__Usage *usage = process->usage;
 
-    document_put(object, "pid", document_number(process->pid));
-    document_put(object, "uid", document_number(process->uid));
-    document_put(object, "name", document_text(process->name));
-    document_put(object, "unit", document_text(process->unit));
-    document_put(object, "source", document_text(process->source));
-    put_usage(object, process->usage, true);
-    document_put(object, "peak", document_number(process->peak));
-    document_put(object, "failures", document_number(process->failures));
-    document_put(object, "started", document_time(process->started));
-    document_put(object, "application", document_text(process->application));
-    document_put(object, "engine", document_text(process->engine));
-    document_put_if(object, "estimated", document_number(process->usage->estimated), live);
-    document_put_if(object, "allocations", document_number(process->allocations), live);
-    document_put_if(object, "folded", document_number(process->folded), live);
-    document_put_if(object, "leaked", document_number(process->leaked), live);
-    document_put_if(object, "incomplete", json_boolean(process->incomplete), live);
-    document_put(object, "gpus", DOCUMENT_ARRAY(process->gpus, process->n_gpus, gpu_usage_json));
-    document_put_if(object, "devices",
-                    DOCUMENT_ARRAY(process->devices, process->n_devices, device_json), live);
-    return object;
+    emitter_open(out, NULL, '{');
+    emitter_number(out, "pid", process->pid, true);
+    emitter_number(out, "uid", process->uid, true);
+    emitter_text(out, "name", process->name);
+    emitter_text(out, "command", process->command);
+    emitter_text(out, "unit", process->unit);
+    emitter_text(out, "container", process->container);
+    emitter_text(out, "pod", process->pod);
+    emitter_text(out, "job", process->job);
+    emitter_text(out, "source", process->source);
+    put_usage(out, usage, true);
+    put_bounds(out, usage, live || usage->internal_is_bound);
+    emitter_number(out, "peak", process->peak, true);
+    emitter_number(out, "failures", process->failures, true);
+    emitter_time(out, "started", process->started);
+    emitter_text(out, "application", process->application);
+    emitter_text(out, "engine", process->engine);
+    /* Rows of history that have no classes of heap are too old to have estimates. */
+    emitter_number(out, "estimated", usage->estimated,
+                   live || usage->device_local || usage->estimated);
+    emitter_number(out, "allocations", process->allocations, live);
+    emitter_number(out, "folded", process->folded, live);
+    emitter_number(out, "leaked", process->leaked, live);
+    emitter_boolean(out, "incomplete", process->incomplete, live || process->incomplete);
+
+    emitter_open(out, "gpus", '[');
+    for (size_t i = 0; i < process->n_gpus; i++) {
+        emitter_open(out, NULL, '{');
+        emitter_number(out, "gpu", process->gpus[i]->gpu, true);
+        put_usage(out, process->gpus[i]->usage, true);
+        emitter_close(out, '}');
+    }
+    emitter_close(out, ']');
+    if (live)
+        put_devices(out, process);
+    else
+        emitter_null(out, "devices");
+    emitter_close(out, '}');
 }
 
-static json_t *group_json(const Wire__Group *group, Wire__Grouping by, bool live)
+static void put_group(struct emitter *out, const Wire__Group *group, const struct listing *listing)
 {
-    json_t *object = json_object();
+    const bool whole = !listing->summed;
 
-    if (by == WIRE__GROUPING__GROUPING_USER) {
-        document_put(object, "uid", document_number(group->uid));
-        document_put(object, "user", document_text(format_user(group->uid).text));
+    emitter_open(out, NULL, '{');
+    if (listing->by == WIRE__GROUPING__GROUPING_USER) {
+        emitter_number(out, "uid", group->uid, true);
+        emitter_text(out, "user", format_user(group->uid).text);
     } else {
-        document_put(object, "unit", document_text(group->unit));
+        emitter_text(out, group_by_name(listing->by), group_text(group, listing->by));
     }
-    document_put(object, "processes", document_number(group->processes));
-    put_usage(object, group->usage, live);
-    document_put_if(object, "estimated", document_number(group->usage->estimated), live);
-    document_put_if(object, "allocations", document_number(group->allocations), live);
-    document_put(object, "failures", document_number(group->failures));
-    document_put_if(object, "incomplete", json_boolean(group->incomplete), live);
-    return object;
+    emitter_number(out, "processes", group->processes, true);
+    put_usage(out, group->usage, whole);
+    put_bounds(out, group->usage, whole);
+    emitter_number(out, "estimated", group->usage->estimated, whole);
+    emitter_number(out, "allocations", group->allocations, whole);
+    emitter_number(out, "failures", group->failures, true);
+    emitter_boolean(out, "incomplete", group->incomplete, listing->live || group->incomplete);
+    emitter_close(out, '}');
 }
 
-static json_t *health_json(const Wire__Health *health)
+static void put_scanner(struct emitter *out, const Wire__ScannerStatus *scanner)
 {
-    if (!health)
-        return json_null();
-
-    json_t *object = json_object();
-    document_put(object, "version", document_text(health->version));
-    document_put(object, "started", document_time(health->started));
-    document_put(object, "connections", document_number(health->connections));
-    document_put(object, "records", document_number(health->records));
-    document_put(object, "events", document_number(health->events));
-    document_put(object, "refusals", document_number(health->refusals));
-    document_put(object, "protocol_errors", document_number(health->protocol_errors));
-    document_put(object, "history_fault", document_text(health->history_fault));
-    document_put(object, "history_bytes", document_number(health->history_bytes));
-    return object;
+    if (!scanner) {
+        emitter_null(out, "scanner");
+        return;
+    }
+    emitter_open(out, "scanner", '{');
+    emitter_text(out, "method", scanner->method);
+    emitter_time(out, "time", scanner->time);
+    emitter_boolean(out, "all_users", scanner->all_users, true);
+    emitter_number(out, "uid", scanner->uid, !scanner->all_users);
+    emitter_text(out, "bpf_fault", scanner->bpf_fault);
+    emitter_text(out, "nvml_fault", scanner->nvml_fault);
+    emitter_close(out, '}');
 }
 
-static json_t *live_process_at(const void *snapshot, size_t index)
+static void put_health(struct emitter *out, const Wire__Health *health)
 {
-    return process_json(((const Wire__Snapshot *)snapshot)->processes[index], true);
+    if (!health) {
+        emitter_null(out, "health");
+        return;
+    }
+    emitter_open(out, "health", '{');
+    emitter_text(out, "version", health->version);
+    emitter_time(out, "started", health->started);
+    emitter_number(out, "connections", health->connections, true);
+    emitter_number(out, "records", health->records, true);
+    emitter_number(out, "events", health->events, true);
+    emitter_number(out, "refusals", health->refusals, true);
+    emitter_number(out, "protocol_errors", health->protocol_errors, true);
+    emitter_text(out, "history_fault", health->history_fault);
+    emitter_number(out, "history_bytes", health->history_bytes, true);
+    emitter_close(out, '}');
 }
 
-static json_t *past_process_at(const void *snapshot, size_t index)
+int snapshot_json_print(const struct listing *listing, FILE *stream)
 {
-    return process_json(((const Wire__Snapshot *)snapshot)->processes[index], false);
-}
+    const Wire__Snapshot *snapshot = &listing->snapshot;
+    struct emitter out = {0};
 
-int snapshot_json_print(const Wire__Snapshot *snapshot, const Wire__SnapshotRequest *request,
-                        FILE *out)
-{
-    const bool live = request->at == 0;
-    json_t *object = json_object();
-    json_t *gpus = json_array();
-
+    emitter_open(&out, NULL, '{');
+    emitter_time(&out, "time", snapshot->time);
+    emitter_number(&out, "used", snapshot->used, true);
+    emitter_open(&out, "gpus", '[');
     for (size_t i = 0; i < snapshot->n_gpus; i++)
-        json_array_append_new(gpus, gpu_json(snapshot->gpus[i], live));
-
-    document_put(object, "time", document_time(snapshot->time));
-    document_put(object, "used", document_number(snapshot->used));
-    document_put(object, "gpus", gpus);
-    if (request->by != WIRE__GROUPING__GROUPING_NONE) {
-        json_t *groups = json_array();
+        put_gpu(&out, snapshot->gpus[i], listing);
+    emitter_close(&out, ']');
+    if (listing->by != WIRE__GROUPING__GROUPING_NONE) {
+        emitter_open(&out, "groups", '[');
         for (size_t i = 0; i < snapshot->n_groups; i++)
-            json_array_append_new(groups, group_json(snapshot->groups[i], request->by, live));
-        document_put(object, "groups", groups);
+            put_group(&out, snapshot->groups[i], listing);
+        emitter_close(&out, ']');
     }
-    document_put(object, "incomplete", json_boolean(snapshot->incomplete));
-    document_put(object, "restricted", json_boolean(snapshot->restricted));
-    document_put(object, "health", health_json(snapshot->health));
-    return document_print_with_array(object, "processes", snapshot->n_processes,
-                                     live ? live_process_at : past_process_at, snapshot, out);
+    emitter_boolean(&out, "incomplete", snapshot->incomplete, true);
+    emitter_boolean(&out, "restricted", snapshot->restricted, true);
+    emitter_boolean(&out, "at_failure", snapshot->at_failure, true);
+    put_scanner(&out, snapshot->scanner);
+    put_health(&out, snapshot->health);
+    emitter_open(&out, "processes", '[');
+    for (size_t i = 0; i < snapshot->n_processes; i++)
+        put_process(&out, snapshot->processes[i], listing->live);
+    emitter_close(&out, ']');
+    emitter_close(&out, '}');
+    return emitter_print(&out, stream);
 }

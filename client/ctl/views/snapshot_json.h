@@ -1,10 +1,9 @@
-/* A snapshot as the JSON of `vkmemctl top`. */
+/* A listing as the JSON of `vkmemctl top`. */
 #pragma once
 
-#include "query.pb-c.h"
+#include "client/ctl/views/listing.h"
 
-#include <jansson.h>
+#include <stdio.h>
 
-/* What history does not keep is null unless the snapshot is a live one. Returns 0 or -ENOMEM. */
-int snapshot_json_print(const Wire__Snapshot *snapshot, const Wire__SnapshotRequest *request,
-                        FILE *out);
+/* What history does not keep is null unless the listing is a live one. Returns 0 or -ENOMEM. */
+int snapshot_json_print(const struct listing *listing, FILE *stream);

@@ -24,8 +24,9 @@ static void the_table_says_what_a_plain_sum_would_count_twice(void **state)
     assert_prints(top, "heap 0 \\(device-local\\) +7.0 MiB of 8.0 GiB");
     assert_prints(top, "game +4.0M +7.0M +1.0M +6.0M .*viewer +3.0M +6.0M +0 +6.0M ");
     assert_prints(top, "would count 6.0 MiB twice");
-    assert_prints(top, "^([^\n]{0,80}\n)+$");
-    assert_prints(process_run("COLUMNS=40", VKMEMCTL, "top"), "\n *PID +NAME +PSS +RSS\n");
+    assert_prints(process_run("COLUMNS=80", VKMEMCTL, "top"), "^([^\n]{0,80}\n)+$");
+    assert_prints(process_run("COLUMNS=40", VKMEMCTL, "top"),
+                  "\n *PID +USER +NAME +PSS +RSS[ A-Z]*\n");
 }
 
 static void what_the_driver_does_not_tell_is_a_dash_and_null(void **state)

@@ -54,7 +54,8 @@ static void a_wrong_command_line_says_what_would_be_right(void **state)
     assert_usage_error(vkmemctl("top", "-x"), "no option '-x'");
     assert_usage_error(vkmemctl("top", "--at"), "--at needs a value");
     assert_usage_error(vkmemctl("top", "--once=1"), "takes no value");
-    assert_usage_error(vkmemctl("top", "--by", "colour"), "process, user or unit");
+    assert_usage_error(vkmemctl("top", "--by", "colour"),
+                       "process, user, unit, name, container, pod or job");
     assert_usage_error(vkmemctl("top", "--at", "03/04/2026"), "2026-12-21 14:30[:05]");
     assert_usage_error(vkmemctl("top", "--at", "2h", "ago"), "needs quotes");
     assert_usage_error(vkmemctl("top", "--at", "2200-01-01"), "in the future");

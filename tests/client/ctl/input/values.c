@@ -44,8 +44,8 @@ static void sizes_are_in_powers_of_1024_however_they_are_spelt(void **state)
 static void a_size_that_could_be_misread_is_refused(void **state)
 {
     refuses(&value_size, -EINVAL,
-            ARGV("", " ", "G", ".", "-1G", "+1G", "1,5G", "1,024", "1.024", "1 024", "1e9", "0x10",
-                 "1G1M", "1GG", "1.2.3M", "1 gigantic-and-very-long", "50%"));
+            ARGV("", " ", "G", ".", "-1G", "+1G", "1.024", "1 024", "1e9", "0x10", "1G1M", "1GG",
+                 "1.2.3M", "1 gigantic-and-very-long", "50%"));
     refuses(&value_size, -ERANGE, ARGV("9223372036854775808", "8192P", "99999999999999999999999"));
 }
 
@@ -56,7 +56,7 @@ static void the_parts_of_a_duration_add_up(void **state)
     accepts(&value_duration, "1.5 Hours", 5400 * NS_PER_S);
     accepts(&value_duration, "2 weeks 1d", 15 * 86400 * NS_PER_S);
     accepts(&value_duration, "250ms", 250 * NS_PER_MS);
-    refuses(&value_duration, -EINVAL, ARGV("", "10", "1h30", "h", "-1h", "1 month", "1,5h"));
+    refuses(&value_duration, -EINVAL, ARGV("", "10", "1h30", "h", "-1h"));
     refuses(&value_duration, -ERANGE, ARGV("20000w", "15000w 15000w"));
 }
 

@@ -1,5 +1,6 @@
 /* The model behind top, on snapshots that would be slow or hard to get from a real daemon. */
 #include "client/ctl/tui/timeline.h"
+#include "client/ctl/views/layout.h"
 #include "client/ctl/views/remarks.h"
 #include "tests/support/harness.h"
 
@@ -67,17 +68,17 @@ static void estimates_incomplete_figures_and_a_history_fault_are_told(void **sta
     snapshot->health->history_fault = "the disk is full";
     build((struct listing_query){.sort = COLUMN_PID});
 
-    const struct column_set set = {.ids = {COLUMN_RSS}, .count = 1};
-    struct table table = column_tabulate(&set, listing.rows, listing.count);
+    const struct layout layout = {.ids = {COLUMN_RSS}, .count = 1};
+    struct table table = layout_tabulate(&layout, listing.rows, listing.count);
     assert_string_equal(table.cells[0], " ~2.0K");
     assert_string_equal(table.cells[1], " >1.0K");
     table_clear(&table);
 
-    const struct remarks remarks = remarks_about(&listing);
+    const struct remarks remarks = remarks_about(&listing, UINT32_MAX);
     assert_int_equal(remarks.count, 4);
     assert_contains(remarks.items[0].text, "the disk is full");
     assert_contains(remarks.items[1].text, "> Incomplete");
-    assert_contains(remarks.items[3].text, "~ In part an estimate");
+    assert_contains(remarks.items[2].text, "~ In part an estimate");
 }
 
 static void past_groups_know_their_pss_and_nothing_else(void **state)

@@ -1,0 +1,161 @@
+#include "client/ctl/tui/graph.h"
+
+#include "client/ctl/output/format.h"
+#include "client/ctl/tui/terminal.h"
+#include "common/util.h"
+
+#include <string.h>
+
+enum {
+    EIGHTHS = 8,
+    SCALE_WIDTH = 6, /* the labels, and the upright axis */
+    TICK_SPACING_LEAST = 16,
+};
+
+/* The cells in sight, from the right edge leftwards. */
+struct window {
+    int left; /* the column of the labels */
+    int first;
+    int end;
+    int64_t cursor; /* a cell, or -1 */
+};
+
+static int window_column(const struct window *window, int cell)
+{
+    return window->left + SCALE_WIDTH + window->end - 1 - cell;
+}
+
+/* The least of 1, 1.5, 2, 3, 4, 6... MiB that holds every peak in sight. */
+static uint64_t ceiling_of(const struct timeline *timeline, const struct window *window)
+{
+    uint64_t highest = 0;
+    uint64_t power = UINT64_C(1) << 20;
+
+    for (int i = window->first; i < window->end; i++)
+        highest = max_u64(highest, timeline->cells[i].peak);
+    while (power + power / 2 < highest && power < UINT64_C(1) << 63)
+        power *= 2;
+    return power >= highest ? power : power + power / 2;
+}
+
+static const char *block(int eighths)
+{
+    static const char *const unicode[] = {" ", "▁", "▂", "▃", "▄", "▅", "▆", "▇", "█"};
+    static const char *const ascii[] = {" ", "_", "_", ".", ".", ":", ":", "#", "#"};
+    const int level = eighths < 0 ? 0 : eighths < EIGHTHS ? eighths : EIGHTHS;
+
+    return terminal_glyph(unicode[level], ascii[level]);
+}
+
+static struct formatted tick_label(int64_t time, int64_t step)
+{
+    const struct formatted full = format_time(time);
+    const char *clock = full.text + strlen("2026-12-21 ");
+
+    if (step < 60 * NS_PER_S)
+        return format_text("%s", clock);
+    if (step < 600 * NS_PER_S)
+        return format_text("%.5s", clock);
+    return format_text("%.11s", full.text + strlen("2026-"));
+}
+
+/* How many columns lie between labels, so that these fall on round times. */
+static int64_t tick_spacing(int64_t step)
+{
+    static const int periods_s[] = {20, 120, 600, 3600, 6 * 3600, 2 * 86400, 10 * 86400};
+
+    for (size_t i = 0; i < ARRAY_SIZE(periods_s); i++)
+        if (periods_s[i] * NS_PER_S / step >= TICK_SPACING_LEAST)
+            return periods_s[i] * NS_PER_S / step;
+    return TICK_SPACING_LEAST;
+}
+
+/* What any lane knows of the cell. */
+static struct timeline_cell merge_cells(const struct lanes *lanes, int cell)
+{
+    struct timeline_cell merged = {0};
+
+    for (size_t i = 0; i < lanes->count; i++) {
+        merged.known |= lanes->items[i].timeline.cells[cell].known;
+        merged.failed |= lanes->items[i].timeline.cells[cell].failed;
+    }
+    return merged;
+}
+
+/* Solid where something was recorded, dotted where not, with times, failures and the cursor. */
+static void draw_axis(int y, const struct lanes *lanes, const struct window *window)
+{
+    const struct timeline *timeline = &lanes->items[0].timeline;
+
+    terminal_putf(y, window->left, STYLE_FAINT, "%*s%s", SCALE_WIDTH - 1, "0",
+                  terminal_glyph("└", "+"));
+    for (int i = window->first; i < window->end; i++)
+        terminal_put(y, window_column(window, i), STYLE_FAINT,
+                     merge_cells(lanes, i).known ? terminal_glyph("─", "-")
+                                                 : terminal_glyph("·", "."));
+
+    for (int i = window->first; i < window->end; i++) {
+        if ((timeline->last - i) % tick_spacing(timeline->step))
+            continue;
+        const struct formatted label =
+            tick_label((timeline->last - i) * timeline->step, timeline->step);
+        const int length = (int)strlen(label.text) + 1;
+        bool clear = length <= i - window->first + 1;
+        for (int j = i; clear && j > i - length; j--)
+            clear = !merge_cells(lanes, j).failed && j != window->cursor;
+        if (clear)
+            terminal_putf(y, window_column(window, i), STYLE_FAINT, "%s%s",
+                          terminal_glyph("┴", "+"), label.text);
+    }
+
+    for (int i = window->first; i < window->end; i++) {
+        const int x = window_column(window, i);
+        if (merge_cells(lanes, i).failed)
+            terminal_put(y, x, i == window->cursor ? STYLE_BANNER : STYLE_ALARM, "X");
+        else if (i == window->cursor)
+            terminal_put(y, x, STYLE_NOTICE, terminal_glyph("▲", "^"));
+    }
+}
+
+static void draw_lane(int y, int rows, const struct timeline *timeline, const struct window *window,
+                      enum style usual)
+{
+    const uint64_t ceiling = ceiling_of(timeline, window);
+
+    for (int row = 0; row < rows; row++) {
+        const bool labelled = row == 0 || (2 * row == rows && rows > 2);
+        terminal_putf(y + row, window->left, STYLE_FAINT, "%*s%s", SCALE_WIDTH - 1,
+                      labelled ? format_size_short(row ? ceiling / 2 : ceiling).text : "",
+                      terminal_glyph(labelled ? "┤" : "│", "|"));
+    }
+    for (int i = window->first; i < window->end; i++) {
+        const struct timeline_cell *cell = &timeline->cells[i];
+        const int eighths = terminal_share(cell->peak, ceiling, rows * EIGHTHS);
+        const enum style style = i == window->cursor ? STYLE_NOTICE
+                                 : cell->failed      ? STYLE_ALARM
+                                                     : usual;
+        for (int row = 0; row < rows; row++)
+            terminal_put(y + rows - 1 - row, window_column(window, i), style,
+                         block(eighths - row * EIGHTHS));
+    }
+}
+
+void graph_draw(int y, int x, int rows, const struct lanes *lanes, int64_t cursor)
+{
+    const struct timeline *timeline = &lanes->items[0].timeline;
+    if (!timeline->step)
+        return;
+
+    const int cells = terminal_clamp(terminal_columns() - x - SCALE_WIDTH, 1, TIMELINE_CELLS);
+    struct window window = {.left = x, .cursor = -1};
+    if (cursor)
+        window.cursor = timeline->last - cursor / timeline->step;
+    if (window.cursor >= cells * 7 / 8 && window.cursor < TIMELINE_CELLS)
+        window.first = terminal_clamp((int)window.cursor - cells / 2, 0, TIMELINE_CELLS - cells);
+    window.end = window.first + cells;
+
+    /* Neighbours differ in colour, since they touch. */
+    for (size_t i = 0; i < lanes->count; i++, y += rows)
+        draw_lane(y, rows, &lanes->items[i].timeline, &window, i % 2 ? STYLE_LABEL : STYLE_GOOD);
+    draw_axis(y, lanes, &window);
+}

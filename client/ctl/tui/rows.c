@@ -1,0 +1,127 @@
+#include "client/ctl/tui/rows.h"
+
+#include "client/ctl/output/display.h"
+#include "client/ctl/tui/terminal.h"
+#include "client/ctl/views/remarks.h"
+#include "common/util.h"
+
+#include <string.h>
+
+enum {
+    SPARE_WIDTH_MOST = 40
+};
+
+static enum style cell_style(const struct state *state, const struct row *row, enum column_id id)
+{
+    if (state->offline)
+        return STYLE_FAINT;
+    if (id == COLUMN_FAILURES && row->figures[id] > 0)
+        return STYLE_ALARM;
+    if ((id == COLUMN_RSS || id == COLUMN_NAME) && row->growing)
+        return STYLE_NOTICE;
+    if (columns[id].kind != COLUMN_IS_TEXT && row->figures[id] <= 0)
+        return STYLE_FAINT;
+    return id == state->query.sort ? STYLE_STRONG : STYLE_PLAIN;
+}
+
+static void draw_cell(int y, int x, int width, bool right, enum style style, const char *text)
+{
+    const struct fitted cell = display_fit(text, width);
+    terminal_put(y, right ? x + width - cell.width : x, style, cell.text);
+}
+
+static void scroll_to_selection(struct state *state, size_t visible)
+{
+    const size_t count = state->listing.count;
+    const size_t hidden = count > visible ? count - visible : 0;
+
+    if (state->selected >= state->first_row + visible)
+        state->first_row = state->selected + 1 - visible;
+    state->first_row = (size_t)min_u64(min_u64(state->first_row, state->selected), hidden);
+    state->below = hidden - state->first_row;
+}
+
+/* Spare room goes to the names, so that the figures keep to the right. */
+static struct table_layout spread(const struct table *table, const struct layout *layout, int width)
+{
+    struct table_layout measures = table_measure(table, width);
+    size_t names = 0;
+
+    for (size_t i = layout->count; i-- > 0;)
+        if (layout->ids[i] >= COLUMN_NAME && layout->ids[i] <= COLUMN_JOB)
+            names = i;
+    if (!layout->columns[names].right)
+        measures.widths[names] += terminal_clamp(width - measures.total, 0, SPARE_WIDTH_MOST);
+    return measures;
+}
+
+static void draw_title(int y, int x, int width, struct state *state, const struct layout *layout,
+                       size_t index)
+{
+    const struct table_column *column = &layout->columns[index];
+    const bool sorted = layout->ids[index] == state->query.sort;
+    const bool descends = column_descends(state->query.sort) != state->query.reverse;
+
+    draw_cell(y, x, width, column->right, sorted ? STYLE_SORTED : STYLE_HEADER, column->title);
+    if (sorted)
+        terminal_put(y, x + (column->right ? width : (int)strlen(column->title)), STYLE_SORTED,
+                     descends ? terminal_glyph("▼", "v") : terminal_glyph("▲", "^"));
+    state_add_spot(state, (struct spot){SPOT_COLUMN, layout->ids[index], y, x, 1, width + 1});
+}
+
+static void draw_table(int y, int rows, struct state *state, const struct layout *layout)
+{
+    const struct listing *listing = &state->listing;
+    const int width = terminal_columns();
+
+    state->page_rows = rows > 1 ? rows - 1 : 1;
+    scroll_to_selection(state, (size_t)state->page_rows);
+    const size_t shown = rows > 1 ? listing->count - state->below - state->first_row : 0;
+    const struct row *first = shown ? &listing->rows[state->first_row] : NULL;
+    struct table table = layout_tabulate(layout, first, shown);
+    const struct table_layout measures = spread(&table, layout, width - 1);
+
+    terminal_repeat(y, 0, STYLE_HEADER, " ", width);
+    if (shown)
+        terminal_repeat(y + 1 + (int)(state->selected - state->first_row), 0, STYLE_SELECTED, " ",
+                        width);
+    int x = 0;
+    for (size_t i = 0; i < layout->count; x += measures.widths[i++] + measures.gap) {
+        draw_title(y, x, measures.widths[i], state, layout, i);
+        for (size_t row = 0; row < shown && !table.failed; row++)
+            draw_cell(y + 1 + (int)row, x, measures.widths[i], layout->columns[i].right,
+                      state->first_row + row == state->selected
+                          ? STYLE_SELECTED
+                          : cell_style(state, &first[row], layout->ids[i]),
+                      table.cells[row * layout->count + i]);
+    }
+    table_clear(&table);
+    state_add_spot(
+        state, (struct spot){SPOT_ROWS, (int64_t)state->first_row, y + 1, 0, (int)shown, width});
+
+    if (!listing->count && !state->offline)
+        terminal_put_wrapped(y + 1, 0, rows - 1, STYLE_PLAIN,
+                             *state->fault ? state->fault : remarks_on_emptiness(listing));
+}
+
+void rows_draw(int y, int bottom, struct state *state)
+{
+    const struct listing *listing = &state->listing;
+    const struct layout layout = state_layout(state);
+    const struct remarks remarks = remarks_about(listing, layout.shown);
+
+    /* Notes have what the titles and the rows leave, but a warning takes a row in any case. */
+    const int spare = bottom - y - 1 - (listing->count ? (int)listing->count : 4);
+    int least = (bottom - y) / 10;
+    while ((size_t)least < remarks.count && remarks.items[least].warning &&
+           least < (bottom - y) / 3)
+        least++;
+    const int count = terminal_clamp(spare, least, (int)remarks.count);
+
+    bottom -= count;
+    for (int i = 0; i < count; i++)
+        terminal_put(bottom + i, 0, remarks.items[i].warning ? STYLE_NOTICE : STYLE_FAINT,
+                     remarks.items[i].text);
+    if (bottom > y)
+        draw_table(y, bottom - y, state, &layout);
+}

@@ -1,0 +1,157 @@
+#include "client/ctl/tui/settings.h"
+
+#include "client/ctl/output/outfile.h"
+#include "common/util.h"
+
+#include <errno.h>
+#include <limits.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+struct path {
+    char text[PATH_MAX]; /* empty: there is no place for settings */
+};
+
+/* Under sudo the folder may be another user's, who could not replace a file of root's. */
+static struct path settings_path(void)
+{
+    const char *config = getenv("XDG_CONFIG_HOME");
+    const bool has_config = config && *config == '/';
+    const char *base = has_config ? config : getenv("HOME");
+    struct path path = {""};
+    struct stat status;
+
+    if (!base || *base != '/' ||
+        (stat(base, &status) == 0 ? status.st_uid != geteuid() : !has_config))
+        return path;
+    if (snprintf(path.text, sizeof(path.text), "%s%s/vkmem/top.json", base,
+                 has_config ? "" : "/.config") >= (int)sizeof(path.text))
+        path.text[0] = '\0';
+    return path;
+}
+
+/* An empty object if there is no file, or NULL after saying what is wrong with it. */
+static json_t *read_file(struct state *state, const char *path)
+{
+    json_error_t error = {.text = "it is no JSON object"};
+    json_error_t parsing;
+
+    if (access(path, F_OK) < 0)
+        return json_object();
+    json_t *stored = json_load_file(path, 0, &parsing);
+    if (json_is_object(stored))
+        return stored;
+    state_say(state, "Mend or remove vkmem/top.json to have settings kept: %s",
+              stored ? error.text : parsing.text);
+    json_decref(stored);
+    return NULL;
+}
+
+static bool read_choice(const json_t *word, const struct value_type *type, struct value *value)
+{
+    return json_is_string(word) && value_parse(type, json_string_value(word), value) == 0;
+}
+
+static uint32_t read_columns(const json_t *names)
+{
+    uint32_t bits = 0;
+    struct value id;
+
+    for (size_t i = 0; i < json_array_size(names); i++)
+        if (read_choice(json_array_get(names, i), &value_column, &id))
+            bits |= COLUMN_BIT(id.number);
+    return bits;
+}
+
+void settings_load(struct state *state)
+{
+    const struct path path = settings_path();
+    json_t *stored = *path.text ? read_file(state, path.text) : NULL;
+    struct value value;
+
+    if (read_choice(json_object_get(stored, "by"), &value_grouping, &value))
+        state->query.by = (Wire__Grouping)value.number;
+    if (read_choice(json_object_get(stored, "sort"), &value_column, &value))
+        state->query.sort = (enum column_id)value.number;
+    state->query.reverse = json_is_true(json_object_get(stored, "reverse"));
+    state->columns.shown = read_columns(json_object_get(stored, "shown"));
+    state->columns.hidden = read_columns(json_object_get(stored, "hidden"));
+    state->columns.commands = json_is_true(json_object_get(stored, "commands"));
+    state->graph_hidden = json_is_false(json_object_get(stored, "graph"));
+    state->graph_summed = json_is_true(json_object_get(stored, "graph_summed"));
+    state->mouse_off = json_is_false(json_object_get(stored, "mouse"));
+
+    const json_int_t step = json_integer_value(json_object_get(stored, "graph_step"));
+    for (int64_t last = 0; state_step(state) / NS_PER_S < step && state_step(state) != last;) {
+        last = state_step(state);
+        state_zoom(state, 1);
+    }
+    json_decref(stored);
+}
+
+static json_t *describe_columns(uint32_t bits)
+{
+    json_t *names = json_array();
+
+    for (enum column_id id = 0; id < COLUMN_COUNT; id++)
+        if (bits & COLUMN_BIT(id))
+            json_array_append_new(names, json_string(columns[id].name));
+    return names;
+}
+
+json_t *settings_describe(const struct state *state)
+{
+    const struct listing_query *query = &state->query;
+
+    return json_pack("{ss ss sb so so sb sb sb sI sb}", "by",
+                     group_by_name(query->within.by ? query->within.by : query->by), "sort",
+                     columns[query->sort].name, "reverse", query->reverse, "shown",
+                     describe_columns(state->columns.shown), "hidden",
+                     describe_columns(state->columns.hidden), "commands", state->columns.commands,
+                     "graph", !state->graph_hidden, "graph_summed", state->graph_summed,
+                     "graph_step", (json_int_t)(state_step(state) / NS_PER_S), "mouse",
+                     !state->mouse_off);
+}
+
+static int write_file(struct path *path, const json_t *settings)
+{
+    struct outfile *file;
+
+    /* A folder that cannot be made shows when the file is opened. */
+    for (char *slash = path->text; (slash = strchr(slash + 1, '/')); *slash = '/') {
+        *slash = '\0';
+        mkdir(path->text, S_IRWXU);
+    }
+    const int error = outfile_open(&file, path->text);
+    if (error)
+        return error;
+    if (json_dumpf(settings, outfile_stream(file), JSON_INDENT(2)) < 0) {
+        outfile_discard(file);
+        return -EIO;
+    }
+    fputc('\n', outfile_stream(file));
+    return outfile_commit(file);
+}
+
+void settings_save(struct state *state, json_t **known)
+{
+    json_t *present = settings_describe(state);
+    struct path path = json_equal(present, *known) ? (struct path){""} : settings_path();
+    json_t *stored = *path.text ? read_file(state, path.text) : NULL;
+    const char *key;
+    json_t *value;
+
+    if (stored) {
+        json_object_foreach (present, key, value)
+            if (!json_equal(value, json_object_get(*known, key)))
+                json_object_set(stored, key, value);
+        const int error = write_file(&path, stored);
+        if (error)
+            state_say(state, "Settings cannot be kept in vkmem/top.json: %s", strerror(-error));
+    }
+    json_decref(stored);
+    json_decref(*known);
+    *known = present;
+}

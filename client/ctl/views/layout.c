@@ -1,0 +1,152 @@
+#include "client/ctl/views/layout.h"
+
+#include "client/ctl/output/display.h"
+#include "common/util.h"
+
+#include <limits.h>
+#include <string.h>
+
+_Static_assert((int)COLUMN_COUNT <= (int)TABLE_COLUMNS_MAX, "a table must hold every column");
+
+enum {
+    TEXT_WIDTH_LEAST = 8,
+    TEXT_WIDTH_USUAL = 12, /* a longer text is shown in full only if there is room to spare */
+};
+
+/* The most useful first. */
+static const enum column_id ranking[] = {
+    COLUMN_PID,       COLUMN_NAME, COLUMN_PSS,          COLUMN_PROCESSES, COLUMN_RSS,
+    COLUMN_GPU,       COLUMN_USER, COLUMN_DEVICE_LOCAL, COLUMN_HOST,      COLUMN_FAILURES,
+    COLUMN_SHARED,    COLUMN_JOB,  COLUMN_UNUSED,       COLUMN_PEAK,      COLUMN_OTHER,
+    COLUMN_CONTAINER, COLUMN_RATE, COLUMN_PRIVATE,      COLUMN_INTERNAL,  COLUMN_SOURCE,
+    COLUMN_POD,       COLUMN_UNIT,
+};
+
+/* In a pipe these always come, and come first, so that scripts may count fields. */
+static const uint32_t fixed_in_a_pipe =
+    COLUMN_BIT(COLUMN_PID) | COLUMN_BIT(COLUMN_USER) | COLUMN_BIT(COLUMN_NAME) |
+    COLUMN_BIT(COLUMN_PROCESSES) | COLUMN_BIT(COLUMN_PSS) | COLUMN_BIT(COLUMN_RSS) |
+    COLUMN_BIT(COLUMN_PRIVATE) | COLUMN_BIT(COLUMN_SHARED) | COLUMN_BIT(COLUMN_INTERNAL) |
+    COLUMN_BIT(COLUMN_PEAK) | COLUMN_BIT(COLUMN_RATE) | COLUMN_BIT(COLUMN_FAILURES);
+
+/* Figures are padded, so that columns keep still while they change. */
+static int padded_width(enum column_id id)
+{
+    if (columns[id].kind != COLUMN_IS_SIZE)
+        return 0;
+    return id == COLUMN_PSS || id == COLUMN_RSS || id == COLUMN_OTHER ? 6 : 5;
+}
+
+/* The room to set aside for a column, with the gap after it. */
+static int claim(const struct listing *listing, enum column_id id, int page_width)
+{
+    const int most = id == COLUMN_COMMAND                                   ? page_width / 2
+                     : id == COLUMN_NAME || id == group_column(listing->by) ? page_width * 3 / 10
+                                                                            : TEXT_WIDTH_USUAL;
+    int width = (int)max_u64(strlen(columns[id].title), (uint64_t)padded_width(id));
+    struct formatted room;
+
+    for (size_t i = 0; i < listing->count && !column_descends(id) && width < most; i++) {
+        const int cell = display_width(column_cell(id, &listing->rows[i], &room));
+        if (cell > width)
+            width = cell < most ? cell : most;
+    }
+    return width + 1;
+}
+
+static bool tells_something(const struct listing *listing, enum column_id id)
+{
+    if (id == COLUMN_GPU)
+        return listing->snapshot.n_gpus > 1;
+    if (fixed_in_a_pipe & COLUMN_BIT(id))
+        return id != COLUMN_RATE || listing->live;
+    for (size_t i = 0; i < listing->count; i++)
+        if (column_is_known(id, &listing->rows[i]))
+            return true;
+    return false;
+}
+
+static uint32_t pick(const struct listing *listing, const struct layout_choice *choice,
+                     enum column_id sort, int width)
+{
+    const bool commands = choice->commands && listing->by == WIRE__GROUPING__GROUPING_NONE;
+    uint32_t wanted = choice->shown, unwanted = choice->hidden;
+    uint32_t picked = 0;
+    int room = width ? width + 1 : INT_MAX;
+
+    wanted |= (COLUMN_BIT(sort) | COLUMN_BIT(group_column(listing->by))) & ~unwanted;
+    if (listing->by == WIRE__GROUPING__GROUPING_NONE && !commands)
+        wanted |= COLUMN_BIT(COLUMN_NAME) & ~unwanted;
+    if (commands) {
+        wanted |= COLUMN_BIT(COLUMN_COMMAND);
+        unwanted |= COLUMN_BIT(COLUMN_NAME);
+    }
+    if (!width)
+        unwanted |= COLUMN_BIT(COLUMN_UNIT) | COLUMN_BIT(COLUMN_SOURCE);
+
+    for (enum column_id id = 0; id < COLUMN_COUNT; id++) {
+        if ((wanted & COLUMN_BIT(id)) && group_has_column(listing->by, id)) {
+            picked |= COLUMN_BIT(id);
+            room -= claim(listing, id, width);
+        }
+    }
+    for (size_t i = 0; i < ARRAY_SIZE(ranking); i++) {
+        const enum column_id id = ranking[i];
+        if (((picked | unwanted) & COLUMN_BIT(id)) || !group_has_column(listing->by, id) ||
+            !tells_something(listing, id))
+            continue;
+        room -= claim(listing, id, width);
+        if (room < 0)
+            break;
+        picked |= COLUMN_BIT(id);
+    }
+    return picked ? picked : COLUMN_BIT(group_column(listing->by));
+}
+
+static int place_of(const struct listing *listing, const struct layout_choice *choice,
+                    enum column_id id, int width)
+{
+    const bool fixed = (fixed_in_a_pipe & COLUMN_BIT(id)) || id == group_column(listing->by);
+    return 2 * choice->places[id] + (!width && !fixed);
+}
+
+struct layout layout_choose(const struct listing *listing, const struct layout_choice *choice,
+                            enum column_id sort, int width)
+{
+    struct layout layout = {.shown = pick(listing, choice, sort, width)};
+
+    for (enum column_id id = 0; id < COLUMN_COUNT; id++) {
+        if (!(layout.shown & COLUMN_BIT(id)))
+            continue;
+        size_t at = layout.count++;
+        for (; at && place_of(listing, choice, layout.ids[at - 1], width) >
+                         place_of(listing, choice, id, width);
+             at--)
+            layout.ids[at] = layout.ids[at - 1];
+        layout.ids[at] = id;
+    }
+    for (size_t i = 0; i < layout.count; i++) {
+        const enum column_id id = layout.ids[i];
+        const bool is_text = columns[id].kind == COLUMN_IS_TEXT;
+        /* Texts are cut down evenly to their claims, which fit unless the user asked for more. */
+        const int least = claim(listing, id, width) - 1;
+        const bool crowded = choice->shown && least > TEXT_WIDTH_LEAST;
+        layout.columns[i] = (struct table_column){columns[id].title, !is_text || id == COLUMN_GPU,
+                                                  !is_text  ? 0
+                                                  : crowded ? TEXT_WIDTH_LEAST
+                                                            : least};
+    }
+    return layout;
+}
+
+struct table layout_tabulate(const struct layout *layout, const struct row *rows, size_t count)
+{
+    struct table table = {.columns = layout->columns, .column_count = layout->count};
+    struct formatted room;
+
+    for (size_t row = 0; row < count; row++)
+        for (size_t i = 0; i < layout->count; i++)
+            table_addf(&table, "%*s", padded_width(layout->ids[i]),
+                       column_cell(layout->ids[i], &rows[row], &room));
+    return table;
+}
