@@ -1,0 +1,222 @@
+/*
+ * What the scanner costs beside a crowd of processes with 40 descriptors each. Twenty of them hold
+ * memory by the stand-in NVML, and have a DRM client too if the machine has a render node.
+ *
+ * A sample does the same work whether anybody watches or not. So samples are timed while watched,
+ * a second apart, and their CPU time is given as a share of the 10 s that pass when nobody does.
+ */
+#include "daemon/scanner/process.h"
+#include "tests/bench/report.h"
+#include "tests/daemon/scanner/ear.h"
+
+#include <dirent.h>
+#include <fcntl.h>
+#include <limits.h>
+#include <sys/eventfd.h>
+#include <sys/prctl.h>
+#include <sys/socket.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+enum {
+    DESCRIPTORS_EACH = 40,
+    HOLDERS = 20,
+    CROWD_MAX = 5000,
+    SAMPLES_MAX = 9,
+    IDLE_SECONDS = 10,
+};
+
+static bool quick;
+static pid_t crowd[CROWD_MAX];
+static size_t crowd_size;
+
+static void on_nudge(int signal)
+{
+}
+
+static _Noreturn void crowd_member(bool is_holder, int ready)
+{
+    const int kept = STDERR_FILENO + 1;
+
+    prctl(PR_SET_PDEATHSIG, SIGKILL);
+    signal(SIGUSR1, on_nudge);
+    dup2(ready, kept);
+    closefrom(kept + 1);
+    if (is_holder)
+        open("/dev/dri/renderD128", O_RDWR);
+    for (int fd = 0; fd >= 0 && fd < DESCRIPTORS_EACH;)
+        fd = fd % 3 == 0   ? open(SCANNER, O_RDONLY)
+             : fd % 3 == 1 ? socket(AF_UNIX, SOCK_STREAM, 0)
+                           : eventfd(0, 0);
+    close(kept);
+    for (;;)
+        pause();
+}
+
+static void crowd_start(size_t size)
+{
+    const char *script = "gpu 171 0 8589934592\n";
+    int ready[2];
+    char none;
+
+    assert_int_equal(pipe(ready), 0);
+    for (crowd_size = 0; crowd_size < size; crowd_size++) {
+        const pid_t pid = fork();
+        if (pid == 0)
+            crowd_member(crowd_size < HOLDERS, ready[1]);
+        assert_true(pid > 0);
+        crowd[crowd_size] = pid;
+        if (crowd_size < HOLDERS)
+            script = harness_format("%scompute %d 67108864\n", script, pid);
+    }
+    close(ready[1]);
+    assert_int_equal(read(ready[0], &none, 1), 0);
+    close(ready[0]);
+
+    harness_write(harness_path("nvml"), script);
+    setenv("TEST_NVML", harness_path("nvml"), 1);
+    setenv("LD_LIBRARY_PATH", BUILD_DIR "/tests/nvml", 1);
+}
+
+static void crowd_signal(int signal)
+{
+    for (size_t i = 0; i < crowd_size; i++)
+        kill(crowd[i], signal);
+}
+
+static int crowd_teardown(void **state)
+{
+    crowd_signal(SIGKILL);
+    while (crowd_size)
+        waitpid(crowd[--crowd_size], NULL, 0);
+    return ear_teardown(state);
+}
+
+static double share_of_a_core(uint64_t ns)
+{
+    return 100.0 * (double)ns / (IDLE_SECONDS * NS_PER_S);
+}
+
+/* What a simple monitor does for each update: it reads the link of every descriptor. */
+static uint64_t time_plain_walk(size_t *descriptors)
+{
+    const uint64_t before = clock_ns(CLOCK_THREAD_CPUTIME_ID);
+    char path[PATH_MAX];
+
+    *descriptors = 0;
+    DIR *processes = opendir("/proc");
+    assert_non_null(processes);
+    for (const struct dirent *process; (process = readdir(processes));) {
+        snprintf(path, sizeof(path), "/proc/%s/fd", process->d_name);
+        DIR *links = process->d_name[0] <= '9' ? opendir(path) : NULL;
+        if (!links)
+            continue;
+        for (const struct dirent *link; (link = readdir(links));)
+            *descriptors += readlinkat(dirfd(links), link->d_name, path, sizeof(path)) > 0;
+        closedir(links);
+    }
+    closedir(processes);
+    return clock_ns(CLOCK_THREAD_CPUTIME_ID) - before;
+}
+
+/* The median. With `is_busy`, every process of the crowd runs between two samples. */
+static uint64_t time_sample(const struct process *scanner, bool is_busy)
+{
+    Wire__ScanOrder order = WIRE__SCAN_ORDER__INIT;
+    uint64_t times[SAMPLES_MAX];
+    const size_t count = quick ? 1 : SAMPLES_MAX;
+
+    order.watch_ms = 1100;
+    for (size_t i = 0; i < count; i++) {
+        if (is_busy)
+            crowd_signal(SIGUSR1);
+        const uint64_t before = process_cpu_time(scanner->pid);
+        const unsigned samples = heard.samples;
+        ear_order(&order);
+        wait_until((ear_hear(1500), ear_order(&order), heard.samples > samples));
+        times[i] = process_cpu_time(scanner->pid) - before;
+    }
+    return quantile(times, count, 0.5);
+}
+
+/* With nobody watching and nothing changing, over two real intervals. */
+static void measure_quiet(const struct process *scanner)
+{
+    ear_hear(1500);
+    const unsigned frames = heard.frames;
+    const uint64_t before = process_cpu_time(scanner->pid);
+    ear_hear(2 * IDLE_SECONDS * 1000);
+    report_figure("  left alone for 20 s",
+                  share_of_a_core(process_cpu_time(scanner->pid) - before) / 2, "%", 0.2,
+                  "of a core, and %u messages", heard.frames - frames);
+    assert_int_equal(heard.frames, frames);
+}
+
+static void measure_scanner(bool with_bpf, uint64_t plain_walk, bool has_targets)
+{
+    struct process *scanner =
+        with_bpf ? process_start(SCANNER) : process_start(SCANNER, "--no-bpf");
+    ear_accept();
+    wait_until((ear_hear(10), heard.processes >= HOLDERS));
+    printf("  %s\n", with_bpf ? "With BPF" : "From /proc alone");
+    if (with_bpf && !heard.hello->scanner->bpf) {
+        printf("    not measured: %s\n", heard.hello->scanner->bpf_fault);
+        process_kill(scanner, SIGTERM);
+        return;
+    }
+
+    for (int is_busy = quick; is_busy <= 1; is_busy++) {
+        const uint64_t ns = time_sample(scanner, is_busy);
+        report_figure(is_busy ? "  all processes running" : "  all processes asleep",
+                      share_of_a_core(ns), "%", has_targets ? 0.2 : NO_TARGET,
+                      "of a core: %.2f ms a sample, %.2f of a plain walk", (double)ns / NS_PER_MS,
+                      (double)ns / (double)plain_walk);
+    }
+    if (has_targets && !quick)
+        measure_quiet(scanner);
+    report_figure("  memory", (double)process_status_field(scanner, "VmHWM") / 1024, "MiB",
+                  has_targets ? 10 : NO_TARGET, "resident, at its most");
+    for (size_t i = 0; i < HOLDERS; i++)
+        assert_contains(ear_process(crowd[i]), "device=64M");
+    process_kill(scanner, SIGTERM);
+}
+
+static void measure(size_t processes, bool has_targets)
+{
+    uint64_t walks[5];
+    size_t descriptors;
+
+    crowd_start(processes);
+    ear_listen();
+    printf("The scanner, beside %zu processes with %zu descriptors\n", processes,
+           processes * DESCRIPTORS_EACH);
+    for (size_t i = 0; i < ARRAY_SIZE(walks); i++)
+        walks[i] = time_plain_walk(&descriptors);
+    const uint64_t walk = quantile(walks, ARRAY_SIZE(walks), 0.5);
+    report_figure("A plain walk every 10 s", share_of_a_core(walk), "%", NO_TARGET,
+                  "of a core: %.2f ms for the machine's %zu descriptors", (double)walk / NS_PER_MS,
+                  descriptors);
+    measure_scanner(true, walk, has_targets);
+    measure_scanner(false, walk, has_targets);
+}
+
+static void a_busy_desktop(void **state)
+{
+    measure(CROWD_MAX / 10, true);
+}
+
+static void ten_times_that(void **state)
+{
+    if (!quick)
+        measure(CROWD_MAX, false);
+}
+
+int main(int argc, char **argv)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test_setup_teardown(a_busy_desktop, harness_setup, crowd_teardown),
+        cmocka_unit_test_setup_teardown(ten_times_that, harness_setup, crowd_teardown),
+    };
+    quick = argc > 1 && strcmp(argv[1], "--quick") == 0;
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
