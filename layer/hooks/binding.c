@@ -124,10 +124,12 @@ void binding_add_placement(struct device *device, VkObjectType type, const struc
  * one that it is filling. Once it has begun another, the old one may be gone, and counts as an
  * estimate.
  */
-static bool range_is_shared(const struct record *record)
+static bool range_is_shared(const struct device *device, const struct message *message)
 {
-    return record->device->quirks->unbinds_per_user && record->type == VK_OBJECT_TYPE_DEVICE &&
-           (record->flags & WIRE__FLAG__FLAG_INTERNAL_OBJECT);
+    const struct create_call *create = call_current(device, CALL_CREATE);
+
+    return device->quirks->unbinds_per_user && message->type == VK_OBJECT_TYPE_DEVICE &&
+           (message->range.internal_object || (create && create->type == VK_OBJECT_TYPE_EVENT));
 }
 
 static void range_linger(struct record *record)
@@ -148,7 +150,7 @@ void binding_displace(const struct record *newer)
         if (old->address < newer->address + newer->extent &&
             newer->address < old->address + old->extent) {
             table_retire(old);
-        } else if (range_is_shared(newer) && old->extent == newer->extent &&
+        } else if (newer->kind == RECORD_RANGE && newer->shared && old->extent == newer->extent &&
                    !(old->flags & WIRE__FLAG__FLAG_ESTIMATED)) {
             record_set(old, WIRE__FLAG__FLAG_ESTIMATED);
             journal_change(old);
@@ -185,6 +187,7 @@ static void binding_bind_own(struct device *device, const struct message *messag
     if (is_memory)
         record_set(record, RECORD_BY_HANDLE); /* for binding_take_early() */
     record->stack = message->stack;
+    record->shared = range_is_shared(device, message);
     binding_map(record, &message->range);
     binding_displace(record);
     /* Any memory report has the VkDeviceMemory, the driver's own included. */
@@ -226,7 +229,7 @@ static void binding_unbind(const struct device *device, const struct message *me
 
     const bool sparse_page = kind == RECORD_PLACEMENT && range->extent &&
                              range->extent < record->extent && record_contains(record, range);
-    if (range_is_shared(record))
+    if (kind == RECORD_RANGE && record->shared)
         range_linger(record);
     else if (!sparse_page)
         table_retire(record);

@@ -82,7 +82,10 @@ struct record {
     union {
         struct {
             uint8_t heap;
-            bool host_visible;
+            union {
+                bool host_visible; /* RECORD_MEMORY */
+                bool shared;       /* RECORD_RANGE; see binding.c */
+            };
         };
         uint16_t last_z;
     };
