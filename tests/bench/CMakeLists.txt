@@ -1,8 +1,8 @@
 # Run by tools/bench, not by ctest.
 add_library(bench_report STATIC report.c)
 
-add_executable(bench_layer layer.c)
-target_link_libraries(bench_layer PRIVATE bench_report vkmem_harness)
+add_executable(bench_layer layer.c layer_race.c)
+target_link_libraries(bench_layer PRIVATE bench_report vkmem_harness m)
 
 file(GLOB daemon_sources CONFIGURE_DEPENDS daemon*.c)
 add_executable(bench_daemon ${daemon_sources})

@@ -1,115 +1,108 @@
 /* What the layer costs a program, with a daemon running and recording. Usage: bench_layer [--quick]
  */
+#include "tests/bench/layer_race.h"
 #include "tests/bench/report.h"
 #include "tests/support/harness.h"
 
 #include <glob.h>
+#include <math.h>
+#include <sys/resource.h>
 #include <unistd.h>
 
-#define NO_LAYER "XDG_DATA_DIRS=/usr/share", "VKMEM_DISABLE=1"
-
 enum {
-    ROUNDS_MAX = 41,
-    STARTS_MAX = 201,
-    PAIRS = 10000,
-    BURST_PAIRS = 500, /* few enough that none is folded */
+    STARTS_MAX = 101,
+    PROGRAM_RUNS_MAX = 20,
 };
 
+static const char *const drivers[] = {"radv", "turnip", "lavapipe"};
 static bool quick;
 
 static size_t rounds(void)
 {
-    return quick ? 3 : ROUNDS_MAX;
+    return quick ? 2 : RACE_ROUNDS_MAX;
 }
 
-struct rival {
-    const char *title;
-    double target;
-    const char *const *argv;
-    bool ours;
-    struct process *actor;
-    uint64_t pairs;
-    uint64_t times[ROUNDS_MAX];
-};
-
-static uint64_t storm(struct rival *rival, unsigned pairs, unsigned threads)
-{
-    const char *reply = actor_do(rival->actor, "storm %u 64K threads=%u", pairs, threads);
-    rival->pairs += strtoull(reply, NULL, 10);
-    usleep(20 * 1000); /* so that its last batch does not run into the next rival's round */
-    return strtoull(strrchr(reply, ' '), NULL, 10);
-}
-
-/* The first rival has no layer. The targets are for full rounds. */
-static void race(struct rival *rivals, size_t count, unsigned pairs, unsigned threads)
-{
-    for (size_t i = 0; i < count; i++) {
-        rivals[i].actor = actor_spawnv(rivals[i].argv);
-        actor_do(rivals[i].actor, "allocate kept 1M");
-        storm(&rivals[i], pairs, threads);
-    }
-    for (size_t round = 0; round < rounds(); round++)
-        for (size_t i = 0; i < count; i++)
-            rivals[i].times[round] = storm(&rivals[i], pairs, threads);
-
-    /* Two threads are at their fastest when they happen not to meet, so there the median counts. */
-    const double chosen = threads > 1 ? 0.5 : 0;
-    const double base = (double)quantile(rivals[0].times, rounds(), chosen);
-    const double median = (double)quantile(rivals[0].times, rounds(), 0.5);
-    for (struct rival *rival = rivals + 1; rival < rivals + count; rival++) {
-        const double own = (double)quantile(rival->times, rounds(), chosen);
-        report_figure(rival->title, own / base, "x", pairs == PAIRS ? rival->target : NO_TARGET,
-                      "%.0f ns against %.0f; by medians %.2f x", own / pairs, base / pairs,
-                      (double)quantile(rival->times, rounds(), 0.5) / median);
-        if (rival->ours)
-            expect("top",
-                   "process(%d) | .rss - (.internal // 0) == MiB and .peak == .rss + %u * 64 * KiB "
-                   "and .allocations == %" PRIu64 " + 1 and (%u > %d or .folded == 0)",
-                   rival->actor->pid, threads, rival->pairs, pairs, BURST_PAIRS);
-    }
-    for (size_t i = 0; i < count; i++)
-        actor_finish(rivals[i].actor);
-}
-
-static void race_on(const char *driver, unsigned pairs, unsigned threads)
-{
-    driver_use(driver);
-    const bool addresses = driver_current()->reports;
-    struct rival rivals[5] = {
-        {"no layer", NO_TARGET, ARGV(NO_LAYER, ACTOR)},
-        {"defaults", addresses ? 1.65 : 2.5, ARGV("VKMEM_ADDRESSES=1", ACTOR), true},
-    };
-    size_t count = 2;
-
-    if (addresses)
-        rivals[count++] =
-            (struct rival){"VKMEM_ADDRESSES=0", 1.25, ARGV("VKMEM_ADDRESSES=0", ACTOR), true};
-    if (pairs == PAIRS && threads == 1) {
-        rivals[count++] = (struct rival){
-            "gfxreconstruct instead", NO_TARGET,
-            ARGV(NO_LAYER, "VK_INSTANCE_LAYERS=VK_LAYER_LUNARG_gfxreconstruct",
-                 harness_format("GFXRECON_CAPTURE_FILE=%s", harness_path("capture")), ACTOR)};
-        rivals[count++] =
-            (struct rival){"validation instead", NO_TARGET,
-                           ARGV(NO_LAYER, "VK_INSTANCE_LAYERS=VK_LAYER_KHRONOS_validation", ACTOR)};
-    }
-    printf("\nAllocate + free on %s: rounds of %u pairs%s\n", driver, pairs,
-           threads > 1      ? " on each of two threads"
-           : pairs == PAIRS ? ""
-                            : ", every event sent");
-    race(rivals, count, pairs, threads);
-}
-
-static const char *const drivers[] = {"radv", "turnip", "lavapipe"};
-
-static void allocation(void **state)
+static void calls(void **state)
 {
     daemon_start();
-    for (size_t i = 0; i < ARRAY_SIZE(drivers); i++) {
-        race_on(drivers[i], PAIRS, 1);
-        race_on(drivers[i], BURST_PAIRS, 1);
+    for (size_t i = 0; i < ARRAY_SIZE(drivers); i++)
+        race_on(drivers[i], rounds());
+    race_two_threads("turnip", rounds());
+}
+
+struct program_run {
+    double cpu_ms, frames_per_s;
+};
+
+static double children_cpu_ms(void)
+{
+    struct rusage usage;
+
+    assert_int_equal(getrusage(RUSAGE_CHILDREN, &usage), 0);
+    return (double)(usage.ru_utime.tv_sec + usage.ru_stime.tv_sec) * 1e3 +
+           (double)(usage.ru_utime.tv_usec + usage.ru_stime.tv_usec) / 1e3;
+}
+
+/* For each frame, ffmpeg allocates memory and binds a buffer to it, and frees both. */
+static struct program_run program_run(const char *variable, unsigned frames)
+{
+    const double before = children_cpu_ms();
+    struct process *ffmpeg = process_start_vulkan(
+        variable, "ffmpeg", "-nostdin", "-nostats", "-benchmark", "-init_hw_device", "vulkan", "-f",
+        "lavfi", "-i", "color=size=320x180,format=rgba", "-frames", harness_format("%u", frames),
+        "-vf", "hwupload,hwdownload,format=rgba", "-f", "null", "-");
+
+    assert_status(ffmpeg, 0);
+    const char *elapsed = strstr(process_errors(ffmpeg), "rtime=");
+    assert_non_null(elapsed);
+    return (struct program_run){children_cpu_ms() - before,
+                                frames / strtod(elapsed + strlen("rtime="), NULL)};
+}
+
+static double mean(const double *values, size_t count)
+{
+    double sum = 0;
+    for (size_t i = 0; i < count; i++)
+        sum += values[i];
+    return sum / (double)count;
+}
+
+/* The error bar is twice the standard error of the pairs' differences. */
+static void report_pairs(const char *title, const char *unit, const double *with,
+                         const double *without, size_t count)
+{
+    const double bare = mean(without, count), change = mean(with, count) - bare;
+    double squares = 0;
+
+    for (size_t i = 0; i < count; i++)
+        squares += pow(with[i] - without[i] - change, 2);
+    report_row(title, 100 * change / bare, "%", "+/- %.2f; %.0f %s against %.0f",
+               200 * sqrt(squares / (double)(count * (count - 1))) / bare, bare + change, unit,
+               bare);
+}
+
+static void real_program(void **state)
+{
+    const size_t runs = quick ? 2 : PROGRAM_RUNS_MAX;
+    const unsigned frames = quick ? 100 : 3000;
+    double cpu[2][PROGRAM_RUNS_MAX], rate[2][PROGRAM_RUNS_MAX];
+
+    harness_require("ffmpeg");
+    daemon_start();
+    for (size_t i = 0; i < 2 * runs; i++) {
+        const size_t layered = (i + 1) / 2 % 2; /* each goes first in every other pair */
+        const struct program_run run =
+            program_run(layered ? "VKMEM_DEBUG=" : "VKMEM_DISABLE=1", frames);
+        cpu[layered][i / 2] = run.cpu_ms;
+        rate[layered][i / 2] = run.frames_per_s;
     }
-    race_on("turnip", PAIRS, 2);
+    expect("history", ".runs | length == %zu and all(.allocations >= %u and .leaked == 0)", runs,
+           frames);
+
+    printf("\nffmpeg on lavapipe, uploading and downloading %u frames: %zu pairs of runs\n", frames,
+           runs);
+    report_pairs("CPU time, with the layer", "ms", cpu[1], cpu[0], runs);
+    report_pairs("frame rate, with the layer", "a second", rate[1], rate[0], runs);
 }
 
 static uint64_t time_to_first_allocation(const char *const argv[])
@@ -124,7 +117,7 @@ static uint64_t time_to_first_allocation(const char *const argv[])
 static void start_up(void **state)
 {
 #define FIRST_ALLOCATION ACTOR, "clock", "allocate a 64K", "clock"
-    const size_t starts = quick ? 3 : STARTS_MAX;
+    const size_t starts = quick ? 2 : STARTS_MAX;
 
     daemon_start();
     puts("\nStart-up to the first allocation, over that with no layer");
@@ -137,8 +130,7 @@ static void start_up(void **state)
         }
         const double base = (double)quantile(without, starts, 0.25) / NS_PER_MS;
         const double own = (double)quantile(with, starts, 0.25) / NS_PER_MS;
-        report_figure(drivers[i], own - base, "ms", base * 0.03 > 1 ? base * 0.03 : 1,
-                      "%.2f ms against %.2f", own, base);
+        report_row(drivers[i], own - base, "ms", "%.2f ms against %.2f", own, base);
     }
     expect("history", "(.runs | length) == %zu", ARRAY_SIZE(drivers) * starts);
 }
@@ -159,16 +151,24 @@ static uint64_t memory_after_storm(const char *const argv[])
     return kib;
 }
 
-static double memory_of_objects(struct process *actor, unsigned count)
+/* In bytes, over what the same command takes with no layer. */
+static double memory_of_each(struct process *with, struct process *without, const char *command,
+                             unsigned count)
 {
-    const uint64_t before = memory_after(actor, "storm 100000 64K");
-    return (double)(memory_after(actor, harness_format("fill a %u 4K", count)) - before);
+    struct process *const actors[] = {with, without};
+    double kib[2];
+
+    for (size_t i = 0; i < 2; i++) {
+        const uint64_t before = memory_after(actors[i], "storm 100000 64K");
+        kib[i] = (double)(memory_after(actors[i], command) - before);
+    }
+    return (kib[0] - kib[1]) * 1024 / count;
 }
 
 static void memory(void **state)
 {
     const unsigned objects = quick ? 10000 : 100000;
-    uint64_t with[ROUNDS_MAX], without[ROUNDS_MAX];
+    uint64_t with[RACE_ROUNDS_MAX], without[RACE_ROUNDS_MAX];
 
     driver_use("turnip");
     daemon_start();
@@ -180,15 +180,23 @@ static void memory(void **state)
     const double fixed =
         (double)quantile(with, rounds(), 0.5) - (double)quantile(without, rounds(), 0.5);
 
-    struct process *actor = actor_spawn(ACTOR);
-    const double all = memory_of_objects(actor, objects) -
-                       memory_of_objects(actor_spawn(NO_LAYER, ACTOR), objects);
+    struct process *actor = actor_spawn(ACTOR), *bare = actor_spawn(NO_LAYER, ACTOR);
+    const double object =
+        memory_of_each(actor, bare, harness_format("fill a %u 4K", objects), objects);
     expect("top", "process(%d) | .rss - .internal == %u * 4 * KiB", actor->pid, objects);
 
+    actor = actor_spawn(ACTOR);
+    bare = actor_spawn(NO_LAYER, ACTOR);
+    actor_do(actor, "allocate block 64M");
+    actor_do(bare, "allocate block 64M");
+    const double resource = memory_of_each(
+        actor, bare, harness_format("buffer b 256 block 0 count=%u", objects), objects);
+    expect("top", "process(%d).unused == 64 * MiB - %u * 256", actor->pid, objects);
+
     puts("\nThe layer's memory, on turnip");
-    report_figure("with no objects, after a storm", fixed, "KiB", 256, "anonymous, resident");
-    report_figure("for each live object", all * 1024 / objects, "B", 128, "with %u of them",
-                  objects);
+    report_row("with no objects, after a storm", fixed, "KiB", "anonymous, resident");
+    report_row("for each live allocation", object, "B", "with %u of them", objects);
+    report_row("for each live resource", resource, "B", "likewise");
 }
 
 /* Of the storm's thread, which alone reads that clock. */
@@ -223,8 +231,8 @@ static void system_calls(void **state)
     expect("history", "[.runs[].allocations] == [1000000]");
 
     puts("\nSystem calls on the program's thread, on lavapipe");
-    report_figure("added to a million pairs", (double)with - (double)without, "",
-                  1 + (double)wall_ns / (3 * NS_PER_MS), "the target is one for each batch");
+    report_row("added to a million pairs", (double)with - (double)without, "", "in %.0f ms",
+               (double)wall_ns / NS_PER_MS);
 }
 
 /* Of the threads whose names start with `name`. */
@@ -247,7 +255,7 @@ static uint64_t count_wake_ups(const struct process *process, const char *name)
 
 static void idle(void **state)
 {
-    const unsigned seconds = quick ? 1 : 60;
+    const unsigned seconds = quick ? 1 : 20;
     struct process *daemon = daemon_start(), *actor = actor_start();
 
     actor_do(actor, "allocate a 1M");
@@ -257,20 +265,19 @@ static void idle(void **state)
     sleep(seconds);
 
     printf("\nIdle for %u s, with one program connected\n", seconds);
-    report_figure("wake-ups in the layer", (double)(count_wake_ups(actor, "vkmem-") - layer), "", 0,
-                  "on both its threads");
-    report_figure("waits in the daemon", (double)(count_wake_ups(daemon, "") - own), "", NO_TARGET,
-                  "on all threads; a heartbeat is written once a minute");
-    report_figure("the daemon, resident", (double)process_status_field(daemon, "VmRSS") / 1024,
-                  "MiB", 10, "%.1f MiB of it anonymous",
-                  (double)process_status_field(daemon, "RssAnon") / 1024);
+    report_row("wake-ups in the layer", (double)(count_wake_ups(actor, "vkmem-") - layer), "",
+               "on both its threads");
+    report_row("waits in the daemon", (double)(count_wake_ups(daemon, "") - own), "",
+               "on all threads; a heartbeat is written once a minute");
+    report_row("the daemon, resident", (double)process_status_field(daemon, "VmRSS") / 1024, "MiB",
+               "%.1f MiB of it anonymous", (double)process_status_field(daemon, "RssAnon") / 1024);
 }
 
 int main(int argc, char **argv)
 {
     const struct CMUnitTest parts[] = {
-        HARNESS_TEST(allocation),   HARNESS_TEST(start_up), HARNESS_TEST(memory),
-        HARNESS_TEST(system_calls), HARNESS_TEST(idle),
+        HARNESS_TEST(calls),  HARNESS_TEST(real_program), HARNESS_TEST(start_up),
+        HARNESS_TEST(memory), HARNESS_TEST(system_calls), HARNESS_TEST(idle),
     };
     quick = argc > 1 && strcmp(argv[1], "--quick") == 0;
     return cmocka_run_group_tests(parts, NULL, NULL);

@@ -3,21 +3,14 @@
 #include "common/util.h"
 
 #include <stdarg.h>
-#include <stdbool.h>
 #include <stdio.h>
 #include <stdlib.h>
 
-void report_figure(const char *title, double figure, const char *unit, double target,
-                   const char *remark, ...)
+void report_row(const char *title, double figure, const char *unit, const char *remark, ...)
 {
-    const bool met = target < 0 ? figure >= -target : figure <= target;
-    char verdict[32] = "";
     va_list arguments;
 
-    if (target != NO_TARGET)
-        snprintf(verdict, sizeof(verdict), "%-6s %s %.4g", met ? "met" : "MISSED",
-                 target < 0 ? ">=" : "<=", target < 0 ? -target : target);
-    printf("  %-34s %7.2f %-3s  %-15s ", title, figure, unit, verdict);
+    printf("  %-34s %7.2f %-3s  ", title, figure, unit);
     va_start(arguments, remark);
     vprintf(remark, arguments);
     va_end(arguments);

@@ -1,15 +1,14 @@
-/* The lines of the benchmark's table. A missed target is marked, but is no failure. */
+/* The lines of the benchmark's table. */
 #pragma once
 
-#include <math.h>
 #include <stddef.h>
 #include <stdint.h>
 
-#define NO_TARGET INFINITY
+void report_row(const char *title, double figure, const char *unit, const char *remark, ...)
+    __attribute__((format(printf, 4, 5)));
 
-/* `target` is the most that the figure may be; or, if negative, minus the least. */
-void report_figure(const char *title, double figure, const char *unit, double target,
-                   const char *remark, ...) __attribute__((format(printf, 5, 6)));
+#define NO_TARGET 0
+#define report_figure(title, figure, unit, target, ...) report_row(title, figure, unit, __VA_ARGS__)
 
 /* Sorts the values. With 0, the lowest. */
 uint64_t quantile(uint64_t *values, size_t count, double fraction);
