@@ -3,6 +3,7 @@
 #include "client/ctl/commands/metrics/families.h"
 #include "client/lib/query.h"
 
+#include <dlfcn.h>
 #include <errno.h>
 #include <microhttpd.h>
 #include <netdb.h>
@@ -11,6 +12,7 @@
 #include <unistd.h>
 
 #define LOOPBACK "127.0.0.1"
+#define HTTP_LIBRARY "libmicrohttpd.so.12"
 
 enum {
     DAEMON_TIMEOUT_MS = 2000, /* well within a scrape's, so that a hung daemon gives vkmem_up 0 */
@@ -31,6 +33,29 @@ struct exporter {
     uint32_t wanted_labels;
     bool daemon_down;
 };
+
+/* Loaded on demand: linking it and its TLS libraries would slow the start of every command. */
+static struct {
+    __typeof__(MHD_start_daemon) *start_daemon;
+    __typeof__(MHD_stop_daemon) *stop_daemon;
+    __typeof__(MHD_create_response_from_buffer) *create_response_from_buffer;
+    __typeof__(MHD_add_response_header) *add_response_header;
+    __typeof__(MHD_queue_response) *queue_response;
+    __typeof__(MHD_destroy_response) *destroy_response;
+} http;
+
+#define HTTP_FIND(library, function) (http.function = dlsym(library, "MHD_" #function))
+
+/* On failure, dlerror() says why. */
+static bool http_load(void)
+{
+    void *library = dlopen(HTTP_LIBRARY, RTLD_NOW);
+
+    return library && HTTP_FIND(library, start_daemon) && HTTP_FIND(library, stop_daemon) &&
+           HTTP_FIND(library, create_response_from_buffer) &&
+           HTTP_FIND(library, add_response_header) && HTTP_FIND(library, queue_response) &&
+           HTTP_FIND(library, destroy_response);
+}
 
 static int endpoint_split(struct endpoint *endpoint, const char *text)
 {
@@ -156,7 +181,7 @@ static struct MHD_Response *exporter_scrape(struct exporter *exporter)
         families_print(out, document);
         const bool whole = !ferror(out);
         if (fclose(out) == 0 && whole)
-            response = MHD_create_response_from_buffer(size, text, MHD_RESPMEM_MUST_COPY);
+            response = http.create_response_from_buffer(size, text, MHD_RESPMEM_MUST_COPY);
     }
     free(text);
     json_decref(document);
@@ -165,7 +190,7 @@ static struct MHD_Response *exporter_scrape(struct exporter *exporter)
 
 static struct MHD_Response *fixed_response(const char *text)
 {
-    return MHD_create_response_from_buffer(strlen(text), (char *)text, MHD_RESPMEM_PERSISTENT);
+    return http.create_response_from_buffer(strlen(text), (char *)text, MHD_RESPMEM_PERSISTENT);
 }
 
 static enum MHD_Result exporter_answer(void *data, struct MHD_Connection *client, const char *path,
@@ -193,16 +218,19 @@ static enum MHD_Result exporter_answer(void *data, struct MHD_Connection *client
     if (!response)
         return MHD_NO;
 
-    MHD_add_response_header(response, MHD_HTTP_HEADER_CONTENT_TYPE, type);
-    MHD_add_response_header(response, MHD_HTTP_HEADER_ALLOW, "GET, HEAD");
-    const enum MHD_Result result = MHD_queue_response(client, status, response);
-    MHD_destroy_response(response);
+    http.add_response_header(response, MHD_HTTP_HEADER_CONTENT_TYPE, type);
+    http.add_response_header(response, MHD_HTTP_HEADER_ALLOW, "GET, HEAD");
+    const enum MHD_Result result = http.queue_response(client, status, response);
+    http.destroy_response(response);
     return result;
 }
 
 int exporter_serve(struct connection *connection, const char *endpoint, uint32_t wanted_labels)
 {
     struct exporter exporter = {.connection = connection, .wanted_labels = wanted_labels};
+
+    if (!http_load())
+        return command_fail("cannot serve over HTTP: %s. Install libmicrohttpd", dlerror());
     const int fd = endpoint_listen(endpoint);
     if (fd < 0)
         return EXIT_FAILURE;
@@ -224,14 +252,14 @@ int exporter_serve(struct connection *connection, const char *endpoint, uint32_t
         {MHD_OPTION_END, 0, NULL},
     };
     struct MHD_Daemon *server =
-        MHD_start_daemon(MHD_USE_AUTO_INTERNAL_THREAD | MHD_USE_ITC, 0, NULL, NULL, exporter_answer,
-                         &exporter, MHD_OPTION_ARRAY, options, MHD_OPTION_END);
+        http.start_daemon(MHD_USE_AUTO_INTERNAL_THREAD | MHD_USE_ITC, 0, NULL, NULL,
+                          exporter_answer, &exporter, MHD_OPTION_ARRAY, options, MHD_OPTION_END);
     if (!server)
         return command_fail("cannot start the HTTP server: %s", strerror(errno));
 
     announce(fd);
     int received;
     sigwait(&stop, &received);
-    MHD_stop_daemon(server);
+    http.stop_daemon(server);
     return EXIT_SUCCESS;
 }
