@@ -125,6 +125,10 @@ VIEW_FIELD(run, Run, uint32_t, pid, pid)
 VIEW_FIELD(run, Run, uint32_t, uid, uid)
 VIEW_FIELD(run, Run, const char *, name, name)
 VIEW_FIELD(run, Run, const char *, unit, unit)
+VIEW_FIELD(run, Run, const char *, container, container)
+VIEW_FIELD(run, Run, const char *, pod, pod)
+VIEW_FIELD(run, Run, const char *, job, job)
+VIEW_FIELD(run, Run, const char *, source, source)
 VIEW_FIELD(run, Run, const char *, application, application)
 VIEW_FIELD(run, Run, const char *, engine, engine)
 VIEW_FIELD(run, Run, int64_t, started, started)
@@ -133,6 +137,9 @@ VIEW_FIELD(run, Run, uint64_t, peak, peak)
 VIEW_FIELD(run, Run, uint64_t, leaked, leaked)
 VIEW_FIELD(run, Run, uint64_t, allocations, allocations)
 VIEW_FIELD(run, Run, uint64_t, failures, failures)
+VIEW_BYTES(run, Run, device_local_peak, device_local_peak)
+VIEW_BYTES(run, Run, host_peak, host_peak)
+VIEW_BYTES(run, Run, other_peak, other_peak)
 
 VIEW_FIELD(sample, Sample, int64_t, time, time)
 VIEW_FIELD(sample, Sample, uint64_t, used, used)
@@ -154,11 +161,22 @@ VIEW_FIELD(failure, Failure, uint32_t, gpu, gpu)
 VIEW_FIELD(failure, Failure, int32_t, heap, heap)
 VIEW_FIELD(failure, Failure, uint64_t, size, size)
 VIEW_FIELD(failure, Failure, uint64_t, gpu_used, gpu_used)
+VIEW_FIELD(failure, Failure, bool, unused_is_upper_bound, unused_is_bound)
+VIEW_BYTES(failure, Failure, heap_size, heap_size)
+VIEW_BYTES(failure, Failure, heap_used, heap_used)
+VIEW_BYTES(failure, Failure, budget, budget)
+VIEW_BYTES(failure, Failure, unused, unused)
 VIEW_LIST(failure, Failure, holder, holders)
 
 VIEW_FIELD(holder, Holder, uint32_t, pid, pid)
 VIEW_FIELD(holder, Holder, const char *, name, name)
 VIEW_FIELD(holder, Holder, uint64_t, pss, pss)
+VIEW_FIELD(holder, Holder, const char *, source, source)
+VIEW_BYTES(holder, Holder, rss, rss)
+VIEW_BYTES(holder, Holder, device_local, device_local)
+VIEW_BYTES(holder, Holder, host, host)
+VIEW_BYTES(holder, Holder, other, other)
+VIEW_BYTES(holder, Holder, estimated, estimated)
 
 VIEW_FIELD(event, Event, uint32_t, kind, kind)
 VIEW_FIELD(event, Event, int64_t, time, time)
@@ -198,6 +216,30 @@ const struct vkmem_failure *vkmem_failures_at(const struct vkmem_failures *failu
 {
     const Wire__Failures *list = (const Wire__Failures *)failures;
     return index < list->n_failures ? (const void *)list->failures[index] : NULL;
+}
+
+bool vkmem_history_restricted(const struct vkmem_history *history)
+{
+    const Wire__Coverage *coverage = ((const Wire__History *)history)->coverage;
+    return coverage && coverage->restricted;
+}
+
+bool vkmem_failures_restricted(const struct vkmem_failures *failures)
+{
+    const Wire__Coverage *coverage = ((const Wire__Failures *)failures)->coverage;
+    return coverage && coverage->restricted;
+}
+
+int vkmem_failure_heap_device_local(const struct vkmem_failure *failure)
+{
+    switch (((const Wire__Failure *)failure)->heap_class) {
+    case WIRE__HEAP_CLASS__HEAP_CLASS_DEVICE_LOCAL:
+        return 1;
+    case WIRE__HEAP_CLASS__HEAP_CLASS_HOST:
+        return 0;
+    default:
+        return -1;
+    }
 }
 
 const uint8_t *vkmem_gpu_uuid(const struct vkmem_gpu *gpu)

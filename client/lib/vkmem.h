@@ -218,6 +218,8 @@ int vkmem_client_get_history(struct vkmem_client *client, int64_t since, int64_t
 void vkmem_history_free(struct vkmem_history *history);
 
 uint32_t vkmem_history_step(const struct vkmem_history *history);
+/* The caller may not see other users' runs, so any that there are have been left out. */
+bool vkmem_history_restricted(const struct vkmem_history *history);
 /* Runs, samples and gaps come oldest first. */
 size_t vkmem_history_run_count(const struct vkmem_history *history);
 const struct vkmem_run *vkmem_history_run(const struct vkmem_history *history, size_t index);
@@ -232,6 +234,12 @@ uint32_t vkmem_run_pid(const struct vkmem_run *run);
 uint32_t vkmem_run_uid(const struct vkmem_run *run);
 const char *vkmem_run_name(const struct vkmem_run *run);
 const char *vkmem_run_unit(const struct vkmem_run *run);
+const char *vkmem_run_container(const struct vkmem_run *run);
+const char *vkmem_run_pod(const struct vkmem_run *run);
+const char *vkmem_run_job(const struct vkmem_run *run);
+/* As a process's. With "kernel", its leaks, allocations and failures are unknown, and given as 0.
+ */
+const char *vkmem_run_source(const struct vkmem_run *run);
 /* From VkApplicationInfo. */
 const char *vkmem_run_application(const struct vkmem_run *run);
 const char *vkmem_run_engine(const struct vkmem_run *run);
@@ -239,6 +247,10 @@ int64_t vkmem_run_started(const struct vkmem_run *run);
 /* 0 while the process lives. */
 int64_t vkmem_run_ended(const struct vkmem_run *run);
 uint64_t vkmem_run_peak(const struct vkmem_run *run);
+/* The highest value of each part of rss, each at its own time. */
+int64_t vkmem_run_device_local_peak(const struct vkmem_run *run);
+int64_t vkmem_run_host_peak(const struct vkmem_run *run);
+int64_t vkmem_run_other_peak(const struct vkmem_run *run);
 /* What it had not freed when it destroyed a device. */
 uint64_t vkmem_run_leaked(const struct vkmem_run *run);
 uint64_t vkmem_run_allocations(const struct vkmem_run *run);
@@ -269,6 +281,8 @@ size_t vkmem_failures_count(const struct vkmem_failures *failures);
 const struct vkmem_failure *vkmem_failures_at(const struct vkmem_failures *failures, size_t index);
 /* How many older ones did not fit in the answer. */
 uint64_t vkmem_failures_omitted(const struct vkmem_failures *failures);
+/* The caller may not see other users' failures, so any that there are have been left out. */
+bool vkmem_failures_restricted(const struct vkmem_failures *failures);
 
 /* A retry loop is one entry: `count` failures from `time` to `last_time`. */
 int64_t vkmem_failure_time(const struct vkmem_failure *failure);
@@ -281,7 +295,16 @@ uint32_t vkmem_failure_gpu(const struct vkmem_failure *failure);
 /* -1 if unknown. */
 int32_t vkmem_failure_heap(const struct vkmem_failure *failure);
 uint64_t vkmem_failure_size(const struct vkmem_failure *failure);
-/* What the GPU had in use then, and its largest holders, largest first. */
+/* 1 if that heap is in the GPU's own memory, 0 if in the host's, and -1 if unknown. */
+int vkmem_failure_heap_device_local(const struct vkmem_failure *failure);
+/* The heap's size, use and budget then, and what the failing process held unused on that GPU. */
+int64_t vkmem_failure_heap_size(const struct vkmem_failure *failure);
+int64_t vkmem_failure_heap_used(const struct vkmem_failure *failure);
+int64_t vkmem_failure_budget(const struct vkmem_failure *failure);
+int64_t vkmem_failure_unused(const struct vkmem_failure *failure);
+bool vkmem_failure_unused_is_upper_bound(const struct vkmem_failure *failure);
+/* What the GPU had in use then, and its holders: first those with most of the class that ran out.
+ */
 uint64_t vkmem_failure_gpu_used(const struct vkmem_failure *failure);
 size_t vkmem_failure_holder_count(const struct vkmem_failure *failure);
 const struct vkmem_holder *vkmem_failure_holder(const struct vkmem_failure *failure, size_t index);
@@ -289,7 +312,14 @@ const struct vkmem_holder *vkmem_failure_holder(const struct vkmem_failure *fail
 /* 0 and "" for a process whose history the caller may not see. */
 uint32_t vkmem_holder_pid(const struct vkmem_holder *holder);
 const char *vkmem_holder_name(const struct vkmem_holder *holder);
+/* Each is as a process's, on that GPU. */
+const char *vkmem_holder_source(const struct vkmem_holder *holder);
 uint64_t vkmem_holder_pss(const struct vkmem_holder *holder);
+int64_t vkmem_holder_rss(const struct vkmem_holder *holder);
+int64_t vkmem_holder_device_local(const struct vkmem_holder *holder);
+int64_t vkmem_holder_host(const struct vkmem_holder *holder);
+int64_t vkmem_holder_other(const struct vkmem_holder *holder);
+int64_t vkmem_holder_estimated(const struct vkmem_holder *holder);
 
 /* ---- Events as they happen ---- */
 
