@@ -1,12 +1,10 @@
 /* libvkmem through its public header alone. */
-#include "tests/support/harness.h"
+#include "tests/client/lib/mixed.h"
 
 #include <errno.h>
 #include <poll.h>
 #include <unistd.h>
 #include <vkmem.h>
-
-#define MIB (UINT64_C(1) << 20)
 
 static struct vkmem_client *client_new(void)
 {
@@ -83,6 +81,65 @@ static void a_snapshot_gives_gpus_and_processes_and_outlives_its_client(void **s
     assert_int_equal(vkmem_process_shared(process), 6 * MIB);
     assert_int_equal(vkmem_process_gpu_pss(process, vkmem_gpu_id(gpu)), 4 * MIB);
     assert_int_equal(vkmem_process_gpu_rss(process, vkmem_gpu_id(gpu) + 1), 0);
+
+    assert_string_equal(vkmem_snapshot_scanner_method(snapshot), "");
+    assert_int_equal(vkmem_process_other(process), -1);
+    assert_int_equal(vkmem_process_gpu_other(process, vkmem_gpu_id(gpu)), -1);
+    assert_int_equal(vkmem_gpu_kernel_used(gpu), -1);
+    assert_int_equal(vkmem_heap_budget(vkmem_gpu_heap(gpu, 0)), -1);
+    vkmem_snapshot_free(snapshot);
+}
+
+static const struct vkmem_process *find(const struct vkmem_snapshot *snapshot, pid_t pid)
+{
+    for (size_t i = 0; i < vkmem_snapshot_process_count(snapshot); i++)
+        if (vkmem_process_pid(vkmem_snapshot_process(snapshot, i)) == (uint32_t)pid)
+            return vkmem_snapshot_process(snapshot, i);
+    harness_fail("the snapshot has no process %d", pid);
+}
+
+static void the_scanners_figures_and_the_parts_of_rss_are_given(void **state)
+{
+    struct vkmem_client *client = client_new();
+    struct vkmem_subscription *subscription;
+    struct vkmem_snapshot *snapshot;
+
+    daemon_start();
+    assert_int_equal(vkmem_client_subscribe(client, 0, 0, &subscription), 0);
+    const struct mixed mixed = mixed_start();
+    assert_false(vkmem_event_sampled(await_kind(subscription, VKMEM_EVENT_ALLOCATE)));
+    assert_true(vkmem_event_sampled(await_kind(subscription, VKMEM_EVENT_SAMPLED)));
+    vkmem_subscription_free(subscription);
+    assert_int_equal(vkmem_client_get_snapshot(client, &snapshot), 0);
+    vkmem_client_free(client);
+
+    assert_string_equal(vkmem_snapshot_scanner_method(snapshot), "bpf");
+    assert_true(vkmem_snapshot_scanner_all_users(snapshot));
+    assert_in_range(vkmem_snapshot_scanner_time(snapshot), 1, clock_ns(CLOCK_REALTIME));
+
+    const struct vkmem_gpu *gpu = vkmem_snapshot_gpu(snapshot, 0);
+    assert_string_equal(vkmem_gpu_pci(gpu), MIXED_PCI);
+    assert_int_equal(vkmem_gpu_device_local(gpu), 33 * MIB);
+    assert_int_equal(vkmem_gpu_host(gpu), 2 * MIB);
+    assert_int_equal(vkmem_gpu_kernel_used(gpu), 100 * MIB);
+    assert_int_equal(vkmem_gpu_kernel_size(gpu), 8192 * MIB);
+    assert_int_equal(vkmem_gpu_unaccounted(gpu), 67 * MIB);
+    assert_false(vkmem_gpu_asleep(gpu) || vkmem_gpu_unplaced(gpu));
+    assert_int_equal(vkmem_heap_budget(vkmem_gpu_heap(gpu, 0)), 6144 * MIB);
+
+    const struct vkmem_process *game = find(snapshot, mixed.game->pid);
+    assert_int_equal(vkmem_process_device_local(game), 19 * MIB);
+    assert_int_equal(vkmem_process_host(game), 2 * MIB);
+    assert_int_equal(vkmem_process_other(game), 3 * MIB);
+    assert_int_equal(vkmem_process_unused(game), 14 * MIB);
+    assert_int_equal(vkmem_process_gpu_unused(game, vkmem_gpu_id(gpu)), 14 * MIB);
+    assert_int_equal(vkmem_process_gpu_device_local(game, vkmem_gpu_id(gpu) + 1), 0);
+
+    const struct vkmem_process *encoder = find(snapshot, mixed.encoder->pid);
+    assert_string_equal(vkmem_process_source(encoder), "kernel");
+    assert_string_equal(vkmem_process_command(encoder), "cat");
+    assert_int_equal(vkmem_process_other(encoder), 14 * MIB);
+    assert_int_equal(vkmem_process_unused(encoder), -1);
     vkmem_snapshot_free(snapshot);
 }
 
@@ -117,6 +174,7 @@ static void history_and_failures_tell_of_a_process_that_has_ended(void **state)
     daemon_start();
     struct process *actor = actor_start_as("victim");
     actor_do(actor, "allocate a 5M");
+    actor_do(actor, "allocate b 1M heap=1");
     actor_do(actor, "fail 64G");
     actor_finish(actor);
     expect("history", ".runs[0].ended != null");
@@ -128,12 +186,16 @@ static void history_and_failures_tell_of_a_process_that_has_ended(void **state)
     assert_int_equal(vkmem_history_run_count(history), 1);
     const struct vkmem_run *run = vkmem_history_run(history, 0);
     assert_int_equal(vkmem_run_pid(run), actor->pid);
-    assert_int_equal(vkmem_run_peak(run), 5 * MIB);
+    assert_int_equal(vkmem_run_peak(run), 6 * MIB);
+    assert_int_equal(vkmem_run_device_local_peak(run), 5 * MIB);
+    assert_int_equal(vkmem_run_host_peak(run), 1 * MIB);
+    assert_int_equal(vkmem_run_other_peak(run), -1);
+    assert_string_equal(vkmem_run_source(run), "driver");
     assert_true(vkmem_run_ended(run) >= vkmem_run_started(run));
     uint64_t peak = 0;
     for (size_t i = 0; i < vkmem_history_sample_count(history); i++)
         peak = max_u64(peak, vkmem_sample_peak(vkmem_history_sample(history, i)));
-    assert_int_equal(peak, 5 * MIB);
+    assert_int_equal(peak, 6 * MIB);
     vkmem_history_free(history);
 
     struct vkmem_failures *failures;
@@ -143,7 +205,13 @@ static void history_and_failures_tell_of_a_process_that_has_ended(void **state)
     const struct vkmem_failure *failure = vkmem_failures_at(failures, 0);
     assert_string_equal(vkmem_failure_name(failure), "victim");
     assert_int_equal(vkmem_failure_size(failure), 65536 * MIB);
-    assert_int_equal(vkmem_holder_pss(vkmem_failure_holder(failure, 0)), 5 * MIB);
+    assert_int_equal(vkmem_holder_pss(vkmem_failure_holder(failure, 0)), 6 * MIB);
+    assert_int_equal(vkmem_holder_device_local(vkmem_failure_holder(failure, 0)), 5 * MIB);
+    assert_int_equal(vkmem_failure_heap_device_local(failure), 1);
+    assert_int_equal(vkmem_failure_heap_size(failure), 8192 * MIB);
+    assert_int_equal(vkmem_failure_heap_used(failure), 5 * MIB);
+    assert_int_equal(vkmem_failure_unused(failure), 6 * MIB);
+    assert_int_equal(vkmem_failure_budget(failure), -1);
     vkmem_failures_free(failures);
     vkmem_client_free(client);
 }
@@ -207,6 +275,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         HARNESS_TEST(a_snapshot_gives_gpus_and_processes_and_outlives_its_client),
+        HARNESS_TEST(the_scanners_figures_and_the_parts_of_rss_are_given),
         HARNESS_TEST(memtrack_answers_by_pid_and_type),
         HARNESS_TEST(history_and_failures_tell_of_a_process_that_has_ended),
         HARNESS_TEST(a_subscription_gives_events_in_order_and_then_the_daemons_end),

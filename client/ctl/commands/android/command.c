@@ -56,7 +56,7 @@ static int android_run(const struct invocation *invocation)
 const struct command command_android = {
     .name = "android",
     .summary = "Show the figures in Android's formats",
-    .usage = "[OPTION]... gpumem | dmabuf [PROCESS] | memtrack [PROCESS]",
+    .usage = "[OPTION]... gpumem|dmabuf|memtrack [PROCESS]",
     .description =
         "gpumem is the text of 'dumpsys gpu --gpumem': totals for each GPU and process.\n"
         "dmabuf is the table of dmabuf_dump: the buffers that can be shared.\n"

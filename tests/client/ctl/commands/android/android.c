@@ -1,3 +1,4 @@
+#include "tests/client/lib/mixed.h"
 #include "tests/support/stranger.h"
 
 struct scene {
@@ -119,6 +120,38 @@ static void memtrack_figures_add_up_to_used(void **state)
     assert_lacks(table, "owner");
 }
 
+static void every_format_has_the_scanners_processes_and_says_so(void **state)
+{
+    daemon_start();
+    const struct mixed mixed = mixed_start();
+    const pid_t encoder = mixed.encoder->pid;
+
+    struct process *ctl = vkmemctl("android", "gpumem");
+    assert_contains(process_output(ctl), "\nGlobal total: 36700160\n");
+    assert_contains(process_output(ctl), harness_format("\nProc %d total: 14680064\n", encoder));
+    assert_contains(process_errors(ctl), "3 processes are sampled");
+    expect_now("android gpumem", ".gpus[0] | process(%d) | [.total, .other] == [21 * MiB, 3 * MiB]",
+               mixed.game->pid);
+
+    assert_contains(process_output(vkmemctl("android", "dmabuf", "COMPOS")),
+                    harness_format("%22s %13d kB %13d kB %16d %16d %22s\n", "frame", 6144, 3072, 2,
+                                   77, "udmabuf"));
+    expect_now("android dmabuf", ".total == 6 * MiB and .userspace_rss == 12 * MiB and "
+                                 "[.processes[].buffers[].sampled] == [true, true]");
+
+    expect_now("android memtrack",
+               "([.processes[] | .gl.size + .graphics.size] | add) == 35 * MiB");
+    expect_now("android memtrack encoder",
+               ".processes | map([.pid, .gl.size, .graphics.size, .sampled]) == "
+               "[[%d, 8 * MiB, 3 * MiB, true]]",
+               encoder);
+
+    ctl = vkmemctl("android", "memtrack", "co");
+    assert_status(ctl, 1);
+    assert_contains(process_errors(ctl), "encoder");
+    assert_contains(process_errors(ctl), "compositor");
+}
+
 static void mistakes_are_explained(void **state)
 {
     struct process *ctl = vkmemctl("android", "gpumem");
@@ -145,6 +178,7 @@ int main(void)
         HARNESS_TEST(dmabuf_is_the_table_of_dmabuf_dump),
         HARNESS_TEST(dmabuf_leaves_out_other_users_and_says_so),
         HARNESS_TEST(memtrack_figures_add_up_to_used),
+        HARNESS_TEST(every_format_has_the_scanners_processes_and_says_so),
         HARNESS_TEST(mistakes_are_explained),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
