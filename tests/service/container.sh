@@ -61,6 +61,29 @@ the_daemon_has_no_privilege_and_no_network() {
     systemd-analyze security --threshold=15 vkmem-exporter.service | tail -n 1
 }
 
+the_scanner_has_two_capabilities_and_no_network() {
+    local scanner
+    top_shows '.scanner != null'
+    systemctl is-enabled --quiet vkmem-scanner
+    scanner=$(pid_of vkmem-scanner)
+    prints '^vkmem-scanner$' ps -o user:20= -p "$scanner"
+    # CAP_SYS_PTRACE and CAP_DAC_READ_SEARCH
+    prints '^CapPrm:\s0+80004$' cat "/proc/$scanner/status"
+    prints '^Seccomp:\s2$' cat "/proc/$scanner/status"
+    prints '^NoNewPrivs:\s1$' cat "/proc/$scanner/status"
+    [[ $(readlink "/proc/$scanner/ns/net") != "$(readlink /proc/1/ns/net)" ]]
+    systemd-analyze security --threshold=25 vkmem-scanner.service | tail -n 1
+}
+
+the_scanner_and_the_daemon_restart_apart() {
+    systemctl stop vkmem-scanner
+    top_shows '.scanner == null'
+    systemctl start vkmem-scanner
+    top_shows '.scanner != null'
+    systemctl restart vkmemd
+    top_shows '.scanner != null'
+}
+
 vkcube_shows_and_is_in_history_after_a_restart() {
     local cube
     start display owner Xvfb :7 -nolisten tcp
@@ -104,6 +127,18 @@ a_second_user_sees_totals_but_not_objects_or_history() {
     prints '^ok$' as auditor sqlite3 -readonly /var/lib/vkmem/history.db 'PRAGMA integrity_check'
 }
 
+a_command_line_is_as_private_as_in_proc() {
+    local command="/srv/actor allocate a 8M name a Secret map $hold"
+    top_shows "process($game).command == \"$command\""
+    mount -o remount,hidepid=invisible /proc
+    refute as neighbour test -e "/proc/$game"
+    systemctl restart vkmemd
+    top_shows "process($game) | .rss > 0 and .command == null"
+    satisfies "process($game).command == null" as auditor vkmemctl top --json
+    satisfies "process($game).command == \"$command\"" as owner vkmemctl top --json
+    mount -o remount,hidepid=off /proc
+}
+
 sharing_within_a_unit_or_user_counts_once() {
     start studio owner sh -c "/srv/actor 'import a /tmp/frame' '$hold' &
         exec /srv/actor 'allocate a 6M exportable' 'export a /tmp/frame' '$hold'"
@@ -139,7 +174,8 @@ a_program_in_a_containers_cgroup_shows_under_the_container() {
         done
         exec /srv/actor 'allocate a 9M' "$hold" >/dev/null
     ) &
-    top_shows "process($!) | .rss == 9 * MiB and .unit == \"container-${id:0:12}\""
+    top_shows "process($!) | .rss == 9 * MiB and .unit == \"container-${id:0:12}\" and
+        .container == \"${id:0:12}\""
     kill "$!"
     only_the_game_shows
 }
@@ -212,8 +248,8 @@ totals_and_history_survive_kill_9() {
 }
 
 either_address_starts_a_stopped_daemon() {
-    # Or else the game's layer would start it.
-    kill -STOP "$game"
+    # Or else the game's layer, or the scanner, would start it.
+    kill -STOP "$game" "$(pid_of vkmem-scanner)"
     for address in /run/vkmem/vkmemd.sock @vkmem; do
         systemctl stop --quiet vkmemd.service
         prints '^[1-9]' as auditor sqlite3 -readonly /var/lib/vkmem/history.db \
@@ -222,7 +258,7 @@ either_address_starts_a_stopped_daemon() {
         satisfies '.processes == []' as neighbour vkmemctl top --json --socket "$address"
         systemctl is-active --quiet vkmemd.service
     done
-    kill -CONT "$game"
+    kill -CONT "$game" "$(pid_of vkmem-scanner)"
     only_the_game_shows
 }
 
@@ -293,7 +329,7 @@ removal_keeps_the_history_and_nothing_else() {
     local before
     before=$(past)
     apt_get remove "${packages[@]}"
-    omits '^(vkmemd|vkmemctl)$' ps -e -o comm=
+    omits '^(vkmemd|vkmemctl|vkmem-scanner)$' ps -e -o comm=
     refute test -e /run/vkmem/vkmemd.sock
     omits . find /usr /lib/ -iname '*vkmem*'
     kill -0 "$game"
@@ -305,6 +341,8 @@ removal_keeps_the_history_and_nothing_else() {
 }
 
 purging_deletes_the_history() {
+    # As `doctor --try-drivers` makes it.
+    mkdir -p /var/lib/vkmem-drivers
     apt_get purge "${packages[@]}"
     omits . find /etc /usr /lib/ /var/lib -iname '*vkmem*'
     omits vkmem systemctl list-units --all --no-legend
@@ -314,27 +352,32 @@ purging_deletes_the_history() {
 an_install_from_source_into_usr_local_is_a_service_too() {
     usermod --groups "" auditor
     userdel vkmem
+    userdel vkmem-scanner
     cp -r /srv/staged/usr/local /usr
     hash -r
     ldconfig
     systemd-sysusers 2>/dev/null
-    systemctl enable --quiet --now vkmemd
+    systemctl enable --quiet --now vkmemd vkmem-scanner
     prints '^/usr/local/bin/vkmemd$' readlink "/proc/$(pid_of vkmemd)/exe"
     only_the_game_shows
+    top_shows '.scanner != null'
     prints '^Everything works' as neighbour vkmemctl doctor
 }
 
-packages=(vkmem 'vkmem-layer:*' libvkmem1 libvkmem-dev)
+packages=(vkmem vkmem-scanner 'vkmem-layer:*' libvkmem1 libvkmem-dev)
 for user in owner neighbour flooder auditor; do
     useradd --user-group "$user"
 done
 (($# > 0)) || set -- \
     installing_starts_the_service \
     the_daemon_has_no_privilege_and_no_network \
+    the_scanner_has_two_capabilities_and_no_network \
+    the_scanner_and_the_daemon_restart_apart \
     vkcube_shows_and_is_in_history_after_a_restart \
     a_users_program_shows_with_no_variable_set \
     doctor_and_run_work_for_any_user \
     a_second_user_sees_totals_but_not_objects_or_history \
+    a_command_line_is_as_private_as_in_proc \
     sharing_within_a_unit_or_user_counts_once \
     a_program_under_a_users_manager_shows_in_its_own_unit \
     a_program_in_a_containers_cgroup_shows_under_the_container \

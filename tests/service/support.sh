@@ -66,6 +66,14 @@ END
     [[ -e $srv/passed ]] || fail "in the container. Its journal ends:"$'\n'"$(cat "$srv/journal")"
 }
 
+# Ends what the script started in the background.
+stop_jobs() {
+    local pids
+    mapfile -t pids < <(jobs -p)
+    ((${#pids[@]} == 0)) || kill "${pids[@]}" 2>/dev/null || true
+    wait
+}
+
 run_tests() {
     local test
     for test; do

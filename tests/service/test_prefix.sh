@@ -1,16 +1,21 @@
 #!/bin/bash
-# A plain `cmake --install` of a fresh copy of the source, into a prefix with an awkward name.
+# A plain `cmake --install` of a fresh copy of the source, into a prefix with an awkward name,
+# on a machine that has neither clang nor libbpf.
 here=$(cd "$(dirname "$0")" && pwd)
 # shellcheck source=tests/service/support.sh
 . "$here/support.sh"
 actor=$1/tests/actor
 
-# Runs a command with all but the build folder and the prefix read-only, and with no network.
+# Runs a command with all but the build folder and the prefix read-only, with no network, and
+# with clang and libbpf hidden.
 confined() {
     # shellcheck disable=SC2016 # for the inner shell
     TMPDIR=$build unshare --mount --net bash -ec '
         mount --bind "$1" "$1"
         mount --bind "$2" "$2"
+        for file in /usr/bin/clang /usr/lib/*/pkgconfig/libbpf.pc /usr/include/bpf/*; do
+            [[ ! -e $file ]] || mount --bind /dev/null "$file"
+        done
         findmnt --raw --noheadings --output TARGET | while read -r escaped; do
             printf -v target %b "$escaped"
             [[ $target == "$1" || $target == "$2" || $target =~ ^/(proc|sys|dev)(/|$) ]] ||
@@ -22,8 +27,9 @@ confined() {
 it_builds_and_installs_writing_nothing_elsewhere() {
     copy_source "$work/source"
     refused 'Read-only' confined env LC_ALL=C touch "$work/source/written"
-    confined cmake -S "$work/source" -B "$build" -GNinja -DCMAKE_INSTALL_PREFIX="$prefix" \
-        -DBUILD_TESTING=OFF -DCMAKE_BUILD_TYPE=Debug >/dev/null
+    refute confined clang --version 2>/dev/null
+    prints 'without BPF' confined cmake -S "$work/source" -B "$build" -GNinja -DCMAKE_INSTALL_PREFIX="$prefix" \
+        -DBUILD_TESTING=OFF -DCMAKE_BUILD_TYPE=Debug
     confined cmake --build "$build" -- --quiet
     confined cmake --install "$build" >/dev/null
     grep -qxF "$prefix/bin/vkmemd" "$build/install_manifest.txt"
@@ -49,8 +55,14 @@ run_needs_nothing_but_the_prefix() {
 the_layer_loads_with_the_prefix_in_xdg_data_dirs() {
     local clean=(env -i VKMEM_SOCKET="$work/socket" XDG_DATA_DIRS="$prefix/share:/usr/share")
     "${clean[@]}" "$prefix/bin/vkmemd" --db "$work/history.db" &
-    daemon=$!
     eventually "${clean[@]}" "$prefix/bin/vkmemctl" doctor
+}
+
+the_scanner_works_without_bpf() {
+    omits libbpf ldd "$prefix/libexec/vkmem-scanner"
+    "$prefix/libexec/vkmem-scanner" --socket "$work/socket" &
+    eventually satisfies '.scanner.method == "procfs"' \
+        "$prefix/bin/vkmemctl" top --json --socket "$work/socket"
 }
 
 the_example_builds_with_the_flags_from_pkg_config() {
@@ -65,7 +77,7 @@ require_root_and git systemd-analyze jq
 work=$(mktemp -d)
 build=$work/build
 prefix="$work/an odd 100% préfix"
-trap '[[ -z ${daemon:-} ]] || { kill "$daemon" && wait "$daemon"; }; rm -rf "$work"' EXIT
+trap 'stop_jobs; rm -rf "$work"' EXIT
 mkdir "$build" "$prefix"
 
 run_tests \
@@ -74,4 +86,5 @@ run_tests \
     the_prefix_may_be_chosen_at_install_time \
     run_needs_nothing_but_the_prefix \
     the_layer_loads_with_the_prefix_in_xdg_data_dirs \
+    the_scanner_works_without_bpf \
     the_example_builds_with_the_flags_from_pkg_config

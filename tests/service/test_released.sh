@@ -12,16 +12,9 @@ start() {
     "$@" >>"$work/log" 2>&1 &
 }
 
-stop_all() {
-    local pids
-    mapfile -t pids < <(jobs -p)
-    ((${#pids[@]} == 0)) || kill "${pids[@]}" 2>/dev/null || true
-    wait
-}
-
 # start_daemon BUILD NAME-OF-HISTORY
 start_daemon() {
-    stop_all
+    stop_jobs
     start "$1/bin/vkmemd" --db "$work/$2.db"
     eventually "$1/bin/vkmemctl" top --once
 }
@@ -80,6 +73,12 @@ what_the_old_daemon_cannot_tell_is_unknown() {
     refused 'vkmemd|daemon' "$new/bin/vkmemctl" resources "$game"
 }
 
+the_old_daemon_turns_the_scanner_away_unharmed() {
+    start "$new/libexec/vkmem-scanner" --no-bpf
+    eventually grep -q '^vkmem-scanner: .*\(old\|version\)' "$work/log"
+    satisfies '.scanner == null and .used == 8 * MiB' "$new/bin/vkmemctl" top --json
+}
+
 # The runs, the highest total and the failures, by the vkmemctl of that build.
 past() {
     { "$1/bin/vkmemctl" history --json && "$1/bin/vkmemctl" failures --json; } |
@@ -128,13 +127,14 @@ require_programs git jq nm
 git -C "$source" -c safe.directory='*' cat-file -e "$release" || unavailable "git history"
 work=$(mktemp -d)
 old=$work/old
-trap 'stop_all; rm -rf "$work"' EXIT
+trap 'stop_jobs; rm -rf "$work"' EXIT
 export VKMEM_SOCKET=$work/socket VK_DRIVER_FILES=$new/tests/test_icd.json HOME=$work
 
 run_tests \
     the_release_builds \
     the_old_daemon_serves_both_layers_and_the_new_client \
     what_the_old_daemon_cannot_tell_is_unknown \
+    the_old_daemon_turns_the_scanner_away_unharmed \
     the_new_daemon_opens_the_old_ones_history \
     the_new_daemon_serves_both_layers_and_the_old_client \
     every_field_of_the_old_json_is_in_the_new \

@@ -27,10 +27,12 @@ the_packages_build_and_serve() {
     boot trixie "$work/srv" \
         installing_starts_the_service \
         the_daemon_has_no_privilege_and_no_network \
+        the_scanner_has_two_capabilities_and_no_network \
         vkcube_shows_and_is_in_history_after_a_restart \
         a_users_program_shows_with_no_variable_set \
         doctor_and_run_work_for_any_user \
         a_second_user_sees_totals_but_not_objects_or_history \
+        a_command_line_is_as_private_as_in_proc \
         totals_and_history_survive_kill_9 \
         the_exporter_serves_once_enabled \
         purging_deletes_the_history
