@@ -1,24 +1,51 @@
+/*
+ * An answer is built in slices, in four stages: choose the maps, copy what matches out of each, put
+ * that in order, and pack it. A map is a live program's records, or else its wreck.
+ */
 #include "daemon/query/addresses.h"
 
-#include "daemon/ledger/record.h"
+#include "daemon/ledger/record_store.h"
+#include "daemon/query/slice.h"
 
 #include <inttypes.h>
 #include <stdlib.h>
+#include <string.h>
 
 enum {
     LISTING_MAX = 100000,
     MATCHES_MAX = 2048,
+    ROWS_SIZE_MAX = 8 * 1024 * 1024,
     TYPE_DEVICE_MEMORY = 8, /* VK_OBJECT_TYPE_DEVICE_MEMORY */
     ADDRESS_BITS = 48,
+    FIELD_RANGES = 1,
+    STEPS_PER_MAP = 256,
+    STEPS_PER_ROW = 16,
+};
+
+struct match {
+    struct mapping mapping; /* its name is in the query's arena */
+    uint32_t map;
+    bool beside, second_best; /* the latter: beside an address that is exact to the byte */
 };
 
 struct search {
     const struct past_ranges *past;
-    bool lookup;
-    uint64_t address;
-    struct mapping *found;
+    const Wire__AddressRequest *request;
+    struct arena *arena;
+    uint64_t first, span;  /* the addresses that a lookup is about */
+    const struct gpu *gpu; /* NULL: any. GPUs last as long as the ledger */
+    Wire__Addresses *out;
+    uint64_t *tokens; /* of the programs in out->maps */
+
+    /* The map that is being read. */
+    size_t map, count_before;
+    uint64_t omitted_before, cursor, edition;
+
+    struct match *matches;
     size_t count, capacity;
-    uint64_t omitted;
+    struct ranking order; /* of a listing */
+    size_t packed;
+    struct rows rows;
 };
 
 /* Kernel logs print 48 bits of an address that a driver may give sign-extended. */
@@ -28,125 +55,82 @@ static uint64_t address_shorten(uint64_t address)
     return extended ? address & ((UINT64_C(1) << ADDRESS_BITS) - 1) : address;
 }
 
-static uint64_t mapping_offset(const struct mapping *mapping, uint64_t address)
+static uint64_t offset_in(uint64_t base, uint64_t address)
 {
-    return address_shorten(address) - address_shorten(mapping->address);
+    return address_shorten(address) - address_shorten(base);
 }
 
-static void search_offer(struct search *search, const struct mapping *mapping)
+/* ---- Choosing the maps ---- */
+
+static void search_add_map(struct search *search, uint32_t pid, uint32_t uid, const char *name,
+                           uint64_t token)
 {
-    if (search->lookup ? mapping_offset(mapping, search->address) >= mapping->extent
-                       : mapping->unbound_at != 0)
-        return;
-    if (search->count < search->capacity)
-        search->found[search->count++] = *mapping;
-    else
-        search->omitted++;
+    Wire__AddressMap *map = search->out->maps[search->out->n_maps];
+
+    map->pid = pid;
+    map->uid = uid;
+    map->name = arena_string(search->arena, name);
+    search->tokens[search->out->n_maps++] = token;
 }
 
-static void search_ring(struct search *search, const struct range_ring *ring)
+static void search_add_wreck(struct search *search, const struct wreck *wreck)
 {
-    for (uint32_t i = 0; ring && i < ring->count; i++)
-        search_offer(search, &ring->mappings[i]);
+    search->out->maps[search->out->n_maps]->ended = wreck->ended;
+    search_add_map(search, wreck->pid, wreck->uid, wreck->name, wreck->token);
 }
 
-static void search_program(struct search *search, const struct program *program)
+static bool search_make_room(struct search *search, size_t maps)
 {
-    process_for_each_record (record, &program->process) {
-        if (record->flags & OBJECT_MAPPED) {
-            const struct mapping mapping = mapping_of_record(search->past->intake, record);
-            search_offer(search, &mapping);
-        }
+    search->out->maps = arena_messages(search->arena, &wire__address_map__descriptor, maps);
+    search->tokens = arena_array(search->arena, maps, sizeof(*search->tokens));
+    return search->out->maps && search->tokens;
+}
+
+/* The latest wrecks come first: after a fault, that is where the answer usually is. */
+static bool search_choose_all(struct search *search, const struct query *query)
+{
+    const struct list *processes = &query->intake->ledger->processes;
+    const struct list *wrecks = &search->past->wrecks;
+    const struct peer *peer = &query->connection->peer;
+    size_t count = 1;
+
+    for (const struct list *node = processes->next; node != processes; node = node->next)
+        count++;
+    for (const struct list *node = wrecks->next; node != wrecks; node = node->next)
+        count++;
+    if (!search_make_room(search, count))
+        return false;
+
+    for (const struct list *node = wrecks->prev; node != wrecks; node = node->prev) {
+        const struct wreck *wreck = container_of(node, struct wreck, link);
+        if (peer_may_see(peer, wreck->uid))
+            search_add_wreck(search, wreck);
+        else
+            search->out->hidden = true;
     }
-    search_ring(search, past_ranges_find_unbinds(search->past, program));
-}
-
-static void search_wreck(struct search *search, const struct wreck *wreck)
-{
-    for (size_t i = 0; i < wreck->count; i++)
-        search_offer(search, &wreck->mappings[i]);
-    search_ring(search, wreck->unbinds);
-    search->omitted += wreck->omitted;
-}
-
-/* A buffer that fills its memory still lies inside it. */
-static int inner_first(const struct mapping *a, const struct mapping *b)
-{
-    if (a->extent != b->extent)
-        return compare_u64(a->extent, b->extent);
-    return (a->type == TYPE_DEVICE_MEMORY) - (b->type == TYPE_DEVICE_MEMORY);
-}
-
-static int in_lookup_order(const void *left, const void *right)
-{
-    const struct mapping *a = left;
-    const struct mapping *b = right;
-
-    if (a->unbound_at == b->unbound_at)
-        return inner_first(a, b);
-    if (!a->unbound_at || !b->unbound_at)
-        return a->unbound_at ? 1 : -1;
-    return a->unbound_at > b->unbound_at ? -1 : 1;
-}
-
-static int in_listing_order(const void *left, const void *right)
-{
-    const struct mapping *a = left;
-    const struct mapping *b = right;
-    return a->address != b->address ? compare_u64(a->address, b->address) : inner_first(b, a);
-}
-
-/* The memory that was at this address on its device when a resource was bound. */
-static const struct mapping *search_find_memory(const struct search *search,
-                                                const struct mapping *resource)
-{
-    for (size_t i = 0; resource->type != TYPE_DEVICE_MEMORY && i < search->count; i++) {
-        const struct mapping *memory = &search->found[i];
-        if (memory->type == TYPE_DEVICE_MEMORY && memory->device == resource->device &&
-            memory->address <= resource->address && memory->bound_at <= resource->bound_at &&
-            (!memory->unbound_at || memory->unbound_at >= resource->bound_at))
-            return memory;
+    list_for_each (struct process, process, processes, link) {
+        const struct program *program = program_of(process);
+        if (program_has_addresses(program) && peer_may_see(peer, process->uid))
+            search_add_map(search, process->pid, process->uid, program->name, program->token);
+        else if (program_has_addresses(program))
+            search->out->hidden = true;
     }
-    return NULL;
+    return true;
 }
 
-static void range_fill(Wire__Range *out, const struct search *search, const struct mapping *mapping)
+/* The live process, or else its wreck. Returns false if it has refused instead. */
+static bool search_choose_one(struct search *search, struct query *query)
 {
-    out->type = mapping->type;
-    out->handle = mapping->handle;
-    out->name = mapping->name;
-    out->gpu = mapping->gpu;
-    out->address = mapping->address;
-    out->size = mapping->extent;
-    out->bound_at = mapping->bound_at;
-    out->unbound_at = mapping->unbound_at;
-    out->internal = mapping->internal;
-    out->internal_object = mapping->internal_object;
-    if (!search->lookup)
-        return;
+    const uint32_t pid = search->request->pid;
+    const struct wreck *wreck = program_find(query->intake->ledger, pid)
+                                    ? NULL
+                                    : past_ranges_find_wreck(search->past, pid, NULL);
 
-    out->offset = mapping_offset(mapping, search->address);
-    const struct mapping *memory = search_find_memory(search, mapping);
-    if (memory) {
-        out->memory_handle = memory->handle;
-        out->memory_name = memory->name;
-        out->memory_offset = mapping->address - memory->address;
-    }
-}
-
-/* Searches the live process, or else its wreck. Returns false if it has refused instead. */
-static bool addresses_search(struct query *query, struct search *search, Wire__Addresses *out)
-{
-    const uint32_t pid = query->request->addresses->pid;
-
-    const struct wreck *wreck =
-        program_find(query->intake->ledger, pid) ? NULL : past_ranges_find_wreck(search->past, pid);
+    if (!search_make_room(search, 1))
+        return false;
     if (wreck) {
-        if (!query_may_see(query, wreck->uid, pid))
-            return false;
-        search_wreck(search, wreck);
-        out->ended = wreck->ended;
-        return true;
+        search_add_wreck(search, wreck);
+        return query_may_see(query, wreck->uid, pid);
     }
 
     const struct program *program = query_find_program(query, pid);
@@ -159,29 +143,289 @@ static bool addresses_search(struct query *query, struct search *search, Wire__A
                      pid);
         return false;
     }
-    search_program(search, program);
+    search_add_map(search, pid, program->process.uid, program->name, program->token);
     return true;
+}
+
+/* ---- Reading them ---- */
+
+static bool search_wants(const struct search *search, uint64_t address, uint64_t extent)
+{
+    return !search->request->lookup || offset_in(address, search->first) < extent ||
+           (extent && offset_in(search->first, address) < search->span);
+}
+
+static void search_offer(struct search *search, const struct mapping *mapping, struct slice *slice)
+{
+    const Wire__AddressRequest *request = search->request;
+
+    if (!search_wants(search, mapping->address, mapping->extent) ||
+        (search->gpu && search->gpu->id != mapping->gpu))
+        return;
+    if (search->count == search->capacity) {
+        search->out->omitted++;
+        return;
+    }
+    struct match *match = &search->matches[search->count++];
+    *match = (struct match){.mapping = *mapping, .map = (uint32_t)search->map};
+    match->mapping.name = arena_string(search->arena, mapping->name ? mapping->name : "");
+    match->beside =
+        request->lookup && offset_in(mapping->address, request->address) >= mapping->extent;
+    match->second_best = match->beside && request->address != search->first;
+    slice_spend(slice, STEPS_PER_ROW);
+}
+
+static void search_read_unbinds(struct search *search, const struct range_ring *ring,
+                                struct slice *slice)
+{
+    for (uint32_t i = 0; ring && search->request->lookup && i < ring->count; i++) {
+        search_offer(search, &ring->mappings[i], slice);
+        slice_spend(slice, 1);
+    }
+}
+
+/* This and the next return false if the slice was over first. */
+static bool search_read_program(struct search *search, const struct program *program,
+                                struct slice *slice)
+{
+    const struct process *process = &program->process;
+
+    if (!search->cursor)
+        search->edition = process->store.edition;
+    search->out->changed |= search->edition != process->store.edition;
+    for (const struct record *record; (record = records_next(process, &search->cursor));) {
+        if ((record->flags & OBJECT_MAPPED) &&
+            search_wants(search, record->address, record->extent)) {
+            const struct mapping mapping = mapping_of_record(search->past->intake, record);
+            search_offer(search, &mapping, slice);
+        }
+        if (slice_is_over(slice))
+            return false;
+    }
+    search_read_unbinds(search, past_ranges_find_unbinds(search->past, program), slice);
+    return true;
+}
+
+static bool search_read_wreck(struct search *search, const struct wreck *wreck, struct slice *slice)
+{
+    while (search->cursor < wreck->count) {
+        search_offer(search, &wreck->mappings[search->cursor++], slice);
+        if (slice_is_over(slice))
+            return false;
+    }
+    search_read_unbinds(search, wreck->unbinds, slice);
+    search->out->omitted += wreck->omitted;
+    return true;
+}
+
+static bool search_read_map(struct search *search, struct slice *slice)
+{
+    Wire__AddressMap *map = search->out->maps[search->map];
+    const uint64_t *token = &search->tokens[search->map];
+    const struct program *program = program_find(search->past->intake->ledger, map->pid);
+    const bool lives = program && program->token == *token && program->process.uid == map->uid;
+    const struct wreck *wreck =
+        lives ? NULL : past_ranges_find_wreck(search->past, map->pid, token);
+
+    /* It only lost its connection for a while, and is searched as a live one. */
+    if (lives && map->ended && search->request->everywhere)
+        return true;
+    if (!lives && (!wreck || wreck->uid != map->uid)) {
+        search->out->changed = true;
+        return true;
+    }
+    /* A program that has ended since the last slice is read anew, from its wreck. */
+    const int64_t ended = lives ? 0 : wreck->ended;
+    if (map->ended != ended) {
+        map->ended = ended;
+        search->cursor = 0;
+        search->count = search->count_before;
+        search->out->omitted = search->omitted_before;
+    }
+    if (search->request->everywhere && !search->request->lookup)
+        return true;
+    return lives ? search_read_program(search, program, slice)
+                 : search_read_wreck(search, wreck, slice);
+}
+
+static bool search_read(struct search *search, struct slice *slice)
+{
+    for (; search->map < search->out->n_maps; search->map++) {
+        if (slice_spend(slice, STEPS_PER_MAP) || !search_read_map(search, slice))
+            return false;
+        search->cursor = 0;
+        search->count_before = search->count;
+        search->omitted_before = search->out->omitted;
+    }
+    return true;
+}
+
+/* ---- Ordering and packing ---- */
+
+/* A buffer that fills its memory still lies inside it. */
+static uint64_t mapping_outerness(const struct mapping *mapping)
+{
+    return min_u64(mapping->extent, INT64_MAX) << 1 | (mapping->type == TYPE_DEVICE_MEMORY);
+}
+
+static int in_lookup_order(const void *left, const void *right)
+{
+    const struct match *a = left;
+    const struct match *b = right;
+    /* Less 1, a range that is still bound comes out as the latest. */
+    const uint64_t a_until = (uint64_t)a->mapping.unbound_at - 1;
+    const uint64_t b_until = (uint64_t)b->mapping.unbound_at - 1;
+
+    return compare_u64(a->map, b->map)
+               ?: compare_u64(a->second_best, b->second_best)
+               ?: compare_u64(b_until, a_until)
+               ?: compare_u64(mapping_outerness(&a->mapping), mapping_outerness(&b->mapping))
+               ?: compare_u64(a->mapping.address, b->mapping.address);
+}
+
+static bool search_sort(struct search *search, struct slice *slice)
+{
+    if (search->request->lookup) {
+        if (!search->packed)
+            qsort(search->matches, search->count, sizeof(*search->matches), in_lookup_order);
+        return true;
+    }
+    while (search->order.offered < search->count) {
+        const uint64_t index = search->order.offered;
+        const struct mapping *mapping = &search->matches[index].mapping;
+        ranking_offer_rank(&search->order,
+                           (struct rank){~mapping->address, ~mapping_outerness(mapping), index});
+        if (slice_spend(slice, STEPS_PER_ROW))
+            return false;
+    }
+    return ranking_sort(&search->order, slice);
+}
+
+/* The memory that was at its address on its device when a resource was bound. */
+static const struct mapping *search_find_memory(const struct search *search,
+                                                const struct mapping *resource)
+{
+    for (size_t i = 0; resource->type != TYPE_DEVICE_MEMORY && i < search->count; i++) {
+        const struct mapping *memory = &search->matches[i].mapping;
+        if (memory->type == TYPE_DEVICE_MEMORY && memory->device == resource->device &&
+            resource->address - memory->address < memory->extent &&
+            memory->bound_at <= resource->bound_at &&
+            (!memory->unbound_at || memory->unbound_at >= resource->bound_at))
+            return memory;
+    }
+    return NULL;
+}
+
+static void search_pack_match(struct search *search, const struct match *match)
+{
+    const struct mapping *mapping = &match->mapping;
+    const bool lookup = search->request->lookup;
+    const struct mapping *memory = lookup ? search_find_memory(search, mapping) : NULL;
+    Wire__Range out = WIRE__RANGE__INIT;
+
+    out.type = mapping->type;
+    out.handle = mapping->handle;
+    out.name = mapping->name;
+    out.gpu = mapping->gpu;
+    out.address = mapping->address;
+    out.size = mapping->extent;
+    out.bound_at = mapping->bound_at;
+    out.unbound_at = mapping->unbound_at;
+    out.internal = mapping->internal;
+    out.internal_object = mapping->internal_object;
+    out.map = match->map;
+    out.beside = match->beside;
+    if (lookup && !match->beside)
+        out.offset = offset_in(mapping->address, search->request->address);
+    if (memory) {
+        out.memory_handle = memory->handle;
+        out.memory_name = memory->name;
+        out.memory_offset = mapping->address - memory->address;
+    }
+    rows_add(&search->rows, FIELD_RANGES, &out.base);
+}
+
+static bool search_pack(struct search *search, struct slice *slice)
+{
+    const bool lookup = search->request->lookup;
+    const size_t count = lookup ? search->count : search->order.count;
+
+    while (search->packed < count && search->rows.size < ROWS_SIZE_MAX) {
+        const size_t index = lookup ? search->packed : search->order.ranks[search->packed].item;
+        search_pack_match(search, &search->matches[index]);
+        search->packed++;
+        if (slice_spend(slice, STEPS_PER_ROW + (lookup ? (uint32_t)count / 4 : 0)))
+            return false;
+    }
+    return true;
+}
+
+static void search_free(void *progress)
+{
+    struct search *search = progress;
+
+    ranking_clear(&search->order);
+    rows_clear(&search->rows);
+    free(search->matches);
+    free(search);
+}
+
+/* NULL if it has refused, or memory has run out. */
+static struct search *search_begin(const struct past_ranges *past, struct query *query)
+{
+    const Wire__AddressRequest *request = query->request->addresses;
+    const uint64_t span = max_u64(request->page_size, 1);
+    const size_t capacity = request->lookup ? MATCHES_MAX : LISTING_MAX;
+
+    if (span & (span - 1)) {
+        query_refuse(query, WIRE__STATUS__STATUS_FAILED, "a page's size must be a power of two");
+        return NULL;
+    }
+    struct search *search = malloc(sizeof(*search));
+    if (!search) {
+        query->arena.failed = true;
+        return NULL;
+    }
+    *search = (struct search){
+        .past = past,
+        .request = request,
+        .arena = &query->arena,
+        .first = request->address & ~(span - 1),
+        .span = span,
+        .out = arena_message(&query->arena, &wire__addresses__descriptor),
+        .matches = reallocarray(NULL, capacity, sizeof(*search->matches)),
+        .capacity = capacity,
+        .order.limit = capacity,
+    };
+    query->progress = search;
+    query->progress_free = search_free;
+    query->arena.failed |= !search->matches;
+
+    list_for_each (struct gpu, gpu, &query->intake->ledger->gpus, link)
+        if (*request->pci && strcmp(gpu->info.pci, request->pci) == 0)
+            search->gpu = gpu;
+    const bool chosen =
+        !query->arena.failed &&
+        (request->everywhere ? search_choose_all(search, query) : search_choose_one(search, query));
+    return chosen ? search : NULL;
 }
 
 void addresses_answer(const struct past_ranges *past, struct query *query)
 {
-    const Wire__AddressRequest *request = query->request->addresses;
-    struct search search = {
-        .past = past,
-        .lookup = request->lookup,
-        .address = request->address,
-        .capacity = request->lookup ? MATCHES_MAX : LISTING_MAX,
-    };
-    search.found = arena_array(&query->arena, search.capacity, sizeof(*search.found));
-    Wire__Addresses *out = arena_message(&query->arena, &wire__addresses__descriptor);
-    if (!search.found || !out || !addresses_search(query, &search, out))
+    struct slice slice = slice_begin();
+    struct search *search = query->progress ? query->progress : search_begin(past, query);
+    if (!search)
         return;
 
-    qsort(search.found, search.count, sizeof(*search.found),
-          search.lookup ? in_lookup_order : in_listing_order);
-    out->ranges = arena_messages(&query->arena, &wire__range__descriptor, search.count);
-    for (size_t i = 0; out->ranges && i < search.count; i++)
-        range_fill(out->ranges[out->n_ranges++], &search, &search.found[i]);
-    out->omitted = search.omitted;
-    query->reply.addresses = out;
+    query->unfinished = !(search_read(search, &slice) && search_sort(search, &slice) &&
+                          search_pack(search, &slice));
+    if (query->unfinished)
+        return;
+
+    Wire__Addresses *out = query->reply.addresses = search->out;
+    out->omitted += search->count - search->packed;
+    if (!search->request->everywhere)
+        out->ended = out->maps[0]->ended;
+    rows_attach(&search->rows, &out->base);
+    query->arena.failed |= search->rows.failed || search->order.failed;
 }

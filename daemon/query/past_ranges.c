@@ -163,10 +163,12 @@ static void past_ranges_keep_map(struct past_ranges *past, const struct program 
     *wreck = (struct wreck){
         .pid = process->pid,
         .uid = process->uid,
+        .token = program->token,
         .ended = time,
         .expires = clock_ns(CLOCK_MONOTONIC) + WRECK_SECONDS * NS_PER_S,
         .unbinds = past_ranges_take_unbinds(past, program),
     };
+    memcpy(wreck->name, program->name, sizeof(wreck->name));
     process_for_each_record (record, process) {
         if ((record->flags & OBJECT_MAPPED) && wreck->count < room)
             wreck->mappings[wreck->count++] = mapping_copy_of_record(past->intake, record);
@@ -174,6 +176,9 @@ static void past_ranges_keep_map(struct past_ranges *past, const struct program 
             wreck->omitted++;
     }
 
+    list_for_each (struct wreck, older, &past->wrecks, link)
+        if (older->pid == wreck->pid && older->token == wreck->token && older->uid == wreck->uid)
+            wreck_free(older);
     list_append(&past->wrecks, &wreck->link);
     past_ranges_limit(past, process->uid);
     past_ranges_expire(&past->expiry);
@@ -186,11 +191,12 @@ const struct range_ring *past_ranges_find_unbinds(const struct past_ranges *past
     return unbinds ? unbinds->ring : NULL;
 }
 
-const struct wreck *past_ranges_find_wreck(const struct past_ranges *past, uint32_t pid)
+const struct wreck *past_ranges_find_wreck(const struct past_ranges *past, uint32_t pid,
+                                           const uint64_t *token)
 {
     const struct wreck *latest = NULL;
     list_for_each (struct wreck, wreck, &past->wrecks, link)
-        if (wreck->pid == pid)
+        if (wreck->pid == pid && (!token || wreck->token == *token))
             latest = wreck;
     return latest;
 }

@@ -24,6 +24,8 @@ struct range_ring {
 struct wreck {
     struct list link;
     uint32_t pid, uid;
+    uint64_t token; /* its program's */
+    char name[TEXT_SIZE];
     int64_t ended;
     uint64_t expires; /* on CLOCK_MONOTONIC */
     struct range_ring *unbinds;
@@ -47,7 +49,10 @@ struct mapping mapping_of_record(const struct intake *intake, const struct recor
 
 bool program_has_addresses(const struct program *program);
 
-/* Each may be NULL. Of several wrecks, it is the latest. */
+/* NULL if it has none. */
 const struct range_ring *past_ranges_find_unbinds(const struct past_ranges *past,
                                                   const struct program *program);
-const struct wreck *past_ranges_find_wreck(const struct past_ranges *past, uint32_t pid);
+
+/* The latest of that pid, and of that token unless it is NULL. Or NULL. */
+const struct wreck *past_ranges_find_wreck(const struct past_ranges *past, uint32_t pid,
+                                           const uint64_t *token);

@@ -1,174 +1,281 @@
 /* vkmemctl addr: what lies, or lay, at a GPU address; or a process's whole map. */
 #include "client/ctl/input/command.h"
-#include "client/ctl/output/display.h"
+#include "client/ctl/commands/addr/answer.h"
+#include "client/ctl/commands/addr/kernel_log.h"
+#include "client/ctl/input/process.h"
 #include "client/ctl/output/document.h"
-#include "client/ctl/output/format.h"
-#include "client/ctl/output/table.h"
 #include "common/util.h"
 
+#include <errno.h>
 #include <inttypes.h>
+#include <string.h>
+#include <strings.h>
 
 enum {
-    PID,
+    TARGET,
     ADDRESS
 };
 
-static json_t *range_json(const Wire__Range *range, bool lookup)
-{
-    json_t *json = json_object();
+enum {
+    PAGE_SIZE = 4096,
+    FAULTS_MAX = 4096,
+    LINE_SIZE = 4096,
+};
 
-    document_put(json, "type", document_text(format_object_type(range->type).text));
-    document_put(json, "name", document_text(range->name));
-    document_put(json, "base", document_hex(range->address));
-    document_put(json, "size", document_number(range->size));
-    document_put(json, "offset", lookup ? document_number(range->offset) : json_null());
-    document_put(json, "bound", json_boolean(range->unbound_at == 0));
-    document_put(json, "handle", document_handle(range->handle));
-    document_put(json, "gpu", document_number(range->gpu));
-    document_put(json, "bound_at", document_time(range->bound_at));
-    document_put(json, "unbound_at", document_time(range->unbound_at));
-    document_put(json, "internal", json_boolean(range->internal));
-    document_put(json, "internal_object", json_boolean(range->internal_object));
-    document_put(json, "memory_handle", document_handle(range->memory_handle));
-    document_put(json, "memory_name", document_text(range->memory_name));
-    document_put(json, "memory_offset",
-                 range->memory_handle ? document_number(range->memory_offset) : json_null());
-    return json;
+/* Returns 0 or a negative errno value, for which connection_error() has the reason. */
+static int addr_ask(const struct invocation *invocation, Wire__AddressRequest *body,
+                    Wire__Reply **reply)
+{
+    Wire__Request request = WIRE__REQUEST__INIT;
+
+    request.body_case = WIRE__REQUEST__BODY_ADDRESSES;
+    request.addresses = body;
+    return connection_request(invocation->connection, &request, reply);
 }
 
-static int print_json(const Wire__Addresses *addresses, bool lookup)
+/* An old daemon takes a request for every map as one for pid 0. */
+static const char *addr_reason(const struct invocation *invocation,
+                               const Wire__AddressRequest *body, int error)
 {
-    json_t *json = json_object();
-    json_t *matches = json_array();
-
-    for (size_t i = 0; i < addresses->n_ranges; i++)
-        json_array_append_new(matches, range_json(addresses->ranges[i], lookup));
-    document_put(json, "matches", matches);
-    document_put(json, "omitted", document_number(addresses->omitted));
-    document_put(json, "ended", document_time(addresses->ended));
-    return document_print(json, stdout);
+    return body->everywhere && error == -ESRCH
+               ? "this vkmemd is too old to search every map; restart it, or give a pid"
+               : connection_error(invocation->connection);
 }
 
-/* As in: VkBuffer 0x55d0c8 "vertices". */
-static void print_identity(const char *type, uint64_t handle, const char *name)
+static int addr_show(const struct invocation *invocation, Wire__AddressRequest *body)
 {
-    printf("%s 0x%" PRIx64, type, handle);
-    if (*name)
-        printf(" \"%s\"", display_fit(name, DISPLAY_LINE_MAX).text);
-}
+    Wire__Reply *reply;
+    int error = addr_ask(invocation, body, &reply);
 
-static void print_match(const Wire__Range *range)
-{
-    fputs(range->unbound_at ? "\nWas in " : "\nIn ", stdout);
-    print_identity(format_object_type(range->type).text, range->handle, range->name);
-    puts(range->internal ? ", internal to the driver" : "");
-
-    printf("  offset   0x%" PRIx64 " (%" PRIu64 ") of %s\n", range->offset, range->offset,
-           format_size(range->size).text);
-    printf("  range    0x%" PRIx64 " to 0x%" PRIx64 " on GPU %" PRIu32 "\n", range->address,
-           range->address + range->size - 1, range->gpu);
-    if (range->memory_handle) {
-        printf("  memory   at 0x%" PRIx64 " in ", range->memory_offset);
-        print_identity("VkDeviceMemory", range->memory_handle, range->memory_name);
-        putchar('\n');
+    if (error)
+        return command_fail("%s", addr_reason(invocation, body, error));
+    if (invocation->json) {
+        json_t *document = json_object();
+        answer_put_json(document, reply->addresses, body);
+        error = document_print(document, stdout);
+    } else {
+        error = answer_print(reply->addresses, body);
     }
-    printf("  bound    %s\n", format_time(range->bound_at).text);
-    if (range->unbound_at) {
-        const uint64_t then = (uint64_t)range->unbound_at;
-        printf("  unbound  %s, %s ago\n", format_time(range->unbound_at).text,
-               format_duration(max_u64(clock_ns(CLOCK_REALTIME), then) - then).text);
-    }
+    connection_reply_free(reply);
+    return error ? command_fail("out of memory") : EXIT_SUCCESS;
 }
 
-static void print_matches(const Wire__Addresses *addresses, const Wire__AddressRequest *request)
-{
-    const bool bound = addresses->n_ranges && !addresses->ranges[0]->unbound_at;
+/* ---- One process ---- */
 
-    printf("0x%" PRIx64 " %s %s in process %" PRIu32 ".\n", request->address,
-           addresses->ended ? "was" : "is", bound ? "bound" : "not bound", request->pid);
-    if (!addresses->n_ranges)
-        printf("No recent unbind covers it either. 'vkmemctl addr %" PRIu32 "' lists the map.\n",
-               request->pid);
-    for (size_t i = 0; i < addresses->n_ranges; i++)
-        print_match(addresses->ranges[i]);
+/* The latest map that a process of that name left, unless a live one has the name too; or 0. */
+static uint32_t find_ended(const Wire__Addresses *addresses, const struct value *wanted)
+{
+    const Wire__AddressMap *best = NULL;
+
+    for (size_t i = addresses->n_maps; i-- > 0;) {
+        const Wire__AddressMap *map = addresses->maps[i];
+        if (!process_matches(wanted, map->pid, map->name, ""))
+            continue;
+        if (!map->ended)
+            return 0;
+        if (!best || strcasecmp(map->name, wanted->text) == 0 ||
+            strcasecmp(best->name, wanted->text) != 0)
+            best = map;
+    }
+    return best ? best->pid : 0;
 }
 
-static int print_map(const Wire__Addresses *addresses)
+/* A fault usually ends its program, so a name must find the dead as well. */
+static int addr_find_process(const struct invocation *invocation, const struct value *wanted,
+                             uint32_t *pid)
 {
-    static const struct table_column columns[] = {
-        {"GPU", true, 0},  {"FIRST", true, 0},  {"LAST", true, 0},
-        {"SIZE", true, 0}, {"TYPE", false, 14}, {"NAME", false, 12},
-    };
-    struct table table = {.columns = columns, .column_count = ARRAY_SIZE(columns)};
+    Wire__AddressRequest body = WIRE__ADDRESS_REQUEST__INIT;
+    Wire__Reply *reply;
 
-    if (!addresses->n_ranges) {
-        puts("Nothing is bound.");
-        return 0;
+    body.everywhere = true;
+    *pid = 0;
+    if (wanted->number == VALUE_NAMED && addr_ask(invocation, &body, &reply) == 0) {
+        *pid = find_ended(reply->addresses, wanted);
+        connection_reply_free(reply);
     }
-    for (size_t i = 0; i < addresses->n_ranges; i++) {
-        const Wire__Range *range = addresses->ranges[i];
-        table_addf(&table, "%" PRIu32, range->gpu);
-        table_addf(&table, "0x%" PRIx64, range->address);
-        table_addf(&table, "0x%" PRIx64, range->address + range->size - 1);
-        table_add(&table, format_size_short(range->size).text);
-        table_add(&table, format_object_type(range->type).text);
-        if (*range->name)
-            table_add(&table, range->name);
-        else if (range->internal)
-            table_add(&table, "(internal)");
+    return *pid ? 0 : process_find(invocation, wanted, pid);
+}
+
+/* ---- The kernel's log ---- */
+
+struct survey {
+    const struct invocation *invocation;
+    json_t *faults; /* NULL: print */
+    struct seen {
+        struct fault fault;
+        uint64_t count;
+    } seen[FAULTS_MAX];
+    size_t count;
+};
+
+static bool is_same_fault(const struct fault *a, const struct fault *b)
+{
+    return a->address / PAGE_SIZE == b->address / PAGE_SIZE && a->pid == b->pid &&
+           strcmp(a->pci, b->pci) == 0;
+}
+
+static void print_heading(const struct fault *fault, bool first)
+{
+    printf("%s== Fault at 0x%" PRIx64, first ? "" : "\n", fault->address);
+    if (*fault->pci)
+        printf(" on %s", fault->pci);
+    if (fault->pid)
+        printf(", by process %" PRIu32 " (%s)", fault->pid, fault->process);
+    putchar('\n');
+}
+
+/* One map that is missing or another user's does not stop the rest. Returns the exit status. */
+static int survey_explain(struct survey *survey, struct fault *fault)
+{
+    Wire__AddressRequest body = WIRE__ADDRESS_REQUEST__INIT;
+    Wire__Addresses nothing = WIRE__ADDRESSES__INIT;
+    Wire__Reply *reply = NULL;
+
+    body.pid = fault->pid;
+    body.everywhere = !fault->pid;
+    body.lookup = true;
+    body.address = fault->address;
+    body.page_size = PAGE_SIZE;
+    body.pci = fault->pci;
+    const int error = addr_ask(survey->invocation, &body, &reply);
+    const char *reason = error ? addr_reason(survey->invocation, &body, error) : "";
+    if (error && error != -ESRCH && error != -EACCES && error != -EOPNOTSUPP)
+        return command_fail("%s", reason);
+
+    if (survey->faults) {
+        json_t *json = json_pack("{so so so so so}", "address", document_hex(fault->address), "pci",
+                                 document_text(fault->pci), "pid",
+                                 fault->pid ? document_number(fault->pid) : json_null(), "process",
+                                 document_text(fault->process), "error", document_text(reason));
+        answer_put_json(json, error ? &nothing : reply->addresses, &body);
+        json_array_append_new(survey->faults, json);
+    } else {
+        print_heading(fault, survey->count == 1);
+        if (error)
+            printf("It cannot be looked up: %s.\n", reason);
         else
-            table_addf(&table, "0x%" PRIx64, range->handle);
+            answer_print(reply->addresses, &body);
     }
-
-    const int error = table_print(&table, stdout);
-    table_clear(&table);
-    return error;
+    connection_reply_free(reply);
+    return command_flush() ? EXIT_SUCCESS : EXIT_FAILURE;
 }
 
-static int print_plain(const Wire__Addresses *addresses, const Wire__AddressRequest *request)
+static int survey_take(struct survey *survey, struct fault *fault)
 {
-    int error = 0;
-
-    if (addresses->ended)
-        printf("Process %" PRIu32 " ended at %s. This is the map that it left.\n", request->pid,
-               format_time(addresses->ended).text);
-    if (request->lookup)
-        print_matches(addresses, request);
-    else
-        error = print_map(addresses);
-    if (addresses->omitted)
-        printf("and %" PRIu64 " more\n", addresses->omitted);
-    return error;
+    for (size_t i = survey->count; i-- > 0;) {
+        if (is_same_fault(&survey->seen[i].fault, fault)) {
+            survey->seen[i].count++;
+            return EXIT_SUCCESS;
+        }
+    }
+    if (survey->count == FAULTS_MAX)
+        return command_fail("the log has over %d distinct faults; give a part of it, as with "
+                            "'dmesg | tail -n 100'",
+                            FAULTS_MAX);
+    survey->seen[survey->count++] = (struct seen){*fault, 1};
+    return survey_explain(survey, fault);
 }
+
+static int survey_end(const struct survey *survey, int status)
+{
+    if (!survey->faults) {
+        if (!survey->count && !status)
+            puts("The log tells of no GPU page fault from amdgpu, msm, xe, panthor or panfrost.");
+        return status;
+    }
+    if (status) {
+        json_decref(survey->faults);
+        return status;
+    }
+    for (size_t i = 0; i < survey->count; i++)
+        document_put(json_array_get(survey->faults, i), "count",
+                     document_number(survey->seen[i].count));
+    return document_print(json_pack("{so}", "faults", survey->faults), stdout)
+               ? command_fail("out of memory")
+               : EXIT_SUCCESS;
+}
+
+/* Each fault is explained as its line arrives, so that this can follow `dmesg -w`. */
+static int addr_read_log(const struct invocation *invocation)
+{
+    struct survey *survey = calloc(1, sizeof(*survey));
+    struct kernel_log log;
+    struct fault fault;
+    char line[LINE_SIZE];
+    int status = EXIT_SUCCESS;
+
+    if (!survey || kernel_log_init(&log) < 0) {
+        free(survey);
+        return command_fail("out of memory");
+    }
+    survey->invocation = invocation;
+    survey->faults = invocation->json ? json_array() : NULL;
+    while (!status && fgets(line, sizeof(line), stdin))
+        if (kernel_log_read(&log, line, &fault))
+            status = survey_take(survey, &fault);
+    if (!status && ferror(stdin))
+        status = command_fail("cannot read standard input: %s", strerror(errno));
+
+    status = survey_end(survey, status);
+    kernel_log_clear(&log);
+    free(survey);
+    return status;
+}
+
+/* ---- The command ---- */
+
+static bool is_address(const char *text)
+{
+    return strncasecmp(text, "0x", 2) == 0;
+}
+
+static int parse_target(const char *text, uint64_t *number)
+{
+    if (strcmp(text, "-") == 0)
+        return 0;
+    return (is_address(text) ? &value_address : &value_process)->parse(text, number);
+}
+
+static const struct value_type value_target = {
+    .name = "PROCESS",
+    .forms = "a process id or name; or by itself a hexadecimal address after 0x, or -",
+    .parse = parse_target,
+};
 
 static int addr_run(const struct invocation *invocation)
 {
+    const struct value *target = &invocation->operands[TARGET];
+    const struct value *address = &invocation->operands[ADDRESS];
+    const bool from_log = strcmp(target->text, "-") == 0;
     Wire__AddressRequest body = WIRE__ADDRESS_REQUEST__INIT;
-    body.pid = (uint32_t)invocation->operands[PID].number;
-    body.lookup = invocation->operands[ADDRESS].given;
-    body.address = invocation->operands[ADDRESS].number;
-    Wire__Request request = WIRE__REQUEST__INIT;
-    request.body_case = WIRE__REQUEST__BODY_ADDRESSES;
-    request.addresses = &body;
 
-    Wire__Reply *reply = command_request(invocation, &request);
-    if (!reply)
-        return EXIT_FAILURE;
-    const int error = invocation->json ? print_json(reply->addresses, body.lookup)
-                                       : print_plain(reply->addresses, &body);
-    connection_reply_free(reply);
-    return error ? command_fail("out of memory") : EXIT_SUCCESS;
+    if (address->given && (from_log || is_address(target->text)))
+        return command_usage_error(invocation->command, "'%.80s' takes no ADDRESS after it",
+                                   target->text);
+    if (from_log)
+        return addr_read_log(invocation);
+    if (is_address(target->text)) {
+        body.everywhere = body.lookup = true;
+        body.address = target->number;
+        body.page_size = PAGE_SIZE;
+        return addr_show(invocation, &body);
+    }
+    body.lookup = address->given;
+    body.address = address->number;
+    return addr_find_process(invocation, target, &body.pid) ?: addr_show(invocation, &body);
 }
 
 const struct command command_addr = {
     .name = "addr",
     .summary = "Say what lies, or lay, at a GPU address",
-    .usage = "[OPTION]... PID [ADDRESS]",
-    .description = "After a GPU page fault, give the address from the kernel's log, in its 48-bit\n"
-                   "or its sign-extended form. The map of a process that died is kept for a\n"
-                   "while. With no ADDRESS, list the whole map.",
-    .example = "vkmemctl addr 4242 0x800100203000",
-    .operands = {[PID] = {&value_pid}, [ADDRESS] = {&value_address, .optional = true}},
+    .usage = "[OPTION]... - | 0xADDRESS | PROCESS [ADDRESS]",
+    .description = "Explains a GPU page fault. With -, reads the kernel's log from standard input\n"
+                   "and shows what is in each faulting page. With an address alone, shows what is\n"
+                   "in its page in every process. With a PROCESS, looks up that very byte, or\n"
+                   "lists the whole map. The map of a process that died is kept for 15 minutes.",
+    .example = "sudo dmesg | vkmemctl addr -\nvkmemctl addr 0x800100203000\n"
+               "vkmemctl addr 4242 0x800100203010",
+    .operands = {[TARGET] = {&value_target}, [ADDRESS] = {&value_address, .optional = true}},
     .json = true,
     .run = addr_run,
 };
