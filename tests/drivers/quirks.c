@@ -39,6 +39,7 @@ static void different_drivers_are_different_gpus(void **state)
 /* Both get the same GEM handle, which Turnip gives as the id. */
 static void unrelated_exportable_allocations_stay_apart_on_turnip(void **state)
 {
+    setenv("VKMEM_SOURCE", "driver", 1);
     daemon_start();
     struct process *a = start_on("turnip"), *b = actor_start();
     actor_do(a, "allocate frame 6M exportable");
@@ -119,6 +120,7 @@ static void swapchain_is_counted_from_the_report_on_turnip(void **state)
 {
     driver_use("turnip");
     daemon_start();
+    setenv("VKMEM_SOURCE", "driver", 1);
     /* The shim cannot export the images. */
     struct process *actor = actor_spawn("MESA_VK_WSI_DEBUG=sw", ACTOR);
     actor_do(actor, "device present callbacks=1");
@@ -167,6 +169,22 @@ static void names_of_swapchain_images_end_with_it(void **state)
            "[.matches[] | select(.type == \"VkImage\") | .name] == [range(8) | null]");
 }
 
+static void venus_is_counted_but_tells_of_no_internal_memory(void **state)
+{
+    daemon_start();
+    struct process *actor = start_on("venus");
+    actor_do(actor, "allocate a 8M");
+    actor_do(actor, "pipeline pipeline");
+    expect("top", "process(%d) | [.source, .rss, .internal] == [\"api\", 8 * MiB, null]",
+           actor->pid);
+
+    /* Its server refuses every exportable allocation. */
+    actor_send(actor, "allocate b 1M exportable");
+    assert_contains(actor_reply(actor), "error");
+    expect("failures", "[.failures[].size] == [MiB]");
+    actor_finish(actor);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -180,6 +198,7 @@ int main(void)
         HARNESS_TEST(swapchain_is_counted_from_the_report_on_turnip),
         HARNESS_TEST(names_of_swapchain_images_end_with_it),
         HARNESS_TEST(sparse_buffer_is_one_range_and_no_memory_whatever_its_pages_do),
+        HARNESS_TEST(venus_is_counted_but_tells_of_no_internal_memory),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

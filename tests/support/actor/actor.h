@@ -81,6 +81,8 @@ struct object *object_find(const char *label);
 /* Forgets all objects of a device, destroying them first if `destroy`. */
 void object_drop_all(const struct device *device, bool destroy);
 
+void process_enter_sandbox(void);
+
 /* The program's own callbacks, which print a line starting with "event" for each call. */
 void witness_memory(const VkDeviceMemoryReportCallbackDataEXT *data, void *number);
 VkBool32 witness_message(VkDebugUtilsMessageSeverityFlagBitsEXT severity,

@@ -276,6 +276,8 @@ static VkResult device_create(struct call *call)
         result = create_messenger(device);
     if (result == VK_SUCCESS)
         result = pick_gpu(device, call_option(call, "gpu", 0));
+    if (call_flag(call, "sandbox"))
+        process_enter_sandbox();
     if (result == VK_SUCCESS)
         result = create_device(device, call);
     if (result != VK_SUCCESS) {
@@ -346,11 +348,13 @@ static VkResult device_locate(struct call *call)
 
 const struct command device_commands[] = {
     {"device", device_create, 0,
-     "[gpu=N] [vulkan1.0] [sibling] [present] [sparse] [marker] [callbacks=N] [messenger] "
+     "[gpu=N] [vulkan1.0] [sibling] [present] [sparse] [marker] [sandbox]\n"
+     "    [callbacks=N] [messenger] "
      "[bindings]",
      "Makes an instance, unless `sibling`, and a device; replies with its number. The last\n"
      "    three ask for report callbacks, a messenger and the address-binding feature.\n"
-     "    With `marker`, it has VK_EXT_debug_marker in place of VK_EXT_debug_utils."},
+     "    With `marker`, it has VK_EXT_debug_marker in place of VK_EXT_debug_utils.\n"
+     "    With `sandbox`, it enters that between the instance and the device."},
     {"use", device_use, 1, "NUMBER", "Makes another device the current one."},
     {"destroy", device_destroy, 0, "[tidy] [instance]",
      "Destroys the device, freeing nothing unless `tidy`. With `instance`, wrongly\n    destroys "

@@ -14,7 +14,8 @@ static void print_help(void)
          "Carries out each COMMAND, and those on standard input for `-` or with no arguments.\n"
          "It answers each with a line that starts with \"ok\" or \"error\"; an error in an\n"
          "argument's command ends it with status 1. A command that needs a device makes one.\n"
-         "At the end it frees and destroys everything.\n\n"
+         "At the end it frees and destroys everything. It ignores options, so that its command\n"
+         "line can look like another program's.\n\n"
          "Example: actor 'allocate a 64M' 'name a Shadow map' 'sleep 5000'\n");
     for (size_t i = 0; i < ARRAY_SIZE(tables); i++)
         for (const struct command *command = tables[i]; command->name; command++)
@@ -134,7 +135,7 @@ int main(int argc, char **argv)
     for (int i = 1; i < argc && succeeded; i++) {
         if (strcmp(argv[i], "-") == 0)
             perform_input();
-        else
+        else if (strncmp(argv[i], "--", 2) != 0)
             succeeded = perform(argv[i]);
     }
     device_destroy_all();

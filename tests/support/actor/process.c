@@ -2,13 +2,19 @@
 #include "tests/support/actor/actor.h"
 
 #include <errno.h>
+#include <linux/filter.h>
+#include <linux/seccomp.h>
 #include <poll.h>
 #include <signal.h>
+#include <sys/prctl.h>
 #include <sys/socket.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
 #define OWN_PAIRS 128 /* enough to take every number that a library may have had */
 #define SIGNAL_GRACE_MS 50
+#define SANDBOX_RULE(call, action)                                                                 \
+    BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, call, 0, 1), BPF_STMT(BPF_RET | BPF_K, action)
 
 static int own_pairs[OWN_PAIRS][2];
 
@@ -93,6 +99,34 @@ static VkResult process_take_signal(struct call *call)
     return sigwaitinfo(&set, NULL) == SIGUSR1 ? VK_SUCCESS : VK_ERROR_UNKNOWN;
 }
 
+void process_enter_sandbox(void)
+{
+    struct sock_filter rules[] = {
+        BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, nr)),
+        SANDBOX_RULE(SYS_socket, SECCOMP_RET_ERRNO | EPERM),
+        SANDBOX_RULE(SYS_connect, SECCOMP_RET_ERRNO | EPERM),
+        SANDBOX_RULE(SYS_getsockopt, SECCOMP_RET_KILL_PROCESS),
+        SANDBOX_RULE(SYS_setsockopt, SECCOMP_RET_KILL_PROCESS),
+        SANDBOX_RULE(SYS_getpeername, SECCOMP_RET_KILL_PROCESS),
+        SANDBOX_RULE(SYS_getcpu, SECCOMP_RET_KILL_PROCESS),
+        SANDBOX_RULE(SYS_membarrier, SECCOMP_RET_KILL_PROCESS),
+        SANDBOX_RULE(SYS_sched_setscheduler, SECCOMP_RET_KILL_PROCESS),
+        SANDBOX_RULE(SYS_timerfd_create, SECCOMP_RET_KILL_PROCESS),
+        BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ALLOW),
+    };
+    const struct sock_fprog filter = {ARRAY_SIZE(rules), rules};
+
+    if (prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) < 0 ||
+        prctl(PR_SET_SECCOMP, SECCOMP_MODE_FILTER, &filter) < 0)
+        die("cannot enter a sandbox: %s", strerror(errno));
+}
+
+static VkResult process_sandbox(struct call *call)
+{
+    process_enter_sandbox();
+    return VK_SUCCESS;
+}
+
 const struct command process_commands[] = {
     {"clock", process_clock, 0, "", "Replies with CLOCK_MONOTONIC in nanoseconds."},
     {"sleep", process_sleep, 1, "MILLISECONDS", "Waits."},
@@ -101,6 +135,8 @@ const struct command process_commands[] = {
     {"inspect", process_inspect, 0, "", "Fails if those have been written to, read or closed."},
     {"signal", process_take_signal, 0, "",
      "Blocks SIGUSR1, raises it and takes it. It dies if another thread takes it first."},
+    {"sandbox", process_sandbox, 0, "",
+     "Like Chromium's, forbids new sockets, and kills for some calls."},
     {"exec", process_exec, 1, "PROGRAM [ARGUMENT]...", "Does not reply."},
     {"abort", process_abort, 0, "", "Does not reply."},
     {"quit", process_quit, 0, "[STATUS]", "Exits without freeing or destroying anything."},

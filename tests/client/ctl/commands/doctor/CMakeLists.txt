@@ -10,3 +10,6 @@ file(GENERATE OUTPUT ${PROJECT_BINARY_DIR}/tests/faulty_icd.json CONTENT [[
 
 pkg_check_modules(SQLITE REQUIRED IMPORTED_TARGET sqlite3)
 vkmem_add_test(test_doctor doctor.c LIBRARIES PkgConfig::SQLITE LABEL e2e)
+vkmem_add_test(test_doctor_trial trial.c LABEL e2e)
+add_dependencies(test_doctor faulty_icd)
+add_dependencies(test_doctor_trial faulty_icd)

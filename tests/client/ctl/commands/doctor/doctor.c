@@ -1,5 +1,7 @@
 /* `vkmemctl doctor`, on a machine that works and on machines that are broken in one way each. */
-#include "tests/support/harness.h"
+#include "tests/support/sampler.h"
+
+#include "proto/address.h"
 
 #include <sqlite3.h>
 
@@ -146,9 +148,40 @@ static void a_locked_database_is_named(void **state)
     assert_int_equal(sqlite3_open(harness_path("history.db"), &database), SQLITE_OK);
     wait_until(sqlite3_exec(database, "BEGIN IMMEDIATE", NULL, NULL, NULL) == SQLITE_OK);
     wait_until(doctor()->status != 0);
-    assert_fault(doctor(), "history", "locked", "resumes by itself");
+    const char *document = assert_fault(doctor(), "history", "locked", "resumes by itself");
+    assert_lacks(document, "disk space");
     sqlite3_close(database);
     wait_until(doctor()->status == 0);
+}
+
+static void expect_note(const char *part)
+{
+    wait_until(strstr(json_query(process_output(doctor()), ".notes[].detail"), part));
+}
+
+static void it_says_what_the_scanner_adds_and_what_it_lacks(void **state)
+{
+    Wire__Scanner greeting = WIRE__SCANNER__INIT;
+
+    driver_use("test");
+    daemon_start();
+    assert_status(doctor(), 0);
+    expect_note("only Vulkan programs are counted");
+
+    sampler_start();
+    sampler_gpu(1, "0000:03:00.0");
+    sampler_send();
+    expect_note("through BPF");
+    assert_lacks(process_output(doctor()), "privilege");
+
+    greeting.bpf_fault = "the kernel has no BTF";
+    const int fd = address_connect(getenv("VKMEM_SOCKET"));
+    sampler_start_on(fd, &greeting);
+    sampler_gpu(1, "0000:03:00.0");
+    sampler_send();
+    expect_note("without BPF (the kernel has no BTF)");
+    expect_note("only the processes of its own user");
+    sampler_stop();
 }
 
 int main(void)
@@ -166,6 +199,7 @@ int main(void)
         HARNESS_TEST(a_driver_that_crashes_only_under_the_layer_is_told_apart),
         HARNESS_TEST(a_driver_that_hangs_is_given_up),
         HARNESS_TEST(a_locked_database_is_named),
+        HARNESS_TEST(it_says_what_the_scanner_adds_and_what_it_lacks),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

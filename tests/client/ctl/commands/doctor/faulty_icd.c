@@ -1,6 +1,7 @@
 /*
  * The test driver, but with the vkCreateDevice that FAULTY_ICD asks for: one that will "crash",
- * "hang", or "crash-with-report", as a driver may that breaks only under our layer.
+ * "hang", or "crash-with-report", as a driver may that breaks only under our layer. Or its memory
+ * report will "crash-on-failure", "crash-on-import", "forget-frees" or "halve-sizes".
  */
 #include <dlfcn.h>
 #include <stdbool.h>
@@ -14,6 +15,7 @@
 #define EXPORTED __attribute__((visibility("default")))
 
 static PFN_vkCreateDevice real_create_device;
+static PFN_vkDeviceMemoryReportCallbackEXT real_callback;
 
 static void *real(const char *name)
 {
@@ -33,6 +35,33 @@ static bool enables_report(const VkDeviceCreateInfo *info)
     return false;
 }
 
+static void distort_report(const VkDeviceMemoryReportCallbackDataEXT *event, void *user_data)
+{
+    VkDeviceMemoryReportCallbackDataEXT told = *event;
+
+    if ((fault_is("crash-on-failure") &&
+         event->type == VK_DEVICE_MEMORY_REPORT_EVENT_TYPE_ALLOCATION_FAILED_EXT) ||
+        (fault_is("crash-on-import") &&
+         event->type == VK_DEVICE_MEMORY_REPORT_EVENT_TYPE_IMPORT_EXT))
+        abort();
+    if (fault_is("halve-sizes"))
+        told.size /= 2;
+    if (!fault_is("forget-frees") || event->type != VK_DEVICE_MEMORY_REPORT_EVENT_TYPE_FREE_EXT)
+        real_callback(&told, user_data);
+}
+
+/* The chains of doctor and of the layer may be written to, and have one callback each. */
+static void intercept_report(const VkDeviceCreateInfo *info)
+{
+    for (const VkBaseInStructure *item = info->pNext; item; item = item->pNext) {
+        if (item->sType == VK_STRUCTURE_TYPE_DEVICE_DEVICE_MEMORY_REPORT_CREATE_INFO_EXT) {
+            VkDeviceDeviceMemoryReportCreateInfoEXT *listener = (void *)item;
+            real_callback = listener->pfnUserCallback;
+            listener->pfnUserCallback = distort_report;
+        }
+    }
+}
+
 static VkResult create_device(VkPhysicalDevice gpu, const VkDeviceCreateInfo *info,
                               const VkAllocationCallbacks *allocator, VkDevice *device)
 {
@@ -42,6 +71,7 @@ static VkResult create_device(VkPhysicalDevice gpu, const VkDeviceCreateInfo *in
     }
     while (fault_is("hang"))
         pause();
+    intercept_report(info);
     return real_create_device(gpu, info, allocator, device);
 }
 
