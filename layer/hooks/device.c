@@ -8,7 +8,6 @@
 #include "layer/hooks/report.h"
 #include "layer/sender/sender.h"
 #include "layer/table/journal.h"
-#include "layer/table/share.h"
 #include "layer/table/table.h"
 
 #include <stdlib.h>
@@ -149,28 +148,6 @@ static void device_begin(struct device *device, const struct gpu *gpu, const str
     table_unlock();
 }
 
-static void record_mark_leak(struct record *record)
-{
-    if ((record->flags & RECORD_HELD) && (record->flags & WIRE__FLAG__FLAG_COUNTED) &&
-        !(record_share(record) && share_has_leaked(record->share))) {
-        record_set(record, WIRE__FLAG__FLAG_LEAKED);
-        journal.totals.leaked += record->size;
-        journal.news = true;
-    }
-}
-
-static void record_retire_object(struct record *record)
-{
-    if (record->kind != RECORD_NAME && record->kind != RECORD_DEVICE)
-        table_retire(record);
-}
-
-static void record_retire_name(struct record *record)
-{
-    if (record->kind == RECORD_NAME)
-        table_retire(record);
-}
-
 static void device_end(struct device *device)
 {
     if (device->binding_tally)
@@ -178,13 +155,7 @@ static void device_end(struct device *device)
     device->binding_tally = NULL;
 
     table_lock();
-    if (device->record) {
-        /* Names last, so that the daemon can say what leaked. */
-        table_visit(device, record_retire_object);
-        table_visit(device, record_retire_name);
-        table_retire(device->record);
-        device->record = NULL;
-    }
+    table_end_device(device);
     table_unlock();
 }
 
@@ -305,7 +276,7 @@ VKAPI_ATTR VkResult VKAPI_CALL device_create(VkPhysicalDevice physical,
 static void device_mark_leaks(const struct device *device)
 {
     table_lock();
-    table_visit(device, record_mark_leak);
+    table_mark_leaks(device);
     table_unlock();
     if (device->keeps_sender)
         sender_flush();

@@ -39,6 +39,7 @@ static uint8_t swapchain_heap(const struct device *device)
 static void swapchain_estimate(struct device *device, const VkSwapchainCreateInfoKHR *info,
                                VkSwapchainKHR swapchain)
 {
+    const uint16_t stack = call_stack(device->instance);
     uint32_t count = info->minImageCount;
     device->GetSwapchainImagesKHR(device->handle, swapchain, &count, NULL);
 
@@ -49,6 +50,7 @@ static void swapchain_estimate(struct device *device, const VkSwapchainCreateInf
         if (!record)
             break;
         record->size = swapchain_image_size(info);
+        record->stack = stack;
         record->heap = swapchain_heap(device);
         record_set(record, RECORD_BY_HANDLE | WIRE__FLAG__FLAG_COUNTED | WIRE__FLAG__FLAG_INTERNAL |
                                WIRE__FLAG__FLAG_ESTIMATED);
@@ -103,7 +105,10 @@ static VKAPI_ATTR void VKAPI_CALL swapchain_destroy(VkDevice handle, VkSwapchain
     struct device *device = device_of(handle);
     struct record *image;
 
-    if (swapchain && device->instance->names)
+    table_lock();
+    const bool named = device->named;
+    table_unlock();
+    if (swapchain && named)
         swapchain_drop_image_names(device, swapchain);
     table_lock();
     while ((image = table_find(device, RECORD_MEMORY, type, HANDLE_BITS(swapchain))))

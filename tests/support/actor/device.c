@@ -16,7 +16,7 @@ struct device_request {
     VkDeviceCreateInfo info;
     VkDeviceQueueCreateInfo queue;
     float priority;
-    const char *extensions[8];
+    const char *extensions[12];
     VkPhysicalDeviceBufferDeviceAddressFeatures addresses;
     VkPhysicalDeviceAddressBindingReportFeaturesEXT bindings;
     VkPhysicalDeviceDeviceMemoryReportFeaturesEXT report;
@@ -215,6 +215,7 @@ static VkResult create_device(struct device *device, const struct call *call)
     if (!call_flag(call, "vulkan1.0")) {
         request_if_offered(request, device, VK_KHR_EXTERNAL_MEMORY_FD_EXTENSION_NAME);
         request_if_offered(request, device, VK_EXT_EXTERNAL_MEMORY_HOST_EXTENSION_NAME);
+        request_if_offered(request, device, VK_EXT_EXTERNAL_MEMORY_DMA_BUF_EXTENSION_NAME);
         device->has_addresses =
             request_if_offered(request, device, VK_KHR_BUFFER_DEVICE_ADDRESS_EXTENSION_NAME);
     }
