@@ -5,8 +5,8 @@
 
 struct watches {
     struct observer observer;
-    const struct ledger *ledger;
     struct list list;
+    struct hash users; /* what each user's watches take together */
 };
 
 void watches_open(struct watches *watches, struct intake *intake);

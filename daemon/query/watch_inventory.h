@@ -1,0 +1,95 @@
+/*
+ * What a watch's processes hold, and what they held at the peak: the moment of most bound bytes
+ * while memory stood at its highest.
+ *
+ * Nothing is copied at a peak. Items are numbered as they come, and the peak is one number: it had
+ * the living items up to that one, and those of them that have ended since. Those are kept aside
+ * until there is a new peak, so every event takes constant time on average.
+ */
+#pragma once
+
+#include "common/list.h"
+#include "daemon/ledger/state.h"
+#include "daemon/query/watch_labels.h"
+#include "daemon/query/watch_sites.h"
+
+enum {
+    CONTENTS_NAMES_MAX = 3
+};
+
+struct item {
+    struct list link; /* on its shelf */
+    uint64_t number;
+    uint64_t size;
+    struct site *site;
+};
+
+struct shelf {
+    struct list living; /* oldest first */
+    struct list ended;  /* since the peak, at which they lived */
+};
+
+/* What was ever bound to one piece of memory. Of the names, it keeps those with the most bytes. */
+struct contents {
+    uint64_t count;
+    struct {
+        struct label *label;
+        struct tally tally;
+    } names[CONTENTS_NAMES_MAX];
+};
+
+/* One piece of memory, however many of the watch's records refer to it. */
+struct holding {
+    struct item item;
+    struct list references, residents;
+    uint64_t bound;
+    struct contents departed;
+    bool shelters; /* while a report is being made: at the peak it had more than spanning buffers */
+};
+
+/* A resource, for as long as it lies in a block. */
+struct resident {
+    struct item item;
+    struct hash_node node;
+    struct list holding_link;
+    const struct record *record; /* NULL once it has ended */
+    struct holding *holding;     /* which lasts at least as long */
+    struct label *label;         /* with the latest name that it was given */
+    uint64_t offset;
+    bool spans;
+    bool further_plane; /* another resident counts as its image */
+};
+
+struct inventory {
+    struct labels labels;
+    struct shelf holdings, residents;
+    struct hash references; /* by record */
+    struct hash by_handle;  /* living residents */
+    uint64_t numbers;
+    uint64_t bound, bound_high;
+    struct {
+        uint64_t number, used, bound;
+    } peak;
+    bool incomplete;
+};
+
+void inventory_init(struct inventory *inventory);
+void inventory_clear(struct inventory *inventory);
+
+/* At RECORD_ADDED. Without `named`, the watcher may not see the process's names. */
+void inventory_add(struct inventory *inventory, const struct record *record, struct site *site,
+                   bool named);
+
+/* At RECORD_REMOVED. */
+void inventory_remove(struct inventory *inventory, const struct record *record);
+
+/* The present is a moment that may be the peak, with `used` bytes of memory. */
+void inventory_mark(struct inventory *inventory, uint64_t used);
+
+/* Each is NULL if the inventory does not have the record. */
+struct holding *inventory_holding(const struct inventory *inventory, const struct record *memory);
+struct resident *inventory_resident(const struct inventory *inventory,
+                                    const struct record *resource);
+
+/* Of the past and the present. The labels are borrowed until the inventory changes. */
+struct contents holding_contents(const struct holding *holding);

@@ -1,0 +1,120 @@
+#include "daemon/query/watch_labels.h"
+
+#include "daemon/ledger/state.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+enum {
+    ROWS_MAX = 10000
+};
+
+static uint64_t label_hash(const struct hash_node *node)
+{
+    return container_of(node, struct label, node)->hash;
+}
+
+void labels_init(struct labels *labels)
+{
+    labels->kept = 0;
+    hash_init(&labels->table, label_hash);
+}
+
+void labels_clear(struct labels *labels)
+{
+    for (size_t bucket = 0; bucket <= labels->table.mask; bucket++)
+        hash_for_each_match (struct label, label, &labels->table, bucket, node)
+            free(label);
+    hash_clear(&labels->table);
+}
+
+struct label *labels_obtain(struct labels *labels, const char *name, uint8_t purpose)
+{
+    name = name ?: "";
+    const size_t length = strlen(name);
+    const uint64_t hash = hash_bytes(hash_mix(ledger_hash_seed, purpose), name, length);
+
+    hash_for_each_match (struct label, label, &labels->table, hash, node) {
+        if (label->hash == hash && label->purpose == purpose && strcmp(label->name, name) == 0) {
+            label->references++;
+            return label;
+        }
+    }
+    struct label *label = calloc(1, sizeof(*label) + length + 1);
+    if (!label)
+        return NULL;
+    label->hash = hash;
+    label->references = 1;
+    label->purpose = purpose;
+    memcpy(label->name, name, length);
+    hash_insert(&labels->table, &label->node, hash);
+    return label;
+}
+
+void labels_release(struct labels *labels, struct label *label)
+{
+    if (!label || --label->references)
+        return;
+    hash_remove(&labels->table, &label->node, label->hash);
+    free(label);
+}
+
+bool labels_count_undestroyed(struct labels *labels, const char *name, uint8_t purpose,
+                              struct tally tally)
+{
+    struct label *label = labels_obtain(labels, name, purpose);
+    if (label && !label->tallies[LABEL_UNDESTROYED].count && labels->kept >= ROWS_MAX) {
+        labels_release(labels, label);
+        label = labels_obtain(labels, NULL, purpose);
+    }
+    if (!label)
+        return false;
+
+    struct tally *sum = &label->tallies[LABEL_UNDESTROYED];
+    const bool first = !sum->count && tally.count;
+    sum->count = count_add(sum->count, tally.count);
+    sum->size = count_add(sum->size, tally.size);
+    if (first)
+        labels->kept++;
+    else
+        labels_release(labels, label);
+    return true;
+}
+
+static int sum_compare(const void *a, const void *b)
+{
+    const Wire__ResourceSum *one = *(Wire__ResourceSum *const *)a;
+    const Wire__ResourceSum *other = *(Wire__ResourceSum *const *)b;
+
+    return compare_u64(other->size, one->size)
+               ?: strcmp(one->name, other->name) ?: compare_u64(one->kind, other->kind);
+}
+
+size_t labels_report(struct labels *labels, enum label_tally which, Wire__ResourceSum ***out,
+                     struct arena *arena)
+{
+    Wire__ResourceSum **sums = *out = arena_array(arena, labels->table.count + 1, sizeof(void *));
+    size_t count = 0;
+
+    for (size_t bucket = 0; bucket <= labels->table.mask; bucket++) {
+        hash_for_each_match (struct label, label, &labels->table, bucket, node) {
+            const struct tally tally = label->tallies[which];
+            Wire__ResourceSum *sum =
+                sums && tally.count ? arena_message(arena, &wire__resource_sum__descriptor) : NULL;
+            label->tallies[LABEL_AT_PEAK] = (struct tally){0};
+            if (!sum)
+                continue;
+            sum->name = label->name;
+            sum->kind = label->purpose;
+            sum->count = tally.count;
+            sum->size = tally.size;
+            sums[count++] = sum;
+        }
+    }
+    if (count)
+        qsort(sums, count, sizeof(void *), sum_compare);
+    count = (size_t)min_u64(count, ROWS_MAX);
+    for (size_t i = 0; i < count; i++)
+        sums[i]->name = arena_string(arena, sums[i]->name);
+    return count;
+}
