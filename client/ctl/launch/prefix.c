@@ -19,8 +19,9 @@ int prefix_find(struct prefix *prefix)
     self[length] = '\0';
 
     char *bin = dirname(self);
-    const int error = join(prefix->daemon, bin, "vkmemd");
-    return error ? error : join(prefix->share, dirname(bin), "share");
+    const int error =
+        join(prefix->daemon, bin, "vkmemd") ?: join(prefix->share, dirname(bin), "share");
+    return error ?: join(prefix->layers, prefix->share, PREFIX_LAYERS);
 }
 
 int prefix_check_layer(const struct prefix *prefix)

@@ -3,14 +3,16 @@
 
 #include <limits.h>
 
-#define PREFIX_MANIFEST "vulkan/implicit_layer.d/VkLayer_vkmem.json" /* under `share` */
+#define PREFIX_LAYERS "vulkan/implicit_layer.d" /* this and the next: under `share` */
+#define PREFIX_MANIFEST PREFIX_LAYERS "/VkLayer_vkmem.json"
 
 struct prefix {
     char daemon[PATH_MAX];
     char share[PATH_MAX];
+    char layers[PATH_MAX];
 };
 
-/* Returns 0, or a negative errno value if /proc does not say where we are. Checks neither path. */
+/* Returns 0, or a negative errno value if /proc does not say where we are. Checks no path. */
 int prefix_find(struct prefix *prefix);
 
 /* Returns 0 if the layer's manifest is there, or a negative errno value. */

@@ -39,10 +39,11 @@ static void mark_limits(uint64_t token)
     }
 }
 
-int watch_begin(struct connection *connection)
+static int watch_request(struct connection *connection, bool stacks)
 {
     Wire__WatchRequest watch = WIRE__WATCH_REQUEST__INIT;
     watch.token = make_token();
+    watch.stacks = stacks;
     Wire__Request request = WIRE__REQUEST__INIT;
     request.body_case = WIRE__REQUEST__BODY_WATCH;
     request.watch = &watch;
@@ -50,9 +51,24 @@ int watch_begin(struct connection *connection)
     const int error = connection_request(connection, &request, NULL);
     if (error)
         return error;
+    /* An outer `run` may have asked for them. */
+    if (stacks)
+        setenv("VKMEM_STACKS", "1", 1);
+    else if (!getenv("VKMEM_RUN"))
+        unsetenv("VKMEM_STACKS");
     mark_environment(watch.token);
     mark_limits(watch.token);
     return 0;
+}
+
+int watch_begin(struct connection *connection)
+{
+    return watch_request(connection, false);
+}
+
+int watch_begin_with_stacks(struct connection *connection)
+{
+    return watch_request(connection, true);
 }
 
 int watch_read(struct connection *connection, Wire__Reply **reply)

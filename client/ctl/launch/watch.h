@@ -11,5 +11,8 @@
  */
 int watch_begin(struct connection *connection);
 
+/* The same, and has the layer take call stacks. */
+int watch_begin_with_stacks(struct connection *connection);
+
 /* Asks for the figures so far, in `(*reply)->watch_report`. Likewise. */
 int watch_read(struct connection *connection, Wire__Reply **reply);

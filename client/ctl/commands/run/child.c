@@ -4,9 +4,10 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <poll.h>
 #include <signal.h>
-#include <stdbool.h>
 #include <sys/prctl.h>
+#include <sys/signalfd.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -14,15 +15,50 @@ enum {
     EXIT_CANNOT_RUN = 126,
     EXIT_NOT_FOUND = 127,
     EXIT_SIGNAL_BASE = 128,
+    /* For what a command has told to end on its way out, as xvfb-run does its server. */
+    GRACE_MS = 100,
 };
 
 /* Not those that stop a process: the shell waits for us, so we must stop along with the command. */
 static const int relayed[] = {SIGHUP,  SIGINT,  SIGQUIT, SIGABRT,  SIGUSR1, SIGUSR2,
                               SIGPIPE, SIGALRM, SIGTERM, SIGWINCH, SIGPWR};
 
+struct child {
+    pid_t pid;
+    int status; /* -1 while it runs */
+    int signals;
+    bool interrupted;
+    sigset_t inherited_mask;
+    sighandler_t inherited_on_child;
+};
+
+static int child_prepare(struct child *child)
+{
+    sigset_t signals;
+
+    sigemptyset(&signals);
+    sigaddset(&signals, SIGCHLD);
+    for (size_t i = 0; i < ARRAY_SIZE(relayed); i++)
+        sigaddset(&signals, relayed[i]);
+    for (int number = SIGRTMIN; number <= SIGRTMAX; number++)
+        sigaddset(&signals, number);
+
+    *child = (struct child){.status = -1, .inherited_on_child = signal(SIGCHLD, SIG_DFL)};
+    sigprocmask(SIG_BLOCK, &signals, &child->inherited_mask);
+    child->signals = signalfd(-1, &signals, SFD_CLOEXEC | SFD_NONBLOCK);
+    return child->signals < 0 ? -errno : 0;
+}
+
+/* In the new process. */
+static void child_restore_signals(const struct child *child)
+{
+    close(child->signals);
+    signal(SIGCHLD, child->inherited_on_child);
+    sigprocmask(SIG_SETMASK, &child->inherited_mask, NULL);
+}
+
 /* Returns a pid, or a negative errno value. Not posix_spawn, which cannot keep SIGCHLD ignored. */
-static pid_t child_start(char *const argv[], const sigset_t *mask, sighandler_t on_child,
-                         int *exec_error)
+static pid_t child_start(const struct child *child, char *const argv[], int *exec_error)
 {
     int news[2];
     if (pipe2(news, O_CLOEXEC) < 0)
@@ -30,8 +66,7 @@ static pid_t child_start(char *const argv[], const sigset_t *mask, sighandler_t 
 
     pid_t pid = fork();
     if (pid == 0) {
-        signal(SIGCHLD, on_child);
-        sigprocmask(SIG_SETMASK, mask, NULL);
+        child_restore_signals(child);
         execvp(argv[0], argv);
         const int error = -errno;
         (void)!write(news[1], &error, sizeof(error));
@@ -47,51 +82,96 @@ static pid_t child_start(char *const argv[], const sigset_t *mask, sighandler_t 
 }
 
 /* A second Ctrl-C means "now" to many programs, so none must arrive twice. */
-static bool child_has_seen(pid_t pid, const siginfo_t *info)
+static bool child_has_seen(pid_t pid, const struct signalfd_siginfo *info)
 {
-    if (info->si_code != SI_KERNEL)
-        return info->si_pid == pid;
-    /* A terminal signals a whole process group, but tells only its session's leader of a hang-up.
-     */
-    if (info->si_signo == SIGALRM || (info->si_signo == SIGHUP && getsid(0) == getpid()))
+    if (info->ssi_code != SI_KERNEL)
+        return info->ssi_pid == (uint32_t)pid;
+    /* A terminal signals a whole group, but tells only its session's leader of a hang-up. */
+    if (info->ssi_signo == SIGALRM || (info->ssi_signo == SIGHUP && getsid(0) == getpid()))
         return false;
     return getpgid(pid) == getpgrp();
 }
 
-static int child_wait(pid_t pid, const sigset_t *signals)
+static bool asks_to_end(int number)
 {
-    for (;;) {
-        siginfo_t info;
-        if (sigwaitinfo(signals, &info) < 0)
-            continue;
-        if (info.si_signo != SIGCHLD && !child_has_seen(pid, &info))
-            kill(pid, info.si_signo);
-
-        int how;
-        for (pid_t ended; (ended = waitpid(-1, &how, WNOHANG)) > 0;)
-            if (ended == pid)
-                return WIFEXITED(how) ? WEXITSTATUS(how) : EXIT_SIGNAL_BASE + WTERMSIG(how);
-    }
+    struct sigaction action;
+    return (number == SIGHUP || number == SIGINT || number == SIGQUIT || number == SIGTERM) &&
+           sigaction(number, NULL, &action) == 0 && action.sa_handler != SIG_IGN;
 }
 
-int child_run(char *const argv[], int *status)
+/* Waits once, for a signal, `other_fd` or the time limit; passes signals on, and reaps. */
+static void child_attend(struct child *child, int other_fd, int timeout_ms)
 {
-    sigset_t signals;
-    sigset_t inherited;
+    struct pollfd sources[] = {{child->signals, POLLIN, 0}, {other_fd, POLLIN, 0}};
+    struct signalfd_siginfo info;
+    int how;
 
-    sigemptyset(&signals);
-    sigaddset(&signals, SIGCHLD);
-    for (size_t i = 0; i < ARRAY_SIZE(relayed); i++)
-        sigaddset(&signals, relayed[i]);
-    for (int number = SIGRTMIN; number <= SIGRTMAX; number++)
-        sigaddset(&signals, number);
-    sigprocmask(SIG_BLOCK, &signals, &inherited);
+    poll(sources, ARRAY_SIZE(sources), timeout_ms);
+    while (read(child->signals, &info, sizeof(info)) == sizeof(info)) {
+        const int number = (int)info.ssi_signo;
+        child->interrupted |= asks_to_end(number);
+        if (number != SIGCHLD && child->status < 0 && !child_has_seen(child->pid, &info))
+            kill(child->pid, number);
+    }
+    for (pid_t ended; (ended = waitpid(-1, &how, WNOHANG)) > 0;)
+        if (ended == child->pid && child->status < 0)
+            child->status = WIFEXITED(how) ? WEXITSTATUS(how) : EXIT_SIGNAL_BASE + WTERMSIG(how);
+}
+
+int child_leave_others_behind(void)
+{
+    const pid_t self = getpid();
+    struct child child;
+    siginfo_t info;
+
+    if (waitid(P_ALL, 0, &info, WEXITED | WNOHANG | WNOWAIT | __WALL) < 0)
+        return 0;
+    const int error = child_prepare(&child);
+    if (error)
+        return error;
+
+    child.pid = fork();
+    if (child.pid < 0)
+        return -errno;
+    if (child.pid == 0) {
+        child_restore_signals(&child);
+        prctl(PR_SET_PDEATHSIG, SIGKILL);
+        return getppid() == self ? 0 : -ESRCH;
+    }
+    while (child.status < 0)
+        child_attend(&child, -1, -1);
+    _exit(child.status);
+}
+
+static void child_follow(struct child *child, bool wait, struct lookout *lookout)
+{
+    for (bool remaining = true; child->status < 0 || (remaining && wait && !child->interrupted);) {
+        child_attend(child, lookout_fd(lookout), lookout_pause_ms(lookout));
+        remaining = lookout_look(lookout);
+    }
+
+    const uint64_t deadline = clock_ns(CLOCK_MONOTONIC) + GRACE_MS * NS_PER_MS;
+    while (lookout_look(lookout) && clock_ns(CLOCK_MONOTONIC) < deadline)
+        child_attend(child, -1, GRACE_MS / 10);
+}
+
+int child_run(char *const argv[], bool wait, struct lookout *lookout, int *status)
+{
+    struct child child;
+    int exec_error = 0;
+
+    *status = -1;
+    const int error = child_prepare(&child);
+    if (error)
+        return error;
 
     /* An orphan that has also cleared its environment is then still known as our descendant. */
     prctl(PR_SET_CHILD_SUBREAPER, 1);
 
-    int exec_error = 0;
-    const pid_t pid = child_start(argv, &inherited, signal(SIGCHLD, SIG_DFL), &exec_error);
-    *status = pid < 0 ? -1 : child_wait(pid, &signals);
-    return pid < 0 ? pid : exec_error;
+    child.pid = child_start(&child, argv, &exec_error);
+    if (child.pid > 0)
+        child_follow(&child, wait, lookout);
+    close(child.signals);
+    *status = child.status;
+    return child.pid < 0 ? child.pid : exec_error;
 }

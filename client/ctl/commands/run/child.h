@@ -1,11 +1,21 @@
 /* Runs a command as if we were not there: it gets our descriptors, signal settings and signals. */
 #pragma once
 
+#include "client/ctl/commands/run/lookout.h"
+
 /*
- * Runs `argv`, found through PATH, to its end, adopting its orphans meanwhile. Returns 0 with its
- * exit status, or 128 + its signal, in `*status`; or a negative errno value if it did not start,
- * with 126 or 127 there as env(1) has it, or else -1.
+ * A shell that execs us hands us its children, and they are none of the command's. If there are
+ * any, this returns only in a new process that has none, for which the old one waits and exits.
+ * Returns 0 or a negative errno value.
+ */
+int child_leave_others_behind(void);
+
+/*
+ * Runs `argv`, found through PATH, to its end, adopting its orphans meanwhile. With `wait`, it then
+ * waits for those too, or for a signal that asks us to end. Returns 0 with the command's exit
+ * status, or 128 + its signal, in `*status`; or a negative errno value if it did not start, with
+ * 126 or 127 there as env(1) has it, or else -1.
  *
  * The signals that it passes on stay blocked, so that a late Ctrl-C does not cut a report short.
  */
-int child_run(char *const argv[], int *status);
+int child_run(char *const argv[], bool wait, struct lookout *lookout, int *status);

@@ -1,60 +1,108 @@
 /* vkmemctl run: time(1) for GPU memory. */
 #include "client/ctl/input/command.h"
 #include "client/ctl/commands/run/child.h"
+#include "client/ctl/commands/run/gates.h"
 #include "client/ctl/commands/run/private_daemon.h"
 #include "client/ctl/commands/run/report.h"
-#include "client/ctl/launch/prefix.h"
+#include "client/ctl/commands/run/sites.h"
+#include "client/ctl/launch/loader.h"
 #include "client/ctl/launch/watch.h"
 #include "client/ctl/output/document.h"
-#include "client/ctl/output/format.h"
 #include "client/ctl/output/outfile.h"
+#include "common/util.h"
 
 #include <errno.h>
 #include <string.h>
 
-#define DEFAULT_DATA_DIRS "/usr/local/share:/usr/share"
-
-enum {
-    EXIT_GATE_BROKEN = 124,
-    EXIT_RUN_FAILED = 125,
-};
+#define DEFAULT_TOLERANCE (VALUE_WHOLE / 20)
 
 enum {
     OPTION_MAX,
     OPTION_NO_LEAKS,
+    OPTION_BASELINE,
+    OPTION_TOLERANCE,
+    OPTION_WAIT,
     OPTION_REPORT,
+    OPTION_STACKS,
 };
+
+enum file {
+    FILE_REPORT,
+    FILE_STACKS,
+    FILE_COUNT
+};
+
+static const struct {
+    int option;
+    const char *what;
+} files[FILE_COUNT] = {{OPTION_REPORT, "report"}, {OPTION_STACKS, "stacks"}};
 
 /* Functions that return a bool have printed the reason for a false one. */
 struct run {
     const struct invocation *invocation;
+    struct gates gates;
     struct prefix prefix;
-    struct outfile *report_file;
-    struct private_daemon *daemon; /* NULL if one was there already */
+    struct outfile *files[FILE_COUNT]; /* NULL unless asked for */
+    struct private_daemon *daemon;     /* NULL if we use one that was there already */
     struct connection *connection;
+    struct lookout *lookout;
+    struct timespec began;
 };
 
-static bool run_check_report_file(const struct run *run, int error)
+static const char *run_path(const struct run *run, enum file file)
+{
+    return run->invocation->options[files[file].option].text;
+}
+
+static bool run_check_file(const struct run *run, enum file file, int error)
 {
     if (error)
-        command_fail("cannot write the report to %s: %s",
-                     run->invocation->options[OPTION_REPORT].text, strerror(-error));
+        command_fail("cannot write the %s to %s: %s", files[file].what, run_path(run, file),
+                     strerror(-error));
     return !error;
 }
 
-static int prepend_data_dir(const char *folder)
+/* `error` is that of writing its contents. */
+static bool run_commit_file(struct run *run, enum file file, int error)
 {
-    const char *others = getenv("XDG_DATA_DIRS");
-    char *list;
-
-    if (asprintf(&list, "%s:%s", folder, others && *others ? others : DEFAULT_DATA_DIRS) < 0)
-        return -ENOMEM;
-    const int error = setenv("XDG_DATA_DIRS", list, 1) < 0 ? -errno : 0;
-    free(list);
-    return error;
+    if (!error) {
+        error = outfile_commit(run->files[file]);
+        run->files[file] = NULL;
+    }
+    return run_check_file(run, file, error);
 }
 
-/* Where the loader finds another copy too, only the first to be loaded reports. */
+static bool run_open_files(struct run *run)
+{
+    const char *report = run_path(run, FILE_REPORT) ?: "";
+    const char *stacks = run_path(run, FILE_STACKS);
+
+    if (stacks && (!strcmp(stacks, report) || (!strcmp(stacks, "-") && run->invocation->json))) {
+        command_usage_error(run->invocation->command, "the stacks need a file of their own");
+        return false;
+    }
+    for (enum file file = 0; file < FILE_COUNT; file++)
+        if (run_path(run, file) &&
+            !run_check_file(run, file, outfile_open(&run->files[file], run_path(run, file))))
+            return false;
+    return true;
+}
+
+static bool run_read_gates(struct run *run)
+{
+    const struct value *options = run->invocation->options;
+    const struct value *tolerance = &options[OPTION_TOLERANCE];
+
+    run->gates.max = options[OPTION_MAX];
+    run->gates.no_leaks = options[OPTION_NO_LEAKS].given;
+    run->gates.tolerance = tolerance->given ? tolerance->number : DEFAULT_TOLERANCE;
+    if (options[OPTION_BASELINE].given)
+        return baseline_read(&run->gates.baseline, options[OPTION_BASELINE].text);
+    if (tolerance->given)
+        command_usage_error(run->invocation->command, "--tolerance needs --baseline");
+    return !tolerance->given;
+}
+
 static bool run_enable_layer(struct run *run)
 {
     const char *share = run->prefix.share;
@@ -67,14 +115,11 @@ static bool run_enable_layer(struct run *run)
         command_fail("the Vulkan loader cannot look in %s, as that has a colon. Move vkmem", share);
         return false;
     }
-    error = prefix_check_layer(&run->prefix) ?: prepend_data_dir(share);
-    if (error) {
+    error = prefix_check_layer(&run->prefix) ?: loader_enable_layer(&run->prefix);
+    if (error)
         command_fail("cannot use the layer at %s/" PREFIX_MANIFEST ": %s. Install vkmem again",
                      share, strerror(-error));
-        return false;
-    }
-    unsetenv("VKMEM_DISABLE");
-    return true;
+    return !error;
 }
 
 /* `address` may be NULL, as for connection_new(). The command's layer is sent there too. */
@@ -85,7 +130,10 @@ static int run_watch_at(struct run *run, const char *address)
     if (address && setenv("VKMEM_SOCKET", address, 1) < 0)
         return -errno;
     run->connection = connection_new(address);
-    return run->connection ? watch_begin(run->connection) : -ENOMEM;
+    if (!run->connection)
+        return -ENOMEM;
+    return run->files[FILE_STACKS] ? watch_begin_with_stacks(run->connection)
+                                   : watch_begin(run->connection);
 }
 
 /* A relative path would lead elsewhere once the command has changed its folder. */
@@ -99,11 +147,29 @@ static int run_watch_existing_daemon(struct run *run)
     return error;
 }
 
+/* An old daemon keeps no stacks, and cannot tell whether it saw everything. */
+static bool run_needs_newer_daemon(const struct run *run)
+{
+    Wire__Reply *reply;
+
+    if (!(gates_are_set(&run->gates) || run->files[FILE_STACKS]) ||
+        watch_read(run->connection, &reply) < 0)
+        return false;
+    const bool old = !reply->watch_report->detailed;
+    connection_reply_free(reply);
+    if (old)
+        command_note("the running daemon is too old for these options, so a private one is used");
+    return old;
+}
+
 static bool run_watch(struct run *run)
 {
+    /* An outer `run` would see nothing of what we sent to another daemon. */
+    const bool nested = getenv("VKMEM_RUN");
     int error = run_watch_existing_daemon(run);
 
-    if (error == -ECONNREFUSED || error == -EPERM) {
+    if (error == -ECONNREFUSED || error == -EPERM ||
+        (!error && !nested && run_needs_newer_daemon(run))) {
         error = private_daemon_new(&run->daemon, run->prefix.daemon);
         if (error) {
             command_fail("cannot start a private daemon: %s", strerror(-error));
@@ -119,45 +185,84 @@ static bool run_watch(struct run *run)
     return !error;
 }
 
-/* Returns 0, or the exit status for a command that succeeded. */
-static int run_judge(const struct run *run, const Wire__WatchReport *report)
+static bool run_prepare(struct run *run)
 {
-    const struct value *max = &run->invocation->options[OPTION_MAX];
-    const bool no_leaks = run->invocation->options[OPTION_NO_LEAKS].given;
-    int verdict = 0;
-
-    if (max->given && report->peak > max->number) {
-        command_fail("the peak of %s broke --max %s, by %s", format_size(report->peak).text,
-                     max->text, format_size(report->peak - max->number).text);
-        verdict = EXIT_GATE_BROKEN;
-    }
-    if (no_leaks && report->leaked) {
-        command_fail("leaking %s broke --no-leaks", format_size(report->leaked).text);
-        verdict = EXIT_GATE_BROKEN;
-    }
-    if (!verdict && report->incomplete && (max->given || no_leaks)) {
-        command_fail("the figures are incomplete, so they prove nothing. See the daemon's log");
-        verdict = EXIT_RUN_FAILED;
-    }
-    return verdict;
-}
-
-static bool run_write_report(struct run *run, const Wire__WatchReport *report, int status)
-{
-    if (!run->report_file)
-        return true;
-
-    int error = document_print(run_report_json(report, status), outfile_stream(run->report_file));
+    int error = child_leave_others_behind();
     if (!error) {
-        error = outfile_commit(run->report_file);
-        run->report_file = NULL;
+        if (!run_read_gates(run) || !run_open_files(run) || !run_enable_layer(run) ||
+            !run_watch(run))
+            return false;
+        error = lookout_new(&run->lookout, private_daemon_pid(run->daemon),
+                            gates_are_set(&run->gates), run->prefix.layers);
     }
-    return run_check_report_file(run, error);
+    if (error)
+        command_fail("cannot follow the command's processes: %s", strerror(-error));
+    return !error;
 }
 
-/* Returns as run_judge() does. */
+/* Silence proves nothing if the loader would have left the layer out. */
+static void run_question_silence(struct outcome *outcome)
+{
+    const enum loader_trial trial = loader_try();
+
+    if (trial == LOADER_OMITS_LAYER)
+        outcome_add_blind_spot(outcome,
+                               "the Vulkan loader leaves vkmem's layer out, as vkconfig's settings "
+                               "can make it. 'VK_LOADER_DEBUG=layer vulkaninfo' shows why");
+    else if (trial == LOADER_TRIAL_FAILED)
+        outcome_add_blind_spot(outcome, "a trial of the Vulkan loader crashed or hung, so it may "
+                                        "leave vkmem's layer out. Try 'vkmemctl doctor'");
+}
+
+static bool run_write_stacks(struct run *run, const Wire__WatchReport *report)
+{
+    if (!report->detailed) {
+        command_fail("there are no stacks, as the daemon is too old to keep them");
+        return false;
+    }
+    struct symbols *symbols = symbols_new(report, run->began);
+    int error = symbols ? 0 : -ENOMEM;
+    if (!error && !run->invocation->json)
+        error = sites_print(report, symbols, stderr);
+    if (!error)
+        error = sites_write_folded(report, symbols, outfile_stream(run->files[FILE_STACKS]));
+    symbols_free(symbols);
+    return run_commit_file(run, FILE_STACKS, error);
+}
+
+static bool run_print_json(const struct run *run, const struct outcome *outcome)
+{
+    if (strcmp(run_path(run, FILE_REPORT) ?: "", "-") == 0)
+        return true;
+    const int error = document_print(run_report_json(outcome), stdout);
+    if (error)
+        command_fail("cannot print the report: %s", strerror(-error));
+    return !error && command_flush();
+}
+
+static bool run_write_reports(struct run *run, const struct outcome *outcome)
+{
+    bool written = true;
+
+    if (run->invocation->json)
+        written = run_print_json(run, outcome);
+    else
+        run_report_print(outcome, stderr);
+    if (run->files[FILE_STACKS])
+        written &= run_write_stacks(run, outcome->report);
+    if (run->files[FILE_REPORT])
+        written &= run_commit_file(
+            run, FILE_REPORT,
+            document_print(run_report_json(outcome), outfile_stream(run->files[FILE_REPORT])));
+    for (size_t i = 0; i < outcome->blind_spot_count; i++)
+        command_note("%s", outcome->blind_spots[i]);
+    return written;
+}
+
+/* Returns 0, or the exit status for a command that succeeded. */
 static int run_conclude(struct run *run, int status)
 {
+    struct outcome outcome;
     Wire__Reply *reply;
 
     if (watch_read(run->connection, &reply) < 0) {
@@ -166,26 +271,25 @@ static int run_conclude(struct run *run, int status)
                                  : connection_error(run->connection));
         return EXIT_RUN_FAILED;
     }
-    run_report_print(reply->watch_report, run->invocation->rest[0], stderr);
-    int verdict = run_judge(run, reply->watch_report);
-    if (!run_write_report(run, reply->watch_report, status))
-        verdict = EXIT_RUN_FAILED;
+    outcome_init(&outcome, reply->watch_report, run->invocation->rest, status);
+    lookout_tell(run->lookout, &outcome);
+    if (gates_are_set(&run->gates) && !outcome.report->processes && !outcome.blind_spot_count)
+        run_question_silence(&outcome);
+
+    const bool written = run_write_reports(run, &outcome);
+    const int verdict = gates_judge(&run->gates, &outcome);
     connection_reply_free(reply);
-    return verdict;
+    return written ? verdict : EXIT_RUN_FAILED;
 }
 
 static int run_execute(struct run *run)
 {
     char **argv = run->invocation->rest;
-    const char *path = run->invocation->options[OPTION_REPORT].text;
-
-    if (path && !run_check_report_file(run, outfile_open(&run->report_file, path)))
-        return EXIT_RUN_FAILED;
-    if (!run_enable_layer(run) || !run_watch(run))
-        return EXIT_RUN_FAILED;
-
     int status;
-    const int error = child_run(argv, &status);
+
+    clock_gettime(CLOCK_REALTIME_COARSE, &run->began);
+    const int error =
+        child_run(argv, run->invocation->options[OPTION_WAIT].given, run->lookout, &status);
     if (error) {
         command_fail("cannot run '%s': %s", argv[0], strerror(-error));
         return status < 0 ? EXIT_RUN_FAILED : status;
@@ -197,11 +301,14 @@ static int run_execute(struct run *run)
 static int run_main(const struct invocation *invocation)
 {
     struct run run = {.invocation = invocation};
-    const int status = run_execute(&run);
+    const int status = run_prepare(&run) ? run_execute(&run) : EXIT_RUN_FAILED;
 
+    lookout_free(run.lookout);
     connection_free(run.connection);
     private_daemon_free(run.daemon);
-    outfile_discard(run.report_file);
+    for (enum file file = 0; file < FILE_COUNT; file++)
+        outfile_discard(run.files[file]);
+    baseline_clear(&run.gates.baseline);
     return status;
 }
 
@@ -213,16 +320,27 @@ const struct command command_run = {
         "Counts the command and all its descendants, and what they share once. Needs no\n"
         "set-up: it enables the layer, and starts a private daemon if none is running.\n"
         "\n"
-        "Exits as the command did; with 124 if that succeeded but broke --max or\n"
-        "--no-leaks; with 125 if run itself failed; 126 or 127 if it cannot be run.",
+        "Exits as the command did; with 124 if that succeeded but broke --max,\n"
+        "--no-leaks or --baseline; with 125 if run itself failed, or did not see enough\n"
+        "to tell; 126 or 127 if the command cannot be run.",
     .example = "vkmemctl run -- vkcube --c 100\n"
-               "vkmemctl run --max 2G --no-leaks --report gpu.json -- ctest",
+               "vkmemctl run --max 2G --no-leaks --report gpu.json -- ctest\n"
+               "vkmemctl run --baseline gpu.json --tolerance 10 -- ctest\n"
+               "vkmemctl run --stacks peak.folded -- vkcube --c 100",
     .options =
         {
             [OPTION_MAX] = {"max", 0, &value_size, "fail if the peak is above SIZE"},
             [OPTION_NO_LEAKS] = {"no-leaks", 0, NULL, "fail if memory was leaked"},
+            [OPTION_BASELINE] = {"baseline", 0, &value_file,
+                                 "fail if it needs more than in an earlier report"},
+            [OPTION_TOLERANCE] = {"tolerance", 0, &value_percent,
+                                  "how much more --baseline allows (5)"},
+            [OPTION_WAIT] = {"wait", 0, NULL, "wait for all descendants, not only the command"},
             [OPTION_REPORT] = {"report", 0, &value_file, "also write the report as JSON"},
+            [OPTION_STACKS] = {"stacks", 0, &value_file,
+                               "write which code made the peak, as folded stacks"},
         },
+    .json = true,
     .takes_rest = true,
     .usage_status = EXIT_RUN_FAILED,
     .run = run_main,

@@ -134,6 +134,11 @@ void private_daemon_free(struct private_daemon *daemon)
     free(daemon);
 }
 
+uint32_t private_daemon_pid(const struct private_daemon *daemon)
+{
+    return daemon ? (uint32_t)daemon->pid : 0;
+}
+
 const char *private_daemon_address(const struct private_daemon *daemon)
 {
     return daemon->address;

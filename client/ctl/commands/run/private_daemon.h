@@ -1,6 +1,8 @@
 /* A vkmemd for one `run`: it keeps nothing on disk, prints nothing, and cannot outlive us. */
 #pragma once
 
+#include <stdint.h>
+
 struct private_daemon;
 
 /*
@@ -11,6 +13,9 @@ int private_daemon_new(struct private_daemon **out, const char *program);
 
 /* Ends it. Takes NULL. */
 void private_daemon_free(struct private_daemon *daemon);
+
+/* 0 for NULL. */
+uint32_t private_daemon_pid(const struct private_daemon *daemon);
 
 const char *private_daemon_address(const struct private_daemon *daemon);
 

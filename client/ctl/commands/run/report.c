@@ -2,13 +2,16 @@
 
 #include "client/ctl/output/document.h"
 #include "client/ctl/output/format.h"
-#include "common/text.h"
+#include "client/ctl/views/resource_names.h"
 #include "common/util.h"
 
 #include <inttypes.h>
+#include <string.h>
 
 enum {
     LARGEST_SHOWN = 5,
+    PROCESSES_SHOWN = 5,
+    RESOURCES_SHOWN = 10,
     LEAKS_SHOWN = 20,
 };
 
@@ -22,6 +25,12 @@ static void print_line(FILE *out, const char *label, const char *figure, const c
 {
     print_figure(out, label, figure);
     fprintf(out, "%s%s\n", *remark ? "  " : "", remark);
+}
+
+static void print_more(FILE *out, uint64_t count, uint64_t shown)
+{
+    if (count > shown)
+        print_line(out, "", "", format_text("and %" PRIu64 " more", count - shown).text);
 }
 
 static void print_heap(FILE *out, const Wire__HeapPeak *heap)
@@ -45,6 +54,116 @@ static void print_object(FILE *out, const char *label, const Wire__Object *objec
             object->estimated ? ", estimated" : "");
 }
 
+static void print_peak(FILE *out, const Wire__WatchReport *report)
+{
+    print_line(out, "Peak", format_size(report->peak).text,
+               report->peak_at_most > report->peak
+                   ? format_text("or up to %s", format_size(report->peak_at_most).text).text
+                   : "");
+    if (report->device_local_peak && report->host_peak) {
+        print_line(out, "", format_size(report->device_local_peak).text, "on the device");
+        print_line(out, "", format_size(report->host_peak).text, "on the host");
+    }
+    for (size_t i = 0; i < report->n_heaps; i++)
+        print_heap(out, report->heaps[i]);
+}
+
+/* Unless the command is the only one. */
+static void print_processes(FILE *out, const struct outcome *outcome)
+{
+    const Wire__WatchReport *report = outcome->report;
+    const uint64_t shown = min_u64(report->n_members, PROCESSES_SHOWN);
+
+    if (shown == 1 && strcmp(report->members[0]->label, outcome->label) == 0)
+        return;
+    for (size_t i = 0; i < shown; i++) {
+        print_figure(out, i ? "" : "Processes", format_size(report->members[i]->peak).text);
+        fprintf(out, "  %s, pid %" PRIu32 "\n", report->members[i]->label, report->members[i]->pid);
+    }
+    if (shown)
+        print_more(out, report->processes, shown);
+}
+
+static void print_failures(FILE *out, const Wire__WatchReport *report)
+{
+    print_line(out, "Failures", format_text("%" PRIu64, report->failures).text, "");
+    for (size_t i = 0; i < report->n_failed; i++) {
+        const Wire__WatchFailure *failure = report->failed[i];
+        print_figure(out, "", format_size(failure->size).text);
+        if (failure->heap < 0)
+            fputs("  in an unknown heap", out);
+        else
+            fprintf(out, "  in %s heap %" PRId32, failure->device_local ? "device" : "host",
+                    failure->heap);
+        fprintf(out, " of GPU %" PRIu32 "%s\n", failure->gpu,
+                failure->count > 1 ? format_text(", %" PRIu64 " times", failure->count).text : "");
+    }
+}
+
+static void print_resource_name(FILE *out, const Wire__ResourceSum *sum)
+{
+    if (*sum->name)
+        fprintf(out, "\"%s\"", sum->name);
+    else
+        fputs("unnamed", out);
+    fprintf(out, ", %s", resource_kind_title(sum->kind));
+}
+
+static void print_resources(FILE *out, const char *label, Wire__ResourceSum *const *sums,
+                            size_t count)
+{
+    uint64_t rest = 0;
+
+    for (size_t i = 0; i < min_u64(count, RESOURCES_SHOWN); i++) {
+        print_figure(out, i ? "" : label, format_size(sums[i]->size).text);
+        fprintf(out, "  %" PRIu64 " x ", sums[i]->count);
+        print_resource_name(out, sums[i]);
+        fputc('\n', out);
+    }
+    for (size_t i = RESOURCES_SHOWN; i < count; i++)
+        rest += sums[i]->size;
+    if (rest)
+        print_line(out, "", format_size(rest).text,
+                   format_plural(count - RESOURCES_SHOWN, "more name", "more names").text);
+}
+
+static void print_at_peak(FILE *out, const struct outcome *outcome)
+{
+    const Wire__WatchReport *report = outcome->report;
+    const char *doubt = outcome_resource_doubt(outcome);
+
+    if (doubt && !report->bound_peak)
+        print_line(out, "Bound", FORMAT_UNKNOWN, doubt);
+    else if (doubt)
+        print_line(out, "Bound", format_size(report->bound_peak).text, "or more:");
+    else
+        print_line(out, "Bound", format_size(report->bound_peak).text,
+                   "to buffers and images, at most");
+    if (doubt && report->bound_peak)
+        print_line(out, "", "", doubt);
+
+    print_resources(out, "At the peak", report->at_peak, report->n_at_peak);
+    if (!doubt && report->n_at_peak && report->peak > report->bound_at_peak)
+        print_line(out, "", format_size(report->peak - report->bound_at_peak).text,
+                   "in no buffer or image");
+}
+
+static void print_contents(FILE *out, const Wire__LeakContents *contents)
+{
+    uint64_t named = 0;
+
+    for (size_t i = 0; i < contents->n_resources; i++) {
+        print_figure(out, "", "");
+        fprintf(out, "    %s %" PRIu64 " x ", i ? "    " : "held", contents->resources[i]->count);
+        print_resource_name(out, contents->resources[i]);
+        fputc('\n', out);
+        named += contents->resources[i]->count;
+    }
+    if (contents->count > named)
+        print_line(out, "", "",
+                   format_text("       and %" PRIu64 " more", contents->count - named).text);
+}
+
 static void print_leaks(FILE *out, const Wire__WatchReport *report)
 {
     const uint64_t shown = min_u64(report->n_leaks, LEAKS_SHOWN);
@@ -52,33 +171,36 @@ static void print_leaks(FILE *out, const Wire__WatchReport *report)
 
     print_line(out, "Leaked", format_size(report->leaked).text,
                report->leaked_count ? format_text("in %s", objects.text).text : "");
-    for (size_t i = 0; i < shown; i++)
+    for (size_t i = 0; i < shown; i++) {
         print_object(out, "", report->leaks[i], report->processes > 1);
-    if (report->leaked_count > shown)
-        print_line(out, "", "",
-                   format_text("and %" PRIu64 " more", report->leaked_count - shown).text);
+        if (i < report->n_leak_contents)
+            print_contents(out, report->leak_contents[i]);
+    }
+    print_more(out, report->leaked_count, shown);
     if (report->held_at_exit)
         print_line(out, "Held at exit", format_size(report->held_at_exit).text,
                    "on devices that were never destroyed");
+    print_resources(out, "Not destroyed", report->undestroyed, report->n_undestroyed);
 }
 
-void run_report_print(const Wire__WatchReport *report, const char *command, FILE *out)
+void run_report_print(const struct outcome *outcome, FILE *out)
 {
-    char name[256];
-    text_clean(name, sizeof(name), command);
+    const Wire__WatchReport *report = outcome->report;
 
     if (!report->processes) {
-        fprintf(out, "vkmemctl: %s never used Vulkan: no device was created\n", name);
+        fprintf(out, "vkmemctl: %s %s\n", outcome->label,
+                outcome->blind_spot_count ? "was not seen to create a Vulkan device"
+                                          : "never used Vulkan: no device was created");
         return;
     }
 
-    fprintf(out, "GPU memory of %s (%s)\n", name,
+    fprintf(out, "GPU memory of %s (%s)\n", outcome->label,
             format_plural(report->processes, "process", "processes").text);
-    print_line(out, "Peak", format_size(report->peak).text, "");
-    for (size_t i = 0; i < report->n_heaps; i++)
-        print_heap(out, report->heaps[i]);
+    print_peak(out, report);
+    print_processes(out, outcome);
+    print_at_peak(out, outcome);
     print_line(out, "Allocations", format_text("%" PRIu64, report->allocations).text, "");
-    print_line(out, "Failures", format_text("%" PRIu64, report->failures).text, "");
+    print_failures(out, report);
     if (report->internal_peak < 0)
         print_line(out, "Internal", FORMAT_UNKNOWN, "the driver does not tell");
     else
@@ -86,8 +208,8 @@ void run_report_print(const Wire__WatchReport *report, const char *command, FILE
     for (size_t i = 0; i < min_u64(report->n_largest, LARGEST_SHOWN); i++)
         print_object(out, i ? "" : "Largest", report->largest[i], report->processes > 1);
     print_leaks(out, report);
-    if (report->incomplete)
-        fputs("  Some memory went uncounted, so the true figures may be higher.\n", out);
+    if (outcome->blind_spot_count)
+        fputs("  Some memory may have gone uncounted, so the true figures may be higher.\n", out);
 }
 
 static json_t *heap_json(const Wire__HeapPeak *heap)
@@ -106,29 +228,85 @@ static json_t *object_json(const Wire__Object *object)
                      "internal", object->internal, "estimated", object->estimated);
 }
 
-json_t *run_report_json(const Wire__WatchReport *report, int status)
+static json_t *sum_json(const Wire__ResourceSum *sum)
 {
+    return json_pack("{so ss so so}", "name", document_text(sum->name), "kind",
+                     resource_kind_key(sum->kind), "count", document_number(sum->count), "size",
+                     document_number(sum->size));
+}
+
+static json_t *failure_json(const Wire__WatchFailure *failure)
+{
+    json_t *row = json_pack("{so so so so}", "size", document_number(failure->size), "count",
+                            document_number(failure->count), "gpu", document_number(failure->gpu),
+                            "heap", document_known(failure->heap));
+    document_put_if(row, "device_local", json_boolean(failure->device_local), failure->heap >= 0);
+    return row;
+}
+
+static json_t *process_json(const Wire__WatchedProcess *process)
+{
+    return json_pack("{so so so so}", "pid", document_number(process->pid), "name",
+                     document_text(process->name), "command", document_text(process->label), "peak",
+                     document_number(process->peak));
+}
+
+static json_t *leaks_json(const Wire__WatchReport *report)
+{
+    json_t *leaks = DOCUMENT_ARRAY(report->leaks, report->n_leaks, object_json);
+
+    for (size_t i = 0; i < report->n_leaks; i++) {
+        const Wire__LeakContents *contents =
+            i < report->n_leak_contents && report->resources_followed ? report->leak_contents[i]
+                                                                      : NULL;
+        document_put(json_array_get(leaks, i), "resources",
+                     contents ? DOCUMENT_ARRAY(contents->resources, contents->n_resources, sum_json)
+                              : json_null());
+    }
+    return leaks;
+}
+
+json_t *run_report_json(const struct outcome *outcome)
+{
+    const Wire__WatchReport *report = outcome->report;
+    const bool detailed = report->detailed;
+    const bool followed = report->resources_followed;
     const struct {
         const char *key;
         json_t *value;
+        bool known;
     } fields[] = {
-        {"peak", document_number(report->peak)},
-        {"leaked", document_number(report->leaked)},
-        {"allocations", document_number(report->allocations)},
-        {"failures", document_number(report->failures)},
-        {"internal", document_known(report->internal_peak)},
-        {"held_at_exit", document_number(report->held_at_exit)},
-        {"leaked_objects", document_number(report->leaked_count)},
-        {"process_count", document_number(report->processes)},
-        {"status", json_integer(status)},
-        {"incomplete", json_boolean(report->incomplete)},
-        {"heaps", DOCUMENT_ARRAY(report->heaps, report->n_heaps, heap_json)},
-        {"largest", DOCUMENT_ARRAY(report->largest, report->n_largest, object_json)},
-        {"leaks", DOCUMENT_ARRAY(report->leaks, report->n_leaks, object_json)},
+        {"command", document_text(outcome->label), true},
+        {"peak", document_number(report->peak), true},
+        {"peak_at_most", document_number(report->peak_at_most),
+         detailed && !outcome->blind_spot_count},
+        {"device_local", document_number(report->device_local_peak), detailed},
+        {"host", document_number(report->host_peak), detailed},
+        {"bound_peak", document_number(report->bound_peak), followed},
+        {"leaked", document_number(report->leaked), true},
+        {"allocations", document_number(report->allocations), true},
+        {"failures", document_number(report->failures), true},
+        {"internal", document_known(report->internal_peak), true},
+        {"held_at_exit", document_number(report->held_at_exit), true},
+        {"leaked_objects", document_number(report->leaked_count), true},
+        {"process_count", document_number(report->processes), true},
+        {"status", json_integer(outcome->status), true},
+        {"incomplete", json_boolean(outcome->blind_spot_count), true},
+        {"blind_spots",
+         DOCUMENT_ARRAY(outcome->blind_spots, outcome->blind_spot_count, document_text), true},
+        {"resources_incomplete", json_boolean(report->resources_incomplete), followed},
+        {"heaps", DOCUMENT_ARRAY(report->heaps, report->n_heaps, heap_json), true},
+        {"processes", DOCUMENT_ARRAY(report->members, report->n_members, process_json), detailed},
+        {"at_peak", DOCUMENT_ARRAY(report->at_peak, report->n_at_peak, sum_json), followed},
+        {"failed", DOCUMENT_ARRAY(report->failed, report->n_failed, failure_json), detailed},
+        {"largest", DOCUMENT_ARRAY(report->largest, report->n_largest, object_json), true},
+        {"leaks", leaks_json(report), true},
+        {"undestroyed", DOCUMENT_ARRAY(report->undestroyed, report->n_undestroyed, sum_json),
+         followed},
     };
     json_t *document = json_object();
 
     for (size_t i = 0; i < ARRAY_SIZE(fields); i++)
-        json_object_set_new(document, fields[i].key, fields[i].value);
+        document_put_if(document, fields[i].key, fields[i].value, fields[i].known);
     return document;
 }

@@ -152,6 +152,8 @@ static void the_report_tells_of_heaps_failures_internal_memory_and_leaks(void **
     assert_report(".peak == 10 * MiB + 256 * KiB and .internal == 256 * KiB and .failures == 3");
     assert_report("[.heaps[] | [.index, .peak]] | sort == [[0, 8*MiB], [1, 2*MiB], [2, 256*KiB]]");
     assert_report(".largest[1].name == \"Staging\"");
+    assert_report(".failed == [{size: (64 * GiB), count: 3, gpu: 0, heap: 0, device_local: true}]");
+    assert_contains(process_errors(command), "GiB  in device heap 0 of GPU 0, 3 times");
     assert_report(".leaked == 8 * MiB and [.leaks[].name] == [\"Shadow\\\\x1b map\"]");
 
     const char *leaks = strstr(process_errors(command), "Leaked");
@@ -160,6 +162,45 @@ static void the_report_tells_of_heaps_failures_internal_memory_and_leaks(void **
     assert_lacks(leaks, "Staging");
     assert_contains(process_errors(command), "2.0 MiB  host heap 1");
     assert_lacks(process_output(command), "Peak");
+}
+
+static void each_class_of_heap_has_its_own_peak(void **state)
+{
+    struct process *command =
+        run(ACTOR, "allocate a 8M", "free a", "allocate b 2M heap=1", "allocate c 1M");
+
+    assert_report(".peak == 8 * MiB and .device_local == 8 * MiB and .host == 2 * MiB");
+    assert_contains(process_errors(command), "2.0 MiB  on the host");
+}
+
+static void json_takes_the_place_of_the_text(void **state)
+{
+    const char *quiet = "exec \"$0\" 'allocate a 2M' >/dev/null";
+    struct process *command = run("--json", "--max=1M", "sh", "-c", quiet, ACTOR);
+
+    assert_status(command, 124);
+    assert_string_equal(process_output(command), harness_read(report_path()));
+    assert_json(process_output(command), ".peak == 2 * MiB");
+    assert_lacks(process_errors(command), "Peak");
+    assert_contains(process_errors(command), "broke --max");
+    assert_json(process_output(vkmemctl("--json", "run", "--report", "-", "true")),
+                "[., inputs] | length == 1");
+}
+
+static void a_script_is_named_but_not_its_arguments(void **state)
+{
+    const char *python = harness_path("python3");
+    const char *script = harness_path("train.sh");
+
+    /* The actor's first command stands where an interpreter has its script. */
+    assert_status(process_run("cp", ACTOR, python), 0);
+    harness_write(script, "\"$1\" device 'sleep 0 secret'\n");
+    struct process *command = run("sh", script, python, "--token=secret");
+    assert_contains(process_errors(command), "GPU memory of sh train.sh (1 process)");
+    assert_contains(process_errors(command), "python3 device, pid ");
+    assert_report(".command == \"sh train.sh\" and [.processes[] | .name, .command] == "
+                  "[\"python3\", \"python3 device\"]");
+    assert_lacks(harness_read(report_path()), "secret");
 }
 
 static void internal_memory_is_unknown_where_the_driver_does_not_tell(void **state)
@@ -217,6 +258,9 @@ int main(void)
         RUN_TEST(an_installed_layer_beside_ours_does_not_count_twice),
         RUN_TEST(a_disabled_layer_is_enabled),
         RUN_TEST(the_report_tells_of_heaps_failures_internal_memory_and_leaks),
+        RUN_TEST(each_class_of_heap_has_its_own_peak),
+        RUN_TEST(json_takes_the_place_of_the_text),
+        RUN_TEST(a_script_is_named_but_not_its_arguments),
         RUN_TEST(internal_memory_is_unknown_where_the_driver_does_not_tell),
         RUN_TEST(max_is_broken_by_one_byte),
         RUN_TEST(no_leaks_is_broken_by_a_leak_alone),

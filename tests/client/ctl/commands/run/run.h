@@ -7,6 +7,9 @@
 #define run(...) vkmemctl("run", "--report", report_path(), __VA_ARGS__)
 #define assert_report(...) assert_json(harness_read(report_path()), __VA_ARGS__)
 
+/* The layer then folds changes as it does outside `run`, and only ancestry shows whose it is. */
+#define UNMARKED "env", "-u", "VKMEM_RUN", "prlimit", "--locks=unlimited"
+
 #define RUN_TEST(test) cmocka_unit_test_setup_teardown(test, run_setup, harness_teardown)
 
 static inline const char *report_path(void)
@@ -21,6 +24,15 @@ static inline int run_setup(void **state)
     unsetenv("XDG_DATA_DIRS");
     driver_use("test");
     return error;
+}
+
+/* Has the actor that reads the command's input do something, of which the daemon hears late. */
+static inline void command_while_stopped(struct process *command, const char *lines)
+{
+    daemon_freeze();
+    process_write(command, harness_format("%s\ndescribe\n", lines));
+    process_await(command, "Test GPU");
+    daemon_thaw();
 }
 
 /* Copies the build tree's programs and layer into a prefix of their own, and returns that. */

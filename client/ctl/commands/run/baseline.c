@@ -1,0 +1,260 @@
+#include "client/ctl/commands/run/baseline.h"
+
+#include "client/ctl/input/command.h"
+#include "client/ctl/output/format.h"
+#include "client/ctl/views/resource_names.h"
+#include "common/util.h"
+
+#include <errno.h>
+#include <iconv.h>
+#include <inttypes.h>
+#include <string.h>
+
+#define UTF8_MARK "\xef\xbb\xbf"
+#define REMEDY "Give a file that 'vkmemctl run --report' wrote"
+
+enum {
+    FILE_MIB_MAX = 64,
+    GROWTH_SHOWN = 10,
+};
+
+struct bytes {
+    char *data;
+    size_t size;
+};
+
+static int file_read(const char *path, struct bytes *bytes)
+{
+    const size_t limit = (size_t)FILE_MIB_MAX << 20;
+    FILE *file = fopen(path, "re");
+    if (!file)
+        return -errno;
+
+    bytes->data = malloc(limit + 1);
+    bytes->size = bytes->data ? fread(bytes->data, 1, limit + 1, file) : 0;
+    const int error = !bytes->data || ferror(file) ? -errno : bytes->size > limit ? -EFBIG : 0;
+    fclose(file);
+    return error;
+}
+
+/* JSON begins with a mark or with ASCII, so its first bytes tell. NULL for UTF-8. */
+static const char *wide_encoding(struct bytes text)
+{
+    const uint8_t *start = (const uint8_t *)text.data;
+
+    if (text.size < 4)
+        return NULL;
+    if (!start[0] && !start[1])
+        return "UTF-32BE";
+    if (!start[2] && !start[3])
+        return "UTF-32LE";
+    if (!start[0] || (start[0] == 0xfe && start[1] == 0xff))
+        return "UTF-16BE";
+    return !start[1] || (start[0] == 0xff && start[1] == 0xfe) ? "UTF-16LE" : NULL;
+}
+
+static int convert_to_utf8(struct bytes *text)
+{
+    const char *encoding = wide_encoding(*text);
+    if (!encoding)
+        return 0;
+    iconv_t converter = iconv_open("UTF-8", encoding);
+    if ((intptr_t)converter == -1)
+        return -errno;
+
+    size_t room = 2 * text->size;
+    char *converted = malloc(room);
+    char *in = text->data;
+    char *out = converted;
+    int error = converted ? 0 : -ENOMEM;
+    if (!error && iconv(converter, &in, &text->size, &out, &room) == (size_t)-1)
+        error = -EILSEQ;
+    iconv_close(converter);
+    free(text->data);
+    *text = (struct bytes){converted, error ? 0 : (size_t)(out - converted)};
+    return error;
+}
+
+static json_t *document_read(const char *path)
+{
+    struct bytes text = {0};
+    json_error_t fault;
+
+    const int error = file_read(path, &text) ?: convert_to_utf8(&text);
+    const size_t mark = strlen(UTF8_MARK);
+    const size_t skip = text.size >= mark && memcmp(text.data, UTF8_MARK, mark) == 0 ? mark : 0;
+    json_t *document = error ? NULL
+                             : json_loadb(text.data + skip, text.size - skip,
+                                          JSON_DECODE_ANY | JSON_REJECT_DUPLICATES, &fault);
+    free(text.data);
+
+    if (error == -EFBIG)
+        command_fail("the baseline %s is larger than %d MiB. " REMEDY, path, FILE_MIB_MAX);
+    else if (error == -EILSEQ)
+        command_fail("the baseline %s is not text, or is cut short. " REMEDY, path);
+    else if (error)
+        command_fail("cannot read the baseline %s: %s", path, strerror(-error));
+    else if (text.size == skip)
+        command_fail("the baseline %s is empty. " REMEDY, path);
+    else if (!document && json_error_code(&fault) == json_error_invalid_utf8)
+        command_fail("the baseline %s is not UTF-8, at line %d. Save it as UTF-8", path,
+                     fault.line);
+    else if (!document)
+        command_fail("the baseline %s is not valid JSON: line %d: %s. " REMEDY, path, fault.line,
+                     fault.text);
+    return document;
+}
+
+/* -1 unless it is a whole number, not negative. Some tools write every number with a point. */
+static int64_t count_of(const json_t *object, const char *key)
+{
+    const json_t *value = json_object_get(object, key);
+    const double real = json_number_value(value);
+
+    if (!json_is_number(value) || real < 0)
+        return -1;
+    if (json_is_integer(value))
+        return json_integer_value(value);
+    return real < 0x1p63 && (double)(int64_t)real == real ? (int64_t)real : -1;
+}
+
+/* Other commands' documents have a `peak` too. A report may have been cut down to its figures. */
+static bool is_report(const json_t *document)
+{
+    const size_t figures =
+        1U + !!json_object_get(document, "bound_peak") + !!json_object_get(document, "at_peak");
+    return json_object_get(document, "peak") &&
+           (json_object_get(document, "process_count") || json_object_size(document) == figures);
+}
+
+static bool is_unknown(const json_t *document, const char *key)
+{
+    const json_t *value = json_object_get(document, key);
+    return !value || json_is_null(value);
+}
+
+static bool rows_are_valid(const json_t *rows)
+{
+    bool valid = json_is_array(rows);
+    for (size_t i = 0; valid && i < json_array_size(rows); i++) {
+        const json_t *row = json_array_get(rows, i);
+        valid = json_is_string(json_object_get(row, "kind")) && count_of(row, "count") >= 0 &&
+                count_of(row, "size") >= 0 &&
+                (is_unknown(row, "name") || json_is_string(json_object_get(row, "name")));
+    }
+    return valid;
+}
+
+/* NULL if it will do. */
+static const char *document_fault(const json_t *document)
+{
+    if (!is_report(document))
+        return "it is no report of vkmemctl run";
+    if (count_of(document, "peak") < 0)
+        return "its \"peak\" is not a number of bytes";
+    if (!is_unknown(document, "bound_peak") && count_of(document, "bound_peak") < 0)
+        return "its \"bound_peak\" is not a number of bytes";
+    if (!is_unknown(document, "at_peak") && !rows_are_valid(json_object_get(document, "at_peak")))
+        return "its \"at_peak\" is not a list of names, kinds, counts and sizes";
+    return NULL;
+}
+
+bool baseline_read(struct baseline *baseline, const char *path)
+{
+    baseline->document = document_read(path);
+    if (!baseline->document)
+        return false;
+
+    const char *fault = document_fault(baseline->document);
+    if (fault) {
+        command_fail("cannot use the baseline %s: %s. " REMEDY, path, fault);
+        return false;
+    }
+    baseline->peak = (uint64_t)count_of(baseline->document, "peak");
+    baseline->bound_peak = count_of(baseline->document, "bound_peak");
+    return true;
+}
+
+void baseline_clear(struct baseline *baseline)
+{
+    json_decref(baseline->document);
+    baseline->document = NULL;
+}
+
+struct growth {
+    const Wire__ResourceSum *now;
+    uint64_t count_before, bytes;
+};
+
+static int growth_compare(const void *a, const void *b)
+{
+    const struct growth *one = a;
+    const struct growth *other = b;
+    return compare_u64(other->bytes, one->bytes) ?: strcmp(one->now->name, other->now->name);
+}
+
+/* The rows by kind, and within that by name. */
+static json_t *rows_index(const json_t *rows)
+{
+    json_t *index = json_object();
+
+    for (size_t i = 0; i < json_array_size(rows); i++) {
+        json_t *row = json_array_get(rows, i);
+        const char *kind = json_string_value(json_object_get(row, "kind"));
+        if (!json_object_get(index, kind))
+            json_object_set_new(index, kind, json_object());
+        json_object_set(json_object_get(index, kind),
+                        json_string_value(json_object_get(row, "name")) ?: "", row);
+    }
+    return index;
+}
+
+static size_t growth_find(struct growth *grown, const json_t *rows, const Wire__WatchReport *report)
+{
+    json_t *index = rows_index(rows);
+    size_t count = 0;
+
+    for (size_t i = 0; i < report->n_at_peak; i++) {
+        const Wire__ResourceSum *now = report->at_peak[i];
+        const json_t *row =
+            json_object_get(json_object_get(index, resource_kind_key(now->kind)), now->name);
+        const uint64_t before = row ? (uint64_t)count_of(row, "size") : 0;
+        if (now->size > before)
+            grown[count++] = (struct growth){now, row ? (uint64_t)count_of(row, "count") : 0,
+                                             now->size - before};
+    }
+    json_decref(index);
+    qsort(grown, count, sizeof(*grown), growth_compare);
+    return count;
+}
+
+void baseline_print_growth(const struct baseline *baseline, const Wire__WatchReport *report,
+                           FILE *out)
+{
+    const json_t *rows = json_object_get(baseline->document, "at_peak");
+    struct growth *grown = calloc(report->n_at_peak + 1, sizeof(*grown));
+    const size_t count = grown && json_is_array(rows) ? growth_find(grown, rows, report) : 0;
+    uint64_t rest = 0;
+
+    if (count)
+        fputs("What grew, at the peak:\n", out);
+    else if (grown && json_is_array(rows))
+        fputs("No buffer or image grew at the peak.\n", out);
+    else if (grown)
+        fputs("The baseline lists no buffers or images, so what grew cannot be named.\n", out);
+
+    for (size_t i = 0; i < min_u64(count, GROWTH_SHOWN); i++) {
+        const char *name = grown[i].now->name;
+        const char *quote = *name ? "\"" : "";
+        fprintf(out, "  %11s  %s%s%s, %s: from %" PRIu64 " to %" PRIu64 "\n",
+                format_text("+%s", format_size(grown[i].bytes).text).text, quote,
+                *name ? name : "unnamed", quote, resource_kind_title(grown[i].now->kind),
+                grown[i].count_before, grown[i].now->count);
+    }
+    for (size_t i = GROWTH_SHOWN; i < count; i++)
+        rest += grown[i].bytes;
+    if (rest)
+        fprintf(out, "  %11s  under %s\n", format_text("+%s", format_size(rest).text).text,
+                format_plural(count - GROWTH_SHOWN, "more name", "more names").text);
+    free(grown);
+}

@@ -1,0 +1,25 @@
+/* An earlier `run --report`, to compare with. Functions that return a bool print why it is false.
+ */
+#pragma once
+
+#include "message.pb-c.h"
+
+#include <jansson.h>
+#include <stdbool.h>
+#include <stdio.h>
+
+struct baseline {
+    uint64_t peak;
+    int64_t bound_peak; /* -1: it does not say */
+    json_t *document;
+};
+
+/* Takes UTF-8, UTF-16 and UTF-32, with a byte-order mark or without. */
+bool baseline_read(struct baseline *baseline, const char *path);
+
+/* Takes a zeroed one. */
+void baseline_clear(struct baseline *baseline);
+
+/* Lists the resources of which the report has more at its peak. */
+void baseline_print_growth(const struct baseline *baseline, const Wire__WatchReport *report,
+                           FILE *out);

@@ -1,0 +1,12 @@
+/* Which code made the memory, from a report's stacks. Each function returns 0 or -ENOMEM. */
+#pragma once
+
+#include "client/ctl/commands/run/symbols.h"
+
+#include <stdio.h>
+
+/* The peak as folded stacks: a line for each, its frames from the outermost, and its bytes. */
+int sites_write_folded(const Wire__WatchReport *report, struct symbols *symbols, FILE *out);
+
+/* For people: the largest call sites at the peak, and those of leaks. */
+int sites_print(const Wire__WatchReport *report, struct symbols *symbols, FILE *out);

@@ -1,0 +1,1 @@
+vkmem_add_test(drivers_run loader.c LABEL drivers)
