@@ -4,15 +4,21 @@
 #include "daemon/history/db/rows.h"
 #include "daemon/intake/program.h"
 
-/* The part of a process's figures on a GPU that only the scanner sees. */
+/* What the scanner adds to a process's figures on a GPU. Sharing that it finds can lower some. */
 struct sampled_part {
-    uint64_t rss, pss, shared, estimated, device_local, host;
+    int64_t rss, pss, shared, estimated, device_local, host;
 };
 
 int64_t figures_run_key(const struct program *program);
 
-/* All but the times, and the peaks of the second. */
-struct history_run_sample figures_of_stake(const struct program *program,
-                                           const struct stake *stake);
+/* All but the times. It borrows the program's names. */
+struct history_run figures_of_run(const struct ledger *ledger, const struct program *program);
+
+/* All but the time, and the peaks of the second. */
+struct history_run_sample figures_of_stake(const struct ledger *ledger, const struct stake *stake);
 
 struct sampled_part figures_sampled(const struct stake *stake);
+
+/* Takes one sampled part out of the figures, and puts another in. */
+void figures_resample(struct history_run_sample *figures, struct sampled_part old,
+                      struct sampled_part new);

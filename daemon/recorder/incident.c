@@ -1,5 +1,7 @@
 #include "daemon/recorder/incident.h"
 
+#include "daemon/ledger/block.h"
+
 #include <stdlib.h>
 #include <string.h>
 
@@ -105,16 +107,18 @@ static enum scene_order order_choose(const struct gpu *gpu, int32_t heap)
     return SCENE_BY_PSS;
 }
 
-static struct history_failure failure_describe(const struct program *program,
-                                               const struct stake *stake,
+static struct history_failure failure_describe(const struct stake *stake,
                                                const struct change *failure)
 {
     const struct gpu *gpu = stake->gpu;
     const int32_t heap = failure->heap; // NOLINT(bugprone-signed-char-misuse): it is a number
+    const struct unused unused = process_unused(stake->process, stake);
     const bool has_heap = heap >= 0 && (uint32_t)heap < gpu->info.heap_count;
+    /* A program may fail before its own layer has asked. */
+    const uint64_t budget = has_heap && !failure->budget ? gpu->budgets[heap] : failure->budget;
 
     return (struct history_failure){
-        .run = figures_run_key(program),
+        .run = figures_run_key(program_of(stake->process)),
         .count = failure->count,
         .gpu = gpu->id,
         .heap = heap,
@@ -122,8 +126,9 @@ static struct history_failure failure_describe(const struct program *program,
         .device_local = has_heap ? gpu->info.heaps[heap].device_local : HISTORY_UNKNOWN,
         .heap_size = has_heap ? (int64_t)gpu->info.heaps[heap].size : HISTORY_UNKNOWN,
         .heap_used = has_heap ? (int64_t)gpu->heaps[heap].value : HISTORY_UNKNOWN,
-        .budget = HISTORY_UNKNOWN,
-        .unused = HISTORY_UNKNOWN,
+        .budget = budget ? (int64_t)budget : HISTORY_UNKNOWN,
+        .unused = unused.known ? (int64_t)unused.bytes : HISTORY_UNKNOWN,
+        .unused_is_bound = unused.upper_bound,
         .by_class = order_choose(gpu, heap) != SCENE_BY_PSS,
     };
 }
@@ -224,8 +229,7 @@ static struct incident *incidents_begin(struct incidents *incidents, struct inci
 }
 
 void incidents_add(struct incidents *incidents, struct incident_trail *trail,
-                   const struct program *program, const struct stake *stake,
-                   const struct change *failure)
+                   const struct stake *stake, const struct change *failure)
 {
     int64_t time = history_time(incidents->history, failure->time);
 
@@ -240,7 +244,7 @@ void incidents_add(struct incidents *incidents, struct incident_trail *trail,
     if (!incident)
         return;
     incident->time = failure->time;
-    incident->row = failure_describe(program, stake, failure);
+    incident->row = failure_describe(stake, failure);
     incident->row.time = incident->row.last_time = time;
     scene_take(incident->scene, incidents->ledger, stake->gpu,
                order_choose(stake->gpu, incident->row.heap));

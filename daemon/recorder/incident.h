@@ -27,14 +27,16 @@ struct incident_trail {
 void incidents_init(struct incidents *incidents, const struct ledger *ledger,
                     struct history *history);
 
-/* Counts a failure in the trail's last row, if that needs nothing of the ledger or of history. */
+/*
+ * Counts a failure in the trail's last row, if that needs nothing of the ledger or of history.
+ * Here and below, the failure's heap is the GPU's, not the device's.
+ */
 bool incidents_count(struct incidents *incidents, struct incident_trail *trail,
                      const struct gpu *gpu, const struct change *failure);
 
 /* Otherwise, this records it. */
 void incidents_add(struct incidents *incidents, struct incident_trail *trail,
-                   const struct program *program, const struct stake *stake,
-                   const struct change *failure);
+                   const struct stake *stake, const struct change *failure);
 
 /* Hands history the trail's last row, if its count has changed. */
 void incidents_flush(struct incidents *incidents, struct incident_trail *trail);

@@ -3,7 +3,7 @@
 #include "daemon/base/annex.h"
 #include "daemon/ledger/ledger.h"
 
-#include <malloc.h>
+#include <stdio.h>
 #include <string.h>
 
 enum {
@@ -43,9 +43,13 @@ static void recorder_put_gpu_info(struct recorder *recorder, struct gpu *gpu)
         .id = gpu->id,
         .name = gpu->info.name,
         .driver = gpu->info.driver,
+        .drm_primary = gpu->info.drm_primary,
+        .drm_render = gpu->info.drm_render,
+        .unplaced = gpu->info.unplaced,
         .heap_count = gpu->info.heap_count,
     };
     memcpy(row.uuid, gpu->info.uuid, UUID_SIZE);
+    snprintf(row.pci, sizeof(row.pci), "%s", gpu->info.pci);
     for (uint32_t heap = 0; heap < row.heap_count; heap++) {
         row.heaps[heap].size = gpu->info.heaps[heap].size;
         row.heaps[heap].device_local = gpu->info.heaps[heap].device_local;
@@ -57,33 +61,11 @@ static void recorder_put_gpu_info(struct recorder *recorder, struct gpu *gpu)
 static void recorder_put_run(struct recorder *recorder, const struct program *program,
                              int64_t ended)
 {
-    struct history *history = recorder->history;
-    const struct process *process = &program->process;
-    const struct history_run row = {
-        .key = figures_run_key(program),
-        .pid = process->pid,
-        .uid = process->uid,
-        .name = program->name,
-        .unit = program->unit,
-        .application = program->application,
-        .engine = program->engine,
-        .source = program_source(program),
-        .container = "",
-        .pod = "",
-        .job = "",
-        .device_local_peak = HISTORY_UNKNOWN,
-        .host_peak = HISTORY_UNKNOWN,
-        .other_peak = HISTORY_UNKNOWN,
-        .started = history_time(history, program->started),
-        .ended = ended,
-        .peak = process->totals.peak,
-        .leaked = process->totals.leaked,
-        .allocations = process->totals.allocations,
-        .failures = process->totals.failures,
-        .folded = process->totals.folded,
-        .incomplete = process->totals.incomplete,
-    };
-    history_put_run(history, &row);
+    struct history_run row = figures_of_run(recorder->intake->ledger, program);
+
+    row.started = history_time(recorder->history, program->started);
+    row.ended = ended;
+    history_put_run(recorder->history, &row);
     recorder->has_rows = true;
 }
 
@@ -101,7 +83,7 @@ static void recorder_put_program(struct recorder *recorder, struct program *prog
 
     const uint64_t total_peak = meter_take_high(&process->rss);
     for (struct stake *stake = process->stakes; stake; stake = stake->next) {
-        struct history_run_sample sample = figures_of_stake(program, stake);
+        struct history_run_sample sample = figures_of_stake(recorder->intake->ledger, stake);
 
         sample.second = recorder->second;
         sample.peak = meter_take_high(&stake->rss);
@@ -164,10 +146,8 @@ static void recorder_on_timer(uv_timer_t *timer)
         recorder->restating = true;
         recorder->restate_due = false;
     }
-    if (!recorder->commit_due) {
+    if (!recorder->commit_due)
         incidents_expire(&recorder->incidents, now);
-        malloc_trim(0);
-    }
     recorder_flush(recorder);
     history_commit(recorder->history);
     recorder->has_rows = false;
@@ -204,16 +184,19 @@ void recorder_close(struct recorder *recorder)
 }
 
 static void recorder_on_failure(struct recorder *recorder, struct program *program,
-                                const struct change *failure)
+                                const struct change *told)
 {
-    const struct device *device = process_find_device(&program->process, failure->device);
+    const struct device *device = process_find_device(&program->process, told->device);
     struct run_state *run = annex_obtain(&recorder->runs, program, sizeof(*run));
+    if (!device || !run)
+        return;
 
-    if (!device || !run ||
-        incidents_count(&recorder->incidents, &run->failures, device->stake->gpu, failure))
+    struct change failure = *told;
+    failure.heap = device_heap(device, told->heap);
+    if (incidents_count(&recorder->incidents, &run->failures, device->stake->gpu, &failure))
         return;
     recorder_flush(recorder);
-    incidents_add(&recorder->incidents, &run->failures, program, device->stake, failure);
+    incidents_add(&recorder->incidents, &run->failures, device->stake, &failure);
     recorder->has_rows = true;
 }
 
@@ -244,8 +227,15 @@ static void recorder_before_change(struct observer *observer, struct program *pr
 static void recorder_after_change(struct observer *observer, struct program *program,
                                   const struct change *change)
 {
+    struct recorder *recorder = container_of(observer, struct recorder, observer);
+
     if (change->kind == CHANGE_FAILURE)
-        recorder_on_failure(container_of(observer, struct recorder, observer), program, change);
+        recorder_on_failure(recorder, program, change);
+    if (change->kind == CHANGE_SCAN_END && recorder->incidents.unsampled_count) {
+        recorder_flush(recorder);
+        incidents_resample(&recorder->incidents, change->latest);
+        recorder->has_rows = true;
+    }
 }
 
 static void recorder_on_release(struct observer *observer)

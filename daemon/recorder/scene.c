@@ -53,10 +53,11 @@ static bool scene_extract(struct scene *scene, int64_t run, struct party *party)
     return false;
 }
 
-static struct party party_of(const struct program *program, const struct stake *stake)
+static struct party party_of(const struct ledger *ledger, const struct stake *stake)
 {
+    const struct program *program = program_of(stake->process);
     struct party party = {
-        .figures = figures_of_stake(program, stake),
+        .figures = figures_of_stake(ledger, stake),
         .sampled = figures_sampled(stake),
         .pid = program->process.pid,
         .uid = program->process.uid,
@@ -77,27 +78,10 @@ void scene_take(struct scene *scene, const struct ledger *ledger, const struct g
     scene->count = 0;
     list_for_each (struct process, process, &ledger->processes, link) {
         for (const struct stake *stake = process->stakes; stake; stake = stake->next) {
-            const struct party party = party_of(program_of(process), stake);
+            const struct party party = party_of(ledger, stake);
             scene_insert(scene, &party);
         }
     }
-}
-
-static void party_swap_sampled(struct party *party, struct sampled_part now)
-{
-    struct history_run_sample *figures = &party->figures;
-    const struct sampled_part then = party->sampled;
-
-    figures->rss += now.rss - then.rss;
-    figures->pss += now.pss - then.pss;
-    figures->shared += now.shared - then.shared;
-    figures->estimated += (int64_t)(now.estimated - then.estimated);
-    figures->device_local += (int64_t)(now.device_local - then.device_local);
-    figures->host += (int64_t)(now.host - then.host);
-    figures->other = (int64_t)now.rss;
-    figures->peak_so_far = max_u64(figures->peak_so_far, figures->rss);
-    figures->has_device |= now.rss > 0;
-    party->sampled = now;
 }
 
 /* A process that held nothing on that GPU at the time. */
@@ -124,9 +108,11 @@ static void scene_resample_party(struct scene *scene, const struct party *now)
     }
     /* With the same rss, pss has changed only by what the other holders have done since. */
     if (party.sampled.rss != now->sampled.rss) {
-        scene->used += now->sampled.pss - party.sampled.pss;
-        scene->gpu_used += now->sampled.pss - party.sampled.pss;
-        party_swap_sampled(&party, now->sampled);
+        const uint64_t pss = party.figures.pss;
+
+        figures_resample(&party.figures, party.sampled, now->sampled);
+        scene->used += party.figures.pss - pss;
+        scene->gpu_used += party.figures.pss - pss;
     }
     scene_insert(scene, &party);
 }
@@ -136,7 +122,7 @@ void scene_resample(struct scene *scene, const struct ledger *ledger)
     list_for_each (struct process, process, &ledger->processes, link) {
         for (const struct stake *stake = process->stakes; stake; stake = stake->next) {
             if (stake->gpu->id == scene->gpu) {
-                const struct party now = party_of(program_of(process), stake);
+                const struct party now = party_of(ledger, stake);
                 scene_resample_party(scene, &now);
             }
         }

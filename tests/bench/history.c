@@ -27,7 +27,6 @@ enum {
     HOUR = 60 * MINUTE,
     DAY = 24 * HOUR,
     PROCESSES = 50,
-    TARGET_MS = 200,
     REPEATS = 7,
     START_TRIES = 500,
 };
@@ -247,8 +246,8 @@ static bool bench_time(const struct bench *bench, const char *command, const cha
         }
     }
     const uint64_t median = quantile(times, REPEATS, 0.5);
-    report_figure(title, (double)median / NS_PER_MS, "ms", TARGET_MS,
-                  "median of %d; slowest %.1f ms", REPEATS, (double)times[REPEATS - 1] / NS_PER_MS);
+    report_row(title, (double)median / NS_PER_MS, "ms", "median of %d; slowest %.1f ms", REPEATS,
+               (double)times[REPEATS - 1] / NS_PER_MS);
     return true;
 }
 
@@ -287,8 +286,8 @@ static bool bench_measure(struct bench *bench)
            PROCESSES, bench->quick ? " (quick: a twentieth of their samples)" : "",
            (double)bench->rows / 1e6, (double)(clock_ns(CLOCK_MONOTONIC) - start) / NS_PER_S);
 
-    report_figure("file size", (double)bench->largest_size / MIB, "MiB", (double)SIZE_CAP / MIB,
-                  "at its largest, with the log; %.1f MiB now", (double)file.st_size / MIB);
+    report_row("file size", (double)bench->largest_size / MIB, "MiB",
+               "at its largest, with the log; %.1f MiB now", (double)file.st_size / MIB);
     return bench_ask(bench) && bench->largest_size <= SIZE_CAP;
 }
 

@@ -30,11 +30,6 @@ static uint64_t bytes_value(const Wire__Bytes *bytes)
     return bytes ? bytes->value : 0;
 }
 
-static json_t *bytes_json(const Wire__Bytes *bytes)
-{
-    return bytes ? document_number(bytes->value) : json_null();
-}
-
 static json_t *holder_json(const Wire__Holder *holder)
 {
     json_t *json = json_object();
@@ -43,11 +38,11 @@ static json_t *holder_json(const Wire__Holder *holder)
     document_put(json, "name", document_text(holder->name));
     document_put(json, "pss", document_number(holder->pss));
     document_put(json, "source", document_text(holder->source));
-    document_put(json, "rss", bytes_json(holder->rss));
-    document_put(json, "device_local", bytes_json(holder->device_local));
-    document_put(json, "host", bytes_json(holder->host));
-    document_put(json, "other", bytes_json(holder->other));
-    document_put(json, "estimated", bytes_json(holder->estimated));
+    document_put(json, "rss", document_bytes(holder->rss));
+    document_put(json, "device_local", document_bytes(holder->device_local));
+    document_put(json, "host", document_bytes(holder->host));
+    document_put(json, "other", document_bytes(holder->other));
+    document_put(json, "estimated", document_bytes(holder->estimated));
     return json;
 }
 
@@ -68,10 +63,10 @@ static json_t *failure_json(const Wire__Failure *failure)
     document_put(json, "size", document_number(failure->size));
     document_put(json, "pci", document_text(failure->gpu_pci));
     document_put(json, "heap_class", document_text(failure_class_key(failure)));
-    document_put(json, "heap_size", bytes_json(failure->heap_size));
-    document_put(json, "heap_used", bytes_json(failure->heap_used));
-    document_put(json, "budget", bytes_json(failure->budget));
-    document_put(json, "unused", bytes_json(failure->unused));
+    document_put(json, "heap_size", document_bytes(failure->heap_size));
+    document_put(json, "heap_used", document_bytes(failure->heap_used));
+    document_put(json, "budget", document_bytes(failure->budget));
+    document_put(json, "unused", document_bytes(failure->unused));
     document_put_if(json, "unused_is_bound", json_boolean(failure->unused_is_bound),
                     failure->unused);
     document_put(json, "sampled", document_time(failure->sampled));
@@ -171,7 +166,7 @@ static void failure_print_place(const Wire__Failure *failure)
                format_size(failure->heap_used->value).text,
                format_size(failure->heap_size->value).text);
     if (failure->budget)
-        printf("  The driver's budget for this program in that heap was %s.\n",
+        printf("  The driver last gave that heap a budget of %s.\n",
                format_size(failure->budget->value).text);
     if (bytes_value(failure->unused))
         printf("  The program itself held %s%s that no buffer or image used.\n",

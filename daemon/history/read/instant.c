@@ -88,6 +88,9 @@ static void instant_list_gpus(const struct instant *instant, Wire__Snapshot *sna
         gpu->unplaced = db_i64(row, 5) != 0;
         gpu->used = instant_total(instant, gpu->id, HISTORY_ALL);
         instant_list_heaps(instant, gpu);
+        /* Neither the row for dma-bufs nor a number that a GPU had for a while is a device. */
+        if (!gpu->used && (gpu->unplaced || (!gpu->uuid.len && !*gpu->driver)))
+            gpus.count--;
     }
     snapshot->gpus = gpus.items;
     snapshot->n_gpus = gpus.count;
@@ -275,6 +278,7 @@ void instant_answer(struct inquiry *inquiry, const Wire__SnapshotRequest *reques
         return;
     instant.scene = instant_find_scene(&instant, request->at);
     snapshot->time = instant.scene ? instant.scene + instant.span->wall_offset : request->at;
+    snapshot->at_failure = instant.scene != 0;
     snapshot->used = instant_total(&instant, HISTORY_ALL, HISTORY_ALL);
     snapshot->restricted = inquiry->uid != INQUIRY_EVERYONE;
     instant_list_gpus(&instant, snapshot);

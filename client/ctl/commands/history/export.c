@@ -12,11 +12,6 @@ bool export_run_is_sampled(const Wire__Run *run)
     return strcmp(run->source, "kernel") == 0;
 }
 
-static json_t *bytes_json(const Wire__Bytes *bytes)
-{
-    return bytes ? document_number(bytes->value) : json_null();
-}
-
 static json_t *run_json(const Wire__Run *run)
 {
     const bool is_counted = !export_run_is_sampled(run);
@@ -37,9 +32,9 @@ static json_t *run_json(const Wire__Run *run)
     document_put(json, "application", document_text(run->application));
     document_put(json, "engine", document_text(run->engine));
     document_put(json, "source", document_text(run->source));
-    document_put(json, "device_local_peak", bytes_json(run->device_local_peak));
-    document_put(json, "host_peak", bytes_json(run->host_peak));
-    document_put(json, "other_peak", bytes_json(run->other_peak));
+    document_put(json, "device_local_peak", document_bytes(run->device_local_peak));
+    document_put(json, "host_peak", document_bytes(run->host_peak));
+    document_put(json, "other_peak", document_bytes(run->other_peak));
     document_put(json, "container", document_text(run->container));
     document_put(json, "pod", document_text(run->pod));
     document_put(json, "job", document_text(run->job));

@@ -105,7 +105,9 @@ static void recorder_on_event(const Wire__Event *event, void *data)
     if (!event->pid)
         return;
 
-    const struct perfetto_process process = {event->pid, event->uid, event->process, "", false};
+    const bool all_sampled = event->sampled && event->size == event->rss;
+    const struct perfetto_process process = {event->pid, event->uid, event->process,
+                                             all_sampled ? "kernel" : "", event->sampled};
     struct track *track = recorder_track(recorder, time, event->gpu, &process);
     /* The pid may be a reused one. */
     if (event->kind == WIRE__EVENT_KIND__EVENT_KIND_DEVICE_CREATED)

@@ -1,0 +1,1 @@
+vkmem_add_test(recorder_holders holders.c LABEL e2e)
