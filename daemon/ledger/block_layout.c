@@ -76,17 +76,24 @@ static struct layout_node *node_new(uint32_t height, void *const *items, uint32_
     return node;
 }
 
-/* Returns the node, which may have moved; or NULL if it could not grow, and is as it was. */
+/*
+ * Returns the node, which may have moved; or NULL if it could not grow, and is as it was. With
+ * realloc(), one that shrinks would leave a gap too small for any other.
+ */
 static struct layout_node *node_resize(struct layout_node *node, uint32_t count)
 {
-    struct layout_node *resized =
-        node_size(count) == node_size(node->count) ? node : realloc(node, node_size(count));
+    const size_t before = node_size(node->count), after = node_size(count);
+    struct layout_node *moved = after == before ? NULL : malloc(after);
 
-    if (!resized && count < node->count)
-        resized = node;
-    if (resized)
-        resized->count = count;
-    return resized;
+    if (moved) {
+        memcpy(moved, node, (size_t)min_u64(before, after));
+        free(node);
+        node = moved;
+    } else if (after > before) {
+        return NULL;
+    }
+    node->count = count;
+    return node;
 }
 
 static struct layout_node *node_insert(struct layout_node *node, uint32_t place, void *item)
