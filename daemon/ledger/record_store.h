@@ -22,6 +22,20 @@ void record_store_remove(struct record *record);
 
 struct record *record_find(const struct process *process, uint64_t id);
 
+/* A long walk mostly waits for memory. Unless this is inlined, GCC drops it as having no effect. */
+__attribute__((always_inline)) static inline void record_prefetch_ahead(const struct pool *pool,
+                                                                        uint32_t index)
+{
+    const uint32_t shelf = index / POOL_SLAB_ITEMS + 1;
+
+    if (shelf < pool->shelf_count && pool->shelves[shelf].slab) {
+        const uint8_t *item =
+            pool->shelves[shelf].slab->items + (size_t)(index % POOL_SLAB_ITEMS) * pool->item_size;
+        __builtin_prefetch(item + offsetof(struct record, device));
+        __builtin_prefetch(item + offsetof(struct record, type));
+    }
+}
+
 /*
  * The next record of a walk that began with a cursor of 0, or NULL. The walk may be paused while
  * records come and go: it meets each one that lives throughout exactly once.
@@ -33,11 +47,13 @@ static inline struct record *records_next(const struct process *process, uint64_
     struct record *record = in_resources ? NULL : pool_next(&process->store.plain, &index);
 
     if (record) {
+        record_prefetch_ahead(&process->store.plain, index);
         *cursor = index;
         return record;
     }
     index = in_resources ? index : 0;
     record = pool_next(&process->store.resources, &index);
+    record_prefetch_ahead(&process->store.resources, index);
     *cursor = UINT64_C(1) << 32 | index;
     return record;
 }
