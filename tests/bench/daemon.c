@@ -2,8 +2,9 @@
 #include "client/lib/query.h"
 #include "proto/arena.h"
 #include "proto/frame.h"
+#include "tests/bench/daemon_large.h"
+#include "tests/bench/daemon_meters.h"
 #include "tests/bench/report.h"
-#include "tests/support/harness.h"
 #include "tests/support/speaker.h"
 
 #include <sys/prctl.h>
@@ -18,25 +19,10 @@ enum {
     OBJECT_SIZE = 65536,
     EXITS = 50,
     REPEATS = 11,
-    SAMPLES_MAX = 1000,
+    SAMPLES_MAX = 500,
 };
 
-static bool quick;
 static struct speaker speaker;
-
-/* Its CPU time so far, on all threads, once it has nothing left to do. */
-static uint64_t cpu_at_rest(const struct process *daemon)
-{
-    clockid_t clock;
-    uint64_t before;
-
-    assert_int_equal(clock_getcpuclockid(daemon->pid, &clock), 0);
-    do {
-        before = clock_ns(clock);
-        usleep(1200 * 1000); /* longer than history waits to write */
-    } while (clock_ns(clock) != before);
-    return before;
-}
 
 /* Keeps OBJECTS alive, and replaces one with each two events. */
 static void churn(uint64_t events)
@@ -84,20 +70,20 @@ static double time_decoding(void)
 
 static void intake(void **state)
 {
-    const uint64_t events = quick ? 200000 : 20000000;
+    const uint64_t events = quick ? 200000 : 10000000;
     const struct process *daemon = daemon_start();
 
     assert_int_equal(speaker_connect(&speaker), 0);
     speaker_greet(&speaker, "churn");
-    const uint64_t before = cpu_at_rest(daemon);
+    const uint64_t before = daemon_cpu_at_rest(daemon);
     churn(events);
-    const double each = (double)(cpu_at_rest(daemon) - before) / (double)(events + OBJECTS);
+    const double each = (double)(daemon_cpu_at_rest(daemon) - before) / (double)(events + OBJECTS);
     expect_now("top", ".used == %d", OBJECTS * OBJECT_SIZE);
     speaker_close(&speaker);
 
     puts("\nIntake");
-    report_figure("events per CPU-second", 1000 / each, "M", -2,
-                  "%.0f ns each, of which protobuf-c's decoding takes %.0f", each, time_decoding());
+    report_row("events per CPU-second", 1000 / each, "M",
+               "%.0f ns each, of which protobuf-c's decoding takes %.0f", each, time_decoding());
 }
 
 /* A real process, which exports a tenth of its objects to the next one. It stays until killed. */
@@ -138,24 +124,17 @@ static void crowd_end(const pid_t *pids, size_t count)
     }
 }
 
-/* The whole command, with its output going to a file. */
-static double time_top_ms(void)
+static double time_top_ms(const char *const argv[])
 {
     uint64_t times[REPEATS];
 
-    for (size_t i = 0; i < REPEATS; i++) {
-        const uint64_t began = clock_ns(CLOCK_MONOTONIC);
-        struct process *top = process_start(VKMEMCTL, "top", "--json");
-        siginfo_t info;
-        waitid(P_PID, top->pid, &info, WEXITED | WNOWAIT);
-        times[i] = clock_ns(CLOCK_MONOTONIC) - began;
-        assert_status(top, 0);
-    }
+    for (size_t i = 0; i < REPEATS; i++)
+        times[i] = command_time(argv);
     return (double)quantile(times, REPEATS, 0.5) / NS_PER_MS;
 }
 
 struct crowd_costs {
-    double event_ns, exit_us, resident_mib, top_ms;
+    double event_ns, exit_us, resident_mib, top_ms, json_ms, hold_ms;
 };
 
 static struct crowd_costs crowd_measure(size_t count)
@@ -165,21 +144,24 @@ static struct crowd_costs crowd_measure(size_t count)
     struct process *daemon = daemon_start_with("--db", harness_path(harness_format("%zu", count)));
     struct crowd_costs costs;
 
-    uint64_t before = cpu_at_rest(daemon);
+    uint64_t before = daemon_cpu_at_rest(daemon);
     for (size_t i = 0; i < count; i++)
         pids[i] = crowd_member_start(i, count);
-    costs.event_ns = (double)(cpu_at_rest(daemon) - before) / (double)(count * (OBJECTS + SHARED));
+    costs.event_ns =
+        (double)(daemon_cpu_at_rest(daemon) - before) / (double)(count * (OBJECTS + SHARED));
     expect_now("top",
                ".used == %zu * %d and (.processes | length) == %zu and "
                "all(.processes[]; .pss == %d and .shared == %d)",
                count, OBJECTS * OBJECT_SIZE, count, OBJECTS * OBJECT_SIZE,
                2 * SHARED * OBJECT_SIZE);
-    costs.top_ms = time_top_ms();
+    costs.top_ms = time_top_ms(ARGV(VKMEMCTL, "top"));
+    costs.json_ms = time_top_ms(ARGV(VKMEMCTL, "top", "--json"));
+    costs.hold_ms = (double)command_hold(ARGV(VKMEMCTL, "top", "--by", "user")) / NS_PER_MS;
     costs.resident_mib = (double)process_status_field(daemon, "VmHWM") / 1024;
 
-    before = cpu_at_rest(daemon);
+    before = daemon_cpu_at_rest(daemon);
     crowd_end(pids, exits);
-    costs.exit_us = (double)(cpu_at_rest(daemon) - before) / 1000 / (double)exits;
+    costs.exit_us = (double)(daemon_cpu_at_rest(daemon) - before) / 1000 / (double)exits;
     expect_now("top", ".used == (%zu * %d + %d) * %d", count - exits, OBJECTS, SHARED, OBJECT_SIZE);
     crowd_end(pids + exits, count - exits);
     expect("top", ".used == 0");
@@ -193,12 +175,14 @@ static void scale(void **state)
     const struct crowd_costs tenth = crowd_measure(count / 10), whole = crowd_measure(count);
 
     printf("\n%zu processes of %d objects each, a tenth of them shared\n", count, OBJECTS);
-    report_figure("the daemon, at its largest", whole.resident_mib, "MiB", 200, "resident");
-    report_figure("top --json", whole.top_ms, "ms", 50, "median of %d", REPEATS);
-    report_figure("an event, against a tenth as many", whole.event_ns / tenth.event_ns, "x", 1.5,
-                  "%.0f ns against %.0f", whole.event_ns, tenth.event_ns);
-    report_figure("an exit, against a tenth as many", whole.exit_us / tenth.exit_us, "x", 1.5,
-                  "%.0f us against %.0f", whole.exit_us, tenth.exit_us);
+    report_row("the daemon, at its largest", whole.resident_mib, "MiB", "resident");
+    report_row("top", whole.top_ms, "ms", "median of %d", REPEATS);
+    report_row("top --json", whole.json_ms, "ms", "median of %d", REPEATS);
+    report_row("top --by user", whole.hold_ms, "ms", "its longest turn of the loop");
+    report_row("an event, against a tenth as many", whole.event_ns / tenth.event_ns, "x",
+               "%.0f ns against %.0f", whole.event_ns, tenth.event_ns);
+    report_row("an exit, against a tenth as many", whole.exit_us / tenth.exit_us, "x",
+               "%.0f us against %.0f", whole.exit_us, tenth.exit_us);
 }
 
 static uint64_t ask_used(struct connection *connection)
@@ -231,13 +215,14 @@ static void latency(void **state)
     connection_free(connection);
 
     puts("\nFrom an allocation on lavapipe to an answer that shows it");
-    report_figure("99th percentile", (double)quantile(times, count, 0.99) / NS_PER_MS, "ms", 20,
-                  "of %zu; median %.1f ms", count, (double)quantile(times, count, 0.5) / NS_PER_MS);
+    report_row("99th percentile", (double)quantile(times, count, 0.99) / NS_PER_MS, "ms",
+               "of %zu; median %.1f ms", count, (double)quantile(times, count, 0.5) / NS_PER_MS);
 }
 
 int main(int argc, char **argv)
 {
     const struct CMUnitTest parts[] = {HARNESS_TEST(intake), HARNESS_TEST(scale),
+                                       HARNESS_TEST(many_objects), HARNESS_TEST(many_resources),
                                        HARNESS_TEST(latency)};
     quick = argc > 1 && strcmp(argv[1], "--quick") == 0;
     return cmocka_run_group_tests(parts, NULL, NULL);

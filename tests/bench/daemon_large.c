@@ -47,8 +47,7 @@ static void report_against_top(const char *title, const char *const argv[])
     }
     const double top = (double)quantile(tops, TIMINGS, 0.5) / NS_PER_MS;
     const double time = (double)quantile(times, TIMINGS, 0.5) / NS_PER_MS;
-    report_figure(title, time / top, "x", NO_TARGET, "%.1f ms against %.1f; medians of %d", time,
-                  top, TIMINGS);
+    report_row(title, time / top, "x", "%.1f ms against %.1f; medians of %d", time, top, TIMINGS);
 }
 
 static void report_hold(const char *title, const char *const argv[])
@@ -57,8 +56,8 @@ static void report_hold(const char *title, const char *const argv[])
 
     for (size_t i = 0; i < HOLDS; i++)
         holds[i] = command_hold(argv);
-    report_figure(title, (double)quantile(holds, HOLDS, 0.5) / NS_PER_MS, "ms", NO_TARGET,
-                  "its longest turn of the loop; median of %d", HOLDS);
+    report_row(title, (double)quantile(holds, HOLDS, 0.5) / NS_PER_MS, "ms",
+               "its longest turn of the loop; median of %d", HOLDS);
 }
 
 /* Watches the daemon until it is small again, or for GIVE_BACK_S. */
@@ -71,8 +70,8 @@ static void report_give_back(const char *title, struct process *daemon, double b
         usleep(250 * 1000);
         seconds = (double)(clock_ns(CLOCK_MONOTONIC) - began) / NS_PER_S;
     }
-    report_figure(title, daemon_resident_mib(daemon), "MiB", NO_TARGET,
-                  "resident %.1f s later, from %.0f MiB", seconds, before);
+    report_row(title, daemon_resident_mib(daemon), "MiB", "resident %.1f s later, from %.0f MiB",
+               seconds, before);
 }
 
 /* Another program stays throughout, so the daemon is never empty. */
@@ -173,8 +172,8 @@ void many_resources(void **state)
 
     printf("\nOne process with %zu buffers in %d blocks, each with its address range\n", count,
            BLOCKS);
-    report_figure("a resource, in the daemon", mib * (1 << 20) / (double)(count - warm_up), "B",
-                  NO_TARGET, "resident; %.0f ns to take in", cpu / (double)(count - warm_up));
+    report_row("a resource, in the daemon", mib * (1 << 20) / (double)(count - warm_up), "B",
+               "resident; %.0f ns to take in", cpu / (double)(count - warm_up));
     report_against_top("resources, against top", ARGV(VKMEMCTL, "resources", own_pid()));
 
     for (size_t i = 0; i < count; i += NAMED_EVERY)
