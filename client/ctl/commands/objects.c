@@ -1,8 +1,7 @@
 /* vkmemctl objects: a process's objects, and who shares each. */
 #include "client/ctl/input/command.h"
 #include "client/ctl/input/process.h"
-#include "client/ctl/output/document.h"
-#include "client/ctl/output/format.h"
+#include "client/ctl/output/emitter.h"
 #include "client/ctl/views/holdings.h"
 
 enum {
@@ -10,59 +9,67 @@ enum {
     SHAREABLE
 };
 
-static json_t *match_json(Wire__Match match)
+static void put_object(struct emitter *out, const Wire__Object *object)
 {
-    return document_text(match == WIRE__MATCH__MATCH_ID     ? "id"
-                         : match == WIRE__MATCH__MATCH_FILE ? "file"
-                                                            : "");
+    emitter_open(out, NULL, '{');
+    emitter_number(out, "size", object->size, true);
+    emitter_text(out, "type", holdings_type(object->type, object->sampled, object->remainder).text);
+    emitter_text(out, "name", object->name);
+    emitter_number(out, "gpu", object->gpu, true);
+    emitter_number(out, "heap", (uint64_t)object->heap, object->heap >= 0);
+    emitter_open(out, "holders", '[');
+    for (size_t i = 0; i < object->n_holders; i++)
+        emitter_number(out, NULL, object->holders[i], true);
+    emitter_close(out, ']');
+    emitter_text(out, "matched_by",
+                 object->matched_by == WIRE__MATCH__MATCH_ID     ? "id"
+                 : object->matched_by == WIRE__MATCH__MATCH_FILE ? "file"
+                                                                 : "");
+    emitter_text(out, "handle", holdings_handle(object->handle).text);
+    emitter_number(out, "pss", object->pss, true);
+    emitter_boolean(out, "internal", object->internal, true);
+    emitter_boolean(out, "estimated", object->estimated, true);
+    emitter_boolean(out, "imported", object->imported, true);
+    emitter_boolean(out, "shareable", object->shareable, true);
+    emitter_text(out, "object", holdings_handle(object->object).text);
+    emitter_boolean(out, "sampled", object->sampled, true);
+    emitter_number(out, "inode", object->inode, object->inode != 0);
+    emitter_text(out, "exporter", object->exporter);
+    emitter_close(out, '}');
 }
 
-static json_t *object_json(const Wire__Object *object)
+static void put_subtotal(struct emitter *out, const Wire__Subtotal *subtotal)
 {
-    json_t *json = json_object();
-
-    document_put(json, "size", document_number(object->size));
-    document_put(json, "type", document_text(format_object_type(object->type).text));
-    document_put(json, "name", document_text(object->name));
-    document_put(json, "gpu", document_number(object->gpu));
-    document_put(json, "heap", document_known(object->heap));
-    document_put(json, "holders",
-                 DOCUMENT_ARRAY(object->holders, object->n_holders, document_number));
-    document_put(json, "matched_by", match_json(object->matched_by));
-    document_put(json, "handle", document_handle(object->handle));
-    document_put(json, "pss", document_number(object->pss));
-    document_put(json, "internal", json_boolean(object->internal));
-    document_put(json, "estimated", json_boolean(object->estimated));
-    document_put(json, "imported", json_boolean(object->imported));
-    document_put(json, "shareable", json_boolean(object->shareable));
-    document_put(json, "object", document_handle(object->object));
-    return json;
-}
-
-static json_t *subtotal_json(const Wire__Subtotal *subtotal)
-{
-    json_t *json = json_object();
-
-    document_put(json, "gpu", document_number(subtotal->gpu));
-    document_put(json, "heap", document_known(subtotal->heap));
-    document_put(json, "type", document_text(format_object_type(subtotal->type).text));
-    document_put(json, "internal", json_boolean(subtotal->internal));
-    document_put(json, "count", document_number(subtotal->count));
-    document_put(json, "size", document_number(subtotal->size));
-    return json;
+    emitter_open(out, NULL, '{');
+    emitter_number(out, "gpu", subtotal->gpu, true);
+    emitter_number(out, "heap", (uint64_t)subtotal->heap, subtotal->heap >= 0);
+    emitter_text(out, "type",
+                 holdings_type(subtotal->type, subtotal->sampled, subtotal->remainder).text);
+    emitter_boolean(out, "internal", subtotal->internal, true);
+    emitter_boolean(out, "sampled", subtotal->sampled, true);
+    emitter_number(out, "count", subtotal->count, true);
+    emitter_number(out, "size", subtotal->size, true);
+    emitter_close(out, '}');
 }
 
 static int print_json(const Wire__Objects *objects)
 {
-    json_t *json = json_object();
+    struct emitter out = {0};
 
-    document_put(json, "objects",
-                 DOCUMENT_ARRAY(objects->objects, objects->n_objects, object_json));
-    document_put(json, "omitted", document_number(objects->omitted));
-    document_put(json, "changed", json_boolean(objects->changed));
-    document_put(json, "subtotals",
-                 DOCUMENT_ARRAY(objects->subtotals, objects->n_subtotals, subtotal_json));
-    return document_print(json, stdout) < 0 ? command_fail("out of memory") : EXIT_SUCCESS;
+    emitter_open(&out, NULL, '{');
+    emitter_open(&out, "objects", '[');
+    for (size_t i = 0; i < objects->n_objects; i++)
+        put_object(&out, objects->objects[i]);
+    emitter_close(&out, ']');
+    emitter_number(&out, "omitted", objects->omitted, true);
+    emitter_open(&out, "subtotals", '[');
+    for (size_t i = 0; i < objects->n_subtotals; i++)
+        put_subtotal(&out, objects->subtotals[i]);
+    emitter_close(&out, ']');
+    emitter_number(&out, "overlap", objects->overlap, true);
+    emitter_boolean(&out, "changed", objects->changed, true);
+    emitter_close(&out, '}');
+    return emitter_print(&out, stdout) < 0 ? command_fail("out of memory") : EXIT_SUCCESS;
 }
 
 static int print_tables(const struct holdings_page *page, const Wire__Reply *reply)

@@ -2,7 +2,7 @@
 #include "client/ctl/views/resources.h"
 #include "client/ctl/input/command.h"
 #include "client/ctl/input/process.h"
-#include "client/ctl/output/document.h"
+#include "client/ctl/output/emitter.h"
 #include "client/ctl/views/resource_names.h"
 
 #include <vulkan/vulkan_core.h>
@@ -14,96 +14,101 @@ enum {
 };
 
 enum {
-    PLAIN_ROWS = 20
+    PLAIN_ROWS = 20,
+    GROUPING_TIMEOUT_MS = 30000, /* a million different names take the daemon some seconds */
 };
 
 static const struct value_type value_kind = {.name = "KIND", .choice = resource_kind_word};
 
-static json_t *resource_json(const void *context, size_t index)
+static void put_resource(struct emitter *out, const Wire__Resource *resource)
 {
-    const Wire__Resource *resource = ((const Wire__Resources *)context)->resources[index];
     const bool image = resource->type == VK_OBJECT_TYPE_IMAGE;
-    json_t *json = json_object();
 
-    document_put(json, "type", document_text(format_object_type(resource->type).text));
-    document_put(json, "kind", document_text(resource_kind_key(resource->kind)));
-    document_put(json, "name", document_text(resource->name));
-    document_put(json, "size", document_number(resource->size));
-    document_put(json, "memory", document_handle(resource->memory));
-    document_put(json, "offset", document_number(resource->offset));
-    document_put(json, "handle", document_handle(resource->handle));
-    document_put(json, "gpu", document_number(resource->gpu));
-    document_put_if(json, "format", document_text(resource_format_name(resource->format).text),
-                    image);
-    document_put_if(json, "width", document_number(resource->width), image);
-    document_put_if(json, "height", document_number(resource->height), image);
-    document_put_if(json, "depth", document_number(resource->depth), image);
-    return json;
+    emitter_open(out, NULL, '{');
+    emitter_text(out, "type", format_object_type(resource->type).text);
+    emitter_text(out, "kind", resource_kind_key(resource->kind));
+    emitter_text(out, "name", resource->name);
+    emitter_number(out, "size", resource->size, true);
+    emitter_text(out, "memory", holdings_handle(resource->memory).text);
+    emitter_number(out, "offset", resource->offset, true);
+    emitter_text(out, "handle", holdings_handle(resource->handle).text);
+    emitter_number(out, "gpu", resource->gpu, true);
+    emitter_text(out, "format", image ? resource_format_name(resource->format).text : "");
+    emitter_number(out, "width", resource->width, image);
+    emitter_number(out, "height", resource->height, image);
+    emitter_number(out, "depth", resource->depth, image);
+    emitter_close(out, '}');
 }
 
-static json_t *group_json(const void *context, size_t index)
+static void put_group(struct emitter *out, const Wire__ResourceGroup *group)
 {
-    const Wire__ResourceGroup *group = ((const Wire__Resources *)context)->groups[index];
-    json_t *json = json_object();
-
-    document_put(json, "name", document_text(group->name));
-    document_put(json, "kind", document_text(resource_kind_key(group->kind)));
-    document_put(json, "count", document_number(group->count));
-    document_put(json, "size", document_number(group->size));
-    return json;
+    emitter_open(out, NULL, '{');
+    emitter_text(out, "name", group->name);
+    emitter_text(out, "kind", resource_kind_key(group->kind));
+    emitter_number(out, "count", group->count, true);
+    emitter_number(out, "size", group->size, true);
+    emitter_close(out, '}');
 }
 
-static json_t *kind_json(const Wire__KindTotal *kind)
+static void put_kind(struct emitter *out, const Wire__KindTotal *kind)
 {
-    json_t *json = json_object();
-
-    document_put(json, "kind", document_text(resource_kind_key(kind->kind)));
-    document_put(json, "count", document_number(kind->count));
-    document_put(json, "size", document_number(kind->size));
-    return json;
+    emitter_open(out, NULL, '{');
+    emitter_text(out, "kind", resource_kind_key(kind->kind));
+    emitter_number(out, "count", kind->count, true);
+    emitter_number(out, "size", kind->size, true);
+    emitter_close(out, '}');
 }
 
-static json_t *block_json(const Wire__Block *block)
+static void put_block(struct emitter *out, const Wire__Block *block)
 {
-    json_t *json = json_object();
-
-    document_put(json, "memory", document_handle(block->handle));
-    document_put(json, "name", document_text(block->name));
-    document_put(json, "size", document_number(block->size));
-    document_put(json, "bound", document_number(block->bound));
-    document_put(json, "unused", document_number(block->size - block->bound));
-    document_put(json, "resources", document_number(block->resources));
-    document_put(json, "gpu", document_number(block->gpu));
-    document_put(json, "heap", document_known(block->heap));
-    document_put(json, "imported", json_boolean(block->imported));
-    document_put(json, "shared", json_boolean(block->shared));
-    document_put(json, "spanned", json_boolean(block->spanned));
-    document_put(json, "layout",
-                 DOCUMENT_ARRAY(block->fills.data, block->fills.len, document_number));
-    return json;
+    emitter_open(out, NULL, '{');
+    emitter_text(out, "memory", holdings_handle(block->handle).text);
+    emitter_text(out, "name", block->name);
+    emitter_number(out, "size", block->size, true);
+    emitter_number(out, "bound", block->bound, true);
+    emitter_number(out, "unused", block->size - block->bound, true);
+    emitter_number(out, "resources", block->resources, true);
+    emitter_number(out, "gpu", block->gpu, true);
+    emitter_number(out, "heap", (uint64_t)block->heap, block->heap >= 0);
+    emitter_boolean(out, "imported", block->imported, true);
+    emitter_boolean(out, "shared", block->shared, true);
+    emitter_boolean(out, "spanned", block->spanned, true);
+    emitter_open(out, "layout", '[');
+    for (size_t i = 0; i < block->fills.len; i++)
+        emitter_number(out, NULL, block->fills.data[i], true);
+    emitter_close(out, ']');
+    emitter_close(out, '}');
 }
 
 static int print_json(const Wire__Resources *resources, bool grouped)
 {
-    json_t *json = json_object();
+    struct emitter out = {0};
 
-    document_put(json, "size", document_number(resources->size));
-    document_put(json, "bound", document_number(resources->size - resources->unused));
-    document_put(json, "unused", document_number(resources->unused));
-    document_put(json, "unused_is_bound", json_boolean(resources->unused_is_bound));
-    document_put(json, "incomplete", json_boolean(resources->incomplete));
-    document_put(json, "changed", json_boolean(resources->changed));
-    document_put(json, "kinds", DOCUMENT_ARRAY(resources->kinds, resources->n_kinds, kind_json));
-    document_put(json, "blocks",
-                 DOCUMENT_ARRAY(resources->blocks, resources->n_blocks, block_json));
-    document_put(json, "blocks_omitted",
-                 document_number(resources->block_count - resources->n_blocks));
-    document_put(json, "omitted", document_number(resources->omitted));
-    if (grouped)
-        return document_print_with_array(json, "groups", resources->n_groups, group_json, resources,
-                                         stdout);
-    return document_print_with_array(json, "resources", resources->n_resources, resource_json,
-                                     resources, stdout);
+    emitter_open(&out, NULL, '{');
+    emitter_open(&out, grouped ? "groups" : "resources", '[');
+    for (size_t i = 0; i < resources->n_resources; i++)
+        put_resource(&out, resources->resources[i]);
+    for (size_t i = 0; i < resources->n_groups; i++)
+        put_group(&out, resources->groups[i]);
+    emitter_close(&out, ']');
+    emitter_number(&out, "omitted", resources->omitted, true);
+    emitter_open(&out, "blocks", '[');
+    for (size_t i = 0; i < resources->n_blocks; i++)
+        put_block(&out, resources->blocks[i]);
+    emitter_close(&out, ']');
+    emitter_number(&out, "blocks_omitted", resources->block_count - resources->n_blocks, true);
+    emitter_open(&out, "kinds", '[');
+    for (size_t i = 0; i < resources->n_kinds; i++)
+        put_kind(&out, resources->kinds[i]);
+    emitter_close(&out, ']');
+    emitter_number(&out, "size", resources->size, true);
+    emitter_number(&out, "bound", resources->size - resources->unused, true);
+    emitter_number(&out, "unused", resources->unused, true);
+    emitter_boolean(&out, "unused_is_bound", resources->unused_is_bound, true);
+    emitter_boolean(&out, "incomplete", resources->incomplete, true);
+    emitter_boolean(&out, "changed", resources->changed, true);
+    emitter_close(&out, '}');
+    return emitter_print(&out, stdout);
 }
 
 static int print_tables(const struct holdings_page *page, const Wire__Reply *reply)
@@ -125,6 +130,8 @@ static int resources_run(const struct invocation *invocation)
     int status = process_find(invocation, &invocation->operands[0], &pid);
     if (status)
         return status;
+    if (query.grouped)
+        connection_set_timeout(connection, GROUPING_TIMEOUT_MS);
     if (resources_fetch(connection, pid, &query, &reply) < 0)
         return command_fail("%s", connection_error(connection));
 

@@ -2,7 +2,7 @@
 
 #include "client/ctl/input/command.h"
 #include "client/ctl/output/display.h"
-#include "client/ctl/output/format.h"
+#include "client/ctl/views/column.h"
 #include "client/lib/query.h"
 #include "common/text.h"
 #include "common/util.h"
@@ -44,10 +44,15 @@ void holdings_print_summary(const struct holdings_page *page, const Wire__Proces
     display_paragraph(page->out, page->width, "%s: pid %" PRIu32 ", user %s%s%s", process->name,
                       process->pid, format_user(process->uid).text, *process->unit ? ", unit " : "",
                       process->unit);
-    display_paragraph(page->out, page->width, "RSS %s (%s shared, internal %s), PSS %s, peak %s",
+    display_paragraph(page->out, page->width, "RSS %s (%s shared, internal %s%s), PSS %s, peak %s",
                       format_size(usage->rss).text, format_size(usage->shared).text,
+                      usage->internal >= 0 && usage->internal_is_bound ? "at least " : "",
                       usage->internal < 0 ? "unknown" : format_size((uint64_t)usage->internal).text,
                       format_size(usage->pss).text, format_size(process->peak).text);
+    if (usage->other && usage->other->value)
+        display_paragraph(page->out, page->width,
+                          "%s of it is known only from the kernel's samples.",
+                          format_size(usage->other->value).text);
     if (usage->estimated)
         display_paragraph(page->out, page->width, "%s of it, marked ~, is an estimate.",
                           format_size(usage->estimated).text);
@@ -68,9 +73,21 @@ int holdings_print_table(const struct holdings_page *page, struct table *table)
     return error;
 }
 
+struct formatted holdings_type(uint32_t type, bool sampled, bool remainder)
+{
+    if (sampled && !type)
+        return format_text("%s", remainder ? "other" : "dma-buf");
+    return format_object_type(type);
+}
+
+struct formatted holdings_handle(uint64_t handle)
+{
+    return handle ? format_text("0x%" PRIx64, handle) : (struct formatted){""};
+}
+
 void holdings_add_name(struct table *table, const char *name, uint64_t handle)
 {
-    table_add(table, *name || !handle ? name : format_text("0x%" PRIx64, handle).text);
+    table_add(table, *name ? name : holdings_handle(handle).text);
 }
 
 void holdings_print_omitted(const struct holdings_page *page, uint64_t count)
@@ -120,11 +137,11 @@ static int subtotal_compare(const void *left, const void *right)
 
 int holdings_print_subtotals(const struct holdings_page *page, const Wire__Objects *objects)
 {
-    static const struct table_column columns[] = {
+    static const struct table_column layout[] = {
         {"GPU", true, 0},   {"HEAP", true, 0},    {"TYPE", false, 10},
         {"TOTAL", true, 0}, {"OBJECTS", true, 0}, {"ALLOCATED BY", false, 7},
     };
-    struct table table = {.columns = columns, .column_count = ARRAY_SIZE(columns)};
+    struct table table = {.columns = layout, .column_count = ARRAY_SIZE(layout)};
     const size_t count = objects->n_subtotals;
     const Wire__Subtotal **sorted = calloc(count + 1, sizeof(*sorted));
 
@@ -136,10 +153,14 @@ int holdings_print_subtotals(const struct holdings_page *page, const Wire__Objec
     for (size_t i = 0; sorted && i < count; i++) {
         table_addf(&table, "%" PRIu32, sorted[i]->gpu);
         table_add(&table, format_heap(sorted[i]->heap).text);
-        table_add(&table, format_object_type(sorted[i]->type).text);
+        table_add(&table,
+                  holdings_type(sorted[i]->type, sorted[i]->sampled, sorted[i]->remainder).text);
         table_add(&table, format_size_short(sorted[i]->size).text);
-        table_addf(&table, "%" PRIu64, sorted[i]->count);
-        table_add(&table, sorted[i]->internal ? "driver (internal)" : "program");
+        table_add(&table,
+                  sorted[i]->remainder ? "" : format_text("%" PRIu64, sorted[i]->count).text);
+        table_add(&table, sorted[i]->sampled    ? "unknown (sampled)"
+                          : sorted[i]->internal ? "driver (internal)"
+                                                : "program");
     }
     free(sorted);
     return holdings_print_table(page, &table);
@@ -169,33 +190,65 @@ static void add_sharing(struct table *table, const struct holdings_page *page,
         stpcpy(end, format_text(" and %zu more", others - HOLDERS_NAMED).text);
 
     table_add(table, others              ? text
+                     : object->remainder ? ""
                      : object->internal  ? "(internal)"
                      : object->imported  ? "(imported)"
+                     : object->sampled   ? "(nobody)"
                      : object->shareable ? "(exportable)"
                                          : "(private)");
 }
 
+/* A dma-buf that has neither a name nor a handle is known by its exporter and its inode. */
+static void add_object_name(struct table *table, const Wire__Object *object)
+{
+    if (object->remainder)
+        table_add(table, "(all the rest)");
+    else if (object->sampled && !object->handle)
+        table_addf(table, "%s%s%s:%" PRIu64, object->name, *object->name ? ", " : "",
+                   object->exporter, object->inode);
+    else
+        holdings_add_name(table, object->name, object->handle);
+}
+
+static void print_sampling_notes(const struct holdings_page *page, const Wire__Objects *objects)
+{
+    bool sampled = false;
+
+    for (size_t i = 0; i < objects->n_objects; i++)
+        sampled |= objects->objects[i]->sampled;
+    if (sampled)
+        display_paragraph(page->out, page->width,
+                          MARK_SAMPLED
+                          " Sampled: the kernel counted it at the scanner's last look.");
+    if (objects->overlap)
+        display_paragraph(
+            page->out, page->width,
+            "%s of the dma-bufs is memory that other rows have too. RSS counts it once.",
+            format_size(objects->overlap).text);
+}
+
 int holdings_print_objects(const struct holdings_page *page, const Wire__Objects *objects)
 {
-    static const struct table_column columns[] = {
+    static const struct table_column layout[] = {
         {"GPU", true, 0},  {"HEAP", true, 0},   {"TYPE", false, 14},
         {"SIZE", true, 0}, {"NAME", false, 14}, {"SHARED WITH", false, 14},
     };
-    struct table table = {.columns = columns, .column_count = ARRAY_SIZE(columns)};
+    struct table table = {.columns = layout, .column_count = ARRAY_SIZE(layout)};
 
     for (size_t i = 0; i < objects->n_objects; i++) {
         const Wire__Object *object = objects->objects[i];
         table_addf(&table, "%" PRIu32, object->gpu);
         table_add(&table, format_heap(object->heap).text);
-        table_add(&table, format_object_type(object->type).text);
-        table_addf(&table, "%s%s", object->estimated ? "~" : "",
-                   format_size_short(object->size).text);
-        holdings_add_name(&table, object->name, object->handle);
+        table_add(&table, holdings_type(object->type, object->sampled, object->remainder).text);
+        table_addf(&table, "%s%s%s", object->sampled ? MARK_SAMPLED : "",
+                   object->estimated ? MARK_ESTIMATED : "", format_size_short(object->size).text);
+        add_object_name(&table, object);
         add_sharing(&table, page, object);
     }
 
     const int error = holdings_print_table(page, &table);
     holdings_print_omitted(page, objects->omitted);
+    print_sampling_notes(page, objects);
     holdings_print_changed(page, objects->changed);
     if (!objects->n_objects && !objects->omitted)
         fputs("\nNo objects.\n", page->out);

@@ -1,6 +1,7 @@
 /* What one process holds, in words and tables: for `objects`, and for top's page on a process. */
 #pragma once
 
+#include "client/ctl/output/format.h"
 #include "client/ctl/output/table.h"
 #include "client/lib/connection.h"
 
@@ -39,6 +40,12 @@ int holdings_show(struct connection *connection, uint32_t pid, holdings_printer 
 
 /* Prints an empty line and the table, unless it has no rows, and clears it. 0 or -ENOMEM. */
 int holdings_print_table(const struct holdings_page *page, struct table *table);
+
+/* As in "VkDeviceMemory"; or for what only the scanner sees, "dma-buf" or "other". */
+struct formatted holdings_type(uint32_t type, bool sampled, bool remainder);
+
+/* As in "0x...", or empty for 0. */
+struct formatted holdings_handle(uint64_t handle);
 
 /* Adds a cell with the debug name, or else the handle. */
 void holdings_add_name(struct table *table, const char *name, uint64_t handle);

@@ -1,6 +1,7 @@
 #include "client/ctl/views/resources.h"
 
 #include "client/ctl/output/display.h"
+#include "client/ctl/views/column.h"
 #include "client/ctl/views/resource_names.h"
 #include "common/util.h"
 
@@ -51,13 +52,13 @@ static void add_total(struct table *table, const char *title, uint64_t size, uin
 
 static int print_kinds(const struct holdings_page *page, const Wire__Resources *resources)
 {
-    static const struct table_column columns[] = {
+    static const struct table_column layout[] = {
         {"KIND", false, 0},
         {"SIZE", true, 0},
         {"SHARE", true, 0},
         {"RESOURCES", true, 0},
     };
-    struct table table = {.columns = columns, .column_count = ARRAY_SIZE(columns)};
+    struct table table = {.columns = layout, .column_count = ARRAY_SIZE(layout)};
     uint64_t count = 0;
 
     for (size_t i = 0; i < resources->n_kinds; i++) {
@@ -89,13 +90,13 @@ static struct formatted shape_text(const Wire__Resource *resource)
 
 static int print_largest(const struct holdings_page *page, const Wire__Resources *resources)
 {
-    static const struct table_column columns[] = {
+    static const struct table_column layout[] = {
         {"SIZE", true, 0},
         {"KIND", false, 14},
         {"NAME", false, 14},
         {"WHAT", false, 24},
     };
-    struct table table = {.columns = columns, .column_count = ARRAY_SIZE(columns)};
+    struct table table = {.columns = layout, .column_count = ARRAY_SIZE(layout)};
 
     for (size_t i = 0; i < resources->n_resources; i++) {
         const Wire__Resource *resource = resources->resources[i];
@@ -109,13 +110,13 @@ static int print_largest(const struct holdings_page *page, const Wire__Resources
 
 static int print_groups(const struct holdings_page *page, const Wire__Resources *resources)
 {
-    static const struct table_column columns[] = {
+    static const struct table_column layout[] = {
         {"SIZE", true, 0},
         {"COUNT", true, 0},
         {"KIND", false, 14},
         {"NAME", false, 14},
     };
-    struct table table = {.columns = columns, .column_count = ARRAY_SIZE(columns)};
+    struct table table = {.columns = layout, .column_count = ARRAY_SIZE(layout)};
 
     for (size_t i = 0; i < resources->n_groups; i++) {
         const Wire__ResourceGroup *group = resources->groups[i];
@@ -163,22 +164,21 @@ static void add_bar(struct table *table, const struct holdings_page *page,
 
 static int print_blocks(const struct holdings_page *page, const Wire__Resources *resources)
 {
-    static const struct table_column columns[] = {
+    static const struct table_column layout[] = {
         {"GPU", true, 0},    {"HEAP", true, 0},    {"SIZE", true, 0},
         {"UNUSED", true, 0}, {"LAYOUT", false, 0}, {"BLOCK", false, 10},
     };
-    struct table table = {.columns = columns, .column_count = ARRAY_SIZE(columns)};
+    struct table table = {.columns = layout, .column_count = ARRAY_SIZE(layout)};
 
     for (size_t i = 0; i < resources->n_blocks; i++) {
         const Wire__Block *block = resources->blocks[i];
         table_addf(&table, "%" PRIu32, block->gpu);
         table_add(&table, format_heap(block->heap).text);
         table_add(&table, format_size_short(block->size).text);
-        table_addf(&table, "%s%s", block->spanned ? "<=" : "",
+        table_addf(&table, "%s%s", block->spanned ? MARK_AT_MOST : "",
                    format_size_short(block->size - block->bound).text);
         add_bar(&table, page, &block->fills);
-        table_addf(&table, "%s%s",
-                   *block->name ? block->name : format_text("0x%" PRIx64, block->handle).text,
+        table_addf(&table, "%s%s", *block->name ? block->name : holdings_handle(block->handle).text,
                    block->shared     ? " (shared)"
                    : block->imported ? " (imported)"
                                      : "");
@@ -203,7 +203,8 @@ static void print_notes(const struct holdings_page *page, const Wire__Resources 
                           "limits or for want of memory, and count as unused.");
     else if (resources->unused_is_bound)
         display_paragraph(page->out, page->width,
-                          "A block marked <= also has one buffer over all of it. What the program "
+                          "A block marked " MARK_AT_MOST
+                          " also has one buffer over all of it. What the program "
                           "keeps inside that buffer cannot be seen, and counts as unused.");
     if (shared)
         display_paragraph(page->out, page->width,

@@ -117,7 +117,7 @@ static void the_tables_show_pixels_formats_and_a_bar_for_each_block(void **state
                                   "and (.resources | length) == 4");
     text = process_output(vkmemctl("resources", name));
     assert_contains(lines_with(text, "unused, at most"), "31.0M");
-    assert_contains(lines_with(text, "Secret pool"), "<=29.0M");
+    assert_contains(lines_with(text, "Secret pool"), "<29.0M");
     speaker_close(&speaker);
 }
 
