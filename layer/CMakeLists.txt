@@ -12,6 +12,14 @@ target_link_options(VkLayer_vkmem PRIVATE
   LINKER:-soname,libVkLayer_vkmem.so
   LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/exports.map)
 vkmem_strict(VkLayer_vkmem)
+# A hook passes through several files. These are inlined into one another; see HOOK_HOT.
+if(CMAKE_C_COMPILER_ID STREQUAL GNU AND NOT VKMEM_SANITIZE)
+  vkmem_sources(hot hooks table)
+  list(FILTER hot EXCLUDE REGEX "table/(share|sparse)")
+  set_source_files_properties(${hot} base/chain.c PROPERTIES COMPILE_OPTIONS -flto)
+  target_compile_options(VkLayer_vkmem PRIVATE -fno-plt)
+  target_link_options(VkLayer_vkmem PRIVATE -flto -flto-partition=one)
+endif()
 
 # The manifest finds the library relative to itself, so that a tree works wherever it is put.
 set(VKMEM_LAYER_LIBRARY_PATH "" CACHE STRING

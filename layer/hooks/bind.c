@@ -140,8 +140,9 @@ static void image_conclude(const struct device *device, struct bind *bind, VkIma
     bind->size = needs.memoryRequirements.size ?: bind->range.extent;
 }
 
-static VKAPI_ATTR VkResult VKAPI_CALL bind_buffer(VkDevice handle, VkBuffer buffer,
-                                                  VkDeviceMemory memory, VkDeviceSize offset)
+HOOK_HOT static VKAPI_ATTR VkResult VKAPI_CALL bind_buffer(VkDevice handle, VkBuffer buffer,
+                                                           VkDeviceMemory memory,
+                                                           VkDeviceSize offset)
 {
     struct device *device = device_of(handle);
     struct bind bind = {

@@ -83,19 +83,30 @@ static struct bind *bind_match(struct bind_call *call, uint64_t driver_handle)
     return &call->binds[index];
 }
 
-/* Planes that are bound together may be reported one by one. The image's range covers them all. */
-static void bind_note(struct bind *bind, const struct message *message)
+/* Field by field, since copying a struct that was just filled stalls the processor. */
+static void range_take(struct range *range, const VkDeviceAddressBindingCallbackDataEXT *binding)
 {
-    struct range range = message->range;
+    range->address = binding->baseAddress;
+    range->extent = binding->size;
+    range->internal_object = binding->flags & VK_DEVICE_ADDRESS_BINDING_INTERNAL_OBJECT_BIT_EXT;
+}
 
-    if (bind->range.extent) {
+/* Planes that are bound together may be reported one by one. The image's range covers them all. */
+static void bind_note(struct bind_call *call, uint64_t driver_handle,
+                      const VkDeviceAddressBindingCallbackDataEXT *binding)
+{
+    struct bind *bind = bind_match(call, driver_handle);
+    struct range *range = &bind->range;
+
+    bind->driver_handle = driver_handle;
+    if (range->extent) {
         const uint64_t end =
-            max_u64(range.address + range.extent, bind->range.address + bind->range.extent);
-        range.address = min_u64(range.address, bind->range.address);
-        range.extent = end - range.address;
+            max_u64(range->address + range->extent, binding->baseAddress + binding->size);
+        range->address = min_u64(range->address, binding->baseAddress);
+        range->extent = end - range->address;
+    } else {
+        range_take(range, binding);
     }
-    bind->driver_handle = message->driver_handle;
-    bind->range = range;
 }
 
 void binding_add_placement(struct device *device, VkObjectType type, const struct bind *bind)
@@ -237,30 +248,50 @@ static void binding_unbind(const struct device *device, const struct message *me
 
 /* The range of the program's own memory or resource is part of that one's record: no lock is
  * needed. */
-static bool binding_note_in_call(const struct message *message, bool bind)
+static bool binding_note_in_call(struct call *call, const VkDebugUtilsObjectNameInfoEXT *object,
+                                 const VkDeviceAddressBindingCallbackDataEXT *binding)
 {
-    struct call *call = this_thread.call;
-    const bool is_memory = message->type == VK_OBJECT_TYPE_DEVICE_MEMORY;
-    struct bind_call *binds = (struct bind_call *)call;
+    const bool bind = binding->bindingType == VK_DEVICE_ADDRESS_BINDING_TYPE_BIND_EXT;
+    const VkObjectType type = object->objectType;
 
-    switch (call ? call->kind : CALL_OTHER) {
-    case CALL_ALLOCATE:
-        if (is_memory)
-            ((struct allocate_call *)call)->range = bind ? message->range : (struct range){0};
-        return is_memory;
-    case CALL_FREE:
-        return is_memory;
-    case CALL_BIND:
-        if (!bind || message->type != binds->type || !binds->count)
-            return false;
-        if (message->range.extent)
-            bind_note(bind_match(binds, message->driver_handle), message);
+    if (type == VK_OBJECT_TYPE_DEVICE_MEMORY && call->kind == CALL_ALLOCATE) {
+        struct range *range = &((struct allocate_call *)call)->range;
+        range_take(range, binding);
+        if (!bind)
+            range->extent = 0;
         return true;
-    case CALL_UNMAP:
-        return message->type == VK_OBJECT_TYPE_BUFFER || message->type == VK_OBJECT_TYPE_IMAGE;
-    default:
-        return false;
     }
+    if (call->kind == CALL_BIND) {
+        struct bind_call *binds = (struct bind_call *)call;
+        const bool expected = bind && type == binds->type && binds->count && binding->size;
+        if (expected)
+            bind_note(binds, object->objectHandle, binding);
+        return expected;
+    }
+    if (call->kind == CALL_UNMAP)
+        return type == VK_OBJECT_TYPE_BUFFER || type == VK_OBJECT_TYPE_IMAGE;
+    return call->kind == CALL_FREE && type == VK_OBJECT_TYPE_DEVICE_MEMORY;
+}
+
+/* Not inlined, so that the usual case saves no registers. */
+__attribute__((noinline)) static void
+binding_record(const struct instance *instance, const VkDebugUtilsObjectNameInfoEXT *object,
+               const VkDeviceAddressBindingCallbackDataEXT *binding)
+{
+    const bool bind = binding->bindingType == VK_DEVICE_ADDRESS_BINDING_TYPE_BIND_EXT;
+    struct message message = {.type = object->objectType, .driver_handle = object->objectHandle};
+
+    range_take(&message.range, binding);
+    if (bind && kind_of(message.type) == RECORD_RANGE)
+        message.stack = call_stack(instance);
+
+    table_lock();
+    struct device *device = binding_device(instance, &message);
+    if (device && !bind)
+        binding_unbind(device, &message);
+    else if (device && message.range.extent)
+        binding_bind(device, &message);
+    table_unlock();
 }
 
 VKAPI_ATTR VkBool32 VKAPI_CALL binding_on_message(VkDebugUtilsMessageSeverityFlagBitsEXT severity,
@@ -272,28 +303,10 @@ VKAPI_ATTR VkBool32 VKAPI_CALL binding_on_message(VkDebugUtilsMessageSeverityFla
     (void)types;
     const VkDeviceAddressBindingCallbackDataEXT *binding =
         chain_find(data->pNext, VK_STRUCTURE_TYPE_DEVICE_ADDRESS_BINDING_CALLBACK_DATA_EXT);
-    if (!binding || data->objectCount == 0)
-        return VK_FALSE;
 
-    const bool bind = binding->bindingType == VK_DEVICE_ADDRESS_BINDING_TYPE_BIND_EXT;
-    struct message message = {
-        .type = data->pObjects[0].objectType,
-        .driver_handle = data->pObjects[0].objectHandle,
-        .range = {binding->baseAddress, binding->size,
-                  binding->flags & VK_DEVICE_ADDRESS_BINDING_INTERNAL_OBJECT_BIT_EXT},
-    };
-    if (binding_note_in_call(&message, bind))
-        return VK_FALSE;
-
-    if (bind && kind_of(message.type) == RECORD_RANGE)
-        message.stack = call_stack(user_data);
-    table_lock();
-    struct device *device = binding_device(user_data, &message);
-    if (device && !bind)
-        binding_unbind(device, &message);
-    else if (device && message.range.extent)
-        binding_bind(device, &message);
-    table_unlock();
+    if (binding && data->objectCount &&
+        !(this_thread.call && binding_note_in_call(this_thread.call, data->pObjects, binding)))
+        binding_record(user_data, data->pObjects, binding);
     return VK_FALSE;
 }
 

@@ -19,6 +19,9 @@ struct hook {
     uint32_t needs;
 };
 
+/* For the hooks that programs call by the thousand: all that they call is inlined. */
+#define HOOK_HOT __attribute__((flatten))
+
 /* The _Generic makes it an error for a hook to differ from Vulkan's prototype. */
 // clang-format off
 #define HOOK(name, function, need) \

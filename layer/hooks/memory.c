@@ -126,10 +126,9 @@ static void memory_fail(const struct allocate_call *call, uint64_t size)
     sender_flush();
 }
 
-static VKAPI_ATTR VkResult VKAPI_CALL memory_allocate(VkDevice handle,
-                                                      const VkMemoryAllocateInfo *info,
-                                                      const VkAllocationCallbacks *allocator,
-                                                      VkDeviceMemory *memory)
+HOOK_HOT static VKAPI_ATTR VkResult VKAPI_CALL
+memory_allocate(VkDevice handle, const VkMemoryAllocateInfo *info,
+                const VkAllocationCallbacks *allocator, VkDeviceMemory *memory)
 {
     struct device *device = device_of(handle);
     const struct origin origin = memory_origin(info);
@@ -159,8 +158,8 @@ static VKAPI_ATTR VkResult VKAPI_CALL memory_allocate(VkDevice handle,
     return result;
 }
 
-static VKAPI_ATTR void VKAPI_CALL memory_free(VkDevice handle, VkDeviceMemory memory,
-                                              const VkAllocationCallbacks *allocator)
+HOOK_HOT static VKAPI_ATTR void VKAPI_CALL memory_free(VkDevice handle, VkDeviceMemory memory,
+                                                       const VkAllocationCallbacks *allocator)
 {
     struct device *device = device_of(handle);
     struct call call;

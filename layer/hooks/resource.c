@@ -94,9 +94,10 @@ static void resource_finish(struct record *record, bool is_sparse, struct sparse
         free(sparse);
 }
 
-static VKAPI_ATTR VkResult VKAPI_CALL buffer_create(VkDevice handle, const VkBufferCreateInfo *info,
-                                                    const VkAllocationCallbacks *allocator,
-                                                    VkBuffer *buffer)
+HOOK_HOT static VKAPI_ATTR VkResult VKAPI_CALL buffer_create(VkDevice handle,
+                                                             const VkBufferCreateInfo *info,
+                                                             const VkAllocationCallbacks *allocator,
+                                                             VkBuffer *buffer)
 {
     struct device *device = device_of(handle);
     struct create_call call = {.type = VK_OBJECT_TYPE_BUFFER};
@@ -199,8 +200,8 @@ static struct record *resource_begin_destroy(struct call *call, struct device *d
     return name;
 }
 
-static VKAPI_ATTR void VKAPI_CALL buffer_destroy(VkDevice handle, VkBuffer buffer,
-                                                 const VkAllocationCallbacks *allocator)
+HOOK_HOT static VKAPI_ATTR void VKAPI_CALL buffer_destroy(VkDevice handle, VkBuffer buffer,
+                                                          const VkAllocationCallbacks *allocator)
 {
     struct device *device = device_of(handle);
     struct call call;

@@ -24,6 +24,8 @@
 
 enum {
     BATCH_PERIOD_MS = 3,
+    /* Events come in bursts. Sending at the first would fight the program for the lock. */
+    GATHER_MS = 1,
     STALLED_PERIOD_MAX_MS = 100,
     RECONNECT_PERIOD_MS = 500,
     /* How often a flush may try a daemon that was not there. */
@@ -302,6 +304,8 @@ static void sender_await_news(void)
         sem_wait(&journal.wake);
     else
         sender_sleep(RECONNECT_PERIOD_MS);
+    if (!stalled && !sender.stopping)
+        sender_sleep(GATHER_MS);
 }
 
 static void sender_sample_budgets(void)
