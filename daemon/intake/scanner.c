@@ -96,8 +96,9 @@ static void scanner_after_change(struct observer *observer, struct program *prog
     if (change->kind != CHANGE_SAMPLE)
         return;
     annex_free(&scanner->restating, annex_find(&scanner->restating, program));
+    const uint64_t began = ((const struct sample *)change->detail)->began;
     for (const struct stake *stake = program->process.stakes; stake; stake = stake->next)
-        if (trail_changed_since(&stake->layer, ((const struct sample *)change->detail)->began))
+        if (trail_changed_since(&stake->plain, began) || trail_changed_since(&stake->files, began))
             scanner_restate(scanner, program);
 }
 

@@ -56,11 +56,11 @@ static void charge_source(struct ledger *ledger, const struct charge *charge, ui
         stake->unmatched += charge->anonymous ? 0 : rss;
     } else {
         stake->sole[charge->place] += charge->shared ? 0 : sign * min_u64(charge->rss, charge->pss);
-        stake->layer_files += charge->has_file ? rss : 0;
+        struct trail *trail = charge->has_file ? &stake->files : &stake->plain;
         if (charge->yields)
             stake->yielded -= rss;
         else
-            trail_set(&stake->layer, ledger->now, stake->layer.value + rss);
+            trail_set(trail, ledger->now, trail->value + rss);
     }
 
     const uint64_t *overlap = stake->remainder.overlap;
@@ -118,8 +118,7 @@ struct charge charge_of_private(const struct record *record)
         .pss = record->size,
         .flags = record->flags,
         .heap = record->heap,
-        .place = record->heap == HEAP_UNKNOWN ? record->device->place
-                                              : gpu_place(record->device->stake->gpu, record->heap),
+        .place = device_place(record->device, record->heap),
         .groups = UINT8_MAX,
         .carries = true,
     };
@@ -159,11 +158,25 @@ void charge_raise_all(struct ledger *ledger)
     }
 }
 
+void charge_raise_layer(struct ledger *ledger, struct stake *stake)
+{
+    struct process *process = stake->process;
+    const uint64_t other_pss = stake->other_pss > 0 ? (uint64_t)stake->other_pss : 0;
+
+    meter_raise(&stake->rss, stake->rss.value - stake->other);
+    meter_raise(&process->rss, process->rss.value - process->other.value);
+    process->totals.peak = max_u64(process->totals.peak, process->rss.high);
+    meter_raise(&stake->gpu->used, stake->gpu->used.value - other_pss);
+    meter_raise(&ledger->used, ledger->used.value - other_pss);
+    for (size_t heap = 0; heap < HEAPS_MAX; heap++)
+        meter_catch_up(&stake->gpu->heaps[heap]);
+}
+
 static void stake_spike(const struct ledger *ledger, struct stake *stake, uint64_t height)
 {
     meter_raise(&stake->rss, height);
     meter_raise(&stake->gpu->used, height);
-    trail_raise(&stake->layer, ledger->now, height);
+    trail_raise(&stake->plain, ledger->now, height);
 }
 
 static void charge_heap_spike(const struct ledger *ledger, struct process *process,
@@ -202,7 +215,7 @@ void charge_spikes(struct ledger *ledger, struct process *process, const struct 
     struct stake *only = NULL;
     uint32_t count = 0;
     for (struct stake *stake = process->stakes; stake; stake = stake->next) {
-        if (stake->layer.highest || stake == process->latest_stake) {
+        if (stake->plain.highest || stake->files.highest || stake == process->latest_stake) {
             only = stake;
             count++;
         }

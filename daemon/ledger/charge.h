@@ -32,6 +32,9 @@ void charge_remove(struct ledger *ledger, struct process *process, const struct 
 /* Raises the highs of the system and its GPUs, and of the changed processes, to their values. */
 void charge_raise_all(struct ledger *ledger);
 
+/* Likewise for one stake and what it is part of, leaving out its `other`. */
+void charge_raise_layer(struct ledger *ledger, struct stake *stake);
+
 /* Raises the highs to what a process reached with records that were never sent. */
 void charge_spikes(struct ledger *ledger, struct process *process, const struct summary *summary);
 

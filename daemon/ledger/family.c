@@ -286,7 +286,7 @@ int family_join(struct ledger *ledger, struct record *record, const struct shari
     member->size = record->size;
     member->heap = record->heap;
     member->imported = record->flags & OBJECT_IMPORTED;
-    member->place = charge_of_private(record).place & 3U;
+    member->place = device_place(record->device, record->heap) & 3U;
 
     const struct device *device = record->device;
     int error = 0;

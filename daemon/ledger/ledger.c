@@ -140,13 +140,29 @@ static void ledger_follow_scanner(struct ledger *ledger, const struct change *ch
     sampled_finish_scan(ledger);
 }
 
+/* What is older than the process's last sample may not have been there together with it. */
+static void ledger_apply_object(struct ledger *ledger, struct process *process,
+                                const struct change *change)
+{
+    const bool late = process->has_sample && change->time < process->sampled->until;
+
+    ledger->sampling += late;
+    sampled_before_object(ledger, process, change);
+    records_apply(ledger, process, change);
+    if (!late)
+        return;
+    remainders_rebalance(ledger);
+    ledger->sampling--;
+    for (struct stake *stake = process->stakes; stake; stake = stake->next)
+        charge_raise_layer(ledger, stake);
+}
+
 void ledger_apply(struct ledger *ledger, struct process *process, const struct change *change)
 {
     ledger->now = change->time;
     switch (change->kind) {
     case CHANGE_OBJECT:
-        sampled_before_object(ledger, process, change);
-        records_apply(ledger, process, change);
+        ledger_apply_object(ledger, process, change);
         break;
     case CHANGE_SAMPLE:
         sampled_apply(ledger, process, change->detail, change->time);
@@ -157,6 +173,8 @@ void ledger_apply(struct ledger *ledger, struct process *process, const struct c
         break;
     case CHANGE_SUMMARY:
         ledger_sum_up(ledger, process, change->summary);
+        if (process->rss.value > process->rss.high)
+            charge_raise_all(ledger);
         break;
     case CHANGE_FAILURE:
         ledger_count_failure(process, change);

@@ -78,15 +78,18 @@ void remainder_measure(struct ledger *ledger, struct stake *stake, const struct 
                                  usage->private[PLACE_HOST];
         const uint64_t kernel = private + usage->unidentified;
         /* Neither side of the comparison has the dma-bufs that are known to be the layer's. */
-        const uint64_t known = stake->matched + stake->yielded;
-        uint64_t extra =
-            excess_of(kernel, excess_of(trail_high_since(&stake->layer, began), known));
-        uint64_t overlap = min_u64(excess_of(excess_of(stake->layer.value, known), kernel),
-                                   excess_of(stake->unmatched, stake->yielded));
+        const uint64_t most_files =
+            excess_of(trail_high_since(&stake->files, began), stake->matched);
+        const uint64_t most =
+            excess_of(trail_high_since(&stake->plain, began), stake->yielded) + most_files;
+        const uint64_t now =
+            excess_of(stake->plain.value + stake->files.value, stake->matched + stake->yielded);
+        uint64_t extra = excess_of(kernel, most);
+        uint64_t overlap =
+            min_u64(excess_of(now, kernel), excess_of(stake->unmatched, stake->yielded));
 
         /* What the layer knows to be shared, and no descriptor shows, has no identity here. */
-        const uint64_t unidentified =
-            excess_of(usage->unidentified, excess_of(stake->layer_files, stake->matched));
+        const uint64_t unidentified = excess_of(usage->unidentified, most_files);
         remainder.unidentified = take(&extra, unidentified);
         remainder.unidentified += take(&extra, excess_of(extra, private));
         remainder.unidentified_place = usage->unidentified_place;
@@ -99,14 +102,16 @@ void remainder_measure(struct ledger *ledger, struct stake *stake, const struct 
     remainder_set(ledger, stake, &remainder);
 }
 
-void remainder_absorb(struct ledger *ledger, struct stake *stake, uint64_t bytes)
+void remainder_absorb(struct ledger *ledger, struct stake *stake, uint8_t place, uint64_t bytes)
 {
     struct remainder remainder = stake->remainder;
 
-    for (size_t place = 0; place < PLACE_COUNT; place++)
-        bytes -= take(&remainder.extra[place], bytes);
-    take(&remainder.unidentified, bytes);
+    for (size_t i = 0; i < PLACE_COUNT; i++)
+        bytes -= take(&remainder.extra[(place + i) % PLACE_COUNT], bytes);
+    bytes -= take(&remainder.unidentified, bytes);
     remainder.unidentified_pss = min_u64(remainder.unidentified_pss, remainder.unidentified);
+    /* The rest may be one of its dma-bufs. If that cannot be, the next rebalancing undoes this. */
+    remainder.overlap[place] += min_u64(bytes, stake->unmatched);
     remainder_set(ledger, stake, &remainder);
 }
 

@@ -12,7 +12,7 @@ void remainder_measure(struct ledger *ledger, struct stake *stake, const struct 
                        uint64_t began);
 
 /* The layer is about to tell, late, of bytes that the last sample may have counted already. */
-void remainder_absorb(struct ledger *ledger, struct stake *stake, uint64_t bytes);
+void remainder_absorb(struct ledger *ledger, struct stake *stake, uint8_t place, uint64_t bytes);
 
 /* Takes back what a stake gave way with, as far as either side of the overlap has since gone. */
 void remainders_rebalance(struct ledger *ledger);

@@ -213,7 +213,7 @@ void sampled_apply(struct ledger *ledger, struct process *process, const struct 
     if (!sampled)
         return;
 
-    ledger->sampling = true;
+    ledger->sampling++;
     sampled->until = time;
     process->has_sample = sample->usage_count || sample->buffer_count;
     charge_mark_changed(ledger, process);
@@ -228,14 +228,14 @@ void sampled_apply(struct ledger *ledger, struct process *process, const struct 
     for (struct stake *stake = process->stakes; stake; stake = stake->next)
         remainder_measure(ledger, stake, sample_find_usage(sample, stake), sample->began);
     remainders_rebalance(ledger);
-    ledger->sampling = false;
+    ledger->sampling--;
 }
 
 void sampled_finish_scan(struct ledger *ledger)
 {
-    ledger->sampling = true;
+    ledger->sampling++;
     remainders_share_out(ledger);
-    ledger->sampling = false;
+    ledger->sampling--;
     charge_raise_all(ledger);
 }
 
@@ -299,15 +299,16 @@ void sampled_before_object(struct ledger *ledger, struct process *process,
     if (!device)
         return;
 
-    ledger->sampling = true;
+    ledger->sampling++;
     if (change->time < sampled->until)
-        remainder_absorb(ledger, device->stake, change->size);
+        remainder_absorb(ledger, device->stake,
+                         device_place(device, device_heap(device, change->heap)), change->size);
     /* An image that is about to be shareable can be matched by its own file. */
     for (uint32_t i = 0; change->sharing && sampled->image_count && i < sampled->count; i++)
         if (sampled->buffers[i] && sampled->buffers[i]->image &&
             sampled->buffers[i]->image->id == change->record)
             buffer_end(ledger, &sampled->buffers[i], change->time);
-    ledger->sampling = false;
+    ledger->sampling--;
 }
 
 void sampled_on_record(struct ledger *ledger, struct record *record, enum record_event event,
@@ -323,9 +324,9 @@ void sampled_on_record(struct ledger *ledger, struct record *record, enum record
         return;
 
     /* For a moment the image counts again, which must not show as a peak. */
-    ledger->sampling = true;
+    ledger->sampling++;
     sampled_follow_release(ledger, sampled, record, time);
-    ledger->sampling = false;
+    ledger->sampling--;
     for (uint32_t i = 0; i < sampled->image_count; i++)
         if (sampled->images[i] == record)
             sampled->images[i] = sampled->images[--sampled->image_count];

@@ -96,9 +96,9 @@ struct stake {
     int64_t other_pss, other_placed[PLACE_COUNT];
 
     /* For holding a sample against the layer. */
-    struct trail layer;          /* its own count */
-    uint64_t sole[PLACE_COUNT];  /* the part of that which no other process holds */
-    uint64_t layer_files;        /* the part which is known by a file */
+    /* The layer's own count, in two parts: what it knows no file of, and the rest. */
+    struct trail plain, files;
+    uint64_t sole[PLACE_COUNT];  /* the part which no other process holds */
     uint64_t yielded;            /* the part which is swapchain images that dma-bufs stand for */
     uint64_t matched, unmatched; /* bytes of its dma-bufs that the layer has too, and has not */
     struct remainder remainder;
@@ -184,7 +184,7 @@ struct ledger {
 
     bool has_scanner; /* that has sent a whole sample */
     uint64_t covers;
-    bool sampling; /* figures are in between two states, and raise no highs */
+    uint32_t sampling; /* not 0: figures are in between two states, and raise no highs */
     struct list unbalanced;
     uint64_t unidentified;
 
@@ -230,6 +230,11 @@ static inline uint8_t gpu_place(const struct gpu *gpu, int32_t heap)
 static inline int8_t device_heap(const struct device *device, int32_t told)
 {
     return (int8_t)(told >= 0 && told < HEAPS_MAX ? device->heaps[told] : HEAP_UNKNOWN);
+}
+
+static inline uint8_t device_place(const struct device *device, int32_t heap)
+{
+    return heap == HEAP_UNKNOWN ? device->place : gpu_place(device->stake->gpu, heap);
 }
 
 static inline void ledger_notify(struct ledger *ledger, struct record *record,

@@ -206,7 +206,7 @@ static void client_ask_ledger(struct client *client)
         connection_fail_for_memory(client->connection, query->reply.id);
     else if (query->unfinished)
         return;
-    else
+    else if (!query->queued)
         connection_queue_reply(client->connection, &query->reply);
     connection_flush(client->connection);
     client_finish(client);
@@ -250,7 +250,7 @@ static void clients_end_turn(struct handler *handler)
     list_for_each (struct client, client, &clients->waiting, link) {
         struct asker *asker = client->asker;
         if (!client->asked_at)
-            client->asked_at = now;
+            client->asked_at = now - min_u64(client->request->age, GRACE_MS * NS_PER_MS);
         if (!client_is_due(client, now))
             continue;
         if (now >= turn_ends) {

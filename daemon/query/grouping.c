@@ -10,6 +10,8 @@
 struct group_sum {
     Wire__Group *out;
     /* Of the shared object being looked at: */
+    struct group_sum *next; /* that holds it */
+    const struct charge *charge;
     uint32_t references;
     uint64_t largest, rss, other, layer;
 };
@@ -63,7 +65,7 @@ static void group_add_program(struct query *query, Wire__Group *group,
 
 static struct group_sum *member_group(const struct hash *memberships, const struct member *member)
 {
-    return ((struct membership *)annex_find(memberships, member->record->device->process))->sum;
+    return ((struct membership *)annex_find(memberships, member->charge.stake->process))->sum;
 }
 
 /* Takes `bytes` off the figures that the charge was added to. */
@@ -83,10 +85,16 @@ static void usage_take(Wire__Usage *usage, const struct charge *charge, uint64_t
 static void groups_add_object(const struct hash *memberships, struct member *const *members,
                               uint32_t count)
 {
+    struct group_sum *sums = NULL;
+
     for (uint32_t i = 0; i < count; i++) {
         const struct charge *charge = &members[i]->charge;
         struct group_sum *sum = member_group(memberships, members[i]);
-        sum->references++;
+        if (!sum->references++) {
+            sum->next = sums;
+            sum->charge = charge;
+            sums = sum;
+        }
         sum->largest = max_u64(sum->largest, members[i]->size);
         sum->rss += charge->rss;
         if (members[i]->sampled)
@@ -94,10 +102,11 @@ static void groups_add_object(const struct hash *memberships, struct member *con
         else
             sum->layer = max_u64(sum->layer, charge->rss);
     }
-    for (uint32_t i = 0; i < count; i++) {
-        struct group_sum *sum = member_group(memberships, members[i]);
+    while (sums) {
+        struct group_sum *sum = sums;
+        sums = sum->next;
         Wire__Usage *usage = sum->out->usage;
-        usage_take(usage, &members[i]->charge, sum->rss - sum->largest);
+        usage_take(usage, sum->charge, sum->rss - sum->largest);
         usage->shared -= sum->references < count ? 0 : sum->largest;
         if (usage->other)
             usage->other->value -= min_u64(

@@ -14,6 +14,8 @@ struct query {
     struct arena arena;
     bool behind; /* some socket may hold changes that are older than the request, yet unread */
 
+    bool queued; /* the handler has queued the reply itself */
+
     /* For an answer built in slices. The query, with its reply and arena, lasts until it is done.
      */
     bool unfinished; /* set it to be called again in the next turn of the loop */

@@ -122,6 +122,20 @@ void connection_queue(struct connection *connection, const uint8_t *frame, size_
         memcpy(out, frame, size);
 }
 
+void connection_queue_owned(struct connection *connection, uint8_t *bytes, size_t start, size_t end)
+{
+    if (connection->ended || connection->output ||
+        connection->user->unsent + end > USER_UNSENT_MAX) {
+        connection_queue(connection, bytes + start, end - start);
+        free(bytes);
+        return;
+    }
+    connection->output = bytes;
+    connection->output_sent = start;
+    connection->output_size = connection->output_capacity = end;
+    connection->user->unsent += end;
+}
+
 void connection_queue_reply(struct connection *connection, const Wire__Reply *reply)
 {
     uint8_t *out = connection_reserve(connection, frame_size(&reply->base));

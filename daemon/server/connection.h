@@ -69,6 +69,10 @@ void connection_drain(struct connection *connection);
 void connection_queue(struct connection *connection, const uint8_t *frame, size_t size);
 void connection_queue_reply(struct connection *connection, const Wire__Reply *reply);
 
+/* Likewise, but takes over a block from malloc() whose frame lies from `start` to `end`. */
+void connection_queue_owned(struct connection *connection, uint8_t *bytes, size_t start,
+                            size_t end);
+
 /* Sends an error at once. */
 void connection_fail(struct connection *connection, uint32_t id, Wire__Status status,
                      const char *error);

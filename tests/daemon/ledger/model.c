@@ -25,12 +25,13 @@ uint64_t model_used(const struct model *model, int32_t gpu, int32_t heap)
 
 /* The largest size that the process has reported for it; 0 if it is no holder. */
 static uint64_t model_held(const struct model *model, const struct process *process,
-                           const struct model_object *object)
+                           const struct model_object *object, bool with_hidden)
 {
     uint64_t size = 0;
 
     for (size_t i = 0; i < model->reference_count; i++)
-        if (model->references[i].object == object && model->references[i].process == process)
+        if (model->references[i].object == object && model->references[i].process == process &&
+            (with_hidden || !model->references[i].hidden))
             size = max_u64(size, model->references[i].told.size);
     return size;
 }
@@ -42,7 +43,7 @@ uint64_t model_group_used(const struct model *model, const struct group *group)
     for_each_object (object, model) {
         bool held = false;
         list_for_each (struct process, process, &rig.ledger.processes, link)
-            held |= process->groups[0] == group && model_held(model, process, object);
+            held |= process->groups[0] == group && model_held(model, process, object, false);
         sum += held ? object->size : 0;
     }
     return sum;
@@ -53,18 +54,19 @@ struct figures model_figures(const struct model *model, const struct process *pr
     struct figures sum = {0};
 
     for_each_object (object, model) {
-        const uint64_t size = model_held(model, process, object);
+        const uint64_t size = model_held(model, process, object, true);
         if (!size)
             continue;
 
         uint64_t holders = 1, lower_pids = 0;
         list_for_each (struct process, other, &rig.ledger.processes, link) {
-            if (other != process && model_held(model, other, object)) {
+            if (other != process && model_held(model, other, object, true)) {
                 holders++;
                 lower_pids += other->pid < process->pid;
             }
         }
         sum.rss += size;
+        sum.other += size - model_held(model, process, object, false);
         sum.shared += holders > 1 ? size : 0;
         sum.pss += object->size / holders + (lower_pids < object->size % holders);
     }

@@ -22,6 +22,7 @@ struct model_reference {
     const struct process *process;
     struct model_object *object;
     struct reference told;
+    bool hidden; /* from the layer: only the kernel knows of it */
 };
 
 struct model {
@@ -36,7 +37,7 @@ bool model_is_alive(const struct model *model, const struct model_object *object
 /* With -1, of any GPU or heap. */
 uint64_t model_used(const struct model *model, int32_t gpu, int32_t heap);
 
-/* What the members of `group` hold between them. */
+/* What the members of `group` hold between them, as far as their layers see. */
 uint64_t model_group_used(const struct model *model, const struct group *group);
 
 struct figures model_figures(const struct model *model, const struct process *process);

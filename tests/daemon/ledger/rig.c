@@ -19,13 +19,14 @@ int rig_teardown(void **state)
 
     uint64_t left = rig.ledger.used.value;
     list_for_each (struct gpu, gpu, &rig.ledger.gpus, link)
-        left |= gpu->used.value | gpu->heaps[0].value | gpu->heaps[1].value | gpu->devices;
+        left |= gpu->used.value | gpu->heaps[0].value | gpu->heaps[1].value | gpu->devices |
+                gpu->buffer_bytes | gpu->placed[PLACE_DEVICE] | gpu->placed[PLACE_HOST];
     for (size_t resource = 0; resource < RESOURCE_COUNT; resource++)
         for (size_t user = 0; resource != RESOURCE_NEW_GPUS && user < RIG_USERS; user++)
             left |= rig.quotas[user].used[resource] | rig.ledger.quota.used[resource];
 
     ledger_clear(&rig.ledger);
-    left |= rig.ledger.ghost_count | rig.ledger.ghost_bytes;
+    left |= rig.ledger.unidentified | rig.ledger.ghost_count | rig.ledger.ghost_bytes;
     rig = (struct rig){0};
     return left != 0;
 }
@@ -62,6 +63,7 @@ struct change change_device(uint32_t number, uint8_t gpu, uint64_t id_space)
     change.device = number;
     change.device_info = zeroed(sizeof(*change.device_info));
     change.device_info->gpu.uuid[0] = gpu;
+    change.device_info->gpu.located = true;
     change.device_info->gpu.heap_count = RIG_HEAPS;
     change.device_info->traits.id_space = id_space;
     return change;
@@ -102,6 +104,53 @@ struct change change_exit(void)
     return change_new(CHANGE_EXIT);
 }
 
+struct change change_sample(uint64_t began)
+{
+    struct change change = change_new(CHANGE_SAMPLE);
+    struct sample *sample = change.detail =
+        zeroed(sizeof(*sample) + RIG_GPUS_MAX * sizeof(*sample->usages) +
+               RIG_BUFFERS_MAX * sizeof(*sample->buffers));
+
+    sample->began = began;
+    sample->usages = (struct sample_usage *)(sample + 1);
+    sample->buffers = (struct sample_buffer *)(sample->usages + RIG_GPUS_MAX);
+    return change;
+}
+
+static struct gpu *obtain_gpu(uint8_t gpu)
+{
+    const struct gpu_info info = {.uuid = {gpu}};
+    return gpus_obtain(&rig.ledger, &info, NULL, NULL);
+}
+
+struct sample_usage *sample_add_usage(struct change *change, uint8_t gpu)
+{
+    struct sample *sample = change->detail;
+    struct sample_usage *usage = &sample->usages[sample->usage_count++];
+
+    assert_true(sample->usage_count <= RIG_GPUS_MAX);
+    usage->gpu = obtain_gpu(gpu);
+    return usage;
+}
+
+struct sample_buffer *sample_add_buffer(struct change *change, int32_t gpu, uint64_t inode,
+                                        uint64_t size)
+{
+    struct sample *sample = change->detail;
+    struct sample_buffer *buffer = &sample->buffers[sample->buffer_count++];
+
+    assert_true(sample->buffer_count <= RIG_BUFFERS_MAX);
+    *buffer = (struct sample_buffer){inode, size, gpu < 0 ? NULL : obtain_gpu(gpu), "drm", ""};
+    return buffer;
+}
+
+struct change change_scan_end(void)
+{
+    struct change change = change_new(CHANGE_SCAN_END);
+    change.handle = COVERS_ALL;
+    return change;
+}
+
 uint64_t rig_apply(struct process *process, struct change change)
 {
     ledger_apply(&rig.ledger, process, &change);
@@ -134,6 +183,11 @@ struct figures figures_of(const struct process *process)
         sum.pss += stake->pss;
         sum.shared += stake->shared;
         sum.internal += stake->internal;
+        sum.other += stake->other;
+        sum.estimated += stake->estimated;
+        assert_int_equal(stake->placed[PLACE_UNKNOWN] + stake->placed[PLACE_DEVICE] +
+                             stake->placed[PLACE_HOST],
+                         stake->rss.value);
     }
     assert_int_equal(sum.rss, process->rss.value);
     return sum;

@@ -5,6 +5,7 @@
 #include "daemon/ledger/gpu.h"
 #include "daemon/ledger/ledger.h"
 #include "daemon/ledger/record.h"
+#include "daemon/ledger/sampled.h"
 
 #include <inttypes.h>
 #include <setjmp.h>
@@ -21,6 +22,8 @@
 enum {
     RIG_USERS = 3,
     RIG_HEAPS = 2,
+    RIG_GPUS_MAX = 4,
+    RIG_BUFFERS_MAX = 256,
     TRUSTED_IDS = 1, /* an id space */
     LOCAL_IDS = 0,
 };
@@ -58,6 +61,13 @@ struct change change_reference(struct reference reference);
 struct change change_gone(uint64_t record);
 struct change change_exit(void);
 
+/* A sample that began at `began`, to which the next two add. Buffers come by inode. */
+struct change change_sample(uint64_t began);
+struct sample_usage *sample_add_usage(struct change *change, uint8_t gpu);
+struct sample_buffer *sample_add_buffer(struct change *change, int32_t gpu, uint64_t inode,
+                                        uint64_t size);
+struct change change_scan_end(void);
+
 /* Applies and frees a change, and settles the ledger. Returns the record's id. */
 uint64_t rig_apply(struct process *process, struct change change);
 
@@ -71,7 +81,7 @@ struct process *rig_start(uint32_t uid, uint64_t id_space);
 const struct gpu *rig_gpu(uint8_t gpu);
 
 struct figures {
-    uint64_t rss, pss, shared, internal;
+    uint64_t rss, pss, shared, internal, other, estimated;
 };
 
 /* Over all GPUs. */
