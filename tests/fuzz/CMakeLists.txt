@@ -1,8 +1,13 @@
-# tools/fuzz builds it with libFuzzer. Any other build only checks that it compiles.
-if(VKMEM_SANITIZE MATCHES "fuzzer")
-  add_executable(fuzz_daemon daemon.c)
-  target_link_options(fuzz_daemon PRIVATE -fsanitize=fuzzer)
-else()
-  add_library(fuzz_daemon OBJECT daemon.c)
-endif()
-target_link_libraries(fuzz_daemon PRIVATE vkmem_daemon)
+# tools/fuzz builds these with libFuzzer. Any other build only checks that they compile.
+add_library(fuzz_input STATIC input.c)
+target_link_libraries(fuzz_input PUBLIC vkmem_daemon)
+
+foreach(part daemon ledger)
+  if(VKMEM_SANITIZE MATCHES "fuzzer")
+    add_executable(fuzz_${part} ${part}.c)
+    target_link_options(fuzz_${part} PRIVATE -fsanitize=fuzzer)
+  else()
+    add_library(fuzz_${part} OBJECT ${part}.c)
+  endif()
+  target_link_libraries(fuzz_${part} PRIVATE fuzz_input)
+endforeach()

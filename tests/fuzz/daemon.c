@@ -8,6 +8,8 @@
 #include "daemon/daemon.h"
 #include "proto/arena.h"
 #include "proto/frame.h"
+#include "tests/fuzz/books.h"
+#include "tests/fuzz/input.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -15,9 +17,6 @@
 #include <unistd.h>
 
 enum {
-    PEERS = 4,
-    NO_SUCH_PID = 0x7ffffff0, /* and those after it */
-    REPEATS_MAX = 24,
     INPUTS_PER_DAEMON = 200,
 };
 
@@ -27,95 +26,13 @@ enum step {
     STEP_SPOILT_MESSAGE,
     STEP_CONNECT_LAYER,
     STEP_CONNECT_CLIENT,
+    STEP_CONNECT_SCANNER,
     STEP_SETTLE,
     STEP_COUNT,
 };
 
 static struct daemon vkmemd;
 static int peers[PEERS];
-static const uint8_t *input, *input_end;
-
-static uint8_t take_byte(void)
-{
-    return input < input_end ? *input++ : 0;
-}
-
-/* Mostly small, so that ids meet; otherwise near a power of two, or one of the peers' pids. */
-static uint64_t take_number(void)
-{
-    const uint8_t byte = take_byte();
-    if (byte < 0xc0)
-        return byte < 0x80 ? byte % 4 : byte - 0x80;
-    if (byte < 0xc0 + PEERS)
-        return NO_SUCH_PID + (byte - 0xc0);
-    const uint64_t power = (UINT64_C(1) << take_byte() % 64) << (byte == 0xff);
-    return power + (uint64_t)(int8_t)take_byte();
-}
-
-static ProtobufCBinaryData take_bytes(struct arena *arena, size_t size)
-{
-    uint8_t *bytes = arena_array(arena, size + 1, 1);
-    const size_t available = min_u64(size, input_end - input);
-
-    memset(bytes, 0, size + 1);
-    memcpy(bytes, input, available);
-    input += available;
-    return (ProtobufCBinaryData){size, bytes};
-}
-
-static void *take_message(struct arena *arena, const ProtobufCMessageDescriptor *type);
-
-/* Returns the value's size. */
-static size_t take_value(struct arena *arena, const ProtobufCFieldDescriptor *field, void *value)
-{
-    switch (field->type) {
-    case PROTOBUF_C_TYPE_MESSAGE:
-        *(void **)value = take_message(arena, field->descriptor);
-        return sizeof(void *);
-    case PROTOBUF_C_TYPE_STRING:
-        *(uint8_t **)value = take_bytes(arena, take_byte() % 8).data;
-        return sizeof(char *);
-    case PROTOBUF_C_TYPE_BYTES:
-        *(ProtobufCBinaryData *)value = take_bytes(arena, take_byte() % 32 ^ UUID_SIZE);
-        return sizeof(ProtobufCBinaryData);
-    case PROTOBUF_C_TYPE_UINT64:
-    case PROTOBUF_C_TYPE_INT64:
-    case PROTOBUF_C_TYPE_SINT64:
-    case PROTOBUF_C_TYPE_FIXED64:
-        *(uint64_t *)value = take_number();
-        return sizeof(uint64_t);
-    default:
-        *(uint32_t *)value = (uint32_t)take_number();
-        return sizeof(uint32_t);
-    }
-}
-
-/* Each byte picks a field to set, or to add to, until one picks none. */
-static void *take_message(struct arena *arena, const ProtobufCMessageDescriptor *type)
-{
-    char *message = arena_message(arena, type);
-
-    for (size_t pick; (pick = take_byte() % (type->n_fields + 1));) {
-        const ProtobufCFieldDescriptor *field = &type->fields[pick - 1];
-        void *value = message + field->offset, *quantifier = message + field->quantifier_offset;
-
-        if (field->label != PROTOBUF_C_LABEL_REPEATED) {
-            take_value(arena, field, value);
-            if (field->flags & PROTOBUF_C_FIELD_FLAG_ONEOF)
-                *(uint32_t *)quantifier = field->id;
-            continue;
-        }
-        size_t *count = quantifier;
-        char **items = value;
-        uint64_t item[2];
-        const size_t size = take_value(arena, field, item);
-        if (*count == 0)
-            *items = arena_array(arena, REPEATS_MAX, size);
-        if (*count < REPEATS_MAX)
-            memcpy(*items + size * (*count)++, item, size);
-    }
-    return message;
-}
 
 static void peer_write(int fd, const void *bytes, size_t size)
 {
@@ -140,9 +57,11 @@ static void peer_send(int fd, struct arena *arena, const Wire__Message *message,
 }
 
 /* A layer also gets a device, without which nothing that it says would count. */
-static void peer_connect(uint32_t index, struct arena *arena, bool layer)
+static void peer_connect(uint32_t index, struct arena *arena, enum step step)
 {
-    const struct peer peer = {NO_SUCH_PID + index, 1000 + index / 2, .sees_all = index == 0};
+    const bool layer = step == STEP_CONNECT_LAYER, scanner = step == STEP_CONNECT_SCANNER;
+    const struct peer peer = {NO_SUCH_PID + index, scanner ? 0 : 1000 + index / 2,
+                              .sees_all = index == 0};
     Wire__Message message = WIRE__MESSAGE__INIT;
     int ends[2];
 
@@ -157,6 +76,7 @@ static void peer_connect(uint32_t index, struct arena *arena, bool layer)
     message.hello = arena_message(arena, &wire__hello__descriptor);
     message.hello->version = PROTOCOL_VERSION;
     message.hello->program = layer ? take_message(arena, &wire__program__descriptor) : NULL;
+    message.hello->scanner = scanner ? take_message(arena, &wire__scanner__descriptor) : NULL;
     peer_send(peers[index], arena, &message, false);
     if (!layer)
         return;
@@ -174,25 +94,11 @@ static void peer_connect(uint32_t index, struct arena *arena, bool layer)
 /* Applies all changes, answers all queries without their usual wait, and checks the books. */
 static void settle(void)
 {
-    uint64_t pss = 0, on_gpus = 0;
-
     intake_release(&vkmemd.intake, UINT64_MAX);
     vkmemd.server.turn_began = UINT64_MAX;
     vkmemd.clients.handler.end_turn(&vkmemd.clients.handler);
 
-    list_for_each (struct process, process, &vkmemd.ledger.processes, link) {
-        uint64_t rss = 0;
-        for (const struct stake *stake = process->stakes; stake; stake = stake->next) {
-            pss += stake->pss;
-            rss += stake->rss.value;
-        }
-        if (rss != process->rss.value || rss > process->totals.peak || rss > QUOTA_USER_BYTES)
-            abort();
-    }
-    list_for_each (struct gpu, gpu, &vkmemd.ledger.gpus, link)
-        on_gpus += gpu->used.value;
-    if (pss != vkmemd.ledger.used.value || on_gpus != pss || pss > INT64_MAX)
-        abort();
+    books_check(&vkmemd.ledger);
 }
 
 static void play_step(struct arena *arena)
@@ -210,7 +116,7 @@ static void play_step(struct arena *arena)
     } else if (step == STEP_SETTLE) {
         settle();
     } else {
-        peer_connect(index, arena, step == STEP_CONNECT_LAYER);
+        peer_connect(index, arena, step);
     }
 }
 
@@ -234,12 +140,12 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     struct arena arena = {0};
 
     daemon_renew();
-    input = input_end = data;
+    input_begin(data, 0);
     for (uint32_t i = 0; i < PEERS; i++) {
         peers[i] = -1;
-        peer_connect(i, &arena, i != 0);
+        peer_connect(i, &arena, i ? STEP_CONNECT_LAYER : STEP_CONNECT_CLIENT);
     }
-    for (input_end = data + size; input < input_end; arena_reset(&arena))
+    for (input_begin(data, size); input_is_left(); arena_reset(&arena))
         play_step(&arena);
     settle();
 

@@ -1,0 +1,32 @@
+/* What must hold of a settled ledger, whatever it was told. */
+#pragma once
+
+#include "daemon/ledger/state.h"
+
+#include <stdlib.h>
+
+static inline void books_check(const struct ledger *ledger)
+{
+    uint64_t pss = 0, on_gpus = 0;
+
+    list_for_each (struct process, process, &ledger->processes, link) {
+        uint64_t rss = 0;
+        for (const struct stake *stake = process->stakes; stake; stake = stake->next) {
+            pss += stake->pss;
+            rss += stake->rss.value;
+            if (stake->pss > INT64_MAX || stake->other > stake->rss.value ||
+                cover_total(&stake->blocks.bound) > stake->blocks.size)
+                abort();
+            for (size_t place = 0; place < PLACE_COUNT; place++)
+                if (stake->placed[place] > stake->rss.value)
+                    abort();
+        }
+        if (rss != process->rss.value || rss - process->other.value > process->totals.peak ||
+            rss - process->other.value > QUOTA_USER_BYTES)
+            abort();
+    }
+    list_for_each (struct gpu, gpu, &ledger->gpus, link)
+        on_gpus += gpu->used.value;
+    if (pss != ledger->used.value || on_gpus != pss || pss > INT64_MAX)
+        abort();
+}
