@@ -63,6 +63,23 @@ static void watch_note_failure(struct watch *watch, const struct process *proces
     known->count = count_add(known->count, change->count);
 }
 
+static void watched_depart(struct watch *watch, struct watched *watched,
+                           const struct change *change)
+{
+    const struct program *program = watched->annex.owner;
+
+    watched->connected = false;
+    if (change->flags & DISCONNECT_LOSSY)
+        watch->blind_spots |= WIRE__BLIND_SPOT__BLIND_SPOT_UNSENT;
+    /* What came and went before the layer could connect shows in its totals alone. */
+    if (watched->peak > max_u64(watched->tenant.peak, watched->earlier_peak)) {
+        ceiling_learn_peak(&watch->ceiling, &watched->tenant, watched->peak, change->time);
+        ceiling_fold(&watch->ceiling, &watched->tenant, program->started, change->time);
+    }
+    watched->earlier_peak = watched->peak;
+    ceiling_depart(&watch->ceiling, &watched->tenant, change->time, change->latest);
+}
+
 void watched_before_change(struct watch *watch, struct watched *watched,
                            const struct change *change)
 {
@@ -76,10 +93,7 @@ void watched_before_change(struct watch *watch, struct watched *watched,
         watched->connected = true;
         watch->resources_unfollowed |= !change->device_info->traits.resources;
     } else if (change->kind == CHANGE_DISCONNECT) {
-        watched->connected = false;
-        if (change->flags & DISCONNECT_LOSSY)
-            watch->blind_spots |= WIRE__BLIND_SPOT__BLIND_SPOT_UNSENT;
-        ceiling_depart(&watch->ceiling, &watched->tenant, change->time, change->latest);
+        watched_depart(watch, watched, change);
     }
 }
 

@@ -47,13 +47,19 @@ void inventory_init(struct inventory *inventory)
     hash_init(&inventory->by_handle, resident_hash);
 }
 
-static void residents_free(struct inventory *inventory, struct list *residents)
+static void resident_free_if_unused(struct inventory *inventory, struct resident *resident)
 {
-    list_for_each (struct resident, resident, residents, item.link) {
-        labels_release(&inventory->labels, resident->label);
-        free(resident);
-    }
-    list_init(residents);
+    if (resident->record || list_is_linked(&resident->item.link))
+        return;
+    labels_release(&inventory->labels, resident->label);
+    free(resident);
+}
+
+static void residents_unshelve(struct inventory *inventory, struct list *residents)
+{
+    while (!list_is_empty(residents))
+        resident_free_if_unused(inventory,
+                                container_of(list_shift(residents), struct resident, item.link));
 }
 
 static void holdings_free(struct list *holdings)
@@ -65,8 +71,11 @@ static void holdings_free(struct list *holdings)
 
 void inventory_clear(struct inventory *inventory)
 {
-    residents_free(inventory, &inventory->residents.living);
-    residents_free(inventory, &inventory->residents.ended);
+    residents_unshelve(inventory, &inventory->residents.living);
+    residents_unshelve(inventory, &inventory->residents.ended);
+    for (size_t bucket = 0; bucket <= inventory->by_handle.mask; bucket++)
+        hash_for_each_match (struct resident, resident, &inventory->by_handle, bucket, node)
+            free(resident);
     holdings_free(&inventory->holdings.living);
     holdings_free(&inventory->holdings.ended);
     annexes_clear(&inventory->references);
@@ -84,7 +93,7 @@ void inventory_mark(struct inventory *inventory, uint64_t used)
     inventory->peak.number = inventory->numbers;
     inventory->peak.used = used;
     inventory->peak.bound = inventory->bound;
-    residents_free(inventory, &inventory->residents.ended);
+    residents_unshelve(inventory, &inventory->residents.ended);
     holdings_free(&inventory->holdings.ended);
 }
 
@@ -201,17 +210,24 @@ static void resident_add(struct inventory *inventory, const struct record *recor
     holding_measure(inventory, holding);
 }
 
-static void resident_end(struct inventory *inventory, struct resident *resident)
+/* It no longer lies in a block. */
+static void resident_evict(struct inventory *inventory, struct resident *resident)
 {
-    hash_remove(&inventory->by_handle, &resident->node, handle_hash(resident->record));
     list_remove(&resident->holding_link);
-    resident->record = NULL;
     resident->label->references++;
     labels_release(&inventory->labels, contents_add(&resident->holding->departed, resident));
-    if (item_end(inventory, &inventory->residents, &resident->item))
-        return;
-    labels_release(&inventory->labels, resident->label);
-    free(resident);
+    item_end(inventory, &inventory->residents, &resident->item);
+}
+
+static void resident_remove(struct inventory *inventory, struct resident *resident)
+{
+    if (list_is_linked(&resident->holding_link)) {
+        holding_measure(inventory, resident->holding);
+        resident_evict(inventory, resident);
+    }
+    hash_remove(&inventory->by_handle, &resident->node, handle_hash(resident->record));
+    resident->record = NULL;
+    resident_free_if_unused(inventory, resident);
 }
 
 static void residents_rename(struct inventory *inventory, const struct record *name)
@@ -285,7 +301,7 @@ static void reference_remove(struct inventory *inventory, struct reference *refe
     const bool last = list_is_empty(&holding->references);
     list_for_each (struct resident, resident, &holding->residents, holding_link)
         if (last || !resident->record->block)
-            resident_end(inventory, resident);
+            resident_evict(inventory, resident);
     holding_measure(inventory, holding);
     if (!last)
         return;
@@ -337,8 +353,6 @@ void inventory_remove(struct inventory *inventory, const struct record *record)
 
     if (reference)
         reference_remove(inventory, reference);
-    if (resident) {
-        holding_measure(inventory, resident->holding);
-        resident_end(inventory, resident);
-    }
+    if (resident)
+        resident_remove(inventory, resident);
 }

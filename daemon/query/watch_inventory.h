@@ -44,16 +44,16 @@ struct holding {
     struct list references, residents;
     uint64_t bound;
     struct contents departed;
-    bool shelters; /* while a report is being made: at the peak it had more than spanning buffers */
+    size_t first, count; /* while a report is being made: where its residents are in a list */
 };
 
-/* A resource, for as long as it lies in a block. */
+/* A resource. As an item, it ends when it or its block does. */
 struct resident {
     struct item item;
     struct hash_node node;
     struct list holding_link;
     const struct record *record; /* NULL once it has ended */
-    struct holding *holding;     /* which lasts at least as long */
+    struct holding *holding;     /* valid while the item is on a shelf */
     struct label *label;         /* with the latest name that it was given */
     uint64_t offset;
     bool spans;
@@ -64,7 +64,7 @@ struct inventory {
     struct labels labels;
     struct shelf holdings, residents;
     struct hash references; /* by record */
-    struct hash by_handle;  /* living residents */
+    struct hash by_handle;  /* residents whose records live */
     uint64_t numbers;
     uint64_t bound, bound_high;
     struct {

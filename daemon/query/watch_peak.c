@@ -2,128 +2,126 @@
 
 #include <stdlib.h>
 
-/* Those on a shelf that lived at the peak. Returns how many: 0 without memory. */
-static size_t shelf_at_peak(const struct inventory *inventory, const struct shelf *shelf,
-                            struct item ***out, struct arena *arena)
+struct sweep {
+    const struct inventory *inventory;
+    const struct resident **residents; /* of the peak, holding by holding */
+    size_t count;
+    struct site *unknown;
+    uint64_t left; /* of the peak's bytes, those that no site has yet */
+    uint64_t bound;
+};
+
+typedef void item_visitor(struct sweep *sweep, struct item *item);
+
+/* Visits those on a shelf that lived at the peak. */
+static void sweep_shelf(struct sweep *sweep, const struct shelf *shelf, item_visitor *visit)
 {
-    size_t count = 0;
-    struct item **items = *out = arena_array(
-        arena, list_length(&shelf->living) + list_length(&shelf->ended) + 1, sizeof(void *));
-    if (!items)
-        return 0;
-
-    list_for_each (struct item, item, &shelf->living, link)
-        if (item->number <= inventory->peak.number)
-            items[count++] = item;
-    list_for_each (struct item, item, &shelf->ended, link)
-        items[count++] = item;
-    return count;
-}
-
-static const struct resident *resident_of(const struct item *item)
-{
-    return container_of(item, const struct resident, item);
-}
-
-/* Less the buffers that span a block which holds other resources too. */
-static size_t residents_at_peak(const struct inventory *inventory, struct item ***out,
-                                struct arena *arena)
-{
-    const size_t count = shelf_at_peak(inventory, &inventory->residents, out, arena);
-    struct item **items = *out;
-    size_t kept = 0;
-
-    for (size_t i = 0; i < count; i++)
-        resident_of(items[i])->holding->shelters = false;
-    for (size_t i = 0; i < count; i++)
-        resident_of(items[i])->holding->shelters |= !resident_of(items[i])->spans;
-    for (size_t i = 0; i < count; i++)
-        if (!resident_of(items[i])->spans || !resident_of(items[i])->holding->shelters)
-            items[kept++] = items[i];
-    return kept;
-}
-
-void peak_report_resources(struct inventory *inventory, Wire__WatchReport *report,
-                           struct arena *arena)
-{
-    struct item **items;
-    const size_t count = residents_at_peak(inventory, &items, arena);
-
-    for (size_t i = 0; i < count; i++) {
-        const struct resident *resident = resident_of(items[i]);
-        struct tally *tally = &resident->label->tallies[LABEL_AT_PEAK];
-        tally->count += !resident->further_plane;
-        tally->size = count_add(tally->size, resident->item.size);
+    list_for_each (struct item, item, &shelf->living, link) {
+        if (item->number > sweep->inventory->peak.number)
+            break;
+        visit(sweep, item);
     }
-    report->n_at_peak = labels_report(&inventory->labels, LABEL_AT_PEAK, &report->at_peak, arena);
-    report->n_undestroyed =
-        labels_report(&inventory->labels, LABEL_UNDESTROYED, &report->undestroyed, arena);
-    report->bound_peak = inventory->bound_high;
-    report->bound_at_peak = inventory->peak.bound;
-    /* A peak that lay among folded changes was never seen. */
-    report->resources_incomplete |= inventory->incomplete || inventory->peak.used < report->peak;
+    list_for_each (struct item, item, &shelf->ended, link)
+        visit(sweep, item);
 }
 
-static int holding_compare(const void *a, const void *b)
+static void resident_count(struct sweep *sweep, struct item *item)
 {
-    return compare_u64((*(struct item *const *)a)->number, (*(struct item *const *)b)->number);
+    (void)sweep;
+    container_of(item, struct resident, item)->holding->count++;
 }
 
-/* A byte that several cover goes to the first, in the ledger's order. */
+static void holding_reserve(struct sweep *sweep, struct item *item)
+{
+    struct holding *holding = container_of(item, struct holding, item);
+
+    holding->first = sweep->count;
+    sweep->count += holding->count;
+    holding->count = 0;
+}
+
+static void resident_enter(struct sweep *sweep, struct item *item)
+{
+    const struct resident *resident = container_of(item, struct resident, item);
+    sweep->residents[resident->holding->first + resident->holding->count++] = resident;
+}
+
+/* A byte that several cover goes to the first in this order, which is the ledger's. */
 static int resident_compare(const void *a, const void *b)
 {
-    const struct resident *one = resident_of(*(struct item *const *)a);
-    const struct resident *other = resident_of(*(struct item *const *)b);
+    const struct resident *one = *(const struct resident *const *)a;
+    const struct resident *other = *(const struct resident *const *)b;
 
-    if (one->holding != other->holding)
-        return compare_u64(one->holding->item.number, other->holding->item.number);
+    if (one->spans != other->spans)
+        return one->spans - other->spans;
     if (one->offset != other->offset)
         return compare_u64(one->offset, other->offset);
-    return compare_u64(other->item.size, one->item.size)
-               ?: compare_u64(one->item.number, other->item.number);
+    if (one->item.size != other->item.size)
+        return compare_u64(other->item.size, one->item.size);
+    return compare_u64(one->item.number, other->item.number);
 }
 
 /* Gives no more than is left: the ledger may have found two holdings to be one object. */
-static void site_give(struct site *site, uint64_t bytes, uint64_t *left)
+static void sweep_give(struct sweep *sweep, struct site *site, uint64_t bytes)
 {
-    bytes = min_u64(bytes, *left);
+    bytes = min_u64(bytes, sweep->left);
     site->at_peak += bytes;
-    *left -= bytes;
+    sweep->left -= bytes;
 }
 
-void peak_report_sites(struct inventory *inventory, struct sites *sites, Wire__WatchReport *report,
-                       struct arena *arena)
+static void holding_share_out(struct sweep *sweep, struct item *item)
 {
-    struct item **holdings;
-    struct item **residents;
-    const size_t holding_count = shelf_at_peak(inventory, &inventory->holdings, &holdings, arena);
-    const size_t resident_count = residents_at_peak(inventory, &residents, arena);
-    uint64_t left = report->peak;
-    size_t next = 0;
+    struct holding *holding = container_of(item, struct holding, item);
+    const struct resident **residents = sweep->residents + holding->first;
+    uint64_t reached = 0;
+    uint64_t given = 0;
 
-    if (arena->failed)
-        return;
-    qsort(holdings, holding_count, sizeof(void *), holding_compare);
-    qsort(residents, resident_count, sizeof(void *), resident_compare);
+    qsort(residents, holding->count, sizeof(void *), resident_compare);
+    /* Buffers that span it come last, and are passed over if anything came before them. */
+    for (size_t i = 0; i < holding->count && residents[i]->spans == residents[0]->spans; i++) {
+        const struct resident *resident = residents[i];
+        const uint64_t start = min_u64(max_u64(resident->offset, reached), item->size);
+        const uint64_t end = min_u64(count_add(resident->offset, resident->item.size), item->size);
+        const uint64_t bytes = max_u64(start, end) - start;
+        struct tally *tally = &resident->label->tallies[LABEL_AT_PEAK];
 
-    for (size_t i = 0; i < holding_count; i++) {
-        const struct item *holding = holdings[i];
-        uint64_t reached = 0;
-        uint64_t given = 0;
-
-        for (; next < resident_count && &resident_of(residents[next])->holding->item == holding;
-             next++) {
-            const struct resident *resident = resident_of(residents[next]);
-            const uint64_t start = min_u64(max_u64(resident->offset, reached), holding->size);
-            reached = max_u64(
-                start, min_u64(count_add(resident->offset, resident->item.size), holding->size));
-            if (resident->item.site != &sites->unknown) {
-                site_give(resident->item.site, reached - start, &left);
-                given += reached - start;
-            }
+        reached = start + bytes;
+        tally->count += !resident->further_plane;
+        tally->size += bytes;
+        sweep->bound += bytes;
+        if (resident->item.site != sweep->unknown) {
+            sweep_give(sweep, resident->item.site, bytes);
+            given += bytes;
         }
-        site_give(holding->site, holding->size - given, &left);
     }
-    site_give(&sites->unknown, left, &left);
-    sites_report(sites, report, arena);
+    sweep_give(sweep, item->site, item->size - given);
+    holding->count = 0;
+}
+
+void peak_report(struct inventory *inventory, struct site *unknown, Wire__WatchReport *report,
+                 struct arena *arena)
+{
+    const size_t most = inventory->by_handle.count + list_length(&inventory->residents.ended);
+    struct sweep sweep = {
+        .inventory = inventory,
+        .residents = arena_array(arena, most + 1, sizeof(void *)),
+        .unknown = unknown,
+        .left = report->peak,
+    };
+    if (!sweep.residents)
+        return;
+
+    sweep_shelf(&sweep, &inventory->residents, resident_count);
+    sweep_shelf(&sweep, &inventory->holdings, holding_reserve);
+    sweep_shelf(&sweep, &inventory->residents, resident_enter);
+    sweep_shelf(&sweep, &inventory->holdings, holding_share_out);
+    sweep_give(&sweep, unknown, sweep.left);
+
+    report->n_at_peak = labels_report(&inventory->labels, LABEL_AT_PEAK, &report->at_peak, arena);
+    report->n_undestroyed =
+        labels_report(&inventory->labels, LABEL_UNDESTROYED, &report->undestroyed, arena);
+    report->bound_at_peak = sweep.bound;
+    report->bound_peak = max_u64(inventory->bound_high, sweep.bound);
+    /* A peak that lay among folded changes was never seen. */
+    report->resources_incomplete |= inventory->incomplete || inventory->peak.used < report->peak;
 }

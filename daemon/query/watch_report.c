@@ -148,8 +148,7 @@ void watch_answer(struct watch *watch, struct query *query)
     report_failures(report, watch, arena);
     report_leaks(report, watch, arena);
     report_largest(report, watch, arena);
-    peak_report_resources(&watch->inventory, report, arena);
-    if (watch->keeps_stacks)
-        peak_report_sites(&watch->inventory, &watch->sites, report, arena);
+    peak_report(&watch->inventory, &watch->sites.unknown, report, arena);
+    sites_report(&watch->sites, report, arena);
     query->reply.watch_report = report;
 }

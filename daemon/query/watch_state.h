@@ -16,10 +16,10 @@ struct watched {
     struct annex annex;
     struct tenant tenant;
     struct site_map sites;
-    uint64_t peak;
-    uint64_t summed_at;    /* the time of its last summary */
-    uint64_t folded_until; /* the time of the latest batch that has a spike */
-    bool visible;          /* the watcher may see its objects and names */
+    uint64_t peak, earlier_peak; /* as its layer tells it: now, and at its last disconnection */
+    uint64_t summed_at;          /* the time of its last summary */
+    uint64_t folded_until;       /* the time of the latest batch that has a spike */
+    bool visible;                /* the watcher may see its objects and names */
     bool connected;
 };
 

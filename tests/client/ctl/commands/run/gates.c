@@ -87,17 +87,21 @@ static void an_allocation_just_before_a_crash_counts(void **state)
 static void a_spike_in_a_storm_may_have_met_another_programs_memory(void **state)
 {
     const char *script = "exec 4<&0; mkfifo \"$1\"; \"$0\" 'allocate a 600M' - <\"$1\" | "
-                         "{ exec 3>\"$1\"; \"$0\" 'allocate a 1M' - <&4; }";
+                         "{ exec 3>\"$1\"; read -r _; \"$0\" 'allocate a 1M' - <&4; }";
 
     daemon_start();
     struct process *command =
         run_start("--max=1G", UNMARKED, "sh", "-c", script, ACTOR, harness_path("fifo"));
     expect("top", ".used == 601 * MiB");
-    command_while_stopped(command, "storm 30000 4K\nallocate b 600M\nfree b\nallocate last 1M");
-    expect("top", ".used == 602 * MiB");
+    command_while_stopped(command, "fill jam 8192 4K\nsleep 20\nstorm 30000 4K\n"
+                                   "allocate b 600M\nfree b\nallocate last 1M");
+    expect("top", ".used == 634 * MiB");
     process_close_input(command);
-    assert_undecided(command, "allocated too fast");
-    assert_report(".peak < GiB and .peak_at_most == 1201 * MiB");
+
+    /* Whether the spike is folded depends on when the layer's sender gets its turn. */
+    assert_in_range(process_wait(command), 124, 125);
+    assert_contains(process_errors(command), command->status == 125 ? "too fast" : "broke --max");
+    assert_report(".peak_at_most == 1233 * MiB");
 }
 
 static void no_filter_of_the_loader_keeps_the_layer_out(void **state)

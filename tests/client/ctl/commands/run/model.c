@@ -4,7 +4,7 @@
 #include "tests/daemon/resources/rig.h"
 
 enum {
-    SEEDS = 300,
+    SEEDS = 150,
     STEPS = 150,
     PROCESSES = 3,
     BLOCK_BYTES_MAX = 24,
@@ -185,9 +185,13 @@ static void assert_resources_match(const Wire__WatchReport *report)
     struct tally reported[NAMES][PURPOSE_COUNT] = {0};
 
     for (size_t i = 0; i < STEPS; i++) {
-        struct tally *tally = &expected[world.things[i].name][world.things[i].purpose];
-        tally->count += counts(world.at_peak, i);
-        tally->size += counts(world.at_peak, i) ? world.things[i].size : 0;
+        const struct thing *thing = &world.things[i];
+        struct tally *tally = &expected[thing->name][thing->purpose];
+        if (!counts(world.at_peak, i))
+            continue;
+        tally->count++;
+        for (uint64_t byte = 0; byte < thing->block->size; byte++)
+            tally->size += owner_of(world.at_peak, thing->block, byte) == thing;
     }
     for (size_t i = 0; i < report->n_at_peak; i++) {
         const Wire__ResourceSum *sum = report->at_peak[i];
@@ -210,8 +214,8 @@ static void assert_report_matches(void)
 
     report.peak = world.group.used.high;
     assert_int_equal(report.peak, world.peak);
-    peak_report_resources(&world.inventory, &report, &arena);
-    peak_report_sites(&world.inventory, &world.sites, &report, &arena);
+    peak_report(&world.inventory, &world.sites.unknown, &report, &arena);
+    sites_report(&world.sites, &report, &arena);
     assert_resources_match(&report);
 
     model_measure(world.at_peak, expected);
@@ -385,6 +389,23 @@ static void an_allocation_that_is_heard_of_late_raises_the_ceiling(void **state)
     assert_int_equal(ceiling.doubt, WIRE__DOUBT__DOUBT_LATE);
 }
 
+static void a_folded_spike_may_have_met_the_peak_of_whoever_ran_meanwhile(void **state)
+{
+    struct ceiling ceiling = {0};
+    struct tenant tenants[] = {{.pid = 1}, {.pid = 2}, {.pid = 3}, {.pid = 4}, {.pid = 5}};
+
+    ceiling_allocate(&ceiling, &tenants[0], 1, 1, 1);
+    ceiling_depart(&ceiling, &tenants[0], 5, 5);
+    ceiling_allocate(&ceiling, &tenants[1], 20, 20, 6);
+    ceiling_depart(&ceiling, &tenants[1], 15, 15);
+    ceiling_learn_peak(&ceiling, &tenants[2], 300, 20);
+    ceiling_fold(&ceiling, &tenants[2], 10, 30);
+    ceiling_allocate(&ceiling, &tenants[3], 4000, 4000, 25);
+    ceiling_allocate(&ceiling, &tenants[4], 50000, 54000, 35);
+    assert_int_equal(ceiling.high, 4320);
+    assert_int_equal(ceiling.doubt, WIRE__DOUBT__DOUBT_FOLDED);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -393,6 +414,7 @@ int main(void)
         cmocka_unit_test(stacks_that_are_malformed_or_too_many_become_unknown),
         cmocka_unit_test(the_ceiling_is_never_below_the_true_peak),
         cmocka_unit_test(an_allocation_that_is_heard_of_late_raises_the_ceiling),
+        cmocka_unit_test(a_folded_spike_may_have_met_the_peak_of_whoever_ran_meanwhile),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -18,7 +18,7 @@ static void the_peak_is_the_moment_of_most_bound_bytes_at_most_memory(void **sta
     assert_status(command, 0);
     assert_report(".peak == 72 * MiB and .bound_peak == 40 * MiB and .undestroyed == []");
     assert_report(ROWS "[[\"Terrain\", \"geometry\", 1, 4 * MiB], [\"c\", \"shader_data\", 3, "
-                       "3 * MiB], [null, \"shader_data\", 1, 2 * MiB]]",
+                       "3 * MiB], [null, \"shader_data\", 1, MiB]]",
                   "at_peak");
     assert_contains(process_errors(command), "4.0 MiB  1 x \"Terrain\", geometry");
     assert_contains(process_errors(command), "64.0 MiB  in no buffer or image");
@@ -90,7 +90,7 @@ static void a_gate_on_bound_bytes_needs_every_resource(void **state)
     struct process *command =
         run_start("--baseline", baseline_path(), UNMARKED, ACTOR, "allocate m 8M", "-");
     expect("top", ".used == 8 * MiB");
-    command_while_stopped(command, "churn 30000 4K m\nallocate last 4K");
+    command_while_stopped(command, "churn 50000 4K m\nallocate last 4K");
     expect("top", ".used == 8 * MiB + 4 * KiB");
     process_close_input(command);
     assert_status(command, 125);
