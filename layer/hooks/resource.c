@@ -126,7 +126,8 @@ static struct sparse *image_new_sparse(const struct device *device, const VkImag
     struct sparse *sparse = sparse_new();
     VkMemoryRequirements needs;
 
-    if (sparse && (info->flags & VK_IMAGE_CREATE_SPARSE_RESIDENCY_BIT) &&
+    if (sparse && device->instance->settings.resources &&
+        (info->flags & VK_IMAGE_CREATE_SPARSE_RESIDENCY_BIT) &&
         !(info->flags & VK_IMAGE_CREATE_DISJOINT_BIT)) {
         device->GetImageMemoryRequirements(device->handle, image, &needs);
         sparse->tile_size = needs.alignment;

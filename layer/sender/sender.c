@@ -1,12 +1,11 @@
 /*
  * Locks, outermost first: `lifetime` (starting and stopping), `io` (the link, the buffer, encoding
- * and the program's description), the table's. None is held across a wait for the daemon,
- * but for the one in sender_await_room().
+ * and the program's description), the table's. None is held across a wait for the daemon, but
+ * for the one in sender_await_room().
  */
 #include "layer/sender/sender.h"
 
 #include "layer/base/budget.h"
-#include "layer/base/ticker.h"
 #include "layer/sender/batch.h"
 #include "layer/sender/link.h"
 #include "layer/sender/program.h"
@@ -193,13 +192,10 @@ static int sender_summarise(uint64_t until, bool final)
     return sender_write();
 }
 
-/* The time up to which there are changes to send. */
 static uint64_t sender_begin_round(void)
 {
     table_lock();
-    const uint64_t now = ticker_read();
-    journal_refill(now);
-    const uint64_t until = max_u64(now, journal.last_time);
+    const uint64_t until = journal_begin_round();
     table_unlock();
     return until;
 }
@@ -245,8 +241,7 @@ static int sender_send(enum urgency urgency)
     return summary > 0 ? result : summary;
 }
 
-/* With `io` held. Returns 1 once all is sent, 0 if the socket is full, or a negative errno value.
- */
+/* With `io` held. Returns as sender_write() does. */
 static int sender_pump(enum urgency urgency)
 {
     const uint64_t pause_ms = urgency == URGENCY_END     ? 0
@@ -310,11 +305,7 @@ static void sender_await_news(void)
 
 static void sender_sample_budgets(void)
 {
-    table_lock();
-    const bool busy = journal.news && journal.connected;
-    table_unlock();
-
-    if (busy && budget_sample(clock_ns(CLOCK_MONOTONIC))) {
+    if (budget_sample(clock_ns(CLOCK_MONOTONIC))) {
         table_lock();
         journal_announce();
         table_unlock();
@@ -328,16 +319,17 @@ static void *sender_run(void *unused)
     (void)unused;
     pthread_setname_np(pthread_self(), "vkmem-sender");
     while (!sender.stopping) {
-        sender_sample_budgets();
         pthread_mutex_lock(&sender.io);
         const int result = sender_pump(URGENCY_NONE);
         pthread_mutex_unlock(&sender.io);
 
         stalled_ms = result == 0 ? min_u64(stalled_ms + 1, STALLED_PERIOD_MAX_MS) : 0;
-        if (result > 0)
+        if (result > 0) {
+            sender_sample_budgets();
             sender_await_news();
-        else
+        } else {
             sender_sleep(result == 0 ? stalled_ms : RECONNECT_PERIOD_MS);
+        }
     }
     return NULL;
 }

@@ -78,15 +78,18 @@ static struct record *journal_take_fresh(enum record_kind kind)
     return record;
 }
 
+/* The program and the sender take turns with a record, so it is in another core's cache. */
+static void record_prefetch(const void *record)
+{
+    __builtin_prefetch(record, 1);
+    __builtin_prefetch((const char *)record + sizeof(struct record) / 2, 1);
+    __builtin_prefetch((const char *)record + sizeof(struct record) - 1, 1);
+}
+
 struct record *journal_new_record(struct device *device, enum record_kind kind)
 {
-    /* The sender used the spares last, so they are in another core's cache. */
-    if (journal.spare_count > PREFETCH_DISTANCE) {
-        const char *soon = (char *)journal.spares[journal.spare_count - 1 - PREFETCH_DISTANCE];
-        __builtin_prefetch(soon, 1);
-        __builtin_prefetch(soon + sizeof(struct record) / 2, 1);
-        __builtin_prefetch(soon + sizeof(struct record) - 1, 1);
-    }
+    if (journal.spare_count > PREFETCH_DISTANCE)
+        record_prefetch(journal.spares[journal.spare_count - 1 - PREFETCH_DISTANCE]);
     struct record *record =
         journal.spare_count ? journal.spares[--journal.spare_count] : journal_take_fresh(kind);
     if (!record)
@@ -292,13 +295,15 @@ void journal_set_connected(bool connected, bool watched)
     journal_add_room(UINT32_MAX);
 }
 
-void journal_refill(uint64_t now)
+uint64_t journal_begin_round(void)
 {
+    const uint64_t now = journal.last_time = max_u64(ticker_read(), journal.last_time);
     const uint64_t earned = (now - journal.refilled) * ROOM_PER_MS / NS_PER_MS;
 
     journal_add_room(journal.watched ? UINT32_MAX : earned);
     if (earned)
         journal.refilled = now;
+    return now;
 }
 
 bool journal_go_quiet(void)
@@ -322,6 +327,7 @@ struct record *journal_take(uint64_t until, bool *ended)
     if (!record || record->changed > until)
         return NULL;
 
+    record_prefetch(record->queue.next->next);
     list_remove(&record->queue);
     if (!(record->flags & RECORD_DEAD))
         list_append(&journal.settled, &record->queue);

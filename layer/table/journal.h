@@ -89,8 +89,11 @@ void journal_announce(void);
 /* Tells of a new connection, to which every record is news, or of the loss of one. */
 void journal_set_connected(bool connected, bool watched);
 
-/* Adds the room that the time since the last call has earned. */
-void journal_refill(uint64_t now);
+/*
+ * Returns the present time, after which all further changes will be dated. Adds the room that the
+ * time since the last call has earned.
+ */
+uint64_t journal_begin_round(void);
 
 /* Returns false if there is news. Otherwise the next change will post `wake`. */
 bool journal_go_quiet(void);

@@ -14,6 +14,10 @@ vkmem_add_test(e2e_oddities oddities.c LABEL e2e layer DRIVERS turnip)
 vkmem_add_test(e2e_socket socket.c LABEL e2e)
 vkmem_add_test(e2e_programs programs.c LABEL e2e)
 
+set(units base/ticker.c table/journal.c table/share.c table/sparse.c)
+list(TRANSFORM units PREPEND ${PROJECT_SOURCE_DIR}/layer/)
+vkmem_add_test(layer_units units.c ${units} LIBRARIES vkmem_proto)
+
 add_executable(cycler cycler.c)
 target_link_libraries(cycler PRIVATE ${CMAKE_DL_LIBS})
 
