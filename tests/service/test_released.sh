@@ -41,7 +41,7 @@ commands_are_right() {
     satisfies '[.objects[] | [.size, .name]] == [[6 * MiB, null], [2 * MiB, "Atlas"]]' \
         "$ctl" objects "$game" --json
     eventually satisfies "any(.runs[]; .pid == $game and .peak == 8 * MiB)" "$ctl" history --json
-    eventually satisfies "[.failures[] | [.pid, .size]] == [[$game, 65536 * MiB]]" \
+    eventually satisfies "[.failures[] | [.pid, .gpu_used]] == [[$game, 8 * MiB]]" \
         "$ctl" failures --json
     satisfies '.total == 6 * MiB' "$ctl" android dmabuf --json
     prints '^vkmem_used_bytes\{gpu="0"\} 8388608$' "$ctl" metrics
@@ -75,7 +75,7 @@ what_the_old_daemon_cannot_tell_is_unknown() {
 
 the_old_daemon_turns_the_scanner_away_unharmed() {
     start "$new/libexec/vkmem-scanner" --no-bpf
-    eventually grep -q '^vkmem-scanner: .*\(old\|version\)' "$work/log"
+    eventually grep -q "closed the connection of pid $! " "$work/log"
     satisfies '.scanner == null and .used == 8 * MiB' "$new/bin/vkmemctl" top --json
 }
 
