@@ -185,6 +185,10 @@ static struct word name_choose(const char *comm, struct word executable, struct 
         return invoked;
     if (comm_came_from(comm, executable))
         return executable;
+    struct word title = path;
+    const struct word titled = word_base(word_take(&title, ' '));
+    if (comm_came_from(comm, titled))
+        return titled;
     for (int index = 1; index <= SCRIPT_INDEX_MAX; index++) {
         const struct word script = word_base(word_take(&arguments, '\0'));
         if (comm_came_from(comm, script))
@@ -193,7 +197,7 @@ static struct word name_choose(const char *comm, struct word executable, struct 
 
     /* It has renamed its main thread. A link's name is the better known: python3, not python3.11.
      */
-    const bool is_path = word_starts(path, "/") || word_starts(path, "./");
+    const bool is_path = !title.length && (word_starts(path, "/") || word_starts(path, "./"));
     const bool is_stem = invoked.length <= executable.length &&
                          memcmp(invoked.text, executable.text, invoked.length) == 0;
     if (invoked.length && (is_path || is_stem || !executable.length))
@@ -278,9 +282,12 @@ static struct word script_find(const struct interpreter *interpreter, struct wor
 {
     /* After any other option, a word may be its value, or a part of a value that has spaces. */
     bool in_doubt = false;
+    /* Such a word may also be the script, and then the options after it are the script's own. */
+    bool may_be_past = false;
 
     for (struct word word; (word = word_take(&rest, ' ')).length;) {
-        if (word_is(word, "-") || word_is_in(word, interpreter->inlined))
+        if (word_is(word, "-") || word_is_in(word, interpreter->inlined) ||
+            (may_be_past && word_starts(word, "-")))
             break;
         if (word_is(word, "-m")) {
             const struct word module = word_take(&rest, ' ');
@@ -296,6 +303,8 @@ static struct word script_find(const struct interpreter *interpreter, struct wor
             return word_base(script_complete(interpreter, word, rest));
         } else if (word_has_extension(word, interpreter->extensions)) {
             return word_base(word);
+        } else {
+            may_be_past = true;
         }
     }
     return word_of("");

@@ -46,11 +46,13 @@ static void a_process_has_the_name_that_people_know(void **state)
         /* A renamed main thread */
         {"harbour", "MainThrd", "/opt/harbour", "./harbour|"},
         {"harbour", "MainThrd", "/opt/harbour (deleted)", "worker 3 of a/b|"},
+        {"harbour", "MainThrd", "/opt/harbour", "/opt/harbour -map /maps/bay|"},
         {"harbour", "MainThrd", NULL, "/opt/harbour|"},
         {"python3", "pt_main_thread", "/usr/bin/python3.11", "python3|train.py|"},
         {"VLLM::EngineCore", "VLLM::EngineCor", "/usr/bin/python3.11", "VLLM::EngineCore   |||"},
         /* Links and scripts */
         {"applet", "applet", "/bin/busybox", "applet|"},
+        {"python3", "python3", "/usr/bin/python3.11", "python3 worker 1/4|"},
         {"train.py", "train.py", "/usr/bin/python3.11", "/usr/bin/python3|-u|./train.py|"},
         {"train-the-big-model.py", "train-the-big-m", "/usr/bin/python3.11",
          "/usr/bin/python3|./train-the-big-model.py|"},
@@ -129,6 +131,7 @@ static void a_label_names_the_script_and_no_options_value(void **state)
         {"python3", "python3 -X a.py -W ignore train.py", "python3 train.py"},
         {"python3", "python3 -u -m vllm.serve --key a.py", "python3 -m vllm.serve"},
         {"python3", "python3 /usr/bin/serve --config a.py", "python3 serve"},
+        {"python3", "python3 -Wignore serve --config a.py", "python3"},
         {"python3", "python3 -c login('hunter2') a.py", "python3"},
         {"python3", "python3 - hunter2", "python3"},
         {"python3", "/lib/ld-linux.so.2 /usr/bin/python3 train.py", "python3 train.py"},
