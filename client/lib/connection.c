@@ -25,6 +25,7 @@ struct connection {
     int fd;
     int timeout_ms;
     uint32_t last_id;
+    bool backdated;
     uint8_t *input;
     size_t input_used;
     size_t input_capacity;
@@ -66,6 +67,11 @@ void connection_free(struct connection *connection)
 void connection_set_timeout(struct connection *connection, int timeout_ms)
 {
     connection->timeout_ms = timeout_ms;
+}
+
+void connection_backdate(struct connection *connection)
+{
+    connection->backdated = true;
 }
 
 void connection_set_event_handler(struct connection *connection, connection_event_handler *handler,
@@ -378,6 +384,9 @@ static int exchange(struct connection *connection, Wire__Request *request, Wire_
 
     connection->last_id = connection->last_id % UINT32_MAX + 1;
     request->id = connection->last_id;
+    /* One thread cannot have run for longer than its process has lived. */
+    request->age = connection->backdated ? clock_ns(CLOCK_PROCESS_CPUTIME_ID) : 0;
+    connection->backdated = false;
     Wire__Message message = WIRE__MESSAGE__INIT;
     message.body_case = WIRE__MESSAGE__BODY_REQUEST;
     message.request = request;

@@ -26,6 +26,12 @@ void connection_free(struct connection *connection);
 /* Bounds each later connection_open() and connection_request(). */
 void connection_set_timeout(struct connection *connection, int timeout_ms);
 
+/*
+ * Lets the answer to the next request leave out what happened after this process started. The
+ * daemon then need not wait for the latest changes. For a process that has had only one thread.
+ */
+void connection_backdate(struct connection *connection);
+
 /* Says who gets the events of a subscription, in connection_request() and connection_dispatch(). */
 void connection_set_event_handler(struct connection *connection, connection_event_handler *handler,
                                   void *data);
