@@ -72,7 +72,7 @@ the_scanner_has_two_capabilities_and_no_network() {
     prints '^Seccomp:\s2$' cat "/proc/$scanner/status"
     prints '^NoNewPrivs:\s1$' cat "/proc/$scanner/status"
     [[ $(readlink "/proc/$scanner/ns/net") != "$(readlink /proc/1/ns/net)" ]]
-    systemd-analyze security --threshold=25 vkmem-scanner.service | tail -n 1
+    systemd-analyze security --threshold=15 vkmem-scanner.service | tail -n 1
 }
 
 the_scanner_and_the_daemon_restart_apart() {
