@@ -48,10 +48,32 @@ static void budget_prepare_for_exit(void)
         budgets.exiting = true;
 }
 
+static bool budget_ask(struct device *device)
+{
+    VkPhysicalDeviceMemoryBudgetPropertiesEXT answer = {
+        .sType = VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_MEMORY_BUDGET_PROPERTIES_EXT,
+    };
+    VkPhysicalDeviceMemoryProperties2 memory = {
+        .sType = VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_MEMORY_PROPERTIES_2,
+        .pNext = &answer,
+    };
+    bool changed = false;
+
+    device->instance->GetPhysicalDeviceMemoryProperties2(device->physical, &memory);
+    for (size_t heap = 0; heap < min_u64(device->memory.memoryHeapCount, VK_MAX_MEMORY_HEAPS);
+         heap++)
+        changed |= atomic_exchange(&device->heap_budgets[heap], answer.heapBudget[heap]) !=
+                   answer.heapBudget[heap];
+    if (changed)
+        device->budgets_changed = true;
+    return changed;
+}
+
 void budget_start(struct device *device)
 {
     static pthread_once_t once = PTHREAD_ONCE_INIT;
 
+    budget_ask(device);
     pthread_once(&once, budget_prepare_for_exit);
     /* Some programs unload the loader with a device alive, and the question passes through it. */
     void *loader = dlopen("libvulkan.so.1", RTLD_LAZY | RTLD_NOLOAD);
@@ -61,7 +83,6 @@ void budget_start(struct device *device)
     if (fits) {
         budgets.watched[budgets.count].device = device;
         budgets.watched[budgets.count++].loader = loader;
-        budgets.due = 0;
     }
     pthread_mutex_unlock(&budgets.lock);
     if (!fits && loader)
@@ -83,27 +104,6 @@ void budget_stop(const struct device *device)
     pthread_mutex_unlock(&budgets.lock);
     if (loader)
         dlclose(loader);
-}
-
-static bool budget_ask(struct device *device)
-{
-    VkPhysicalDeviceMemoryBudgetPropertiesEXT answer = {
-        .sType = VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_MEMORY_BUDGET_PROPERTIES_EXT,
-    };
-    VkPhysicalDeviceMemoryProperties2 memory = {
-        .sType = VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_MEMORY_PROPERTIES_2,
-        .pNext = &answer,
-    };
-    bool changed = false;
-
-    device->instance->GetPhysicalDeviceMemoryProperties2(device->physical, &memory);
-    for (size_t heap = 0; heap < min_u64(device->memory.memoryHeapCount, VK_MAX_MEMORY_HEAPS);
-         heap++)
-        changed |= atomic_exchange(&device->heap_budgets[heap], answer.heapBudget[heap]) !=
-                   answer.heapBudget[heap];
-    if (changed)
-        device->budgets_changed = true;
-    return changed;
 }
 
 bool budget_sample(uint64_t now)

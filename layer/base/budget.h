@@ -1,6 +1,7 @@
 /*
- * The heaps' budgets, from VK_EXT_memory_budget. Asking may cost the driver a system call, so only
- * the sender's thread asks, and only while the program is busy with its memory.
+ * The heaps' budgets, from VK_EXT_memory_budget. Asking may cost the driver a system call, so once
+ * a device exists only the sender's thread asks, and only while the program is busy with its
+ * memory.
  */
 #pragma once
 
@@ -9,7 +10,10 @@
 /* Forgets all devices: when the layer is loaded, and in the child of a fork. */
 void budget_init(void);
 
-/* From here until budget_stop() the device's `physical` may be asked, so it must stay valid. */
+/*
+ * Asks once, since a program may run out of memory before the sender has had a turn. From here
+ * until budget_stop() the device's `physical` may be asked again, so it must stay valid.
+ */
 void budget_start(struct device *device);
 
 /* Waits for a question that is under way. Takes a device that was never started. */
