@@ -15,7 +15,7 @@ static void each_call_gives_what_it_gives_without_the_layer(void **state)
     setenv("VKMEM_VERDICTS", harness_path("verdicts"), 1);
     daemon_start();
     const char *without = transcript("VKMEM_DISABLE=1");
-    assert_contains(without, "allocating 1 MiB in memory type 0 gives 0\n");
+    assert_contains(without, "allocating 1 MiB in memory type 0 succeeds\n");
     assert_contains(without, "destroying a device");
     expect_now("history", ".runs == []");
 

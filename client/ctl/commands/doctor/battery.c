@@ -239,16 +239,19 @@ struct formatted outcome_step_name(const struct outcome *outcome)
 
 struct formatted outcome_describe(const struct outcome *outcome)
 {
-    struct formatted text = format_text(outcome->calls ? "gives" : "gives no result");
+    struct formatted text = format_text("gives VkResult");
+    bool succeeded = true;
 
     if (outcome->event == WORKER_HUNG)
         return format_text("hangs");
     if (outcome->event == WORKER_ENDED)
         return format_text("crashes (%s)",
                            outcome->signal ? strsignal(outcome->signal) : "it exits");
-    for (uint32_t i = 0; i < min_u64(outcome->calls, BATTERY_CALLS_MAX); i++)
+    for (uint32_t i = 0; i < min_u64(outcome->calls, BATTERY_CALLS_MAX); i++) {
         text = format_text("%s%s %" PRId32, text.text, i ? "," : "", outcome->results[i]);
-    return text;
+        succeeded &= outcome->results[i] == VK_SUCCESS;
+    }
+    return succeeded ? format_text(outcome->calls ? "succeeds" : "gives no result") : text;
 }
 
 bool outcome_is_refusal(const struct outcome *outcome)

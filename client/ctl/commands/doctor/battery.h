@@ -43,7 +43,8 @@ void battery_end(struct battery *battery);
 /* As in "importing a dma-buf in memory type 3". */
 struct formatted outcome_step_name(const struct outcome *outcome);
 
-/* As in "gives 0, 0, -2" or "crashes (Segmentation fault)". Like outcomes have like texts. */
+/* As in "succeeds", "gives VkResult 0, -2" or "crashes (Segmentation fault)". Like outcomes have
+ * like texts. */
 struct formatted outcome_describe(const struct outcome *outcome);
 
 /* Whether it is an allocation that was made to fail, and did. */

@@ -42,10 +42,11 @@ static bool trial_compare(struct trial *trial, const struct outcome *without,
         return true;
 
     if (strcmp(expected.text, got.text) != 0)
-        snprintf(trial->why, sizeof(trial->why), "with it, %s %s; without it, that %s", step.text,
-                 got.text, expected.text);
+        snprintf(trial->why, sizeof(trial->why), "%s %s with the report, but %s without it",
+                 step.text, got.text, expected.text);
     else if (with->misreported)
-        snprintf(trial->why, sizeof(trial->why), "it does not tell rightly of %s", step.text);
+        snprintf(trial->why, sizeof(trial->why), "the report does not tell rightly of %s",
+                 step.text);
     else
         return true;
     trial->verdict.report = FINDING_FAILED;
@@ -72,7 +73,7 @@ static int trial_try_report(struct trial *trial)
         trial->verdict.report = FINDING_HELD;
     if (more == 0)
         snprintf(trial->why, sizeof(trial->why), "%s",
-                 saw_refusal ? "every call gives the same with it as without it"
+                 saw_refusal ? "every call gives the same result with the report as without it"
                              : "no allocation could be made to fail");
     return more < 0 ? more : 0;
 }
@@ -86,7 +87,7 @@ static int trial_try_ids(struct trial *trial)
     if (exchange.broke && trial->verdict.report == FINDING_HELD) {
         trial->verdict.report = FINDING_FAILED;
         snprintf(trial->why, sizeof(trial->why),
-                 "with it, sharing memory between two processes crashes or hangs");
+                 "sharing memory between two processes crashes or hangs with the report");
     }
     return error;
 }
@@ -130,7 +131,7 @@ static void trial_tell(const struct trial *trial, struct checkup *checkup)
     const bool held = trial->verdict.report == FINDING_HELD;
 
     checkup_pass(
-        checkup, CHECK, "%s (%s): the memory report %s: %s. %s", trial->facts.name,
+        checkup, CHECK, "%s (%s): the memory report %s, since %s. %s", trial->facts.name,
         trial->facts.driver, held ? "will be used" : "stays off", trial->why,
         held ? ids[trial->verdict.ids]
              : "vkmem watches the program's calls instead, and counts all that it allocates.");
