@@ -272,7 +272,8 @@ void incidents_resample(struct incidents *incidents, uint64_t began)
             continue;
         scene_resample(incident->scene, incidents->ledger);
         incident_list_holders(incident);
-        incident->row.sampled = history_time(incidents->history, began);
+        incident->row.sampled =
+            moment_max(history_time(incidents->history, began), incident->row.time);
         incidents_put(incidents, incident);
         if (incident->has_stored_scene)
             scene_put(incident->scene, incidents->history, incident->row.time);

@@ -22,6 +22,12 @@ static bool scene_puts_before(const struct scene *scene, const struct history_ru
     return a->pss > b->pss;
 }
 
+static bool scene_has_room_for(const struct scene *scene, const struct history_run_sample *figures)
+{
+    return scene->count < SCENE_PARTIES_MAX ||
+           scene_puts_before(scene, figures, &scene->parties[scene->count - 1].figures);
+}
+
 /* Keeps the parties in order. In a full scene, the last gives way. */
 static void scene_insert(struct scene *scene, const struct party *party)
 {
@@ -39,18 +45,16 @@ static void scene_insert(struct scene *scene, const struct party *party)
         scene->parties[place] = *party;
 }
 
-/* Moves a run's party on the scene's GPU to `party`. False if it has none. */
-static bool scene_extract(struct scene *scene, int64_t run, struct party *party)
+/* On the scene's GPU. NULL if the run has none there. */
+static struct party *scene_find(struct scene *scene, const struct stake *stake)
 {
-    for (struct party *each = scene->parties; each < scene->parties + scene->count; each++) {
-        if (each->figures.run == run && each->figures.gpu == scene->gpu) {
-            *party = *each;
-            scene->count--;
-            memmove(each, each + 1, (size_t)(scene->parties + scene->count - each) * sizeof(*each));
-            return true;
-        }
+    const int64_t run = figures_run_key(program_of(stake->process));
+
+    for (struct party *party = scene->parties; party < scene->parties + scene->count; party++) {
+        if (party->figures.run == run && party->figures.gpu == scene->gpu)
+            return party;
     }
-    return false;
+    return NULL;
 }
 
 static struct party party_of(const struct ledger *ledger, const struct stake *stake)
@@ -68,6 +72,15 @@ static struct party party_of(const struct ledger *ledger, const struct stake *st
     return party;
 }
 
+static int64_t scene_sum_unlisted(struct scene *scene, const struct gpu *gpu)
+{
+    int64_t sum = 0;
+
+    list_for_each (struct stake, stake, &gpu->stakes, gpu_link)
+        sum += stake->other_pss && !scene_find(scene, stake) ? stake->other_pss : 0;
+    return sum;
+}
+
 void scene_take(struct scene *scene, const struct ledger *ledger, const struct gpu *gpu,
                 enum scene_order order)
 {
@@ -78,54 +91,62 @@ void scene_take(struct scene *scene, const struct ledger *ledger, const struct g
     scene->count = 0;
     list_for_each (struct process, process, &ledger->processes, link) {
         for (const struct stake *stake = process->stakes; stake; stake = stake->next) {
+            const struct history_run_sample figures = figures_of_stake(ledger, stake);
+            if (!scene_has_room_for(scene, &figures))
+                continue;
+
             const struct party party = party_of(ledger, stake);
             scene_insert(scene, &party);
         }
     }
+    scene->unlisted = scene_sum_unlisted(scene, gpu);
 }
 
-/* A process that held nothing on that GPU at the time. */
-static struct party party_emptied(struct party party)
+/* Returns by how much the scene's totals grow. */
+static int64_t scene_resample_party(struct scene *scene, struct party *listed,
+                                    struct sampled_part now)
+{
+    struct party party = *listed;
+
+    /* With the same rss, pss has changed only by what the other holders have done since. */
+    if (party.sampled.rss == now.rss)
+        return 0;
+    figures_resample(&party.figures, party.sampled, now);
+
+    const int64_t growth = (int64_t)(party.figures.pss - listed->figures.pss);
+    scene->count--;
+    memmove(listed, listed + 1, (size_t)(scene->parties + scene->count - listed) * sizeof(*listed));
+    scene_insert(scene, &party);
+    return growth;
+}
+
+/* What its layer counted at the failure was nothing, or too little for the scene. */
+static void scene_add_newcomer(struct scene *scene, struct party party)
 {
     party.figures = (struct history_run_sample){
         .run = party.figures.run, .gpu = party.figures.gpu, .internal = HISTORY_UNKNOWN};
-    party.sampled = (struct sampled_part){0};
-    return party;
-}
-
-static void scene_resample_party(struct scene *scene, const struct party *now)
-{
-    struct party party;
-
-    if (!scene_extract(scene, now->figures.run, &party)) {
-        if (!now->sampled.rss)
-            return;
-        /* One that is too small for the scene was in its totals all along. */
-        if (scene->count == SCENE_PARTIES_MAX &&
-            !scene_puts_before(scene, &now->figures, &scene->parties[scene->count - 1].figures))
-            return;
-        party = party_emptied(*now);
-    }
-    /* With the same rss, pss has changed only by what the other holders have done since. */
-    if (party.sampled.rss != now->sampled.rss) {
-        const uint64_t pss = party.figures.pss;
-
-        figures_resample(&party.figures, party.sampled, now->sampled);
-        scene->used += party.figures.pss - pss;
-        scene->gpu_used += party.figures.pss - pss;
-    }
+    figures_resample(&party.figures, (struct sampled_part){0}, party.sampled);
     scene_insert(scene, &party);
 }
 
 void scene_resample(struct scene *scene, const struct ledger *ledger)
 {
-    list_for_each (struct process, process, &ledger->processes, link) {
-        for (const struct stake *stake = process->stakes; stake; stake = stake->next) {
-            if (stake->gpu->id == scene->gpu) {
-                const struct party now = party_of(ledger, stake);
-                scene_resample_party(scene, &now);
-            }
+    list_for_each (struct gpu, gpu, &ledger->gpus, link) {
+        if (gpu->id != scene->gpu)
+            continue;
+
+        int64_t growth = scene_sum_unlisted(scene, gpu) - scene->unlisted;
+        list_for_each (struct stake, stake, &gpu->stakes, gpu_link) {
+            struct party *party = scene_find(scene, stake);
+            growth += party ? scene_resample_party(scene, party, figures_sampled(stake)) : 0;
         }
+        /* Only now, since a newcomer can push a party out. */
+        list_for_each (struct stake, stake, &gpu->stakes, gpu_link) {
+            if (stake->other && !scene_find(scene, stake))
+                scene_add_newcomer(scene, party_of(ledger, stake));
+        }
+        scene->used += (uint64_t)growth;
+        scene->gpu_used += (uint64_t)growth;
     }
 }
 

@@ -30,6 +30,7 @@ struct scene {
     uint32_t gpu; /* where the allocation failed */
     enum scene_order order;
     uint64_t used, gpu_used;
+    int64_t unlisted; /* the sampled pss on that GPU of those for whom it has no room */
     size_t count;
     struct party parties[SCENE_PARTIES_MAX]; /* those on that GPU first, and the largest first */
 };
@@ -39,7 +40,7 @@ void scene_take(struct scene *scene, const struct ledger *ledger, const struct g
 
 /*
  * Gives the processes on the scene's GPU the sampled part that they have now. What the layer
- * counted stays as it was, and so does all of a process that has ended.
+ * counted stays as it was, and so does all of a process that has ended. For once only.
  */
 void scene_resample(struct scene *scene, const struct ledger *ledger);
 

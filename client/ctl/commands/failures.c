@@ -143,7 +143,7 @@ static void failure_print_holders(const Wire__Failure *failure)
         has_sampled |= bytes_value(failure->holders[i]->other) > 0;
         has_estimate |= bytes_value(failure->holders[i]->estimated) > 0;
     }
-    if (has_sampled && failure->sampled)
+    if (has_sampled && failure->sampled >= failure->time)
         printf("  Sampled figures are the kernel's, from %s after the failure.\n",
                format_duration((uint64_t)(failure->sampled - failure->time)).text);
     else if (has_sampled)

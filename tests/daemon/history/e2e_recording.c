@@ -158,18 +158,36 @@ static void set_clock_back(int hours)
     assert_return_code(truncate(harness_path("clock"), hours * 3600L), errno);
 }
 
-static void steps_of_the_wall_clock_lose_and_reorder_nothing(void **state)
+static void start_with_clock_behind(int hours)
 {
-    static const int hours_behind[] = {5, 9, 0, 7};
-
     harness_write(harness_path("clock"), "");
-    set_clock_back(hours_behind[0]);
+    set_clock_back(hours);
     setenv("STEPPED_CLOCK", harness_path("clock"), 1);
     setenv("LD_PRELOAD", SANITIZER_RUNTIME " " STEPPED_CLOCK, 1);
     daemon_start();
     unsetenv("LD_PRELOAD");
     driver_use("test");
+}
 
+/* This is all that the daemon sees of a virtual machine's pause. */
+static void step_forward_leaves_earlier_runs_where_they_were(void **state)
+{
+    start_with_clock_behind(5);
+    struct process *actor = actor_start();
+    actor_do(actor, "allocate a 3M");
+    const char *started =
+        json_query(expect("history", ".runs[0].peak == 3 * MiB"), ".runs[0].started");
+
+    set_clock_back(0);
+    expect("history", ".runs[0].started == \"%s\" and (.gaps | length) == 1", started);
+    expect("top --at now", "process(%d).rss == 3 * MiB", actor->pid);
+}
+
+static void steps_of_the_wall_clock_lose_and_reorder_nothing(void **state)
+{
+    static const int hours_behind[] = {5, 9, 0, 7};
+
+    start_with_clock_behind(hours_behind[0]);
     for (size_t i = 0; i < ARRAY_SIZE(hours_behind); i++) {
         set_clock_back(hours_behind[i]);
         struct process *actor = actor_start();
@@ -200,6 +218,7 @@ int main(void)
         HARNESS_TEST(query_sees_what_has_not_been_written),
         HARNESS_TEST(sigterm_loses_nothing),
         HARNESS_TEST(a_million_failures_are_counted_in_a_few_rows),
+        HARNESS_TEST(step_forward_leaves_earlier_runs_where_they_were),
         HARNESS_TEST(steps_of_the_wall_clock_lose_and_reorder_nothing),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -75,6 +75,28 @@ static void program_that_grew_before_a_failure_is_its_first_holder(void **state)
     expect_now("failures", HOLDERS "[0] == [\"encoder\", 64]");
 }
 
+static void largest_of_a_crowd_are_kept_in_order(void **state)
+{
+    pid_t crowd[40];
+
+    start();
+    sampler_start();
+    sampler_gpu(1, PCI);
+    for (size_t i = 0; i < ARRAY_SIZE(crowd); i++) {
+        crowd[i] = start_without_vulkan();
+        add_sampled(crowd[i], "worker", i * 7 % 40 + 1);
+    }
+    sampler_send();
+    expect("top", ".used == 820 * MiB");
+
+    assert_status(process_start_vulkan(ACTOR, "fail 64G"), 0);
+    expect("failures", "[" HOLDERS "[][1]] == [40, 39, 38, 37, 36, 35, 34, 33]");
+    add_sampled(crowd[0], "worker", 101); /* the smallest, which the scene had no room for */
+    sampler_send();
+    expect("failures", HOLDERS
+           "[:2] == [[\"worker\", 101], [\"worker\", 40]] and .failures[0].gpu_used == 920 * MiB");
+}
+
 static void layers_part_stays_as_it_was_at_the_failure(void **state)
 {
     start();
@@ -142,7 +164,7 @@ static void holders_are_ranked_by_the_class_that_ran_out(void **state)
     expect(
         "history -p second",
         ".runs[0] | [.device_local_peak, .host_peak, .other_peak] == [32 * MiB, 256 * MiB, null]");
-    assert_contains(process_output(vkmemctl("history")), "DEVICE  HOST");
+    assert_contains(process_output(vkmemctl("history")), "VRAM  HOST");
 }
 
 static void failure_tells_how_much_the_process_held_unused(void **state)
@@ -192,6 +214,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         HARNESS_TEST(program_that_grew_before_a_failure_is_its_first_holder),
+        HARNESS_TEST(largest_of_a_crowd_are_kept_in_order),
         HARNESS_TEST(layers_part_stays_as_it_was_at_the_failure),
         HARNESS_TEST(sampled_process_is_a_run_whose_counts_are_unknown),
         HARNESS_TEST(holders_are_ranked_by_the_class_that_ran_out),

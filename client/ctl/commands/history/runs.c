@@ -14,7 +14,7 @@ enum run_column {
     USER,
     NAME,
     PEAK,
-    DEVICE,
+    VRAM,
     HOST,
     OTHER,
     LEAKED,
@@ -29,7 +29,7 @@ static const struct table_column columns[COLUMN_COUNT] = {
     [STARTED] = {"STARTED", false, 0}, [RAN] = {"RAN", true, 0},
     [PID] = {"PID", true, 0},          [USER] = {"USER", false, 6},
     [NAME] = {"NAME", false, 10},      [PEAK] = {"PEAK", true, 0},
-    [DEVICE] = {"DEVICE", true, 0},    [HOST] = {"HOST", true, 0},
+    [VRAM] = {"VRAM", true, 0},        [HOST] = {"HOST", true, 0},
     [OTHER] = {"OTHER", true, 0},      [LEAKED] = {"LEAKED", true, 0},
     [FAILED] = {"FAILED", true, 0},    [CONTAINER] = {"CONTAINER", false, 12},
     [POD] = {"POD", false, 8},         [JOB] = {"JOB", false, 8},
@@ -39,7 +39,7 @@ static const struct table_column columns[COLUMN_COUNT] = {
 static bool run_needs(const Wire__Run *run, enum run_column column)
 {
     switch (column) {
-    case DEVICE:
+    case VRAM:
     case HOST:
         return run->host_peak && run->host_peak->value;
     case OTHER:
@@ -72,7 +72,7 @@ static void run_add_row(const Wire__Run *run, const bool shown[COLUMN_COUNT], st
         [PID] = format_text("%" PRIu32, run->pid),
         [USER] = format_user(run->uid),
         [PEAK] = format_text("%s%s", run->incomplete ? ">" : "", format_size_short(run->peak).text),
-        [DEVICE] = part_text(run->device_local_peak),
+        [VRAM] = part_text(run->device_local_peak),
         [HOST] = part_text(run->host_peak),
         [OTHER] = part_text(run->other_peak),
         [LEAKED] = is_counted ? format_size_short(run->leaked) : part_text(NULL),
