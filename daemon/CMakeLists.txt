@@ -6,9 +6,7 @@ add_library(vkmem_base STATIC ${sources})
 target_link_libraries(vkmem_base PUBLIC vkmem_common)
 
 add_subdirectory(history)
-if(EXISTS ${CMAKE_CURRENT_SOURCE_DIR}/scanner/CMakeLists.txt)
-  add_subdirectory(scanner)
-endif()
+add_subdirectory(scanner)
 
 vkmem_sources(sources ledger)
 add_library(vkmem_ledger STATIC ${sources})

@@ -57,7 +57,6 @@ struct life *life_begin(struct lives *lives, struct user *user, uint32_t pid, co
     program->user = user;
     ledger_add_process(lives->intake->ledger, &program->process, pid, user->uid, &user->quota);
     identity_read(&program->identity, pid, command);
-    program->unit = program->identity.unit;
 
     *life = (struct life){.lives = lives, .program = program, .pidfd = pidfd, .exit_run = exit_run};
     list_init(&life->exit_link);

@@ -15,7 +15,6 @@ struct program {
     uint64_t started;
     char name[TEXT_SIZE], application[TEXT_SIZE], engine[TEXT_SIZE];
     struct identity identity;
-    const char *unit;       /* of the identity */
     bool resources_refused; /* and that has been logged */
     bool disconnecting;     /* its records are ending because their source did */
 };

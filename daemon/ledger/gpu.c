@@ -45,6 +45,9 @@ static enum likeness gpu_likeness(const struct gpu *gpu, const struct gpu_info *
         return known->unplaced && info->unplaced ? LIKENESS_PLACE : LIKENESS_NONE;
     if (known->pci[0] && info->pci[0])
         return strcmp(known->pci, info->pci) == 0 ? LIKENESS_PLACE : LIKENESS_NONE;
+    /* Every Vulkan driver for a PCI card gives its address, whereas node numbers are used again. */
+    if (has_uuid(known) && has_uuid(info) && !same_uuid && (known->pci[0] || info->pci[0]))
+        return LIKENESS_NONE;
     if (has_node(known) && has_node(info)) {
         if ((info->drm_primary && info->drm_primary == known->drm_primary) ||
             (info->drm_render && info->drm_render == known->drm_render))

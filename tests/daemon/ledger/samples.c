@@ -177,6 +177,7 @@ static void gpus_join_by_address_then_node_then_uuid(void **state)
     assert_int_equal(GPU_NUMBER(.uuid = {3}, .drm_primary = 2, .drm_render = 130), 2);
     assert_int_equal(GPU_NUMBER(.uuid = {3}), 2);
     assert_int_equal(GPU_NUMBER(.pci = "0000:05:00.0"), 4);
+    assert_int_equal(GPU_NUMBER(.uuid = {4}, .pci = "0000:06:00.0", .drm_render = 130), 5);
 }
 
 static void gpu_stored_by_uuid_keeps_its_number_though_the_scanner_comes_first(void **state)
