@@ -70,62 +70,17 @@ void document_put_if(json_t *object, const char *key, json_t *value, bool known)
     document_put(object, key, known ? value : json_null());
 }
 
-/* Takes over `text`. */
-static int print_if_whole(char *text, FILE *out)
+static int print_with(json_t *document, FILE *out, size_t flags)
 {
+    char *text = json_dumps(document, flags);
     const bool whole = text && !out_of_memory;
 
+    json_decref(document);
     if (whole)
         fprintf(out, "%s\n", text);
     free(text);
     out_of_memory = false;
     return whole ? 0 : -ENOMEM;
-}
-
-static int print_with(json_t *document, FILE *out, size_t flags)
-{
-    char *text = json_dumps(document, flags);
-    json_decref(document);
-    return print_if_whole(text, out);
-}
-
-static int append(const char *bytes, size_t size, void *stream)
-{
-    return fwrite_unlocked(bytes, 1, size, stream) == size ? 0 : -1;
-}
-
-static void dump_and_release(json_t *value, FILE *stream, size_t flags)
-{
-    out_of_memory |= json_dump_callback(value, append, stream, JSON_COMPACT | flags) < 0;
-    json_decref(value);
-}
-
-int document_print_with_array(json_t *object, const char *key, size_t count,
-                              document_item_function *item, const void *context, FILE *out)
-{
-    char *text = NULL;
-    size_t size;
-    FILE *stream = isatty(fileno(out)) ? NULL : open_memstream(&text, &size);
-
-    if (!stream) {
-        json_t *array = json_array();
-        for (size_t i = 0; i < count; i++)
-            json_array_append_new(array, item(context, i));
-        document_put(object, key, array);
-        return document_print(object, out);
-    }
-
-    fputc('{', stream);
-    dump_and_release(object, stream, JSON_EMBED);
-    fprintf(stream, ",\"%s\":[", key);
-    for (size_t i = 0; i < count; i++) {
-        fputs(i ? "," : "", stream);
-        dump_and_release(item(context, i), stream, 0);
-    }
-    fputs("]}", stream);
-    out_of_memory |= ferror(stream) != 0;
-    out_of_memory |= fclose(stream) != 0;
-    return print_if_whole(text, out);
 }
 
 int document_print(json_t *document, FILE *out)

@@ -44,14 +44,5 @@ void document_put_if(json_t *object, const char *key, json_t *value, bool known)
  */
 int document_print(json_t *document, FILE *out);
 
-typedef json_t *document_item_function(const void *context, size_t index);
-
-/*
- * Likewise, for an object that is not empty and gets a long array as its last member. In one line,
- * only an item at a time is held as a tree, which takes half as long.
- */
-int document_print_with_array(json_t *object, const char *key, size_t count,
-                              document_item_function *item, const void *context, FILE *out);
-
 /* As document_print(), but always in one line. */
 int document_print_line(json_t *document, FILE *out);

@@ -10,6 +10,7 @@ enum {
     EIGHTHS = 8,
     SCALE_WIDTH = 6, /* the labels, and the upright axis */
     TICK_SPACING_LEAST = 16,
+    NARROW_TICK_SPACING_LEAST = 10,
 };
 
 /* The cells in sight, from the right edge leftwards. */
@@ -60,12 +61,15 @@ static struct formatted tick_label(int64_t time, int64_t step)
 }
 
 /* How many columns lie between labels, so that these fall on round times. */
-static int64_t tick_spacing(int64_t step)
+static int64_t tick_spacing(int64_t step, int cells)
 {
-    static const int periods_s[] = {20, 120, 600, 3600, 6 * 3600, 2 * 86400, 10 * 86400};
+    static const int periods_s[] = {10,   20,   60,       120,       300,       600,
+                                    1200, 3600, 6 * 3600, 2 * 86400, 10 * 86400};
+    const int least =
+        cells < 3 * TICK_SPACING_LEAST ? NARROW_TICK_SPACING_LEAST : TICK_SPACING_LEAST;
 
     for (size_t i = 0; i < ARRAY_SIZE(periods_s); i++)
-        if (periods_s[i] * NS_PER_S / step >= TICK_SPACING_LEAST)
+        if (periods_s[i] * NS_PER_S / step >= least)
             return periods_s[i] * NS_PER_S / step;
     return TICK_SPACING_LEAST;
 }
@@ -95,7 +99,7 @@ static void draw_axis(int y, const struct lanes *lanes, const struct window *win
                                                  : terminal_glyph("·", "."));
 
     for (int i = window->first; i < window->end; i++) {
-        if ((timeline->last - i) % tick_spacing(timeline->step))
+        if ((timeline->last - i) % tick_spacing(timeline->step, window->end - window->first))
             continue;
         const struct formatted label =
             tick_label((timeline->last - i) * timeline->step, timeline->step);

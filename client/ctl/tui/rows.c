@@ -8,7 +8,7 @@
 #include <string.h>
 
 enum {
-    SPARE_WIDTH_MOST = 40
+    SPARE_WIDTH_MOST = 12
 };
 
 static enum style cell_style(const struct state *state, const struct row *row, enum column_id id)

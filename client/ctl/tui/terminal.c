@@ -163,18 +163,20 @@ struct point terminal_pointer(void)
     return pointer;
 }
 
+/* Events that arrive together, as those of a tap on a touchpad do, come as one key. */
 static int read_mouse(void)
 {
-    MEVENT event;
+    int key = TERMINAL_IGNORED;
 
-    if (getmouse(&event) != OK)
-        return TERMINAL_IGNORED;
-    pointer = (struct point){event.y, event.x};
-    if (event.bstate & BUTTON1_PRESSED)
-        return TERMINAL_CLICK;
-    if (event.bstate & (BUTTON4_PRESSED | BUTTON5_PRESSED))
-        return event.bstate & BUTTON4_PRESSED ? TERMINAL_WHEEL_UP : TERMINAL_WHEEL_DOWN;
-    return TERMINAL_IGNORED;
+    for (MEVENT event; getmouse(&event) == OK && event.bstate;) {
+        if (event.bstate & BUTTON1_PRESSED) {
+            pointer = (struct point){event.y, event.x};
+            key = TERMINAL_CLICK;
+        } else if (event.bstate & (BUTTON4_PRESSED | BUTTON5_PRESSED)) {
+            key = event.bstate & BUTTON4_PRESSED ? TERMINAL_WHEEL_UP : TERMINAL_WHEEL_DOWN;
+        }
+    }
+    return key;
 }
 
 int terminal_read(int timeout_ms)

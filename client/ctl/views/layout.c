@@ -9,8 +9,10 @@
 _Static_assert((int)COLUMN_COUNT <= (int)TABLE_COLUMNS_MAX, "a table must hold every column");
 
 enum {
+    CROWDED_WIDTH = 60, /* in a narrower page, even the columns that must show may not fit */
     TEXT_WIDTH_LEAST = 8,
     TEXT_WIDTH_USUAL = 12, /* a longer text is shown in full only if there is room to spare */
+    COMMAND_WIDTH_USUAL = 36,
 };
 
 /* The most useful first. */
@@ -19,7 +21,7 @@ static const enum column_id ranking[] = {
     COLUMN_GPU,       COLUMN_USER, COLUMN_DEVICE_LOCAL, COLUMN_HOST,      COLUMN_FAILURES,
     COLUMN_SHARED,    COLUMN_JOB,  COLUMN_UNUSED,       COLUMN_PEAK,      COLUMN_OTHER,
     COLUMN_CONTAINER, COLUMN_RATE, COLUMN_PRIVATE,      COLUMN_INTERNAL,  COLUMN_SOURCE,
-    COLUMN_POD,       COLUMN_UNIT,
+    COLUMN_POD,       COLUMN_UNIT, COLUMN_COMMAND,
 };
 
 /* In a pipe these always come, and come first, so that scripts may count fields. */
@@ -40,13 +42,14 @@ static int padded_width(enum column_id id)
 /* The room to set aside for a column, with the gap after it. */
 static int claim(const struct listing *listing, enum column_id id, int page_width)
 {
-    const int most = id == COLUMN_COMMAND                                   ? page_width / 2
-                     : id == COLUMN_NAME || id == group_column(listing->by) ? page_width * 3 / 10
-                                                                            : TEXT_WIDTH_USUAL;
+    const bool names_the_row = id == COLUMN_NAME || id == group_column(listing->by);
+    const int most = id == COLUMN_COMMAND ? COMMAND_WIDTH_USUAL
+                     : names_the_row      ? page_width * 3 / 10
+                                          : TEXT_WIDTH_USUAL;
     int width = (int)max_u64(strlen(columns[id].title), (uint64_t)padded_width(id));
     struct formatted room;
 
-    for (size_t i = 0; i < listing->count && !column_descends(id) && width < most; i++) {
+    for (size_t i = 0; i < listing->count && width < most; i++) {
         const int cell = display_width(column_cell(id, &listing->rows[i], &room));
         if (cell > width)
             width = cell < most ? cell : most;
@@ -82,7 +85,8 @@ static uint32_t pick(const struct listing *listing, const struct layout_choice *
         unwanted |= COLUMN_BIT(COLUMN_NAME);
     }
     if (!width)
-        unwanted |= COLUMN_BIT(COLUMN_UNIT) | COLUMN_BIT(COLUMN_SOURCE);
+        unwanted |=
+            COLUMN_BIT(COLUMN_UNIT) | COLUMN_BIT(COLUMN_SOURCE) | COLUMN_BIT(COLUMN_COMMAND);
 
     for (enum column_id id = 0; id < COLUMN_COUNT; id++) {
         if ((wanted & COLUMN_BIT(id)) && group_has_column(listing->by, id)) {
@@ -128,9 +132,9 @@ struct layout layout_choose(const struct listing *listing, const struct layout_c
     for (size_t i = 0; i < layout.count; i++) {
         const enum column_id id = layout.ids[i];
         const bool is_text = columns[id].kind == COLUMN_IS_TEXT;
-        /* Texts are cut down evenly to their claims, which fit unless the user asked for more. */
+        /* Texts are cut down evenly to their claims, which fit unless the page is crowded. */
         const int least = claim(listing, id, width) - 1;
-        const bool crowded = choice->shown && least > TEXT_WIDTH_LEAST;
+        const bool crowded = (choice->shown || width < CROWDED_WIDTH) && least > TEXT_WIDTH_LEAST;
         layout.columns[i] = (struct table_column){columns[id].title, !is_text || id == COLUMN_GPU,
                                                   !is_text  ? 0
                                                   : crowded ? TEXT_WIDTH_LEAST

@@ -56,11 +56,13 @@ static void a_wrong_command_line_says_what_would_be_right(void **state)
     assert_usage_error(vkmemctl("top", "--once=1"), "takes no value");
     assert_usage_error(vkmemctl("top", "--by", "colour"),
                        "process, user, unit, name, container, pod or job");
-    assert_usage_error(vkmemctl("top", "--at", "03/04/2026"), "2026-12-21 14:30[:05]");
+    assert_usage_error(vkmemctl("top", "--at", "03/04/2026"), "is ambiguous. Give a time such as");
     assert_usage_error(vkmemctl("top", "--at", "2h", "ago"), "needs quotes");
     assert_usage_error(vkmemctl("top", "--at", "2200-01-01"), "in the future");
     assert_usage_error(vkmemctl("top", "--at", "1h", "-n", "2"), "either -n or --at");
     assert_usage_error(vkmemctl("top", "--by", "user", "--sort", "peak"), "no column 'peak'");
+    assert_usage_error(vkmemctl("top", "--by", "job", "-o", "pss,pid"), "no column 'pid'");
+    assert_usage_error(vkmemctl("top", "-p", "1,,2"), "'' is not understood");
     assert_usage_error(vkmemctl("objects"), "needs a process id");
     assert_usage_error(vkmemctl("addr", "1", "0xg"), "hexadecimal");
 }

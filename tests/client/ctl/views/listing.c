@@ -64,6 +64,8 @@ static void estimates_incomplete_figures_and_a_history_fault_are_told(void **sta
     process(1)->usage->rss = process(1)->usage->estimated = 2048;
     process(2)->usage->rss = 1024;
     process(2)->incomplete = true;
+    process(1)->usage->pss = 2048;
+    process(2)->usage->pss = 1024;
     snapshot->health = arena_message(&arena, &wire__health__descriptor);
     snapshot->health->history_fault = "the disk is full";
     build((struct listing_query){.sort = COLUMN_PID});
@@ -79,6 +81,108 @@ static void estimates_incomplete_figures_and_a_history_fault_are_told(void **sta
     assert_contains(remarks.items[0].text, "the disk is full");
     assert_contains(remarks.items[1].text, "> Incomplete");
     assert_contains(remarks.items[2].text, "~ In part an estimate");
+}
+
+static Wire__Bytes *bytes(uint64_t value)
+{
+    Wire__Bytes *known = arena_message(&arena, &wire__bytes__descriptor);
+    known->value = value;
+    return known;
+}
+
+static const char *cell(enum column_id id, size_t row)
+{
+    static struct formatted room;
+    return column_cell(id, &listing.rows[row], &room);
+}
+
+static bool is_remarked(const char *part, uint32_t shown)
+{
+    const struct remarks remarks = remarks_about(&listing, shown);
+    bool found = false;
+
+    for (size_t i = 0; i < remarks.count; i++) {
+        assert_in_range(strlen(remarks.items[i].text), 1, 80);
+        found |= strstr(remarks.items[i].text, part) != NULL;
+    }
+    return found;
+}
+
+static void samples_and_bounds_are_marked_and_explained(void **state)
+{
+    Wire__Usage *usage = process(1)->usage;
+
+    usage->rss = 4096;
+    usage->other = bytes(1024);
+    usage->unused = bytes(2048);
+    usage->internal = 512;
+    usage->unused_is_bound = usage->internal_is_bound = true;
+    snapshot->restricted = snapshot->at_failure = true;
+    build((struct listing_query){.sort = COLUMN_PID});
+
+    assert_string_equal(cell(COLUMN_RSS, 0), "*4.0K");
+    assert_string_equal(cell(COLUMN_OTHER, 0), "*1.0K");
+    assert_string_equal(cell(COLUMN_UNUSED, 0), "<2.0K");
+    assert_string_equal(cell(COLUMN_INTERNAL, 0), ">512B");
+    assert_string_equal(cell(COLUMN_OTHER, 1), "-");
+    assert_true(is_remarked("* Sampled", 0));
+    assert_true(is_remarked("rows are hidden", 0));
+    assert_true(is_remarked("failed in this second", 0));
+    assert_true(is_remarked("< At most", COLUMN_BIT(COLUMN_UNUSED)));
+    assert_false(is_remarked("< At most", COLUMN_BIT(COLUMN_INTERNAL)));
+}
+
+static void the_gpu_column_joins_neighbours_into_ranges(void **state)
+{
+    static const uint32_t ids[] = {10, 0, 4, 3, 2, 7, 9};
+
+    process(1)->n_gpus = ARRAY_SIZE(ids);
+    process(1)->gpus = arena_messages(&arena, &wire__gpu_usage__descriptor, ARRAY_SIZE(ids));
+    for (size_t i = 0; i < ARRAY_SIZE(ids); i++)
+        process(1)->gpus[i]->gpu = ids[i];
+    build((struct listing_query){.sort = COLUMN_PID});
+    assert_string_equal(cell(COLUMN_GPU, 0), "0,2-4,7,9,10");
+}
+
+static void chosen_columns_fit_at_every_width_whatever_the_names(void **state)
+{
+    const struct layout_choice choices[] = {
+        {0}, {.commands = true}, {.shown = COLUMN_BIT(COLUMN_UNIT)}};
+    char *name = "a-name-that-goes-on-and-on-for-longer-than-any-column-could-be-wide";
+
+    process(1)->pid = 4194303;
+    process(1)->name = process(1)->command = process(1)->unit = process(1)->container = name;
+    process(1)->usage->rss = process(1)->usage->pss = process(1)->usage->estimated = 100 << 20;
+    process(1)->usage->other = process(1)->usage->unused = bytes(10 << 20);
+    process(1)->usage->unused_is_bound = process(1)->usage->internal_is_bound = true;
+    build((struct listing_query){.sort = COLUMN_PSS});
+
+    for (int width = 40; width <= 260; width++) {
+        for (size_t i = 0; i < ARRAY_SIZE(choices); i++) {
+            const struct layout layout = layout_choose(&listing, &choices[i], COLUMN_PSS, width);
+            struct table table = layout_tabulate(&layout, listing.rows, listing.count);
+            assert_in_range(table_measure(&table, width).total, 1, width);
+            table_clear(&table);
+        }
+    }
+}
+
+/* The first release answers with groups by user. */
+static void a_grouping_that_the_daemon_does_not_know_is_summed_here(void **state)
+{
+    snapshot->n_groups = 1;
+    snapshot->groups = arena_messages(&arena, &wire__group__descriptor, 1);
+    snapshot->groups[0]->processes = 3;
+    for (uint32_t pid = 1; pid <= 3; pid++) {
+        process(pid)->job = pid == 2 ? "" : "4711";
+        process(pid)->usage->pss = pid;
+    }
+    build((struct listing_query){.by = WIRE__GROUPING__GROUPING_JOB, .sort = COLUMN_PSS});
+    assert_int_equal(listing.count, 2);
+    assert_string_equal(cell(COLUMN_JOB, 0), "4711");
+    assert_string_equal(cell(COLUMN_PSS, 0), "4B");
+    assert_string_equal(cell(COLUMN_RSS, 0), "-");
+    assert_true(is_remarked("Upgrade", 0));
 }
 
 static void past_groups_know_their_pss_and_nothing_else(void **state)
@@ -152,6 +256,10 @@ int main(void)
     const struct CMUnitTest tests[] = {
         TEST(unknown_figures_sort_last_in_either_direction),
         TEST(estimates_incomplete_figures_and_a_history_fault_are_told),
+        TEST(samples_and_bounds_are_marked_and_explained),
+        TEST(the_gpu_column_joins_neighbours_into_ranges),
+        TEST(chosen_columns_fit_at_every_width_whatever_the_names),
+        TEST(a_grouping_that_the_daemon_does_not_know_is_summed_here),
         TEST(past_groups_know_their_pss_and_nothing_else),
         TEST(a_rate_needs_two_sightings_of_the_same_process),
         TEST(a_slow_leak_under_noise_is_growth_but_a_step_or_a_sawtooth_is_not),
