@@ -43,7 +43,7 @@ static void assert_same_count(const char *program, const char *sizes, const char
 
 static void the_figures_match_vmas_own_to_the_byte(void **state)
 {
-    static const char *const drivers[] = {"lavapipe", "radv", "nvk", "turnip"};
+    static const char *const drivers[] = {"lavapipe", "radv", "nvk", "turnip", "asahi"};
     const char *program = build_program();
 
     daemon_start();
