@@ -334,7 +334,6 @@ void objects_answer(struct query *query)
         return;
 
     census->answer.omitted = census->ranking.offered - census->row_count;
-    rows_attach(&census->rows, &census->answer.base);
-    query->arena.failed |= census->rows.failed || census->ranking.failed;
-    query->reply.objects = &census->answer;
+    query->arena.failed |= census->ranking.failed;
+    rows_send(&census->rows, query, &census->answer.base);
 }

@@ -251,8 +251,8 @@ static void survey_finish(struct survey *survey, struct query *query, const stru
     answer->omitted = survey->listed.offered - survey->listed_rows;
 
     answer->kinds = arena_messages(&query->arena, &wire__kind_total__descriptor, PURPOSE_COUNT);
-    query->arena.failed |= survey->rows.failed || survey->listed.failed || survey->blocks.failed ||
-                           survey->groups.arena.failed;
+    query->arena.failed |=
+        survey->listed.failed || survey->blocks.failed || survey->groups.arena.failed;
     if (!answer->kinds)
         return;
     for (size_t i = 0; i < PURPOSE_COUNT; i++) {
@@ -264,8 +264,7 @@ static void survey_finish(struct survey *survey, struct query *query, const stru
         kind->size = bound.bytes[i];
     }
     qsort(answer->kinds, answer->n_kinds, sizeof(*answer->kinds), kinds_by_size);
-    rows_attach(&survey->rows, &answer->base);
-    query->reply.resources = answer;
+    rows_send(&survey->rows, query, &answer->base);
 }
 
 void resources_answer(struct query *query)

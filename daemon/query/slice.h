@@ -6,6 +6,7 @@
 #pragma once
 
 #include "daemon/ledger/record_store.h"
+#include "daemon/query/query.h"
 
 #include <protobuf-c/protobuf-c.h>
 #include <stdbool.h>
@@ -101,8 +102,8 @@ static inline const struct record *record_of_rank(const struct process *process,
 }
 
 /*
- * Messages of repeated fields, each packed as it is added, so that packing the whole reply is
- * only a copy. A zeroed one is empty.
+ * Messages of repeated fields, each packed as it is added, so that sending the reply takes no
+ * time in proportion to its size. A zeroed one is empty.
  */
 struct rows {
     uint8_t *bytes;
@@ -113,6 +114,9 @@ struct rows {
 
 /* `field` is the number of the repeated field, below 16. Nothing of `row` is kept. */
 void rows_add(struct rows *rows, uint8_t field, const ProtobufCMessage *row);
+
+/* Queues the reply, with `body` and these rows of it as its answer, and leaves the rows empty. */
+void rows_send(struct rows *rows, struct query *query, const ProtobufCMessage *body);
 
 /* Makes them part of `message`, for packing alone. They must outlive that. */
 void rows_attach(struct rows *rows, ProtobufCMessage *message);

@@ -188,15 +188,22 @@ static int print_blocks(const struct holdings_page *page, const Wire__Resources 
 
 static void print_notes(const struct holdings_page *page, const Wire__Resources *resources)
 {
+    const Wire__Process *process = holdings_find_process(page->snapshot, page->pid);
     bool shared = false;
 
-    for (size_t i = 0; i < resources->n_blocks; i++)
-        shared |= resources->blocks[i]->shared || resources->blocks[i]->imported;
+    for (size_t i = 0; i < resources->n_blocks; i++) {
+        const Wire__Block *block = resources->blocks[i];
+        shared |= (block->shared || block->imported) && block->bound < block->size;
+    }
 
     fputc('\n', page->out);
     display_paragraph(page->out, page->width, "Layout: %s bound, %s mostly, %s partly, %s unused.",
                       shade_text(SHADE_FULL), shade_text(SHADE_THICK), shade_text(SHADE_THIN),
                       shade_text(SHADE_EMPTY));
+    if (process && process->usage->rss > resources->size)
+        display_paragraph(page->out, page->width,
+                          "The other %s of RSS is in no block; `vkmemctl objects` lists it.",
+                          format_size(process->usage->rss - resources->size).text);
     if (resources->incomplete)
         display_paragraph(page->out, page->width,
                           "Incomplete: some resources went unrecorded, past one of the daemon's "
