@@ -246,10 +246,13 @@ void baseline_print_growth(const struct baseline *baseline, const Wire__WatchRep
     for (size_t i = 0; i < min_u64(count, GROWTH_SHOWN); i++) {
         const char *name = grown[i].now->name;
         const char *quote = *name ? "\"" : "";
-        fprintf(out, "  %11s  %s%s%s, %s: from %" PRIu64 " to %" PRIu64 "\n",
+        const uint64_t before = grown[i].count_before;
+        const uint64_t now = grown[i].now->count;
+        fprintf(out, "  %11s  %s%s%s, %s: %s\n",
                 format_text("+%s", format_size(grown[i].bytes).text).text, quote,
                 *name ? name : "unnamed", quote, resource_kind_title(grown[i].now->kind),
-                grown[i].count_before, grown[i].now->count);
+                before == now ? format_text("still %" PRIu64 ", but larger", now).text
+                              : format_text("from %" PRIu64 " to %" PRIu64, before, now).text);
     }
     for (size_t i = GROWTH_SHOWN; i < count; i++)
         rest += grown[i].bytes;

@@ -15,8 +15,8 @@ enum {
     EXIT_CANNOT_RUN = 126,
     EXIT_NOT_FOUND = 127,
     EXIT_SIGNAL_BASE = 128,
-    /* For what a command has told to end on its way out, as xvfb-run does its server. */
-    GRACE_MS = 100,
+    GRACE_IDLE_MS = 100,
+    GRACE_MAX_MS = 2000,
 };
 
 /* Not those that stop a process: the shell waits for us, so we must stop along with the command. */
@@ -149,10 +149,21 @@ static void child_follow(struct child *child, bool wait, struct lookout *lookout
         child_attend(child, lookout_fd(lookout), lookout_pause_ms(lookout));
         remaining = lookout_look(lookout);
     }
+}
 
-    const uint64_t deadline = clock_ns(CLOCK_MONOTONIC) + GRACE_MS * NS_PER_MS;
-    while (lookout_look(lookout) && clock_ns(CLOCK_MONOTONIC) < deadline)
-        child_attend(child, -1, GRACE_MS / 10);
+/* A command may tell a process to end and not wait for it, as xvfb-run does with its server. */
+static void child_give_grace(struct child *child, struct lookout *lookout)
+{
+    const uint64_t began = clock_ns(CLOCK_MONOTONIC);
+    uint64_t worked = began;
+
+    while (lookout_look(lookout)) {
+        const uint64_t now = clock_ns(CLOCK_MONOTONIC);
+        worked = lookout_saw_work(lookout) ? now : worked;
+        if (now - worked > GRACE_IDLE_MS * NS_PER_MS || now - began > GRACE_MAX_MS * NS_PER_MS)
+            return;
+        child_attend(child, -1, GRACE_IDLE_MS / 10);
+    }
 }
 
 int child_run(char *const argv[], bool wait, struct lookout *lookout, int *status)
@@ -169,8 +180,10 @@ int child_run(char *const argv[], bool wait, struct lookout *lookout, int *statu
     prctl(PR_SET_CHILD_SUBREAPER, 1);
 
     child.pid = child_start(&child, argv, &exec_error);
-    if (child.pid > 0)
+    if (child.pid > 0) {
         child_follow(&child, wait, lookout);
+        child_give_grace(&child, lookout);
+    }
     close(child.signals);
     *status = child.status;
     return child.pid < 0 ? child.pid : exec_error;

@@ -36,6 +36,7 @@ bool descendants_read_stat(uint32_t pid, struct process_stat *stat)
 
     /* The name, in brackets, may hold anything. */
     const char *field = strrchr(text, ')');
+    const bool busy = field && (strncmp(field, ") R", 3) == 0 || strncmp(field, ") D", 3) == 0);
     for (size_t i = STAT_STATE; field && i <= STAT_STARTED; i++) {
         field = strchr(field + 1, ' ');
         fields[i] = field ? strtoull(field, NULL, 10) : 0;
@@ -43,6 +44,7 @@ bool descendants_read_stat(uint32_t pid, struct process_stat *stat)
     *stat = (struct process_stat){
         .parent = (uint32_t)fields[STAT_PARENT],
         .started = fields[STAT_STARTED],
+        .busy = busy,
         .only_forked = (fields[STAT_FLAGS] & FLAG_FORKED_WITHOUT_EXEC) != 0,
     };
     return field != NULL;

@@ -31,6 +31,7 @@ int descendants_update(struct descendants *descendants);
 struct process_stat {
     uint32_t parent;
     uint64_t started;
+    bool busy;        /* it runs, wants to, or waits for a disk */
     bool only_forked; /* it has not called exec */
 };
 

@@ -44,6 +44,7 @@ struct lookout {
     struct inspector inspector;
     struct list sightings; /* the newest first */
     int remaining;         /* descendants, or a negative errno value */
+    bool saw_work;
     int notices;
     uint64_t alerted;
     uint64_t costs[2]; /* of the last looks, in CPU time */
@@ -139,6 +140,7 @@ static void lookout_inspect(struct lookout *lookout, uint32_t pid, uint64_t now)
     struct process_stat stat;
     if (!descendants_read_stat(pid, &stat))
         return;
+    lookout->saw_work |= stat.busy;
     struct sighting *sighting = sighting_find(lookout, pid, stat.started);
     if (sighting && sighting->suspicion == SUSPECT_MUST_REPORT)
         return;
@@ -172,6 +174,7 @@ bool lookout_look(struct lookout *lookout)
 
     if (lookout->notices >= 0 && read(lookout->notices, notices, sizeof(notices)) > 0)
         lookout->alerted = now;
+    lookout->saw_work = false;
     lookout->remaining = descendants_update(&lookout->descendants);
     for (size_t i = 0; i < lookout->descendants.count; i++)
         if (lookout->descendants.all[i].descends)
@@ -180,6 +183,11 @@ bool lookout_look(struct lookout *lookout)
     lookout->costs[1] = lookout->costs[0];
     lookout->costs[0] = clock_ns(CLOCK_THREAD_CPUTIME_ID) - began;
     return lookout->remaining > 0;
+}
+
+bool lookout_saw_work(const struct lookout *lookout)
+{
+    return lookout->saw_work;
 }
 
 static void lookout_tell_remaining(const struct lookout *lookout, struct outcome *outcome)

@@ -24,5 +24,8 @@ int lookout_pause_ms(const struct lookout *lookout);
 /* Returns whether any descendant is left. */
 bool lookout_look(struct lookout *lookout);
 
+/* Whether any of them was doing something at the last look. */
+bool lookout_saw_work(const struct lookout *lookout);
+
 /* Adds the processes that the outcome's report misses, as of the last look, to its blind spots. */
 void lookout_tell(const struct lookout *lookout, struct outcome *outcome);

@@ -188,6 +188,14 @@ static void what_a_launcher_leaves_behind_decides_nothing(void **state)
     assert_status(run("--max=1M", "--no-leaks", "sh", "-c", "sleep 0.01 & wait"), 0);
 }
 
+static void a_process_that_is_finishing_is_given_time(void **state)
+{
+    /* It works for longer than an idle process is waited for. */
+    const char *script = "timeout --foreground 0.3 sh -c 'while :; do :; done' &";
+
+    assert_status(run("--max=1M", "sh", "-c", script), 0);
+}
+
 static void wait_counts_what_a_launcher_leaves_behind(void **state)
 {
     struct process *command = run_start("--wait", "--max=1M", LAUNCHER);
@@ -344,6 +352,7 @@ int main(void)
         RUN_TEST(a_descendant_that_hides_the_layer_is_found_out),
         RUN_TEST(a_descendant_that_cannot_reach_the_daemon_is_found_out),
         RUN_TEST(what_a_launcher_leaves_behind_decides_nothing),
+        RUN_TEST(a_process_that_is_finishing_is_given_time),
         RUN_TEST(wait_counts_what_a_launcher_leaves_behind),
         RUN_TEST(a_signal_ends_the_wait_but_passes_no_gate),
         RUN_TEST(children_from_before_an_exec_are_left_out),
