@@ -14,7 +14,6 @@ _vkmemctl_names() {
 # The words that a placeholder, such as COLUMN, stands for. $2 is the text of --help.
 _vkmemctl_values() {
     case $1 in
-    PID) _vkmemctl_numbers pid ;;
     GPU) _vkmemctl_numbers id ;;
     NAME) _vkmemctl_names ;;
     PROCESS) _vkmemctl_numbers pid && _vkmemctl_names ;;

@@ -28,7 +28,6 @@ _vkmemctl_read_help() {
         names=($match[3] $match[2]) placeholder=$match[5] text=${match[6]//(#m)[][:]/\\$MATCH}
         case $placeholder in
         FILE | ADDRESS) action=_files ;;
-        PID) action=_vkmemctl_pids ;;
         NAME) action=_vkmemctl_names ;;
         PROCESS) action=_vkmemctl_processes ;;
         GPU) action=_vkmemctl_gpus ;;

@@ -125,6 +125,8 @@ static int print_snapshots(const struct invocation *invocation, const struct tui
 {
     struct trend trend = {0};
     uint64_t due = clock_ns(CLOCK_MONOTONIC);
+
+    connection_backdate(invocation->connection);
     int status = print_snapshot(invocation, asked, &trend);
 
     for (uint64_t i = 1; i < invocation->options[COUNT].number && !status && command_flush(); i++) {

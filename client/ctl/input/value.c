@@ -181,18 +181,6 @@ const struct value_type value_address = {
     .forms = "a GPU address in hexadecimal, with or without 0x",
     .parse = parse_address,
 };
-const struct value_type value_pid = {
-    .name = "PID",
-    .forms = "a process id, as 'vkmemctl top' lists them",
-    .obvious = true,
-    .parse = parse_positive,
-};
-const struct value_type value_pid_or_zero = {
-    .name = "PID",
-    .forms = "a process id, or 0",
-    .obvious = true,
-    .parse = parse_natural,
-};
 const struct value_type value_process = {
     .name = "PROCESS",
     .forms = "a process id, or all or part of a program's or script's name",

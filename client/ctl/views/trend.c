@@ -31,6 +31,15 @@ static const struct trend_track *track_find(const struct trend *trend, uint32_t 
                         : NULL;
 }
 
+/* A step of the wall clock moves `started`, but a pid's new owner is younger than the last update.
+ */
+static bool is_same_process(const struct trend_track *track, const Wire__Process *process,
+                            int64_t wall_time, uint64_t elapsed)
+{
+    return track->allocations <= process->allocations &&
+           (track->started == process->started || wall_time - process->started > (int64_t)elapsed);
+}
+
 void trend_update(struct trend *trend, const Wire__Snapshot *snapshot, uint64_t now)
 {
     struct trend_track *tracks = calloc(snapshot->n_processes + 1, sizeof(*tracks));
@@ -45,16 +54,15 @@ void trend_update(struct trend *trend, const Wire__Snapshot *snapshot, uint64_t 
         const struct trend_track *before = track_find(trend, process->pid);
         struct trend_track *track = &tracks[i];
 
-        if (before && before->started == process->started &&
-            before->allocations <= process->allocations) {
+        if (before && is_same_process(before, process, snapshot->time, now - trend->time)) {
             const uint64_t made = process->allocations - before->allocations;
             const double rate = (double)made / seconds + 0.5;
             *track = *before;
             track->rate = rate < 1 ? made > 0 : rate < 1e18 ? (int64_t)rate : INT64_MAX;
         } else {
-            *track =
-                (struct trend_track){.pid = process->pid, .started = process->started, .rate = -1};
+            *track = (struct trend_track){.pid = process->pid, .rate = -1};
         }
+        track->started = process->started;
         track->allocations = process->allocations;
         track->rss[track->samples++ % LONG_WINDOW] = process->usage->rss;
     }

@@ -79,17 +79,9 @@ static void an_address_is_hexadecimal_with_or_without_0x(void **state)
     refuses(&value_address, -ERANGE, ARGV("0x10000000000000000"));
 }
 
-static void a_pid_is_one_positive_decimal_number(void **state)
-{
-    accepts(&value_pid, "0042\n", 42);
-    accepts(&value_pid_or_zero, "0", 0);
-    refuses(&value_pid, -EINVAL, ARGV("", "-1", "0x10", "12 13", "vkcube", "1.0"));
-    refuses(&value_pid, -ERANGE, ARGV("0", "4294967297"));
-}
-
 static void a_process_is_a_pid_or_else_a_name(void **state)
 {
-    accepts(&value_process, "42", 42);
+    accepts(&value_process, "0042\n", 42);
     accepts(&value_process, "vkcube", VALUE_NAMED);
     accepts(&value_process, "0ad", VALUE_NAMED);
     accepts(&value_process_or_zero, "0", 0);
@@ -138,7 +130,6 @@ int main(void)
         cmocka_unit_test(the_parts_of_a_duration_add_up),
         cmocka_unit_test(a_delay_is_in_seconds_unless_it_has_a_unit),
         cmocka_unit_test(an_address_is_hexadecimal_with_or_without_0x),
-        cmocka_unit_test(a_pid_is_one_positive_decimal_number),
         cmocka_unit_test(a_process_is_a_pid_or_else_a_name),
         cmocka_unit_test(a_gpu_is_a_number_or_a_pci_address),
         cmocka_unit_test(a_percentage_needs_no_sign),

@@ -38,6 +38,8 @@ static void choices_are_remembered_but_options_are_not(void **state)
     see("┤.*PID▲");
     press("c", "t", "C");
     click_on("[x] RSS");
+    see("\\[ \\] RSS");
+    press("End");
     click_on("[ ] SOURCE");
     see("\\[ \\] RSS.*\\[x\\] SOURCE");
     press("Escape");

@@ -224,6 +224,17 @@ static void a_slow_leak_under_noise_is_growth_but_a_step_or_a_sawtooth_is_not(vo
     assert_true(trend_is_growing(&trend, 1));
 }
 
+static void growth_is_seen_though_the_wall_clock_keeps_stepping(void **state)
+{
+    for (int64_t second = 1; second <= 10; second++) {
+        process(1)->started = 1000 * NS_PER_S - second;
+        process(1)->usage->rss = (uint64_t)second;
+        snapshot->time = process(1)->started + (5 + second) * NS_PER_S;
+        trend_update(&trend, snapshot, (uint64_t)second * NS_PER_S);
+    }
+    assert_true(trend_is_growing(&trend, 1));
+}
+
 static void the_graph_keeps_spikes_carries_values_and_leaves_gaps(void **state)
 {
     static const Wire__Sample samples[] = {
@@ -263,6 +274,7 @@ int main(void)
         TEST(past_groups_know_their_pss_and_nothing_else),
         TEST(a_rate_needs_two_sightings_of_the_same_process),
         TEST(a_slow_leak_under_noise_is_growth_but_a_step_or_a_sawtooth_is_not),
+        TEST(growth_is_seen_though_the_wall_clock_keeps_stepping),
         TEST(the_graph_keeps_spikes_carries_values_and_leaves_gaps),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
