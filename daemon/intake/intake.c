@@ -85,7 +85,7 @@ static void intake_follow_wall_clock(struct intake *intake)
 static uint64_t intake_count_records(const struct intake *intake)
 {
     const uint64_t *used = intake->ledger->quota.used;
-    return used[RESOURCE_OBJECTS] + used[RESOURCE_BINDINGS] + used[RESOURCE_RESOURCES];
+    return used[QUOTA_OBJECTS] + used[QUOTA_BINDINGS] + used[QUOTA_RESOURCES];
 }
 
 static void intake_on_trim_timer(uv_timer_t *timer)

@@ -59,21 +59,21 @@ static void change_refuse(struct ledger *ledger, struct process *process,
         ledger->observer.on_resource_refusal(ledger->observer.context, process, lacking);
 }
 
-static const struct quota resource_cost = {.used[RESOURCE_RESOURCES] = 1};
+static const struct quota resource_cost = {.used[QUOTA_RESOURCES] = 1};
 
 static struct quota object_cost(uint16_t flags, uint64_t size, uint32_t identities)
 {
     struct quota cost = {0};
-    cost.used[flags & OBJECT_COUNTED ? RESOURCE_OBJECTS : RESOURCE_BINDINGS] = 1;
-    cost.used[RESOURCE_BYTES] = size;
-    cost.used[RESOURCE_IDENTITIES] = identities;
+    cost.used[flags & OBJECT_COUNTED ? QUOTA_OBJECTS : QUOTA_BINDINGS] = 1;
+    cost.used[QUOTA_BYTES] = size;
+    cost.used[QUOTA_IDENTITIES] = identities;
     return cost;
 }
 
 static struct quota name_cost(uint32_t type, const char *text)
 {
     struct quota cost = {0};
-    cost.used[type_is_resource(type) ? RESOURCE_RESOURCE_NAME_BYTES : RESOURCE_NAME_BYTES] =
+    cost.used[type_is_resource(type) ? QUOTA_RESOURCE_NAME_BYTES : QUOTA_NAME_BYTES] =
         NAME_OVERHEAD + strlen(text);
     return cost;
 }
@@ -83,7 +83,7 @@ static struct quota record_cost(const struct record *record)
     if (record->kind == RECORD_RESOURCE)
         return resource_cost;
     if (record->kind == RECORD_DEVICE)
-        return (struct quota){.used[RESOURCE_DEVICES] = 1};
+        return (struct quota){.used[QUOTA_DEVICES] = 1};
     if (record->kind == RECORD_NAME)
         return name_cost(record->type, record->name->text);
     return object_cost(record->flags, record->size, record->identities);
@@ -282,7 +282,7 @@ static void object_update(struct ledger *ledger, struct record *record, const st
     const bool exported = (change->flags & OBJECT_EXPORTED) &&
                           (!(record->flags & OBJECT_EXPORTED) || identities > record->identities);
 
-    const struct quota cost = {.used[RESOURCE_IDENTITIES] = identities - record->identities};
+    const struct quota cost = {.used[QUOTA_IDENTITIES] = identities - record->identities};
     const char *lacking = quota_charge(process->quota, &ledger->quota, &cost);
     if (lacking) {
         record_refuse(ledger, process, lacking);
@@ -372,7 +372,7 @@ static void record_add_device(struct ledger *ledger, struct process *process,
         return;
     }
 
-    const struct quota cost = {.used[RESOURCE_DEVICES] = 1};
+    const struct quota cost = {.used[QUOTA_DEVICES] = 1};
     struct record *record = record_new(ledger, device, change, RECORD_DEVICE, &cost);
     if (record)
         record_notify(ledger, record, RECORD_ADDED, change->time);

@@ -28,7 +28,7 @@ static struct buffer *buffer_of(const struct record *record)
 static struct quota buffer_cost(uint64_t size)
 {
     return (struct quota){
-        .used = {[RESOURCE_OBJECTS] = 1, [RESOURCE_IDENTITIES] = 1, [RESOURCE_BYTES] = size}};
+        .used = {[QUOTA_OBJECTS] = 1, [QUOTA_IDENTITIES] = 1, [QUOTA_BYTES] = size}};
 }
 
 /* Has a swapchain image count in the layer's figure again. */

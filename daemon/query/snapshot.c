@@ -116,8 +116,8 @@ static Wire__Health *snapshot_health(const struct vitals *vitals, struct query *
     health->version = VKMEM_VERSION;
     health->started = vitals->started;
     health->connections = vitals->server->connections.count;
-    health->records = intake->ledger->quota.used[RESOURCE_OBJECTS] +
-                      intake->ledger->quota.used[RESOURCE_BINDINGS];
+    health->records =
+        intake->ledger->quota.used[QUOTA_OBJECTS] + intake->ledger->quota.used[QUOTA_BINDINGS];
     health->events = intake->events;
     health->refusals = intake->users->refusals;
     health->protocol_errors = vitals->server->connections.protocol_errors;

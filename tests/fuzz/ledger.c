@@ -194,7 +194,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     for (uint32_t i = 0; i < PROGRAMS; i++)
         ledger_remove_process(&ledger, &programs[i].process, now);
     ledger_settle(&ledger);
-    if (ledger.used.value || ledger.unidentified || ledger.quota.used[RESOURCE_BYTES])
+    if (ledger.used.value || ledger.unidentified || ledger.quota.used[QUOTA_BYTES])
         abort();
     ledger_clear(&ledger);
     return 0;

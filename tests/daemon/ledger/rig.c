@@ -21,8 +21,8 @@ int rig_teardown(void **state)
     list_for_each (struct gpu, gpu, &rig.ledger.gpus, link)
         left |= gpu->used.value | gpu->heaps[0].value | gpu->heaps[1].value | gpu->devices |
                 gpu->buffer_bytes | gpu->placed[PLACE_DEVICE] | gpu->placed[PLACE_HOST];
-    for (size_t resource = 0; resource < RESOURCE_COUNT; resource++)
-        for (size_t user = 0; resource != RESOURCE_NEW_GPUS && user < RIG_USERS; user++)
+    for (size_t resource = 0; resource < QUOTA_COUNT; resource++)
+        for (size_t user = 0; resource != QUOTA_NEW_GPUS && user < RIG_USERS; user++)
             left |= rig.quotas[user].used[resource] | rig.ledger.quota.used[resource];
 
     ledger_clear(&rig.ledger);

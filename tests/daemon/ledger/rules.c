@@ -182,7 +182,7 @@ static void binding_allocates_nothing(void **state)
     bound.flags = OBJECT_MAPPED;
     bound.extent = MIB;
     rig_apply(a, bound);
-    assert_int_equal(rig.quotas[0].used[RESOURCE_BINDINGS], 1);
+    assert_int_equal(rig.quotas[0].used[QUOTA_BINDINGS], 1);
     assert_used(0);
 }
 

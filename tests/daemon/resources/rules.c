@@ -177,8 +177,8 @@ static void name(struct process *process, uint32_t type, uint64_t handle)
 static void past_a_limit_resources_are_dropped_and_the_totals_stand(void **state)
 {
     static const struct quota nearly_all[] = {
-        {.used[RESOURCE_RESOURCES] = 2000000 - 1},
-        {.used[RESOURCE_RESOURCE_NAME_BYTES] = (128 << 20) - 1},
+        {.used[QUOTA_RESOURCES] = 2000000 - 1},
+        {.used[QUOTA_RESOURCE_NAME_BYTES] = (128 << 20) - 1},
     };
 
     for (uint32_t uid = 0; uid < ARRAY_SIZE(nearly_all); uid++) {
