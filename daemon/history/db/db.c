@@ -1,5 +1,7 @@
 #include "daemon/history/db/db.h"
 
+#include "common/fold.h"
+
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -7,6 +9,7 @@
 enum {
     PRIMARY_CODE_MASK = 0xff,
     PRAGMA_SIZE = 96,
+    FOLDED_SIZE = 512,
 };
 
 struct statement {
@@ -26,6 +29,16 @@ static void db_check(struct db *db, int result)
         db_fail(db, result & PRIMARY_CODE_MASK, sqlite3_errmsg(db->handle));
 }
 
+/* SQLite's own lower() knows only ASCII. */
+static void sql_fold(sqlite3_context *context, int count, sqlite3_value **values)
+{
+    const unsigned char *text = count == 1 ? sqlite3_value_text(values[0]) : NULL;
+    char folded[FOLDED_SIZE];
+
+    fold_case(folded, sizeof(folded), text ? (const char *)text : "");
+    sqlite3_result_text(context, folded, -1, SQLITE_TRANSIENT); // NOLINT(performance-no-int-to-ptr)
+}
+
 struct db *db_new(const char *path)
 {
     struct db *db = calloc(1, sizeof(*db));
@@ -34,6 +47,10 @@ struct db *db_new(const char *path)
     hash_init(&db->statements, statement_hash);
     db_check(db,
              sqlite3_open_v2(path, &db->handle, SQLITE_OPEN_READWRITE | SQLITE_OPEN_NOMUTEX, NULL));
+    if (!db->error)
+        db_check(db,
+                 sqlite3_create_function(db->handle, "fold", 1, SQLITE_UTF8 | SQLITE_DETERMINISTIC,
+                                         NULL, sql_fold, NULL, NULL));
     return db;
 }
 

@@ -18,8 +18,8 @@ enum {
 #define MATCHING_RUNS                                                                              \
     "FROM all_runs WHERE " INQUIRY_RUNS_IN_RANGE " AND ?4 IN (0, pid) AND ?8 IN ('', name)"        \
     "  AND (NOT ?6 OR EXISTS (SELECT 1 FROM wanted WHERE number = pid AND number > 0"              \
-    "    OR number = 0 AND instr(lower(name), part)))"                                             \
-    "  AND (NOT ?7 OR EXISTS (SELECT 1 FROM wanted WHERE number < 0 AND instr(lower(name), "       \
+    "    OR number = 0 AND instr(fold(name), part)))"                                              \
+    "  AND (NOT ?7 OR EXISTS (SELECT 1 FROM wanted WHERE number < 0 AND instr(fold(name), "        \
     "part)))"
 
 struct question {
@@ -54,7 +54,7 @@ static sqlite3_stmt *question_query(const struct question *question, const char 
 /* These rows go with the question's transaction, which is never committed. */
 static void question_note_wanted(const struct question *question)
 {
-    static const char insert[] = "INSERT INTO wanted VALUES (?1, lower(?2))";
+    static const char insert[] = "INSERT INTO wanted VALUES (?1, fold(?2))";
     const Wire__HistoryRequest *request = question->request;
     struct db *db = question->inquiry->db;
 

@@ -134,6 +134,21 @@ static void failure_given_again_replaces_its_row(void **state)
     }
 }
 
+static void part_of_a_name_is_found_in_any_case_and_script(void **state)
+{
+    static char *parts[] = {"\u00c4RGER", "\u0438\u0433\u0440\u0430", "\u039f\u03a3", "\xff"};
+
+    rig_open();
+    rig_put_run(10, "Kein \u00e4rger", false);
+    rig_put_run(11, "\u0418\u0413\u0420\u0410.exe", false);
+    rig_put_run(12, "\u03ba\u03cc\u03c3\u03bc\u03bf\u03c2", false);
+    for (uint32_t i = 0; i < ARRAY_SIZE(parts); i++) {
+        const Wire__History *history = rig_history(.name_parts = &parts[i], .n_name_parts = 1);
+        assert_int_equal(history->n_runs, i < 3);
+        assert_true(i == 3 || history->runs[0]->pid == 10 + i);
+    }
+}
+
 static void value_is_carried_into_the_range_without_its_peak(void **state)
 {
     rig_open();
@@ -376,6 +391,7 @@ int main(void)
         RIG_TEST(second_given_again_has_the_later_value_and_the_higher_peak),
         RIG_TEST(run_given_again_keeps_its_start),
         RIG_TEST(failure_given_again_replaces_its_row),
+        RIG_TEST(part_of_a_name_is_found_in_any_case_and_script),
         RIG_TEST(value_is_carried_into_the_range_without_its_peak),
         RIG_TEST(steps_hold_the_last_value_and_the_highest),
         RIG_TEST(runs_of_one_name_add_up_only_while_they_overlap),
