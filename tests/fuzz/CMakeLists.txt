@@ -11,3 +11,10 @@ foreach(part daemon ledger)
   endif()
   target_link_libraries(fuzz_${part} PRIVATE fuzz_input)
 endforeach()
+
+# Tracing comparisons finds magic numbers. These have none, and it would take a quarter of the time.
+if(VKMEM_SANITIZE MATCHES "fuzzer")
+  foreach(target fuzz_input fuzz_ledger vkmem_ledger)
+    target_compile_options(${target} PRIVATE -fno-sanitize-coverage=trace-cmp)
+  endforeach()
+endif()

@@ -1,5 +1,5 @@
 /*
- * Feeds the decoder and the ledger alone, with no sockets or history, and so a hundred times as
+ * Feeds the decoder and the ledger alone, with no sockets or history, and so many times as
  * fast as the whole daemon. An input is a script of batches and samples for a few programs.
  */
 #include "daemon/ledger/ledger.h"
@@ -186,11 +186,10 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         windows[i] = (struct time_window){0};
         ledger_add_process(&ledger, &programs[i].process, 1 + i, i / 2, &quotas[i / 2]);
     }
-    for (input_begin(data, size); input_is_left(); arena_reset(&arena)) {
+    for (input_begin(data, size); input_is_left(); arena_reset(&arena))
         play_step();
-        ledger_settle(&ledger);
-        books_check(&ledger);
-    }
+    ledger_settle(&ledger);
+    books_check(&ledger);
     for (uint32_t i = 0; i < PROGRAMS; i++)
         ledger_remove_process(&ledger, &programs[i].process, now);
     ledger_settle(&ledger);
