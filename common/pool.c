@@ -1,7 +1,5 @@
 #include "common/pool.h"
 
-#include "common/util.h"
-
 #include <stdbool.h>
 #include <stdlib.h>
 
@@ -66,8 +64,7 @@ void *pool_take(struct pool *pool, uint8_t *slot)
 
 void pool_give_back(struct pool *pool, void *item, uint8_t slot)
 {
-    struct pool_slab *slab =
-        container_of((uint8_t *)item - (size_t)slot * pool->item_size, struct pool_slab, items);
+    struct pool_slab *slab = pool_slab_of(pool, item, slot);
     struct pool_shelf *shelf = &pool->shelves[slab->shelf];
 
     ASAN_POISON_MEMORY_REGION(item, pool->item_size);

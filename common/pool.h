@@ -4,8 +4,7 @@
  */
 #pragma once
 
-#include <stddef.h>
-#include <stdint.h>
+#include "common/util.h"
 
 enum {
     POOL_SLOT_BITS = 6,
@@ -36,6 +35,25 @@ struct pool {
 void *pool_take(struct pool *pool, uint8_t *slot);
 void pool_give_back(struct pool *pool, void *item, uint8_t slot);
 
+static inline struct pool_slab *pool_slab_of(const struct pool *pool, const void *item,
+                                             uint8_t slot)
+{
+    return container_of((const uint8_t *)item - (size_t)slot * pool->item_size, struct pool_slab,
+                        items);
+}
+
+static inline uint32_t pool_index(const struct pool *pool, const void *item, uint8_t slot)
+{
+    return (uint32_t)pool_slab_of(pool, item, slot)->shelf * POOL_SLAB_ITEMS + slot;
+}
+
+/* The item with that index, which must be taken. */
+static inline void *pool_at(const struct pool *pool, uint32_t index)
+{
+    return pool->shelves[index / POOL_SLAB_ITEMS].slab->items +
+           (size_t)(index % POOL_SLAB_ITEMS) * pool->item_size;
+}
+
 /*
  * The first item whose index is `*cursor` or more, or NULL. Leaves the cursor at its index plus
  * one. A walk starts from 0, and meets each item that lives throughout it exactly once.
@@ -48,7 +66,7 @@ static inline void *pool_next(const struct pool *pool, uint32_t *cursor)
         if (ahead) {
             index += (uint32_t)__builtin_ctzll(ahead);
             *cursor = index + 1;
-            return shelf->slab->items + (size_t)(index % POOL_SLAB_ITEMS) * pool->item_size;
+            return pool_at(pool, index);
         }
         index += POOL_SLAB_ITEMS - index % POOL_SLAB_ITEMS;
     }

@@ -24,7 +24,6 @@ enum record_kind {
 #define RECORD_IDENTITIES_MAX ((1U << 5) - 1)
 
 struct record {
-    struct hash_node node;
     uint64_t id;
     struct device *device;
     union {
@@ -59,6 +58,13 @@ struct record_store {
     struct hash blocks;
     uint64_t edition; /* counts the changes to them */
     uint32_t stack;   /* of the record that is being added */
+};
+
+/* See record_index.h. A zeroed one is empty. */
+struct record_index {
+    uint32_t *entries;
+    uint32_t capacity, count;
+    uint32_t filled; /* by records and by tombstones */
 };
 
 /* Bytes by what they are for. Each byte counts once, however many resources cover it. */

@@ -1,12 +1,9 @@
 #include "daemon/ledger/record_store.h"
 
-_Static_assert(sizeof(struct record) <= 80 && sizeof(struct resource) <= 104,
-               "with its place in the indexes, a resource must fit in 128 bytes");
+#include "daemon/ledger/record_index.h"
 
-static uint64_t record_node_hash(const struct hash_node *node)
-{
-    return hash_mix(ledger_hash_seed, container_of(node, struct record, node)->id);
-}
+_Static_assert(sizeof(struct record) <= 72 && sizeof(struct resource) <= 96,
+               "with its place in the indexes, a resource must fit in 128 bytes");
 
 static uint64_t object_hash(const struct record *record)
 {
@@ -21,7 +18,6 @@ static uint64_t name_node_hash(const struct hash_node *node)
 
 void record_store_init(struct process *process)
 {
-    hash_init(&process->records, record_node_hash);
     hash_init(&process->names, name_node_hash);
     process->store.plain.item_size = sizeof(struct record);
     process->store.resources.item_size = sizeof(struct resource);
@@ -29,28 +25,31 @@ void record_store_init(struct process *process)
 
 void record_store_clear(struct process *process)
 {
-    hash_clear(&process->records);
+    record_index_trim(&process->records, &process->store);
     hash_clear(&process->names);
     hash_clear(&process->store.blocks);
 }
 
 void record_store_trim(struct process *process)
 {
-    hash_trim(&process->records);
+    record_index_trim(&process->records, &process->store);
     hash_trim(&process->names);
     hash_trim(&process->store.blocks);
 }
 
 struct record *record_store_add(struct device *device, uint64_t id, enum record_kind kind)
 {
+    struct process *process = device->process;
     uint8_t slot;
-    struct record *record = pool_take(record_store_pool(device->process, kind), &slot);
+    struct record *record = record_index_reserve(&process->records, &process->store)
+                                ? pool_take(record_store_pool(process, kind), &slot)
+                                : NULL;
     if (!record)
         return NULL;
 
     *record = (struct record){
         .id = id, .device = device, .kind = kind, .slot = slot & (POOL_SLAB_ITEMS - 1U)};
-    hash_insert(&device->process->records, &record->node, record_node_hash(&record->node));
+    record_index_insert(&process->records, &process->store, record);
     return record;
 }
 
@@ -58,17 +57,13 @@ void record_store_remove(struct record *record)
 {
     struct process *process = record->device->process;
 
-    hash_remove(&process->records, &record->node, record_node_hash(&record->node));
+    record_index_remove(&process->records, &process->store, record);
     pool_give_back(record_store_pool(process, record->kind), record, record->slot);
 }
 
 struct record *record_find(const struct process *process, uint64_t id)
 {
-    hash_for_each_match (struct record, record, &process->records, hash_mix(ledger_hash_seed, id),
-                         node)
-        if (record->id == id)
-            return record;
-    return NULL;
+    return record_index_find(&process->records, &process->store, id);
 }
 
 static struct name *name_find(const struct record *record)

@@ -134,7 +134,8 @@ struct process {
     struct list changed_link; /* on ledger.changed, until the reader takes it off */
     uint32_t pid, uid;
     struct quota *quota;
-    struct hash records, names;
+    struct record_index records;
+    struct hash names;
     struct record_store store;
     struct list devices;
     struct sampled *sampled; /* or NULL */

@@ -230,6 +230,30 @@ static void a_paused_walk_meets_each_lasting_record_once(void **state)
     assert_null(process->store.resources.shelves);
 }
 
+static void records_are_found_while_their_index_grows_and_shrinks(void **state)
+{
+    enum {
+        COUNT = 20000,
+        KEPT_EVERY = 97,
+    };
+    struct process *process = rig_start_followed(0);
+    const uint64_t first = rig.now + 1;
+
+    for (size_t i = 0; i < COUNT; i++)
+        i % 3 ? place(process, .size = i) : add_block(process, .size = i);
+    const uint32_t capacity = process->records.capacity;
+    for (size_t i = 0; i < COUNT; i++) {
+        if (i % KEPT_EVERY)
+            rig_apply(process, change_gone(first + i));
+        rig_apply(process, change_gone(place(process, .size = 1)));
+    }
+    for (size_t i = 0; i < COUNT; i++) {
+        const struct record *record = record_find(process, first + i);
+        assert_int_equal(record ? record->size : COUNT, i % KEPT_EVERY ? COUNT : i);
+    }
+    assert_true(process->records.capacity < capacity / 8);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -244,6 +268,7 @@ int main(void)
         RIG_TEST(references_of_one_process_to_one_object_are_one_block),
         RIG_TEST(past_a_limit_resources_are_dropped_and_the_totals_stand),
         RIG_TEST(a_paused_walk_meets_each_lasting_record_once),
+        RIG_TEST(records_are_found_while_their_index_grows_and_shrinks),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
