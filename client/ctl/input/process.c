@@ -4,12 +4,12 @@
 #include "client/ctl/output/format.h"
 #include "client/ctl/output/table.h"
 #include "client/lib/query.h"
+#include "common/fold.h"
 #include "common/naming.h"
 #include "common/util.h"
 
 #include <inttypes.h>
 #include <string.h>
-#include <strings.h>
 
 enum likeness {
     UNLIKE,
@@ -19,13 +19,22 @@ enum likeness {
 
 static enum likeness liken(const char *typed, const char *name, const char *command)
 {
-    char label[NAMING_COMMAND_SIZE];
+    char label[NAMING_COMMAND_SIZE], wanted[NAMING_COMMAND_SIZE], folded[NAMING_COMMAND_SIZE];
 
     naming_label(label, sizeof(label), name, command);
+    fold_case(wanted, sizeof(wanted), typed);
+    fold_case(folded, sizeof(folded), label);
+    if (!strstr(folded, wanted))
+        return UNLIKE;
+
     const char *script = label + strnlen(label, strlen(name));
-    if (strcasecmp(name, typed) == 0 || strcasecmp(script + (*script == ' '), typed) == 0)
-        return WHOLE;
-    return strcasestr(label, typed) ? PART : UNLIKE;
+    const char *const wholes[] = {name, script + (*script == ' '), label};
+    for (size_t i = 0; i < ARRAY_SIZE(wholes); i++) {
+        fold_case(folded, sizeof(folded), wholes[i]);
+        if (strcmp(folded, wanted) == 0)
+            return WHOLE;
+    }
+    return PART;
 }
 
 bool process_matches(const struct value *list, uint32_t pid, const char *name, const char *command)

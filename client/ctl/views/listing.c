@@ -2,6 +2,7 @@
 
 #include "client/ctl/input/process.h"
 #include "client/ctl/views/narrow.h"
+#include "common/fold.h"
 #include "common/naming.h"
 #include "common/util.h"
 
@@ -177,9 +178,16 @@ static bool query_matches(const struct listing_query *query, const Wire__Process
 
 static bool filter_matches(const char *filter, const struct row *row)
 {
-    for (enum column_id id = COLUMN_USER; id <= COLUMN_JOB; id++)
-        if (strcasestr(row->texts[id], filter))
+    char wanted[NAMING_COMMAND_SIZE], text[NAMING_COMMAND_SIZE];
+
+    if (!*filter)
+        return true;
+    fold_case(wanted, sizeof(wanted), filter);
+    for (enum column_id id = COLUMN_USER; id <= COLUMN_JOB; id++) {
+        fold_case(text, sizeof(text), row->texts[id]);
+        if (strstr(text, wanted))
             return true;
+    }
     return strstr(format_text("%" PRIu32, row->process->pid).text, filter);
 }
 

@@ -91,15 +91,16 @@ static void enter_opens_the_selected_process_wherever_it_has_moved(void **state)
     see("has ended");
 }
 
+/* The leak outlasts any wait, and rows keep their places, so that one frame tells everything. */
 static void steady_growth_is_flagged(void **state)
 {
     start_scene();
-    open_top("", "");
-    see("game");
     struct process *leaker = actor_start_as("leaker");
-    for (int i = 0; i < 1000; i++)
-        process_write(leaker, "allocate leak 64K\nsleep 30\n");
-    assert_false(matches(see("leaker[^\n]*\\^.*Growing steadily"), "game[^\n]*\\^"));
+    open_top("", "--sort name");
+    see("game.*leaker.*viewer");
+    for (int ms = 0; ms < 3 * HARNESS_PATIENCE_MS; ms += 40)
+        process_write(leaker, "allocate a 64K\nsleep 40\n");
+    see("game[^^\n]*\n[^\n]*leaker[^\n]*\\^[^\n]*\n[^\n]*viewer[^^\n]*\n.*Growing steadily");
     process_kill(leaker, SIGKILL);
     see_no("Growing");
 }

@@ -132,6 +132,21 @@ static void samples_and_bounds_are_marked_and_explained(void **state)
     assert_false(is_remarked("< At most", COLUMN_BIT(COLUMN_INTERNAL)));
 }
 
+static void names_match_in_any_case_of_any_alphabet(void **state)
+{
+    struct listing_query query = {.sort = COLUMN_PID, .filter = "ärg"};
+
+    process(1)->name = "Ärger";
+    process(2)->name = "Игра";
+    build(query);
+    assert_int_equal(order(), 1);
+
+    query.filter[0] = '\0';
+    assert_int_equal(value_parse(&value_name, "иГР", &query.names), 0);
+    build(query);
+    assert_int_equal(order(), 2);
+}
+
 static void the_gpu_column_joins_neighbours_into_ranges(void **state)
 {
     static const uint32_t ids[] = {10, 0, 4, 3, 2, 7, 9};
@@ -268,6 +283,7 @@ int main(void)
         TEST(unknown_figures_sort_last_in_either_direction),
         TEST(estimates_incomplete_figures_and_a_history_fault_are_told),
         TEST(samples_and_bounds_are_marked_and_explained),
+        TEST(names_match_in_any_case_of_any_alphabet),
         TEST(the_gpu_column_joins_neighbours_into_ranges),
         TEST(chosen_columns_fit_at_every_width_whatever_the_names),
         TEST(a_grouping_that_the_daemon_does_not_know_is_summed_here),
