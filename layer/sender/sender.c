@@ -447,7 +447,8 @@ static void sender_stop(void)
     sem_post(&journal.wake);
     if (sender.has_thread)
         pthread_join(sender.thread, NULL);
-    sender.has_thread = sender_is_held_back = false;
+    sender.has_thread = false;
+    sender_is_held_back = false;
 
     pthread_mutex_lock(&sender.io);
     sender_pump(URGENCY_END);

@@ -56,7 +56,7 @@ static void kind_follows_usage_and_memory(void **state)
         "image r 8 block 1M target sampled",
         "image r 8 block 2M sampled transfer",
         "buffer r 4K block 3M vertex storage transfer",
-        "buffer r 4K block 4M uniform",
+        "buffer r 4K block 4M uniform usage2",
         "buffer r 4K block 5M acceleration storage",
         "buffer r 4K visible 6M transfer",
     };

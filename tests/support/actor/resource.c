@@ -2,9 +2,16 @@
 #include "tests/support/actor/object.h"
 
 #define PAGE 65536
+#define STRUCTURE_TYPE_BUFFER_USAGE_2 ((VkStructureType)1000470006)
 #define STRUCTURE_TYPE_BIND_STATUS ((VkStructureType)1000545002)
 
-/* VkBindMemoryStatus, which is newer than the headers. */
+/* VkBufferUsageFlags2CreateInfo and VkBindMemoryStatus, which are newer than the headers. */
+struct usage_2 {
+    VkStructureType sType;
+    const void *pNext;
+    uint64_t usage;
+};
+
 struct bind_status {
     VkStructureType sType;
     const void *pNext;
@@ -113,7 +120,12 @@ static VkResult resource_buffer(struct call *call)
     const struct object *memory = object_find(call->words[2]);
     struct object object = {.device = memory->device, .type = VK_OBJECT_TYPE_BUFFER};
     VkDevice device = object.device->handle;
-    const VkBufferCreateInfo info = describe_buffer(call, object.device, call_number(call, 1));
+    VkBufferCreateInfo info = describe_buffer(call, object.device, call_number(call, 1));
+    const struct usage_2 newer = {STRUCTURE_TYPE_BUFFER_USAGE_2, NULL, info.usage};
+    if (call_flag(call, "usage2")) {
+        info.pNext = &newer;
+        info.usage = 0;
+    }
     const uint32_t count = call_option(call, "count", 1);
     const uint64_t stride = call_option(call, "stride", align_up(info.size, 256));
     VkBindBufferMemoryInfo *binds = allocate(count * sizeof(*binds));
@@ -301,7 +313,7 @@ static VkResult resource_tiles(struct call *call)
 const struct command resource_commands[] = {
     {"buffer", resource_buffer, 4,
      "LABEL SIZE MEMORY OFFSET [storage|uniform|vertex|index|transfer|acceleration]...\n"
-     "       [count=N] [stride=N] [named] [unbound] [together [status]]",
+     "       [count=N] [stride=N] [named] [unbound] [usage2] [together [status]]",
      "Makes buffers and binds them one after another; `together`, in one call. `named` names\n"
      "    them LABEL. Replies with the last one's GPU address, or 0x0."},
     {"image", resource_image, 4,
