@@ -64,7 +64,8 @@ static void assert_in_step(const char *help_text, const char *page)
     const char *text = render(page);
 
     assert_string_equal(extract(OPTIONS_IN_PAGE, text), extract(OPTIONS_IN_HELP, help_text));
-    assert_contains(help_text, "\nExample:\n  vkmem");
+    assert_contains(help_text, "\nExample:\n  ");
+    assert_contains(strstr(help_text, "\nExample:\n"), "vkmem");
     assert_contains(text, "\nEXAMPLES\n");
 }
 

@@ -179,6 +179,25 @@ static int read_mouse(void)
     return key;
 }
 
+/* A key that terminfo does not know comes as Esc and some letters, which must not act as keys. */
+static int read_escape(void)
+{
+    wint_t next;
+
+    timeout(0);
+    const int kind = get_wch(&next);
+    if (kind == KEY_CODE_YES)
+        ungetch((int)next);
+    else if (kind == OK && next != '[' && next != 'O')
+        unget_wch((wchar_t)next);
+    if (kind != OK || (next != '[' && next != 'O'))
+        return TERMINAL_ESCAPE;
+
+    while (get_wch(&next) == OK && next >= ' ' && next < '@')
+        continue;
+    return TERMINAL_IGNORED;
+}
+
 int terminal_read(int timeout_ms)
 {
     wint_t key;
@@ -187,6 +206,8 @@ int terminal_read(int timeout_ms)
     const int kind = get_wch(&key);
     if (kind == KEY_CODE_YES && key == KEY_MOUSE)
         return read_mouse();
+    if (kind == OK && key == TERMINAL_ESCAPE)
+        return read_escape();
     if (kind != ERR)
         return kind == KEY_CODE_YES ? TERMINAL_KEY((int)key) : (int)key;
 

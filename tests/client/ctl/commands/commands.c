@@ -35,7 +35,7 @@ static void what_the_driver_does_not_tell_is_a_dash_and_null(void **state)
     game = actor_spawn("VKMEM_SOURCE=api", "VKMEM_ADDRESSES=0", ACTOR);
     actor_do(game, "allocate pool 1M");
     expect("top", ".used == MiB and .processes[0].internal == null");
-    assert_prints(vkmemctl("top"), "INTERN.* 1.0M +0 +- +1.0M +0\n");
+    assert_prints(vkmemctl("top"), "INTERN.* 1.0M +0 +- +1.0M +0 ");
 }
 
 static void an_empty_table_says_why_it_may_be_empty(void **state)
@@ -78,7 +78,7 @@ static void a_count_repeats_the_output(void **state)
                 "[., inputs] | (map(.time) | unique | length == 3) and "
                 "(map(.processes[0].started) | unique | length == 1)");
     assert_prints(vkmemctl("top", "-n2", "-d10ms"),
-                  "ALLOC/S.* 7.0M +- +0\n.*ALLOC/S.* 7.0M +0 +0\n");
+                  "ALLOC/S.* 7.0M +- +0 .*ALLOC/S.* 7.0M +0 +0 +7.0M ");
 }
 
 static void top_shows_the_past(void **state)

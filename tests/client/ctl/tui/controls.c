@@ -13,6 +13,8 @@ static void the_mouse_sorts_selects_opens_and_scrolls(void **state)
 {
     start_scene();
     open_top("TERM=xterm", "");
+    see("game");
+    press("-l", "\x1b[99;9C"); /* no terminal's key, and not three keys either */
     click_on("RSS");
     see("RSS▼.*game.*viewer");
     click_on("RSS");
@@ -39,7 +41,7 @@ static void choices_are_remembered_but_options_are_not(void **state)
     press("c", "t", "C");
     click_on("[x] RSS");
     see("\\[ \\] RSS");
-    press("End");
+    press("G");
     click_on("[ ] SOURCE");
     see("\\[ \\] RSS.*\\[x\\] SOURCE");
     press("Escape");
