@@ -422,10 +422,10 @@ void addresses_answer(const struct past_ranges *past, struct query *query)
     if (query->unfinished)
         return;
 
-    Wire__Addresses *out = query->reply.addresses = search->out;
+    Wire__Addresses *out = search->out;
     out->omitted += search->count - search->packed;
     if (!search->request->everywhere)
         out->ended = out->maps[0]->ended;
-    rows_attach(&search->rows, &out->base);
-    query->arena.failed |= search->rows.failed || search->order.failed;
+    query->arena.failed |= search->order.failed;
+    rows_send(&search->rows, query, &out->base);
 }
