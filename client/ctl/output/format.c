@@ -6,7 +6,9 @@
 #include <inttypes.h>
 #include <pwd.h>
 #include <stdarg.h>
+#include <stdbool.h>
 #include <stdio.h>
+#include <string.h>
 #include <vulkan/vulkan_core.h>
 
 struct formatted format_text(const char *format, ...)
@@ -32,14 +34,30 @@ static double scale_down(uint64_t number, double base, char *prefix)
     return value;
 }
 
+/* A table has thousands of sizes, and printf is slow with fractions. Ties go to even, as there. */
 static struct formatted format_scaled_size(uint64_t bytes, const char *space, const char *suffix)
 {
     char prefix;
     const double value = scale_down(bytes, 1024, &prefix);
+    const bool tenths = value < 99.95;
+    const double exact = tenths ? value * 10 : value;
+    unsigned units = (unsigned)exact;
+    struct formatted out;
+    char *end = out.text;
 
     if (bytes < 1000)
         return format_text("%" PRIu64 "%sB", bytes, space);
-    return format_text("%.*f%s%c%s", value < 99.95, value, space, prefix, suffix);
+    units += exact - units > 0.5 || (exact - units == 0.5 && units % 2);
+    if (units >= 100)
+        *end++ = (char)('0' + units / 100);
+    *end++ = (char)('0' + units / 10 % 10);
+    if (tenths)
+        *end++ = '.';
+    *end++ = (char)('0' + units % 10);
+    end = stpcpy(end, space);
+    *end++ = prefix;
+    stpcpy(end, suffix);
+    return out;
 }
 
 struct formatted format_size(uint64_t bytes)
@@ -49,7 +67,7 @@ struct formatted format_size(uint64_t bytes)
 
 struct formatted format_size_short(uint64_t bytes)
 {
-    return bytes ? format_scaled_size(bytes, "", "") : format_text("0");
+    return bytes ? format_scaled_size(bytes, "", "") : (struct formatted){"0"};
 }
 
 struct formatted format_count(uint64_t count)

@@ -21,11 +21,8 @@ void table_add(struct table *table, const char *text)
         table->cell_capacity = capacity;
     }
 
-    char *cell = strdup(*text ? text : FORMAT_UNKNOWN);
-    if (cell)
-        table->cells[table->cell_count++] = cell;
-    else
-        table->failed = true;
+    table->cells[table->cell_count++] = arena_string(&table->texts, *text ? text : FORMAT_UNKNOWN);
+    table->failed |= table->texts.failed;
 }
 
 void table_addf(struct table *table, const char *format, ...)
@@ -41,8 +38,7 @@ void table_addf(struct table *table, const char *format, ...)
 
 void table_clear(struct table *table)
 {
-    for (size_t i = 0; i < table->cell_count; i++)
-        free(table->cells[i]);
+    arena_clear(&table->texts);
     free(table->cells);
     *table = (struct table){.columns = table->columns, .column_count = table->column_count};
 }
@@ -90,6 +86,12 @@ struct table_layout table_measure(const struct table *table, int limit)
     return layout;
 }
 
+static void print_spaces(int count, FILE *out)
+{
+    while (count-- > 0)
+        putc_unlocked(' ', out);
+}
+
 static void print_cell(const struct table *table, const struct table_layout *layout, size_t column,
                        const char *text, FILE *out)
 {
@@ -97,11 +99,12 @@ static void print_cell(const struct table *table, const struct table_layout *lay
     const int padding = layout->widths[column] - cell.width;
     const bool right = table->columns[column].right;
 
-    fprintf(out, "%*s%s", right ? padding : 0, "", cell.text);
+    print_spaces(right ? padding : 0, out);
+    fputs_unlocked(cell.text, out);
     if (column + 1 == table->column_count)
         fputc('\n', out);
     else
-        fprintf(out, "%*s", layout->gap + (right ? 0 : padding), "");
+        print_spaces(layout->gap + (right ? 0 : padding), out);
 }
 
 int table_print(const struct table *table, FILE *out)

@@ -6,6 +6,8 @@
  */
 #pragma once
 
+#include "proto/arena.h"
+
 #include <stdbool.h>
 #include <stdio.h>
 
@@ -25,6 +27,7 @@ struct table {
     char **cells;
     size_t cell_count;
     size_t cell_capacity;
+    struct arena texts;
     bool failed; /* out of memory */
 };
 

@@ -91,25 +91,24 @@ int column_compare(enum column_id id, bool reverse, const struct row *a, const s
     return column_descends(id) != reverse ? -order : order;
 }
 
-static struct formatted size_marks(enum column_id id, const struct row *row)
+static struct formatted marked_size(enum column_id id, const struct row *row)
 {
-    switch (id) {
-    case COLUMN_PSS:
-    case COLUMN_RSS:
-        return format_text("%s%s%s", id == COLUMN_RSS && row->growing ? MARK_GROWING : "",
-                           row->incomplete         ? MARK_AT_LEAST
-                           : row->usage->estimated ? MARK_ESTIMATED
-                                                   : "",
-                           row->sampled ? MARK_SAMPLED : "");
-    case COLUMN_OTHER:
-        return format_text("%s", row->sampled ? MARK_SAMPLED : "");
-    case COLUMN_UNUSED:
-        return format_text("%s", row->usage->unused_is_bound ? MARK_AT_MOST : "");
-    case COLUMN_INTERNAL:
-        return format_text("%s", row->usage->internal_is_bound ? MARK_AT_LEAST : "");
-    default:
-        return (struct formatted){""};
-    }
+    const bool is_total = id == COLUMN_PSS || id == COLUMN_RSS;
+    struct formatted cell;
+    char *end = cell.text;
+
+    if (id == COLUMN_RSS && row->growing)
+        end = stpcpy(end, MARK_GROWING);
+    if (is_total ? row->incomplete : id == COLUMN_INTERNAL && row->usage->internal_is_bound)
+        end = stpcpy(end, MARK_AT_LEAST);
+    else if (is_total && row->usage->estimated)
+        end = stpcpy(end, MARK_ESTIMATED);
+    else if (id == COLUMN_UNUSED && row->usage->unused_is_bound)
+        end = stpcpy(end, MARK_AT_MOST);
+    if ((is_total || id == COLUMN_OTHER) && row->sampled)
+        end = stpcpy(end, MARK_SAMPLED);
+    stpcpy(end, format_size_short((uint64_t)row->figures[id]).text);
+    return cell;
 }
 
 const char *column_cell(enum column_id id, const struct row *row, struct formatted *room)
@@ -125,6 +124,6 @@ const char *column_cell(enum column_id id, const struct row *row, struct formatt
     else if (columns[id].kind == COLUMN_IS_COUNT)
         *room = format_count(figure);
     else
-        *room = format_text("%s%s", size_marks(id, row).text, format_size_short(figure).text);
+        *room = marked_size(id, row);
     return room->text;
 }

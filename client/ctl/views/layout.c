@@ -49,7 +49,7 @@ static int claim(const struct listing *listing, enum column_id id, int page_widt
     int width = (int)max_u64(strlen(columns[id].title), (uint64_t)padded_width(id));
     struct formatted room;
 
-    for (size_t i = 0; i < listing->count && width < most; i++) {
+    for (size_t i = 0; page_width && i < listing->count && width < most; i++) {
         const int cell = display_width(column_cell(id, &listing->rows[i], &room));
         if (cell > width)
             width = cell < most ? cell : most;
@@ -133,12 +133,10 @@ struct layout layout_choose(const struct listing *listing, const struct layout_c
         const enum column_id id = layout.ids[i];
         const bool is_text = columns[id].kind == COLUMN_IS_TEXT;
         /* Texts are cut down evenly to their claims, which fit unless the page is crowded. */
-        const int least = claim(listing, id, width) - 1;
+        const int least = is_text ? claim(listing, id, width) - 1 : 0;
         const bool crowded = (choice->shown || width < CROWDED_WIDTH) && least > TEXT_WIDTH_LEAST;
         layout.columns[i] = (struct table_column){columns[id].title, !is_text || id == COLUMN_GPU,
-                                                  !is_text  ? 0
-                                                  : crowded ? TEXT_WIDTH_LEAST
-                                                            : least};
+                                                  crowded ? TEXT_WIDTH_LEAST : least};
     }
     return layout;
 }
@@ -148,9 +146,15 @@ struct table layout_tabulate(const struct layout *layout, const struct row *rows
     struct table table = {.columns = layout->columns, .column_count = layout->count};
     struct formatted room;
 
-    for (size_t row = 0; row < count; row++)
-        for (size_t i = 0; i < layout->count; i++)
-            table_addf(&table, "%*s", padded_width(layout->ids[i]),
-                       column_cell(layout->ids[i], &rows[row], &room));
+    /* A column is as wide as its widest cell, so one padded row does for all. */
+    for (size_t row = 0; row < count; row++) {
+        for (size_t i = 0; i < layout->count; i++) {
+            const char *cell = column_cell(layout->ids[i], &rows[row], &room);
+            if (row == 0)
+                table_addf(&table, "%*s", padded_width(layout->ids[i]), cell);
+            else
+                table_add(&table, cell);
+        }
+    }
     return table;
 }

@@ -81,6 +81,15 @@ static void figures_keep_to_their_width(void **state)
     }
 }
 
+static void sizes_are_rounded_as_printf_would(void **state)
+{
+    for (uint64_t bytes = 1000; bytes < 1023000; bytes += 8) {
+        const double kib = (double)bytes / 1024;
+        assert_string_equal(format_size_short(bytes).text,
+                            format_text("%.*fK", kib < 99.95, kib).text);
+    }
+}
+
 static void what_has_no_name_shows_its_number(void **state)
 {
     assert_string_equal(format_object_type(9).text, "VkBuffer");
@@ -97,6 +106,7 @@ int main(void)
         cmocka_unit_test(text_is_cut_by_its_width_on_the_screen),
         cmocka_unit_test(a_table_lines_up_and_gives_up_names_before_figures),
         cmocka_unit_test(figures_keep_to_their_width),
+        cmocka_unit_test(sizes_are_rounded_as_printf_would),
         cmocka_unit_test(what_has_no_name_shows_its_number),
     };
 

@@ -73,7 +73,7 @@ static void estimates_incomplete_figures_and_a_history_fault_are_told(void **sta
     const struct layout layout = {.ids = {COLUMN_RSS}, .count = 1};
     struct table table = layout_tabulate(&layout, listing.rows, listing.count);
     assert_string_equal(table.cells[0], " ~2.0K");
-    assert_string_equal(table.cells[1], " >1.0K");
+    assert_string_equal(table.cells[1], ">1.0K");
     table_clear(&table);
 
     const struct remarks remarks = remarks_about(&listing, UINT32_MAX);
