@@ -225,7 +225,7 @@ static void children_from_before_an_exec_are_left_out(void **state)
         "mkfifo \"$1\"; exec 3<&0; "
         "{ read -r _ <\"$1\"; (XDG_DATA_DIRS=\"$2\" \"$0\" 'allocate a 600M' - <&3 &); cat <&3; } "
         "& "
-        "exec \"$3\" run --wait --max=2M --report \"$4\" sh -c "
+        "exec \"$3\" run --max=2M --report \"$4\" sh -c "
         "'echo >\"$1\"; read -r _ <\"$1.end\"; \"$0\" \"allocate a 1M\"' \"$0\" \"$1\"";
     const char *fifo = harness_path("fifo");
 
@@ -275,14 +275,28 @@ static void a_daemon_that_restarts_decides_nothing(void **state)
 
 static void a_time_namespace_makes_no_false_peak(void **state)
 {
-    const char *script = "for offset in 0 1000 -1 0; do unshare --map-root-user --time --fork "
-                         "--monotonic=$offset \"$0\" 'allocate a 600M' 'sleep 20' 'free a'; done";
+    /* By its own clock, the first would end in the future, or the second begin in the past. */
+    static const char *const offsets[][2] = {{"1000", "0"}, {"0", "-10"}};
+    const char *script = "shifted() { unshare --map-root-user --time --fork --monotonic \"$@\"; }; "
+                         "echo ready; read -r _; shifted \"$1\" \"$0\" 'allocate a 600M'; "
+                         "shifted \"$2\" \"$0\" 'allocate a 600M' describe -";
 
     if (process_run("unshare", "--map-root-user", "--time", "--fork", "true")->status != 0)
         harness_unavailable("time namespaces");
     daemon_start();
-    assert_status(run_while_stopped("1G", script), 0);
-    assert_report(".peak == 600 * MiB and .process_count == 4");
+    for (size_t i = 0; i < ARRAY_SIZE(offsets); i++) {
+        struct process *command =
+            run_start("--max=1G", "sh", "-c", script, ACTOR, offsets[i][0], offsets[i][1]);
+        process_await(command, "ready");
+        daemon_freeze();
+        process_write(command, "\n");
+        process_await(command, "Test GPU");
+        daemon_thaw();
+        expect("top", ".used == 600 * MiB");
+        process_close_input(command);
+        assert_status(command, 0);
+        assert_report(".peak == 600 * MiB and .process_count == 2");
+    }
     expect("history", "[.samples[].peak] | max == 600 * MiB");
 }
 

@@ -190,15 +190,15 @@ static void json_takes_the_place_of_the_text(void **state)
 static void a_script_is_named_but_not_its_arguments(void **state)
 {
     const char *python = harness_path("python3");
-    const char *script = harness_path("train.sh");
+    const char *script = harness_path("train.pl");
 
     /* The actor's first command stands where an interpreter has its script. */
     assert_status(process_run("cp", ACTOR, python), 0);
-    harness_write(script, "\"$1\" device 'sleep 0 secret'\n");
-    struct process *command = run("sh", script, python, "--token=secret");
-    assert_contains(process_errors(command), "GPU memory of sh train.sh (1 process)");
+    harness_write(script, "system $ARGV[0], 'device', 'sleep 0 secret';\n");
+    struct process *command = run("perl", script, python, "--token=secret");
+    assert_contains(process_errors(command), "GPU memory of perl train.pl (1 process)");
     assert_contains(process_errors(command), "python3 device, pid ");
-    assert_report(".command == \"sh train.sh\" and [.processes[] | .name, .command] == "
+    assert_report(".command == \"perl train.pl\" and [.processes[] | .name, .command] == "
                   "[\"python3\", \"python3 device\"]");
     assert_lacks(harness_read(report_path()), "secret");
 }
