@@ -8,14 +8,16 @@
 
 enum {
     USER_WATCHES_MAX = 256,
+    USER_STACK_BYTES_MAX = 32 * 1024 * 1024,
+    USER_INVENTORY_BYTES_MAX = 256 * 1024 * 1024,
     ANCESTORS_MAX = 64,
-    PIDS_MAX = 1 << 20,
+    PIDS_MAX = 65536,
 };
 
 struct watch_user {
     struct annex annex;
     uint32_t watches;
-    size_t stack_bytes;
+    struct budget stacks, inventories;
 };
 
 /* A walk over the watches that one program is in. Set `program`, and zero the rest. */
@@ -67,7 +69,10 @@ void watch_begin(struct watches *watches, struct query *query)
         free(watch);
         return;
     }
-    user->watches++;
+    if (user->watches++ == 0) {
+        user->stacks.left = USER_STACK_BYTES_MAX;
+        user->inventories.left = USER_INVENTORY_BYTES_MAX;
+    }
     watch->user = user;
     watch->connection = query->connection;
     watch->token = query->request->watch->token;
@@ -75,8 +80,8 @@ void watch_begin(struct watches *watches, struct query *query)
     watch->leaks.capacity = WATCH_LEAKS_MAX;
     watch->largest.capacity = WATCH_LARGEST_MAX;
     annexes_init(&watch->programs);
-    inventory_init(&watch->inventory);
-    sites_init(&watch->sites, &user->stack_bytes);
+    inventory_init(&watch->inventory, &user->inventories);
+    sites_init(&watch->sites, &user->stacks);
     list_append(&watches->list, &watch->link);
 }
 

@@ -35,10 +35,10 @@ static uint64_t resident_hash(const struct hash_node *node)
     return handle_hash(container_of(node, struct resident, node)->record);
 }
 
-void inventory_init(struct inventory *inventory)
+void inventory_init(struct inventory *inventory, struct budget *budget)
 {
-    *inventory = (struct inventory){0};
-    labels_init(&inventory->labels);
+    *inventory = (struct inventory){.budget = budget};
+    labels_init(&inventory->labels, budget);
     list_init(&inventory->holdings.living);
     list_init(&inventory->holdings.ended);
     list_init(&inventory->residents.living);
@@ -52,7 +52,7 @@ static void resident_free_if_unused(struct inventory *inventory, struct resident
     if (resident->record || list_is_linked(&resident->item.link))
         return;
     labels_release(&inventory->labels, resident->label);
-    free(resident);
+    budget_free(inventory->budget, resident, sizeof(*resident));
 }
 
 static void residents_unshelve(struct inventory *inventory, struct list *residents)
@@ -62,10 +62,10 @@ static void residents_unshelve(struct inventory *inventory, struct list *residen
                                 container_of(list_shift(residents), struct resident, item.link));
 }
 
-static void holdings_free(struct list *holdings)
+static void holdings_free(struct inventory *inventory, struct list *holdings)
 {
     list_for_each (struct holding, holding, holdings, item.link)
-        free(holding);
+        budget_free(inventory->budget, holding, sizeof(*holding));
     list_init(holdings);
 }
 
@@ -75,9 +75,9 @@ void inventory_clear(struct inventory *inventory)
     residents_unshelve(inventory, &inventory->residents.ended);
     for (size_t bucket = 0; bucket <= inventory->by_handle.mask; bucket++)
         hash_for_each_match (struct resident, resident, &inventory->by_handle, bucket, node)
-            free(resident);
-    holdings_free(&inventory->holdings.living);
-    holdings_free(&inventory->holdings.ended);
+            budget_free(inventory->budget, resident, sizeof(*resident));
+    holdings_free(inventory, &inventory->holdings.living);
+    holdings_free(inventory, &inventory->holdings.ended);
     annexes_clear(&inventory->references);
     hash_clear(&inventory->by_handle);
     labels_clear(&inventory->labels);
@@ -94,7 +94,7 @@ void inventory_mark(struct inventory *inventory, uint64_t used)
     inventory->peak.used = used;
     inventory->peak.bound = inventory->bound;
     residents_unshelve(inventory, &inventory->residents.ended);
-    holdings_free(&inventory->holdings.ended);
+    holdings_free(inventory, &inventory->holdings.ended);
 }
 
 static void item_shelve(struct inventory *inventory, struct shelf *shelf, struct item *item,
@@ -187,13 +187,14 @@ static void resident_add(struct inventory *inventory, const struct record *recor
 
     hash_for_each_match (struct resident, other, &inventory->by_handle, handle_hash(record), node)
         planes += other->record->handle == record->handle;
-    struct resident *resident =
-        holding && planes < PLANES_MAX ? calloc(1, sizeof(*resident)) : NULL;
+    struct resident *resident = holding && planes < PLANES_MAX
+                                    ? budget_allocate(inventory->budget, sizeof(*resident))
+                                    : NULL;
     if (resident)
         resident->label = labels_obtain(&inventory->labels, name, (uint8_t)placement->purpose);
     if (!resident || !resident->label) {
         inventory->incomplete = true;
-        free(resident);
+        budget_free(inventory->budget, resident, sizeof(*resident));
         return;
     }
 
@@ -272,13 +273,13 @@ static void reference_add(struct inventory *inventory, const struct record *reco
 {
     const struct member *member = record->member;
     struct holding *known = member ? holding_of_fellows(inventory, member) : NULL;
-    struct holding *holding = known ?: calloc(1, sizeof(*holding));
+    struct holding *holding = known ?: budget_allocate(inventory->budget, sizeof(*holding));
     struct reference *reference =
         holding ? annex_obtain(&inventory->references, record, sizeof(*reference)) : NULL;
 
     if (!reference) {
         inventory->incomplete = true;
-        free(known ? NULL : holding);
+        budget_free(inventory->budget, known ? NULL : holding, sizeof(*holding));
         return;
     }
     if (!known) {
@@ -309,7 +310,7 @@ static void reference_remove(struct inventory *inventory, struct reference *refe
     for (size_t i = 0; i < CONTENTS_NAMES_MAX; i++)
         labels_release(&inventory->labels, holding->departed.names[i].label);
     if (!item_end(inventory, &inventory->holdings, &holding->item))
-        free(holding);
+        budget_free(inventory->budget, holding, sizeof(*holding));
 }
 
 struct adoption {
@@ -332,7 +333,8 @@ void inventory_add(struct inventory *inventory, const struct record *record, str
 {
     if (record->kind == RECORD_OBJECT && (record->flags & OBJECT_COUNTED)) {
         const struct block *block = block_of(record);
-        reference_add(inventory, record, site);
+        if (!inventory_holding(inventory, record))
+            reference_add(inventory, record, site);
         /* A driver may report memory only after resources have been bound to it. */
         if (block && block->references == 1)
             block_walk(block, resident_adopt, &(struct adoption){inventory, site, named});

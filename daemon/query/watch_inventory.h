@@ -70,10 +70,11 @@ struct inventory {
     struct {
         uint64_t number, used, bound;
     } peak;
-    bool incomplete;
+    struct budget *budget;
+    bool incomplete; /* it has left something out, as it does past the user's limit */
 };
 
-void inventory_init(struct inventory *inventory);
+void inventory_init(struct inventory *inventory, struct budget *budget);
 void inventory_clear(struct inventory *inventory);
 
 /* At RECORD_ADDED. Without `named`, the watcher may not see the process's names. */

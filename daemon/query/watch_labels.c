@@ -14,9 +14,14 @@ static uint64_t label_hash(const struct hash_node *node)
     return container_of(node, struct label, node)->hash;
 }
 
-void labels_init(struct labels *labels)
+static void label_free(struct labels *labels, struct label *label)
 {
-    labels->kept = 0;
+    budget_free(labels->budget, label, sizeof(*label) + strlen(label->name) + 1);
+}
+
+void labels_init(struct labels *labels, struct budget *budget)
+{
+    *labels = (struct labels){.budget = budget};
     hash_init(&labels->table, label_hash);
 }
 
@@ -24,7 +29,7 @@ void labels_clear(struct labels *labels)
 {
     for (size_t bucket = 0; bucket <= labels->table.mask; bucket++)
         hash_for_each_match (struct label, label, &labels->table, bucket, node)
-            free(label);
+            label_free(labels, label);
     hash_clear(&labels->table);
 }
 
@@ -40,7 +45,7 @@ struct label *labels_obtain(struct labels *labels, const char *name, uint8_t pur
             return label;
         }
     }
-    struct label *label = calloc(1, sizeof(*label) + length + 1);
+    struct label *label = budget_allocate(labels->budget, sizeof(*label) + length + 1);
     if (!label)
         return NULL;
     label->hash = hash;
@@ -56,7 +61,7 @@ void labels_release(struct labels *labels, struct label *label)
     if (!label || --label->references)
         return;
     hash_remove(&labels->table, &label->node, label->hash);
-    free(label);
+    label_free(labels, label);
 }
 
 bool labels_count_undestroyed(struct labels *labels, const char *name, uint8_t purpose,

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "common/hash.h"
+#include "daemon/query/watch_budget.h"
 #include "proto/arena.h"
 #include "watch.pb-c.h"
 
@@ -26,10 +27,11 @@ struct label {
 
 struct labels {
     struct hash table;
+    struct budget *budget;
     uint32_t kept; /* for their undestroyed resources */
 };
 
-void labels_init(struct labels *labels);
+void labels_init(struct labels *labels, struct budget *budget);
 void labels_clear(struct labels *labels);
 
 /* Returns a reference, or NULL without memory. `name` may be NULL. */

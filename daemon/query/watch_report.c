@@ -54,7 +54,7 @@ static void report_programs(Wire__WatchReport *report, const struct watch *watch
     report->processes = watch->program_count;
     report->pids = watch->pids;
     report->n_pids = watch->pid_count;
-    report->peer_pid = watch->connection->peer.pid;
+    report->peer_pid = watch->pid_count == watch->program_count ? watch->connection->peer.pid : 0;
 }
 
 /* With the objects of descendants that are still running. */

@@ -6,7 +6,6 @@
 #include <string.h>
 
 enum {
-    USER_BYTES_MAX = 32 * 1024 * 1024,
     PROCESS_NUMBERS_MAX = 65536,
     DEPTH_MAX_KEPT = 256,
     PACKED_MAX = 8192,
@@ -17,49 +16,31 @@ static uint64_t site_hash(const struct hash_node *node)
     return container_of(node, struct site, node)->hash;
 }
 
-void sites_init(struct sites *sites, size_t *user_bytes)
+void sites_init(struct sites *sites, struct budget *budget)
 {
-    *sites = (struct sites){0};
-    sites->user_bytes = user_bytes;
+    *sites = (struct sites){.budget = budget};
     hash_init(&sites->modules, site_hash);
     hash_init(&sites->stacks, site_hash);
 }
 
-static bool sites_charge(struct sites *sites, size_t bytes)
-{
-    if (bytes > USER_BYTES_MAX - *sites->user_bytes)
-        return false;
-    *sites->user_bytes += bytes;
-    sites->bytes += bytes;
-    return true;
-}
-
-static void sites_refund(struct sites *sites, size_t bytes)
-{
-    *sites->user_bytes -= bytes;
-    sites->bytes -= bytes;
-}
-
-static void table_clear(struct hash *table)
+static void table_clear(struct hash *table, struct budget *budget)
 {
     for (size_t bucket = 0; bucket <= table->mask; bucket++)
         hash_for_each_match (struct site, site, table, bucket, node)
-            free(site);
+            budget_free(budget, site, sizeof(*site) + site->size);
     hash_clear(table);
 }
 
 void sites_clear(struct sites *sites)
 {
-    table_clear(&sites->modules);
-    table_clear(&sites->stacks);
-    sites_refund(sites, sites->bytes);
+    table_clear(&sites->modules, sites->budget);
+    table_clear(&sites->stacks, sites->budget);
 }
 
 void sites_clear_map(struct sites *sites, struct site_map *map)
 {
-    sites_refund(sites, ((size_t)map->modules.capacity + map->stacks.capacity) * sizeof(void *));
-    free(map->modules.all);
-    free(map->stacks.all);
+    budget_free(sites->budget, map->modules.all, map->modules.capacity * sizeof(void *));
+    budget_free(sites->budget, map->stacks.all, map->stacks.capacity * sizeof(void *));
     *map = (struct site_map){0};
 }
 
@@ -77,8 +58,7 @@ static struct site *sites_intern(struct sites *sites, struct hash *table,
         if (site->size == size && memcmp(site->packed, packed, size) == 0)
             return site;
 
-    struct site *site =
-        sites_charge(sites, sizeof(*site) + size) ? calloc(1, sizeof(*site) + size) : NULL;
+    struct site *site = budget_allocate(sites->budget, sizeof(*site) + size);
     if (!site)
         return NULL;
     site->hash = hash;
@@ -95,14 +75,15 @@ static struct site **list_extend(struct sites *sites, struct site_list *list, ui
     if (number != list->count + 1 || number > PROCESS_NUMBERS_MAX)
         return NULL;
     if (list->count == list->capacity) {
-        const uint32_t more = list->capacity + 16;
-        if (!sites_charge(sites, more * sizeof(void *)))
-            return NULL;
-        struct site **all = reallocarray(list->all, list->capacity + more, sizeof(void *));
+        const uint32_t capacity = 2 * list->capacity + 16;
+        struct site **all = budget_allocate(sites->budget, capacity * sizeof(void *));
         if (!all)
             return NULL;
+        if (list->count)
+            memcpy(all, list->all, list->count * sizeof(void *));
+        budget_free(sites->budget, list->all, list->capacity * sizeof(void *));
         list->all = all;
-        list->capacity += more;
+        list->capacity = capacity;
     }
     return &list->all[list->count++];
 }

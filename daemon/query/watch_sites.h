@@ -5,6 +5,7 @@
 #pragma once
 
 #include "common/hash.h"
+#include "daemon/query/watch_budget.h"
 #include "proto/arena.h"
 #include "watch.pb-c.h"
 
@@ -21,8 +22,7 @@ struct site {
 struct sites {
     struct hash modules, stacks;
     struct site unknown; /* for bytes that have no stack */
-    size_t *user_bytes;  /* what all of its user's watches keep */
-    size_t bytes;
+    struct budget *budget;
 };
 
 /* One process's numbers. A zeroed one is empty. */
@@ -33,7 +33,7 @@ struct site_map {
     } modules, stacks;
 };
 
-void sites_init(struct sites *sites, size_t *user_bytes);
+void sites_init(struct sites *sites, struct budget *budget);
 
 /* Every map must have been cleared. */
 void sites_clear(struct sites *sites);

@@ -97,7 +97,16 @@ int descendants_init(struct descendants *descendants, uint32_t except)
     if (readlink("/proc/self", self, sizeof(self) - 1) < 0)
         return -errno;
     descendants->self = (uint32_t)strtoul(self, NULL, 10);
-    return descendants_list(descendants);
+    const int error = descendants_list(descendants);
+
+    /* If /proc belongs to an outer namespace, our child has another pid there. */
+    for (size_t i = 0; descendants->self != (uint32_t)getpid() && i < descendants->count; i++) {
+        struct process_stat stat;
+        if (descendants_read_stat(descendants->all[i].pid, &stat) &&
+            stat.parent == descendants->self)
+            descendants->except = descendants->all[i].pid;
+    }
+    return error;
 }
 
 void descendants_clear(struct descendants *descendants)

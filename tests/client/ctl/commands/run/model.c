@@ -7,6 +7,7 @@ enum {
     SEEDS = 150,
     STEPS = 150,
     PROCESSES = 3,
+    BUDGET = 1024 * 1024,
     BLOCK_BYTES_MAX = 24,
     NAMES = 4,  /* the first is none */
     STACKS = 5, /* likewise */
@@ -28,7 +29,7 @@ static struct world {
     struct inventory inventory;
     struct sites sites;
     struct site_map map;
-    size_t stack_bytes;
+    struct budget budget;
     uint64_t random;
 
     struct thing things[STEPS];
@@ -247,9 +248,9 @@ static void tell_stack(struct site_map *map, uint32_t number, size_t depth)
 
 static void world_begin(struct process **processes, uint64_t seed)
 {
-    world = (struct world){.random = seed << 32};
-    inventory_init(&world.inventory);
-    sites_init(&world.sites, &world.stack_bytes);
+    world = (struct world){.random = seed << 32, .budget.left = BUDGET};
+    inventory_init(&world.inventory, &world.budget);
+    sites_init(&world.sites, &world.budget);
     for (uint32_t number = 1; number < STACKS; number++)
         tell_stack(&world.map, number, 1);
     for (size_t i = 0; i < PROCESSES; i++) {
@@ -269,7 +270,7 @@ static void world_end(void)
     inventory_clear(&world.inventory);
     sites_clear_map(&world.sites, &world.map);
     sites_clear(&world.sites);
-    assert_int_equal(world.stack_bytes, 0);
+    assert_int_equal(world.budget.left, BUDGET);
 }
 
 static void the_peak_is_as_the_model_has_it(void **state)
@@ -318,11 +319,29 @@ static void stacks_that_are_malformed_or_too_many_become_unknown(void **state)
     tell_stack(&world.map, STACKS, 300);
     assert_ptr_equal(sites_find(&world.sites, &world.map, STACKS), unknown);
 
-    for (uint32_t number = STACKS + 1; number <= 13000; number++)
+    for (uint32_t number = STACKS + 1; number <= 1000; number++)
         tell_stack(&world.map, number, 256);
-    assert_in_range(world.stack_bytes, 31 * MIB, 32 * MIB);
-    assert_ptr_not_equal(sites_find(&world.sites, &world.map, 1000), unknown);
-    assert_ptr_equal(sites_find(&world.sites, &world.map, 13000), unknown);
+    assert_in_range(world.budget.left, 0, 4096);
+    assert_ptr_not_equal(sites_find(&world.sites, &world.map, 100), unknown);
+    assert_ptr_equal(sites_find(&world.sites, &world.map, 1000), unknown);
+    world_end();
+}
+
+static void past_the_budget_resources_are_incomplete_but_stacks_add_up(void **state)
+{
+    struct process *processes[PROCESSES];
+    Wire__WatchReport report = WIRE__WATCH_REPORT__INIT;
+    struct arena arena = {0};
+
+    world_begin(processes, 0);
+    for (size_t i = 0; i < 10000; i++)
+        place(processes[0], add_block(processes[0], .size = 8), 0, 4, PURPOSE_TEXTURES);
+    report.peak = world.group.used.high;
+    peak_report(&world.inventory, &world.sites.unknown, &report, &arena);
+    assert_true(report.resources_incomplete);
+    assert_in_range(report.bound_peak, 1, 4 * 10000 - 1);
+    assert_int_equal(world.sites.unknown.at_peak, 8 * 10000);
+    arena_clear(&arena);
     world_end();
 }
 
@@ -412,6 +431,7 @@ int main(void)
         cmocka_unit_test(the_peak_is_as_the_model_has_it),
         cmocka_unit_test(memory_that_many_share_is_bound_once),
         cmocka_unit_test(stacks_that_are_malformed_or_too_many_become_unknown),
+        cmocka_unit_test(past_the_budget_resources_are_incomplete_but_stacks_add_up),
         cmocka_unit_test(the_ceiling_is_never_below_the_true_peak),
         cmocka_unit_test(an_allocation_that_is_heard_of_late_raises_the_ceiling),
         cmocka_unit_test(a_folded_spike_may_have_met_the_peak_of_whoever_ran_meanwhile),

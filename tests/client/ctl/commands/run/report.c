@@ -13,7 +13,8 @@ static void a_fleeting_allocation_is_the_exact_peak_of_100_runs(void **state)
         reports = harness_format("%s%s", reports, harness_read(report_path()));
     }
     assert_json(reports, "[., inputs] | length == 100 and all(.peak == 64 * MiB and .leaked == 0 "
-                         "and .allocations == 1 and .heaps[0].peak == 64 * MiB)");
+                         "and .allocations == 1 and .heaps[0].peak == 64 * MiB and "
+                         ".peak_at_most == .peak and .incomplete == false)");
 }
 
 static void a_parent_and_child_count_what_they_share_once(void **state)
