@@ -18,7 +18,7 @@ enum {
 struct handle_table {
     uint64_t private_bytes;
     uint64_t dmabuf_bytes;
-    uint64_t nameless_bytes; /* shared, but not as a dma-buf */
+    uint64_t nameless_bytes; /* shared by a flink name, and not as a dma-buf */
     uint64_t id;             /* as in fdinfo; 0: not known */
     uint32_t pid;            /* the process that last used it, or that opened it */
     bool pid_is_opener;

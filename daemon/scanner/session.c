@@ -1,10 +1,12 @@
 #include "daemon/scanner/session.h"
 
 #include "common/text.h"
+#include "daemon/scanner/file.h"
 #include "daemon/scanner/link.h"
 #include "proto/address.h"
 
 #include <err.h>
+#include <fcntl.h>
 #include <poll.h>
 #include <stdio.h>
 #include <string.h>
@@ -21,6 +23,7 @@ struct session {
     struct link link;
     struct report report;
     uint64_t interval; /* as the user gave it, or 0 */
+    uint64_t boot;
 
     uint64_t sampled_at; /* 0: not on this connection */
     uint64_t paused_until;
@@ -129,6 +132,14 @@ static void session_log_trouble(struct session *session, const char *what, const
         warnx("%s", (char *)memcpy(session->trouble, trouble, sizeof(trouble)));
 }
 
+static uint64_t read_boot(void)
+{
+    char id[64];
+
+    file_read(id, sizeof(id), AT_FDCWD, "/proc/sys/kernel/random/boot_id");
+    return hash_bytes(0, id, strlen(id));
+}
+
 /* Returns whether the daemon took the connection, and ended it at once. */
 static bool session_connect(struct session *session, const char *address)
 {
@@ -138,6 +149,7 @@ static bool session_connect(struct session *session, const char *address)
     hello.bpf = session->sampler->iterator != NULL;
     hello.all_users = session->sampler->reads_all_users;
     hello.bpf_fault = session->sampler->bpf_fault;
+    hello.boot = session->boot;
     const int error = link_open(&session->link, address, &hello);
     if (error) {
         snprintf(what, sizeof(what), "cannot connect to %s",
@@ -160,7 +172,8 @@ static bool session_connect(struct session *session, const char *address)
 
 void session_run(struct sampler *sampler, const char *address, uint64_t interval)
 {
-    struct session session = {.sampler = sampler, .link.fd = -1, .interval = interval};
+    struct session session = {
+        .sampler = sampler, .link.fd = -1, .interval = interval, .boot = read_boot()};
     const uint64_t period = interval ? interval : IDLE_INTERVAL;
     unsigned rebuffs = 0;
 

@@ -38,18 +38,20 @@ static Wire__Place place_of_shared(const struct drm_fdinfo *info, uint64_t size)
     return count == 1 ? found : WIRE__PLACE__PLACE_UNKNOWN;
 }
 
-/* Adds `bytes` to `out`, in each place as far as `room` goes; the rest lies nobody knows where. */
-static void spread(uint64_t out[PLACES], uint64_t bytes, const uint64_t room[PLACES])
+/* Adds private bytes to `out`, in the places where fdinfo has them. */
+static void spread(uint64_t out[PLACES], uint64_t bytes, const struct drm_fdinfo *info)
 {
-    /* Shared buffers that `room` takes for private ones are most likely on the device. */
-    static const Wire__Place order[] = {WIRE__PLACE__PLACE_HOST, WIRE__PLACE__PLACE_DEVICE};
+    /* If fdinfo calls too much private, the shared buffers among it are likely on the device. */
+    static const Wire__Place order[] = {WIRE__PLACE__PLACE_HOST, WIRE__PLACE__PLACE_UNKNOWN,
+                                        WIRE__PLACE__PLACE_DEVICE};
 
     for (size_t i = 0; i < ARRAY_SIZE(order); i++) {
-        const uint64_t part = min_u64(bytes, room[order[i]]);
+        const uint64_t part = min_u64(bytes, info->total[order[i]] - info->shared[order[i]]);
         out[order[i]] += part;
         bytes -= part;
     }
-    out[WIRE__PLACE__PLACE_UNKNOWN] += bytes;
+    /* It may call too little private, too: a framebuffer passes for shared. */
+    out[place_of_shared(info, bytes)] += bytes;
 }
 
 /* Takes the buffers known by descriptor alone for the client's, as far as `bytes` cover them. */
@@ -86,7 +88,6 @@ static void tally_add_client(struct tally *tally, const struct client *client)
     const struct handle_table *table = &client->table;
     const struct drm_fdinfo *info = &client->info;
     struct usage *usage = &tally->usages[client->gpu->number];
-    uint64_t private_room[PLACES];
 
     const uint64_t table_shared = table->dmabuf_bytes + table->nameless_bytes;
     const uint64_t beyond = excess(sum_places(info->total), table->private_bytes + table_shared);
@@ -97,9 +98,7 @@ static void tally_add_client(struct tally *tally, const struct client *client)
     else if (!client->has_table)
         shared = matched = match_descriptors(tally, client, beyond);
 
-    for (size_t place = 0; place < PLACES; place++)
-        private_room[place] = info->total[place] - info->shared[place];
-    spread(usage->private_bytes, table->private_bytes + beyond - shared, private_room);
+    spread(usage->private_bytes, table->private_bytes + beyond - shared, info);
     const uint64_t unidentified = table->nameless_bytes + shared - matched;
     usage->unidentified[place_of_shared(info, unidentified)] += unidentified;
 

@@ -16,11 +16,14 @@
 
 /* Numbers of descriptors. A search that is cut short goes on in the next sample. */
 enum {
-    SLICE = 32 * 1024, /* of one process in one sample */
-    SHARED_BUDGET = 2500,
-    COST_OF_A_PROCESS = 5,
+    SLICE = 32 * 1024,           /* of one process in one sample */
+    QUEUED_SLICE = 1024,         /* the same, for a process that waits its turn */
     KNOWN_MAX = 2 * BUFFERS_MAX, /* that are remembered for one process */
 };
+
+/* So many waiting processes are searched in each sample, and more while its CPU time allows. */
+#define QUEUE_MIN 8
+#define QUEUE_BUDGET (8 * NS_PER_MS)
 
 /* A process whose number of descriptors has changed goes ahead in the queue by so much. */
 #define HEAD_START (60 * NS_PER_S)
@@ -39,8 +42,8 @@ struct tracked {
     uint32_t tid;       /* the thread that shows its descriptors */
     uint64_t listed_at; /* the last sample that found it in /proc */
 
-    uint64_t searched_at; /* this and the next two: at the start of the last search */
-    uint64_t cpu_time;
+    uint64_t searched_at;
+    uint64_t cpu_time; /* this and the next: at the start of the last search */
     uint64_t open_count;
     long cursor;    /* where that search goes on; 0: it is finished */
     bool is_whole;  /* some search has reached the end */
@@ -224,20 +227,19 @@ static bool tracked_change_thread(struct tracked *process, const char *proc)
     return process->tid != before;
 }
 
-static size_t tracked_search(struct tracked *process, const struct census *census, size_t limit)
+static void tracked_search(struct tracked *process, const struct census *census, size_t limit)
 {
     const bool is_new_search = !process->cursor;
+    process->searched_at = census->began;
     if (is_new_search) {
-        process->searched_at = census->began;
         process->cpu_time = process_cpu_time(process->pid);
         process->open_count = tracked_count_open(process, census->proc);
         process->is_capped = false;
     }
-    size_t count = tracked_search_thread(process, census->proc, limit);
+    const size_t count = tracked_search_thread(process, census->proc, limit);
     if (is_new_search && count == 0 && tracked_change_thread(process, census->proc))
-        count = tracked_search_thread(process, census->proc, limit);
+        tracked_search_thread(process, census->proc, limit);
     process->is_whole |= !process->cursor;
-    return count;
 }
 
 /* A process that has not run has opened nothing. One that took over its pid has another time. */
@@ -256,6 +258,7 @@ static int compare_turns(const void *a, const void *b)
 
 static void walk_search(struct walk *walk, const struct census *census, enum walk_depth depth)
 {
+    const uint64_t budget_end = clock_ns(CLOCK_THREAD_CPUTIME_ID) + QUEUE_BUDGET;
     struct tracked **queue = calloc(walk->by_pid.count + 1, sizeof(*queue));
     size_t waiting = 0;
 
@@ -269,17 +272,17 @@ static void walk_search(struct walk *walk, const struct census *census, enum wal
         process->turn = (int64_t)process->searched_at;
         if (tracked_count_open(process, census->proc) != process->open_count)
             process->turn -= HEAD_START;
-        /* One that is halfway through waits behind the rest, or it would take all of the budget. */
-        if (process->cursor)
-            process->turn = (int64_t)census->began;
         queue[waiting++] = process;
     }
     if (!queue)
         return;
 
     qsort(queue, waiting, sizeof(*queue), compare_turns);
-    for (size_t i = 0, spent = 0; i < waiting && spent < SHARED_BUDGET; i++)
-        spent += COST_OF_A_PROCESS + tracked_search(queue[i], census, SHARED_BUDGET);
+    for (size_t i = 0; i < waiting; i++) {
+        if (i >= QUEUE_MIN && clock_ns(CLOCK_THREAD_CPUTIME_ID) >= budget_end)
+            break;
+        tracked_search(queue[i], census, QUEUED_SLICE);
+    }
     free(queue);
 }
 

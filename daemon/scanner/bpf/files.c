@@ -111,7 +111,8 @@ static int count_object(struct batch *batch, const void *slot, __u64 entry)
     struct dma_buf_attachment *import = BPF_CORE_READ(object, import_attach);
     struct dma_buf *buffer = BPF_CORE_READ(object, dma_buf);
     const __u64 size = BPF_CORE_READ(object, size);
-    const __u32 handles = BPF_CORE_READ(object, handle_count);
+    /* The count alone does not tell: a framebuffer raises it too. */
+    const _Bool is_flinked = BPF_CORE_READ(object, name) && BPF_CORE_READ(object, handle_count) > 1;
     if (import)
         buffer = BPF_CORE_READ(import, dmabuf);
 
@@ -123,8 +124,8 @@ static int count_object(struct batch *batch, const void *slot, __u64 entry)
         return NEXT;
 
     if (!buffer) {
-        batch->table.nameless_bytes += handles > 1 ? size : 0;
-        batch->table.private_bytes += handles > 1 ? 0 : size;
+        batch->table.nameless_bytes += is_flinked ? size : 0;
+        batch->table.private_bytes += is_flinked ? 0 : size;
         return NEXT;
     }
     struct record *record = batch_add(batch, RECORD_HANDLE);

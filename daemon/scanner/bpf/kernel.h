@@ -81,6 +81,7 @@ struct drm_file {
 
 struct drm_gem_object {
     unsigned int handle_count;
+    int name;
     unsigned long size;
     struct dma_buf *dma_buf;
     struct dma_buf_attachment *import_attach;

@@ -29,7 +29,7 @@ struct record_buffer {
 struct record_table {
     __u64 private_bytes;
     __u64 dmabuf_bytes;
-    __u64 nameless_bytes; /* shared, but not as a dma-buf */
+    __u64 nameless_bytes; /* shared by a flink name, and not as a dma-buf */
     __u64 id;             /* drm-client-id; 0 before Linux 6.5 */
     __u32 pid;            /* the process that the kernel takes for its user */
     __u8 pid_is_opener;   /* the kernel leaves `pid` as it was at the opening */

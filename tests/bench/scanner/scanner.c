@@ -22,7 +22,7 @@ enum {
     DESCRIPTORS_EACH = 40,
     HOLDERS = 20,
     CROWD_MAX = 5000,
-    SAMPLES_MAX = 9,
+    SAMPLES = 8,
     IDLE_SECONDS = 10,
 };
 
@@ -119,30 +119,36 @@ static uint64_t time_plain_walk(size_t *descriptors)
     return clock_ns(CLOCK_THREAD_CPUTIME_ID) - before;
 }
 
-/* The median. With `is_busy`, every process of the crowd runs between two samples. */
+/* The mean. With `is_busy`, every process of the crowd runs between two samples. */
 static uint64_t time_sample(const struct process *scanner, bool is_busy)
 {
     Wire__ScanOrder order = WIRE__SCAN_ORDER__INIT;
-    uint64_t times[SAMPLES_MAX];
-    const size_t count = quick ? 1 : SAMPLES_MAX;
+    const unsigned count = quick ? 1 : SAMPLES;
 
-    order.watch_ms = 1100;
-    for (size_t i = 0; i < count; i++) {
+    ear_sample();
+    const uint64_t before = process_cpu_time(scanner->pid);
+    const unsigned first = heard.samples;
+    order.watch_ms = 1500;
+    while (heard.samples < first + count) {
         if (is_busy)
             crowd_signal(SIGUSR1);
-        const uint64_t before = process_cpu_time(scanner->pid);
-        const unsigned samples = heard.samples;
         ear_order(&order);
-        wait_until((ear_hear(1500), ear_order(&order), heard.samples > samples));
-        times[i] = process_cpu_time(scanner->pid) - before;
+        ear_hear(2000);
     }
-    return quantile(times, count, 0.5);
+    /* The watch runs out, and the samples that it still brings count too. */
+    for (unsigned samples = 0; !quick && samples != heard.samples;) {
+        samples = heard.samples;
+        if (is_busy)
+            crowd_signal(SIGUSR1);
+        ear_hear(2000);
+    }
+    return (process_cpu_time(scanner->pid) - before) / (heard.samples - first);
 }
 
 /* With nobody watching and nothing changing, over two real intervals. */
 static void measure_quiet(const struct process *scanner)
 {
-    ear_hear(1500);
+    ear_sample();
     const unsigned frames = heard.frames;
     const uint64_t before = process_cpu_time(scanner->pid);
     ear_hear(2 * IDLE_SECONDS * 1000);

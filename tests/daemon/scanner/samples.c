@@ -256,18 +256,20 @@ static void a_list_of_buffers_has_a_limit(void **state)
 static void busy_processes_are_searched_in_turn_and_new_ones_at_once(void **state)
 {
     start_two_programs("amdgpu");
-    for (unsigned fd = 0; fd < 2400; fd++)
+    for (uint32_t pid = PID_C + 1; pid < PID_C + 40; pid++)
+        machine_open(pid, 0, "pipe:[5]", NULL);
+    for (unsigned fd = 0; fd < 1500; fd++)
         machine_open(PID_A, fd, "pipe:[5]", NULL);
-    for (unsigned fd = 0; fd < 200; fd++)
-        machine_open(PID_B, fd, "pipe:[5]", NULL);
+    machine_open(PID_B, 0, "pipe:[5]", NULL);
     machine_sample();
 
     machine_add_process(PID_C, "new", 3);
     for (uint32_t pid = PID_A; pid <= PID_C; pid++)
-        machine_open_dmabuf(pid, 2500, 71, MIB);
+        machine_open_dmabuf(pid, 1500, 71, MIB);
     machine_sample();
     assert_process(PID_C, "buffer 71 1M");
-    machine_sample();
+    for (int i = 0; i < 12; i++)
+        machine_sample();
     assert_process(PID_A, "buffer 71 1M");
     assert_process(PID_B, "buffer 71 1M");
 }
