@@ -71,7 +71,9 @@ int descriptor_read_drm(struct descriptor descriptor, dev_t node, struct gpu *gp
     if (!fdinfo_parse_drm(text, info))
         return -ENODATA;
     info->incomplete |= is_cut;
-    gpu->asked_at = clock_ns(CLOCK_MONOTONIC);
+    /* A new client is read during a rest too, which must not put off the others for ever. */
+    if (!gpu->is_resting)
+        gpu->asked_at = clock_ns(CLOCK_MONOTONIC);
     return info->pci[0] && gpu->facts.pci[0] && strcmp(info->pci, gpu->facts.pci) != 0 ? -ESTALE
                                                                                        : 0;
 }

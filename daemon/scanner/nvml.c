@@ -16,6 +16,7 @@
 
 /* How long an answer may take before: a sample goes without it; old figures go; the helper does. */
 #define PATIENCE (250 * NS_PER_MS)
+#define URGENT_PATIENCE NS_PER_S
 #define STALE_AFTER (3 * NS_PER_S)
 #define HUNG_AFTER (60 * NS_PER_S)
 
@@ -216,7 +217,7 @@ static void nvml_go_without(struct nvml *nvml, uint64_t waited)
     }
 }
 
-void nvml_collect(struct nvml *nvml, struct gpus *gpus)
+void nvml_collect(struct nvml *nvml, struct gpus *gpus, bool is_urgent)
 {
     struct pollfd answer = {nvml->channel, POLLIN, 0};
     char byte;
@@ -224,7 +225,8 @@ void nvml_collect(struct nvml *nvml, struct gpus *gpus)
     if (!nvml->asked_at)
         return;
     const uint64_t waited = clock_ns(CLOCK_MONOTONIC) - nvml->asked_at;
-    if (poll(&answer, 1, waited < PATIENCE ? (int)((PATIENCE - waited) / NS_PER_MS) : 0) <= 0) {
+    const uint64_t patience = is_urgent ? URGENT_PATIENCE : PATIENCE;
+    if (poll(&answer, 1, waited < patience ? (int)((patience - waited) / NS_PER_MS) : 0) <= 0) {
         nvml_go_without(nvml, waited);
     } else if (read(nvml->channel, &byte, 1) != 1) {
         nvml_fail(nvml, "NVML crashed");

@@ -31,7 +31,7 @@ void nvml_clear(struct nvml *nvml);
 void nvml_ask(struct nvml *nvml, struct gpus *gpus, uint64_t now);
 
 /* Waits a moment for the answer, and updates `readings`, `fault` and the GPUs' facts. */
-void nvml_collect(struct nvml *nvml, struct gpus *gpus);
+void nvml_collect(struct nvml *nvml, struct gpus *gpus, bool is_urgent);
 
 /* A descriptor that becomes readable when a late answer comes, or -1. */
 int nvml_late_answer(const struct nvml *nvml);

@@ -8,7 +8,7 @@
 
 enum {
     NVML_GPUS_MAX = 64,
-    NVML_USES_MAX = 1024, /* on one GPU */
+    NVML_USES_MAX = 4096, /* on one GPU */
     NVML_FAULT_SIZE = 160,
 };
 

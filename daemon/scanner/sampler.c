@@ -101,7 +101,7 @@ static bool sampler_take_census(struct sampler *sampler, struct sample_options o
         walk_run(sampler->walk, census, options.depth);
     else if (!iterator_run(sampler->iterator, census, sampler->bpf_fault))
         return false;
-    nvml_collect(&sampler->nvml, &census->gpus);
+    nvml_collect(&sampler->nvml, &census->gpus, options.is_urgent);
     sampler_add_nvml_holders(sampler);
     return true;
 }

@@ -17,7 +17,7 @@ struct sampler {
 
 struct sample_options {
     enum walk_depth depth;
-    bool is_urgent; /* also ask the GPUs that are being left to fall asleep */
+    bool is_urgent; /* wait longer for NVML, and ask GPUs that are being left to fall asleep */
     bool even_if_empty;
 };
 

@@ -10,10 +10,15 @@
 #include <poll.h>
 #include <stdio.h>
 #include <string.h>
+#include <systemd/sd-daemon.h>
 
 #define IDLE_INTERVAL (10 * NS_PER_S)
 #define WATCHED_INTERVAL NS_PER_S
 #define RECONNECT_PAUSE (NS_PER_S / 2)
+
+/* The layers' time to find a new daemon first, so that their programs keep their runs in history.
+ */
+#define HEAD_START NS_PER_S
 
 /* However often it is told to, the scanner pauses for so many times a sample's CPU time. */
 #define PAUSE_PER_WORK 3
@@ -24,6 +29,9 @@ struct session {
     struct report report;
     uint64_t interval; /* as the user gave it, or 0 */
     uint64_t boot;
+    uint64_t shown_alive_at;
+    bool was_connected;
+    unsigned rebuffs; /* how many connections in a row the daemon has ended at once */
 
     uint64_t sampled_at; /* 0: not on this connection */
     uint64_t paused_until;
@@ -54,10 +62,15 @@ static void session_on_order(void *context, const Wire__ScanOrder *order)
         report_restate(&session->report, order->restate[i]);
 }
 
+static uint64_t session_period(const struct session *session)
+{
+    return session->interval ? session->interval : IDLE_INTERVAL;
+}
+
 static uint64_t session_next_sample(const struct session *session, uint64_t now)
 {
     const uint64_t watched = session->sampled_at + WATCHED_INTERVAL;
-    uint64_t due = session->sampled_at + (session->interval ? session->interval : IDLE_INTERVAL);
+    uint64_t due = session->sampled_at + session_period(session);
 
     if (max_u64(watched, now) < session->watched_until)
         due = min_u64(due, watched);
@@ -99,6 +112,15 @@ static bool session_sample(struct session *session, uint64_t now)
     return is_taken;
 }
 
+/* Reading /proc can hang with a driver or a process. systemd then ends the scanner. */
+static void session_show_life(struct session *session, uint64_t now)
+{
+    if (now - session->shown_alive_at < 2 * IDLE_INTERVAL)
+        return;
+    session->shown_alive_at = now;
+    sd_notify(false, "WATCHDOG=1");
+}
+
 /* Returns when the connection has ended, or must: its Hello has promised BPF. */
 static void session_serve(struct session *session)
 {
@@ -106,12 +128,14 @@ static void session_serve(struct session *session)
     for (;;) {
         const uint64_t now = clock_ns(CLOCK_MONOTONIC);
         const uint64_t due = session_next_sample(session, now);
-        const struct timespec wait = timespec_from_ns(due > now ? due - now : 0);
+        const struct timespec wait =
+            timespec_from_ns(due > now ? min_u64(due - now, 3 * IDLE_INTERVAL) : 0);
         struct pollfd events[] = {
             {session->link.fd, POLLIN, 0},
             {session->has_late_answer ? -1 : nvml_late_answer(&session->sampler->nvml), POLLIN, 0},
         };
 
+        session_show_life(session, now);
         ppoll(events, ARRAY_SIZE(events), &wait, NULL);
         if (events[0].revents && !link_receive(&session->link, session_on_order, session))
             return;
@@ -140,8 +164,7 @@ static uint64_t read_boot(void)
     return hash_bytes(0, id, strlen(id));
 }
 
-/* Returns whether the daemon took the connection, and ended it at once. */
-static bool session_connect(struct session *session, const char *address)
+static void session_connect(struct session *session, const char *address)
 {
     Wire__Scanner hello = WIRE__SCANNER__INIT;
     char what[160];
@@ -155,34 +178,42 @@ static bool session_connect(struct session *session, const char *address)
         snprintf(what, sizeof(what), "cannot connect to %s",
                  address ? address : ADDRESS_DEFAULT_PATH);
         session_log_trouble(session, what, strerror(-error));
-        return false;
+        session->rebuffs = 0;
+        return;
     }
 
     const uint64_t opened_at = clock_ns(CLOCK_MONOTONIC);
+    if (session->was_connected && session_period(session) >= HEAD_START)
+        session->paused_until = opened_at + HEAD_START;
+    session->was_connected = true;
     session_serve(session);
-    const bool was_brief = clock_ns(CLOCK_MONOTONIC) - opened_at < 2 * NS_PER_S;
+
+    const bool was_brief = clock_ns(CLOCK_MONOTONIC) - opened_at < 2 * HEAD_START;
+    session->rebuffs = was_brief ? session->rebuffs + 1 : 0;
     if (!was_brief)
         session->trouble[0] = '\0';
     if (session->link.refusal[0])
         session_log_trouble(session, "the daemon refuses samples", session->link.refusal);
+    else if (session->rebuffs > 1)
+        session_log_trouble(session, "the daemon hangs up at the first sample",
+                            "it may be older than version 1.1");
     link_close(&session->link);
     report_clear(&session->report);
-    return was_brief;
 }
 
 void session_run(struct sampler *sampler, const char *address, uint64_t interval)
 {
     struct session session = {
         .sampler = sampler, .link.fd = -1, .interval = interval, .boot = read_boot()};
-    const uint64_t period = interval ? interval : IDLE_INTERVAL;
-    unsigned rebuffs = 0;
 
     report_init(&session.report, session_on_scan, &session);
     for (;;) {
+        session_show_life(&session, clock_ns(CLOCK_MONOTONIC));
+        session_connect(&session, address);
         /* Each connection costs a whole sample, so a daemon that wants none is tried less often. */
-        rebuffs = session_connect(&session, address) ? rebuffs + 1 : 0;
-        const struct timespec pause =
-            timespec_from_ns(rebuffs > 3 ? IDLE_INTERVAL : min_u64(RECONNECT_PAUSE, period));
+        const struct timespec pause = timespec_from_ns(
+            session.rebuffs > 3 ? IDLE_INTERVAL
+                                : min_u64(RECONNECT_PAUSE, session_period(&session)));
         nanosleep(&pause, NULL);
     }
 }

@@ -17,13 +17,16 @@
 /* Numbers of descriptors. A search that is cut short goes on in the next sample. */
 enum {
     SLICE = 32 * 1024,           /* of one process in one sample */
-    QUEUED_SLICE = 1024,         /* the same, for a process that waits its turn */
+    SHORT_SLICE = 1024,          /* the same, for a process that waits its turn */
     KNOWN_MAX = 2 * BUFFERS_MAX, /* that are remembered for one process */
 };
 
 /* So many waiting processes are searched in each sample, and more while its CPU time allows. */
 #define QUEUE_MIN 8
 #define QUEUE_BUDGET (8 * NS_PER_MS)
+
+/* After so much CPU time every slice is short, so that huge processes hold up no others. */
+#define SLICE_BUDGET (250 * NS_PER_MS)
 
 /* A process whose number of descriptors has changed goes ahead in the queue by so much. */
 #define HEAD_START (60 * NS_PER_S)
@@ -256,9 +259,14 @@ static int compare_turns(const void *a, const void *b)
     return (left > right) - (left < right);
 }
 
+static bool has_spent(uint64_t start, uint64_t budget)
+{
+    return clock_ns(CLOCK_THREAD_CPUTIME_ID) - start >= budget;
+}
+
 static void walk_search(struct walk *walk, const struct census *census, enum walk_depth depth)
 {
-    const uint64_t budget_end = clock_ns(CLOCK_THREAD_CPUTIME_ID) + QUEUE_BUDGET;
+    const uint64_t start = clock_ns(CLOCK_THREAD_CPUTIME_ID);
     struct tracked **queue = calloc(walk->by_pid.count + 1, sizeof(*queue));
     size_t waiting = 0;
 
@@ -266,7 +274,7 @@ static void walk_search(struct walk *walk, const struct census *census, enum wal
         if (depth != WALK_ALL && !tracked_needs_search(process))
             continue;
         if (depth != WALK_SOME || process->known_count || !process->is_whole || !queue) {
-            tracked_search(process, census, SLICE);
+            tracked_search(process, census, has_spent(start, SLICE_BUDGET) ? SHORT_SLICE : SLICE);
             continue;
         }
         process->turn = (int64_t)process->searched_at;
@@ -279,9 +287,9 @@ static void walk_search(struct walk *walk, const struct census *census, enum wal
 
     qsort(queue, waiting, sizeof(*queue), compare_turns);
     for (size_t i = 0; i < waiting; i++) {
-        if (i >= QUEUE_MIN && clock_ns(CLOCK_THREAD_CPUTIME_ID) >= budget_end)
+        if (i >= QUEUE_MIN && has_spent(start, QUEUE_BUDGET))
             break;
-        tracked_search(queue[i], census, QUEUED_SLICE);
+        tracked_search(queue[i], census, SHORT_SLICE);
     }
     free(queue);
 }

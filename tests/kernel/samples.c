@@ -165,7 +165,8 @@ static void a_search_that_is_cut_short_goes_on(void **state)
     actor_do(crowded, "create own 8M");
     actor_do(crowded, "crowd device 33000");
     start();
-    ear_sample();
+    assert_process(crowded->pid, "");
+    wait_until((ear_sample(), ear_process(crowded->pid)[0]));
     expect_process(crowded, "gpu%u host=8M", card(0));
 }
 

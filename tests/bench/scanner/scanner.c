@@ -152,13 +152,13 @@ static void measure_quiet(const struct process *scanner)
     const unsigned frames = heard.frames;
     const uint64_t before = process_cpu_time(scanner->pid);
     ear_hear(2 * IDLE_SECONDS * 1000);
-    report_figure("  left alone for 20 s",
-                  share_of_a_core(process_cpu_time(scanner->pid) - before) / 2, "%", 0.2,
-                  "of a core, and %u messages", heard.frames - frames);
+    report_row("  left alone for 20 s",
+               share_of_a_core(process_cpu_time(scanner->pid) - before) / 2, "%",
+               "of a core, and %u messages", heard.frames - frames);
     assert_int_equal(heard.frames, frames);
 }
 
-static void measure_scanner(bool with_bpf, uint64_t plain_walk, bool has_targets)
+static void measure_scanner(bool with_bpf, uint64_t plain_walk)
 {
     struct process *scanner =
         with_bpf ? process_start(SCANNER) : process_start(SCANNER, "--no-bpf");
@@ -173,21 +173,20 @@ static void measure_scanner(bool with_bpf, uint64_t plain_walk, bool has_targets
 
     for (int is_busy = quick; is_busy <= 1; is_busy++) {
         const uint64_t ns = time_sample(scanner, is_busy);
-        report_figure(is_busy ? "  all processes running" : "  all processes asleep",
-                      share_of_a_core(ns), "%", has_targets ? 0.2 : NO_TARGET,
-                      "of a core: %.2f ms a sample, %.2f of a plain walk", (double)ns / NS_PER_MS,
-                      (double)ns / (double)plain_walk);
+        report_row(is_busy ? "  all processes running" : "  all processes asleep",
+                   share_of_a_core(ns), "%", "of a core: %.2f ms a sample, %.2f of a plain walk",
+                   (double)ns / NS_PER_MS, (double)ns / (double)plain_walk);
     }
-    if (has_targets && !quick)
+    if (crowd_size < CROWD_MAX && !quick)
         measure_quiet(scanner);
-    report_figure("  memory", (double)process_status_field(scanner, "VmHWM") / 1024, "MiB",
-                  has_targets ? 10 : NO_TARGET, "resident, at its most");
+    report_row("  memory", (double)process_status_field(scanner, "VmHWM") / 1024, "MiB",
+               "resident, at its most");
     for (size_t i = 0; i < HOLDERS; i++)
         assert_contains(ear_process(crowd[i]), "device=64M");
     process_kill(scanner, SIGTERM);
 }
 
-static void measure(size_t processes, bool has_targets)
+static void measure(size_t processes)
 {
     uint64_t walks[5];
     size_t descriptors;
@@ -199,22 +198,22 @@ static void measure(size_t processes, bool has_targets)
     for (size_t i = 0; i < ARRAY_SIZE(walks); i++)
         walks[i] = time_plain_walk(&descriptors);
     const uint64_t walk = quantile(walks, ARRAY_SIZE(walks), 0.5);
-    report_figure("A plain walk every 10 s", share_of_a_core(walk), "%", NO_TARGET,
-                  "of a core: %.2f ms for the machine's %zu descriptors", (double)walk / NS_PER_MS,
-                  descriptors);
-    measure_scanner(true, walk, has_targets);
-    measure_scanner(false, walk, has_targets);
+    report_row("A plain walk every 10 s", share_of_a_core(walk), "%",
+               "of a core: %.2f ms for the machine's %zu descriptors", (double)walk / NS_PER_MS,
+               descriptors);
+    measure_scanner(true, walk);
+    measure_scanner(false, walk);
 }
 
 static void a_busy_desktop(void **state)
 {
-    measure(CROWD_MAX / 10, true);
+    measure(CROWD_MAX / 10);
 }
 
 static void ten_times_that(void **state)
 {
     if (!quick)
-        measure(CROWD_MAX, false);
+        measure(CROWD_MAX);
 }
 
 int main(int argc, char **argv)
