@@ -252,6 +252,7 @@ static const struct interpreter interpreters[] = {
     {"lua luajit", "lua", "", "-l", "-e"},
     {"julia", "jl", "", "-L --load", "-e -E --eval --print"},
     {"php", "php phar", "-f", "-c -d", "-r"},
+    {"sh bash dash zsh", "sh", "-e -eu -u -x", "-o --rcfile", "-c -ec -ic -lc -xc"},
 };
 
 static const struct interpreter *interpreter_find(const char *name)
