@@ -77,21 +77,31 @@ static struct layout_node *node_new(uint32_t height, void *const *items, uint32_
 }
 
 /*
- * Returns the node, which may have moved; or NULL if it could not grow, and is as it was. With
+ * Returns the node, which may have moved; or NULL without memory, leaving it as it was. With
  * realloc(), one that shrinks would leave a gap too small for any other.
  */
 static struct layout_node *node_resize(struct layout_node *node, uint32_t count)
 {
     const size_t before = node_size(node->count), after = node_size(count);
-    struct layout_node *moved = after == before ? NULL : malloc(after);
 
-    if (moved) {
+    if (after != before) {
+        struct layout_node *moved = malloc(after);
+        if (!moved)
+            return NULL;
         memcpy(moved, node, (size_t)min_u64(before, after));
         free(node);
         node = moved;
-    } else if (after > before) {
-        return NULL;
     }
+    node->count = count;
+    return node;
+}
+
+/* Returns the node, which may have moved. */
+static struct layout_node *node_shrink(struct layout_node *node, uint32_t count)
+{
+    struct layout_node *smaller = node_resize(node, count);
+
+    node = smaller ? smaller : node;
     node->count = count;
     return node;
 }
@@ -111,7 +121,7 @@ static struct layout_node *node_erase(struct layout_node *node, uint32_t place)
 {
     memmove(&node->items[place], &node->items[place + 1],
             (node->count - 1 - place) * sizeof(*node->items));
-    return node_resize(node, node->count - 1);
+    return node_shrink(node, node->count - 1);
 }
 
 /* How many of its items begin no later in the order than `resource`. */
@@ -191,7 +201,7 @@ static struct layout_node *node_split_child(const struct layout *layout, struct 
         free(younger);
         return NULL;
     }
-    parent->items[place] = elder = node_resize(elder, kept);
+    parent->items[place] = elder = node_shrink(elder, kept);
     node_refresh(layout, elder);
     node_refresh(layout, younger);
     return parent;

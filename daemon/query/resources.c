@@ -197,7 +197,7 @@ static void survey_add_block(struct survey *survey, const struct record *memory)
     row.name = name_of(memory);
     row.size = memory->size;
     row.gpu = memory->device->stake->gpu->id;
-    row.heap = memory->heap;
+    row.heap = memory->heap; // NOLINT(bugprone-signed-char-misuse): it is a number
     row.imported = (memory->flags & OBJECT_IMPORTED) != 0;
     row.shared = memory->member && memory->member->charge.shared;
     row.fills = (ProtobufCBinaryData){sizeof(fills), fills};

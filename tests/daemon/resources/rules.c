@@ -166,12 +166,13 @@ static void references_of_one_process_to_one_object_are_one_block(void **state)
 static void name(struct process *process, uint32_t type, uint64_t handle)
 {
     rig.now++;
-    rig_apply(process, (struct change){.kind = CHANGE_NAME,
-                                       .time = rig.now,
-                                       .record = rig.now,
-                                       .type = type,
-                                       .handle = handle,
-                                       .name = strdup("name")});
+    ledger_apply(&rig.ledger, process,
+                 &(struct change){.kind = CHANGE_NAME,
+                                  .time = rig.now,
+                                  .record = rig.now,
+                                  .type = type,
+                                  .handle = handle,
+                                  .name = "name"});
 }
 
 static void past_a_limit_resources_are_dropped_and_the_totals_stand(void **state)
