@@ -9,6 +9,10 @@
 #include <string.h>
 #include <unistd.h>
 
+enum {
+    DRAIN_SIZE = 32 * 1024
+};
+
 static bool reserve(struct emitter *out, size_t size)
 {
     if (size <= out->capacity - out->length)
@@ -118,6 +122,14 @@ void emitter_text(struct emitter *out, const char *key, const char *text)
 void emitter_time(struct emitter *out, const char *key, int64_t ns)
 {
     emitter_text(out, key, ns ? format_rfc3339(ns).text : "");
+}
+
+void emitter_drain(struct emitter *out, FILE *stream)
+{
+    if (out->length < DRAIN_SIZE || out->failed || isatty(fileno(stream)))
+        return;
+    fwrite(out->text, 1, out->length, stream);
+    out->length = 0;
 }
 
 int emitter_print(struct emitter *out, FILE *stream)

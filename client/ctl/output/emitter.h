@@ -32,5 +32,11 @@ void emitter_boolean(struct emitter *out, const char *key, bool value, bool know
 void emitter_text(struct emitter *out, const char *key, const char *text); /* null if empty */
 void emitter_time(struct emitter *out, const char *key, int64_t ns);       /* null if 0 */
 
+/*
+ * Passes on what has piled up, so that a long document needs little memory. If memory runs out
+ * later, a part of it has then been printed.
+ */
+void emitter_drain(struct emitter *out, FILE *stream);
+
 /* As document_print(), and empties the emitter. */
 int emitter_print(struct emitter *out, FILE *stream);

@@ -216,8 +216,10 @@ int snapshot_json_print(const struct listing *listing, FILE *stream)
     put_scanner(&out, snapshot->scanner);
     put_health(&out, snapshot->health);
     emitter_open(&out, "processes", '[');
-    for (size_t i = 0; i < snapshot->n_processes; i++)
+    for (size_t i = 0; i < snapshot->n_processes; i++) {
         put_process(&out, snapshot->processes[i], listing->live);
+        emitter_drain(&out, stream);
+    }
     emitter_close(&out, ']');
     emitter_close(&out, '}');
     return emitter_print(&out, stream);

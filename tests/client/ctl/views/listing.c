@@ -2,7 +2,10 @@
 #include "client/ctl/tui/timeline.h"
 #include "client/ctl/views/layout.h"
 #include "client/ctl/views/remarks.h"
+#include "client/ctl/views/snapshot_json.h"
 #include "tests/support/harness.h"
+
+#include <jansson.h>
 
 static struct arena arena;
 static Wire__Snapshot *snapshot;
@@ -200,6 +203,32 @@ static void a_grouping_that_the_daemon_does_not_know_is_summed_here(void **state
     assert_true(is_remarked("Upgrade", 0));
 }
 
+static void long_json_is_whole_and_what_was_not_told_is_null(void **state)
+{
+    static char command[20000];
+    char *text;
+    size_t size;
+    FILE *out = open_memstream(&text, &size);
+
+    memset(command, 'x', sizeof(command) - 1);
+    process(1)->command = process(2)->command = command;
+    process(3)->name = "\"é\\x1b";
+    build((struct listing_query){.sort = COLUMN_PID});
+    assert_int_equal(snapshot_json_print(&listing, out), 0);
+    fclose(out);
+
+    json_t *document = json_loads(text, JSON_REJECT_DUPLICATES, NULL);
+    const char *first, *name;
+    assert_int_equal(json_unpack(document, "{sn s[{ss}, {sn sn sn sn sn}, {ss sn}!]}", "scanner",
+                                 "processes", "command", &first, "other", "unused", "device_local",
+                                 "host", "job", "name", &name, "command"),
+                     0);
+    assert_string_equal(first, command);
+    assert_string_equal(name, process(3)->name);
+    json_decref(document);
+    free(text);
+}
+
 static void past_groups_know_their_pss_and_nothing_else(void **state)
 {
     for (uint32_t pid = 1; pid <= 3; pid++) {
@@ -287,6 +316,7 @@ int main(void)
         TEST(the_gpu_column_joins_neighbours_into_ranges),
         TEST(chosen_columns_fit_at_every_width_whatever_the_names),
         TEST(a_grouping_that_the_daemon_does_not_know_is_summed_here),
+        TEST(long_json_is_whole_and_what_was_not_told_is_null),
         TEST(past_groups_know_their_pss_and_nothing_else),
         TEST(a_rate_needs_two_sightings_of_the_same_process),
         TEST(a_slow_leak_under_noise_is_growth_but_a_step_or_a_sawtooth_is_not),
