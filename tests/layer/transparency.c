@@ -98,7 +98,7 @@ static void functions_that_the_driver_lacks_stay_missing(void **state)
     driver_use("test");
     struct process *actor = actor_start();
     assert_string_equal(actor_do(actor, "locate vkCreateSwapchainKHR"), "nowhere");
-    assert_string_equal(actor_do(actor, "locate vkBindBufferMemory2"), "nowhere");
+    assert_string_equal(actor_do(actor, "locate vkQueueBindSparse"), "nowhere");
 }
 
 int main(void)

@@ -39,7 +39,7 @@ static void distort_report(const VkDeviceMemoryReportCallbackDataEXT *event, voi
 {
     VkDeviceMemoryReportCallbackDataEXT told = *event;
 
-    if ((fault_is("crash-on-failure") &&
+    if ((fault_is("crash-on-failure") && event->size > 0 &&
          event->type == VK_DEVICE_MEMORY_REPORT_EVENT_TYPE_ALLOCATION_FAILED_EXT) ||
         (fault_is("crash-on-import") &&
          event->type == VK_DEVICE_MEMORY_REPORT_EVENT_TYPE_IMPORT_EXT))
