@@ -132,6 +132,15 @@ static bool is_dynamic_loader(struct word file)
            word_starts(file, "ld-2.") || word_starts(file, "ld.so") || word_starts(file, "ld64.so");
 }
 
+/* Takes an option's value, which may be empty, off arguments that begin with the option's end. */
+static struct word value_take(struct word *arguments)
+{
+    if (arguments->length < 2 || arguments->text[1])
+        return word_take(arguments, '\0');
+    *arguments = (struct word){arguments->text + 1, arguments->length - 1};
+    return word_of("");
+}
+
 /* Takes the loader's options off `arguments`, and returns the program that it was told to run. */
 static struct word loaded_program(struct word *arguments)
 {
@@ -139,9 +148,9 @@ static struct word loaded_program(struct word *arguments)
 
     while (word_starts(argument = word_take(arguments, '\0'), "--")) {
         if (word_is(argument, "--argv0"))
-            argv0 = word_take(arguments, '\0');
+            argv0 = value_take(arguments);
         else if (!word_is_in(argument, "-- --inhibit-cache"))
-            word_take(arguments, '\0');
+            value_take(arguments);
     }
     return argv0.length ? argv0 : argument;
 }

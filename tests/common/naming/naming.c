@@ -59,6 +59,7 @@ static void a_process_has_the_name_that_people_know(void **state)
         /* The dynamic loader */
         {"game", "ld-linux-x86-64", "/lib/ld-linux-x86-64.so.2",
          "/lib/ld-linux-x86-64.so.2|--library-path|/lib|--inhibit-cache|/opt/game|-x|"},
+        {"game", "ld-linux.so.2", NULL, "/lib/ld-linux.so.2|--preload||--argv0||/opt/game|"},
         {"game", "MainThrd", NULL, "/lib/ld-linux.so.2|--argv0|game|/opt/game.bin|"},
         /* Chromium */
         {"chromium", "chromium", "/usr/lib/chromium/chromium",
