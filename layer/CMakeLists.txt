@@ -4,6 +4,7 @@ vkmem_sources(sources base hooks sender table)
 add_library(VkLayer_vkmem MODULE entry.c ${sources})
 target_include_directories(VkLayer_vkmem SYSTEM PRIVATE ${VULKAN_INCLUDE_DIR})
 target_compile_definitions(VkLayer_vkmem PRIVATE VK_NO_PROTOTYPES)
+target_compile_options(VkLayer_vkmem PRIVATE -fexceptions) # for CALL_GUARDED
 target_link_libraries(VkLayer_vkmem PRIVATE vkmem_proto Threads::Threads ${CMAKE_DL_LIBS})
 # nodelete: the loader unloads a layer with the last instance, but a process's peak and counts
 # outlast its instances. soname: CMake gives a module none, but it lies among libraries.

@@ -12,6 +12,7 @@ enum {
     /* A slow driver is asked less often, so that it takes at most this part of the time. */
     TIME_SHARE = 100,
     EXIT_PATIENCE_MS = 500,
+    EXIT_HANDLERS_MAX = 1024,
 };
 
 static struct {
@@ -42,9 +43,12 @@ static void budget_end_at_exit(void)
         pthread_mutex_unlock(&budgets.lock);
 }
 
+/* For each device, since its driver may have been loaded after the last handler was added. */
 static void budget_prepare_for_exit(void)
 {
-    if (atexit(budget_end_at_exit) != 0)
+    static atomic_uint handlers;
+
+    if (!budgets.exiting && (handlers++ >= EXIT_HANDLERS_MAX || atexit(budget_end_at_exit) != 0))
         budgets.exiting = true;
 }
 
@@ -71,10 +75,8 @@ static bool budget_ask(struct device *device)
 
 void budget_start(struct device *device)
 {
-    static pthread_once_t once = PTHREAD_ONCE_INIT;
-
     budget_ask(device);
-    pthread_once(&once, budget_prepare_for_exit);
+    budget_prepare_for_exit();
     /* Some programs unload the loader with a device alive, and the question passes through it. */
     void *loader = dlopen("libvulkan.so.1", RTLD_LAZY | RTLD_NOLOAD);
 

@@ -87,6 +87,19 @@ static inline void call_leave(const struct call *call)
     this_thread.call = call->outer;
 }
 
+static inline void call_abandon(const void *call)
+{
+    if (this_thread.call == call)
+        call_leave(call);
+}
+
+/*
+ * For the variable that holds a call. A C++ program may throw from one of its callbacks, through
+ * the driver and the hook. The unwinder is then loaded already, so the layer need not depend on it.
+ */
+#define CALL_GUARDED __attribute__((cleanup(call_abandon)))
+__asm__(".weak _Unwind_Resume, __gcc_personality_v0");
+
 /* This thread's call, if it is of that kind and on that device. */
 static inline void *call_current(const struct device *device, enum call_kind kind)
 {

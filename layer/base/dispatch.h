@@ -134,6 +134,7 @@ struct device {
     struct record *record;    /* NULL: nothing on this device is counted */
     bool counts_ranges;       /* internal memory is taken from bound ranges, not from the report */
     bool named;               /* the program has named something */
+    bool has_reservations;    /* a resource has had addresses from its creation on */
     struct record *lingering; /* see binding.c */
     uint64_t heap_bytes[VK_MAX_MEMORY_HEAPS];
     uint64_t heap_high[VK_MAX_MEMORY_HEAPS];

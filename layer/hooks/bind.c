@@ -147,7 +147,7 @@ HOOK_HOT static VKAPI_ATTR VkResult VKAPI_CALL bind_buffer(VkDevice handle, VkBu
     struct device *device = device_of(handle);
     struct bind bind = {
         .handle = HANDLE_BITS(buffer), .memory = HANDLE_BITS(memory), .offset = offset};
-    struct bind_call call;
+    struct bind_call call CALL_GUARDED;
 
     bind_enter(&call, device, VK_OBJECT_TYPE_BUFFER, &bind, 1);
     const VkResult result = device->BindBufferMemory(handle, buffer, memory, offset);
@@ -163,7 +163,7 @@ static VKAPI_ATTR VkResult VKAPI_CALL bind_image(VkDevice handle, VkImage image,
     struct device *device = device_of(handle);
     struct bind bind = {
         .handle = HANDLE_BITS(image), .memory = HANDLE_BITS(memory), .offset = offset};
-    struct bind_call call;
+    struct bind_call call CALL_GUARDED;
 
     bind_enter(&call, device, VK_OBJECT_TYPE_IMAGE, &bind, 1);
     const VkResult result = device->BindImageMemory(handle, image, memory, offset);
@@ -179,7 +179,7 @@ static VKAPI_ATTR VkResult VKAPI_CALL bind_buffers(VkDevice handle, uint32_t cou
     struct device *device = device_of(handle);
     struct bind few[BINDS_ON_STACK];
     struct bind *many = count > BINDS_ON_STACK ? calloc(count, sizeof(*many)) : NULL;
-    struct bind_call call;
+    struct bind_call call CALL_GUARDED;
 
     bind_enter(&call, device, VK_OBJECT_TYPE_BUFFER, count > BINDS_ON_STACK ? many : few, count);
     for (uint32_t i = 0; i < call.count; i++)
@@ -204,7 +204,7 @@ static VKAPI_ATTR VkResult VKAPI_CALL bind_images(VkDevice handle, uint32_t coun
     struct device *device = device_of(handle);
     struct bind few[BINDS_ON_STACK];
     struct bind *many = count > BINDS_ON_STACK ? calloc(count, sizeof(*many)) : NULL;
-    struct bind_call call;
+    struct bind_call call CALL_GUARDED;
 
     bind_enter(&call, device, VK_OBJECT_TYPE_IMAGE, count > BINDS_ON_STACK ? many : few, count);
     for (uint32_t i = 0; i < call.count; i++)

@@ -172,7 +172,9 @@ void binding_displace(const struct record *newer)
 static void binding_bind_own(struct device *device, const struct message *message)
 {
     const bool is_memory = message->type == VK_OBJECT_TYPE_DEVICE_MEMORY;
-    struct swapchain_call *swapchain = is_memory ? call_current(device, CALL_SWAPCHAIN) : NULL;
+    struct swapchain_call *swapchain = is_memory || message->type == VK_OBJECT_TYPE_SWAPCHAIN_KHR
+                                           ? call_current(device, CALL_SWAPCHAIN)
+                                           : NULL;
 
     struct record *record =
         is_memory ? table_find(device, RECORD_MEMORY, message->type, message->driver_handle) : NULL;
@@ -332,8 +334,10 @@ void binding_adopt(const struct create_call *call, uint64_t handle)
 
     table_withdraw(record);
     record->handle = handle;
-    if (kind == RECORD_PLACEMENT)
+    if (kind == RECORD_PLACEMENT) {
         record_set(record, RECORD_BY_HANDLE | RECORD_HELD);
+        record->device->has_reservations = true;
+    }
     table_insert(record);
 }
 

@@ -168,7 +168,7 @@ static VkResult device_try(struct device *device, const struct next_layer *next,
                            VkPhysicalDevice physical, const VkDeviceCreateInfo *info,
                            const VkAllocationCallbacks *allocator, VkDevice *handle)
 {
-    struct call call;
+    struct call call CALL_GUARDED;
 
     /* Every layer below moves the link on, so each try sets it anew. */
     VkLayerDeviceCreateInfo *link =
@@ -181,6 +181,21 @@ static VkResult device_try(struct device *device, const struct next_layer *next,
     if (result != VK_SUCCESS)
         device_end(device);
     return result;
+}
+
+/* Such a device may keep a copy of an allocation on each GPU, and only one is counted. */
+static void device_admit_group(const VkDeviceCreateInfo *info)
+{
+    const VkDeviceGroupDeviceCreateInfo *group =
+        chain_find(info->pNext, VK_STRUCTURE_TYPE_DEVICE_GROUP_DEVICE_CREATE_INFO);
+
+    if (group && group->physicalDeviceCount > 1) {
+        debug("the device spans %u GPUs, so its figures are incomplete",
+              group->physicalDeviceCount);
+        table_lock();
+        journal_mark_incomplete();
+        table_unlock();
+    }
 }
 
 static VkResult device_try_watched(struct device *device, const struct next_layer *next,
@@ -208,13 +223,14 @@ static VkResult device_try_watched(struct device *device, const struct next_laye
         device_begin(device, &gpu, &plan);
         result = device_try(device, next, physical, info, allocator, handle);
     }
-    if (result == VK_SUCCESS && gpu.offers[OFFER_BUDGET] &&
-        device->instance->GetPhysicalDeviceMemoryProperties2)
+    if (result != VK_SUCCESS)
+        return result;
+
+    device_admit_group(info);
+    if (gpu.offers[OFFER_BUDGET] && device->instance->GetPhysicalDeviceMemoryProperties2)
         budget_start(device);
-    if (result == VK_SUCCESS)
-        debug("%s: source %s (%s); address map %s", gpu.name,
-              device->driver_source ? "driver" : "api", plan.reason,
-              device->addresses ? "on" : "off");
+    debug("%s: source %s (%s); address map %s", gpu.name, device->driver_source ? "driver" : "api",
+          plan.reason, device->addresses ? "on" : "off");
     return result;
 }
 
@@ -297,7 +313,7 @@ static VKAPI_ATTR void VKAPI_CALL device_destroy(VkDevice handle,
     if (!handle)
         return;
     struct device *device = device_of(handle);
-    struct call call;
+    struct call call CALL_GUARDED;
 
     device_mark_leaks(device);
     call_enter(&call, device, CALL_OTHER);

@@ -132,7 +132,7 @@ memory_allocate(VkDevice handle, const VkMemoryAllocateInfo *info,
 {
     struct device *device = device_of(handle);
     const struct origin origin = memory_origin(info);
-    struct allocate_call call = {.heap = memory_heap(device, info->memoryTypeIndex)};
+    struct allocate_call call CALL_GUARDED = {.heap = memory_heap(device, info->memoryTypeIndex)};
 
     call_enter(&call.call, device, CALL_ALLOCATE);
     const VkResult result = device->AllocateMemory(handle, info, allocator, memory);
@@ -153,7 +153,8 @@ memory_allocate(VkDevice handle, const VkMemoryAllocateInfo *info,
         report_drop_noted(&call);
     }
     /* An import takes no new memory, whatever the driver calls its refusal. */
-    if ((is_out_of_memory(result) || call.failure_reported) && !origin.imported)
+    if (result != VK_SUCCESS && (is_out_of_memory(result) || call.failure_reported) &&
+        !origin.imported)
         memory_fail(&call, info->allocationSize);
     return result;
 }
@@ -162,7 +163,7 @@ HOOK_HOT static VKAPI_ATTR void VKAPI_CALL memory_free(VkDevice handle, VkDevice
                                                        const VkAllocationCallbacks *allocator)
 {
     struct device *device = device_of(handle);
-    struct call call;
+    struct call call CALL_GUARDED;
 
     /* Before the driver is called: from then on another thread may be given the same handle. */
     table_lock();

@@ -107,7 +107,7 @@ static struct record *object_begin_destroy(const struct device *device, VkObject
         Vk##name *object)                                                                          \
     {                                                                                              \
         struct device *device = device_of(handle);                                                 \
-        struct create_call call = {.type = VK_OBJECT_TYPE_##object_type};                          \
+        struct create_call call CALL_GUARDED = {.type = VK_OBJECT_TYPE_##object_type};             \
         call_enter(&call.call, device, CALL_CREATE);                                               \
         const VkResult result = device->Create##name(handle, info, allocator, object);             \
         call_leave(&call.call);                                                                    \
@@ -123,7 +123,7 @@ static struct record *object_begin_destroy(const struct device *device, VkObject
         struct device *device = device_of(handle);                                                 \
         struct record *taken =                                                                     \
             object_begin_destroy(device, VK_OBJECT_TYPE_##object_type, HANDLE_BITS(object));       \
-        struct call call;                                                                          \
+        struct call call CALL_GUARDED;                                                             \
         call_enter(&call, device, CALL_OTHER);                                                     \
         device->Destroy##name(handle, object, allocator);                                          \
         call_leave(&call);                                                                         \
@@ -138,7 +138,7 @@ static struct record *object_begin_destroy(const struct device *device, VkObject
         VkPipeline *pipelines)                                                                     \
     {                                                                                              \
         struct device *device = device_of(handle);                                                 \
-        struct call call;                                                                          \
+        struct call call CALL_GUARDED;                                                             \
         call_enter(&call, device, CALL_OTHER);                                                     \
         const VkResult result =                                                                    \
             device->Create##name##Pipelines(handle, cache, count, infos, allocator, pipelines);    \

@@ -100,7 +100,7 @@ HOOK_HOT static VKAPI_ATTR VkResult VKAPI_CALL buffer_create(VkDevice handle,
                                                              VkBuffer *buffer)
 {
     struct device *device = device_of(handle);
-    struct create_call call = {.type = VK_OBJECT_TYPE_BUFFER};
+    struct create_call call CALL_GUARDED = {.type = VK_OBJECT_TYPE_BUFFER};
 
     call_enter(&call.call, device, CALL_CREATE);
     const VkResult result = device->CreateBuffer(handle, info, allocator, buffer);
@@ -150,7 +150,7 @@ static VKAPI_ATTR VkResult VKAPI_CALL image_create(VkDevice handle, const VkImag
                                                    VkImage *image)
 {
     struct device *device = device_of(handle);
-    struct create_call call = {.type = VK_OBJECT_TYPE_IMAGE};
+    struct create_call call CALL_GUARDED = {.type = VK_OBJECT_TYPE_IMAGE};
 
     call_enter(&call.call, device, CALL_CREATE);
     const VkResult result = device->CreateImage(handle, info, allocator, image);
@@ -192,7 +192,7 @@ static struct record *resource_begin_destroy(struct call *call, struct device *d
         if (kind == RECORD_BUFFER)
             break;
     }
-    if (!mapped && device->addresses)
+    if (device->has_reservations)
         binding_end_reservation(device, type, handle);
     struct record *name = object_take_name(device, type, handle);
     table_unlock();
@@ -205,7 +205,7 @@ HOOK_HOT static VKAPI_ATTR void VKAPI_CALL buffer_destroy(VkDevice handle, VkBuf
                                                           const VkAllocationCallbacks *allocator)
 {
     struct device *device = device_of(handle);
-    struct call call;
+    struct call call CALL_GUARDED;
     struct record *name = resource_begin_destroy(&call, device, RECORD_BUFFER, HANDLE_BITS(buffer));
 
     device->DestroyBuffer(handle, buffer, allocator);
@@ -217,7 +217,7 @@ static VKAPI_ATTR void VKAPI_CALL image_destroy(VkDevice handle, VkImage image,
                                                 const VkAllocationCallbacks *allocator)
 {
     struct device *device = device_of(handle);
-    struct call call;
+    struct call call CALL_GUARDED;
     struct record *name = resource_begin_destroy(&call, device, RECORD_IMAGE, HANDLE_BITS(image));
 
     device->DestroyImage(handle, image, allocator);

@@ -1,6 +1,7 @@
 /* vkQueueBindSparse. Pages count as bound from the call on, without waiting for the queue. */
 #include "layer/table/sparse.h"
 
+#include "layer/base/call.h"
 #include "layer/hooks/hooks.h"
 #include "layer/table/table.h"
 
@@ -21,9 +22,12 @@ static const struct record *sparse_find(const struct device *device, enum record
 static void stretches_bind(const struct record *resource, const VkSparseMemoryBind *binds,
                            uint32_t count)
 {
-    for (uint32_t i = 0; resource && i < count; i++)
-        sparse_bind(resource, (struct stretch){0, binds[i].resourceOffset, binds[i].size},
+    for (uint32_t i = 0; resource && i < count; i++) {
+        /* An image's metadata has offsets of its own. */
+        const uint64_t row = binds[i].flags & VK_SPARSE_MEMORY_BIND_METADATA_BIT;
+        sparse_bind(resource, (struct stretch){row, binds[i].resourceOffset, binds[i].size},
                     block_find(resource->device, binds[i].memory), binds[i].memoryOffset);
+    }
 }
 
 static VkExtent3D tile_extent(const struct sparse *sparse, VkImageAspectFlags aspect)
@@ -89,8 +93,12 @@ static VKAPI_ATTR VkResult VKAPI_CALL queue_bind_sparse(VkQueue queue, uint32_t 
                                                         const VkBindSparseInfo *infos,
                                                         VkFence fence)
 {
-    const struct device *device = device_of(queue);
+    struct device *device = device_of(queue);
+    struct call call CALL_GUARDED;
+
+    call_enter(&call, device, CALL_OTHER);
     const VkResult result = device->QueueBindSparse(queue, count, infos, fence);
+    call_leave(&call);
 
     for (uint32_t i = 0; result == VK_SUCCESS && i < count; i++) {
         table_lock();

@@ -65,7 +65,7 @@ static VKAPI_ATTR VkResult VKAPI_CALL swapchain_create(VkDevice handle,
                                                        VkSwapchainKHR *swapchain)
 {
     struct device *device = device_of(handle);
-    struct swapchain_call call = {0};
+    struct swapchain_call call CALL_GUARDED = {0};
 
     call_enter(&call.call, device, CALL_SWAPCHAIN);
     const VkResult result = device->CreateSwapchainKHR(handle, info, allocator, swapchain);

@@ -205,9 +205,12 @@ static bool sender_await_room(uint64_t began)
 {
     struct pollfd state = {.fd = sender.link.fd, .events = POLLOUT};
 
-    return program_is_watched() &&
-           clock_ns(CLOCK_MONOTONIC) - began < END_PATIENCE_MS * NS_PER_MS &&
-           poll(&state, 1, END_PROGRESS_MS) != 0;
+    if (!program_is_watched() || clock_ns(CLOCK_MONOTONIC) - began >= END_PATIENCE_MS * NS_PER_MS)
+        return false;
+    /* POLLOUT comes only once most of the socket is empty, which can take a slow daemon longer. */
+    const uint64_t room = stall_room(&sender.stall, sender.link.fd);
+    return poll(&state, 1, END_PROGRESS_MS) != 0 ||
+           stall_room(&sender.stall, sender.link.fd) > room;
 }
 
 static bool sender_owes_summary(enum urgency urgency, uint64_t now, bool behind)

@@ -41,6 +41,52 @@ static void lazily_allocated_memory_is_an_estimate(void **state)
     expect("top", "process(%d) | .rss - .internal == 3 * MiB and .estimated == MiB", actor->pid);
 }
 
+static void allocation_that_falls_back_is_no_failure(void **state)
+{
+    driver_use("test");
+    daemon_start();
+    actor_do(start_with("TEST_ICD_FALLBACK=1"), "allocate a 3M");
+    expect("top", ".processes[0] | .rss - .internal == 3 * MiB and .failures == 0");
+}
+
+static void range_from_an_images_creation_ends_with_the_image(void **state)
+{
+    const char *images = "[.matches[] | select(.type == \"VkImage\" and .bound)] | length";
+
+    driver_use("test");
+    daemon_start();
+    struct process *actor = start_with("TEST_ICD_AUXILIARY=1");
+    actor_do(actor, "allocate block 3M");
+    actor_do(actor, "image picture 256 block 0");
+    expect(harness_format("addr %d", actor->pid), "%s == 2", images);
+    actor_do(actor, "free picture");
+    expect(harness_format("addr %d", actor->pid), "%s == 0", images);
+}
+
+static void device_of_several_gpus_is_marked_as_incomplete(void **state)
+{
+    driver_use("test");
+    daemon_start();
+    for (int gpus = 1; gpus <= 2; gpus++) {
+        struct process *actor = actor_spawn(harness_format("TEST_ICD_GPUS=%d", gpus), ACTOR);
+        actor_do(actor, "device group");
+        actor_do(actor, "allocate a 3M");
+        expect("top", "process(%d) | .rss == 3 * MiB and .incomplete == (%d > 1)", actor->pid,
+               gpus);
+    }
+}
+
+/* Recording commands binds addresses, outside any hook. */
+static void program_may_throw_through_a_hook(void **state)
+{
+    daemon_start();
+    struct process *actor = start_with("VKMEM_SOURCE=auto");
+    actor_do(actor, "throw");
+    actor_do(actor, "command-pool c");
+    actor_do(actor, "allocate a 3M");
+    expect("top", ".processes[0] | .rss - .internal == 3 * MiB");
+}
+
 /* The device's own ranges once all before has been heard of. */
 static const char *own_ranges(struct process *actor)
 {
@@ -95,10 +141,14 @@ int main(void)
         HARNESS_TEST(failure_has_the_size_that_was_asked_for),
         HARNESS_TEST(refused_import_is_no_failed_allocation),
         HARNESS_TEST(lazily_allocated_memory_is_an_estimate),
+        HARNESS_TEST(allocation_that_falls_back_is_no_failure),
+        HARNESS_TEST(range_from_an_images_creation_ends_with_the_image),
+        HARNESS_TEST(device_of_several_gpus_is_marked_as_incomplete),
     };
     const struct CMUnitTest on_turnip[] = {
         HARNESS_TEST(range_stays_while_another_object_lives_in_it),
         HARNESS_TEST(shared_ranges_do_not_pile_up),
+        HARNESS_TEST(program_may_throw_through_a_hook),
     };
     const bool turnip = strcmp(getenv("VKMEM_TEST_DRIVER") ?: "", "turnip") == 0;
     return cmocka_run_group_tests(tests, NULL, NULL) +

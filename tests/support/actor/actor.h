@@ -98,4 +98,4 @@ struct command {
 };
 
 extern const struct command device_commands[], memory_commands[], resource_commands[],
-    object_commands[], process_commands[];
+    object_commands[], process_commands[], unwind_commands[];

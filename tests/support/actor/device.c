@@ -21,6 +21,8 @@ struct device_request {
     VkPhysicalDeviceAddressBindingReportFeaturesEXT bindings;
     VkPhysicalDeviceDeviceMemoryReportFeaturesEXT report;
     VkDeviceDeviceMemoryReportCreateInfoEXT callbacks[MAX_CALLBACKS];
+    VkDeviceGroupDeviceCreateInfo group;
+    VkPhysicalDevice members[2];
 };
 
 static struct list devices = {&devices, &devices};
@@ -197,6 +199,15 @@ static void request_reports(struct device_request *request, const struct call *c
     }
 }
 
+static void request_group(struct device_request *request, const struct device *device)
+{
+    request_chain(request, &request->group, VK_STRUCTURE_TYPE_DEVICE_GROUP_DEVICE_CREATE_INFO);
+    request->group.physicalDeviceCount = ARRAY_SIZE(request->members);
+    request->group.pPhysicalDevices = request->members;
+    vkEnumeratePhysicalDevices(device->instance, &request->group.physicalDeviceCount,
+                               request->members);
+}
+
 static VkResult create_device(struct device *device, const struct call *call)
 {
     struct device_request *request = pages_new(sizeof(*request));
@@ -234,7 +245,11 @@ static VkResult create_device(struct device *device, const struct call *call)
         request->addresses.bufferDeviceAddress = VK_TRUE;
     }
     request_reports(request, call);
-    mprotect(request, sizeof(*request), PROT_READ);
+    /* The loader writes to the chain of a group. */
+    if (call_flag(call, "group"))
+        request_group(request, device);
+    else
+        mprotect(request, sizeof(*request), PROT_READ);
     VkResult result = vkCreateDevice(device->gpu, &request->info, NULL, &device->handle);
     munmap(request, sizeof(*request));
     return result;
@@ -349,13 +364,14 @@ static VkResult device_locate(struct call *call)
 
 const struct command device_commands[] = {
     {"device", device_create, 0,
-     "[gpu=N] [vulkan1.0] [sibling] [present] [sparse] [marker] [sandbox]\n"
+     "[gpu=N] [vulkan1.0] [sibling] [present] [sparse] [marker] [sandbox] [group]\n"
      "    [callbacks=N] [messenger] "
      "[bindings]",
      "Makes an instance, unless `sibling`, and a device; replies with its number. The last\n"
      "    three ask for report callbacks, a messenger and the address-binding feature.\n"
      "    With `marker`, it has VK_EXT_debug_marker in place of VK_EXT_debug_utils.\n"
-     "    With `sandbox`, it enters that between the instance and the device."},
+     "    With `sandbox`, it enters that between the instance and the device.\n"
+     "    With `group`, the device is made of the first two GPUs, or of the only one."},
     {"use", device_use, 1, "NUMBER", "Makes another device the current one."},
     {"destroy", device_destroy, 0, "[tidy] [instance]",
      "Destroys the device, freeing nothing unless `tidy`. With `instance`, wrongly\n    destroys "

@@ -5,7 +5,8 @@
 #include <stdarg.h>
 
 static const struct command *const tables[] = {
-    device_commands, memory_commands, resource_commands, object_commands, process_commands,
+    device_commands, memory_commands,  resource_commands,
+    object_commands, process_commands, unwind_commands,
 };
 
 static void print_help(void)

@@ -87,6 +87,8 @@ static VkResult create_device(VkPhysicalDevice gpu, const VkDeviceCreateInfo *in
         .instance = ((struct gpu *)gpu)->instance,
         .reports_bindings = wants_bindings(info),
         .phantom_size = setting("TEST_ICD_PHANTOM"),
+        .falls_back = setting("TEST_ICD_FALLBACK"),
+        .has_auxiliaries = setting("TEST_ICD_AUXILIARY"),
         .command_buffer = {ICD_LOADER_MAGIC},
         .lock = PTHREAD_MUTEX_INITIALIZER,
         .next_shared_id = first_shared_id(),

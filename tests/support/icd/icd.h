@@ -33,6 +33,9 @@
  *   TEST_ICD_INTERNAL=SIZE      Each device takes SIZE for itself, before vkCreateDevice returns.
  *   TEST_ICD_PHANTOM=SIZE       An allocation of exactly SIZE is reported, then freed and refused,
  *                               so that its handle never comes to exist.
+ *   TEST_ICD_FALLBACK=1         Each allocation is first reported as failed, and then made.
+ *   TEST_ICD_AUXILIARY=1        An image has a range of its own from its creation on, besides the
+ *                               one that it is bound to.
  *   TEST_ICD_FIRST_SHARED_ID=N  Ids of exportable memory count up from N, and are not random.
  *   TEST_ICD_HIDE=NAMES         These extensions are not offered.
  *   TEST_ICD_REFUSE=NAMES       These are offered, but creation fails if one is enabled.
@@ -85,6 +88,7 @@ struct object {
     uint64_t id; /* 0: it has no memory of its own */
     uint64_t size;
     uint64_t address; /* 0: not bound */
+    uint64_t auxiliary_address;
     uint32_t heap;
     bool imported;
 };
@@ -95,6 +99,7 @@ struct device {
     struct reporter reporter;
     bool reports_bindings;
     uint64_t phantom_size;
+    bool falls_back, has_auxiliaries;
     struct object *own_memory;
     VK_LOADER_DATA command_buffer;
     pthread_mutex_t lock; /* for the rest */

@@ -126,6 +126,18 @@ static VkResult list_gpus(VkInstance handle, uint32_t *count, VkPhysicalDevice *
     return *count < total ? VK_INCOMPLETE : VK_SUCCESS;
 }
 
+/* All GPUs are one group. */
+static VkResult list_groups(VkInstance handle, uint32_t *count,
+                            VkPhysicalDeviceGroupProperties *groups)
+{
+    *count = 1;
+    if (!groups)
+        return VK_SUCCESS;
+    groups->physicalDeviceCount = VK_MAX_DEVICE_GROUP_SIZE;
+    groups->subsetAllocation = VK_FALSE;
+    return list_gpus(handle, &groups->physicalDeviceCount, groups->physicalDevices);
+}
+
 const struct function instance_functions[] = {
     FUNCTION(vkEnumerateInstanceVersion, get_version),
     FUNCTION(vkEnumerateInstanceExtensionProperties, list_extensions),
@@ -134,5 +146,6 @@ const struct function instance_functions[] = {
     FUNCTION(vkCreateDebugUtilsMessengerEXT, create_messenger),
     FUNCTION(vkDestroyDebugUtilsMessengerEXT, destroy_messenger),
     FUNCTION(vkEnumeratePhysicalDevices, list_gpus),
+    FUNCTION(vkEnumeratePhysicalDeviceGroups, list_groups),
     {0},
 };

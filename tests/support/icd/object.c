@@ -51,6 +51,14 @@ static void report_binding(struct device *device, const struct object *object,
         instance_report_binding(device->instance, object, type, handle_exists);
 }
 
+static void report_auxiliary(struct device *device, struct object image,
+                             VkDeviceAddressBindingTypeEXT type)
+{
+    image.address = image.auxiliary_address;
+    image.size = ADDRESS_ALIGNMENT;
+    report_binding(device, &image, type, true);
+}
+
 /* Gives the object memory and addresses, and an id unless it has one. Frees it on failure. */
 static bool object_back(struct device *device, struct object *object, bool shared)
 {
@@ -94,6 +102,7 @@ void object_release(struct device *device, struct object *object)
     if (!object)
         return;
     report_binding(device, object, VK_DEVICE_ADDRESS_BINDING_TYPE_UNBIND_EXT, true);
+    report_auxiliary(device, *object, VK_DEVICE_ADDRESS_BINDING_TYPE_UNBIND_EXT);
     if (object->id != 0) {
         struct object told = {
             .type = object->type, .handle = object->handle, .id = object->id, .heap = object->heap};
@@ -137,6 +146,9 @@ static VkResult allocate_memory(VkDevice handle, const VkMemoryAllocateInfo *inf
     object->heap = gpu_memory.memoryTypes[info->memoryTypeIndex].heapIndex;
     object->id = id;
     object->imported = import || from_host;
+    if (device->falls_back)
+        reporter_tell(&device->reporter, VK_DEVICE_MEMORY_REPORT_EVENT_TYPE_ALLOCATION_FAILED_EXT,
+                      object);
     if (!object_back(device, object, exportable || from_host))
         return VK_ERROR_OUT_OF_DEVICE_MEMORY;
     if (object->size == device->phantom_size) {
@@ -180,7 +192,11 @@ static VkResult create_image(VkDevice device, const VkImageCreateInfo *info,
 {
     uint64_t size =
         (uint64_t)info->extent.width * info->extent.height * info->arrayLayers * BYTES_PER_TEXEL;
-    *image = HANDLE(VkImage, object_new((struct device *)device, VK_OBJECT_TYPE_IMAGE, size));
+    struct object *object = object_new((struct device *)device, VK_OBJECT_TYPE_IMAGE, size);
+    if (((struct device *)device)->has_auxiliaries)
+        object->auxiliary_address = object->handle * ADDRESS_ALIGNMENT;
+    report_auxiliary((struct device *)device, *object, VK_DEVICE_ADDRESS_BINDING_TYPE_BIND_EXT);
+    *image = HANDLE(VkImage, object);
     return VK_SUCCESS;
 }
 
