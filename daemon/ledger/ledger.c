@@ -117,11 +117,14 @@ static void ledger_sum_up(struct ledger *ledger, struct process *process,
     charge_mark_changed(ledger, process);
 }
 
-static void ledger_count_failure(const struct process *process, const struct change *change)
+static void ledger_count_failure(struct process *process, const struct change *change)
 {
     const struct device *device = process_find_device(process, change->device);
-    if (device)
-        device->stake->gpu->failures = count_add(device->stake->gpu->failures, change->count);
+    if (!device)
+        return;
+    device->stake->gpu->failures = count_add(device->stake->gpu->failures, change->count);
+    process->failures_heard = count_add(process->failures_heard, change->count);
+    process->totals.failures = max_u64(process->totals.failures, process->failures_heard);
 }
 
 static void ledger_follow_scanner(struct ledger *ledger, const struct change *change)

@@ -142,6 +142,7 @@ struct process {
     struct stake *stakes;
     struct stake *latest_stake;    /* that it allocated on */
     uint64_t unplaced_allocations; /* told of in its totals, but not yet counted on a GPU */
+    uint64_t failures_heard;       /* one by one, which can be before its totals tell of them */
     struct meter rss;
     struct meter placed[PLACE_COUNT], other; /* parts of rss */
     struct totals totals;                    /* `incomplete` also once a record has been refused */

@@ -128,7 +128,9 @@ static void recorder_set_second(struct recorder *recorder, uint64_t time)
 
 static void recorder_advance(struct recorder *recorder, uint64_t time)
 {
-    if (time >= recorder->second_ends) {
+    /* The monotonic clock stands still while the machine is suspended. */
+    if (time >= recorder->second_ends ||
+        history_time(recorder->history, time) / NS_PER_S > recorder->second) {
         recorder_flush(recorder);
         recorder_set_second(recorder, time);
     }

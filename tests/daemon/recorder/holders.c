@@ -1,5 +1,6 @@
 /* What a real daemon records of sampled processes, classes of memory, and holders at a failure. */
 #include "tests/support/sampler.h"
+#include "tests/support/speaker.h"
 
 #define MIB (UINT64_C(1) << 20)
 #define PCI "0000:03:00.0"
@@ -210,6 +211,41 @@ static void estimate_is_still_marked_in_the_past(void **state)
     assert_contains(lines_with(process_output(vkmemctl("top", "--at", "now")), "viewer"), "~");
 }
 
+static void sampled_peak_outlasts_a_restart(void **state)
+{
+    start();
+    const pid_t trainer = start_without_vulkan();
+    sample_first(trainer, "trainer", 20);
+    daemon_stop();
+    daemon_start();
+    sample_first(trainer, "trainer", 2);
+    expect("top --at now", "process(%d).rss == 2 * MiB", trainer);
+    expect_now("history", "[.runs[].peak] == [20 * MiB]");
+}
+
+static void failure_counts_in_its_own_scene_though_the_totals_come_later(void **state)
+{
+    static struct speaker speaker;
+    Wire__FailedAllocation failure = WIRE__FAILED_ALLOCATION__INIT, *failures = &failure;
+    Wire__Batch batch = WIRE__BATCH__INIT;
+    Wire__Message message = WIRE__MESSAGE__INIT;
+
+    start();
+    assert_int_equal(speaker_connect(&speaker), 0);
+    speaker_greet(&speaker, "victim");
+    failure.device = speaker_allocate(&speaker, MIB)->device;
+    speaker_flush(&speaker);
+    failure.time = clock_ns(CLOCK_MONOTONIC);
+    batch.failures = &failures;
+    batch.n_failures = 1;
+    message.body_case = WIRE__MESSAGE__BODY_BATCH;
+    message.batch = &batch;
+    speaker_send(&speaker, &message);
+    expect("failures", "(.failures | length) == 1");
+    expect_now(top_at_the_failure(), ".processes[0].failures == 1");
+    speaker_close(&speaker);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -221,6 +257,8 @@ int main(void)
         HARNESS_TEST(failure_tells_how_much_the_process_held_unused),
         HARNESS_TEST(cards_with_one_uuid_keep_their_numbers),
         HARNESS_TEST(estimate_is_still_marked_in_the_past),
+        HARNESS_TEST(sampled_peak_outlasts_a_restart),
+        HARNESS_TEST(failure_counts_in_its_own_scene_though_the_totals_come_later),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
