@@ -12,7 +12,6 @@ enum {
     /* A slow driver is asked less often, so that it takes at most this part of the time. */
     TIME_SHARE = 100,
     EXIT_PATIENCE_MS = 500,
-    EXIT_HANDLERS_MAX = 1024,
 };
 
 static struct {
@@ -23,32 +22,41 @@ static struct {
     } watched[DEVICES_MAX];
     size_t count;
     _Atomic uint64_t due;
-    atomic_bool exiting;
+    atomic_bool exiting, renewing;
 } budgets;
 
 void budget_init(void)
 {
     pthread_mutex_init(&budgets.lock, NULL);
     budgets.count = 0;
+    budgets.renewing = false;
 }
 
+/* Unlike atexit(), these can take a handler back: the second runs and removes those of `owner`. */
+int __cxa_atexit(void (*handler)(void *), void *argument, void *owner);
+void __cxa_finalize(void *owner);
+
 /* Many programs exit with a device alive. The driver's own handlers are older, and so run later. */
-static void budget_end_at_exit(void)
+static void budget_end_at_exit(void *unused)
 {
     const struct timespec limit =
         timespec_from_ns(clock_ns(CLOCK_REALTIME) + EXIT_PATIENCE_MS * NS_PER_MS);
 
+    (void)unused;
+    if (budgets.renewing)
+        return;
     budgets.exiting = true;
     if (pthread_mutex_timedlock(&budgets.lock, &limit) == 0)
         pthread_mutex_unlock(&budgets.lock);
 }
 
-/* For each device, since its driver may have been loaded after the last handler was added. */
-static void budget_prepare_for_exit(void)
+/* With the lock held, for each device: its driver may be newer than the handler. */
+static void budget_renew_exit_handler(void)
 {
-    static atomic_uint handlers;
-
-    if (!budgets.exiting && (handlers++ >= EXIT_HANDLERS_MAX || atexit(budget_end_at_exit) != 0))
+    budgets.renewing = true;
+    __cxa_finalize(&budgets);
+    budgets.renewing = false;
+    if (__cxa_atexit(budget_end_at_exit, NULL, &budgets) != 0)
         budgets.exiting = true;
 }
 
@@ -76,11 +84,11 @@ static bool budget_ask(struct device *device)
 void budget_start(struct device *device)
 {
     budget_ask(device);
-    budget_prepare_for_exit();
     /* Some programs unload the loader with a device alive, and the question passes through it. */
     void *loader = dlopen("libvulkan.so.1", RTLD_LAZY | RTLD_NOLOAD);
 
     pthread_mutex_lock(&budgets.lock);
+    budget_renew_exit_handler();
     const bool fits = budgets.count < DEVICES_MAX;
     if (fits) {
         budgets.watched[budgets.count].device = device;

@@ -189,6 +189,7 @@ static int sender_summarise(uint64_t until, bool final)
     if (result <= 0)
         return result;
     sender.filled = batch_encode_summary(buffer, until, final);
+    sender.stall.has_ended = final;
     return sender_write();
 }
 

@@ -13,6 +13,7 @@ enum {
 
 void stall_restart(struct stall *stall, uint64_t now)
 {
+    stall->has_ended = false;
     stall->since = now;
     stall->due = now + PAUSE_MIN_MS * NS_PER_MS;
 }
@@ -32,7 +33,7 @@ uint64_t stall_room(const struct stall *stall, int fd)
 bool stall_lasts(struct stall *stall, int fd)
 {
     if (stall_unread(fd) > 0)
-        return stall->pulses < PULSES_MAX;
+        return stall->pulses < PULSES_MAX && !stall->has_ended;
     stall->pulses = 0;
     return false;
 }

@@ -13,6 +13,7 @@ struct stall {
     uint64_t since;    /* when changes were last sent */
     uint64_t due;      /* the next pulse */
     uint32_t pulses;
+    bool has_ended; /* the final batch has gone, and a pulse would take it back */
 };
 
 /* Changes have been sent, so the pauses between pulses start short again. */

@@ -15,6 +15,7 @@ static void exit_sends_the_present_time_though_there_is_no_news(void **state)
     struct process *actor = start_unread();
     tap_expect("any(.live[]; .size == MiB)");
     const char *before = actor_do(actor, "clock");
+    actor_do(actor, "linger");
     actor_send(actor, "quit");
     assert_status(actor, 0);
     assert_json(tap_read(),

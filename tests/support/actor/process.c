@@ -60,6 +60,19 @@ static VkResult process_quit(struct call *call)
     exit(call->words[0] ? (int)call_number(call, 0) : 0);
 }
 
+static ssize_t write_slowly(void *unused, const char *bytes, size_t size)
+{
+    usleep(100 * 1000);
+    return (ssize_t)size;
+}
+
+/* Streams are flushed after every exit handler and destructor has run. */
+static VkResult process_linger(struct call *call)
+{
+    fputc('x', fopencookie(NULL, "w", (cookie_io_functions_t){.write = write_slowly}));
+    return VK_SUCCESS;
+}
+
 static VkResult process_exit_late(struct call *call)
 {
     return atexit(device_destroy_all) == 0 ? VK_SUCCESS : VK_ERROR_OUT_OF_HOST_MEMORY;
@@ -140,6 +153,7 @@ const struct command process_commands[] = {
     {"exec", process_exec, 1, "PROGRAM [ARGUMENT]...", "Does not reply."},
     {"abort", process_abort, 0, "", "Does not reply."},
     {"quit", process_quit, 0, "[STATUS]", "Exits without freeing or destroying anything."},
+    {"linger", process_linger, 0, "", "Has the very end of its exit take 100 ms."},
     {"atexit", process_exit_late, 0, "", "Has an exit handler free and destroy everything."},
     {0},
 };
