@@ -9,6 +9,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 enum {
     ID_LENGTH = 64,
@@ -167,6 +168,23 @@ static bool proc_is_open_for(const char *proc, const char *viewer)
     return is_open;
 }
 
+/*
+ * Returns whether /proc shows it. Reading it there waits for the lock on the process's memory,
+ * which a process that is stuck on NFS can hold for good. So what has been told is not read again.
+ */
+static bool command_read(char command[NAMING_COMMAND_SIZE], const char *folder, const char *told)
+{
+    char path[PART_SIZE + sizeof("/cmdline")];
+
+    if (!told || !told[0]) {
+        naming_read_command(command, NAMING_COMMAND_SIZE, folder);
+        return command[0];
+    }
+    snprintf(command, NAMING_COMMAND_SIZE, "%s", told);
+    snprintf(path, sizeof(path), "%s/cmdline", folder);
+    return access(path, R_OK) == 0;
+}
+
 static void identity_fill(struct identity *identity, const char *folder, const char *told_command,
                           bool is_open)
 {
@@ -174,10 +192,9 @@ static void identity_fill(struct identity *identity, const char *folder, const c
     char command[NAMING_COMMAND_SIZE];
 
     place_read(&place, folder);
-    naming_read_command(command, sizeof(command), folder);
+    const bool is_shown = command_read(command, folder, told_command);
 
-    const char *const texts[] = {place.unit, place.container, place.pod, place.job,
-                                 command[0] || !told_command ? command : told_command};
+    const char *const texts[] = {place.unit, place.container, place.pod, place.job, command};
     char **const members[] = {&identity->unit, &identity->container, &identity->pod, &identity->job,
                               &identity->command};
     char clean[sizeof(place) + sizeof(command)];
@@ -194,7 +211,7 @@ static void identity_fill(struct identity *identity, const char *folder, const c
         memcpy(block, clean, used);
     for (size_t i = 0; i < ARRAY_SIZE(texts); i++)
         *members[i] = block ? block + starts[i] : nothing;
-    identity->command_is_public = is_open && command[0];
+    identity->command_is_public = is_open && is_shown;
 }
 
 /* systemd may give a service a /proc of its own, so the one that users have is pid 1's. */

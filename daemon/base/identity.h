@@ -15,8 +15,8 @@ struct identity {
 };
 
 /*
- * Fills an identity that holds nothing. `told_command`, which may be NULL, stands in where /proc
- * does not give the command. Short of memory, it leaves every string empty.
+ * Fills an identity that holds nothing. The command is read from /proc only if `told_command`
+ * is NULL or empty. Short of memory, it leaves every string empty.
  */
 void identity_read(struct identity *identity, uint32_t pid, const char *told_command);
 

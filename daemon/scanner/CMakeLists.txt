@@ -9,7 +9,8 @@ endif()
 file(GLOB sources CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} *.c)
 list(REMOVE_ITEM sources main.c iterator.c iterator_absent.c loader.c)
 add_library(vkmem_scanner STATIC ${sources})
-target_link_libraries(vkmem_scanner PUBLIC vkmem_proto PkgConfig::SCANNER_NEEDS ${CMAKE_DL_LIBS})
+target_link_libraries(vkmem_scanner PUBLIC vkmem_proto PkgConfig::SCANNER_NEEDS Threads::Threads
+                      ${CMAKE_DL_LIBS})
 
 if(VKMEM_BPF AND LIBBPF_FOUND AND BPF_CLANG)
   set(program ${CMAKE_CURRENT_BINARY_DIR}/files.bpf.o)

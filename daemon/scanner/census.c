@@ -15,7 +15,7 @@ static uint64_t client_hash(const struct hash_node *node)
 
 void census_init(struct census *census, const char *proc, const char *sys)
 {
-    *census = (struct census){.proc = proc, .gpus.sys = sys};
+    *census = (struct census){.proc = proc, .gpus = {.proc = proc, .sys = sys}};
     hash_init(&census->holders_by_pid, holder_hash);
     hash_init(&census->clients_by_key, client_hash);
     list_init(&census->holders);
@@ -126,6 +126,14 @@ void holder_claim(struct holder *holder, struct client *client, uint32_t tid, ui
     if (!list_is_empty(&client->claims) &&
         container_of(client->claims.prev, struct claim, client_link)->holder == holder)
         return;
+    /* But BPF lists each thread of a process whose first thread has ended. */
+    list_for_each (struct claim, known, &holder->claims, holder_link) {
+        if (known->client == client) {
+            list_remove(&known->client_link);
+            list_append(&client->claims, &known->client_link);
+            return;
+        }
+    }
 
     struct claim *claim = holder->claim_count < HOLDER_CLAIMS_MAX ? malloc(sizeof(*claim)) : NULL;
     if (!claim) {

@@ -63,6 +63,8 @@ struct holder {
     uint32_t pid;
     struct process_identity identity;
     uint64_t cpu_time; /* at the last sample */
+    struct process_names names;
+    bool is_named; /* they were read when it had last run */
 
     /* For this sample. */
     bool is_seen;

@@ -14,7 +14,10 @@ enum {
     NOT_KNOWN = -2,
 };
 
-/* The keys that give a region's size come in order of preference: they count the same bytes. */
+/*
+ * The keys that give a region's size, in order of preference. They are never added. The total goes
+ * by where a buffer was asked for, as Vulkan's heaps do, and the next two by where it lies now.
+ */
 enum key {
     KEY_TOTAL,
     KEY_MEMORY,

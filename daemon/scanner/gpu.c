@@ -164,6 +164,25 @@ static void gpus_take_each(struct gpus *gpus, const char *folder,
     closedir(listing);
 }
 
+/* An open NVML would keep the GPU from ever sleeping a first time. Asked once, while it is awake.
+ */
+static void gpu_read_nvidia_power(struct gpu *gpu, const char *proc)
+{
+    static const char key[] = "Runtime D3 status:";
+    char text[1024];
+
+    if (gpu->has_told_power || gpu->facts.asleep)
+        return;
+    file_read(text, sizeof(text), AT_FDCWD, "%s/driver/nvidia/gpus/%s/power", proc, gpu->facts.pci);
+    const char *status = strstr(text, key);
+    if (!status)
+        return;
+    status += strlen(key);
+    status += strspn(status, " \t");
+    gpu->has_told_power = *status != '?'; /* until the GPU has first been opened */
+    gpu->is_made_to_sleep = text_take(&status, "Enabled");
+}
+
 static uint64_t gpu_read_rest(const struct gpu *gpu)
 {
     char control[16];
@@ -176,26 +195,30 @@ static uint64_t gpu_read_rest(const struct gpu *gpu)
     if (strcmp(control, "auto\n") != 0)
         return 0;
     /* Many desktop cards are allowed to sleep, and never do. */
-    if (!file_read_number(&slept_ms, gpu->folder, "power/runtime_suspended_time") || !slept_ms)
+    if (!gpu->is_made_to_sleep &&
+        (!file_read_number(&slept_ms, gpu->folder, "power/runtime_suspended_time") || !slept_ms))
         return 0;
     if (is_nvidia || !file_read_number(&delay_ms, gpu->folder, "power/autosuspend_delay_ms"))
         return HIDDEN_TIMER_REST;
     return min_u64(2 * delay_ms * NS_PER_MS + NS_PER_S / 2, HIDDEN_TIMER_REST);
 }
 
-static void gpu_refresh(struct gpu *gpu, uint64_t now)
+static void gpu_refresh(struct gpu *gpu, const char *proc, uint64_t now)
 {
     struct gpu_facts *facts = &gpu->facts;
+    const bool is_nvidia = strcmp(facts->driver, "nvidia") == 0;
     char status[16];
     uint64_t used, size;
 
     /* "suspended", or "suspending". */
     file_read(status, sizeof(status), AT_FDCWD, "%s/power/runtime_status", gpu->folder);
     facts->asleep = strncmp(status, "suspend", strlen("suspend")) == 0;
+    if (is_nvidia)
+        gpu_read_nvidia_power(gpu, proc);
     gpu->rest = gpu_read_rest(gpu);
     gpu->is_resting = gpu->asked_at && now < gpu->asked_at + gpu->rest;
 
-    if (facts->asleep || strcmp(facts->driver, "nvidia") == 0)
+    if (facts->asleep || is_nvidia)
         return;
     if (file_read_number(&used, gpu->folder, "mem_info_vram_used") &&
         file_read_number(&size, gpu->folder, "mem_info_vram_total")) {
@@ -216,7 +239,7 @@ void gpus_refresh(struct gpus *gpus, uint64_t now)
     gpus_take_each(gpus, "bus/pci/drivers/nvidia", gpus_take_nvidia);
     for (size_t i = 0; i < gpus->count; i++)
         if (gpus->items[i]->folder)
-            gpu_refresh(gpus->items[i], now);
+            gpu_refresh(gpus->items[i], gpus->proc, now);
 }
 
 void gpus_clear(struct gpus *gpus)

@@ -40,10 +40,11 @@ struct gpu {
     uint64_t rest;
     uint64_t asked_at;
     bool is_resting;
+    bool has_told_power, is_made_to_sleep; /* NVIDIA's driver has been asked, and says so */
 };
 
 struct gpus {
-    const char *sys; /* where sysfs is */
+    const char *proc, *sys; /* where procfs and sysfs are */
     struct gpu *items[GPUS_MAX];
     size_t count;
 };

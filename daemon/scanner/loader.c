@@ -141,7 +141,8 @@ static int load_in_child(struct loaded *loaded)
         child_main(ends[1]);
     close(ends[1]);
     if (child > 0) {
-        recvmsg(ends[0], &message, MSG_CMSG_CLOEXEC);
+        if (recvmsg(ends[0], &message, MSG_CMSG_CLOEXEC) <= 0)
+            control.header.cmsg_len = 0;
         waitpid(child, NULL, 0);
     }
     close(ends[0]);

@@ -119,13 +119,26 @@ static bool gpu_is_left_alone(const struct gpu *gpu)
 }
 
 /* Starting NVML wakes every GPU of its driver. */
-static bool nvml_may_start(const struct gpus *gpus)
+static bool nvml_may_start(struct nvml *nvml, const struct gpus *gpus)
 {
-    for (size_t i = 0; i < gpus->count; i++)
-        if (strcmp(gpus->items[i]->facts.driver, "nvidia") == 0 &&
-            gpu_is_left_alone(gpus->items[i]))
-            return false;
-    return true;
+    bool any_sleeps = false, any_rests = false, any_is_due = false;
+
+    for (size_t i = 0; i < gpus->count; i++) {
+        const struct gpu *gpu = gpus->items[i];
+        if (strcmp(gpu->facts.driver, "nvidia") == 0) {
+            any_sleeps |= gpu->facts.asleep;
+            any_rests |= gpu->is_resting;
+            any_is_due |= !gpu_is_left_alone(gpu);
+        }
+    }
+    /* The figures of one that is awake would stand for as long as the other sleeps. */
+    if (any_sleeps && any_is_due) {
+        strcpy(nvml->fault, "NVML is not asked while one of NVIDIA's GPUs sleeps");
+        for (size_t i = 0; i < NVML_GPUS_MAX; i++)
+            if (!gpu_is_left_alone(nvml->readings[i].gpu))
+                reading_drop(&nvml->readings[i]);
+    }
+    return !any_sleeps && !any_rests;
 }
 
 void nvml_ask(struct nvml *nvml, struct gpus *gpus, uint64_t now)
@@ -133,7 +146,7 @@ void nvml_ask(struct nvml *nvml, struct gpus *gpus, uint64_t now)
     if (nvml->asked_at)
         return;
     if (!nvml->board) {
-        if (!nvml_reap_helper(nvml) || now < nvml->retry_at || !nvml_may_start(gpus))
+        if (!nvml_reap_helper(nvml) || now < nvml->retry_at || !nvml_may_start(nvml, gpus))
             return;
         if (!nvml_start_helper(nvml)) {
             nvml_fail(nvml, "cannot start the process that asks NVML");
@@ -212,7 +225,7 @@ static void nvml_go_without(struct nvml *nvml, uint64_t waited)
     if (waited >= HUNG_AFTER) {
         nvml_fail(nvml, silence);
     } else if (waited >= STALE_AFTER) {
-        strcpy(nvml->fault, silence);
+        snprintf(nvml->fault, sizeof(nvml->fault), "%s", silence);
         nvml_drop_readings(nvml, 0);
     }
 }

@@ -52,7 +52,10 @@ static struct {
     list_function *lists[3];
 } nvml;
 
-/* The second name is that of older drivers, for the same types. */
+/*
+ * The second name stands in for the first, with the same types. The lists' _v2 comes first because
+ * in drivers 535.43 to 535.86 their _v3 has a longer record.
+ */
 static const struct {
     void *function;
     const char *names[2];
@@ -66,11 +69,11 @@ static const struct {
     {&nvml.get_pci, {"nvmlDeviceGetPciInfo_v3", "nvmlDeviceGetPciInfo_v2"}},
     {&nvml.get_memory, {"nvmlDeviceGetMemoryInfo"}},
     {&nvml.lists[0],
-     {"nvmlDeviceGetComputeRunningProcesses_v3", "nvmlDeviceGetComputeRunningProcesses_v2"}},
+     {"nvmlDeviceGetComputeRunningProcesses_v2", "nvmlDeviceGetComputeRunningProcesses_v3"}},
     {&nvml.lists[1],
-     {"nvmlDeviceGetGraphicsRunningProcesses_v3", "nvmlDeviceGetGraphicsRunningProcesses_v2"}},
+     {"nvmlDeviceGetGraphicsRunningProcesses_v2", "nvmlDeviceGetGraphicsRunningProcesses_v3"}},
     {&nvml.lists[2],
-     {"nvmlDeviceGetMPSComputeRunningProcesses_v3", "nvmlDeviceGetMPSComputeRunningProcesses_v2"}},
+     {"nvmlDeviceGetMPSComputeRunningProcesses_v2", "nvmlDeviceGetMPSComputeRunningProcesses_v3"}},
 };
 
 /* Returns whether `error` is a success. */

@@ -1,6 +1,7 @@
 #include "daemon/scanner/process.h"
 
 #include "common/util.h"
+#include "daemon/scanner/errand.h"
 #include "daemon/scanner/file.h"
 
 #include <errno.h>
@@ -85,22 +86,64 @@ uint64_t process_cpu_time(uint32_t pid)
     return (uint64_t)time.tv_sec * NS_PER_S + (uint64_t)time.tv_nsec;
 }
 
-bool process_maps_node(const char *proc, uint32_t pid, dev_t node)
+struct naming_errand {
+    char folder[PATH_MAX];
+    struct process_names names;
+};
+
+static void read_names(void *data)
 {
-    char path[PATH_MAX], primary[32], render[32];
+    struct naming_errand *errand = data;
+
+    naming_read_name(errand->names.name, sizeof(errand->names.name), errand->folder);
+    naming_read_command(errand->names.command, sizeof(errand->names.command), errand->folder);
+}
+
+bool process_read_names(const char *proc, uint32_t pid, struct process_names *names)
+{
+    struct naming_errand errand = {0};
+
+    snprintf(errand.folder, sizeof(errand.folder), "%s/%" PRIu32, proc, pid);
+    if (errand_run(pid, read_names, &errand, sizeof(errand))) {
+        *names = errand.names;
+        return true;
+    }
+    if (!names->name[0]) {
+        file_read(names->name, sizeof(names->name), AT_FDCWD, "%s/comm", errand.folder);
+        names->name[strcspn(names->name, "\n")] = '\0';
+        snprintf(names->command, sizeof(names->command), "[%s]", names->name);
+    }
+    return false;
+}
+
+struct mapping_errand {
+    char path[PATH_MAX];
+    dev_t node;
+    bool found;
+};
+
+static void search_mappings(void *data)
+{
+    struct mapping_errand *errand = data;
+    char primary[32], render[32];
     char *line = NULL;
     size_t size = 0;
-    bool found = false;
 
-    snprintf(path, sizeof(path), "%s/%" PRIu32 "/maps", proc, pid);
-    snprintf(primary, sizeof(primary), "/dri/card%u\n", minor(node));
-    snprintf(render, sizeof(render), "/dri/renderD%u\n", minor(node));
-    FILE *maps = fopen(path, "re");
+    snprintf(primary, sizeof(primary), "/dri/card%u\n", minor(errand->node));
+    snprintf(render, sizeof(render), "/dri/renderD%u\n", minor(errand->node));
+    FILE *maps = fopen(errand->path, "re");
     if (!maps)
-        return false;
-    while (!found && getline(&line, &size, maps) > 0)
-        found = strstr(line, primary) || strstr(line, render);
+        return;
+    while (!errand->found && getline(&line, &size, maps) > 0)
+        errand->found = strstr(line, primary) || strstr(line, render);
     free(line);
     fclose(maps);
-    return found;
+}
+
+bool process_maps_node(const char *proc, uint32_t pid, dev_t node)
+{
+    struct mapping_errand errand = {.node = node};
+
+    snprintf(errand.path, sizeof(errand.path), "%s/%" PRIu32 "/maps", proc, pid);
+    return errand_run(pid, search_mappings, &errand, sizeof(errand)) && errand.found;
 }

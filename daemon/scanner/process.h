@@ -1,6 +1,8 @@
 /* What /proc tells of a process, apart from its descriptors. */
 #pragma once
 
+#include "common/naming.h"
+
 #include <stdbool.h>
 #include <stdint.h>
 #include <sys/types.h>
@@ -9,6 +11,11 @@ struct process_identity {
     uint32_t uid;
     uint64_t start_ticks;
     bool is_keeper; /* its job is to keep other programs' devices open */
+};
+
+struct process_names {
+    char name[256];
+    char command[NAMING_COMMAND_SIZE];
 };
 
 /*
@@ -28,6 +35,9 @@ bool process_began_after(const struct process_identity *identity, uint64_t time)
 
 /* The CPU time of all its threads, which stands still while it does nothing; 0 if unknown. */
 uint64_t process_cpu_time(uint32_t pid);
+
+/* False if it is stuck. `names` then stay as they are or, if empty, get the kernel's short name. */
+bool process_read_names(const char *proc, uint32_t pid, struct process_names *names);
 
 /* Whether it has mapped memory through that DRM node, as a client's user does. */
 bool process_maps_node(const char *proc, uint32_t pid, dev_t node);

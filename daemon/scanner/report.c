@@ -254,8 +254,7 @@ static void report_take_back(struct report *report, struct told *told)
     report_forget(report, told);
 }
 
-void report_add(struct report *report, const struct holder *holder, const struct tally *tally,
-                const char *name, const char *command)
+void report_add(struct report *report, const struct holder *holder, const struct tally *tally)
 {
     Wire__ScannedProcess process = describe_process(holder->pid, &holder->identity);
     struct usages usages;
@@ -263,8 +262,8 @@ void report_add(struct report *report, const struct holder *holder, const struct
     describe_usages(&process, &usages, tally, report->census->gpus.count);
     if (!process.n_usages && !tally->buffers.count)
         return;
-    process.name = (char *)name;
-    process.command = (char *)command;
+    process.name = (char *)holder->names.name;
+    process.command = (char *)holder->names.command;
     process.incomplete = tally->incomplete;
 
     struct told *told = report_find(report, holder->pid);

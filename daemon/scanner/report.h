@@ -35,6 +35,5 @@ void report_restate(struct report *report, uint32_t pid);
 
 /* A sample is these three, in this order. It starts with the GPUs that are used. */
 void report_begin(struct report *report, const struct census *census);
-void report_add(struct report *report, const struct holder *holder, const struct tally *tally,
-                const char *name, const char *command);
+void report_add(struct report *report, const struct holder *holder, const struct tally *tally);
 void report_end(struct report *report, const char *nvml_fault, bool even_if_empty);

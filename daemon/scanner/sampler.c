@@ -1,12 +1,8 @@
 #include "daemon/scanner/sampler.h"
 
-#include "common/naming.h"
 #include "daemon/scanner/owner.h"
 
 #include <errno.h>
-#include <inttypes.h>
-#include <limits.h>
-#include <stdio.h>
 #include <unistd.h>
 
 int sampler_init(struct sampler *sampler, const char *proc, const char *sys)
@@ -68,15 +64,13 @@ static bool sampler_identify(const struct sampler *sampler, struct holder *holde
 static void sampler_report_holder(const struct sampler *sampler, struct holder *holder,
                                   struct report *report)
 {
-    char folder[PATH_MAX], name[256], command[NAMING_COMMAND_SIZE];
     struct tally tally;
 
     tally_count(&tally, holder, &sampler->census);
     sampler_add_nvml_uses(sampler, holder, &tally);
-    snprintf(folder, sizeof(folder), "%s/%" PRIu32, sampler->census.proc, holder->pid);
-    naming_read_command(command, sizeof(command), folder);
-    naming_read_name(name, sizeof(name), folder);
-    report_add(report, holder, &tally, name, command);
+    if (holder->has_run || !holder->is_named)
+        holder->is_named = process_read_names(sampler->census.proc, holder->pid, &holder->names);
+    report_add(report, holder, &tally);
     tally_clear(&tally);
 }
 

@@ -104,9 +104,9 @@ static bool session_sample(struct session *session, uint64_t now)
     session->sampled_at = now;
     session->is_ordered = session->has_late_answer = false;
 
-    const uint64_t cpu_before = clock_ns(CLOCK_THREAD_CPUTIME_ID);
+    const uint64_t cpu_before = clock_ns(CLOCK_PROCESS_CPUTIME_ID);
     const bool is_taken = sampler_run(session->sampler, &session->report, options);
-    const uint64_t work = clock_ns(CLOCK_THREAD_CPUTIME_ID) - cpu_before;
+    const uint64_t work = clock_ns(CLOCK_PROCESS_CPUTIME_ID) - cpu_before;
     session->paused_until = clock_ns(CLOCK_MONOTONIC) + PAUSE_PER_WORK * work;
     session_log_nvml(session);
     return is_taken;

@@ -270,6 +270,7 @@ static void walk_search(struct walk *walk, const struct census *census, enum wal
     struct tracked **queue = calloc(walk->by_pid.count + 1, sizeof(*queue));
     size_t waiting = 0;
 
+    // NOLINTNEXTLINE(clang-analyzer-unix.Malloc): what was freed has left the list
     list_for_each (struct tracked, process, &walk->processes, link) {
         if (depth != WALK_ALL && !tracked_needs_search(process))
             continue;
@@ -375,6 +376,7 @@ void walk_run(struct walk *walk, struct census *census, enum walk_depth depth)
 {
     walk_list_processes(walk, census);
     walk_search(walk, census, depth);
+    // NOLINTNEXTLINE(clang-analyzer-unix.Malloc): what was freed has left the list
     list_for_each (struct tracked, process, &walk->processes, link)
         if (process->known_count)
             tracked_read(process, census);

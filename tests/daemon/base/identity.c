@@ -4,6 +4,7 @@
 #include "tests/support/harness.h"
 
 #include <sys/stat.h>
+#include <unistd.h>
 
 #define ID "0123456789abcdef0123456789abcdef0123456789abcdef0123456789abcdef"
 #define SHORT_ID "0123456789ab"
@@ -92,17 +93,18 @@ static void a_command_is_public_only_if_anyone_could_read_it(void **state)
 
     proc_write("self", "mounts", OPEN_PROC);
     proc_write("7", "cmdline", "game\033");
-    assert_command("told", "game\\x1b", false); /* pid 1 is hidden */
+    assert_command("", "game\\x1b", false); /* pid 1 is hidden */
     proc_write("1", "mounts", OPEN_PROC);
-    assert_command("told", "game\\x1b", true);
+    assert_command("", "game\\x1b", true);
     proc_write("1", "mounts", hidden);
-    assert_command("told", "game\\x1b", false);
+    assert_command("", "game\\x1b", false);
     proc_write("1", "mounts", OPEN_PROC);
     proc_write("self", "mounts", hidden);
-    assert_command("told", "game\\x1b", false);
+    assert_command("", "game\\x1b", false);
 
     proc_write("self", "mounts", OPEN_PROC);
-    proc_write("7", "cmdline", "");
+    assert_command("told", "told", true);
+    assert_int_equal(unlink(harness_path("7/cmdline")), 0);
     assert_command("told\n", "told\\x0a", false);
     assert_command(NULL, "", false);
     assert_command(harness_format("%5000s", ""), harness_format("%*s", NAMING_COMMAND_SIZE - 1, ""),
@@ -116,7 +118,7 @@ static void a_real_process_is_read_from_proc(void **state)
 
     identity_clear(&identity);
     process_await(shell, "ready");
-    identity_read(&identity, (uint32_t)shell->pid, "told");
+    identity_read(&identity, (uint32_t)shell->pid, NULL);
     assert_string_equal(identity.command, "sh -c echo ready; read x");
     assert_int_equal(identity.command_is_public, !strstr(harness_read("/proc/mounts"), "hidepid"));
     identity_clear(&identity);

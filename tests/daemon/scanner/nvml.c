@@ -144,6 +144,35 @@ static void nvml_does_not_keep_a_laptops_gpu_open(void **state)
     assert_string_equal(strchr(counts, '\n'), "\n");
 }
 
+static void nor_before_that_gpu_has_first_slept(void **state)
+{
+    start(GPU_2 A_HOLDS_64M);
+    machine_set_gpu(1, "power/control", "auto\n");
+    machine_set_gpu(1, "power/runtime_suspended_time", "0\n");
+    sample_until(process_is(PID_A, "gpu2 device=64M"));
+    machine_sample();
+    assert_non_null(sampler.nvml.board);
+
+    machine_write("Runtime D3 status:          Enabled (fine-grained)\nVideo Memory: Active\n",
+                  "proc/driver/nvidia/gpus/0000:02:00.0/power");
+    sampler.census.gpus.items[1]->asked_at = 0;
+    sample_until(sampler.nvml.helper == 0);
+    assert_process(PID_A, "gpu2 device=64M");
+}
+
+static void old_figures_do_not_stand_because_another_gpu_sleeps(void **state)
+{
+    start(GPU_2 A_HOLDS_64M "gpu 3 0 1048576\n");
+    machine_add_gpu(2, "nvidia");
+    machine_set_gpu(2, "power/control", "auto\n");
+    machine_set_gpu(2, "power/runtime_suspended_time", "90000\n");
+    sample_until(strstr(ear_process(PID_A), "device=64M"));
+
+    machine_set_gpu(2, "power/runtime_status", "suspended\n");
+    sample_until(process_is(PID_A, ""));
+    assert_contains(heard.nvml_fault, "sleeps");
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -154,6 +183,8 @@ int main(void)
         MACHINE_TEST(a_hang_takes_nvmls_figures_and_no_others),
         MACHINE_TEST(a_sleeping_gpu_is_not_asked),
         MACHINE_TEST(nvml_does_not_keep_a_laptops_gpu_open),
+        MACHINE_TEST(nor_before_that_gpu_has_first_slept),
+        MACHINE_TEST(old_figures_do_not_stand_because_another_gpu_sleeps),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

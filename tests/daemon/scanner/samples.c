@@ -1,6 +1,7 @@
 /* What the scanner makes of a machine, from /proc alone. */
 #include "tests/daemon/scanner/machine.h"
 
+#include <fcntl.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -286,6 +287,39 @@ static void without_privilege_other_users_are_left_out(void **state)
     assert_process(PID_B, "");
 }
 
+static void a_process_that_is_stuck_holds_up_no_other(void **state)
+{
+    const char *path = harness_path(harness_format("proc/%u/cmdline", PID_A));
+
+    start_two_programs("amdgpu");
+    machine_open_drm(PID_A, 3, 0, vram_keys(1, 8, 0));
+    machine_open_drm(PID_B, 3, 0, vram_keys(2, 2, 0));
+    assert_int_equal(unlink(path), 0);
+    assert_int_equal(mkfifo(path, 0600), 0);
+    const int fifo = open(path, O_RDWR | O_CLOEXEC);
+    machine_sample();
+    assert_process(PID_A, "gpu1 device=8M");
+    assert_process(PID_B, "gpu1 device=2M");
+    assert_string_equal(ear_process_message(PID_A)->name, "older");
+
+    assert_int_equal(unlink(path), 0);
+    harness_write(path, "older --again");
+    close(fifo);
+    wait_until((machine_sample(), !strcmp(ear_process_message(PID_A)->command, "older --again")));
+}
+
+/* BPF lists a process once for each thread if its first thread has ended. */
+static void a_process_that_is_listed_twice_claims_a_client_once(void **state)
+{
+    struct client *client = census_client(&sampler.census, 1);
+    struct holder *a = census_holder(&sampler.census, PID_A);
+
+    holder_claim(a, client, PID_A, 3, 0);
+    holder_claim(census_holder(&sampler.census, PID_B), client, PID_B, 3, 0);
+    holder_claim(a, client, PID_C, 3, 0);
+    assert_int_equal(a->claim_count, 1);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -306,6 +340,8 @@ int main(void)
         MACHINE_TEST(a_list_of_buffers_has_a_limit),
         MACHINE_TEST(busy_processes_are_searched_in_turn_and_new_ones_at_once),
         MACHINE_TEST(without_privilege_other_users_are_left_out),
+        MACHINE_TEST(a_process_that_is_stuck_holds_up_no_other),
+        MACHINE_TEST(a_process_that_is_listed_twice_claims_a_client_once),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -145,7 +145,8 @@ static int list(const char *call, const char *verb, const struct line *gpu, unsi
     const int error = begin(call, gpu);
 
     *count = 0;
-    for (const struct line *line = gpu + 1; line < end && strcmp(line->verb, "gpu") != 0; line++)
+    for (const struct line *line = gpu + 1; gpu && line < end && strcmp(line->verb, "gpu") != 0;
+         line++)
         if (strcmp(line->verb, verb) == 0 && ++*count <= room)
             infos[*count - 1] =
                 (nvmlProcessInfo_t){word_as_number(line), line->numbers[0], ~0U, ~0U};
