@@ -70,7 +70,7 @@ static struct layout_node *node_new(uint32_t height, void *const *items, uint32_
 {
     struct layout_node *node = malloc(node_size(count));
     if (node) {
-        *node = (struct layout_node){.height = height, .count = count};
+        memcpy(node, &(struct layout_node){.height = height, .count = count}, sizeof(*node));
         memcpy(node->items, items, count * sizeof(*items));
     }
     return node;
@@ -260,14 +260,16 @@ static struct layout_node *node_remove(const struct layout *layout, struct layou
                                        const struct resource *resource)
 {
     const uint32_t place = node_route(node, resource);
+    struct layout_node *child =
+        node->height ? node_remove(layout, node->items[place], resource) : NULL;
 
-    node->items[place] = node->height ? node_remove(layout, node->items[place], resource) : NULL;
-    if (!node->items[place])
+    if (child) {
+        node->items[place] = child;
+        if (node->count > 1)
+            node = node_join_children(layout, node, place ? place - 1 : 0);
+    } else if (node->count > 1) {
         node = node_erase(node, place);
-    else if (node->count > 1)
-        node = node_join_children(layout, node, place ? place - 1 : 0);
-
-    if (!node->count) {
+    } else {
         free(node);
         return NULL;
     }

@@ -26,8 +26,8 @@ static void remainder_set(struct ledger *ledger, struct stake *stake, const stru
                             .anonymous = true};
 
     stake->remainder = *new;
-    for (uint8_t place = 0; place < PLACE_COUNT; place++) {
-        charge.place = place;
+    for (size_t place = 0; place < PLACE_COUNT; place++) {
+        charge.place = (uint8_t)place;
         charge.rss = charge.pss = charge.object_size =
             new->extra[place] - new->overlap[place] - (old.extra[place] - old.overlap[place]);
         if (charge.rss)

@@ -29,6 +29,7 @@ void events_subscribe(struct events *events, struct query *query)
         return;
     events_unsubscribe(events, connection);
     uint32_t count = 0;
+    // NOLINTNEXTLINE(clang-analyzer-unix.Malloc): what was freed has left the list
     list_for_each (struct subscription, other, &events->subscriptions, link)
         count += other->connection->user == connection->user;
     if (count == USER_SUBSCRIPTIONS_MAX) {

@@ -79,7 +79,7 @@ static struct site **list_extend(struct sites *sites, struct site_list *list, ui
         struct site **all = budget_allocate(sites->budget, capacity * sizeof(void *));
         if (!all)
             return NULL;
-        if (list->count)
+        if (list->all)
             memcpy(all, list->all, list->count * sizeof(void *));
         budget_free(sites->budget, list->all, list->capacity * sizeof(void *));
         list->all = all;
@@ -90,7 +90,7 @@ static struct site **list_extend(struct sites *sites, struct site_list *list, ui
 
 static struct site *list_find(const struct site_list *list, uint32_t number)
 {
-    return number && number <= list->count ? list->all[number - 1] : NULL;
+    return list->all && number && number <= list->count ? list->all[number - 1] : NULL;
 }
 
 static struct site *sites_intern_module(struct sites *sites, const Wire__Module *told)

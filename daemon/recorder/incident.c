@@ -264,19 +264,24 @@ void incidents_expire(struct incidents *incidents, uint64_t now)
     }
 }
 
+static void incidents_resample_one(struct incidents *incidents, struct incident *incident,
+                                   uint64_t began)
+{
+    scene_resample(incident->scene, incidents->ledger);
+    incident_list_holders(incident);
+    incident->row.sampled = moment_max(history_time(incidents->history, began), incident->row.time);
+    incidents_put(incidents, incident);
+    if (incident->has_stored_scene)
+        scene_put(incident->scene, incidents->history, incident->row.time);
+}
+
 void incidents_resample(struct incidents *incidents, uint64_t began)
 {
-    incidents_expire(incidents, began);
     list_for_each (struct incident, incident, &incidents->unsampled, link) {
         if (incident->time > began)
             continue;
-        scene_resample(incident->scene, incidents->ledger);
-        incident_list_holders(incident);
-        incident->row.sampled =
-            moment_max(history_time(incidents->history, began), incident->row.time);
-        incidents_put(incidents, incident);
-        if (incident->has_stored_scene)
-            scene_put(incident->scene, incidents->history, incident->row.time);
+        if (incident->time + SAMPLE_DELAY_MAX >= began)
+            incidents_resample_one(incidents, incident, began);
         incidents_drop_scene(incidents, incident);
     }
 }

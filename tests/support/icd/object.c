@@ -136,7 +136,7 @@ static VkResult allocate_memory(VkDevice handle, const VkMemoryAllocateInfo *inf
     /* Real drivers report a refused import as a failure, and some call it lack of memory. */
     if (import && eventfd_read(import->fd, &id) < 0) {
         reporter_tell(&device->reporter, VK_DEVICE_MEMORY_REPORT_EVENT_TYPE_ALLOCATION_FAILED_EXT,
-                      &(struct object){.type = VK_OBJECT_TYPE_DEVICE_MEMORY});
+                      &(struct object){.type = VK_OBJECT_TYPE_DEVICE_MEMORY, .heap = 1});
         return VK_ERROR_OUT_OF_DEVICE_MEMORY;
     }
     bool from_host = chain_find(info->pNext, VK_STRUCTURE_TYPE_IMPORT_MEMORY_HOST_POINTER_INFO_EXT);

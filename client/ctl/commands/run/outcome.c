@@ -9,13 +9,12 @@
 
 static void outcome_name(struct outcome *outcome)
 {
-    char command[NAMING_COMMAND_SIZE] = "";
+    char command[NAMING_COMMAND_SIZE];
     char label[OUTCOME_TEXT_SIZE];
-    size_t length = 0;
+    size_t length = (size_t)snprintf(command, sizeof(command), "%s", outcome->argv[0]);
 
-    for (char **word = outcome->argv; *word && length < sizeof(command); word++)
-        length += (size_t)snprintf(command + length, sizeof(command) - length, "%s%s",
-                                   length ? " " : "", *word);
+    for (char **word = outcome->argv + 1; *word && length < sizeof(command); word++)
+        length += (size_t)snprintf(command + length, sizeof(command) - length, " %s", *word);
     naming_label(label, sizeof(label), basename(outcome->argv[0]), command);
     text_clean(outcome->label, sizeof(outcome->label), label);
 }

@@ -1,7 +1,8 @@
 /*
  * The test driver, but with the vkCreateDevice that FAULTY_ICD asks for: one that will "crash",
  * "hang", or "crash-with-report", as a driver may that breaks only under our layer. Or its memory
- * report will "crash-on-failure", "crash-on-import", "forget-frees" or "halve-sizes".
+ * report will "crash-on-failure", "crash-on-refusal", "crash-on-import", "forget-frees" or
+ * "halve-sizes".
  */
 #include <dlfcn.h>
 #include <stdbool.h>
@@ -39,7 +40,8 @@ static void distort_report(const VkDeviceMemoryReportCallbackDataEXT *event, voi
 {
     VkDeviceMemoryReportCallbackDataEXT told = *event;
 
-    if ((fault_is("crash-on-failure") && event->size > 0 &&
+    /* The test driver reports a refused import as a failure in heap 1. */
+    if ((fault_is(event->heapIndex == 1 ? "crash-on-refusal" : "crash-on-failure") &&
          event->type == VK_DEVICE_MEMORY_REPORT_EVENT_TYPE_ALLOCATION_FAILED_EXT) ||
         (fault_is("crash-on-import") &&
          event->type == VK_DEVICE_MEMORY_REPORT_EVENT_TYPE_IMPORT_EXT))

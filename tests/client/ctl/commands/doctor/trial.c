@@ -106,6 +106,7 @@ static void each_fault_of_a_report_is_found_and_named(void **state)
     static const char *const faults[][2] = {
         {"crash-with-report", "creating a device crashes"},
         {"crash-on-failure", "allocating too much in memory type 0 crashes"},
+        {"crash-on-refusal", "importing a bad opaque descriptor in memory type 0 crashes"},
         {"crash-on-import", "sharing an opaque descriptor in memory type 0 crashes"},
         {"halve-sizes", "does not tell rightly of allocating 1 MiB"},
         {"forget-frees", "does not tell rightly of allocating 1 MiB"},
