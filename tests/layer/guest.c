@@ -31,6 +31,10 @@ static void thousand_cycles_of_loading_the_loader_leak_nothing(void **state)
     driver_use("test");
     daemon_start();
     struct process *cycler = process_start_vulkan(CYCLER, "1000");
+    /* Under ThreadSanitizer on a busy machine, this takes longer than one wait lasts. */
+    for (struct patience patience = patience_begin(3 * HARNESS_PATIENCE_MS);
+         !strchr(process_output(cycler), '}') && patience_pause(&patience);)
+        continue;
     process_await(cycler, "}");
     expect("top", "process(%d) | .allocations == 1001 and .rss == MiB", cycler->pid);
     process_close_input(cycler);
