@@ -7,6 +7,10 @@
 #include <stdlib.h>
 #include <string.h>
 
+enum {
+    PREFETCH_DISTANCE = 8
+};
+
 struct group_sum {
     Wire__Group *out;
     /* Of the shared object being looked at: */
@@ -115,11 +119,25 @@ static void groups_add_object(const struct hash *memberships, struct member *con
     }
 }
 
+/* Members lie all over memory, and waiting for them would be most of the time that this takes. */
+static void family_prefetch(const struct family *family)
+{
+    for (size_t i = 0; family && i < min_u64(family->living, 2); i++) {
+        __builtin_prefetch(&family->members[i]->record);
+        __builtin_prefetch(&family->members[i]->size);
+        __builtin_prefetch(&family->members[i]->charge);
+        __builtin_prefetch(&family->members[i]->charge.groups);
+    }
+}
+
 static void groups_add_shared(const struct hash *memberships, const struct ledger *ledger)
 {
-    uint32_t cursor = 0;
+    uint32_t cursor = 0, ahead = 0;
 
+    for (int i = 0; i < PREFETCH_DISTANCE; i++)
+        pool_next(&ledger->family_pool, &ahead);
     for (const struct family *family; (family = pool_next(&ledger->family_pool, &cursor));) {
+        family_prefetch(pool_next(&ledger->family_pool, &ahead));
         for (uint32_t i = 0; family->living > 1 && i < family->count; i++) {
             const struct member *member = family->members[i];
             if (member->record && member->charge.carries && member->charge.shared) {

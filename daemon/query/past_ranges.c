@@ -35,15 +35,6 @@ struct mapping mapping_of_record(const struct intake *intake, const struct recor
     };
 }
 
-static struct mapping mapping_copy_of_record(const struct intake *intake,
-                                             const struct record *record)
-{
-    struct mapping mapping = mapping_of_record(intake, record);
-    if (mapping.name)
-        mapping.name = strdup(mapping.name);
-    return mapping;
-}
-
 bool program_has_addresses(const struct program *program)
 {
     list_for_each (struct device, device, &program->process.devices, link)
@@ -97,7 +88,8 @@ static void past_ranges_on_record(struct observer *observer, const struct record
         ring->oldest = (ring->oldest + 1) % ring->capacity;
         free(slot->name);
     }
-    *slot = mapping_copy_of_record(past->intake, record);
+    *slot = mapping_of_record(past->intake, record);
+    slot->name = slot->name ? strdup(slot->name) : NULL;
     slot->unbound_at = intake_wall_time(past->intake, time);
 }
 
@@ -114,10 +106,17 @@ static struct range_ring *past_ranges_take_unbinds(struct past_ranges *past,
 static void wreck_free(struct wreck *wreck)
 {
     list_remove(&wreck->link);
-    for (size_t i = 0; i < wreck->count; i++)
-        free(wreck->mappings[i].name);
+    arena_clear(&wreck->names);
     range_ring_free(wreck->unbinds);
     free(wreck);
+}
+
+/* The names lie together. One by one, they would fill the ledger's gaps and pin its pages. */
+static void wreck_add(struct wreck *wreck, struct mapping mapping)
+{
+    if (mapping.name)
+        mapping.name = arena_string(&wreck->names, mapping.name);
+    wreck->mappings[wreck->count++] = mapping;
 }
 
 static void past_ranges_expire(uv_timer_t *timer)
@@ -171,7 +170,7 @@ static void past_ranges_keep_map(struct past_ranges *past, const struct program 
     memcpy(wreck->name, program->name, sizeof(wreck->name));
     process_for_each_record (record, process) {
         if ((record->flags & OBJECT_MAPPED) && wreck->count < room)
-            wreck->mappings[wreck->count++] = mapping_copy_of_record(past->intake, record);
+            wreck_add(wreck, mapping_of_record(past->intake, record));
         else if (record->flags & OBJECT_MAPPED)
             wreck->omitted++;
     }

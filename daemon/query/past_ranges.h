@@ -5,6 +5,7 @@
 #pragma once
 
 #include "daemon/intake/intake.h"
+#include "proto/arena.h"
 
 struct mapping {
     uint64_t address, extent, handle;
@@ -29,6 +30,7 @@ struct wreck {
     int64_t ended;
     uint64_t expires; /* on CLOCK_MONOTONIC */
     struct range_ring *unbinds;
+    struct arena names;
     size_t count, omitted;
     struct mapping mappings[];
 };

@@ -199,7 +199,7 @@ static void memory(void **state)
     report_row("for each live resource", resource, "B", "likewise");
 }
 
-/* Of the storm's thread, which alone reads that clock. */
+/* Of the storm's thread. The only other that reads that clock is the layer's sender. */
 static uint64_t count_system_calls(const char *name, const char *variable, uint64_t *wall_ns)
 {
     const char *prefix = harness_path(name);
@@ -213,7 +213,9 @@ static uint64_t count_system_calls(const char *name, const char *variable, uint6
     assert_int_equal(glob(harness_format("%s.*", prefix), 0, NULL, &files), 0);
     for (size_t i = 0; i < files.gl_pathc; i++) {
         const char *calls = harness_read(files.gl_pathv[i]);
-        for (bool stormed = strstr(calls, "CLOCK_THREAD_CPUTIME_ID"); stormed && *calls; calls++)
+        const bool stormed =
+            strstr(calls, "CLOCK_THREAD_CPUTIME_ID") && !strstr(calls, "vkmem-sender");
+        for (; stormed && *calls; calls++)
             lines += *calls == '\n';
     }
     globfree(&files);
