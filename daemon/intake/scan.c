@@ -154,12 +154,12 @@ static void sample_fill_usages(struct sample *sample, const struct scan *scan,
         sample->usage_count += !usage->gpu;
         /* Two sources of one GPU, such as DRM and NVML, tell of the same memory. */
         usage->gpu = gpu;
-        usage->private[PLACE_DEVICE] =
-            max_u64(usage->private[PLACE_DEVICE], min_u64(told->device, BYTES_MAX));
-        usage->private[PLACE_HOST] =
-            max_u64(usage->private[PLACE_HOST], min_u64(told->host, BYTES_MAX));
-        usage->private[PLACE_UNKNOWN] =
-            max_u64(usage->private[PLACE_UNKNOWN], min_u64(told->elsewhere, BYTES_MAX));
+        usage->private_bytes[PLACE_DEVICE] =
+            max_u64(usage->private_bytes[PLACE_DEVICE], min_u64(told->device, BYTES_MAX));
+        usage->private_bytes[PLACE_HOST] =
+            max_u64(usage->private_bytes[PLACE_HOST], min_u64(told->host, BYTES_MAX));
+        usage->private_bytes[PLACE_UNKNOWN] =
+            max_u64(usage->private_bytes[PLACE_UNKNOWN], min_u64(told->elsewhere, BYTES_MAX));
         if (told->unidentified > usage->unidentified) {
             usage->unidentified = min_u64(told->unidentified, BYTES_MAX);
             usage->unidentified_place = place_of(told->unidentified_place);

@@ -170,7 +170,7 @@ static void record_fill(struct record *record, const struct change *change)
     record->address = change->address;
     record->extent = change->extent;
     record->type = change->type;
-    record->flags = (change->flags | (record->flags & OBJECT_YIELDED)) & RECORD_FLAGS_MAX;
+    record->flags = change->flags & RECORD_FLAGS_MAX;
     record->heap = device_heap(record->device, change->heap);
 }
 
@@ -264,12 +264,16 @@ static void object_count_late(struct ledger *ledger, struct record *record,
     object_enter(ledger, record, change);
 }
 
-/* Whether a change adds to what is known of a record's object, rather than telling of another. */
+/*
+ * Whether a change adds to what is known of a record's object, rather than telling of another. An
+ * image that has given way to a dma-buf was matched as it was, and so begins anew.
+ */
 static bool object_is_same(const struct record *record, const struct device *device,
                            const struct change *change)
 {
     return record->kind == RECORD_OBJECT && record->device == device &&
-           record->size == change->size && !((record->flags ^ change->flags) & OBJECT_COUNTED) &&
+           !(record->flags & OBJECT_YIELDED) && record->size == change->size &&
+           !((record->flags ^ change->flags) & OBJECT_COUNTED) &&
            record_holds_resources(record) ==
                type_holds_resources(device, change->type, change->flags) &&
            record->identities <= identity_count(change->sharing);

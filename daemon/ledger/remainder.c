@@ -16,7 +16,7 @@ static uint64_t take(uint64_t *bytes, uint64_t wanted)
 }
 
 /* Only differences are charged, so that a figure that stays the same is not marked as changed. */
-static void remainder_set(struct ledger *ledger, struct stake *stake, const struct remainder *new)
+static void remainder_set(struct ledger *ledger, struct stake *stake, const struct remainder *next)
 {
     const struct remainder old = stake->remainder;
     struct charge charge = {.stake = stake,
@@ -25,28 +25,28 @@ static void remainder_set(struct ledger *ledger, struct stake *stake, const stru
                             .carries = true,
                             .anonymous = true};
 
-    stake->remainder = *new;
+    stake->remainder = *next;
     for (size_t place = 0; place < PLACE_COUNT; place++) {
         charge.place = (uint8_t)place;
         charge.rss = charge.pss = charge.object_size =
-            new->extra[place] - new->overlap[place] - (old.extra[place] - old.overlap[place]);
+            next->extra[place] - next->overlap[place] - (old.extra[place] - old.overlap[place]);
         if (charge.rss)
             charge_add(ledger, stake->process, &charge);
     }
-    if (new->unidentified == old.unidentified &&new->unidentified_pss ==
-        old.unidentified_pss &&new->unidentified_place == old.unidentified_place)
+    if (next->unidentified == old.unidentified && next->unidentified_pss == old.unidentified_pss &&
+        next->unidentified_place == old.unidentified_place)
         return;
 
-    ledger->unidentified += new->unidentified - old.unidentified;
+    ledger->unidentified += next->unidentified - old.unidentified;
     charge.flags |= OBJECT_ESTIMATED;
     charge.shared = charge.shareable = true;
     charge.place = old.unidentified_place;
     charge.rss = old.unidentified;
     charge.pss = charge.object_size = old.unidentified_pss;
     charge_remove(ledger, stake->process, &charge);
-    charge.place = new->unidentified_place;
-    charge.rss = new->unidentified;
-    charge.pss = charge.object_size = new->unidentified_pss;
+    charge.place = next->unidentified_place;
+    charge.rss = next->unidentified;
+    charge.pss = charge.object_size = next->unidentified_pss;
     charge_add(ledger, stake->process, &charge);
 }
 
@@ -58,10 +58,10 @@ static void remainder_place_extra(struct remainder *remainder, const struct stak
 
     for (size_t i = 0; i < PLACE_COUNT; i++)
         remainder->extra[order[i]] =
-            take(&extra, excess_of(usage->private[order[i]], stake -> sole[order[i]]));
+            take(&extra, excess_of(usage->private_bytes[order[i]], stake->sole[order[i]]));
     for (size_t i = 0; i < PLACE_COUNT; i++)
         remainder->extra[order[i]] +=
-            take(&extra, usage->private[order[i]] - remainder->extra[order[i]]);
+            take(&extra, usage->private_bytes[order[i]] - remainder->extra[order[i]]);
 }
 
 void remainder_measure(struct ledger *ledger, struct stake *stake, const struct sample_usage *usage,
@@ -74,9 +74,9 @@ void remainder_measure(struct ledger *ledger, struct stake *stake, const struct 
         return;
     stake->measured = usage;
     if (usage) {
-        const uint64_t private = usage->private[PLACE_UNKNOWN] + usage->private[PLACE_DEVICE] +
-                                 usage->private[PLACE_HOST];
-        const uint64_t kernel = private + usage->unidentified;
+        const uint64_t own = usage->private_bytes[PLACE_UNKNOWN] +
+                             usage->private_bytes[PLACE_DEVICE] + usage->private_bytes[PLACE_HOST];
+        const uint64_t kernel = own + usage->unidentified;
         /* Neither side of the comparison has the dma-bufs that are known to be the layer's. */
         const uint64_t most_files =
             excess_of(trail_high_since(&stake->files, began), stake->matched);
@@ -91,7 +91,7 @@ void remainder_measure(struct ledger *ledger, struct stake *stake, const struct 
         /* What the layer knows to be shared, and no descriptor shows, has no identity here. */
         const uint64_t unidentified = excess_of(usage->unidentified, most_files);
         remainder.unidentified = take(&extra, unidentified);
-        remainder.unidentified += take(&extra, excess_of(extra, private));
+        remainder.unidentified += take(&extra, excess_of(extra, own));
         remainder.unidentified_place = usage->unidentified_place;
         remainder.unidentified_pss =
             min_u64(stake->remainder.unidentified_pss, remainder.unidentified);

@@ -6,7 +6,7 @@
 /* What the kernel counts on one GPU, apart from the dma-bufs that could be identified. */
 struct sample_usage {
     struct gpu *gpu;
-    uint64_t private[PLACE_COUNT];
+    uint64_t private_bytes[PLACE_COUNT];
     uint64_t unidentified; /* shared, but nobody knows with whom */
     uint8_t unidentified_place;
 };

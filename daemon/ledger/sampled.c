@@ -293,21 +293,16 @@ void sampled_before_object(struct ledger *ledger, struct process *process,
                            const struct change *change)
 {
     const struct sampled *sampled = process->sampled;
-    const struct device *device = sampled && (change->flags & OBJECT_COUNTED)
-                                      ? process_find_device(process, change->device)
-                                      : NULL;
+    const struct device *device =
+        sampled && change->time < sampled->until && (change->flags & OBJECT_COUNTED)
+            ? process_find_device(process, change->device)
+            : NULL;
     if (!device)
         return;
 
     ledger->sampling++;
-    if (change->time < sampled->until)
-        remainder_absorb(ledger, device->stake,
-                         device_place(device, device_heap(device, change->heap)), change->size);
-    /* An image that is about to be shareable can be matched by its own file. */
-    for (uint32_t i = 0; change->sharing && sampled->image_count && i < sampled->count; i++)
-        if (sampled->buffers[i] && sampled->buffers[i]->image &&
-            sampled->buffers[i]->image->id == change->record)
-            buffer_end(ledger, &sampled->buffers[i], change->time);
+    remainder_absorb(ledger, device->stake, device_place(device, device_heap(device, change->heap)),
+                     change->size);
     ledger->sampling--;
 }
 

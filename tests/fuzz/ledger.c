@@ -133,7 +133,7 @@ static void play_sample(uint32_t index)
                             .usages = &usage,
                             .buffers = buffers};
 
-    usage.private[take_byte() % PLACE_COUNT] = take_sampled_bytes();
+    usage.private_bytes[take_byte() % PLACE_COUNT] = take_sampled_bytes();
     usage.unidentified = shape & 8 ? take_sampled_bytes() : 0;
     for (uint32_t inode = 0; inode < BUFFERS_MAX; inode++) {
         if (!(shape >> (4 + inode) & 1))

@@ -162,7 +162,8 @@ static struct change read_kernel(const struct process *process, uint64_t began)
                 sample_add_buffer(&change, object->gpu, inode, object->size);
                 break;
             }
-            usages[object->gpu]->private[object->heap ? PLACE_HOST : PLACE_DEVICE] += object->size;
+            usages[object->gpu]->private_bytes[object->heap ? PLACE_HOST : PLACE_DEVICE] +=
+                object->size;
         }
     }
     return change;

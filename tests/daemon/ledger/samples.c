@@ -12,7 +12,7 @@ static struct change sample_with(uint64_t private, uint64_t unidentified)
     struct change change = change_sample(rig.now);
     struct sample_usage *usage = sample_add_usage(&change, 0);
 
-    usage->private[PLACE_DEVICE] = private;
+    usage->private_bytes[PLACE_DEVICE] = private;
     usage->unidentified = unidentified;
     return change;
 }
@@ -132,6 +132,24 @@ static void swapchain_image_meets_the_compositor_at_its_measured_size(void **sta
     assert_int_equal(rig.ledger.used.high, 18 * MIB);
 }
 
+static void image_that_changes_after_it_has_given_way_counts_as_it_then_is(void **state)
+{
+    struct process *game = rig_start(0, LOCAL_IDS);
+    const uint64_t image = add_swapchain_image(game, 7 * MIB, OBJECT_ESTIMATED);
+
+    scan_with_frame(game, 0, 8 * MIB, false);
+    rig_apply(game, (struct change){.kind = CHANGE_OBJECT,
+                                    .time = ++rig.now,
+                                    .record = image,
+                                    .type = TYPE_SWAPCHAIN,
+                                    .size = 7 * MIB,
+                                    .flags = OBJECT_COUNTED,
+                                    .heap = HEAP_UNKNOWN});
+    assert_int_equal(figures_of(game).estimated, 0);
+    assert_int_equal(game->placed[PLACE_DEVICE].value, 0);
+    assert_int_equal(rig.ledger.used.high, 8 * MIB);
+}
+
 static void internal_memory_gives_way_to_the_same_dma_buf(void **state)
 {
     struct process *game = rig_start(0, LOCAL_IDS), *compositor = rig_process(0);
@@ -237,6 +255,7 @@ int main(void)
         RIG_TEST(layers_import_is_not_unidentified),
         RIG_TEST(buffer_of_no_known_gpu_has_a_row_of_its_own_until_one_is_found),
         RIG_TEST(swapchain_image_meets_the_compositor_at_its_measured_size),
+        RIG_TEST(image_that_changes_after_it_has_given_way_counts_as_it_then_is),
         RIG_TEST(internal_memory_gives_way_to_the_same_dma_buf),
         RIG_TEST(sleeping_gpus_figures_stand),
         RIG_TEST(gpus_join_by_address_then_node_then_uuid),
