@@ -129,17 +129,18 @@ static void holder_print(const Wire__Holder *holder, const Wire__Failure *failur
 
 static void failure_print_holders(const Wire__Failure *failure)
 {
-    bool has_sampled = false, has_estimate = false;
+    bool has_scanner = false, has_sampled = false, has_estimate = false;
 
     printf("  The GPU had %s in use.", format_size(failure->gpu_used).text);
     if (failure->n_holders && failure->by_class)
         printf(" Its largest holders, by %s memory:", class_name(failure_is_on_host(failure)));
     else if (failure->n_holders)
-        fputs(" Its largest holders, by pss:", stdout);
+        fputs(" Its largest holders, by PSS:", stdout);
     putchar('\n');
 
     for (size_t i = 0; i < failure->n_holders; i++) {
         holder_print(failure->holders[i], failure);
+        has_scanner |= failure->holders[i]->other != NULL;
         has_sampled |= bytes_value(failure->holders[i]->other) > 0;
         has_estimate |= bytes_value(failure->holders[i]->estimated) > 0;
     }
@@ -148,6 +149,8 @@ static void failure_print_holders(const Wire__Failure *failure)
                format_duration((uint64_t)(failure->sampled - failure->time)).text);
     else if (has_sampled)
         puts("  Sampled figures are the kernel's, from the last sample before the failure.");
+    else if (failure->n_holders && !has_scanner && !failure->sampled)
+        puts("  Only Vulkan was counted, since the scanner was not running.");
     if (has_estimate)
         puts("  A size with ~ is in part an estimate.");
 }

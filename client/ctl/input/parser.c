@@ -120,12 +120,23 @@ static int take_option(struct invocation *invocation, const struct command_optio
         value->given = true;
         return 0;
     }
+    if (strcmp(text, "--") == 0)
+        return command_usage_error(invocation->command, "--%s needs a value: %s", option->name,
+                                   value_forms(option->type).text);
     if (option->list)
         return take_list(invocation, option, text, value);
     if (value->given && strcmp(value->text, text) != 0)
         command_note("--%s takes one value, so '%.80s' replaces '%.80s'", option->name, text,
                      value->text);
     return take_value(invocation->command, option->name, option->type, text, value);
+}
+
+static bool command_has_option(const struct command *command, const char *name)
+{
+    for (size_t i = 0; i < COMMAND_OPTIONS_MAX && command->options[i].name; i++)
+        if (strcmp(command->options[i].name, name) == 0)
+            return true;
+    return false;
 }
 
 static int take_operands(struct invocation *invocation, char **words)
@@ -149,7 +160,9 @@ static int take_operands(struct invocation *invocation, char **words)
     }
     if (*words)
         return command_usage_error(
-            command, "unexpected argument '%s'. A value with spaces needs quotes", *words);
+            command, "unexpected argument '%s'. %s with spaces needs quotes", *words,
+            command_has_option(command, "name") ? "To choose a program, use --name. A value"
+                                                : "A value");
     return 0;
 }
 

@@ -87,9 +87,10 @@ int process_choose(const struct value *wanted, Wire__Process *const *processes, 
     if (matches == 1)
         return 0;
     if (matches == 0)
-        return command_fail("no process that uses a GPU has '%.80s' in its name. "
-                            "'vkmemctl top' lists them",
-                            wanted->text);
+        return command_fail(
+            "no process that uses a GPU has '%.80s' in its name. "
+            "'vkmemctl top' lists them, and 'vkmemctl history' those that have ended",
+            wanted->text);
 
     command_note("'%.80s' matches %zu processes. Give the pid of one:", wanted->text, matches);
     list_candidates(wanted->text, best, processes, count);

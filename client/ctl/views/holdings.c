@@ -54,7 +54,7 @@ void holdings_print_summary(const struct holdings_page *page, const Wire__Proces
                           "%s of it is known only from the kernel's samples.",
                           format_size(usage->other->value).text);
     if (usage->estimated)
-        display_paragraph(page->out, page->width, "%s of it is an estimate (" MARK_ESTIMATED ").",
+        display_paragraph(page->out, page->width, "%s of it is an estimate.",
                           format_size(usage->estimated).text);
     if (process->incomplete)
         display_paragraph(page->out, page->width,

@@ -157,6 +157,7 @@ static void holders_are_ranked_by_the_class_that_ran_out(void **state)
            "[[0, \"device_local\", \"device_local\", 96, \"first\"], [1, \"host\", \"host\", 256, "
            "\"second\"]]"
            " and .failures[0].budget == 6 * GiB and .failures[0].holders[0].other == null");
+    assert_contains(process_output(vkmemctl("failures")), "the scanner was not running");
     assert_contains(
         process_output(vkmemctl("failures")),
         harness_format("32.0 MiB  second (pid %d), and 256 MiB of host memory\n", second->pid));

@@ -127,6 +127,15 @@ static void print_resources(FILE *out, const char *label, Wire__ResourceSum *con
                    format_plural(count - RESOURCES_SHOWN, "more name", "more names").text);
 }
 
+static bool report_has_internal(const Wire__WatchReport *report)
+{
+    bool found = report->internal_peak > 0;
+
+    for (size_t i = 0; i < report->n_largest; i++)
+        found |= report->largest[i]->internal;
+    return found;
+}
+
 static void print_at_peak(FILE *out, const struct outcome *outcome)
 {
     const Wire__WatchReport *report = outcome->report;
@@ -145,7 +154,8 @@ static void print_at_peak(FILE *out, const struct outcome *outcome)
     print_resources(out, "At the peak", report->at_peak, report->n_at_peak);
     if (!doubt && report->n_at_peak && report->peak > report->bound_at_peak)
         print_line(out, "", format_size(report->peak - report->bound_at_peak).text,
-                   "in no buffer or image");
+                   report_has_internal(report) ? "in no buffer or image, in part the driver's own"
+                                               : "in no buffer or image");
 }
 
 static void print_contents(FILE *out, const Wire__LeakContents *contents)
@@ -202,7 +212,10 @@ void run_report_print(const struct outcome *outcome, FILE *out)
     print_line(out, "Allocations", format_text("%" PRIu64, report->allocations).text, "");
     print_failures(out, report);
     if (report->internal_peak < 0)
-        print_line(out, "Internal", FORMAT_UNKNOWN, "the driver does not tell");
+        print_line(out, "Internal", FORMAT_UNKNOWN,
+                   report_has_internal(report)
+                       ? "the driver does not tell; swapchains are estimated"
+                       : "the driver does not tell");
     else
         print_line(out, "Internal", format_size((uint64_t)report->internal_peak).text, "at most");
     for (size_t i = 0; i < min_u64(report->n_largest, LARGEST_SHOWN); i++)

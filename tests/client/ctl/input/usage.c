@@ -58,6 +58,9 @@ static void a_wrong_command_line_says_what_would_be_right(void **state)
                        "process, user, unit, name, container, pod or job");
     assert_usage_error(vkmemctl("top", "--at", "03/04/2026"), "is ambiguous. Give a time such as");
     assert_usage_error(vkmemctl("top", "--at", "2h", "ago"), "needs quotes");
+    assert_usage_error(vkmemctl("history", "blender"), "use --name");
+    assert_contains(process_errors(vkmemctl("run", "--stacks", "--", "true")),
+                    "--stacks needs a value");
     assert_usage_error(vkmemctl("top", "--at", "2200-01-01"), "in the future");
     assert_usage_error(vkmemctl("top", "--at", "1h", "-n", "2"), "either -n or --at");
     assert_usage_error(vkmemctl("top", "--by", "user", "--sort", "peak"), "no column 'peak'");
