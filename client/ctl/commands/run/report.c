@@ -154,7 +154,7 @@ static void print_at_peak(FILE *out, const struct outcome *outcome)
     print_resources(out, "At the peak", report->at_peak, report->n_at_peak);
     if (!doubt && report->n_at_peak && report->peak > report->bound_at_peak)
         print_line(out, "", format_size(report->peak - report->bound_at_peak).text,
-                   report_has_internal(report) ? "in no buffer or image, in part the driver's own"
+                   report_has_internal(report) ? "unused, or the driver's own"
                                                : "in no buffer or image");
 }
 
