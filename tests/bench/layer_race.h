@@ -6,7 +6,7 @@
 #define NO_LAYER "XDG_DATA_DIRS=/usr/share", "VKMEM_DISABLE=1"
 
 enum {
-    RACE_ROUNDS_MAX = 41
+    RACE_ROUNDS_MAX = 121
 };
 
 /* Each needs a daemon, prints its table, and fails the test if a total is wrong. */
