@@ -124,7 +124,6 @@ static void ledger_count_failure(struct process *process, const struct change *c
         return;
     device->stake->gpu->failures = count_add(device->stake->gpu->failures, change->count);
     process->failures_heard = count_add(process->failures_heard, change->count);
-    process->totals.failures = max_u64(process->totals.failures, process->failures_heard);
 }
 
 static void ledger_follow_scanner(struct ledger *ledger, const struct change *change)

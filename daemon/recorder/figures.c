@@ -65,7 +65,7 @@ struct history_run_sample figures_of_stake(const struct ledger *ledger, const st
         .device_local = (int64_t)stake->placed[PLACE_DEVICE],
         .host = (int64_t)stake->placed[PLACE_HOST],
         .peak_so_far = process->totals.peak,
-        .failures_so_far = process->totals.failures,
+        .failures_so_far = max_u64(process->totals.failures, process->failures_heard),
         .has_device = process_is_present(process),
     };
 

@@ -109,7 +109,8 @@ Wire__ScannedProcess *sampler_process(pid_t pid, const char *name)
     process->pid = pid;
     process->uid = file.st_uid;
     process->start_ticks = field ? strtoull(field, NULL, 10) : 0;
-    process->name = process->command = (char *)name;
+    process->name = (char *)name;
+    process->command = (char *)harness_format("./%s --now", name);
     process->began = scan->began;
     process->ended = clock_ns(CLOCK_MONOTONIC);
     process->usages = arena_messages(&arena, &wire__scanned_usage__descriptor, ITEMS_MAX);

@@ -137,7 +137,7 @@ static void the_scanners_figures_and_the_parts_of_rss_are_given(void **state)
 
     const struct vkmem_process *encoder = find(snapshot, mixed.encoder->pid);
     assert_string_equal(vkmem_process_source(encoder), "kernel");
-    assert_string_equal(vkmem_process_command(encoder), "cat");
+    assert_string_equal(vkmem_process_command(encoder), "./encoder --now");
     assert_int_equal(vkmem_process_other(encoder), 14 * MIB);
     assert_int_equal(vkmem_process_unused(encoder), -1);
     vkmem_snapshot_free(snapshot);
