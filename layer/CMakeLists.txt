@@ -4,7 +4,6 @@ vkmem_sources(sources base hooks sender table)
 add_library(VkLayer_vkmem MODULE entry.c ${sources})
 target_include_directories(VkLayer_vkmem SYSTEM PRIVATE ${VULKAN_INCLUDE_DIR})
 target_compile_definitions(VkLayer_vkmem PRIVATE VK_NO_PROTOTYPES)
-target_compile_options(VkLayer_vkmem PRIVATE -fexceptions) # for CALL_GUARDED
 target_link_libraries(VkLayer_vkmem PRIVATE vkmem_proto Threads::Threads ${CMAKE_DL_LIBS})
 # nodelete: the loader unloads a layer with the last instance, but a process's peak and counts
 # outlast its instances. soname: CMake gives a module none, but it lies among libraries.
@@ -21,6 +20,10 @@ if(CMAKE_C_COMPILER_ID STREQUAL GNU AND NOT VKMEM_SANITIZE)
   target_compile_options(VkLayer_vkmem PRIVATE -fno-plt)
   target_link_options(VkLayer_vkmem PRIVATE -flto -flto-partition=one)
 endif()
+# For CALL_GUARDED, in the files that include base/call.h.
+vkmem_sources(guarded hooks)
+list(FILTER guarded EXCLUDE REGEX hooks/instance)
+set_property(SOURCE ${guarded} APPEND PROPERTY COMPILE_OPTIONS -fexceptions)
 
 # The manifest finds the library relative to itself, so that a tree works wherever it is put.
 set(VKMEM_LAYER_LIBRARY_PATH "" CACHE STRING

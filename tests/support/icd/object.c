@@ -51,12 +51,14 @@ static void report_binding(struct device *device, const struct object *object,
         instance_report_binding(device->instance, object, type, handle_exists);
 }
 
-static void report_auxiliary(struct device *device, struct object image,
+static void report_auxiliary(struct device *device, const struct object *image,
                              VkDeviceAddressBindingTypeEXT type)
 {
-    image.address = image.auxiliary_address;
-    image.size = ADDRESS_ALIGNMENT;
-    report_binding(device, &image, type, true);
+    const struct object range = {.type = image->type,
+                                 .handle = image->handle,
+                                 .address = image->auxiliary_address,
+                                 .size = ADDRESS_ALIGNMENT};
+    report_binding(device, &range, type, true);
 }
 
 /* Gives the object memory and addresses, and an id unless it has one. Frees it on failure. */
@@ -102,7 +104,7 @@ void object_release(struct device *device, struct object *object)
     if (!object)
         return;
     report_binding(device, object, VK_DEVICE_ADDRESS_BINDING_TYPE_UNBIND_EXT, true);
-    report_auxiliary(device, *object, VK_DEVICE_ADDRESS_BINDING_TYPE_UNBIND_EXT);
+    report_auxiliary(device, object, VK_DEVICE_ADDRESS_BINDING_TYPE_UNBIND_EXT);
     if (object->id != 0) {
         struct object told = {
             .type = object->type, .handle = object->handle, .id = object->id, .heap = object->heap};
@@ -195,7 +197,7 @@ static VkResult create_image(VkDevice device, const VkImageCreateInfo *info,
     struct object *object = object_new((struct device *)device, VK_OBJECT_TYPE_IMAGE, size);
     if (((struct device *)device)->has_auxiliaries)
         object->auxiliary_address = object->handle * ADDRESS_ALIGNMENT;
-    report_auxiliary((struct device *)device, *object, VK_DEVICE_ADDRESS_BINDING_TYPE_BIND_EXT);
+    report_auxiliary((struct device *)device, object, VK_DEVICE_ADDRESS_BINDING_TYPE_BIND_EXT);
     *image = HANDLE(VkImage, object);
     return VK_SUCCESS;
 }
