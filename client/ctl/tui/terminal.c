@@ -46,6 +46,8 @@ static SCREEN *screen;
 static bool coloured;
 static bool has_pointer;
 static struct point pointer;
+static MEVENT presses[8]; /* of mouse buttons, not yet read */
+static size_t press_count;
 
 /* endwin() is not safe in a signal handler, so what it would do is worked out beforehand. */
 static struct termios shell_modes;
@@ -163,20 +165,24 @@ struct point terminal_pointer(void)
     return pointer;
 }
 
-/* Events that arrive together, as those of a tap on a touchpad do, come as one key. */
+/* Events that arrive together, as those of a double click may, come as one key and newest first. */
+static void gather_mouse(void)
+{
+    for (MEVENT event; getmouse(&event) == OK && event.bstate;)
+        if ((event.bstate & (BUTTON1_PRESSED | BUTTON4_PRESSED | BUTTON5_PRESSED)) &&
+            press_count < ARRAY_SIZE(presses))
+            presses[press_count++] = event;
+}
+
 static int read_mouse(void)
 {
-    int key = TERMINAL_IGNORED;
-
-    for (MEVENT event; getmouse(&event) == OK && event.bstate;) {
-        if (event.bstate & BUTTON1_PRESSED) {
-            pointer = (struct point){event.y, event.x};
-            key = TERMINAL_CLICK;
-        } else if (event.bstate & (BUTTON4_PRESSED | BUTTON5_PRESSED)) {
-            key = event.bstate & BUTTON4_PRESSED ? TERMINAL_WHEEL_UP : TERMINAL_WHEEL_DOWN;
-        }
-    }
-    return key;
+    if (!press_count)
+        return TERMINAL_IGNORED;
+    const MEVENT *event = &presses[--press_count];
+    if (!(event->bstate & BUTTON1_PRESSED))
+        return event->bstate & BUTTON4_PRESSED ? TERMINAL_WHEEL_UP : TERMINAL_WHEEL_DOWN;
+    pointer = (struct point){event->y, event->x};
+    return TERMINAL_CLICK;
 }
 
 /* A key that terminfo does not know comes as Esc and some letters, which must not act as keys. */
@@ -202,10 +208,14 @@ int terminal_read(int timeout_ms)
 {
     wint_t key;
 
+    if (press_count)
+        return read_mouse();
     timeout(timeout_ms);
     const int kind = get_wch(&key);
-    if (kind == KEY_CODE_YES && key == KEY_MOUSE)
+    if (kind == KEY_CODE_YES && key == KEY_MOUSE) {
+        gather_mouse();
         return read_mouse();
+    }
     if (kind == OK && key == TERMINAL_ESCAPE)
         return read_escape();
     if (kind != ERR)

@@ -19,8 +19,7 @@ static void the_mouse_sorts_selects_opens_and_scrolls(void **state)
     see("RSS▼.*game.*viewer");
     click_on("RSS");
     see("RSS▲.*viewer.*game");
-    click_on("game");
-    click_on("game");
+    press("-l", harness_format("%s%s", click_codes("game"), click_codes("game")));
     see("game: pid");
     click_on("Esc Back");
     see("RSS▲");

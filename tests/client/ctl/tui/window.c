@@ -59,7 +59,7 @@ int window_teardown(void **state)
     return harness_teardown(state);
 }
 
-void click_on(const char *text)
+const char *click_codes(const char *text)
 {
     const char *screen;
     wait_until(strstr(screen = process_output(tmux("capture-pane", "-p")), text));
@@ -70,5 +70,10 @@ void click_on(const char *text)
         y += *screen == '\n';
         x = *screen == '\n' ? 1 : x + ((*screen & 0xc0) != 0x80);
     }
-    press("-l", harness_format("\x1b[<0;%d;%dM\x1b[<0;%d;%dm", x, y, x, y));
+    return harness_format("\x1b[<0;%d;%dM\x1b[<0;%d;%dm", x, y, x, y);
+}
+
+void click_on(const char *text)
+{
+    press("-l", click_codes(text));
 }

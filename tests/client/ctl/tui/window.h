@@ -18,6 +18,9 @@ void resize(const char *columns, const char *rows);
 /* Waits for the text to show, and clicks on it. Needs TERM=xterm. */
 void click_on(const char *text);
 
+/* What the terminal would send for that click. */
+const char *click_codes(const char *text);
+
 /* By an extended regular expression, in which . also matches a newline. */
 bool matches(const char *text, const char *pattern);
 
