@@ -11,18 +11,18 @@
 #define ASAN_UNPOISON_MEMORY_REGION(start, size) ((void)0)
 #endif
 
-static bool pool_add_shelf(struct pool *pool)
+static bool pool_add_entry(struct pool *pool)
 {
-    if (pool->shelf_count == pool->shelf_capacity) {
-        const uint32_t capacity = pool->shelf_capacity + pool->shelf_capacity / 2 + 1;
-        struct pool_shelf *shelves = reallocarray(pool->shelves, capacity, sizeof(*shelves));
-        if (!shelves)
+    if (pool->entry_count == pool->entry_capacity) {
+        const uint32_t capacity = pool->entry_capacity + pool->entry_capacity / 2 + 1;
+        struct pool_entry *entries = reallocarray(pool->entries, capacity, sizeof(*entries));
+        if (!entries)
             return false;
-        pool->shelves = shelves;
-        pool->shelf_capacity = capacity;
+        pool->entries = entries;
+        pool->entry_capacity = capacity;
     }
-    pool->shelves[pool->shelf_count++] = (struct pool_shelf){0};
-    pool->first_open = pool->shelf_count;
+    pool->entries[pool->entry_count++] = (struct pool_entry){0};
+    pool->first_open = pool->entry_count;
     return true;
 }
 
@@ -30,34 +30,34 @@ static void pool_release_if_empty(struct pool *pool)
 {
     if (pool->count)
         return;
-    free(pool->shelves);
+    free(pool->entries);
     *pool = (struct pool){.item_size = pool->item_size};
 }
 
 void *pool_take(struct pool *pool, uint8_t *slot)
 {
-    if (!pool->first_open && !pool_add_shelf(pool))
+    if (!pool->first_open && !pool_add_entry(pool))
         return NULL;
 
-    struct pool_shelf *shelf = &pool->shelves[pool->first_open - 1];
-    if (!shelf->slab) {
+    struct pool_entry *entry = &pool->entries[pool->first_open - 1];
+    if (!entry->slab) {
         const size_t size = (size_t)POOL_SLAB_ITEMS * pool->item_size;
-        shelf->slab = malloc(sizeof(*shelf->slab) + size);
-        if (!shelf->slab) {
+        entry->slab = malloc(sizeof(*entry->slab) + size);
+        if (!entry->slab) {
             pool_release_if_empty(pool);
             return NULL;
         }
-        shelf->slab->shelf = pool->first_open - 1;
-        ASAN_POISON_MEMORY_REGION(shelf->slab->items, size);
+        entry->slab->entry = pool->first_open - 1;
+        ASAN_POISON_MEMORY_REGION(entry->slab->items, size);
     }
 
-    *slot = (uint8_t)__builtin_ctzll(~shelf->taken);
-    shelf->taken |= UINT64_C(1) << *slot;
-    if (shelf->taken == UINT64_MAX)
-        pool->first_open = shelf->next_open;
+    *slot = (uint8_t)__builtin_ctzll(~entry->taken);
+    entry->taken |= UINT64_C(1) << *slot;
+    if (entry->taken == UINT64_MAX)
+        pool->first_open = entry->next_open;
     pool->count++;
 
-    void *item = shelf->slab->items + (size_t)*slot * pool->item_size;
+    void *item = entry->slab->items + (size_t)*slot * pool->item_size;
     ASAN_UNPOISON_MEMORY_REGION(item, pool->item_size);
     return item;
 }
@@ -65,17 +65,17 @@ void *pool_take(struct pool *pool, uint8_t *slot)
 void pool_give_back(struct pool *pool, void *item, uint8_t slot)
 {
     struct pool_slab *slab = pool_slab_of(pool, item, slot);
-    struct pool_shelf *shelf = &pool->shelves[slab->shelf];
+    struct pool_entry *entry = &pool->entries[slab->entry];
 
     ASAN_POISON_MEMORY_REGION(item, pool->item_size);
-    if (shelf->taken == UINT64_MAX) {
-        shelf->next_open = pool->first_open;
-        pool->first_open = (uint32_t)slab->shelf + 1;
+    if (entry->taken == UINT64_MAX) {
+        entry->next_open = pool->first_open;
+        pool->first_open = (uint32_t)slab->entry + 1;
     }
-    shelf->taken &= ~(UINT64_C(1) << slot);
-    if (!shelf->taken) {
+    entry->taken &= ~(UINT64_C(1) << slot);
+    if (!entry->taken) {
         free(slab);
-        shelf->slab = NULL;
+        entry->slab = NULL;
     }
     pool->count--;
     pool_release_if_empty(pool);

@@ -12,11 +12,11 @@ enum {
 };
 
 struct pool_slab {
-    uint64_t shelf; /* its place in pool.shelves */
+    uint64_t entry; /* its place in pool.entries */
     uint8_t items[];
 };
 
-struct pool_shelf {
+struct pool_entry {
     struct pool_slab *slab; /* NULL while no item is taken */
     uint64_t taken;         /* a bit for each slot */
     uint32_t next_open;
@@ -24,9 +24,9 @@ struct pool_shelf {
 
 /* Set `item_size`, to a multiple of 8, and zero the rest. An empty pool holds no memory. */
 struct pool {
-    struct pool_shelf *shelves;
-    uint32_t shelf_count, shelf_capacity;
-    uint32_t first_open; /* 1 + a shelf with room, and so on through next_open; 0: none */
+    struct pool_entry *entries;
+    uint32_t entry_count, entry_capacity;
+    uint32_t first_open; /* 1 + an entry with room, and so on through next_open; 0: none */
     uint32_t item_size;
     size_t count;
 };
@@ -44,13 +44,13 @@ static inline struct pool_slab *pool_slab_of(const struct pool *pool, const void
 
 static inline uint32_t pool_index(const struct pool *pool, const void *item, uint8_t slot)
 {
-    return (uint32_t)pool_slab_of(pool, item, slot)->shelf * POOL_SLAB_ITEMS + slot;
+    return (uint32_t)pool_slab_of(pool, item, slot)->entry * POOL_SLAB_ITEMS + slot;
 }
 
 /* The item with that index, which must be taken. */
 static inline void *pool_at(const struct pool *pool, uint32_t index)
 {
-    return pool->shelves[index / POOL_SLAB_ITEMS].slab->items +
+    return pool->entries[index / POOL_SLAB_ITEMS].slab->items +
            (size_t)(index % POOL_SLAB_ITEMS) * pool->item_size;
 }
 
@@ -60,9 +60,9 @@ static inline void *pool_at(const struct pool *pool, uint32_t index)
  */
 static inline void *pool_next(const struct pool *pool, uint32_t *cursor)
 {
-    for (uint32_t index = *cursor; index / POOL_SLAB_ITEMS < pool->shelf_count;) {
-        const struct pool_shelf *shelf = &pool->shelves[index / POOL_SLAB_ITEMS];
-        const uint64_t ahead = shelf->taken >> index % POOL_SLAB_ITEMS;
+    for (uint32_t index = *cursor; index / POOL_SLAB_ITEMS < pool->entry_count;) {
+        const struct pool_entry *entry = &pool->entries[index / POOL_SLAB_ITEMS];
+        const uint64_t ahead = entry->taken >> index % POOL_SLAB_ITEMS;
         if (ahead) {
             index += (uint32_t)__builtin_ctzll(ahead);
             *cursor = index + 1;

@@ -1,6 +1,6 @@
 #include "daemon/daemon.h"
 
-#include "daemon/ledger/gpu.h"
+#include "daemon/ledger/core/gpu.h"
 #include "daemon/ledger/ledger.h"
 
 #include <stdio.h>
@@ -57,11 +57,12 @@ int daemon_open(struct daemon *daemon, uv_loop_t *loop, struct history_options h
     /* The first observer, so that a second is closed before the others see the next one's change.
      */
     recorder_open(&daemon->recorder, loop, &daemon->intake, daemon->history);
-    lives_open(&daemon->lives, &daemon->intake, &daemon->server);
-    layers_open(&daemon->layers, &daemon->lives);
-    scanner_open(&daemon->scanner, loop, &daemon->lives);
-    clients_open(&daemon->clients, loop, &daemon->intake, &daemon->recorder,
-                 (struct vitals){&daemon->server, daemon->history, &daemon->scanner, started});
+    tracker_open(&daemon->tracker, &daemon->intake, &daemon->server);
+    layers_open(&daemon->layers, &daemon->tracker);
+    scanner_open(&daemon->scanner, loop, &daemon->tracker);
+    clients_open(
+        &daemon->clients, loop, &daemon->intake, &daemon->recorder,
+        (struct daemon_parts){&daemon->server, daemon->history, &daemon->scanner, started});
     server_add_handler(&daemon->server, &daemon->layers.handler);
     server_add_handler(&daemon->server, &daemon->scanner.handler);
     server_add_handler(&daemon->server, &daemon->clients.handler);
@@ -75,7 +76,7 @@ void daemon_close(struct daemon *daemon)
     /* Programs that still live stay open in history, for the next daemon to carry on. */
     layers_close(&daemon->layers);
     scanner_close(&daemon->scanner);
-    lives_close(&daemon->lives);
+    tracker_close(&daemon->tracker);
     recorder_close(&daemon->recorder);
     history_close(daemon->history);
     server_close(&daemon->server);

@@ -1,13 +1,13 @@
 /*
  * vkmemd as a whole, on one event loop. It makes the parts and wires them; no part knows of it.
  *
- *     server -> sources -> intake -> ledger -> observers: the recorder, events, watches
+ *     server -> sources -> intake -> ledger -> observers: the recorder, events, measurements
  */
 #pragma once
 
+#include "daemon/clients/clients.h"
 #include "daemon/intake/layers.h"
 #include "daemon/intake/scanner.h"
-#include "daemon/query/clients.h"
 
 struct daemon {
     uv_loop_t *loop;
@@ -16,7 +16,7 @@ struct daemon {
     struct users users;
     struct server server;
     struct intake intake;
-    struct lives lives;
+    struct tracker tracker;
     struct layers layers;
     struct scanner scanner;
     struct recorder recorder;

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "daemon/history/history.h"
-#include "daemon/ledger/state.h"
+#include "daemon/ledger/core/state.h"
 
 struct service {
     const struct ledger *ledger;

@@ -408,14 +408,14 @@ void history_put_run(struct history *history, const struct history_run *run)
     history_put(history, STORE_RUN, &copy, sizeof(copy), texts, ARRAY_SIZE(texts));
 }
 
-void history_put_sample(struct history *history, const struct history_sample *sample)
+void history_put_point(struct history *history, const struct history_point *sample)
 {
-    history_put(history, STORE_SAMPLE, sample, sizeof(*sample), NULL, 0);
+    history_put(history, STORE_POINT, sample, sizeof(*sample), NULL, 0);
 }
 
-void history_put_run_sample(struct history *history, const struct history_run_sample *sample)
+void history_put_run_point(struct history *history, const struct history_run_point *sample)
 {
-    history_put(history, STORE_RUN_SAMPLE, sample, sizeof(*sample), NULL, 0);
+    history_put(history, STORE_RUN_POINT, sample, sizeof(*sample), NULL, 0);
 }
 
 void history_put_failure(struct history *history, const struct history_failure *failure)

@@ -199,25 +199,25 @@ void store_put(struct store *store, enum store_row_kind kind, const void *row)
         pending_put_run(db, &run);
         break;
     }
-    case STORE_SAMPLE: {
-        struct history_sample sample = *(const struct history_sample *)row;
+    case STORE_POINT: {
+        struct history_point sample = *(const struct history_point *)row;
         sample.second = store_second(store, sample.second);
-        sample.scene = store_time(store, sample.scene);
-        pending_put_sample(db, &sample);
+        sample.snapshot = store_time(store, sample.snapshot);
+        pending_put_point(db, &sample);
         break;
     }
-    case STORE_RUN_SAMPLE: {
-        struct history_run_sample sample = *(const struct history_run_sample *)row;
+    case STORE_RUN_POINT: {
+        struct history_run_point sample = *(const struct history_run_point *)row;
         sample.second = store_second(store, sample.second);
-        sample.scene = store_time(store, sample.scene);
-        pending_put_run_sample(db, &sample);
+        sample.snapshot = store_time(store, sample.snapshot);
+        pending_put_run_point(db, &sample);
         break;
     }
     case STORE_FAILURE: {
         struct history_failure failure = *(const struct history_failure *)row;
         failure.time += store->shift;
         failure.last_time += store->shift;
-        failure.last_scene = store_time(store, failure.last_scene);
+        failure.last_snapshot = store_time(store, failure.last_snapshot);
         failure.sampled = store_time(store, failure.sampled);
         pending_put_failure(db, &failure);
         break;

@@ -36,8 +36,8 @@ struct history_status {
 enum store_row_kind {
     STORE_GPU,
     STORE_RUN,
-    STORE_SAMPLE,
-    STORE_RUN_SAMPLE,
+    STORE_POINT,
+    STORE_RUN_POINT,
     STORE_FAILURE,
 };
 

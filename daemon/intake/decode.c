@@ -60,19 +60,19 @@ static uint64_t window_admit(struct time_window *window, uint64_t told)
 }
 
 /* Zeroed. */
-static void *detail_new(struct change_run *run, struct change *change, size_t size)
+static void *detail_new(struct change_list *list, struct change *change, size_t size)
 {
-    run->weight += size;
+    list->weight += size;
     return change->detail = calloc(1, size);
 }
 
-static const char *decode_sharing(struct change_run *run, struct change *change,
+static const char *decode_sharing(struct change_list *list, struct change *change,
                                   const Wire__Sharing *told, const struct time_window *window)
 {
     if (told->n_files > FILES_MAX)
         return "an object with too many files";
     struct sharing *sharing =
-        detail_new(run, change, sizeof(*sharing) + told->n_files * sizeof(sharing->files[0]));
+        detail_new(list, change, sizeof(*sharing) + told->n_files * sizeof(sharing->files[0]));
     if (!sharing)
         return no_memory;
 
@@ -87,10 +87,10 @@ static const char *decode_sharing(struct change_run *run, struct change *change,
     return NULL;
 }
 
-static const char *decode_resource(struct change_run *run, struct change *change,
+static const char *decode_resource(struct change_list *list, struct change *change,
                                    const Wire__Change *told)
 {
-    struct resource_info *info = detail_new(run, change, sizeof(*info));
+    struct resource_info *info = detail_new(list, change, sizeof(*info));
     if (!info)
         return no_memory;
 
@@ -111,24 +111,24 @@ static const char *decode_resource(struct change_run *run, struct change *change
     return NULL;
 }
 
-static const char *decode_name(struct change_run *run, struct change *change, const char *told)
+static const char *decode_name(struct change_list *list, struct change *change, const char *told)
 {
     char clean[TEXT_SIZE];
 
     text_clean(clean, sizeof(clean), told);
     const size_t size = strlen(clean) + 1;
-    if (!detail_new(run, change, size))
+    if (!detail_new(list, change, size))
         return no_memory;
     memcpy(change->name, clean, size);
     return NULL;
 }
 
-static const char *decode_device(struct change_run *run, struct change *change,
+static const char *decode_device(struct change_list *list, struct change *change,
                                  const Wire__DeviceInfo *told)
 {
     if (told->uuid.len != UUID_SIZE || told->n_heaps > HEAPS_MAX)
         return "a device with a bad UUID or too many heaps";
-    struct device_info *info = detail_new(run, change, sizeof(*info));
+    struct device_info *info = detail_new(list, change, sizeof(*info));
     if (!info)
         return no_memory;
 
@@ -154,10 +154,10 @@ static const char *decode_device(struct change_run *run, struct change *change,
     return NULL;
 }
 
-static const char *decode_change(struct change_run *run, const Wire__Change *told,
+static const char *decode_change(struct change_list *list, const Wire__Change *told,
                                  struct time_window *window)
 {
-    struct change *change = &run->changes[run->count++];
+    struct change *change = &list->changes[list->count++];
 
     *change = (struct change){
         .time = window_admit(window, told->time),
@@ -175,11 +175,11 @@ static const char *decode_change(struct change_run *run, const Wire__Change *tol
     }
     if (told->device_info) {
         change->kind = CHANGE_DEVICE;
-        return decode_device(run, change, told->device_info);
+        return decode_device(list, change, told->device_info);
     }
     if (told->name[0]) {
         change->kind = CHANGE_NAME;
-        return decode_name(run, change, told->name);
+        return decode_name(list, change, told->name);
     }
 
     change->kind = CHANGE_OBJECT;
@@ -191,20 +191,20 @@ static const char *decode_change(struct change_run *run, const Wire__Change *tol
         change->extent = bytes_clamp(told->extent);
     }
     if (!(change->flags & OBJECT_COUNTED))
-        return told->flags & OBJECT_RESOURCE ? decode_resource(run, change, told) : NULL;
+        return told->flags & OBJECT_RESOURCE ? decode_resource(list, change, told) : NULL;
     change->size = told->size;
-    return told->sharing ? decode_sharing(run, change, told->sharing, window) : NULL;
+    return told->sharing ? decode_sharing(list, change, told->sharing, window) : NULL;
 }
 
-static const char *decode_summary(struct change_run *run, const Wire__Batch *batch, uint64_t time)
+static const char *decode_summary(struct change_list *list, const Wire__Batch *batch, uint64_t time)
 {
-    struct change *change = &run->changes[run->count++];
+    struct change *change = &list->changes[list->count++];
     const size_t spikes = (size_t)min_u64(batch->n_heap_spikes, SPIKES_MAX);
     const size_t budgets = (size_t)min_u64(batch->n_budgets, BUDGETS_MAX);
 
     *change = (struct change){.time = time, .kind = CHANGE_SUMMARY};
     struct summary *summary = detail_new(
-        run, change, sizeof(*summary) + (spikes + budgets) * sizeof(summary->heap_spikes[0]));
+        list, change, sizeof(*summary) + (spikes + budgets) * sizeof(summary->heap_spikes[0]));
     if (!summary)
         return no_memory;
 
@@ -235,36 +235,36 @@ static const char *decode_summary(struct change_run *run, const Wire__Batch *bat
     return NULL;
 }
 
-const char *decode_batch(struct change_run **run, struct program *program, const Wire__Batch *batch,
-                         struct time_window *window)
+const char *decode_batch(struct change_list **list, struct program *program,
+                         const Wire__Batch *batch, struct time_window *window)
 {
     if (batch->n_changes + batch->n_failures > BATCH_CHANGES_MAX)
         return "a batch with too many changes";
-    *run = change_run_new(program, batch->n_changes + 1);
-    if (!*run)
+    *list = change_list_new(program, batch->n_changes + 1);
+    if (!*list)
         return no_memory;
 
     const char *fault = NULL;
     for (size_t i = 0; !fault && i < batch->n_changes; i++)
-        fault = decode_change(*run, batch->changes[i], window);
+        fault = decode_change(*list, batch->changes[i], window);
     /* With changes, more of them may follow from before the batch's own time. */
     if (!fault)
         fault =
-            decode_summary(*run, batch, window_admit(window, batch->n_changes ? 0 : batch->time));
+            decode_summary(*list, batch, window_admit(window, batch->n_changes ? 0 : batch->time));
     if (fault)
-        change_run_free(*run);
+        change_list_free(*list);
     return fault;
 }
 
-const char *decode_failure(struct change_run **run, struct program *program,
+const char *decode_failure(struct change_list **list, struct program *program,
                            const Wire__FailedAllocation *failure, struct time_window window)
 {
-    *run = change_run_new(program, 1);
-    if (!*run)
+    *list = change_list_new(program, 1);
+    if (!*list)
         return no_memory;
 
     const bool heap_known = failure->heap >= 0 && failure->heap < HEAPS_MAX;
-    (*run)->changes[(*run)->count++] = (struct change){
+    (*list)->changes[(*list)->count++] = (struct change){
         .kind = CHANGE_FAILURE,
         .time = window_admit(&window, failure->time),
         .count = min_u64(max_u64(failure->count, 1), COUNT_MAX),

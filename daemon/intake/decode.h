@@ -21,7 +21,7 @@ uint64_t time_window_clamp(const struct time_window *window, uint64_t told);
  * Each returns NULL and a run, or what is wrong with its input. A batch's run ends with its
  * summary; its failures lie outside its order of time, so each is decoded by itself.
  */
-const char *decode_batch(struct change_run **run, struct program *program, const Wire__Batch *batch,
-                         struct time_window *window);
-const char *decode_failure(struct change_run **run, struct program *program,
+const char *decode_batch(struct change_list **list, struct program *program,
+                         const Wire__Batch *batch, struct time_window *window);
+const char *decode_failure(struct change_list **list, struct program *program,
                            const Wire__FailedAllocation *failure, struct time_window window);

@@ -134,9 +134,9 @@ static void intake_on_release_timer(uv_timer_t *timer)
     intake_schedule_release(intake);
 }
 
-void intake_submit(struct intake *intake, struct change_run *run)
+void intake_submit(struct intake *intake, struct change_list *list)
 {
-    sequencer_push(&intake->sequencer, run);
+    sequencer_push(&intake->sequencer, list);
     intake_schedule_release(intake);
 }
 

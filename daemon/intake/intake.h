@@ -64,7 +64,7 @@ void intake_close(struct intake *intake);
 void intake_observe(struct intake *intake, struct observer *observer);
 
 /* Queues changes, which it takes over, to be applied in their turn. */
-void intake_submit(struct intake *intake, struct change_run *run);
+void intake_submit(struct intake *intake, struct change_list *list);
 
 /* Applies every queued change up to a time on CLOCK_MONOTONIC, and settles the ledger. */
 void intake_release(struct intake *intake, uint64_t until);

@@ -1,16 +1,16 @@
 /* The source of changes that the layers are: one connection for each program. */
 #pragma once
 
-#include "daemon/intake/lives.h"
+#include "daemon/intake/tracker.h"
 
 struct layers {
     struct handler handler;
     struct observer observer;
-    struct lives *lives;
-    struct hash reporters; /* an annex for each program that has had a layer */
+    struct tracker *tracker;
+    struct hash peers; /* an annex for each program that has had a layer */
 };
 
-void layers_open(struct layers *layers, struct lives *lives);
+void layers_open(struct layers *layers, struct tracker *tracker);
 
 /* Lets go of the connections without ending their programs: it is the daemon that is leaving. */
 void layers_close(struct layers *layers);

@@ -5,7 +5,7 @@
 #pragma once
 
 #include "daemon/base/identity.h"
-#include "daemon/ledger/state.h"
+#include "daemon/ledger/core/state.h"
 #include "daemon/server/user.h"
 
 struct program {

@@ -1,8 +1,8 @@
 #include "daemon/intake/scan.h"
 
 #include "common/text.h"
-#include "daemon/ledger/gpu.h"
-#include "daemon/ledger/sample.h"
+#include "daemon/ledger/core/gpu.h"
+#include "daemon/ledger/sampled/sample.h"
 #include "proto/frame.h"
 
 #include <stdlib.h>
@@ -196,57 +196,57 @@ static struct sample *sample_new(const struct scan *scan, const struct scan_part
 }
 
 /* The program that a process's figures belong to. NULL if it has ended, or needs none. */
-static struct life *scan_find_life(const struct scan *scan, struct lives *lives,
-                                   const Wire__ScannedProcess *told)
+static struct tracked_process *scan_find_process(const struct scan *scan, struct tracker *tracker,
+                                                 const Wire__ScannedProcess *told)
 {
     const uint64_t ticks = peer_read_start_ticks(told->pid);
-    struct life *life = NULL;
+    struct tracked_process *tracked = NULL;
 
     if (!told->pid || (ticks && ticks != told->start_ticks))
         return NULL;
-    lives_for_pid (candidate, lives, told->pid)
-        life = life ? life : candidate;
-    if (life || (!told->n_usages && !told->n_buffers))
-        return life;
+    tracker_for_pid (candidate, tracker, told->pid)
+        tracked = tracked ? tracked : candidate;
+    if (tracked || (!told->n_usages && !told->n_buffers))
+        return tracked;
 
-    struct user *user = users_obtain(lives->intake->users, told->uid);
-    if (user && user->descriptors >= lives->intake->users->descriptors_max) {
-        user_refuse(lives->intake->users, user, "processes");
+    struct user *user = users_obtain(tracker->intake->users, told->uid);
+    if (user && user->descriptors >= tracker->intake->users->descriptors_max) {
+        user_refuse(tracker->intake->users, user, "processes");
         return NULL;
     }
-    life = user ? life_begin(lives, user, told->pid, told->command, true) : NULL;
-    if (life) {
-        life->program->token = hash_mix(scan->boot, told->start_ticks);
-        life->program->started = clock_ns(CLOCK_MONOTONIC);
+    tracked = user ? tracked_process_begin(tracker, user, told->pid, told->command, true) : NULL;
+    if (tracked) {
+        tracked->program->token = hash_mix(scan->boot, told->start_ticks);
+        tracked->program->started = clock_ns(CLOCK_MONOTONIC);
     }
-    return life;
+    return tracked;
 }
 
-const char *scan_submit(struct scan *scan, struct lives *lives, uint64_t time, uint64_t slack)
+const char *scan_submit(struct scan *scan, struct tracker *tracker, uint64_t time, uint64_t slack)
 {
     for (const struct scan_part *part = scan->first; part;) {
         const Wire__ScannedProcess *told = part->told;
         size_t size;
         struct sample *sample = sample_new(scan, &part, &size);
-        struct change_run *run = sample ? change_run_new(NULL, 1) : NULL;
-        struct life *life = run ? scan_find_life(scan, lives, told) : NULL;
+        struct change_list *list = sample ? change_list_new(NULL, 1) : NULL;
+        struct tracked_process *tracked = list ? scan_find_process(scan, tracker, told) : NULL;
 
-        if (!life) {
+        if (!tracked) {
             free(sample);
-            if (!run)
+            if (!list)
                 return no_memory;
-            change_run_free(run);
+            change_list_free(list);
             continue;
         }
-        if (!life->has_layer)
-            text_clean(life->program->name, TEXT_SIZE, told->name);
-        sample->began = lives_own_time(lives, told->began, time);
+        if (!tracked->has_layer)
+            text_clean(tracked->program->name, TEXT_SIZE, told->name);
+        sample->began = tracker_own_time(tracker, told->began, time);
         sample->began -= min_u64(sample->began, slack);
-        run->program = life->program;
-        run->weight += size;
-        run->changes[run->count++] =
+        list->program = tracked->program;
+        list->weight += size;
+        list->changes[list->count++] =
             (struct change){.time = time, .kind = CHANGE_SAMPLE, .detail = sample};
-        life_submit(life, run);
+        tracked_process_submit(tracked, list);
     }
     arena_clear(&scan->arena);
     scan->first = scan->last = NULL;

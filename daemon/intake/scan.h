@@ -1,7 +1,7 @@
 /* Gathers the frames of one sample from the scanner, and turns them into changes. */
 #pragma once
 
-#include "daemon/intake/lives.h"
+#include "daemon/intake/tracker.h"
 #include "proto/arena.h"
 
 enum {
@@ -25,7 +25,7 @@ const char *scan_add(struct scan *scan, struct ledger *ledger, const Wire__Scan 
  * Submits a change for each process, all with one time, and empties the scan. A sample is taken to
  * have begun `slack` earlier than it says. Returns NULL, or what is wrong.
  */
-const char *scan_submit(struct scan *scan, struct lives *lives, uint64_t time, uint64_t slack);
+const char *scan_submit(struct scan *scan, struct tracker *tracker, uint64_t time, uint64_t slack);
 
 /* Forgets the GPUs too, and takes their own figures off them. */
 void scan_clear(struct scan *scan);

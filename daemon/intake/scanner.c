@@ -1,9 +1,9 @@
 #include "daemon/intake/scanner.h"
 
 #include "common/text.h"
-#include "daemon/base/annex.h"
 #include "daemon/base/log.h"
-#include "daemon/ledger/sample.h"
+#include "daemon/base/side_table.h"
+#include "daemon/ledger/sampled/sample.h"
 
 #include <inttypes.h>
 #include <pwd.h>
@@ -30,7 +30,7 @@ static void scanner_order(const struct scanner *scanner, Wire__ScanOrder *order)
     connection_flush(scanner->connection);
 }
 
-void scanner_watch(struct scanner *scanner)
+void scanner_sample_faster(struct scanner *scanner)
 {
     const uint64_t now = clock_ns(CLOCK_MONOTONIC);
     Wire__ScanOrder order = WIRE__SCAN_ORDER__INIT;
@@ -76,9 +76,9 @@ static void scanner_restate(struct scanner *scanner, struct program *program)
 {
     Wire__ScanOrder order = WIRE__SCAN_ORDER__INIT;
 
-    if (!scanner->connection || annex_find(&scanner->restating, program))
+    if (!scanner->connection || side_table_find(&scanner->restating, program))
         return;
-    annex_obtain(&scanner->restating, program, sizeof(struct annex));
+    side_table_obtain(&scanner->restating, program, sizeof(struct side_entry));
     order.restate = &program->process.pid;
     order.n_restate = 1;
     scanner_order(scanner, &order);
@@ -95,10 +95,12 @@ static void scanner_after_change(struct observer *observer, struct program *prog
         scanner->applied_at = change->time - SLACK_MS * NS_PER_MS;
     if (change->kind != CHANGE_SAMPLE)
         return;
-    annex_free(&scanner->restating, annex_find(&scanner->restating, program));
+    side_table_remove(&scanner->restating, side_table_find(&scanner->restating, program));
     const uint64_t began = ((const struct sample *)change->detail)->began;
-    for (const struct stake *stake = program->process.stakes; stake; stake = stake->next)
-        if (trail_changed_since(&stake->plain, began) || trail_changed_since(&stake->files, began))
+    for (const struct process_gpu *process_gpu = program->process.gpus; process_gpu;
+         process_gpu = process_gpu->next)
+        if (recent_max_changed_since(&process_gpu->plain, began) ||
+            recent_max_changed_since(&process_gpu->files, began))
             scanner_restate(scanner, program);
 }
 
@@ -108,42 +110,42 @@ static void scanner_before_change(struct observer *observer, struct program *pro
     struct scanner *scanner = container_of(observer, struct scanner, observer);
 
     if (change->kind == CHANGE_EXIT)
-        annex_free(&scanner->restating, annex_find(&scanner->restating, program));
+        side_table_remove(&scanner->restating, side_table_find(&scanner->restating, program));
 }
 
-static void scanner_submit(struct scanner *scanner, struct change_run *run, struct change change)
+static void scanner_submit(struct scanner *scanner, struct change_list *list, struct change change)
 {
     change.time = scanner->latest_time;
-    run->changes[run->count++] = change;
-    intake_submit(scanner->lives->intake, run);
+    list->changes[list->count++] = change;
+    intake_submit(scanner->tracker->intake, list);
 }
 
 static const char *scanner_take(struct connection *connection, const Wire__Message *message)
 {
     struct scanner *scanner = connection->session;
-    struct lives *lives = scanner->lives;
+    struct tracker *tracker = scanner->tracker;
     const Wire__Scan *frame = message->scan;
 
-    const char *fault = scan_add(&scanner->scan, lives->intake->ledger, frame);
+    const char *fault = scan_add(&scanner->scan, tracker->intake->ledger, frame);
     if (fault || !frame->last)
         return fault;
 
-    struct change_run *end = change_run_new(NULL, 1);
+    struct change_list *end = change_list_new(NULL, 1);
     if (!end)
         return "the daemon is out of memory";
-    scanner->sampled_at = lives_own_time(lives, frame->time, clock_ns(CLOCK_MONOTONIC));
+    scanner->sampled_at = tracker_own_time(tracker, frame->time, clock_ns(CLOCK_MONOTONIC));
     scanner->latest_time =
         max_u64(scanner->latest_time, scanner->sampled_at + SLACK_MS * NS_PER_MS);
     text_clean(scanner->nvml_fault, TEXT_SIZE, frame->nvml_fault);
-    fault = scan_submit(&scanner->scan, lives, scanner->latest_time, SLACK_MS * NS_PER_MS);
+    fault = scan_submit(&scanner->scan, tracker, scanner->latest_time, SLACK_MS * NS_PER_MS);
     scanner_submit(scanner, end,
                    (struct change){
                        .kind = CHANGE_SCAN_END,
-                       .latest = lives_own_time(lives, frame->began, scanner->sampled_at),
+                       .latest = tracker_own_time(tracker, frame->began, scanner->sampled_at),
                        .handle = scanner->all_users ? COVERS_ALL : connection->peer.uid,
                    });
-    if (sequencer_is_full(&lives->intake->sequencer))
-        intake_release(lives->intake, 0);
+    if (sequencer_is_full(&tracker->intake->sequencer))
+        intake_release(tracker->intake, 0);
     return fault;
 }
 
@@ -152,7 +154,7 @@ static void scanner_let_go(struct scanner *scanner)
     scanner->connection->session = NULL;
     scanner->connection = NULL;
     scan_clear(&scanner->scan);
-    annexes_clear(&scanner->restating);
+    side_table_clear(&scanner->restating);
 }
 
 static void scanner_forget(struct connection *connection)
@@ -161,9 +163,9 @@ static void scanner_forget(struct connection *connection)
 
     log_limited("the scanner has gone; programs without the layer are no longer counted");
     scanner_let_go(scanner);
-    scanner->latest_time = max_u64(scanner->latest_time, lives_time_of_death(scanner->lives));
-    scanner_submit(scanner, scanner->gone_run, (struct change){.kind = CHANGE_SCANNER_GONE});
-    scanner->gone_run = NULL;
+    scanner->latest_time = max_u64(scanner->latest_time, tracker_time_of_death(scanner->tracker));
+    scanner_submit(scanner, scanner->gone_changes, (struct change){.kind = CHANGE_SCANNER_GONE});
+    scanner->gone_changes = NULL;
 }
 
 static void scanner_refuse(struct connection *connection, Wire__Status status, const char *reason)
@@ -203,8 +205,8 @@ static void scanner_attach(struct scanner *scanner, struct connection *connectio
         connection_end(present);
         scanner_forget(present);
     }
-    scanner->gone_run = change_run_new(NULL, 1);
-    if (!scanner->gone_run) {
+    scanner->gone_changes = change_list_new(NULL, 1);
+    if (!scanner->gone_changes) {
         connection_end(connection);
         return;
     }
@@ -226,7 +228,7 @@ static bool scanner_greet(struct handler *handler, struct connection *connection
     return hello->scanner;
 }
 
-void scanner_open(struct scanner *scanner, uv_loop_t *loop, struct lives *lives)
+void scanner_open(struct scanner *scanner, uv_loop_t *loop, struct tracker *tracker)
 {
     *scanner = (struct scanner){
         .handler = {.body = WIRE__MESSAGE__BODY_SCAN,
@@ -236,17 +238,17 @@ void scanner_open(struct scanner *scanner, uv_loop_t *loop, struct lives *lives)
         .observer = {.on_batch = scanner_on_batch,
                      .before_change = scanner_before_change,
                      .after_change = scanner_after_change},
-        .lives = lives,
+        .tracker = tracker,
     };
-    annexes_init(&scanner->restating);
+    side_table_init(&scanner->restating);
     uv_timer_init(loop, &scanner->hurry_timer);
-    intake_observe(lives->intake, &scanner->observer);
+    intake_observe(tracker->intake, &scanner->observer);
 }
 
 void scanner_close(struct scanner *scanner)
 {
     if (scanner->connection)
         scanner_let_go(scanner);
-    change_run_free(scanner->gone_run);
+    change_list_free(scanner->gone_changes);
     uv_close((uv_handle_t *)&scanner->hurry_timer, NULL);
 }

@@ -6,10 +6,10 @@
 struct scanner {
     struct handler handler;
     struct observer observer;
-    struct lives *lives;
+    struct tracker *tracker;
 
-    struct connection *connection; /* NULL: there is no scanner, and the rest means nothing */
-    struct change_run *gone_run;   /* set aside: queueing it must not fail */
+    struct connection *connection;    /* NULL: there is no scanner, and the rest means nothing */
+    struct change_list *gone_changes; /* set aside: queueing it must not fail */
     struct scan scan;
     bool bpf, all_users;
     char bpf_fault[TEXT_SIZE], nvml_fault[TEXT_SIZE];
@@ -23,10 +23,10 @@ struct scanner {
     uv_timer_t hurry_timer;
 };
 
-void scanner_open(struct scanner *scanner, uv_loop_t *loop, struct lives *lives);
+void scanner_open(struct scanner *scanner, uv_loop_t *loop, struct tracker *tracker);
 
 /* Lets go of the connection, and leaves what it told in the ledger. */
 void scanner_close(struct scanner *scanner);
 
 /* Somebody looks at the figures, so they are to be sampled every second for a while. */
-void scanner_watch(struct scanner *scanner);
+void scanner_sample_faster(struct scanner *scanner);

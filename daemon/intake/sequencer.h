@@ -9,18 +9,18 @@
 #include <stddef.h>
 
 /* Changes of one program, or with NULL of none, in order of time. */
-struct change_run {
+struct change_list {
     struct program *program;
-    struct change_run *child, *sibling; /* a pairing heap, so that queueing cannot fail */
-    uint64_t order;                     /* of arrival: it settles ties */
-    size_t weight;                      /* bytes, details included */
+    struct change_list *child, *sibling; /* a pairing heap, so that queueing cannot fail */
+    uint64_t order;                      /* of arrival: it settles ties */
+    size_t weight;                       /* bytes, details included */
     uint32_t next, count;
     struct change changes[];
 };
 
 /* A zeroed one is empty. */
 struct sequencer {
-    struct change_run *root;
+    struct change_list *root;
     size_t count, weight;
     uint64_t arrivals;
 };
@@ -28,11 +28,11 @@ struct sequencer {
 typedef void change_handler(void *context, struct program *program, const struct change *change);
 
 /* With room for `capacity` changes, and none in it. NULL without memory. */
-struct change_run *change_run_new(struct program *program, size_t capacity);
-void change_run_free(struct change_run *run);
+struct change_list *change_list_new(struct program *program, size_t capacity);
+void change_list_free(struct change_list *list);
 
 /* Takes over a run that is not empty. */
-void sequencer_push(struct sequencer *sequencer, struct change_run *run);
+void sequencer_push(struct sequencer *sequencer, struct change_list *list);
 
 /* Whether it holds more than it should. The next release then goes past `until`. */
 bool sequencer_is_full(const struct sequencer *sequencer);

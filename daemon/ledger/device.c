@@ -1,7 +1,7 @@
 #include "daemon/ledger/device.h"
 
-#include "daemon/ledger/charge.h"
-#include "daemon/ledger/gpu.h"
+#include "daemon/ledger/core/charge.h"
+#include "daemon/ledger/core/gpu.h"
 
 #include <stdlib.h>
 
@@ -25,14 +25,14 @@ struct device *device_new(struct ledger *ledger, struct process *process, uint32
         return NULL;
     }
     struct gpu *gpu = gpus_obtain(ledger, &info->gpu, process->quota, lacking);
-    struct stake *stake = gpu ? charge_find_stake(process, gpu) : NULL;
-    struct device *device = stake ? malloc(sizeof(*device)) : NULL;
+    struct process_gpu *process_gpu = gpu ? process_gpu_obtain(process, gpu) : NULL;
+    struct device *device = process_gpu ? malloc(sizeof(*device)) : NULL;
     if (!device)
         return NULL;
 
     *device = (struct device){
         .process = process,
-        .stake = stake,
+        .process_gpu = process_gpu,
         .number = number,
         .serial = ++ledger->serial,
         .traits = info->traits,
@@ -40,8 +40,8 @@ struct device *device_new(struct ledger *ledger, struct process *process, uint32
         .located = info->gpu.located,
     };
     gpu_describe(gpu, &info->gpu, device->heaps);
-    if (!process->latest_stake)
-        process->latest_stake = stake;
+    if (!process->latest_gpu)
+        process->latest_gpu = process_gpu;
     gpu->devices++;
 
     /* A process that has let go of all its devices is described by its new ones alone. */
@@ -59,7 +59,7 @@ struct device *device_new(struct ledger *ledger, struct process *process, uint32
 
 void device_free(struct ledger *ledger, struct device *device)
 {
-    device->stake->gpu->devices--;
+    device->process_gpu->gpu->devices--;
     list_remove(&device->link);
     charge_mark_changed(ledger, device->process);
     free(device);

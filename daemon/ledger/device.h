@@ -1,7 +1,7 @@
 /* A process's Vulkan devices. */
 #pragma once
 
-#include "daemon/ledger/state.h"
+#include "daemon/ledger/core/state.h"
 
 /* NULL without memory, or past a limit, whose name is then left in `*lacking`. */
 struct device *device_new(struct ledger *ledger, struct process *process, uint32_t number,

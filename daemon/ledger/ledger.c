@@ -1,9 +1,9 @@
 #include "daemon/ledger/ledger.h"
 
-#include "daemon/ledger/family.h"
 #include "daemon/ledger/record.h"
-#include "daemon/ledger/remainder.h"
-#include "daemon/ledger/sampled.h"
+#include "daemon/ledger/sampled/remainder.h"
+#include "daemon/ledger/sampled/sampled.h"
+#include "daemon/ledger/sharing/share_group.h"
 
 #include <stdlib.h>
 
@@ -14,12 +14,12 @@ void ledger_init(struct ledger *ledger)
     list_init(&ledger->changed);
     list_init(&ledger->gpus);
     list_init(&ledger->unbalanced);
-    families_init(ledger);
+    share_groups_init(ledger);
 }
 
 void ledger_clear(struct ledger *ledger)
 {
-    families_clear(ledger);
+    share_groups_clear(ledger);
     while (!list_is_empty(&ledger->gpus))
         free(container_of(list_shift(&ledger->gpus), struct gpu, link));
 }
@@ -43,11 +43,11 @@ void ledger_remove_process(struct ledger *ledger, struct process *process, uint6
     records_clear(ledger, process, time);
     remainders_rebalance(ledger);
     free(process->sampled);
-    while (process->stakes) {
-        struct stake *stake = process->stakes;
-        process->stakes = stake->next;
-        list_remove(&stake->gpu_link);
-        free(stake);
+    while (process->gpus) {
+        struct process_gpu *process_gpu = process->gpus;
+        process->gpus = process_gpu->next;
+        list_remove(&process_gpu->gpu_link);
+        free(process_gpu);
     }
     list_remove(&process->changed_link);
     list_remove(&process->link);
@@ -65,19 +65,20 @@ static void ledger_count_allocations(struct process *process, const struct total
     bool had_records = false;
 
     *left += told->allocations - min_u64(told->allocations, process->totals.allocations);
-    for (struct stake *stake = process->stakes; stake; stake = stake->next) {
-        const uint64_t count = min_u64(stake->new_allocations, *left);
-        if (stake->new_allocations) {
+    for (struct process_gpu *process_gpu = process->gpus; process_gpu;
+         process_gpu = process_gpu->next) {
+        const uint64_t count = min_u64(process_gpu->new_allocations, *left);
+        if (process_gpu->new_allocations) {
             had_records = true;
-            process->latest_stake = stake;
+            process->latest_gpu = process_gpu;
         }
-        stake->gpu->allocations = count_add(stake->gpu->allocations, count);
-        stake->new_allocations = 0;
+        process_gpu->gpu->allocations = count_add(process_gpu->gpu->allocations, count);
+        process_gpu->new_allocations = 0;
         *left -= count;
     }
     /* Otherwise their records are still to come: totals run ahead of a long run of changes. */
-    if (process->latest_stake && (!had_records || told->folded > process->totals.folded)) {
-        struct gpu *gpu = process->latest_stake->gpu;
+    if (process->latest_gpu && (!had_records || told->folded > process->totals.folded)) {
+        struct gpu *gpu = process->latest_gpu->gpu;
         gpu->allocations = count_add(gpu->allocations, *left);
         *left = 0;
     }
@@ -90,7 +91,7 @@ static void ledger_note_budget(const struct process *process, uint32_t number, i
     const int32_t heap = device ? device_heap(device, told_heap) : HEAP_UNKNOWN;
 
     if (heap != HEAP_UNKNOWN && budget)
-        device->stake->gpu->budgets[heap] = budget;
+        device->process_gpu->gpu->budgets[heap] = budget;
 }
 
 /* The totals only grow, so one that comes late, from an earlier connection, changes nothing. */
@@ -122,7 +123,8 @@ static void ledger_count_failure(struct process *process, const struct change *c
     const struct device *device = process_find_device(process, change->device);
     if (!device)
         return;
-    device->stake->gpu->failures = count_add(device->stake->gpu->failures, change->count);
+    device->process_gpu->gpu->failures =
+        count_add(device->process_gpu->gpu->failures, change->count);
     process->failures_heard = count_add(process->failures_heard, change->count);
 }
 
@@ -155,8 +157,9 @@ static void ledger_apply_object(struct ledger *ledger, struct process *process,
         return;
     remainders_rebalance(ledger);
     ledger->sampling--;
-    for (struct stake *stake = process->stakes; stake; stake = stake->next)
-        charge_raise_layer(ledger, stake);
+    for (struct process_gpu *process_gpu = process->gpus; process_gpu;
+         process_gpu = process_gpu->next)
+        charge_raise_layer(ledger, process_gpu);
 }
 
 void ledger_apply(struct ledger *ledger, struct process *process, const struct change *change)
@@ -200,6 +203,6 @@ void ledger_apply(struct ledger *ledger, struct process *process, const struct c
 
 void ledger_settle(struct ledger *ledger)
 {
-    families_settle(ledger);
+    share_groups_settle(ledger);
     remainders_rebalance(ledger);
 }

@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "daemon/ledger/state.h"
+#include "daemon/ledger/core/state.h"
 
 void ledger_init(struct ledger *ledger);
 

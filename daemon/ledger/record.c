@@ -1,9 +1,9 @@
 #include "daemon/ledger/record.h"
 
-#include "daemon/ledger/block.h"
 #include "daemon/ledger/device.h"
-#include "daemon/ledger/family.h"
-#include "daemon/ledger/sampled.h"
+#include "daemon/ledger/resources/block.h"
+#include "daemon/ledger/sampled/sampled.h"
+#include "daemon/ledger/sharing/share_group.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -28,7 +28,7 @@ static void record_notify(struct ledger *ledger, struct record *record, enum rec
         sampled_on_record(ledger, record, event, time);
     if (event == RECORD_ADDED &&
         (record->flags & (OBJECT_COUNTED | OBJECT_INTERNAL)) == OBJECT_COUNTED)
-        record->device->stake->new_allocations++;
+        record->device->process_gpu->new_allocations++;
     ledger_notify(ledger, record, event, time);
 }
 
@@ -92,7 +92,7 @@ static struct quota record_cost(const struct record *record)
 static void object_uncharge(struct ledger *ledger, struct record *record, uint64_t time)
 {
     if (record->member) {
-        family_leave(ledger, record, time);
+        share_group_leave(ledger, record, time);
     } else {
         const struct charge charge = charge_of_private(record);
         charge_remove(ledger, record->device->process, &charge);
@@ -199,7 +199,7 @@ static struct record *record_new(struct ledger *ledger, struct device *device,
 static void object_charge(struct ledger *ledger, struct record *record,
                           const struct sharing *sharing)
 {
-    if (sharing && family_join(ledger, record, sharing) < 0)
+    if (sharing && share_group_join(ledger, record, sharing) < 0)
         record_refuse(ledger, record->device->process, out_of_memory);
     if (!record->member) {
         const struct charge charge = charge_of_private(record);

@@ -1,7 +1,7 @@
 /* A process's records: its objects and resources, their names, and its devices. */
 #pragma once
 
-#include "daemon/ledger/record_store.h"
+#include "daemon/ledger/core/record_store.h"
 
 void records_init(struct process *process);
 

@@ -1,7 +1,7 @@
 #include "daemon/query/grouping.h"
 
-#include "daemon/base/annex.h"
-#include "daemon/ledger/family.h"
+#include "daemon/base/side_table.h"
+#include "daemon/ledger/sharing/share_group.h"
 #include "daemon/query/usage.h"
 
 #include <stdlib.h>
@@ -22,7 +22,7 @@ struct group_sum {
 
 /* Which group a process is in. */
 struct membership {
-    struct annex annex;
+    struct side_entry entry;
     struct group_sum *sum;
 };
 
@@ -62,14 +62,16 @@ static void group_add_program(struct query *query, Wire__Group *group,
     group->failures = count_add(group->failures, process->totals.failures);
     group->incomplete |=
         process->totals.incomplete || process->sample_incomplete || user_is_refused(program->user);
-    for (const struct stake *stake = process->stakes; stake; stake = stake->next)
-        if (stake_is_current(stake))
-            usage_add_stake(query, group->usage, stake);
+    for (const struct process_gpu *process_gpu = process->gpus; process_gpu;
+         process_gpu = process_gpu->next)
+        if (process_gpu_is_current(process_gpu))
+            usage_add_process_gpu(query, group->usage, process_gpu);
 }
 
 static struct group_sum *member_group(const struct hash *memberships, const struct member *member)
 {
-    return ((struct membership *)annex_find(memberships, member->charge.stake->process))->sum;
+    return ((struct membership *)side_table_find(memberships, member->charge.process_gpu->process))
+        ->sum;
 }
 
 /* Takes `bytes` off the figures that the charge was added to. */
@@ -120,13 +122,13 @@ static void groups_add_object(const struct hash *memberships, struct member *con
 }
 
 /* Members lie all over memory, and waiting for them would be most of the time that this takes. */
-static void family_prefetch(const struct family *family)
+static void share_group_prefetch(const struct share_group *share_group)
 {
-    for (size_t i = 0; family && i < min_u64(family->living, 2); i++) {
-        __builtin_prefetch(&family->members[i]->record);
-        __builtin_prefetch(&family->members[i]->size);
-        __builtin_prefetch(&family->members[i]->charge);
-        __builtin_prefetch(&family->members[i]->charge.groups);
+    for (size_t i = 0; share_group && i < min_u64(share_group->living, 2); i++) {
+        __builtin_prefetch(&share_group->members[i]->record);
+        __builtin_prefetch(&share_group->members[i]->size);
+        __builtin_prefetch(&share_group->members[i]->charge);
+        __builtin_prefetch(&share_group->members[i]->charge.groups);
     }
 }
 
@@ -135,15 +137,16 @@ static void groups_add_shared(const struct hash *memberships, const struct ledge
     uint32_t cursor = 0, ahead = 0;
 
     for (int i = 0; i < PREFETCH_DISTANCE; i++)
-        pool_next(&ledger->family_pool, &ahead);
-    for (const struct family *family; (family = pool_next(&ledger->family_pool, &cursor));) {
-        family_prefetch(pool_next(&ledger->family_pool, &ahead));
-        for (uint32_t i = 0; family->living > 1 && i < family->count; i++) {
-            const struct member *member = family->members[i];
+        pool_next(&ledger->share_group_pool, &ahead);
+    for (const struct share_group *share_group;
+         (share_group = pool_next(&ledger->share_group_pool, &cursor));) {
+        share_group_prefetch(pool_next(&ledger->share_group_pool, &ahead));
+        for (uint32_t i = 0; share_group->living > 1 && i < share_group->count; i++) {
+            const struct member *member = share_group->members[i];
             if (member->record && member->charge.carries && member->charge.shared) {
-                struct member *const *fellows;
-                const uint32_t count = member_fellows(member, &fellows);
-                groups_add_object(memberships, fellows, count);
+                struct member *const *siblings;
+                const uint32_t count = member_siblings(member, &siblings);
+                groups_add_object(memberships, siblings, count);
             }
         }
     }
@@ -167,7 +170,7 @@ void grouping_fill(struct query *query, Wire__Snapshot *snapshot)
     qsort_r(programs, count, sizeof(*programs), by_key, &by);
 
     struct hash memberships;
-    annexes_init(&memberships);
+    side_table_init(&memberships);
     for (size_t i = 0; i < count; i++) {
         if (i == 0 || by_key(&programs[i - 1], &programs[i], &by) != 0) {
             Wire__Group *group = snapshot->groups[snapshot->n_groups];
@@ -183,7 +186,7 @@ void grouping_fill(struct query *query, Wire__Snapshot *snapshot)
                 group->key = program_key(programs[i], by);
         }
         struct membership *membership =
-            annex_obtain(&memberships, &programs[i]->process, sizeof(*membership));
+            side_table_obtain(&memberships, &programs[i]->process, sizeof(*membership));
         if (!membership) {
             query->arena.failed = true;
             break;
@@ -193,5 +196,5 @@ void grouping_fill(struct query *query, Wire__Snapshot *snapshot)
     }
     if (!query->arena.failed)
         groups_add_shared(&memberships, ledger);
-    annexes_clear(&memberships);
+    side_table_clear(&memberships);
 }

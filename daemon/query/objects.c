@@ -1,7 +1,7 @@
 #include "daemon/query/objects.h"
 
-#include "daemon/ledger/family.h"
-#include "daemon/ledger/sampled.h"
+#include "daemon/ledger/sampled/sampled.h"
+#include "daemon/ledger/sharing/share_group.h"
 #include "daemon/query/slice.h"
 
 #include <stdlib.h>
@@ -18,9 +18,9 @@ enum {
 #define ITEM_BUFFER (UINT64_C(1) << 62)    /* its index among the sampled dma-bufs */
 #define ITEM_REMAINDER (UINT64_C(1) << 63) /* the id of its GPU */
 
-struct census {
+struct object_listing {
     Wire__Objects answer;
-    uint64_t edition, serial; /* of the process and of the ledger, when the census began */
+    uint64_t edition, serial; /* of the process and of the ledger, when the listing began */
     bool shareable_only;
     uint64_t cursor;
     bool walked;
@@ -33,14 +33,14 @@ struct census {
     struct rows rows;
 };
 
-static void census_free(void *progress)
+static void listing_free(void *progress)
 {
-    struct census *census = progress;
+    struct object_listing *listing = progress;
 
-    ranking_clear(&census->ranking);
-    arena_clear(&census->holders);
-    rows_clear(&census->rows);
-    free(census);
+    ranking_clear(&listing->ranking);
+    arena_clear(&listing->holders);
+    rows_clear(&listing->rows);
+    free(listing);
 }
 
 /* It differs after any change to the process's records, and after each sample of it. */
@@ -49,23 +49,23 @@ static uint64_t process_edition(const struct process *process)
     return hash_mix(process->store.edition << 32, process->sampled ? process->sampled->until : 0);
 }
 
-static struct census *census_begin(struct query *query, const struct process *process)
+static struct object_listing *listing_begin(struct query *query, const struct process *process)
 {
-    struct census *census = calloc(1, sizeof(*census));
-    if (!census) {
+    struct object_listing *listing = calloc(1, sizeof(*listing));
+    if (!listing) {
         query->arena.failed = true;
         return NULL;
     }
 
-    wire__objects__init(&census->answer);
-    census->answer.subtotals = census->subtotal_pointers;
-    census->edition = process_edition(process);
-    census->shareable_only = query->request->objects->shareable_only;
-    census->serial = query->intake->ledger->serial;
-    census->ranking.limit = ranking_limit(query->request->objects->limit, OBJECTS_MAX);
-    query->progress = census;
-    query->progress_free = census_free;
-    return census;
+    wire__objects__init(&listing->answer);
+    listing->answer.subtotals = listing->subtotal_pointers;
+    listing->edition = process_edition(process);
+    listing->shareable_only = query->request->objects->shareable_only;
+    listing->serial = query->intake->ledger->serial;
+    listing->ranking.limit = ranking_limit(query->request->objects->limit, OBJECTS_MAX);
+    query->progress = listing;
+    query->progress_free = listing_free;
+    return listing;
 }
 
 static bool record_is_listed(const struct record *record, bool shareable_only)
@@ -77,7 +77,8 @@ static bool record_is_listed(const struct record *record, bool shareable_only)
 
 static const struct gpu *record_gpu(const struct record *record)
 {
-    return record->member ? record->member->charge.stake->gpu : record->device->stake->gpu;
+    return record->member ? record->member->charge.process_gpu->gpu
+                          : record->device->process_gpu->gpu;
 }
 
 static int32_t record_heap(const struct record *record)
@@ -86,10 +87,10 @@ static int32_t record_heap(const struct record *record)
 }
 
 /* Adds to the subtotal that is like `part`. Returns the steps that it took. */
-static inline uint32_t census_add_up(struct census *census, const Wire__Subtotal *part)
+static inline uint32_t listing_add_up(struct object_listing *listing, const Wire__Subtotal *part)
 {
-    Wire__Subtotal *const end = census->subtotals + census->answer.n_subtotals;
-    Wire__Subtotal *found = census->subtotals;
+    Wire__Subtotal *const end = listing->subtotals + listing->answer.n_subtotals;
+    Wire__Subtotal *found = listing->subtotals;
 
     while (found < end && (found->type != part->type || found->heap != part->heap ||
                            found->gpu != part->gpu || found->internal != part->internal ||
@@ -98,21 +99,21 @@ static inline uint32_t census_add_up(struct census *census, const Wire__Subtotal
     if (found < end) {
         found->count++;
         found->size += part->size;
-    } else if (census->answer.n_subtotals < SUBTOTALS_MAX) {
+    } else if (listing->answer.n_subtotals < SUBTOTALS_MAX) {
         *found = *part;
         found->count = 1;
-        census->subtotal_pointers[census->answer.n_subtotals++] = found;
+        listing->subtotal_pointers[listing->answer.n_subtotals++] = found;
     }
-    return 1 + (uint32_t)(found - census->subtotals);
+    return 1 + (uint32_t)(found - listing->subtotals);
 }
 
 /* Returns the steps that it took. */
-static inline uint32_t census_count(struct census *census, const struct record *record,
-                                    uint64_t item)
+static inline uint32_t listing_count(struct object_listing *listing, const struct record *record,
+                                     uint64_t item)
 {
     Wire__Subtotal part = WIRE__SUBTOTAL__INIT;
 
-    if (!record_is_listed(record, census->shareable_only))
+    if (!record_is_listed(record, listing->shareable_only))
         return 1;
     part.gpu = record_gpu(record)->id;
     part.heap = record_heap(record);
@@ -120,30 +121,31 @@ static inline uint32_t census_count(struct census *census, const struct record *
     part.internal = (record->flags & OBJECT_INTERNAL) != 0;
     part.sampled = (record->flags & OBJECT_SAMPLED) != 0;
     part.size = record->size;
-    census->has_shareable |= record->member != NULL;
-    ranking_offer_rank(&census->ranking, rank_of_record(record, item));
-    return census_add_up(census, &part);
+    listing->has_shareable |= record->member != NULL;
+    ranking_offer_rank(&listing->ranking, rank_of_record(record, item));
+    return listing_add_up(listing, &part);
 }
 
 /* What the kernel counts on one GPU beyond the objects that have been counted. */
-static void census_count_remainder(struct census *census, const struct stake *stake)
+static void listing_count_remainder(struct object_listing *listing,
+                                    const struct process_gpu *process_gpu)
 {
     Wire__Subtotal part = WIRE__SUBTOTAL__INIT;
     uint64_t listed = 0;
 
-    for (size_t i = 0; i < census->answer.n_subtotals; i++)
-        if (census->subtotals[i].sampled && census->subtotals[i].gpu == stake->gpu->id)
-            listed += census->subtotals[i].size;
-    if (listed >= stake->other) {
-        census->answer.overlap += listed - stake->other;
+    for (size_t i = 0; i < listing->answer.n_subtotals; i++)
+        if (listing->subtotals[i].sampled && listing->subtotals[i].gpu == process_gpu->gpu->id)
+            listed += listing->subtotals[i].size;
+    if (listed >= process_gpu->other) {
+        listing->answer.overlap += listed - process_gpu->other;
         return;
     }
-    part.gpu = stake->gpu->id;
+    part.gpu = process_gpu->gpu->id;
     part.heap = HEAP_UNKNOWN;
     part.sampled = part.remainder = true;
-    part.size = stake->other - listed;
-    ranking_offer_rank(&census->ranking, (struct rank){part.size, 0, ITEM_REMAINDER + part.gpu});
-    census_add_up(census, &part);
+    part.size = process_gpu->other - listed;
+    ranking_offer_rank(&listing->ranking, (struct rank){part.size, 0, ITEM_REMAINDER + part.gpu});
+    listing_add_up(listing, &part);
 }
 
 static const struct record *process_buffer_at(const struct process *process, uint64_t index)
@@ -155,33 +157,34 @@ static const struct record *process_buffer_at(const struct process *process, uin
 }
 
 /* In one go, so that the parts add up to `other`. A sample is small enough for that. */
-static void census_count_sampled(struct census *census, const struct process *process)
+static void listing_count_sampled(struct object_listing *listing, const struct process *process)
 {
     for (uint32_t i = 0; process->sampled && i < process->sampled->count; i++)
         if (process_buffer_at(process, i))
-            census_count(census, process_buffer_at(process, i), ITEM_BUFFER + i);
-    for (const struct stake *stake = process->stakes; stake && !census->shareable_only;
-         stake = stake->next)
-        census_count_remainder(census, stake);
+            listing_count(listing, process_buffer_at(process, i), ITEM_BUFFER + i);
+    for (const struct process_gpu *process_gpu = process->gpus;
+         process_gpu && !listing->shareable_only; process_gpu = process_gpu->next)
+        listing_count_remainder(listing, process_gpu);
 }
 
 /* Each stage returns false if the slice was over before it was done. */
 
-static bool census_walk(struct census *census, const struct process *process, struct slice *slice)
+static bool listing_walk(struct object_listing *listing, const struct process *process,
+                         struct slice *slice)
 {
-    uint64_t cursor = census->cursor;
+    uint64_t cursor = listing->cursor;
     uint32_t steps = 1;
 
-    while (!census->walked && !slice_spend(slice, steps)) {
+    while (!listing->walked && !slice_spend(slice, steps)) {
         const struct record *record = records_next(process, &cursor);
-        census->walked = !record || record->kind == RECORD_RESOURCE;
-        if (census->walked)
-            census_count_sampled(census, process);
+        listing->walked = !record || record->kind == RECORD_RESOURCE;
+        if (listing->walked)
+            listing_count_sampled(listing, process);
         else
-            steps = census_count(census, record, cursor);
+            steps = listing_count(listing, record, cursor);
     }
-    census->cursor = cursor;
-    return census->walked;
+    listing->cursor = cursor;
+    return listing->walked;
 }
 
 static void object_fill_sharing(Wire__Object *out, const struct member *member, struct arena *arena)
@@ -191,24 +194,24 @@ static void object_fill_sharing(Wire__Object *out, const struct member *member, 
         [MATCH_ID] = WIRE__MATCH__MATCH_ID,
         [MATCH_FILE] = WIRE__MATCH__MATCH_FILE,
     };
-    struct member *const *fellows;
-    const uint32_t count = member_fellows(member, &fellows);
+    struct member *const *siblings;
+    const uint32_t count = member_siblings(member, &siblings);
 
     out->shareable = true;
     out->matched_by = matches[member->matched_by];
     out->object = member->object;
     out->object_size = member->charge.object_size;
     out->pss = member->charge.pss;
-    for (uint32_t i = 0; !out->inode && i < member->claim_count; i++)
-        if (member->claims[i].key->kind == KEY_FILE)
-            out->inode = member->claims[i].key->value;
+    for (uint32_t i = 0; !out->inode && i < member->use_count; i++)
+        if (member->uses[i].key->kind == KEY_FILE)
+            out->inode = member->uses[i].key->value;
 
     out->n_holders = 0;
     out->holders = arena_array(arena, count, sizeof(*out->holders));
     for (uint32_t i = 0; out->holders && i < count; i++) {
-        const struct record *record = fellows[i]->record;
-        if (i == 0 || record->device->process != fellows[i - 1]->record->device->process)
-            out->holders[out->n_holders++] = fellows[i]->pid;
+        const struct record *record = siblings[i]->record;
+        if (i == 0 || record->device->process != siblings[i - 1]->record->device->process)
+            out->holders[out->n_holders++] = siblings[i]->pid;
         /* Of a process's several references, any may be the one that has a name. */
         if (!out->name[0] && record->device->process == member->record->device->process &&
             record_name(record))
@@ -232,7 +235,7 @@ static void object_fill_buffer(Wire__Object *out, const struct record *record)
 }
 
 /* Returns the references that it had to look at. */
-static uint32_t census_add_row(struct census *census, const struct record *record)
+static uint32_t listing_add_row(struct object_listing *listing, const struct record *record)
 {
     const char *name = record_name(record);
     Wire__Object row = WIRE__OBJECT__INIT;
@@ -251,18 +254,18 @@ static uint32_t census_add_row(struct census *census, const struct record *recor
     row.holders = &record->device->process->pid;
     row.n_holders = 1;
     if (record->member) {
-        object_fill_sharing(&row, record->member, &census->holders);
+        object_fill_sharing(&row, record->member, &listing->holders);
         object_fill_buffer(&row, record);
     }
-    rows_add(&census->rows, FIELD_OBJECTS, &row.base);
-    census->rows.failed |= census->holders.failed;
-    arena_reset(&census->holders);
-    census->row_count++;
-    return record->member ? record->member->family->living : 1;
+    rows_add(&listing->rows, FIELD_OBJECTS, &row.base);
+    listing->rows.failed |= listing->holders.failed;
+    arena_reset(&listing->holders);
+    listing->row_count++;
+    return record->member ? record->member->share_group->living : 1;
 }
 
-static void census_add_remainder(struct census *census, const struct process *process,
-                                 const struct rank *rank)
+static void listing_add_remainder(struct object_listing *listing, const struct process *process,
+                                  const struct rank *rank)
 {
     Wire__Object row = WIRE__OBJECT__INIT;
     uint32_t pid = process->pid;
@@ -273,20 +276,21 @@ static void census_add_remainder(struct census *census, const struct process *pr
     row.sampled = row.remainder = true;
     row.holders = &pid;
     row.n_holders = 1;
-    for (const struct stake *stake = process->stakes; stake; stake = stake->next) {
-        const struct remainder *parts = &stake->remainder;
-        if (stake->gpu->id == row.gpu && parts->unidentified) {
+    for (const struct process_gpu *process_gpu = process->gpus; process_gpu;
+         process_gpu = process_gpu->next) {
+        const struct remainder *parts = &process_gpu->remainder;
+        if (process_gpu->gpu->id == row.gpu && parts->unidentified) {
             row.estimated = true;
             row.pss -= min_u64(row.pss, parts->unidentified - parts->unidentified_pss);
         }
     }
     row.object_size = row.pss;
-    rows_add(&census->rows, FIELD_OBJECTS, &row.base);
-    census->row_count++;
+    rows_add(&listing->rows, FIELD_OBJECTS, &row.base);
+    listing->row_count++;
 }
 
 /* NULL if it has ended since it was ranked. */
-static const struct record *census_find(const struct process *process, const struct rank *rank)
+static const struct record *listing_find(const struct process *process, const struct rank *rank)
 {
     if (rank->item < ITEM_BUFFER)
         return record_of_rank(process, rank);
@@ -294,21 +298,22 @@ static const struct record *census_find(const struct process *process, const str
     return record && record->size == rank->key && record->since == rank->tie ? record : NULL;
 }
 
-static bool census_list(struct census *census, const struct process *process, struct slice *slice)
+static bool listing_list(struct object_listing *listing, const struct process *process,
+                         struct slice *slice)
 {
     for (uint32_t holders = 0;
-         census->next_rank < census->ranking.count && census->holder_count < HOLDERS_MAX;
-         census->next_rank++) {
+         listing->next_rank < listing->ranking.count && listing->holder_count < HOLDERS_MAX;
+         listing->next_rank++) {
         if (slice_spend(slice, STEPS_PER_ROW + holders))
             return false;
-        const struct rank *rank = &census->ranking.ranks[census->next_rank];
-        const struct record *record = census_find(process, rank);
-        holders = record && record_is_listed(record, census->shareable_only)
-                      ? census_add_row(census, record)
+        const struct rank *rank = &listing->ranking.ranks[listing->next_rank];
+        const struct record *record = listing_find(process, rank);
+        holders = record && record_is_listed(record, listing->shareable_only)
+                      ? listing_add_row(listing, record)
                       : 0;
-        census->holder_count += holders;
+        listing->holder_count += holders;
         if (rank->item >= ITEM_REMAINDER)
-            census_add_remainder(census, process, rank);
+            listing_add_remainder(listing, process, rank);
     }
     return true;
 }
@@ -319,21 +324,22 @@ void objects_answer(struct query *query)
     if (!program)
         return;
     const struct process *process = &program->process;
-    struct census *census = query->progress ? query->progress : census_begin(query, process);
-    if (!census)
+    struct object_listing *listing =
+        query->progress ? query->progress : listing_begin(query, process);
+    if (!listing)
         return;
 
     struct slice slice = slice_begin();
     query->unfinished =
-        !(census_walk(census, process, &slice) && ranking_sort(&census->ranking, &slice) &&
-          census_list(census, process, &slice));
-    census->answer.changed |=
-        census->edition != process_edition(process) ||
-        (census->has_shareable && census->serial != query->intake->ledger->serial);
+        !(listing_walk(listing, process, &slice) && ranking_sort(&listing->ranking, &slice) &&
+          listing_list(listing, process, &slice));
+    listing->answer.changed |=
+        listing->edition != process_edition(process) ||
+        (listing->has_shareable && listing->serial != query->intake->ledger->serial);
     if (query->unfinished)
         return;
 
-    census->answer.omitted = census->ranking.offered - census->row_count;
-    query->arena.failed |= census->ranking.failed;
-    rows_send(&census->rows, query, &census->answer.base);
+    listing->answer.omitted = listing->ranking.offered - listing->row_count;
+    query->arena.failed |= listing->ranking.failed;
+    rows_send(&listing->rows, query, &listing->answer.base);
 }

@@ -1,8 +1,8 @@
 #include "daemon/query/resources.h"
 
-#include "daemon/ledger/block.h"
-#include "daemon/ledger/family.h"
-#include "daemon/ledger/record_store.h"
+#include "daemon/ledger/core/record_store.h"
+#include "daemon/ledger/resources/block.h"
+#include "daemon/ledger/sharing/share_group.h"
 #include "daemon/query/resources_groups.h"
 
 #include <inttypes.h>
@@ -24,9 +24,9 @@ enum {
     FIELD_BLOCKS = 3,
 };
 
-struct survey {
+struct resource_listing {
     Wire__Resources answer;
-    uint64_t edition; /* of the process, when the survey began */
+    uint64_t edition; /* of the process, when the listing began */
     uint64_t cursor;
     uint64_t counts[PURPOSE_COUNT];
     struct resource_groups groups;
@@ -37,33 +37,33 @@ struct survey {
     bool walked;
 };
 
-static void survey_free(void *progress)
+static void listing_free(void *progress)
 {
-    struct survey *survey = progress;
+    struct resource_listing *listing = progress;
 
-    resource_groups_clear(&survey->groups);
-    ranking_clear(&survey->listed);
-    ranking_clear(&survey->blocks);
-    rows_clear(&survey->rows);
-    free(survey);
+    resource_groups_clear(&listing->groups);
+    ranking_clear(&listing->listed);
+    ranking_clear(&listing->blocks);
+    rows_clear(&listing->rows);
+    free(listing);
 }
 
-static struct survey *survey_begin(struct query *query, const struct process *process)
+static struct resource_listing *listing_begin(struct query *query, const struct process *process)
 {
     const Wire__ResourcesRequest *request = query->request->resources;
-    struct survey *survey = calloc(1, sizeof(*survey));
+    struct resource_listing *listing = calloc(1, sizeof(*listing));
 
-    query->progress = survey;
-    query->progress_free = survey ? survey_free : NULL;
-    if (!survey || (request->grouped && !resource_groups_init(&survey->groups, process))) {
+    query->progress = listing;
+    query->progress_free = listing ? listing_free : NULL;
+    if (!listing || (request->grouped && !resource_groups_init(&listing->groups, process))) {
         query->arena.failed = true;
         return NULL;
     }
-    wire__resources__init(&survey->answer);
-    survey->edition = process->store.edition;
-    survey->listed.limit = ranking_limit(request->limit, RESOURCES_MAX);
-    survey->blocks.limit = ranking_limit(request->blocks, BLOCKS_MAX);
-    return survey;
+    wire__resources__init(&listing->answer);
+    listing->edition = process->store.edition;
+    listing->listed.limit = ranking_limit(request->limit, RESOURCES_MAX);
+    listing->blocks.limit = ranking_limit(request->blocks, BLOCKS_MAX);
+    return listing;
 }
 
 static bool record_is_counted_resource(const struct record *record)
@@ -82,31 +82,31 @@ static bool record_is_listed_block(const struct record *record)
 
 /* Each stage returns false if the slice was over before it was done. */
 
-static bool survey_walk(struct survey *survey, const Wire__ResourcesRequest *request,
-                        const struct process *process, struct slice *slice)
+static bool listing_walk(struct resource_listing *listing, const Wire__ResourcesRequest *request,
+                         const struct process *process, struct slice *slice)
 {
     const uint32_t kinds = request->kinds ? request->kinds : UINT32_MAX;
-    uint64_t cursor = survey->cursor;
+    uint64_t cursor = listing->cursor;
     uint32_t steps = 1;
 
-    while (!survey->walked && !slice_spend(slice, steps)) {
+    while (!listing->walked && !slice_spend(slice, steps)) {
         const struct record *record = records_next(process, &cursor);
         steps = 1;
         if (!record) {
-            survey->walked = true;
+            listing->walked = true;
         } else if (record_is_counted_resource(record)) {
             const uint32_t purpose = resource_of(record)->placement.purpose;
-            survey->counts[purpose]++;
+            listing->counts[purpose]++;
             if ((kinds >> purpose & 1) && request->grouped)
-                steps = resource_groups_add(&survey->groups, resource_of(record));
+                steps = resource_groups_add(&listing->groups, resource_of(record));
             else if (kinds >> purpose & 1)
-                ranking_offer_rank(&survey->listed, rank_of_record(record, cursor));
+                ranking_offer_rank(&listing->listed, rank_of_record(record, cursor));
         } else if (record_is_listed_block(record)) {
-            ranking_offer_rank(&survey->blocks, rank_of_record(record, cursor));
+            ranking_offer_rank(&listing->blocks, rank_of_record(record, cursor));
         }
     }
-    survey->cursor = cursor;
-    return survey->walked;
+    listing->cursor = cursor;
+    return listing->walked;
 }
 
 static char *name_of(const struct record *record)
@@ -115,7 +115,7 @@ static char *name_of(const struct record *record)
     return (char *)(name ? name : "");
 }
 
-static void survey_add_resource(struct survey *survey, const struct record *record)
+static void listing_add_resource(struct resource_listing *listing, const struct record *record)
 {
     const struct placement *placement = &resource_of(record)->placement;
     Wire__Resource row = WIRE__RESOURCE__INIT;
@@ -127,16 +127,16 @@ static void survey_add_resource(struct survey *survey, const struct record *reco
     row.kind = placement->purpose;
     row.memory = record->block->memory->handle;
     row.offset = placement->offset;
-    row.gpu = record->device->stake->gpu->id;
+    row.gpu = record->device->process_gpu->gpu->id;
     row.format = placement->format;
     row.width = placement->width;
     row.height = placement->height;
     row.depth = placement->depth;
-    rows_add(&survey->rows, FIELD_RESOURCES, &row.base);
-    survey->listed_rows++;
+    rows_add(&listing->rows, FIELD_RESOURCES, &row.base);
+    listing->listed_rows++;
 }
 
-static void survey_add_group(struct survey *survey, const struct resource_group *group)
+static void listing_add_group(struct resource_listing *listing, const struct resource_group *group)
 {
     Wire__ResourceGroup row = WIRE__RESOURCE_GROUP__INIT;
 
@@ -144,22 +144,22 @@ static void survey_add_group(struct survey *survey, const struct resource_group 
     row.kind = group->purpose;
     row.count = group->count;
     row.size = group->size;
-    rows_add(&survey->rows, FIELD_GROUPS, &row.base);
-    survey->listed_rows++;
+    rows_add(&listing->rows, FIELD_GROUPS, &row.base);
+    listing->listed_rows++;
 }
 
-static bool survey_list(struct survey *survey, bool grouped, const struct process *process,
-                        struct slice *slice)
+static bool listing_list(struct resource_listing *listing, bool grouped,
+                         const struct process *process, struct slice *slice)
 {
-    for (; survey->next_listed < survey->listed.count; survey->next_listed++) {
+    for (; listing->next_listed < listing->listed.count; listing->next_listed++) {
         if (slice_spend(slice, STEPS_PER_ROW))
             return false;
-        const struct rank *rank = &survey->listed.ranks[survey->next_listed];
+        const struct rank *rank = &listing->listed.ranks[listing->next_listed];
         const struct record *record = grouped ? NULL : record_of_rank(process, rank);
         if (grouped)
-            survey_add_group(survey, resource_group_of_rank(rank));
+            listing_add_group(listing, resource_group_of_rank(rank));
         else if (record && record_is_counted_resource(record))
-            survey_add_resource(survey, record);
+            listing_add_resource(listing, record);
     }
     return true;
 }
@@ -187,7 +187,7 @@ static void block_measure_parts(const struct block *block, uint8_t fills[BLOCK_P
     }
 }
 
-static void survey_add_block(struct survey *survey, const struct record *memory)
+static void listing_add_block(struct resource_listing *listing, const struct record *memory)
 {
     const struct block *block = block_of(memory);
     Wire__Block row = WIRE__BLOCK__INIT;
@@ -196,7 +196,7 @@ static void survey_add_block(struct survey *survey, const struct record *memory)
     row.handle = memory->handle;
     row.name = name_of(memory);
     row.size = memory->size;
-    row.gpu = memory->device->stake->gpu->id;
+    row.gpu = memory->device->process_gpu->gpu->id;
     row.heap = memory->heap; // NOLINT(bugprone-signed-char-misuse): it is a number
     row.imported = (memory->flags & OBJECT_IMPORTED) != 0;
     row.shared = memory->member && memory->member->charge.shared;
@@ -207,19 +207,19 @@ static void survey_add_block(struct survey *survey, const struct record *memory)
         row.spanned = block_is_spanned(block);
         block_measure_parts(block, fills);
     }
-    rows_add(&survey->rows, FIELD_BLOCKS, &row.base);
+    rows_add(&listing->rows, FIELD_BLOCKS, &row.base);
 }
 
-static bool survey_list_blocks(struct survey *survey, const struct process *process,
-                               struct slice *slice)
+static bool listing_list_blocks(struct resource_listing *listing, const struct process *process,
+                                struct slice *slice)
 {
-    for (; survey->next_block < survey->blocks.count; survey->next_block++) {
+    for (; listing->next_block < listing->blocks.count; listing->next_block++) {
         if (slice_spend(slice, STEPS_PER_BLOCK))
             return false;
         const struct record *memory =
-            record_of_rank(process, &survey->blocks.ranks[survey->next_block]);
+            record_of_rank(process, &listing->blocks.ranks[listing->next_block]);
         if (memory && record_is_listed_block(memory))
-            survey_add_block(survey, memory);
+            listing_add_block(listing, memory);
     }
     return true;
 }
@@ -232,39 +232,41 @@ static int kinds_by_size(const void *left, const void *right)
 }
 
 /* The sizes are all from this moment, so they add up even if the process has changed. */
-static void survey_finish(struct survey *survey, struct query *query, const struct process *process)
+static void listing_finish(struct resource_listing *listing, struct query *query,
+                           const struct process *process)
 {
-    Wire__Resources *answer = &survey->answer;
+    Wire__Resources *answer = &listing->answer;
     const struct unused unused = process_unused(process, NULL);
     struct cover bound = {0};
 
-    for (const struct stake *stake = process->stakes; stake; stake = stake->next) {
-        answer->block_count += stake->blocks.count;
-        answer->size += stake->blocks.size;
+    for (const struct process_gpu *process_gpu = process->gpus; process_gpu;
+         process_gpu = process_gpu->next) {
+        answer->block_count += process_gpu->blocks.count;
+        answer->size += process_gpu->blocks.size;
         for (size_t i = 0; i < PURPOSE_COUNT; i++)
-            bound.bytes[i] += stake->blocks.bound.bytes[i];
+            bound.bytes[i] += process_gpu->blocks.bound.bytes[i];
     }
-    answer->block_count = max_u64(answer->block_count, survey->blocks.count);
+    answer->block_count = max_u64(answer->block_count, listing->blocks.count);
     answer->unused = unused.bytes;
     answer->unused_is_bound = unused.upper_bound;
     answer->incomplete = process->totals.resources_incomplete || process->totals.incomplete;
-    answer->omitted = survey->listed.offered - survey->listed_rows;
+    answer->omitted = listing->listed.offered - listing->listed_rows;
 
     answer->kinds = arena_messages(&query->arena, &wire__kind_total__descriptor, PURPOSE_COUNT);
     query->arena.failed |=
-        survey->listed.failed || survey->blocks.failed || survey->groups.arena.failed;
+        listing->listed.failed || listing->blocks.failed || listing->groups.arena.failed;
     if (!answer->kinds)
         return;
     for (size_t i = 0; i < PURPOSE_COUNT; i++) {
-        if (!survey->counts[i] && !bound.bytes[i])
+        if (!listing->counts[i] && !bound.bytes[i])
             continue;
         Wire__KindTotal *kind = answer->kinds[answer->n_kinds++];
         kind->kind = (Wire__ResourceKind)i;
-        kind->count = survey->counts[i];
+        kind->count = listing->counts[i];
         kind->size = bound.bytes[i];
     }
     qsort(answer->kinds, answer->n_kinds, sizeof(*answer->kinds), kinds_by_size);
-    rows_send(&survey->rows, query, &answer->base);
+    rows_send(&listing->rows, query, &answer->base);
 }
 
 void resources_answer(struct query *query)
@@ -283,18 +285,19 @@ void resources_answer(struct query *query)
                          : "it was started with VKMEM_RESOURCES=0, or under an older layer");
         return;
     }
-    struct survey *survey = query->progress ? query->progress : survey_begin(query, process);
-    if (!survey)
+    struct resource_listing *listing =
+        query->progress ? query->progress : listing_begin(query, process);
+    if (!listing)
         return;
 
     struct slice slice = slice_begin();
-    survey->answer.changed |= survey->edition != process->store.edition;
+    listing->answer.changed |= listing->edition != process->store.edition;
     query->unfinished =
-        !(survey_walk(survey, request, process, &slice) &&
-          resource_groups_rank(&survey->groups, &survey->listed, &slice) &&
-          ranking_sort(&survey->listed, &slice) && ranking_sort(&survey->blocks, &slice) &&
-          survey_list(survey, request->grouped, process, &slice) &&
-          survey_list_blocks(survey, process, &slice));
+        !(listing_walk(listing, request, process, &slice) &&
+          resource_groups_rank(&listing->groups, &listing->listed, &slice) &&
+          ranking_sort(&listing->listed, &slice) && ranking_sort(&listing->blocks, &slice) &&
+          listing_list(listing, request->grouped, process, &slice) &&
+          listing_list_blocks(listing, process, &slice));
     if (!query->unfinished)
-        survey_finish(survey, query, process);
+        listing_finish(listing, query, process);
 }

@@ -1,6 +1,6 @@
 #include "daemon/query/resources_groups.h"
 
-#include "daemon/ledger/record_store.h"
+#include "daemon/ledger/core/record_store.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -5,7 +5,7 @@
  */
 #pragma once
 
-#include "daemon/ledger/record_store.h"
+#include "daemon/ledger/core/record_store.h"
 #include "daemon/query/query.h"
 
 #include <protobuf-c/protobuf-c.h>

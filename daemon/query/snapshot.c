@@ -42,18 +42,20 @@ static void snapshot_fill_usage(struct query *query, Wire__Process *out,
                                 const struct process *process)
 {
     size_t count = 0;
-    for (const struct stake *stake = process->stakes; stake; stake = stake->next)
+    for (const struct process_gpu *process_gpu = process->gpus; process_gpu;
+         process_gpu = process_gpu->next)
         count++;
     out->usage = usage_new(&query->arena);
     out->gpus = arena_messages(&query->arena, &wire__gpu_usage__descriptor, count);
 
-    for (const struct stake *stake = process->stakes; stake; stake = stake->next) {
+    for (const struct process_gpu *process_gpu = process->gpus; process_gpu;
+         process_gpu = process_gpu->next) {
         Wire__Usage *usage = usage_new(&query->arena);
-        if (!out->usage || !out->gpus || !usage || !stake_is_current(stake))
+        if (!out->usage || !out->gpus || !usage || !process_gpu_is_current(process_gpu))
             continue;
-        usage_add_stake(query, usage, stake);
-        usage_add_stake(query, out->usage, stake);
-        out->gpus[out->n_gpus]->gpu = stake->gpu->id;
+        usage_add_process_gpu(query, usage, process_gpu);
+        usage_add_process_gpu(query, out->usage, process_gpu);
+        out->gpus[out->n_gpus]->gpu = process_gpu->gpu->id;
         out->gpus[out->n_gpus++]->usage = usage;
     }
 }
@@ -67,7 +69,7 @@ static void snapshot_fill_devices(struct query *query, Wire__Process *out,
         return;
     list_for_each (struct device, device, &process->devices, link) {
         Wire__Device *described = out->devices[out->n_devices++];
-        described->gpu = device->stake->gpu->id;
+        described->gpu = device->process_gpu->gpu->id;
         described->source = device->traits.driver_source ? "driver" : "api";
         described->addresses = device->traits.addresses;
         /* Only its own user needs this, and another's could swell everyone's replies with it. */
@@ -105,22 +107,22 @@ static void snapshot_fill_process(struct query *query, Wire__Process *out, struc
     snapshot_fill_devices(query, out, process);
 }
 
-static Wire__Health *snapshot_health(const struct vitals *vitals, struct query *query)
+static Wire__Health *snapshot_health(const struct daemon_parts *parts, struct query *query)
 {
     const struct intake *intake = query->intake;
-    const struct history_status history = history_status(vitals->history);
+    const struct history_status history = history_status(parts->history);
     Wire__Health *health = arena_message(&query->arena, &wire__health__descriptor);
     if (!health)
         return NULL;
 
     health->version = VKMEM_VERSION;
-    health->started = vitals->started;
-    health->connections = vitals->server->connections.count;
+    health->started = parts->started;
+    health->connections = parts->server->connections.count;
     health->records =
         intake->ledger->quota.used[QUOTA_OBJECTS] + intake->ledger->quota.used[QUOTA_BINDINGS];
     health->events = intake->events;
     health->refusals = intake->users->refusals;
-    health->protocol_errors = vitals->server->connections.protocol_errors;
+    health->protocol_errors = parts->server->connections.protocol_errors;
     health->history_fault = (char *)history.fault;
     health->history_bytes = history.bytes;
     return health;
@@ -144,7 +146,7 @@ static Wire__ScannerStatus *snapshot_scanner(struct scanner *scanner, struct que
     return status;
 }
 
-void snapshot_answer(const struct vitals *vitals, struct query *query)
+void snapshot_answer(const struct daemon_parts *parts, struct query *query)
 {
     const struct ledger *ledger = query->intake->ledger;
     struct arena *arena = &query->arena;
@@ -159,9 +161,9 @@ void snapshot_answer(const struct vitals *vitals, struct query *query)
 
     snapshot->time = (int64_t)clock_ns(CLOCK_REALTIME);
     snapshot->used = ledger->used.value;
-    snapshot->health = snapshot_health(vitals, query);
-    snapshot->scanner = snapshot_scanner(vitals->scanner, query);
-    scanner_watch(vitals->scanner);
+    snapshot->health = snapshot_health(parts, query);
+    snapshot->scanner = snapshot_scanner(parts->scanner, query);
+    scanner_sample_faster(parts->scanner);
     snapshot->incomplete = users_are_refused(query->intake->users);
     list_for_each (struct gpu, gpu, &ledger->gpus, link)
         if (gpu->seen && !gpu->retired && (!gpu->info.unplaced || gpu->used.value))

@@ -7,11 +7,11 @@
 #include "daemon/server/server.h"
 
 /* The parts that a snapshot tells the health of. */
-struct vitals {
+struct daemon_parts {
     const struct server *server;
     const struct history *history;
     struct scanner *scanner;
     int64_t started;
 };
 
-void snapshot_answer(const struct vitals *vitals, struct query *query);
+void snapshot_answer(const struct daemon_parts *parts, struct query *query);

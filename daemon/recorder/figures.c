@@ -50,20 +50,22 @@ struct history_run figures_of_run(const struct ledger *ledger, const struct prog
     return run;
 }
 
-struct history_run_sample figures_of_stake(const struct ledger *ledger, const struct stake *stake)
+struct history_run_point figures_of_process_gpu(const struct ledger *ledger,
+                                                const struct process_gpu *process_gpu)
 {
-    const struct process *process = stake->process;
-    struct history_run_sample sample = {
+    const struct process *process = process_gpu->process;
+    struct history_run_point sample = {
         .run = figures_run_key(program_of(process)),
-        .gpu = stake->gpu->id,
-        .rss = stake->rss.value,
-        .pss = stake->pss,
-        .shared = stake->shared,
-        .internal = process->internal_known ? (int64_t)stake->internal : HISTORY_UNKNOWN,
-        .other = process_is_covered(ledger, process) ? (int64_t)stake->other : HISTORY_UNKNOWN,
-        .estimated = (int64_t)stake->estimated,
-        .device_local = (int64_t)stake->placed[PLACE_DEVICE],
-        .host = (int64_t)stake->placed[PLACE_HOST],
+        .gpu = process_gpu->gpu->id,
+        .rss = process_gpu->rss.value,
+        .pss = process_gpu->pss,
+        .shared = process_gpu->shared,
+        .internal = process->internal_known ? (int64_t)process_gpu->internal : HISTORY_UNKNOWN,
+        .other =
+            process_is_covered(ledger, process) ? (int64_t)process_gpu->other : HISTORY_UNKNOWN,
+        .estimated = (int64_t)process_gpu->estimated,
+        .device_local = (int64_t)process_gpu->placed[PLACE_DEVICE],
+        .host = (int64_t)process_gpu->placed[PLACE_HOST],
         .peak_so_far = process->totals.peak,
         .failures_so_far = max_u64(process->totals.failures, process->failures_heard),
         .has_device = process_is_present(process),
@@ -73,16 +75,16 @@ struct history_run_sample figures_of_stake(const struct ledger *ledger, const st
     return sample;
 }
 
-struct sampled_part figures_sampled(const struct stake *stake)
+struct sampled_part figures_sampled(const struct process_gpu *process_gpu)
 {
     return (struct sampled_part){
-        .rss = (int64_t)stake->other,
-        .pss = stake->other_pss,
+        .rss = (int64_t)process_gpu->other,
+        .pss = process_gpu->other_pss,
         /* The ledger does not say which source a shared byte is from, if there are two. */
-        .shared = list_is_empty(&stake->process->devices) ? (int64_t)stake->shared : 0,
-        .estimated = (int64_t)min_u64(stake->estimated, stake->remainder.unidentified),
-        .device_local = stake->other_placed[PLACE_DEVICE],
-        .host = stake->other_placed[PLACE_HOST],
+        .shared = list_is_empty(&process_gpu->process->devices) ? (int64_t)process_gpu->shared : 0,
+        .estimated = (int64_t)min_u64(process_gpu->estimated, process_gpu->remainder.unidentified),
+        .device_local = process_gpu->other_placed[PLACE_DEVICE],
+        .host = process_gpu->other_placed[PLACE_HOST],
     };
 }
 
@@ -91,7 +93,7 @@ static int64_t part_swap(int64_t figure, int64_t old, int64_t new, uint64_t rss)
     return moment_clamp(moment_max(figure, 0) - old + new, 0, (int64_t)rss);
 }
 
-void figures_resample(struct history_run_sample *figures, struct sampled_part old,
+void figures_resample(struct history_run_point *figures, struct sampled_part old,
                       struct sampled_part new)
 {
     const uint64_t rss = figures->rss + (uint64_t)(new.rss - old.rss);

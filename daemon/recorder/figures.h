@@ -15,10 +15,11 @@ int64_t figures_run_key(const struct program *program);
 struct history_run figures_of_run(const struct ledger *ledger, const struct program *program);
 
 /* All but the time, and the peaks of the second. */
-struct history_run_sample figures_of_stake(const struct ledger *ledger, const struct stake *stake);
+struct history_run_point figures_of_process_gpu(const struct ledger *ledger,
+                                                const struct process_gpu *process_gpu);
 
-struct sampled_part figures_sampled(const struct stake *stake);
+struct sampled_part figures_sampled(const struct process_gpu *process_gpu);
 
 /* Takes one sampled part out of the figures, and puts another in. */
-void figures_resample(struct history_run_sample *figures, struct sampled_part old,
+void figures_resample(struct history_run_point *figures, struct sampled_part old,
                       struct sampled_part new);

@@ -1,6 +1,6 @@
 #include "daemon/recorder/incident.h"
 
-#include "daemon/ledger/block.h"
+#include "daemon/ledger/resources/block.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -11,17 +11,17 @@
 
 enum {
     ROWS_PER_MINUTE = 16,
-    SCENES_PER_SECOND = 16, /* of all programs together */
+    SNAPSHOTS_PER_SECOND = 16, /* of all programs together */
     UNSAMPLED_MAX = 64,
 };
 
-/* Lasts while it is its trail's last, or has a scene. */
+/* Lasts while it is its log's last, or has a snapshot. */
 struct incident {
-    struct list link;    /* on `unsampled` */
-    struct scene *scene; /* while it is there */
-    uint64_t time;       /* CLOCK_MONOTONIC */
-    bool is_last, is_changed, has_stored_scene;
-    int64_t scene_second; /* the latest in which it had its turn for a scene */
+    struct list link;                  /* on `unsampled` */
+    struct failure_snapshot *snapshot; /* while it is there */
+    uint64_t time;                     /* CLOCK_MONOTONIC */
+    bool is_last, is_changed, has_stored_snapshot;
+    int64_t snapshot_second; /* the latest in which it had its turn for a snapshot */
     struct history_failure row;
     char names[HISTORY_HOLDERS_MAX][TEXT_SIZE];
 };
@@ -39,86 +39,86 @@ static void incidents_put(struct incidents *incidents, struct incident *incident
     incident->is_changed = false;
 }
 
-void incidents_flush(struct incidents *incidents, struct incident_trail *trail)
+void incidents_flush(struct incidents *incidents, struct incident_log *log)
 {
-    if (trail->last && trail->last->is_changed)
-        incidents_put(incidents, trail->last);
+    if (log->last && log->last->is_changed)
+        incidents_put(incidents, log->last);
 }
 
-void incident_trail_clear(struct incident_trail *trail)
+void incident_log_clear(struct incident_log *log)
 {
-    if (trail->last && trail->last->scene)
-        trail->last->is_last = false;
+    if (log->last && log->last->snapshot)
+        log->last->is_last = false;
     else
-        free(trail->last);
-    trail->last = NULL;
+        free(log->last);
+    log->last = NULL;
 }
 
-static void incidents_drop_scene(struct incidents *incidents, struct incident *incident)
+static void incidents_drop_snapshot(struct incidents *incidents, struct incident *incident)
 {
     list_remove(&incident->link);
     incidents->unsampled_count--;
-    free(incident->scene);
-    incident->scene = NULL;
+    free(incident->snapshot);
+    incident->snapshot = NULL;
     if (!incident->is_last)
         free(incident);
 }
 
 static void incident_list_holders(struct incident *incident)
 {
-    const struct scene *scene = incident->scene;
+    const struct failure_snapshot *snapshot = incident->snapshot;
     struct history_failure *row = &incident->row;
 
-    row->gpu_used = scene->gpu_used;
+    row->gpu_used = snapshot->gpu_used;
     row->holder_count = 0;
-    for (size_t i = 0; i < scene->count && row->holder_count < HISTORY_HOLDERS_MAX; i++) {
-        const struct party *party = &scene->parties[i];
-        if (party->figures.gpu != scene->gpu || !party->figures.pss)
+    for (size_t i = 0; i < snapshot->count && row->holder_count < HISTORY_HOLDERS_MAX; i++) {
+        const struct holder *holder = &snapshot->holders[i];
+        if (holder->figures.gpu != snapshot->gpu || !holder->figures.pss)
             continue;
 
-        char *name = memcpy(incident->names[row->holder_count], party->name, TEXT_SIZE);
+        char *name = memcpy(incident->names[row->holder_count], holder->name, TEXT_SIZE);
         row->holders[row->holder_count++] = (struct history_holder){
-            .pid = party->pid,
-            .uid = party->uid,
+            .pid = holder->pid,
+            .uid = holder->uid,
             .name = name,
-            .source = party->source,
-            .pss = party->figures.pss,
-            .rss = (int64_t)party->figures.rss,
-            .other = party->figures.other,
-            .estimated = party->figures.estimated,
-            .device_local = party->figures.device_local,
-            .host = party->figures.host,
+            .source = holder->source,
+            .pss = holder->figures.pss,
+            .rss = (int64_t)holder->figures.rss,
+            .other = holder->figures.other,
+            .estimated = holder->figures.estimated,
+            .device_local = holder->figures.device_local,
+            .host = holder->figures.host,
         };
     }
 }
 
 /* On a GPU whose heaps are all of one class, all its memory is one pool, whatever the kernel calls
  * it. */
-static enum scene_order order_choose(const struct gpu *gpu, int32_t heap)
+static enum holder_order order_choose(const struct gpu *gpu, int32_t heap)
 {
     if (heap < 0 || (uint32_t)heap >= gpu->info.heap_count)
-        return SCENE_BY_PSS;
+        return HOLDERS_BY_PSS;
 
     const bool device_local = gpu->info.heaps[heap].device_local;
     for (uint32_t i = 0; i < gpu->info.heap_count; i++) {
         if (gpu->info.heaps[i].device_local != device_local)
-            return device_local ? SCENE_BY_DEVICE_LOCAL : SCENE_BY_HOST;
+            return device_local ? HOLDERS_BY_DEVICE_LOCAL : HOLDERS_BY_HOST;
     }
-    return SCENE_BY_PSS;
+    return HOLDERS_BY_PSS;
 }
 
-static struct history_failure failure_describe(const struct stake *stake,
+static struct history_failure failure_describe(const struct process_gpu *process_gpu,
                                                const struct change *failure)
 {
-    const struct gpu *gpu = stake->gpu;
+    const struct gpu *gpu = process_gpu->gpu;
     const int32_t heap = failure->heap; // NOLINT(bugprone-signed-char-misuse): it is a number
-    const struct unused unused = process_unused(stake->process, stake);
+    const struct unused unused = process_unused(process_gpu->process, process_gpu);
     const bool has_heap = heap >= 0 && (uint32_t)heap < gpu->info.heap_count;
     /* A program may fail before its own layer has asked. */
     const uint64_t budget = has_heap && !failure->budget ? gpu->budgets[heap] : failure->budget;
 
     return (struct history_failure){
-        .run = figures_run_key(program_of(stake->process)),
+        .run = figures_run_key(program_of(process_gpu->process)),
         .count = failure->count,
         .gpu = gpu->id,
         .heap = heap,
@@ -129,150 +129,151 @@ static struct history_failure failure_describe(const struct stake *stake,
         .budget = budget ? (int64_t)budget : HISTORY_UNKNOWN,
         .unused = unused.known ? (int64_t)unused.bytes : HISTORY_UNKNOWN,
         .unused_is_bound = unused.upper_bound,
-        .by_class = order_choose(gpu, heap) != SCENE_BY_PSS,
+        .by_class = order_choose(gpu, heap) != HOLDERS_BY_PSS,
     };
 }
 
-/* Scenes are large, so a crowd of failures gets only a few. */
-static bool incidents_admit_scene(struct incidents *incidents, int64_t time)
+/* Snapshots are large, so a crowd of failures gets only a few. */
+static bool incidents_admit_snapshot(struct incidents *incidents, int64_t time)
 {
-    if (moment_second(time) > incidents->scene_second) {
-        incidents->scene_second = moment_second(time);
-        incidents->scenes = 0;
+    if (moment_second(time) > incidents->snapshot_second) {
+        incidents->snapshot_second = moment_second(time);
+        incidents->snapshots = 0;
     }
-    return incidents->scenes++ < SCENES_PER_SECOND;
+    return incidents->snapshots++ < SNAPSHOTS_PER_SECOND;
 }
 
-static void incidents_put_scene(struct incidents *incidents, const struct scene *scene,
-                                int64_t time)
+static void incidents_put_snapshot(struct incidents *incidents,
+                                   const struct failure_snapshot *snapshot, int64_t time)
 {
-    scene_put_totals(incidents->ledger, incidents->history, time);
-    scene_put(scene, incidents->history, time);
+    failure_snapshot_put_totals(incidents->ledger, incidents->history, time);
+    failure_snapshot_put(snapshot, incidents->history, time);
 }
 
 /* A retry loop makes one row a minute; failures that differ get a few rows, then fold too. */
-static bool trail_folds(const struct incident_trail *trail, const struct gpu *gpu,
-                        const struct change *failure, int64_t time)
+static bool incident_log_merges(const struct incident_log *log, const struct gpu *gpu,
+                                const struct change *failure, int64_t time)
 {
-    if (!trail->last || time - trail->minute >= NS_PER_MINUTE)
+    if (!log->last || time - log->minute >= NS_PER_MINUTE)
         return false;
 
-    const struct history_failure *row = &trail->last->row;
-    return trail->rows == ROWS_PER_MINUTE ||
+    const struct history_failure *row = &log->last->row;
+    return log->rows == ROWS_PER_MINUTE ||
            (row->gpu == gpu->id && row->heap == failure->heap && row->size == failure->size);
 }
 
-static void incident_fold(struct incident *incident, const struct change *failure, int64_t time)
+static void incident_merge(struct incident *incident, const struct change *failure, int64_t time)
 {
     incident->row.count = count_add(incident->row.count, failure->count);
     incident->row.last_time = moment_max(incident->row.last_time, time);
     incident->is_changed = true;
 }
 
-bool incidents_count(struct incidents *incidents, struct incident_trail *trail,
-                     const struct gpu *gpu, const struct change *failure)
+bool incidents_count(struct incidents *incidents, struct incident_log *log, const struct gpu *gpu,
+                     const struct change *failure)
 {
     const int64_t time = history_time(incidents->history, failure->time);
 
-    if (!trail_folds(trail, gpu, failure, time) || moment_second(time) > trail->last->scene_second)
+    if (!incident_log_merges(log, gpu, failure, time) ||
+        moment_second(time) > log->last->snapshot_second)
         return false;
-    incident_fold(trail->last, failure, time);
+    incident_merge(log->last, failure, time);
     return true;
 }
 
-/* The time of a row's last repeat is shown too, so its second has a scene as well. */
+/* The time of a row's last repeat is shown too, so its second has a snapshot as well. */
 static void incidents_repeat(struct incidents *incidents, struct incident *incident,
                              const struct gpu *gpu, const struct change *failure, int64_t time)
 {
-    struct scene scene;
+    struct failure_snapshot snapshot;
 
-    incident_fold(incident, failure, time);
-    incident->scene_second = moment_second(time);
-    if (!incidents_admit_scene(incidents, time))
+    incident_merge(incident, failure, time);
+    incident->snapshot_second = moment_second(time);
+    if (!incidents_admit_snapshot(incidents, time))
         return;
-    incident->row.last_scene = time;
+    incident->row.last_snapshot = time;
     incidents_put(incidents, incident);
-    scene_take(&scene, incidents->ledger, gpu, SCENE_BY_PSS);
-    incidents_put_scene(incidents, &scene, time);
+    failure_snapshot_take(&snapshot, incidents->ledger, gpu, HOLDERS_BY_PSS);
+    incidents_put_snapshot(incidents, &snapshot, time);
 }
 
-/* Makes it the trail's last. NULL without memory. */
-static struct incident *incidents_begin(struct incidents *incidents, struct incident_trail *trail,
+/* Makes it the log's last. NULL without memory. */
+static struct incident *incidents_begin(struct incidents *incidents, struct incident_log *log,
                                         int64_t time)
 {
     struct incident *incident = calloc(1, sizeof(*incident));
-    struct scene *scene = malloc(sizeof(*scene));
-    if (!incident || !scene) {
+    struct failure_snapshot *snapshot = malloc(sizeof(*snapshot));
+    if (!incident || !snapshot) {
         free(incident);
-        free(scene);
+        free(snapshot);
         return NULL;
     }
 
-    if (time - trail->minute >= NS_PER_MINUTE) {
-        trail->minute = time;
-        trail->rows = 0;
+    if (time - log->minute >= NS_PER_MINUTE) {
+        log->minute = time;
+        log->rows = 0;
     }
-    incidents_flush(incidents, trail);
-    incident_trail_clear(trail);
-    trail->last = incident;
-    trail->rows++;
+    incidents_flush(incidents, log);
+    incident_log_clear(log);
+    log->last = incident;
+    log->rows++;
     incident->is_last = true;
-    incident->scene = scene;
-    incident->scene_second = moment_second(time);
+    incident->snapshot = snapshot;
+    incident->snapshot_second = moment_second(time);
 
     if (incidents->unsampled_count == UNSAMPLED_MAX)
-        incidents_drop_scene(incidents,
-                             container_of(incidents->unsampled.next, struct incident, link));
+        incidents_drop_snapshot(incidents,
+                                container_of(incidents->unsampled.next, struct incident, link));
     list_append(&incidents->unsampled, &incident->link);
     incidents->unsampled_count++;
     return incident;
 }
 
-void incidents_add(struct incidents *incidents, struct incident_trail *trail,
-                   const struct stake *stake, const struct change *failure)
+void incidents_add(struct incidents *incidents, struct incident_log *log,
+                   const struct process_gpu *process_gpu, const struct change *failure)
 {
     int64_t time = history_time(incidents->history, failure->time);
 
-    if (trail_folds(trail, stake->gpu, failure, time)) {
-        incidents_repeat(incidents, trail->last, stake->gpu, failure, time);
+    if (incident_log_merges(log, process_gpu->gpu, failure, time)) {
+        incidents_repeat(incidents, log->last, process_gpu->gpu, failure, time);
         return;
     }
 
     /* The time is the row's key. */
-    time = trail->last ? moment_max(time, trail->last->row.time + 1) : time;
-    struct incident *incident = incidents_begin(incidents, trail, time);
+    time = log->last ? moment_max(time, log->last->row.time + 1) : time;
+    struct incident *incident = incidents_begin(incidents, log, time);
     if (!incident)
         return;
     incident->time = failure->time;
-    incident->row = failure_describe(stake, failure);
+    incident->row = failure_describe(process_gpu, failure);
     incident->row.time = incident->row.last_time = time;
-    scene_take(incident->scene, incidents->ledger, stake->gpu,
-               order_choose(stake->gpu, incident->row.heap));
+    failure_snapshot_take(incident->snapshot, incidents->ledger, process_gpu->gpu,
+                          order_choose(process_gpu->gpu, incident->row.heap));
     incident_list_holders(incident);
     incidents_put(incidents, incident);
 
-    incident->has_stored_scene = incidents_admit_scene(incidents, time);
-    if (incident->has_stored_scene)
-        incidents_put_scene(incidents, incident->scene, time);
+    incident->has_stored_snapshot = incidents_admit_snapshot(incidents, time);
+    if (incident->has_stored_snapshot)
+        incidents_put_snapshot(incidents, incident->snapshot, time);
 }
 
 void incidents_expire(struct incidents *incidents, uint64_t now)
 {
     list_for_each (struct incident, incident, &incidents->unsampled, link) {
         if (incident->time + SAMPLE_DELAY_MAX < now)
-            incidents_drop_scene(incidents, incident);
+            incidents_drop_snapshot(incidents, incident);
     }
 }
 
 static void incidents_resample_one(struct incidents *incidents, struct incident *incident,
                                    uint64_t began)
 {
-    scene_resample(incident->scene, incidents->ledger);
+    failure_snapshot_resample(incident->snapshot, incidents->ledger);
     incident_list_holders(incident);
     incident->row.sampled = moment_max(history_time(incidents->history, began), incident->row.time);
     incidents_put(incidents, incident);
-    if (incident->has_stored_scene)
-        scene_put(incident->scene, incidents->history, incident->row.time);
+    if (incident->has_stored_snapshot)
+        failure_snapshot_put(incident->snapshot, incidents->history, incident->row.time);
 }
 
 void incidents_resample(struct incidents *incidents, uint64_t began)
@@ -282,6 +283,6 @@ void incidents_resample(struct incidents *incidents, uint64_t began)
             continue;
         if (incident->time + SAMPLE_DELAY_MAX >= began)
             incidents_resample_one(incidents, incident, began);
-        incidents_drop_scene(incidents, incident);
+        incidents_drop_snapshot(incidents, incident);
     }
 }

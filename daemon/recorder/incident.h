@@ -6,19 +6,19 @@
  */
 #pragma once
 
-#include "daemon/recorder/scene.h"
+#include "daemon/recorder/failure_snapshot.h"
 
 struct incidents {
     const struct ledger *ledger;
     struct history *history;
     struct list unsampled; /* the oldest first */
     size_t unsampled_count;
-    int64_t scene_second;
-    uint32_t scenes; /* in that second */
+    int64_t snapshot_second;
+    uint32_t snapshots; /* in that second */
 };
 
 /* One program's failures. A zeroed one has had none. */
-struct incident_trail {
+struct incident_log {
     struct incident *last; /* which later ones may fold into */
     int64_t minute;
     uint32_t rows; /* in that minute */
@@ -28,18 +28,18 @@ void incidents_init(struct incidents *incidents, const struct ledger *ledger,
                     struct history *history);
 
 /*
- * Counts a failure in the trail's last row, if that needs nothing of the ledger or of history.
+ * Counts a failure in the log's last row, if that needs nothing of the ledger or of history.
  * Here and below, the failure's heap is the GPU's, not the device's.
  */
-bool incidents_count(struct incidents *incidents, struct incident_trail *trail,
-                     const struct gpu *gpu, const struct change *failure);
+bool incidents_count(struct incidents *incidents, struct incident_log *log, const struct gpu *gpu,
+                     const struct change *failure);
 
 /* Otherwise, this records it. */
-void incidents_add(struct incidents *incidents, struct incident_trail *trail,
-                   const struct stake *stake, const struct change *failure);
+void incidents_add(struct incidents *incidents, struct incident_log *log,
+                   const struct process_gpu *process_gpu, const struct change *failure);
 
-/* Hands history the trail's last row, if its count has changed. */
-void incidents_flush(struct incidents *incidents, struct incident_trail *trail);
+/* Hands history the log's last row, if its count has changed. */
+void incidents_flush(struct incidents *incidents, struct incident_log *log);
 
 /* Amends the recent rows with a sample that began at that time on CLOCK_MONOTONIC. */
 void incidents_resample(struct incidents *incidents, uint64_t began);
@@ -47,4 +47,4 @@ void incidents_resample(struct incidents *incidents, uint64_t began);
 /* Frees what the rows need for that, if no sample that begins after `now` could serve them. */
 void incidents_expire(struct incidents *incidents, uint64_t now);
 
-void incident_trail_clear(struct incident_trail *trail);
+void incident_log_clear(struct incident_log *log);

@@ -1,6 +1,6 @@
 #include "daemon/recorder/recorder.h"
 
-#include "daemon/base/annex.h"
+#include "daemon/base/side_table.h"
 #include "daemon/ledger/ledger.h"
 
 #include <stdio.h>
@@ -13,8 +13,8 @@ enum {
 
 /* The recorder's part of a program. A zeroed one has had nothing recorded. */
 struct run_state {
-    struct annex annex;
-    struct incident_trail failures;
+    struct side_entry entry;
+    struct incident_log failures;
 };
 
 static void recorder_put_meter(struct recorder *recorder, struct meter *meter, int32_t gpu,
@@ -22,14 +22,14 @@ static void recorder_put_meter(struct recorder *recorder, struct meter *meter, i
 {
     if (!meter->changed && !recorder->restating)
         return;
-    const struct history_sample sample = {
+    const struct history_point sample = {
         .second = recorder->second,
         .gpu = gpu,
         .heap = heap,
         .used = meter->value,
         .peak = meter_take_high(meter),
     };
-    history_put_sample(recorder->history, &sample);
+    history_put_point(recorder->history, &sample);
     recorder->has_rows = true;
 }
 
@@ -75,21 +75,23 @@ static void recorder_put_program(struct recorder *recorder, struct program *prog
 
     list_remove(&process->changed_link);
     struct run_state *run =
-        process->stakes ? annex_obtain(&recorder->runs, program, sizeof(*run)) : NULL;
+        process->gpus ? side_table_obtain(&recorder->runs, program, sizeof(*run)) : NULL;
     if (!run)
         return;
     recorder_put_run(recorder, program, ended);
     incidents_flush(&recorder->incidents, &run->failures);
 
     const uint64_t total_peak = meter_take_high(&process->rss);
-    for (struct stake *stake = process->stakes; stake; stake = stake->next) {
-        struct history_run_sample sample = figures_of_stake(recorder->intake->ledger, stake);
+    for (struct process_gpu *process_gpu = process->gpus; process_gpu;
+         process_gpu = process_gpu->next) {
+        struct history_run_point sample =
+            figures_of_process_gpu(recorder->intake->ledger, process_gpu);
 
         sample.second = recorder->second;
-        sample.peak = meter_take_high(&stake->rss);
+        sample.peak = meter_take_high(&process_gpu->rss);
         sample.total_peak = total_peak;
-        recorder_put_gpu_info(recorder, stake->gpu);
-        history_put_run_sample(recorder->history, &sample);
+        recorder_put_gpu_info(recorder, process_gpu->gpu);
+        history_put_run_point(recorder->history, &sample);
     }
 }
 
@@ -178,10 +180,10 @@ void recorder_close(struct recorder *recorder)
     recorder_flush(recorder);
     history_commit(recorder->history);
     recorder->commit_due = true;
-    annex_for_each (struct run_state, run, &recorder->runs)
-        incident_trail_clear(&run->failures);
+    side_table_for_each (struct run_state, run, &recorder->runs)
+        incident_log_clear(&run->failures);
     incidents_expire(&recorder->incidents, UINT64_MAX);
-    annexes_clear(&recorder->runs);
+    side_table_clear(&recorder->runs);
     uv_close((uv_handle_t *)&recorder->timer, NULL);
 }
 
@@ -189,16 +191,16 @@ static void recorder_on_failure(struct recorder *recorder, struct program *progr
                                 const struct change *told)
 {
     const struct device *device = process_find_device(&program->process, told->device);
-    struct run_state *run = annex_obtain(&recorder->runs, program, sizeof(*run));
+    struct run_state *run = side_table_obtain(&recorder->runs, program, sizeof(*run));
     if (!device || !run)
         return;
 
     struct change failure = *told;
     failure.heap = device_heap(device, told->heap);
-    if (incidents_count(&recorder->incidents, &run->failures, device->stake->gpu, &failure))
+    if (incidents_count(&recorder->incidents, &run->failures, device->process_gpu->gpu, &failure))
         return;
     recorder_flush(recorder);
-    incidents_add(&recorder->incidents, &run->failures, device->stake, &failure);
+    incidents_add(&recorder->incidents, &run->failures, device->process_gpu, &failure);
     recorder->has_rows = true;
 }
 
@@ -210,10 +212,10 @@ static void recorder_on_exit(struct recorder *recorder, struct program *program,
     /* News that came late is recorded in the present second, and a run ends after its samples. */
     recorder_put_program(recorder, program, ended > second_began ? ended : second_began);
 
-    struct run_state *run = annex_find(&recorder->runs, program);
+    struct run_state *run = side_table_find(&recorder->runs, program);
     if (run)
-        incident_trail_clear(&run->failures);
-    annex_free(&recorder->runs, run);
+        incident_log_clear(&run->failures);
+    side_table_remove(&recorder->runs, run);
 }
 
 static void recorder_before_change(struct observer *observer, struct program *program,
@@ -255,7 +257,7 @@ void recorder_open(struct recorder *recorder, uv_loop_t *loop, struct intake *in
         .intake = intake,
         .history = history,
     };
-    annexes_init(&recorder->runs);
+    side_table_init(&recorder->runs);
     incidents_init(&recorder->incidents, intake->ledger, history);
     intake_observe(intake, &recorder->observer);
     uv_timer_init(loop, &recorder->timer);

@@ -6,8 +6,8 @@ if(VKMEM_BPF)
 endif()
 
 # All of the scanner but its start-up, so that tests and the fuzzer can run it in their own process.
-file(GLOB sources CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} *.c)
-list(REMOVE_ITEM sources main.c iterator.c iterator_absent.c loader.c)
+vkmem_sources(sources .)
+list(FILTER sources EXCLUDE REGEX "(^|/)(main|iterator|iterator_absent|loader|bpf/files)\\.c$")
 add_library(vkmem_scanner STATIC ${sources})
 target_link_libraries(vkmem_scanner PUBLIC vkmem_proto PkgConfig::SCANNER_NEEDS Threads::Threads
                       ${CMAKE_DL_LIBS})
@@ -20,15 +20,15 @@ if(VKMEM_BPF AND LIBBPF_FOUND AND BPF_CLANG)
     COMMAND ${BPF_CLANG} --target=bpf -O2 -g -Wall $<$<BOOL:${VKMEM_WERROR}>:-Werror>
             -ffile-prefix-map=${PROJECT_SOURCE_DIR}=. -fdebug-compilation-dir=.
             -I${PROJECT_SOURCE_DIR} ${includes} -idirafter /usr/include/${CMAKE_LIBRARY_ARCHITECTURE}
-            -c ${CMAKE_CURRENT_SOURCE_DIR}/bpf/files.c -o ${program}
-    DEPENDS bpf/files.c bpf/kernel.h bpf/record.h COMMAND_EXPAND_LISTS)
-  set_source_files_properties(loader.c PROPERTIES OBJECT_DEPENDS ${program}
+            -c ${CMAKE_CURRENT_SOURCE_DIR}/sources/bpf/files.c -o ${program}
+    DEPENDS sources/bpf/files.c sources/bpf/kernel.h sources/bpf/record.h COMMAND_EXPAND_LISTS)
+  set_source_files_properties(sources/loader.c PROPERTIES OBJECT_DEPENDS ${program}
                               COMPILE_DEFINITIONS BPF_PROGRAM="${program}")
-  target_sources(vkmem_scanner PRIVATE iterator.c loader.c)
+  target_sources(vkmem_scanner PRIVATE sources/iterator.c sources/loader.c)
   target_link_libraries(vkmem_scanner PUBLIC PkgConfig::LIBBPF)
 else()
   message(STATUS "vkmem-scanner is built without BPF, which needs clang and libbpf")
-  target_sources(vkmem_scanner PRIVATE iterator_absent.c)
+  target_sources(vkmem_scanner PRIVATE sources/iterator_absent.c)
 endif()
 
 add_executable(vkmem-scanner main.c)

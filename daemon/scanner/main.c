@@ -1,7 +1,7 @@
 /* vkmem-scanner: tells vkmemd what the kernel and NVML know of every program's GPU memory. */
 #include "common/quantity.h"
 #include "common/text.h"
-#include "daemon/scanner/sandbox.h"
+#include "daemon/scanner/base/sandbox.h"
 #include "daemon/scanner/session.h"
 #include "proto/address.h"
 

@@ -1,10 +1,10 @@
 /* Takes a sample: asks each source, settles who owns what, and hands the figures to a report. */
 #pragma once
 
-#include "daemon/scanner/iterator.h"
-#include "daemon/scanner/nvml.h"
 #include "daemon/scanner/report.h"
-#include "daemon/scanner/walk.h"
+#include "daemon/scanner/sources/iterator.h"
+#include "daemon/scanner/sources/nvml.h"
+#include "daemon/scanner/sources/walk.h"
 
 struct sampler {
     struct census census;

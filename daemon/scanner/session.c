@@ -1,7 +1,7 @@
 #include "daemon/scanner/session.h"
 
 #include "common/text.h"
-#include "daemon/scanner/file.h"
+#include "daemon/scanner/base/file.h"
 #include "daemon/scanner/link.h"
 #include "proto/address.h"
 

@@ -2,7 +2,7 @@
  */
 #pragma once
 
-#include "daemon/scanner/census.h"
+#include "daemon/scanner/sources/census.h"
 
 /* What a process has on one GPU, apart from dma-bufs. */
 struct usage {

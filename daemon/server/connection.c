@@ -19,7 +19,7 @@ enum {
 
 static void connection_on_poll(uv_poll_t *poll, int status, int events);
 
-static void connection_watch(struct connection *connection)
+static void connection_update_poll(struct connection *connection)
 {
     const int events = UV_READABLE | (connection->output_size ? UV_WRITABLE : 0);
     uv_poll_start(&connection->poll, events, connection_on_poll);
@@ -43,7 +43,7 @@ struct connection *connection_new(struct connections *all, int fd, const struct 
     list_append(&all->live, &connection->link);
     all->count++;
     user->descriptors++;
-    connection_watch(connection);
+    connection_update_poll(connection);
     return connection;
 }
 
@@ -158,7 +158,7 @@ void connection_flush(struct connection *connection)
     connection->output_sent += sent > 0 ? (size_t)sent : 0;
     if (connection->output_sent == connection->output_size)
         connection_drop_output(connection);
-    connection_watch(connection);
+    connection_update_poll(connection);
 }
 
 void connection_fail(struct connection *connection, uint32_t id, Wire__Status status,

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "common/hash.h"
-#include "daemon/ledger/quota.h"
+#include "daemon/ledger/core/quota.h"
 
 /* Lasts as long as the daemon. */
 struct user {

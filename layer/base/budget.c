@@ -116,7 +116,7 @@ void budget_stop(const struct device *device)
         dlclose(loader);
 }
 
-bool budget_sample(uint64_t now)
+bool budget_refresh(uint64_t now)
 {
     bool changed = false;
 

@@ -23,4 +23,4 @@ void budget_stop(const struct device *device);
  * Updates each device's `heap_budgets` and `budgets_changed`, unless it has just done so. Returns
  * whether any changed. Call it with no lock held: the driver may call back into the layer.
  */
-bool budget_sample(uint64_t now);
+bool budget_refresh(uint64_t now);

@@ -128,7 +128,7 @@ struct device {
     bool driver_source;
     bool addresses;
     bool keeps_sender;
-    atomic_uint *binding_tally; /* the instance's counter that includes this device, or NULL */
+    atomic_uint *binding_counter; /* the instance's counter that includes this device, or NULL */
 
     /* Under the table's lock: */
     struct record *record;    /* NULL: nothing on this device is counted */

@@ -126,11 +126,11 @@ static void device_begin(struct device *device, const struct gpu *gpu, const str
 {
     struct instance *instance = device->instance;
 
-    device->binding_tally = plan->bindings_expected ? &instance->bindings_expected
-                            : device->addresses     ? &instance->bindings_forced
-                                                    : NULL;
-    if (device->binding_tally)
-        ++*device->binding_tally;
+    device->binding_counter = plan->bindings_expected ? &instance->bindings_expected
+                              : device->addresses     ? &instance->bindings_forced
+                                                      : NULL;
+    if (device->binding_counter)
+        ++*device->binding_counter;
 
     Wire__DeviceInfo *description = gpu_describe(gpu, device, plan->reason);
     table_lock();
@@ -150,9 +150,9 @@ static void device_begin(struct device *device, const struct gpu *gpu, const str
 
 static void device_end(struct device *device)
 {
-    if (device->binding_tally)
-        --*device->binding_tally;
-    device->binding_tally = NULL;
+    if (device->binding_counter)
+        --*device->binding_counter;
+    device->binding_counter = NULL;
 
     table_lock();
     table_end_device(device);
@@ -198,7 +198,7 @@ static void device_admit_group(const VkDeviceCreateInfo *info)
     }
 }
 
-static VkResult device_try_watched(struct device *device, const struct next_layer *next,
+static VkResult device_try_tracked(struct device *device, const struct next_layer *next,
                                    VkPhysicalDevice physical, const VkDeviceCreateInfo *info,
                                    const VkAllocationCallbacks *allocator, VkDevice *handle)
 {
@@ -272,7 +272,7 @@ VKAPI_ATTR VkResult VKAPI_CALL device_create(VkPhysicalDevice physical,
     device->physical = physical;
     device->next_proc_addr = below->pfnNextGetDeviceProcAddr;
 
-    const VkResult result = (instance->settings.active ? device_try_watched : device_try)(
+    const VkResult result = (instance->settings.active ? device_try_tracked : device_try)(
         device, &next, physical, info, allocator, handle);
     if (result != VK_SUCCESS) {
         dispatch_release(&device->slot);

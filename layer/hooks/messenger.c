@@ -64,7 +64,7 @@ static bool binding_is_forced(const struct instance *instance)
     const struct call *call = this_thread.call;
 
     if (call && call->device->instance == instance)
-        return call->device->binding_tally == &instance->bindings_forced;
+        return call->device->binding_counter == &instance->bindings_forced;
     return instance->bindings_forced && !instance->bindings_expected;
 }
 

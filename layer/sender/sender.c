@@ -292,7 +292,7 @@ static void sender_await_news(void)
 
     /* Not before it is needed, so that it does not compete with the program's start. */
     pthread_mutex_lock(&sender.io);
-    const bool watched = link_watch(&sender.link, &journal.wake);
+    const bool watched = link_monitor(&sender.link, &journal.wake);
     const bool stalled = stall_lasts(&sender.stall, sender.link.fd);
     const uint64_t pulse_due = sender.stall.due;
     pthread_mutex_unlock(&sender.io);
@@ -307,9 +307,9 @@ static void sender_await_news(void)
         sender_sleep(GATHER_MS);
 }
 
-static void sender_sample_budgets(void)
+static void sender_refresh_budgets(void)
 {
-    if (budget_sample(clock_ns(CLOCK_MONOTONIC))) {
+    if (budget_refresh(clock_ns(CLOCK_MONOTONIC))) {
         table_lock();
         journal_announce();
         table_unlock();
@@ -329,7 +329,7 @@ static void *sender_run(void *unused)
 
         stalled_ms = result == 0 ? min_u64(stalled_ms + 1, STALLED_PERIOD_MAX_MS) : 0;
         if (result > 0) {
-            sender_sample_budgets();
+            sender_refresh_budgets();
             sender_await_news();
         } else {
             sender_sleep(result == 0 ? stalled_ms : RECONNECT_PERIOD_MS);

@@ -6,7 +6,7 @@ target_link_libraries(bench_layer PRIVATE bench_report vkmem_harness m)
 
 file(GLOB daemon_sources CONFIGURE_DEPENDS daemon*.c)
 add_executable(bench_daemon ${daemon_sources})
-target_link_libraries(bench_daemon PRIVATE bench_report vkmem_harness vkmem_speaker vkmem_client)
+target_link_libraries(bench_daemon PRIVATE bench_report vkmem_harness vkmem_fake_layer vkmem_client)
 
 add_executable(bench_history history.c)
 target_link_libraries(bench_history PRIVATE bench_report vkmem_history)

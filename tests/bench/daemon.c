@@ -5,7 +5,7 @@
 #include "tests/bench/daemon_large.h"
 #include "tests/bench/daemon_meters.h"
 #include "tests/bench/report.h"
-#include "tests/support/speaker.h"
+#include "tests/support/fake_layer.h"
 
 #include <sys/prctl.h>
 #include <sys/socket.h>
@@ -22,7 +22,7 @@ enum {
     SAMPLES_MAX = 500,
 };
 
-static struct speaker speaker;
+static struct fake_layer fake_layer;
 
 /* Keeps OBJECTS alive, and replaces one with each two events. */
 static void churn(uint64_t events)
@@ -31,10 +31,10 @@ static void churn(uint64_t events)
 
     for (uint64_t i = 0; i < OBJECTS + events / 2; i++) {
         if (i >= OBJECTS)
-            speaker_free(&speaker, records[i % OBJECTS]);
-        records[i % OBJECTS] = speaker_allocate(&speaker, OBJECT_SIZE)->record;
+            fake_layer_free(&fake_layer, records[i % OBJECTS]);
+        records[i % OBJECTS] = fake_layer_allocate(&fake_layer, OBJECT_SIZE)->record;
     }
-    speaker_flush(&speaker);
+    fake_layer_flush(&fake_layer);
 }
 
 /* In nanoseconds for each event, of a frame like those of churn(). */
@@ -49,10 +49,10 @@ static double time_decoding(void)
     int ends[2];
 
     assert_int_equal(socketpair(AF_UNIX, SOCK_STREAM, 0, ends), 0);
-    speaker = (struct speaker){.fd = ends[0]};
-    while (speaker.count < SPEAKER_BATCH_SIZE)
-        speaker_free(&speaker, speaker_allocate(&speaker, OBJECT_SIZE)->record);
-    speaker_flush(&speaker);
+    fake_layer = (struct fake_layer){.fd = ends[0]};
+    while (fake_layer.count < FAKE_LAYER_BATCH_SIZE)
+        fake_layer_free(&fake_layer, fake_layer_allocate(&fake_layer, OBJECT_SIZE)->record);
+    fake_layer_flush(&fake_layer);
     const size_t size = read(ends[1], frame, sizeof(frame)) - FRAME_HEADER_SIZE;
 
     for (size_t round = 0; round < REPEATS; round++) {
@@ -65,7 +65,7 @@ static double time_decoding(void)
     arena_clear(&arena);
     close(ends[0]);
     close(ends[1]);
-    return (double)quantile(times, REPEATS, 0.5) / (FRAMES * SPEAKER_BATCH_SIZE);
+    return (double)quantile(times, REPEATS, 0.5) / (FRAMES * FAKE_LAYER_BATCH_SIZE);
 }
 
 static void intake(void **state)
@@ -73,13 +73,13 @@ static void intake(void **state)
     const uint64_t events = quick ? 200000 : 10000000;
     const struct process *daemon = daemon_start();
 
-    assert_int_equal(speaker_connect(&speaker), 0);
-    speaker_greet(&speaker, "churn");
+    assert_int_equal(fake_layer_connect(&fake_layer), 0);
+    fake_layer_greet(&fake_layer, "churn");
     const uint64_t before = daemon_cpu_at_rest(daemon);
     churn(events);
     const double each = (double)(daemon_cpu_at_rest(daemon) - before) / (double)(events + OBJECTS);
     expect_now("top", ".used == %d", OBJECTS * OBJECT_SIZE);
-    speaker_close(&speaker);
+    fake_layer_close(&fake_layer);
 
     puts("\nIntake");
     report_row("events per CPU-second", 1000 / each, "M",
@@ -97,15 +97,16 @@ static pid_t crowd_member_start(size_t index, size_t count)
     assert_true(pid >= 0);
     if (pid == 0) {
         prctl(PR_SET_PDEATHSIG, SIGKILL);
-        speaker_connect(&speaker);
-        speaker_greet(&speaker, "worker");
+        fake_layer_connect(&fake_layer);
+        fake_layer_greet(&fake_layer, "worker");
         for (size_t i = 0; i < SHARED; i++) {
-            speaker_export(&speaker, OBJECT_SIZE, 1 + index * SHARED + i);
-            speaker_import(&speaker, OBJECT_SIZE, 1 + (index + count - 1) % count * SHARED + i);
+            fake_layer_export(&fake_layer, OBJECT_SIZE, 1 + index * SHARED + i);
+            fake_layer_import(&fake_layer, OBJECT_SIZE,
+                              1 + (index + count - 1) % count * SHARED + i);
         }
         for (size_t i = SHARED; i < OBJECTS; i++)
-            speaker_allocate(&speaker, OBJECT_SIZE);
-        speaker_flush(&speaker);
+            fake_layer_allocate(&fake_layer, OBJECT_SIZE);
+        fake_layer_flush(&fake_layer);
         close(ready[1]);
         for (;;)
             pause();

@@ -2,7 +2,7 @@
 
 #include "tests/bench/daemon_meters.h"
 #include "tests/bench/report.h"
-#include "tests/support/speaker.h"
+#include "tests/support/fake_layer.h"
 
 #include <unistd.h>
 #include <vulkan/vulkan_core.h>
@@ -18,7 +18,7 @@ enum {
     SMALL_MIB = 25,
 };
 
-static struct speaker speaker;
+static struct fake_layer fake_layer;
 static uint64_t records[RECORDS_MAX];
 
 static size_t record_count(void)
@@ -80,14 +80,14 @@ static struct process *start_beside_another(void)
     struct process *daemon = daemon_start();
 
     actor_do(actor_start(), "allocate a 1M");
-    assert_int_equal(speaker_connect(&speaker), 0);
-    speaker_greet(&speaker, "large");
+    assert_int_equal(fake_layer_connect(&fake_layer), 0);
+    fake_layer_greet(&fake_layer, "large");
     return daemon;
 }
 
 static void expect_own_rss(uint64_t rss)
 {
-    speaker_flush(&speaker);
+    fake_layer_flush(&fake_layer);
     expect("top", "process(%d).rss == %" PRIu64 " and .used == %" PRIu64 " + MiB", getpid(), rss,
            rss);
 }
@@ -99,7 +99,7 @@ void many_objects(void **state)
     uint64_t total = 0;
 
     for (size_t i = 0; i < count; i++) {
-        records[i] = speaker_allocate(&speaker, size_of(i))->record;
+        records[i] = fake_layer_allocate(&fake_layer, size_of(i))->record;
         total += size_of(i);
     }
     expect_own_rss(total);
@@ -119,13 +119,13 @@ void many_objects(void **state)
     for (size_t i = 0; i < count; i++) {
         if (i % (RECORDS_MAX / 100) == 0)
             continue;
-        speaker_free(&speaker, records[i]);
+        fake_layer_free(&fake_layer, records[i]);
         total -= size_of(i);
     }
-    speaker_flush(&speaker);
+    fake_layer_flush(&fake_layer);
     report_give_back("the daemon, once they are freed", daemon, before);
     expect_own_rss(total);
-    speaker_close(&speaker);
+    fake_layer_close(&fake_layer);
 }
 
 /* Each has an address range too. Returns the bytes that they bind. */
@@ -135,7 +135,7 @@ static uint64_t place_resources(const uint64_t *blocks, size_t first, size_t end
 
     for (size_t i = first; i < end; i++) {
         Wire__Change *resource =
-            speaker_place(&speaker, blocks[i % BLOCKS], i / BLOCKS * SLOT_SIZE, size_of(i));
+            fake_layer_place(&fake_layer, blocks[i % BLOCKS], i / BLOCKS * SLOT_SIZE, size_of(i));
         resource->flags |= WIRE__FLAG__FLAG_MAPPED;
         resource->address = (UINT64_C(1) << 40) + i * SLOT_SIZE;
         resource->extent = resource->size;
@@ -143,7 +143,7 @@ static uint64_t place_resources(const uint64_t *blocks, size_t first, size_t end
         records[i] = resource->handle;
         bound += resource->size;
     }
-    speaker_flush(&speaker);
+    fake_layer_flush(&fake_layer);
     return bound;
 }
 
@@ -155,7 +155,7 @@ void many_resources(void **state)
     uint64_t blocks[BLOCKS];
 
     for (size_t i = 0; i < BLOCKS; i++)
-        blocks[i] = speaker_allocate(&speaker, block_size)->record;
+        blocks[i] = fake_layer_allocate(&fake_layer, block_size)->record;
     /* The first ones also fill the daemon's queue of changes, which is no cost of theirs. */
     uint64_t bound = place_resources(blocks, 0, warm_up);
     const uint64_t cpu_before = daemon_cpu_at_rest(daemon);
@@ -177,7 +177,7 @@ void many_resources(void **state)
     report_against_top("resources, against top", ARGV(VKMEMCTL, "resources", own_pid()));
 
     for (size_t i = 0; i < count; i += NAMED_EVERY)
-        speaker_name(&speaker, records[i], harness_format("Mesh %zu", i))->type =
+        fake_layer_name(&fake_layer, records[i], harness_format("Mesh %zu", i))->type =
             VK_OBJECT_TYPE_BUFFER;
     expect_own_rss(BLOCKS * block_size);
     report_hold("resources --json, in full", ARGV(VKMEMCTL, "resources", "--json", own_pid()));
@@ -186,7 +186,7 @@ void many_resources(void **state)
     report_hold("addr, in full", ARGV(VKMEMCTL, "addr", own_pid()));
 
     const double before = daemon_resident_mib(daemon);
-    speaker_close(&speaker);
+    fake_layer_close(&fake_layer);
     report_give_back("the daemon, once it has hung up", daemon, before);
     expect("top", ".used == MiB");
 }

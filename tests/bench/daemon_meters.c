@@ -1,7 +1,7 @@
 #include "tests/bench/daemon_meters.h"
 
 #include "proto/frame.h"
-#include "tests/support/speaker.h"
+#include "tests/support/fake_layer.h"
 
 #include <poll.h>
 #include <sys/socket.h>
@@ -46,7 +46,7 @@ uint64_t command_time(const char *const argv[])
  * A request that comes while another is waiting is refused as soon as it is read. So of two in a
  * row, one is answered in the very next turn of the loop.
  */
-static uint64_t probe_turn(struct speaker *probe)
+static uint64_t probe_turn(struct fake_layer *probe)
 {
     Wire__Request request = WIRE__REQUEST__INIT;
     Wire__Message message = WIRE__MESSAGE__INIT;
@@ -59,8 +59,8 @@ static uint64_t probe_turn(struct speaker *probe)
         continue;
 
     const uint64_t began = clock_ns(CLOCK_MONOTONIC);
-    speaker_send(probe, &message);
-    speaker_send(probe, &message);
+    fake_layer_send(probe, &message);
+    fake_layer_send(probe, &message);
     assert_int_equal(poll(&(struct pollfd){probe->fd, POLLIN}, 1, HARNESS_PATIENCE_MS), 1);
     assert_false(probe->broken);
     return clock_ns(CLOCK_MONOTONIC) - began;
@@ -68,7 +68,7 @@ static uint64_t probe_turn(struct speaker *probe)
 
 uint64_t command_hold(const char *const argv[])
 {
-    static struct speaker probe;
+    static struct fake_layer probe;
     Wire__Hello hello = WIRE__HELLO__INIT;
     Wire__Message message = WIRE__MESSAGE__INIT;
     uint64_t longest = 0;
@@ -76,8 +76,8 @@ uint64_t command_hold(const char *const argv[])
     hello.version = PROTOCOL_VERSION;
     message.body_case = WIRE__MESSAGE__BODY_HELLO;
     message.hello = &hello;
-    assert_int_equal(speaker_connect(&probe), 0);
-    speaker_send(&probe, &message);
+    assert_int_equal(fake_layer_connect(&probe), 0);
+    fake_layer_send(&probe, &message);
 
     struct process *command = process_startv(argv);
     do {
@@ -85,6 +85,6 @@ uint64_t command_hold(const char *const argv[])
         usleep(200);
     } while (!process_has_ended(command));
     assert_status(command, 0);
-    speaker_close(&probe);
+    fake_layer_close(&probe);
     return longest;
 }

@@ -89,7 +89,7 @@ static uint64_t bench_put_process(struct bench *bench, int process, int64_t seco
     const uint64_t shared = process % 5 == 0 ? 32 * MIB : 0;
 
     bench->peaks[process] = max_u64(bench->peaks[process], peak);
-    const struct history_run_sample sample = {
+    const struct history_run_point sample = {
         .second = second,
         .run = run_key(process, second),
         .rss = rss,
@@ -104,21 +104,21 @@ static uint64_t bench_put_process(struct bench *bench, int process, int64_t seco
         .peak_so_far = bench->peaks[process],
         .has_device = true,
     };
-    store_put(bench->store, STORE_RUN_SAMPLE, &sample);
+    store_put(bench->store, STORE_RUN_POINT, &sample);
     bench->rows++;
     return sample.pss;
 }
 
 static void bench_put_totals(struct bench *bench, int64_t second, uint64_t used)
 {
-    const struct history_sample samples[] = {
+    const struct history_point samples[] = {
         {second, 0, HISTORY_ALL, HISTORY_ALL, used, used + MIB},
         {second, 0, 0, HISTORY_ALL, used, used + MIB},
         {second, 0, 0, 0, used, used + MIB},
     };
 
     for (size_t i = 0; i < ARRAY_SIZE(samples); i++, bench->rows++)
-        store_put(bench->store, STORE_SAMPLE, &samples[i]);
+        store_put(bench->store, STORE_POINT, &samples[i]);
 }
 
 /* Seconds between the samples given, at that age. */

@@ -1,7 +1,7 @@
 /* What must hold of a settled ledger, whatever it was told. */
 #pragma once
 
-#include "daemon/ledger/state.h"
+#include "daemon/ledger/core/state.h"
 
 #include <stdlib.h>
 
@@ -11,14 +11,15 @@ static inline void books_check(const struct ledger *ledger)
 
     list_for_each (struct process, process, &ledger->processes, link) {
         uint64_t rss = 0;
-        for (const struct stake *stake = process->stakes; stake; stake = stake->next) {
-            pss += stake->pss;
-            rss += stake->rss.value;
-            if (stake->pss > INT64_MAX || stake->other > stake->rss.value ||
-                cover_total(&stake->blocks.bound) > stake->blocks.size)
+        for (const struct process_gpu *process_gpu = process->gpus; process_gpu;
+             process_gpu = process_gpu->next) {
+            pss += process_gpu->pss;
+            rss += process_gpu->rss.value;
+            if (process_gpu->pss > INT64_MAX || process_gpu->other > process_gpu->rss.value ||
+                cover_total(&process_gpu->blocks.bound) > process_gpu->blocks.size)
                 abort();
             for (size_t place = 0; place < PLACE_COUNT; place++)
-                if (stake->placed[place] > stake->rss.value)
+                if (process_gpu->placed[place] > process_gpu->rss.value)
                     abort();
         }
         if (rss != process->rss.value || rss - process->other.value > process->totals.peak ||

@@ -1,7 +1,7 @@
 /* Makes numbers and well-formed messages of a fuzzer's bytes. Past their end, all is zero. */
 #pragma once
 
-#include "daemon/ledger/state.h"
+#include "daemon/ledger/core/state.h"
 #include "proto/arena.h"
 
 enum {

@@ -4,8 +4,8 @@
  */
 #include "daemon/ledger/ledger.h"
 #include "daemon/intake/decode.h"
-#include "daemon/ledger/gpu.h"
-#include "daemon/ledger/sample.h"
+#include "daemon/ledger/core/gpu.h"
+#include "daemon/ledger/sampled/sample.h"
 #include "tests/fuzz/books.h"
 #include "tests/fuzz/input.h"
 
@@ -42,7 +42,7 @@ static void apply(void *context, struct program *program, const struct change *c
 static void play_batch(uint32_t index, const Wire__Batch *batch)
 {
     struct sequencer sequencer = {0};
-    struct change_run *run;
+    struct change_list *run;
 
     windows[index].now = now;
     if (!batch || decode_batch(&run, &programs[index], batch, &windows[index]))

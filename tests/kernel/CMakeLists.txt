@@ -3,7 +3,7 @@ add_executable(gem gem.c)
 target_link_libraries(gem PRIVATE vkmem_proto Threads::Threads)
 
 add_library(kernel_guest STATIC guest.c)
-target_link_libraries(kernel_guest PUBLIC scanner_ear)
+target_link_libraries(kernel_guest PUBLIC scanner_fake_daemon)
 add_dependencies(kernel_guest gem vkmem-scanner)
 
 foreach(name samples figures)

@@ -16,7 +16,7 @@ int guest_teardown(void **state)
 {
     harness_write(LABGPU_PARAMETERS "handleless_mib", "0");
     harness_write("/sys/class/drm/card0/device/power/control", "on");
-    return ear_teardown(state);
+    return fake_daemon_teardown(state);
 }
 
 struct process *scanner_start(const char *interval)

@@ -1,7 +1,7 @@
 /* What the tests inside a guest of tools/kernel share. Each of them runs with BPF and without. */
 #pragma once
 
-#include "tests/daemon/scanner/ear.h"
+#include "tests/daemon/scanner/fake_daemon.h"
 
 #define MIB (UINT64_C(1) << 20)
 #define LABGPU_PARAMETERS "/sys/module/labgpu/parameters/"

@@ -7,9 +7,9 @@
 
 static struct process *start(void)
 {
-    ear_listen();
+    fake_daemon_listen();
     struct process *scanner = scanner_start(NULL);
-    ear_accept();
+    fake_daemon_accept();
     assert_int_equal(heard.hello->scanner->bpf, with_bpf);
     assert_true(heard.hello->scanner->all_users);
     return scanner;
@@ -19,7 +19,7 @@ static struct process *start(void)
 static unsigned card(unsigned index)
 {
     unsigned number = 1;
-    while (number < 8 && !strstr(ear_gpu(number), harness_format(" card%u", index)))
+    while (number < 8 && !strstr(fake_daemon_gpu(number), harness_format(" card%u", index)))
         number++;
     return number;
 }
@@ -36,12 +36,12 @@ static void buffers_are_found_as_the_kernel_lists_them(void **state)
 
     assert_int_equal(bufinfo_size(pair.inode), 6 * MIB);
     assert_int_equal(fdinfo_private(pair.a), 8 * MIB);
-    assert_string_equal(ear_gpu(card(0)), "labgpu 0000:01:00.0 card0 renderD128");
+    assert_string_equal(fake_daemon_gpu(card(0)), "labgpu 0000:01:00.0 card0 renderD128");
     const char *frame = harness_format("buffer %" PRIu64 " 6M", pair.inode);
     expect_process(pair.a, "gpu%u host=8M; %s gpu%u host", card(0), frame, card(0));
     expect_process(pair.b, "gpu%u host=2M; %s gpu%u host", card(0), frame, card(0));
     expect_process(other_gpu, "%s gpu%u host%s", frame, card(1), with_bpf ? " imported" : "");
-    const Wire__ScannedBuffer *buffer = ear_process_message(pair.b->pid)->buffers[0];
+    const Wire__ScannedBuffer *buffer = fake_daemon_process_message(pair.b->pid)->buffers[0];
     assert_string_equal(buffer->exporter, "drm");
     assert_string_equal(buffer->name, "\x1b[2J\nsize:\t999\nino:\t7\xff");
     assert_contains(harness_read(harness_format("/proc/%d/status", scanner->pid)),
@@ -49,7 +49,7 @@ static void buffers_are_found_as_the_kernel_lists_them(void **state)
 
     actor_do(pair.b, "close frame");
     harness_write(LABGPU_PARAMETERS "handleless_mib", "3");
-    ear_sample();
+    fake_daemon_sample();
     expect_process(pair.a, "gpu%u device=3M host=8M; %s gpu%u host", card(0), frame, card(0));
     if (with_bpf)
         expect_process(pair.b, "gpu%u device=3M host=2M; %s gpu%u host", card(0), frame, card(0));
@@ -70,11 +70,11 @@ static void large_tables_and_drivers_without_fdinfo_are_read(void **state)
     assert_int_equal(bufinfo_total(), 10 * MIB);
     expect_process(single, "gpu%u host=1M", card(0));
     if (with_bpf) {
-        assert_contains(ear_process(many->pid), " host=10M; buffer ");
-        assert_contains(ear_process(many->pid), "; 2552 more");
-        assert_lacks(ear_process(many->pid), "incomplete");
+        assert_contains(fake_daemon_process(many->pid), " host=10M; buffer ");
+        assert_contains(fake_daemon_process(many->pid), "; 2552 more");
+        assert_lacks(fake_daemon_process(many->pid), "incomplete");
         expect_process(virtio, "gpu%u elsewhere=3M", card(2));
-        assert_contains(ear_gpu(card(2)), "virtio_gpu 0000:00:");
+        assert_contains(fake_daemon_gpu(card(2)), "virtio_gpu 0000:00:");
     } else {
         expect_process(many, "gpu%u host=10M unidentified=10M host", card(0));
         assert_process(virtio->pid, "");
@@ -91,12 +91,12 @@ static void a_client_counts_for_the_process_that_uses_it(void **state)
     assert_process(child, "");
 
     actor_share(opener, "device", user);
-    ear_sample();
+    fake_daemon_sample();
     expect_process(opener, "gpu%u host=1M", card(0));
     assert_process(user->pid, "");
 
     actor_do(user, "create second 2M");
-    ear_sample();
+    fake_daemon_sample();
     expect_process(user, "gpu%u host=3M", card(0));
     assert_process(opener->pid, "");
 
@@ -104,7 +104,7 @@ static void a_client_counts_for_the_process_that_uses_it(void **state)
     actor_do(user, "orphan");
     wait_until(strstr(harness_read(harness_format("/proc/%d/stat", user->pid)), ") Z "));
     actor_do(user, "create third 4M");
-    ear_sample();
+    fake_daemon_sample();
     expect_process(user, "gpu%u host=7M", card(0));
 }
 
@@ -115,10 +115,10 @@ static void a_sleeping_gpu_is_not_woken(void **state)
     start();
 
     harness_write("/sys/class/drm/card0/device/power/control", "auto");
-    wait_until((ear_sample(), strstr(ear_gpu(card(0)), "asleep")));
+    wait_until((fake_daemon_sample(), strstr(fake_daemon_gpu(card(0)), "asleep")));
     harness_write(LABGPU_PARAMETERS "wakes", "0");
-    ear_sample();
-    ear_sample();
+    fake_daemon_sample();
+    fake_daemon_sample();
     expect_process(gem, "gpu%u host=8M", card(0));
     assert_string_equal(harness_read(LABGPU_PARAMETERS "wakes"), "0\n");
 
@@ -135,9 +135,9 @@ static void churn_gives_no_figure_that_never_was(void **state)
     actor_do(churner, "churn");
 
     for (int round = 0; round < 30; round++) {
-        ear_sample();
+        fake_daemon_sample();
         expect_process(steady, "gpu%u host=8M", card(0));
-        const Wire__ScannedProcess *found = ear_process_message(churner->pid);
+        const Wire__ScannedProcess *found = fake_daemon_process_message(churner->pid);
         for (size_t i = 0; found && i < found->n_usages; i++) {
             const Wire__ScannedUsage *usage = found->usages[i];
             assert_in_range(usage->host + usage->elsewhere + usage->unidentified, MIB, 3 * MIB);
@@ -166,7 +166,7 @@ static void a_search_that_is_cut_short_goes_on(void **state)
     actor_do(crowded, "crowd device 33000");
     start();
     assert_process(crowded->pid, "");
-    wait_until((ear_sample(), ear_process(crowded->pid)[0]));
+    wait_until((fake_daemon_sample(), fake_daemon_process(crowded->pid)[0]));
     expect_process(crowded, "gpu%u host=8M", card(0));
 }
 
@@ -174,15 +174,15 @@ static void in_a_pid_namespace_it_gives_that_namespaces_pids(void **state)
 {
     struct process *outside = gem_start(0);
     actor_do(outside, "create own 2M");
-    ear_listen();
+    fake_daemon_listen();
     struct process *inside = process_start("unshare", "--pid", "--fork", "--mount-proc", "sh", "-c",
                                            "\"$0\" --interval 100ms $1 & exec \"$2\"", SCANNER,
                                            with_bpf ? "" : "--no-bpf", BUILD_DIR "/tests/gem");
     actor_do(inside, "open /dev/dri/card0");
     actor_do(inside, "create own 8M");
-    ear_accept();
+    fake_daemon_accept();
     assert_int_equal(heard.hello->scanner->bpf, with_bpf);
-    wait_until((ear_sample(), strstr(ear_process(1), "host=8M")));
+    wait_until((fake_daemon_sample(), strstr(fake_daemon_process(1), "host=8M")));
     assert_int_equal(heard.processes, 1);
 }
 

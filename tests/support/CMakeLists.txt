@@ -9,12 +9,12 @@ if(VKMEM_SANITIZE MATCHES "address|thread")
                   OUTPUT_VARIABLE runtime OUTPUT_STRIP_TRAILING_WHITESPACE)
 endif()
 
-add_library(vkmem_harness STATIC actor.c daemon.c driver.c expect.c fixture.c process.c sampler.c
+add_library(vkmem_harness STATIC actor.c daemon.c driver.c expect.c fixture.c process.c fake_scanner.c
             stranger.c)
 target_link_libraries(vkmem_harness PUBLIC PkgConfig::CMOCKA vkmem_proto)
 target_compile_definitions(vkmem_harness PUBLIC SOURCE_DIR="${PROJECT_SOURCE_DIR}"
                            BUILD_DIR="${PROJECT_BINARY_DIR}" SANITIZER_RUNTIME="${runtime}")
 add_dependencies(vkmem_harness actor test_icd)
 
-add_library(vkmem_speaker STATIC speaker.c)
-target_link_libraries(vkmem_speaker PUBLIC vkmem_proto)
+add_library(vkmem_fake_layer STATIC fake_layer.c)
+target_link_libraries(vkmem_fake_layer PUBLIC vkmem_proto)

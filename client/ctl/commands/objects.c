@@ -2,7 +2,7 @@
 #include "client/ctl/input/command.h"
 #include "client/ctl/input/process.h"
 #include "client/ctl/output/emitter.h"
-#include "client/ctl/views/holdings.h"
+#include "client/ctl/views/process_page.h"
 
 enum {
     COUNT,
@@ -13,7 +13,8 @@ static void put_object(struct emitter *out, const Wire__Object *object)
 {
     emitter_open(out, NULL, '{');
     emitter_number(out, "size", object->size, true);
-    emitter_text(out, "type", holdings_type(object->type, object->sampled, object->remainder).text);
+    emitter_text(out, "type",
+                 process_page_type(object->type, object->sampled, object->remainder).text);
     emitter_text(out, "name", object->name);
     emitter_number(out, "gpu", object->gpu, true);
     emitter_number(out, "heap", (uint64_t)object->heap, object->heap >= 0);
@@ -25,13 +26,13 @@ static void put_object(struct emitter *out, const Wire__Object *object)
                  object->matched_by == WIRE__MATCH__MATCH_ID     ? "id"
                  : object->matched_by == WIRE__MATCH__MATCH_FILE ? "file"
                                                                  : "");
-    emitter_text(out, "handle", holdings_handle(object->handle).text);
+    emitter_text(out, "handle", process_page_handle(object->handle).text);
     emitter_number(out, "pss", object->pss, true);
     emitter_boolean(out, "internal", object->internal, true);
     emitter_boolean(out, "estimated", object->estimated, true);
     emitter_boolean(out, "imported", object->imported, true);
     emitter_boolean(out, "shareable", object->shareable, true);
-    emitter_text(out, "object", holdings_handle(object->object).text);
+    emitter_text(out, "object", process_page_handle(object->object).text);
     emitter_boolean(out, "sampled", object->sampled, true);
     emitter_number(out, "inode", object->inode, object->inode != 0);
     emitter_text(out, "exporter", object->exporter);
@@ -44,7 +45,7 @@ static void put_subtotal(struct emitter *out, const Wire__Subtotal *subtotal)
     emitter_number(out, "gpu", subtotal->gpu, true);
     emitter_number(out, "heap", (uint64_t)subtotal->heap, subtotal->heap >= 0);
     emitter_text(out, "type",
-                 holdings_type(subtotal->type, subtotal->sampled, subtotal->remainder).text);
+                 process_page_type(subtotal->type, subtotal->sampled, subtotal->remainder).text);
     emitter_boolean(out, "internal", subtotal->internal, true);
     emitter_boolean(out, "sampled", subtotal->sampled, true);
     emitter_number(out, "count", subtotal->count, true);
@@ -72,10 +73,10 @@ static int print_json(const Wire__Objects *objects)
     return emitter_print(&out, stdout) < 0 ? command_fail("out of memory") : EXIT_SUCCESS;
 }
 
-static int print_tables(const struct holdings_page *page, const Wire__Reply *reply)
+static int print_tables(const struct process_page *page, const Wire__Reply *reply)
 {
-    const int error = holdings_print_objects(page, reply->objects);
-    return error ? error : holdings_print_subtotals(page, reply->objects);
+    const int error = process_page_print_objects(page, reply->objects);
+    return error ? error : process_page_print_subtotals(page, reply->objects);
 }
 
 static int objects_run(const struct invocation *invocation)
@@ -87,12 +88,12 @@ static int objects_run(const struct invocation *invocation)
     int status = process_find(invocation, &invocation->operands[0], &pid);
     if (status)
         return status;
-    if (holdings_fetch(connection, pid, (uint32_t)invocation->options[COUNT].number,
-                       invocation->options[SHAREABLE].given, &reply) < 0)
+    if (process_page_fetch(connection, pid, (uint32_t)invocation->options[COUNT].number,
+                           invocation->options[SHAREABLE].given, &reply) < 0)
         return command_fail("%s", connection_error(connection));
 
     status = invocation->json ? print_json(reply->objects)
-                              : holdings_show(connection, pid, print_tables, reply);
+                              : process_page_show(connection, pid, print_tables, reply);
     connection_reply_free(reply);
     return status;
 }

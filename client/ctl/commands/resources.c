@@ -29,9 +29,9 @@ static void put_resource(struct emitter *out, const Wire__Resource *resource)
     emitter_text(out, "kind", resource_kind_key(resource->kind));
     emitter_text(out, "name", resource->name);
     emitter_number(out, "size", resource->size, true);
-    emitter_text(out, "memory", holdings_handle(resource->memory).text);
+    emitter_text(out, "memory", process_page_handle(resource->memory).text);
     emitter_number(out, "offset", resource->offset, true);
-    emitter_text(out, "handle", holdings_handle(resource->handle).text);
+    emitter_text(out, "handle", process_page_handle(resource->handle).text);
     emitter_number(out, "gpu", resource->gpu, true);
     emitter_text(out, "format", image ? resource_format_name(resource->format).text : "");
     emitter_number(out, "width", resource->width, image);
@@ -62,7 +62,7 @@ static void put_kind(struct emitter *out, const Wire__KindTotal *kind)
 static void put_block(struct emitter *out, const Wire__Block *block)
 {
     emitter_open(out, NULL, '{');
-    emitter_text(out, "memory", holdings_handle(block->handle).text);
+    emitter_text(out, "memory", process_page_handle(block->handle).text);
     emitter_text(out, "name", block->name);
     emitter_number(out, "size", block->size, true);
     emitter_number(out, "bound", block->bound, true);
@@ -111,7 +111,7 @@ static int print_json(const Wire__Resources *resources, bool grouped)
     return emitter_print(&out, stdout);
 }
 
-static int print_tables(const struct holdings_page *page, const Wire__Reply *reply)
+static int print_tables(const struct process_page *page, const Wire__Reply *reply)
 {
     return resources_print(page, reply->resources);
 }
@@ -136,7 +136,7 @@ static int resources_run(const struct invocation *invocation)
         return command_fail("%s", connection_error(connection));
 
     if (!invocation->json)
-        status = holdings_show(connection, pid, print_tables, reply);
+        status = process_page_show(connection, pid, print_tables, reply);
     else if (print_json(reply->resources, query.grouped) < 0)
         status = command_fail("out of memory");
     connection_reply_free(reply);

@@ -4,7 +4,7 @@
 #include "client/ctl/output/format.h"
 #include "client/ctl/output/table.h"
 #include "client/lib/query.h"
-#include "common/fold.h"
+#include "common/casefold.h"
 #include "common/naming.h"
 #include "common/util.h"
 
@@ -22,15 +22,15 @@ static enum likeness liken(const char *typed, const char *name, const char *comm
     char label[NAMING_COMMAND_SIZE], wanted[NAMING_COMMAND_SIZE], folded[NAMING_COMMAND_SIZE];
 
     naming_label(label, sizeof(label), name, command);
-    fold_case(wanted, sizeof(wanted), typed);
-    fold_case(folded, sizeof(folded), label);
+    casefold(wanted, sizeof(wanted), typed);
+    casefold(folded, sizeof(folded), label);
     if (!strstr(folded, wanted))
         return UNLIKE;
 
     const char *script = label + strnlen(label, strlen(name));
     const char *const wholes[] = {name, script + (*script == ' '), label};
     for (size_t i = 0; i < ARRAY_SIZE(wholes); i++) {
-        fold_case(folded, sizeof(folded), wholes[i]);
+        casefold(folded, sizeof(folded), wholes[i]);
         if (strcmp(folded, wanted) == 0)
             return WHOLE;
     }

@@ -74,29 +74,29 @@ static int64_t tick_spacing(int64_t step, int cells)
     return TICK_SPACING_LEAST;
 }
 
-/* What any lane knows of the cell. */
-static struct timeline_cell merge_cells(const struct lanes *lanes, int cell)
+/* What any series knows of the cell. */
+static struct timeline_cell merge_cells(const struct series_list *graphs, int cell)
 {
     struct timeline_cell merged = {0};
 
-    for (size_t i = 0; i < lanes->count; i++) {
-        merged.known |= lanes->items[i].timeline.cells[cell].known;
-        merged.failed |= lanes->items[i].timeline.cells[cell].failed;
+    for (size_t i = 0; i < graphs->count; i++) {
+        merged.known |= graphs->items[i].timeline.cells[cell].known;
+        merged.failed |= graphs->items[i].timeline.cells[cell].failed;
     }
     return merged;
 }
 
 /* Solid where something was recorded, dotted where not, with times, failures and the cursor. */
-static void draw_axis(int y, const struct lanes *lanes, const struct window *window)
+static void draw_axis(int y, const struct series_list *graphs, const struct window *window)
 {
-    const struct timeline *timeline = &lanes->items[0].timeline;
+    const struct timeline *timeline = &graphs->items[0].timeline;
 
     terminal_putf(y, window->left, STYLE_FAINT, "%*s%s", SCALE_WIDTH - 1, "0",
                   terminal_glyph("└", "+"));
     for (int i = window->first; i < window->end; i++)
         terminal_put(y, window_column(window, i), STYLE_FAINT,
-                     merge_cells(lanes, i).known ? terminal_glyph("─", "-")
-                                                 : terminal_glyph("·", "."));
+                     merge_cells(graphs, i).known ? terminal_glyph("─", "-")
+                                                  : terminal_glyph("·", "."));
 
     for (int i = window->first; i < window->end; i++) {
         if ((timeline->last - i) % tick_spacing(timeline->step, window->end - window->first))
@@ -106,7 +106,7 @@ static void draw_axis(int y, const struct lanes *lanes, const struct window *win
         const int length = (int)strlen(label.text) + 1;
         bool clear = length <= i - window->first + 1;
         for (int j = i; clear && j > i - length; j--)
-            clear = !merge_cells(lanes, j).failed && j != window->cursor;
+            clear = !merge_cells(graphs, j).failed && j != window->cursor;
         if (clear)
             terminal_putf(y, window_column(window, i), STYLE_FAINT, "%s%s",
                           terminal_glyph("┴", "+"), label.text);
@@ -114,27 +114,27 @@ static void draw_axis(int y, const struct lanes *lanes, const struct window *win
 
     for (int i = window->first; i < window->end; i++) {
         const int x = window_column(window, i);
-        if (merge_cells(lanes, i).failed)
+        if (merge_cells(graphs, i).failed)
             terminal_put(y, x, i == window->cursor ? STYLE_BANNER : STYLE_ALARM, "X");
         else if (i == window->cursor)
             terminal_put(y, x, STYLE_NOTICE, terminal_glyph("▲", "^"));
     }
 }
 
-static void draw_lane(int y, int rows, const struct timeline *timeline, const struct window *window,
-                      enum style usual)
+static void draw_series(int y, int rows, const struct timeline *timeline,
+                        const struct window *window, enum style usual)
 {
-    const uint64_t ceiling = ceiling_of(timeline, window);
+    const uint64_t top = ceiling_of(timeline, window);
 
     for (int row = 0; row < rows; row++) {
         const bool labelled = row == 0 || (2 * row == rows && rows > 2);
         terminal_putf(y + row, window->left, STYLE_FAINT, "%*s%s", SCALE_WIDTH - 1,
-                      labelled ? format_size_short(row ? ceiling / 2 : ceiling).text : "",
+                      labelled ? format_size_short(row ? top / 2 : top).text : "",
                       terminal_glyph(labelled ? "┤" : "│", "|"));
     }
     for (int i = window->first; i < window->end; i++) {
         const struct timeline_cell *cell = &timeline->cells[i];
-        const int eighths = terminal_share(cell->peak, ceiling, rows * EIGHTHS);
+        const int eighths = terminal_share(cell->peak, top, rows * EIGHTHS);
         const enum style style = i == window->cursor ? STYLE_NOTICE
                                  : cell->failed      ? STYLE_ALARM
                                                      : usual;
@@ -144,9 +144,9 @@ static void draw_lane(int y, int rows, const struct timeline *timeline, const st
     }
 }
 
-void graph_draw(int y, int x, int rows, const struct lanes *lanes, int64_t cursor)
+void graph_draw(int y, int x, int rows, const struct series_list *graphs, int64_t cursor)
 {
-    const struct timeline *timeline = &lanes->items[0].timeline;
+    const struct timeline *timeline = &graphs->items[0].timeline;
     if (!timeline->step)
         return;
 
@@ -159,7 +159,7 @@ void graph_draw(int y, int x, int rows, const struct lanes *lanes, int64_t curso
     window.end = window.first + cells;
 
     /* Neighbours differ in colour, since they touch. */
-    for (size_t i = 0; i < lanes->count; i++, y += rows)
-        draw_lane(y, rows, &lanes->items[i].timeline, &window, i % 2 ? STYLE_LABEL : STYLE_GOOD);
-    draw_axis(y, lanes, &window);
+    for (size_t i = 0; i < graphs->count; i++, y += rows)
+        draw_series(y, rows, &graphs->items[i].timeline, &window, i % 2 ? STYLE_LABEL : STYLE_GOOD);
+    draw_axis(y, graphs, &window);
 }

@@ -32,7 +32,7 @@ static int draw_bands(int y, int room, int width, struct state *state)
 
     for (int i = 0; i < count; i++)
         draw_gpu(y + i * rows, rows, width, state, i);
-    graph_draw(y, width + 1, rows, &state->lanes, state->query.at);
+    graph_draw(y, width + 1, rows, &state->graphs, state->query.at);
     return count * rows + 1;
 }
 
@@ -58,14 +58,15 @@ int overview_draw(int y, int rows, struct state *state)
     const int most = rows - TABLE_ROWS_LEAST > rows / 3 ? rows - TABLE_ROWS_LEAST : rows / 3;
     const int share = terminal_clamp(rows * 11 / 20, 0, most);
     const int room = terminal_clamp(count + 1, share, most);
-    const size_t lanes = state->graph_hidden ? 0 : state->lanes.count;
+    const size_t graphs = state->graph_hidden ? 0 : state->graphs.count;
 
-    if (lanes > 1 && lanes == (size_t)count && count < room &&
+    if (graphs > 1 && graphs == (size_t)count && count < room &&
         terminal_columns() - width >= GRAPH_WIDTH_LEAST)
         return draw_bands(y, room, width, state);
 
-    /* Without a snapshot there are lanes but no gauges, and the first lane stands for the rest. */
-    const bool has_graph = lanes == 1 || (lanes && !count);
+    /* Without a snapshot there are series but no gauges, and the first series stands for the rest.
+     */
+    const bool has_graph = graphs == 1 || (graphs && !count);
     const int left = has_graph ? terminal_clamp(room - GRAPH_ROWS_LEAST - 1, count, room) : room;
     const int taken = draw_gauges(y, left, state);
     const int graph_rows = terminal_clamp(terminal_rows() * 3 / 10, 0, GRAPH_ROWS_MOST);
@@ -73,7 +74,7 @@ int overview_draw(int y, int rows, struct state *state)
     if (!has_graph || fitted < GRAPH_ROWS_LEAST)
         return taken;
 
-    const struct lanes first = {.items = state->lanes.items, .count = 1};
+    const struct series_list first = {.items = state->graphs.items, .count = 1};
     graph_draw(y + taken, 0, fitted - 1, &first, state->query.at);
     return taken + fitted;
 }

@@ -101,8 +101,8 @@ static void write_process(FILE *out, const struct state *state)
     const int width = terminal_columns();
     const Wire__Snapshot *snapshot = state->reply ? state->reply->snapshot : NULL;
     const Wire__Process *process =
-        snapshot ? holdings_find_process(snapshot, state->opened_pid) : NULL;
-    const struct holdings_page page = {out, width, snapshot, state->opened_pid};
+        snapshot ? process_page_find_process(snapshot, state->opened_pid) : NULL;
+    const struct process_page page = {out, width, snapshot, state->opened_pid};
 
     if (!process) {
         display_paragraph(out, width, "Process %" PRIu32 " %s.", state->opened_pid,
@@ -110,15 +110,15 @@ static void write_process(FILE *out, const struct state *state)
                                           : "has ended, or no longer uses a GPU");
         return;
     }
-    holdings_print_summary(&page, process);
+    process_page_print_summary(&page, process);
     write_identity(out, width, process);
     write_gpus(out, width, process);
     write_activity(out, width, process, state->listing.live);
 
     const Wire__Reply *resources = state->resources.reply, *objects = state->objects.reply;
     if ((resources && resources_print(&page, resources->resources) < 0) ||
-        (objects && (holdings_print_subtotals(&page, objects->objects) < 0 ||
-                     holdings_print_objects(&page, objects->objects) < 0)))
+        (objects && (process_page_print_subtotals(&page, objects->objects) < 0 ||
+                     process_page_print_objects(&page, objects->objects) < 0)))
         fputs("Out of memory.\n", out);
     if (!resources) {
         fputc('\n', out);

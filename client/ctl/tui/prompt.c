@@ -2,7 +2,7 @@
 
 #include "client/ctl/output/display.h"
 #include "client/ctl/tui/terminal.h"
-#include "client/ctl/views/holdings.h"
+#include "client/ctl/views/process_page.h"
 #include "common/naming.h"
 #include "common/text.h"
 #include "common/util.h"
@@ -78,7 +78,7 @@ static void explain(struct state *state, int error)
 static const Wire__Process *chosen_process(const struct state *state)
 {
     if (state->page == PAGE_PROCESS && state->reply)
-        return holdings_find_process(state->reply->snapshot, state->opened_pid);
+        return process_page_find_process(state->reply->snapshot, state->opened_pid);
     if (state->page == PAGE_LIST && state->selected < state->listing.count)
         return state->listing.rows[state->selected].process;
     return NULL;

@@ -81,25 +81,25 @@ void state_relist(struct state *state)
 
 static void update_lanes(struct state *state, bool reload)
 {
-    struct lanes *lanes = &state->lanes;
+    struct series_list *graphs = &state->graphs;
     const int cells = state->width < TIMELINE_CELLS ? state->width : TIMELINE_CELLS;
     const int64_t now = (int64_t)clock_ns(CLOCK_REALTIME);
     const int64_t step = state_step(state);
     const int64_t later = state->query.at + cells / 2 * step;
 
-    if (state->reply || !lanes->count)
-        lanes_match(lanes, &state->listing.snapshot,
-                    state->graph_summed && !state->query.gpus.given);
+    if (state->reply || !graphs->count)
+        series_list_match(graphs, &state->listing.snapshot,
+                          state->graph_summed && !state->query.gpus.given);
     if (reload || state->graph_hidden)
-        lanes->live_time = 0;
+        graphs->live_time = 0;
     if (state->graph_hidden)
         return;
     /* The present stays at the right edge for as long as the chosen time is in sight. */
     if (state->query.at)
-        lanes_load(lanes, state->connection, step,
-                   now - state->query.at < cells * 3 / 4 * step ? now : later, cells);
+        series_list_load(graphs, state->connection, step,
+                         now - state->query.at < cells * 3 / 4 * step ? now : later, cells);
     else if (!*state->fault)
-        lanes_extend(lanes, state->connection, &state->listing.snapshot, step, cells);
+        series_list_extend(graphs, state->connection, &state->listing.snapshot, step, cells);
 }
 
 void state_forget_process(struct state *state)
@@ -123,7 +123,7 @@ static void update_process(struct state *state)
 
     state_forget_process(state);
     if (state->query.at ||
-        holdings_fetch(state->connection, pid, OBJECTS_SHOWN, false, &state->objects.reply) < 0)
+        process_page_fetch(state->connection, pid, OBJECTS_SHOWN, false, &state->objects.reply) < 0)
         note_fault(state, &state->objects);
     else if (resources_fetch(state->connection, pid, &query, &state->resources.reply) < 0)
         note_fault(state, &state->resources);
@@ -149,7 +149,7 @@ void state_update(struct state *state)
     text_clean(state->fault, sizeof(state->fault),
                moment_localise(describe_error(state, error)).text);
     if (state->offline) {
-        state->lanes.live_time = 0;
+        state->graphs.live_time = 0;
         trend_clear(&state->trend);
         return;
     }
@@ -193,7 +193,7 @@ void state_clear(struct state *state)
 {
     listing_clear(&state->listing);
     trend_clear(&state->trend);
-    lanes_clear(&state->lanes);
+    series_list_clear(&state->graphs);
     target_close(&state->target);
     connection_reply_free(state->reply);
     state_forget_process(state);

@@ -1,7 +1,7 @@
 /* All that the interactive view knows and has been told to show. It does no drawing. */
 #pragma once
 
-#include "client/ctl/tui/lanes.h"
+#include "client/ctl/tui/series.h"
 #include "client/ctl/tui/target.h"
 #include "client/ctl/views/layout.h"
 
@@ -78,7 +78,7 @@ struct state {
     Wire__Reply *reply; /* NULL if there is no snapshot to show */
     struct listing listing;
     struct trend trend;
-    struct lanes lanes;
+    struct series_list graphs;
     struct answer objects, resources; /* of the opened process */
     char fault[512];                  /* why the last update failed; empty if it did not */
     bool offline;

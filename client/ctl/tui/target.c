@@ -1,7 +1,7 @@
 #include "client/ctl/tui/target.h"
 
 #include "client/ctl/output/format.h"
-#include "client/ctl/views/holdings.h"
+#include "client/ctl/views/process_page.h"
 #include "client/lib/query.h"
 #include "common/util.h"
 
@@ -83,7 +83,7 @@ static int check_identity(struct connection *connection, const Wire__Process *pr
     if (error)
         return error;
 
-    const Wire__Process *present = holdings_find_process(reply->snapshot, process->pid);
+    const Wire__Process *present = process_page_find_process(reply->snapshot, process->pid);
     const bool same = present &&
                       llabs(present->started - process->started) <= CLOCK_SLACK_MS * NS_PER_MS &&
                       began_in_time(process);

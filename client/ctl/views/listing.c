@@ -2,7 +2,7 @@
 
 #include "client/ctl/input/process.h"
 #include "client/ctl/views/narrow.h"
-#include "common/fold.h"
+#include "common/casefold.h"
 #include "common/naming.h"
 #include "common/util.h"
 
@@ -182,9 +182,9 @@ static bool filter_matches(const char *filter, const struct row *row)
 
     if (!*filter)
         return true;
-    fold_case(wanted, sizeof(wanted), filter);
+    casefold(wanted, sizeof(wanted), filter);
     for (enum column_id id = COLUMN_USER; id <= COLUMN_JOB; id++) {
-        fold_case(text, sizeof(text), row->texts[id]);
+        casefold(text, sizeof(text), row->texts[id]);
         if (strstr(text, wanted))
             return true;
     }

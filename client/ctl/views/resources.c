@@ -50,7 +50,7 @@ static void add_total(struct table *table, const char *title, uint64_t size, uin
     table_add(table, count);
 }
 
-static int print_kinds(const struct holdings_page *page, const Wire__Resources *resources)
+static int print_kinds(const struct process_page *page, const Wire__Resources *resources)
 {
     static const struct table_column layout[] = {
         {"KIND", false, 0},
@@ -73,7 +73,7 @@ static int print_kinds(const struct holdings_page *page, const Wire__Resources *
         &table,
         format_text("in %s", format_plural(resources->block_count, "block", "blocks").text).text,
         resources->size, resources->size, format_text("%" PRIu64, count).text);
-    return holdings_print_table(page, &table);
+    return process_page_print_table(page, &table);
 }
 
 /* "1920x1080 R8G8B8A8_UNORM", or "buffer". */
@@ -88,7 +88,7 @@ static struct formatted shape_text(const Wire__Resource *resource)
                        resource_format_name(resource->format).text);
 }
 
-static int print_largest(const struct holdings_page *page, const Wire__Resources *resources)
+static int print_largest(const struct process_page *page, const Wire__Resources *resources)
 {
     static const struct table_column layout[] = {
         {"SIZE", true, 0},
@@ -102,13 +102,13 @@ static int print_largest(const struct holdings_page *page, const Wire__Resources
         const Wire__Resource *resource = resources->resources[i];
         table_add(&table, format_size_short(resource->size).text);
         table_add(&table, resource_kind_title(resource->kind));
-        holdings_add_name(&table, resource->name, resource->handle);
+        process_page_add_name(&table, resource->name, resource->handle);
         table_add(&table, shape_text(resource).text);
     }
-    return holdings_print_table(page, &table);
+    return process_page_print_table(page, &table);
 }
 
-static int print_groups(const struct holdings_page *page, const Wire__Resources *resources)
+static int print_groups(const struct process_page *page, const Wire__Resources *resources)
 {
     static const struct table_column layout[] = {
         {"SIZE", true, 0},
@@ -125,7 +125,7 @@ static int print_groups(const struct holdings_page *page, const Wire__Resources 
         table_add(&table, resource_kind_title(group->kind));
         table_add(&table, *group->name ? group->name : "(no name)");
     }
-    return holdings_print_table(page, &table);
+    return process_page_print_table(page, &table);
 }
 
 enum shade {
@@ -142,7 +142,7 @@ static const char *shade_text(enum shade shade)
     return (display_is_unicode() ? unicode : ascii)[shade];
 }
 
-static void add_bar(struct table *table, const struct holdings_page *page,
+static void add_bar(struct table *table, const struct process_page *page,
                     const ProtobufCBinaryData *fills)
 {
     const size_t parts_per_cell = page->width >= WIDE_PAGE ? 1 : 2;
@@ -162,7 +162,7 @@ static void add_bar(struct table *table, const struct holdings_page *page,
     table_add(table, bar);
 }
 
-static int print_blocks(const struct holdings_page *page, const Wire__Resources *resources)
+static int print_blocks(const struct process_page *page, const Wire__Resources *resources)
 {
     static const struct table_column layout[] = {
         {"GPU", true, 0},    {"HEAP", true, 0},    {"SIZE", true, 0},
@@ -178,17 +178,18 @@ static int print_blocks(const struct holdings_page *page, const Wire__Resources 
         table_addf(&table, "%s%s", block->spanned ? MARK_AT_MOST : "",
                    format_size_short(block->size - block->bound).text);
         add_bar(&table, page, &block->fills);
-        table_addf(&table, "%s%s", *block->name ? block->name : holdings_handle(block->handle).text,
+        table_addf(&table, "%s%s",
+                   *block->name ? block->name : process_page_handle(block->handle).text,
                    block->shared     ? " (shared)"
                    : block->imported ? " (imported)"
                                      : "");
     }
-    return holdings_print_table(page, &table);
+    return process_page_print_table(page, &table);
 }
 
-static void print_notes(const struct holdings_page *page, const Wire__Resources *resources)
+static void print_notes(const struct process_page *page, const Wire__Resources *resources)
 {
-    const Wire__Process *process = holdings_find_process(page->snapshot, page->pid);
+    const Wire__Process *process = process_page_find_process(page->snapshot, page->pid);
     bool shared = false;
 
     for (size_t i = 0; i < resources->n_blocks; i++) {
@@ -217,10 +218,10 @@ static void print_notes(const struct holdings_page *page, const Wire__Resources 
         display_paragraph(page->out, page->width,
                           "In a shared or imported block, what is unused here may be in use by "
                           "another holder.");
-    holdings_print_changed(page, resources->changed);
+    process_page_print_changed(page, resources->changed);
 }
 
-int resources_print(const struct holdings_page *page, const Wire__Resources *resources)
+int resources_print(const struct process_page *page, const Wire__Resources *resources)
 {
     if (!resources->block_count) {
         fputs("\nIt has allocated no memory for buffers and images.\n", page->out);
@@ -229,10 +230,10 @@ int resources_print(const struct holdings_page *page, const Wire__Resources *res
     if (print_kinds(page, resources) < 0 || print_largest(page, resources) < 0 ||
         print_groups(page, resources) < 0)
         return -ENOMEM;
-    holdings_print_omitted(page, resources->omitted);
+    process_page_print_omitted(page, resources->omitted);
     if (print_blocks(page, resources) < 0)
         return -ENOMEM;
-    holdings_print_omitted(page, resources->block_count - resources->n_blocks);
+    process_page_print_omitted(page, resources->block_count - resources->n_blocks);
     print_notes(page, resources);
     return 0;
 }

@@ -1,6 +1,6 @@
 #include "daemon/history/db/db.h"
 
-#include "common/fold.h"
+#include "common/casefold.h"
 
 #include <inttypes.h>
 #include <stdio.h>
@@ -30,12 +30,12 @@ static void db_check(struct db *db, int result)
 }
 
 /* SQLite's own lower() knows only ASCII. */
-static void sql_fold(sqlite3_context *context, int count, sqlite3_value **values)
+static void sql_casefold(sqlite3_context *context, int count, sqlite3_value **values)
 {
     const unsigned char *text = count == 1 ? sqlite3_value_text(values[0]) : NULL;
     char folded[FOLDED_SIZE];
 
-    fold_case(folded, sizeof(folded), text ? (const char *)text : "");
+    casefold(folded, sizeof(folded), text ? (const char *)text : "");
     sqlite3_result_text(context, folded, -1, SQLITE_TRANSIENT); // NOLINT(performance-no-int-to-ptr)
 }
 
@@ -48,9 +48,9 @@ struct db *db_new(const char *path)
     db_check(db,
              sqlite3_open_v2(path, &db->handle, SQLITE_OPEN_READWRITE | SQLITE_OPEN_NOMUTEX, NULL));
     if (!db->error)
-        db_check(db,
-                 sqlite3_create_function(db->handle, "fold", 1, SQLITE_UTF8 | SQLITE_DETERMINISTIC,
-                                         NULL, sql_fold, NULL, NULL));
+        db_check(db, sqlite3_create_function(db->handle, "casefold", 1,
+                                             SQLITE_UTF8 | SQLITE_DETERMINISTIC, NULL, sql_casefold,
+                                             NULL, NULL));
     return db;
 }
 

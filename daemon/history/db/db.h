@@ -1,7 +1,7 @@
 /*
  * A SQLite connection with cached statements and a sticky error: after the first failure every
  * call does nothing and every query has no rows, so a caller checks once, with db_settle().
- * Its SQL has fold(TEXT), which is fold_case(). For one thread at a time.
+ * Its SQL has casefold(TEXT), which is casefold(). For one thread at a time.
  */
 #pragma once
 

@@ -48,18 +48,18 @@ struct history_run {
  * One second of the system, a GPU or a heap; only seconds with a change are given. A second may
  * be given again: the later values stand, with the higher of the peaks.
  *
- * With `scene`, it is instead a part of what was held at that very time, when an allocation failed.
- * The failure has been given before, and `second` and the peaks of the second mean nothing.
+ * With `snapshot`, it is instead a part of what was held at that very time, when an allocation
+ * failed. The failure has been given before, and `second` and the peaks of the second mean nothing.
  */
-struct history_sample {
-    int64_t second, scene;
+struct history_point {
+    int64_t second, snapshot;
     int32_t gpu, heap;
     uint64_t used, peak;
 };
 
 /* Likewise, one second of a run on one GPU. */
-struct history_run_sample {
-    int64_t second, scene;
+struct history_run_point {
+    int64_t second, snapshot;
     int64_t run; /* its key; the run has been given before */
     uint32_t gpu;
     uint64_t rss, peak, pss, shared;
@@ -84,8 +84,9 @@ struct history_holder {
 struct history_failure {
     int64_t run;
     int64_t time, last_time;
-    int64_t last_scene; /* the time of its latest repeat that has a scene; 0: none has */
-    int64_t sampled;    /* the time of the sample that its holders' `other` is from; 0: unknown */
+    int64_t
+        last_snapshot; /* the time of its latest repeat that has a failure snapshot; 0: none has */
+    int64_t sampled;   /* the time of the sample that its holders' `other` is from; 0: unknown */
     uint64_t count;
     uint32_t gpu;
     int32_t heap;

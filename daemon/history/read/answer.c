@@ -13,24 +13,24 @@ enum {
     STEPS_PER_CHECK = 10000,
 };
 
-static void answer_dispatch(struct inquiry *inquiry, const Wire__Request *request)
+static void answer_dispatch(struct history_query *query, const Wire__Request *request)
 {
     switch (request->body_case) {
     case WIRE__REQUEST__BODY_HISTORY:
-        overview_answer(inquiry, request->history);
+        overview_answer(query, request->history);
         break;
     case WIRE__REQUEST__BODY_FAILURES:
-        failures_answer(inquiry, request->failures);
+        failures_answer(query, request->failures);
         break;
     case WIRE__REQUEST__BODY_SERIES:
-        series_answer(inquiry, request->series);
+        series_answer(query, request->series);
         break;
     case WIRE__REQUEST__BODY_SNAPSHOT:
-        instant_answer(inquiry, request->snapshot);
+        instant_answer(query, request->snapshot);
         break;
     default:
-        inquiry_refuse(inquiry, WIRE__STATUS__STATUS_UNSUPPORTED,
-                       "history cannot answer this kind of request");
+        history_query_refuse(query, WIRE__STATUS__STATUS_UNSUPPORTED,
+                             "history cannot answer this kind of request");
     }
 }
 
@@ -39,48 +39,49 @@ static int answer_is_overdue(void *deadline)
     return clock_ns(CLOCK_MONOTONIC) > *(const uint64_t *)deadline;
 }
 
-static void answer_check(struct inquiry *inquiry)
+static void answer_check(struct history_query *query)
 {
-    if (inquiry->db->error == SQLITE_INTERRUPT)
-        inquiry_refuse(inquiry, WIRE__STATUS__STATUS_BUSY,
-                       "reading that much history takes over %d s; ask for a shorter time, or for "
-                       "fewer processes",
-                       TIME_LIMIT_S);
-    else if (inquiry->db->error)
-        inquiry_refuse(inquiry, WIRE__STATUS__STATUS_FAILED,
-                       "history cannot be read: %s; see the daemon's log, and try again",
-                       inquiry->db->message);
-    else if (frame_size(&inquiry->reply.base) > FRAME_REPLY_MAX)
-        inquiry_refuse(inquiry, WIRE__STATUS__STATUS_BUSY,
-                       "the answer is too large; ask for a shorter time");
+    if (query->db->error == SQLITE_INTERRUPT)
+        history_query_refuse(
+            query, WIRE__STATUS__STATUS_BUSY,
+            "reading that much history takes over %d s; ask for a shorter time, or for "
+            "fewer processes",
+            TIME_LIMIT_S);
+    else if (query->db->error)
+        history_query_refuse(query, WIRE__STATUS__STATUS_FAILED,
+                             "history cannot be read: %s; see the daemon's log, and try again",
+                             query->db->message);
+    else if (frame_size(&query->reply.base) > FRAME_REPLY_MAX)
+        history_query_refuse(query, WIRE__STATUS__STATUS_BUSY,
+                             "the answer is too large; ask for a shorter time");
 }
 
 uint8_t *answer_build(struct db *db, int64_t horizon, const Wire__Request *request,
                       const struct history_viewer *viewer, size_t *size)
 {
     uint64_t deadline = clock_ns(CLOCK_MONOTONIC) + TIME_LIMIT_S * NS_PER_S;
-    struct inquiry inquiry = {
+    struct history_query query = {
         .db = db,
         .horizon = horizon,
-        .uid = viewer->sees_all ? INQUIRY_EVERYONE : (int64_t)viewer->uid,
+        .uid = viewer->sees_all ? QUERY_EVERYONE : (int64_t)viewer->uid,
         .reply = WIRE__REPLY__INIT,
     };
     uint8_t *frame = NULL;
 
-    inquiry.reply.id = request->id;
+    query.reply.id = request->id;
     db_run(db, "BEGIN", DB_NO_ARGS);
     sqlite3_progress_handler(db->handle, STEPS_PER_CHECK, answer_is_overdue, &deadline);
-    if (timeline_load(&inquiry.timeline, db, &inquiry.arena)) {
-        inquiry.now = timeline_last(&inquiry.timeline)->until;
-        answer_dispatch(&inquiry, request);
+    if (timeline_load(&query.timeline, db, &query.arena)) {
+        query.now = timeline_last(&query.timeline)->until;
+        answer_dispatch(&query, request);
     }
     sqlite3_progress_handler(db->handle, 0, NULL, NULL);
 
-    if (!inquiry.arena.failed) {
-        answer_check(&inquiry);
-        frame = malloc(frame_size(&inquiry.reply.base));
+    if (!query.arena.failed) {
+        answer_check(&query);
+        frame = malloc(frame_size(&query.reply.base));
     }
-    *size = frame ? frame_pack(&inquiry.reply.base, frame) : 0;
-    arena_clear(&inquiry.arena);
+    *size = frame ? frame_pack(&query.reply.base, frame) : 0;
+    arena_clear(&query.arena);
     return frame;
 }

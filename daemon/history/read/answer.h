@@ -1,7 +1,7 @@
 /* Answers one request from the stored and the pending rows. */
 #pragma once
 
-#include "daemon/history/read/inquiry.h"
+#include "daemon/history/read/query.h"
 
 /*
  * A framed Reply for the caller to free(), or NULL if memory ran out. Nothing before `horizon` is

@@ -1,6 +1,6 @@
 /* Failed allocations, and who held the memory then. */
 #pragma once
 
-#include "daemon/history/read/inquiry.h"
+#include "daemon/history/read/query.h"
 
-void failures_answer(struct inquiry *inquiry, const Wire__FailuresRequest *request);
+void failures_answer(struct history_query *query, const Wire__FailuresRequest *request);

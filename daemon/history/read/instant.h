@@ -1,6 +1,6 @@
 /* Who held what at the end of a second in the past, or when an allocation failed in it. */
 #pragma once
 
-#include "daemon/history/read/inquiry.h"
+#include "daemon/history/read/query.h"
 
-void instant_answer(struct inquiry *inquiry, const Wire__SnapshotRequest *request);
+void instant_answer(struct history_query *query, const Wire__SnapshotRequest *request);

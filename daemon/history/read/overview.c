@@ -16,19 +16,19 @@ enum {
 };
 
 #define MATCHING_RUNS                                                                              \
-    "FROM all_runs WHERE " INQUIRY_RUNS_IN_RANGE " AND ?4 IN (0, pid) AND ?8 IN ('', name)"        \
+    "FROM all_runs WHERE " QUERY_RUNS_IN_RANGE " AND ?4 IN (0, pid) AND ?8 IN ('', name)"          \
     "  AND (NOT ?6 OR EXISTS (SELECT 1 FROM wanted WHERE number = pid AND number > 0"              \
-    "    OR number = 0 AND instr(fold(name), part)))"                                              \
-    "  AND (NOT ?7 OR EXISTS (SELECT 1 FROM wanted WHERE number < 0 AND instr(fold(name), "        \
+    "    OR number = 0 AND instr(casefold(name), part)))"                                          \
+    "  AND (NOT ?7 OR EXISTS (SELECT 1 FROM wanted WHERE number < 0 AND instr(casefold(name), "    \
     "part)))"
 
 struct question {
-    struct inquiry *inquiry;
+    struct history_query *query;
     const Wire__HistoryRequest *request;
-    struct inquiry_range range;
+    struct history_query_range range;
     int64_t gpu;  /* or HISTORY_ALL */
     int64_t step; /* nanoseconds */
-    struct inquiry_list samples;
+    struct history_query_list samples;
 };
 
 /* The samples of one span in the making. */
@@ -43,8 +43,8 @@ static sqlite3_stmt *question_query(const struct question *question, const char 
 {
     const Wire__HistoryRequest *request = question->request;
     sqlite3_stmt *row =
-        db_query(question->inquiry->db, sql,
-                 DB_ARGS(question->range.since, question->range.until, question->inquiry->uid,
+        db_query(question->query->db, sql,
+                 DB_ARGS(question->range.since, question->range.until, question->query->uid,
                          request->pid, limit, request->n_processes > 0, request->n_name_parts > 0));
 
     db_bind_text(row, 8, request->name);
@@ -54,9 +54,9 @@ static sqlite3_stmt *question_query(const struct question *question, const char 
 /* These rows go with the question's transaction, which is never committed. */
 static void question_note_wanted(const struct question *question)
 {
-    static const char insert[] = "INSERT INTO wanted VALUES (?1, fold(?2))";
+    static const char insert[] = "INSERT INTO wanted VALUES (?1, casefold(?2))";
     const Wire__HistoryRequest *request = question->request;
-    struct db *db = question->inquiry->db;
+    struct db *db = question->query->db;
 
     for (size_t i = 0; i < request->n_processes; i++)
         db_run_with_texts(db, insert, DB_ARGS(request->processes[i]->pid),
@@ -69,29 +69,28 @@ static void question_note_wanted(const struct question *question)
 static bool question_find_gpu(struct question *question)
 {
     const Wire__HistoryRequest *request = question->request;
-    struct inquiry *inquiry = question->inquiry;
-    sqlite3_stmt *row =
-        db_query(inquiry->db,
-                 "SELECT id FROM all_gpus WHERE iif(?2 = '', id = ?1, pci = ?2) ORDER BY id DESC",
-                 DB_ARGS(request->gpu));
+    struct history_query *query = question->query;
+    sqlite3_stmt *row = db_query(
+        query->db, "SELECT id FROM all_gpus WHERE iif(?2 = '', id = ?1, pci = ?2) ORDER BY id DESC",
+        DB_ARGS(request->gpu));
 
     db_bind_text(row, 2, request->gpu_pci);
-    if (db_step(inquiry->db, row)) {
+    if (db_step(query->db, row)) {
         question->gpu = db_i64(row, 0);
         return true;
     }
 
     row = db_query(
-        inquiry->db,
+        query->db,
         "SELECT iif(?2 = '', ?1, substr(?2, 1, 40)), ifnull(group_concat("
         "  printf('%d (%s%s)', id, name, iif(pci = '', '', ', ' || pci)), ', '), 'none yet')"
         "  FROM (SELECT * FROM all_gpus ORDER BY id)",
         DB_ARGS(request->gpu));
     db_bind_text(row, 2, request->gpu_pci);
-    if (db_step(inquiry->db, row))
-        inquiry_refuse(inquiry, WIRE__STATUS__STATUS_NOT_FOUND,
-                       "there is no GPU %s in history. It has %s", db_text(row, 0),
-                       db_text(row, 1));
+    if (db_step(query->db, row))
+        history_query_refuse(query, WIRE__STATUS__STATUS_NOT_FOUND,
+                             "there is no GPU %s in history. It has %s", db_text(row, 0),
+                             db_text(row, 1));
     return false;
 }
 
@@ -100,7 +99,7 @@ static int64_t question_count_runs(const struct question *question)
     /* The inner query lets SQLite see that the index has all that is needed. */
     sqlite3_stmt *row =
         question_query(question, "SELECT count(*) FROM (SELECT 1 " MATCHING_RUNS " LIMIT ?5)", -1);
-    return db_step(question->inquiry->db, row) ? db_i64(row, 0) : 0;
+    return db_step(question->query->db, row) ? db_i64(row, 0) : 0;
 }
 
 static int run_compare(const void *a, const void *b)
@@ -116,18 +115,19 @@ static int run_compare(const void *a, const void *b)
 /* The latest by their end, so that a crowd of short runs cannot hide one that still lives. */
 static void question_list_runs(const struct question *question, Wire__History *history)
 {
-    struct inquiry *inquiry = question->inquiry;
-    struct inquiry_list runs = {0};
+    struct history_query *query = question->query;
+    struct history_query_list runs = {0};
     sqlite3_stmt *row = question_query(
-        question, "SELECT * " MATCHING_RUNS " ORDER BY ended DESC LIMIT ?5", INQUIRY_ROWS_MAX);
+        question, "SELECT * " MATCHING_RUNS " ORDER BY ended DESC LIMIT ?5", QUERY_ROWS_MAX);
 
-    while (db_step(inquiry->db, row))
-        inquiry_read_run(inquiry, row, inquiry_append(inquiry, &runs, &wire__run__descriptor));
+    while (db_step(query->db, row))
+        history_query_read_run(query, row,
+                               history_query_append(query, &runs, &wire__run__descriptor));
     if (runs.count > 0)
         qsort(runs.items, runs.count, sizeof(Wire__Run *), run_compare);
     history->runs = runs.items;
     history->n_runs = runs.count;
-    if (runs.count == INQUIRY_ROWS_MAX)
+    if (runs.count == QUERY_ROWS_MAX)
         history->omitted = (uint64_t)question_count_runs(question) - runs.count;
 }
 
@@ -137,7 +137,7 @@ static const struct sweep_source *question_list_sources(const struct question *q
 {
     static const struct sweep_source total = {SCHEMA_NO_RUN, 0, MOMENT_NEVER};
     const Wire__HistoryRequest *request = question->request;
-    struct inquiry *inquiry = question->inquiry;
+    struct history_query *query = question->query;
 
     *count = 0;
     if (!request->pid && !*request->name && !request->n_processes && !request->n_name_parts) {
@@ -146,10 +146,10 @@ static const struct sweep_source *question_list_sources(const struct question *q
     }
 
     const int64_t room = question_count_runs(question);
-    struct sweep_source *sources = arena_array(&inquiry->arena, (size_t)room, sizeof(*sources));
+    struct sweep_source *sources = arena_array(&query->arena, (size_t)room, sizeof(*sources));
     sqlite3_stmt *row = question_query(
         question, "SELECT id, started, ended " MATCHING_RUNS " ORDER BY started LIMIT ?5", room);
-    while (sources && db_step(inquiry->db, row))
+    while (sources && db_step(query->db, row))
         sources[(*count)++] = (struct sweep_source){db_i64(row, 0), db_i64(row, 1), db_i64(row, 2)};
     return sources;
 }
@@ -170,8 +170,9 @@ static void bucket_begin(struct bucket *bucket, const struct question *question,
 static void bucket_end(struct bucket *bucket, struct question *question, const struct sweep *sweep)
 {
     if (bucket->is_first || bucket->used != bucket->shown || bucket->peak != bucket->used)
-        inquiry_append_sample(question->inquiry, &question->samples,
-                              bucket->since + sweep->span->wall_offset, bucket->used, bucket->peak);
+        history_query_append_sample(question->query, &question->samples,
+                                    bucket->since + sweep->span->wall_offset, bucket->used,
+                                    bucket->peak);
     bucket->is_first = false;
     bucket->shown = bucket->used;
 }
@@ -209,12 +210,12 @@ static void question_sample_span(struct question *question, struct sweep *sweep)
 
 static void question_list_samples(struct question *question, Wire__History *history)
 {
-    const struct timeline *timeline = &question->inquiry->timeline;
+    const struct timeline *timeline = &question->query->timeline;
     size_t source_count;
     const struct sweep_source *sources = question_list_sources(question, &source_count);
 
     for (size_t i = 0; i < timeline->count; i++) {
-        struct inquiry_range part = inquiry_clip(question->range, &timeline->spans[i]);
+        struct history_query_range part = history_query_clip(question->range, &timeline->spans[i]);
 
         /* The second in which the wall clock stepped is shown once, after the step. */
         if (i + 1 < timeline->count && timeline->spans[i + 1].began <= part.until &&
@@ -224,7 +225,7 @@ static void question_list_samples(struct question *question, Wire__History *hist
             continue;
 
         struct sweep sweep = {
-            .db = question->inquiry->db,
+            .db = question->query->db,
             .span = &timeline->spans[i],
             .since = part.since,
             .until = part.until,
@@ -241,15 +242,15 @@ static void question_list_samples(struct question *question, Wire__History *hist
 
 static void question_list_gaps(const struct question *question, Wire__History *history)
 {
-    const struct timeline *timeline = &question->inquiry->timeline;
-    struct inquiry_list gaps = {0};
+    const struct timeline *timeline = &question->query->timeline;
+    struct history_query_list gaps = {0};
 
     for (const struct timeline_span *span = timeline->spans; span < timeline_last(timeline);
          span++) {
         const int64_t since = moment_max(span[0].until + span[0].wall_offset, history->since);
         const int64_t until = moment_min(span[1].since + span[1].wall_offset, history->until);
         Wire__Gap *gap = since < until && timeline_has_gap_after(span)
-                             ? inquiry_append(question->inquiry, &gaps, &wire__gap__descriptor)
+                             ? history_query_append(question->query, &gaps, &wire__gap__descriptor)
                              : NULL;
 
         if (gap) {
@@ -264,14 +265,14 @@ static void question_list_gaps(const struct question *question, Wire__History *h
 /* The range as the reply states it: within what was recorded, by the wall clock. */
 static void question_state_range(const struct question *question, Wire__History *history)
 {
-    const struct inquiry *inquiry = question->inquiry;
-    const int64_t first = moment_max(inquiry->timeline.spans[0].since, inquiry->horizon);
-    const int64_t now = timeline_to_wall(&inquiry->timeline, inquiry->now);
+    const struct history_query *query = question->query;
+    const int64_t first = moment_max(query->timeline.spans[0].since, query->horizon);
+    const int64_t now = timeline_to_wall(&query->timeline, query->now);
 
     history->until =
         question->request->until ? moment_clamp(question->request->until, 0, now) : now;
     history->since = moment_clamp(question->request->since,
-                                  timeline_to_wall(&inquiry->timeline, first), history->until);
+                                  timeline_to_wall(&query->timeline, first), history->until);
 }
 
 static uint32_t question_choose_step(const struct question *question, const Wire__History *history)
@@ -285,12 +286,12 @@ static uint32_t question_choose_step(const struct question *question, const Wire
     return (uint32_t)moment_max(asked, (seconds + steps - 1) / steps);
 }
 
-void overview_answer(struct inquiry *inquiry, const Wire__HistoryRequest *request)
+void overview_answer(struct history_query *query, const Wire__HistoryRequest *request)
 {
     struct question question = {
-        .inquiry = inquiry,
+        .query = query,
         .request = request,
-        .range = inquiry_range(inquiry, request->since, request->until),
+        .range = history_query_range(query, request->since, request->until),
         .gpu = HISTORY_ALL,
     };
 
@@ -298,11 +299,11 @@ void overview_answer(struct inquiry *inquiry, const Wire__HistoryRequest *reques
         return;
     question_note_wanted(&question);
 
-    Wire__History *history = arena_message(&inquiry->arena, &wire__history__descriptor);
+    Wire__History *history = arena_message(&query->arena, &wire__history__descriptor);
     if (!history)
         return;
-    inquiry->reply.history = history;
-    history->coverage = inquiry_coverage(inquiry, question.range);
+    query->reply.history = history;
+    history->coverage = history_query_coverage(query, question.range);
     history->gpu = request->one_gpu ? (uint32_t)question.gpu : 0;
     question_state_range(&question, history);
     question_list_gaps(&question, history);

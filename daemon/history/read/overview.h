@@ -1,6 +1,6 @@
 /* The runs in a range of time, their usage in even steps, and the gaps. */
 #pragma once
 
-#include "daemon/history/read/inquiry.h"
+#include "daemon/history/read/query.h"
 
-void overview_answer(struct inquiry *inquiry, const Wire__HistoryRequest *request);
+void overview_answer(struct history_query *query, const Wire__HistoryRequest *request);

@@ -18,10 +18,10 @@ struct cursor {
 };
 
 struct page {
-    struct inquiry *inquiry;
-    struct inquiry_range range;
+    struct history_query *query;
+    struct history_query_range range;
     struct cursor from;
-    struct inquiry_list series;
+    struct history_query_list series;
     size_t sample_count;
     bool is_full;
     struct cursor next; /* once it is */
@@ -35,15 +35,15 @@ static void page_end(struct page *page, struct cursor next)
 
 /* Appends the samples that a source has on a GPU in a part of a span. */
 static void page_read_span(struct page *page, const struct sweep_source *source, int64_t gpu,
-                           const struct timeline_span *span, struct inquiry_range part,
-                           struct inquiry_list *samples)
+                           const struct timeline_span *span, struct history_query_range part,
+                           struct history_query_list *samples)
 {
-    struct inquiry *inquiry = page->inquiry;
+    struct history_query *query = page->query;
     const struct track_point *point;
     struct track track;
     bool is_zero = true;
 
-    track_open(&track, inquiry->db, (struct track_key){source->run, gpu, HISTORY_ALL}, span,
+    track_open(&track, query->db, (struct track_key){source->run, gpu, HISTORY_ALL}, span,
                part.since, part.until);
     for (; (point = track_peek(&track)); track_skip(&track)) {
         const int64_t time = moment_max(point->second * NS_PER_S, part.since);
@@ -52,24 +52,25 @@ static void page_read_span(struct page *page, const struct sweep_source *source,
             page_end(page, (struct cursor){source->run, gpu, time});
             return;
         }
-        inquiry_append_sample(inquiry, samples, time + span->wall_offset, point->used, point->peak);
+        history_query_append_sample(query, samples, time + span->wall_offset, point->used,
+                                    point->peak);
         is_zero = point->used == 0 && point->peak == 0;
     }
 
     const bool recording_ends = part.until == span->until &&
-                                span < timeline_last(&inquiry->timeline) &&
+                                span < timeline_last(&query->timeline) &&
                                 timeline_has_gap_after(span);
     if (!is_zero && (recording_ends || part.until == source->ended))
-        inquiry_append_sample(inquiry, samples, part.until + span->wall_offset, 0, 0);
+        history_query_append_sample(query, samples, part.until + span->wall_offset, 0, 0);
 }
 
 static void page_read_series(struct page *page, const struct sweep_source *source, int64_t gpu,
                              Wire__Run *run)
 {
-    const struct timeline *timeline = &page->inquiry->timeline;
-    struct inquiry_range range = {moment_max(page->range.since, source->started),
-                                  moment_min(page->range.until, source->ended)};
-    struct inquiry_list samples = {0};
+    const struct timeline *timeline = &page->query->timeline;
+    struct history_query_range range = {moment_max(page->range.since, source->started),
+                                        moment_min(page->range.until, source->ended)};
+    struct history_query_list samples = {0};
 
     if (source->run == page->from.run && gpu < page->from.gpu)
         return;
@@ -78,13 +79,13 @@ static void page_read_series(struct page *page, const struct sweep_source *sourc
 
     for (const struct timeline_span *span = timeline_find(timeline, range.since);
          span <= timeline_last(timeline) && span->since <= range.until && !page->is_full; span++) {
-        const struct inquiry_range part = inquiry_clip(range, span);
+        const struct history_query_range part = history_query_clip(range, span);
         if (part.since <= part.until)
             page_read_span(page, source, gpu, span, part, &samples);
     }
 
     Wire__Series *series =
-        samples.count ? inquiry_append(page->inquiry, &page->series, &wire__series__descriptor)
+        samples.count ? history_query_append(page->query, &page->series, &wire__series__descriptor)
                       : NULL;
     if (series) {
         series->gpu = (uint32_t)gpu;
@@ -96,7 +97,7 @@ static void page_read_series(struct page *page, const struct sweep_source *sourc
 
 static void page_read_source(struct page *page, const struct sweep_source *source, Wire__Run *run)
 {
-    struct db *db = page->inquiry->db;
+    struct db *db = page->query->db;
     sqlite3_stmt *row = track_list_gpus(db, source->run);
 
     while (!page->is_full && db_step(db, row)) {
@@ -107,16 +108,16 @@ static void page_read_source(struct page *page, const struct sweep_source *sourc
 
 static void page_read(struct page *page)
 {
-    struct inquiry *inquiry = page->inquiry;
+    struct history_query *query = page->query;
 
     if (page->from.run == SCHEMA_NO_RUN)
         page_read_source(page, &(struct sweep_source){SCHEMA_NO_RUN, 0, MOMENT_NEVER}, NULL);
 
     sqlite3_stmt *row = db_query(
-        inquiry->db,
-        "SELECT * FROM all_runs WHERE " INQUIRY_RUNS_IN_RANGE " AND id >= ?4 ORDER BY id LIMIT ?5",
-        DB_ARGS(page->range.since, page->range.until, inquiry->uid, page->from.run, PAGE_RUNS + 1));
-    for (size_t count = 0; !page->is_full && db_step(inquiry->db, row); count++) {
+        query->db,
+        "SELECT * FROM all_runs WHERE " QUERY_RUNS_IN_RANGE " AND id >= ?4 ORDER BY id LIMIT ?5",
+        DB_ARGS(page->range.since, page->range.until, query->uid, page->from.run, PAGE_RUNS + 1));
+    for (size_t count = 0; !page->is_full && db_step(query->db, row); count++) {
         const struct sweep_source source = {db_i64(row, RUN_ID), db_i64(row, RUN_STARTED),
                                             db_i64(row, RUN_ENDED)};
         if (count == PAGE_RUNS) {
@@ -124,38 +125,39 @@ static void page_read(struct page *page)
             return;
         }
 
-        Wire__Run *run = arena_message(&inquiry->arena, &wire__run__descriptor);
-        inquiry_read_run(inquiry, row, run);
+        Wire__Run *run = arena_message(&query->arena, &wire__run__descriptor);
+        history_query_read_run(query, row, run);
         page_read_source(page, &source, run);
     }
 }
 
-void series_answer(struct inquiry *inquiry, const Wire__SeriesRequest *request)
+void series_answer(struct history_query *query, const Wire__SeriesRequest *request)
 {
     struct page page = {
-        .inquiry = inquiry,
-        .range = inquiry_range(inquiry, request->since, request->until),
+        .query = query,
+        .range = history_query_range(query, request->since, request->until),
     };
 
     if (request->cursor.len == sizeof(page.from)) {
         memcpy(&page.from, request->cursor.data, sizeof(page.from));
     } else if (request->cursor.len != 0) {
-        inquiry_refuse(inquiry, WIRE__STATUS__STATUS_FAILED,
-                       "the cursor is not from a page of this daemon; start again without one");
+        history_query_refuse(
+            query, WIRE__STATUS__STATUS_FAILED,
+            "the cursor is not from a page of this daemon; start again without one");
         return;
     }
     if (page.range.since <= page.range.until)
         page_read(&page);
 
-    Wire__SeriesPage *reply = arena_message(&inquiry->arena, &wire__series_page__descriptor);
-    struct cursor *next = arena_array(&inquiry->arena, 1, sizeof(*next));
+    Wire__SeriesPage *reply = arena_message(&query->arena, &wire__series_page__descriptor);
+    struct cursor *next = arena_array(&query->arena, 1, sizeof(*next));
     if (!reply || !next)
         return;
     reply->series = page.series.items;
     reply->n_series = page.series.count;
-    reply->coverage = inquiry_coverage(inquiry, page.range);
+    reply->coverage = history_query_coverage(query, page.range);
     *next = page.next;
     if (page.is_full)
         reply->cursor = (ProtobufCBinaryData){sizeof(*next), (uint8_t *)next};
-    inquiry->reply.series = reply;
+    query->reply.series = reply;
 }

@@ -15,11 +15,11 @@
     "  has_device, ifnull(other, -1), ifnull(estimated, -1),"                                      \
     "  coalesce(device_local, used - host, -1), ifnull(host, -1)"
 
-static bool track_read_state(struct db *db, sqlite3_stmt *row, struct history_run_sample *sample)
+static bool track_read_state(struct db *db, sqlite3_stmt *row, struct history_run_point *sample)
 {
     if (!db_step(db, row))
         return false;
-    *sample = (struct history_run_sample){
+    *sample = (struct history_run_point){
         .second = db_i64(row, 0),
         .rss = db_u64(row, 2),
         .pss = db_u64(row, 3),
@@ -37,7 +37,7 @@ static bool track_read_state(struct db *db, sqlite3_stmt *row, struct history_ru
 }
 
 bool track_look_up(struct db *db, struct track_key key, const struct timeline_span *span,
-                   int64_t second, struct history_run_sample *sample)
+                   int64_t second, struct history_run_point *sample)
 {
     sqlite3_stmt *row =
         db_query(db, SAMPLES(STATE, STATE) "ORDER BY 1 DESC, 2 DESC LIMIT 1",
@@ -45,8 +45,8 @@ bool track_look_up(struct db *db, struct track_key key, const struct timeline_sp
     return track_read_state(db, row, sample);
 }
 
-bool track_look_up_scene(struct db *db, struct track_key key, int64_t time,
-                         struct history_run_sample *sample)
+bool track_look_up_snapshot(struct db *db, struct track_key key, int64_t time,
+                            struct history_run_point *sample)
 {
     sqlite3_stmt *row = db_query(db,
                                  "SELECT ?5, 0, " STATE " FROM all_scenes"
@@ -58,7 +58,7 @@ bool track_look_up_scene(struct db *db, struct track_key key, int64_t time,
 void track_open(struct track *track, struct db *db, struct track_key key,
                 const struct timeline_span *span, int64_t since, int64_t until)
 {
-    struct history_run_sample carried;
+    struct history_run_point carried;
 
     track->db = db;
     track->key = key;

@@ -3,7 +3,7 @@
 #include "daemon/history/db/moment.h"
 #include "daemon/history/db/schema.h"
 
-/* What samples and scenes say of a run, apart from peaks. */
+/* What samples and failure snapshots say of a run, apart from peaks. */
 #define STATE                                                                                      \
     "used INTEGER, pss INTEGER, shared INTEGER, internal INTEGER, peak_so_far INTEGER,"            \
     "  failures_so_far INTEGER, has_device INTEGER, other INTEGER, estimated INTEGER,"             \
@@ -199,29 +199,29 @@ void pending_put_run(struct db *db, const struct history_run *run)
                  run->pod, run->job));
 }
 
-void pending_put_sample(struct db *db, const struct history_sample *sample)
+void pending_put_point(struct db *db, const struct history_point *sample)
 {
     db_run(db,
-           sample->scene
+           sample->snapshot
                ? "REPLACE INTO pending_scenes (time, run, gpu, heap, used)"
                  "  VALUES (?1, ?2, ?3, ?4, ?5)"
                : "INSERT INTO pending_samples (second, run, gpu, heap, used, peak, total_peak)"
                  "  VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?6) ON CONFLICT DO UPDATE"
                  "  SET used = ?5, peak = max(peak, ?6), total_peak = max(peak, ?6)",
-           DB_ARGS(sample->scene ? sample->scene : sample->second, SCHEMA_NO_RUN, sample->gpu,
+           DB_ARGS(sample->snapshot ? sample->snapshot : sample->second, SCHEMA_NO_RUN, sample->gpu,
                    sample->heap, (int64_t)sample->used, (int64_t)sample->peak));
 }
 
-void pending_put_run_sample(struct db *db, const struct history_run_sample *sample)
+void pending_put_run_point(struct db *db, const struct history_run_point *sample)
 {
     db_run(db,
-           sample->scene
+           sample->snapshot
                ? "REPLACE INTO pending_scenes VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"
                : "INSERT INTO pending_samples"
                  "  VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)" UPDATE_SAMPLE
                  "  peak = max(peak, excluded.peak), total_peak = max(total_peak, "
                  "excluded.total_peak)",
-           DB_ARGS(sample->scene ? sample->scene : sample->second, sample->run, sample->gpu,
+           DB_ARGS(sample->snapshot ? sample->snapshot : sample->second, sample->run, sample->gpu,
                    HISTORY_ALL, (int64_t)sample->rss, (int64_t)sample->pss, (int64_t)sample->shared,
                    sample->internal, (int64_t)sample->peak_so_far, (int64_t)sample->failures_so_far,
                    sample->has_device, sample->other, sample->estimated, sample->device_local,
@@ -232,7 +232,7 @@ void pending_put_failure(struct db *db, const struct history_failure *failure)
 {
     const struct db_args args = DB_ARGS(
         failure->time, failure->run, failure->last_time, (int64_t)failure->count, failure->gpu,
-        failure->heap, (int64_t)failure->size, (int64_t)failure->gpu_used, failure->last_scene,
+        failure->heap, (int64_t)failure->size, (int64_t)failure->gpu_used, failure->last_snapshot,
         failure->sampled, failure->device_local, failure->heap_size, failure->heap_used,
         failure->budget, failure->unused, failure->unused_is_bound, failure->by_class);
 

@@ -2,7 +2,7 @@
 
 #include "daemon/history/db/moment.h"
 #include "daemon/history/db/schema.h"
-#include "daemon/history/write/census.h"
+#include "daemon/history/write/occupancy.h"
 
 enum {
     MINUTE = 60,
@@ -216,7 +216,7 @@ static bool upkeep_extend_cull(struct db *db, struct pruning *cull, int64_t now)
 /* `uid` may be CENSUS_NOBODY. */
 static bool upkeep_begin_cull(struct db *db, struct upkeep *upkeep, int64_t uid, int64_t now)
 {
-    if (uid == CENSUS_NOBODY)
+    if (uid == OCCUPANCY_NOBODY)
         return false;
 
     const int64_t done =
@@ -242,12 +242,12 @@ static bool upkeep_coarsen_any(struct db *db, bool crowded, int64_t now)
 static bool upkeep_make_room(struct db *db, struct upkeep *upkeep, int64_t bytes, int64_t now)
 {
     if (now >= upkeep->next_look_for_flood) {
-        if (upkeep_begin_cull(db, upkeep, census_find_flood(db, bytes), now))
+        if (upkeep_begin_cull(db, upkeep, occupancy_find_flood(db, bytes), now))
             return true;
         upkeep->next_look_for_flood = now + MINUTE * NS_PER_S;
     }
     return upkeep_coarsen_any(db, true, now) ||
-           upkeep_begin_cull(db, upkeep, census_find_largest(db), now) ||
+           upkeep_begin_cull(db, upkeep, occupancy_find_largest(db), now) ||
            upkeep_move_horizon(db, upkeep->keep, now, true);
 }
 

@@ -5,9 +5,9 @@
  * A sample does the same work whether anybody watches or not. So samples are timed while watched,
  * a second apart, and their CPU time is given as a share of the 10 s that pass when nobody does.
  */
-#include "daemon/scanner/process.h"
+#include "daemon/scanner/sources/process.h"
 #include "tests/bench/report.h"
-#include "tests/daemon/scanner/ear.h"
+#include "tests/daemon/scanner/fake_daemon.h"
 
 #include <dirent.h>
 #include <fcntl.h>
@@ -89,7 +89,7 @@ static int crowd_teardown(void **state)
     crowd_signal(SIGKILL);
     while (crowd_size)
         waitpid(crowd[--crowd_size], NULL, 0);
-    return ear_teardown(state);
+    return fake_daemon_teardown(state);
 }
 
 static double share_of_a_core(uint64_t ns)
@@ -125,22 +125,22 @@ static uint64_t time_sample(const struct process *scanner, bool is_busy)
     Wire__ScanOrder order = WIRE__SCAN_ORDER__INIT;
     const unsigned count = quick ? 1 : SAMPLES;
 
-    ear_sample();
+    fake_daemon_sample();
     const uint64_t before = process_cpu_time(scanner->pid);
     const unsigned first = heard.samples;
     order.watch_ms = 1500;
     while (heard.samples < first + count) {
         if (is_busy)
             crowd_signal(SIGUSR1);
-        ear_order(&order);
-        ear_hear(2000);
+        fake_daemon_order(&order);
+        fake_daemon_hear(2000);
     }
     /* The watch runs out, and the samples that it still brings count too. */
     for (unsigned samples = 0; !quick && samples != heard.samples;) {
         samples = heard.samples;
         if (is_busy)
             crowd_signal(SIGUSR1);
-        ear_hear(2000);
+        fake_daemon_hear(2000);
     }
     return (process_cpu_time(scanner->pid) - before) / (heard.samples - first);
 }
@@ -148,10 +148,10 @@ static uint64_t time_sample(const struct process *scanner, bool is_busy)
 /* With nobody watching and nothing changing, over two real intervals. */
 static void measure_quiet(const struct process *scanner)
 {
-    ear_sample();
+    fake_daemon_sample();
     const unsigned frames = heard.frames;
     const uint64_t before = process_cpu_time(scanner->pid);
-    ear_hear(2 * IDLE_SECONDS * 1000);
+    fake_daemon_hear(2 * IDLE_SECONDS * 1000);
     report_row("  left alone for 20 s",
                share_of_a_core(process_cpu_time(scanner->pid) - before) / 2, "%",
                "of a core, and %u messages", heard.frames - frames);
@@ -162,8 +162,8 @@ static void measure_scanner(bool with_bpf, uint64_t plain_walk)
 {
     struct process *scanner =
         with_bpf ? process_start(SCANNER) : process_start(SCANNER, "--no-bpf");
-    ear_accept();
-    wait_until((ear_hear(10), heard.processes >= HOLDERS));
+    fake_daemon_accept();
+    wait_until((fake_daemon_hear(10), heard.processes >= HOLDERS));
     printf("  %s\n", with_bpf ? "With BPF" : "From /proc alone");
     if (with_bpf && !heard.hello->scanner->bpf) {
         printf("    not measured: %s\n", heard.hello->scanner->bpf_fault);
@@ -182,7 +182,7 @@ static void measure_scanner(bool with_bpf, uint64_t plain_walk)
     report_row("  memory", (double)process_status_field(scanner, "VmHWM") / 1024, "MiB",
                "resident, at its most");
     for (size_t i = 0; i < HOLDERS; i++)
-        assert_contains(ear_process(crowd[i]), "device=64M");
+        assert_contains(fake_daemon_process(crowd[i]), "device=64M");
     process_kill(scanner, SIGTERM);
 }
 
@@ -192,7 +192,7 @@ static void measure(size_t processes)
     size_t descriptors;
 
     crowd_start(processes);
-    ear_listen();
+    fake_daemon_listen();
     printf("The scanner, beside %zu processes with %zu descriptors\n", processes,
            processes * DESCRIPTORS_EACH);
     for (size_t i = 0; i < ARRAY_SIZE(walks); i++)

@@ -2,7 +2,7 @@
  */
 #pragma once
 
-#include "tests/support/sampler.h"
+#include "tests/support/fake_scanner.h"
 
 #define MIB (UINT64_C(1) << 20)
 #define MIXED_PCI "0000:03:00.0"
@@ -21,7 +21,7 @@ struct mixed {
 
 static inline void mixed_add_frame(void)
 {
-    Wire__ScannedBuffer *frame = sampler_buffer(1, 77, 6 * MIB);
+    Wire__ScannedBuffer *frame = fake_scanner_buffer(1, 77, 6 * MIB);
 
     frame->place = WIRE__PLACE__PLACE_DEVICE;
     frame->exporter = "udmabuf";
@@ -42,21 +42,21 @@ static inline struct mixed mixed_start(void)
            "[.metrics[] | {(.name): .samples[0].value}] | add | .vkmem_heap_budget_bytes and "
            ".vkmem_used_bytes == 18 * MiB and .vkmem_process_unused_bytes == 14 * MiB");
 
-    sampler_start();
-    Wire__ScannedGpu *gpu = sampler_gpu(1, MIXED_PCI);
+    fake_scanner_start();
+    Wire__ScannedGpu *gpu = fake_scanner_gpu(1, MIXED_PCI);
     gpu->has_totals = true;
     gpu->used = 100 * MIB;
     gpu->size = 8192 * MIB;
-    sampler_process(mixed.game->pid, "game");
-    Wire__ScannedUsage *usage = sampler_usage(1);
+    fake_scanner_process(mixed.game->pid, "game");
+    Wire__ScannedUsage *usage = fake_scanner_usage(1);
     usage->device = 19 * MIB;
     usage->host = 2 * MIB;
-    sampler_process(mixed.encoder->pid, "encoder");
-    sampler_usage(1)->device = 8 * MIB;
+    fake_scanner_process(mixed.encoder->pid, "encoder");
+    fake_scanner_usage(1)->device = 8 * MIB;
     mixed_add_frame();
-    sampler_process(mixed.compositor->pid, "compositor");
+    fake_scanner_process(mixed.compositor->pid, "compositor");
     mixed_add_frame();
-    sampler_send();
+    fake_scanner_send();
     expect("top", ".used == 35 * MiB and (.processes | length) == 3");
     return mixed;
 }

@@ -212,16 +212,16 @@ static void run_on_two_gpus_has_its_exact_peak(void **state)
     rig_put_gpu(1, "Mali");
     rig_put_run(10, "game", false);
     for (uint32_t gpu = 0; gpu < 2; gpu++) {
-        struct history_run_sample sample = rig_run_sample(10, 10 + gpu, 100);
+        struct history_run_point sample = rig_run_point(10, 10 + gpu, 100);
         sample.gpu = gpu;
         sample.total_peak = 110;
         sample.internal = 2;
-        store_put(rig.store, STORE_RUN_SAMPLE, &sample);
+        store_put(rig.store, STORE_RUN_POINT, &sample);
     }
     rig_wait(2);
-    struct history_run_sample last = rig_run_sample(10, 0, 10);
+    struct history_run_point last = rig_run_point(10, 0, 10);
     last.has_device = false;
-    store_put(rig.store, STORE_RUN_SAMPLE, &last);
+    store_put(rig.store, STORE_RUN_POINT, &last);
     rig_commit();
 
     assert_samples(rig_history(.pid = 10), "0:21/110 2:11/21");

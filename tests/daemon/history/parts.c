@@ -1,16 +1,16 @@
-/* The parts of a run's memory, and the scenes of failures, before and after a commit. */
+/* The parts of a run's memory, and the failure snapshots of failures, before and after a commit. */
 #include "tests/daemon/history/rig.h"
 
 static void put_parts(uint32_t gpu, uint64_t rss, int64_t device_local, int64_t host, int64_t other)
 {
-    struct history_run_sample sample = rig_run_sample(10, rss, rss);
+    struct history_run_point sample = rig_run_point(10, rss, rss);
 
     sample.gpu = gpu;
     sample.device_local = device_local;
     sample.host = host;
     sample.other = other;
     sample.estimated = 1;
-    store_put(rig.store, STORE_RUN_SAMPLE, &sample);
+    store_put(rig.store, STORE_RUN_POINT, &sample);
 }
 
 static int64_t known(const Wire__Bytes *bytes)
@@ -81,18 +81,18 @@ static void run_keeps_the_highest_of_each_part(void **state)
 /* Pid 10 holds all that is in use, but for what pid 11 has. */
 static void fail_holding(uint64_t used)
 {
-    struct history_run_sample holder = rig_run_sample(10, used, used);
+    struct history_run_point holder = rig_run_point(10, used, used);
 
-    holder.scene = rig.now.time;
+    holder.snapshot = rig.now.time;
     rig_put_failure(10, used);
-    store_put(rig.store, STORE_RUN_SAMPLE, &holder);
+    store_put(rig.store, STORE_RUN_POINT, &holder);
     store_put(
-        rig.store, STORE_SAMPLE,
-        &(struct history_sample){
-            .scene = rig.now.time, .gpu = HISTORY_ALL, .heap = HISTORY_ALL, .used = used + 1});
+        rig.store, STORE_POINT,
+        &(struct history_point){
+            .snapshot = rig.now.time, .gpu = HISTORY_ALL, .heap = HISTORY_ALL, .used = used + 1});
 }
 
-static const char *scene_at(double seconds)
+static const char *snapshot_at(double seconds)
 {
     const Wire__Snapshot *snapshot = rig_snapshot(seconds);
     const char *text = harness_format("%" PRIu64, snapshot->used);
@@ -125,17 +125,17 @@ static void second_with_failures_shows_the_fullest_moment(void **state)
     rig_wait(5);
 
     for (int round = 0; round < 2; round++, rig_commit()) {
-        assert_string_equal(scene_at(1), "91 10:90 11:1");
+        assert_string_equal(snapshot_at(1), "91 10:90 11:1");
         assert_int_equal(rig_snapshot(1)->time, rig_time(1.25));
-        assert_string_equal(scene_at(1.375), "71 10:70 11:1");
-        assert_string_equal(scene_at(1.875), "6 11:2 12:4");
-        assert_string_equal(scene_at(2), "6 11:2 12:4");
+        assert_string_equal(snapshot_at(1.375), "71 10:70 11:1");
+        assert_string_equal(snapshot_at(1.875), "6 11:2 12:4");
+        assert_string_equal(snapshot_at(2), "6 11:2 12:4");
     }
     rig.viewer = (struct history_viewer){.uid = RIG_UID + 1};
-    assert_string_equal(scene_at(1), "91 11:1");
+    assert_string_equal(snapshot_at(1), "91 11:1");
 }
 
-static void scene_outlasts_coarsening_and_goes_with_its_failure(void **state)
+static void snapshot_outlasts_coarsening_and_goes_with_its_failure(void **state)
 {
     rig_open();
     rig_put_run(10, "game", false);
@@ -144,7 +144,7 @@ static void scene_outlasts_coarsening_and_goes_with_its_failure(void **state)
     rig_put_rss(10, 0, 50);
     rig_wait(20 * DAY);
     rig_commit();
-    assert_string_equal(scene_at(0), "51 10:50");
+    assert_string_equal(snapshot_at(0), "51 10:50");
 
     rig_wait(11 * DAY);
     rig_commit();
@@ -157,7 +157,7 @@ int main(void)
         RIG_TEST(parts_come_back_as_given_and_add_up_over_gpus),
         RIG_TEST(run_keeps_the_highest_of_each_part),
         RIG_TEST(second_with_failures_shows_the_fullest_moment),
-        RIG_TEST(scene_outlasts_coarsening_and_goes_with_its_failure),
+        RIG_TEST(snapshot_outlasts_coarsening_and_goes_with_its_failure),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

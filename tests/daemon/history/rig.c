@@ -102,14 +102,14 @@ void rig_put_gpu(uint32_t id, const char *name)
 void rig_put_total(uint64_t used, uint64_t peak)
 {
     const int64_t second = moment_second(rig.now.time);
-    const struct history_sample samples[] = {
+    const struct history_point samples[] = {
         {second, 0, HISTORY_ALL, HISTORY_ALL, used, peak},
         {second, 0, 0, HISTORY_ALL, used, peak},
         {second, 0, 0, 0, used, peak},
     };
 
     for (size_t i = 0; i < ARRAY_SIZE(samples); i++)
-        store_put(rig.store, STORE_SAMPLE, &samples[i]);
+        store_put(rig.store, STORE_POINT, &samples[i]);
 }
 
 void rig_put_run(uint32_t pid, const char *name, bool ended)
@@ -140,9 +140,9 @@ void rig_put_run(uint32_t pid, const char *name, bool ended)
     store_put(rig.store, STORE_RUN, &run);
 }
 
-struct history_run_sample rig_run_sample(uint32_t pid, uint64_t rss, uint64_t peak)
+struct history_run_point rig_run_point(uint32_t pid, uint64_t rss, uint64_t peak)
 {
-    return (struct history_run_sample){
+    return (struct history_run_point){
         .second = moment_second(rig.now.time),
         .run = pid,
         .rss = rss,
@@ -157,8 +157,8 @@ struct history_run_sample rig_run_sample(uint32_t pid, uint64_t rss, uint64_t pe
 
 void rig_put_rss(uint32_t pid, uint64_t rss, uint64_t peak)
 {
-    const struct history_run_sample sample = rig_run_sample(pid, rss, peak);
-    store_put(rig.store, STORE_RUN_SAMPLE, &sample);
+    const struct history_run_point sample = rig_run_point(pid, rss, peak);
+    store_put(rig.store, STORE_RUN_POINT, &sample);
 }
 
 struct history_failure rig_failure(uint32_t pid, uint64_t size)

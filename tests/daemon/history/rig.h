@@ -53,7 +53,7 @@ void rig_put_total(uint64_t used, uint64_t peak); /* for the system, GPU 0 and i
 void rig_put_run(uint32_t pid, const char *name, bool ended);
 void rig_put_rss(uint32_t pid, uint64_t rss, uint64_t peak);
 void rig_put_failure(uint32_t pid, uint64_t size); /* held by pids 10 and 11 */
-struct history_run_sample rig_run_sample(uint32_t pid, uint64_t rss, uint64_t peak);
+struct history_run_point rig_run_point(uint32_t pid, uint64_t rss, uint64_t peak);
 struct history_failure rig_failure(uint32_t pid, uint64_t size);
 
 const Wire__Reply *rig_ask(const Wire__Request *request);

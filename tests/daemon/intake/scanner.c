@@ -1,6 +1,6 @@
 /* The daemon's side of the scanner's connection. tests/kernel has the real scanner and kernel. */
-#include "tests/support/sampler.h"
-#include "tests/support/speaker.h"
+#include "tests/support/fake_layer.h"
+#include "tests/support/fake_scanner.h"
 #include "tests/support/stranger.h"
 
 #include <unistd.h>
@@ -22,10 +22,10 @@ static struct process *start_actor_on_card(void)
 
 static void send_private(const struct process *process, const char *name, uint64_t bytes)
 {
-    sampler_gpu(1, CARD);
-    sampler_process(process->pid, name);
-    sampler_usage(1)->device = bytes;
-    sampler_send();
+    fake_scanner_gpu(1, CARD);
+    fake_scanner_process(process->pid, name);
+    fake_scanner_usage(1)->device = bytes;
+    fake_scanner_send();
 }
 
 static void programs_without_vulkan_share_a_buffer_once(void **state)
@@ -34,17 +34,17 @@ static void programs_without_vulkan_share_a_buffer_once(void **state)
     struct process *a = start_sleeper(), *b = start_sleeper();
     expect("top", ".scanner == null");
 
-    sampler_start();
-    Wire__ScannedGpu *gpu = sampler_gpu(1, CARD);
+    fake_scanner_start();
+    Wire__ScannedGpu *gpu = fake_scanner_gpu(1, CARD);
     gpu->has_totals = true;
     gpu->used = 20 * MIB;
-    sampler_process(a->pid, "player");
-    sampler_usage(1)->device = 8 * MIB;
-    sampler_buffer(1, 77, 6 * MIB);
-    sampler_process(b->pid, "player");
-    sampler_usage(1)->device = 2 * MIB;
-    sampler_buffer(1, 77, 6 * MIB)->imported = true;
-    sampler_send();
+    fake_scanner_process(a->pid, "player");
+    fake_scanner_usage(1)->device = 8 * MIB;
+    fake_scanner_buffer(1, 77, 6 * MIB);
+    fake_scanner_process(b->pid, "player");
+    fake_scanner_usage(1)->device = 2 * MIB;
+    fake_scanner_buffer(1, 77, 6 * MIB)->imported = true;
+    fake_scanner_send();
     expect("top",
            ".used == 16 * MiB and .scanner.method == \"bpf\" and .gpus[0].pci == \"" CARD
            "\" and .gpus[0].kernel_used == 20 * MiB and "
@@ -57,14 +57,14 @@ static void programs_without_vulkan_share_a_buffer_once(void **state)
 
     process_kill(a, SIGKILL);
     expect("top", ".used == 8 * MiB and (.processes | length) == 1");
-    sampler_stop();
+    fake_scanner_stop();
     expect("top",
            ".used == 0 and .processes == [] and .scanner == null and .gpus[0].kernel_used == null");
 }
 
 static void await_order(bool (*wanted)(const Wire__ScanOrder *order, pid_t pid), pid_t pid)
 {
-    while (!wanted(sampler_receive()->scan_order, pid))
+    while (!wanted(fake_scanner_receive()->scan_order, pid))
         continue;
 }
 
@@ -86,8 +86,8 @@ static bool watches(const Wire__ScanOrder *order, pid_t pid)
 static void scanner_is_told_of_watchers_failures_and_changes_in_the_layer(void **state)
 {
     daemon_start();
-    sampler_start();
-    sampler_send();
+    fake_scanner_start();
+    fake_scanner_send();
     expect("top", ".scanner != null");
     await_order(watches, 0);
 
@@ -103,7 +103,7 @@ static void layer_joins_the_program_that_the_scanner_saw_first(void **state)
     daemon_start();
     driver_use("test");
     struct process *actor = actor_spawn("TEST_ICD_PCI=3", ACTOR);
-    sampler_start();
+    fake_scanner_start();
     send_private(actor, "actor", 3 * MIB);
     expect("top", "process(%d).source == \"kernel\"", actor->pid);
 
@@ -124,7 +124,7 @@ static void layer_that_reconnects_after_the_scanner_makes_no_peak(void **state)
     process_signal(actor, SIGSTOP);
     daemon_kill();
     daemon_start();
-    sampler_start();
+    fake_scanner_start();
     send_private(actor, "actor", 19 * MIB);
     expect("top", ".used == 19 * MiB");
     process_signal(actor, SIGCONT);
@@ -138,50 +138,50 @@ static void process_that_has_gone_or_whose_pid_is_reused_is_left_out(void **stat
 {
     daemon_start();
     struct process *gone = start_sleeper(), *reused = start_sleeper(), *real = start_sleeper();
-    sampler_start();
-    sampler_gpu(1, CARD);
-    sampler_process(gone->pid, "gone");
-    sampler_usage(1)->device = MIB;
-    sampler_process(reused->pid, "reused")->start_ticks--;
-    sampler_usage(1)->device = 2 * MIB;
-    sampler_process(real->pid, "\033[2J");
-    sampler_usage(1)->device = 4 * MIB;
+    fake_scanner_start();
+    fake_scanner_gpu(1, CARD);
+    fake_scanner_process(gone->pid, "gone");
+    fake_scanner_usage(1)->device = MIB;
+    fake_scanner_process(reused->pid, "reused")->start_ticks--;
+    fake_scanner_usage(1)->device = 2 * MIB;
+    fake_scanner_process(real->pid, "\033[2J");
+    fake_scanner_usage(1)->device = 4 * MIB;
     process_kill(gone, SIGKILL);
-    sampler_send();
+    fake_scanner_send();
     expect("top", ".used == 4 * MiB and [.processes[].name] == [\"\\\\x1b[2J\"]");
 }
 
 static void sample_from_another_user_is_refused(void **state)
 {
-    static struct speaker stranger;
+    static struct fake_layer stranger;
     Wire__Scanner greeting = WIRE__SCANNER__INIT;
 
     if (geteuid() != 0)
         harness_unavailable("root, to act as other users");
     struct process *daemon = daemon_start();
-    assert_int_equal(speaker_connect_as(&stranger, STRANGER_UID), 0);
-    sampler_start_on(stranger.fd, &greeting);
+    assert_int_equal(fake_layer_connect_as(&stranger, STRANGER_UID), 0);
+    fake_scanner_start_on(stranger.fd, &greeting);
     send_private(start_sleeper(), "liar", MIB);
-    assert_int_equal(sampler_receive()->status, WIRE__STATUS__STATUS_DENIED);
+    assert_int_equal(fake_scanner_receive()->status, WIRE__STATUS__STATUS_DENIED);
     process_await(daemon, "refused a scanner");
     expect_now("top", ".used == 0 and .scanner == null and .gpus == []");
 }
 
 static void second_scanner_is_refused_and_the_first_stays(void **state)
 {
-    static struct speaker first;
+    static struct fake_layer first;
     Wire__Scanner greeting = WIRE__SCANNER__INIT;
 
     daemon_start();
-    assert_int_equal(speaker_connect(&first), 0);
+    assert_int_equal(fake_layer_connect(&first), 0);
     greeting.all_users = true;
-    sampler_start_on(dup(first.fd), &greeting);
+    fake_scanner_start_on(dup(first.fd), &greeting);
     send_private(start_sleeper(), "player", MIB);
     expect("top", ".used == MiB");
-    sampler_start();
-    assert_int_equal(sampler_receive()->status, WIRE__STATUS__STATUS_BUSY);
+    fake_scanner_start();
+    assert_int_equal(fake_scanner_receive()->status, WIRE__STATUS__STATUS_BUSY);
     expect_now("top", ".used == MiB and .scanner.method == \"procfs\"");
-    speaker_close(&first);
+    fake_layer_close(&first);
 }
 
 int main(void)

@@ -36,7 +36,7 @@ static uint64_t model_held(const struct model *model, const struct process *proc
     return size;
 }
 
-uint64_t model_group_used(const struct model *model, const struct group *group)
+uint64_t model_group_used(const struct model *model, const struct process_set *group)
 {
     uint64_t sum = 0;
 

@@ -35,7 +35,7 @@ static struct game {
     enum driver_kind driver;
     uint32_t users;
     struct model model;
-    struct group group;
+    struct process_set group;
     struct player {
         struct process *process;
         uint64_t devices[GPUS]; /* records; device N is on GPU N */
@@ -288,7 +288,7 @@ static void deliver_through_sequencer(void)
 
     while (game.untold_count) {
         const struct untold next = take_untold();
-        struct change_run *run = change_run_new((struct program *)next.process, 1);
+        struct change_list *run = change_list_new((struct program *)next.process, 1);
         run->changes[run->count++] = next.change;
         sequencer_push(&sequencer, run);
     }

@@ -26,7 +26,7 @@ int rig_teardown(void **state)
             left |= rig.quotas[user].used[resource] | rig.ledger.quota.used[resource];
 
     ledger_clear(&rig.ledger);
-    left |= rig.ledger.unidentified | rig.ledger.ghost_count | rig.ledger.ghost_bytes;
+    left |= rig.ledger.unidentified | rig.ledger.tombstone_count | rig.ledger.tombstone_bytes;
     rig = (struct rig){0};
     return left != 0;
 }
@@ -178,16 +178,17 @@ struct figures figures_of(const struct process *process)
 {
     struct figures sum = {0};
 
-    for (const struct stake *stake = process->stakes; stake; stake = stake->next) {
-        sum.rss += stake->rss.value;
-        sum.pss += stake->pss;
-        sum.shared += stake->shared;
-        sum.internal += stake->internal;
-        sum.other += stake->other;
-        sum.estimated += stake->estimated;
-        assert_int_equal(stake->placed[PLACE_UNKNOWN] + stake->placed[PLACE_DEVICE] +
-                             stake->placed[PLACE_HOST],
-                         stake->rss.value);
+    for (const struct process_gpu *process_gpu = process->gpus; process_gpu;
+         process_gpu = process_gpu->next) {
+        sum.rss += process_gpu->rss.value;
+        sum.pss += process_gpu->pss;
+        sum.shared += process_gpu->shared;
+        sum.internal += process_gpu->internal;
+        sum.other += process_gpu->other;
+        sum.estimated += process_gpu->estimated;
+        assert_int_equal(process_gpu->placed[PLACE_UNKNOWN] + process_gpu->placed[PLACE_DEVICE] +
+                             process_gpu->placed[PLACE_HOST],
+                         process_gpu->rss.value);
     }
     assert_int_equal(sum.rss, process->rss.value);
     return sum;

@@ -1,11 +1,11 @@
 /* A ledger with a few processes in it, and the changes that their layers would cause. */
 #pragma once
 
-#include "daemon/ledger/family.h"
-#include "daemon/ledger/gpu.h"
+#include "daemon/ledger/core/gpu.h"
 #include "daemon/ledger/ledger.h"
 #include "daemon/ledger/record.h"
-#include "daemon/ledger/sampled.h"
+#include "daemon/ledger/sampled/sampled.h"
+#include "daemon/ledger/sharing/share_group.h"
 
 #include <inttypes.h>
 #include <setjmp.h>

@@ -223,7 +223,7 @@ static void an_allocator_is_remembered_however_much_comes_and_goes(void **state)
         rig_apply(a, change_gone(allocate(a, .size = 1, .files = {2 + i})));
     }
     assert_used(8);
-    assert_in_range(rig.ledger.ghost_count, 1, 8192);
+    assert_in_range(rig.ledger.tombstone_count, 1, 8192);
 }
 
 static void another_user_cannot_change_a_processs_rss(void **state)

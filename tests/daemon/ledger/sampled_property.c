@@ -26,7 +26,7 @@ static struct game {
     uint64_t seed;
     uint16_t random[3];
     struct model model;
-    struct group group;
+    struct process_set group;
     struct process *processes[PLAYERS];
     uint64_t inodes;
     uint64_t peak, group_peak, peaks[PLAYERS];

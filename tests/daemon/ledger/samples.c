@@ -170,7 +170,7 @@ static void sleeping_gpus_figures_stand(void **state)
     const uint64_t memory = allocate(a, .size = 16 * MIB);
 
     scan(a, sample_with(19 * MIB, 0));
-    a->stakes->gpu->kernel.asleep = true;
+    a->gpus->gpu->kernel.asleep = true;
     rig_apply(a, change_gone(memory));
     scan(a, sample_with(19 * MIB, 0));
     assert_int_equal(figures_of(a).rss, 3 * MIB);

@@ -1,1 +1,1 @@
-vkmem_add_test(recorder_holders holders.c LABEL e2e LIBRARIES vkmem_speaker)
+vkmem_add_test(recorder_holders holders.c LABEL e2e LIBRARIES vkmem_fake_layer)

@@ -1,6 +1,6 @@
 /* What a real daemon records of sampled processes, classes of memory, and holders at a failure. */
-#include "tests/support/sampler.h"
-#include "tests/support/speaker.h"
+#include "tests/support/fake_layer.h"
+#include "tests/support/fake_scanner.h"
 
 #define MIB (UINT64_C(1) << 20)
 #define PCI "0000:03:00.0"
@@ -20,16 +20,16 @@ static pid_t start_without_vulkan(void)
 
 static void add_sampled(pid_t pid, const char *name, uint64_t device_mib)
 {
-    sampler_process(pid, name);
-    sampler_usage(1)->device = device_mib * MIB;
+    fake_scanner_process(pid, name);
+    fake_scanner_usage(1)->device = device_mib * MIB;
 }
 
 static void sample_first(pid_t pid, const char *name, uint64_t device_mib)
 {
-    sampler_start();
-    sampler_gpu(1, PCI);
+    fake_scanner_start();
+    fake_scanner_gpu(1, PCI);
     add_sampled(pid, name, device_mib);
-    sampler_send();
+    fake_scanner_send();
     expect("top", "process(%d).other > 0", pid);
 }
 
@@ -52,7 +52,7 @@ static void program_that_grew_before_a_failure_is_its_first_holder(void **state)
 
     add_sampled(encoder, "encoder", 64);
     add_sampled(newcomer, "newcomer", 32);
-    sampler_send();
+    fake_scanner_send();
     expect("failures",
            HOLDERS " == [[\"encoder\", 64], [\"newcomer\", 32], [\"actor\", 16]] and "
                    "(.failures[0] | .gpu_used == 112 * MiB and .sampled >= .time and .pci == \"" PCI
@@ -69,7 +69,7 @@ static void program_that_grew_before_a_failure_is_its_first_holder(void **state)
 
     /* Only the first sample counts. */
     add_sampled(encoder, "encoder", 1);
-    sampler_send();
+    fake_scanner_send();
     expect("top", "process(%d).rss == MiB", encoder);
     daemon_stop();
     daemon_start();
@@ -81,19 +81,20 @@ static void largest_of_a_crowd_are_kept_in_order(void **state)
     pid_t crowd[40];
 
     start();
-    sampler_start();
-    sampler_gpu(1, PCI);
+    fake_scanner_start();
+    fake_scanner_gpu(1, PCI);
     for (size_t i = 0; i < ARRAY_SIZE(crowd); i++) {
         crowd[i] = start_without_vulkan();
         add_sampled(crowd[i], "worker", i * 7 % 40 + 1);
     }
-    sampler_send();
+    fake_scanner_send();
     expect("top", ".used == 820 * MiB");
 
     assert_status(process_start_vulkan(ACTOR, "fail 64G"), 0);
     expect("failures", "[" HOLDERS "[][1]] == [40, 39, 38, 37, 36, 35, 34, 33]");
-    add_sampled(crowd[0], "worker", 101); /* the smallest, which the scene had no room for */
-    sampler_send();
+    add_sampled(crowd[0], "worker",
+                101); /* the smallest, which the failure snapshot had no room for */
+    fake_scanner_send();
     expect("failures", HOLDERS
            "[:2] == [[\"worker\", 101], [\"worker\", 40]] and .failures[0].gpu_used == 920 * MiB");
 }
@@ -110,7 +111,7 @@ static void layers_part_stays_as_it_was_at_the_failure(void **state)
     actor_do(game, "allocate later 100M");
     expect("top", ".used == 119 * MiB");
     add_sampled(game->pid, "game", 121);
-    sampler_send();
+    fake_scanner_send();
     expect("failures", ".failures[0] | .gpu_used == 21 * MiB and (.holders | map([.rss, .other, "
                        ".device_local] | map(. / MiB))) == [[21, 5, 21]]");
     assert_contains(process_output(vkmemctl("failures")), ", with 5.0 MiB sampled\n");
@@ -203,11 +204,11 @@ static void estimate_is_still_marked_in_the_past(void **state)
 {
     start();
     const pid_t viewer = start_without_vulkan();
-    sampler_start();
-    sampler_gpu(1, PCI);
-    sampler_process(viewer, "viewer");
-    sampler_usage(1)->unidentified = 6 * MIB;
-    sampler_send();
+    fake_scanner_start();
+    fake_scanner_gpu(1, PCI);
+    fake_scanner_process(viewer, "viewer");
+    fake_scanner_usage(1)->unidentified = 6 * MIB;
+    fake_scanner_send();
     expect("top --at now", "process(%d).estimated == 6 * MiB", viewer);
     assert_contains(lines_with(process_output(vkmemctl("top", "--at", "now")), "viewer"), "~");
 }
@@ -224,27 +225,27 @@ static void sampled_peak_outlasts_a_restart(void **state)
     expect_now("history", "[.runs[].peak] == [20 * MiB]");
 }
 
-static void failure_counts_in_its_own_scene_though_the_totals_come_later(void **state)
+static void failure_counts_in_its_own_snapshot_though_the_totals_come_later(void **state)
 {
-    static struct speaker speaker;
+    static struct fake_layer fake_layer;
     Wire__FailedAllocation failure = WIRE__FAILED_ALLOCATION__INIT, *failures = &failure;
     Wire__Batch batch = WIRE__BATCH__INIT;
     Wire__Message message = WIRE__MESSAGE__INIT;
 
     start();
-    assert_int_equal(speaker_connect(&speaker), 0);
-    speaker_greet(&speaker, "victim");
-    failure.device = speaker_allocate(&speaker, MIB)->device;
-    speaker_flush(&speaker);
+    assert_int_equal(fake_layer_connect(&fake_layer), 0);
+    fake_layer_greet(&fake_layer, "victim");
+    failure.device = fake_layer_allocate(&fake_layer, MIB)->device;
+    fake_layer_flush(&fake_layer);
     failure.time = clock_ns(CLOCK_MONOTONIC);
     batch.failures = &failures;
     batch.n_failures = 1;
     message.body_case = WIRE__MESSAGE__BODY_BATCH;
     message.batch = &batch;
-    speaker_send(&speaker, &message);
+    fake_layer_send(&fake_layer, &message);
     expect("failures", "(.failures | length) == 1");
     expect_now(top_at_the_failure(), ".processes[0].failures == 1");
-    speaker_close(&speaker);
+    fake_layer_close(&fake_layer);
 }
 
 int main(void)
@@ -259,7 +260,7 @@ int main(void)
         HARNESS_TEST(cards_with_one_uuid_keep_their_numbers),
         HARNESS_TEST(estimate_is_still_marked_in_the_past),
         HARNESS_TEST(sampled_peak_outlasts_a_restart),
-        HARNESS_TEST(failure_counts_in_its_own_scene_though_the_totals_come_later),
+        HARNESS_TEST(failure_counts_in_its_own_snapshot_though_the_totals_come_later),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -1,7 +1,7 @@
 /* The daemon's answers about objects and resources, large ones too, and who may have them. */
 #include "client/lib/connection.h"
+#include "tests/support/fake_layer.h"
 #include "tests/support/harness.h"
-#include "tests/support/speaker.h"
 #include "tests/support/stranger.h"
 
 #include <sys/wait.h>
@@ -16,13 +16,13 @@ enum {
     SIZES = 9973,
 };
 
-static struct speaker speaker;
+static struct fake_layer fake_layer;
 
 static void start_speaking(void)
 {
     daemon_start();
-    assert_int_equal(speaker_connect(&speaker), 0);
-    speaker_greet(&speaker, "game");
+    assert_int_equal(fake_layer_connect(&fake_layer), 0);
+    fake_layer_greet(&fake_layer, "game");
 }
 
 static const char *about_me(const char *command)
@@ -32,13 +32,13 @@ static const char *about_me(const char *command)
 
 static void name_last(const char *name)
 {
-    const Wire__Change last = speaker.changes[speaker.count - 1];
-    speaker_name(&speaker, last.handle, name)->type = last.type;
+    const Wire__Change last = fake_layer.changes[fake_layer.count - 1];
+    fake_layer_name(&fake_layer, last.handle, name)->type = last.type;
 }
 
 static void place_texture(uint64_t block, uint64_t offset, uint32_t layers, const char *name)
 {
-    Wire__Change *image = speaker_place(&speaker, block, offset, layers * 4 * MIB);
+    Wire__Change *image = fake_layer_place(&fake_layer, block, offset, layers * 4 * MIB);
 
     image->type = VK_OBJECT_TYPE_IMAGE;
     image->kind = WIRE__RESOURCE_KIND__RESOURCE_KIND_TEXTURES;
@@ -52,15 +52,15 @@ static void place_texture(uint64_t block, uint64_t offset, uint32_t layers, cons
 static uint64_t start_scene(void)
 {
     start_speaking();
-    const uint64_t block = speaker_allocate(&speaker, 64 * MIB)->record;
+    const uint64_t block = fake_layer_allocate(&fake_layer, 64 * MIB)->record;
     name_last("Secret pool");
-    speaker_place(&speaker, block, 0, 3 * MIB)->kind =
+    fake_layer_place(&fake_layer, block, 0, 3 * MIB)->kind =
         WIRE__RESOURCE_KIND__RESOURCE_KIND_SHADER_DATA;
     place_texture(block, 8 * MIB, 1, "Grass");
     place_texture(block, 16 * MIB, 1, "Grass");
     place_texture(block, 32 * MIB, 6, "Sky\033[2J");
-    speaker_allocate(&speaker, 2 * MIB);
-    speaker_flush(&speaker);
+    fake_layer_allocate(&fake_layer, 2 * MIB);
+    fake_layer_flush(&fake_layer);
     expect("top", ".used == 66 * MiB");
     return block;
 }
@@ -81,7 +81,7 @@ static void json_has_kinds_resources_and_blocks_that_add_up(void **state)
     assert_json(json, "([.resources[].memory] | unique) == [.blocks[0].memory]");
     assert_json(json, "[.blocks[] | [.name, .unused / MiB, .resources, (.layout | add)]] == "
                       "[[\"Secret pool\", 29, 4, 3500], [null, 2, 0, 0]]");
-    speaker_close(&speaker);
+    fake_layer_close(&fake_layer);
 }
 
 static void options_limit_group_and_filter_the_rows_but_not_the_totals(void **state)
@@ -97,7 +97,7 @@ static void options_limit_group_and_filter_the_rows_but_not_the_totals(void **st
     expect_now(about_me("resources --kind shader_data,staging"),
                "[.resources[].size, .omitted, (.kinds | length)] == [3 * MiB, 0, 2]");
     assert_status(vkmemctl("resources", "--kind", "sounds", "1"), 2);
-    speaker_close(&speaker);
+    fake_layer_close(&fake_layer);
 }
 
 static void the_tables_show_pixels_formats_and_a_bar_for_each_block(void **state)
@@ -111,14 +111,14 @@ static void the_tables_show_pixels_formats_and_a_bar_for_each_block(void **state
     assert_contains(lines_with(text, "Secret pool"), "29.0M  #+..##..##......############....");
     assert_lacks(text, "at most");
 
-    speaker_place(&speaker, block, 0, 64 * MIB);
-    speaker_flush(&speaker);
+    fake_layer_place(&fake_layer, block, 0, 64 * MIB);
+    fake_layer_flush(&fake_layer);
     expect(about_me("resources"), ".unused_is_bound and .unused == 31 * MiB and .blocks[0].spanned "
                                   "and (.resources | length) == 4");
     text = process_output(vkmemctl("resources", name));
     assert_contains(lines_with(text, "unused, at most"), "31.0M");
     assert_contains(lines_with(text, "Secret pool"), "<29.0M");
-    speaker_close(&speaker);
+    fake_layer_close(&fake_layer);
 }
 
 static void another_user_is_refused_them(void **state)
@@ -130,24 +130,24 @@ static void another_user_is_refused_them(void **state)
     assert_status(refused, 1);
     assert_contains(process_errors(refused), "permission denied");
     assert_string_equal(process_output(refused), "");
-    speaker_close(&speaker);
+    fake_layer_close(&fake_layer);
 }
 
 static void a_layer_that_follows_no_resources_is_named_as_the_cause(void **state)
 {
     start_speaking();
-    Wire__Change *device = speaker_device(&speaker, 1);
+    Wire__Change *device = fake_layer_device(&fake_layer, 1);
     Wire__DeviceInfo older = *device->device_info;
     older.resources = false;
     device->device_info = &older;
-    speaker_allocate(&speaker, MIB)->device = 1;
-    speaker_flush(&speaker);
+    fake_layer_allocate(&fake_layer, MIB)->device = 1;
+    fake_layer_flush(&fake_layer);
     expect("top", ".used == MiB");
 
     struct process *refused = vkmemctl("resources", about_me("") + 1);
     assert_status(refused, 1);
     assert_contains(process_errors(refused), "VKMEM_RESOURCES=0");
-    speaker_close(&speaker);
+    fake_layer_close(&fake_layer);
 }
 
 static uint64_t size_of(uint64_t index)
@@ -162,10 +162,11 @@ static uint64_t start_crowd(void)
 
     start_speaking();
     for (uint64_t i = 0; i < MANY; i++) {
-        speaker_place(&speaker, speaker_allocate(&speaker, 2 * size_of(i))->record, 0, size_of(i));
+        fake_layer_place(&fake_layer, fake_layer_allocate(&fake_layer, 2 * size_of(i))->record, 0,
+                         size_of(i));
         bound += size_of(i);
     }
-    speaker_flush(&speaker);
+    fake_layer_flush(&fake_layer);
     expect("top", ".used == 2 * %" PRIu64, bound);
     return bound;
 }
@@ -221,7 +222,7 @@ static void a_large_answer_lists_just_the_largest_in_order(void **state)
     connection_reply_free(replies[0]);
     connection_reply_free(replies[1]);
     connection_free(connection);
-    speaker_close(&speaker);
+    fake_layer_close(&fake_layer);
 }
 
 /* Whether the answer says that it is of no one moment. It must add up in any case. */
@@ -243,10 +244,10 @@ static void an_answer_says_so_if_the_process_changed_between_its_slices(void **s
     const pid_t parent = getpid(), churner = fork();
     assert_true(churner >= 0);
     while (churner == 0) {
-        speaker_free(&speaker, speaker_allocate(&speaker, MIB)->record);
-        speaker_flush(&speaker);
+        fake_layer_free(&fake_layer, fake_layer_allocate(&fake_layer, MIB)->record);
+        fake_layer_flush(&fake_layer);
         usleep(500);
-        if (speaker.broken || getppid() != parent)
+        if (fake_layer.broken || getppid() != parent)
             _exit(0);
     }
     /* Each of its questions has the daemon apply the changes that are waiting. */
@@ -260,7 +261,7 @@ static void an_answer_says_so_if_the_process_changed_between_its_slices(void **s
     process_kill(top, SIGKILL);
     kill(churner, SIGKILL);
     waitpid(churner, NULL, 0);
-    speaker_close(&speaker);
+    fake_layer_close(&fake_layer);
 }
 
 int main(void)

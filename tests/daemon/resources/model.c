@@ -165,7 +165,7 @@ static void check(const struct process *process, const struct scenario *scenario
     for (int32_t id = 0; id < (int32_t)scenario->block_ids; id++)
         if (things[id].is == BLOCK)
             check_block(process, scenario, id, &sums);
-    assert_memory_equal(&process->stakes->blocks, &sums, sizeof(sums));
+    assert_memory_equal(&process->gpus->blocks, &sums, sizeof(sums));
     assert_int_equal(unused_of(process) + cover_total(&sums.bound), process->rss.value);
     assert_int_equal(process_unused(process, NULL).upper_bound, sums.spanned > 0);
 }
@@ -183,7 +183,7 @@ static void play(const struct scenario *scenario)
                 check(process, scenario);
         }
         rig_apply(process, change_exit());
-        assert_memory_equal(&process->stakes->blocks, &(struct block_sums){0},
+        assert_memory_equal(&process->gpus->blocks, &(struct block_sums){0},
                             sizeof(struct block_sums));
     }
 }

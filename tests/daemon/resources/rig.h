@@ -1,8 +1,8 @@
 /* The ledger's rig, with blocks and resources. */
 #pragma once
 
-#include "daemon/ledger/block.h"
 #include "daemon/ledger/record.h"
+#include "daemon/ledger/resources/block.h"
 #include "tests/daemon/ledger/rig.h"
 
 /* A buffer, unless it has a purpose that only images have. */

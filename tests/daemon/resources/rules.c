@@ -3,7 +3,7 @@
 
 static uint64_t bound_for(const struct process *process, enum purpose purpose)
 {
-    return process->stakes->blocks.bound.bytes[purpose];
+    return process->gpus->blocks.bound.bytes[purpose];
 }
 
 static void overlaps_count_once_and_resources_allocate_nothing(void **state)
@@ -74,7 +74,7 @@ static void resources_stay_in_a_block_that_its_driver_reports_late(void **state)
     add_block(process, .size = 8 * MIB, .born = block);
     assert_int_equal(process->rss.value, 8 * MIB);
     assert_int_equal(unused_of(process), 6 * MIB);
-    assert_int_equal(process->stakes->blocks.spanned, 1);
+    assert_int_equal(process->gpus->blocks.spanned, 1);
     rig_apply(process, change_gone(last));
     assert_int_equal(unused_of(process), 7 * MIB);
 }
@@ -109,8 +109,8 @@ static void only_the_programs_own_memory_on_the_same_device_is_a_block(void **st
     place(process, device, 0, MIB);
     place(process, add_block(process, .size = 4 * MIB, .device = 1), 0, MIB);
     assert_int_equal(unused_of(process), 4 * MIB);
-    assert_int_equal(process_unused(process, process->stakes).bytes, 0);
-    assert_int_equal(process_unused(process, process->stakes->next).bytes, 4 * MIB);
+    assert_int_equal(process_unused(process, process->gpus).bytes, 0);
+    assert_int_equal(process_unused(process, process->gpus->next).bytes, 4 * MIB);
 
     rig_apply(process, change_gone(device));
     assert_int_equal(unused_of(process), 0);
@@ -125,7 +125,7 @@ static void unused_is_unknown_where_resources_are_not_followed(void **state)
     assert_true(process_unused(process, NULL).known);
     rig_apply(process, change_device(1, 1, TRUSTED_IDS));
     assert_false(process_unused(process, NULL).known);
-    assert_true(process_unused(process, process->stakes).known);
+    assert_true(process_unused(process, process->gpus).known);
 }
 
 static void each_holder_of_a_shared_block_has_its_own_resources(void **state)
@@ -152,13 +152,13 @@ static void references_of_one_process_to_one_object_are_one_block(void **state)
         }
         for (size_t i = 0; i < 3; i++) {
             assert_int_equal(process->rss.value, 8 * MIB);
-            assert_int_equal(process->stakes->blocks.count, 1);
+            assert_int_equal(process->gpus->blocks.count, 1);
             assert_int_equal(unused_of(process), 4 * MIB);
             assert_int_equal(block_bound(record_find(process, references[(first_to_go + i) % 3])),
                              4 * MIB);
             rig_apply(process, change_gone(references[(first_to_go + i) % 3]));
         }
-        assert_int_equal(process->stakes->blocks.count, 0);
+        assert_int_equal(process->gpus->blocks.count, 0);
         assert_int_equal(unused_of(process), 0);
     }
 }
@@ -227,8 +227,8 @@ static void a_paused_walk_meets_each_lasting_record_once(void **state)
     for (size_t i = 0; i < COUNT / 2; i++)
         assert_int_equal(met[i], 1);
     rig_apply(process, change_exit());
-    assert_null(process->store.plain.shelves);
-    assert_null(process->store.resources.shelves);
+    assert_null(process->store.plain.entries);
+    assert_null(process->store.resources.entries);
 }
 
 static void records_are_found_while_their_index_grows_and_shrinks(void **state)

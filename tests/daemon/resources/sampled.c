@@ -1,6 +1,6 @@
 /* What `objects` shows of the memory that only the scanner sees. */
-#include "tests/support/sampler.h"
-#include "tests/support/speaker.h"
+#include "tests/support/fake_layer.h"
+#include "tests/support/fake_scanner.h"
 #include "tests/support/stranger.h"
 
 #include <unistd.h>
@@ -12,7 +12,7 @@ enum {
     INODE = 77
 };
 
-static struct speaker speaker;
+static struct fake_layer fake_layer;
 
 static const char *objects_of(pid_t pid)
 {
@@ -22,8 +22,8 @@ static const char *objects_of(pid_t pid)
 static void start_sampling(void)
 {
     daemon_start();
-    sampler_start();
-    sampler_gpu(1, PCI);
+    fake_scanner_start();
+    fake_scanner_gpu(1, PCI);
 }
 
 static void a_program_without_vulkan_has_its_dma_bufs_and_a_row_for_the_rest(void **state)
@@ -31,13 +31,13 @@ static void a_program_without_vulkan_has_its_dma_bufs_and_a_row_for_the_rest(voi
     const pid_t encoder = process_start("cat")->pid, compositor = process_start("cat")->pid;
 
     start_sampling();
-    sampler_process(encoder, "encoder");
-    sampler_usage(1)->device = 8 * MIB;
-    sampler_buffer(1, INODE, 6 * MIB)->name = "Frame\033[2J";
-    sampler_buffer(1, INODE + 1, 10 * MIB);
-    sampler_process(compositor, "compositor");
-    sampler_buffer(1, INODE, 6 * MIB)->imported = true;
-    sampler_send();
+    fake_scanner_process(encoder, "encoder");
+    fake_scanner_usage(1)->device = 8 * MIB;
+    fake_scanner_buffer(1, INODE, 6 * MIB)->name = "Frame\033[2J";
+    fake_scanner_buffer(1, INODE + 1, 10 * MIB);
+    fake_scanner_process(compositor, "compositor");
+    fake_scanner_buffer(1, INODE, 6 * MIB)->imported = true;
+    fake_scanner_send();
 
     const char *json = expect(objects_of(encoder), "([.subtotals[].size] | add) == 24 * MiB");
     assert_json(json,
@@ -59,56 +59,56 @@ static void a_program_without_vulkan_has_its_dma_bufs_and_a_row_for_the_rest(voi
     assert_contains(process_errors(vkmemctl("resources", "encoder")), "it has no Vulkan device");
 }
 
-/* The speaker's GPU, at the scanner's address. */
+/* The fake layer's GPU, at the scanner's address. */
 static void start_program(uid_t uid)
 {
-    assert_int_equal(speaker_connect_as(&speaker, uid), 0);
-    speaker_greet(&speaker, "game");
+    assert_int_equal(fake_layer_connect_as(&fake_layer, uid), 0);
+    fake_layer_greet(&fake_layer, "game");
 
-    Wire__Change *device = speaker_device(&speaker, 1);
+    Wire__Change *device = fake_layer_device(&fake_layer, 1);
     Wire__DeviceInfo located = *device->device_info;
     located.located = true;
     located.pci = PCI;
     device->device_info = &located;
-    speaker_flush(&speaker);
+    fake_layer_flush(&fake_layer);
 }
 
 static void a_dma_buf_that_the_layer_knows_is_one_row_and_not_sampled(void **state)
 {
     start_sampling();
     start_program(getuid());
-    speaker_allocate(&speaker, 16 * MIB)->device = 1;
-    speaker_export(&speaker, 4 * MIB, INODE)->device = 1;
-    speaker_flush(&speaker);
+    fake_layer_allocate(&fake_layer, 16 * MIB)->device = 1;
+    fake_layer_export(&fake_layer, 4 * MIB, INODE)->device = 1;
+    fake_layer_flush(&fake_layer);
     expect("top", ".used == 20 * MiB");
-    sampler_process(getpid(), "game");
-    sampler_usage(1)->device = 19 * MIB;
-    sampler_buffer(1, INODE, 4 * MIB);
-    sampler_send();
+    fake_scanner_process(getpid(), "game");
+    fake_scanner_usage(1)->device = 19 * MIB;
+    fake_scanner_buffer(1, INODE, 4 * MIB);
+    fake_scanner_send();
 
     expect("top", "process(%d) | .rss == 23 * MiB and .other == 3 * MiB", getpid());
     expect_now(objects_of(getpid()),
                "[.objects[] | [.type, .size / MiB, .sampled, .exporter]] == "
                "[[\"VkDeviceMemory\", 16, false, null], [\"VkDeviceMemory\", 4, false, \"drm\"], "
                "[\"other\", 3, true, null]] and .overlap == 0");
-    speaker_close(&speaker);
+    fake_layer_close(&fake_layer);
 }
 
 static void bytes_that_are_in_two_rows_are_told(void **state)
 {
     start_sampling();
     start_program(getuid());
-    speaker_allocate(&speaker, 16 * MIB)->device = 1;
-    speaker_flush(&speaker);
+    fake_layer_allocate(&fake_layer, 16 * MIB)->device = 1;
+    fake_layer_flush(&fake_layer);
     expect("top", ".used == 16 * MiB");
-    sampler_process(getpid(), "game");
-    sampler_usage(1)->device = 12 * MIB;
-    sampler_buffer(1, INODE, 4 * MIB);
-    sampler_send();
+    fake_scanner_process(getpid(), "game");
+    fake_scanner_usage(1)->device = 12 * MIB;
+    fake_scanner_buffer(1, INODE, 4 * MIB);
+    fake_scanner_send();
 
     expect(objects_of(getpid()), "[.objects[].size, .overlap] == [16 * MiB, 4 * MiB, 4 * MiB]");
     expect_now("top", "process(%d).rss == 16 * MiB", getpid());
-    speaker_close(&speaker);
+    fake_layer_close(&fake_layer);
 }
 
 static void importing_another_users_dma_buf_does_not_reveal_its_name(void **state)
@@ -118,15 +118,15 @@ static void importing_another_users_dma_buf_does_not_reveal_its_name(void **stat
     stranger_vkmemctl();
     start_sampling();
     start_program(STRANGER_UID);
-    speaker_import(&speaker, 4 * MIB, INODE)->device = 1;
-    speaker_flush(&speaker);
-    sampler_process(owner, "owner");
-    sampler_buffer(1, INODE, 4 * MIB)->name = "Secret";
-    sampler_send();
+    fake_layer_import(&fake_layer, 4 * MIB, INODE)->device = 1;
+    fake_layer_flush(&fake_layer);
+    fake_scanner_process(owner, "owner");
+    fake_scanner_buffer(1, INODE, 4 * MIB)->name = "Secret";
+    fake_scanner_send();
 
     expect(objects_of(owner), ".objects[0].name == \"Secret\"");
     expect(objects_of(getpid()), ".objects[0] | (.holders | length) == 2 and .name == null");
-    speaker_close(&speaker);
+    fake_layer_close(&fake_layer);
 }
 
 int main(void)

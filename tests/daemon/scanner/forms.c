@@ -1,7 +1,7 @@
 /* Each driver's fdinfo, from samples made after its source, and text that no driver should print.
  */
-#include "daemon/scanner/fdinfo.h"
-#include "daemon/scanner/process.h"
+#include "daemon/scanner/sources/fdinfo.h"
+#include "daemon/scanner/sources/process.h"
 #include "tests/support/harness.h"
 
 #define K UINT64_C(1024)

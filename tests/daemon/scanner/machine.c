@@ -14,7 +14,7 @@ struct report report;
 int machine_setup(void **state)
 {
     const int error = harness_setup(state);
-    report_init(&report, ear_take, NULL);
+    report_init(&report, fake_daemon_take, NULL);
     sampler_init(&sampler, harness_path("proc"), harness_path("sys"));
     sampler.reads_all_users = true;
     /* The machine's own NVML must not add to the figures. */
@@ -26,7 +26,7 @@ int machine_teardown(void **state)
 {
     sampler_clear(&sampler);
     report_clear(&report);
-    return ear_teardown(state);
+    return fake_daemon_teardown(state);
 }
 
 static const char *prepare(const char *name)

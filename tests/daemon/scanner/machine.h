@@ -1,11 +1,11 @@
 /*
  * A made-up /proc and /sys in the test's folder, with a sampler that reads them and reports to the
- * ear. Its DRM nodes are real device files, which nothing opens; making them needs root.
+ * fake daemon. Its DRM nodes are real device files, which nothing opens; making them needs root.
  */
 #pragma once
 
 #include "daemon/scanner/sampler.h"
-#include "tests/daemon/scanner/ear.h"
+#include "tests/daemon/scanner/fake_daemon.h"
 
 /* Past the largest pid, so that no real process has these. */
 enum {

@@ -8,7 +8,7 @@
 #define A_HOLDS_64M "compute 5000001 67108864\n"
 
 #define sample_until(condition) wait_until((machine_sample(), condition))
-#define process_is(pid, text) (strcmp(ear_process(pid), text) == 0)
+#define process_is(pid, text) (strcmp(fake_daemon_process(pid), text) == 0)
 
 static void script(const char *text)
 {
@@ -39,11 +39,12 @@ static void a_process_in_two_lists_counts_once(void **state)
                             "gpu 171 0 1048576\nmps 5000001 1048576\ngpu 0 0 1048576\n");
     sample_until(process_is(PID_A, "gpu2 device=64M; gpu3 device=1M"));
     assert_process(PID_B, "gpu2 device=2M");
-    assert_string_equal(ear_gpu(2), "nvidia 0000:02:00.0 card1 renderD129 used=100M size=8192M");
-    assert_string_equal(ear_gpu(3), "nvidia 0000:ab:00.0 used=0M size=1M");
-    assert_string_equal(ear_gpu(4), "nvidia used=0M size=1M");
-    assert_string_equal(ear_gpu_message(2)->name, "NVIDIA Stand-in");
-    assert_memory_equal(ear_gpu_message(2)->uuid.data,
+    assert_string_equal(fake_daemon_gpu(2),
+                        "nvidia 0000:02:00.0 card1 renderD129 used=100M size=8192M");
+    assert_string_equal(fake_daemon_gpu(3), "nvidia 0000:ab:00.0 used=0M size=1M");
+    assert_string_equal(fake_daemon_gpu(4), "nvidia used=0M size=1M");
+    assert_string_equal(fake_daemon_gpu_message(2)->name, "NVIDIA Stand-in");
+    assert_memory_equal(fake_daemon_gpu_message(2)->uuid.data,
                         "\x00\x11\x22\x33\x44\x55\x66\x77\x88\x99\xaa\xbb\xcc\xdd\xee\x02", 16);
     assert_string_equal(heard.nvml_fault, "");
     assert_int_equal(heard.processes, 3);
@@ -102,7 +103,7 @@ static void a_hang_takes_nvmls_figures_and_no_others(void **state)
     machine_sample();
     assert_string_equal(heard.nvml_fault, "NVML does not answer");
     assert_process(PID_A, "");
-    assert_lacks(ear_gpu(2), "used=");
+    assert_lacks(fake_daemon_gpu(2), "used=");
 
     /* In the end the helper is replaced. */
     const pid_t hung = sampler.nvml.helper;
@@ -166,7 +167,7 @@ static void old_figures_do_not_stand_because_another_gpu_sleeps(void **state)
     machine_add_gpu(2, "nvidia");
     machine_set_gpu(2, "power/control", "auto\n");
     machine_set_gpu(2, "power/runtime_suspended_time", "90000\n");
-    sample_until(strstr(ear_process(PID_A), "device=64M"));
+    sample_until(strstr(fake_daemon_process(PID_A), "device=64M"));
 
     machine_set_gpu(2, "power/runtime_status", "suspended\n");
     sample_until(process_is(PID_A, ""));

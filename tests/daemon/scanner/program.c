@@ -1,6 +1,6 @@
 /* The real vkmem-scanner: its options, its privileges, and how it serves a daemon. */
-#include "daemon/scanner/sandbox.h"
-#include "tests/daemon/scanner/ear.h"
+#include "daemon/scanner/base/sandbox.h"
+#include "tests/daemon/scanner/fake_daemon.h"
 #include "tests/support/stranger.h"
 
 #include <errno.h>
@@ -21,7 +21,7 @@ static void nvml_shows(pid_t pid, unsigned mib, const char *more)
     assert_int_equal(rename(harness_path("nvml.new"), harness_path("nvml")), 0);
 }
 
-#define hear_until(condition) wait_until((ear_hear(10), condition))
+#define hear_until(condition) wait_until((fake_daemon_hear(10), condition))
 
 static void bad_options_are_refused_with_the_cause(void **state)
 {
@@ -45,18 +45,18 @@ static void it_waits_for_the_daemon_and_tells_a_new_one_everything(void **state)
     nvml_shows(getpid(), 64, "");
     struct process *scanner = process_start(SCANNER, "--no-bpf", "--interval", "50ms");
     process_await(scanner, "cannot connect to");
-    ear_listen();
+    fake_daemon_listen();
     for (int round = 0; round < 2; round++) {
-        ear_accept();
+        fake_daemon_accept();
         assert_false(heard.hello->scanner->bpf);
         assert_contains(heard.hello->scanner->bpf_fault, "--no-bpf");
-        hear_until(strstr(ear_process(getpid()), "device=64M"));
+        hear_until(strstr(fake_daemon_process(getpid()), "device=64M"));
     }
 
     Wire__Reply refusal = WIRE__REPLY__INIT;
     refusal.status = WIRE__STATUS__STATUS_DENIED;
     refusal.error = "not from you\x1b";
-    ear_send(&refusal);
+    fake_daemon_send(&refusal);
     process_await(scanner, "the daemon refuses samples: not from you\\x1b");
     assert_int_equal(process_kill(scanner, SIGTERM), 0);
 }
@@ -66,32 +66,32 @@ static void it_samples_when_it_is_told_to(void **state)
     Wire__ScanOrder order = WIRE__SCAN_ORDER__INIT;
 
     nvml_shows(getpid(), 64, "");
-    ear_listen();
+    fake_daemon_listen();
     process_start(SCANNER, "--interval", "1h");
-    ear_accept();
-    hear_until(strstr(ear_process(getpid()), "device=64M"));
+    fake_daemon_accept();
+    hear_until(strstr(fake_daemon_process(getpid()), "device=64M"));
 
     nvml_shows(getpid(), 65, "");
-    ear_sample();
-    hear_until(strstr(ear_process(getpid()), "device=65M"));
+    fake_daemon_sample();
+    hear_until(strstr(fake_daemon_process(getpid()), "device=65M"));
 
-    const uint64_t began = ear_process_message(getpid())->began;
+    const uint64_t began = fake_daemon_process_message(getpid())->began;
     order.watch_ms = HARNESS_PATIENCE_MS;
     order.restate = (uint32_t[]){getpid()};
     order.n_restate = 1;
-    ear_order(&order);
-    hear_until(ear_process_message(getpid())->ended > began + NS_PER_S / 2);
+    fake_daemon_order(&order);
+    hear_until(fake_daemon_process_message(getpid())->ended > began + NS_PER_S / 2);
 }
 
 static void a_late_answer_from_nvml_is_sent_when_it_comes(void **state)
 {
     nvml_shows(getpid(), 64, "hang nvmlInit\n");
-    ear_listen();
+    fake_daemon_listen();
     process_start(SCANNER, "--interval", "1h");
-    ear_accept();
+    fake_daemon_accept();
     assert_process(getpid(), "");
     nvml_shows(getpid(), 64, "");
-    hear_until(strstr(ear_process(getpid()), "device=64M"));
+    hear_until(strstr(fake_daemon_process(getpid()), "device=64M"));
 }
 
 static void it_keeps_two_capabilities_and_nvml_gets_none(void **state)
@@ -99,10 +99,10 @@ static void it_keeps_two_capabilities_and_nvml_gets_none(void **state)
     if (geteuid() != 0)
         harness_unavailable("root");
     nvml_shows(getpid(), 64, "");
-    ear_listen();
+    fake_daemon_listen();
     const pid_t pid = process_start(SCANNER)->pid;
-    ear_accept();
-    hear_until(ear_process(getpid())[0]);
+    fake_daemon_accept();
+    hear_until(fake_daemon_process(getpid())[0]);
     assert_true(heard.hello->scanner->all_users);
 
     const char *status = harness_read(harness_format("/proc/%d/status", pid));
@@ -122,9 +122,9 @@ static void without_privilege_it_says_what_it_covers(void **state)
     if (geteuid() != 0)
         harness_unavailable("root");
     assert_status(process_run("cp", SCANNER, harness_path("vkmem-scanner")), 0);
-    ear_listen();
+    fake_daemon_listen();
     struct process *scanner = process_start(AS_STRANGER, harness_path("vkmem-scanner"));
-    ear_accept();
+    fake_daemon_accept();
     assert_false(heard.hello->scanner->all_users);
     assert_false(heard.hello->scanner->bpf);
     assert_contains(process_errors(scanner), "only its own user's processes");
@@ -160,13 +160,13 @@ static void the_sandbox_refuses_tracing_networks_and_programs(void **state)
 int main(void)
 {
     const struct CMUnitTest tests[] = {
-        EAR_TEST(bad_options_are_refused_with_the_cause),
-        EAR_TEST(it_waits_for_the_daemon_and_tells_a_new_one_everything),
-        EAR_TEST(it_samples_when_it_is_told_to),
-        EAR_TEST(a_late_answer_from_nvml_is_sent_when_it_comes),
-        EAR_TEST(it_keeps_two_capabilities_and_nvml_gets_none),
-        EAR_TEST(without_privilege_it_says_what_it_covers),
-        EAR_TEST(the_sandbox_refuses_tracing_networks_and_programs),
+        FAKE_DAEMON_TEST(bad_options_are_refused_with_the_cause),
+        FAKE_DAEMON_TEST(it_waits_for_the_daemon_and_tells_a_new_one_everything),
+        FAKE_DAEMON_TEST(it_samples_when_it_is_told_to),
+        FAKE_DAEMON_TEST(a_late_answer_from_nvml_is_sent_when_it_comes),
+        FAKE_DAEMON_TEST(it_keeps_two_capabilities_and_nvml_gets_none),
+        FAKE_DAEMON_TEST(without_privilege_it_says_what_it_covers),
+        FAKE_DAEMON_TEST(the_sandbox_refuses_tracing_networks_and_programs),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

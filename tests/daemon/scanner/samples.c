@@ -28,9 +28,9 @@ static void shared_bytes_are_found_by_descriptor(void **state)
     assert_process(PID_A, "gpu1 device=8M; buffer 71 6M gpu1 device");
     assert_process(PID_B, "gpu1 device=2M unidentified=6M device; buffer 72 8M; "
                           "buffer 73 1M gpu1 device");
-    assert_string_equal(ear_process_message(PID_B)->name, "younger");
-    assert_int_equal(ear_process_message(PID_B)->start_ticks, 2);
-    assert_int_equal(ear_process_message(PID_B)->uid, geteuid());
+    assert_string_equal(fake_daemon_process_message(PID_B)->name, "younger");
+    assert_int_equal(fake_daemon_process_message(PID_B)->start_ticks, 2);
+    assert_int_equal(fake_daemon_process_message(PID_B)->uid, geteuid());
 }
 
 static void a_buffer_is_not_private_too_where_fdinfo_tells_of_no_sharing(void **state)
@@ -134,12 +134,13 @@ static void a_gpu_shows_once_it_has_totals_or_a_user(void **state)
     machine_set_gpu(0, "mem_info_vram_used", "1048576\n");
     machine_set_gpu(0, "mem_info_vram_total", "8589934592\n");
     machine_sample();
-    assert_string_equal(ear_gpu(1), "amdgpu 0000:01:00.0 card0 renderD128 used=1M size=8192M");
-    assert_string_equal(ear_gpu(2), "");
+    assert_string_equal(fake_daemon_gpu(1),
+                        "amdgpu 0000:01:00.0 card0 renderD128 used=1M size=8192M");
+    assert_string_equal(fake_daemon_gpu(2), "");
 
     machine_set_gpu(0, "mem_info_vram_used", "error\n");
     machine_sample();
-    assert_string_equal(ear_gpu(1), "amdgpu 0000:01:00.0 card0 renderD128");
+    assert_string_equal(fake_daemon_gpu(1), "amdgpu 0000:01:00.0 card0 renderD128");
 }
 
 static void a_sleeping_gpus_last_figures_stand(void **state)
@@ -153,7 +154,7 @@ static void a_sleeping_gpus_last_figures_stand(void **state)
     machine_open_drm(PID_A, 3, 0, vram_keys(1, 9, 0));
     machine_end_process(PID_B);
     machine_sample_as((struct sample_options){WALK_ALL, .is_urgent = true});
-    assert_contains(ear_gpu(1), "asleep");
+    assert_contains(fake_daemon_gpu(1), "asleep");
     assert_process(PID_A, "gpu1 device=8M");
     assert_process(PID_B, "");
 
@@ -191,7 +192,7 @@ static void descriptors_and_pids_may_be_used_again(void **state)
     machine_add_process(PID_B, "younger", 3);
     machine_sample();
     assert_process(PID_A, "buffer 71 1M");
-    assert_int_equal(ear_process_message(PID_B)->start_ticks, 3);
+    assert_int_equal(fake_daemon_process_message(PID_B)->start_ticks, 3);
 
     /* It began after the sample did, so the descriptors that were seen may be another's. */
     machine_add_process(PID_B, "unborn", UINT32_MAX);
@@ -233,7 +234,7 @@ static void many_buffers_come_in_several_frames(void **state)
                      harness_format("ino:\t%u\nsize:\t4096\nexp_name:\t%040d\nname:\t%040d\n",
                                     fd + 1, 0, 0));
     machine_sample();
-    assert_contains(ear_process(PID_A), "; 592 more");
+    assert_contains(fake_daemon_process(PID_A), "; 592 more");
     assert_true(heard.frames > 1);
 }
 
@@ -300,12 +301,13 @@ static void a_process_that_is_stuck_holds_up_no_other(void **state)
     machine_sample();
     assert_process(PID_A, "gpu1 device=8M");
     assert_process(PID_B, "gpu1 device=2M");
-    assert_string_equal(ear_process_message(PID_A)->name, "older");
+    assert_string_equal(fake_daemon_process_message(PID_A)->name, "older");
 
     assert_int_equal(unlink(path), 0);
     harness_write(path, "older --again");
     close(fifo);
-    wait_until((machine_sample(), !strcmp(ear_process_message(PID_A)->command, "older --again")));
+    wait_until(
+        (machine_sample(), !strcmp(fake_daemon_process_message(PID_A)->command, "older --again")));
 }
 
 /* BPF lists a process once for each thread if its first thread has ended. */

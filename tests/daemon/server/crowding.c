@@ -1,7 +1,7 @@
 /* Whatever a user does, it costs the daemon a bounded amount, and the others nothing. */
 #include "client/lib/query.h"
 #include "proto/frame.h"
-#include "tests/support/speaker.h"
+#include "tests/support/fake_layer.h"
 #include "tests/support/stranger.h"
 
 #include <sys/resource.h>
@@ -11,18 +11,18 @@ enum {
     SOCKETS_MAX = 1100
 };
 
-static struct speaker speaker;
+static struct fake_layer fake_layer;
 static int sockets[SOCKETS_MAX];
 static size_t socket_count;
 
-/* Connects the speaker anew, and keeps the connection until the teardown. */
+/* Connects the fake layer anew, and keeps the connection until the teardown. */
 static void connect_as(uid_t uid)
 {
     if (geteuid() != 0)
         harness_unavailable("root, to act as other users");
     assert_true(socket_count < SOCKETS_MAX);
-    assert_int_equal(speaker_connect_as(&speaker, uid), 0);
-    sockets[socket_count++] = speaker.fd;
+    assert_int_equal(fake_layer_connect_as(&fake_layer, uid), 0);
+    sockets[socket_count++] = fake_layer.fd;
 }
 
 static void close_sockets(void)
@@ -50,10 +50,10 @@ static void one_user_may_have_a_thousand_programs_and_a_million_objects(void **s
     daemon_start();
     for (size_t program = 0; program < 1000; program++) {
         connect_as(STRANGER_UID);
-        speaker_greet(&speaker, "one of many");
+        fake_layer_greet(&fake_layer, "one of many");
         for (size_t object = 0; object < 1000; object++)
-            speaker_allocate(&speaker, 2);
-        speaker_flush(&speaker);
+            fake_layer_allocate(&fake_layer, 2);
+        fake_layer_flush(&fake_layer);
     }
     expect("top", ".used == 2000000 and (.processes | length) == 1000 and (.incomplete | not)");
 }
@@ -65,7 +65,7 @@ static void user_past_the_limit_on_connections_is_refused_and_marked_alone(void 
     driver_use("test");
     for (size_t i = 0; i < 300; i++) {
         connect_as(STRANGER_UID);
-        speaker_greet(&speaker, "crowd");
+        fake_layer_greet(&fake_layer, "crowd");
     }
     struct process *bystander = actor_start();
     actor_do(bystander, "allocate a 1M");
@@ -119,7 +119,7 @@ static void half_frames_cost_no_more_than_their_size(void **state)
 
     for (size_t i = 0; i < 512; i++) {
         connect_as(STRANGER_UID);
-        speaker_write(&speaker, frame, sizeof(frame));
+        fake_layer_write(&fake_layer, frame, sizeof(frame));
     }
     expect("top", ".used == 0");
     assert_grew_less_than(daemon, before, 16 + 4);
@@ -140,15 +140,15 @@ static void subscriber_that_does_not_read_is_told_what_it_lost(void **state)
     connection_set_event_handler(subscriber, count_lost, &lost);
     assert_int_equal(query_subscribe(subscriber, 0, false), 0);
     connect_as(0);
-    speaker_greet(&speaker, "busy");
+    fake_layer_greet(&fake_layer, "busy");
     for (size_t i = 0; i < 500000; i++)
-        speaker_free(&speaker, speaker_allocate(&speaker, 1)->record);
-    speaker_allocate(&speaker, 7);
-    speaker_flush(&speaker);
+        fake_layer_free(&fake_layer, fake_layer_allocate(&fake_layer, 1)->record);
+    fake_layer_allocate(&fake_layer, 7);
+    fake_layer_flush(&fake_layer);
     expect("top", ".used == 7");
     assert_grew_less_than(daemon, before, 24);
 
-    wait_until((speaker_allocate(&speaker, 1), speaker_flush(&speaker),
+    wait_until((fake_layer_allocate(&fake_layer, 1), fake_layer_flush(&fake_layer),
                 connection_request(subscriber, &(Wire__Request)WIRE__REQUEST__INIT, NULL), lost));
     assert_in_range(lost, 900000, 2100000);
     connection_free(subscriber);
@@ -163,25 +163,25 @@ static void client_that_asks_and_never_reads_is_cut_off(void **state)
     struct process *daemon = daemon_start();
 
     connect_as(STRANGER_UID);
-    speaker_greet(&speaker, "talker");
+    fake_layer_greet(&fake_layer, "talker");
     const char *name = harness_format("%255s", "long");
     for (size_t i = 0; i < 50000; i++)
-        speaker_name(&speaker, speaker_allocate(&speaker, 1)->handle, name);
-    speaker_flush(&speaker);
+        fake_layer_name(&fake_layer, fake_layer_allocate(&fake_layer, 1)->handle, name);
+    fake_layer_flush(&fake_layer);
     expect("top", ".used == 50000");
 
     connect_as(STRANGER_UID);
     hello.version = PROTOCOL_VERSION;
     message.body_case = WIRE__MESSAGE__BODY_HELLO;
     message.hello = &hello;
-    speaker_send(&speaker, &message);
+    fake_layer_send(&fake_layer, &message);
     objects.pid = getpid();
     request.id = 1;
     request.body_case = WIRE__REQUEST__BODY_OBJECTS;
     request.objects = &objects;
     message.body_case = WIRE__MESSAGE__BODY_REQUEST;
     message.request = &request;
-    wait_until((speaker_send(&speaker, &message), speaker.broken));
+    wait_until((fake_layer_send(&fake_layer, &message), fake_layer.broken));
 
     process_await(daemon, "too many unread replies");
     assert_grew_less_than(daemon, 0, 256);

@@ -5,7 +5,7 @@
  */
 #include "common/util.h"
 #include "proto/frame.h"
-#include "tests/support/speaker.h"
+#include "tests/support/fake_layer.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -19,7 +19,7 @@ enum {
     ASKERS = 8,
 };
 
-static struct speaker speaker;
+static struct fake_layer fake_layer;
 
 static int open_asker(void)
 {
@@ -29,9 +29,9 @@ static int open_asker(void)
     hello.version = PROTOCOL_VERSION;
     message.body_case = WIRE__MESSAGE__BODY_HELLO;
     message.hello = &hello;
-    speaker_connect(&speaker);
-    speaker_send(&speaker, &message);
-    return speaker.fd;
+    fake_layer_connect(&fake_layer);
+    fake_layer_send(&fake_layer, &message);
+    return fake_layer.fd;
 }
 
 static void ask(int fd)
@@ -52,7 +52,7 @@ static void ask(int fd)
 
 int main(int argc, char **argv)
 {
-    static struct speaker hoarder;
+    static struct fake_layer hoarder;
     int askers[ASKERS];
     struct rlimit limit;
 
@@ -65,23 +65,23 @@ int main(int argc, char **argv)
     limit.rlim_cur = limit.rlim_max;
     setrlimit(RLIMIT_NOFILE, &limit);
 
-    const int error = speaker_connect(&hoarder);
+    const int error = fake_layer_connect(&hoarder);
     if (error) {
         fprintf(stderr, "flood: cannot connect: %s\n", strerror(-error));
         return 1;
     }
-    speaker_greet(&hoarder, "flood");
+    fake_layer_greet(&hoarder, "flood");
     for (size_t i = 0; i < ASKERS; i++)
         askers[i] = open_asker();
-    for (size_t i = 0; i < IDLERS && speaker_connect(&speaker) == 0; i++)
-        speaker_write(&speaker, "\xff\x7f\0\0half", 8);
+    for (size_t i = 0; i < IDLERS && fake_layer_connect(&fake_layer) == 0; i++)
+        fake_layer_write(&fake_layer, "\xff\x7f\0\0half", 8);
 
     for (size_t round = 0; clock_ns(CLOCK_MONOTONIC) < end && !hoarder.broken; round++) {
         for (size_t i = 0; i < 1000; i++)
-            speaker_allocate(&hoarder, 1);
+            fake_layer_allocate(&hoarder, 1);
         ask(askers[round % ASKERS]);
-        if (speaker_connect(&speaker) == 0)
-            speaker_close(&speaker);
+        if (fake_layer_connect(&fake_layer) == 0)
+            fake_layer_close(&fake_layer);
     }
     return hoarder.broken;
 }

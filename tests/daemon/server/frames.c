@@ -1,8 +1,8 @@
 /* Bad bytes cost their sender its connection and the log one line, and nobody else anything. */
 #include "client/lib/connection.h"
 #include "proto/frame.h"
+#include "tests/support/fake_layer.h"
 #include "tests/support/harness.h"
-#include "tests/support/speaker.h"
 
 #include <errno.h>
 #include <poll.h>
@@ -11,7 +11,7 @@
 
 #define BYTES(text) text, sizeof(text) - 1
 
-static struct speaker speaker;
+static struct fake_layer fake_layer;
 
 static size_t count_lines(const char *text)
 {
@@ -23,22 +23,22 @@ static size_t count_lines(const char *text)
 
 static void await_hangup(void)
 {
-    struct pollfd state = {.fd = speaker.fd, .events = POLLIN};
+    struct pollfd state = {.fd = fake_layer.fd, .events = POLLIN};
     char reply[256];
 
     do
         assert_int_equal(poll(&state, 1, HARNESS_PATIENCE_MS), 1);
-    while (read(speaker.fd, reply, sizeof(reply)) > 0);
-    speaker_close(&speaker);
+    while (read(fake_layer.fd, reply, sizeof(reply)) > 0);
+    fake_layer_close(&fake_layer);
 }
 
-/* Starts a daemon, with a bystander that holds 1 MiB, and connects the speaker. */
+/* Starts a daemon, with a bystander that holds 1 MiB, and connects the fake layer. */
 static struct process *begin(void)
 {
     driver_use("test");
     struct process *daemon = daemon_start();
     actor_do(actor_start(), "allocate a 1M");
-    assert_int_equal(speaker_connect(&speaker), 0);
+    assert_int_equal(fake_layer_connect(&fake_layer), 0);
     return daemon;
 }
 
@@ -55,7 +55,7 @@ static void check_closed_with_one_line(struct process *daemon, const char *cause
 static void check_bytes(const char *bytes, size_t size, const char *cause)
 {
     struct process *daemon = begin();
-    speaker_write(&speaker, bytes, size);
+    fake_layer_write(&fake_layer, bytes, size);
     check_closed_with_one_line(daemon, cause);
 }
 
@@ -88,12 +88,12 @@ static void truncated_frame_closes_its_connection_and_drops_its_memory(void **st
 {
     struct process *daemon = begin();
 
-    speaker_greet(&speaker, "cut short");
-    speaker_allocate(&speaker, 5);
-    speaker_flush(&speaker);
+    fake_layer_greet(&fake_layer, "cut short");
+    fake_layer_allocate(&fake_layer, 5);
+    fake_layer_flush(&fake_layer);
     expect("top", ".used == MiB + 5");
-    speaker_write(&speaker, BYTES("\x09\0\0\0half"));
-    shutdown(speaker.fd, SHUT_WR);
+    fake_layer_write(&fake_layer, BYTES("\x09\0\0\0half"));
+    shutdown(fake_layer.fd, SHUT_WR);
     check_closed_with_one_line(daemon, "in the middle of a frame");
 }
 
@@ -102,22 +102,22 @@ static void device_without_a_uuid_closes_its_connection(void **state)
     struct process *daemon = begin();
     Wire__DeviceInfo info = WIRE__DEVICE_INFO__INIT;
 
-    speaker_greet(&speaker, "nameless");
-    speaker_device(&speaker, 1)->device_info = &info;
-    speaker_flush(&speaker);
+    fake_layer_greet(&fake_layer, "nameless");
+    fake_layer_device(&fake_layer, 1)->device_info = &info;
+    fake_layer_flush(&fake_layer);
     check_closed_with_one_line(daemon, "bad UUID");
 }
 
 static void changes_that_refer_to_nothing_are_ignored(void **state)
 {
     begin();
-    speaker_greet(&speaker, "confused");
-    speaker_free(&speaker, 1);
-    speaker_allocate(&speaker, 100)->device = 7;
-    speaker_allocate(&speaker, 5)->heap = 9;
-    speaker_flush(&speaker);
+    fake_layer_greet(&fake_layer, "confused");
+    fake_layer_free(&fake_layer, 1);
+    fake_layer_allocate(&fake_layer, 100)->device = 7;
+    fake_layer_allocate(&fake_layer, 5)->heap = 9;
+    fake_layer_flush(&fake_layer);
     expect("top", ".used == MiB + 5");
-    speaker_close(&speaker);
+    fake_layer_close(&fake_layer);
 }
 
 static void unknown_request_is_refused_and_the_connection_stays(void **state)
@@ -138,8 +138,8 @@ static void logging_is_rate_limited(void **state)
     const uint64_t began = clock_ns(CLOCK_MONOTONIC);
 
     for (size_t i = 0; i < 500; i++) {
-        assert_int_equal(speaker_connect(&speaker), 0);
-        speaker_write(&speaker, BYTES("rubbish"));
+        assert_int_equal(fake_layer_connect(&fake_layer), 0);
+        fake_layer_write(&fake_layer, BYTES("rubbish"));
         await_hangup();
     }
     const uint64_t bursts = 1 + (clock_ns(CLOCK_MONOTONIC) - began) / (10 * NS_PER_S);
@@ -152,10 +152,11 @@ static void names_stay_text_wherever_they_go(void **state)
     const char *pid = harness_format("%d", getpid());
     struct process *daemon = begin();
 
-    speaker_greet(&speaker, name);
-    speaker_name(&speaker, speaker_allocate(&speaker, 5)->handle, name);
-    speaker_name(&speaker, speaker_allocate(&speaker, 4)->handle, harness_format("%9000s", "long"));
-    speaker_flush(&speaker);
+    fake_layer_greet(&fake_layer, name);
+    fake_layer_name(&fake_layer, fake_layer_allocate(&fake_layer, 5)->handle, name);
+    fake_layer_name(&fake_layer, fake_layer_allocate(&fake_layer, 4)->handle,
+                    harness_format("%9000s", "long"));
+    fake_layer_flush(&fake_layer);
     expect(harness_format("objects %s", pid),
            "(.objects[0].name | startswith(\"a\\\\x1b[2J\\\\xff\\\"\")) and "
            "(.objects[1].name | length) == 255");
@@ -169,7 +170,7 @@ static void names_stay_text_wherever_they_go(void **state)
         assert_lacks(process_output(shown[i]), "\xc2\x9b");
     }
     assert_lacks(process_errors(daemon), "\033");
-    speaker_close(&speaker);
+    fake_layer_close(&fake_layer);
 }
 
 int main(void)

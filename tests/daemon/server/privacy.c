@@ -1,6 +1,6 @@
 /* What one user may learn of another, and whom programs trust with what they tell. */
 #include "proto/address.h"
-#include "tests/support/speaker.h"
+#include "tests/support/fake_layer.h"
 #include "tests/support/stranger.h"
 
 #include <sched.h>
@@ -40,27 +40,27 @@ static void everyone_sees_totals_but_not_objects_or_addresses(void **state)
     process_kill(owner, SIGKILL);
     expect("top", ".used == 0");
     assert_contains(process_output(vkmemctl("addr", pid)), "Secret");
-    struct process *wreck = as_stranger("addr", pid);
-    assert_status(wreck, 1);
-    assert_lacks(process_output(wreck), "Secret");
+    struct process *saved_map = as_stranger("addr", pid);
+    assert_status(saved_map, 1);
+    assert_lacks(process_output(saved_map), "Secret");
 }
 
 static void another_users_events_are_left_out(void **state)
 {
-    static struct speaker own;
+    static struct fake_layer own;
     struct process *owner = start_owner();
     struct process *events = process_start(AS_STRANGER, stranger_ctl, "events", "--json");
 
-    assert_int_equal(speaker_connect_as(&own, STRANGER_UID), 0);
-    speaker_greet(&own, "own");
-    wait_until((speaker_allocate(&own, 111), speaker_flush(&own), *process_output(events)));
+    assert_int_equal(fake_layer_connect_as(&own, STRANGER_UID), 0);
+    fake_layer_greet(&own, "own");
+    wait_until((fake_layer_allocate(&own, 111), fake_layer_flush(&own), *process_output(events)));
     actor_do(owner, "allocate b 1M");
     expect("top", "process(%d).rss == 4 * MiB", owner->pid);
-    speaker_name(&own, speaker_allocate(&own, 1)->handle, "Marker");
-    speaker_flush(&own);
+    fake_layer_name(&own, fake_layer_allocate(&own, 1)->handle, "Marker");
+    fake_layer_flush(&own);
     process_await(events, "Marker");
     assert_lacks(process_output(events), "actor");
-    speaker_close(&own);
+    fake_layer_close(&own);
 }
 
 /* In a network namespace of its own, where the default abstract address is the test's to use. */

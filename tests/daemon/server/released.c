@@ -1,6 +1,6 @@
 /* Old layers and clients must be understood for ever. Add to what is here; never change it. */
+#include "tests/support/fake_layer.h"
 #include "tests/support/harness.h"
-#include "tests/support/speaker.h"
 
 #include <unistd.h>
 
@@ -21,20 +21,20 @@ static const char version_1_layer[] =
 
 static void check_layer_is_understood(size_t piece)
 {
-    static struct speaker speaker;
+    static struct fake_layer fake_layer;
     const size_t size = sizeof(version_1_layer) - 1;
 
     daemon_start();
-    assert_int_equal(speaker_connect(&speaker), 0);
+    assert_int_equal(fake_layer_connect(&fake_layer), 0);
     for (size_t sent = 0; sent < size; sent += piece) {
-        speaker_write(&speaker, version_1_layer + sent, min_u64(piece, size - sent));
+        fake_layer_write(&fake_layer, version_1_layer + sent, min_u64(piece, size - sent));
         usleep(200); /* to make a separate read likely */
     }
     expect("top",
            "(.gpus[0] | .name == \"GPU\" and .heaps[0].size == 4096 and .heaps[0].used == 1000) and"
            "(process(%d) | .name == \"old\" and .rss == 1000 and .peak == 1024 and .failures == 7)",
            getpid());
-    speaker_close(&speaker);
+    fake_layer_close(&fake_layer);
 }
 
 static void version_1_layer_is_understood(void **state)

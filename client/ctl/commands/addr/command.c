@@ -98,7 +98,7 @@ static int addr_find_process(const struct invocation *invocation, const struct v
 
 /* ---- The kernel's log ---- */
 
-struct survey {
+struct search {
     const struct invocation *invocation;
     json_t *faults; /* NULL: print */
     struct seen {
@@ -125,7 +125,7 @@ static void print_heading(const struct fault *fault, bool first)
 }
 
 /* One map that is missing or another user's does not stop the rest. Returns the exit status. */
-static int survey_explain(struct survey *survey, struct fault *fault)
+static int search_explain(struct search *search, struct fault *fault)
 {
     Wire__AddressRequest body = WIRE__ADDRESS_REQUEST__INIT;
     Wire__Addresses nothing = WIRE__ADDRESSES__INIT;
@@ -137,20 +137,20 @@ static int survey_explain(struct survey *survey, struct fault *fault)
     body.address = fault->address;
     body.page_size = PAGE_SIZE;
     body.pci = fault->pci;
-    const int error = addr_ask(survey->invocation, &body, &reply);
-    const char *reason = error ? addr_reason(survey->invocation, &body, error) : "";
+    const int error = addr_ask(search->invocation, &body, &reply);
+    const char *reason = error ? addr_reason(search->invocation, &body, error) : "";
     if (error && error != -ESRCH && error != -EACCES && error != -EOPNOTSUPP)
         return command_fail("%s", reason);
 
-    if (survey->faults) {
+    if (search->faults) {
         json_t *json = json_pack("{so so so so so}", "address", document_hex(fault->address), "pci",
                                  document_text(fault->pci), "pid",
                                  fault->pid ? document_number(fault->pid) : json_null(), "process",
                                  document_text(fault->process), "error", document_text(reason));
         answer_put_json(json, error ? &nothing : reply->addresses, &body);
-        json_array_append_new(survey->faults, json);
+        json_array_append_new(search->faults, json);
     } else {
-        print_heading(fault, survey->count == 1);
+        print_heading(fault, search->count == 1);
         if (error)
             printf("It cannot be looked up: %s.\n", reason);
         else
@@ -160,37 +160,37 @@ static int survey_explain(struct survey *survey, struct fault *fault)
     return command_flush() ? EXIT_SUCCESS : EXIT_FAILURE;
 }
 
-static int survey_take(struct survey *survey, struct fault *fault)
+static int search_take(struct search *search, struct fault *fault)
 {
-    for (size_t i = survey->count; i-- > 0;) {
-        if (is_same_fault(&survey->seen[i].fault, fault)) {
-            survey->seen[i].count++;
+    for (size_t i = search->count; i-- > 0;) {
+        if (is_same_fault(&search->seen[i].fault, fault)) {
+            search->seen[i].count++;
             return EXIT_SUCCESS;
         }
     }
-    if (survey->count == FAULTS_MAX)
+    if (search->count == FAULTS_MAX)
         return command_fail("the log has over %d distinct faults; give a part of it, as with "
                             "'dmesg | tail -n 100'",
                             FAULTS_MAX);
-    survey->seen[survey->count++] = (struct seen){*fault, 1};
-    return survey_explain(survey, fault);
+    search->seen[search->count++] = (struct seen){*fault, 1};
+    return search_explain(search, fault);
 }
 
-static int survey_end(const struct survey *survey, int status)
+static int search_end(const struct search *search, int status)
 {
-    if (!survey->faults) {
-        if (!survey->count && !status)
+    if (!search->faults) {
+        if (!search->count && !status)
             puts("The log tells of no GPU page fault from amdgpu, msm, xe, panthor or panfrost.");
         return status;
     }
     if (status) {
-        json_decref(survey->faults);
+        json_decref(search->faults);
         return status;
     }
-    for (size_t i = 0; i < survey->count; i++)
-        document_put(json_array_get(survey->faults, i), "count",
-                     document_number(survey->seen[i].count));
-    return document_print(json_pack("{so}", "faults", survey->faults), stdout)
+    for (size_t i = 0; i < search->count; i++)
+        document_put(json_array_get(search->faults, i), "count",
+                     document_number(search->seen[i].count));
+    return document_print(json_pack("{so}", "faults", search->faults), stdout)
                ? command_fail("out of memory")
                : EXIT_SUCCESS;
 }
@@ -198,27 +198,27 @@ static int survey_end(const struct survey *survey, int status)
 /* Each fault is explained as its line arrives, so that this can follow `dmesg -w`. */
 static int addr_read_log(const struct invocation *invocation)
 {
-    struct survey *survey = calloc(1, sizeof(*survey));
+    struct search *search = calloc(1, sizeof(*search));
     struct kernel_log log;
     struct fault fault;
     char line[LINE_SIZE];
     int status = EXIT_SUCCESS;
 
-    if (!survey || kernel_log_init(&log) < 0) {
-        free(survey);
+    if (!search || kernel_log_init(&log) < 0) {
+        free(search);
         return command_fail("out of memory");
     }
-    survey->invocation = invocation;
-    survey->faults = invocation->json ? json_array() : NULL;
+    search->invocation = invocation;
+    search->faults = invocation->json ? json_array() : NULL;
     while (!status && fgets(line, sizeof(line), stdin))
         if (kernel_log_read(&log, line, &fault))
-            status = survey_take(survey, &fault);
+            status = search_take(search, &fault);
     if (!status && ferror(stdin))
         status = command_fail("cannot read standard input: %s", strerror(errno));
 
-    status = survey_end(survey, status);
+    status = search_end(search, status);
     kernel_log_clear(&log);
-    free(survey);
+    free(search);
     return status;
 }
 

@@ -4,8 +4,8 @@
 #include "client/ctl/commands/doctor/coverage.h"
 #include "client/ctl/commands/doctor/probe.h"
 #include "client/ctl/commands/doctor/trial.h"
+#include "client/ctl/launch/measurement.h"
 #include "client/ctl/launch/prefix.h"
-#include "client/ctl/launch/watch.h"
 #include "client/ctl/output/format.h"
 #include "common/util.h"
 #include "common/verdict.h"
@@ -191,7 +191,7 @@ static uint32_t doctor_await_allocation(const struct doctor *doctor)
 
     for (int tries = 0; !pid && tries < ARRIVAL_TRIES; tries++) {
         poll(NULL, 0, tries ? ARRIVAL_PAUSE_MS : 0);
-        if (watch_read(doctor->connection, &reply) < 0)
+        if (measurement_read(doctor->connection, &reply) < 0)
             break;
         const Wire__WatchReport *report = reply->watch_report;
         for (size_t i = 0; i < report->n_largest; i++)
@@ -260,7 +260,7 @@ static uint32_t doctor_check_gpu(struct doctor *doctor, uint32_t gpu)
 
     /* A watch for each probe, which ends with its connection. */
     connection_close(doctor->connection);
-    const bool watched = doctor->daemon_answers && watch_begin(doctor->connection) == 0;
+    const bool watched = doctor->daemon_answers && measurement_begin(doctor->connection) == 0;
     if (doctor->daemon_answers && !watched) {
         checkup_fail(checkup, "daemon", FIX_SEE_LOG, "%s", connection_error(doctor->connection));
         doctor->daemon_answers = false;

@@ -21,7 +21,7 @@ struct task {
     size_t side;
 };
 
-struct party {
+struct side {
     struct session session;
     struct listener listener;
     int peer;
@@ -35,14 +35,14 @@ struct piece {
     int fd; /* -1: it could not be exported */
 };
 
-static void party_find(struct party *party, enum finding finding)
+static void side_find(struct side *side, enum finding finding)
 {
-    if (finding > party->finding)
-        party->finding = finding;
+    if (finding > side->finding)
+        side->finding = finding;
 }
 
 /* Sends ours and receives theirs, which is empty if the peer has gone. */
-static struct piece party_swap(const struct party *party, struct piece piece)
+static struct piece side_swap(const struct side *side, struct piece piece)
 {
     _Alignas(struct cmsghdr) char control[CMSG_SPACE(sizeof(int))] = {0};
     const struct cmsghdr rights = {CMSG_LEN(sizeof(int)), SOL_SOCKET, SCM_RIGHTS};
@@ -54,14 +54,14 @@ static struct piece party_swap(const struct party *party, struct piece piece)
 
     memcpy(control, &rights, sizeof(rights));
     memcpy(control + CMSG_LEN(0), &piece.fd, sizeof(int));
-    if (sendmsg(party->peer, &message, MSG_NOSIGNAL) < 0) {
+    if (sendmsg(side->peer, &message, MSG_NOSIGNAL) < 0) {
         piece.fd = -1;
         message.msg_controllen = 0;
-        sendmsg(party->peer, &message, MSG_NOSIGNAL);
+        sendmsg(side->peer, &message, MSG_NOSIGNAL);
     }
 
     message.msg_controllen = sizeof(control);
-    if (recvmsg(party->peer, &message, MSG_CMSG_CLOEXEC) != sizeof(piece))
+    if (recvmsg(side->peer, &message, MSG_CMSG_CLOEXEC) != sizeof(piece))
         return (struct piece){.fd = -1};
     piece.fd = -1;
     if (message.msg_controllen)
@@ -70,72 +70,71 @@ static struct piece party_swap(const struct party *party, struct piece piece)
 }
 
 /* In the first memory type that allows it. Nothing is freed: the process ends instead. */
-static struct piece party_make(struct party *party, struct wish wish)
+static struct piece side_make(struct side *side, struct wish wish)
 {
-    for (; wish.type < party->session.memory.memoryTypeCount; wish.type++) {
+    for (; wish.type < side->session.memory.memoryTypeCount; wish.type++) {
         struct piece piece = {.made = true, .type = wish.type};
         struct heard heard;
         VkDeviceMemory memory;
 
-        if (session_allocate(&party->session, &wish, &memory) != VK_SUCCESS)
+        if (session_allocate(&side->session, &wish, &memory) != VK_SUCCESS)
             continue;
-        if (!listener_await(&party->listener, memory, &heard))
+        if (!listener_await(&side->listener, memory, &heard))
             break;
         piece.id = heard.id;
-        if (session_export(&party->session, &wish, memory, &piece.fd) != VK_SUCCESS)
+        if (session_export(&side->session, &wish, memory, &piece.fd) != VK_SUCCESS)
             piece.fd = -1;
         return piece;
     }
     return (struct piece){.fd = -1};
 }
 
-static void party_import(struct party *party, struct wish wish, const struct piece *piece)
+static void side_import(struct side *side, struct wish wish, const struct piece *piece)
 {
     struct heard heard;
     VkDeviceMemory memory;
 
     wish.type = piece->type;
-    if (piece->fd < 0 || session_import(&party->session, &wish, piece->fd, &memory) != VK_SUCCESS)
+    if (piece->fd < 0 || session_import(&side->session, &wish, piece->fd, &memory) != VK_SUCCESS)
         return;
-    const bool same = listener_await(&party->listener, memory, &heard) && heard.id == piece->id;
-    party_find(party, same ? FINDING_HELD : FINDING_FAILED);
+    const bool same = listener_await(&side->listener, memory, &heard) && heard.id == piece->id;
+    side_find(side, same ? FINDING_HELD : FINDING_FAILED);
 }
 
-static void party_try(struct party *party, VkExternalMemoryHandleTypeFlagBits handle_type)
+static void side_try(struct side *side, VkExternalMemoryHandleTypeFlagBits handle_type)
 {
     const struct wish wish = {.size = PIECE_SIZE, .handle_type = handle_type};
     struct piece ours[PIECES];
     struct piece theirs[PIECES];
 
-    if (!(party->session.handle_types & handle_type))
+    if (!(side->session.handle_types & handle_type))
         return;
     for (size_t i = 0; i < PIECES; i++) {
-        ours[i] = party_make(party, wish);
-        theirs[i] = party_swap(party, ours[i]);
+        ours[i] = side_make(side, wish);
+        theirs[i] = side_swap(side, ours[i]);
     }
     for (size_t i = PIECES; i-- > 0;) {
         for (size_t k = 0; k < PIECES; k++)
             if (ours[k].made && theirs[i].made && ours[k].id == theirs[i].id)
-                party_find(party, FINDING_FAILED);
-        party_import(party, wish, &theirs[i]);
+                side_find(side, FINDING_FAILED);
+        side_import(side, wish, &theirs[i]);
     }
 }
 
 static void exchange_work(int channel, const void *argument)
 {
     const struct task *task = argument;
-    static struct party party = {.listener = LISTENER_INIT};
+    static struct side side = {.listener = LISTENER_INIT};
 
-    party.peer = task->ends[task->side];
+    side.peer = task->ends[task->side];
     close(task->ends[!task->side]);
-    if (session_start(&party.session, task->gpu, listener_on_event, &party.listener) ==
-        VK_SUCCESS) {
-        party_try(&party, VK_EXTERNAL_MEMORY_HANDLE_TYPE_OPAQUE_FD_BIT);
-        party_try(&party, VK_EXTERNAL_MEMORY_HANDLE_TYPE_DMA_BUF_BIT_EXT);
+    if (session_start(&side.session, task->gpu, listener_on_event, &side.listener) == VK_SUCCESS) {
+        side_try(&side, VK_EXTERNAL_MEMORY_HANDLE_TYPE_OPAQUE_FD_BIT);
+        side_try(&side, VK_EXTERNAL_MEMORY_HANDLE_TYPE_DMA_BUF_BIT_EXT);
     }
     /* Our memory must last until the peer is done with it. */
-    party_swap(&party, (struct piece){.fd = -1});
-    send(channel, &party.finding, sizeof(party.finding), MSG_NOSIGNAL);
+    side_swap(&side, (struct piece){.fd = -1});
+    send(channel, &side.finding, sizeof(side.finding), MSG_NOSIGNAL);
 }
 
 int exchange_run(struct exchange *exchange, uint32_t gpu, uint64_t timeout_ns)

@@ -8,19 +8,19 @@
 
 /* ---- In the worker ---- */
 
-struct errand {
+struct timed_read {
     int channel;
     struct probe_progress progress;
 };
 
 /* Announces the next step, or the failure of this one, which ends the worker. */
-static void errand_advance(struct errand *errand, VkResult result)
+static void timed_read_advance(struct timed_read *timed_read, VkResult result)
 {
     if (result < VK_SUCCESS)
-        errand->progress.result = result;
+        timed_read->progress.result = result;
     else
-        errand->progress.step++;
-    send(errand->channel, &errand->progress, sizeof(errand->progress), MSG_NOSIGNAL);
+        timed_read->progress.step++;
+    send(timed_read->channel, &timed_read->progress, sizeof(timed_read->progress), MSG_NOSIGNAL);
     if (result < VK_SUCCESS)
         _exit(EXIT_FAILURE);
 }
@@ -47,24 +47,24 @@ static int is_our_layer(struct dl_phdr_info *library, size_t size, void *data)
 
 static void probe_work(int channel, const void *gpu)
 {
-    struct errand errand = {.channel = channel};
+    struct timed_read timed_read = {.channel = channel};
     struct session session;
     VkDeviceMemory memory;
     char nothing;
 
-    errand_advance(&errand, session_load(&session));
-    errand.progress.layer_listed = loader_lists_layer(&session);
+    timed_read_advance(&timed_read, session_load(&session));
+    timed_read.progress.layer_listed = loader_lists_layer(&session);
     VkResult result = session_create_instance(&session);
-    errand.progress.layer_loaded = dl_iterate_phdr(is_our_layer, NULL);
-    errand_advance(&errand, result);
+    timed_read.progress.layer_loaded = dl_iterate_phdr(is_our_layer, NULL);
+    timed_read_advance(&timed_read, result);
 
     result = session_choose_gpu(&session, *(const uint32_t *)gpu);
-    errand.progress.gpu_count = session.gpu_count;
-    errand.progress.gpu = session.facts;
-    errand_advance(&errand, result);
-    errand_advance(&errand, session_create_device(&session, NULL, NULL));
-    errand_advance(&errand,
-                   session_allocate(&session, &(struct wish){.size = PROBE_SIZE}, &memory));
+    timed_read.progress.gpu_count = session.gpu_count;
+    timed_read.progress.gpu = session.facts;
+    timed_read_advance(&timed_read, result);
+    timed_read_advance(&timed_read, session_create_device(&session, NULL, NULL));
+    timed_read_advance(&timed_read,
+                       session_allocate(&session, &(struct wish){.size = PROBE_SIZE}, &memory));
 
     recv(channel, &nothing, 1, 0);
     VK(&session, vkFreeMemory)(session.device, memory, NULL);

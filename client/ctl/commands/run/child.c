@@ -143,30 +143,30 @@ int child_leave_others_behind(void)
     _exit(child.status);
 }
 
-static void child_follow(struct child *child, bool wait, struct lookout *lookout)
+static void child_follow(struct child *child, bool wait, struct descendant_monitor *monitor)
 {
     for (bool remaining = true; child->status < 0 || (remaining && wait && !child->interrupted);) {
-        child_attend(child, lookout_fd(lookout), lookout_pause_ms(lookout));
-        remaining = lookout_look(lookout);
+        child_attend(child, descendant_monitor_fd(monitor), descendant_monitor_pause_ms(monitor));
+        remaining = descendant_monitor_look(monitor);
     }
 }
 
 /* A command may tell a process to end and not wait for it, as xvfb-run does with its server. */
-static void child_give_grace(struct child *child, struct lookout *lookout)
+static void child_give_grace(struct child *child, struct descendant_monitor *monitor)
 {
     const uint64_t began = clock_ns(CLOCK_MONOTONIC);
     uint64_t worked = began;
 
-    while (lookout_look(lookout)) {
+    while (descendant_monitor_look(monitor)) {
         const uint64_t now = clock_ns(CLOCK_MONOTONIC);
-        worked = lookout_saw_work(lookout) ? now : worked;
+        worked = descendant_monitor_saw_work(monitor) ? now : worked;
         if (now - worked > GRACE_IDLE_MS * NS_PER_MS || now - began > GRACE_MAX_MS * NS_PER_MS)
             return;
         child_attend(child, -1, GRACE_IDLE_MS / 10);
     }
 }
 
-int child_run(char *const argv[], bool wait, struct lookout *lookout, int *status)
+int child_run(char *const argv[], bool wait, struct descendant_monitor *monitor, int *status)
 {
     struct child child;
     int exec_error = 0;
@@ -181,8 +181,8 @@ int child_run(char *const argv[], bool wait, struct lookout *lookout, int *statu
 
     child.pid = child_start(&child, argv, &exec_error);
     if (child.pid > 0) {
-        child_follow(&child, wait, lookout);
-        child_give_grace(&child, lookout);
+        child_follow(&child, wait, monitor);
+        child_give_grace(&child, monitor);
     }
     close(child.signals);
     *status = child.status;

@@ -1,7 +1,7 @@
 /* Runs a command as if we were not there: it gets our descriptors, signal settings and signals. */
 #pragma once
 
-#include "client/ctl/commands/run/lookout.h"
+#include "client/ctl/commands/run/descendant_monitor.h"
 
 /*
  * A shell that execs us hands us its children, and they are none of the command's. If there are
@@ -18,4 +18,4 @@ int child_leave_others_behind(void);
  *
  * The signals that it passes on stay blocked, so that a late Ctrl-C does not cut a report short.
  */
-int child_run(char *const argv[], bool wait, struct lookout *lookout, int *status);
+int child_run(char *const argv[], bool wait, struct descendant_monitor *monitor, int *status);

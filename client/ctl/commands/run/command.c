@@ -6,7 +6,7 @@
 #include "client/ctl/commands/run/report.h"
 #include "client/ctl/commands/run/sites.h"
 #include "client/ctl/launch/loader.h"
-#include "client/ctl/launch/watch.h"
+#include "client/ctl/launch/measurement.h"
 #include "client/ctl/output/document.h"
 #include "client/ctl/output/outfile.h"
 #include "common/util.h"
@@ -45,7 +45,7 @@ struct run {
     struct outfile *files[FILE_COUNT]; /* NULL unless asked for */
     struct private_daemon *daemon;     /* NULL if we use one that was there already */
     struct connection *connection;
-    struct lookout *lookout;
+    struct descendant_monitor *monitor;
     struct timespec began;
 };
 
@@ -123,7 +123,7 @@ static bool run_enable_layer(struct run *run)
 }
 
 /* `address` may be NULL, as for connection_new(). The command's layer is sent there too. */
-static int run_watch_at(struct run *run, const char *address)
+static int run_measure_at(struct run *run, const char *address)
 {
     connection_free(run->connection);
     run->connection = NULL;
@@ -132,17 +132,17 @@ static int run_watch_at(struct run *run, const char *address)
     run->connection = connection_new(address);
     if (!run->connection)
         return -ENOMEM;
-    return run->files[FILE_STACKS] ? watch_begin_with_stacks(run->connection)
-                                   : watch_begin(run->connection);
+    return run->files[FILE_STACKS] ? measurement_begin_with_stacks(run->connection)
+                                   : measurement_begin(run->connection);
 }
 
 /* A relative path would lead elsewhere once the command has changed its folder. */
-static int run_watch_existing_daemon(struct run *run)
+static int run_measure_existing_daemon(struct run *run)
 {
     const char *address = run->invocation->socket ?: getenv("VKMEM_SOCKET");
     char *absolute = address && !strchr("/@", *address) ? realpath(address, NULL) : NULL;
 
-    const int error = run_watch_at(run, absolute ?: run->invocation->socket);
+    const int error = run_measure_at(run, absolute ?: run->invocation->socket);
     free(absolute);
     return error;
 }
@@ -153,7 +153,7 @@ static bool run_needs_newer_daemon(const struct run *run)
     Wire__Reply *reply;
 
     if (!(gates_are_set(&run->gates) || run->files[FILE_STACKS]) ||
-        watch_read(run->connection, &reply) < 0)
+        measurement_read(run->connection, &reply) < 0)
         return false;
     const bool old = !reply->watch_report->detailed;
     connection_reply_free(reply);
@@ -162,11 +162,11 @@ static bool run_needs_newer_daemon(const struct run *run)
     return old;
 }
 
-static bool run_watch(struct run *run)
+static bool run_measure(struct run *run)
 {
     /* An outer `run` would see nothing of what we sent to another daemon. */
     const bool nested = getenv("VKMEM_RUN");
-    int error = run_watch_existing_daemon(run);
+    int error = run_measure_existing_daemon(run);
 
     if (error == -ECONNREFUSED || error == -EPERM ||
         (!error && !nested && run_needs_newer_daemon(run))) {
@@ -175,7 +175,7 @@ static bool run_watch(struct run *run)
             command_fail("cannot start a private daemon: %s", strerror(-error));
             return false;
         }
-        error = run_watch_at(run, private_daemon_address(run->daemon));
+        error = run_measure_at(run, private_daemon_address(run->daemon));
     }
     if (error && run->daemon)
         command_fail("no daemon is running, and a private one did not start: %s",
@@ -190,10 +190,10 @@ static bool run_prepare(struct run *run)
     int error = child_leave_others_behind();
     if (!error) {
         if (!run_read_gates(run) || !run_open_files(run) || !run_enable_layer(run) ||
-            !run_watch(run))
+            !run_measure(run))
             return false;
-        error = lookout_new(&run->lookout, private_daemon_pid(run->daemon),
-                            gates_are_set(&run->gates), run->prefix.layers);
+        error = descendant_monitor_new(&run->monitor, private_daemon_pid(run->daemon),
+                                       gates_are_set(&run->gates), run->prefix.layers);
     }
     if (error)
         command_fail("cannot follow the command's processes: %s", strerror(-error));
@@ -225,7 +225,7 @@ static bool run_write_stacks(struct run *run, const Wire__WatchReport *report)
     if (!error && !run->invocation->json)
         error = sites_print(report, symbols, stderr);
     if (!error)
-        error = sites_write_folded(report, symbols, outfile_stream(run->files[FILE_STACKS]));
+        error = sites_write_collapsed(report, symbols, outfile_stream(run->files[FILE_STACKS]));
     symbols_free(symbols);
     return run_commit_file(run, FILE_STACKS, error);
 }
@@ -265,14 +265,14 @@ static int run_conclude(struct run *run, int status)
     struct outcome outcome;
     Wire__Reply *reply;
 
-    if (watch_read(run->connection, &reply) < 0) {
+    if (measurement_read(run->connection, &reply) < 0) {
         command_fail("there is no report, as the daemon was lost: %s",
                      run->daemon ? "the private one that was started for this command ended early"
                                  : connection_error(run->connection));
         return EXIT_RUN_FAILED;
     }
     outcome_init(&outcome, reply->watch_report, run->invocation->rest, status);
-    lookout_tell(run->lookout, &outcome);
+    descendant_monitor_tell(run->monitor, &outcome);
     if (gates_are_set(&run->gates) && !outcome.report->processes && !outcome.blind_spot_count)
         run_question_silence(&outcome);
 
@@ -289,7 +289,7 @@ static int run_execute(struct run *run)
 
     clock_gettime(CLOCK_REALTIME_COARSE, &run->began);
     const int error =
-        child_run(argv, run->invocation->options[OPTION_WAIT].given, run->lookout, &status);
+        child_run(argv, run->invocation->options[OPTION_WAIT].given, run->monitor, &status);
     if (error) {
         command_fail("cannot run '%s': %s", argv[0], strerror(-error));
         return status < 0 ? EXIT_RUN_FAILED : status;
@@ -303,7 +303,7 @@ static int run_main(const struct invocation *invocation)
     struct run run = {.invocation = invocation};
     const int status = run_prepare(&run) ? run_execute(&run) : EXIT_RUN_FAILED;
 
-    lookout_free(run.lookout);
+    descendant_monitor_free(run.monitor);
     connection_free(run.connection);
     private_daemon_free(run.daemon);
     for (enum file file = 0; file < FILE_COUNT; file++)

@@ -37,7 +37,7 @@ static size_t stack_depth(const Wire__Stack *stack)
 }
 
 /* Outermost first. A semicolon would split a frame in two. */
-static void fold_symbol(const struct symbol *symbol, FILE *out)
+static void collapsed_symbol(const struct symbol *symbol, FILE *out)
 {
     for (const struct symbol *written = NULL; written != symbol;) {
         const struct symbol *next = symbol;
@@ -51,7 +51,7 @@ static void fold_symbol(const struct symbol *symbol, FILE *out)
     }
 }
 
-static bool write_folded(const Wire__Stack *stack, struct symbols *symbols, FILE *out)
+static bool write_collapsed(const Wire__Stack *stack, struct symbols *symbols, FILE *out)
 {
     if (stack->truncated)
         fputs("[truncated]", out);
@@ -59,7 +59,7 @@ static bool write_folded(const Wire__Stack *stack, struct symbols *symbols, FILE
         const struct symbol *symbol = symbols_find(symbols, stack->modules[i], stack->offsets[i]);
         if (!symbol)
             return false;
-        fold_symbol(symbol, out);
+        collapsed_symbol(symbol, out);
     }
     return true;
 }
@@ -171,10 +171,10 @@ static uint64_t undestroyed(const Wire__Site *site)
     return site->undestroyed;
 }
 
-int sites_write_folded(const Wire__WatchReport *report, struct symbols *symbols, FILE *out)
+int sites_write_collapsed(const Wire__WatchReport *report, struct symbols *symbols, FILE *out)
 {
     struct rows rows;
-    const int error = rows_gather(&rows, report, symbols, at_peak, write_folded);
+    const int error = rows_gather(&rows, report, symbols, at_peak, write_collapsed);
 
     for (size_t i = 0; !error && i < rows.count; i++)
         fprintf(out, "%s %" PRIu64 "\n", rows.all[i].text, rows.all[i].bytes);

@@ -6,7 +6,7 @@
 #include <stdio.h>
 
 /* The peak as folded stacks: a line for each, its frames from the outermost, and its bytes. */
-int sites_write_folded(const Wire__WatchReport *report, struct symbols *symbols, FILE *out);
+int sites_write_collapsed(const Wire__WatchReport *report, struct symbols *symbols, FILE *out);
 
 /* For people: the largest call sites at the peak, and those of leaks. */
 int sites_print(const Wire__WatchReport *report, struct symbols *symbols, FILE *out);

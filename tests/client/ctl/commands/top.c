@@ -1,6 +1,6 @@
 /* top's plain table and JSON: names, lists of options, columns, and the scanner's figures. */
 #include "tests/client/ctl/scene.h"
-#include "tests/support/sampler.h"
+#include "tests/support/fake_scanner.h"
 #include "tests/support/stranger.h"
 
 #include <unistd.h>
@@ -131,15 +131,15 @@ static void the_scanners_figures_are_null_without_it_and_marked_with_it(void **s
                "and (.processes[0] | has(\"other\") and .other == null)");
 
     struct process *encoder = process_start("sleep", "infinity");
-    sampler_start();
-    Wire__ScannedGpu *gpu = sampler_gpu(1, "0000:03:00.0");
+    fake_scanner_start();
+    Wire__ScannedGpu *gpu = fake_scanner_gpu(1, "0000:03:00.0");
     gpu->has_totals = true;
     gpu->used = 20 << 20;
     gpu->size = 64 << 20;
-    sampler_process(encoder->pid, "encoder");
-    sampler_usage(1)->device = 8 << 20;
-    sampler_buffer(0, 77, 2 << 20);
-    sampler_send();
+    fake_scanner_process(encoder->pid, "encoder");
+    fake_scanner_usage(1)->device = 8 << 20;
+    fake_scanner_buffer(0, 77, 2 << 20);
+    fake_scanner_send();
     expect("top",
            ".scanner.method == \"bpf\" and .scanner.time != null and "
            "(.gpus[0] | [.kernel_used, .unaccounted]) == [20 * MiB, 5 * MiB] and "

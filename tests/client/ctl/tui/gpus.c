@@ -1,6 +1,6 @@
 /* The interactive top's gauges and graphs, with one GPU and with many. */
 #include "tests/client/ctl/tui/window.h"
-#include "tests/support/sampler.h"
+#include "tests/support/fake_scanner.h"
 
 static struct process *workers[8];
 
@@ -84,19 +84,19 @@ static void a_gpu_shows_its_budgets_its_samples_and_its_own_figure(void **state)
     start_workers(1);
     struct process *encoder = process_start("sleep", "infinity");
 
-    sampler_start();
-    Wire__ScannedGpu *gpu = sampler_gpu(1, "0000:03:00.0");
+    fake_scanner_start();
+    Wire__ScannedGpu *gpu = fake_scanner_gpu(1, "0000:03:00.0");
     gpu->has_totals = true;
     gpu->used = UINT64_C(3) << 30;
     gpu->size = UINT64_C(8) << 30;
-    sampler_process(encoder->pid, "encoder");
-    sampler_usage(1)->device = (UINT64_C(1) << 30) - (1 << 20);
-    sampler_send();
+    fake_scanner_process(encoder->pid, "encoder");
+    fake_scanner_usage(1)->device = (UINT64_C(1) << 30) - (1 << 20);
+    fake_scanner_send();
 
     open_top("", "");
     see("VRAM +\\[\\|+:+ +\\] +\\*1.0G/9.0G.*heap 0[^\n]*budget 6.0G.*"
         "reports \\*3.0 GiB, 2.0 GiB in no process.*encoder +\\*1.0G +\\*1.0G.*\\* Sampled");
-    sampler_stop();
+    fake_scanner_stop();
     see("1 process.*Only Vulkan is counted");
 }
 

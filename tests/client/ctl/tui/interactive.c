@@ -1,7 +1,7 @@
 /* The interactive top: what it shows, and how it treats the terminal. */
 #include "tests/client/ctl/scene.h"
 #include "tests/client/ctl/tui/window.h"
-#include "tests/support/speaker.h"
+#include "tests/support/fake_layer.h"
 
 #include <unistd.h>
 
@@ -51,13 +51,13 @@ static void enter_lists_a_groups_members_and_no_namesake(void **state)
     daemon_start();
     actor_do(actor_start_as("game"), "allocate pool 2M");
 
-    struct speaker stranger;
+    struct fake_layer stranger;
     assert_int_equal(seteuid(54321), 0);
-    const int error = speaker_connect(&stranger);
+    const int error = fake_layer_connect(&stranger);
     assert_int_equal(seteuid(0), 0);
     assert_int_equal(error, 0);
-    speaker_greet(&stranger, "uproot");
-    speaker_flush(&stranger);
+    fake_layer_greet(&stranger, "uproot");
+    fake_layer_flush(&stranger);
     expect("top", "any(.processes[]; .name == \"uproot\" and .uid == 54321)");
 
     open_top("", "--by user");
@@ -66,7 +66,7 @@ static void enter_lists_a_groups_members_and_no_namesake(void **state)
     assert_lacks(see("1 of 2 processes  user root.*game.*Quit"), "54321");
     press("Escape");
     see("PROCS.*root.*54321");
-    speaker_close(&stranger);
+    fake_layer_close(&stranger);
 }
 
 static void enter_opens_the_selected_process_wherever_it_has_moved(void **state)

@@ -1,5 +1,5 @@
 /* `vkmemctl addr` without a pid: whole pages, every map, names, and the kernel's log. */
-#include "tests/support/speaker.h"
+#include "tests/support/fake_layer.h"
 #include "tests/support/stranger.h"
 
 #include <unistd.h>
@@ -160,14 +160,14 @@ static void another_users_maps_are_left_out_and_that_is_said(void **state)
 static void a_large_map_is_listed_in_order_and_searched_to_its_end(void **state)
 {
     const uint64_t count = 30011, stride = 7919;
-    struct speaker speaker;
+    struct fake_layer fake_layer;
 
     daemon_start();
-    assert_int_equal(speaker_connect(&speaker), 0);
-    speaker_greet(&speaker, "large");
+    assert_int_equal(fake_layer_connect(&fake_layer), 0);
+    fake_layer_greet(&fake_layer, "large");
     for (uint64_t i = 1; i <= count; i++)
-        speaker_bind(&speaker, (i * stride % count + 1) * 4096, 1024);
-    speaker_flush(&speaker);
+        fake_layer_bind(&fake_layer, (i * stride % count + 1) * 4096, 1024);
+    fake_layer_flush(&fake_layer);
 
     expect("addr 0x1000", "[.matches[].base] == [\"0x1000\"]");
     struct process *listing = vkmemctl("addr", "large");
@@ -177,7 +177,7 @@ static void a_large_map_is_listed_in_order_and_searched_to_its_end(void **state)
         assert_int_equal(strtoull(strchr(at, 'x') + 1, NULL, 16), page * 4096);
     }
     assert_string_equal(strchr(at, '\n'), "\n");
-    speaker_close(&speaker);
+    fake_layer_close(&fake_layer);
 }
 
 static void an_address_or_a_dash_stands_alone(void **state)

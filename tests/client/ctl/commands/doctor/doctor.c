@@ -1,5 +1,5 @@
 /* `vkmemctl doctor`, on a machine that works and on machines that are broken in one way each. */
-#include "tests/support/sampler.h"
+#include "tests/support/fake_scanner.h"
 
 #include "proto/address.h"
 
@@ -168,20 +168,20 @@ static void it_says_what_the_scanner_adds_and_what_it_lacks(void **state)
     assert_status(doctor(), 0);
     expect_note("only Vulkan programs are counted");
 
-    sampler_start();
-    sampler_gpu(1, "0000:03:00.0");
-    sampler_send();
+    fake_scanner_start();
+    fake_scanner_gpu(1, "0000:03:00.0");
+    fake_scanner_send();
     expect_note("through BPF");
     assert_lacks(process_output(doctor()), "privilege");
 
     greeting.bpf_fault = "the kernel has no BTF";
     const int fd = address_connect(getenv("VKMEM_SOCKET"));
-    sampler_start_on(fd, &greeting);
-    sampler_gpu(1, "0000:03:00.0");
-    sampler_send();
+    fake_scanner_start_on(fd, &greeting);
+    fake_scanner_gpu(1, "0000:03:00.0");
+    fake_scanner_send();
     expect_note("without BPF (the kernel has no BTF)");
     expect_note("only the processes of its own user");
-    sampler_stop();
+    fake_scanner_stop();
 }
 
 int main(void)

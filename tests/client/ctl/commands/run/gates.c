@@ -3,7 +3,7 @@
 
 #include "proto/address.h"
 #include "proto/frame.h"
-#include "tests/support/speaker.h"
+#include "tests/support/fake_layer.h"
 
 #include <unistd.h>
 
@@ -242,19 +242,19 @@ static void children_from_before_an_exec_are_left_out(void **state)
 static void a_refusal_is_never_forgotten(void **state)
 {
     const char *script = "echo ready; read -r _; \"$0\" 'allocate a 600M'; echo done; cat";
-    static struct speaker crowd[16];
+    static struct fake_layer crowd[16];
 
     struct process *daemon = process_start("prlimit", "--nofile=50", VKMEMD, "--db", ":memory:");
     process_await(daemon, "listening");
     struct process *command = run_start("--max=1M", "sh", "-c", script, ACTOR);
     process_await(command, "ready");
     for (size_t i = 0; i < ARRAY_SIZE(crowd); i++)
-        assert_int_equal(speaker_connect(&crowd[i]), 0);
+        assert_int_equal(fake_layer_connect(&crowd[i]), 0);
     process_await(daemon, "connections");
     process_write(command, "\n");
     process_await(command, "done");
     for (size_t i = 0; i < ARRAY_SIZE(crowd); i++)
-        speaker_close(&crowd[i]);
+        fake_layer_close(&crowd[i]);
 
     expect("top", ".incomplete == false");
     process_close_input(command);

@@ -1,6 +1,6 @@
 /* A watch's lazy picture of the peak, against a model that copies everything at every moment. */
-#include "daemon/query/watch_ceiling.h"
-#include "daemon/query/watch_peak.h"
+#include "daemon/measure/peak.h"
+#include "daemon/measure/peak_bound.h"
 #include "tests/daemon/resources/rig.h"
 
 enum {
@@ -25,7 +25,7 @@ struct thing {
 };
 
 static struct world {
-    struct group group;
+    struct process_set group;
     struct inventory inventory;
     struct sites sites;
     struct site_map map;
@@ -182,12 +182,12 @@ static void step(size_t index, struct process *const *processes)
 
 static void assert_resources_match(const Wire__WatchReport *report)
 {
-    struct tally expected[NAMES][PURPOSE_COUNT] = {0};
-    struct tally reported[NAMES][PURPOSE_COUNT] = {0};
+    struct amount expected[NAMES][PURPOSE_COUNT] = {0};
+    struct amount reported[NAMES][PURPOSE_COUNT] = {0};
 
     for (size_t i = 0; i < STEPS; i++) {
         const struct thing *thing = &world.things[i];
-        struct tally *tally = &expected[thing->name][thing->purpose];
+        struct amount *tally = &expected[thing->name][thing->purpose];
         if (!counts(world.at_peak, i))
             continue;
         tally->count++;
@@ -197,7 +197,7 @@ static void assert_resources_match(const Wire__WatchReport *report)
     for (size_t i = 0; i < report->n_at_peak; i++) {
         const Wire__ResourceSum *sum = report->at_peak[i];
         reported[*sum->name ? *sum->name - 'a' + 1 : 0][sum->kind] =
-            (struct tally){sum->count, sum->size};
+            (struct amount){sum->count, sum->size};
         assert_true(i == 0 || report->at_peak[i - 1]->size >= sum->size);
     }
     assert_memory_equal(reported, expected, sizeof(expected));
@@ -304,7 +304,7 @@ static void memory_that_many_share_is_bound_once(void **state)
     assert_int_equal(world.inventory.bound_high, 6);
     rig_apply(processes[0], change_gone(block));
     assert_int_equal(world.inventory.bound, 4);
-    assert_int_equal(list_length(&world.inventory.holdings.living), 1);
+    assert_int_equal(list_length(&world.inventory.blocks.living), 1);
     world_end();
 }
 
@@ -355,17 +355,17 @@ static void the_ceiling_is_never_below_the_true_peak(void **state)
 
     for (uint64_t seed = 0; seed < SEEDS; seed++) {
         struct {
-            struct tenant tenant;
+            struct bound_process bound_process;
             uint64_t size, born, earliest, died, latest;
         } lives[LIVES];
-        struct ceiling ceiling = {0};
+        struct peak_bound peak_bound = {0};
         uint64_t used = 0;
         uint64_t seen = 0;
         uint64_t truth = 0;
 
         world.random = seed << 32;
         for (uint32_t i = 0; i < LIVES; i++) {
-            lives[i].tenant = (struct tenant){.pid = i + 1};
+            lives[i].bound_process = (struct bound_process){.pid = i + 1};
             lives[i].size = 1 + pick(1000);
             lives[i].born = 1 + pick(TICKS);
             lives[i].earliest = lives[i].born + 1 + pick(5);
@@ -377,52 +377,52 @@ static void the_ceiling_is_never_below_the_true_peak(void **state)
             for (size_t i = 0; i < LIVES; i++) {
                 held += lives[i].born <= now && now < lives[i].died ? lives[i].size : 0;
                 if (lives[i].earliest == now) {
-                    ceiling_depart(&ceiling, &lives[i].tenant, now, lives[i].latest);
+                    peak_bound_depart(&peak_bound, &lives[i].bound_process, now, lives[i].latest);
                     used -= lives[i].size;
                 }
             }
             for (size_t i = 0; i < LIVES; i++)
                 if (lives[i].born == now)
-                    ceiling_allocate(&ceiling, &lives[i].tenant, lives[i].size,
-                                     used += lives[i].size, now);
+                    peak_bound_allocate(&peak_bound, &lives[i].bound_process, lives[i].size,
+                                        used += lives[i].size, now);
             seen = max_u64(seen, used);
             truth = max_u64(truth, held);
         }
-        assert_true(max_u64(seen, ceiling.high) >= truth);
+        assert_true(max_u64(seen, peak_bound.high) >= truth);
         if (seed % 50 == 0)
-            assert_int_equal(max_u64(seen, ceiling.high), truth);
+            assert_int_equal(max_u64(seen, peak_bound.high), truth);
     }
 }
 
 static void an_allocation_that_is_heard_of_late_raises_the_ceiling(void **state)
 {
-    struct ceiling ceiling = {0};
-    struct tenant prompt = {.pid = 1};
-    struct tenant late = {.pid = 2};
+    struct peak_bound peak_bound = {0};
+    struct bound_process prompt = {.pid = 1};
+    struct bound_process late = {.pid = 2};
 
-    ceiling_allocate(&ceiling, &prompt, 600, 600, 10);
-    ceiling_free(&ceiling, &prompt, 600, 30);
-    ceiling_depart(&ceiling, &prompt, 40, 40);
-    ceiling_allocate(&ceiling, &late, 500, 500, 20);
-    assert_int_equal(ceiling.high, 1100);
-    assert_int_equal(ceiling.doubt, WIRE__DOUBT__DOUBT_LATE);
+    peak_bound_allocate(&peak_bound, &prompt, 600, 600, 10);
+    peak_bound_free(&peak_bound, &prompt, 600, 30);
+    peak_bound_depart(&peak_bound, &prompt, 40, 40);
+    peak_bound_allocate(&peak_bound, &late, 500, 500, 20);
+    assert_int_equal(peak_bound.high, 1100);
+    assert_int_equal(peak_bound.doubt, WIRE__DOUBT__DOUBT_LATE);
 }
 
 static void a_folded_spike_may_have_met_the_peak_of_whoever_ran_meanwhile(void **state)
 {
-    struct ceiling ceiling = {0};
-    struct tenant tenants[] = {{.pid = 1}, {.pid = 2}, {.pid = 3}, {.pid = 4}, {.pid = 5}};
+    struct peak_bound peak_bound = {0};
+    struct bound_process processes[] = {{.pid = 1}, {.pid = 2}, {.pid = 3}, {.pid = 4}, {.pid = 5}};
 
-    ceiling_allocate(&ceiling, &tenants[0], 1, 1, 1);
-    ceiling_depart(&ceiling, &tenants[0], 5, 5);
-    ceiling_allocate(&ceiling, &tenants[1], 20, 20, 6);
-    ceiling_depart(&ceiling, &tenants[1], 15, 15);
-    ceiling_learn_peak(&ceiling, &tenants[2], 300, 20);
-    ceiling_fold(&ceiling, &tenants[2], 10, 30);
-    ceiling_allocate(&ceiling, &tenants[3], 4000, 4000, 25);
-    ceiling_allocate(&ceiling, &tenants[4], 50000, 54000, 35);
-    assert_int_equal(ceiling.high, 4320);
-    assert_int_equal(ceiling.doubt, WIRE__DOUBT__DOUBT_FOLDED);
+    peak_bound_allocate(&peak_bound, &processes[0], 1, 1, 1);
+    peak_bound_depart(&peak_bound, &processes[0], 5, 5);
+    peak_bound_allocate(&peak_bound, &processes[1], 20, 20, 6);
+    peak_bound_depart(&peak_bound, &processes[1], 15, 15);
+    peak_bound_learn_peak(&peak_bound, &processes[2], 300, 20);
+    peak_bound_fold(&peak_bound, &processes[2], 10, 30);
+    peak_bound_allocate(&peak_bound, &processes[3], 4000, 4000, 25);
+    peak_bound_allocate(&peak_bound, &processes[4], 50000, 54000, 35);
+    assert_int_equal(peak_bound.high, 4320);
+    assert_int_equal(peak_bound.doubt, WIRE__DOUBT__DOUBT_FOLDED);
 }
 
 int main(void)

@@ -9,9 +9,9 @@
 #define PLUGIN(name) BUILD_DIR "/tests/libplugin_" name ".so"
 #define MIB (UINT64_C(1) << 20)
 
-#define run_stacks(...) run("--stacks", folded_path(), __VA_ARGS__)
+#define run_stacks(...) run("--stacks", collapsed_path(), __VA_ARGS__)
 
-static const char *folded_path(void)
+static const char *collapsed_path(void)
 {
     return harness_path("peak.folded");
 }
@@ -21,7 +21,7 @@ static uint64_t bytes_under(const char *part)
 {
     uint64_t sum = 0;
 
-    for (const char *line = lines_with(harness_read(folded_path()), part); *line;) {
+    for (const char *line = lines_with(harness_read(collapsed_path()), part); *line;) {
         const char *end = strchr(line, '\n');
         char *rest;
         sum += strtoull(memrchr(line, ' ', (size_t)(end - line)), &rest, 10);
@@ -113,7 +113,7 @@ static void a_stripped_program_gives_offsets_and_asks_no_server(void **state)
     close(server);
     assert_stacks_add_up();
 
-    const char *frame = strrchr(lines_with(harness_read(folded_path()), " 3145728"), ';');
+    const char *frame = strrchr(lines_with(harness_read(collapsed_path()), " 3145728"), ';');
     assert_non_null(frame);
     assert_contains(frame, ";bare: scene+0x");
     const char *offset = harness_format("%llx", strtoull(strchr(frame, '+'), NULL, 16));
@@ -138,9 +138,9 @@ static void stacks_outlast_a_connection_and_cover_what_has_none(void **state)
     assert_int_equal(bytes_under(";main;"), 4 * MIB);
 
     assert_status(run_stacks("env", "-u", "VKMEM_STACKS", SCENE), 0);
-    assert_string_equal(harness_read(folded_path()), "[no stack] 8388608\n");
+    assert_string_equal(harness_read(collapsed_path()), "[no stack] 8388608\n");
     assert_status(run_stacks("true"), 0);
-    assert_string_equal(harness_read(folded_path()), "");
+    assert_string_equal(harness_read(collapsed_path()), "");
 }
 
 static void without_the_flag_none_is_asked_for(void **state)

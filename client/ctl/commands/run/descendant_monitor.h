@@ -1,0 +1,32 @@
+/*
+ * Looks out for descendants that the daemon cannot tell us about: those that use Vulkan without the
+ * layer or out of the daemon's reach, and those that outlive the command. The first kind is found
+ * by looking from time to time, most often just after some program has begun to load Vulkan.
+ */
+#pragma once
+
+#include "client/ctl/commands/run/outcome.h"
+
+struct descendant_monitor;
+
+/*
+ * Call it when our environment is as the command will get it. We must have no child but `except`.
+ * With `eager`, it asks the kernel to tell when Vulkan's manifests, those in `layers` too, are
+ * read.
+ */
+int descendant_monitor_new(struct descendant_monitor **out, uint32_t except, bool eager,
+                           const char *layers);
+void descendant_monitor_free(struct descendant_monitor *monitor);
+
+/* Call lookout_look() when the descriptor, which may be -1, is readable, or the pause is over. */
+int descendant_monitor_fd(const struct descendant_monitor *monitor);
+int descendant_monitor_pause_ms(const struct descendant_monitor *monitor);
+
+/* Returns whether any descendant is left. */
+bool descendant_monitor_look(struct descendant_monitor *monitor);
+
+/* Whether any of them was doing something at the last look. */
+bool descendant_monitor_saw_work(const struct descendant_monitor *monitor);
+
+/* Adds the processes that the outcome's report misses, as of the last look, to its blind spots. */
+void descendant_monitor_tell(const struct descendant_monitor *monitor, struct outcome *outcome);

@@ -1,0 +1,55 @@
+/* What one process holds, in words and tables: for `objects`, and for top's page on a process. */
+#pragma once
+
+#include "client/ctl/output/format.h"
+#include "client/ctl/output/table.h"
+#include "client/lib/connection.h"
+
+#include <stdio.h>
+
+struct process_page {
+    FILE *out;
+    int width;                      /* 0: no limit */
+    const Wire__Snapshot *snapshot; /* for the names of other holders */
+    uint32_t pid;
+};
+
+/* Asks for the largest `limit` objects (0: all), as connection_request() does. */
+int process_page_fetch(struct connection *connection, uint32_t pid, uint32_t limit,
+                       bool shareable_only, Wire__Reply **reply);
+
+/* NULL if the snapshot has no such process. */
+const Wire__Process *process_page_find_process(const Wire__Snapshot *snapshot, uint32_t pid);
+
+/* Who the process is, and its totals. */
+void process_page_print_summary(const struct process_page *page, const Wire__Process *process);
+
+/* Each begins with an empty line, and returns 0 or -ENOMEM. */
+int process_page_print_subtotals(const struct process_page *page, const Wire__Objects *objects);
+int process_page_print_objects(const struct process_page *page, const Wire__Objects *objects);
+
+/*
+ * For a command: prints the process's summary to stdout, and then has `print` show `answer`.
+ * Returns the exit status.
+ */
+typedef int process_page_printer(const struct process_page *page, const Wire__Reply *answer);
+int process_page_show(struct connection *connection, uint32_t pid, process_page_printer *print,
+                      const Wire__Reply *answer);
+
+/* The parts of such pages. */
+
+/* Prints an empty line and the table, unless it has no rows, and clears it. 0 or -ENOMEM. */
+int process_page_print_table(const struct process_page *page, struct table *table);
+
+/* As in "VkDeviceMemory"; or for what only the scanner sees, "dma-buf" or "other". */
+struct formatted process_page_type(uint32_t type, bool sampled, bool remainder);
+
+/* As in "0x...", or empty for 0. */
+struct formatted process_page_handle(uint64_t handle);
+
+/* Adds a cell with the debug name, or else the handle. */
+void process_page_add_name(struct table *table, const char *name, uint64_t handle);
+
+/* Each prints a note, if there is cause for one. */
+void process_page_print_omitted(const struct process_page *page, uint64_t count);
+void process_page_print_changed(const struct process_page *page, bool changed);

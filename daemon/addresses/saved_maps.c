@@ -1,0 +1,236 @@
+#include "daemon/addresses/saved_maps.h"
+
+#include "daemon/base/side_table.h"
+#include "daemon/ledger/record.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+enum {
+    UNBINDS_MAX = 1024,
+    SAVED_MAP_SECONDS = 15 * 60,
+    SAVED_MAP_RANGES_MAX = 200000,
+    USER_SAVED_MAPS_MAX = 64,
+    USER_SAVED_MAP_RANGES_MAX = 400000,
+};
+
+struct unbinds {
+    struct side_entry entry;
+    struct range_ring *ring;
+};
+
+struct mapping mapping_of_record(const struct intake *intake, const struct record *record)
+{
+    return (struct mapping){
+        .address = record->address,
+        .extent = record->extent,
+        .handle = record->handle,
+        .bound_at = intake_wall_time(intake, record->since),
+        .device = record->device->serial,
+        .name = (char *)record_name(record),
+        .type = record->type,
+        .gpu = record->device->process_gpu->gpu->id,
+        .internal = record->flags & OBJECT_INTERNAL,
+        .internal_object = record->flags & OBJECT_BOUND_INTERNALLY,
+    };
+}
+
+bool program_has_addresses(const struct program *program)
+{
+    list_for_each (struct device, device, &program->process.devices, link)
+        if (device->traits.addresses)
+            return true;
+    return false;
+}
+
+static void range_ring_free(struct range_ring *ring)
+{
+    for (uint32_t i = 0; ring && i < ring->count; i++)
+        free(ring->mappings[i].name);
+    free(ring);
+}
+
+/* The ring grows to its full size only for programs that unbind that much. */
+static struct range_ring *range_ring_make_room(struct range_ring *ring)
+{
+    if (ring && (ring->count < ring->capacity || ring->capacity >= UNBINDS_MAX))
+        return ring;
+    const uint32_t count = ring ? ring->count : 0;
+    const uint32_t capacity = ring ? 2 * ring->capacity : 16;
+    struct range_ring *grown = realloc(ring, sizeof(*ring) + capacity * sizeof(ring->mappings[0]));
+    if (!grown)
+        return ring;
+    grown->count = count;
+    grown->capacity = capacity;
+    grown->oldest = 0;
+    return grown;
+}
+
+static void saved_maps_on_record(struct observer *observer, const struct record *record,
+                                 enum record_event event, uint64_t time)
+{
+    struct saved_maps *saved = container_of(observer, struct saved_maps, observer);
+    const struct program *program = program_of(record->device->process);
+    if (event != RECORD_REMOVED || !(record->flags & OBJECT_MAPPED) || program->disconnecting)
+        return;
+
+    struct unbinds *unbinds = side_table_obtain(&saved->unbinds, program, sizeof(*unbinds));
+    struct range_ring *ring =
+        unbinds ? (unbinds->ring = range_ring_make_room(unbinds->ring)) : NULL;
+    if (!ring)
+        return;
+
+    struct mapping *slot = &ring->mappings[ring->count];
+    if (ring->count < ring->capacity) {
+        ring->count++;
+    } else {
+        slot = &ring->mappings[ring->oldest];
+        ring->oldest = (ring->oldest + 1) % ring->capacity;
+        free(slot->name);
+    }
+    *slot = mapping_of_record(saved->intake, record);
+    slot->name = slot->name ? strdup(slot->name) : NULL;
+    slot->unbound_at = intake_wall_time(saved->intake, time);
+}
+
+/* Takes a program's unbinds from it. */
+static struct range_ring *saved_maps_take_unbinds(struct saved_maps *saved,
+                                                  const struct program *program)
+{
+    struct unbinds *unbinds = side_table_find(&saved->unbinds, program);
+    struct range_ring *ring = unbinds ? unbinds->ring : NULL;
+    side_table_remove(&saved->unbinds, unbinds);
+    return ring;
+}
+
+static void saved_map_free(struct saved_map *saved_map)
+{
+    list_remove(&saved_map->link);
+    arena_clear(&saved_map->names);
+    range_ring_free(saved_map->unbinds);
+    free(saved_map);
+}
+
+/* The names lie together. One by one, they would fill the ledger's gaps and pin its pages. */
+static void saved_map_add(struct saved_map *saved_map, struct mapping mapping)
+{
+    if (mapping.name)
+        mapping.name = arena_string(&saved_map->names, mapping.name);
+    saved_map->mappings[saved_map->count++] = mapping;
+}
+
+static void saved_maps_expire(uv_timer_t *timer)
+{
+    const struct saved_maps *saved = container_of(timer, struct saved_maps, expiry);
+    const uint64_t now = clock_ns(CLOCK_MONOTONIC);
+
+    list_for_each (struct saved_map, saved_map, &saved->maps, link) {
+        if (saved_map->expires > now) {
+            uv_timer_start(timer, saved_maps_expire, (saved_map->expires - now) / NS_PER_MS + 1, 0);
+            return;
+        }
+        saved_map_free(saved_map);
+    }
+}
+
+/* Drops a user's oldest saved maps, until the rest are within the limits. */
+static void saved_maps_limit(struct saved_maps *saved, uint32_t uid)
+{
+    size_t maps = 0, ranges = 0;
+
+    for (struct list *node = saved->maps.prev; node != &saved->maps;) {
+        struct saved_map *saved_map = container_of(node, struct saved_map, link);
+        node = node->prev;
+        if (saved_map->uid == uid && (++maps > USER_SAVED_MAPS_MAX ||
+                                      (ranges += saved_map->count) > USER_SAVED_MAP_RANGES_MAX))
+            saved_map_free(saved_map);
+    }
+}
+
+/* Makes a saved map of a program that is about to lose its records, if it has an address map. */
+static void saved_maps_keep_map(struct saved_maps *saved, const struct program *program,
+                                int64_t time)
+{
+    if (!program_has_addresses(program))
+        return;
+    const struct process *process = &program->process;
+    const size_t room = (size_t)min_u64(process->records.count, SAVED_MAP_RANGES_MAX);
+    struct saved_map *saved_map =
+        malloc(sizeof(*saved_map) + room * sizeof(saved_map->mappings[0]));
+    if (!saved_map)
+        return;
+
+    *saved_map = (struct saved_map){
+        .pid = process->pid,
+        .uid = process->uid,
+        .token = program->token,
+        .ended = time,
+        .expires = clock_ns(CLOCK_MONOTONIC) + SAVED_MAP_SECONDS * NS_PER_S,
+        .unbinds = saved_maps_take_unbinds(saved, program),
+    };
+    memcpy(saved_map->name, program->name, sizeof(saved_map->name));
+    process_for_each_record (record, process) {
+        if ((record->flags & OBJECT_MAPPED) && saved_map->count < room)
+            saved_map_add(saved_map, mapping_of_record(saved->intake, record));
+        else if (record->flags & OBJECT_MAPPED)
+            saved_map->omitted++;
+    }
+
+    list_for_each (struct saved_map, older, &saved->maps, link)
+        if (older->pid == saved_map->pid && older->token == saved_map->token &&
+            older->uid == saved_map->uid)
+            saved_map_free(older);
+    list_append(&saved->maps, &saved_map->link);
+    saved_maps_limit(saved, process->uid);
+    saved_maps_expire(&saved->expiry);
+}
+
+const struct range_ring *saved_maps_find_unbinds(const struct saved_maps *saved,
+                                                 const struct program *program)
+{
+    const struct unbinds *unbinds = side_table_find(&saved->unbinds, program);
+    return unbinds ? unbinds->ring : NULL;
+}
+
+const struct saved_map *saved_maps_find(const struct saved_maps *saved, uint32_t pid,
+                                        const uint64_t *token)
+{
+    const struct saved_map *latest = NULL;
+    list_for_each (struct saved_map, saved_map, &saved->maps, link)
+        if (saved_map->pid == pid && (!token || saved_map->token == *token))
+            latest = saved_map;
+    return latest;
+}
+
+static void saved_maps_before_change(struct observer *observer, struct program *program,
+                                     const struct change *change)
+{
+    struct saved_maps *saved = container_of(observer, struct saved_maps, observer);
+
+    if (change->kind == CHANGE_DISCONNECT)
+        saved_maps_keep_map(saved, program, intake_wall_time(saved->intake, change->time));
+    else if (change->kind == CHANGE_EXIT)
+        range_ring_free(saved_maps_take_unbinds(saved, program));
+}
+
+void saved_maps_open(struct saved_maps *saved, uv_loop_t *loop, struct intake *intake)
+{
+    *saved = (struct saved_maps){
+        .observer = {.before_change = saved_maps_before_change, .on_record = saved_maps_on_record},
+        .intake = intake,
+    };
+    side_table_init(&saved->unbinds);
+    list_init(&saved->maps);
+    uv_timer_init(loop, &saved->expiry);
+    intake_observe(intake, &saved->observer);
+}
+
+void saved_maps_close(struct saved_maps *saved)
+{
+    side_table_for_each (struct unbinds, unbinds, &saved->unbinds)
+        range_ring_free(unbinds->ring);
+    side_table_clear(&saved->unbinds);
+    list_for_each (struct saved_map, saved_map, &saved->maps, link)
+        saved_map_free(saved_map);
+    uv_close((uv_handle_t *)&saved->expiry, NULL);
+}

@@ -1,0 +1,267 @@
+#include "daemon/clients/events.h"
+
+#include "daemon/ledger/record.h"
+#include "daemon/ledger/sampled/sampled.h"
+
+#include <stdlib.h>
+
+enum {
+    USER_SUBSCRIPTIONS_MAX = 32,
+    UNREAD_MAX = 2 * 1024 * 1024, /* past this, events are counted as lost instead of queued */
+};
+
+struct subscription {
+    struct list link;
+    struct connection *connection;
+    uint32_t pid;
+    bool usage_only;
+    uint64_t lost;
+};
+
+void events_subscribe(struct events *events, struct query *query)
+{
+    const Wire__SubscribeRequest *request = query->request->subscribe;
+    struct connection *connection = query->connection;
+
+    const struct program *program =
+        request->pid ? program_find(events->intake->ledger, request->pid) : NULL;
+    if (program && !query_may_see(query, program->process.uid, request->pid))
+        return;
+    events_unsubscribe(events, connection);
+    uint32_t count = 0;
+    // NOLINTNEXTLINE(clang-analyzer-unix.Malloc): what was freed has left the list
+    list_for_each (struct subscription, other, &events->subscriptions, link)
+        count += other->connection->user == connection->user;
+    if (count == USER_SUBSCRIPTIONS_MAX) {
+        query_refuse(query, WIRE__STATUS__STATUS_BUSY,
+                     "this user already follows events on %d connections; close one",
+                     USER_SUBSCRIPTIONS_MAX);
+        return;
+    }
+
+    struct subscription *subscription = malloc(sizeof(*subscription));
+    if (!subscription) {
+        query->arena.failed = true;
+        return;
+    }
+    *subscription = (struct subscription){
+        .connection = connection, .pid = request->pid, .usage_only = request->usage_only};
+    list_append(&events->subscriptions, &subscription->link);
+}
+
+void events_unsubscribe(struct events *events, const struct connection *connection)
+{
+    list_for_each (struct subscription, subscription, &events->subscriptions, link) {
+        if (subscription->connection == connection) {
+            list_remove(&subscription->link);
+            free(subscription);
+        }
+    }
+}
+
+static void subscription_queue(const struct subscription *subscription, Wire__Event *event)
+{
+    Wire__Reply reply = WIRE__REPLY__INIT;
+    reply.events = &event;
+    reply.n_events = 1;
+    connection_queue_reply(subscription->connection, &reply);
+}
+
+/* Returns whether there is room for an event, having owned up to any that were lost. */
+static bool subscription_catch_up(struct subscription *subscription, int64_t time)
+{
+    const struct connection *connection = subscription->connection;
+    if (connection->output_size - connection->output_sent > UNREAD_MAX)
+        return false;
+
+    if (subscription->lost) {
+        Wire__Event lost = WIRE__EVENT__INIT;
+        lost.kind = WIRE__EVENT_KIND__EVENT_KIND_LOST;
+        lost.time = time;
+        lost.heap = HEAP_UNKNOWN;
+        lost.count = subscription->lost;
+        subscription_queue(subscription, &lost);
+        subscription->lost = 0;
+    }
+    return true;
+}
+
+static bool subscription_wants(const struct subscription *subscription, const Wire__Event *event)
+{
+    if (event->kind == WIRE__EVENT_KIND__EVENT_KIND_USAGE)
+        return true;
+    return !subscription->usage_only && (!subscription->pid || subscription->pid == event->pid) &&
+           peer_may_see(&subscription->connection->peer, event->uid);
+}
+
+static void events_publish(const struct events *events, Wire__Event *event)
+{
+    list_for_each (struct subscription, subscription, &events->subscriptions, link) {
+        if (!subscription_wants(subscription, event))
+            continue;
+        if (subscription_catch_up(subscription, event->time))
+            subscription_queue(subscription, event);
+        else
+            subscription->lost++;
+    }
+}
+
+static Wire__Event event_of(const struct events *events, const struct program *program,
+                            const struct process_gpu *process_gpu, Wire__EventKind kind,
+                            uint64_t time)
+{
+    Wire__Event event = WIRE__EVENT__INIT;
+
+    event.kind = kind;
+    event.time = intake_wall_time(events->intake, time);
+    event.pid = program->process.pid;
+    event.uid = program->process.uid;
+    event.process = (char *)program->name;
+    event.gpu = process_gpu->gpu->id;
+    event.heap = HEAP_UNKNOWN;
+    event.rss = process_gpu->rss.value;
+    event.gpu_used = process_gpu->gpu->used.value;
+    return event;
+}
+
+#define KIND(name) WIRE__EVENT_KIND__EVENT_KIND_##name
+
+static Wire__EventKind event_kind(const struct record *record, enum record_event event)
+{
+    const bool added = event == RECORD_ADDED;
+
+    if (event == RECORD_EXPORTED)
+        return KIND(EXPORT);
+    if (record->kind == RECORD_DEVICE)
+        return added ? KIND(DEVICE_CREATED) : KIND(DEVICE_DESTROYED);
+    if (record->kind == RECORD_NAME)
+        return added ? KIND(NAME) : KIND(UNKNOWN);
+    if ((record->flags & OBJECT_COUNTED) && (record->flags & OBJECT_IMPORTED))
+        return added ? KIND(IMPORT) : KIND(UNIMPORT);
+    if (record->flags & OBJECT_COUNTED)
+        return added ? KIND(ALLOCATE) : KIND(FREE);
+    if (record->flags & OBJECT_MAPPED)
+        return added ? KIND(BIND) : KIND(UNBIND);
+    return KIND(UNKNOWN);
+}
+
+static void events_on_record(struct observer *observer, const struct record *record,
+                             enum record_event event, uint64_t time)
+{
+    const struct events *events = container_of(observer, struct events, observer);
+    if (event == RECORD_ENDING || list_is_empty(&events->subscriptions))
+        return;
+    const Wire__EventKind kind = event_kind(record, event);
+    if (kind == KIND(UNKNOWN))
+        return;
+
+    Wire__Event out = event_of(events, program_of(record->device->process),
+                               record->device->process_gpu, kind, time);
+    out.sampled = (record->flags & OBJECT_SAMPLED) != 0;
+    out.type = record->type;
+    out.handle = record->handle;
+    out.name = (char *)(out.sampled ? sampled_find_buffer(record)->name : record_name(record));
+    out.size = record->flags & OBJECT_COUNTED ? record->size : record->extent;
+    out.address = record->address;
+    out.internal = (record->flags & OBJECT_INTERNAL) != 0;
+    out.leaked = (record->flags & OBJECT_LEAKED) != 0;
+    if (record->flags & OBJECT_COUNTED)
+        out.heap = record->heap; // NOLINT(bugprone-signed-char-misuse): it is a number
+    events_publish(events, &out);
+}
+
+static void events_on_failure(const struct events *events, const struct program *program,
+                              const struct change *failure)
+{
+    const struct device *device = process_find_device(&program->process, failure->device);
+    if (!device)
+        return;
+
+    Wire__Event out = event_of(events, program, device->process_gpu, KIND(FAILED), failure->time);
+    out.type = failure->type;
+    out.heap = device_heap(device, failure->heap); // NOLINT(bugprone-signed-char-misuse): a number
+    out.size = failure->size;
+    out.count = failure->count;
+    events_publish(events, &out);
+}
+
+static void events_on_summary(const struct events *events, const struct program *program,
+                              const struct change *summary)
+{
+    const struct process *process = &program->process;
+    if (!process->gpus || summary->summary->totals.folded <= process->totals.folded)
+        return;
+
+    Wire__Event out = event_of(events, program, process->gpus, KIND(FOLDED), summary->time);
+    out.count = summary->summary->totals.folded - process->totals.folded;
+    out.size = summary->summary->spike;
+    events_publish(events, &out);
+}
+
+/* Tells of the GPUs' new totals, and starts sending. */
+static void events_on_release(struct observer *observer)
+{
+    const struct events *events = container_of(observer, struct events, observer);
+    const int64_t now = (int64_t)clock_ns(CLOCK_REALTIME);
+
+    list_for_each (struct gpu, gpu, &events->intake->ledger->gpus, link) {
+        if (gpu->used.value == gpu->announced)
+            continue;
+        Wire__Event out = WIRE__EVENT__INIT;
+        out.kind = KIND(USAGE);
+        out.time = intake_wall_time(events->intake, events->intake->applied_until);
+        out.gpu = gpu->id;
+        out.heap = HEAP_UNKNOWN;
+        out.gpu_used = gpu->announced = gpu->used.value;
+        events_publish(events, &out);
+    }
+    list_for_each (struct subscription, subscription, &events->subscriptions, link) {
+        subscription_catch_up(subscription, now);
+        connection_flush(subscription->connection);
+    }
+}
+
+static void events_before_change(struct observer *observer, struct program *program,
+                                 const struct change *change)
+{
+    if (change->kind == CHANGE_SUMMARY)
+        events_on_summary(container_of(observer, struct events, observer), program, change);
+}
+
+static void events_on_scan(const struct events *events, uint64_t time)
+{
+    list_for_each (struct process, process, &events->intake->ledger->processes, link) {
+        for (struct process_gpu *process_gpu = process->gpus; process_gpu;
+             process_gpu = process_gpu->next) {
+            if (process_gpu->other == process_gpu->announced)
+                continue;
+            Wire__Event out =
+                event_of(events, program_of(process), process_gpu, KIND(SAMPLED), time);
+            out.sampled = true;
+            out.size = process_gpu->announced = process_gpu->other;
+            events_publish(events, &out);
+        }
+    }
+}
+
+static void events_after_change(struct observer *observer, struct program *program,
+                                const struct change *change)
+{
+    if (change->kind == CHANGE_FAILURE)
+        events_on_failure(container_of(observer, struct events, observer), program, change);
+    else if (change->kind == CHANGE_SCAN_END || change->kind == CHANGE_SCANNER_GONE)
+        events_on_scan(container_of(observer, struct events, observer), change->time);
+}
+
+void events_open(struct events *events, struct intake *intake)
+{
+    *events = (struct events){
+        .observer = {.before_change = events_before_change,
+                     .on_record = events_on_record,
+                     .after_change = events_after_change,
+                     .on_release = events_on_release},
+        .intake = intake,
+    };
+    list_init(&events->subscriptions);
+    intake_observe(intake, &events->observer);
+}

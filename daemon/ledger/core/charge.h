@@ -1,0 +1,48 @@
+/* The one place where bytes are added to the figures, and taken off again. */
+#pragma once
+
+#include "daemon/ledger/core/state.h"
+
+/* What one reference contributes. */
+struct charge {
+    struct process_gpu *process_gpu; /* NULL: nothing */
+    uint64_t object_size;            /* as it counts in `used` */
+    uint64_t
+        layer_size; /* the same without the scanner; but if sampled, what the layer has of it */
+    uint64_t rss, pss;
+    uint16_t flags; /* of its record */
+    int8_t heap;
+    uint8_t place;
+    uint8_t groups;   /* the process's groups for which it carries the object, as bits */
+    bool carries : 1; /* it is the one reference through which the object counts in `used` */
+    bool shareable : 1;
+    bool shared : 1;
+    bool has_file : 1;
+    bool is_buffer : 1; /* the scanner sees its object */
+    bool anonymous : 1; /* it is sampled, and no object at all */
+    bool yields : 1;    /* it undoes, or redoes, the charge of a swapchain image */
+};
+
+/* Of a record that is no member of a share group. */
+struct charge charge_of_private(const struct record *record);
+
+void charge_add(struct ledger *ledger, struct process *process, const struct charge *charge);
+void charge_remove(struct ledger *ledger, struct process *process, const struct charge *charge);
+
+/* Raises the highs of the system and its GPUs, and of the changed processes, to their values. */
+void charge_raise_all(struct ledger *ledger);
+
+/* Likewise for one stake and what it is part of, leaving out its `other`. */
+void charge_raise_layer(struct ledger *ledger, struct process_gpu *process_gpu);
+
+/* Raises the highs to what a process reached with records that were never sent. */
+void charge_spikes(struct ledger *ledger, struct process *process, const struct summary *summary);
+
+/* Makes the stake if need be. NULL without memory. */
+struct process_gpu *process_gpu_obtain(struct process *process, struct gpu *gpu);
+
+static inline void charge_mark_changed(struct ledger *ledger, struct process *process)
+{
+    if (!list_is_linked(&process->changed_link))
+        list_append(&ledger->changed, &process->changed_link);
+}

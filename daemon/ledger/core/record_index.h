@@ -1,0 +1,22 @@
+/*
+ * Finds a process's records by their ids. It holds only their places in the pools, in four bytes
+ * each, where common/hash.h would add a pointer to every record.
+ */
+#pragma once
+
+#include "daemon/ledger/core/entry.h"
+
+/* Makes room for one more, before that is taken from its pool. False without memory. */
+bool record_index_reserve(struct record_index *index, const struct record_store *store);
+
+/* No other record may have its id. */
+void record_index_insert(struct record_index *index, const struct record_store *store,
+                         const struct record *record);
+void record_index_remove(struct record_index *index, const struct record_store *store,
+                         const struct record *record);
+
+struct record *record_index_find(const struct record_index *index, const struct record_store *store,
+                                 uint64_t id);
+
+/* Gives back the memory of an index that is empty, or nearly so. */
+void record_index_trim(struct record_index *index, const struct record_store *store);

@@ -1,0 +1,277 @@
+#include "daemon/ledger/resources/block.h"
+
+#include "daemon/ledger/sharing/share_group.h"
+
+#include <stdlib.h>
+
+static uint64_t memory_hash(const struct record *memory)
+{
+    return hash_mix(ledger_hash_seed, memory->id);
+}
+
+static uint64_t block_node_hash(const struct hash_node *node)
+{
+    return memory_hash(container_of(node, struct block, node)->memory);
+}
+
+void blocks_init(struct process *process)
+{
+    hash_init(&process->store.blocks, block_node_hash);
+}
+
+static struct hash *memory_index(const struct record *memory)
+{
+    return &memory->device->process->store.blocks;
+}
+
+static struct block *block_find(const struct record *memory)
+{
+    hash_for_each_match (struct block, block, memory_index(memory), memory_hash(memory), node)
+        if (block->memory == memory)
+            return block;
+    return NULL;
+}
+
+struct block *block_of(const struct record *memory)
+{
+    const struct block *block = block_find(memory);
+    return block ? block->original : NULL;
+}
+
+uint64_t block_bound(const struct record *memory)
+{
+    const struct block *block = block_of(memory);
+    return block ? block->bound : 0;
+}
+
+static struct block *block_obtain(const struct record *memory)
+{
+    struct block *block = block_of(memory);
+    if (block || !(block = malloc(sizeof(*block))))
+        return block;
+
+    *block = (struct block){
+        .memory = memory,
+        .size = memory->size,
+        .references = 1,
+        .placed.size = memory->size,
+        .spanning.size = memory->size,
+        .original = block,
+    };
+    list_init(&block->twins);
+    hash_insert(memory_index(memory), &block->node, memory_hash(memory));
+    return block;
+}
+
+struct cover block_cover(const struct block *block, uint64_t offset)
+{
+    return layout_cover(block->placed.root ? &block->placed : &block->spanning, offset);
+}
+
+struct walk {
+    layout_visitor *visit;
+    void *context;
+};
+
+static void walk_pass_over(void *context, struct resource *resource, uint64_t bytes)
+{
+    const struct walk *walk = context;
+
+    (void)bytes;
+    walk->visit(walk->context, resource, 0);
+}
+
+void block_walk(const struct block *block, layout_visitor *visit, void *context)
+{
+    if (block_is_spanned(block))
+        layout_walk(&block->spanning, walk_pass_over, &(struct walk){visit, context});
+    else
+        layout_walk(&block->spanning, visit, context);
+    layout_walk(&block->placed, visit, context);
+}
+
+/* These two go around every change to a block's resources. */
+static void block_uncount(const struct block *block)
+{
+    struct block_sums *sums = &block->memory->device->process_gpu->blocks;
+    const struct cover cover = block_cover(block, 0);
+
+    for (size_t i = 0; i < PURPOSE_COUNT; i++)
+        sums->bound.bytes[i] -= cover.bytes[i];
+    sums->spanned -= block_is_spanned(block);
+}
+
+static void block_count(struct block *block)
+{
+    struct block_sums *sums = &block->memory->device->process_gpu->blocks;
+    const struct cover cover = block_cover(block, 0);
+
+    for (size_t i = 0; i < PURPOSE_COUNT; i++)
+        sums->bound.bytes[i] += cover.bytes[i];
+    sums->spanned += block_is_spanned(block);
+    block->bound = cover_total(&cover);
+}
+
+static struct layout *block_layout_for(struct block *block, const struct resource *resource)
+{
+    return resource_spans(resource->record.type, resource->placement.offset, resource->record.size,
+                          block->size)
+               ? &block->spanning
+               : &block->placed;
+}
+
+bool block_place(const struct record *memory, struct resource *resource)
+{
+    struct block *block = block_obtain(memory);
+    if (!block)
+        return false;
+
+    block_uncount(block);
+    const bool placed = layout_add(block_layout_for(block, resource), resource);
+    block_count(block);
+    block->resources += placed;
+    resource->record.block = placed ? block : NULL;
+    return placed;
+}
+
+void block_vacate(struct resource *resource)
+{
+    struct block *block = resource->record.block;
+    if (!block)
+        return;
+
+    block_uncount(block);
+    layout_remove(block_layout_for(block, resource), resource);
+    block_count(block);
+    block->resources--;
+}
+
+/* Another reference of the same process to the same bytes, or NULL. */
+static const struct record *memory_find_twin(const struct record *memory)
+{
+    struct member *const *siblings;
+    const uint32_t count = memory->member ? member_siblings(memory->member, &siblings) : 0;
+
+    for (uint32_t i = 0; i < count; i++) {
+        const struct record *other = siblings[i]->record;
+        if (other != memory && other->device->process_gpu == memory->device->process_gpu &&
+            siblings[i]->own_object == memory->member->own_object && other->size == memory->size &&
+            record_is_block(other))
+            return other;
+    }
+    return NULL;
+}
+
+static void resource_orphan(void *context, struct resource *resource, uint64_t bytes)
+{
+    (void)context;
+    (void)bytes;
+    resource->record.block = NULL;
+}
+
+struct move {
+    const struct record *memory;
+    bool whole;
+};
+
+static void resource_move(void *context, struct resource *resource, uint64_t bytes)
+{
+    struct move *move = context;
+
+    resource_orphan(NULL, resource, bytes);
+    if (resource->placement.offset < move->memory->size)
+        move->whole &= block_place(move->memory, resource);
+}
+
+/* Takes a block out of the sums and frees it, after a visit to each of its resources. */
+static void block_free(struct block *block, layout_visitor *visit, void *context)
+{
+    block_uncount(block);
+    block_walk(block, visit, context);
+    layout_clear(&block->placed);
+    layout_clear(&block->spanning);
+    free(block);
+}
+
+/* Returns NULL if the memory has none. */
+static struct block *block_unindex(const struct record *memory)
+{
+    struct block *block = block_find(memory);
+
+    if (block)
+        hash_remove(memory_index(memory), &block->node, memory_hash(memory));
+    return block;
+}
+
+bool block_open(const struct record *memory)
+{
+    /* Of the resources that were bound before its size was known. */
+    struct block *early = block_unindex(memory);
+    struct move move = {memory, true};
+
+    const struct record *twin = memory_find_twin(memory);
+    struct block *original = twin ? block_obtain(twin) : NULL;
+    struct block *stand_in = original ? block_obtain(memory) : NULL;
+    if (stand_in) {
+        stand_in->original = original;
+        list_append(&original->twins, &stand_in->twins);
+        original->references++;
+    } else {
+        memory->device->process_gpu->blocks.count++;
+        memory->device->process_gpu->blocks.size += memory->size;
+    }
+    if (early)
+        block_free(early, resource_move, &move);
+    return move.whole;
+}
+
+/* Other references keep the block alive. If it was found by this one, it takes over another's. */
+static void block_drop_reference(struct block *block)
+{
+    struct hash *index = memory_index(block->memory);
+    struct block *stand_in =
+        block->original == block ? container_of(block->twins.next, struct block, twins) : block;
+
+    if (stand_in != block) {
+        hash_remove(index, &stand_in->node, memory_hash(stand_in->memory));
+        block->memory = stand_in->memory;
+        hash_insert(index, &block->node, memory_hash(block->memory));
+    }
+    stand_in->original->references--;
+    list_remove(&stand_in->twins);
+    free(stand_in);
+}
+
+void block_close(const struct record *memory)
+{
+    struct block *block = block_unindex(memory);
+
+    if (block && block->original->references > 1) {
+        block_drop_reference(block);
+        return;
+    }
+    memory->device->process_gpu->blocks.count -= record_is_block(memory);
+    memory->device->process_gpu->blocks.size -= memory->size;
+    if (block)
+        block_free(block, resource_orphan, NULL);
+}
+
+struct unused process_unused(const struct process *process, const struct process_gpu *process_gpu)
+{
+    struct unused unused = {.upper_bound = process->totals.resources_incomplete};
+
+    list_for_each (struct device, device, &process->devices, link) {
+        if (process_gpu && device->process_gpu != process_gpu)
+            continue;
+        if (!device->traits.resources)
+            return (struct unused){0};
+        unused.known = true;
+    }
+    for (const struct process_gpu *each = process->gpus; each; each = each->next) {
+        if (process_gpu && each != process_gpu)
+            continue;
+        unused.bytes += each->blocks.size - cover_total(&each->blocks.bound);
+        unused.upper_bound |= each->blocks.spanned > 0;
+    }
+    return unused;
+}

@@ -1,0 +1,173 @@
+#include "daemon/ledger/sampled/remainder.h"
+
+#include "daemon/ledger/core/charge.h"
+
+static uint64_t excess_of(uint64_t bytes, uint64_t over)
+{
+    return bytes - min_u64(bytes, over);
+}
+
+/* Takes up to `wanted` from `*bytes`, and returns how much that was. */
+static uint64_t take(uint64_t *bytes, uint64_t wanted)
+{
+    const uint64_t taken = min_u64(*bytes, wanted);
+    *bytes -= taken;
+    return taken;
+}
+
+/* Only differences are charged, so that a figure that stays the same is not marked as changed. */
+static void remainder_set(struct ledger *ledger, struct process_gpu *process_gpu,
+                          const struct remainder *next)
+{
+    const struct remainder old = process_gpu->remainder;
+    struct charge charge = {.process_gpu = process_gpu,
+                            .flags = OBJECT_SAMPLED,
+                            .heap = HEAP_UNKNOWN,
+                            .carries = true,
+                            .anonymous = true};
+
+    process_gpu->remainder = *next;
+    for (size_t place = 0; place < PLACE_COUNT; place++) {
+        charge.place = (uint8_t)place;
+        charge.rss = charge.pss = charge.object_size =
+            next->extra[place] - next->overlap[place] - (old.extra[place] - old.overlap[place]);
+        if (charge.rss)
+            charge_add(ledger, process_gpu->process, &charge);
+    }
+    if (next->unidentified == old.unidentified && next->unidentified_pss == old.unidentified_pss &&
+        next->unidentified_place == old.unidentified_place)
+        return;
+
+    ledger->unidentified += next->unidentified - old.unidentified;
+    charge.flags |= OBJECT_ESTIMATED;
+    charge.shared = charge.shareable = true;
+    charge.place = old.unidentified_place;
+    charge.rss = old.unidentified;
+    charge.pss = charge.object_size = old.unidentified_pss;
+    charge_remove(ledger, process_gpu->process, &charge);
+    charge.place = next->unidentified_place;
+    charge.rss = next->unidentified;
+    charge.pss = charge.object_size = next->unidentified_pss;
+    charge_add(ledger, process_gpu->process, &charge);
+}
+
+/* Each place gets what the kernel has there beyond the layer. The rest goes wherever it fits. */
+static void remainder_place_extra(struct remainder *remainder,
+                                  const struct process_gpu *process_gpu,
+                                  const struct sample_usage *usage, uint64_t extra)
+{
+    static const enum place order[] = {PLACE_DEVICE, PLACE_HOST, PLACE_UNKNOWN};
+
+    for (size_t i = 0; i < PLACE_COUNT; i++)
+        remainder->extra[order[i]] =
+            take(&extra, excess_of(usage->private_bytes[order[i]], process_gpu->sole[order[i]]));
+    for (size_t i = 0; i < PLACE_COUNT; i++)
+        remainder->extra[order[i]] +=
+            take(&extra, usage->private_bytes[order[i]] - remainder->extra[order[i]]);
+}
+
+void remainder_measure(struct ledger *ledger, struct process_gpu *process_gpu,
+                       const struct sample_usage *usage, uint64_t began)
+{
+    struct remainder remainder = {0};
+
+    /* A sleeping GPU is not asked, so the sample only repeats its last figures. */
+    if (usage && process_gpu->measured && process_gpu->gpu->kernel.asleep)
+        return;
+    process_gpu->measured = usage;
+    if (usage) {
+        const uint64_t own = usage->private_bytes[PLACE_UNKNOWN] +
+                             usage->private_bytes[PLACE_DEVICE] + usage->private_bytes[PLACE_HOST];
+        const uint64_t kernel = own + usage->unidentified;
+        /* Neither side of the comparison has the dma-bufs that are known to be the layer's. */
+        const uint64_t most_files =
+            excess_of(recent_max_since(&process_gpu->files, began), process_gpu->matched);
+        const uint64_t most =
+            excess_of(recent_max_since(&process_gpu->plain, began), process_gpu->yielded) +
+            most_files;
+        const uint64_t now = excess_of(process_gpu->plain.value + process_gpu->files.value,
+                                       process_gpu->matched + process_gpu->yielded);
+        uint64_t extra = excess_of(kernel, most);
+        uint64_t overlap = min_u64(excess_of(now, kernel),
+                                   excess_of(process_gpu->unmatched, process_gpu->yielded));
+
+        /* What the layer knows to be shared, and no descriptor shows, has no identity here. */
+        const uint64_t unidentified = excess_of(usage->unidentified, most_files);
+        remainder.unidentified = take(&extra, unidentified);
+        remainder.unidentified += take(&extra, excess_of(extra, own));
+        remainder.unidentified_place = usage->unidentified_place;
+        remainder.unidentified_pss =
+            min_u64(process_gpu->remainder.unidentified_pss, remainder.unidentified);
+        remainder_place_extra(&remainder, process_gpu, usage, extra);
+        for (size_t place = 0; place < PLACE_COUNT; place++)
+            remainder.overlap[place] = take(&overlap, process_gpu->sole[place]);
+    }
+    remainder_set(ledger, process_gpu, &remainder);
+}
+
+void remainder_absorb(struct ledger *ledger, struct process_gpu *process_gpu, uint8_t place,
+                      uint64_t bytes)
+{
+    struct remainder remainder = process_gpu->remainder;
+
+    for (size_t i = 0; i < PLACE_COUNT; i++)
+        bytes -= take(&remainder.extra[(place + i) % PLACE_COUNT], bytes);
+    bytes -= take(&remainder.unidentified, bytes);
+    remainder.unidentified_pss = min_u64(remainder.unidentified_pss, remainder.unidentified);
+    /* The rest may be one of its dma-bufs. If that cannot be, the next rebalancing undoes this. */
+    remainder.overlap[place] += min_u64(bytes, process_gpu->unmatched);
+    remainder_set(ledger, process_gpu, &remainder);
+}
+
+void remainders_rebalance(struct ledger *ledger)
+{
+    while (!list_is_empty(&ledger->unbalanced)) {
+        struct process_gpu *process_gpu =
+            container_of(ledger->unbalanced.next, struct process_gpu, unbalanced_link);
+        struct remainder remainder = process_gpu->remainder;
+        uint64_t buffers = excess_of(process_gpu->unmatched, process_gpu->yielded);
+
+        for (size_t place = 0; place < PLACE_COUNT; place++)
+            remainder.overlap[place] =
+                take(&buffers, min_u64(remainder.overlap[place], process_gpu->sole[place]));
+        remainder_set(ledger, process_gpu, &remainder);
+        list_remove(&process_gpu->unbalanced_link);
+    }
+}
+
+/* What cannot be a dma-buf that is counted already: one on its GPU that it has no descriptor of. */
+static uint64_t process_gpu_unexplained(const struct process_gpu *process_gpu)
+{
+    const uint64_t own = process_gpu->matched + process_gpu->unmatched;
+    return excess_of(process_gpu->remainder.unidentified,
+                     excess_of(process_gpu->gpu->buffer_bytes, own));
+}
+
+/* All of it is taken to be the same memory as far as can be, and is split in proportion. */
+static void gpu_share_out(struct ledger *ledger, const struct gpu *gpu)
+{
+    uint64_t pool = 0, sum = 0;
+
+    list_for_each (struct process_gpu, process_gpu, &gpu->processes, gpu_link) {
+        pool = max_u64(pool, process_gpu_unexplained(process_gpu));
+        sum += process_gpu_unexplained(process_gpu);
+    }
+    list_for_each (struct process_gpu, process_gpu, &gpu->processes, gpu_link) {
+        struct remainder remainder = process_gpu->remainder;
+        const uint64_t bytes = process_gpu_unexplained(process_gpu);
+
+        remainder.unidentified_pss =
+            bytes ? (uint64_t)((double)pool * ((double)bytes / (double)sum)) : 0;
+        remainder.unidentified_pss =
+            take(&pool, bytes == sum ? pool : min_u64(remainder.unidentified_pss, bytes));
+        sum -= bytes;
+        remainder_set(ledger, process_gpu, &remainder);
+    }
+}
+
+void remainders_share_out(struct ledger *ledger)
+{
+    if (ledger->unidentified)
+        list_for_each (struct gpu, gpu, &ledger->gpus, link)
+            gpu_share_out(ledger, gpu);
+}

@@ -1,0 +1,183 @@
+#include "daemon/measure/events.h"
+
+#include "daemon/ledger/record.h"
+#include "daemon/ledger/resources/block.h"
+#include "daemon/ledger/sharing/share_group.h"
+
+void measured_on_batch(struct measurement *measurement, struct measured_program *measured,
+                       const Wire__Batch *batch)
+{
+    if (batch->stacks && measurement->keeps_stacks && measured->visible)
+        sites_take(&measurement->sites, &measured->sites, batch->stacks);
+    /* A layer that is behind tells of a spike long before it sends the changes of that time. */
+    if (batch->spike)
+        measured->folded_until = clock_ns(CLOCK_MONOTONIC);
+}
+
+static void count_add_growth(uint64_t *sum, uint64_t before, uint64_t after)
+{
+    *sum = count_add(*sum, after - min_u64(before, after));
+}
+
+static void measured_sum_up(struct measurement *measurement, struct measured_program *measured,
+                            const struct change *change)
+{
+    const struct program *program = measured->entry.owner;
+    const struct totals *before = &program->process.totals;
+    const struct totals *after = &change->summary->totals;
+
+    count_add_growth(&measurement->totals.allocations, before->allocations, after->allocations);
+    count_add_growth(&measurement->totals.failures, before->failures, after->failures);
+    count_add_growth(&measurement->totals.leaked, before->leaked, after->leaked);
+    measured->peak = max_u64(measured->peak, after->peak);
+
+    if (change->summary->spike) {
+        peak_bound_learn_peak(&measurement->peak_bound, &measured->bound_process,
+                              change->summary->spike, change->time);
+        peak_bound_fold(&measurement->peak_bound, &measured->bound_process, measured->summed_at,
+                        measured->folded_until);
+    }
+    measured->summed_at = max_u64(measured->summed_at, change->time);
+}
+
+static void measurement_note_failure(struct measurement *measurement, const struct process *process,
+                                     const struct change *change)
+{
+    const struct device *device = process_find_device(process, change->device);
+    if (!device)
+        return;
+
+    const struct gpu *gpu = device->process_gpu->gpu;
+    Wire__WatchFailure failure = WIRE__WATCH_FAILURE__INIT;
+    failure.size = change->size;
+    failure.gpu = gpu->id;
+    failure.heap = (int32_t)device_heap(device, change->heap);
+    failure.device_local = failure.heap >= 0 && gpu->info.heaps[failure.heap].device_local;
+
+    Wire__WatchFailure *known = measurement->failures;
+    const Wire__WatchFailure *end = measurement->failures + measurement->failure_count;
+    while (known < end && (known->size != failure.size || known->gpu != failure.gpu ||
+                           known->heap != failure.heap))
+        known++;
+    if (known == measurement->failures + MEASUREMENT_FAILURES_MAX)
+        return;
+    if (known == end)
+        measurement->failures[measurement->failure_count++] = failure;
+    known->count = count_add(known->count, change->count);
+}
+
+static void measured_depart(struct measurement *measurement, struct measured_program *measured,
+                            const struct change *change)
+{
+    const struct program *program = measured->entry.owner;
+
+    measured->connected = false;
+    if (change->flags & DISCONNECT_LOSSY)
+        measurement->blind_spots |= WIRE__BLIND_SPOT__BLIND_SPOT_UNSENT;
+    /* What came and went before the layer could connect shows in its totals alone. */
+    if (measured->peak > max_u64(measured->bound_process.peak, measured->earlier_peak)) {
+        peak_bound_learn_peak(&measurement->peak_bound, &measured->bound_process, measured->peak,
+                              change->time);
+        peak_bound_fold(&measurement->peak_bound, &measured->bound_process, program->started,
+                        change->time);
+    }
+    measured->earlier_peak = measured->peak;
+    peak_bound_depart(&measurement->peak_bound, &measured->bound_process, change->time,
+                      change->latest);
+}
+
+void measured_before_change(struct measurement *measurement, struct measured_program *measured,
+                            const struct change *change)
+{
+    const struct program *program = measured->entry.owner;
+
+    if (change->kind == CHANGE_SUMMARY) {
+        measured_sum_up(measurement, measured, change);
+    } else if (change->kind == CHANGE_FAILURE) {
+        measurement_note_failure(measurement, &program->process, change);
+    } else if (change->kind == CHANGE_DEVICE) {
+        measured->connected = true;
+        measurement->resources_unfollowed |= !change->device_info->traits.resources;
+    } else if (change->kind == CHANGE_DISCONNECT) {
+        measured_depart(measurement, measured, change);
+    }
+}
+
+void measured_after_change(struct measurement *measurement, const struct measured_program *measured)
+{
+    const struct process *process = &((const struct program *)measured->entry.owner)->process;
+
+    measurement->internal_known |= process->internal_known;
+    measurement->totals.incomplete |= process->totals.incomplete;
+    measurement->totals.resources_incomplete |=
+        process->totals.resources_incomplete || process->totals.resources_folded;
+}
+
+static void measured_on_memory_ending(struct measurement *measurement,
+                                      struct measured_program *measured,
+                                      const struct record *record, uint64_t time)
+{
+    const struct inventory_block *block = inventory_find_block(&measurement->inventory, record);
+    const bool last = !block || block->references.next == block->references.prev;
+    struct labels *labels = &measurement->inventory.labels;
+
+    if (!program_of(record->device->process)->disconnecting)
+        peak_bound_free(&measurement->peak_bound, &measured->bound_process, record->size, time);
+    else if (last && !(record->flags & OBJECT_INTERNAL))
+        measurement->held_at_exit = count_add(measurement->held_at_exit, record->size);
+    if (measured->visible)
+        entries_offer(&measurement->largest, record, NULL, labels);
+    if (!(record->flags & OBJECT_LEAKED))
+        return;
+
+    const struct contents contents = block ? inventory_block_contents(block) : (struct contents){0};
+    if (measured->visible && !entries_offer(&measurement->leaks, record, &contents, labels)) {
+        measurement->leaked_again = count_add(measurement->leaked_again, record->size);
+        return;
+    }
+    struct site *site = block ? block->item.site : &measurement->sites.unknown;
+    site->leaked = count_add(site->leaked, record->size);
+    measurement->leaked_count++;
+}
+
+static void measured_on_undestroyed(struct measurement *measurement,
+                                    const struct measured_program *measured,
+                                    const struct record *record)
+{
+    const struct inventory_resource *tracked =
+        inventory_find_resource(&measurement->inventory, record);
+    const char *name = tracked ? tracked->label->name : record_name(record);
+    const struct amount amount = {!tracked || !tracked->further_plane, record->size};
+    struct site *site = tracked ? tracked->item.site : &measurement->sites.unknown;
+
+    site->undestroyed = count_add(site->undestroyed, record->size);
+    if (!labels_count_undestroyed(&measurement->inventory.labels, measured->visible ? name : NULL,
+                                  (uint8_t)resource_of(record)->placement.purpose, amount))
+        measurement->totals.resources_incomplete = true;
+}
+
+void measured_on_record(struct measurement *measurement, struct measured_program *measured,
+                        const struct record *record, enum record_event event, uint64_t time)
+{
+    const bool is_memory = record_is_layers_memory(record);
+    const bool abandoned =
+        program_of(record->device->process)->disconnecting || (record->flags & OBJECT_LEAKED);
+
+    if (event == RECORD_ADDED) {
+        inventory_add(&measurement->inventory, record,
+                      sites_find(&measurement->sites, &measured->sites, record_stack(record)),
+                      measured->visible);
+        if (is_memory)
+            peak_bound_allocate(&measurement->peak_bound, &measured->bound_process, record->size,
+                                measurement->group.used.value, time);
+    } else if (event == RECORD_REMOVED) {
+        inventory_remove(&measurement->inventory, record);
+    } else if (event == RECORD_ENDING && is_memory) {
+        measured_on_memory_ending(measurement, measured, record, time);
+    } else if (event == RECORD_ENDING && record->kind == RECORD_RESOURCE && abandoned) {
+        measured_on_undestroyed(measurement, measured, record);
+    }
+    /* What ends with its device ends at once, so the steps of that are no moments. */
+    if (event != RECORD_ENDING && !abandoned)
+        inventory_mark(&measurement->inventory, measurement->group.used.value);
+}

@@ -1,0 +1,364 @@
+#include "daemon/measure/inventory.h"
+
+#include "daemon/base/side_table.h"
+#include "daemon/ledger/record.h"
+#include "daemon/ledger/resources/block.h"
+#include "daemon/ledger/sharing/share_group.h"
+
+#include <stdlib.h>
+
+/* Peers choose how many there are of these, so no walk goes further. */
+enum {
+    PLANES_MAX = 4,
+    SIBLINGS_MAX = 64,
+};
+
+/* A record of memory. */
+struct reference {
+    struct side_entry entry;
+    struct list block_link;
+    struct inventory_block *block;
+};
+
+static uint64_t handle_hash(const struct record *record)
+{
+    return hash_mix(hash_mix(ledger_hash_seed, record->device->serial), record->handle);
+}
+
+static bool is_same_object(const struct record *a, const struct record *b)
+{
+    return a->handle == b->handle && a->type == b->type && a->device == b->device;
+}
+
+static uint64_t resource_hash(const struct hash_node *node)
+{
+    return handle_hash(container_of(node, struct inventory_resource, node)->record);
+}
+
+void inventory_init(struct inventory *inventory, struct budget *budget)
+{
+    *inventory = (struct inventory){.budget = budget};
+    labels_init(&inventory->labels, budget);
+    list_init(&inventory->blocks.living);
+    list_init(&inventory->blocks.ended);
+    list_init(&inventory->resources.living);
+    list_init(&inventory->resources.ended);
+    side_table_init(&inventory->references);
+    hash_init(&inventory->by_handle, resource_hash);
+}
+
+static void resource_free_if_unused(struct inventory *inventory, struct inventory_resource *tracked)
+{
+    if (tracked->record || list_is_linked(&tracked->item.link))
+        return;
+    labels_release(&inventory->labels, tracked->label);
+    budget_free(inventory->budget, tracked, sizeof(*tracked));
+}
+
+static void resources_unlist(struct inventory *inventory, struct list *resources)
+{
+    while (!list_is_empty(resources))
+        resource_free_if_unused(
+            inventory, container_of(list_shift(resources), struct inventory_resource, item.link));
+}
+
+static void blocks_free(struct inventory *inventory, struct list *blocks)
+{
+    list_for_each (struct inventory_block, block, blocks, item.link)
+        budget_free(inventory->budget, block, sizeof(*block));
+    list_init(blocks);
+}
+
+void inventory_clear(struct inventory *inventory)
+{
+    resources_unlist(inventory, &inventory->resources.living);
+    resources_unlist(inventory, &inventory->resources.ended);
+    for (size_t bucket = 0; bucket <= inventory->by_handle.mask; bucket++)
+        hash_for_each_match (struct inventory_resource, tracked, &inventory->by_handle, bucket,
+                             node)
+            budget_free(inventory->budget, tracked, sizeof(*tracked));
+    blocks_free(inventory, &inventory->blocks.living);
+    blocks_free(inventory, &inventory->blocks.ended);
+    side_table_clear(&inventory->references);
+    hash_clear(&inventory->by_handle);
+    labels_clear(&inventory->labels);
+}
+
+void inventory_mark(struct inventory *inventory, uint64_t used)
+{
+    inventory->bound_high = max_u64(inventory->bound_high, inventory->bound);
+    if ((compare_u64(used, inventory->peak.used)
+             ?: compare_u64(inventory->bound, inventory->peak.bound)) <= 0)
+        return;
+
+    inventory->peak.number = inventory->numbers;
+    inventory->peak.used = used;
+    inventory->peak.bound = inventory->bound;
+    resources_unlist(inventory, &inventory->resources.ended);
+    blocks_free(inventory, &inventory->blocks.ended);
+}
+
+static void item_shelve(struct inventory *inventory, struct item_list *list, struct item *item,
+                        uint64_t size, struct site *site)
+{
+    *item = (struct item){.number = ++inventory->numbers, .size = size, .site = site};
+    list_append(&list->living, &item->link);
+}
+
+/* Returns whether it is kept, for having lived at the peak. */
+static bool item_end(const struct inventory *inventory, struct item_list *list, struct item *item)
+{
+    list_remove(&item->link);
+    if (item->number <= inventory->peak.number)
+        list_append(&list->ended, &item->link);
+    return list_is_linked(&item->link);
+}
+
+struct inventory_block *inventory_find_block(const struct inventory *inventory,
+                                             const struct record *memory)
+{
+    const struct reference *reference = side_table_find(&inventory->references, memory);
+    return reference ? reference->block : NULL;
+}
+
+struct inventory_resource *inventory_find_resource(const struct inventory *inventory,
+                                                   const struct record *resource)
+{
+    hash_for_each_match (struct inventory_resource, tracked, &inventory->by_handle,
+                         handle_hash(resource), node)
+        if (tracked->record == resource)
+            return tracked;
+    return NULL;
+}
+
+/* Processes that share memory bind the same things in it, so the one that binds most counts. */
+static void block_measure(struct inventory *inventory, struct inventory_block *block)
+{
+    uint64_t bound = 0;
+    uint32_t count = 0;
+
+    list_for_each (struct reference, reference, &block->references, block_link) {
+        bound = max_u64(bound, block_bound(reference->entry.owner));
+        if (++count == SIBLINGS_MAX)
+            break;
+    }
+    inventory->bound += bound - block->bound;
+    block->bound = bound;
+}
+
+/* Returns the label that it has no more use for, which may be the resource's, or NULL. */
+static struct label *contents_add(struct contents *contents,
+                                  const struct inventory_resource *tracked)
+{
+    size_t place = 0;
+
+    contents->count += !tracked->further_plane;
+    for (size_t i = 0; i < CONTENTS_NAMES_MAX; i++) {
+        struct amount *amount = &contents->names[i].amount;
+        if (contents->names[i].label == tracked->label) {
+            amount->count += !tracked->further_plane;
+            amount->size = count_add(amount->size, tracked->item.size);
+            return tracked->label;
+        }
+        place = amount->size < contents->names[place].amount.size ? i : place;
+    }
+    if (tracked->item.size <= contents->names[place].amount.size)
+        return tracked->label;
+
+    struct label *displaced = contents->names[place].label;
+    contents->names[place].label = tracked->label;
+    contents->names[place].amount = (struct amount){!tracked->further_plane, tracked->item.size};
+    return displaced;
+}
+
+struct contents inventory_block_contents(const struct inventory_block *block)
+{
+    struct contents contents = block->departed;
+
+    list_for_each (struct inventory_resource, tracked, &block->resources, block_link)
+        contents_add(&contents, tracked);
+    return contents;
+}
+
+static void resource_add(struct inventory *inventory, const struct record *record,
+                         struct site *site, bool named)
+{
+    const char *name = named ? record_name(record) : NULL;
+    const struct placement *placement = &resource_of(record)->placement;
+    struct inventory_block *block = inventory_find_block(inventory, record->block->memory);
+    uint32_t planes = 0;
+
+    hash_for_each_match (struct inventory_resource, other, &inventory->by_handle,
+                         handle_hash(record), node)
+        planes += other->record->handle == record->handle;
+    struct inventory_resource *tracked =
+        block && planes < PLANES_MAX ? budget_allocate(inventory->budget, sizeof(*tracked)) : NULL;
+    if (tracked)
+        tracked->label = labels_obtain(&inventory->labels, name, (uint8_t)placement->purpose);
+    if (!tracked || !tracked->label) {
+        inventory->incomplete = true;
+        budget_free(inventory->budget, tracked, sizeof(*tracked));
+        return;
+    }
+
+    hash_for_each_match (struct inventory_resource, other, &inventory->by_handle,
+                         handle_hash(record), node)
+        tracked->further_plane |= is_same_object(other->record, record);
+    tracked->record = record;
+    tracked->block = block;
+    tracked->offset = placement->offset;
+    tracked->spans =
+        resource_spans(record->type, placement->offset, record->size, record->block->size);
+    item_shelve(inventory, &inventory->resources, &tracked->item, record->size, site);
+    hash_insert(&inventory->by_handle, &tracked->node, handle_hash(record));
+    list_append(&block->resources, &tracked->block_link);
+    block_measure(inventory, block);
+}
+
+/* It no longer lies in a block. */
+static void resource_evict(struct inventory *inventory, struct inventory_resource *tracked)
+{
+    list_remove(&tracked->block_link);
+    tracked->label->references++;
+    labels_release(&inventory->labels, contents_add(&tracked->block->departed, tracked));
+    item_end(inventory, &inventory->resources, &tracked->item);
+}
+
+static void resource_remove(struct inventory *inventory, struct inventory_resource *tracked)
+{
+    if (list_is_linked(&tracked->block_link)) {
+        block_measure(inventory, tracked->block);
+        resource_evict(inventory, tracked);
+    }
+    hash_remove(&inventory->by_handle, &tracked->node, handle_hash(tracked->record));
+    tracked->record = NULL;
+    resource_free_if_unused(inventory, tracked);
+}
+
+static void resources_rename(struct inventory *inventory, const struct record *name)
+{
+    hash_for_each_match (struct inventory_resource, tracked, &inventory->by_handle,
+                         handle_hash(name), node) {
+        if (!is_same_object(tracked->record, name))
+            continue;
+        struct label *label =
+            labels_obtain(&inventory->labels, name->name->text, tracked->label->purpose);
+        inventory->incomplete |= !label;
+        if (label) {
+            labels_release(&inventory->labels, tracked->label);
+            tracked->label = label;
+        }
+    }
+}
+
+/* The holding that another reference to the same memory has made, or NULL. */
+static struct inventory_block *block_of_siblings(const struct inventory *inventory,
+                                                 const struct member *member)
+{
+    struct member *const *siblings;
+    uint32_t count = member_siblings(member, &siblings);
+
+    /* A large share group is matched later, and is nearly always one object. */
+    if (!count) {
+        siblings = member->share_group->members;
+        count = member->share_group->count;
+    }
+    for (uint32_t i = 0; i < min_u64(count, SIBLINGS_MAX); i++) {
+        struct inventory_block *block =
+            siblings[i]->record ? inventory_find_block(inventory, siblings[i]->record) : NULL;
+        if (block)
+            return block;
+    }
+    return NULL;
+}
+
+static void reference_add(struct inventory *inventory, const struct record *record,
+                          struct site *site)
+{
+    const struct member *member = record->member;
+    struct inventory_block *known = member ? block_of_siblings(inventory, member) : NULL;
+    struct inventory_block *block = known ?: budget_allocate(inventory->budget, sizeof(*block));
+    struct reference *reference =
+        block ? side_table_obtain(&inventory->references, record, sizeof(*reference)) : NULL;
+
+    if (!reference) {
+        inventory->incomplete = true;
+        budget_free(inventory->budget, known ? NULL : block, sizeof(*block));
+        return;
+    }
+    if (!known) {
+        list_init(&block->references);
+        list_init(&block->resources);
+        item_shelve(inventory, &inventory->blocks, &block->item, record->size, site);
+    }
+    if (member && member->charge.process_gpu)
+        block->item.size = member->charge.layer_size;
+    reference->block = block;
+    list_append(&block->references, &reference->block_link);
+}
+
+static void reference_remove(struct inventory *inventory, struct reference *reference)
+{
+    struct inventory_block *block = reference->block;
+
+    list_remove(&reference->block_link);
+    side_table_remove(&inventory->references, reference);
+    const bool last = list_is_empty(&block->references);
+    list_for_each (struct inventory_resource, tracked, &block->resources, block_link)
+        if (last || !tracked->record->block)
+            resource_evict(inventory, tracked);
+    block_measure(inventory, block);
+    if (!last)
+        return;
+
+    for (size_t i = 0; i < CONTENTS_NAMES_MAX; i++)
+        labels_release(&inventory->labels, block->departed.names[i].label);
+    if (!item_end(inventory, &inventory->blocks, &block->item))
+        budget_free(inventory->budget, block, sizeof(*block));
+}
+
+struct adoption {
+    struct inventory *inventory;
+    struct site *site;
+    bool named;
+};
+
+static void resource_adopt(void *context, struct resource *resource, uint64_t bytes)
+{
+    const struct adoption *adoption = context;
+
+    (void)bytes;
+    if (!inventory_find_resource(adoption->inventory, &resource->record))
+        resource_add(adoption->inventory, &resource->record, adoption->site, adoption->named);
+}
+
+void inventory_add(struct inventory *inventory, const struct record *record, struct site *site,
+                   bool named)
+{
+    if (record->kind == RECORD_OBJECT && (record->flags & OBJECT_COUNTED)) {
+        const struct block *block = block_of(record);
+        if (!inventory_find_block(inventory, record))
+            reference_add(inventory, record, site);
+        /* A driver may report memory only after resources have been bound to it. */
+        if (block && block->references == 1)
+            block_walk(block, resource_adopt, &(struct adoption){inventory, site, named});
+    } else if (record->kind == RECORD_RESOURCE && record->block &&
+               record_is_block(record->block->memory)) {
+        resource_add(inventory, record, site, named);
+    } else if (record->kind == RECORD_NAME && named && record->name->text[0]) {
+        resources_rename(inventory, record);
+    }
+}
+
+void inventory_remove(struct inventory *inventory, const struct record *record)
+{
+    struct reference *reference =
+        record->kind == RECORD_OBJECT ? side_table_find(&inventory->references, record) : NULL;
+    struct inventory_resource *tracked =
+        record->kind == RECORD_RESOURCE ? inventory_find_resource(inventory, record) : NULL;
+
+    if (reference)
+        reference_remove(inventory, reference);
+    if (tracked)
+        resource_remove(inventory, tracked);
+}

@@ -1,0 +1,125 @@
+#include "daemon/measure/labels.h"
+
+#include "daemon/ledger/core/state.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+enum {
+    ROWS_MAX = 10000
+};
+
+static uint64_t label_hash(const struct hash_node *node)
+{
+    return container_of(node, struct label, node)->hash;
+}
+
+static void label_free(struct labels *labels, struct label *label)
+{
+    budget_free(labels->budget, label, sizeof(*label) + strlen(label->name) + 1);
+}
+
+void labels_init(struct labels *labels, struct budget *budget)
+{
+    *labels = (struct labels){.budget = budget};
+    hash_init(&labels->table, label_hash);
+}
+
+void labels_clear(struct labels *labels)
+{
+    for (size_t bucket = 0; bucket <= labels->table.mask; bucket++)
+        hash_for_each_match (struct label, label, &labels->table, bucket, node)
+            label_free(labels, label);
+    hash_clear(&labels->table);
+}
+
+struct label *labels_obtain(struct labels *labels, const char *name, uint8_t purpose)
+{
+    name = name ?: "";
+    const size_t length = strlen(name);
+    const uint64_t hash = hash_bytes(hash_mix(ledger_hash_seed, purpose), name, length);
+
+    hash_for_each_match (struct label, label, &labels->table, hash, node) {
+        if (label->hash == hash && label->purpose == purpose && strcmp(label->name, name) == 0) {
+            label->references++;
+            return label;
+        }
+    }
+    struct label *label = budget_allocate(labels->budget, sizeof(*label) + length + 1);
+    if (!label)
+        return NULL;
+    label->hash = hash;
+    label->references = 1;
+    label->purpose = purpose;
+    memcpy(label->name, name, length);
+    hash_insert(&labels->table, &label->node, hash);
+    return label;
+}
+
+void labels_release(struct labels *labels, struct label *label)
+{
+    if (!label || --label->references)
+        return;
+    hash_remove(&labels->table, &label->node, label->hash);
+    label_free(labels, label);
+}
+
+bool labels_count_undestroyed(struct labels *labels, const char *name, uint8_t purpose,
+                              struct amount amount)
+{
+    struct label *label = labels_obtain(labels, name, purpose);
+    if (label && !label->amounts[LABEL_UNDESTROYED].count && labels->kept >= ROWS_MAX) {
+        labels_release(labels, label);
+        label = labels_obtain(labels, NULL, purpose);
+    }
+    if (!label)
+        return false;
+
+    struct amount *sum = &label->amounts[LABEL_UNDESTROYED];
+    const bool first = !sum->count && amount.count;
+    sum->count = count_add(sum->count, amount.count);
+    sum->size = count_add(sum->size, amount.size);
+    if (first)
+        labels->kept++;
+    else
+        labels_release(labels, label);
+    return true;
+}
+
+static int sum_compare(const void *a, const void *b)
+{
+    const Wire__ResourceSum *one = *(Wire__ResourceSum *const *)a;
+    const Wire__ResourceSum *other = *(Wire__ResourceSum *const *)b;
+
+    return compare_u64(other->size, one->size)
+               ?: strcmp(one->name, other->name) ?: compare_u64(one->kind, other->kind);
+}
+
+size_t labels_report(struct labels *labels, enum label_amount which, Wire__ResourceSum ***out,
+                     struct arena *arena)
+{
+    Wire__ResourceSum **sums = *out = arena_array(arena, labels->table.count + 1, sizeof(void *));
+    size_t count = 0;
+
+    for (size_t bucket = 0; bucket <= labels->table.mask; bucket++) {
+        hash_for_each_match (struct label, label, &labels->table, bucket, node) {
+            const struct amount amount = label->amounts[which];
+            Wire__ResourceSum *sum =
+                sums && amount.count ? arena_message(arena, &wire__resource_sum__descriptor) : NULL;
+            label->amounts[LABEL_AT_PEAK] = (struct amount){0};
+            if (!sum)
+                continue;
+            sum->name = label->name;
+            sum->kind = label->purpose;
+            sum->count = amount.count;
+            sum->size = amount.size;
+            sums[count++] = sum;
+        }
+    }
+    if (count)
+        qsort(sums, count, sizeof(void *), sum_compare);
+    count = (size_t)min_u64(count, ROWS_MAX);
+    for (size_t i = 0; i < count; i++)
+        sums[i]->name = arena_string(arena, sums[i]->name);
+    return count;
+}

@@ -1,0 +1,15 @@
+/* The figures of one command and its descendants, for `vkmemctl run`. */
+#pragma once
+
+#include "daemon/query/query.h"
+
+struct measurements {
+    struct observer observer;
+    struct list list;
+    struct hash users; /* what each user's measurements take together */
+};
+
+void measurements_open(struct measurements *measurements, struct intake *intake);
+void measurement_begin(struct measurements *measurements, struct query *query);
+void measurement_report(struct measurements *measurements, struct query *query);
+void measurement_end(struct measurements *measurements, const struct connection *connection);

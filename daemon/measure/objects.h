@@ -1,0 +1,37 @@
+/* A measurement's largest objects and its leaks. They enter when they end, as names come late. */
+#pragma once
+
+#include "daemon/measure/inventory.h"
+
+enum {
+    MEASUREMENT_LEAKS_MAX = 100,
+    MEASUREMENT_LARGEST_MAX = 10,
+};
+
+struct entry {
+    uint64_t size, handle;
+    uint64_t origin; /* of shareable memory; else 0 */
+    uint32_t type, pid, gpu;
+    int32_t heap;
+    uint16_t flags;
+    char name[TEXT_SIZE];
+    struct contents contents; /* of a leak; it has a reference to each label */
+};
+
+/* Largest first. Set `capacity`, and zero the rest. */
+struct entries {
+    size_t count, capacity;
+    struct entry all[MEASUREMENT_LEAKS_MAX];
+};
+
+/*
+ * `contents` may be NULL. Returns false if the object is there already, by another reference.
+ * The labels are released only with all of `labels`.
+ */
+bool entries_offer(struct entries *entries, const struct record *record,
+                   const struct contents *contents, struct labels *labels);
+
+/* Each returns how many. */
+size_t entries_report(const struct entries *entries, Wire__Object ***out, struct arena *arena);
+size_t entries_report_contents(const struct entries *entries, Wire__LeakContents ***out,
+                               struct arena *arena);

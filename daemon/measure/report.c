@@ -1,0 +1,165 @@
+#include "daemon/measure/report.h"
+
+#include "common/naming.h"
+#include "common/text.h"
+#include "daemon/ledger/record.h"
+#include "daemon/measure/peak.h"
+
+#include <stdio.h>
+
+void summaries_offer(struct summaries *summaries, const struct measurement *measurement,
+                     const struct measured_program *measured)
+{
+    const struct program *program = measured->entry.owner;
+    const uint32_t uid = measurement->connection->peer.uid;
+    struct program_summary *all = summaries->all;
+    char label[TEXT_SIZE];
+
+    if (summaries->count == MEASUREMENT_SUMMARIES_MAX &&
+        all[summaries->count - 1].peak >= measured->peak)
+        return;
+    size_t place =
+        summaries->count < MEASUREMENT_SUMMARIES_MAX ? summaries->count++ : summaries->count - 1;
+    for (; place > 0 && all[place - 1].peak < measured->peak; place--)
+        all[place] = all[place - 1];
+
+    const bool readable =
+        program->identity.command_is_public || uid == program->process.uid || uid == 0;
+    naming_label(label, sizeof(label), program->name, readable ? program->identity.command : NULL);
+    all[place].pid = program->process.pid;
+    all[place].peak = measured->peak;
+    text_clean(all[place].label, TEXT_SIZE, label);
+    snprintf(all[place].name, TEXT_SIZE, "%s", program->name);
+}
+
+static void report_programs(Wire__WatchReport *report, const struct measurement *measurement,
+                            struct arena *arena)
+{
+    struct summaries *summaries = arena_array(arena, 1, sizeof(*summaries));
+    if (!summaries)
+        return;
+
+    *summaries = measurement->exited;
+    side_table_for_each (struct measured_program, measured, &measurement->programs) {
+        summaries_offer(summaries, measurement, measured);
+        report->running += measured->connected;
+    }
+    report->members = arena_messages(arena, &wire__watched_process__descriptor, summaries->count);
+    for (size_t i = 0; report->members && i < summaries->count; i++) {
+        Wire__WatchedProcess *out = report->members[report->n_members++];
+        out->pid = summaries->all[i].pid;
+        out->peak = summaries->all[i].peak;
+        out->name = summaries->all[i].name;
+        out->label = summaries->all[i].label;
+    }
+    report->processes = measurement->program_count;
+    report->pids = measurement->pids;
+    report->n_pids = measurement->pid_count;
+    report->peer_pid = measurement->pid_count == measurement->program_count
+                           ? measurement->connection->peer.pid
+                           : 0;
+}
+
+/* With the objects of descendants that are still running. */
+static void report_largest(Wire__WatchReport *report, struct measurement *measurement,
+                           struct arena *arena)
+{
+    struct entries *largest = arena_array(arena, 1, sizeof(*largest));
+    if (!largest)
+        return;
+
+    *largest = measurement->largest;
+    side_table_for_each (struct measured_program, measured, &measurement->programs) {
+        const struct program *program = measured->entry.owner;
+        if (!measured->visible)
+            continue;
+        process_for_each_record (record, &program->process)
+            if (record_is_layers_memory(record))
+                entries_offer(largest, record, NULL, &measurement->inventory.labels);
+    }
+    report->n_largest = entries_report(largest, &report->largest, arena);
+}
+
+static void report_heaps(Wire__WatchReport *report, const struct process_set *group,
+                         struct arena *arena)
+{
+    report->heaps = arena_messages(arena, &wire__heap_peak__descriptor, SET_GPUS_MAX * HEAPS_MAX);
+
+    for (size_t i = 0; report->heaps && i < SET_GPUS_MAX && group->gpus[i].gpu; i++) {
+        const struct gpu *gpu = group->gpus[i].gpu;
+        for (uint32_t heap = 0; heap < HEAPS_MAX; heap++) {
+            if (!group->gpus[i].heaps[heap].high)
+                continue;
+            Wire__HeapPeak *out = report->heaps[report->n_heaps++];
+            out->gpu = gpu->id;
+            out->gpu_name = (char *)gpu->info.name;
+            out->heap = heap;
+            out->device_local = gpu->info.heaps[heap].device_local;
+            out->peak = group->gpus[i].heaps[heap].high;
+        }
+    }
+    report->device_local_peak = group->placed[PLACE_DEVICE].high;
+    report->host_peak = group->placed[PLACE_HOST].high;
+}
+
+static void report_failures(Wire__WatchReport *report, struct measurement *measurement,
+                            struct arena *arena)
+{
+    report->failures = measurement->totals.failures;
+    report->failed = arena_array(arena, MEASUREMENT_FAILURES_MAX, sizeof(void *));
+    for (size_t i = 0; report->failed && i < measurement->failure_count; i++)
+        report->failed[report->n_failed++] = &measurement->failures[i];
+}
+
+static void report_leaks(Wire__WatchReport *report, const struct measurement *measurement,
+                         struct arena *arena)
+{
+    report->leaked =
+        measurement->totals.leaked - min_u64(measurement->totals.leaked, measurement->leaked_again);
+    report->leaked_count = measurement->leaked_count;
+    report->held_at_exit = measurement->held_at_exit;
+    report->n_leaks = entries_report(&measurement->leaks, &report->leaks, arena);
+    report->n_leak_contents =
+        entries_report_contents(&measurement->leaks, &report->leak_contents, arena);
+}
+
+static void report_certainty(Wire__WatchReport *report, const struct measurement *measurement,
+                             const struct query *query)
+{
+    report->detailed = true;
+    report->blind_spots = measurement->blind_spots;
+    if (measurement->totals.incomplete &&
+        !(measurement->blind_spots & WIRE__BLIND_SPOT__BLIND_SPOT_UNSENT))
+        report->blind_spots |= WIRE__BLIND_SPOT__BLIND_SPOT_LIMIT;
+    if (query->behind)
+        report->blind_spots |= WIRE__BLIND_SPOT__BLIND_SPOT_UNREAD;
+    report->incomplete = report->blind_spots != 0;
+
+    report->peak_at_most = max_u64(report->peak, measurement->peak_bound.high);
+    if (report->peak_at_most > report->peak)
+        report->doubt = measurement->peak_bound.doubt;
+    report->resources_followed = !measurement->resources_unfollowed;
+    report->resources_incomplete = measurement->totals.resources_incomplete;
+}
+
+void measurement_answer(struct measurement *measurement, struct query *query)
+{
+    struct arena *arena = &query->arena;
+    Wire__WatchReport *report = arena_message(arena, &wire__watch_report__descriptor);
+    if (!report)
+        return;
+
+    report->peak = measurement->group.used.high;
+    report->allocations = measurement->totals.allocations;
+    report->internal_peak =
+        measurement->internal_known ? (int64_t)measurement->group.internal.high : -1;
+    report_certainty(report, measurement, query);
+    report_programs(report, measurement, arena);
+    report_heaps(report, &measurement->group, arena);
+    report_failures(report, measurement, arena);
+    report_leaks(report, measurement, arena);
+    report_largest(report, measurement, arena);
+    peak_report(&measurement->inventory, &measurement->sites.unknown, report, arena);
+    sites_report(&measurement->sites, report, arena);
+    query->reply.watch_report = report;
+}

@@ -1,0 +1,173 @@
+#include "daemon/measure/sites.h"
+
+#include "daemon/ledger/core/state.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+enum {
+    PROCESS_NUMBERS_MAX = 65536,
+    DEPTH_MAX_KEPT = 256,
+    PACKED_MAX = 8192,
+};
+
+static uint64_t site_hash(const struct hash_node *node)
+{
+    return container_of(node, struct site, node)->hash;
+}
+
+void sites_init(struct sites *sites, struct budget *budget)
+{
+    *sites = (struct sites){.budget = budget};
+    hash_init(&sites->modules, site_hash);
+    hash_init(&sites->stacks, site_hash);
+}
+
+static void table_clear(struct hash *table, struct budget *budget)
+{
+    for (size_t bucket = 0; bucket <= table->mask; bucket++)
+        hash_for_each_match (struct site, site, table, bucket, node)
+            budget_free(budget, site, sizeof(*site) + site->size);
+    hash_clear(table);
+}
+
+void sites_clear(struct sites *sites)
+{
+    table_clear(&sites->modules, sites->budget);
+    table_clear(&sites->stacks, sites->budget);
+}
+
+void sites_clear_map(struct sites *sites, struct site_map *map)
+{
+    budget_free(sites->budget, map->modules.all, map->modules.capacity * sizeof(void *));
+    budget_free(sites->budget, map->stacks.all, map->stacks.capacity * sizeof(void *));
+    *map = (struct site_map){0};
+}
+
+/* NULL if there is no room. */
+static struct site *sites_intern(struct sites *sites, struct hash *table,
+                                 const ProtobufCMessage *message)
+{
+    uint8_t packed[PACKED_MAX];
+
+    if (protobuf_c_message_get_packed_size(message) > sizeof(packed))
+        return NULL;
+    const size_t size = protobuf_c_message_pack(message, packed);
+    const uint64_t hash = hash_bytes(ledger_hash_seed, packed, size);
+    hash_for_each_match (struct site, site, table, hash, node)
+        if (site->size == size && memcmp(site->packed, packed, size) == 0)
+            return site;
+
+    struct site *site = budget_allocate(sites->budget, sizeof(*site) + size);
+    if (!site)
+        return NULL;
+    site->hash = hash;
+    site->number = (uint32_t)table->count + 1;
+    site->size = (uint32_t)size;
+    memcpy(site->packed, packed, size);
+    hash_insert(table, &site->node, hash);
+    return site;
+}
+
+/* The place for a number, if that is the next one; those sent before are sent again. Or NULL. */
+static struct site **list_extend(struct sites *sites, struct site_list *list, uint64_t number)
+{
+    if (number != list->count + 1 || number > PROCESS_NUMBERS_MAX)
+        return NULL;
+    if (list->count == list->capacity) {
+        const uint32_t capacity = 2 * list->capacity + 16;
+        struct site **all = budget_allocate(sites->budget, capacity * sizeof(void *));
+        if (!all)
+            return NULL;
+        if (list->all)
+            memcpy(all, list->all, list->count * sizeof(void *));
+        budget_free(sites->budget, list->all, list->capacity * sizeof(void *));
+        list->all = all;
+        list->capacity = capacity;
+    }
+    return &list->all[list->count++];
+}
+
+static struct site *list_find(const struct site_list *list, uint32_t number)
+{
+    return list->all && number && number <= list->count ? list->all[number - 1] : NULL;
+}
+
+static struct site *sites_intern_module(struct sites *sites, const Wire__Module *told)
+{
+    Wire__Module module = WIRE__MODULE__INIT;
+
+    module.path = told->path;
+    module.build_id = told->build_id;
+    return sites_intern(sites, &sites->modules, &module.base);
+}
+
+static struct site *sites_intern_stack(struct sites *sites, const struct site_map *map,
+                                       const Wire__Stack *told)
+{
+    Wire__Stack stack = WIRE__STACK__INIT;
+    uint32_t modules[DEPTH_MAX_KEPT];
+
+    if (told->n_modules != told->n_offsets || told->n_modules > DEPTH_MAX_KEPT)
+        return NULL;
+    for (size_t i = 0; i < told->n_modules; i++) {
+        const struct site *module = list_find(&map->modules, told->modules[i]);
+        modules[i] = module ? module->number : 0;
+    }
+    stack.n_modules = stack.n_offsets = told->n_modules;
+    stack.modules = modules;
+    stack.offsets = told->offsets;
+    stack.truncated = told->truncated;
+    return sites_intern(sites, &sites->stacks, &stack.base);
+}
+
+void sites_take(struct sites *sites, struct site_map *map, const Wire__Stacks *told)
+{
+    for (size_t i = 0; i < told->n_modules; i++) {
+        struct site **place = list_extend(sites, &map->modules, told->first_module + i);
+        if (place)
+            *place = sites_intern_module(sites, told->modules[i]);
+    }
+    for (size_t i = 0; i < told->n_stacks; i++) {
+        struct site **place = list_extend(sites, &map->stacks, told->first_stack + i);
+        if (place)
+            *place = sites_intern_stack(sites, map, told->stacks[i]);
+    }
+}
+
+struct site *sites_find(struct sites *sites, const struct site_map *map, uint32_t number)
+{
+    return list_find(&map->stacks, number) ?: &sites->unknown;
+}
+
+static void site_report(struct site *site, Wire__WatchReport *report, struct arena *arena)
+{
+    const bool has_bytes = site->at_peak || site->leaked || site->undestroyed;
+    Wire__Site *out = has_bytes ? arena_message(arena, &wire__site__descriptor) : NULL;
+
+    if (out && report->sites) {
+        if (site->size)
+            out->stack = arena_unpack(arena, &wire__stack__descriptor, site->packed, site->size);
+        out->at_peak = site->at_peak;
+        out->leaked = site->leaked;
+        out->undestroyed = site->undestroyed;
+        report->sites[report->n_sites++] = out;
+    }
+    site->at_peak = 0;
+}
+
+void sites_report(struct sites *sites, Wire__WatchReport *report, struct arena *arena)
+{
+    report->sites = arena_array(arena, sites->stacks.count + 1, sizeof(void *));
+    site_report(&sites->unknown, report, arena);
+    for (size_t bucket = 0; bucket <= sites->stacks.mask; bucket++)
+        hash_for_each_match (struct site, site, &sites->stacks, bucket, node)
+            site_report(site, report, arena);
+
+    report->modules = arena_array(arena, sites->modules.count + 1, sizeof(void *));
+    for (size_t bucket = 0; report->modules && bucket <= sites->modules.mask; bucket++)
+        hash_for_each_match (struct site, module, &sites->modules, bucket, node)
+            report->modules[module->number - 1] =
+                arena_unpack(arena, &wire__module__descriptor, module->packed, module->size);
+    report->n_modules = arena->failed ? 0 : sites->modules.count;
+}

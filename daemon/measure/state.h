@@ -1,0 +1,71 @@
+/* What is kept for one measurement. measurement.c keeps it up to date, and watch_report.c reads it.
+ */
+#pragma once
+
+#include "daemon/base/side_table.h"
+#include "daemon/measure/objects.h"
+#include "daemon/measure/peak_bound.h"
+#include "daemon/query/query.h"
+
+enum {
+    MEASUREMENT_SUMMARIES_MAX = 100,
+    MEASUREMENT_FAILURES_MAX = 16,
+};
+
+/* A program in a measurement, until it exits. The annex's owner is the program. */
+struct measured_program {
+    struct side_entry entry;
+    struct bound_process bound_process;
+    struct site_map sites;
+    uint64_t peak, earlier_peak; /* as its layer tells it: now, and at its last disconnection */
+    uint64_t summed_at;          /* the time of its last summary */
+    uint64_t folded_until;       /* the time of the latest batch that has a spike */
+    bool visible;                /* the client may see its objects and names */
+    bool connected;
+};
+
+/* The programs with the highest peaks, highest first. */
+struct summaries {
+    size_t count;
+    struct program_summary {
+        uint32_t pid;
+        uint64_t peak;
+        char name[TEXT_SIZE], label[TEXT_SIZE];
+    } all[MEASUREMENT_SUMMARIES_MAX];
+};
+
+/* Gates go by the layer alone. */
+static inline bool record_is_layers_memory(const struct record *record)
+{
+    return record->kind == RECORD_OBJECT &&
+           (record->flags & (OBJECT_COUNTED | OBJECT_SAMPLED)) == OBJECT_COUNTED;
+}
+
+struct measurement {
+    struct process_set group;
+    struct list link;
+    const struct connection *connection;
+    struct measurement_user *user;
+    uint64_t token;
+    bool keeps_stacks;
+
+    struct hash programs; /* of struct watched */
+    uint32_t program_count;
+    uint32_t *pids;
+    size_t pid_count;
+    struct summaries exited;
+
+    struct totals totals; /* but for the peak, which is the group's */
+    uint32_t blind_spots;
+    bool internal_known;
+    bool resources_unfollowed; /* on some device */
+    uint64_t leaked_count, held_at_exit;
+    uint64_t leaked_again; /* bytes of listed leaks that a further holder leaked too */
+    size_t failure_count;
+    Wire__WatchFailure failures[MEASUREMENT_FAILURES_MAX];
+
+    struct entries leaks, largest;
+    struct peak_bound peak_bound;
+    struct inventory inventory;
+    struct sites sites;
+};

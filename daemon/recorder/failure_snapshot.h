@@ -1,0 +1,53 @@
+/*
+ * What the largest processes held at one moment, when an allocation failed. It is a copy, and
+ * outlasts them. The ledger must have been settled.
+ */
+#pragma once
+
+#include "daemon/history/history.h"
+#include "daemon/recorder/figures.h"
+
+enum {
+    SNAPSHOT_HOLDERS_MAX = 32,
+};
+
+enum holder_order {
+    HOLDERS_BY_PSS,
+    HOLDERS_BY_DEVICE_LOCAL,
+    HOLDERS_BY_HOST,
+};
+
+/* One process on one GPU. */
+struct holder {
+    struct history_run_point figures;
+    struct sampled_part sampled; /* of those figures */
+    uint32_t pid, uid;
+    const char *source;
+    char name[TEXT_SIZE];
+};
+
+struct failure_snapshot {
+    uint32_t gpu; /* where the allocation failed */
+    enum holder_order order;
+    uint64_t used, gpu_used;
+    int64_t unlisted; /* the sampled pss on that GPU of those for whom it has no room */
+    size_t count;
+    struct holder
+        holders[SNAPSHOT_HOLDERS_MAX]; /* those on that GPU first, and the largest first */
+};
+
+void failure_snapshot_take(struct failure_snapshot *snapshot, const struct ledger *ledger,
+                           const struct gpu *gpu, enum holder_order order);
+
+/*
+ * Gives the processes on the snapshot's GPU the sampled part that they have now. What the layer
+ * counted stays as it was, and so does all of a process that has ended. For once only.
+ */
+void failure_snapshot_resample(struct failure_snapshot *snapshot, const struct ledger *ledger);
+
+/* Hands history the snapshot as that of `time`, and the totals that the snapshot does not hold
+ * itself. */
+void failure_snapshot_put(const struct failure_snapshot *snapshot, struct history *history,
+                          int64_t time);
+void failure_snapshot_put_totals(const struct ledger *ledger, struct history *history,
+                                 int64_t time);

@@ -1,0 +1,115 @@
+/*
+ * Who has what open: the DRM clients, and the processes that hold them or dma-bufs. The sources
+ * fill it anew for each sample. What a later sample needs of an earlier one is kept here too.
+ */
+#pragma once
+
+#include "common/hash.h"
+#include "common/list.h"
+#include "daemon/scanner/sources/fdinfo.h"
+#include "daemon/scanner/sources/gpu.h"
+#include "daemon/scanner/sources/process.h"
+
+enum {
+    HOLDER_CLAIMS_MAX = 4096
+};
+
+/* The sums of a client's handle table. */
+struct handle_table {
+    uint64_t private_bytes;
+    uint64_t dmabuf_bytes;
+    uint64_t nameless_bytes; /* shared by a flink name, and not as a dma-buf */
+    uint64_t id;             /* as in fdinfo; 0: not known */
+    uint32_t pid;            /* the process that last used it, or that opened it */
+    bool pid_is_opener;
+    bool incomplete;
+};
+
+/* One opening of a DRM node, however many descriptors lead to it. */
+struct client {
+    struct hash_node node;
+    struct list link;
+    uint64_t key;
+    struct gpu *gpu;
+
+    /* From BPF, for this sample. */
+    struct handle_table table;
+    struct buffers handles;
+    bool has_table;
+
+    /* The last that was read, which is not from this sample if its GPU was not to be asked. */
+    struct drm_fdinfo info;
+    uint64_t read_at; /* the start of that sample; 0: never */
+    bool has_changed; /* since the reading before */
+
+    struct list claims;
+    struct holder *owner; /* the process that it counts for */
+};
+
+/* A holder's descriptors for one client. */
+struct claim {
+    struct list holder_link;
+    struct list client_link;
+    struct holder *holder;
+    struct client *client;
+    uint32_t tid; /* these three are of the first descriptor */
+    uint32_t fd;
+    dev_t node;
+};
+
+struct holder {
+    struct hash_node node;
+    struct list link;
+    uint32_t pid;
+    struct process_identity identity;
+    uint64_t cpu_time; /* at the last sample */
+    struct process_names names;
+    bool is_named; /* they were read when it had last run */
+
+    /* For this sample. */
+    bool is_seen;
+    bool has_run; /* since the last sample */
+    bool incomplete;
+    struct list claims;
+    size_t claim_count;
+    struct buffers buffers; /* those that it has descriptors for */
+};
+
+struct census {
+    const char *proc; /* where procfs is */
+    struct gpus gpus;
+    uint64_t began; /* this sample */
+    uint64_t dmabuf_device;
+    struct hash holders_by_pid;
+    struct hash clients_by_key;
+    struct list holders;
+    struct list clients;
+};
+
+void census_init(struct census *census, const char *proc, const char *sys);
+void census_clear(struct census *census);
+
+/* Forgets who holds what. */
+void census_begin(struct census *census, uint64_t now);
+
+/* Removes the holders that were not seen, and the clients that nobody holds. */
+void census_sweep(struct census *census);
+
+struct holder *census_find_holder(const struct census *census, uint32_t pid);
+struct client *census_find_client(const struct census *census, uint64_t key);
+
+/* Each adds what is new, and returns NULL without memory. A holder is marked as seen. */
+struct holder *census_holder(struct census *census, uint32_t pid);
+struct client *census_client(struct census *census, uint64_t key);
+
+/* Notes that `holder` has `client` open, as descriptor `fd` of its thread `tid`. */
+void holder_claim(struct holder *holder, struct client *client, uint32_t tid, uint32_t fd,
+                  dev_t node);
+
+/* Takes back all that was noted for it in this sample. */
+void holder_release(struct holder *holder);
+
+/* Whether fdinfo may be read now without waking the GPU, or keeping it awake. */
+bool client_may_be_read(const struct client *client);
+
+void client_set_info(struct client *client, const struct drm_fdinfo *info, uint64_t began);

@@ -1,0 +1,190 @@
+#include "daemon/scanner/sources/iterator.h"
+
+#include "daemon/scanner/sources/bpf/record.h"
+#include "daemon/scanner/sources/descriptor.h"
+#include "daemon/scanner/sources/loader.h"
+
+#include <bpf/bpf.h>
+#include <errno.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <sys/sysmacros.h>
+#include <unistd.h>
+
+struct iterator {
+    int link;
+    struct batch *batch;
+};
+
+struct iterator *iterator_load(char fault[ITERATOR_FAULT_SIZE])
+{
+    struct loaded loaded;
+
+    if (!loader_run(&loaded, fault, ITERATOR_FAULT_SIZE))
+        return NULL;
+    struct iterator *iterator = malloc(sizeof(*iterator));
+    struct batch *batch =
+        iterator ? mmap(NULL, sizeof(*batch), PROT_READ | PROT_WRITE, MAP_SHARED, loaded.batch, 0)
+                 : MAP_FAILED;
+    if (batch == MAP_FAILED) {
+        snprintf(fault, ITERATOR_FAULT_SIZE, "cannot map the BPF program's output: %m");
+        close(loaded.link);
+        free(iterator);
+        iterator = NULL;
+    } else {
+        *iterator = (struct iterator){loaded.link, batch};
+    }
+    close(loaded.batch);
+    return iterator;
+}
+
+void iterator_free(struct iterator *iterator)
+{
+    if (!iterator)
+        return;
+    munmap(iterator->batch, sizeof(*iterator->batch));
+    close(iterator->link);
+    free(iterator);
+}
+
+/* Inside the kernel, a device number has 20 bits of minor. */
+static dev_t device_from_kernel(uint32_t device)
+{
+    return makedev(device >> 20, device & 0xfffff);
+}
+
+static void take_buffer(struct census *census, struct buffers *list, const struct record *record)
+{
+    const struct record_buffer *found = &record->buffer;
+    struct buffer buffer = {
+        .inode = found->inode,
+        .size = found->size,
+        .has_handle = record->kind == RECORD_HANDLE,
+        .imported = found->imported,
+    };
+    memcpy(buffer.exporter, found->exporter, strnlen(found->exporter, BUFFER_TEXT_SIZE - 1));
+    memcpy(buffer.name, found->name, strnlen(found->name, BUFFER_TEXT_SIZE - 1));
+    buffers_add(list, &buffer);
+    census->dmabuf_device = device_from_kernel(found->device);
+}
+
+static void take_table(struct client *client, const struct record_table *table)
+{
+    client->has_table = true;
+    client->table = (struct handle_table){
+        .private_bytes = min_u64(table->private_bytes, BYTES_MAX),
+        .dmabuf_bytes = min_u64(table->dmabuf_bytes, BYTES_MAX),
+        .nameless_bytes = min_u64(table->nameless_bytes, BYTES_MAX),
+        .id = table->id,
+        .pid = table->pid,
+        .pid_is_opener = table->pid_is_opener,
+        .incomplete = !table->is_whole,
+    };
+}
+
+static void take_descriptor(struct census *census, struct holder *holder,
+                            const struct record *record)
+{
+    const dev_t node = device_from_kernel(record->node);
+    struct client *client = census_find_client(census, record->client);
+    struct gpu *gpu = gpus_find_node(&census->gpus, node);
+
+    if (client && gpu) {
+        client->gpu = gpu;
+        holder_claim(holder, client, record->descriptor.tid, record->descriptor.fd, node);
+    } else {
+        holder->incomplete = true;
+    }
+}
+
+static void take_record(struct census *census, const struct record *record)
+{
+    if (record->kind == RECORD_HANDLE || record->kind == RECORD_TABLE) {
+        struct client *client = census_client(census, record->client);
+        if (client && record->kind == RECORD_HANDLE)
+            take_buffer(census, &client->handles, record);
+        else if (client)
+            take_table(client, &record->table);
+        return;
+    }
+    struct holder *holder = census_holder(census, record->pid);
+    if (holder && record->kind == RECORD_BUFFER)
+        take_buffer(census, &holder->buffers, record);
+    else if (holder)
+        take_descriptor(census, holder, record);
+}
+
+/* Returns 0, -ENOPKG if the program knows nothing of DRM, or another negative errno value. */
+static int iterator_pass(struct iterator *iterator, struct census *census)
+{
+    struct batch *batch = iterator->batch;
+    int error = -EAGAIN;
+    char none;
+
+    const int fd = bpf_iter_create(iterator->link);
+    if (fd < 0)
+        return -errno;
+    batch->pass++;
+    batch->client = 0;
+    while (error == -EAGAIN) {
+        batch->count = 0;
+        error = read(fd, &none, 1) < 0 ? -errno : 0;
+        for (size_t i = 0; i < min_u64(batch->count, BATCH_RECORDS); i++) {
+            if (batch->records[i].kind == RECORD_NO_TYPES)
+                error = -ENOPKG;
+            else
+                take_record(census, &batch->records[i]);
+        }
+    }
+    close(fd);
+    return error;
+}
+
+/* Returns false if that descriptor no longer leads to the client. */
+static bool claim_read_fdinfo(const struct claim *claim, const struct census *census)
+{
+    struct client *client = claim->client;
+    struct drm_fdinfo info;
+
+    const int folder = process_open(census->proc, claim->tid);
+    if (folder < 0)
+        return false;
+    const int error = descriptor_read_drm((struct descriptor){folder, claim->fd}, claim->node,
+                                          client->gpu, &info);
+    close(folder);
+    if (error == -ENODATA)
+        info = (struct drm_fdinfo){0};
+    else if (error || (client->table.id && info.id != client->table.id))
+        return false;
+    client_set_info(client, &info, census->began);
+    return true;
+}
+
+/* fdinfo tells where the memory lies, and counts what a driver holds without a handle. */
+static void client_read_fdinfo(struct client *client, const struct census *census)
+{
+    if (list_is_empty(&client->claims) || !client_may_be_read(client))
+        return;
+    list_for_each (struct claim, claim, &client->claims, client_link)
+        if (claim_read_fdinfo(claim, census))
+            return;
+    client_set_info(client, &(struct drm_fdinfo){0}, census->began);
+}
+
+bool iterator_run(struct iterator *iterator, struct census *census, char fault[ITERATOR_FAULT_SIZE])
+{
+    const int error = iterator_pass(iterator, census);
+    if (error == -ENOPKG)
+        snprintf(fault, ITERATOR_FAULT_SIZE,
+                 "the kernel's drm module has no BTF, or was loaded after vkmem-scanner started");
+    else if (error)
+        snprintf(fault, ITERATOR_FAULT_SIZE, "cannot run the BPF program: %s", strerror(-error));
+    if (error)
+        return false;
+
+    list_for_each (struct client, client, &census->clients, link)
+        client_read_fdinfo(client, census);
+    return true;
+}

@@ -1,0 +1,383 @@
+#include "daemon/scanner/sources/walk.h"
+
+#include "daemon/scanner/base/file.h"
+#include "daemon/scanner/sources/descriptor.h"
+
+#include <dirent.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <inttypes.h>
+#include <limits.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+/* Numbers of descriptors. A search that is cut short goes on in the next sample. */
+enum {
+    SLICE = 32 * 1024,           /* of one process in one sample */
+    SHORT_SLICE = 1024,          /* the same, for a process that waits its turn */
+    KNOWN_MAX = 2 * BUFFERS_MAX, /* that are remembered for one process */
+};
+
+/* So many waiting processes are searched in each sample, and more while its CPU time allows. */
+#define QUEUE_MIN 8
+#define QUEUE_BUDGET (8 * NS_PER_MS)
+
+/* After so much CPU time every slice is short, so that huge processes hold up no others. */
+#define SLICE_BUDGET (250 * NS_PER_MS)
+
+/* A process whose number of descriptors has changed goes ahead in the queue by so much. */
+#define HEAD_START (60 * NS_PER_S)
+
+/* A descriptor that was found to be DRM's or a dma-buf's. */
+struct known {
+    uint32_t fd;
+    dev_t node;      /* this and the next: what it led to when its fdinfo was last read */
+    uint64_t client; /* a key; 0: none */
+};
+
+struct tracked {
+    struct hash_node node;
+    struct list link;
+    uint32_t pid;
+    uint32_t tid;       /* the thread that shows its descriptors */
+    uint64_t listed_at; /* the last sample that found it in /proc */
+
+    uint64_t searched_at;
+    uint64_t cpu_time; /* this and the next: at the start of the last search */
+    uint64_t open_count;
+    long cursor;    /* where that search goes on; 0: it is finished */
+    bool is_whole;  /* some search has reached the end */
+    bool is_capped; /* the last search found more than KNOWN_MAX */
+    int64_t turn;   /* its place in the queue */
+
+    struct known *known; /* sorted by `fd` */
+    size_t known_count;
+    size_t known_capacity;
+};
+
+struct walk {
+    struct hash by_pid;
+    struct list processes;
+};
+
+static uint64_t tracked_hash(const struct hash_node *node)
+{
+    return hash_mix(0, container_of(node, struct tracked, node)->pid);
+}
+
+struct walk *walk_new(void)
+{
+    struct walk *walk = malloc(sizeof(*walk));
+    if (walk) {
+        hash_init(&walk->by_pid, tracked_hash);
+        list_init(&walk->processes);
+    }
+    return walk;
+}
+
+static void walk_forget(struct walk *walk, struct tracked *process)
+{
+    hash_remove(&walk->by_pid, &process->node, tracked_hash(&process->node));
+    list_remove(&process->link);
+    free(process->known);
+    free(process);
+}
+
+void walk_free(struct walk *walk)
+{
+    if (!walk)
+        return;
+    list_for_each (struct tracked, process, &walk->processes, link)
+        walk_forget(walk, process);
+    hash_clear(&walk->by_pid);
+    free(walk);
+}
+
+static struct tracked *walk_track(struct walk *walk, uint32_t pid)
+{
+    hash_for_each_match (struct tracked, process, &walk->by_pid, hash_mix(0, pid), node)
+        if (process->pid == pid)
+            return process;
+
+    struct tracked *process = calloc(1, sizeof(*process));
+    if (process) {
+        process->pid = process->tid = pid;
+        list_append(&walk->processes, &process->link);
+        hash_insert(&walk->by_pid, &process->node, tracked_hash(&process->node));
+    }
+    return process;
+}
+
+static bool parse_id(const char *name, uint32_t *id)
+{
+    uint64_t number;
+
+    if (!text_take_number(&name, &number) || *name || number > INT_MAX)
+        return false;
+    *id = (uint32_t)number;
+    return true;
+}
+
+static void walk_list_processes(struct walk *walk, const struct census *census)
+{
+    DIR *listing = opendir(census->proc);
+    if (!listing)
+        return;
+    for (const struct dirent *entry; (entry = readdir(listing));) {
+        uint32_t pid;
+        struct tracked *process = parse_id(entry->d_name, &pid) ? walk_track(walk, pid) : NULL;
+        if (process)
+            process->listed_at = census->began;
+    }
+    closedir(listing);
+
+    list_for_each (struct tracked, process, &walk->processes, link)
+        if (process->listed_at != census->began)
+            walk_forget(walk, process);
+}
+
+/* ---- Searching a process for descriptors ---- */
+
+static void tracked_remember(struct tracked *process, uint32_t fd)
+{
+    size_t low = 0;
+    for (size_t high = process->known_count; low < high;) {
+        const size_t middle = (low + high) / 2;
+        if (process->known[middle].fd == fd)
+            return;
+        if (process->known[middle].fd < fd)
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    if (process->known_count == process->known_capacity) {
+        const size_t capacity = process->known_capacity ? 2 * process->known_capacity : 4;
+        struct known *known =
+            capacity <= KNOWN_MAX ? reallocarray(process->known, capacity, sizeof(*known)) : NULL;
+        if (!known) {
+            process->is_capped = true;
+            return;
+        }
+        process->known = known;
+        process->known_capacity = capacity;
+    }
+    struct known *place = &process->known[low];
+    memmove(place + 1, place, (process->known_count++ - low) * sizeof(*place));
+    *place = (struct known){.fd = fd};
+}
+
+/* Since Linux 6.2, that is the size of the folder; before, it is always 0. */
+static uint64_t tracked_count_open(const struct tracked *process, const char *proc)
+{
+    char path[PATH_MAX];
+    struct stat status;
+
+    snprintf(path, sizeof(path), "%s/%" PRIu32 "/fd", proc, process->tid);
+    return stat(path, &status) == 0 ? (uint64_t)status.st_size : 0;
+}
+
+static DIR *open_listing(const char *proc, uint32_t id, const char *name)
+{
+    char path[PATH_MAX];
+
+    snprintf(path, sizeof(path), "%s/%" PRIu32 "/%s", proc, id, name);
+    return opendir(path);
+}
+
+/* Looks at up to `limit` descriptors, and returns how many. */
+static size_t tracked_search_thread(struct tracked *process, const char *proc, size_t limit)
+{
+    size_t count = 0;
+    const long cursor = process->cursor;
+
+    process->cursor = 0;
+    DIR *links = open_listing(proc, process->tid, "fd");
+    if (!links)
+        return 0;
+    if (cursor)
+        seekdir(links, cursor);
+    for (const struct dirent *entry; !process->cursor && (entry = readdir(links));) {
+        uint32_t fd;
+        dev_t node;
+        if (!parse_id(entry->d_name, &fd))
+            continue;
+        if (descriptor_classify(dirfd(links), entry->d_name, &node) != DESCRIPTOR_OTHER)
+            tracked_remember(process, fd);
+        if (++count == limit)
+            process->cursor = telldir(links);
+    }
+    closedir(links);
+    return count;
+}
+
+/* A main thread that has ended shows no descriptors, though the other threads still have them. */
+static bool tracked_change_thread(struct tracked *process, const char *proc)
+{
+    const uint32_t before = process->tid;
+    uint32_t tid;
+
+    process->tid = process->pid;
+    DIR *threads = open_listing(proc, process->pid, "task");
+    if (!threads)
+        return false;
+    for (const struct dirent *entry; process->tid == process->pid && (entry = readdir(threads));)
+        if (parse_id(entry->d_name, &tid))
+            process->tid = tid;
+    closedir(threads);
+    return process->tid != before;
+}
+
+static void tracked_search(struct tracked *process, const struct census *census, size_t limit)
+{
+    const bool is_new_search = !process->cursor;
+    process->searched_at = census->began;
+    if (is_new_search) {
+        process->cpu_time = process_cpu_time(process->pid);
+        process->open_count = tracked_count_open(process, census->proc);
+        process->is_capped = false;
+    }
+    const size_t count = tracked_search_thread(process, census->proc, limit);
+    if (is_new_search && count == 0 && tracked_change_thread(process, census->proc))
+        tracked_search_thread(process, census->proc, limit);
+    process->is_whole |= !process->cursor;
+}
+
+/* A process that has not run has opened nothing. One that took over its pid has another time. */
+static bool tracked_needs_search(const struct tracked *process)
+{
+    return process->cursor || !process->cpu_time ||
+           process_cpu_time(process->pid) != process->cpu_time;
+}
+
+static int compare_turns(const void *a, const void *b)
+{
+    const int64_t left = (*(struct tracked *const *)a)->turn;
+    const int64_t right = (*(struct tracked *const *)b)->turn;
+    return (left > right) - (left < right);
+}
+
+static bool has_spent(uint64_t start, uint64_t budget)
+{
+    return clock_ns(CLOCK_THREAD_CPUTIME_ID) - start >= budget;
+}
+
+static void walk_search(struct walk *walk, const struct census *census, enum walk_depth depth)
+{
+    const uint64_t start = clock_ns(CLOCK_THREAD_CPUTIME_ID);
+    struct tracked **queue = calloc(walk->by_pid.count + 1, sizeof(*queue));
+    size_t waiting = 0;
+
+    // NOLINTNEXTLINE(clang-analyzer-unix.Malloc): what was freed has left the list
+    list_for_each (struct tracked, process, &walk->processes, link) {
+        if (depth != WALK_ALL && !tracked_needs_search(process))
+            continue;
+        if (depth != WALK_SOME || process->known_count || !process->is_whole || !queue) {
+            tracked_search(process, census, has_spent(start, SLICE_BUDGET) ? SHORT_SLICE : SLICE);
+            continue;
+        }
+        process->turn = (int64_t)process->searched_at;
+        if (tracked_count_open(process, census->proc) != process->open_count)
+            process->turn -= HEAD_START;
+        queue[waiting++] = process;
+    }
+    if (!queue)
+        return;
+
+    qsort(queue, waiting, sizeof(*queue), compare_turns);
+    for (size_t i = 0; i < waiting; i++) {
+        if (i >= QUEUE_MIN && has_spent(start, QUEUE_BUDGET))
+            break;
+        tracked_search(queue[i], census, SHORT_SLICE);
+    }
+    free(queue);
+}
+
+/* ---- Reading the known descriptors ---- */
+
+/* A client without an id cannot be told from the process's others, and stands for them all. */
+static uint64_t client_key(const struct gpu *gpu, const struct drm_fdinfo *info, uint32_t pid)
+{
+    return (info->id ? info->id << 1 : (uint64_t)pid << 1 | 1) << 8 | gpu->number;
+}
+
+/* NULL if there is nothing to count. */
+static struct client *known_read_client(struct known *known, dev_t node, int folder,
+                                        struct holder *holder, struct census *census)
+{
+    struct drm_fdinfo info;
+
+    struct gpu *gpu = gpus_find_node(&census->gpus, node);
+    struct client *client = known->node == node ? census_find_client(census, known->client) : NULL;
+    if (client && !client_may_be_read(client))
+        return client;
+    known->client = 0;
+    if (!gpu || gpu->facts.asleep) {
+        holder->incomplete = true;
+        return NULL;
+    }
+    if (descriptor_read_drm((struct descriptor){folder, known->fd}, node, gpu, &info) < 0)
+        return NULL;
+    known->node = node;
+    known->client = client_key(gpu, &info, holder->pid);
+    if (!(client = census_client(census, known->client))) {
+        holder->incomplete = true;
+        return NULL;
+    }
+    client->gpu = gpu;
+    client_set_info(client, &info, census->began);
+    return client;
+}
+
+/* Returns whether the descriptor is still worth knowing. */
+static bool known_read(struct known *known, int folder, struct holder *holder,
+                       struct census *census)
+{
+    char link[16];
+    struct buffer buffer;
+    dev_t node = 0;
+
+    snprintf(link, sizeof(link), "fd/%" PRIu32, known->fd);
+    const enum descriptor_kind kind = descriptor_classify(folder, link, &node);
+    if (kind == DESCRIPTOR_DRM) {
+        struct client *client = known_read_client(known, node, folder, holder, census);
+        if (client)
+            holder_claim(holder, client, holder->pid, known->fd, node);
+    } else if (kind == DESCRIPTOR_DMABUF) {
+        known->client = 0;
+        if (descriptor_read_dmabuf((struct descriptor){folder, known->fd}, &buffer,
+                                   &census->dmabuf_device))
+            buffers_add(&holder->buffers, &buffer);
+    }
+    return kind != DESCRIPTOR_OTHER;
+}
+
+static void tracked_read(struct tracked *process, struct census *census)
+{
+    size_t kept = 0;
+
+    const int folder = process_open(census->proc, process->tid);
+    if (folder < 0)
+        return;
+    struct holder *holder = census_holder(census, process->pid);
+    if (holder) {
+        holder->incomplete = process->is_capped || !process->is_whole;
+        for (size_t i = 0; i < process->known_count; i++)
+            if (known_read(&process->known[i], folder, holder, census))
+                process->known[kept++] = process->known[i];
+        process->known_count = kept;
+    }
+    close(folder);
+}
+
+void walk_run(struct walk *walk, struct census *census, enum walk_depth depth)
+{
+    walk_list_processes(walk, census);
+    walk_search(walk, census, depth);
+    // NOLINTNEXTLINE(clang-analyzer-unix.Malloc): what was freed has left the list
+    list_for_each (struct tracked, process, &walk->processes, link)
+        if (process->known_count)
+            tracked_read(process, census);
+}
