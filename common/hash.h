@@ -7,6 +7,8 @@
 
 #include "common/util.h"
 
+#include <stdbool.h>
+
 struct hash_node {
     struct hash_node *next;
 };
@@ -64,11 +66,15 @@ static inline void hash_remove(struct hash *table, const struct hash_node *node,
 
 /*
  * Declares `item`, a `type *`, for each node that may have this hash. The body may remove or free
- * that item, but no other. Running `hash` from 0 to `mask` visits the whole table.
+ * that item, but no other.
  */
 // NOLINTBEGIN(bugprone-macro-parentheses): the arguments are a type and a name
 #define hash_for_each_match(type, item, table, hash, member)                                       \
     for (type *item = NULL, *item##_next = (void *)(table)->buckets[(hash) & (table)->mask];       \
          item##_next && (item = container_of(item##_next, type, member),                           \
                         item##_next = (void *)item->member.next, true);)
+/* Likewise, for every node. */
+#define hash_for_each(type, item, table, member)                                                   \
+    for (size_t item##_bucket = 0; item##_bucket <= (table)->mask; item##_bucket++)                \
+        hash_for_each_match (type, item, table, item##_bucket, member)
 // NOLINTEND(bugprone-macro-parentheses)

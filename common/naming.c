@@ -1,5 +1,6 @@
 #include "common/naming.h"
 
+#include "common/proc.h"
 #include "common/util.h"
 
 #include <errno.h>
@@ -85,13 +86,7 @@ static bool word_has_extension(struct word path, const char *extensions)
 /* Drops the padding that a rewritten title leaves, and the newline of `comm`. */
 static struct word file_read(const char *folder, const char *file, char *text, size_t size)
 {
-    char path[256];
-
-    snprintf(path, sizeof(path), "%s/%s", folder, file);
-    const int fd = open(path, O_RDONLY | O_CLOEXEC);
-    ssize_t length = fd < 0 ? 0 : read(fd, text, size - 1);
-    if (fd >= 0)
-        close(fd);
+    ssize_t length = proc_read(text, size, AT_FDCWD, "%s/%s", folder, file);
     while (length > 0 && strchr(" \n", text[length - 1]))
         length--;
     length = length < 0 ? 0 : length;

@@ -21,6 +21,20 @@ static inline uint64_t max_u64(uint64_t a, uint64_t b)
     return a > b ? a : b;
 }
 
+/* By how much `a` is more than `b`, or else 0. */
+static inline uint64_t excess_u64(uint64_t a, uint64_t b)
+{
+    return a - min_u64(a, b);
+}
+
+/* Peers choose the counts, so sums of them stop at what JSON readers still hold exactly. */
+#define COUNT_MAX (UINT64_C(1) << 53)
+
+static inline uint64_t count_add(uint64_t a, uint64_t b)
+{
+    return min_u64(min_u64(a, COUNT_MAX) + min_u64(b, COUNT_MAX), COUNT_MAX);
+}
+
 /* Negative, zero or positive, for qsort. */
 static inline int compare_u64(uint64_t a, uint64_t b)
 {

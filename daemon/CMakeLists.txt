@@ -10,7 +10,7 @@ add_subdirectory(scanner)
 
 vkmem_sources(sources ledger)
 add_library(vkmem_ledger STATIC ${sources})
-target_link_libraries(vkmem_ledger PUBLIC vkmem_common)
+target_link_libraries(vkmem_ledger PUBLIC vkmem_base)
 
 # All of vkmemd but its start-up, so that tests and the fuzzer can run it in their own process.
 vkmem_sources(sources addresses clients intake measure query recorder server)

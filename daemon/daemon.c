@@ -1,7 +1,7 @@
 #include "daemon/daemon.h"
 
-#include "daemon/ledger/core/gpu.h"
-#include "daemon/ledger/ledger.h"
+#include "daemon/base/log.h"
+#include "daemon/ledger/api/ledger.h"
 
 #include <stdio.h>
 #include <string.h>
@@ -9,23 +9,7 @@
 
 static void daemon_on_stored_gpu(void *context, const struct history_gpu *stored)
 {
-    struct daemon *daemon = context;
-    struct gpu_info info = {
-        .drm_primary = stored->drm_primary,
-        .drm_render = stored->drm_render,
-        .unplaced = stored->unplaced,
-        .heap_count = stored->heap_count,
-    };
-
-    memcpy(info.uuid, stored->uuid, UUID_SIZE);
-    snprintf(info.pci, PCI_SIZE, "%s", stored->pci);
-    snprintf(info.name, TEXT_SIZE, "%s", stored->name);
-    snprintf(info.driver, TEXT_SIZE, "%s", stored->driver);
-    for (uint32_t heap = 0; heap < stored->heap_count; heap++) {
-        info.heaps[heap].size = stored->heaps[heap].size;
-        info.heaps[heap].device_local = stored->heaps[heap].device_local;
-    }
-    gpus_add(&daemon->ledger, stored->id, &info);
+    gpus_add(((struct daemon *)context)->ledger, stored->id, &stored->info);
 }
 
 static void daemon_on_history_restart(void *context)
@@ -40,22 +24,25 @@ int daemon_open(struct daemon *daemon, uv_loop_t *loop, struct history_options h
     *daemon = (struct daemon){.loop = loop};
     if (getrandom(&ledger_hash_seed, sizeof(ledger_hash_seed), GRND_NONBLOCK) < 0)
         ledger_hash_seed = (uint64_t)started;
-    ledger_init(&daemon->ledger);
+    daemon->ledger = ledger_new();
+    if (!daemon->ledger) {
+        log_error("out of memory");
+        return -ENOMEM;
+    }
 
     history.on_gpu = daemon_on_stored_gpu;
     history.on_restart = daemon_on_history_restart;
     history.context = daemon;
     const int error = history_open(&daemon->history, loop, &history);
     if (error) {
-        ledger_clear(&daemon->ledger);
+        ledger_free(daemon->ledger);
         return error;
     }
 
     users_init(&daemon->users);
     server_open(&daemon->server, loop, &daemon->users);
-    intake_open(&daemon->intake, loop, &daemon->ledger, &daemon->users);
-    /* The first observer, so that a second is closed before the others see the next one's change.
-     */
+    intake_open(&daemon->intake, loop, daemon->ledger, &daemon->users);
+    /* It observes first, so that a second is closed before others see the next one's change. */
     recorder_open(&daemon->recorder, loop, &daemon->intake, daemon->history);
     tracker_open(&daemon->tracker, &daemon->intake, &daemon->server);
     layers_open(&daemon->layers, &daemon->tracker);
@@ -82,7 +69,7 @@ void daemon_close(struct daemon *daemon)
     server_close(&daemon->server);
     clients_close(&daemon->clients);
     intake_close(&daemon->intake);
-    ledger_clear(&daemon->ledger);
+    ledger_free(daemon->ledger);
     uv_run(daemon->loop, UV_RUN_DEFAULT);
     users_clear(&daemon->users);
 }

@@ -11,7 +11,7 @@
 
 struct daemon {
     uv_loop_t *loop;
-    struct ledger ledger;
+    struct ledger *ledger;
     struct history *history;
     struct users users;
     struct server server;

@@ -143,7 +143,7 @@ static int serve(uv_loop_t *loop, struct sockets *sockets, const struct options 
         return error;
     error = sockets_serve(sockets, &daemon.server);
     if (!error) {
-        service_start(&service, loop, &daemon.ledger, daemon.history);
+        service_start(&service, loop, daemon.ledger, daemon.history);
         uv_run(loop, UV_RUN_DEFAULT);
         service_stop(&service);
     }

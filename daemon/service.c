@@ -20,15 +20,15 @@ uint32_t service_passed_sockets(int *first)
 static void service_update_status(struct service *service)
 {
     const struct ledger *ledger = service->ledger;
-    const char *fault = history_status(service->history).fault;
+    const char *fault = history_status(service->history).fault->text;
     char status[sizeof(service->status)];
 
     uint64_t processes = 0;
-    list_for_each (struct process, process, &ledger->processes, link)
-        processes += process_is_present(process);
+    ledger_for_each_process (process, ledger)
+        processes += process_status(process).present;
     snprintf(status, sizeof(status), "STATUS=%.1f MiB held by %" PRIu64 " process%s%s%s",
-             (double)ledger->used.value / (1 << 20), processes, processes == 1 ? "" : "es",
-             fault[0] ? "; history is not being written: " : "", fault);
+             (double)ledger_status(ledger).used->value / (1 << 20), processes,
+             processes == 1 ? "" : "es", fault[0] ? "; history is not being written: " : "", fault);
     if (strcmp(status, service->status) != 0)
         sd_notify(false, memcpy(service->status, status, sizeof(status)));
     service->status_at = uv_now(service->turn.loop);

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "daemon/history/history.h"
-#include "daemon/ledger/core/state.h"
+#include "daemon/ledger/api/ledger.h"
 
 struct service {
     const struct ledger *ledger;
@@ -10,7 +10,7 @@ struct service {
     uv_timer_t watchdog;
     uv_prepare_t turn;
     uint64_t status_at;
-    char status[512];
+    char status[FAULT_SIZE + 512];
 };
 
 /* The sockets that systemd has passed are `count` descriptors from `*first`. */

@@ -77,6 +77,24 @@ void *arena_messages(struct arena *arena, const ProtobufCMessageDescriptor *type
     return messages;
 }
 
+void *arena_append(struct arena *arena, void *items_address, size_t *count,
+                   const ProtobufCMessageDescriptor *type)
+{
+    void **items;
+
+    memcpy(&items, items_address, sizeof(items));
+    /* The array doubles, so it is full whenever its count is a power of two. */
+    if ((*count & (*count - 1)) == 0) {
+        void **grown = arena_array(arena, *count ? 2 * *count : 1, sizeof(*items));
+        if (!grown)
+            return NULL;
+        items = *count ? memcpy(grown, items, *count * sizeof(*items)) : grown;
+        memcpy(items_address, &items, sizeof(items));
+    }
+    items[*count] = arena_message(arena, type);
+    return items[*count] ? items[(*count)++] : NULL;
+}
+
 void *arena_unpack(struct arena *arena, const ProtobufCMessageDescriptor *type,
                    const uint8_t *bytes, size_t size)
 {

@@ -27,6 +27,14 @@ void *arena_message(struct arena *arena, const ProtobufCMessageDescriptor *type)
 /* An array of pointers to `count` initialised messages, as a repeated field wants it. */
 void *arena_messages(struct arena *arena, const ProtobufCMessageDescriptor *type, size_t count);
 
+/*
+ * Appends an initialised message to a repeated field, given as its array and its count, and
+ * returns it, or NULL. The field must have been filled by this alone.
+ */
+#define ARENA_APPEND(arena, items, count, type) arena_append(arena, &(items), &(count), type)
+void *arena_append(struct arena *arena, void *items_address, size_t *count,
+                   const ProtobufCMessageDescriptor *type);
+
 /* NULL if the bytes are malformed. */
 void *arena_unpack(struct arena *arena, const ProtobufCMessageDescriptor *type,
                    const uint8_t *bytes, size_t size);

@@ -23,3 +23,14 @@ size_t frame_pack(const ProtobufCMessage *message, uint8_t *out);
  * -EMSGSIZE as soon as its header claims more than `limit`.
  */
 ssize_t frame_measure(const uint8_t *bytes, size_t available, size_t limit);
+
+/* The field of a Request or a Reply that holds such a body. There must be one. */
+static inline const ProtobufCFieldDescriptor *field_holding(const ProtobufCMessageDescriptor *type,
+                                                            const ProtobufCMessage *body)
+{
+    const ProtobufCFieldDescriptor *field = type->fields;
+
+    while (field->descriptor != body->descriptor)
+        field++;
+    return field;
+}

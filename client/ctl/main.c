@@ -3,7 +3,6 @@
 #include "client/ctl/input/help.h"
 #include "client/ctl/input/parser.h"
 #include "client/ctl/output/display.h"
-#include "client/ctl/output/document.h"
 
 #include <getopt.h>
 #include <stdio.h>
@@ -76,6 +75,8 @@ static int run_command(struct invocation *invocation, int argc, char **argv)
         return status;
 
     invocation->connection = connection_new(invocation->socket);
+    if (invocation->connection)
+        connection_use_local_time(invocation->connection);
     if (!invocation->connection)
         return command_fail("out of memory");
     status = invocation->command->run(invocation);
@@ -131,7 +132,6 @@ static int dispatch(int argc, char **argv)
 int main(int argc, char **argv)
 {
     display_init();
-    document_init();
 
     const int status = dispatch(argc, argv);
     if (command_flush())

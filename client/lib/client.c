@@ -129,7 +129,7 @@ int vkmem_client_get_history(struct vkmem_client *client, int64_t since, int64_t
         body.name = (char *)name;
 
     Wire__Reply *reply;
-    const int error = query_history(client_connection(client), &body, &reply);
+    const int error = connection_ask(client_connection(client), &body.base, &reply);
 
     *history = error ? NULL : (struct vkmem_history *)reply->history;
     if (!error)

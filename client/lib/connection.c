@@ -1,9 +1,11 @@
 #include "client/lib/connection.h"
 
+#include "common/array.h"
 #include "common/text.h"
 #include "common/util.h"
 #include "proto/address.h"
 #include "proto/frame.h"
+#include "proto/reasons.h"
 
 #include <errno.h>
 #include <poll.h>
@@ -25,7 +27,7 @@ struct connection {
     int fd;
     int timeout_ms;
     uint32_t last_id;
-    bool backdated;
+    bool backdated, local_time;
     uint8_t *input;
     size_t input_used;
     size_t input_capacity;
@@ -67,6 +69,11 @@ void connection_free(struct connection *connection)
 void connection_set_timeout(struct connection *connection, int timeout_ms)
 {
     connection->timeout_ms = timeout_ms;
+}
+
+void connection_use_local_time(struct connection *connection)
+{
+    connection->local_time = true;
 }
 
 void connection_backdate(struct connection *connection)
@@ -182,8 +189,8 @@ static int wait_for(int fd, short events, uint64_t deadline)
         const uint64_t now = clock_ns(CLOCK_MONOTONIC);
         if (now >= deadline)
             return -ETIMEDOUT;
-        struct pollfd watch = {.fd = fd, .events = events};
-        const int ready = poll(&watch, 1, (int)((deadline - now + NS_PER_MS - 1) / NS_PER_MS));
+        struct pollfd wanted = {.fd = fd, .events = events};
+        const int ready = poll(&wanted, 1, (int)((deadline - now + NS_PER_MS - 1) / NS_PER_MS));
         if (ready > 0)
             return 0;
         if (ready < 0 && errno != EINTR)
@@ -249,14 +256,9 @@ int connection_open(struct connection *connection)
 
 static int read_input(struct connection *connection)
 {
-    if (connection->input_capacity - connection->input_used < READ_SIZE) {
-        const size_t capacity = 2 * connection->input_used + READ_SIZE;
-        uint8_t *input = realloc(connection->input, capacity);
-        if (!input)
-            return -ENOMEM;
-        connection->input = input;
-        connection->input_capacity = capacity;
-    }
+    if (!array_reserve(connection->input, connection->input_capacity,
+                       connection->input_used + READ_SIZE))
+        return -ENOMEM;
 
     const ssize_t size = recv(connection->fd, connection->input + connection->input_used,
                               connection->input_capacity - connection->input_used, 0);
@@ -277,7 +279,10 @@ static int explain_refusal(struct connection *connection, const Wire__Reply *rep
         [WIRE__STATUS__STATUS_BUSY] = -EBUSY,
     };
 
-    explain(connection, "%s", *reply->error ? reply->error : "the daemon refused the request");
+    if (reply->unrecorded)
+        explain(connection, "%s", reason_for_gap(reply->unrecorded, connection->local_time).text);
+    else
+        explain(connection, "%s", *reply->error ? reply->error : "the daemon refused the request");
     return (size_t)reply->status < ARRAY_SIZE(errors) ? errors[reply->status] : -EIO;
 }
 
@@ -417,4 +422,14 @@ int connection_request(struct connection *connection, Wire__Request *request, Wi
     if (reply)
         *reply = answer;
     return error;
+}
+
+int connection_ask(struct connection *connection, ProtobufCMessage *body, Wire__Reply **reply)
+{
+    const ProtobufCFieldDescriptor *field = field_holding(&wire__request__descriptor, body);
+    Wire__Request request = WIRE__REQUEST__INIT;
+
+    request.body_case = field->id;
+    *(ProtobufCMessage **)((char *)&request + field->offset) = body;
+    return connection_request(connection, &request, reply);
 }

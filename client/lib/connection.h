@@ -26,6 +26,9 @@ void connection_free(struct connection *connection);
 /* Bounds each later connection_open() and connection_request(). */
 void connection_set_timeout(struct connection *connection, int timeout_ms);
 
+/* Has errors give times in the local zone, and not in UTC. */
+void connection_use_local_time(struct connection *connection);
+
 /*
  * Lets the answer to the next request leave out what happened after this process started. The
  * daemon then need not wait for the latest changes. For a process that has had only one thread.
@@ -39,20 +42,24 @@ void connection_set_event_handler(struct connection *connection, connection_even
 /* Connects, unless it is connected. With no daemon: -ECONNREFUSED. */
 int connection_open(struct connection *connection);
 
-/* Ends any subscription or watch. The connection may be opened again. */
+/* Ends any subscription or measurement. The connection may be opened again. */
 void connection_close(struct connection *connection);
 
 /* To poll for reading; -1 while closed. */
 int connection_fd(const struct connection *connection);
 
 /*
- * Opens the connection if need be, numbers and sends `request`, and waits for its answer.
+ * Opens the connection if need be, sends a request with that body, such as a SnapshotRequest, and
+ * waits for its answer.
  *
  * On success `*reply` has the body that the request calls for, and the caller frees it with
  * connection_reply_free(); with a NULL `reply` it is dropped. On failure `*reply` is NULL.
  * The daemon's refusals leave the connection open: -ESRCH (not found), -EACCES, -EOPNOTSUPP,
  * -EBUSY, -EIO. Any other failure closes it: -ETIMEDOUT, -ECONNRESET, -EPROTO and the like.
  */
+int connection_ask(struct connection *connection, ProtobufCMessage *body, Wire__Reply **reply);
+
+/* The same with a whole request, which it numbers. */
 int connection_request(struct connection *connection, Wire__Request *request, Wire__Reply **reply);
 void connection_reply_free(Wire__Reply *reply);
 

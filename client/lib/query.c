@@ -12,11 +12,8 @@ static int compare_pids(const void *a, const void *b)
 int query_snapshot(struct connection *connection, Wire__Reply **reply)
 {
     Wire__SnapshotRequest body = WIRE__SNAPSHOT_REQUEST__INIT;
-    Wire__Request request = WIRE__REQUEST__INIT;
-    request.body_case = WIRE__REQUEST__BODY_SNAPSHOT;
-    request.snapshot = &body;
 
-    const int error = connection_request(connection, &request, reply);
+    const int error = connection_ask(connection, &body.base, reply);
     if (error)
         return error;
 
@@ -27,24 +24,23 @@ int query_snapshot(struct connection *connection, Wire__Reply **reply)
     return 0;
 }
 
-int query_shareable_objects(struct connection *connection, uint32_t pid, Wire__Reply **reply)
+const Wire__Process *snapshot_find_process(const Wire__Snapshot *snapshot, uint32_t pid)
 {
-    Wire__ObjectsRequest body = WIRE__OBJECTS_REQUEST__INIT;
-    body.pid = pid;
-    body.shareable_only = true;
-
-    Wire__Request request = WIRE__REQUEST__INIT;
-    request.body_case = WIRE__REQUEST__BODY_OBJECTS;
-    request.objects = &body;
-    return connection_request(connection, &request, reply);
+    for (size_t i = 0; i < snapshot->n_processes; i++)
+        if (snapshot->processes[i]->pid == pid)
+            return snapshot->processes[i];
+    return NULL;
 }
 
-int query_history(struct connection *connection, Wire__HistoryRequest *body, Wire__Reply **reply)
+int query_objects(struct connection *connection, uint32_t pid, uint32_t limit, bool shareable_only,
+                  Wire__Reply **reply)
 {
-    Wire__Request request = WIRE__REQUEST__INIT;
-    request.body_case = WIRE__REQUEST__BODY_HISTORY;
-    request.history = body;
-    return connection_request(connection, &request, reply);
+    Wire__ObjectsRequest body = WIRE__OBJECTS_REQUEST__INIT;
+
+    body.pid = pid;
+    body.limit = limit;
+    body.shareable_only = shareable_only;
+    return connection_ask(connection, &body.base, reply);
 }
 
 int query_failures(struct connection *connection, int64_t since, int64_t until, Wire__Reply **reply)
@@ -53,10 +49,7 @@ int query_failures(struct connection *connection, int64_t since, int64_t until, 
     body.since = since;
     body.until = until;
 
-    Wire__Request request = WIRE__REQUEST__INIT;
-    request.body_case = WIRE__REQUEST__BODY_FAILURES;
-    request.failures = &body;
-    return connection_request(connection, &request, reply);
+    return connection_ask(connection, &body.base, reply);
 }
 
 int query_subscribe(struct connection *connection, uint32_t pid, bool usage_only)
@@ -65,8 +58,5 @@ int query_subscribe(struct connection *connection, uint32_t pid, bool usage_only
     body.pid = pid;
     body.usage_only = usage_only;
 
-    Wire__Request request = WIRE__REQUEST__INIT;
-    request.body_case = WIRE__REQUEST__BODY_SUBSCRIBE;
-    request.subscribe = &body;
-    return connection_request(connection, &request, NULL);
+    return connection_ask(connection, &body.base, NULL);
 }

@@ -1,4 +1,4 @@
-/* Requests that several callers make. Each behaves as connection_request() does. */
+/* Requests that several callers make. Each behaves as connection_ask() does. */
 #pragma once
 
 #include "client/lib/connection.h"
@@ -6,10 +6,13 @@
 /* The live snapshot, with its processes in order of pid. */
 int query_snapshot(struct connection *connection, Wire__Reply **reply);
 
-/* A process's exportable and imported objects. */
-int query_shareable_objects(struct connection *connection, uint32_t pid, Wire__Reply **reply);
+/* NULL if the snapshot has no such process. */
+const Wire__Process *snapshot_find_process(const Wire__Snapshot *snapshot, uint32_t pid);
 
-int query_history(struct connection *connection, Wire__HistoryRequest *body, Wire__Reply **reply);
+/* A process's largest `limit` objects (0: all), or only its exportable and imported ones. */
+int query_objects(struct connection *connection, uint32_t pid, uint32_t limit, bool shareable_only,
+                  Wire__Reply **reply);
+
 int query_failures(struct connection *connection, int64_t since, int64_t until,
                    Wire__Reply **reply);
 int query_subscribe(struct connection *connection, uint32_t pid, bool usage_only);

@@ -3,6 +3,7 @@
 
 #include "client/lib/memtrack.h"
 #include "common/util.h"
+#include "proto/figures.h"
 #include "query.pb-c.h"
 
 #include <errno.h>
@@ -12,11 +13,6 @@ enum {
 };
 
 static const Wire__Usage no_usage = WIRE__USAGE__INIT;
-
-static int64_t bytes_or_unknown(const Wire__Bytes *bytes)
-{
-    return bytes ? (int64_t)min_u64(bytes->value, INT64_MAX) : -1;
-}
 
 static const Wire__Usage *process_gpu_usage(const struct vkmem_process *process, uint32_t gpu)
 {
@@ -42,7 +38,7 @@ static const Wire__Usage *process_gpu_usage(const struct vkmem_process *process,
 #define VIEW_BYTES(handle, message, name, field)                                                   \
     int64_t vkmem_##handle##_##name(const struct vkmem_##handle *handle)                           \
     {                                                                                              \
-        return bytes_or_unknown(((const Wire__##message *)handle)->field);                         \
+        return bytes_value(((const Wire__##message *)handle)->field);                              \
     }
 
 /* Defines vkmem_process_FIELD() and vkmem_process_gpu_FIELD(), for a size that may be unknown. */
@@ -51,7 +47,7 @@ static const Wire__Usage *process_gpu_usage(const struct vkmem_process *process,
     int64_t vkmem_process_gpu_##field(const struct vkmem_process *process, uint32_t gpu)           \
     {                                                                                              \
         const Wire__Usage *usage = process_gpu_usage(process, gpu);                                \
-        return usage == &no_usage ? 0 : bytes_or_unknown(usage->field);                            \
+        return usage == &no_usage ? 0 : bytes_value(usage->field);                                 \
     }
 
 /* Defines vkmem_HANDLE_ITEM_count() and vkmem_HANDLE_ITEM(). */

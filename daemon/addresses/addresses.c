@@ -4,7 +4,6 @@
  */
 #include "daemon/addresses/addresses.h"
 
-#include "daemon/ledger/core/record_store.h"
 #include "daemon/query/slice.h"
 
 #include <inttypes.h>
@@ -15,14 +14,13 @@ enum {
     LISTING_MAX = 100000,
     MATCHES_MAX = 2048,
     ROWS_SIZE_MAX = 8 * 1024 * 1024,
-    TYPE_DEVICE_MEMORY = 8, /* VK_OBJECT_TYPE_DEVICE_MEMORY */
     ADDRESS_BITS = 48,
     FIELD_RANGES = 1,
     STEPS_PER_MAP = 256,
     STEPS_PER_ROW = 16,
 };
 
-struct match {
+struct found_range {
     struct mapping mapping; /* its name is in the query's arena */
     uint32_t map;
     bool beside, second_best; /* the latter: beside an address that is exact to the byte */
@@ -41,7 +39,7 @@ struct search {
     size_t map, count_before;
     uint64_t omitted_before, cursor, edition;
 
-    struct match *matches;
+    struct found_range *matches;
     size_t count, capacity;
     struct ranking order; /* of a listing */
     size_t packed;
@@ -89,16 +87,10 @@ static bool search_make_room(struct search *search, size_t maps)
 /* The latest saved maps come first: after a fault, that is where the answer usually is. */
 static bool search_choose_all(struct search *search, const struct query *query)
 {
-    const struct list *processes = &query->intake->ledger->processes;
+    const struct ledger *ledger = query->intake->ledger;
     const struct list *maps = &search->saved->maps;
     const struct peer *peer = &query->connection->peer;
-    size_t count = 1;
-
-    for (const struct list *node = processes->next; node != processes; node = node->next)
-        count++;
-    for (const struct list *node = maps->next; node != maps; node = node->next)
-        count++;
-    if (!search_make_room(search, count))
+    if (!search_make_room(search, ledger_status(ledger).process_count + list_length(maps) + 1))
         return false;
 
     for (const struct list *node = maps->prev; node != maps; node = node->prev) {
@@ -108,10 +100,10 @@ static bool search_choose_all(struct search *search, const struct query *query)
         else
             search->out->hidden = true;
     }
-    list_for_each (struct process, process, processes, link) {
+    ledger_for_each_process (process, ledger) {
         const struct program *program = program_of(process);
-        if (program_has_addresses(program) && peer_may_see(peer, process->uid))
-            search_add_map(search, process->pid, process->uid, program->name, program->token);
+        if (program_has_addresses(program) && peer_may_see(peer, program->uid))
+            search_add_map(search, program->pid, program->uid, program->name, program->token);
         else if (program_has_addresses(program))
             search->out->hidden = true;
     }
@@ -142,7 +134,7 @@ static bool search_choose_one(struct search *search, struct query *query)
                      pid);
         return false;
     }
-    search_add_map(search, pid, program->process.uid, program->name, program->token);
+    search_add_map(search, pid, program->uid, program->name, program->token);
     return true;
 }
 
@@ -159,14 +151,14 @@ static void search_offer(struct search *search, const struct mapping *mapping, s
     const Wire__AddressRequest *request = search->request;
 
     if (!search_wants(search, mapping->address, mapping->extent) ||
-        (search->gpu && search->gpu->id != mapping->gpu))
+        (search->gpu && gpu_status(search->gpu).id != mapping->gpu))
         return;
     if (search->count == search->capacity) {
         search->out->omitted++;
         return;
     }
-    struct match *match = &search->matches[search->count++];
-    *match = (struct match){.mapping = *mapping, .map = (uint32_t)search->map};
+    struct found_range *match = &search->matches[search->count++];
+    *match = (struct found_range){.mapping = *mapping, .map = (uint32_t)search->map};
     match->mapping.name = arena_string(search->arena, mapping->name ? mapping->name : "");
     match->beside =
         request->lookup && offset_in(mapping->address, request->address) >= mapping->extent;
@@ -187,11 +179,11 @@ static void search_read_unbinds(struct search *search, const struct range_ring *
 static bool search_read_program(struct search *search, const struct program *program,
                                 struct slice *slice)
 {
-    const struct process *process = &program->process;
+    const struct process *process = program->process;
 
     if (!search->cursor)
-        search->edition = process->store.edition;
-    search->out->changed |= search->edition != process->store.edition;
+        search->edition = process_status(process).record_edition;
+    search->out->changed |= search->edition != process_status(process).record_edition;
     for (const struct record *record; (record = records_next(process, &search->cursor));) {
         if ((record->flags & OBJECT_MAPPED) &&
             search_wants(search, record->address, record->extent)) {
@@ -223,7 +215,7 @@ static bool search_read_map(struct search *search, struct slice *slice)
     Wire__AddressMap *map = search->out->maps[search->map];
     const uint64_t *token = &search->tokens[search->map];
     const struct program *program = program_find(search->saved->intake->ledger, map->pid);
-    const bool lives = program && program->token == *token && program->process.uid == map->uid;
+    const bool lives = program && program->token == *token && program->uid == map->uid;
     const struct saved_map *saved_map =
         lives ? NULL : saved_maps_find(search->saved, map->pid, token);
 
@@ -265,13 +257,13 @@ static bool search_read(struct search *search, struct slice *slice)
 /* A buffer that fills its memory still lies inside it. */
 static uint64_t mapping_outerness(const struct mapping *mapping)
 {
-    return min_u64(mapping->extent, INT64_MAX) << 1 | (mapping->type == TYPE_DEVICE_MEMORY);
+    return min_u64(mapping->extent, INT64_MAX) << 1 | (mapping->type == TYPE_MEMORY);
 }
 
 static int in_lookup_order(const void *left, const void *right)
 {
-    const struct match *a = left;
-    const struct match *b = right;
+    const struct found_range *a = left;
+    const struct found_range *b = right;
     /* Less 1, a range that is still bound comes out as the latest. */
     const uint64_t a_until = (uint64_t)a->mapping.unbound_at - 1;
     const uint64_t b_until = (uint64_t)b->mapping.unbound_at - 1;
@@ -305,9 +297,9 @@ static bool search_sort(struct search *search, struct slice *slice)
 static const struct mapping *search_find_memory(const struct search *search,
                                                 const struct mapping *resource)
 {
-    for (size_t i = 0; resource->type != TYPE_DEVICE_MEMORY && i < search->count; i++) {
+    for (size_t i = 0; resource->type != TYPE_MEMORY && i < search->count; i++) {
         const struct mapping *memory = &search->matches[i].mapping;
-        if (memory->type == TYPE_DEVICE_MEMORY && memory->device == resource->device &&
+        if (memory->type == TYPE_MEMORY && memory->device == resource->device &&
             resource->address - memory->address < memory->extent &&
             memory->bound_at <= resource->bound_at &&
             (!memory->unbound_at || memory->unbound_at >= resource->bound_at))
@@ -316,7 +308,7 @@ static const struct mapping *search_find_memory(const struct search *search,
     return NULL;
 }
 
-static void search_pack_match(struct search *search, const struct match *match)
+static void search_pack_match(struct search *search, const struct found_range *match)
 {
     const struct mapping *mapping = &match->mapping;
     const bool lookup = search->request->lookup;
@@ -401,8 +393,8 @@ static struct search *search_begin(const struct saved_maps *saved, struct query 
     query->progress_free = search_free;
     query->arena.failed |= !search->matches;
 
-    list_for_each (struct gpu, gpu, &query->intake->ledger->gpus, link)
-        if (*request->pci && strcmp(gpu->info.pci, request->pci) == 0)
+    ledger_for_each_gpu (gpu, query->intake->ledger)
+        if (*request->pci && strcmp(gpu_status(gpu).info->pci, request->pci) == 0)
             search->gpu = gpu;
     const bool chosen =
         !query->arena.failed &&

@@ -1,7 +1,6 @@
 #include "daemon/addresses/saved_maps.h"
 
 #include "daemon/base/side_table.h"
-#include "daemon/ledger/record.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -26,10 +25,10 @@ struct mapping mapping_of_record(const struct intake *intake, const struct recor
         .extent = record->extent,
         .handle = record->handle,
         .bound_at = intake_wall_time(intake, record->since),
-        .device = record->device->serial,
+        .device = device_status(record->device).serial,
         .name = (char *)record_name(record),
         .type = record->type,
-        .gpu = record->device->process_gpu->gpu->id,
+        .gpu = record_gpu_id(record),
         .internal = record->flags & OBJECT_INTERNAL,
         .internal_object = record->flags & OBJECT_BOUND_INTERNALLY,
     };
@@ -37,8 +36,8 @@ struct mapping mapping_of_record(const struct intake *intake, const struct recor
 
 bool program_has_addresses(const struct program *program)
 {
-    list_for_each (struct device, device, &program->process.devices, link)
-        if (device->traits.addresses)
+    process_for_each_device (device, program->process)
+        if (device_status(device).traits->addresses)
             return true;
     return false;
 }
@@ -70,7 +69,7 @@ static void saved_maps_on_record(struct observer *observer, const struct record 
                                  enum record_event event, uint64_t time)
 {
     struct saved_maps *saved = container_of(observer, struct saved_maps, observer);
-    const struct program *program = program_of(record->device->process);
+    const struct program *program = record_program(record);
     if (event != RECORD_REMOVED || !(record->flags & OBJECT_MAPPED) || program->disconnecting)
         return;
 
@@ -99,7 +98,7 @@ static struct range_ring *saved_maps_take_unbinds(struct saved_maps *saved,
 {
     struct unbinds *unbinds = side_table_find(&saved->unbinds, program);
     struct range_ring *ring = unbinds ? unbinds->ring : NULL;
-    side_table_remove(&saved->unbinds, unbinds);
+    side_table_remove(&saved->unbinds, program);
     return ring;
 }
 
@@ -147,22 +146,22 @@ static void saved_maps_limit(struct saved_maps *saved, uint32_t uid)
     }
 }
 
-/* Makes a saved map of a program that is about to lose its records, if it has an address map. */
+/* Saves the map of a program that is about to lose its records, if it has an address map. */
 static void saved_maps_keep_map(struct saved_maps *saved, const struct program *program,
                                 int64_t time)
 {
     if (!program_has_addresses(program))
         return;
-    const struct process *process = &program->process;
-    const size_t room = (size_t)min_u64(process->records.count, SAVED_MAP_RANGES_MAX);
+    const struct process *process = program->process;
+    const size_t room = (size_t)min_u64(process_status(process).record_count, SAVED_MAP_RANGES_MAX);
     struct saved_map *saved_map =
         malloc(sizeof(*saved_map) + room * sizeof(saved_map->mappings[0]));
     if (!saved_map)
         return;
 
     *saved_map = (struct saved_map){
-        .pid = process->pid,
-        .uid = process->uid,
+        .pid = program->pid,
+        .uid = program->uid,
         .token = program->token,
         .ended = time,
         .expires = clock_ns(CLOCK_MONOTONIC) + SAVED_MAP_SECONDS * NS_PER_S,
@@ -181,7 +180,7 @@ static void saved_maps_keep_map(struct saved_maps *saved, const struct program *
             older->uid == saved_map->uid)
             saved_map_free(older);
     list_append(&saved->maps, &saved_map->link);
-    saved_maps_limit(saved, process->uid);
+    saved_maps_limit(saved, program->uid);
     saved_maps_expire(&saved->expiry);
 }
 

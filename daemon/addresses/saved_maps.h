@@ -1,6 +1,6 @@
 /*
  * Address ranges that are no longer in the ledger, for the question that follows a page fault:
- * a program's latest unbinds, and the whole map (its saved map) if it ended with a device alive.
+ * a program's latest unbinds, and its whole map if it ended with a device alive.
  */
 #pragma once
 
@@ -38,7 +38,7 @@ struct saved_map {
 struct saved_maps {
     struct observer observer;
     const struct intake *intake;
-    struct hash unbinds; /* an annex for each program that has some */
+    struct hash unbinds; /* a side table, for each program that has some */
     struct list maps;    /* oldest first */
     uv_timer_t expiry;
 };

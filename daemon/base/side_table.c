@@ -15,9 +15,8 @@ void side_table_init(struct hash *table)
 
 void side_table_clear(struct hash *table)
 {
-    for (size_t bucket = 0; bucket <= table->mask; bucket++)
-        hash_for_each_match (struct side_entry, entry, table, bucket, node)
-            free(entry);
+    hash_for_each (struct side_entry, entry, table, node)
+        free(entry);
     hash_clear(table);
 }
 
@@ -39,9 +38,11 @@ void *side_table_obtain(struct hash *table, const void *owner, size_t size)
     return entry;
 }
 
-void side_table_remove(struct hash *table, void *entry)
+void side_table_remove(struct hash *table, const void *owner)
 {
+    struct side_entry *entry = side_table_find(table, owner);
+
     if (entry)
-        hash_remove(table, entry, side_table_hash(entry));
+        hash_remove(table, &entry->node, side_table_hash(&entry->node));
     free(entry);
 }

@@ -1,6 +1,7 @@
 /*
- * What one part of the daemon keeps about another part's object, such as a program or a user,
- * found by that object's address. So the lower part needs no field for the higher one.
+ * What one part of the daemon keeps about another part's objects, such as programs or users. The
+ * entry for an object, its owner, is found by the owner's address, so the owner needs no field for
+ * it. The table itself is a struct hash.
  */
 #pragma once
 
@@ -14,19 +15,17 @@ struct side_entry {
 
 void side_table_init(struct hash *table);
 
-/* Frees every annex, but nothing that they point to. */
+/* Frees every entry, but nothing that they point to. */
 void side_table_clear(struct hash *table);
 
-/* NULL if the owner has none. */
+/* NULL if the owner has no entry. */
 void *side_table_find(const struct hash *table, const void *owner);
 
-/* Makes a zeroed one of `size` bytes if need be. NULL without memory. */
+/* Makes a zeroed entry of `size` bytes if need be. NULL without memory. */
 void *side_table_obtain(struct hash *table, const void *owner, size_t size);
 
-/* Takes NULL. */
-void side_table_remove(struct hash *table, void *entry);
+/* Frees the owner's entry, if it has one. */
+void side_table_remove(struct hash *table, const void *owner);
 
-/* Declares `item`, a `type *`, for each annex. Its member must be called `annex`. */
-#define side_table_for_each(type, item, table)                                                     \
-    for (size_t item##_bucket = 0; item##_bucket <= (table)->mask; item##_bucket++)                \
-        hash_for_each_match (type, item, table, item##_bucket, entry.node)
+/* Declares `item`, a `type *`, for each entry. Its struct side_entry must be called `entry`. */
+#define side_table_for_each(type, item, table) hash_for_each (type, item, table, entry.node)

@@ -331,6 +331,7 @@ void clients_open(struct clients *clients, uv_loop_t *loop, struct intake *intak
 
 void clients_close(struct clients *clients)
 {
+    events_close(&clients->events);
     saved_maps_close(&clients->saved_maps);
     side_table_clear(&clients->requesters);
     uv_close((uv_handle_t *)&clients->timer, NULL);

@@ -17,7 +17,7 @@ struct clients {
     struct saved_maps saved_maps;
 
     struct list waiting;    /* clients with a request to answer */
-    struct hash requesters; /* an annex for each user that has asked */
+    struct hash requesters; /* a side table, for each user that has asked */
     uv_timer_t timer;
     uv_idle_t hurry;
 };

@@ -1,7 +1,6 @@
 #include "daemon/clients/events.h"
 
-#include "daemon/ledger/record.h"
-#include "daemon/ledger/sampled/sampled.h"
+#include "daemon/base/side_table.h"
 
 #include <stdlib.h>
 
@@ -18,6 +17,12 @@ struct subscription {
     uint64_t lost;
 };
 
+/* The figure that subscribers last heard of: a GPU's `used`, or a process's `other` on one. */
+struct announced {
+    struct side_entry entry;
+    uint64_t bytes;
+};
+
 void events_subscribe(struct events *events, struct query *query)
 {
     const Wire__SubscribeRequest *request = query->request->subscribe;
@@ -25,7 +30,7 @@ void events_subscribe(struct events *events, struct query *query)
 
     const struct program *program =
         request->pid ? program_find(events->intake->ledger, request->pid) : NULL;
-    if (program && !query_may_see(query, program->process.uid, request->pid))
+    if (program && !query_may_see(query, program->uid, request->pid))
         return;
     events_unsubscribe(events, connection);
     uint32_t count = 0;
@@ -106,21 +111,35 @@ static void events_publish(const struct events *events, Wire__Event *event)
     }
 }
 
-static Wire__Event event_of(const struct events *events, const struct program *program,
-                            const struct process_gpu *process_gpu, Wire__EventKind kind,
-                            uint64_t time)
+/* Notes the figure as announced, and returns whether it is news. */
+static bool events_announce(struct events *events, const void *owner, uint64_t bytes)
 {
+    struct announced *announced = side_table_find(&events->announced, owner);
+
+    if (bytes == (announced ? announced->bytes : 0))
+        return false;
+    if ((announced = side_table_obtain(&events->announced, owner, sizeof(*announced))))
+        announced->bytes = bytes;
+    return true;
+}
+
+static Wire__Event event_of(const struct events *events, const struct process_gpu *process_gpu,
+                            Wire__EventKind kind, uint64_t time)
+{
+    const struct process_gpu_status status = process_gpu_status(process_gpu);
+    const struct gpu_status gpu = gpu_status(status.gpu);
+    const struct program *program = program_of(status.process);
     Wire__Event event = WIRE__EVENT__INIT;
 
     event.kind = kind;
     event.time = intake_wall_time(events->intake, time);
-    event.pid = program->process.pid;
-    event.uid = program->process.uid;
+    event.pid = program->pid;
+    event.uid = program->uid;
     event.process = (char *)program->name;
-    event.gpu = process_gpu->gpu->id;
+    event.gpu = gpu.id;
     event.heap = HEAP_UNKNOWN;
-    event.rss = process_gpu->rss.value;
-    event.gpu_used = process_gpu->gpu->used.value;
+    event.rss = status.rss->value;
+    event.gpu_used = gpu.used->value;
     return event;
 }
 
@@ -155,12 +174,11 @@ static void events_on_record(struct observer *observer, const struct record *rec
     if (kind == KIND(UNKNOWN))
         return;
 
-    Wire__Event out = event_of(events, program_of(record->device->process),
-                               record->device->process_gpu, kind, time);
+    Wire__Event out = event_of(events, device_status(record->device).process_gpu, kind, time);
     out.sampled = (record->flags & OBJECT_SAMPLED) != 0;
     out.type = record->type;
     out.handle = record->handle;
-    out.name = (char *)(out.sampled ? sampled_find_buffer(record)->name : record_name(record));
+    out.name = (char *)(out.sampled ? record_dmabuf(record)->name : record_name(record));
     out.size = record->flags & OBJECT_COUNTED ? record->size : record->extent;
     out.address = record->address;
     out.internal = (record->flags & OBJECT_INTERNAL) != 0;
@@ -173,11 +191,12 @@ static void events_on_record(struct observer *observer, const struct record *rec
 static void events_on_failure(const struct events *events, const struct program *program,
                               const struct change *failure)
 {
-    const struct device *device = process_find_device(&program->process, failure->device);
+    const struct device *device = process_find_device(program->process, failure->device);
     if (!device)
         return;
 
-    Wire__Event out = event_of(events, program, device->process_gpu, KIND(FAILED), failure->time);
+    Wire__Event out =
+        event_of(events, device_status(device).process_gpu, KIND(FAILED), failure->time);
     out.type = failure->type;
     out.heap = device_heap(device, failure->heap); // NOLINT(bugprone-signed-char-misuse): a number
     out.size = failure->size;
@@ -186,33 +205,36 @@ static void events_on_failure(const struct events *events, const struct program 
 }
 
 static void events_on_summary(const struct events *events, const struct program *program,
-                              const struct change *summary)
+                              const struct change *change)
 {
-    const struct process *process = &program->process;
-    if (!process->gpus || summary->summary->totals.folded <= process->totals.folded)
+    const struct process_gpu *first = process_next_gpu(program->process, NULL);
+    const uint64_t folded =
+        excess_u64(change->summary->totals.folded, process_status(program->process).totals->folded);
+    if (!first || !folded)
         return;
 
-    Wire__Event out = event_of(events, program, process->gpus, KIND(FOLDED), summary->time);
-    out.count = summary->summary->totals.folded - process->totals.folded;
-    out.size = summary->summary->spike;
+    Wire__Event out = event_of(events, first, KIND(FOLDED), change->time);
+    out.count = folded;
+    out.size = change->summary->spike;
     events_publish(events, &out);
 }
 
 /* Tells of the GPUs' new totals, and starts sending. */
 static void events_on_release(struct observer *observer)
 {
-    const struct events *events = container_of(observer, struct events, observer);
+    struct events *events = container_of(observer, struct events, observer);
     const int64_t now = (int64_t)clock_ns(CLOCK_REALTIME);
 
-    list_for_each (struct gpu, gpu, &events->intake->ledger->gpus, link) {
-        if (gpu->used.value == gpu->announced)
+    ledger_for_each_gpu (gpu, events->intake->ledger) {
+        const struct gpu_status status = gpu_status(gpu);
+        if (!events_announce(events, gpu, status.used->value))
             continue;
         Wire__Event out = WIRE__EVENT__INIT;
         out.kind = KIND(USAGE);
         out.time = intake_wall_time(events->intake, events->intake->applied_until);
-        out.gpu = gpu->id;
+        out.gpu = status.id;
         out.heap = HEAP_UNKNOWN;
-        out.gpu_used = gpu->announced = gpu->used.value;
+        out.gpu_used = status.used->value;
         events_publish(events, &out);
     }
     list_for_each (struct subscription, subscription, &events->subscriptions, link) {
@@ -224,21 +246,25 @@ static void events_on_release(struct observer *observer)
 static void events_before_change(struct observer *observer, struct program *program,
                                  const struct change *change)
 {
+    struct events *events = container_of(observer, struct events, observer);
+
     if (change->kind == CHANGE_SUMMARY)
-        events_on_summary(container_of(observer, struct events, observer), program, change);
+        events_on_summary(events, program, change);
+    else if (change->kind == CHANGE_EXIT)
+        process_for_each_gpu (process_gpu, program->process)
+            side_table_remove(&events->announced, process_gpu);
 }
 
-static void events_on_scan(const struct events *events, uint64_t time)
+static void events_on_scan(struct events *events, uint64_t time)
 {
-    list_for_each (struct process, process, &events->intake->ledger->processes, link) {
-        for (struct process_gpu *process_gpu = process->gpus; process_gpu;
-             process_gpu = process_gpu->next) {
-            if (process_gpu->other == process_gpu->announced)
+    ledger_for_each_process (process, events->intake->ledger) {
+        process_for_each_gpu (process_gpu, process) {
+            const uint64_t other = process_gpu_status(process_gpu).other;
+            if (!events_announce(events, process_gpu, other))
                 continue;
-            Wire__Event out =
-                event_of(events, program_of(process), process_gpu, KIND(SAMPLED), time);
+            Wire__Event out = event_of(events, process_gpu, KIND(SAMPLED), time);
             out.sampled = true;
-            out.size = process_gpu->announced = process_gpu->other;
+            out.size = other;
             events_publish(events, &out);
         }
     }
@@ -263,5 +289,11 @@ void events_open(struct events *events, struct intake *intake)
         .intake = intake,
     };
     list_init(&events->subscriptions);
+    side_table_init(&events->announced);
     intake_observe(intake, &events->observer);
+}
+
+void events_close(struct events *events)
+{
+    side_table_clear(&events->announced);
 }

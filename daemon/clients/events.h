@@ -7,8 +7,10 @@ struct events {
     struct observer observer;
     const struct intake *intake;
     struct list subscriptions;
+    struct hash announced; /* a side table, for each GPU and each process_gpu */
 };
 
 void events_open(struct events *events, struct intake *intake);
+void events_close(struct events *events);
 void events_subscribe(struct events *events, struct query *query);
 void events_unsubscribe(struct events *events, const struct connection *connection);

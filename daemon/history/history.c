@@ -2,8 +2,8 @@
 #include "daemon/history/history.h"
 
 #include "common/list.h"
+#include "common/proc.h"
 #include "daemon/base/log.h"
-#include "daemon/history/write/fault.h"
 #include "proto/arena.h"
 
 #include <errno.h>
@@ -21,7 +21,6 @@
 enum {
     QUEUE_WAKE_SIZE = 256 * 1024,
     QUEUE_SIZE_MAX = 16 * 1024 * 1024, /* reached only if the disk hangs */
-    BOOT_ID_SIZE = 40,
 };
 
 struct row {
@@ -52,7 +51,7 @@ struct history {
     void *context;
     int64_t suspended; /* CLOCK_BOOTTIME less CLOCK_MONOTONIC */
     uint64_t next_suspend_check;
-    char known_fault[FAULT_SIZE];
+    struct fault_words known_fault;
 
     /* The thread's own. */
     struct store *store;
@@ -66,7 +65,7 @@ struct history {
     size_t queued_size;
     int64_t dropping_since; /* 0: no row has been dropped */
     bool must_commit, must_stop, must_restart;
-    char fault[FAULT_SIZE];
+    struct fault_words fault;
 };
 
 /* What the thread takes on in one turn. */
@@ -98,8 +97,7 @@ static bool history_has_work(const struct history *history)
 
 static void history_await_turn(struct history *history, struct turn *turn)
 {
-    const struct timespec retry_at = {(time_t)(history->retry_at / NS_PER_S),
-                                      (long)(history->retry_at % NS_PER_S)};
+    const struct timespec retry_at = timespec_from_ns(history->retry_at);
 
     pthread_mutex_lock(&history->lock);
     while (!history_has_work(history)) {
@@ -143,17 +141,17 @@ static void history_publish(struct history *history, struct ask *answered)
     const bool lost = store_take_loss(history->store);
 
     history->bytes = status.bytes;
-    if (!*status.fault)
+    if (!*status.fault->text)
         history->retry_at = 0;
     else if (!history->retry_at)
         history->retry_at = clock_ns(CLOCK_MONOTONIC) + RETRY_INTERVAL;
 
     pthread_mutex_lock(&history->lock);
-    const bool is_news = answered || lost || strcmp(history->fault, status.fault) != 0;
+    const bool is_news = answered || lost || strcmp(history->fault.text, status.fault->text) != 0;
     if (answered)
         list_append(&history->answers, &answered->link);
     history->must_restart |= lost;
-    snprintf(history->fault, sizeof(history->fault), "%s", status.fault);
+    history->fault = *status.fault;
     pthread_mutex_unlock(&history->lock);
 
     if (is_news)
@@ -209,7 +207,7 @@ static void history_deliver(struct history *history, bool may_restart)
 
     pthread_mutex_lock(&history->lock);
     list_take_all(&answers, &history->answers);
-    memcpy(history->known_fault, history->fault, sizeof(history->known_fault));
+    history->known_fault = history->fault;
     const bool restart = history->must_restart;
     history->must_restart = false;
     pthread_mutex_unlock(&history->lock);
@@ -246,18 +244,6 @@ static void history_signal(struct history *history, bool *flag)
     pthread_cond_signal(&history->wake);
 }
 
-/* "" if it is unknown. */
-static void boot_id_read(char id[BOOT_ID_SIZE])
-{
-    FILE *file = fopen("/proc/sys/kernel/random/boot_id", "re");
-
-    if (!file || !fgets(id, BOOT_ID_SIZE, file))
-        id[0] = '\0';
-    id[strcspn(id, "\n")] = '\0';
-    if (file)
-        fclose(file);
-}
-
 /* Signals are for the event loop. */
 static int history_start_thread(struct history *history)
 {
@@ -281,7 +267,7 @@ static int history_start(struct history *history, uv_loop_t *loop)
     }
     history->news.data = history;
     history_publish(history, NULL);
-    memcpy(history->known_fault, history->fault, sizeof(history->known_fault));
+    history->known_fault = history->fault;
 
     result = history_start_thread(history);
     if (result < 0) {
@@ -313,7 +299,8 @@ int history_open(struct history **out, uv_loop_t *loop, const struct history_opt
     list_init(&history->rows);
     list_init(&history->asks);
     list_init(&history->answers);
-    boot_id_read(boot_id);
+    proc_read_boot_id(boot_id);
+    boot_id[strcspn(boot_id, "\n")] = '\0';
 
     int result = store_new(&history->store, options, boot_id, moment_now(history->boot_time));
     if (result < 0) {
@@ -393,10 +380,7 @@ static void history_put(struct history *history, enum store_row_kind kind, const
 
 void history_put_gpu(struct history *history, const struct history_gpu *gpu)
 {
-    struct history_gpu copy = *gpu;
-    const char **const texts[] = {&copy.name, &copy.driver};
-
-    history_put(history, STORE_GPU, &copy, sizeof(copy), texts, ARRAY_SIZE(texts));
+    history_put(history, STORE_GPU, gpu, sizeof(*gpu), NULL, 0);
 }
 
 void history_put_run(struct history *history, const struct history_run *run)
@@ -408,14 +392,14 @@ void history_put_run(struct history *history, const struct history_run *run)
     history_put(history, STORE_RUN, &copy, sizeof(copy), texts, ARRAY_SIZE(texts));
 }
 
-void history_put_point(struct history *history, const struct history_point *sample)
+void history_put_point(struct history *history, const struct history_point *point)
 {
-    history_put(history, STORE_POINT, sample, sizeof(*sample), NULL, 0);
+    history_put(history, STORE_POINT, point, sizeof(*point), NULL, 0);
 }
 
-void history_put_run_point(struct history *history, const struct history_run_point *sample)
+void history_put_run_point(struct history *history, const struct history_run_point *point)
 {
-    history_put(history, STORE_RUN_POINT, sample, sizeof(*sample), NULL, 0);
+    history_put(history, STORE_RUN_POINT, point, sizeof(*point), NULL, 0);
 }
 
 void history_put_failure(struct history *history, const struct history_failure *failure)
@@ -458,5 +442,5 @@ int history_ask(struct history *history, const Wire__Request *request,
 
 struct history_status history_status(const struct history *history)
 {
-    return (struct history_status){.fault = history->known_fault, .bytes = history->bytes};
+    return (struct history_status){.fault = &history->known_fault, .bytes = history->bytes};
 }

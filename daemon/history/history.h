@@ -28,8 +28,8 @@ int64_t history_time(struct history *history, uint64_t monotonic);
 
 void history_put_gpu(struct history *history, const struct history_gpu *gpu);
 void history_put_run(struct history *history, const struct history_run *run);
-void history_put_point(struct history *history, const struct history_point *sample);
-void history_put_run_point(struct history *history, const struct history_run_point *sample);
+void history_put_point(struct history *history, const struct history_point *point);
+void history_put_run_point(struct history *history, const struct history_run_point *point);
 void history_put_failure(struct history *history, const struct history_failure *failure);
 
 /*

@@ -8,6 +8,7 @@
 #include "daemon/history/write/upkeep.h"
 
 #include <errno.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -43,7 +44,7 @@ struct store {
 
 static bool store_has_fault(const struct store *store)
 {
-    return *store->backing.fault.text != '\0';
+    return *store->backing.fault.words.text != '\0';
 }
 
 static int store_attach(struct store *store)
@@ -200,17 +201,17 @@ void store_put(struct store *store, enum store_row_kind kind, const void *row)
         break;
     }
     case STORE_POINT: {
-        struct history_point sample = *(const struct history_point *)row;
-        sample.second = store_second(store, sample.second);
-        sample.snapshot = store_time(store, sample.snapshot);
-        pending_put_point(db, &sample);
+        struct history_point point = *(const struct history_point *)row;
+        point.second = store_second(store, point.second);
+        point.snapshot = store_time(store, point.snapshot);
+        pending_put_point(db, &point);
         break;
     }
     case STORE_RUN_POINT: {
-        struct history_run_point sample = *(const struct history_run_point *)row;
-        sample.second = store_second(store, sample.second);
-        sample.snapshot = store_time(store, sample.snapshot);
-        pending_put_run_point(db, &sample);
+        struct history_run_point point = *(const struct history_run_point *)row;
+        point.second = store_second(store, point.second);
+        point.snapshot = store_time(store, point.snapshot);
+        pending_put_run_point(db, &point);
         break;
     }
     case STORE_FAILURE: {
@@ -287,7 +288,7 @@ void store_commit(struct store *store)
     if (db_error_is_corruption(error))
         error = store_save(store);
     if (error == SQLITE_OK)
-        store->backing.fault.text[0] = '\0';
+        store->backing.fault.words = (struct fault_words){0};
     fault_log(&store->backing.fault);
 }
 
@@ -328,7 +329,7 @@ bool store_take_loss(struct store *store)
 
 struct history_status store_status(struct store *store)
 {
-    struct history_status status = {.fault = store->backing.fault.text};
+    struct history_status status = {.fault = &store->backing.fault.words};
 
     if (backing_has_file(&store->backing)) {
         status.bytes = dbfile_size(&store->backing.file);
@@ -350,26 +351,25 @@ static void store_list_gpus(struct store *store, const struct history_options *o
         db_query(db,
                  "SELECT id, uuid, name, driver, pci, drm_primary, drm_render, unplaced FROM gpus"
                  "  WHERE length(uuid) = ?1 ORDER BY id",
-                 DB_ARGS(HISTORY_UUID_SIZE));
+                 DB_ARGS(UUID_SIZE));
 
     while (db_step(db, row)) {
-        struct history_gpu gpu = {
-            .id = db_u32(row, 0),
-            .name = db_text(row, 2),
-            .driver = db_text(row, 3),
-            .drm_primary = db_u64(row, 5),
-            .drm_render = db_u64(row, 6),
-            .unplaced = db_i64(row, 7),
-        };
+        struct history_gpu gpu = {.id = db_u32(row, 0)};
+        struct gpu_info *info = &gpu.info;
         sqlite3_stmt *heap = db_query(
             db, "SELECT size, device_local FROM heaps WHERE gpu = ?1 ORDER BY heap LIMIT ?2",
-            DB_ARGS(gpu.id, HISTORY_HEAPS_MAX));
+            DB_ARGS(gpu.id, HEAPS_MAX));
 
-        memcpy(gpu.uuid, sqlite3_column_blob(row, 1), sizeof(gpu.uuid));
-        text_clean(gpu.pci, sizeof(gpu.pci), db_text(row, 4));
-        for (; db_step(db, heap); gpu.heap_count++) {
-            gpu.heaps[gpu.heap_count].size = db_u64(heap, 0);
-            gpu.heaps[gpu.heap_count].device_local = db_i64(heap, 1);
+        memcpy(info->uuid, sqlite3_column_blob(row, 1), sizeof(info->uuid));
+        snprintf(info->name, sizeof(info->name), "%s", db_text(row, 2));
+        snprintf(info->driver, sizeof(info->driver), "%s", db_text(row, 3));
+        text_clean(info->pci, sizeof(info->pci), db_text(row, 4));
+        info->drm_primary = db_u64(row, 5);
+        info->drm_render = db_u64(row, 6);
+        info->unplaced = db_i64(row, 7);
+        for (; db_step(db, heap); info->heap_count++) {
+            info->heaps[info->heap_count].size = db_u64(heap, 0);
+            info->heaps[info->heap_count].device_local = db_i64(heap, 1);
         }
         options->on_gpu(options->context, &gpu);
     }
@@ -424,7 +424,7 @@ int store_new(struct store **out, const struct history_options *options, const c
 
     const int result = store->backing.wants_file ? store_attach(store) : 0;
     if (fault_is_permanent(result)) {
-        log_error("cannot keep history in %s", store->backing.fault.text);
+        log_error("cannot keep history in %s", store->backing.fault.words.text);
         store_destroy(store);
         return result;
     }

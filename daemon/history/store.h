@@ -8,6 +8,7 @@
 
 #include "daemon/history/db/moment.h"
 #include "daemon/history/db/rows.h"
+#include "daemon/history/write/fault.h"
 #include "query.pb-c.h"
 
 enum {
@@ -29,7 +30,7 @@ struct history_options {
 };
 
 struct history_status {
-    const char *fault; /* why rows are not reaching the disk, or ""; valid until the loop runs */
+    const struct fault_words *fault; /* valid until the loop runs */
     uint64_t bytes;
 };
 

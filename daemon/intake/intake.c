@@ -1,7 +1,7 @@
 #include "daemon/intake/intake.h"
 
 #include "daemon/base/log.h"
-#include "daemon/ledger/ledger.h"
+#include "daemon/ledger/api/ledger.h"
 
 #include <inttypes.h>
 #include <malloc.h>
@@ -34,15 +34,15 @@ static void intake_on_resource_refusal(void *context, const struct process *proc
 {
     (void)context;
     if (!program_of(process)->resources_refused)
-        log_limited("uid %" PRIu32 " is past the limit on %s; its totals stay exact", process->uid,
-                    resource);
+        log_limited("uid %" PRIu32 " is past the limit on %s; its totals stay exact",
+                    program_of(process)->uid, resource);
     program_of(process)->resources_refused = true;
 }
 
 static void intake_free_program(struct intake *intake, struct program *program, uint64_t time)
 {
     program->disconnecting = true;
-    ledger_remove_process(intake->ledger, &program->process, time);
+    ledger_remove_process(intake->ledger, program->process, time);
     identity_clear(&program->identity);
     free(program);
 }
@@ -60,7 +60,7 @@ static void intake_apply(void *context, struct program *program, const struct ch
     intake->events += change->kind <= CHANGE_GONE;
     if (program)
         program->disconnecting = change->kind == CHANGE_DISCONNECT;
-    ledger_apply(intake->ledger, program ? &program->process : NULL, change);
+    ledger_apply(intake->ledger, program ? program->process : NULL, change);
     if (program)
         program->disconnecting = false;
     if (change->kind == CHANGE_FAILURE)
@@ -84,8 +84,8 @@ static void intake_follow_wall_clock(struct intake *intake)
 
 static uint64_t intake_count_records(const struct intake *intake)
 {
-    const uint64_t *used = intake->ledger->quota.used;
-    return used[QUOTA_OBJECTS] + used[QUOTA_BINDINGS] + used[QUOTA_RESOURCES];
+    const struct ledger_status status = ledger_status(intake->ledger);
+    return status.records + status.resources;
 }
 
 static void intake_on_trim_timer(uv_timer_t *timer)
@@ -148,10 +148,11 @@ void intake_observe(struct intake *intake, struct observer *observer)
 void intake_open(struct intake *intake, uv_loop_t *loop, struct ledger *ledger, struct users *users)
 {
     *intake = (struct intake){.ledger = ledger, .users = users};
-    ledger->observer = (struct ledger_observer){.on_record = intake_on_record,
-                                                .on_refusal = intake_on_refusal,
-                                                .on_resource_refusal = intake_on_resource_refusal,
-                                                .context = intake};
+    ledger_observe(ledger,
+                   (struct ledger_observer){.on_record = intake_on_record,
+                                            .on_refusal = intake_on_refusal,
+                                            .on_resource_refusal = intake_on_resource_refusal,
+                                            .context = intake});
     list_init(&intake->observers);
     intake_follow_wall_clock(intake);
     uv_timer_init(loop, &intake->release_timer);
@@ -161,7 +162,7 @@ void intake_open(struct intake *intake, uv_loop_t *loop, struct ledger *ledger, 
 void intake_close(struct intake *intake)
 {
     list_init(&intake->observers);
-    list_for_each (struct process, process, &intake->ledger->processes, link)
+    for (const struct process *process; (process = ledger_next_process(intake->ledger, NULL));)
         intake_free_program(intake, program_of(process), clock_ns(CLOCK_MONOTONIC));
     sequencer_clear(&intake->sequencer);
     uv_close((uv_handle_t *)&intake->release_timer, NULL);

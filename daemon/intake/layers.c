@@ -1,5 +1,6 @@
 #include "daemon/intake/layers.h"
 
+#include "common/proc.h"
 #include "common/text.h"
 #include "daemon/base/side_table.h"
 #include "daemon/intake/decode.h"
@@ -50,7 +51,7 @@ static struct tracked_process *layers_recognise(struct layers *layers, const str
 
     tracker_for_pid (tracked, layers->tracker, peer->pid) {
         struct layer_peer *layer = side_table_find(&layers->peers, tracked->program);
-        const bool same_user = tracked->program->process.uid == peer->uid;
+        const bool same_user = tracked->program->uid == peer->uid;
         if (same_user && (!layer || layer->token == token))
             known = tracked;
         else if (!layer || (same_user && !layer->connection))
@@ -63,7 +64,8 @@ static int64_t layers_clock_offset(const struct layers *layers, uint32_t pid,
                                    const Wire__Program *told)
 {
     /* An old layer does not say, and by now its process may be gone. */
-    const int64_t offset = told->clock_offset ? told->clock_offset : peer_read_clock_offset(pid);
+    const int64_t offset =
+        told->clock_offset || !pid ? told->clock_offset : proc_read_clock_offset(pid);
     return (int64_t)((uint64_t)offset - (uint64_t)layers->tracker->clock_offset);
 }
 
@@ -145,8 +147,8 @@ static void layer_submit(struct layer_peer *layer, struct change_list *list)
 
 /* Any batch with a time shows that the process lived then, which dates its death for a stalled
  * daemon. */
-static void layer_note_process(struct layer_peer *layer, const Wire__Batch *batch,
-                               const struct time_window *window)
+static void layer_note_alive(struct layer_peer *layer, const Wire__Batch *batch,
+                             const struct time_window *window)
 {
     const uint64_t time = max_u64(batch->time, batch->behind_at);
     if (!time)
@@ -172,7 +174,7 @@ static const char *layers_take(struct connection *connection, const Wire__Messag
         return fault;
     intake_notify(intake, on_batch, program, batch);
     layer->ordered_time = window.earliest;
-    layer_note_process(layer, batch, &before);
+    layer_note_alive(layer, batch, &before);
     layer_submit(layer, list);
 
     for (size_t i = 0; !fault && i < batch->n_failures; i++)
@@ -201,7 +203,7 @@ static void layers_on_death(struct observer *observer, struct program *program)
 
     if (layer && layer->connection)
         layer_disconnect(layer, tracker_time_of_death(layers->tracker));
-    side_table_remove(&layers->peers, layer);
+    side_table_remove(&layers->peers, program);
 }
 
 static void layers_end_turn(struct handler *handler)

@@ -5,11 +5,12 @@
 #pragma once
 
 #include "daemon/base/identity.h"
-#include "daemon/ledger/core/state.h"
+#include "daemon/ledger/api/ledger.h"
 #include "daemon/server/user.h"
 
 struct program {
-    struct process process;
+    struct process *process; /* its figures in the ledger */
+    uint32_t pid, uid;
     struct user *user;
     uint64_t token; /* the same for one process image, whichever daemon sees it */
     uint64_t started;
@@ -21,21 +22,25 @@ struct program {
 
 static inline struct program *program_of(const struct process *process)
 {
-    return container_of(process, struct program, process);
+    return process_owner(process);
 }
 
-/* "driver", "api" or "mixed"; "kernel" if it has never had a device. */
-static inline const char *program_source(const struct program *program)
+static inline struct program *record_program(const struct record *record)
 {
-    static const char *const names[2][2] = {{"kernel", "api"}, {"driver", "mixed"}};
-    return names[program->process.used_driver_source][program->process.used_api_source];
+    return program_of(record_process(record));
+}
+
+/* Whether a peer may see its command line: only one who could read it in /proc. */
+static inline bool program_shows_command_to(const struct program *program, uint32_t uid)
+{
+    return program->identity.command_is_public || uid == program->uid || uid == 0;
 }
 
 /* The live program of that pid that has a device or sampled memory, or NULL. */
 static inline struct program *program_find(const struct ledger *ledger, uint32_t pid)
 {
-    list_for_each (struct process, process, &ledger->processes, link)
-        if (process->pid == pid && process_is_present(process))
+    ledger_for_each_process (process, ledger)
+        if (program_of(process)->pid == pid && process_status(process).present)
             return program_of(process);
     return NULL;
 }

@@ -1,9 +1,9 @@
 #include "daemon/intake/scan.h"
 
+#include "common/array.h"
+#include "common/proc.h"
 #include "common/text.h"
-#include "daemon/ledger/core/gpu.h"
-#include "daemon/ledger/sampled/sample.h"
-#include "proto/frame.h"
+#include "daemon/ledger/api/sample.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -11,7 +11,6 @@
 enum {
     BUFFERS_MAX = 16384,
     WEIGHT_MAX = 64 * 1024 * 1024,
-    BUFFER_TEXT_SIZE = 64,
 };
 
 /* Far beyond any GPU, and yet no sum of them overflows. */
@@ -19,9 +18,14 @@ enum {
 
 static const char no_memory[] = "the daemon is out of memory";
 
-struct scan_part {
-    struct scan_part *next;
-    const Wire__ScannedProcess *told;
+/* What the scanner has told of one process. */
+struct scanned {
+    uint32_t pid, uid;
+    uint64_t start_ticks;
+    const char *name, *command;
+    bool is_empty;
+    struct sample *sample; /* one block, with its usages and then its buffers */
+    size_t size;
 };
 
 static uint8_t place_of(Wire__Place told)
@@ -52,90 +56,13 @@ static const char *scan_add_gpu(struct scan *scan, struct ledger *ledger,
     struct gpu *gpu = scan->gpus[told->number] = gpus_obtain(ledger, &info, NULL, NULL);
     if (!gpu)
         return no_memory;
-    gpu->kernel = (struct gpu_totals){
-        .known = told->has_totals,
-        .asleep = told->asleep,
-        .used = min_u64(told->used, BYTES_MAX),
-        .size = min_u64(told->size, BYTES_MAX),
-    };
+    gpu_set_totals(gpu, (struct gpu_totals){
+                            .known = told->has_totals,
+                            .asleep = told->asleep,
+                            .used = min_u64(told->used, BYTES_MAX),
+                            .size = min_u64(told->size, BYTES_MAX),
+                        });
     return NULL;
-}
-
-const char *scan_add(struct scan *scan, struct ledger *ledger, const Wire__Scan *frame)
-{
-    for (size_t i = 0; i < frame->n_gpus; i++) {
-        const char *fault = scan_add_gpu(scan, ledger, frame->gpus[i]);
-        if (fault)
-            return fault;
-    }
-    if (frame->dmabuf_device)
-        scan->dmabuf_device = frame->dmabuf_device;
-
-    for (size_t i = 0; i < frame->n_processes; i++) {
-        uint8_t bytes[FRAME_MESSAGE_MAX];
-        if (wire__scanned_process__get_packed_size(frame->processes[i]) > sizeof(bytes))
-            return "a process that does not fit in a frame";
-        const size_t size = wire__scanned_process__pack(frame->processes[i], bytes);
-        scan->weight += size + sizeof(Wire__ScannedProcess) +
-                        frame->processes[i]->n_buffers * sizeof(Wire__ScannedBuffer) +
-                        frame->processes[i]->n_usages * sizeof(Wire__ScannedUsage);
-        if (scan->weight > WEIGHT_MAX)
-            return "a sample larger than the limit of 64 MiB";
-
-        struct scan_part *part = arena_array(&scan->arena, 1, sizeof(*part));
-        if (!part)
-            return no_memory;
-        *part = (struct scan_part){
-            .told = arena_unpack(&scan->arena, &wire__scanned_process__descriptor, bytes, size)};
-        if (!part->told)
-            return no_memory;
-        *(scan->last ? &scan->last->next : &scan->first) = part;
-        scan->last = part;
-    }
-    return NULL;
-}
-
-static int by_inode(const void *left, const void *right)
-{
-    return compare_u64(((const struct sample_buffer *)left)->inode,
-                       ((const struct sample_buffer *)right)->inode);
-}
-
-/* Cleans `told` into the room at `*text`, and moves that on. */
-static const char *text_append(char **text, const char *told)
-{
-    char *copy = *text;
-
-    text_clean(copy, BUFFER_TEXT_SIZE, told);
-    *text += strlen(copy) + 1;
-    return copy;
-}
-
-static void sample_fill_buffers(struct sample *sample, const struct scan *scan,
-                                const struct scan_part *part, size_t count)
-{
-    char *text = (char *)(sample->buffers + count);
-    size_t filled = 0;
-
-    for (; filled < count; part = part->next) {
-        for (size_t i = 0; i < part->told->n_buffers && filled < count; i++) {
-            const Wire__ScannedBuffer *told = part->told->buffers[i];
-            struct sample_buffer *buffer = &sample->buffers[filled++];
-            *buffer = (struct sample_buffer){
-                .inode = told->inode,
-                .size = min_u64(told->size, BYTES_MAX),
-                .gpu = scan_gpu(scan, told->gpu),
-                .place = place_of(told->place),
-                .imported = told->imported,
-            };
-            buffer->exporter = text_append(&text, told->exporter);
-            buffer->name = text_append(&text, told->name);
-        }
-    }
-    qsort(sample->buffers, count, sizeof(*sample->buffers), by_inode);
-    for (size_t i = 0; i < count; i++)
-        if (i == 0 || sample->buffers[i].inode != sample->buffers[i - 1].inode)
-            sample->buffers[sample->buffer_count++] = sample->buffers[i];
 }
 
 static void sample_fill_usages(struct sample *sample, const struct scan *scan,
@@ -167,46 +94,116 @@ static void sample_fill_usages(struct sample *sample, const struct scan *scan,
     }
 }
 
-/* One block for the process whose parts begin at `*part`, which it moves past them. */
-static struct sample *sample_new(const struct scan *scan, const struct scan_part **part,
-                                 size_t *size)
+static bool scan_begin_process(struct scan *scan, const Wire__ScannedProcess *told)
 {
-    const struct scan_part *first = *part;
-    size_t told = 0;
-
-    for (bool more = true; more && *part && (*part)->told->pid == first->told->pid;
-         *part = (*part)->next) {
-        told += (*part)->told->n_buffers;
-        more = (*part)->told->more;
-    }
-    const size_t buffers = (size_t)min_u64(told, BUFFERS_MAX);
-    *size = sizeof(struct sample) + first->told->n_usages * sizeof(struct sample_usage) +
-            buffers * (sizeof(struct sample_buffer) + 2 * BUFFER_TEXT_SIZE);
-    struct sample *sample = calloc(1, *size);
+    const size_t size = sizeof(struct sample) + told->n_usages * sizeof(struct sample_usage);
+    struct sample *sample =
+        array_reserve(scan->processes, scan->capacity, scan->count + 1) ? calloc(1, size) : NULL;
     if (!sample)
-        return NULL;
+        return false;
 
-    sample->dmabuf_device = scan->dmabuf_device;
-    sample->incomplete = first->told->incomplete || buffers < told;
+    sample->began = told->began;
+    sample->incomplete = told->incomplete;
     sample->usages = (struct sample_usage *)(sample + 1);
-    sample->buffers = (struct sample_buffer *)(sample->usages + first->told->n_usages);
-    sample_fill_usages(sample, scan, first->told);
-    sample_fill_buffers(sample, scan, first, buffers);
-    return sample;
+    sample_fill_usages(sample, scan, told);
+    scan->processes[scan->count++] = (struct scanned){
+        .pid = told->pid,
+        .uid = told->uid,
+        .start_ticks = told->start_ticks,
+        .name = arena_string(&scan->texts, told->name),
+        .command = arena_string(&scan->texts, told->command),
+        .is_empty = !told->n_usages && !told->n_buffers,
+        .sample = sample,
+    };
+    return !scan->texts.failed;
+}
+
+static bool scanned_add_buffers(struct scanned *scanned, const struct scan *scan,
+                                const Wire__ScannedProcess *process)
+{
+    struct sample *sample = scanned->sample;
+    const size_t count = (size_t)min_u64(process->n_buffers, BUFFERS_MAX - sample->buffer_count);
+
+    scanned->size = sizeof(*sample) + sample->usage_count * sizeof(*sample->usages) +
+                    (sample->buffer_count + count) * sizeof(*sample->buffers);
+    if (!(sample = realloc(sample, scanned->size)))
+        return false;
+    scanned->sample = sample;
+    sample->usages = (struct sample_usage *)(sample + 1);
+    sample->buffers = (struct sample_buffer *)(sample->usages + sample->usage_count);
+    sample->incomplete |= count < process->n_buffers;
+    for (size_t i = 0; i < count; i++) {
+        const Wire__ScannedBuffer *told = process->buffers[i];
+        struct sample_buffer *buffer = &sample->buffers[sample->buffer_count++];
+        *buffer = (struct sample_buffer){
+            .inode = told->inode,
+            .size = min_u64(told->size, BYTES_MAX),
+            .gpu = scan_gpu(scan, told->gpu),
+            .place = place_of(told->place),
+            .imported = told->imported,
+        };
+        text_clean(buffer->exporter, sizeof(buffer->exporter), told->exporter);
+        text_clean(buffer->name, sizeof(buffer->name), told->name);
+    }
+    return true;
+}
+
+const char *scan_add(struct scan *scan, struct ledger *ledger, const Wire__Scan *frame)
+{
+    for (size_t i = 0; i < frame->n_gpus; i++) {
+        const char *fault = scan_add_gpu(scan, ledger, frame->gpus[i]);
+        if (fault)
+            return fault;
+    }
+    if (frame->dmabuf_device)
+        scan->dmabuf_device = frame->dmabuf_device;
+
+    for (size_t i = 0; i < frame->n_processes; i++) {
+        const Wire__ScannedProcess *told = frame->processes[i];
+        const bool continues = scan->continues && scan->processes[scan->count - 1].pid == told->pid;
+
+        scan->weight += wire__scanned_process__get_packed_size(told) + sizeof(*told) +
+                        told->n_buffers * sizeof(**told->buffers) +
+                        told->n_usages * sizeof(**told->usages);
+        if (scan->weight > WEIGHT_MAX)
+            return "a sample larger than the limit of 64 MiB";
+        if ((!continues && !scan_begin_process(scan, told)) ||
+            !scanned_add_buffers(&scan->processes[scan->count - 1], scan, told))
+            return no_memory;
+        scan->continues = told->more;
+    }
+    return NULL;
+}
+
+static int by_inode(const void *left, const void *right)
+{
+    return compare_u64(((const struct sample_buffer *)left)->inode,
+                       ((const struct sample_buffer *)right)->inode);
+}
+
+static void sample_sort_buffers(struct sample *sample)
+{
+    uint32_t kept = 0;
+
+    qsort(sample->buffers, sample->buffer_count, sizeof(*sample->buffers), by_inode);
+    for (uint32_t i = 0; i < sample->buffer_count; i++)
+        if (!kept || sample->buffers[i].inode != sample->buffers[kept - 1].inode)
+            sample->buffers[kept++] = sample->buffers[i];
+    sample->buffer_count = kept;
 }
 
 /* The program that a process's figures belong to. NULL if it has ended, or needs none. */
 static struct tracked_process *scan_find_process(const struct scan *scan, struct tracker *tracker,
-                                                 const Wire__ScannedProcess *told)
+                                                 const struct scanned *told)
 {
-    const uint64_t ticks = peer_read_start_ticks(told->pid);
+    const uint64_t ticks = proc_read_stat(told->pid).start_ticks;
     struct tracked_process *tracked = NULL;
 
     if (!told->pid || (ticks && ticks != told->start_ticks))
         return NULL;
     tracker_for_pid (candidate, tracker, told->pid)
         tracked = tracked ? tracked : candidate;
-    if (tracked || (!told->n_usages && !told->n_buffers))
+    if (tracked || told->is_empty)
         return tracked;
 
     struct user *user = users_obtain(tracker->intake->users, told->uid);
@@ -222,35 +219,44 @@ static struct tracked_process *scan_find_process(const struct scan *scan, struct
     return tracked;
 }
 
+static void scan_forget_processes(struct scan *scan)
+{
+    for (size_t i = 0; i < scan->count; i++)
+        free(scan->processes[i].sample);
+    free(scan->processes);
+    arena_clear(&scan->texts);
+    scan->processes = NULL;
+    scan->count = scan->capacity = scan->weight = 0;
+    scan->continues = false;
+}
+
 const char *scan_submit(struct scan *scan, struct tracker *tracker, uint64_t time, uint64_t slack)
 {
-    for (const struct scan_part *part = scan->first; part;) {
-        const Wire__ScannedProcess *told = part->told;
-        size_t size;
-        struct sample *sample = sample_new(scan, &part, &size);
-        struct change_list *list = sample ? change_list_new(NULL, 1) : NULL;
-        struct tracked_process *tracked = list ? scan_find_process(scan, tracker, told) : NULL;
-
+    for (size_t i = 0; i < scan->count; i++) {
+        struct scanned *scanned = &scan->processes[i];
+        struct change_list *list = change_list_new(NULL, 1);
+        if (!list)
+            return no_memory;
+        struct tracked_process *tracked = scan_find_process(scan, tracker, scanned);
         if (!tracked) {
-            free(sample);
-            if (!list)
-                return no_memory;
             change_list_free(list);
             continue;
         }
+
+        struct sample *sample = scanned->sample;
+        scanned->sample = NULL;
+        sample_sort_buffers(sample);
+        sample->dmabuf_device = scan->dmabuf_device;
+        sample->began = excess_u64(tracker_own_time(tracker, sample->began, time), slack);
         if (!tracked->has_layer)
-            text_clean(tracked->program->name, TEXT_SIZE, told->name);
-        sample->began = tracker_own_time(tracker, told->began, time);
-        sample->began -= min_u64(sample->began, slack);
+            text_clean(tracked->program->name, TEXT_SIZE, scanned->name);
         list->program = tracked->program;
-        list->weight += size;
+        list->weight += scanned->size;
         list->changes[list->count++] =
             (struct change){.time = time, .kind = CHANGE_SAMPLE, .detail = sample};
         tracked_process_submit(tracked, list);
     }
-    arena_clear(&scan->arena);
-    scan->first = scan->last = NULL;
-    scan->weight = 0;
+    scan_forget_processes(scan);
     return NULL;
 }
 
@@ -258,7 +264,7 @@ void scan_clear(struct scan *scan)
 {
     for (size_t i = 0; i < SCAN_GPUS_MAX; i++)
         if (scan->gpus[i])
-            scan->gpus[i]->kernel = (struct gpu_totals){0};
-    arena_clear(&scan->arena);
+            gpu_set_totals(scan->gpus[i], (struct gpu_totals){0});
+    scan_forget_processes(scan);
     *scan = (struct scan){0};
 }

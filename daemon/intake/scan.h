@@ -13,9 +13,11 @@ struct scan {
     struct gpu *gpus[SCAN_GPUS_MAX]; /* by the scanner's numbers, which outlast a sample */
     uint64_t boot;
     uint64_t dmabuf_device;
-    struct arena arena;
     size_t weight;
-    struct scan_part *first, *last; /* the processes so far, or parts of them */
+    struct scanned *processes; /* of the sample so far */
+    size_t count, capacity;
+    bool continues; /* the last of them has more buffers to come */
+    struct arena texts;
 };
 
 /* Takes in a frame. GPUs change at once. Returns NULL, or what is wrong. */

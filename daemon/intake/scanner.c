@@ -3,7 +3,7 @@
 #include "common/text.h"
 #include "daemon/base/log.h"
 #include "daemon/base/side_table.h"
-#include "daemon/ledger/sampled/sample.h"
+#include "daemon/ledger/api/sample.h"
 
 #include <inttypes.h>
 #include <pwd.h>
@@ -15,8 +15,8 @@ enum {
      * held against what the layer counted from this long before it until this long after.
      */
     SLACK_MS = 50,
-    WATCH_MS = 3000,
-    WATCH_RENEWAL_MS = 1000,
+    FASTER_MS = 3000,
+    FASTER_RENEWAL_MS = 1000,
     /* A program that fails without pause must not have the scanner sample without pause. */
     HURRY_PAUSE_MS = 250,
 };
@@ -35,10 +35,10 @@ void scanner_sample_faster(struct scanner *scanner)
     const uint64_t now = clock_ns(CLOCK_MONOTONIC);
     Wire__ScanOrder order = WIRE__SCAN_ORDER__INIT;
 
-    if (!scanner->connection || now - scanner->watched_at < WATCH_RENEWAL_MS * NS_PER_MS)
+    if (!scanner->connection || now - scanner->sped_up_at < FASTER_RENEWAL_MS * NS_PER_MS)
         return;
-    scanner->watched_at = now;
-    order.watch_ms = WATCH_MS;
+    scanner->sped_up_at = now;
+    order.watch_ms = FASTER_MS;
     scanner_order(scanner, &order);
 }
 
@@ -79,7 +79,7 @@ static void scanner_restate(struct scanner *scanner, struct program *program)
     if (!scanner->connection || side_table_find(&scanner->restating, program))
         return;
     side_table_obtain(&scanner->restating, program, sizeof(struct side_entry));
-    order.restate = &program->process.pid;
+    order.restate = &program->pid;
     order.n_restate = 1;
     scanner_order(scanner, &order);
 }
@@ -95,13 +95,10 @@ static void scanner_after_change(struct observer *observer, struct program *prog
         scanner->applied_at = change->time - SLACK_MS * NS_PER_MS;
     if (change->kind != CHANGE_SAMPLE)
         return;
-    side_table_remove(&scanner->restating, side_table_find(&scanner->restating, program));
+    side_table_remove(&scanner->restating, program);
     const uint64_t began = ((const struct sample *)change->detail)->began;
-    for (const struct process_gpu *process_gpu = program->process.gpus; process_gpu;
-         process_gpu = process_gpu->next)
-        if (recent_max_changed_since(&process_gpu->plain, began) ||
-            recent_max_changed_since(&process_gpu->files, began))
-            scanner_restate(scanner, program);
+    if (process_layer_changed_since(program->process, began))
+        scanner_restate(scanner, program);
 }
 
 static void scanner_before_change(struct observer *observer, struct program *program,
@@ -110,7 +107,7 @@ static void scanner_before_change(struct observer *observer, struct program *pro
     struct scanner *scanner = container_of(observer, struct scanner, observer);
 
     if (change->kind == CHANGE_EXIT)
-        side_table_remove(&scanner->restating, side_table_find(&scanner->restating, program));
+        side_table_remove(&scanner->restating, program);
 }
 
 static void scanner_submit(struct scanner *scanner, struct change_list *list, struct change change)
@@ -215,7 +212,7 @@ static void scanner_attach(struct scanner *scanner, struct connection *connectio
     scanner->scan.boot = told->boot;
     scanner->bpf = told->bpf;
     scanner->all_users = told->all_users;
-    scanner->sampled_at = scanner->watched_at = 0;
+    scanner->sampled_at = scanner->sped_up_at = 0;
     scanner->nvml_fault[0] = '\0';
     text_clean(scanner->bpf_fault, TEXT_SIZE, told->bpf_fault);
 }

@@ -19,7 +19,7 @@ struct scanner {
 
     /* What has been asked of it. */
     struct hash restating; /* an annex for each program, until the next sample is applied */
-    uint64_t hurried_at, watched_at;
+    uint64_t hurried_at, sped_up_at;
     uv_timer_t hurry_timer;
 };
 

@@ -23,51 +23,21 @@ void change_list_free(struct change_list *list)
     free(list);
 }
 
-static uint64_t run_time(const struct change_list *list)
+static void sequencer_enqueue(struct sequencer *sequencer, struct change_list *list)
 {
-    return list->changes[list->next].time;
+    list->node.key = list->changes[list->next].time;
+    heap_push(&sequencer->queue, &list->node);
 }
 
-static struct change_list *heap_meld(struct change_list *a, struct change_list *b)
+static struct change_list *sequencer_dequeue(struct sequencer *sequencer)
 {
-    if (!a || !b)
-        return a ? a : b;
-    const bool a_first =
-        run_time(a) != run_time(b) ? run_time(a) < run_time(b) : a->order < b->order;
-    struct change_list *parent = a_first ? a : b;
-    struct change_list *child = a_first ? b : a;
-    child->sibling = parent->child;
-    parent->child = child;
-    return parent;
-}
-
-/* Takes a run's children from it, as one heap. */
-static struct change_list *heap_take_children(struct change_list *list)
-{
-    struct change_list *pairs = NULL;
-    struct change_list *heap = NULL;
-
-    while (list->child) {
-        struct change_list *a = list->child;
-        struct change_list *b = a->sibling;
-        list->child = b ? b->sibling : NULL;
-        struct change_list *pair = heap_meld(a, b);
-        pair->sibling = pairs;
-        pairs = pair;
-    }
-    while (pairs) {
-        struct change_list *pair = pairs;
-        pairs = pair->sibling;
-        pair->sibling = NULL;
-        heap = heap_meld(heap, pair);
-    }
-    return heap;
+    return container_of(heap_pop(&sequencer->queue), struct change_list, node);
 }
 
 void sequencer_push(struct sequencer *sequencer, struct change_list *list)
 {
-    list->order = sequencer->arrivals++;
-    sequencer->root = heap_meld(sequencer->root, list);
+    list->node.tie = sequencer->arrivals++;
+    sequencer_enqueue(sequencer, list);
     sequencer->count++;
     sequencer->weight += list->weight;
 }
@@ -80,15 +50,13 @@ bool sequencer_is_full(const struct sequencer *sequencer)
 void sequencer_release(struct sequencer *sequencer, uint64_t until, change_handler *handle,
                        void *context)
 {
-    while (sequencer->root &&
-           (run_time(sequencer->root) <= until || sequencer_is_full(sequencer))) {
-        struct change_list *list = sequencer->root;
+    while (sequencer->queue && (sequencer->queue->key <= until || sequencer_is_full(sequencer))) {
+        struct change_list *list = sequencer_dequeue(sequencer);
         struct program *program = list->program;
         const struct change change = list->changes[list->next++];
 
-        sequencer->root = heap_take_children(list);
         if (list->next < list->count) {
-            sequencer->root = heap_meld(sequencer->root, list);
+            sequencer_enqueue(sequencer, list);
         } else {
             sequencer->count--;
             sequencer->weight -= list->weight;
@@ -101,10 +69,7 @@ void sequencer_release(struct sequencer *sequencer, uint64_t until, change_handl
 
 void sequencer_clear(struct sequencer *sequencer)
 {
-    while (sequencer->root) {
-        struct change_list *list = sequencer->root;
-        sequencer->root = heap_take_children(list);
-        change_list_free(list);
-    }
+    while (sequencer->queue)
+        change_list_free(sequencer_dequeue(sequencer));
     *sequencer = (struct sequencer){0};
 }

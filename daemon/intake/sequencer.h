@@ -4,6 +4,7 @@
  */
 #pragma once
 
+#include "common/heap.h"
 #include "daemon/intake/program.h"
 
 #include <stddef.h>
@@ -11,16 +12,15 @@
 /* Changes of one program, or with NULL of none, in order of time. */
 struct change_list {
     struct program *program;
-    struct change_list *child, *sibling; /* a pairing heap, so that queueing cannot fail */
-    uint64_t order;                      /* of arrival: it settles ties */
-    size_t weight;                       /* bytes, details included */
+    struct heap_node node; /* by the time of its next change, and then by order of arrival */
+    size_t weight;         /* bytes, details included */
     uint32_t next, count;
     struct change changes[];
 };
 
 /* A zeroed one is empty. */
 struct sequencer {
-    struct change_list *root;
+    struct heap_node *queue;
     size_t count, weight;
     uint64_t arrivals;
 };
@@ -31,7 +31,7 @@ typedef void change_handler(void *context, struct program *program, const struct
 struct change_list *change_list_new(struct program *program, size_t capacity);
 void change_list_free(struct change_list *list);
 
-/* Takes over a run that is not empty. */
+/* Takes over a list that is not empty. */
 void sequencer_push(struct sequencer *sequencer, struct change_list *list);
 
 /* Whether it holds more than it should. The next release then goes past `until`. */

@@ -1,7 +1,8 @@
 #include "daemon/intake/tracker.h"
 
+#include "common/proc.h"
 #include "daemon/intake/decode.h"
-#include "daemon/ledger/ledger.h"
+#include "daemon/ledger/api/ledger.h"
 
 #include <stdlib.h>
 #include <sys/syscall.h>
@@ -9,7 +10,7 @@
 
 static uint64_t tracked_process_hash(const struct hash_node *node)
 {
-    return hash_mix(0, container_of(node, struct tracked_process, node)->program->process.pid);
+    return hash_mix(0, container_of(node, struct tracked_process, node)->program->pid);
 }
 
 static void tracked_process_on_pidfd(uv_poll_t *poll, int status, int events)
@@ -47,7 +48,10 @@ struct tracked_process *tracked_process_begin(struct tracker *tracker, struct us
     struct program *program = calloc(1, sizeof(*program));
     struct change_list *exit_changes = change_list_new(program, 1);
 
-    if (!tracked || !program || !exit_changes) {
+    if (tracked && program && exit_changes)
+        program->process =
+            ledger_add_process(tracker->intake->ledger, pid, user->uid, &user->quota, program);
+    if (!program || !program->process) {
         free(tracked);
         free(program);
         change_list_free(exit_changes);
@@ -56,7 +60,8 @@ struct tracked_process *tracked_process_begin(struct tracker *tracker, struct us
         return NULL;
     }
     program->user = user;
-    ledger_add_process(tracker->intake->ledger, &program->process, pid, user->uid, &user->quota);
+    program->pid = pid;
+    program->uid = user->uid;
     identity_read(&program->identity, pid, command);
 
     *tracked = (struct tracked_process){
@@ -147,15 +152,14 @@ void tracker_open(struct tracker *tracker, struct intake *intake, const struct s
                                 .server = server,
                                 .turn_began = server->turn_began,
                                 .first_news = UINT64_MAX};
-    tracker->clock_offset = peer_read_clock_offset((uint32_t)getpid());
+    tracker->clock_offset = proc_read_clock_offset(0);
     hash_init(&tracker->by_pid, tracked_process_hash);
     list_init(&tracker->exits);
 }
 
 void tracker_close(struct tracker *tracker)
 {
-    for (size_t bucket = 0; bucket <= tracker->by_pid.mask; bucket++)
-        hash_for_each_match (struct tracked_process, tracked, &tracker->by_pid, bucket, node)
-            tracked_process_free(tracked);
+    hash_for_each (struct tracked_process, tracked, &tracker->by_pid, node)
+        tracked_process_free(tracked);
     hash_clear(&tracker->by_pid);
 }

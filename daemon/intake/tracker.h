@@ -58,4 +58,4 @@ void tracked_process_end(struct tracked_process *tracked, uint64_t time);
 #define tracker_for_pid(item, tracker, wanted)                                                     \
     hash_for_each_match (struct tracked_process, item, &(tracker)->by_pid, hash_mix(0, wanted),    \
                          node)                                                                     \
-        if ((item)->program->process.pid == (wanted))
+        if ((item)->program->pid == (wanted))

@@ -39,7 +39,7 @@ struct device *device_new(struct ledger *ledger, struct process *process, uint32
         .place = gpu_info_place(&info->gpu),
         .located = info->gpu.located,
     };
-    gpu_describe(gpu, &info->gpu, device->heaps);
+    gpu_describe(ledger, gpu, &info->gpu, device->heaps);
     if (!process->latest_gpu)
         process->latest_gpu = process_gpu;
     gpu->devices++;

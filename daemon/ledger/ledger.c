@@ -1,5 +1,6 @@
-#include "daemon/ledger/ledger.h"
+#include "daemon/ledger/api/ledger.h"
 
+#include "daemon/ledger/core/peaks.h"
 #include "daemon/ledger/record.h"
 #include "daemon/ledger/sampled/remainder.h"
 #include "daemon/ledger/sampled/sampled.h"
@@ -7,31 +8,67 @@
 
 #include <stdlib.h>
 
-void ledger_init(struct ledger *ledger)
+struct ledger *ledger_new(void)
 {
-    *ledger = (struct ledger){0};
+    struct ledger *ledger = calloc(1, sizeof(*ledger));
+    if (!ledger)
+        return NULL;
+
     list_init(&ledger->processes);
-    list_init(&ledger->changed);
     list_init(&ledger->gpus);
+    list_init(&ledger->peak_readers);
     list_init(&ledger->unbalanced);
     share_groups_init(ledger);
+    return ledger;
 }
 
-void ledger_clear(struct ledger *ledger)
+void ledger_free(struct ledger *ledger)
 {
+    if (!ledger)
+        return;
     share_groups_clear(ledger);
     while (!list_is_empty(&ledger->gpus))
         free(container_of(list_shift(&ledger->gpus), struct gpu, link));
+    free(ledger);
 }
 
-void ledger_add_process(struct ledger *ledger, struct process *process, uint32_t pid, uint32_t uid,
-                        struct quota *quota)
+void ledger_observe(struct ledger *ledger, struct ledger_observer observer)
 {
-    *process = (struct process){.pid = pid, .uid = uid, .quota = quota};
-    list_init(&process->changed_link);
+    ledger->observer = observer;
+}
+
+struct process *ledger_add_process(struct ledger *ledger, uint32_t pid, uint32_t uid,
+                                   struct quota *quota, void *owner)
+{
+    struct process *process = malloc(sizeof(*process));
+    if (!process)
+        return NULL;
+
+    *process =
+        (struct process){.ledger = ledger, .owner = owner, .pid = pid, .uid = uid, .quota = quota};
     list_init(&process->devices);
     records_init(process);
     list_append(&ledger->processes, &process->link);
+    ledger->process_count++;
+    return process;
+}
+
+bool process_join_set(struct process *process, struct process_set *set)
+{
+    for (size_t slot = 0; slot < PROCESS_SETS_MAX; slot++) {
+        if (!process->sets[slot]) {
+            process->sets[slot] = set;
+            return true;
+        }
+    }
+    return false;
+}
+
+void process_leave_set(struct process *process, const struct process_set *set)
+{
+    for (size_t slot = 0; slot < PROCESS_SETS_MAX; slot++)
+        if (process->sets[slot] == set)
+            process->sets[slot] = NULL;
 }
 
 void ledger_remove_process(struct ledger *ledger, struct process *process, uint64_t time)
@@ -47,10 +84,13 @@ void ledger_remove_process(struct ledger *ledger, struct process *process, uint6
         struct process_gpu *process_gpu = process->gpus;
         process->gpus = process_gpu->next;
         list_remove(&process_gpu->gpu_link);
+        peaks_forget_meter(ledger, &process_gpu->rss);
         free(process_gpu);
     }
-    list_remove(&process->changed_link);
+    peaks_forget_meter(ledger, &process->rss);
     list_remove(&process->link);
+    ledger->process_count--;
+    free(process);
     if (had_sample)
         sampled_finish_scan(ledger);
 }
@@ -64,9 +104,8 @@ static void ledger_count_allocations(struct process *process, const struct total
     uint64_t *left = &process->unplaced_allocations;
     bool had_records = false;
 
-    *left += told->allocations - min_u64(told->allocations, process->totals.allocations);
-    for (struct process_gpu *process_gpu = process->gpus; process_gpu;
-         process_gpu = process_gpu->next) {
+    *left += excess_u64(told->allocations, process->totals.allocations);
+    process_for_each_own_gpu (process_gpu, process) {
         const uint64_t count = min_u64(process_gpu->new_allocations, *left);
         if (process_gpu->new_allocations) {
             had_records = true;
@@ -144,21 +183,23 @@ static void ledger_follow_scanner(struct ledger *ledger, const struct change *ch
     sampled_finish_scan(ledger);
 }
 
-/* What is older than the process's last sample may not have been there together with it. */
-static void ledger_apply_object(struct ledger *ledger, struct process *process,
-                                const struct change *change)
+/*
+ * For a change that is older than the process's last sample, which may have counted its bytes
+ * already. The two may never have been there together, so only the layer's part can make a peak.
+ */
+static void ledger_apply_late(struct ledger *ledger, struct process *process,
+                              const struct change *change)
 {
-    const bool late = process->has_sample && change->time < process->sampled->until;
+    const struct device *device = process_find_device(process, change->device);
 
-    ledger->sampling += late;
-    sampled_before_object(ledger, process, change);
+    ledger->sampling++;
+    if (device && (change->flags & OBJECT_COUNTED))
+        remainder_absorb(ledger, device->process_gpu,
+                         device_place(device, device_heap(device, change->heap)), change->size);
     records_apply(ledger, process, change);
-    if (!late)
-        return;
     remainders_rebalance(ledger);
     ledger->sampling--;
-    for (struct process_gpu *process_gpu = process->gpus; process_gpu;
-         process_gpu = process_gpu->next)
+    process_for_each_own_gpu (process_gpu, process)
         charge_raise_layer(ledger, process_gpu);
 }
 
@@ -167,7 +208,10 @@ void ledger_apply(struct ledger *ledger, struct process *process, const struct c
     ledger->now = change->time;
     switch (change->kind) {
     case CHANGE_OBJECT:
-        ledger_apply_object(ledger, process, change);
+        if (process->has_sample && change->time < process->sampled_at)
+            ledger_apply_late(ledger, process, change);
+        else
+            records_apply(ledger, process, change);
         break;
     case CHANGE_SAMPLE:
         sampled_apply(ledger, process, change->detail, change->time);

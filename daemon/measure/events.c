@@ -1,9 +1,5 @@
 #include "daemon/measure/events.h"
 
-#include "daemon/ledger/record.h"
-#include "daemon/ledger/resources/block.h"
-#include "daemon/ledger/sharing/share_group.h"
-
 void measured_on_batch(struct measurement *measurement, struct measured_program *measured,
                        const Wire__Batch *batch)
 {
@@ -23,7 +19,7 @@ static void measured_sum_up(struct measurement *measurement, struct measured_pro
                             const struct change *change)
 {
     const struct program *program = measured->entry.owner;
-    const struct totals *before = &program->process.totals;
+    const struct totals *before = process_status(program->process).totals;
     const struct totals *after = &change->summary->totals;
 
     count_add_growth(&measurement->totals.allocations, before->allocations, after->allocations);
@@ -47,12 +43,12 @@ static void measurement_note_failure(struct measurement *measurement, const stru
     if (!device)
         return;
 
-    const struct gpu *gpu = device->process_gpu->gpu;
+    const struct gpu_status gpu = gpu_status(device_status(device).gpu);
     Wire__WatchFailure failure = WIRE__WATCH_FAILURE__INIT;
     failure.size = change->size;
-    failure.gpu = gpu->id;
+    failure.gpu = gpu.id;
     failure.heap = (int32_t)device_heap(device, change->heap);
-    failure.device_local = failure.heap >= 0 && gpu->info.heaps[failure.heap].device_local;
+    failure.device_local = failure.heap >= 0 && gpu.info->heaps[failure.heap].device_local;
 
     Wire__WatchFailure *known = measurement->failures;
     const Wire__WatchFailure *end = measurement->failures + measurement->failure_count;
@@ -94,7 +90,7 @@ void measured_before_change(struct measurement *measurement, struct measured_pro
     if (change->kind == CHANGE_SUMMARY) {
         measured_sum_up(measurement, measured, change);
     } else if (change->kind == CHANGE_FAILURE) {
-        measurement_note_failure(measurement, &program->process, change);
+        measurement_note_failure(measurement, program->process, change);
     } else if (change->kind == CHANGE_DEVICE) {
         measured->connected = true;
         measurement->resources_unfollowed |= !change->device_info->traits.resources;
@@ -105,12 +101,13 @@ void measured_before_change(struct measurement *measurement, struct measured_pro
 
 void measured_after_change(struct measurement *measurement, const struct measured_program *measured)
 {
-    const struct process *process = &((const struct program *)measured->entry.owner)->process;
+    const struct program *program = measured->entry.owner;
+    const struct process_status status = process_status(program->process);
 
-    measurement->internal_known |= process->internal_known;
-    measurement->totals.incomplete |= process->totals.incomplete;
+    measurement->internal_known |= status.internal_known;
+    measurement->totals.incomplete |= status.totals->incomplete;
     measurement->totals.resources_incomplete |=
-        process->totals.resources_incomplete || process->totals.resources_folded;
+        status.totals->resources_incomplete || status.totals->resources_folded;
 }
 
 static void measured_on_memory_ending(struct measurement *measurement,
@@ -121,7 +118,7 @@ static void measured_on_memory_ending(struct measurement *measurement,
     const bool last = !block || block->references.next == block->references.prev;
     struct labels *labels = &measurement->inventory.labels;
 
-    if (!program_of(record->device->process)->disconnecting)
+    if (!record_program(record)->disconnecting)
         peak_bound_free(&measurement->peak_bound, &measured->bound_process, record->size, time);
     else if (last && !(record->flags & OBJECT_INTERNAL))
         measurement->held_at_exit = count_add(measurement->held_at_exit, record->size);
@@ -160,8 +157,7 @@ void measured_on_record(struct measurement *measurement, struct measured_program
                         const struct record *record, enum record_event event, uint64_t time)
 {
     const bool is_memory = record_is_layers_memory(record);
-    const bool abandoned =
-        program_of(record->device->process)->disconnecting || (record->flags & OBJECT_LEAKED);
+    const bool abandoned = record_program(record)->disconnecting || (record->flags & OBJECT_LEAKED);
 
     if (event == RECORD_ADDED) {
         inventory_add(&measurement->inventory, record,
@@ -169,7 +165,7 @@ void measured_on_record(struct measurement *measurement, struct measured_program
                       measured->visible);
         if (is_memory)
             peak_bound_allocate(&measurement->peak_bound, &measured->bound_process, record->size,
-                                measurement->group.used.value, time);
+                                measurement->set.used.value, time);
     } else if (event == RECORD_REMOVED) {
         inventory_remove(&measurement->inventory, record);
     } else if (event == RECORD_ENDING && is_memory) {
@@ -179,5 +175,5 @@ void measured_on_record(struct measurement *measurement, struct measured_program
     }
     /* What ends with its device ends at once, so the steps of that are no moments. */
     if (event != RECORD_ENDING && !abandoned)
-        inventory_mark(&measurement->inventory, measurement->group.used.value);
+        inventory_mark(&measurement->inventory, measurement->set.used.value);
 }

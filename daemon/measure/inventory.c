@@ -1,9 +1,6 @@
 #include "daemon/measure/inventory.h"
 
 #include "daemon/base/side_table.h"
-#include "daemon/ledger/record.h"
-#include "daemon/ledger/resources/block.h"
-#include "daemon/ledger/sharing/share_group.h"
 
 #include <stdlib.h>
 
@@ -22,7 +19,8 @@ struct reference {
 
 static uint64_t handle_hash(const struct record *record)
 {
-    return hash_mix(hash_mix(ledger_hash_seed, record->device->serial), record->handle);
+    return hash_mix(hash_mix(ledger_hash_seed, device_status(record->device).serial),
+                    record->handle);
 }
 
 static bool is_same_object(const struct record *a, const struct record *b)
@@ -73,10 +71,8 @@ void inventory_clear(struct inventory *inventory)
 {
     resources_unlist(inventory, &inventory->resources.living);
     resources_unlist(inventory, &inventory->resources.ended);
-    for (size_t bucket = 0; bucket <= inventory->by_handle.mask; bucket++)
-        hash_for_each_match (struct inventory_resource, tracked, &inventory->by_handle, bucket,
-                             node)
-            budget_free(inventory->budget, tracked, sizeof(*tracked));
+    hash_for_each (struct inventory_resource, tracked, &inventory->by_handle, node)
+        budget_free(inventory->budget, tracked, sizeof(*tracked));
     blocks_free(inventory, &inventory->blocks.living);
     blocks_free(inventory, &inventory->blocks.ended);
     side_table_clear(&inventory->references);
@@ -98,8 +94,8 @@ void inventory_mark(struct inventory *inventory, uint64_t used)
     blocks_free(inventory, &inventory->blocks.ended);
 }
 
-static void item_shelve(struct inventory *inventory, struct item_list *list, struct item *item,
-                        uint64_t size, struct site *site)
+static void item_begin(struct inventory *inventory, struct item_list *list, struct item *item,
+                       uint64_t size, struct site *site)
 {
     *item = (struct item){.number = ++inventory->numbers, .size = size, .site = site};
     list_append(&list->living, &item->link);
@@ -138,7 +134,8 @@ static void block_measure(struct inventory *inventory, struct inventory_block *b
     uint32_t count = 0;
 
     list_for_each (struct reference, reference, &block->references, block_link) {
-        bound = max_u64(bound, block_bound(reference->entry.owner));
+        const struct block *own = block_of(reference->entry.owner);
+        bound = max_u64(bound, own ? block_status(own).bound : 0);
         if (++count == SIBLINGS_MAX)
             break;
     }
@@ -185,7 +182,8 @@ static void resource_add(struct inventory *inventory, const struct record *recor
 {
     const char *name = named ? record_name(record) : NULL;
     const struct placement *placement = &resource_of(record)->placement;
-    struct inventory_block *block = inventory_find_block(inventory, record->block->memory);
+    struct inventory_block *block =
+        inventory_find_block(inventory, block_status(record->block).memory);
     uint32_t planes = 0;
 
     hash_for_each_match (struct inventory_resource, other, &inventory->by_handle,
@@ -207,9 +205,8 @@ static void resource_add(struct inventory *inventory, const struct record *recor
     tracked->record = record;
     tracked->block = block;
     tracked->offset = placement->offset;
-    tracked->spans =
-        resource_spans(record->type, placement->offset, record->size, record->block->size);
-    item_shelve(inventory, &inventory->resources, &tracked->item, record->size, site);
+    tracked->spans = resource_spans(resource_of(record), block_status(record->block).size);
+    item_begin(inventory, &inventory->resources, &tracked->item, record->size, site);
     hash_insert(&inventory->by_handle, &tracked->node, handle_hash(record));
     list_append(&block->resources, &tracked->block_link);
     block_measure(inventory, block);
@@ -242,7 +239,7 @@ static void resources_rename(struct inventory *inventory, const struct record *n
         if (!is_same_object(tracked->record, name))
             continue;
         struct label *label =
-            labels_obtain(&inventory->labels, name->name->text, tracked->label->purpose);
+            labels_obtain(&inventory->labels, record_text(name), tracked->label->purpose);
         inventory->incomplete |= !label;
         if (label) {
             labels_release(&inventory->labels, tracked->label);
@@ -251,7 +248,7 @@ static void resources_rename(struct inventory *inventory, const struct record *n
     }
 }
 
-/* The holding that another reference to the same memory has made, or NULL. */
+/* The block that another reference to the same memory has made, or NULL. */
 static struct inventory_block *block_of_siblings(const struct inventory *inventory,
                                                  const struct member *member)
 {
@@ -259,13 +256,11 @@ static struct inventory_block *block_of_siblings(const struct inventory *invento
     uint32_t count = member_siblings(member, &siblings);
 
     /* A large share group is matched later, and is nearly always one object. */
-    if (!count) {
-        siblings = member->share_group->members;
-        count = member->share_group->count;
-    }
+    if (!count)
+        count = member_candidates(member, &siblings);
     for (uint32_t i = 0; i < min_u64(count, SIBLINGS_MAX); i++) {
-        struct inventory_block *block =
-            siblings[i]->record ? inventory_find_block(inventory, siblings[i]->record) : NULL;
+        const struct record *record = member_status(siblings[i]).record;
+        struct inventory_block *block = record ? inventory_find_block(inventory, record) : NULL;
         if (block)
             return block;
     }
@@ -289,10 +284,10 @@ static void reference_add(struct inventory *inventory, const struct record *reco
     if (!known) {
         list_init(&block->references);
         list_init(&block->resources);
-        item_shelve(inventory, &inventory->blocks, &block->item, record->size, site);
+        item_begin(inventory, &inventory->blocks, &block->item, record->size, site);
     }
-    if (member && member->charge.process_gpu)
-        block->item.size = member->charge.layer_size;
+    if (member && member_status(member).charged)
+        block->item.size = member_status(member).layer_size;
     reference->block = block;
     list_append(&block->references, &reference->block_link);
 }
@@ -302,7 +297,7 @@ static void reference_remove(struct inventory *inventory, struct reference *refe
     struct inventory_block *block = reference->block;
 
     list_remove(&reference->block_link);
-    side_table_remove(&inventory->references, reference);
+    side_table_remove(&inventory->references, reference->entry.owner);
     const bool last = list_is_empty(&block->references);
     list_for_each (struct inventory_resource, tracked, &block->resources, block_link)
         if (last || !tracked->record->block)
@@ -323,7 +318,7 @@ struct adoption {
     bool named;
 };
 
-static void resource_adopt(void *context, struct resource *resource, uint64_t bytes)
+static void resource_adopt(void *context, const struct resource *resource, uint64_t bytes)
 {
     const struct adoption *adoption = context;
 
@@ -340,12 +335,12 @@ void inventory_add(struct inventory *inventory, const struct record *record, str
         if (!inventory_find_block(inventory, record))
             reference_add(inventory, record, site);
         /* A driver may report memory only after resources have been bound to it. */
-        if (block && block->references == 1)
+        if (block && block_status(block).references == 1)
             block_walk(block, resource_adopt, &(struct adoption){inventory, site, named});
     } else if (record->kind == RECORD_RESOURCE && record->block &&
-               record_is_block(record->block->memory)) {
+               record_is_block(block_status(record->block).memory)) {
         resource_add(inventory, record, site, named);
-    } else if (record->kind == RECORD_NAME && named && record->name->text[0]) {
+    } else if (record->kind == RECORD_NAME && named && record_text(record)[0]) {
         resources_rename(inventory, record);
     }
 }

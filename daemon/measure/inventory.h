@@ -9,7 +9,8 @@
 #pragma once
 
 #include "common/list.h"
-#include "daemon/ledger/core/state.h"
+#include "daemon/ledger/api/ledger.h"
+#include "daemon/ledger/api/overlap.h"
 #include "daemon/measure/labels.h"
 #include "daemon/measure/sites.h"
 
@@ -55,7 +56,7 @@ struct inventory_resource {
     const struct record *record;   /* NULL once it has ended */
     struct inventory_block *block; /* valid while the item is on a list */
     struct label *label;           /* with the latest name that it was given */
-    uint64_t offset;
+    uint64_t offset;               /* in its block */
     bool spans;
     bool further_plane; /* another resource counts as its image */
 };

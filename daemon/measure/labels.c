@@ -1,6 +1,6 @@
 #include "daemon/measure/labels.h"
 
-#include "daemon/ledger/core/state.h"
+#include "daemon/ledger/api/ledger.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -27,9 +27,8 @@ void labels_init(struct labels *labels, struct budget *budget)
 
 void labels_clear(struct labels *labels)
 {
-    for (size_t bucket = 0; bucket <= labels->table.mask; bucket++)
-        hash_for_each_match (struct label, label, &labels->table, bucket, node)
-            label_free(labels, label);
+    hash_for_each (struct label, label, &labels->table, node)
+        label_free(labels, label);
     hash_clear(&labels->table);
 }
 

@@ -1,5 +1,7 @@
 #include "daemon/measure/measurement.h"
 
+#include "common/array.h"
+#include "common/proc.h"
 #include "daemon/measure/events.h"
 #include "daemon/measure/report.h"
 #include "proto/mark.h"
@@ -7,7 +9,7 @@
 #include <stdlib.h>
 
 enum {
-    USER_WATCHES_MAX = 256,
+    USER_MEASUREMENTS_MAX = 256,
     USER_STACK_BYTES_MAX = 32 * 1024 * 1024,
     USER_INVENTORY_BYTES_MAX = 256 * 1024 * 1024,
     ANCESTORS_MAX = 64,
@@ -31,9 +33,9 @@ struct membership {
 static bool membership_next(struct membership *in)
 {
     while (in->program && in->slot < PROCESS_SETS_MAX) {
-        struct process_set *group = in->program->process.groups[in->slot++];
-        if (group) {
-            in->measurement = container_of(group, struct measurement, group);
+        struct process_set *set = process_set_at(in->program->process, in->slot++);
+        if (set) {
+            in->measurement = container_of(set, struct measurement, set);
             in->measured = side_table_find(&in->measurement->programs, in->program);
             return true;
         }
@@ -64,11 +66,11 @@ void measurement_begin(struct measurements *measurements, struct query *query)
         measurement
             ? side_table_obtain(&measurements->users, query->connection->user, sizeof(*user))
             : NULL;
-    if (!user || user->measurements == USER_WATCHES_MAX) {
+    if (!user || user->measurements == USER_MEASUREMENTS_MAX) {
         query->arena.failed = !user;
         query_refuse(query, WIRE__STATUS__STATUS_BUSY,
                      "this user already measures %d commands at once; wait for one to end",
-                     USER_WATCHES_MAX);
+                     USER_MEASUREMENTS_MAX);
         free(measurement);
         return;
     }
@@ -90,11 +92,9 @@ void measurement_begin(struct measurements *measurements, struct query *query)
 
 static void measurement_let_go(struct measurement *measurement, struct measured_program *measured)
 {
-    struct process *process = &((struct program *)measured->entry.owner)->process;
+    const struct program *program = measured->entry.owner;
 
-    for (size_t slot = 0; slot < PROCESS_SETS_MAX; slot++)
-        if (process->groups[slot] == &measurement->group)
-            process->groups[slot] = NULL;
+    process_leave_set(program->process, &measurement->set);
     sites_clear_map(&measurement->sites, &measured->sites);
 }
 
@@ -110,7 +110,7 @@ void measurement_end(struct measurements *measurements, const struct connection 
     inventory_clear(&measurement->inventory);
     sites_clear(&measurement->sites);
     if (--measurement->user->measurements == 0)
-        side_table_remove(&measurements->users, measurement->user);
+        side_table_remove(&measurements->users, measurement->user->entry.owner);
     list_remove(&measurement->link);
     if (list_is_empty(&measurements->list))
         side_table_clear(&measurements->users);
@@ -136,7 +136,7 @@ struct ancestry {
 static void ancestry_read(struct ancestry *ancestry, uint32_t pid)
 {
     ancestry->depth = 0;
-    while (ancestry->depth < ANCESTORS_MAX && (pid = peer_read_parent(pid)))
+    while (ancestry->depth < ANCESTORS_MAX && (pid = proc_read_stat(pid).parent))
         ancestry->pids[ancestry->depth++] = pid;
 }
 
@@ -148,44 +148,25 @@ static bool ancestry_has(const struct ancestry *ancestry, const struct measureme
     return false;
 }
 
-static void measurement_note_pid(struct measurement *measurement, uint32_t pid)
-{
-    const size_t count = measurement->pid_count;
-
-    if ((count & (count - 1)) == 0) {
-        uint32_t *pids = count < PIDS_MAX
-                             ? reallocarray(measurement->pids, count ? 2 * count : 1, sizeof(pid))
-                             : NULL;
-        if (!pids)
-            return;
-        measurement->pids = pids;
-    }
-    measurement->pids[measurement->pid_count++] = pid;
-}
-
 static void measurement_enrol(struct measurement *measurement, struct program *program)
 {
-    struct process *process = &program->process;
-    size_t slot = 0;
-
     measurement->program_count++;
-    measurement_note_pid(measurement, process->pid);
+    if (measurement->pid_count < PIDS_MAX &&
+        array_reserve(measurement->pids, measurement->pid_capacity, measurement->pid_count + 1))
+        measurement->pids[measurement->pid_count++] = program->pid;
     if (side_table_find(&measurement->programs, program))
         return;
-    while (slot < PROCESS_SETS_MAX && process->groups[slot])
-        slot++;
+
     struct measured_program *measured =
-        slot < PROCESS_SETS_MAX
-            ? side_table_obtain(&measurement->programs, program, sizeof(*measured))
-            : NULL;
-    if (!measured) {
+        side_table_obtain(&measurement->programs, program, sizeof(*measured));
+    if (!measured || !process_join_set(program->process, &measurement->set)) {
+        side_table_remove(&measurement->programs, program);
         measurement->totals.incomplete = true;
         return;
     }
-    process->groups[slot] = &measurement->group;
-    measured->bound_process.pid = process->pid;
+    measured->bound_process.pid = program->pid;
     measured->summed_at = program->started;
-    measured->visible = peer_may_see(&measurement->connection->peer, process->uid);
+    measured->visible = peer_may_see(&measurement->connection->peer, program->uid);
 }
 
 /*
@@ -201,11 +182,11 @@ static void measurements_on_hello(struct observer *observer, struct program *pro
 
     if (list_is_empty(&measurements->list))
         return;
-    ancestry_read(&ancestry, program->process.pid);
+    ancestry_read(&ancestry, program->pid);
     list_for_each (struct measurement, measurement, &measurements->list, link) {
         bool belongs = ancestry_has(&ancestry, measurement) ||
                        (told->mark == mark_of_token(measurement->token) &&
-                        program->process.uid == measurement->connection->peer.uid);
+                        program->uid == measurement->connection->peer.uid);
         for (size_t i = 0; i < told->n_watches && i < PROCESS_SETS_MAX; i++)
             belongs |= told->watches[i] == measurement->token;
         if (belongs)
@@ -247,7 +228,7 @@ static void measurements_before_change(struct observer *observer, struct program
         /* The layer's records have ended with its connection. */
         summaries_offer(&in.measurement->exited, in.measurement, in.measured);
         measurement_let_go(in.measurement, in.measured);
-        side_table_remove(&in.measurement->programs, in.measured);
+        side_table_remove(&in.measurement->programs, program);
     }
 }
 
@@ -256,8 +237,7 @@ static void measurements_on_record(struct observer *observer, const struct recor
 {
     if (list_is_empty(&measurements_of(observer)->list) || (record->flags & OBJECT_SAMPLED))
         return;
-    for (struct membership in = {.program = program_of(record->device->process)};
-         membership_next(&in);)
+    for (struct membership in = {.program = record_program(record)}; membership_next(&in);)
         measured_on_record(in.measurement, in.measured, record, event, time);
 }
 
@@ -275,7 +255,7 @@ static void measurements_after_change(struct observer *observer, struct program 
 static void measurements_on_release(struct observer *observer)
 {
     list_for_each (struct measurement, measurement, &measurements_of(observer)->list, link)
-        inventory_mark(&measurement->inventory, measurement->group.used.value);
+        inventory_mark(&measurement->inventory, measurement->set.used.value);
 }
 
 void measurements_open(struct measurements *measurements, struct intake *intake)

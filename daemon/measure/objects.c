@@ -1,7 +1,7 @@
 #include "daemon/measure/objects.h"
 
-#include "daemon/ledger/record.h"
-#include "daemon/ledger/sharing/share_group.h"
+#include "common/array.h"
+#include "daemon/intake/program.h"
 
 #include <stdio.h>
 
@@ -9,10 +9,10 @@ static void entry_describe(struct entry *entry, const struct record *record)
 {
     entry->size = record->size;
     entry->handle = record->handle;
-    entry->origin = record->member ? record->member->origin : 0;
+    entry->origin = record->member ? member_status(record->member).origin : 0;
     entry->type = record->type;
-    entry->pid = record->device->process->pid;
-    entry->gpu = record->device->process_gpu->gpu->id;
+    entry->pid = record_program(record)->pid;
+    entry->gpu = record_gpu_id(record);
     entry->heap = (int32_t)record->heap;
     entry->flags = record->flags;
     snprintf(entry->name, TEXT_SIZE, "%s", record_name(record) ?: "");
@@ -31,13 +31,18 @@ static void entry_set_contents(struct entry *entry, const struct contents *conte
         labels_release(labels, before.names[i].label);
 }
 
+static bool entry_is_larger(const void *a, const void *b)
+{
+    return ((const struct entry *)a)->size > ((const struct entry *)b)->size;
+}
+
 bool entries_offer(struct entries *entries, const struct record *record,
                    const struct contents *contents, struct labels *labels)
 {
     struct entry *all = entries->all;
 
     for (size_t i = 0; record->member && i < entries->count; i++) {
-        if (all[i].origin != record->member->origin)
+        if (all[i].origin != member_status(record->member).origin)
             continue;
         /* Its allocator describes it best. */
         if (!(record->flags & OBJECT_IMPORTED) && all[i].size == record->size)
@@ -48,13 +53,13 @@ bool entries_offer(struct entries *entries, const struct record *record,
     if (entries->count == entries->capacity && all[entries->count - 1].size >= record->size)
         return true;
 
-    size_t place = entries->count < entries->capacity ? entries->count++ : entries->count - 1;
-    struct entry entry = all[place];
+    /* It takes the place of the smallest, whose labels are released. */
+    struct entry entry =
+        entries->count == entries->capacity ? all[entries->count - 1] : (struct entry){0};
     entry_describe(&entry, record);
     entry_set_contents(&entry, contents, labels);
-    for (; place > 0 && all[place - 1].size < record->size; place--)
-        all[place] = all[place - 1];
-    all[place] = entry;
+    array_insert_in_order(all, &entries->count, entries->capacity, &entry, sizeof(entry),
+                          entry_is_larger);
     return true;
 }
 
@@ -78,6 +83,11 @@ size_t entries_report(const struct entries *entries, Wire__Object ***out, struct
     return *out ? entries->count : 0;
 }
 
+static bool sum_is_larger(const void *a, const void *b)
+{
+    return (*(Wire__ResourceSum *const *)a)->size > (*(Wire__ResourceSum *const *)b)->size;
+}
+
 static void contents_report(const struct contents *contents, Wire__LeakContents *out,
                             struct arena *arena)
 {
@@ -94,10 +104,8 @@ static void contents_report(const struct contents *contents, Wire__LeakContents 
         sum->count = contents->names[i].amount.count;
         sum->size = contents->names[i].amount.size;
 
-        size_t place = out->n_resources++;
-        for (; place > 0 && out->resources[place - 1]->size < sum->size; place--)
-            out->resources[place] = out->resources[place - 1];
-        out->resources[place] = sum;
+        array_insert_in_order(out->resources, &out->n_resources, CONTENTS_NAMES_MAX, &sum,
+                              sizeof(void *), sum_is_larger);
     }
 }
 

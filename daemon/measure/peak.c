@@ -4,7 +4,7 @@
 
 struct sweep {
     const struct inventory *inventory;
-    const struct inventory_resource **resources; /* of the peak, holding by holding */
+    const struct inventory_resource **resources; /* of the peak, block by block */
     size_t count;
     struct site *unknown;
     uint64_t left; /* of the peak's bytes, those that no site has yet */
@@ -46,22 +46,23 @@ static void resource_enter(struct sweep *sweep, struct item *item)
     sweep->resources[tracked->block->first + tracked->block->count++] = tracked;
 }
 
-/* A byte that several cover goes to the first in this order, which is the ledger's. */
+static struct extent extent_of(const struct inventory_resource *tracked)
+{
+    return (struct extent){tracked->offset, tracked->item.size};
+}
+
+/* Buffers that span their block come last. */
 static int resource_compare(const void *a, const void *b)
 {
     const struct inventory_resource *one = *(const struct inventory_resource *const *)a;
     const struct inventory_resource *other = *(const struct inventory_resource *const *)b;
 
-    if (one->spans != other->spans)
-        return one->spans - other->spans;
-    if (one->offset != other->offset)
-        return compare_u64(one->offset, other->offset);
-    if (one->item.size != other->item.size)
-        return compare_u64(other->item.size, one->item.size);
-    return compare_u64(one->item.number, other->item.number);
+    return compare_u64(one->spans, other->spans)
+               ?: extent_compare(extent_of(one), extent_of(other))
+                  ?: compare_u64(one->item.number, other->item.number);
 }
 
-/* Gives no more than is left: the ledger may have found two holdings to be one object. */
+/* Gives no more than is left: the ledger may have found two blocks to be one object. */
 static void sweep_give(struct sweep *sweep, struct site *site, uint64_t bytes)
 {
     bytes = min_u64(bytes, sweep->left);
@@ -77,15 +78,12 @@ static void block_share_out(struct sweep *sweep, struct item *item)
     uint64_t given = 0;
 
     qsort(resources, block->count, sizeof(void *), resource_compare);
-    /* Buffers that span it come last, and are passed over if anything came before them. */
+    /* Buffers that span it are passed over if anything came before them. */
     for (size_t i = 0; i < block->count && resources[i]->spans == resources[0]->spans; i++) {
         const struct inventory_resource *tracked = resources[i];
-        const uint64_t start = min_u64(max_u64(tracked->offset, reached), item->size);
-        const uint64_t end = min_u64(count_add(tracked->offset, tracked->item.size), item->size);
-        const uint64_t bytes = max_u64(start, end) - start;
+        const uint64_t bytes = extent_take(extent_of(tracked), item->size, &reached);
         struct amount *amount = &tracked->label->amounts[LABEL_AT_PEAK];
 
-        reached = start + bytes;
         amount->count += !tracked->further_plane;
         amount->size += bytes;
         sweep->bound += bytes;

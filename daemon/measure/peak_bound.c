@@ -1,6 +1,6 @@
 #include "daemon/measure/peak_bound.h"
 
-#include "daemon/ledger/core/state.h"
+#include "daemon/ledger/api/ledger.h"
 
 #include <string.h>
 

@@ -1,35 +1,31 @@
 #include "daemon/measure/report.h"
 
+#include "common/array.h"
 #include "common/naming.h"
 #include "common/text.h"
-#include "daemon/ledger/record.h"
 #include "daemon/measure/peak.h"
 
 #include <stdio.h>
+#include <string.h>
+
+static bool summary_is_higher(const void *a, const void *b)
+{
+    return ((const struct program_summary *)a)->peak > ((const struct program_summary *)b)->peak;
+}
 
 void summaries_offer(struct summaries *summaries, const struct measurement *measurement,
                      const struct measured_program *measured)
 {
     const struct program *program = measured->entry.owner;
-    const uint32_t uid = measurement->connection->peer.uid;
-    struct program_summary *all = summaries->all;
+    const bool readable = program_shows_command_to(program, measurement->connection->peer.uid);
+    struct program_summary summary = {.pid = program->pid, .peak = measured->peak};
     char label[TEXT_SIZE];
 
-    if (summaries->count == MEASUREMENT_SUMMARIES_MAX &&
-        all[summaries->count - 1].peak >= measured->peak)
-        return;
-    size_t place =
-        summaries->count < MEASUREMENT_SUMMARIES_MAX ? summaries->count++ : summaries->count - 1;
-    for (; place > 0 && all[place - 1].peak < measured->peak; place--)
-        all[place] = all[place - 1];
-
-    const bool readable =
-        program->identity.command_is_public || uid == program->process.uid || uid == 0;
     naming_label(label, sizeof(label), program->name, readable ? program->identity.command : NULL);
-    all[place].pid = program->process.pid;
-    all[place].peak = measured->peak;
-    text_clean(all[place].label, TEXT_SIZE, label);
-    snprintf(all[place].name, TEXT_SIZE, "%s", program->name);
+    text_clean(summary.label, TEXT_SIZE, label);
+    memcpy(summary.name, program->name, TEXT_SIZE);
+    array_insert_in_order(summaries->all, &summaries->count, MEASUREMENT_SUMMARIES_MAX, &summary,
+                          sizeof(summary), summary_is_higher);
 }
 
 static void report_programs(Wire__WatchReport *report, const struct measurement *measurement,
@@ -73,33 +69,33 @@ static void report_largest(Wire__WatchReport *report, struct measurement *measur
         const struct program *program = measured->entry.owner;
         if (!measured->visible)
             continue;
-        process_for_each_record (record, &program->process)
+        process_for_each_record (record, program->process)
             if (record_is_layers_memory(record))
                 entries_offer(largest, record, NULL, &measurement->inventory.labels);
     }
     report->n_largest = entries_report(largest, &report->largest, arena);
 }
 
-static void report_heaps(Wire__WatchReport *report, const struct process_set *group,
+static void report_heaps(Wire__WatchReport *report, const struct process_set *set,
                          struct arena *arena)
 {
     report->heaps = arena_messages(arena, &wire__heap_peak__descriptor, SET_GPUS_MAX * HEAPS_MAX);
 
-    for (size_t i = 0; report->heaps && i < SET_GPUS_MAX && group->gpus[i].gpu; i++) {
-        const struct gpu *gpu = group->gpus[i].gpu;
+    for (size_t i = 0; report->heaps && i < SET_GPUS_MAX && set->gpus[i].gpu; i++) {
+        const struct gpu_status gpu = gpu_status(set->gpus[i].gpu);
         for (uint32_t heap = 0; heap < HEAPS_MAX; heap++) {
-            if (!group->gpus[i].heaps[heap].high)
+            if (!set->gpus[i].heaps[heap].high)
                 continue;
             Wire__HeapPeak *out = report->heaps[report->n_heaps++];
-            out->gpu = gpu->id;
-            out->gpu_name = (char *)gpu->info.name;
+            out->gpu = gpu.id;
+            out->gpu_name = (char *)gpu.info->name;
             out->heap = heap;
-            out->device_local = gpu->info.heaps[heap].device_local;
-            out->peak = group->gpus[i].heaps[heap].high;
+            out->device_local = gpu.info->heaps[heap].device_local;
+            out->peak = set->gpus[i].heaps[heap].high;
         }
     }
-    report->device_local_peak = group->placed[PLACE_DEVICE].high;
-    report->host_peak = group->placed[PLACE_HOST].high;
+    report->device_local_peak = set->placed[PLACE_DEVICE].high;
+    report->host_peak = set->placed[PLACE_HOST].high;
 }
 
 static void report_failures(Wire__WatchReport *report, struct measurement *measurement,
@@ -114,8 +110,7 @@ static void report_failures(Wire__WatchReport *report, struct measurement *measu
 static void report_leaks(Wire__WatchReport *report, const struct measurement *measurement,
                          struct arena *arena)
 {
-    report->leaked =
-        measurement->totals.leaked - min_u64(measurement->totals.leaked, measurement->leaked_again);
+    report->leaked = excess_u64(measurement->totals.leaked, measurement->leaked_again);
     report->leaked_count = measurement->leaked_count;
     report->held_at_exit = measurement->held_at_exit;
     report->n_leaks = entries_report(&measurement->leaks, &report->leaks, arena);
@@ -149,13 +144,13 @@ void measurement_answer(struct measurement *measurement, struct query *query)
     if (!report)
         return;
 
-    report->peak = measurement->group.used.high;
+    report->peak = measurement->set.used.high;
     report->allocations = measurement->totals.allocations;
     report->internal_peak =
-        measurement->internal_known ? (int64_t)measurement->group.internal.high : -1;
+        measurement->internal_known ? (int64_t)measurement->set.internal.high : -1;
     report_certainty(report, measurement, query);
     report_programs(report, measurement, arena);
-    report_heaps(report, &measurement->group, arena);
+    report_heaps(report, &measurement->set, arena);
     report_failures(report, measurement, arena);
     report_leaks(report, measurement, arena);
     report_largest(report, measurement, arena);

@@ -1,6 +1,6 @@
 #include "daemon/measure/sites.h"
 
-#include "daemon/ledger/core/state.h"
+#include "daemon/ledger/api/ledger.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -25,9 +25,8 @@ void sites_init(struct sites *sites, struct budget *budget)
 
 static void table_clear(struct hash *table, struct budget *budget)
 {
-    for (size_t bucket = 0; bucket <= table->mask; bucket++)
-        hash_for_each_match (struct site, site, table, bucket, node)
-            budget_free(budget, site, sizeof(*site) + site->size);
+    hash_for_each (struct site, site, table, node)
+        budget_free(budget, site, sizeof(*site) + site->size);
     hash_clear(table);
 }
 
@@ -90,7 +89,7 @@ static struct site **list_extend(struct sites *sites, struct site_list *list, ui
 
 static struct site *list_find(const struct site_list *list, uint32_t number)
 {
-    return list->all && number && number <= list->count ? list->all[number - 1] : NULL;
+    return number && number <= list->count ? list->all[number - 1] : NULL;
 }
 
 static struct site *sites_intern_module(struct sites *sites, const Wire__Module *told)
@@ -160,9 +159,8 @@ void sites_report(struct sites *sites, Wire__WatchReport *report, struct arena *
 {
     report->sites = arena_array(arena, sites->stacks.count + 1, sizeof(void *));
     site_report(&sites->unknown, report, arena);
-    for (size_t bucket = 0; bucket <= sites->stacks.mask; bucket++)
-        hash_for_each_match (struct site, site, &sites->stacks, bucket, node)
-            site_report(site, report, arena);
+    hash_for_each (struct site, site, &sites->stacks, node)
+        site_report(site, report, arena);
 
     report->modules = arena_array(arena, sites->modules.count + 1, sizeof(void *));
     for (size_t bucket = 0; report->modules && bucket <= sites->modules.mask; bucket++)

@@ -1,5 +1,4 @@
-/* What is kept for one measurement. measurement.c keeps it up to date, and watch_report.c reads it.
- */
+/* What is kept for one measurement. events.c keeps it up to date, and report.c reads it. */
 #pragma once
 
 #include "daemon/base/side_table.h"
@@ -12,7 +11,7 @@ enum {
     MEASUREMENT_FAILURES_MAX = 16,
 };
 
-/* A program in a measurement, until it exits. The annex's owner is the program. */
+/* A program in a measurement, until it exits. The entry's owner is the program. */
 struct measured_program {
     struct side_entry entry;
     struct bound_process bound_process;
@@ -42,20 +41,20 @@ static inline bool record_is_layers_memory(const struct record *record)
 }
 
 struct measurement {
-    struct process_set group;
+    struct process_set set;
     struct list link;
     const struct connection *connection;
     struct measurement_user *user;
     uint64_t token;
     bool keeps_stacks;
 
-    struct hash programs; /* of struct watched */
+    struct hash programs; /* a side table of struct measured_program */
     uint32_t program_count;
     uint32_t *pids;
-    size_t pid_count;
+    size_t pid_count, pid_capacity;
     struct summaries exited;
 
-    struct totals totals; /* but for the peak, which is the group's */
+    struct totals totals; /* but for the peak, which is the set's */
     uint32_t blind_spots;
     bool internal_known;
     bool resources_unfollowed; /* on some device */

@@ -3,4 +3,5 @@
 
 #include "daemon/query/query.h"
 
+/* For a snapshot whose processes have been filled in. */
 void grouping_fill(struct query *query, Wire__Snapshot *snapshot);

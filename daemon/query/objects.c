@@ -1,7 +1,5 @@
 #include "daemon/query/objects.h"
 
-#include "daemon/ledger/sampled/sampled.h"
-#include "daemon/ledger/sharing/share_group.h"
 #include "daemon/query/slice.h"
 
 #include <stdlib.h>
@@ -46,7 +44,8 @@ static void listing_free(void *progress)
 /* It differs after any change to the process's records, and after each sample of it. */
 static uint64_t process_edition(const struct process *process)
 {
-    return hash_mix(process->store.edition << 32, process->sampled ? process->sampled->until : 0);
+    const struct process_status status = process_status(process);
+    return hash_mix(status.record_edition << 32, status.sampled_at);
 }
 
 static struct object_listing *listing_begin(struct query *query, const struct process *process)
@@ -61,7 +60,7 @@ static struct object_listing *listing_begin(struct query *query, const struct pr
     listing->answer.subtotals = listing->subtotal_pointers;
     listing->edition = process_edition(process);
     listing->shareable_only = query->request->objects->shareable_only;
-    listing->serial = query->intake->ledger->serial;
+    listing->serial = ledger_status(query->intake->ledger).sharing_edition;
     listing->ranking.limit = ranking_limit(query->request->objects->limit, OBJECTS_MAX);
     query->progress = listing;
     query->progress_free = listing_free;
@@ -72,18 +71,18 @@ static bool record_is_listed(const struct record *record, bool shareable_only)
 {
     if ((record->flags & (OBJECT_COUNTED | OBJECT_YIELDED)) != OBJECT_COUNTED)
         return false;
-    return record->member ? record->member->counts_in_rss : !shareable_only;
+    return record->member ? member_status(record->member).counts_in_rss : !shareable_only;
 }
 
-static const struct gpu *record_gpu(const struct record *record)
+/* Shared memory is listed where its object lies. */
+static uint32_t object_gpu(const struct record *record)
 {
-    return record->member ? record->member->charge.process_gpu->gpu
-                          : record->device->process_gpu->gpu;
+    return record->member ? member_status(record->member).gpu_id : record_gpu_id(record);
 }
 
-static int32_t record_heap(const struct record *record)
+static int32_t object_heap(const struct record *record)
 {
-    return record->member ? record->member->charge.heap : record->heap;
+    return record->member ? member_status(record->member).heap : record->heap;
 }
 
 /* Adds to the subtotal that is like `part`. Returns the steps that it took. */
@@ -115,8 +114,8 @@ static inline uint32_t listing_count(struct object_listing *listing, const struc
 
     if (!record_is_listed(record, listing->shareable_only))
         return 1;
-    part.gpu = record_gpu(record)->id;
-    part.heap = record_heap(record);
+    part.gpu = object_gpu(record);
+    part.heap = object_heap(record);
     part.type = record->type;
     part.internal = (record->flags & OBJECT_INTERNAL) != 0;
     part.sampled = (record->flags & OBJECT_SAMPLED) != 0;
@@ -130,41 +129,35 @@ static inline uint32_t listing_count(struct object_listing *listing, const struc
 static void listing_count_remainder(struct object_listing *listing,
                                     const struct process_gpu *process_gpu)
 {
+    const uint32_t gpu = gpu_status(process_gpu_status(process_gpu).gpu).id;
+    const uint64_t other = process_gpu_status(process_gpu).other;
     Wire__Subtotal part = WIRE__SUBTOTAL__INIT;
     uint64_t listed = 0;
 
     for (size_t i = 0; i < listing->answer.n_subtotals; i++)
-        if (listing->subtotals[i].sampled && listing->subtotals[i].gpu == process_gpu->gpu->id)
+        if (listing->subtotals[i].sampled && listing->subtotals[i].gpu == gpu)
             listed += listing->subtotals[i].size;
-    if (listed >= process_gpu->other) {
-        listing->answer.overlap += listed - process_gpu->other;
+    if (listed >= other) {
+        listing->answer.overlap += listed - other;
         return;
     }
-    part.gpu = process_gpu->gpu->id;
+    part.gpu = gpu;
     part.heap = HEAP_UNKNOWN;
     part.sampled = part.remainder = true;
-    part.size = process_gpu->other - listed;
+    part.size = other - listed;
     ranking_offer_rank(&listing->ranking, (struct rank){part.size, 0, ITEM_REMAINDER + part.gpu});
     listing_add_up(listing, &part);
-}
-
-static const struct record *process_buffer_at(const struct process *process, uint64_t index)
-{
-    const struct sampled *sampled = process->sampled;
-    return sampled && index < sampled->count && sampled->buffers[index]
-               ? &sampled->buffers[index]->record
-               : NULL;
 }
 
 /* In one go, so that the parts add up to `other`. A sample is small enough for that. */
 static void listing_count_sampled(struct object_listing *listing, const struct process *process)
 {
-    for (uint32_t i = 0; process->sampled && i < process->sampled->count; i++)
-        if (process_buffer_at(process, i))
-            listing_count(listing, process_buffer_at(process, i), ITEM_BUFFER + i);
-    for (const struct process_gpu *process_gpu = process->gpus;
-         process_gpu && !listing->shareable_only; process_gpu = process_gpu->next)
-        listing_count_remainder(listing, process_gpu);
+    for (uint32_t i = 0; i < process_dmabuf_count(process); i++)
+        if (process_dmabuf_at(process, i))
+            listing_count(listing, process_dmabuf_at(process, i), ITEM_BUFFER + i);
+    process_for_each_gpu (process_gpu, process)
+        if (!listing->shareable_only)
+            listing_count_remainder(listing, process_gpu);
 }
 
 /* Each stage returns false if the slice was over before it was done. */
@@ -187,42 +180,42 @@ static bool listing_walk(struct object_listing *listing, const struct process *p
     return listing->walked;
 }
 
-static void object_fill_sharing(Wire__Object *out, const struct member *member, struct arena *arena)
+static void object_fill_sharing(Wire__Object *out, const struct record *record, struct arena *arena)
 {
     static const Wire__Match matches[] = {
         [MATCH_NONE] = WIRE__MATCH__MATCH_NONE,
         [MATCH_ID] = WIRE__MATCH__MATCH_ID,
         [MATCH_FILE] = WIRE__MATCH__MATCH_FILE,
     };
+    const struct member_status status = member_status(record->member);
+    const struct program *previous = NULL;
     struct member *const *siblings;
-    const uint32_t count = member_siblings(member, &siblings);
+    const uint32_t count = member_siblings(record->member, &siblings);
 
     out->shareable = true;
-    out->matched_by = matches[member->matched_by];
-    out->object = member->object;
-    out->object_size = member->charge.object_size;
-    out->pss = member->charge.pss;
-    for (uint32_t i = 0; !out->inode && i < member->use_count; i++)
-        if (member->uses[i].key->kind == KEY_FILE)
-            out->inode = member->uses[i].key->value;
-
+    out->matched_by = matches[status.matched_by];
+    out->object = status.object;
+    out->object_size = status.object_size;
+    out->pss = status.pss;
+    out->inode = member_inode(record->member);
     out->n_holders = 0;
     out->holders = arena_array(arena, count, sizeof(*out->holders));
     for (uint32_t i = 0; out->holders && i < count; i++) {
-        const struct record *record = siblings[i]->record;
-        if (i == 0 || record->device->process != siblings[i - 1]->record->device->process)
-            out->holders[out->n_holders++] = siblings[i]->pid;
+        const struct record *reference = member_status(siblings[i]).record;
+        const struct program *holder = record_program(reference);
+        if (holder != previous)
+            out->holders[out->n_holders++] = holder->pid;
+        previous = holder;
         /* Of a process's several references, any may be the one that has a name. */
-        if (!out->name[0] && record->device->process == member->record->device->process &&
-            record_name(record))
-            out->name = (char *)record_name(record);
+        if (!out->name[0] && holder == record_program(record) && record_name(reference))
+            out->name = (char *)record_name(reference);
     }
 }
 
 /* Anyone can claim to share an inode, so another user's view of it gives away no name. */
 static void object_fill_buffer(Wire__Object *out, const struct record *record)
 {
-    const struct buffer *buffer = sampled_find_buffer(record);
+    const struct dmabuf *buffer = record_dmabuf(record);
     if (!buffer)
         return;
 
@@ -230,7 +223,7 @@ static void object_fill_buffer(Wire__Object *out, const struct record *record)
     out->exporter = (char *)buffer->exporter;
     if (out->sampled)
         out->imported = buffer->imported;
-    if (!out->name[0] && buffer->record.device->process->uid == record->device->process->uid)
+    if (!out->name[0] && record_program(&buffer->record)->uid == record_program(record)->uid)
         out->name = (char *)(image_name ? image_name : buffer->name);
 }
 
@@ -245,30 +238,30 @@ static uint32_t listing_add_row(struct object_listing *listing, const struct rec
     row.handle = record->handle;
     if (name)
         row.name = (char *)name;
-    row.gpu = record_gpu(record)->id;
-    row.heap = record_heap(record);
+    row.gpu = object_gpu(record);
+    row.heap = object_heap(record);
     row.internal = (record->flags & OBJECT_INTERNAL) != 0;
     row.estimated = (record->flags & OBJECT_ESTIMATED) != 0;
     row.imported = (record->flags & OBJECT_IMPORTED) != 0;
     row.sampled = (record->flags & OBJECT_SAMPLED) != 0;
-    row.holders = &record->device->process->pid;
+    row.holders = &record_program(record)->pid;
     row.n_holders = 1;
     if (record->member) {
-        object_fill_sharing(&row, record->member, &listing->holders);
+        object_fill_sharing(&row, record, &listing->holders);
         object_fill_buffer(&row, record);
     }
     rows_add(&listing->rows, FIELD_OBJECTS, &row.base);
     listing->rows.failed |= listing->holders.failed;
     arena_reset(&listing->holders);
     listing->row_count++;
-    return record->member ? record->member->share_group->living : 1;
+    return record->member ? member_status(record->member).living : 1;
 }
 
 static void listing_add_remainder(struct object_listing *listing, const struct process *process,
                                   const struct rank *rank)
 {
     Wire__Object row = WIRE__OBJECT__INIT;
-    uint32_t pid = process->pid;
+    uint32_t pid = program_of(process)->pid;
 
     row.size = row.pss = rank->key;
     row.gpu = (uint32_t)(rank->item - ITEM_REMAINDER);
@@ -276,12 +269,11 @@ static void listing_add_remainder(struct object_listing *listing, const struct p
     row.sampled = row.remainder = true;
     row.holders = &pid;
     row.n_holders = 1;
-    for (const struct process_gpu *process_gpu = process->gpus; process_gpu;
-         process_gpu = process_gpu->next) {
-        const struct remainder *parts = &process_gpu->remainder;
-        if (process_gpu->gpu->id == row.gpu && parts->unidentified) {
+    process_for_each_gpu (process_gpu, process) {
+        const struct process_gpu_status status = process_gpu_status(process_gpu);
+        if (gpu_status(status.gpu).id == row.gpu && status.unidentified) {
             row.estimated = true;
-            row.pss -= min_u64(row.pss, parts->unidentified - parts->unidentified_pss);
+            row.pss = excess_u64(row.pss, status.unidentified - status.unidentified_pss);
         }
     }
     row.object_size = row.pss;
@@ -294,7 +286,7 @@ static const struct record *listing_find(const struct process *process, const st
 {
     if (rank->item < ITEM_BUFFER)
         return record_of_rank(process, rank);
-    const struct record *record = process_buffer_at(process, rank->item - ITEM_BUFFER);
+    const struct record *record = process_dmabuf_at(process, rank->item - ITEM_BUFFER);
     return record && record->size == rank->key && record->since == rank->tie ? record : NULL;
 }
 
@@ -323,7 +315,7 @@ void objects_answer(struct query *query)
     const struct program *program = query_find_program(query, query->request->objects->pid);
     if (!program)
         return;
-    const struct process *process = &program->process;
+    const struct process *process = program->process;
     struct object_listing *listing =
         query->progress ? query->progress : listing_begin(query, process);
     if (!listing)
@@ -335,7 +327,8 @@ void objects_answer(struct query *query)
           listing_list(listing, process, &slice));
     listing->answer.changed |=
         listing->edition != process_edition(process) ||
-        (listing->has_shareable && listing->serial != query->intake->ledger->serial);
+        (listing->has_shareable &&
+         listing->serial != ledger_status(query->intake->ledger).sharing_edition);
     if (query->unfinished)
         return;
 

@@ -1,20 +1,6 @@
 #include "daemon/query/query.h"
 
 #include <inttypes.h>
-#include <stdarg.h>
-#include <stdio.h>
-
-void query_refuse(struct query *query, Wire__Status status, const char *format, ...)
-{
-    char error[512];
-    va_list arguments;
-
-    va_start(arguments, format);
-    vsnprintf(error, sizeof(error), format, arguments);
-    va_end(arguments);
-    query->reply.status = status;
-    query->reply.error = arena_string(&query->arena, error);
-}
 
 bool query_may_see(struct query *query, uint32_t uid, uint32_t pid)
 {
@@ -31,7 +17,7 @@ struct program *query_find_program(struct query *query, uint32_t pid)
 {
     struct program *program = program_find(query->intake->ledger, pid);
     if (program)
-        return query_may_see(query, program->process.uid, pid) ? program : NULL;
+        return query_may_see(query, program->uid, pid) ? program : NULL;
     query_refuse(query, WIRE__STATUS__STATUS_NOT_FOUND,
                  "no process %" PRIu32 " has a Vulkan device; `vkmemctl top` lists those that do",
                  pid);

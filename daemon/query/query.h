@@ -3,7 +3,7 @@
 
 #include "daemon/intake/intake.h"
 #include "daemon/server/connection.h"
-#include "proto/arena.h"
+#include "proto/reasons.h"
 
 /* The reply's parts come from the arena. */
 struct query {
@@ -16,16 +16,11 @@ struct query {
 
     bool queued; /* the handler has queued the reply itself */
 
-    /* For an answer built in slices. The query, with its reply and arena, lasts until it is done.
-     */
+    /* For an answer built in slices. The query, its reply and its arena last until it is done. */
     bool unfinished; /* set it to be called again in the next turn of the loop */
     void *progress;  /* NULL in the first call */
     void (*progress_free)(void *progress); /* called at the end, or if the client leaves */
 };
-
-/* Makes the reply an error. */
-void query_refuse(struct query *query, Wire__Status status, const char *format, ...)
-    __attribute__((format(printf, 3, 4)));
 
 /* Whether the peer may see a user's objects. If not, refuses. */
 bool query_may_see(struct query *query, uint32_t uid, uint32_t pid);

@@ -1,8 +1,5 @@
 #include "daemon/query/resources.h"
 
-#include "daemon/ledger/core/record_store.h"
-#include "daemon/ledger/resources/block.h"
-#include "daemon/ledger/sharing/share_group.h"
 #include "daemon/query/resources_groups.h"
 
 #include <inttypes.h>
@@ -60,7 +57,7 @@ static struct resource_listing *listing_begin(struct query *query, const struct 
         return NULL;
     }
     wire__resources__init(&listing->answer);
-    listing->edition = process->store.edition;
+    listing->edition = process_status(process).record_edition;
     listing->listed.limit = ranking_limit(request->limit, RESOURCES_MAX);
     listing->blocks.limit = ranking_limit(request->blocks, BLOCKS_MAX);
     return listing;
@@ -77,7 +74,7 @@ static bool record_is_listed_block(const struct record *record)
     if (!record_is_block(record))
         return false;
     const struct block *block = record->member ? block_of(record) : NULL;
-    return !block || block->memory == record;
+    return !block || block_status(block).memory == record;
 }
 
 /* Each stage returns false if the slice was over before it was done. */
@@ -125,9 +122,9 @@ static void listing_add_resource(struct resource_listing *listing, const struct 
     row.handle = record->handle;
     row.name = name_of(record);
     row.kind = placement->purpose;
-    row.memory = record->block->memory->handle;
+    row.memory = block_status(record->block).memory->handle;
     row.offset = placement->offset;
-    row.gpu = record->device->process_gpu->gpu->id;
+    row.gpu = record_gpu_id(record);
     row.format = placement->format;
     row.width = placement->width;
     row.height = placement->height;
@@ -173,12 +170,13 @@ static uint8_t fill_of(uint64_t bound, uint64_t size)
 
 static void block_measure_parts(const struct block *block, uint8_t fills[BLOCK_PARTS])
 {
+    const struct block_status status = block_status(block);
     uint64_t start = 0;
-    uint64_t ahead = block->bound;
+    uint64_t ahead = status.bound;
 
     for (uint64_t i = 0; i < BLOCK_PARTS; i++) {
         /* Rounded up, so that in a block of a few bytes the first part is not empty. */
-        const uint64_t end = (block->size * (i + 1) + BLOCK_PARTS - 1) / BLOCK_PARTS;
+        const uint64_t end = (status.size * (i + 1) + BLOCK_PARTS - 1) / BLOCK_PARTS;
         const struct cover rest = block_cover(block, end);
         fills[i] =
             i && end == start ? fills[i - 1] : fill_of(ahead - cover_total(&rest), end - start);
@@ -196,15 +194,16 @@ static void listing_add_block(struct resource_listing *listing, const struct rec
     row.handle = memory->handle;
     row.name = name_of(memory);
     row.size = memory->size;
-    row.gpu = memory->device->process_gpu->gpu->id;
+    row.gpu = record_gpu_id(memory);
     row.heap = memory->heap; // NOLINT(bugprone-signed-char-misuse): it is a number
     row.imported = (memory->flags & OBJECT_IMPORTED) != 0;
-    row.shared = memory->member && memory->member->charge.shared;
+    row.shared = memory->member && member_status(memory->member).shared;
     row.fills = (ProtobufCBinaryData){sizeof(fills), fills};
     if (block) {
-        row.bound = block->bound;
-        row.resources = block->resources;
-        row.spanned = block_is_spanned(block);
+        const struct block_status status = block_status(block);
+        row.bound = status.bound;
+        row.resources = status.resources;
+        row.spanned = status.spanned;
         block_measure_parts(block, fills);
     }
     rows_add(&listing->rows, FIELD_BLOCKS, &row.base);
@@ -237,19 +236,20 @@ static void listing_finish(struct resource_listing *listing, struct query *query
 {
     Wire__Resources *answer = &listing->answer;
     const struct unused unused = process_unused(process, NULL);
+    const struct totals *totals = process_status(process).totals;
     struct cover bound = {0};
 
-    for (const struct process_gpu *process_gpu = process->gpus; process_gpu;
-         process_gpu = process_gpu->next) {
-        answer->block_count += process_gpu->blocks.count;
-        answer->size += process_gpu->blocks.size;
+    process_for_each_gpu (process_gpu, process) {
+        const struct block_sums *blocks = process_gpu_status(process_gpu).blocks;
+        answer->block_count += blocks->count;
+        answer->size += blocks->size;
         for (size_t i = 0; i < PURPOSE_COUNT; i++)
-            bound.bytes[i] += process_gpu->blocks.bound.bytes[i];
+            bound.bytes[i] += blocks->bound.bytes[i];
     }
     answer->block_count = max_u64(answer->block_count, listing->blocks.count);
     answer->unused = unused.bytes;
     answer->unused_is_bound = unused.upper_bound;
-    answer->incomplete = process->totals.resources_incomplete || process->totals.incomplete;
+    answer->incomplete = totals->resources_incomplete || totals->incomplete;
     answer->omitted = listing->listed.offered - listing->listed_rows;
 
     answer->kinds = arena_messages(&query->arena, &wire__kind_total__descriptor, PURPOSE_COUNT);
@@ -275,12 +275,12 @@ void resources_answer(struct query *query)
     const struct program *program = query_find_program(query, request->pid);
     if (!program)
         return;
-    const struct process *process = &program->process;
+    const struct process *process = program->process;
     if (!process_unused(process, NULL).known) {
         query_refuse(query, WIRE__STATUS__STATUS_UNSUPPORTED,
                      "the buffers and images of process %" PRIu32 " are not followed: %s",
                      request->pid,
-                     list_is_empty(&process->devices)
+                     !process_status(process).has_device
                          ? "it has no Vulkan device"
                          : "it was started with VKMEM_RESOURCES=0, or under an older layer");
         return;
@@ -291,7 +291,7 @@ void resources_answer(struct query *query)
         return;
 
     struct slice slice = slice_begin();
-    listing->answer.changed |= listing->edition != process->store.edition;
+    listing->answer.changed |= listing->edition != process_status(process).record_edition;
     query->unfinished =
         !(listing_walk(listing, request, process, &slice) &&
           resource_groups_rank(&listing->groups, &listing->listed, &slice) &&

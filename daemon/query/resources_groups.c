@@ -1,7 +1,5 @@
 #include "daemon/query/resources_groups.h"
 
-#include "daemon/ledger/core/record_store.h"
-
 #include <stdlib.h>
 #include <string.h>
 
@@ -12,7 +10,7 @@ enum {
 
 bool resource_groups_init(struct resource_groups *groups, const struct process *process)
 {
-    const size_t count = BUCKETS_MIN + process->names.count;
+    const size_t count = BUCKETS_MIN + process_status(process).name_count;
 
     groups->buckets = calloc(count, sizeof(*groups->buckets));
     groups->bucket_count = groups->buckets ? count : 0;

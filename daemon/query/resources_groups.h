@@ -2,7 +2,7 @@
  */
 #pragma once
 
-#include "daemon/ledger/core/state.h"
+#include "daemon/ledger/api/ledger.h"
 #include "daemon/query/slice.h"
 #include "proto/arena.h"
 

@@ -1,5 +1,6 @@
 #include "daemon/query/slice.h"
 
+#include "common/array.h"
 #include "proto/frame.h"
 
 #include <endian.h>
@@ -41,15 +42,9 @@ void ranking_admit(struct ranking *ranking, const struct rank *rank)
         heap_replace_root(ranking->ranks, ranking->count, *rank);
         return;
     }
-    if (ranking->count == ranking->capacity) {
-        const size_t capacity = (size_t)min_u64(2 * ranking->capacity + 64, ranking->limit);
-        struct rank *ranks = reallocarray(ranking->ranks, capacity, sizeof(*ranks));
-        if (!ranks) {
-            ranking->failed = true;
-            return;
-        }
-        ranking->ranks = ranks;
-        ranking->capacity = capacity;
+    if (!array_reserve(ranking->ranks, ranking->capacity, ranking->count + 1)) {
+        ranking->failed = true;
+        return;
     }
 
     struct rank *heap = ranking->ranks;
@@ -116,16 +111,6 @@ void rows_add(struct rows *rows, uint8_t field, const ProtobufCMessage *row)
     rows->size = (size_t)(out - rows->bytes) + protobuf_c_message_pack(row, out);
 }
 
-/* The number of the field of Reply that holds such a message. */
-static uint32_t reply_field_for(const ProtobufCMessage *body)
-{
-    const ProtobufCFieldDescriptor *field = wire__reply__descriptor.fields;
-
-    while (field->descriptor != body->descriptor)
-        field++;
-    return field->id;
-}
-
 /* A message's fields may come in any order, so the body's own follow its rows. */
 void rows_send(struct rows *rows, struct query *query, const ProtobufCMessage *body)
 {
@@ -138,8 +123,9 @@ void rows_send(struct rows *rows, struct query *query, const ProtobufCMessage *b
     Wire__Reply reply = WIRE__REPLY__INIT;
     uint8_t head[HEAD_ROOM];
     reply.id = query->reply.id;
-    const uint8_t *end = prefix_pack(head + frame_pack(&reply.base, head), reply_field_for(body),
-                                     rows->size - HEAD_ROOM);
+    const uint8_t *end =
+        prefix_pack(head + frame_pack(&reply.base, head),
+                    field_holding(&wire__reply__descriptor, body)->id, rows->size - HEAD_ROOM);
     const size_t start = HEAD_ROOM - (size_t)(end - head);
     const uint32_t length = htole32((uint32_t)(rows->size - start - FRAME_HEADER_SIZE));
     memcpy(head, &length, FRAME_HEADER_SIZE);
@@ -148,21 +134,6 @@ void rows_send(struct rows *rows, struct query *query, const ProtobufCMessage *b
     connection_queue_owned(query->connection, rows->bytes, start, rows->size);
     query->queued = true;
     *rows = (struct rows){0};
-}
-
-/* protobuf-c packs an unknown field as its tag and then its bytes, which here run on to the end. */
-void rows_attach(struct rows *rows, ProtobufCMessage *message)
-{
-    if (!rows->size || rows->failed)
-        return;
-    rows->field = (ProtobufCMessageUnknownField){
-        .tag = rows->bytes[HEAD_ROOM] >> TAG_TYPE_BITS,
-        .wire_type = PROTOBUF_C_WIRE_TYPE_LENGTH_PREFIXED,
-        .len = rows->size - HEAD_ROOM - 1,
-        .data = rows->bytes + HEAD_ROOM + 1,
-    };
-    message->unknown_fields = &rows->field;
-    message->n_unknown_fields = 1;
 }
 
 void rows_clear(struct rows *rows)

@@ -5,7 +5,6 @@
  */
 #pragma once
 
-#include "daemon/ledger/core/record_store.h"
 #include "daemon/query/query.h"
 
 #include <protobuf-c/protobuf-c.h>
@@ -109,7 +108,6 @@ struct rows {
     uint8_t *bytes;
     size_t size, capacity;
     bool failed; /* out of memory */
-    ProtobufCMessageUnknownField field;
 };
 
 /* `field` is the number of the repeated field, below 16. Nothing of `row` is kept. */
@@ -117,8 +115,5 @@ void rows_add(struct rows *rows, uint8_t field, const ProtobufCMessage *row);
 
 /* Queues the reply, with `body` and these rows of it as its answer, and leaves the rows empty. */
 void rows_send(struct rows *rows, struct query *query, const ProtobufCMessage *body);
-
-/* Makes them part of `message`, for packing alone. They must outlive that. */
-void rows_attach(struct rows *rows, ProtobufCMessage *message);
 
 void rows_clear(struct rows *rows);

@@ -1,114 +1,104 @@
 #include "daemon/recorder/failure_snapshot.h"
 
+#include "common/array.h"
+
 #include <string.h>
 
-/* Memory of unknown place may be of the class that ran out, so it counts. */
-static uint64_t snapshot_weigh(const struct failure_snapshot *snapshot,
-                               const struct history_run_point *figures)
+static bool holder_precedes(const void *left, const void *right)
 {
-    if (snapshot->order == HOLDERS_BY_PSS)
-        return figures->pss;
+    const struct holder *a = left, *b = right;
 
+    if (a->is_on_failed_gpu != b->is_on_failed_gpu)
+        return a->is_on_failed_gpu;
+    if (a->weight != b->weight)
+        return a->weight > b->weight;
+    return a->point.figures.of[FIGURE_PSS] > b->point.figures.of[FIGURE_PSS];
+}
+
+static void snapshot_insert(struct failure_snapshot *snapshot, struct holder *holder)
+{
+    const int64_t *of = holder->point.figures.of;
     const int64_t elsewhere =
-        snapshot->order == HOLDERS_BY_HOST ? figures->device_local : figures->host;
-    return figures->rss - (uint64_t)moment_max(elsewhere, 0);
+        of[snapshot->order == HOLDERS_BY_HOST ? FIGURE_DEVICE_LOCAL : FIGURE_HOST];
+
+    holder->is_on_failed_gpu = holder->point.gpu == snapshot->gpu_id;
+    /* Memory of unknown place may be of the class that ran out, so it counts. */
+    holder->weight = snapshot->order == HOLDERS_BY_PSS ? of[FIGURE_PSS]
+                                                       : of[FIGURE_RSS] - moment_max(elsewhere, 0);
+    array_insert_in_order(snapshot->holders, &snapshot->count, SNAPSHOT_HOLDERS_MAX, holder,
+                          sizeof(*holder), holder_precedes);
 }
 
-static bool snapshot_puts_before(const struct failure_snapshot *snapshot,
-                                 const struct history_run_point *a,
-                                 const struct history_run_point *b)
-{
-    if ((a->gpu == snapshot->gpu) != (b->gpu == snapshot->gpu))
-        return a->gpu == snapshot->gpu;
-    if (snapshot_weigh(snapshot, a) != snapshot_weigh(snapshot, b))
-        return snapshot_weigh(snapshot, a) > snapshot_weigh(snapshot, b);
-    return a->pss > b->pss;
-}
-
-static bool snapshot_has_room_for(const struct failure_snapshot *snapshot,
-                                  const struct history_run_point *figures)
-{
-    return snapshot->count < SNAPSHOT_HOLDERS_MAX ||
-           snapshot_puts_before(snapshot, figures, &snapshot->holders[snapshot->count - 1].figures);
-}
-
-/* Keeps the holders in order. In a full snapshot, the last gives way. */
-static void snapshot_insert(struct failure_snapshot *snapshot, const struct holder *holder)
-{
-    size_t place = snapshot->count;
-
-    if (snapshot->count < SNAPSHOT_HOLDERS_MAX)
-        snapshot->count++;
-    for (; place > 0 &&
-           snapshot_puts_before(snapshot, &holder->figures, &snapshot->holders[place - 1].figures);
-         place--) {
-        if (place < SNAPSHOT_HOLDERS_MAX)
-            snapshot->holders[place] = snapshot->holders[place - 1];
-    }
-    if (place < SNAPSHOT_HOLDERS_MAX)
-        snapshot->holders[place] = *holder;
-}
-
-/* On the snapshot's GPU. NULL if the run has none there. */
+/* On the failed GPU. NULL if the snapshot does not have that process there. */
 static struct holder *snapshot_find(struct failure_snapshot *snapshot,
                                     const struct process_gpu *process_gpu)
 {
-    const int64_t run = figures_run_key(program_of(process_gpu->process));
+    const int64_t run = run_key_of(program_of(process_gpu_status(process_gpu).process));
 
-    for (struct holder *holder = snapshot->holders; holder < snapshot->holders + snapshot->count;
-         holder++) {
-        if (holder->figures.run == run && holder->figures.gpu == snapshot->gpu)
-            return holder;
-    }
+    for (size_t i = 0; i < snapshot->count; i++)
+        if (snapshot->holders[i].point.run == run && snapshot->holders[i].is_on_failed_gpu)
+            return &snapshot->holders[i];
     return NULL;
 }
 
-static struct holder holder_of(const struct ledger *ledger, const struct process_gpu *process_gpu)
+static struct holder holder_of(const struct process_gpu *process_gpu)
 {
-    const struct program *program = program_of(process_gpu->process);
+    const struct program *program = program_of(process_gpu_status(process_gpu).process);
     struct holder holder = {
-        .figures = figures_of_process_gpu(ledger, process_gpu),
-        .sampled = figures_sampled(process_gpu),
-        .pid = program->process.pid,
-        .uid = program->process.uid,
-        .source = program_source(program),
+        .point = run_point_of(process_gpu),
+        .sampled = process_gpu_sampled_part(process_gpu),
+        .pid = program->pid,
+        .uid = program->uid,
+        .source = process_status(program->process).source,
     };
 
     memcpy(holder.name, program->name, sizeof(holder.name));
     return holder;
 }
 
-static int64_t snapshot_sum_unlisted(struct failure_snapshot *snapshot, const struct gpu *gpu)
+static int64_t snapshot_sum_unlisted(struct failure_snapshot *snapshot)
 {
     int64_t sum = 0;
 
-    list_for_each (struct process_gpu, process_gpu, &gpu->processes, gpu_link)
-        sum += process_gpu->other_pss && !snapshot_find(snapshot, process_gpu)
-                   ? process_gpu->other_pss
-                   : 0;
+    gpu_for_each_process (process_gpu, snapshot->gpu) {
+        const int64_t pss = process_gpu_sampled_part(process_gpu).of[FIGURE_PSS];
+        sum += pss && !snapshot_find(snapshot, process_gpu) ? pss : 0;
+    }
     return sum;
 }
 
 void failure_snapshot_take(struct failure_snapshot *snapshot, const struct ledger *ledger,
                            const struct gpu *gpu, enum holder_order order)
 {
-    snapshot->gpu = gpu->id;
+    snapshot->gpu = gpu;
+    snapshot->gpu_id = gpu_status(gpu).id;
     snapshot->order = order;
-    snapshot->used = ledger->used.value;
-    snapshot->gpu_used = gpu->used.value;
+    snapshot->used = ledger_status(ledger).used->value;
+    snapshot->gpu_used = gpu_status(gpu).used->value;
     snapshot->count = 0;
-    list_for_each (struct process, process, &ledger->processes, link) {
-        for (const struct process_gpu *process_gpu = process->gpus; process_gpu;
-             process_gpu = process_gpu->next) {
-            const struct history_run_point figures = figures_of_process_gpu(ledger, process_gpu);
-            if (!snapshot_has_room_for(snapshot, &figures))
-                continue;
-
-            const struct holder holder = holder_of(ledger, process_gpu);
+    ledger_for_each_process (process, ledger) {
+        process_for_each_gpu (process_gpu, process) {
+            struct holder holder = holder_of(process_gpu);
             snapshot_insert(snapshot, &holder);
         }
     }
-    snapshot->unlisted = snapshot_sum_unlisted(snapshot, gpu);
+    snapshot->unlisted = snapshot_sum_unlisted(snapshot);
+}
+
+/* Takes the holder's sampled part out of its figures, and puts `now` in. */
+static void holder_resample(struct holder *holder, const struct sampled_part *now)
+{
+    struct history_run_point *point = &holder->point;
+    int64_t *of = point->figures.of;
+    const int64_t rss = of[FIGURE_RSS] - holder->sampled.of[FIGURE_RSS] + now->of[FIGURE_RSS];
+
+    for (enum figure figure = 0; figure < FIGURE_COUNT; figure++)
+        if (!figure_table[figure].layer_only)
+            of[figure] = moment_clamp(
+                moment_max(of[figure], 0) - holder->sampled.of[figure] + now->of[figure], 0, rss);
+    figures_hide_unplaced(&point->figures, (uint64_t)rss);
+    point->peak_so_far = max_u64(point->peak_so_far, (uint64_t)rss);
+    point->has_device |= rss > 0;
 }
 
 /* Returns by how much the snapshot's totals grow. */
@@ -118,11 +108,12 @@ static int64_t snapshot_resample_holder(struct failure_snapshot *snapshot, struc
     struct holder holder = *listed;
 
     /* With the same rss, pss has changed only by what the other holders have done since. */
-    if (holder.sampled.rss == now.rss)
+    if (holder.sampled.of[FIGURE_RSS] == now.of[FIGURE_RSS])
         return 0;
-    figures_resample(&holder.figures, holder.sampled, now);
+    holder_resample(&holder, &now);
 
-    const int64_t growth = (int64_t)(holder.figures.pss - listed->figures.pss);
+    const int64_t growth =
+        holder.point.figures.of[FIGURE_PSS] - listed->point.figures.of[FIGURE_PSS];
     snapshot->count--;
     memmove(listed, listed + 1,
             (size_t)(snapshot->holders + snapshot->count - listed) * sizeof(*listed));
@@ -133,33 +124,32 @@ static int64_t snapshot_resample_holder(struct failure_snapshot *snapshot, struc
 /* What its layer counted at the failure was nothing, or too little for the snapshot. */
 static void snapshot_add_newcomer(struct failure_snapshot *snapshot, struct holder holder)
 {
-    holder.figures = (struct history_run_point){
-        .run = holder.figures.run, .gpu = holder.figures.gpu, .internal = HISTORY_UNKNOWN};
-    figures_resample(&holder.figures, (struct sampled_part){0}, holder.sampled);
+    const struct sampled_part now = holder.sampled;
+
+    holder.point = (struct history_run_point){
+        .run = holder.point.run, .gpu = holder.point.gpu, .figures = figures_unknown()};
+    holder.point.figures.of[FIGURE_RSS] = 0;
+    holder.sampled = (struct sampled_part){0};
+    holder_resample(&holder, &now);
     snapshot_insert(snapshot, &holder);
 }
 
-void failure_snapshot_resample(struct failure_snapshot *snapshot, const struct ledger *ledger)
+void failure_snapshot_resample(struct failure_snapshot *snapshot)
 {
-    list_for_each (struct gpu, gpu, &ledger->gpus, link) {
-        if (gpu->id != snapshot->gpu)
-            continue;
+    int64_t growth = snapshot_sum_unlisted(snapshot) - snapshot->unlisted;
 
-        int64_t growth = snapshot_sum_unlisted(snapshot, gpu) - snapshot->unlisted;
-        list_for_each (struct process_gpu, process_gpu, &gpu->processes, gpu_link) {
-            struct holder *holder = snapshot_find(snapshot, process_gpu);
-            growth += holder
-                          ? snapshot_resample_holder(snapshot, holder, figures_sampled(process_gpu))
-                          : 0;
-        }
-        /* Only now, since a newcomer can push a holder out. */
-        list_for_each (struct process_gpu, process_gpu, &gpu->processes, gpu_link) {
-            if (process_gpu->other && !snapshot_find(snapshot, process_gpu))
-                snapshot_add_newcomer(snapshot, holder_of(ledger, process_gpu));
-        }
-        snapshot->used += (uint64_t)growth;
-        snapshot->gpu_used += (uint64_t)growth;
+    gpu_for_each_process (process_gpu, snapshot->gpu) {
+        struct holder *holder = snapshot_find(snapshot, process_gpu);
+        if (holder)
+            growth +=
+                snapshot_resample_holder(snapshot, holder, process_gpu_sampled_part(process_gpu));
     }
+    /* Only now, since a newcomer can push a holder out. */
+    gpu_for_each_process (process_gpu, snapshot->gpu)
+        if (process_gpu_status(process_gpu).other && !snapshot_find(snapshot, process_gpu))
+            snapshot_add_newcomer(snapshot, holder_of(process_gpu));
+    snapshot->used += (uint64_t)growth;
+    snapshot->gpu_used += (uint64_t)growth;
 }
 
 static void put_total(struct history *history, int64_t time, int32_t gpu, int32_t heap,
@@ -173,22 +163,23 @@ void failure_snapshot_put(const struct failure_snapshot *snapshot, struct histor
                           int64_t time)
 {
     put_total(history, time, HISTORY_ALL, HISTORY_ALL, snapshot->used);
-    put_total(history, time, (int32_t)snapshot->gpu, HISTORY_ALL, snapshot->gpu_used);
+    put_total(history, time, (int32_t)snapshot->gpu_id, HISTORY_ALL, snapshot->gpu_used);
     for (size_t i = 0; i < snapshot->count; i++) {
-        struct history_run_point sample = snapshot->holders[i].figures;
-        sample.snapshot = time;
-        history_put_run_point(history, &sample);
+        struct history_run_point point = snapshot->holders[i].point;
+        point.snapshot = time;
+        history_put_run_point(history, &point);
     }
 }
 
 void failure_snapshot_put_totals(const struct ledger *ledger, struct history *history, int64_t time)
 {
-    list_for_each (struct gpu, gpu, &ledger->gpus, link) {
-        if (gpu->used.value)
-            put_total(history, time, (int32_t)gpu->id, HISTORY_ALL, gpu->used.value);
-        for (uint32_t heap = 0; heap < gpu->info.heap_count; heap++) {
-            if (gpu->heaps[heap].value)
-                put_total(history, time, (int32_t)gpu->id, (int32_t)heap, gpu->heaps[heap].value);
-        }
+    ledger_for_each_gpu (gpu, ledger) {
+        const struct gpu_status status = gpu_status(gpu);
+        if (status.used->value)
+            put_total(history, time, (int32_t)status.id, HISTORY_ALL, status.used->value);
+        for (uint32_t heap = 0; heap < status.info->heap_count; heap++)
+            if (status.heaps[heap].value)
+                put_total(history, time, (int32_t)status.id, (int32_t)heap,
+                          status.heaps[heap].value);
     }
 }

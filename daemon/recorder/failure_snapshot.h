@@ -5,7 +5,7 @@
 #pragma once
 
 #include "daemon/history/history.h"
-#include "daemon/recorder/figures.h"
+#include "daemon/recorder/rows.h"
 
 enum {
     SNAPSHOT_HOLDERS_MAX = 32,
@@ -19,21 +19,23 @@ enum holder_order {
 
 /* One process on one GPU. */
 struct holder {
-    struct history_run_point figures;
-    struct sampled_part sampled; /* of those figures */
+    struct history_run_point point;
+    struct sampled_part sampled; /* of the point's figures */
+    bool is_on_failed_gpu;
+    int64_t weight; /* the figure that it is ranked by */
     uint32_t pid, uid;
     const char *source;
     char name[TEXT_SIZE];
 };
 
 struct failure_snapshot {
-    uint32_t gpu; /* where the allocation failed */
+    const struct gpu *gpu; /* where the allocation failed */
+    uint32_t gpu_id;
     enum holder_order order;
     uint64_t used, gpu_used;
     int64_t unlisted; /* the sampled pss on that GPU of those for whom it has no room */
     size_t count;
-    struct holder
-        holders[SNAPSHOT_HOLDERS_MAX]; /* those on that GPU first, and the largest first */
+    struct holder holders[SNAPSHOT_HOLDERS_MAX]; /* those on that GPU first, the largest first */
 };
 
 void failure_snapshot_take(struct failure_snapshot *snapshot, const struct ledger *ledger,
@@ -41,12 +43,11 @@ void failure_snapshot_take(struct failure_snapshot *snapshot, const struct ledge
 
 /*
  * Gives the processes on the snapshot's GPU the sampled part that they have now. What the layer
- * counted stays as it was, and so does all of a process that has ended. For once only.
+ * counted stays as it was, and so does all of a process that has ended. It can be done only once.
  */
-void failure_snapshot_resample(struct failure_snapshot *snapshot, const struct ledger *ledger);
+void failure_snapshot_resample(struct failure_snapshot *snapshot);
 
-/* Hands history the snapshot as that of `time`, and the totals that the snapshot does not hold
- * itself. */
+/* Hands history the snapshot as that of `time`. The second adds the other GPUs and the heaps. */
 void failure_snapshot_put(const struct failure_snapshot *snapshot, struct history *history,
                           int64_t time);
 void failure_snapshot_put_totals(const struct ledger *ledger, struct history *history,

@@ -1,7 +1,5 @@
 #include "daemon/recorder/incident.h"
 
-#include "daemon/ledger/resources/block.h"
-
 #include <stdlib.h>
 #include <string.h>
 
@@ -73,7 +71,7 @@ static void incident_list_holders(struct incident *incident)
     row->holder_count = 0;
     for (size_t i = 0; i < snapshot->count && row->holder_count < HISTORY_HOLDERS_MAX; i++) {
         const struct holder *holder = &snapshot->holders[i];
-        if (holder->figures.gpu != snapshot->gpu || !holder->figures.pss)
+        if (!holder->is_on_failed_gpu || !holder->point.figures.of[FIGURE_PSS])
             continue;
 
         char *name = memcpy(incident->names[row->holder_count], holder->name, TEXT_SIZE);
@@ -82,26 +80,20 @@ static void incident_list_holders(struct incident *incident)
             .uid = holder->uid,
             .name = name,
             .source = holder->source,
-            .pss = holder->figures.pss,
-            .rss = (int64_t)holder->figures.rss,
-            .other = holder->figures.other,
-            .estimated = holder->figures.estimated,
-            .device_local = holder->figures.device_local,
-            .host = holder->figures.host,
+            .figures = holder->point.figures,
         };
     }
 }
 
-/* On a GPU whose heaps are all of one class, all its memory is one pool, whatever the kernel calls
- * it. */
-static enum holder_order order_choose(const struct gpu *gpu, int32_t heap)
+/* Where a GPU's heaps are all of one class, its memory is one pool, whatever the kernel says. */
+static enum holder_order order_choose(const struct gpu_info *info, int32_t heap)
 {
-    if (heap < 0 || (uint32_t)heap >= gpu->info.heap_count)
+    if (heap < 0 || (uint32_t)heap >= info->heap_count)
         return HOLDERS_BY_PSS;
 
-    const bool device_local = gpu->info.heaps[heap].device_local;
-    for (uint32_t i = 0; i < gpu->info.heap_count; i++) {
-        if (gpu->info.heaps[i].device_local != device_local)
+    const bool device_local = info->heaps[heap].device_local;
+    for (uint32_t i = 0; i < info->heap_count; i++) {
+        if (info->heaps[i].device_local != device_local)
             return device_local ? HOLDERS_BY_DEVICE_LOCAL : HOLDERS_BY_HOST;
     }
     return HOLDERS_BY_PSS;
@@ -110,26 +102,28 @@ static enum holder_order order_choose(const struct gpu *gpu, int32_t heap)
 static struct history_failure failure_describe(const struct process_gpu *process_gpu,
                                                const struct change *failure)
 {
-    const struct gpu *gpu = process_gpu->gpu;
+    const struct process_gpu_status where = process_gpu_status(process_gpu);
+    const struct gpu_status gpu = gpu_status(where.gpu);
+    const struct gpu_info *info = gpu.info;
     const int32_t heap = failure->heap; // NOLINT(bugprone-signed-char-misuse): it is a number
-    const struct unused unused = process_unused(process_gpu->process, process_gpu);
-    const bool has_heap = heap >= 0 && (uint32_t)heap < gpu->info.heap_count;
+    const struct unused unused = process_unused(where.process, process_gpu);
+    const bool has_heap = heap >= 0 && (uint32_t)heap < info->heap_count;
     /* A program may fail before its own layer has asked. */
-    const uint64_t budget = has_heap && !failure->budget ? gpu->budgets[heap] : failure->budget;
+    const uint64_t budget = has_heap && !failure->budget ? gpu.budgets[heap] : failure->budget;
 
     return (struct history_failure){
-        .run = figures_run_key(program_of(process_gpu->process)),
+        .run = run_key_of(program_of(where.process)),
         .count = failure->count,
-        .gpu = gpu->id,
+        .gpu = gpu.id,
         .heap = heap,
         .size = failure->size,
-        .device_local = has_heap ? gpu->info.heaps[heap].device_local : HISTORY_UNKNOWN,
-        .heap_size = has_heap ? (int64_t)gpu->info.heaps[heap].size : HISTORY_UNKNOWN,
-        .heap_used = has_heap ? (int64_t)gpu->heaps[heap].value : HISTORY_UNKNOWN,
-        .budget = budget ? (int64_t)budget : HISTORY_UNKNOWN,
-        .unused = unused.known ? (int64_t)unused.bytes : HISTORY_UNKNOWN,
+        .device_local = has_heap ? info->heaps[heap].device_local : FIGURE_UNKNOWN,
+        .heap_size = has_heap ? (int64_t)info->heaps[heap].size : FIGURE_UNKNOWN,
+        .heap_used = has_heap ? (int64_t)gpu.heaps[heap].value : FIGURE_UNKNOWN,
+        .budget = budget ? (int64_t)budget : FIGURE_UNKNOWN,
+        .unused = unused.known ? (int64_t)unused.bytes : FIGURE_UNKNOWN,
         .unused_is_bound = unused.upper_bound,
-        .by_class = order_choose(gpu, heap) != HOLDERS_BY_PSS,
+        .by_class = order_choose(info, heap) != HOLDERS_BY_PSS,
     };
 }
 
@@ -150,7 +144,8 @@ static void incidents_put_snapshot(struct incidents *incidents,
     failure_snapshot_put(snapshot, incidents->history, time);
 }
 
-/* A retry loop makes one row a minute; failures that differ get a few rows, then fold too. */
+/* A retry loop makes one row a minute; failures that differ get a few rows, and then are merged
+ * too. */
 static bool incident_log_merges(const struct incident_log *log, const struct gpu *gpu,
                                 const struct change *failure, int64_t time)
 {
@@ -159,7 +154,8 @@ static bool incident_log_merges(const struct incident_log *log, const struct gpu
 
     const struct history_failure *row = &log->last->row;
     return log->rows == ROWS_PER_MINUTE ||
-           (row->gpu == gpu->id && row->heap == failure->heap && row->size == failure->size);
+           (row->gpu == gpu_status(gpu).id && row->heap == failure->heap &&
+            row->size == failure->size);
 }
 
 static void incident_merge(struct incident *incident, const struct change *failure, int64_t time)
@@ -232,10 +228,11 @@ static struct incident *incidents_begin(struct incidents *incidents, struct inci
 void incidents_add(struct incidents *incidents, struct incident_log *log,
                    const struct process_gpu *process_gpu, const struct change *failure)
 {
+    const struct gpu *gpu = process_gpu_status(process_gpu).gpu;
     int64_t time = history_time(incidents->history, failure->time);
 
-    if (incident_log_merges(log, process_gpu->gpu, failure, time)) {
-        incidents_repeat(incidents, log->last, process_gpu->gpu, failure, time);
+    if (incident_log_merges(log, gpu, failure, time)) {
+        incidents_repeat(incidents, log->last, gpu, failure, time);
         return;
     }
 
@@ -247,8 +244,8 @@ void incidents_add(struct incidents *incidents, struct incident_log *log,
     incident->time = failure->time;
     incident->row = failure_describe(process_gpu, failure);
     incident->row.time = incident->row.last_time = time;
-    failure_snapshot_take(incident->snapshot, incidents->ledger, process_gpu->gpu,
-                          order_choose(process_gpu->gpu, incident->row.heap));
+    failure_snapshot_take(incident->snapshot, incidents->ledger, gpu,
+                          order_choose(gpu_status(gpu).info, incident->row.heap));
     incident_list_holders(incident);
     incidents_put(incidents, incident);
 
@@ -268,7 +265,7 @@ void incidents_expire(struct incidents *incidents, uint64_t now)
 static void incidents_resample_one(struct incidents *incidents, struct incident *incident,
                                    uint64_t began)
 {
-    failure_snapshot_resample(incident->snapshot, incidents->ledger);
+    failure_snapshot_resample(incident->snapshot);
     incident_list_holders(incident);
     incident->row.sampled = moment_max(history_time(incidents->history, began), incident->row.time);
     incidents_put(incidents, incident);

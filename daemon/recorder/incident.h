@@ -19,7 +19,7 @@ struct incidents {
 
 /* One program's failures. A zeroed one has had none. */
 struct incident_log {
-    struct incident *last; /* which later ones may fold into */
+    struct incident *last; /* which later ones may be merged into */
     int64_t minute;
     uint32_t rows; /* in that minute */
 };

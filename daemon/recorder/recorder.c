@@ -1,7 +1,7 @@
 #include "daemon/recorder/recorder.h"
 
 #include "daemon/base/side_table.h"
-#include "daemon/ledger/ledger.h"
+#include "daemon/ledger/api/ledger.h"
 
 #include <stdio.h>
 #include <string.h>
@@ -17,81 +17,66 @@ struct run_state {
     struct incident_log failures;
 };
 
-static void recorder_put_meter(struct recorder *recorder, struct meter *meter, int32_t gpu,
+static void recorder_put_meter(struct recorder *recorder, const struct meter *meter, int32_t gpu,
                                int32_t heap)
 {
-    if (!meter->changed && !recorder->restating)
+    const struct meter reading = peak_reader_read(&recorder->peaks, meter);
+    if (!reading.changed && !recorder->restating)
         return;
-    const struct history_point sample = {
+
+    const struct history_point point = {
         .second = recorder->second,
         .gpu = gpu,
         .heap = heap,
-        .used = meter->value,
-        .peak = meter_take_high(meter),
+        .used = reading.value,
+        .peak = reading.high,
     };
-    history_put_point(recorder->history, &sample);
+    history_put_point(recorder->history, &point);
     recorder->has_rows = true;
 }
 
-static void recorder_put_gpu_info(struct recorder *recorder, struct gpu *gpu)
+static bool recorder_lacks(const struct recorder *recorder, uint64_t edition)
 {
-    if (!gpu->info_changed)
+    return recorder->restating || edition > recorder->edition;
+}
+
+static void recorder_put_gpu_info(struct recorder *recorder, const struct gpu_status *gpu)
+{
+    history_put_gpu(recorder->history, &(struct history_gpu){gpu->id, *gpu->info});
+    recorder->has_rows = true;
+}
+
+static void recorder_put_program(struct recorder *recorder, const struct program *program,
+                                 int64_t ended)
+{
+    const struct process *process = program->process;
+    struct run_state *run = process_next_gpu(process, NULL)
+                                ? side_table_obtain(&recorder->runs, program, sizeof(*run))
+                                : NULL;
+    if (!run)
         return;
-    gpu->info_changed = false;
 
-    struct history_gpu row = {
-        .id = gpu->id,
-        .name = gpu->info.name,
-        .driver = gpu->info.driver,
-        .drm_primary = gpu->info.drm_primary,
-        .drm_render = gpu->info.drm_render,
-        .unplaced = gpu->info.unplaced,
-        .heap_count = gpu->info.heap_count,
-    };
-    memcpy(row.uuid, gpu->info.uuid, UUID_SIZE);
-    snprintf(row.pci, sizeof(row.pci), "%s", gpu->info.pci);
-    for (uint32_t heap = 0; heap < row.heap_count; heap++) {
-        row.heaps[heap].size = gpu->info.heaps[heap].size;
-        row.heaps[heap].device_local = gpu->info.heaps[heap].device_local;
-    }
-    history_put_gpu(recorder->history, &row);
-    recorder->has_rows = true;
-}
-
-static void recorder_put_run(struct recorder *recorder, const struct program *program,
-                             int64_t ended)
-{
-    struct history_run row = figures_of_run(recorder->intake->ledger, program);
-
+    struct history_run row = run_of(program);
     row.started = history_time(recorder->history, program->started);
     row.ended = ended;
     history_put_run(recorder->history, &row);
     recorder->has_rows = true;
-}
-
-static void recorder_put_program(struct recorder *recorder, struct program *program, int64_t ended)
-{
-    struct process *process = &program->process;
-
-    list_remove(&process->changed_link);
-    struct run_state *run =
-        process->gpus ? side_table_obtain(&recorder->runs, program, sizeof(*run)) : NULL;
-    if (!run)
-        return;
-    recorder_put_run(recorder, program, ended);
     incidents_flush(&recorder->incidents, &run->failures);
 
-    const uint64_t total_peak = meter_take_high(&process->rss);
-    for (struct process_gpu *process_gpu = process->gpus; process_gpu;
-         process_gpu = process_gpu->next) {
-        struct history_run_point sample =
-            figures_of_process_gpu(recorder->intake->ledger, process_gpu);
+    const uint64_t total_peak =
+        peak_reader_read(&recorder->peaks, process_status(process).rss).high;
+    process_for_each_gpu (process_gpu, process) {
+        const struct process_gpu_status status = process_gpu_status(process_gpu);
+        const struct gpu_status gpu = gpu_status(status.gpu);
+        struct history_run_point point = run_point_of(process_gpu);
 
-        sample.second = recorder->second;
-        sample.peak = meter_take_high(&process_gpu->rss);
-        sample.total_peak = total_peak;
-        recorder_put_gpu_info(recorder, process_gpu->gpu);
-        history_put_run_point(recorder->history, &sample);
+        point.second = recorder->second;
+        point.peak = peak_reader_read(&recorder->peaks, status.rss).high;
+        point.total_peak = total_peak;
+        /* A program can end between two flushes, on a GPU that history has not heard of. */
+        if (ended && gpu.edition > recorder->edition)
+            recorder_put_gpu_info(recorder, &gpu);
+        history_put_run_point(recorder->history, &point);
     }
 }
 
@@ -100,41 +85,32 @@ void recorder_flush(struct recorder *recorder)
     struct ledger *ledger = recorder->intake->ledger;
 
     ledger_settle(ledger);
-    recorder_put_meter(recorder, &ledger->used, HISTORY_ALL, HISTORY_ALL);
-    list_for_each (struct gpu, gpu, &ledger->gpus, link) {
-        gpu->info_changed |= recorder->restating && gpu->seen;
-        recorder_put_gpu_info(recorder, gpu);
-        if (!gpu->seen)
+    recorder_put_meter(recorder, ledger_status(ledger).used, HISTORY_ALL, HISTORY_ALL);
+    ledger_for_each_gpu (gpu, ledger) {
+        const struct gpu_status status = gpu_status(gpu);
+        if (!status.seen)
             continue;
-        recorder_put_meter(recorder, &gpu->used, (int32_t)gpu->id, HISTORY_ALL);
-        for (uint32_t heap = 0; heap < gpu->info.heap_count; heap++)
-            recorder_put_meter(recorder, &gpu->heaps[heap], (int32_t)gpu->id, (int32_t)heap);
+        if (recorder_lacks(recorder, status.edition))
+            recorder_put_gpu_info(recorder, &status);
+        recorder_put_meter(recorder, status.used, (int32_t)status.id, HISTORY_ALL);
+        for (uint32_t heap = 0; heap < status.info->heap_count; heap++)
+            recorder_put_meter(recorder, &status.heaps[heap], (int32_t)status.id, (int32_t)heap);
     }
-
-    if (recorder->restating)
-        list_for_each (struct process, process, &ledger->processes, link)
+    ledger_for_each_process (process, ledger)
+        if (recorder_lacks(recorder, process_status(process).edition))
             recorder_put_program(recorder, program_of(process), 0);
-    list_for_each (struct process, process, &ledger->changed, changed_link)
-        recorder_put_program(recorder, program_of(process), 0);
+    recorder->edition = ledger_status(ledger).edition;
     recorder->restating = false;
 }
 
-static void recorder_set_second(struct recorder *recorder, uint64_t time)
+/* It goes by the history clock, which unlike `time` runs on while the machine is suspended. */
+static void recorder_advance(struct recorder *recorder, uint64_t time)
 {
     const int64_t now = history_time(recorder->history, time);
 
-    if (now / NS_PER_S > recorder->second)
-        recorder->second = now / NS_PER_S;
-    recorder->second_ends = time + (uint64_t)(NS_PER_S - now % NS_PER_S);
-}
-
-static void recorder_advance(struct recorder *recorder, uint64_t time)
-{
-    /* The monotonic clock stands still while the machine is suspended. */
-    if (time >= recorder->second_ends ||
-        history_time(recorder->history, time) / NS_PER_S > recorder->second) {
+    if (now >= (recorder->second + 1) * NS_PER_S) {
         recorder_flush(recorder);
-        recorder_set_second(recorder, time);
+        recorder->second = moment_second(now);
     }
 }
 
@@ -162,7 +138,7 @@ static void recorder_on_timer(uv_timer_t *timer)
 static void recorder_schedule(struct recorder *recorder)
 {
     const bool news = recorder->has_rows || recorder->restate_due ||
-                      !list_is_empty(&recorder->intake->ledger->changed);
+                      ledger_status(recorder->intake->ledger).edition > recorder->edition;
     if (news && !recorder->commit_due) {
         recorder->commit_due = true;
         uv_timer_start(&recorder->timer, recorder_on_timer, COMMIT_PERIOD_MS, 0);
@@ -184,23 +160,25 @@ void recorder_close(struct recorder *recorder)
         incident_log_clear(&run->failures);
     incidents_expire(&recorder->incidents, UINT64_MAX);
     side_table_clear(&recorder->runs);
+    peak_reader_close(&recorder->peaks);
     uv_close((uv_handle_t *)&recorder->timer, NULL);
 }
 
 static void recorder_on_failure(struct recorder *recorder, struct program *program,
                                 const struct change *told)
 {
-    const struct device *device = process_find_device(&program->process, told->device);
+    const struct device *device = process_find_device(program->process, told->device);
     struct run_state *run = side_table_obtain(&recorder->runs, program, sizeof(*run));
     if (!device || !run)
         return;
 
     struct change failure = *told;
     failure.heap = device_heap(device, told->heap);
-    if (incidents_count(&recorder->incidents, &run->failures, device->process_gpu->gpu, &failure))
+    if (incidents_count(&recorder->incidents, &run->failures, device_status(device).gpu, &failure))
         return;
     recorder_flush(recorder);
-    incidents_add(&recorder->incidents, &run->failures, device->process_gpu, &failure);
+    incidents_add(&recorder->incidents, &run->failures, device_status(device).process_gpu,
+                  &failure);
     recorder->has_rows = true;
 }
 
@@ -209,13 +187,13 @@ static void recorder_on_exit(struct recorder *recorder, struct program *program,
     const int64_t ended = history_time(recorder->history, max_u64(time, program->started));
     const int64_t second_began = recorder->second * NS_PER_S;
 
-    /* News that came late is recorded in the present second, and a run ends after its samples. */
+    /* News that came late is recorded in the present second, and a run ends after its points. */
     recorder_put_program(recorder, program, ended > second_began ? ended : second_began);
 
     struct run_state *run = side_table_find(&recorder->runs, program);
     if (run)
         incident_log_clear(&run->failures);
-    side_table_remove(&recorder->runs, run);
+    side_table_remove(&recorder->runs, program);
 }
 
 static void recorder_before_change(struct observer *observer, struct program *program,
@@ -256,12 +234,13 @@ void recorder_open(struct recorder *recorder, uv_loop_t *loop, struct intake *in
                      .on_release = recorder_on_release},
         .intake = intake,
         .history = history,
+        .second = moment_second(history_time(history, clock_ns(CLOCK_MONOTONIC))),
     };
     side_table_init(&recorder->runs);
+    peak_reader_open(&recorder->peaks, intake->ledger);
     incidents_init(&recorder->incidents, intake->ledger, history);
     intake_observe(intake, &recorder->observer);
     uv_timer_init(loop, &recorder->timer);
-    recorder_set_second(recorder, clock_ns(CLOCK_MONOTONIC));
     /* Not at once: until the layers have found this daemon, a total of zero would be false. */
     recorder_restate(recorder);
 }

@@ -1,5 +1,6 @@
 #include "daemon/scanner/link.h"
 
+#include "common/array.h"
 #include "common/text.h"
 #include "common/util.h"
 #include "proto/address.h"
@@ -11,7 +12,7 @@
 #include <unistd.h>
 
 enum {
-    INPUT_SIZE_MIN = 4096,
+    READ_SIZE_MIN = 4096,
     ORDER_SIZE_MAX = 1024 * 1024,
 };
 
@@ -70,14 +71,8 @@ void link_send(struct link *link, Wire__Scan *scan)
 
 static bool link_read(struct link *link)
 {
-    if (link->input_size == link->input_capacity) {
-        const size_t capacity = max_u64(2 * link->input_capacity, INPUT_SIZE_MIN);
-        uint8_t *input = realloc(link->input, capacity);
-        if (!input)
-            return false;
-        link->input = input;
-        link->input_capacity = capacity;
-    }
+    if (!array_reserve(link->input, link->input_capacity, link->input_size + READ_SIZE_MIN))
+        return false;
     const ssize_t length =
         read(link->fd, link->input + link->input_size, link->input_capacity - link->input_size);
     if (length > 0)

@@ -7,11 +7,10 @@
 #include <string.h>
 
 enum {
-    /* The rest of a frame is for the Scan's own fields, and for lengths. */
+    /* The rest of a frame is for the Scan's own fields. */
     FRAME_ROOM = FRAME_MESSAGE_MAX - 1024,
-    FRAME_ITEMS_MAX = 256,
+    ITEM_OVERHEAD = 4,       /* a tag and a length */
     PIECE_BUFFERS_MAX = 128, /* with them, the largest process still fits a frame */
-    ITEM_OVERHEAD = 4,
 };
 
 /* A process that the daemon has figures of. */
@@ -77,17 +76,23 @@ void report_restate(struct report *report, uint32_t pid)
 
 /* ---- Frames ---- */
 
+static void *report_new_message(struct report *report, const ProtobufCMessageDescriptor *type)
+{
+    return needed(arena_message(&report->arena, type));
+}
+
 static void report_start_frame(struct report *report)
 {
-    arena_reset(&report->arena);
     wire__scan__init(&report->scan);
-    report->scan.gpus = needed(arena_array(&report->arena, FRAME_ITEMS_MAX, sizeof(void *)));
-    report->scan.processes = needed(arena_array(&report->arena, FRAME_ITEMS_MAX, sizeof(void *)));
+    report->scan.gpus = report->gpus;
+    report->scan.processes = report->processes;
     report->size = 0;
 }
 
 static void report_send_frame(struct report *report)
 {
+    if (report->arena.failed)
+        errx(1, "out of memory");
     report->scan.began = report->census->began;
     report->scan.time = clock_ns(CLOCK_MONOTONIC);
     report->scan.dmabuf_device = report->census->dmabuf_device;
@@ -95,30 +100,26 @@ static void report_send_frame(struct report *report)
     report_start_frame(report);
 }
 
-/* Makes room in the frame for a message, and returns a copy that lasts as long as the frame. */
-static void *report_keep(struct report *report, const ProtobufCMessage *message)
+static void report_make_room(struct report *report, const ProtobufCMessage *item)
 {
-    uint8_t bytes[FRAME_ROOM];
+    const size_t size = protobuf_c_message_get_packed_size(item) + ITEM_OVERHEAD;
 
-    const size_t size = protobuf_c_message_pack(message, bytes);
-    if (report->size + size > FRAME_ROOM ||
-        report->scan.n_gpus + report->scan.n_processes == FRAME_ITEMS_MAX)
+    if (report->size + size > FRAME_ROOM || report->scan.n_processes == REPORT_FRAME_PROCESSES_MAX)
         report_send_frame(report);
-    report->size += size + ITEM_OVERHEAD;
+    report->size += size;
     report->has_news = true;
-    return needed(arena_unpack(&report->arena, message->descriptor, bytes, size));
 }
 
-static void report_put_process(struct report *report, const Wire__ScannedProcess *process)
+static void report_put_process(struct report *report, Wire__ScannedProcess *process)
 {
-    Wire__ScannedProcess *copy = report_keep(report, &process->base);
-    report->scan.processes[report->scan.n_processes++] = copy;
+    report_make_room(report, &process->base);
+    report->processes[report->scan.n_processes++] = process;
 }
 
 /* Of the message as it would be sent; never 0. */
 static uint64_t digest_message(uint64_t digest, const ProtobufCMessage *message)
 {
-    uint8_t bytes[FRAME_ROOM];
+    uint8_t bytes[FRAME_MESSAGE_MAX];
 
     return hash_bytes(digest, bytes, protobuf_c_message_pack(message, bytes)) | 1;
 }
@@ -128,32 +129,33 @@ static uint64_t digest_message(uint64_t digest, const ProtobufCMessage *message)
 static void report_add_gpu(struct report *report, struct gpu *gpu)
 {
     struct gpu_facts *facts = &gpu->facts;
-    Wire__ScannedGpu message = WIRE__SCANNED_GPU__INIT;
+    Wire__ScannedGpu *message = report_new_message(report, &wire__scanned_gpu__descriptor);
 
-    message.number = gpu->number;
-    message.name = facts->name;
-    message.driver = facts->driver;
-    message.pci = facts->pci;
-    message.drm_primary = facts->primary;
-    message.drm_render = facts->render;
-    message.uuid = (ProtobufCBinaryData){facts->has_uuid ? GPU_UUID_SIZE : 0, facts->uuid};
-    message.has_totals = facts->has_totals;
-    message.used = facts->has_totals ? facts->used : 0;
-    message.size = facts->has_totals ? facts->size : 0;
-    message.asleep = facts->asleep;
+    message->number = gpu->number;
+    message->name = facts->name;
+    message->driver = facts->driver;
+    message->pci = facts->pci;
+    message->drm_primary = facts->primary;
+    message->drm_render = facts->render;
+    message->uuid = (ProtobufCBinaryData){facts->has_uuid ? GPU_UUID_SIZE : 0, facts->uuid};
+    message->has_totals = facts->has_totals;
+    message->used = facts->has_totals ? facts->used : 0;
+    message->size = facts->has_totals ? facts->size : 0;
+    message->asleep = facts->asleep;
 
-    const uint64_t digest = digest_message(0, &message.base);
+    const uint64_t digest = digest_message(0, &message->base);
     if (digest == report->told_gpus[gpu->number])
         return;
     report->told_gpus[gpu->number] = digest;
-    Wire__ScannedGpu *copy = report_keep(report, &message.base);
-    report->scan.gpus[report->scan.n_gpus++] = copy;
+    report_make_room(report, &message->base);
+    report->gpus[report->scan.n_gpus++] = message;
 }
 
 void report_begin(struct report *report, const struct census *census)
 {
     report->census = census;
     report->has_news = false;
+    arena_reset(&report->arena);
     report_start_frame(report);
     for (size_t i = 0; i < census->gpus.count; i++)
         if (census->gpus.items[i]->is_used)
@@ -162,24 +164,17 @@ void report_begin(struct report *report, const struct census *census)
 
 /* ---- Processes ---- */
 
-struct usages {
-    Wire__ScannedUsage items[GPUS_MAX];
-    Wire__ScannedUsage *pointers[GPUS_MAX];
-};
-
-static void describe_usages(Wire__ScannedProcess *process, struct usages *store,
+static void describe_usages(struct arena *arena, Wire__ScannedProcess *process,
                             const struct tally *tally, size_t gpu_count)
 {
-    process->usages = store->pointers;
     for (uint32_t gpu = 1; gpu <= gpu_count; gpu++) {
         const struct usage *usage = &tally->usages[gpu];
         const uint64_t unidentified = sum_places(usage->unidentified);
         if (!unidentified && !sum_places(usage->private_bytes))
             continue;
 
-        Wire__ScannedUsage *out = &store->items[process->n_usages];
-        store->pointers[process->n_usages++] = out;
-        wire__scanned_usage__init(out);
+        Wire__ScannedUsage *out = needed(ARENA_APPEND(arena, process->usages, process->n_usages,
+                                                      &wire__scanned_usage__descriptor));
         out->gpu = gpu;
         out->device = usage->private_bytes[WIRE__PLACE__PLACE_DEVICE];
         out->host = usage->private_bytes[WIRE__PLACE__PLACE_HOST];
@@ -191,81 +186,66 @@ static void describe_usages(Wire__ScannedProcess *process, struct usages *store,
     }
 }
 
-static void describe_buffer(Wire__ScannedBuffer *out, struct buffer *buffer)
+static Wire__ScannedBuffer **describe_buffers(struct arena *arena, const struct buffers *buffers)
 {
-    wire__scanned_buffer__init(out);
-    out->inode = buffer->inode;
-    out->size = buffer->size;
-    out->gpu = buffer->gpu;
-    out->place = buffer->place;
-    out->imported = buffer->imported;
-    out->exporter = buffer->exporter;
-    out->name = buffer->name;
-}
+    Wire__ScannedBuffer **messages =
+        needed(arena_messages(arena, &wire__scanned_buffer__descriptor, buffers->count));
 
-static uint64_t digest_process(const Wire__ScannedProcess *process, const struct buffers *buffers)
-{
-    Wire__ScannedBuffer message;
-
-    uint64_t digest = digest_message(0, &process->base);
     for (size_t i = 0; i < buffers->count; i++) {
-        describe_buffer(&message, &buffers->items[i]);
-        digest = digest_message(digest, &message.base);
+        const struct buffer *buffer = &buffers->items[i];
+        Wire__ScannedBuffer *out = messages[i];
+        out->inode = buffer->inode;
+        out->size = buffer->size;
+        out->gpu = buffer->gpu;
+        out->place = buffer->place;
+        out->imported = buffer->imported;
+        out->exporter = arena_string(arena, buffer->exporter);
+        out->name = arena_string(arena, buffer->name);
     }
-    return digest;
+    return messages;
 }
 
-static void report_put_pieces(struct report *report, const Wire__ScannedProcess *first,
-                              const struct buffers *buffers)
+/* Buffers that do not fit `piece` follow in further pieces, which repeat only its pid. */
+static void report_put_pieces(struct report *report, Wire__ScannedProcess *piece,
+                              Wire__ScannedBuffer **buffers, size_t count)
 {
-    Wire__ScannedBuffer items[PIECE_BUFFERS_MAX], *pointers[PIECE_BUFFERS_MAX];
-    Wire__ScannedProcess piece = *first;
-    size_t done = 0;
+    const uint32_t pid = piece->pid;
 
-    do {
-        piece.buffers = pointers;
-        piece.n_buffers = min_u64(buffers->count - done, PIECE_BUFFERS_MAX);
-        for (size_t i = 0; i < piece.n_buffers; i++)
-            describe_buffer(pointers[i] = &items[i], &buffers->items[done++]);
-        piece.more = done < buffers->count;
-        report_put_process(report, &piece);
-        wire__scanned_process__init(&piece);
-        piece.pid = first->pid;
-    } while (done < buffers->count);
+    for (; count > PIECE_BUFFERS_MAX; count -= PIECE_BUFFERS_MAX, buffers += PIECE_BUFFERS_MAX) {
+        piece->buffers = buffers;
+        piece->n_buffers = PIECE_BUFFERS_MAX;
+        piece->more = true;
+        report_put_process(report, piece);
+        piece = report_new_message(report, &wire__scanned_process__descriptor);
+        piece->pid = pid;
+    }
+    piece->buffers = buffers;
+    piece->n_buffers = count;
+    report_put_process(report, piece);
 }
 
-static Wire__ScannedProcess describe_process(uint32_t pid, const struct process_identity *identity)
+static Wire__ScannedProcess *describe_process(struct report *report, const struct told *told)
 {
-    Wire__ScannedProcess process = WIRE__SCANNED_PROCESS__INIT;
+    Wire__ScannedProcess *process = report_new_message(report, &wire__scanned_process__descriptor);
 
-    process.pid = pid;
-    process.uid = identity->uid;
-    process.start_ticks = identity->start_ticks;
+    process->pid = told->pid;
+    process->uid = told->identity.uid;
+    process->start_ticks = told->identity.start_ticks;
     return process;
 }
 
 static void report_take_back(struct report *report, struct told *told)
 {
-    Wire__ScannedProcess process = describe_process(told->pid, &told->identity);
+    Wire__ScannedProcess *process = describe_process(report, told);
 
-    process.began = report->census->began;
-    process.ended = clock_ns(CLOCK_MONOTONIC);
-    report_put_process(report, &process);
+    process->began = report->census->began;
+    process->ended = clock_ns(CLOCK_MONOTONIC);
+    report_put_process(report, process);
     report_forget(report, told);
 }
 
 void report_add(struct report *report, const struct holder *holder, const struct tally *tally)
 {
-    Wire__ScannedProcess process = describe_process(holder->pid, &holder->identity);
-    struct usages usages;
-
-    describe_usages(&process, &usages, tally, report->census->gpus.count);
-    if (!process.n_usages && !tally->buffers.count)
-        return;
-    process.name = (char *)holder->names.name;
-    process.command = (char *)holder->names.command;
-    process.incomplete = tally->incomplete;
-
     struct told *told = report_find(report, holder->pid);
     if (!told) {
         told = needed(calloc(1, sizeof(*told)));
@@ -275,14 +255,24 @@ void report_add(struct report *report, const struct holder *holder, const struct
     }
     told->identity = holder->identity;
     told->sample = report->census->began;
-    const uint64_t digest = digest_process(&process, &tally->buffers);
+
+    Wire__ScannedProcess *process = describe_process(report, told);
+    Wire__ScannedBuffer **buffers = describe_buffers(&report->arena, &tally->buffers);
+    describe_usages(&report->arena, process, tally, report->census->gpus.count);
+    process->name = arena_string(&report->arena, holder->names.name);
+    process->command = arena_string(&report->arena, holder->names.command);
+    process->incomplete = tally->incomplete;
+
+    uint64_t digest = digest_message(0, &process->base);
+    for (size_t i = 0; i < tally->buffers.count; i++)
+        digest = digest_message(digest, &buffers[i]->base);
     if (digest == told->digest)
         return;
     told->digest = digest;
 
-    process.began = tally->began;
-    process.ended = clock_ns(CLOCK_MONOTONIC);
-    report_put_pieces(report, &process, &tally->buffers);
+    process->began = tally->began;
+    process->ended = clock_ns(CLOCK_MONOTONIC);
+    report_put_pieces(report, process, buffers, tally->buffers.count);
 }
 
 void report_end(struct report *report, const char *nvml_fault, bool even_if_empty)

@@ -3,6 +3,11 @@
 
 #include "daemon/scanner/tally.h"
 #include "proto/arena.h"
+#include "scan.pb-c.h"
+
+enum {
+    REPORT_FRAME_PROCESSES_MAX = 256
+};
 
 /* Is given each message, which lasts for the call. */
 typedef void report_sink(void *context, Wire__Scan *scan);
@@ -17,12 +22,16 @@ struct report {
     uint64_t told_gpus[GPUS_MAX + 1];
     uint64_t told_fault;
 
-    /* The frame that is being filled. */
+    /* Of the sample that is under way. */
     const struct census *census;
     struct arena arena;
+    bool has_news;
+
+    /* The frame that is being filled. */
     Wire__Scan scan;
+    Wire__ScannedGpu *gpus[GPUS_MAX];
+    Wire__ScannedProcess *processes[REPORT_FRAME_PROCESSES_MAX];
     size_t size;
-    bool has_news; /* in this sample */
 };
 
 void report_init(struct report *report, report_sink *sink, void *context);
@@ -35,5 +44,6 @@ void report_restate(struct report *report, uint32_t pid);
 
 /* A sample is these three, in this order. It starts with the GPUs that are used. */
 void report_begin(struct report *report, const struct census *census);
+/* The tally must not be empty. */
 void report_add(struct report *report, const struct holder *holder, const struct tally *tally);
 void report_end(struct report *report, const char *nvml_fault, bool even_if_empty);

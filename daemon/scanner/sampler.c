@@ -68,9 +68,14 @@ static void sampler_report_holder(const struct sampler *sampler, struct holder *
 
     tally_count(&tally, holder, &sampler->census);
     sampler_add_nvml_uses(sampler, holder, &tally);
-    if (holder->has_run || !holder->is_named)
-        holder->is_named = process_read_names(sampler->census.proc, holder->pid, &holder->names);
-    report_add(report, holder, &tally);
+    /* Reading names takes a thread, so they wait until the process has something to report. */
+    holder->is_named &= !holder->has_run;
+    if (!tally_is_empty(&tally)) {
+        if (!holder->is_named)
+            holder->is_named =
+                process_read_names(sampler->census.proc, holder->pid, &holder->names);
+        report_add(report, holder, &tally);
+    }
     tally_clear(&tally);
 }
 

@@ -1,7 +1,7 @@
 #include "daemon/scanner/session.h"
 
+#include "common/proc.h"
 #include "common/text.h"
-#include "daemon/scanner/base/file.h"
 #include "daemon/scanner/link.h"
 #include "proto/address.h"
 
@@ -158,9 +158,9 @@ static void session_log_trouble(struct session *session, const char *what, const
 
 static uint64_t read_boot(void)
 {
-    char id[64];
+    char id[BOOT_ID_SIZE];
 
-    file_read(id, sizeof(id), AT_FDCWD, "/proc/sys/kernel/random/boot_id");
+    proc_read_boot_id(id);
     return hash_bytes(0, id, strlen(id));
 }
 

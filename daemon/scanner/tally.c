@@ -109,11 +109,12 @@ static void tally_add_client(struct tally *tally, const struct client *client)
 
 void tally_count(struct tally *tally, struct holder *holder, const struct census *census)
 {
-    memset(tally->usages, 0, (census->gpus.count + 1) * sizeof(tally->usages[0]));
-    tally->buffers = holder->buffers;
+    *tally = (struct tally){
+        .buffers = holder->buffers,
+        .began = census->began,
+        .incomplete = holder->incomplete,
+    };
     holder->buffers = (struct buffers){0};
-    tally->began = census->began;
-    tally->incomplete = holder->incomplete;
 
     list_for_each (struct claim, claim, &holder->claims, holder_link)
         if (claim->client->owner == holder)
@@ -141,6 +142,15 @@ void tally_add_nvml(struct tally *tally, const struct gpu *gpu, uint64_t bytes, 
     *device = max_u64(*device, bytes);
     if (!gpu->facts.asleep)
         tally->began = min_u64(tally->began, read_at);
+}
+
+bool tally_is_empty(const struct tally *tally)
+{
+    for (size_t gpu = 1; gpu <= GPUS_MAX; gpu++)
+        if (sum_places(tally->usages[gpu].private_bytes) ||
+            sum_places(tally->usages[gpu].unidentified))
+            return false;
+    return !tally->buffers.count;
 }
 
 void tally_clear(struct tally *tally)

@@ -1,5 +1,4 @@
-/* Works out a process's figures from what the sources found, so that each byte is in one of them.
- */
+/* Works out a process's figures from what the sources found, so that each byte is in only one. */
 #pragma once
 
 #include "daemon/scanner/sources/census.h"
@@ -23,6 +22,7 @@ void tally_count(struct tally *tally, struct holder *holder, const struct census
 /* Adds NVML's figure for the process, which covers what its DRM clients on that GPU have. */
 void tally_add_nvml(struct tally *tally, const struct gpu *gpu, uint64_t bytes, uint64_t read_at);
 
+bool tally_is_empty(const struct tally *tally);
 void tally_clear(struct tally *tally);
 
 uint64_t sum_places(const uint64_t bytes[PLACES]);

@@ -89,8 +89,7 @@ static uint8_t *connection_reserve(struct connection *connection, size_t size)
 {
     if (connection->ended)
         return NULL;
-    if (connection->output && connection->output_sent &&
-        size > connection->output_capacity - connection->output_size) {
+    if (connection->output_sent && size > connection->output_capacity - connection->output_size) {
         connection->output_size -= connection->output_sent;
         memmove(connection->output, connection->output + connection->output_sent,
                 connection->output_size);

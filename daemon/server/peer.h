@@ -22,12 +22,3 @@ static inline bool peer_may_see(const struct peer *peer, uint32_t uid)
 {
     return peer->sees_all || peer->uid == uid;
 }
-
-/* 0 if it has none, or is gone. */
-uint32_t peer_read_parent(uint32_t pid);
-
-/* When it started, in ticks since the boot; 0 if it is gone. */
-uint64_t peer_read_start_ticks(uint32_t pid);
-
-/* What its time namespace adds to CLOCK_MONOTONIC; 0 if it is gone. */
-int64_t peer_read_clock_offset(uint32_t pid);

@@ -37,9 +37,8 @@ void users_init(struct users *users)
 
 void users_clear(struct users *users)
 {
-    for (size_t bucket = 0; bucket <= users->by_uid.mask; bucket++)
-        hash_for_each_match (struct user, user, &users->by_uid, bucket, node)
-            free(user);
+    hash_for_each (struct user, user, &users->by_uid, node)
+        free(user);
     hash_clear(&users->by_uid);
 }
 

@@ -2,7 +2,9 @@
 #pragma once
 
 #include "common/hash.h"
-#include "daemon/ledger/core/quota.h"
+#include "daemon/ledger/api/quota.h"
+
+#include <stdbool.h>
 
 /* Lasts as long as the daemon. */
 struct user {

@@ -9,6 +9,7 @@
 #include "layer/sender/sender.h"
 #include "layer/table/journal.h"
 #include "layer/table/table.h"
+#include "proto/reasons.h"
 
 #include <stdlib.h>
 
@@ -57,6 +58,8 @@ static bool plan_enable(struct plan *plan, struct addition *addition, const char
     return true;
 }
 
+static const char reason_untried[] = REASON_UNTRIED;
+
 /* Why the memory report is not to be used, or NULL. */
 static const char *report_objection(const struct device *device, const struct gpu *gpu,
                                     const VkDeviceCreateInfo *info)
@@ -70,7 +73,7 @@ static const char *report_objection(const struct device *device, const struct gp
     if (choice == SOURCE_AUTO && gpu->verdict.report == FINDING_FAILED)
         return "this build of the driver was tried, and works best without its memory report";
     if (choice == SOURCE_AUTO && gpu->verdict.report == FINDING_UNTRIED && gpu->quirks->needs_trial)
-        return "this build of the driver has not been tried with its memory report";
+        return reason_untried;
     if (chain_find(info->pNext, VK_STRUCTURE_TYPE_DEVICE_DEVICE_MEMORY_REPORT_CREATE_INFO_EXT) &&
         !feature_is_on(info, VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_DEVICE_MEMORY_REPORT_FEATURES_EXT) &&
         !gpu->quirks->reports_unasked)
@@ -133,6 +136,8 @@ static void device_begin(struct device *device, const struct gpu *gpu, const str
         ++*device->binding_counter;
 
     Wire__DeviceInfo *description = gpu_describe(gpu, device, plan->reason);
+    if (description && plan->reason == reason_untried)
+        description->source_code = WIRE__SOURCE_CODE__SOURCE_CODE_UNTRIED;
     table_lock();
     struct record *record =
         description ? table_new(device, RECORD_DEVICE, VK_OBJECT_TYPE_DEVICE, 0) : NULL;

@@ -2,6 +2,7 @@
 
 #include "common/hash.h"
 #include "common/naming.h"
+#include "common/proc.h"
 #include "layer/base/budget.h"
 #include "layer/sender/link.h"
 #include "proto/address.h"
@@ -43,28 +44,14 @@ void program_init(void)
 }
 
 /*
- * The file tells of the namespace that our children would get. That is our own, unless we have
+ * /proc tells of the namespace that our children would get. That is our own, unless we have
  * called unshare() since, which its two links then show.
  */
 static int64_t clock_offset_read(void)
 {
-    char text[256];
-    char *rest;
+    const int64_t offset = proc_read_clock_offset(0);
     struct stat own;
     struct stat children;
-
-    const int fd = open("/proc/self/timens_offsets", O_RDONLY | O_CLOEXEC);
-    if (fd < 0)
-        return 0;
-    const ssize_t length = read(fd, text, sizeof(text) - 1);
-    close(fd);
-    text[length > 0 ? length : 0] = '\0';
-
-    const char *line = strstr(text, "monotonic");
-    if (!line)
-        return 0;
-    const int64_t seconds = strtoll(line + strlen("monotonic"), &rest, 10);
-    const int64_t offset = seconds * NS_PER_S + strtoll(rest, NULL, 10);
     if (offset && stat("/proc/self/ns/time", &own) == 0 &&
         stat("/proc/self/ns/time_for_children", &children) == 0 && own.st_ino != children.st_ino)
         return 0;

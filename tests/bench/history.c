@@ -92,21 +92,21 @@ static uint64_t bench_put_process(struct bench *bench, int process, int64_t seco
     const struct history_run_point sample = {
         .second = second,
         .run = run_key(process, second),
-        .rss = rss,
+        .figures.of[FIGURE_RSS] = rss,
         .peak = peak,
-        .pss = rss - shared / 2,
-        .shared = shared,
-        .internal = (int64_t)(rss / 256),
-        .other = 3 * MIB,
-        .device_local = (int64_t)(rss - rss / 16),
-        .host = (int64_t)(rss / 16),
+        .figures.of[FIGURE_PSS] = rss - shared / 2,
+        .figures.of[FIGURE_SHARED] = shared,
+        .figures.of[FIGURE_INTERNAL] = (int64_t)(rss / 256),
+        .figures.of[FIGURE_OTHER] = 3 * MIB,
+        .figures.of[FIGURE_DEVICE_LOCAL] = (int64_t)(rss - rss / 16),
+        .figures.of[FIGURE_HOST] = (int64_t)(rss / 16),
         .total_peak = peak,
         .peak_so_far = bench->peaks[process],
         .has_device = true,
     };
     store_put(bench->store, STORE_RUN_POINT, &sample);
     bench->rows++;
-    return sample.pss;
+    return (uint64_t)sample.figures.of[FIGURE_PSS];
 }
 
 static void bench_put_totals(struct bench *bench, int64_t second, uint64_t used)
@@ -143,7 +143,8 @@ static void bench_commit(struct bench *bench, int64_t second)
 static void bench_record(struct bench *bench)
 {
     const struct history_gpu gpu = {
-        .name = "GPU", .driver = "driver", .heap_count = 1, .heaps = {{65536 * MIB, true}}};
+        .info = {
+            .name = "GPU", .driver = "driver", .heap_count = 1, .heaps = {{65536 * MIB, true}}}};
     uint64_t used = 0;
 
     store_put(bench->store, STORE_GPU, &gpu);
@@ -181,7 +182,7 @@ static bool bench_build(struct bench *bench)
         return false;
     bench_record(bench);
 
-    const bool saved = !*store_status(bench->store).fault;
+    const bool saved = !*store_status(bench->store).fault->text;
     store_free(bench->store);
     return saved;
 }

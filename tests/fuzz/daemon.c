@@ -98,7 +98,7 @@ static void settle(void)
     vkmemd.server.turn_began = UINT64_MAX;
     vkmemd.clients.handler.end_turn(&vkmemd.clients.handler);
 
-    books_check(&vkmemd.ledger);
+    books_check(vkmemd.ledger);
 }
 
 static void play_step(struct arena *arena)
@@ -153,7 +153,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         close(peers[i]);
     uv_run(vkmemd.loop, UV_RUN_NOWAIT);
     settle();
-    if (vkmemd.ledger.used.value != 0)
+    if (vkmemd.ledger->used.value != 0)
         abort();
     arena_clear(&arena);
     return 0;

@@ -2,10 +2,10 @@
  * Feeds the decoder and the ledger alone, with no sockets or history, and so many times as
  * fast as the whole daemon. An input is a script of batches and samples for a few programs.
  */
-#include "daemon/ledger/ledger.h"
+#include "daemon/ledger/api/ledger.h"
 #include "daemon/intake/decode.h"
+#include "daemon/ledger/api/sample.h"
 #include "daemon/ledger/core/gpu.h"
-#include "daemon/ledger/sampled/sample.h"
 #include "tests/fuzz/books.h"
 #include "tests/fuzz/input.h"
 
@@ -27,7 +27,7 @@ enum step {
     STEP_COUNT,
 };
 
-static struct ledger ledger;
+static struct ledger *ledger;
 static struct quota quotas[PROGRAMS];
 static struct program programs[PROGRAMS];
 static struct time_window windows[PROGRAMS];
@@ -36,7 +36,7 @@ static uint64_t now;
 
 static void apply(void *context, struct program *program, const struct change *change)
 {
-    ledger_apply(&ledger, &program->process, change);
+    ledger_apply(ledger, program->process, change);
 }
 
 static void play_batch(uint32_t index, const Wire__Batch *batch)
@@ -125,7 +125,7 @@ static void play_sample(uint32_t index)
 {
     static const struct gpu_info cards[] = {{.pci = "1"}, {.pci = "2"}};
     const uint8_t shape = take_byte();
-    struct gpu *gpu = gpus_obtain(&ledger, &cards[shape & 1], NULL, NULL);
+    struct gpu *gpu = gpus_obtain(ledger, &cards[shape & 1], NULL, NULL);
     struct sample_usage usage = {.gpu = gpu};
     struct sample_buffer buffers[BUFFERS_MAX];
     struct sample sample = {.began = shape & 2 ? 0 : now,
@@ -149,9 +149,9 @@ static void play_sample(uint32_t index)
             traits & 2,
         };
     }
-    ledger_apply(&ledger, &programs[index].process,
+    ledger_apply(ledger, programs[index].process,
                  &(struct change){.kind = CHANGE_SAMPLE, .time = now, .detail = &sample});
-    ledger_apply(&ledger, NULL, &(struct change){.kind = CHANGE_SCAN_END, .time = now});
+    ledger_apply(ledger, NULL, &(struct change){.kind = CHANGE_SCAN_END, .time = now});
 }
 
 static void play_step(void)
@@ -170,7 +170,7 @@ static void play_step(void)
     } else if (step == STEP_SAMPLE) {
         play_sample(index);
     } else if (step == STEP_END) {
-        ledger_apply(&ledger, &programs[index].process,
+        ledger_apply(ledger, programs[index].process,
                      &(struct change){.kind = ends[take_byte() % ARRAY_SIZE(ends)], .time = now});
     } else {
         play_change(index, step);
@@ -180,21 +180,22 @@ static void play_step(void)
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     now = 0;
-    ledger_init(&ledger);
+    ledger = ledger_new();
     for (uint32_t i = 0; i < PROGRAMS; i++) {
         quotas[i] = (struct quota){0};
         windows[i] = (struct time_window){0};
-        ledger_add_process(&ledger, &programs[i].process, 1 + i, i / 2, &quotas[i / 2]);
+        programs[i].process =
+            ledger_add_process(ledger, 1 + i, i / 2, &quotas[i / 2], &programs[i]);
     }
     for (input_begin(data, size); input_is_left(); arena_reset(&arena))
         play_step();
-    ledger_settle(&ledger);
-    books_check(&ledger);
+    ledger_settle(ledger);
+    books_check(ledger);
     for (uint32_t i = 0; i < PROGRAMS; i++)
-        ledger_remove_process(&ledger, &programs[i].process, now);
-    ledger_settle(&ledger);
-    if (ledger.used.value || ledger.unidentified || ledger.quota.used[QUOTA_BYTES])
+        ledger_remove_process(ledger, programs[i].process, now);
+    ledger_settle(ledger);
+    if (ledger->used.value || ledger->unidentified || ledger->quota.used[QUOTA_BYTES])
         abort();
-    ledger_clear(&ledger);
+    ledger_free(ledger);
     return 0;
 }

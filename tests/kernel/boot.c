@@ -17,9 +17,7 @@ static void the_guests_tests_pass(void **state)
     struct process *guest =
         process_start(SOURCE_DIR "/tools/kernel", "run", kernel, BUILD_DIR, "sh", "-c",
                       harness_format("%s; exit $status", script), BUILD_DIR);
-    for (struct patience patience = patience_begin(20 * HARNESS_PATIENCE_MS);
-         !process_has_ended(guest) && patience_pause(&patience);)
-        continue;
+    wait_within(20 * HARNESS_PATIENCE_MS, process_has_ended(guest));
     assert_status(guest, 0);
     fputs(process_output(guest), stdout);
 }

@@ -10,12 +10,6 @@
     "(process(%d) | .rss == 8 * MiB and .pss == 5 * MiB and .source == \"kernel\") and "           \
     ".used == 16 * MiB and (.processes | length) == 2"
 
-/* For what takes longer than the harness's patience on a busy machine. */
-#define wait_slowly_until(condition)                                                               \
-    for (struct patience slow = patience_begin(4 * HARNESS_PATIENCE_MS); !(condition);             \
-         usleep(200000))                                                                           \
-    patience_pause(&slow) ? (void)0 : harness_fail("never came true: %s", #condition)
-
 static struct process *start(const char *interval)
 {
     daemon_start_with("--db", ":memory:");
@@ -184,9 +178,10 @@ static void weston_has_its_buffers_and_shares_its_clients(void **state)
     struct process *weston = process_start(
         "weston", "--backend=drm", "--drm-device=card2", "--renderer=gl", "--shell=kiosk",
         "--continue-without-input", "--idle-time=0", "--no-config", "--socket=wayland");
-    wait_slowly_until(access(harness_path("run/wayland"), F_OK) == 0);
+    wait_within(4 * HARNESS_PATIENCE_MS, access(harness_path("run/wayland"), F_OK) == 0);
     struct process *client = process_start("weston-simple-dmabuf-egl", "-d", "/dev/dri/card2");
-    wait_slowly_until(fdinfo_bytes(weston, "\nsize") >= MIB && weston_framebuffer_bytes() > 0);
+    wait_within(4 * HARNESS_PATIENCE_MS,
+                fdinfo_bytes(weston, "\nsize") >= MIB && weston_framebuffer_bytes() > 0);
     process_signal(client, SIGSTOP);
     process_signal(weston, SIGSTOP);
 

@@ -32,10 +32,7 @@ static void thousand_cycles_of_loading_the_loader_leak_nothing(void **state)
     daemon_start();
     struct process *cycler = process_start_vulkan(CYCLER, "1000");
     /* Under ThreadSanitizer on a busy machine, this takes longer than one wait lasts. */
-    for (struct patience patience = patience_begin(3 * HARNESS_PATIENCE_MS);
-         !strchr(process_output(cycler), '}') && patience_pause(&patience);)
-        continue;
-    process_await(cycler, "}");
+    wait_within(4 * HARNESS_PATIENCE_MS, strchr(process_output(cycler), '}'));
     expect("top", "process(%d) | .allocations == 1001 and .rss == MiB", cycler->pid);
     process_close_input(cycler);
     assert_status(cycler, 0);

@@ -105,13 +105,22 @@ eventually() {
     done
 }
 
-# satisfies FILTER COMMAND...: the command succeeds, and the jq filter holds for its output.
+# holds FILTER: it gives true for the JSON on standard input.
+holds() {
+    [[ $(jq "def MiB: 1048576; def process(\$pid): .processes[] | select(.pid == \$pid); $1") == true ]]
+}
+
+# satisfies FILTER COMMAND...: the command succeeds, and the jq filter holds for its output. To jq a
+# missing member is null, so a filter about null must also hold with false for every null.
 satisfies() {
     local filter=$1 document
     shift
     document=$("$@") || return
-    [[ $(jq "def MiB: 1048576; def process(\$pid): .processes[] | select(.pid == \$pid); $filter" \
-        <<<"$document") == true ]] || { echo "$document" && return 1; }
+    if ! holds "$filter" <<<"$document" ||
+        { [[ $filter == *null* ]] && ! holds "${filter//null/false}" <<<"${document//null/false}"; }; then
+        echo "$document"
+        return 1
+    fi
 }
 
 # prints PATTERN COMMAND...: the command succeeds, and a line of its output matches.

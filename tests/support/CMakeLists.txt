@@ -18,3 +18,5 @@ add_dependencies(vkmem_harness actor test_icd)
 
 add_library(vkmem_fake_layer STATIC fake_layer.c)
 target_link_libraries(vkmem_fake_layer PUBLIC vkmem_proto)
+
+vkmem_add_test(harness_expect expect_test.c LABEL e2e)

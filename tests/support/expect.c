@@ -18,6 +18,45 @@ static bool gave_true(struct process *run)
     return run->status == 0 && strcmp(process_output(run), "true\n") == 0;
 }
 
+/* JSON or a filter, with false in place of each null. */
+static const char *without_nulls(const char *text)
+{
+    char *copy = harness_format("%*s", 2 * (int)strlen(text), ""), *end = copy;
+    bool in_string = false;
+
+    for (; *text; text++) {
+        if (!in_string && strncmp(text, "null", strlen("null")) == 0) {
+            end = stpcpy(end, "false");
+            text += strlen("null") - 1;
+            continue;
+        }
+        in_string ^= *text == '"';
+        if (*text == '\\' && text[1])
+            *end++ = *text++;
+        *end++ = *text;
+    }
+    *end = '\0';
+    return copy;
+}
+
+/*
+ * To jq, a missing member is null. So a filter that speaks of null is tried once more, with false
+ * for null in both it and the document. Only a member that is missing is still null then.
+ */
+static struct process *jq_strictly(const char *document, const char *filter)
+{
+    struct process *run = jq(document, filter);
+    const char *strict = without_nulls(filter);
+
+    return gave_true(run) && strcmp(strict, filter) != 0 ? jq(without_nulls(document), strict)
+                                                         : run;
+}
+
+bool json_holds(const char *document, const char *filter)
+{
+    return gave_true(jq_strictly(document, filter));
+}
+
 static _Noreturn void fail_filter(const char *document, const char *filter, struct process *run)
 {
     harness_fail("%s\nThe filter: %s\nIt gave: %s%s", document, filter, process_output(run),
@@ -27,7 +66,7 @@ static _Noreturn void fail_filter(const char *document, const char *filter, stru
 void assert_json(const char *document, const char *filter, ...)
 {
     FORMAT_ARGUMENTS(program, filter);
-    struct process *run = jq(document, program);
+    struct process *run = jq_strictly(document, program);
     if (!gave_true(run))
         fail_filter(document, program, run);
 }
@@ -54,7 +93,7 @@ const char *expect_within(unsigned ms, const char *command, const char *filter, 
         bool last = clock_ns(CLOCK_MONOTONIC) >= patience.deadline_ns;
         struct process *query = process_runv(arguments.values);
         const char *document = process_output(query);
-        struct process *run = query->status == 0 ? jq(document, program) : NULL;
+        struct process *run = query->status == 0 ? jq_strictly(document, program) : NULL;
         if (run && gave_true(run))
             return document;
 

@@ -87,8 +87,11 @@ const char *harness_read(const char *path);
 void harness_write(const char *path, const char *text);
 
 /* Tries `condition` until it holds. */
-#define wait_until(condition)                                                                      \
-    for (struct patience patience_ = patience_begin(HARNESS_PATIENCE_MS); !(condition);)           \
+#define wait_until(condition) wait_within(HARNESS_PATIENCE_MS, condition)
+
+/* Likewise, for what can take longer than that on a busy machine. */
+#define wait_within(ms, condition)                                                                 \
+    for (struct patience patience_ = patience_begin(ms); !(condition);)                            \
     patience_pause(&patience_) ? (void)0 : harness_fail("never came true: %s", #condition)
 
 struct patience {
@@ -174,6 +177,7 @@ void daemon_thaw(void);
 /*
  * A filter is a printf format for a jq program that must give `true` and nothing else. It may use
  * KiB, MiB, GiB, and process(PID) for an entry of `.processes`. On failure the document is printed.
+ * Unlike in jq, a member that is missing does not equal null.
  *
  * expect() runs `vkmemctl COMMAND --json`, with COMMAND split at spaces, until the filter holds.
  * expect_within() is for stated deadlines: the last try starts `ms` after the call; with 0 there
@@ -185,6 +189,7 @@ const char *expect_within(unsigned ms, const char *command, const char *filter, 
 
 /* Checks a document that is at hand. For one with a value on each line, use `[., inputs]`. */
 void assert_json(const char *document, const char *filter, ...) PRINTF_LIKE(2);
+bool json_holds(const char *document, const char *filter); /* which is no format */
 
 /* What any filter gives, as by `jq --raw-output --compact-output`, less the last newline. */
 const char *json_query(const char *document, const char *filter, ...) PRINTF_LIKE(2);

@@ -60,7 +60,7 @@ static void a_circle_of_folders_is_named_though_no_module_is_in_one(void **state
 static void an_include_against_the_order_is_named(void **state)
 {
     static const char *const cases[][2] = {
-        {"daemon/base/new.c", "daemon/ledger/ledger.h"},
+        {"daemon/base/new.c", "daemon/ledger/api/ledger.h"},
         {"daemon/scanner/new.c", "daemon/base/log.h"},
         {"layer/new.c", "client/lib/vkmem.h"},
         {"client/ctl/commands/new.c", "client/ctl/commands/android/android.h"},

@@ -2,7 +2,7 @@
 #include "client/ctl/input/command.h"
 #include "client/ctl/input/process.h"
 #include "client/ctl/output/display.h"
-#include "client/ctl/output/document.h"
+#include "client/ctl/output/emitter.h"
 #include "client/ctl/output/format.h"
 #include "client/lib/query.h"
 #include "common/naming.h"
@@ -80,27 +80,29 @@ static struct formatted object_type(const Wire__Event *event)
 static int print_json(const Wire__Event *event, const struct kind *kind)
 {
     const unsigned parts = kind->parts;
-    json_t *json = json_object();
+    struct emitter line = {0}, *out = &line;
 
-    document_put(json, "time", document_time(event->time));
-    document_put(json, "kind", document_text(kind->name));
-    document_put_if(json, "pid", document_number(event->pid), parts & HAS_PROCESS);
-    document_put_if(json, "uid", document_number(event->uid), parts & HAS_PROCESS);
-    document_put(json, "process", document_text(event->process));
-    document_put_if(json, "gpu", document_number(event->gpu), parts & HAS_GPU);
-    document_put_if(json, "heap", document_known(event->heap), parts & HAS_HEAP);
-    document_put_if(json, "type", document_text(object_type(event).text), parts & HAS_OBJECT);
-    document_put(json, "handle", document_handle(event->handle));
-    document_put(json, "name", document_text(event->name));
-    document_put_if(json, "size", document_number(event->size), parts & HAS_SIZE);
-    document_put(json, "address", document_handle(event->address));
-    document_put_if(json, "count", document_number(event->count), parts & HAS_COUNT);
-    document_put(json, "internal", json_boolean(event->internal));
-    document_put(json, "leaked", json_boolean(event->leaked));
-    document_put(json, "sampled", json_boolean(event->sampled));
-    document_put_if(json, "rss", document_number(event->rss), parts & HAS_GPU);
-    document_put_if(json, "gpu_used", document_number(event->gpu_used), parts & HAS_GPU);
-    return document_print_line(json, stdout);
+    emitter_open(out, NULL, '{');
+    emitter_time(out, "time", event->time);
+    emitter_text(out, "kind", kind->name);
+    emitter_number(out, "pid", event->pid, parts & HAS_PROCESS);
+    emitter_number(out, "uid", event->uid, parts & HAS_PROCESS);
+    emitter_text(out, "process", event->process);
+    emitter_number(out, "gpu", event->gpu, parts & HAS_GPU);
+    emitter_figure(out, "heap", parts & HAS_HEAP ? event->heap : -1);
+    emitter_text(out, "type", parts & HAS_OBJECT ? object_type(event).text : "");
+    emitter_handle(out, "handle", event->handle);
+    emitter_text(out, "name", event->name);
+    emitter_number(out, "size", event->size, parts & HAS_SIZE);
+    emitter_handle(out, "address", event->address);
+    emitter_number(out, "count", event->count, parts & HAS_COUNT);
+    emitter_boolean(out, "internal", event->internal, true);
+    emitter_boolean(out, "leaked", event->leaked, true);
+    emitter_boolean(out, "sampled", event->sampled, true);
+    emitter_number(out, "rss", event->rss, parts & HAS_GPU);
+    emitter_number(out, "gpu_used", event->gpu_used, parts & HAS_GPU);
+    emitter_close(out, '}');
+    return emitter_print_line(out, stdout);
 }
 
 static void print_plain(const Wire__Event *event, const struct kind *kind)
@@ -168,13 +170,13 @@ static void on_event(const Wire__Event *event, void *data)
 static int follow(struct connection *connection, const struct stream *stream)
 {
     while (stream->remaining) {
-        /* Watching stdout too ends `events | head` without waiting for one more event. */
-        struct pollfd watches[] = {{connection_fd(connection), POLLIN, 0}, {STDOUT_FILENO, 0, 0}};
-        if (poll(watches, ARRAY_SIZE(watches), -1) < 0 && errno != EINTR)
+        /* Polling stdout too ends `events | head` without waiting for one more event. */
+        struct pollfd polled[] = {{connection_fd(connection), POLLIN, 0}, {STDOUT_FILENO, 0, 0}};
+        if (poll(polled, ARRAY_SIZE(polled), -1) < 0 && errno != EINTR)
             return command_fail("cannot wait for events: %s", strerror(errno));
-        if (watches[1].revents & POLLNVAL)
+        if (polled[1].revents & POLLNVAL)
             return command_fail("standard output is closed");
-        if (watches[1].revents)
+        if (polled[1].revents)
             break;
         if (connection_dispatch(connection) < 0)
             return command_fail("%s", connection_error(connection));

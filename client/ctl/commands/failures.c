@@ -1,9 +1,10 @@
 /* vkmemctl failures: failed allocations, and who held the memory then. */
 #include "client/ctl/input/period.h"
 #include "client/ctl/output/display.h"
-#include "client/ctl/output/document.h"
+#include "client/ctl/output/emitter.h"
 #include "client/ctl/output/format.h"
 #include "client/lib/query.h"
+#include "proto/figures.h"
 
 #include <inttypes.h>
 #include <string.h>
@@ -25,68 +26,59 @@ static const char *failure_class_key(const Wire__Failure *failure)
                                                                 : "";
 }
 
-static uint64_t bytes_value(const Wire__Bytes *bytes)
+static uint64_t bytes_or_zero(const Wire__Bytes *bytes)
 {
     return bytes ? bytes->value : 0;
 }
 
-static json_t *holder_json(const Wire__Holder *holder)
+static void put_holder(struct emitter *out, const Wire__Holder *holder)
 {
-    json_t *json = json_object();
+    const struct figures figures = figures_of_holder(holder);
 
-    document_put_if(json, "pid", document_number(holder->pid), holder->pid);
-    document_put(json, "name", document_text(holder->name));
-    document_put(json, "pss", document_number(holder->pss));
-    document_put(json, "source", document_text(holder->source));
-    document_put(json, "rss", document_bytes(holder->rss));
-    document_put(json, "device_local", document_bytes(holder->device_local));
-    document_put(json, "host", document_bytes(holder->host));
-    document_put(json, "other", document_bytes(holder->other));
-    document_put(json, "estimated", document_bytes(holder->estimated));
-    return json;
+    emitter_number(out, "pid", holder->pid, holder->pid);
+    emitter_text(out, "name", holder->name);
+    emitter_number(out, "pss", holder->pss, true);
+    emitter_text(out, "source", holder->source);
+    for (enum figure figure = 0; figure < FIGURE_COUNT; figure++)
+        if (figure != FIGURE_PSS && figure_table[figure].fields[FIELD_HOLDER])
+            emitter_figure(out, figure_table[figure].name, figures.of[figure]);
 }
 
-static json_t *failure_json(const Wire__Failure *failure)
+static void put_failure(struct emitter *out, const Wire__Failure *failure)
 {
-    json_t *json = json_object();
-
-    document_put(json, "time", document_time(failure->time));
-    document_put(json, "last_time", document_time(failure->last_time));
-    document_put(json, "count", document_number(failure->count));
-    document_put(json, "pid", document_number(failure->pid));
-    document_put(json, "uid", document_number(failure->uid));
-    document_put(json, "name", document_text(failure->name));
-    document_put(json, "gpu", document_number(failure->gpu));
-    document_put(json, "gpu_name", document_text(failure->gpu_name));
-    document_put(json, "gpu_used", document_number(failure->gpu_used));
-    document_put(json, "heap", document_known(failure->heap));
-    document_put(json, "size", document_number(failure->size));
-    document_put(json, "pci", document_text(failure->gpu_pci));
-    document_put(json, "heap_class", document_text(failure_class_key(failure)));
-    document_put(json, "heap_size", document_bytes(failure->heap_size));
-    document_put(json, "heap_used", document_bytes(failure->heap_used));
-    document_put(json, "budget", document_bytes(failure->budget));
-    document_put(json, "unused", document_bytes(failure->unused));
-    document_put_if(json, "unused_is_bound", json_boolean(failure->unused_is_bound),
-                    failure->unused);
-    document_put(json, "sampled", document_time(failure->sampled));
-    document_put(json, "ranked_by",
-                 document_text(failure->by_class ? failure_class_key(failure) : "pss"));
-    document_put(json, "holders",
-                 DOCUMENT_ARRAY(failure->holders, failure->n_holders, holder_json));
-    return json;
+    emitter_time(out, "time", failure->time);
+    emitter_time(out, "last_time", failure->last_time);
+    emitter_number(out, "count", failure->count, true);
+    emitter_number(out, "pid", failure->pid, true);
+    emitter_number(out, "uid", failure->uid, true);
+    emitter_text(out, "name", failure->name);
+    emitter_number(out, "gpu", failure->gpu, true);
+    emitter_text(out, "gpu_name", failure->gpu_name);
+    emitter_number(out, "gpu_used", failure->gpu_used, true);
+    emitter_figure(out, "heap", failure->heap);
+    emitter_number(out, "size", failure->size, true);
+    emitter_text(out, "pci", failure->gpu_pci);
+    emitter_text(out, "heap_class", failure_class_key(failure));
+    emitter_bytes(out, "heap_size", failure->heap_size);
+    emitter_bytes(out, "heap_used", failure->heap_used);
+    emitter_bytes(out, "budget", failure->budget);
+    emitter_bytes(out, "unused", failure->unused);
+    emitter_boolean(out, "unused_is_bound", failure->unused_is_bound, failure->unused);
+    emitter_time(out, "sampled", failure->sampled);
+    emitter_text(out, "ranked_by", failure->by_class ? failure_class_key(failure) : "pss");
+    EMITTER_OBJECTS(out, "holders", failure->holders, failure->n_holders, put_holder);
 }
 
 static int failures_print_json(const Wire__Failures *failures)
 {
-    json_t *list = DOCUMENT_ARRAY(failures->failures, failures->n_failures, failure_json);
-    json_t *json =
-        json_pack("{so so}", "failures", list, "omitted", document_number(failures->omitted));
+    const Wire__Coverage *coverage = failures->coverage;
+    struct emitter out = {0};
 
-    document_put_if(json, "restricted",
-                    json_boolean(failures->coverage && failures->coverage->restricted),
-                    failures->coverage);
-    return document_print(json, stdout) < 0 ? command_fail("out of memory") : EXIT_SUCCESS;
+    emitter_open(&out, NULL, '{');
+    EMITTER_OBJECTS(&out, "failures", failures->failures, failures->n_failures, put_failure);
+    emitter_number(&out, "omitted", failures->omitted, true);
+    emitter_boolean(&out, "restricted", coverage && coverage->restricted, coverage);
+    return command_print_json(&out);
 }
 
 static struct fitted shown(const char *name)
@@ -108,11 +100,11 @@ static void holder_print(const Wire__Holder *holder, const Wire__Failure *failur
 {
     const bool is_host = failure_is_on_host(failure);
     const uint64_t elsewhere =
-        failure->by_class ? bytes_value(is_host ? holder->device_local : holder->host) : 0;
-    const uint64_t size = failure->by_class ? bytes_value(holder->rss) - elsewhere : holder->pss;
+        failure->by_class ? bytes_or_zero(is_host ? holder->device_local : holder->host) : 0;
+    const uint64_t size = failure->by_class ? bytes_or_zero(holder->rss) - elsewhere : holder->pss;
 
     printf("  %11s  ",
-           format_text("%s%s", bytes_value(holder->estimated) ? "~" : "", format_size(size).text)
+           format_text("%s%s", bytes_or_zero(holder->estimated) ? "~" : "", format_size(size).text)
                .text);
     if (holder->pid)
         printf("%s (pid %" PRIu32 ")", shown(holder->name).text, holder->pid);
@@ -122,7 +114,7 @@ static void holder_print(const Wire__Holder *holder, const Wire__Failure *failur
         printf(", and %s of %s memory", format_size(elsewhere).text, class_name(!is_host));
     if (strcmp(holder->source, "kernel") == 0)
         fputs(", sampled", stdout);
-    else if (bytes_value(holder->other))
+    else if (bytes_or_zero(holder->other))
         printf(", with %s sampled", format_size(holder->other->value).text);
     putchar('\n');
 }
@@ -141,8 +133,8 @@ static void failure_print_holders(const Wire__Failure *failure)
     for (size_t i = 0; i < failure->n_holders; i++) {
         holder_print(failure->holders[i], failure);
         has_scanner |= failure->holders[i]->other != NULL;
-        has_sampled |= bytes_value(failure->holders[i]->other) > 0;
-        has_estimate |= bytes_value(failure->holders[i]->estimated) > 0;
+        has_sampled |= bytes_or_zero(failure->holders[i]->other) > 0;
+        has_estimate |= bytes_or_zero(failure->holders[i]->estimated) > 0;
     }
     if (has_sampled && failure->sampled >= failure->time)
         printf("  Sampled figures are the kernel's, from %s after the failure.\n",
@@ -171,7 +163,7 @@ static void failure_print_place(const Wire__Failure *failure)
     if (failure->budget)
         printf("  The driver last gave that heap a budget of %s.\n",
                format_size(failure->budget->value).text);
-    if (bytes_value(failure->unused))
+    if (bytes_or_zero(failure->unused))
         printf("  The program itself held %s%s that no buffer or image used.\n",
                failure->unused_is_bound ? "up to " : "", format_size(failure->unused->value).text);
 }

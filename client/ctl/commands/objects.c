@@ -11,13 +11,12 @@ enum {
 
 static void put_object(struct emitter *out, const Wire__Object *object)
 {
-    emitter_open(out, NULL, '{');
     emitter_number(out, "size", object->size, true);
     emitter_text(out, "type",
                  process_page_type(object->type, object->sampled, object->remainder).text);
     emitter_text(out, "name", object->name);
     emitter_number(out, "gpu", object->gpu, true);
-    emitter_number(out, "heap", (uint64_t)object->heap, object->heap >= 0);
+    emitter_figure(out, "heap", object->heap);
     emitter_open(out, "holders", '[');
     for (size_t i = 0; i < object->n_holders; i++)
         emitter_number(out, NULL, object->holders[i], true);
@@ -26,31 +25,28 @@ static void put_object(struct emitter *out, const Wire__Object *object)
                  object->matched_by == WIRE__MATCH__MATCH_ID     ? "id"
                  : object->matched_by == WIRE__MATCH__MATCH_FILE ? "file"
                                                                  : "");
-    emitter_text(out, "handle", process_page_handle(object->handle).text);
+    emitter_handle(out, "handle", object->handle);
     emitter_number(out, "pss", object->pss, true);
     emitter_boolean(out, "internal", object->internal, true);
     emitter_boolean(out, "estimated", object->estimated, true);
     emitter_boolean(out, "imported", object->imported, true);
     emitter_boolean(out, "shareable", object->shareable, true);
-    emitter_text(out, "object", process_page_handle(object->object).text);
+    emitter_handle(out, "object", object->object);
     emitter_boolean(out, "sampled", object->sampled, true);
     emitter_number(out, "inode", object->inode, object->inode != 0);
     emitter_text(out, "exporter", object->exporter);
-    emitter_close(out, '}');
 }
 
 static void put_subtotal(struct emitter *out, const Wire__Subtotal *subtotal)
 {
-    emitter_open(out, NULL, '{');
     emitter_number(out, "gpu", subtotal->gpu, true);
-    emitter_number(out, "heap", (uint64_t)subtotal->heap, subtotal->heap >= 0);
+    emitter_figure(out, "heap", subtotal->heap);
     emitter_text(out, "type",
                  process_page_type(subtotal->type, subtotal->sampled, subtotal->remainder).text);
     emitter_boolean(out, "internal", subtotal->internal, true);
     emitter_boolean(out, "sampled", subtotal->sampled, true);
     emitter_number(out, "count", subtotal->count, true);
     emitter_number(out, "size", subtotal->size, true);
-    emitter_close(out, '}');
 }
 
 static int print_json(const Wire__Objects *objects)
@@ -58,19 +54,12 @@ static int print_json(const Wire__Objects *objects)
     struct emitter out = {0};
 
     emitter_open(&out, NULL, '{');
-    emitter_open(&out, "objects", '[');
-    for (size_t i = 0; i < objects->n_objects; i++)
-        put_object(&out, objects->objects[i]);
-    emitter_close(&out, ']');
+    EMITTER_OBJECTS(&out, "objects", objects->objects, objects->n_objects, put_object);
     emitter_number(&out, "omitted", objects->omitted, true);
-    emitter_open(&out, "subtotals", '[');
-    for (size_t i = 0; i < objects->n_subtotals; i++)
-        put_subtotal(&out, objects->subtotals[i]);
-    emitter_close(&out, ']');
+    EMITTER_OBJECTS(&out, "subtotals", objects->subtotals, objects->n_subtotals, put_subtotal);
     emitter_number(&out, "overlap", objects->overlap, true);
     emitter_boolean(&out, "changed", objects->changed, true);
-    emitter_close(&out, '}');
-    return emitter_print(&out, stdout) < 0 ? command_fail("out of memory") : EXIT_SUCCESS;
+    return command_print_json(&out);
 }
 
 static int print_tables(const struct process_page *page, const Wire__Reply *reply)
@@ -88,8 +77,8 @@ static int objects_run(const struct invocation *invocation)
     int status = process_find(invocation, &invocation->operands[0], &pid);
     if (status)
         return status;
-    if (process_page_fetch(connection, pid, (uint32_t)invocation->options[COUNT].number,
-                           invocation->options[SHAREABLE].given, &reply) < 0)
+    if (query_objects(connection, pid, (uint32_t)invocation->options[COUNT].number,
+                      invocation->options[SHAREABLE].given, &reply) < 0)
         return command_fail("%s", connection_error(connection));
 
     status = invocation->json ? print_json(reply->objects)

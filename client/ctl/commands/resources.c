@@ -24,52 +24,45 @@ static void put_resource(struct emitter *out, const Wire__Resource *resource)
 {
     const bool image = resource->type == VK_OBJECT_TYPE_IMAGE;
 
-    emitter_open(out, NULL, '{');
     emitter_text(out, "type", format_object_type(resource->type).text);
     emitter_text(out, "kind", resource_kind_key(resource->kind));
     emitter_text(out, "name", resource->name);
     emitter_number(out, "size", resource->size, true);
-    emitter_text(out, "memory", process_page_handle(resource->memory).text);
+    emitter_handle(out, "memory", resource->memory);
     emitter_number(out, "offset", resource->offset, true);
-    emitter_text(out, "handle", process_page_handle(resource->handle).text);
+    emitter_handle(out, "handle", resource->handle);
     emitter_number(out, "gpu", resource->gpu, true);
     emitter_text(out, "format", image ? resource_format_name(resource->format).text : "");
     emitter_number(out, "width", resource->width, image);
     emitter_number(out, "height", resource->height, image);
     emitter_number(out, "depth", resource->depth, image);
-    emitter_close(out, '}');
 }
 
 static void put_group(struct emitter *out, const Wire__ResourceGroup *group)
 {
-    emitter_open(out, NULL, '{');
     emitter_text(out, "name", group->name);
     emitter_text(out, "kind", resource_kind_key(group->kind));
     emitter_number(out, "count", group->count, true);
     emitter_number(out, "size", group->size, true);
-    emitter_close(out, '}');
 }
 
 static void put_kind(struct emitter *out, const Wire__KindTotal *kind)
 {
-    emitter_open(out, NULL, '{');
     emitter_text(out, "kind", resource_kind_key(kind->kind));
     emitter_number(out, "count", kind->count, true);
     emitter_number(out, "size", kind->size, true);
-    emitter_close(out, '}');
 }
 
 static void put_block(struct emitter *out, const Wire__Block *block)
 {
-    emitter_open(out, NULL, '{');
-    emitter_text(out, "memory", process_page_handle(block->handle).text);
+    emitter_handle(out, "memory", block->handle);
     emitter_text(out, "name", block->name);
     emitter_number(out, "size", block->size, true);
     emitter_number(out, "bound", block->bound, true);
     emitter_number(out, "unused", block->size - block->bound, true);
     emitter_number(out, "resources", block->resources, true);
     emitter_number(out, "gpu", block->gpu, true);
-    emitter_number(out, "heap", (uint64_t)block->heap, block->heap >= 0);
+    emitter_figure(out, "heap", block->heap);
     emitter_boolean(out, "imported", block->imported, true);
     emitter_boolean(out, "shared", block->shared, true);
     emitter_boolean(out, "spanned", block->spanned, true);
@@ -77,7 +70,6 @@ static void put_block(struct emitter *out, const Wire__Block *block)
     for (size_t i = 0; i < block->fills.len; i++)
         emitter_number(out, NULL, block->fills.data[i], true);
     emitter_close(out, ']');
-    emitter_close(out, '}');
 }
 
 static int print_json(const Wire__Resources *resources, bool grouped)
@@ -85,30 +77,22 @@ static int print_json(const Wire__Resources *resources, bool grouped)
     struct emitter out = {0};
 
     emitter_open(&out, NULL, '{');
-    emitter_open(&out, grouped ? "groups" : "resources", '[');
-    for (size_t i = 0; i < resources->n_resources; i++)
-        put_resource(&out, resources->resources[i]);
-    for (size_t i = 0; i < resources->n_groups; i++)
-        put_group(&out, resources->groups[i]);
-    emitter_close(&out, ']');
+    if (grouped)
+        EMITTER_OBJECTS(&out, "groups", resources->groups, resources->n_groups, put_group);
+    else
+        EMITTER_OBJECTS(&out, "resources", resources->resources, resources->n_resources,
+                        put_resource);
     emitter_number(&out, "omitted", resources->omitted, true);
-    emitter_open(&out, "blocks", '[');
-    for (size_t i = 0; i < resources->n_blocks; i++)
-        put_block(&out, resources->blocks[i]);
-    emitter_close(&out, ']');
+    EMITTER_OBJECTS(&out, "blocks", resources->blocks, resources->n_blocks, put_block);
     emitter_number(&out, "blocks_omitted", resources->block_count - resources->n_blocks, true);
-    emitter_open(&out, "kinds", '[');
-    for (size_t i = 0; i < resources->n_kinds; i++)
-        put_kind(&out, resources->kinds[i]);
-    emitter_close(&out, ']');
+    EMITTER_OBJECTS(&out, "kinds", resources->kinds, resources->n_kinds, put_kind);
     emitter_number(&out, "size", resources->size, true);
     emitter_number(&out, "bound", resources->size - resources->unused, true);
     emitter_number(&out, "unused", resources->unused, true);
     emitter_boolean(&out, "unused_is_bound", resources->unused_is_bound, true);
     emitter_boolean(&out, "incomplete", resources->incomplete, true);
     emitter_boolean(&out, "changed", resources->changed, true);
-    emitter_close(&out, '}');
-    return emitter_print(&out, stdout);
+    return command_print_json(&out);
 }
 
 static int print_tables(const struct process_page *page, const Wire__Reply *reply)
@@ -126,7 +110,8 @@ static int resources_run(const struct invocation *invocation)
     Wire__Reply *reply;
     uint32_t pid;
 
-    value_for_each(item, &invocation->options[KIND]) query.kinds |= 1U << item->number;
+    value_for_each (item, &invocation->options[KIND])
+        query.kinds |= 1U << item->number;
     int status = process_find(invocation, &invocation->operands[0], &pid);
     if (status)
         return status;
@@ -135,10 +120,8 @@ static int resources_run(const struct invocation *invocation)
     if (resources_fetch(connection, pid, &query, &reply) < 0)
         return command_fail("%s", connection_error(connection));
 
-    if (!invocation->json)
-        status = process_page_show(connection, pid, print_tables, reply);
-    else if (print_json(reply->resources, query.grouped) < 0)
-        status = command_fail("out of memory");
+    status = invocation->json ? print_json(reply->resources, query.grouped)
+                              : process_page_show(connection, pid, print_tables, reply);
     connection_reply_free(reply);
     return status;
 }

@@ -1,7 +1,6 @@
 /* vkmemctl top: who holds what, as a plain table, as JSON, or by way of the interactive view. */
 #include "client/ctl/input/command.h"
 #include "client/ctl/input/gpu.h"
-#include "client/ctl/input/moment.h"
 #include "client/ctl/output/display.h"
 #include "client/ctl/tui/tui.h"
 #include "client/ctl/views/gpu_memory.h"
@@ -89,7 +88,9 @@ static int print_plain(const struct listing *listing, const struct layout_choice
 
 static bool gpus_exist(const struct value *gpus, const Wire__Snapshot *snapshot)
 {
-    value_for_each(gpu, gpus) if (!gpu_choose(gpu, snapshot)) return false;
+    value_for_each (gpu, gpus)
+        if (!gpu_choose(gpu, snapshot))
+            return false;
     return true;
 }
 
@@ -101,7 +102,7 @@ static int print_snapshot(const struct invocation *invocation, const struct tui_
     Wire__Reply *reply;
 
     if (listing_fetch(invocation->connection, &asked->query, &reply) < 0)
-        return command_fail("%s", moment_localise(connection_error(invocation->connection)).text);
+        return command_fail("%s", connection_error(invocation->connection));
     if (!gpus_exist(&asked->query.gpus, reply->snapshot)) {
         connection_reply_free(reply);
         return EXIT_FAILURE;
@@ -163,8 +164,7 @@ static struct tui_options read_options(const struct value *options)
     };
     uint8_t place = 0;
 
-    value_for_each(column, &options[COLUMNS])
-    {
+    value_for_each (column, &options[COLUMNS]) {
         if (!(asked.columns.shown & COLUMN_BIT(column->number)))
             asked.columns.places[column->number] = place++;
         asked.columns.shown |= COLUMN_BIT(column->number);
@@ -187,7 +187,7 @@ static int top_run(const struct invocation *invocation)
         if ((id == asked.query.sort || (asked.columns.shown & COLUMN_BIT(id))) &&
             !group_has_column(by, id))
             return command_usage_error(command, "a table by %s has no column '%s'",
-                                       group_by_name(by), columns[id].name);
+                                       group_by_name(by), column_get(id).name);
     if (options[AT].number > clock_ns(CLOCK_REALTIME))
         return command_usage_error(command,
                                    "--at: %s is in the future. Give a time that has passed",

@@ -56,15 +56,6 @@ int command_usage_error(const struct command *command, const char *format, ...)
     return command && command->usage_status ? command->usage_status : EXIT_USAGE;
 }
 
-Wire__Reply *command_request(const struct invocation *invocation, Wire__Request *request)
-{
-    Wire__Reply *reply;
-
-    if (connection_request(invocation->connection, request, &reply) < 0)
-        command_fail("%s", connection_error(invocation->connection));
-    return reply;
-}
-
 bool command_flush(void)
 {
     if ((fflush(stdout) != 0 || ferror(stdout)) && !output_error)
@@ -75,4 +66,10 @@ bool command_flush(void)
 int command_output_error(void)
 {
     return output_error;
+}
+
+int command_print_json(struct emitter *out)
+{
+    emitter_close(out, '}');
+    return emitter_print(out, stdout) < 0 ? command_fail("out of memory") : EXIT_SUCCESS;
 }

@@ -5,6 +5,7 @@
 #pragma once
 
 #include "client/ctl/input/value.h"
+#include "client/ctl/output/emitter.h"
 #include "client/lib/connection.h"
 #include "proto/arena.h"
 
@@ -79,11 +80,11 @@ void command_note(const char *format, ...) __attribute__((format(printf, 1, 2)))
 int command_usage_error(const struct command *command, const char *format, ...)
     __attribute__((format(printf, 2, 3)));
 
-/* Asks the daemon. Returns a reply for connection_reply_free(), or NULL after printing why not. */
-Wire__Reply *command_request(const struct invocation *invocation, Wire__Request *request);
-
 /* Flushes stdout. Returns false if anything written to it was lost; main prints the reason. */
 bool command_flush(void);
 
 /* The errno value of the first failure that command_flush() saw, or 0. */
 int command_output_error(void);
+
+/* Closes the document's outermost object, and prints it to stdout. Returns the exit status. */
+int command_print_json(struct emitter *out);

@@ -254,22 +254,3 @@ int moment_parse(const char *text, uint64_t now, uint64_t *ns)
     const int error = parse_calendar(plain, (int64_t)(now / NS_PER_S), ns);
     return error == -EINVAL ? parse_relative(plain, now, ns) : error;
 }
-
-struct moment_message moment_localise(const char *message)
-{
-    struct moment_message local = {""};
-
-    for (size_t used = 0; *message && used + sizeof(struct formatted) < sizeof(local.text);) {
-        struct tm parts = {0};
-        const char *rest =
-            strchr(digits, *message) ? strptime(message, "%Y-%m-%dT%H:%M:%SZ", &parts) : NULL;
-
-        if (rest)
-            used = (size_t)(stpcpy(local.text + used, format_time(timegm(&parts) * NS_PER_S).text) -
-                            local.text);
-        else
-            local.text[used++] = *message;
-        message = rest ? rest : message + 1;
-    }
-    return local;
-}

@@ -17,10 +17,3 @@
  * local time that came twice, a date that could be day or month first, or a name of several zones.
  */
 int moment_parse(const char *text, uint64_t now, uint64_t *ns);
-
-struct moment_message {
-    char text[512];
-};
-
-/* The daemon cannot know the user's zone. This puts the times in one of its messages into it. */
-struct moment_message moment_localise(const char *message);

@@ -39,16 +39,13 @@ static void mark_limits(uint64_t token)
     }
 }
 
-static int measurement_request(struct connection *connection, bool stacks)
+int measurement_begin(struct connection *connection, bool stacks)
 {
-    Wire__WatchRequest watch = WIRE__WATCH_REQUEST__INIT;
-    watch.token = make_token();
-    watch.stacks = stacks;
-    Wire__Request request = WIRE__REQUEST__INIT;
-    request.body_case = WIRE__REQUEST__BODY_WATCH;
-    request.watch = &watch;
+    Wire__WatchRequest body = WIRE__WATCH_REQUEST__INIT;
+    body.token = make_token();
+    body.stacks = stacks;
 
-    const int error = connection_request(connection, &request, NULL);
+    const int error = connection_ask(connection, &body.base, NULL);
     if (error)
         return error;
     /* An outer `run` may have asked for them. */
@@ -56,26 +53,13 @@ static int measurement_request(struct connection *connection, bool stacks)
         setenv("VKMEM_STACKS", "1", 1);
     else if (!getenv("VKMEM_RUN"))
         unsetenv("VKMEM_STACKS");
-    mark_environment(watch.token);
-    mark_limits(watch.token);
+    mark_environment(body.token);
+    mark_limits(body.token);
     return 0;
-}
-
-int measurement_begin(struct connection *connection)
-{
-    return measurement_request(connection, false);
-}
-
-int measurement_begin_with_stacks(struct connection *connection)
-{
-    return measurement_request(connection, true);
 }
 
 int measurement_read(struct connection *connection, Wire__Reply **reply)
 {
     Wire__WatchReportRequest report = WIRE__WATCH_REPORT_REQUEST__INIT;
-    Wire__Request request = WIRE__REQUEST__INIT;
-    request.body_case = WIRE__REQUEST__BODY_WATCH_REPORT;
-    request.watch_report = &report;
-    return connection_request(connection, &request, reply);
+    return connection_ask(connection, &report.base, reply);
 }

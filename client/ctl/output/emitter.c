@@ -1,10 +1,12 @@
 #include "client/ctl/output/emitter.h"
 
-#include "client/ctl/output/document.h"
 #include "client/ctl/output/format.h"
+#include "common/array.h"
 #include "common/util.h"
+#include "proto/figures.h"
 
 #include <errno.h>
+#include <inttypes.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
@@ -15,17 +17,8 @@ enum {
 
 static bool reserve(struct emitter *out, size_t size)
 {
-    if (size <= out->capacity - out->length)
-        return true;
-
-    const size_t capacity = 2 * out->capacity + size + BUFSIZ;
-    char *text = realloc(out->text, capacity);
-    out->failed |= !text;
-    if (text) {
-        out->text = text;
-        out->capacity = capacity;
-    }
-    return text;
+    out->failed |= !array_reserve(out->text, out->capacity, out->length + size);
+    return !out->failed;
 }
 
 static void append(struct emitter *out, const char *bytes, size_t size)
@@ -109,19 +102,61 @@ void emitter_text(struct emitter *out, const char *key, const char *text)
     } else if (!*text) {
         emitter_null(out, key);
     } else {
-        json_t *string = document_text(text);
-        char *escaped = json_dumps(string, JSON_ENCODE_ANY);
-        out->failed |= !escaped;
-        if (escaped)
-            begin_value(out, key, escaped, strlen(escaped));
-        free(escaped);
-        json_decref(string);
+        /* jansson escapes it, and refuses what is not UTF-8. */
+        emitter_json(out, key, json_string(text) ?: json_null());
     }
 }
 
 void emitter_time(struct emitter *out, const char *key, int64_t ns)
 {
     emitter_text(out, key, ns ? format_rfc3339(ns).text : "");
+}
+
+void emitter_figure(struct emitter *out, const char *key, int64_t figure)
+{
+    emitter_number(out, key, (uint64_t)figure, figure >= 0);
+}
+
+void emitter_bytes(struct emitter *out, const char *key, const Wire__Bytes *bytes)
+{
+    emitter_figure(out, key, bytes_value(bytes));
+}
+
+void emitter_hex(struct emitter *out, const char *key, uint64_t number)
+{
+    emitter_text(out, key, format_text("0x%" PRIx64, number).text);
+}
+
+void emitter_handle(struct emitter *out, const char *key, uint64_t number)
+{
+    emitter_text(out, key, format_handle(number).text);
+}
+
+void emitter_json(struct emitter *out, const char *key, json_t *value)
+{
+    char *text = json_dumps(value, JSON_ENCODE_ANY | JSON_COMPACT);
+
+    out->failed |= !text;
+    if (text)
+        begin_value(out, key, text, strlen(text));
+    free(text);
+    json_decref(value);
+}
+
+void emitter_splice(struct emitter *out, struct emitter *part)
+{
+    out->failed |= part->failed;
+    if (part->length)
+        begin_value(out, NULL, part->text, part->length);
+    free(part->text);
+    *part = (struct emitter){0};
+}
+
+void emitter_list(struct emitter *out, const char *key, struct emitter *part)
+{
+    emitter_open(out, key, '[');
+    emitter_splice(out, part);
+    emitter_close(out, ']');
 }
 
 void emitter_drain(struct emitter *out, FILE *stream)
@@ -132,18 +167,29 @@ void emitter_drain(struct emitter *out, FILE *stream)
     out->length = 0;
 }
 
-int emitter_print(struct emitter *out, FILE *stream)
+int emitter_print_line(struct emitter *out, FILE *stream)
 {
-    int error = 0;
-
     append(out, "\n", 1);
-    if (out->failed)
-        error = -ENOMEM;
-    else if (isatty(fileno(stream)))
-        error = document_print(json_loadb(out->text, out->length, 0, NULL), stream);
-    else
+    const bool failed = out->failed;
+
+    if (!failed)
         fwrite(out->text, 1, out->length, stream);
     free(out->text);
     *out = (struct emitter){0};
-    return error;
+    return failed ? -ENOMEM : 0;
+}
+
+int emitter_print(struct emitter *out, FILE *stream)
+{
+    if (!out->failed && isatty(fileno(stream))) {
+        json_t *tree = json_loadb(out->text, out->length, 0, NULL);
+        char *indented = json_dumps(tree, JSON_INDENT(2));
+        out->length = 0;
+        out->failed = !indented;
+        if (indented)
+            append(out, indented, strlen(indented));
+        free(indented);
+        json_decref(tree);
+    }
+    return emitter_print_line(out, stream);
 }

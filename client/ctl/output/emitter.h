@@ -1,13 +1,16 @@
 /*
- * JSON that is written as it is made, by the conventions of document.h. For a document of thousands
- * of objects this is several times as fast as building a tree.
+ * Writes all the JSON that commands print. Sizes are integers, times RFC 3339, handles "0x..."
+ * strings, and what is unknown is null. It writes text as it goes, which for thousands of objects
+ * is several times as fast as building a tree with jansson.
  *
  * `key` names a member of the open object, needs no escaping, and is NULL for an item of an array.
  */
 #pragma once
 
+#include "snapshot.pb-c.h"
+
+#include <jansson.h>
 #include <stdbool.h>
-#include <stdint.h>
 #include <stdio.h>
 
 /* A zeroed one is empty. */
@@ -23,14 +26,38 @@ struct emitter {
 void emitter_open(struct emitter *out, const char *key, char bracket);
 void emitter_close(struct emitter *out, char bracket);
 
+/* An array with an object for each of `items`, whose members put(out, item, ...) writes. */
+#define EMITTER_OBJECTS(out, key, items, count, put, ...)                                          \
+    do {                                                                                           \
+        emitter_open(out, key, '[');                                                               \
+        for (size_t index_ = 0; index_ < (count); index_++) {                                      \
+            emitter_open(out, NULL, '{');                                                          \
+            put(out, (items)[index_], ##__VA_ARGS__);                                              \
+            emitter_close(out, '}');                                                               \
+        }                                                                                          \
+        emitter_close(out, ']');                                                                   \
+    } while (0)
+
 void emitter_null(struct emitter *out, const char *key);
 
 /* Each writes null unless the value is `known`. */
 void emitter_number(struct emitter *out, const char *key, uint64_t number, bool known);
 void emitter_boolean(struct emitter *out, const char *key, bool value, bool known);
 
+void emitter_figure(struct emitter *out, const char *key, int64_t figure); /* null if negative */
+void emitter_bytes(struct emitter *out, const char *key, const Wire__Bytes *bytes); /* or NULL */
 void emitter_text(struct emitter *out, const char *key, const char *text); /* null if empty */
 void emitter_time(struct emitter *out, const char *key, int64_t ns);       /* null if 0 */
+void emitter_hex(struct emitter *out, const char *key, uint64_t number);
+void emitter_handle(struct emitter *out, const char *key, uint64_t number); /* null if 0 */
+
+/* A value that jansson holds, which it releases. NULL stands for one that memory ran out for. */
+void emitter_json(struct emitter *out, const char *key, json_t *value);
+
+/* For what was written to `part` out of turn: members, or the items of an array. Each empties it.
+ */
+void emitter_splice(struct emitter *out, struct emitter *part);
+void emitter_list(struct emitter *out, const char *key, struct emitter *part);
 
 /*
  * Passes on what has piled up, so that a long document needs little memory. If memory runs out
@@ -38,5 +65,9 @@ void emitter_time(struct emitter *out, const char *key, int64_t ns);       /* nu
  */
 void emitter_drain(struct emitter *out, FILE *stream);
 
-/* As document_print(), and empties the emitter. */
+/*
+ * Writes the document and a newline, and empties the emitter. The first indents it on a terminal.
+ * Each returns 0 or -ENOMEM. An error in writing is left in the stream, for ferror().
+ */
 int emitter_print(struct emitter *out, FILE *stream);
+int emitter_print_line(struct emitter *out, FILE *stream);

@@ -90,6 +90,11 @@ struct formatted format_heap(int32_t heap)
     return heap < 0 ? format_text(FORMAT_UNKNOWN) : format_text("%" PRId32, heap);
 }
 
+struct formatted format_handle(uint64_t handle)
+{
+    return handle ? format_text("0x%" PRIx64, handle) : (struct formatted){""};
+}
+
 struct formatted format_duration(uint64_t ns)
 {
     const uint64_t ms = ns / NS_PER_MS;

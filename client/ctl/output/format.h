@@ -30,6 +30,9 @@ struct formatted format_plural(uint64_t count, const char *one, const char *many
 /* A heap's index, or FORMAT_UNKNOWN for -1. */
 struct formatted format_heap(int32_t heap);
 
+/* As in "0x...", or empty for 0. */
+struct formatted format_handle(uint64_t handle);
+
 /* "20ms", "1.5s", "42s", "3m05s", "2h10m", "3d4h". */
 struct formatted format_duration(uint64_t ns);
 

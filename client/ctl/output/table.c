@@ -2,6 +2,7 @@
 
 #include "client/ctl/output/display.h"
 #include "client/ctl/output/format.h"
+#include "common/array.h"
 
 #include <errno.h>
 #include <stdarg.h>
@@ -10,15 +11,9 @@
 
 void table_add(struct table *table, const char *text)
 {
-    if (table->cell_count == table->cell_capacity) {
-        const size_t capacity = 2 * table->cell_capacity + 64;
-        char **cells = reallocarray(table->cells, capacity, sizeof(*cells));
-        if (!cells) {
-            table->failed = true;
-            return;
-        }
-        table->cells = cells;
-        table->cell_capacity = capacity;
+    if (!array_reserve(table->cells, table->cell_capacity, table->cell_count + 1)) {
+        table->failed = true;
+        return;
     }
 
     table->cells[table->cell_count++] = arena_string(&table->texts, *text ? text : FORMAT_UNKNOWN);

@@ -12,7 +12,7 @@
 #include <stdio.h>
 
 enum {
-    TABLE_COLUMNS_MAX = 24
+    TABLE_COLUMNS_MAX = 32
 };
 
 struct table_column {

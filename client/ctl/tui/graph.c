@@ -1,5 +1,7 @@
 #include "client/ctl/tui/graph.h"
 
+#include "client/ctl/output/bars.h"
+#include "client/ctl/output/display.h"
 #include "client/ctl/output/format.h"
 #include "client/ctl/tui/terminal.h"
 #include "common/util.h"
@@ -7,7 +9,6 @@
 #include <string.h>
 
 enum {
-    EIGHTHS = 8,
     SCALE_WIDTH = 6, /* the labels, and the upright axis */
     TICK_SPACING_LEAST = 16,
     NARROW_TICK_SPACING_LEAST = 10,
@@ -27,7 +28,7 @@ static int window_column(const struct window *window, int cell)
 }
 
 /* The least of 1, 1.5, 2, 3, 4, 6... MiB that holds every peak in sight. */
-static uint64_t ceiling_of(const struct timeline *timeline, const struct window *window)
+static uint64_t scale_of(const struct timeline *timeline, const struct window *window)
 {
     uint64_t highest = 0;
     uint64_t power = UINT64_C(1) << 20;
@@ -37,15 +38,6 @@ static uint64_t ceiling_of(const struct timeline *timeline, const struct window 
     while (power + power / 2 < highest && power < UINT64_C(1) << 63)
         power *= 2;
     return power >= highest ? power : power + power / 2;
-}
-
-static const char *block(int eighths)
-{
-    static const char *const unicode[] = {" ", "▁", "▂", "▃", "▄", "▅", "▆", "▇", "█"};
-    static const char *const ascii[] = {" ", "_", "_", ".", ".", ":", ":", "#", "#"};
-    const int level = eighths < 0 ? 0 : eighths < EIGHTHS ? eighths : EIGHTHS;
-
-    return terminal_glyph(unicode[level], ascii[level]);
 }
 
 static struct formatted tick_label(int64_t time, int64_t step)
@@ -124,7 +116,8 @@ static void draw_axis(int y, const struct series_list *graphs, const struct wind
 static void draw_series(int y, int rows, const struct timeline *timeline,
                         const struct window *window, enum style usual)
 {
-    const uint64_t top = ceiling_of(timeline, window);
+    static const char *const ascii[] = {" ", "_", "_", ".", ".", ":", ":", "#", "#"};
+    const uint64_t top = scale_of(timeline, window);
 
     for (int row = 0; row < rows; row++) {
         const bool labelled = row == 0 || (2 * row == rows && rows > 2);
@@ -134,13 +127,13 @@ static void draw_series(int y, int rows, const struct timeline *timeline,
     }
     for (int i = window->first; i < window->end; i++) {
         const struct timeline_cell *cell = &timeline->cells[i];
-        const int eighths = terminal_share(cell->peak, top, rows * EIGHTHS);
+        const int eighths = terminal_share(cell->peak, top, rows * BAR_STEPS);
         const enum style style = i == window->cursor ? STYLE_NOTICE
                                  : cell->failed      ? STYLE_ALARM
                                                      : usual;
         for (int row = 0; row < rows; row++)
             terminal_put(y + rows - 1 - row, window_column(window, i), style,
-                         block(eighths - row * EIGHTHS));
+                         bar_cell(eighths, row, display_is_unicode() ? NULL : ascii));
     }
 }
 

@@ -26,8 +26,8 @@ static void write_help(FILE *out)
     fprintf(out, "%-15s %s\n", "KEY", "ACTION");
     keys_print_help(out);
     fprintf(out, "\n%-10s %s\n", "COLUMN", "MEANING");
-    for (size_t i = 0; i < COLUMN_COUNT; i++)
-        fprintf(out, "%-10s %s\n", columns[i].title, columns[i].help);
+    for (enum column_id i = 0; i < COLUMN_COUNT; i++)
+        fprintf(out, "%-10s %s\n", column_get(i).title, column_get(i).help);
     fprintf(out, "\n%-10s %s\n", "MARK", "MEANING");
     for (size_t i = 0; i < ARRAY_SIZE(marks); i++)
         fprintf(out, "%-10s %s\n", marks[i][0], marks[i][1]);
@@ -38,9 +38,9 @@ static void write_columns(FILE *out, const struct state *state)
     const uint32_t shown = state_layout(state).shown | state->columns.shown;
 
     fprintf(out, "    %-10s %s\n", "COLUMN", "MEANING");
-    for (size_t i = 0; i < COLUMN_COUNT; i++)
-        fprintf(out, "[%c] %-10s %s\n", shown & COLUMN_BIT(i) ? 'x' : ' ', columns[i].title,
-                columns[i].help);
+    for (enum column_id i = 0; i < COLUMN_COUNT; i++)
+        fprintf(out, "[%c] %-10s %s\n", shown & COLUMN_BIT(i) ? 'x' : ' ', column_get(i).title,
+                column_get(i).help);
 }
 
 static void write_identity(FILE *out, int width, const Wire__Process *process)
@@ -89,7 +89,7 @@ static void write_activity(FILE *out, int width, const Wire__Process *process, b
         display_paragraph(out, width, "Source on GPU %" PRIu32 ": %s%s%s", device->gpu,
                           device->source, *device->source_reason ? "; " : "",
                           device->source_reason);
-        if (strstr(device->source_reason, "not been tried"))
+        if (device->source_code == WIRE__SOURCE_CODE__SOURCE_CODE_UNTRIED)
             display_paragraph(
                 out, width,
                 "To count the driver's own memory too, run 'sudo vkmemctl doctor --try-drivers'.");
@@ -101,7 +101,7 @@ static void write_process(FILE *out, const struct state *state)
     const int width = terminal_columns();
     const Wire__Snapshot *snapshot = state->reply ? state->reply->snapshot : NULL;
     const Wire__Process *process =
-        snapshot ? process_page_find_process(snapshot, state->opened_pid) : NULL;
+        snapshot ? snapshot_find_process(snapshot, state->opened_pid) : NULL;
     const struct process_page page = {out, width, snapshot, state->opened_pid};
 
     if (!process) {

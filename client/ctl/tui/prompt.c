@@ -78,7 +78,7 @@ static void explain(struct state *state, int error)
 static const Wire__Process *chosen_process(const struct state *state)
 {
     if (state->page == PAGE_PROCESS && state->reply)
-        return process_page_find_process(state->reply->snapshot, state->opened_pid);
+        return snapshot_find_process(state->reply->snapshot, state->opened_pid);
     if (state->page == PAGE_LIST && state->selected < state->listing.count)
         return state->listing.rows[state->selected].process;
     return NULL;

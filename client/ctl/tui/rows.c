@@ -19,7 +19,7 @@ static enum style cell_style(const struct state *state, const struct row *row, e
         return STYLE_ALARM;
     if ((id == COLUMN_RSS || id == COLUMN_NAME) && row->growing)
         return STYLE_NOTICE;
-    if (columns[id].kind != COLUMN_IS_TEXT && row->figures[id] <= 0)
+    if (column_get(id).kind != COLUMN_IS_TEXT && row->figures[id] <= 0)
         return STYLE_FAINT;
     return id == state->query.sort ? STYLE_STRONG : STYLE_PLAIN;
 }

@@ -48,7 +48,7 @@ static void load_samples(struct series *series, struct connection *connection, i
     body.one_gpu = !series->is_sum;
     body.gpu = series->gpu;
     /* A daemon that has stalled once is not waited for again, for each GPU in turn. */
-    if (connection_fd(connection) < 0 || query_history(connection, &body, &reply) < 0)
+    if (connection_fd(connection) < 0 || connection_ask(connection, &body.base, &reply) < 0)
         return;
     timeline_add_history(&series->timeline, reply->history);
     connection_reply_free(reply);

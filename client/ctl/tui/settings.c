@@ -97,7 +97,7 @@ static json_t *describe_columns(uint32_t bits)
 
     for (enum column_id id = 0; id < COLUMN_COUNT; id++)
         if (bits & COLUMN_BIT(id))
-            json_array_append_new(names, json_string(columns[id].name));
+            json_array_append_new(names, json_string(column_get(id).name));
     return names;
 }
 
@@ -107,7 +107,7 @@ json_t *settings_describe(const struct state *state)
 
     return json_pack("{ss ss sb so so sb sb sb sI sb}", "by",
                      group_by_name(query->within.by ? query->within.by : query->by), "sort",
-                     columns[query->sort].name, "reverse", query->reverse, "shown",
+                     column_get(query->sort).name, "reverse", query->reverse, "shown",
                      describe_columns(state->columns.shown), "hidden",
                      describe_columns(state->columns.hidden), "commands", state->columns.commands,
                      "graph", !state->graph_hidden, "graph_summed", state->graph_summed,

@@ -1,6 +1,5 @@
 #include "client/ctl/tui/state.h"
 
-#include "client/ctl/input/moment.h"
 #include "client/ctl/views/resources.h"
 #include "common/text.h"
 #include "common/util.h"
@@ -123,7 +122,7 @@ static void update_process(struct state *state)
 
     state_forget_process(state);
     if (state->query.at ||
-        process_page_fetch(state->connection, pid, OBJECTS_SHOWN, false, &state->objects.reply) < 0)
+        query_objects(state->connection, pid, OBJECTS_SHOWN, false, &state->objects.reply) < 0)
         note_fault(state, &state->objects);
     else if (resources_fetch(state->connection, pid, &query, &state->resources.reply) < 0)
         note_fault(state, &state->resources);
@@ -146,8 +145,7 @@ void state_update(struct state *state)
 
     state->stale = false;
     state->offline = error && connection_fd(state->connection) < 0;
-    text_clean(state->fault, sizeof(state->fault),
-               moment_localise(describe_error(state, error)).text);
+    text_clean(state->fault, sizeof(state->fault), describe_error(state, error));
     if (state->offline) {
         state->graphs.live_time = 0;
         trend_clear(&state->trend);

@@ -1,12 +1,10 @@
 #include "client/ctl/tui/target.h"
 
-#include "client/ctl/output/format.h"
-#include "client/ctl/views/process_page.h"
 #include "client/lib/query.h"
+#include "common/proc.h"
 #include "common/util.h"
 
 #include <errno.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/socket.h>
@@ -14,32 +12,20 @@
 #include <unistd.h>
 
 enum {
-    STAT_START_TIME = 22, /* the field's number in proc(5) */
-    CLOCK_SLACK_MS = 20,  /* that time is in ticks, and the daemon's has been converted */
+    CLOCK_SLACK_MS = 20, /* a start in /proc is in ticks, and the daemon's has been converted */
 };
-
-/* Copies the first line of a file in /proc that begins with `prefix`. */
-static bool read_line(const char *path, const char *prefix, char *line, int size)
-{
-    FILE *file = fopen(path, "re");
-    bool found = false;
-
-    while (file && !found && fgets(line, size, file))
-        found = strncmp(line, prefix, strlen(prefix)) == 0;
-    if (file)
-        fclose(file);
-    return found;
-}
 
 /* How many pid namespaces the process has a pid in; 0 if that cannot be seen. */
 static int namespace_depth(pid_t pid)
 {
-    char line[512];
+    size_t size;
+    char *status = proc_read_whole((uint32_t)pid, "status", &size);
+    const char *line = status ? strstr(status, "\nNSpid:") : NULL;
     int depth = 0;
 
-    if (read_line(format_text("/proc/%d/status", pid).text, "NSpid:", line, sizeof(line)))
-        for (const char *at = line; *at; at++)
-            depth += *at == '\t';
+    while (line && *++line && *line != '\n')
+        depth += *line == '\t';
+    free(status);
     return depth;
 }
 
@@ -56,23 +42,11 @@ static bool shares_our_pids(struct connection *connection)
 /* Whether the present owner of the pid was there when the daemon first heard of it. */
 static bool began_in_time(const Wire__Process *process)
 {
-    char text[2048] = "";
-    FILE *file = fopen(format_text("/proc/%u/stat", process->pid).text, "re");
-
-    if (file) {
-        text[fread(text, 1, sizeof(text) - 1, file)] = '\0';
-        fclose(file);
-    }
-    /* The second field is the name, which may hold anything. */
-    const char *field = strrchr(text, ')');
-    for (int number = 2; field && number < STAT_START_TIME; number++)
-        field = strchr(field + 1, ' ');
-    if (!field)
-        return false;
-
+    const struct proc_stat stat = proc_read_stat(process->pid);
     const int64_t boot = (int64_t)(clock_ns(CLOCK_REALTIME) - clock_ns(CLOCK_BOOTTIME));
-    const int64_t began = boot + strtoll(field, NULL, 10) * (NS_PER_S / sysconf(_SC_CLK_TCK));
-    return began <= process->started + CLOCK_SLACK_MS * NS_PER_MS;
+    const int64_t began = boot + (int64_t)stat.start_ticks * (NS_PER_S / sysconf(_SC_CLK_TCK));
+
+    return stat.pid && began <= process->started + CLOCK_SLACK_MS * NS_PER_MS;
 }
 
 /* The pidfd is open by now, so it is of whichever process passes these checks. */
@@ -83,7 +57,7 @@ static int check_identity(struct connection *connection, const Wire__Process *pr
     if (error)
         return error;
 
-    const Wire__Process *present = process_page_find_process(reply->snapshot, process->pid);
+    const Wire__Process *present = snapshot_find_process(reply->snapshot, process->pid);
     const bool same = present &&
                       llabs(present->started - process->started) <= CLOCK_SLACK_MS * NS_PER_MS &&
                       began_in_time(process);

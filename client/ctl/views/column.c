@@ -7,7 +7,8 @@
 #include <string.h>
 #include <strings.h>
 
-const struct column columns[COLUMN_COUNT] = {
+/* The columns of figures are defined in common/figure.c. */
+static const struct column columns[COLUMN_COUNT] = {
     [COLUMN_PID] = {"pid", "PID", COLUMN_IS_ID, false, "the process's id"},
     [COLUMN_USER] = {"user", "USER", COLUMN_IS_TEXT, false, "who runs it"},
     [COLUMN_NAME] = {"name", "NAME", COLUMN_IS_TEXT, false,
@@ -21,23 +22,6 @@ const struct column columns[COLUMN_COUNT] = {
     [COLUMN_PROCESSES] = {"processes", "PROCS", COLUMN_IS_COUNT, true,
                           "how many processes are in the group"},
     [COLUMN_GPU] = {"gpu", "GPU", COLUMN_IS_TEXT, true, "the GPUs that it uses"},
-    [COLUMN_PSS] = {"pss", "PSS", COLUMN_IS_SIZE, true,
-                    "private memory and a fair part of the shared; adds up to used"},
-    [COLUMN_RSS] = {"rss", "RSS", COLUMN_IS_SIZE, true, "all that it holds, shared or not"},
-    [COLUMN_DEVICE_LOCAL] = {"device_local", "VRAM", COLUMN_IS_SIZE, true,
-                             "the part of RSS in the GPU's own (device-local) memory"},
-    [COLUMN_HOST] = {"host", "HOST", COLUMN_IS_SIZE, true,
-                     "the part of RSS in the system's memory"},
-    [COLUMN_PRIVATE] = {"private", "PRIV", COLUMN_IS_SIZE, true,
-                        "the part of RSS that nobody else holds"},
-    [COLUMN_SHARED] = {"shared", "SHARED", COLUMN_IS_SIZE, true,
-                       "the part of RSS that others hold too"},
-    [COLUMN_OTHER] = {"other", "OTHER", COLUMN_IS_SIZE, true,
-                      "the part of RSS that only the scanner sees: OpenGL, video, CUDA"},
-    [COLUMN_UNUSED] = {"unused", "UNUSED", COLUMN_IS_SIZE, true,
-                       "allocated, but with no buffer or image in it"},
-    [COLUMN_INTERNAL] = {"internal", "INTERN", COLUMN_IS_SIZE, true,
-                         "the part of RSS that the driver took for itself"},
     [COLUMN_PEAK] = {"peak", "PEAK", COLUMN_IS_SIZE, false, "the highest RSS so far"},
     [COLUMN_RATE] = {"rate", "ALLOC/S", COLUMN_IS_COUNT, true, "allocations per second"},
     [COLUMN_FAILURES] = {"failures", "FAIL", COLUMN_IS_COUNT, true, "allocations that failed"},
@@ -45,16 +29,33 @@ const struct column columns[COLUMN_COUNT] = {
                        "who tells the figures: the driver, API calls or the kernel"},
 };
 
+/* The figure that a column shows, or NULL. */
+static const struct figure_info *column_figure(enum column_id id)
+{
+    return id >= COLUMN_FIGURES && id < COLUMN_PEAK ? &figure_table[id - COLUMN_FIGURES] : NULL;
+}
+
+struct column column_get(enum column_id id)
+{
+    const struct figure_info *figure = column_figure(id);
+
+    return figure
+               ? (struct column){figure->name, figure->heading, COLUMN_IS_SIZE, true, figure->help}
+               : columns[id];
+}
+
 static const char *column_name(size_t id)
 {
-    return id < COLUMN_COUNT ? columns[id].name : NULL;
+    return id < COLUMN_COUNT ? column_get((enum column_id)id).name : NULL;
 }
 
 static int column_parse(const char *text, uint64_t *id)
 {
-    for (*id = 0; *id < COLUMN_COUNT; ++*id)
-        if (strcasecmp(text, columns[*id].name) == 0 || strcasecmp(text, columns[*id].title) == 0)
+    for (*id = 0; *id < COLUMN_COUNT; ++*id) {
+        const struct column column = column_get((enum column_id) * id);
+        if (strcasecmp(text, column.name) == 0 || strcasecmp(text, column.title) == 0)
             return 0;
+    }
     return -EINVAL;
 }
 
@@ -66,12 +67,12 @@ const struct value_type value_column = {
 
 bool column_descends(enum column_id id)
 {
-    return columns[id].kind == COLUMN_IS_SIZE || columns[id].kind == COLUMN_IS_COUNT;
+    return column_get(id).kind == COLUMN_IS_SIZE || column_get(id).kind == COLUMN_IS_COUNT;
 }
 
 bool column_is_known(enum column_id id, const struct row *row)
 {
-    if (columns[id].kind == COLUMN_IS_TEXT)
+    if (column_get(id).kind == COLUMN_IS_TEXT)
         return row->texts[id] && *row->texts[id];
     return row->figures[id] >= 0;
 }
@@ -82,7 +83,7 @@ int column_compare(enum column_id id, bool reverse, const struct row *a, const s
 
     if (!column_is_known(id, a) || !column_is_known(id, b))
         return column_is_known(id, b) - column_is_known(id, a);
-    if (columns[id].kind != COLUMN_IS_TEXT)
+    if (column_get(id).kind != COLUMN_IS_TEXT)
         order = compare_u64((uint64_t)a->figures[id], (uint64_t)b->figures[id]);
     else if (id == COLUMN_GPU || id == COLUMN_JOB)
         order = strverscmp(a->texts[id], b->texts[id]);
@@ -99,12 +100,12 @@ static struct formatted marked_size(enum column_id id, const struct row *row)
 
     if (id == COLUMN_RSS && row->growing)
         end = stpcpy(end, MARK_GROWING);
-    if (is_total ? row->incomplete : id == COLUMN_INTERNAL && row->usage->internal_is_bound)
+    if (is_total && row->incomplete)
         end = stpcpy(end, MARK_AT_LEAST);
-    else if (is_total && row->usage->estimated)
+    else if (is_total && row->estimated)
         end = stpcpy(end, MARK_ESTIMATED);
-    else if (id == COLUMN_UNUSED && row->usage->unused_is_bound)
-        end = stpcpy(end, MARK_AT_MOST);
+    else if (row->bounds & COLUMN_BIT(id))
+        end = stpcpy(end, column_figure(id)->bound == BOUND_LOWER ? MARK_AT_LEAST : MARK_AT_MOST);
     if ((is_total || id == COLUMN_OTHER) && row->sampled)
         end = stpcpy(end, MARK_SAMPLED);
     stpcpy(end, format_size_short((uint64_t)row->figures[id]).text);
@@ -115,13 +116,13 @@ const char *column_cell(enum column_id id, const struct row *row, struct formatt
 {
     if (!column_is_known(id, row))
         return FORMAT_UNKNOWN;
-    if (columns[id].kind == COLUMN_IS_TEXT)
+    if (column_get(id).kind == COLUMN_IS_TEXT)
         return row->texts[id];
 
     const uint64_t figure = (uint64_t)row->figures[id];
-    if (columns[id].kind == COLUMN_IS_ID)
+    if (column_get(id).kind == COLUMN_IS_ID)
         *room = format_text("%" PRIu64, figure);
-    else if (columns[id].kind == COLUMN_IS_COUNT)
+    else if (column_get(id).kind == COLUMN_IS_COUNT)
         *room = format_count(figure);
     else
         *room = marked_size(id, row);

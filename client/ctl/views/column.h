@@ -3,6 +3,7 @@
 
 #include "client/ctl/input/value.h"
 #include "client/ctl/output/format.h"
+#include "common/figure.h"
 #include "query.pb-c.h"
 
 #include <stdbool.h>
@@ -19,22 +20,18 @@ enum column_id {
     COLUMN_JOB,
     COLUMN_PROCESSES,
     COLUMN_GPU,
-    COLUMN_PSS,
-    COLUMN_RSS,
-    COLUMN_DEVICE_LOCAL,
-    COLUMN_HOST,
-    COLUMN_PRIVATE,
-    COLUMN_SHARED,
-    COLUMN_OTHER,
-    COLUMN_UNUSED,
-    COLUMN_INTERNAL,
-    COLUMN_PEAK,
+    COLUMN_FIGURES, /* the first of those that common/figure.h lists */
+    COLUMN_PEAK = COLUMN_FIGURES + FIGURE_COLUMN_COUNT,
     COLUMN_RATE,
     COLUMN_FAILURES,
     COLUMN_SOURCE,
     COLUMN_COUNT,
 };
 
+#define COLUMN_OF(figure) ((enum column_id)(COLUMN_FIGURES + (figure)))
+#define COLUMN_PSS COLUMN_OF(FIGURE_PSS)
+#define COLUMN_RSS COLUMN_OF(FIGURE_RSS)
+#define COLUMN_OTHER COLUMN_OF(FIGURE_OTHER)
 #define COLUMN_BIT(id) (UINT32_C(1) << (id))
 
 #define MARK_GROWING "^"
@@ -47,9 +44,10 @@ enum column_id {
 struct row {
     Wire__Process *process; /* one of these two is NULL */
     Wire__Group *group;
-    const Wire__Usage *usage;
     const char *texts[COLUMN_COUNT]; /* for the columns of text */
-    int64_t figures[COLUMN_COUNT];   /* for the others; -1: unknown */
+    int64_t figures[COLUMN_COUNT];   /* for the others; or FIGURE_UNKNOWN */
+    uint32_t bounds;                 /* a COLUMN_BIT() for each figure that is only a bound */
+    bool estimated;
     bool growing;
     bool incomplete;
     bool sampled;
@@ -70,7 +68,7 @@ struct column {
     const char *help;
 };
 
-extern const struct column columns[COLUMN_COUNT];
+struct column column_get(enum column_id id);
 
 /* A column by its name or its title. */
 extern const struct value_type value_column;

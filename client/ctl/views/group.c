@@ -1,5 +1,7 @@
 #include "client/ctl/views/group.h"
 
+#include "proto/figures.h"
+
 #include <stdio.h>
 #include <string.h>
 
@@ -19,7 +21,7 @@ const char *group_by_name(size_t by)
 {
     if (by == WIRE__GROUPING__GROUPING_NONE)
         return "process";
-    return by < GROUPING_COUNT ? columns[key_columns[by]].name : NULL;
+    return by < GROUPING_COUNT ? column_get(key_columns[by]).name : NULL;
 }
 
 enum column_id group_column(Wire__Grouping by)
@@ -31,25 +33,7 @@ bool group_has_column(Wire__Grouping by, enum column_id id)
 {
     if (by == WIRE__GROUPING__GROUPING_NONE)
         return id != COLUMN_PROCESSES;
-    return columns[id].of_groups || id == key_columns[by];
-}
-
-static char *text_of_process(const Wire__Process *process, Wire__Grouping by)
-{
-    switch (by) {
-    case WIRE__GROUPING__GROUPING_UNIT:
-        return process->unit;
-    case WIRE__GROUPING__GROUPING_NAME:
-        return process->name;
-    case WIRE__GROUPING__GROUPING_CONTAINER:
-        return process->container;
-    case WIRE__GROUPING__GROUPING_POD:
-        return process->pod;
-    case WIRE__GROUPING__GROUPING_JOB:
-        return process->job;
-    default:
-        return "";
-    }
+    return column_get(id).of_groups || id == key_columns[by];
 }
 
 const char *group_text(const Wire__Group *group, Wire__Grouping by)
@@ -73,12 +57,5 @@ bool group_key_has(const struct group_key *key, const Wire__Process *process)
     if (key->by == WIRE__GROUPING__GROUPING_USER)
         return key->uid == process->uid;
     return key->by == WIRE__GROUPING__GROUPING_NONE ||
-           strncmp(key->text, text_of_process(process, key->by), sizeof(key->text) - 1) == 0;
-}
-
-void group_take_key(Wire__Group *group, Wire__Grouping by, const Wire__Process *process)
-{
-    group->uid = process->uid;
-    group->unit = process->unit;
-    group->key = text_of_process(process, by);
+           strncmp(key->text, process_group_key(process, key->by), sizeof(key->text) - 1) == 0;
 }

@@ -31,6 +31,3 @@ struct group_key group_key_of(const Wire__Group *group, Wire__Grouping by);
 const char *group_text(const Wire__Group *group, Wire__Grouping by);
 
 bool group_key_has(const struct group_key *key, const Wire__Process *process);
-
-/* Gives an empty group the key of `process`. It borrows the text. */
-void group_take_key(Wire__Group *group, Wire__Grouping by, const Wire__Process *process);

@@ -15,38 +15,41 @@ enum {
     COMMAND_WIDTH_USUAL = 36,
 };
 
-/* The most useful first. */
+/* The most useful first. Any column that is not listed comes after these. */
+// clang-format off
 static const enum column_id ranking[] = {
-    COLUMN_PID,       COLUMN_NAME, COLUMN_PSS,          COLUMN_PROCESSES, COLUMN_RSS,
-    COLUMN_GPU,       COLUMN_USER, COLUMN_DEVICE_LOCAL, COLUMN_HOST,      COLUMN_FAILURES,
-    COLUMN_SHARED,    COLUMN_JOB,  COLUMN_UNUSED,       COLUMN_PEAK,      COLUMN_OTHER,
-    COLUMN_CONTAINER, COLUMN_RATE, COLUMN_PRIVATE,      COLUMN_INTERNAL,  COLUMN_SOURCE,
-    COLUMN_POD,       COLUMN_UNIT, COLUMN_COMMAND,
+    COLUMN_PID, COLUMN_NAME, COLUMN_PSS, COLUMN_PROCESSES, COLUMN_RSS, COLUMN_GPU, COLUMN_USER,
+    COLUMN_OF(FIGURE_DEVICE_LOCAL), COLUMN_OF(FIGURE_HOST), COLUMN_FAILURES,
+    COLUMN_OF(FIGURE_SHARED), COLUMN_JOB, COLUMN_OF(FIGURE_UNUSED), COLUMN_PEAK, COLUMN_OTHER,
+    COLUMN_CONTAINER, COLUMN_RATE, COLUMN_OF(FIGURE_PRIVATE), COLUMN_OF(FIGURE_INTERNAL),
+    COLUMN_SOURCE, COLUMN_POD, COLUMN_UNIT, COLUMN_COMMAND,
 };
+// clang-format on
 
 /* In a pipe these always come, and come first, so that scripts may count fields. */
 static const uint32_t fixed_in_a_pipe =
     COLUMN_BIT(COLUMN_PID) | COLUMN_BIT(COLUMN_USER) | COLUMN_BIT(COLUMN_NAME) |
     COLUMN_BIT(COLUMN_PROCESSES) | COLUMN_BIT(COLUMN_PSS) | COLUMN_BIT(COLUMN_RSS) |
-    COLUMN_BIT(COLUMN_PRIVATE) | COLUMN_BIT(COLUMN_SHARED) | COLUMN_BIT(COLUMN_INTERNAL) |
-    COLUMN_BIT(COLUMN_PEAK) | COLUMN_BIT(COLUMN_RATE) | COLUMN_BIT(COLUMN_FAILURES);
+    COLUMN_BIT(COLUMN_OF(FIGURE_PRIVATE)) | COLUMN_BIT(COLUMN_OF(FIGURE_SHARED)) |
+    COLUMN_BIT(COLUMN_OF(FIGURE_INTERNAL)) | COLUMN_BIT(COLUMN_PEAK) | COLUMN_BIT(COLUMN_RATE) |
+    COLUMN_BIT(COLUMN_FAILURES);
 
 /* Figures are padded, so that columns keep still while they change. */
 static int padded_width(enum column_id id)
 {
-    if (columns[id].kind != COLUMN_IS_SIZE)
+    if (column_get(id).kind != COLUMN_IS_SIZE)
         return 0;
     return id == COLUMN_PSS || id == COLUMN_RSS || id == COLUMN_OTHER ? 6 : 5;
 }
 
 /* The room to set aside for a column, with the gap after it. */
-static int claim(const struct listing *listing, enum column_id id, int page_width)
+static int column_room(const struct listing *listing, enum column_id id, int page_width)
 {
     const bool names_the_row = id == COLUMN_NAME || id == group_column(listing->by);
     const int most = id == COLUMN_COMMAND ? COMMAND_WIDTH_USUAL
                      : names_the_row      ? page_width * 3 / 10
                                           : TEXT_WIDTH_USUAL;
-    int width = (int)max_u64(strlen(columns[id].title), (uint64_t)padded_width(id));
+    int width = (int)max_u64(strlen(column_get(id).title), (uint64_t)padded_width(id));
     struct formatted room;
 
     for (size_t i = 0; page_width && i < listing->count && width < most; i++) {
@@ -91,15 +94,16 @@ static uint32_t pick(const struct listing *listing, const struct layout_choice *
     for (enum column_id id = 0; id < COLUMN_COUNT; id++) {
         if ((wanted & COLUMN_BIT(id)) && group_has_column(listing->by, id)) {
             picked |= COLUMN_BIT(id);
-            room -= claim(listing, id, width);
+            room -= column_room(listing, id, width);
         }
     }
-    for (size_t i = 0; i < ARRAY_SIZE(ranking); i++) {
-        const enum column_id id = ranking[i];
+    for (size_t i = 0; i < ARRAY_SIZE(ranking) + COLUMN_COUNT; i++) {
+        const enum column_id id =
+            i < ARRAY_SIZE(ranking) ? ranking[i] : (enum column_id)(i - ARRAY_SIZE(ranking));
         if (((picked | unwanted) & COLUMN_BIT(id)) || !group_has_column(listing->by, id) ||
             !tells_something(listing, id))
             continue;
-        room -= claim(listing, id, width);
+        room -= column_room(listing, id, width);
         if (room < 0)
             break;
         picked |= COLUMN_BIT(id);
@@ -131,12 +135,13 @@ struct layout layout_choose(const struct listing *listing, const struct layout_c
     }
     for (size_t i = 0; i < layout.count; i++) {
         const enum column_id id = layout.ids[i];
-        const bool is_text = columns[id].kind == COLUMN_IS_TEXT;
-        /* Texts are cut down evenly to their claims, which fit unless the page is crowded. */
-        const int least = is_text ? claim(listing, id, width) - 1 : 0;
+        const bool is_text = column_get(id).kind == COLUMN_IS_TEXT;
+        /* Texts are cut down evenly to the room set aside for them, which fits unless the page is
+         * crowded. */
+        const int least = is_text ? column_room(listing, id, width) - 1 : 0;
         const bool crowded = (choice->shown || width < CROWDED_WIDTH) && least > TEXT_WIDTH_LEAST;
-        layout.columns[i] = (struct table_column){columns[id].title, !is_text || id == COLUMN_GPU,
-                                                  crowded ? TEXT_WIDTH_LEAST : least};
+        layout.columns[i] = (struct table_column){
+            column_get(id).title, !is_text || id == COLUMN_GPU, crowded ? TEXT_WIDTH_LEAST : least};
     }
     return layout;
 }

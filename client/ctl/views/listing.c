@@ -5,6 +5,7 @@
 #include "common/casefold.h"
 #include "common/naming.h"
 #include "common/util.h"
+#include "proto/figures.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -18,10 +19,7 @@ int listing_fetch(struct connection *connection, const struct listing_query *que
     Wire__SnapshotRequest body = WIRE__SNAPSHOT_REQUEST__INIT;
     body.by = query->at ? WIRE__GROUPING__GROUPING_NONE : query->by;
     body.at = query->at;
-    Wire__Request request = WIRE__REQUEST__INIT;
-    request.body_case = WIRE__REQUEST__BODY_SNAPSHOT;
-    request.snapshot = &body;
-    return connection_request(connection, &request, reply);
+    return connection_ask(connection, &body.base, reply);
 }
 
 static int64_t figure(uint64_t number)
@@ -29,34 +27,31 @@ static int64_t figure(uint64_t number)
     return (int64_t)min_u64(number, INT64_MAX);
 }
 
-static int64_t figure_if_known(const Wire__Bytes *bytes)
-{
-    return bytes ? figure(bytes->value) : -1;
-}
-
 static bool is_sampled(const Wire__Process *process)
 {
-    return figure_if_known(process->usage->other) > 0 || strcmp(process->source, "kernel") == 0;
+    return bytes_value(process->usage->other) > 0 || strcmp(process->source, "kernel") == 0;
 }
 
-static struct row row_from_usage(struct listing *listing, uint32_t uid, const Wire__Usage *usage)
+struct figures listing_group_figures(const struct listing *listing, const Wire__Group *group)
 {
-    struct row row = {.usage = usage};
+    struct figures figures = figures_of_usage(group->usage);
+
+    for (enum figure id = 0; listing->summed && id < FIGURE_COUNT; id++)
+        if (figure_table[id].sum != SUM_OF_SHARES)
+            figures.of[id] = FIGURE_UNKNOWN;
+    return figures;
+}
+
+static struct row row_from_figures(struct listing *listing, uint32_t uid, struct figures figures)
+{
+    struct row row = {.texts[COLUMN_USER] = arena_string(&listing->arena, format_user(uid).text)};
 
     for (size_t i = 0; i < COLUMN_COUNT; i++)
-        row.figures[i] = -1;
-    row.texts[COLUMN_USER] = arena_string(&listing->arena, format_user(uid).text);
-    row.figures[COLUMN_PSS] = figure(usage->pss);
-    if (listing->summed)
-        return row;
-    row.figures[COLUMN_RSS] = figure(usage->rss);
-    row.figures[COLUMN_DEVICE_LOCAL] = figure_if_known(usage->device_local);
-    row.figures[COLUMN_HOST] = figure_if_known(usage->host);
-    row.figures[COLUMN_PRIVATE] = figure(usage->rss - usage->shared);
-    row.figures[COLUMN_SHARED] = figure(usage->shared);
-    row.figures[COLUMN_OTHER] = figure_if_known(usage->other);
-    row.figures[COLUMN_UNUSED] = figure_if_known(usage->unused);
-    row.figures[COLUMN_INTERNAL] = usage->internal;
+        row.figures[i] = FIGURE_UNKNOWN;
+    for (enum figure id = 0; id < FIGURE_COLUMN_COUNT; id++) {
+        row.figures[COLUMN_OF(id)] = figures.of[id];
+        row.bounds |= figure_is_bound(&figures, id) ? COLUMN_BIT(COLUMN_OF(id)) : 0;
+    }
     return row;
 }
 
@@ -105,12 +100,13 @@ static const char *gpu_set_text(const struct gpu_set *set, struct arena *arena)
 static struct row row_from_process(struct listing *listing, Wire__Process *process,
                                    const struct trend *trend)
 {
-    struct row row = row_from_usage(listing, process->uid, process->usage);
+    struct row row = row_from_figures(listing, process->uid, figures_of_usage(process->usage));
     struct gpu_set gpus = {.count = 0};
     char text[NAMING_COMMAND_SIZE];
 
     row.process = process;
     row.incomplete = process->incomplete;
+    row.estimated = process->usage->estimated;
     row.sampled = is_sampled(process);
     naming_label(text, sizeof(text), process->name, process->command);
     row.texts[COLUMN_NAME] = arena_string(&listing->arena, text);
@@ -140,12 +136,13 @@ static struct row row_from_group(struct listing *listing, Wire__Group *group,
                                  const Wire__Snapshot *whole, const struct trend *trend)
 {
     const struct group_key key = group_key_of(group, listing->by);
-    struct row row = row_from_usage(listing, group->uid, group->usage);
+    struct row row = row_from_figures(listing, group->uid, listing_group_figures(listing, group));
     struct gpu_set gpus = {.count = 0};
     int64_t *sum = &row.figures[COLUMN_RATE];
 
     row.group = group;
     row.incomplete = group->incomplete;
+    row.estimated = group->usage->estimated;
     if (listing->by != WIRE__GROUPING__GROUPING_USER)
         row.texts[group_column(listing->by)] = group_text(group, listing->by);
     row.figures[COLUMN_PROCESSES] = group->processes;
@@ -170,7 +167,8 @@ static bool query_matches(const struct listing_query *query, const Wire__Process
 {
     bool is_users = !query->users.given;
 
-    value_for_each(user, &query->users) is_users |= user->number == process->uid;
+    value_for_each (user, &query->users)
+        is_users |= user->number == process->uid;
     return is_users && group_key_has(&query->within, process) &&
            process_matches(&query->processes, process->pid, process->name, process->command) &&
            process_matches(&query->names, process->pid, process->name, process->command);
@@ -262,25 +260,20 @@ static size_t sum_groups(struct listing *listing, const Wire__Snapshot *whole, W
         if (taken[i])
             continue;
         Wire__Group *group = arena_message(&listing->arena, &wire__group__descriptor);
-        Wire__Usage *usage = arena_message(&listing->arena, &wire__usage__descriptor);
-        if (!group || !usage)
+        struct figures sum = figures_unknown();
+        if (!group)
             break;
-        group_take_key(group, listing->by, whole->processes[i]);
-        group->usage = usage;
-        groups[count++] = group;
 
+        group_add_process(group, &sum, listing->by, whole->processes[i]);
         const struct group_key key = group_key_of(group, listing->by);
-        for (size_t j = i; j < whole->n_processes; j++) {
-            const Wire__Process *process = whole->processes[j];
-            if (!group_key_has(&key, process))
-                continue;
-            taken[j] = true;
-            group->processes++;
-            group->failures += process->failures;
-            group->incomplete |= process->incomplete;
-            usage->pss += process->usage->pss;
-            usage->estimated += process->usage->estimated;
+        for (size_t j = i + 1; j < whole->n_processes; j++) {
+            if (group_key_has(&key, whole->processes[j])) {
+                taken[j] = true;
+                group_add_process(group, &sum, listing->by, whole->processes[j]);
+            }
         }
+        if ((group->usage = usage_new(&listing->arena, &sum)))
+            groups[count++] = group;
     }
     free(taken);
     return count;

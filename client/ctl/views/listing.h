@@ -33,7 +33,7 @@ struct listing {
     struct arena arena;
 };
 
-/* Asks for the snapshot that `query` needs, as connection_request() does. */
+/* Asks for the snapshot that `query` needs, as connection_ask() does. */
 int listing_fetch(struct connection *connection, const struct listing_query *query,
                   Wire__Reply **reply);
 
@@ -42,3 +42,6 @@ int listing_build(struct listing *listing, const Wire__Snapshot *snapshot,
                   const struct listing_query *query, const struct trend *trend);
 
 void listing_clear(struct listing *listing);
+
+/* Of groups that are `summed`, only the figures that add up exactly are known. */
+struct figures listing_group_figures(const struct listing *listing, const Wire__Group *group);

@@ -1,31 +1,7 @@
 #include "client/ctl/views/narrow.h"
 
 #include "client/ctl/input/gpu.h"
-
-/* As in the daemon's own sums, a figure is known if any of its parts is. */
-static void add_bytes(Wire__Bytes **sum, const Wire__Bytes *part, struct arena *arena)
-{
-    if (part && !*sum)
-        *sum = arena_message(arena, &wire__bytes__descriptor);
-    if (part && *sum)
-        (*sum)->value += part->value;
-}
-
-static void add_usage(Wire__Usage *sum, const Wire__Usage *part, struct arena *arena)
-{
-    sum->rss += part->rss;
-    sum->pss += part->pss;
-    sum->shared += part->shared;
-    sum->estimated += part->estimated;
-    if (part->internal >= 0)
-        sum->internal = (sum->internal < 0 ? 0 : sum->internal) + part->internal;
-    sum->internal_is_bound |= part->internal_is_bound;
-    sum->unused_is_bound |= part->unused_is_bound;
-    add_bytes(&sum->other, part->other, arena);
-    add_bytes(&sum->device_local, part->device_local, arena);
-    add_bytes(&sum->host, part->host, arena);
-    add_bytes(&sum->unused, part->unused, arena);
-}
+#include "proto/figures.h"
 
 static bool has_gpu(const Wire__Snapshot *snapshot, uint32_t id)
 {
@@ -41,21 +17,21 @@ static Wire__Process *narrow_process(const Wire__Process *whole, const Wire__Sna
 {
     Wire__Process *process = arena_array(arena, 1, sizeof(*process));
     Wire__GpuUsage **gpus = arena_array(arena, whole->n_gpus + 1, sizeof(*gpus));
-    Wire__Usage *usage = arena_message(arena, &wire__usage__descriptor);
+    struct figures sum = figures_unknown();
     if (arena->failed)
         return NULL;
 
     *process = *whole;
     process->gpus = gpus;
     process->n_gpus = 0;
-    process->usage = usage;
-    usage->internal = -1;
     for (size_t i = 0; i < whole->n_gpus; i++) {
         if (!has_gpu(snapshot, whole->gpus[i]->gpu))
             continue;
         gpus[process->n_gpus++] = whole->gpus[i];
-        add_usage(usage, whole->gpus[i]->usage, arena);
+        const struct figures part = figures_of_usage(whole->gpus[i]->usage);
+        figures_add(&sum, &part);
     }
+    process->usage = usage_new(arena, &sum);
     return process->n_gpus ? process : NULL;
 }
 

@@ -3,7 +3,6 @@
 #include "client/ctl/input/command.h"
 #include "client/ctl/output/display.h"
 #include "client/ctl/views/column.h"
-#include "client/lib/query.h"
 #include "common/text.h"
 #include "common/util.h"
 
@@ -15,27 +14,6 @@ enum {
     HOLDERS_NAMED = 4,
     HOLDER_NAME_SIZE = 64
 };
-
-int process_page_fetch(struct connection *connection, uint32_t pid, uint32_t limit,
-                       bool shareable_only, Wire__Reply **reply)
-{
-    Wire__ObjectsRequest body = WIRE__OBJECTS_REQUEST__INIT;
-    body.pid = pid;
-    body.limit = limit;
-    body.shareable_only = shareable_only;
-    Wire__Request request = WIRE__REQUEST__INIT;
-    request.body_case = WIRE__REQUEST__BODY_OBJECTS;
-    request.objects = &body;
-    return connection_request(connection, &request, reply);
-}
-
-const Wire__Process *process_page_find_process(const Wire__Snapshot *snapshot, uint32_t pid)
-{
-    for (size_t i = 0; i < snapshot->n_processes; i++)
-        if (snapshot->processes[i]->pid == pid)
-            return snapshot->processes[i];
-    return NULL;
-}
 
 void process_page_print_summary(const struct process_page *page, const Wire__Process *process)
 {
@@ -80,14 +58,9 @@ struct formatted process_page_type(uint32_t type, bool sampled, bool remainder)
     return format_object_type(type);
 }
 
-struct formatted process_page_handle(uint64_t handle)
-{
-    return handle ? format_text("0x%" PRIx64, handle) : (struct formatted){""};
-}
-
 void process_page_add_name(struct table *table, const char *name, uint64_t handle)
 {
-    table_add(table, *name ? name : process_page_handle(handle).text);
+    table_add(table, *name ? name : format_handle(handle).text);
 }
 
 void process_page_print_omitted(const struct process_page *page, uint64_t count)
@@ -114,7 +87,7 @@ int process_page_show(struct connection *connection, uint32_t pid, process_page_
         return command_fail("%s", connection_error(connection));
 
     const struct process_page page = {stdout, display_columns(stdout), reply->snapshot, pid};
-    const Wire__Process *process = process_page_find_process(reply->snapshot, pid);
+    const Wire__Process *process = snapshot_find_process(reply->snapshot, pid);
     if (process)
         process_page_print_summary(&page, process);
     const int error = print(&page, answer);
@@ -178,7 +151,7 @@ static void add_sharing(struct table *table, const struct process_page *page,
     for (size_t i = 0; i < object->n_holders; i++) {
         if (object->holders[i] == page->pid || others++ >= HOLDERS_NAMED)
             continue;
-        const Wire__Process *holder = process_page_find_process(page->snapshot, object->holders[i]);
+        const Wire__Process *holder = snapshot_find_process(page->snapshot, object->holders[i]);
         end =
             stpcpy(end, format_text("%s%" PRIu32, end > text ? ", " : "", object->holders[i]).text);
         if (holder) {

@@ -3,7 +3,7 @@
 
 #include "client/ctl/output/format.h"
 #include "client/ctl/output/table.h"
-#include "client/lib/connection.h"
+#include "client/lib/query.h"
 
 #include <stdio.h>
 
@@ -13,13 +13,6 @@ struct process_page {
     const Wire__Snapshot *snapshot; /* for the names of other holders */
     uint32_t pid;
 };
-
-/* Asks for the largest `limit` objects (0: all), as connection_request() does. */
-int process_page_fetch(struct connection *connection, uint32_t pid, uint32_t limit,
-                       bool shareable_only, Wire__Reply **reply);
-
-/* NULL if the snapshot has no such process. */
-const Wire__Process *process_page_find_process(const Wire__Snapshot *snapshot, uint32_t pid);
 
 /* Who the process is, and its totals. */
 void process_page_print_summary(const struct process_page *page, const Wire__Process *process);
@@ -43,9 +36,6 @@ int process_page_print_table(const struct process_page *page, struct table *tabl
 
 /* As in "VkDeviceMemory"; or for what only the scanner sees, "dma-buf" or "other". */
 struct formatted process_page_type(uint32_t type, bool sampled, bool remainder);
-
-/* As in "0x...", or empty for 0. */
-struct formatted process_page_handle(uint64_t handle);
 
 /* Adds a cell with the debug name, or else the handle. */
 void process_page_add_name(struct table *table, const char *name, uint64_t handle);

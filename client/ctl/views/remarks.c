@@ -39,15 +39,15 @@ static void add_gaps(struct remarks *remarks, const Wire__Snapshot *snapshot, bo
 
 static void add_marks(struct remarks *remarks, const struct listing *listing, uint32_t shown)
 {
-    bool growing = false, sampled = false, estimated = false, at_most = false, at_least = false;
+    bool growing = false, sampled = false, estimated = false;
+    uint32_t bounds = 0;
 
     for (size_t i = 0; i < listing->count; i++) {
         const struct row *row = &listing->rows[i];
         growing |= row->growing;
         sampled |= row->sampled;
-        estimated |= row->usage->estimated && !row->incomplete;
-        at_most |= row->usage->unused_is_bound && column_is_known(COLUMN_UNUSED, row);
-        at_least |= row->usage->internal_is_bound && column_is_known(COLUMN_INTERNAL, row);
+        estimated |= row->estimated && !row->incomplete;
+        bounds |= row->bounds & shown;
     }
     for (size_t i = 0; i < listing->snapshot.n_gpus; i++)
         sampled |= listing->snapshot.gpus[i]->kernel_used != NULL;
@@ -63,10 +63,10 @@ static void add_marks(struct remarks *remarks, const struct listing *listing, ui
     if (estimated)
         add(remarks, false,
             MARK_ESTIMATED " In part an estimate. 'vkmemctl objects PID' shows which part.");
-    if (at_most && (shown & COLUMN_BIT(COLUMN_UNUSED)))
+    if (bounds & COLUMN_BIT(COLUMN_OF(FIGURE_UNUSED)))
         add(remarks, false,
             MARK_AT_MOST " At most: the program hands out parts of one large buffer by itself.");
-    if (at_least && (shown & COLUMN_BIT(COLUMN_INTERNAL)))
+    if (bounds & COLUMN_BIT(COLUMN_OF(FIGURE_INTERNAL)))
         add(remarks, false,
             MARK_AT_LEAST " In INTERN, at least: the driver tells of only some of its own memory.");
 }

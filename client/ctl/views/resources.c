@@ -25,10 +25,7 @@ int resources_fetch(struct connection *connection, uint32_t pid,
     body.blocks = query->blocks;
     body.kinds = query->kinds;
     body.grouped = query->grouped;
-    Wire__Request request = WIRE__REQUEST__INIT;
-    request.body_case = WIRE__REQUEST__BODY_RESOURCES;
-    request.resources = &body;
-    return connection_request(connection, &request, reply);
+    return connection_ask(connection, &body.base, reply);
 }
 
 /* Never 0% for something, nor 100% for less than all. */
@@ -178,8 +175,7 @@ static int print_blocks(const struct process_page *page, const Wire__Resources *
         table_addf(&table, "%s%s", block->spanned ? MARK_AT_MOST : "",
                    format_size_short(block->size - block->bound).text);
         add_bar(&table, page, &block->fills);
-        table_addf(&table, "%s%s",
-                   *block->name ? block->name : process_page_handle(block->handle).text,
+        table_addf(&table, "%s%s", *block->name ? block->name : format_handle(block->handle).text,
                    block->shared     ? " (shared)"
                    : block->imported ? " (imported)"
                                      : "");
@@ -189,7 +185,7 @@ static int print_blocks(const struct process_page *page, const Wire__Resources *
 
 static void print_notes(const struct process_page *page, const Wire__Resources *resources)
 {
-    const Wire__Process *process = process_page_find_process(page->snapshot, page->pid);
+    const Wire__Process *process = snapshot_find_process(page->snapshot, page->pid);
     bool shared = false;
 
     for (size_t i = 0; i < resources->n_blocks; i++) {

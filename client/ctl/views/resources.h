@@ -9,7 +9,7 @@ struct resources_query {
     bool grouped;           /* a row for each name and kind */
 };
 
-/* Asks for them, as connection_request() does. */
+/* Asks for them, as connection_ask() does. */
 int resources_fetch(struct connection *connection, uint32_t pid,
                     const struct resources_query *query, Wire__Reply **reply);
 

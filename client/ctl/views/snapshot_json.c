@@ -1,6 +1,10 @@
 #include "client/ctl/views/snapshot_json.h"
 
 #include "client/ctl/output/emitter.h"
+#include "common/util.h"
+#include "proto/figures.h"
+
+#include <string.h>
 
 enum {
     UUID_SIZE = 16
@@ -15,88 +19,82 @@ static void put_uuid(struct emitter *out, ProtobufCBinaryData uuid)
     emitter_text(out, "uuid", uuid.len == UUID_SIZE ? text : "");
 }
 
-static void put_bytes(struct emitter *out, const char *key, const Wire__Bytes *bytes)
-{
-    emitter_number(out, key, bytes ? bytes->value : 0, bytes);
-}
-
 static void put_heap(struct emitter *out, const Wire__Heap *heap)
 {
-    emitter_open(out, NULL, '{');
     emitter_number(out, "index", heap->index, true);
     emitter_number(out, "size", heap->size, true);
     emitter_boolean(out, "device_local", heap->device_local, true);
     emitter_number(out, "used", heap->used, true);
     emitter_number(out, "budget", heap->budget, heap->budget);
-    emitter_close(out, '}');
 }
 
 static void put_gpu(struct emitter *out, const Wire__Gpu *gpu, const struct listing *listing)
 {
-    emitter_open(out, NULL, '{');
     emitter_number(out, "id", gpu->id, true);
     emitter_text(out, "name", gpu->name);
     put_uuid(out, gpu->uuid);
     emitter_text(out, "pci", gpu->pci);
     emitter_text(out, "driver", gpu->driver);
     emitter_number(out, "used", gpu->used, true);
-    put_bytes(out, "device_local", gpu->device_local);
-    put_bytes(out, "host", gpu->host);
-    put_bytes(out, "kernel_used", gpu->kernel_used);
-    put_bytes(out, "kernel_size", gpu->kernel_size);
-    put_bytes(out, "unaccounted", gpu->unaccounted);
+    emitter_bytes(out, "device_local", gpu->device_local);
+    emitter_bytes(out, "host", gpu->host);
+    emitter_bytes(out, "kernel_used", gpu->kernel_used);
+    emitter_bytes(out, "kernel_size", gpu->kernel_size);
+    emitter_bytes(out, "unaccounted", gpu->unaccounted);
     emitter_boolean(out, "unplaced", gpu->unplaced, true);
     emitter_boolean(out, "asleep", gpu->asleep, listing->snapshot.scanner);
-    emitter_open(out, "heaps", '[');
-    for (size_t i = 0; i < gpu->n_heaps; i++)
-        put_heap(out, gpu->heaps[i]);
-    emitter_close(out, ']');
+    EMITTER_OBJECTS(out, "heaps", gpu->heaps, gpu->n_heaps, put_heap);
     emitter_number(out, "allocations", gpu->allocations, listing->live);
     emitter_number(out, "failures", gpu->failures, listing->live);
-    emitter_close(out, '}');
 }
 
-/* Unless it is `whole`, only pss is known. */
-static void put_usage(struct emitter *out, const Wire__Usage *usage, bool whole)
+/* The figures that have a column and, with `bounds`, whether each that can be a bound is one. */
+static void put_figures(struct emitter *out, const struct figures *figures, bool bounds, bool live)
 {
-    emitter_number(out, "rss", usage->rss, whole);
-    emitter_number(out, "pss", usage->pss, true);
-    emitter_number(out, "private", usage->rss - usage->shared, whole);
-    emitter_number(out, "shared", usage->shared, whole);
-    emitter_number(out, "internal", (uint64_t)usage->internal, whole && usage->internal >= 0);
-    put_bytes(out, "other", usage->other);
-    put_bytes(out, "device_local", usage->device_local);
-    put_bytes(out, "host", usage->host);
-    put_bytes(out, "unused", usage->unused);
-}
+    static const enum figure released[] = {
+        FIGURE_RSS,   FIGURE_PSS,          FIGURE_PRIVATE, FIGURE_SHARED, FIGURE_INTERNAL,
+        FIGURE_OTHER, FIGURE_DEVICE_LOCAL, FIGURE_HOST,    FIGURE_UNUSED,
+    };
+    enum figure order[FIGURE_COUNT];
 
-static void put_bounds(struct emitter *out, const Wire__Usage *usage, bool whole)
-{
-    emitter_boolean(out, "internal_is_lower_bound", usage->internal_is_bound,
-                    whole && usage->internal >= 0);
-    emitter_boolean(out, "unused_is_upper_bound", usage->unused_is_bound, usage->unused);
-}
-
-static void put_devices(struct emitter *out, const Wire__Process *process)
-{
-    emitter_open(out, "devices", '[');
-    for (size_t i = 0; i < process->n_devices; i++) {
-        const Wire__Device *device = process->devices[i];
-        emitter_open(out, NULL, '{');
-        emitter_number(out, "gpu", device->gpu, true);
-        emitter_text(out, "source", device->source);
-        emitter_text(out, "source_reason", device->source_reason);
-        emitter_boolean(out, "addresses", device->addresses, true);
-        emitter_close(out, '}');
+    figure_order(order, released, ARRAY_SIZE(released));
+    for (size_t i = 0; i < FIGURE_COLUMN_COUNT; i++)
+        emitter_figure(out, figure_table[order[i]].name, figures->of[order[i]]);
+    for (size_t i = 0; bounds && i < FIGURE_COLUMN_COUNT; i++) {
+        const struct figure_info *info = &figure_table[order[i]];
+        const bool is_bound = figure_is_bound(figures, order[i]);
+        struct formatted key;
+        if (info->bound == BOUND_NEVER)
+            continue;
+        stpcpy(stpcpy(key.text, info->name),
+               info->bound == BOUND_LOWER ? "_is_lower_bound" : "_is_upper_bound");
+        /* History does not keep whether a figure was exact. */
+        emitter_boolean(out, key.text, is_bound,
+                        is_bound || (live && figure_is_known(figures, order[i])));
     }
-    emitter_close(out, ']');
 }
 
-static void put_process(struct emitter *out, const Wire__Process *process, bool live)
+static void put_gpu_usage(struct emitter *out, const Wire__GpuUsage *gpu)
+{
+    const struct figures figures = figures_of_usage(gpu->usage);
+
+    emitter_number(out, "gpu", gpu->gpu, true);
+    put_figures(out, &figures, false, false);
+}
+
+static void put_device(struct emitter *out, const Wire__Device *device)
+{
+    emitter_number(out, "gpu", device->gpu, true);
+    emitter_text(out, "source", device->source);
+    emitter_text(out, "source_reason", device->source_reason);
+    emitter_boolean(out, "addresses", device->addresses, true);
+}
+
+static void put_process(struct emitter *out, const Wire__Process *process, bool live, FILE *stream)
 {
     const Wire__Usage *usage = process->usage;
+    const struct figures figures = figures_of_usage(usage);
 
-    emitter_open(out, NULL, '{');
     emitter_number(out, "pid", process->pid, true);
     emitter_number(out, "uid", process->uid, true);
     emitter_text(out, "name", process->name);
@@ -106,8 +104,7 @@ static void put_process(struct emitter *out, const Wire__Process *process, bool 
     emitter_text(out, "pod", process->pod);
     emitter_text(out, "job", process->job);
     emitter_text(out, "source", process->source);
-    put_usage(out, usage, true);
-    put_bounds(out, usage, live || usage->internal_is_bound);
+    put_figures(out, &figures, true, live);
     emitter_number(out, "peak", process->peak, true);
     emitter_number(out, "failures", process->failures, true);
     emitter_time(out, "started", process->started);
@@ -121,26 +118,18 @@ static void put_process(struct emitter *out, const Wire__Process *process, bool 
     emitter_number(out, "leaked", process->leaked, live);
     emitter_boolean(out, "incomplete", process->incomplete, live || process->incomplete);
 
-    emitter_open(out, "gpus", '[');
-    for (size_t i = 0; i < process->n_gpus; i++) {
-        emitter_open(out, NULL, '{');
-        emitter_number(out, "gpu", process->gpus[i]->gpu, true);
-        put_usage(out, process->gpus[i]->usage, true);
-        emitter_close(out, '}');
-    }
-    emitter_close(out, ']');
+    EMITTER_OBJECTS(out, "gpus", process->gpus, process->n_gpus, put_gpu_usage);
     if (live)
-        put_devices(out, process);
+        EMITTER_OBJECTS(out, "devices", process->devices, process->n_devices, put_device);
     else
         emitter_null(out, "devices");
-    emitter_close(out, '}');
+    emitter_drain(out, stream);
 }
 
 static void put_group(struct emitter *out, const Wire__Group *group, const struct listing *listing)
 {
-    const bool whole = !listing->summed;
+    const struct figures figures = listing_group_figures(listing, group);
 
-    emitter_open(out, NULL, '{');
     if (listing->by == WIRE__GROUPING__GROUPING_USER) {
         emitter_number(out, "uid", group->uid, true);
         emitter_text(out, "user", format_user(group->uid).text);
@@ -148,13 +137,11 @@ static void put_group(struct emitter *out, const Wire__Group *group, const struc
         emitter_text(out, group_by_name(listing->by), group_text(group, listing->by));
     }
     emitter_number(out, "processes", group->processes, true);
-    put_usage(out, group->usage, whole);
-    put_bounds(out, group->usage, whole);
-    emitter_number(out, "estimated", group->usage->estimated, whole);
-    emitter_number(out, "allocations", group->allocations, whole);
+    put_figures(out, &figures, true, listing->live);
+    emitter_figure(out, "estimated", figures.of[FIGURE_ESTIMATED]);
+    emitter_number(out, "allocations", group->allocations, !listing->summed);
     emitter_number(out, "failures", group->failures, true);
     emitter_boolean(out, "incomplete", group->incomplete, listing->live || group->incomplete);
-    emitter_close(out, '}');
 }
 
 static void put_scanner(struct emitter *out, const Wire__ScannerStatus *scanner)
@@ -200,27 +187,16 @@ int snapshot_json_print(const struct listing *listing, FILE *stream)
     emitter_open(&out, NULL, '{');
     emitter_time(&out, "time", snapshot->time);
     emitter_number(&out, "used", snapshot->used, true);
-    emitter_open(&out, "gpus", '[');
-    for (size_t i = 0; i < snapshot->n_gpus; i++)
-        put_gpu(&out, snapshot->gpus[i], listing);
-    emitter_close(&out, ']');
-    if (listing->by != WIRE__GROUPING__GROUPING_NONE) {
-        emitter_open(&out, "groups", '[');
-        for (size_t i = 0; i < snapshot->n_groups; i++)
-            put_group(&out, snapshot->groups[i], listing);
-        emitter_close(&out, ']');
-    }
+    EMITTER_OBJECTS(&out, "gpus", snapshot->gpus, snapshot->n_gpus, put_gpu, listing);
+    if (listing->by != WIRE__GROUPING__GROUPING_NONE)
+        EMITTER_OBJECTS(&out, "groups", snapshot->groups, snapshot->n_groups, put_group, listing);
     emitter_boolean(&out, "incomplete", snapshot->incomplete, true);
     emitter_boolean(&out, "restricted", snapshot->restricted, true);
     emitter_boolean(&out, "at_failure", snapshot->at_failure, true);
     put_scanner(&out, snapshot->scanner);
     put_health(&out, snapshot->health);
-    emitter_open(&out, "processes", '[');
-    for (size_t i = 0; i < snapshot->n_processes; i++) {
-        put_process(&out, snapshot->processes[i], listing->live);
-        emitter_drain(&out, stream);
-    }
-    emitter_close(&out, ']');
+    EMITTER_OBJECTS(&out, "processes", snapshot->processes, snapshot->n_processes, put_process,
+                    listing->live, stream);
     emitter_close(&out, '}');
     return emitter_print(&out, stream);
 }

@@ -9,7 +9,7 @@
 enum {
     PRIMARY_CODE_MASK = 0xff,
     PRAGMA_SIZE = 96,
-    FOLDED_SIZE = 512,
+    CASEFOLDED_SIZE = 512,
 };
 
 struct statement {
@@ -33,7 +33,7 @@ static void db_check(struct db *db, int result)
 static void sql_casefold(sqlite3_context *context, int count, sqlite3_value **values)
 {
     const unsigned char *text = count == 1 ? sqlite3_value_text(values[0]) : NULL;
-    char folded[FOLDED_SIZE];
+    char folded[CASEFOLDED_SIZE];
 
     casefold(folded, sizeof(folded), text ? (const char *)text : "");
     sqlite3_result_text(context, folded, -1, SQLITE_TRANSIENT); // NOLINT(performance-no-int-to-ptr)
@@ -93,8 +93,13 @@ int db_settle(struct db *db)
 
 void db_script(struct db *db, const char *sql)
 {
+    char *expanded = sql ? figure_columns_expand(sql) : NULL;
+
+    if (!expanded)
+        db_fail(db, SQLITE_NOMEM, "out of memory");
     if (!db->error)
-        db_check(db, sqlite3_exec(db->handle, sql, NULL, NULL, NULL));
+        db_check(db, sqlite3_exec(db->handle, expanded, NULL, NULL, NULL));
+    sqlite3_free(expanded);
 }
 
 void db_set_pragma(struct db *db, const char *name, int64_t value)
@@ -117,13 +122,14 @@ static sqlite3_stmt *db_prepare(struct db *db, const char *sql)
     }
 
     struct statement *statement = calloc(1, sizeof(*statement));
-    if (!statement) {
+    char *expanded = figure_columns_expand(sql);
+    if (statement && expanded)
+        db_check(db, sqlite3_prepare_v3(db->handle, expanded, -1, SQLITE_PREPARE_PERSISTENT,
+                                        &statement->prepared, NULL));
+    else
         db_fail(db, SQLITE_NOMEM, "out of memory");
-        return NULL;
-    }
-    db_check(db, sqlite3_prepare_v3(db->handle, sql, -1, SQLITE_PREPARE_PERSISTENT,
-                                    &statement->prepared, NULL));
-    if (db->error) {
+    sqlite3_free(expanded);
+    if (!statement || db->error) {
         free(statement);
         return NULL;
     }
@@ -140,12 +146,6 @@ sqlite3_stmt *db_query(struct db *db, const char *sql, struct db_args args)
     for (size_t i = 0; i < count; i++)
         sqlite3_bind_int64(statement, (int)i + 1, args.values[i]);
     return statement;
-}
-
-void db_bind_text(sqlite3_stmt *statement, int parameter, const char *text)
-{
-    if (statement)
-        sqlite3_bind_text(statement, parameter, text, -1, SQLITE_STATIC);
 }
 
 void db_bind_blob(sqlite3_stmt *statement, int parameter, const void *bytes, int size)
@@ -177,13 +177,19 @@ int db_run(struct db *db, const char *sql, struct db_args args)
     return db_finish(db, db_query(db, sql, args));
 }
 
-int db_run_with_texts(struct db *db, const char *sql, struct db_args args, const char *const *texts)
+sqlite3_stmt *db_query_with_texts(struct db *db, const char *sql, struct db_args args,
+                                  const char *const *texts)
 {
     sqlite3_stmt *statement = db_query(db, sql, args);
 
-    for (int i = (int)args.count; i < sqlite3_bind_parameter_count(statement); i++)
-        db_bind_text(statement, i + 1, *texts++);
-    return db_finish(db, statement);
+    for (int i = 0; statement && texts[i]; i++)
+        sqlite3_bind_text(statement, (int)args.count + i + 1, texts[i], -1, SQLITE_STATIC);
+    return statement;
+}
+
+int db_run_with_texts(struct db *db, const char *sql, struct db_args args, const char *const *texts)
+{
+    return db_finish(db, db_query_with_texts(db, sql, args, texts));
 }
 
 int64_t db_value(struct db *db, const char *sql, struct db_args args, int64_t fallback)

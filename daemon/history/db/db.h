@@ -1,11 +1,13 @@
 /*
  * A SQLite connection with cached statements and a sticky error: after the first failure every
  * call does nothing and every query has no rows, so a caller checks once, with db_settle().
- * Its SQL has casefold(TEXT), which is casefold(). For one thread at a time.
+ * Its SQL has the function casefold(TEXT), and the lists of figure_columns.h. For one thread at a
+ * time.
  */
 #pragma once
 
 #include "common/hash.h"
+#include "daemon/history/db/figure_columns.h"
 
 #include <sqlite3.h>
 #include <stdbool.h>
@@ -31,7 +33,7 @@ struct db_args {
     ((struct db_args){(const int64_t[]){__VA_ARGS__},                                              \
                       sizeof((const int64_t[]){__VA_ARGS__}) / sizeof(int64_t)})
 #define DB_NO_ARGS ((struct db_args){NULL, 0})
-#define DB_TEXTS(...) ((const char *const[]){__VA_ARGS__})
+#define DB_TEXTS(...) ((const char *const[]){__VA_ARGS__, NULL})
 
 /* NULL if memory ran out; any other failure is the sticky error. */
 struct db *db_new(const char *path);
@@ -43,7 +45,7 @@ void db_fail(struct db *db, int error, const char *message);
 /* Ends all statements, rolls back what is not committed, and returns and clears the error. */
 int db_settle(struct db *db);
 
-/* Runs any number of statements, uncached. */
+/* Runs any number of statements, uncached. NULL stands for text that memory ran out for. */
 void db_script(struct db *db, const char *sql);
 void db_set_pragma(struct db *db, const char *name, int64_t value);
 
@@ -54,8 +56,7 @@ void db_set_pragma(struct db *db, const char *name, int64_t value);
  */
 sqlite3_stmt *db_query(struct db *db, const char *sql, struct db_args args);
 
-/* Text and bytes must last until the statement's last step. */
-void db_bind_text(sqlite3_stmt *statement, int parameter, const char *text);
+/* The bytes, and likewise texts, must last until the statement's last step. */
 void db_bind_blob(sqlite3_stmt *statement, int parameter, const void *bytes, int size);
 
 /* Whether there is another row. */
@@ -65,7 +66,9 @@ bool db_step(struct db *db, sqlite3_stmt *statement);
 int db_finish(struct db *db, sqlite3_stmt *statement);
 int db_run(struct db *db, const char *sql, struct db_args args);
 
-/* Likewise, with a text for each parameter that follows the integers. */
+/* As db_query() and db_run(), with texts for the parameters that follow the integers. */
+sqlite3_stmt *db_query_with_texts(struct db *db, const char *sql, struct db_args args,
+                                  const char *const *texts);
 int db_run_with_texts(struct db *db, const char *sql, struct db_args args,
                       const char *const *texts);
 

@@ -4,34 +4,21 @@
  */
 #pragma once
 
-#include <stdbool.h>
-#include <stdint.h>
+#include "common/figure.h"
+#include "daemon/ledger/api/change.h"
 
 enum {
-    HISTORY_UUID_SIZE = 16,
-    HISTORY_PCI_SIZE = 24,
-    HISTORY_HEAPS_MAX = 16,
     HISTORY_HOLDERS_MAX = 8,
-    HISTORY_ALL = -1,     /* for a sample's gpu or heap */
-    HISTORY_UNKNOWN = -1, /* for any signed figure */
+    HISTORY_ALL = -1, /* for a point's gpu or heap */
 };
 
 struct history_gpu {
     uint32_t id;
-    uint8_t uuid[HISTORY_UUID_SIZE];  /* all zero: unknown */
-    char pci[HISTORY_PCI_SIZE];       /* as in 0000:03:00.0; "": unknown, or not on PCI */
-    uint64_t drm_primary, drm_render; /* the device numbers of its DRM nodes; 0: unknown */
-    bool unplaced;                    /* no GPU: the row for dma-bufs without one */
-    const char *name;
-    const char *driver;
-    uint32_t heap_count;
-    struct {
-        uint64_t size;
-        bool device_local;
-    } heaps[HISTORY_HEAPS_MAX];
+    struct gpu_info info;
 };
 
-/* Replaces the run with the same key, but keeps its first `started` and its parts' peaks. */
+/* Replaces the run with the same key, but keeps its first `started` and the higher of its `peaks`.
+ */
 struct history_run {
     int64_t key; /* positive; the same for one process image, whichever daemon sees it */
     uint32_t pid, uid;
@@ -40,13 +27,14 @@ struct history_run {
     int64_t started;
     int64_t ended; /* 0 while it lives */
     uint64_t peak, leaked, allocations, failures, folded;
-    int64_t device_local_peak, host_peak, other_peak;
+    struct figures peaks;
     bool incomplete;
 };
 
 /*
- * One second of the system, a GPU or a heap; only seconds with a change are given. A second may
- * be given again: the later values stand, with the higher of the peaks.
+ * One second of the system, a GPU or a heap, which SQL and the protocol call a sample; only seconds
+ * with a change are given. A second may be given again: the later values stand, with the higher of
+ * the peaks.
  *
  * With `snapshot`, it is instead a part of what was held at that very time, when an allocation
  * failed. The failure has been given before, and `second` and the peaks of the second mean nothing.
@@ -62,8 +50,8 @@ struct history_run_point {
     int64_t second, snapshot;
     int64_t run; /* its key; the run has been given before */
     uint32_t gpu;
-    uint64_t rss, peak, pss, shared;
-    int64_t internal, other, estimated, device_local, host;
+    struct figures figures;
+    uint64_t peak; /* the highest rss in this second */
     /* Of the whole process, on all its GPUs: */
     uint64_t total_peak;  /* the highest rss in this second */
     uint64_t peak_so_far; /* and since it began */
@@ -74,13 +62,11 @@ struct history_run_point {
 /* A process on the GPU where an allocation failed. */
 struct history_holder {
     uint32_t pid, uid;
-    const char *name;
-    uint64_t pss;
-    const char *source;
-    int64_t rss, other, estimated, device_local, host;
+    const char *name, *source;
+    struct figures figures;
 };
 
-/* Replaces the row with the same run and time. The run has been given before. */
+/* Replaces the row with the same run and time. Signed sizes may be FIGURE_UNKNOWN. */
 struct history_failure {
     int64_t run;
     int64_t time, last_time;

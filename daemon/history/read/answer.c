@@ -29,8 +29,8 @@ static void answer_dispatch(struct history_query *query, const Wire__Request *re
         instant_answer(query, request->snapshot);
         break;
     default:
-        history_query_refuse(query, WIRE__STATUS__STATUS_UNSUPPORTED,
-                             "history cannot answer this kind of request");
+        query_refuse(query, WIRE__STATUS__STATUS_UNSUPPORTED,
+                     "history cannot answer this kind of request");
     }
 }
 
@@ -42,18 +42,17 @@ static int answer_is_overdue(void *deadline)
 static void answer_check(struct history_query *query)
 {
     if (query->db->error == SQLITE_INTERRUPT)
-        history_query_refuse(
-            query, WIRE__STATUS__STATUS_BUSY,
-            "reading that much history takes over %d s; ask for a shorter time, or for "
-            "fewer processes",
-            TIME_LIMIT_S);
+        query_refuse(query, WIRE__STATUS__STATUS_BUSY,
+                     "reading that much history takes over %d s; ask for a shorter time, or for "
+                     "fewer processes",
+                     TIME_LIMIT_S);
     else if (query->db->error)
-        history_query_refuse(query, WIRE__STATUS__STATUS_FAILED,
-                             "history cannot be read: %s; see the daemon's log, and try again",
-                             query->db->message);
+        query_refuse(query, WIRE__STATUS__STATUS_FAILED,
+                     "history cannot be read: %s; see the daemon's log, and try again",
+                     query->db->message);
     else if (frame_size(&query->reply.base) > FRAME_REPLY_MAX)
-        history_query_refuse(query, WIRE__STATUS__STATUS_BUSY,
-                             "the answer is too large; ask for a shorter time");
+        query_refuse(query, WIRE__STATUS__STATUS_BUSY,
+                     "the answer is too large; ask for a shorter time");
 }
 
 uint8_t *answer_build(struct db *db, int64_t horizon, const Wire__Request *request,

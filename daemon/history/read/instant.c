@@ -3,14 +3,13 @@
 #include "daemon/history/db/moment.h"
 #include "daemon/history/db/schema.h"
 #include "daemon/history/read/track.h"
+#include "proto/figures.h"
 
 #include <string.h>
 
 #define SNAPSHOT_REACH (60 * NS_PER_S)
-
-enum {
-    DATE_SIZE = 40,
-};
+#define SELECT_RUNS                                                                                \
+    "SELECT id, pid, uid, name, unit, source, container, pod, job, started FROM all_runs"
 
 struct instant {
     struct history_query *query;
@@ -23,144 +22,98 @@ static uint64_t instant_total(const struct instant *instant, int64_t gpu, int64_
 {
     const struct track_key key = {SCHEMA_NO_RUN, gpu, heap};
     struct db *db = instant->query->db;
-    struct history_run_point sample;
+    struct history_run_point point;
 
     const bool found = instant->snapshot
-                           ? track_look_up_snapshot(db, key, instant->snapshot, &sample)
-                           : track_look_up(db, key, instant->span, instant->second, &sample);
-    return found ? sample.rss : 0;
+                           ? track_look_up_snapshot(db, key, instant->snapshot, &point)
+                           : track_look_up(db, key, instant->span, instant->second, &point);
+    return found ? (uint64_t)point.figures.of[FIGURE_RSS] : 0;
 }
 
 /* A failure snapshot has room only for the largest. For the rest, what came later must not show. */
 static bool instant_look_up(const struct instant *instant, struct track_key key,
-                            struct history_run_point *sample)
+                            struct history_run_point *point)
 {
     struct db *db = instant->query->db;
 
     if (!instant->snapshot)
-        return track_look_up(db, key, instant->span, instant->second, sample);
-    return track_look_up_snapshot(db, key, instant->snapshot, sample) ||
-           track_look_up(db, key, instant->span, moment_second(instant->snapshot) - 1, sample);
+        return track_look_up(db, key, instant->span, instant->second, point);
+    return track_look_up_snapshot(db, key, instant->snapshot, point) ||
+           track_look_up(db, key, instant->span, moment_second(instant->snapshot) - 1, point);
 }
 
 static void instant_list_heaps(const struct instant *instant, Wire__Gpu *gpu)
 {
     struct history_query *query = instant->query;
-    struct history_query_list heaps = {0};
     sqlite3_stmt *row = db_query(
-        query->db, "SELECT heap, size, device_local FROM all_heaps WHERE gpu = ?1 ORDER BY heap",
+        query->db,
+        "SELECT heap AS 'index', size, device_local FROM all_heaps WHERE gpu = ?1 ORDER BY heap",
         DB_ARGS(gpu->id));
+    const struct row_reader reader = row_reader_of(query, row, &wire__heap__descriptor);
 
     while (db_step(query->db, row)) {
-        Wire__Heap *heap = history_query_append(query, &heaps, &wire__heap__descriptor);
-        if (!heap)
-            break;
-        heap->index = db_u32(row, 0);
-        heap->size = db_u64(row, 1);
-        heap->device_local = db_i64(row, 2) != 0;
-        heap->used = instant_total(instant, gpu->id, heap->index);
+        Wire__Heap *heap =
+            ARENA_APPEND(&query->arena, gpu->heaps, gpu->n_heaps, &wire__heap__descriptor);
+        if (row_reader_fill(&reader, heap))
+            heap->used = instant_total(instant, gpu->id, heap->index);
     }
-    gpu->heaps = heaps.items;
-    gpu->n_heaps = heaps.count;
 }
 
 static void instant_list_gpus(const struct instant *instant, Wire__Snapshot *snapshot)
 {
     struct history_query *query = instant->query;
-    struct history_query_list gpus = {0};
-    sqlite3_stmt *row = db_query(query->db,
-                                 "SELECT id, uuid, name, driver, pci, unplaced FROM all_gpus"
-                                 "  WHERE length(uuid) = ?1 ORDER BY id",
-                                 DB_ARGS(HISTORY_UUID_SIZE));
+    sqlite3_stmt *row =
+        db_query(query->db,
+                 "SELECT uuid AS bytes, id, name, driver, pci, unplaced FROM all_gpus"
+                 "  WHERE length(uuid) = ?1 ORDER BY id",
+                 DB_ARGS(UUID_SIZE));
+    const struct row_reader reader = row_reader_of(query, row, &wire__gpu__descriptor);
 
     while (db_step(query->db, row)) {
-        uint8_t *uuid = arena_array(&query->arena, HISTORY_UUID_SIZE, 1);
-        Wire__Gpu *gpu = history_query_append(query, &gpus, &wire__gpu__descriptor);
-        if (!uuid || !gpu)
+        uint8_t *uuid = arena_array(&query->arena, UUID_SIZE, 1);
+        Wire__Gpu *gpu =
+            ARENA_APPEND(&query->arena, snapshot->gpus, snapshot->n_gpus, &wire__gpu__descriptor);
+        if (!uuid || !row_reader_fill(&reader, gpu))
             break;
-        memcpy(uuid, sqlite3_column_blob(row, 1), HISTORY_UUID_SIZE);
-        gpu->id = db_u32(row, 0);
-        if (memcmp(uuid, (uint8_t[HISTORY_UUID_SIZE]){0}, HISTORY_UUID_SIZE) != 0)
-            gpu->uuid = (ProtobufCBinaryData){HISTORY_UUID_SIZE, uuid};
-        gpu->name = history_query_text(query, row, 2);
-        gpu->driver = history_query_text(query, row, 3);
-        gpu->pci = history_query_text(query, row, 4);
-        gpu->unplaced = db_i64(row, 5) != 0;
+        memcpy(uuid, sqlite3_column_blob(row, 0), UUID_SIZE);
+        if (memcmp(uuid, (uint8_t[UUID_SIZE]){0}, UUID_SIZE) != 0)
+            gpu->uuid = (ProtobufCBinaryData){UUID_SIZE, uuid};
         gpu->used = instant_total(instant, gpu->id, HISTORY_ALL);
         instant_list_heaps(instant, gpu);
         /* Neither the row for dma-bufs nor a number that a GPU had for a while is a device. */
         if (!gpu->used && (gpu->unplaced || (!gpu->uuid.len && !*gpu->driver)))
-            gpus.count--;
+            snapshot->n_gpus--;
     }
-    snapshot->gpus = gpus.items;
-    snapshot->n_gpus = gpus.count;
-}
-
-static Wire__Usage *usage_new(struct history_query *query)
-{
-    Wire__Usage *usage = arena_message(&query->arena, &wire__usage__descriptor);
-
-    if (usage)
-        usage->internal = -1;
-    return usage;
-}
-
-static void bytes_add(struct history_query *query, Wire__Bytes **sum, int64_t figure)
-{
-    if (!*sum)
-        *sum = history_query_bytes(query, figure);
-    else if (figure > 0)
-        (*sum)->value += (uint64_t)figure;
-}
-
-static void usage_add(struct history_query *query, Wire__Usage *usage,
-                      const struct history_run_point *sample)
-{
-    if (!usage)
-        return;
-    usage->rss += sample->rss;
-    usage->pss += sample->pss;
-    usage->shared += sample->shared;
-    usage->estimated += (uint64_t)moment_max(sample->estimated, 0);
-    bytes_add(query, &usage->other, sample->other);
-    bytes_add(query, &usage->device_local, sample->device_local);
-    bytes_add(query, &usage->host, sample->host);
-    if (sample->internal >= 0)
-        usage->internal =
-            (int64_t)((uint64_t)moment_max(usage->internal, 0) + (uint64_t)sample->internal);
 }
 
 /* Fills in a run's figures, and returns whether it had a device. */
 static bool instant_read_usage(const struct instant *instant, int64_t run, Wire__Process *process)
 {
     struct history_query *query = instant->query;
-    struct history_query_list gpus = {0};
+    struct figures sum = figures_unknown();
     int64_t newest = -1;
     bool has_device = false;
 
-    process->usage = usage_new(query);
     sqlite3_stmt *row = track_list_gpus(query->db, run);
     while (db_step(query->db, row)) {
-        struct history_run_point sample;
-        if (!instant_look_up(instant, (struct track_key){run, db_i64(row, 0), HISTORY_ALL},
-                             &sample))
+        struct history_run_point point;
+        if (!instant_look_up(instant, (struct track_key){run, db_i64(row, 0), HISTORY_ALL}, &point))
             continue;
 
-        Wire__GpuUsage *gpu = history_query_append(query, &gpus, &wire__gpu_usage__descriptor);
+        Wire__GpuUsage *gpu = ARENA_APPEND(&query->arena, process->gpus, process->n_gpus,
+                                           &wire__gpu_usage__descriptor);
         if (!gpu)
             break;
         gpu->gpu = db_u32(row, 0);
-        gpu->usage = usage_new(query);
-        usage_add(query, gpu->usage, &sample);
-        usage_add(query, process->usage, &sample);
-        process->peak = max_u64(process->peak, sample.peak_so_far);
-        process->failures = max_u64(process->failures, sample.failures_so_far);
-        if (sample.second >= newest)
-            has_device = sample.has_device || (has_device && sample.second == newest);
-        newest = moment_max(newest, sample.second);
+        gpu->usage = usage_new(&query->arena, &point.figures);
+        figures_add(&sum, &point.figures);
+        process->peak = max_u64(process->peak, point.peak_so_far);
+        process->failures = max_u64(process->failures, point.failures_so_far);
+        if (point.second >= newest)
+            has_device = point.has_device || (has_device && point.second == newest);
+        newest = moment_max(newest, point.second);
     }
-    process->gpus = gpus.items;
-    process->n_gpus = gpus.count;
+    process->usage = usage_new(&query->arena, &sum);
     return has_device;
 }
 
@@ -169,47 +122,35 @@ static void instant_list_processes(const struct instant *instant, Wire__Snapshot
     struct history_query *query = instant->query;
     const int64_t end = moment_min((instant->second + 1) * NS_PER_S - 1, instant->span->until);
     const int64_t time = instant->snapshot ? instant->snapshot : end;
-    struct history_query_list processes = {0};
-    /* A sampled process may be found only after the failure whose failure snapshot it is in. */
-    sqlite3_stmt *row = db_query(
-        query->db,
-        "SELECT * FROM all_runs WHERE " QUERY_RUNS_IN_RANGE " UNION"
-        "  SELECT * FROM all_runs WHERE ?3 IN (-1, uid) AND ended >= ?1 - ?5"
-        "    AND started <= ?1 + ?5 AND ?4 AND id IN (SELECT run FROM all_scenes WHERE time = ?4)",
-        DB_ARGS(time, time, query->uid, instant->snapshot, SNAPSHOT_REACH));
+    /* A sampled process may be found only after the failure whose snapshot it is in. */
+    sqlite3_stmt *row =
+        db_query(query->db,
+                 SELECT_RUNS " WHERE " QUERY_RUNS_IN_RANGE " UNION " SELECT_RUNS
+                             "  WHERE ?3 IN (-1, uid) AND ended >= ?1 - ?5 AND started <= ?1 + ?5"
+                             "    AND ?4 AND id IN (SELECT run FROM all_scenes WHERE time = ?4)",
+                 DB_ARGS(time, time, query->uid, instant->snapshot, SNAPSHOT_REACH));
+    const struct row_reader reader = row_reader_of(query, row, &wire__process__descriptor);
 
     while (db_step(query->db, row)) {
-        Wire__Process *process =
-            history_query_append(query, &processes, &wire__process__descriptor);
-        if (!process)
-            break;
-        if (!instant_read_usage(instant, db_i64(row, RUN_ID), process)) {
-            processes.count--;
-            continue;
-        }
-        process->pid = db_u32(row, RUN_PID);
-        process->uid = db_u32(row, RUN_UID);
-        process->name = history_query_text(query, row, RUN_NAME);
-        process->unit = history_query_text(query, row, RUN_UNIT);
-        process->source = history_query_text(query, row, RUN_SOURCE);
-        process->container = history_query_text(query, row, RUN_CONTAINER);
-        process->pod = history_query_text(query, row, RUN_POD);
-        process->job = history_query_text(query, row, RUN_JOB);
-        process->started = timeline_to_wall(&query->timeline, db_i64(row, RUN_STARTED));
+        Wire__Process *process = ARENA_APPEND(&query->arena, snapshot->processes,
+                                              snapshot->n_processes, &wire__process__descriptor);
+        if (row_reader_fill(&reader, process) &&
+            !instant_read_usage(instant, db_i64(row, 0), process))
+            snapshot->n_processes--;
     }
-    snapshot->processes = processes.items;
-    snapshot->n_processes = processes.count;
 }
 
-/* In a form that vkmemctl takes back. */
-static const char *date_format(char date[DATE_SIZE], int64_t wall)
+/* With a `since` of 0, history begins at `until`. */
+static void instant_refuse_gap(struct history_query *query, int64_t since, int64_t until)
 {
-    const time_t seconds = (time_t)moment_second(wall);
-    struct tm parts;
+    Wire__Gap *gap = arena_message(&query->arena, &wire__gap__descriptor);
+    if (!gap)
+        return;
 
-    if (!gmtime_r(&seconds, &parts) || !strftime(date, DATE_SIZE, "%Y-%m-%dT%H:%M:%SZ", &parts))
-        return "an unknown time";
-    return date;
+    gap->since = since;
+    gap->until = until;
+    query_refuse(query, WIRE__STATUS__STATUS_NOT_FOUND, "%s", reason_for_gap(gap, false).text);
+    query->reply.unrecorded = gap;
 }
 
 /* Finds the recorded second that a wall-clock time means, or explains why there is none. */
@@ -221,25 +162,15 @@ static bool instant_find(struct instant *instant, int64_t wall)
     const int64_t first = moment_max(timeline->spans[0].since, query->horizon);
     const int64_t first_wall = timeline_to_wall(timeline, first);
     const int64_t since_wall = span->since + span->wall_offset;
-    char dates[2][DATE_SIZE];
 
     /* People give whole seconds, so a span's first second counts from its start. */
     if (wall < moment_floor(first_wall, NS_PER_S)) {
-        history_query_refuse(
-            query, WIRE__STATUS__STATUS_NOT_FOUND,
-            "nothing was recorded at that time: history begins at %s; give a later time",
-            date_format(dates[0], first_wall));
+        instant_refuse_gap(query, 0, first_wall);
     } else if (wall > timeline_to_wall(timeline, query->now) + NS_PER_S) {
-        history_query_refuse(
-            query, WIRE__STATUS__STATUS_NOT_FOUND,
-            "nothing was recorded at that time: it is in the future; give an earlier one");
+        query_refuse(query, WIRE__STATUS__STATUS_NOT_FOUND,
+                     "nothing was recorded at that time: it is in the future; give an earlier one");
     } else if (span > timeline->spans && wall < moment_floor(since_wall, NS_PER_S)) {
-        history_query_refuse(
-            query, WIRE__STATUS__STATUS_NOT_FOUND,
-            "nothing was recorded at that time: vkmemd was not recording from %s to %s; "
-            "give a time outside that gap",
-            date_format(dates[0], span[-1].until + span[-1].wall_offset),
-            date_format(dates[1], since_wall));
+        instant_refuse_gap(query, span[-1].until + span[-1].wall_offset, since_wall);
     } else {
         instant->span = span;
         instant->second =
@@ -269,8 +200,8 @@ void instant_answer(struct history_query *query, const Wire__SnapshotRequest *re
     struct instant instant = {.query = query};
 
     if (request->by != WIRE__GROUPING__GROUPING_NONE) {
-        history_query_refuse(query, WIRE__STATUS__STATUS_UNSUPPORTED,
-                             "history does not keep what a group shared; ask for processes");
+        query_refuse(query, WIRE__STATUS__STATUS_UNSUPPORTED,
+                     "history does not keep what a group shared; ask for processes");
         return;
     }
     if (!instant_find(&instant, request->at))

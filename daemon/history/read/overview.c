@@ -25,10 +25,10 @@ enum {
 struct question {
     struct history_query *query;
     const Wire__HistoryRequest *request;
-    struct history_query_range range;
+    struct query_range range;
     int64_t gpu;  /* or HISTORY_ALL */
     int64_t step; /* nanoseconds */
-    struct history_query_list samples;
+    Wire__History *history;
 };
 
 /* The samples of one span in the making. */
@@ -42,13 +42,11 @@ struct bucket {
 static sqlite3_stmt *question_query(const struct question *question, const char *sql, int64_t limit)
 {
     const Wire__HistoryRequest *request = question->request;
-    sqlite3_stmt *row =
-        db_query(question->query->db, sql,
-                 DB_ARGS(question->range.since, question->range.until, question->query->uid,
-                         request->pid, limit, request->n_processes > 0, request->n_name_parts > 0));
-
-    db_bind_text(row, 8, request->name);
-    return row;
+    return db_query_with_texts(question->query->db, sql,
+                               DB_ARGS(question->range.since, question->range.until,
+                                       question->query->uid, request->pid, limit,
+                                       request->n_processes > 0, request->n_name_parts > 0),
+                               DB_TEXTS(request->name));
 }
 
 /* These rows go with the question's transaction, which is never committed. */
@@ -70,27 +68,25 @@ static bool question_find_gpu(struct question *question)
 {
     const Wire__HistoryRequest *request = question->request;
     struct history_query *query = question->query;
-    sqlite3_stmt *row = db_query(
+    sqlite3_stmt *row = db_query_with_texts(
         query->db, "SELECT id FROM all_gpus WHERE iif(?2 = '', id = ?1, pci = ?2) ORDER BY id DESC",
-        DB_ARGS(request->gpu));
+        DB_ARGS(request->gpu), DB_TEXTS(request->gpu_pci));
 
-    db_bind_text(row, 2, request->gpu_pci);
     if (db_step(query->db, row)) {
         question->gpu = db_i64(row, 0);
         return true;
     }
 
-    row = db_query(
+    row = db_query_with_texts(
         query->db,
         "SELECT iif(?2 = '', ?1, substr(?2, 1, 40)), ifnull(group_concat("
         "  printf('%d (%s%s)', id, name, iif(pci = '', '', ', ' || pci)), ', '), 'none yet')"
         "  FROM (SELECT * FROM all_gpus ORDER BY id)",
-        DB_ARGS(request->gpu));
-    db_bind_text(row, 2, request->gpu_pci);
+        DB_ARGS(request->gpu), DB_TEXTS(request->gpu_pci));
+
     if (db_step(query->db, row))
-        history_query_refuse(query, WIRE__STATUS__STATUS_NOT_FOUND,
-                             "there is no GPU %s in history. It has %s", db_text(row, 0),
-                             db_text(row, 1));
+        query_refuse(query, WIRE__STATUS__STATUS_NOT_FOUND,
+                     "there is no GPU %s in history. It has %s", db_text(row, 0), db_text(row, 1));
     return false;
 }
 
@@ -116,19 +112,17 @@ static int run_compare(const void *a, const void *b)
 static void question_list_runs(const struct question *question, Wire__History *history)
 {
     struct history_query *query = question->query;
-    struct history_query_list runs = {0};
     sqlite3_stmt *row = question_query(
         question, "SELECT * " MATCHING_RUNS " ORDER BY ended DESC LIMIT ?5", QUERY_ROWS_MAX);
+    const struct row_reader reader = row_reader_of(query, row, &wire__run__descriptor);
 
     while (db_step(query->db, row))
-        history_query_read_run(query, row,
-                               history_query_append(query, &runs, &wire__run__descriptor));
-    if (runs.count > 0)
-        qsort(runs.items, runs.count, sizeof(Wire__Run *), run_compare);
-    history->runs = runs.items;
-    history->n_runs = runs.count;
-    if (runs.count == QUERY_ROWS_MAX)
-        history->omitted = (uint64_t)question_count_runs(question) - runs.count;
+        row_reader_fill(&reader, ARENA_APPEND(&query->arena, history->runs, history->n_runs,
+                                              &wire__run__descriptor));
+    if (history->n_runs > 0)
+        qsort(history->runs, history->n_runs, sizeof(Wire__Run *), run_compare);
+    if (history->n_runs == QUERY_ROWS_MAX)
+        history->omitted = (uint64_t)question_count_runs(question) - history->n_runs;
 }
 
 /* What the samples are the sum of. */
@@ -170,9 +164,9 @@ static void bucket_begin(struct bucket *bucket, const struct question *question,
 static void bucket_end(struct bucket *bucket, struct question *question, const struct sweep *sweep)
 {
     if (bucket->is_first || bucket->used != bucket->shown || bucket->peak != bucket->used)
-        history_query_append_sample(question->query, &question->samples,
-                                    bucket->since + sweep->span->wall_offset, bucket->used,
-                                    bucket->peak);
+        query_append_sample(question->query, &question->history->samples,
+                            &question->history->n_samples, bucket->since + sweep->span->wall_offset,
+                            bucket->used, bucket->peak);
     bucket->is_first = false;
     bucket->shown = bucket->used;
 }
@@ -208,14 +202,14 @@ static void question_sample_span(struct question *question, struct sweep *sweep)
     bucket_end(&bucket, question, sweep);
 }
 
-static void question_list_samples(struct question *question, Wire__History *history)
+static void question_list_samples(struct question *question)
 {
     const struct timeline *timeline = &question->query->timeline;
     size_t source_count;
     const struct sweep_source *sources = question_list_sources(question, &source_count);
 
     for (size_t i = 0; i < timeline->count; i++) {
-        struct history_query_range part = history_query_clip(question->range, &timeline->spans[i]);
+        struct query_range part = query_clip(question->range, &timeline->spans[i]);
 
         /* The second in which the wall clock stepped is shown once, after the step. */
         if (i + 1 < timeline->count && timeline->spans[i + 1].began <= part.until &&
@@ -236,21 +230,19 @@ static void question_list_samples(struct question *question, Wire__History *hist
         question_sample_span(question, &sweep);
         sweep_clear(&sweep);
     }
-    history->samples = question->samples.items;
-    history->n_samples = question->samples.count;
 }
 
 static void question_list_gaps(const struct question *question, Wire__History *history)
 {
     const struct timeline *timeline = &question->query->timeline;
-    struct history_query_list gaps = {0};
 
     for (const struct timeline_span *span = timeline->spans; span < timeline_last(timeline);
          span++) {
         const int64_t since = moment_max(span[0].until + span[0].wall_offset, history->since);
         const int64_t until = moment_min(span[1].since + span[1].wall_offset, history->until);
         Wire__Gap *gap = since < until && timeline_has_gap_after(span)
-                             ? history_query_append(question->query, &gaps, &wire__gap__descriptor)
+                             ? ARENA_APPEND(&question->query->arena, history->gaps, history->n_gaps,
+                                            &wire__gap__descriptor)
                              : NULL;
 
         if (gap) {
@@ -258,8 +250,6 @@ static void question_list_gaps(const struct question *question, Wire__History *h
             gap->until = until;
         }
     }
-    history->gaps = gaps.items;
-    history->n_gaps = gaps.count;
 }
 
 /* The range as the reply states it: within what was recorded, by the wall clock. */
@@ -291,7 +281,7 @@ void overview_answer(struct history_query *query, const Wire__HistoryRequest *re
     struct question question = {
         .query = query,
         .request = request,
-        .range = history_query_range(query, request->since, request->until),
+        .range = query_range(query, request->since, request->until),
         .gpu = HISTORY_ALL,
     };
 
@@ -302,8 +292,8 @@ void overview_answer(struct history_query *query, const Wire__HistoryRequest *re
     Wire__History *history = arena_message(&query->arena, &wire__history__descriptor);
     if (!history)
         return;
-    query->reply.history = history;
-    history->coverage = history_query_coverage(query, question.range);
+    query->reply.history = question.history = history;
+    history->coverage = query_coverage(query, question.range);
     history->gpu = request->one_gpu ? (uint32_t)question.gpu : 0;
     question_state_range(&question, history);
     question_list_gaps(&question, history);
@@ -314,5 +304,5 @@ void overview_answer(struct history_query *query, const Wire__HistoryRequest *re
         return;
     if (!request->samples_only)
         question_list_runs(&question, history);
-    question_list_samples(&question, history);
+    question_list_samples(&question);
 }

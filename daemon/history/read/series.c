@@ -19,9 +19,9 @@ struct cursor {
 
 struct page {
     struct history_query *query;
-    struct history_query_range range;
+    struct query_range range;
     struct cursor from;
-    struct history_query_list series;
+    Wire__SeriesPage *reply;
     size_t sample_count;
     bool is_full;
     struct cursor next; /* once it is */
@@ -35,8 +35,8 @@ static void page_end(struct page *page, struct cursor next)
 
 /* Appends the samples that a source has on a GPU in a part of a span. */
 static void page_read_span(struct page *page, const struct sweep_source *source, int64_t gpu,
-                           const struct timeline_span *span, struct history_query_range part,
-                           struct history_query_list *samples)
+                           const struct timeline_span *span, struct query_range part,
+                           Wire__Series *series)
 {
     struct history_query *query = page->query;
     const struct track_point *point;
@@ -52,8 +52,8 @@ static void page_read_span(struct page *page, const struct sweep_source *source,
             page_end(page, (struct cursor){source->run, gpu, time});
             return;
         }
-        history_query_append_sample(query, samples, time + span->wall_offset, point->used,
-                                    point->peak);
+        query_append_sample(query, &series->samples, &series->n_samples, time + span->wall_offset,
+                            point->used, point->peak);
         is_zero = point->used == 0 && point->peak == 0;
     }
 
@@ -61,16 +61,17 @@ static void page_read_span(struct page *page, const struct sweep_source *source,
                                 span < timeline_last(&query->timeline) &&
                                 timeline_has_gap_after(span);
     if (!is_zero && (recording_ends || part.until == source->ended))
-        history_query_append_sample(query, samples, part.until + span->wall_offset, 0, 0);
+        query_append_sample(query, &series->samples, &series->n_samples,
+                            part.until + span->wall_offset, 0, 0);
 }
 
 static void page_read_series(struct page *page, const struct sweep_source *source, int64_t gpu,
                              Wire__Run *run)
 {
     const struct timeline *timeline = &page->query->timeline;
-    struct history_query_range range = {moment_max(page->range.since, source->started),
-                                        moment_min(page->range.until, source->ended)};
-    struct history_query_list samples = {0};
+    struct query_range range = {moment_max(page->range.since, source->started),
+                                moment_min(page->range.until, source->ended)};
+    Wire__Series series = WIRE__SERIES__INIT;
 
     if (source->run == page->from.run && gpu < page->from.gpu)
         return;
@@ -79,20 +80,20 @@ static void page_read_series(struct page *page, const struct sweep_source *sourc
 
     for (const struct timeline_span *span = timeline_find(timeline, range.since);
          span <= timeline_last(timeline) && span->since <= range.until && !page->is_full; span++) {
-        const struct history_query_range part = history_query_clip(range, span);
+        const struct query_range part = query_clip(range, span);
         if (part.since <= part.until)
-            page_read_span(page, source, gpu, span, part, &samples);
+            page_read_span(page, source, gpu, span, part, &series);
     }
 
-    Wire__Series *series =
-        samples.count ? history_query_append(page->query, &page->series, &wire__series__descriptor)
-                      : NULL;
-    if (series) {
-        series->gpu = (uint32_t)gpu;
-        series->run = run;
-        series->samples = samples.items;
-        series->n_samples = samples.count;
-    }
+    series.gpu = (uint32_t)gpu;
+    series.run = run;
+
+    Wire__Series *kept = series.n_samples
+                             ? ARENA_APPEND(&page->query->arena, page->reply->series,
+                                            page->reply->n_series, &wire__series__descriptor)
+                             : NULL;
+    if (kept)
+        *kept = series;
 }
 
 static void page_read_source(struct page *page, const struct sweep_source *source, Wire__Run *run)
@@ -115,19 +116,19 @@ static void page_read(struct page *page)
 
     sqlite3_stmt *row = db_query(
         query->db,
-        "SELECT * FROM all_runs WHERE " QUERY_RUNS_IN_RANGE " AND id >= ?4 ORDER BY id LIMIT ?5",
+        "SELECT id, started, ended, * FROM all_runs WHERE " QUERY_RUNS_IN_RANGE
+        " AND id >= ?4 ORDER BY id LIMIT ?5",
         DB_ARGS(page->range.since, page->range.until, query->uid, page->from.run, PAGE_RUNS + 1));
+    const struct row_reader reader = row_reader_of(query, row, &wire__run__descriptor);
     for (size_t count = 0; !page->is_full && db_step(query->db, row); count++) {
-        const struct sweep_source source = {db_i64(row, RUN_ID), db_i64(row, RUN_STARTED),
-                                            db_i64(row, RUN_ENDED)};
+        const struct sweep_source source = {db_i64(row, 0), db_i64(row, 1), db_i64(row, 2)};
         if (count == PAGE_RUNS) {
             page_end(page, (struct cursor){.run = source.run});
             return;
         }
 
         Wire__Run *run = arena_message(&query->arena, &wire__run__descriptor);
-        history_query_read_run(query, row, run);
-        page_read_source(page, &source, run);
+        page_read_source(page, &source, row_reader_fill(&reader, run));
     }
 }
 
@@ -135,27 +136,24 @@ void series_answer(struct history_query *query, const Wire__SeriesRequest *reque
 {
     struct page page = {
         .query = query,
-        .range = history_query_range(query, request->since, request->until),
+        .range = query_range(query, request->since, request->until),
     };
 
     if (request->cursor.len == sizeof(page.from)) {
         memcpy(&page.from, request->cursor.data, sizeof(page.from));
     } else if (request->cursor.len != 0) {
-        history_query_refuse(
-            query, WIRE__STATUS__STATUS_FAILED,
-            "the cursor is not from a page of this daemon; start again without one");
+        query_refuse(query, WIRE__STATUS__STATUS_FAILED,
+                     "the cursor is not from a page of this daemon; start again without one");
         return;
     }
-    if (page.range.since <= page.range.until)
-        page_read(&page);
-
-    Wire__SeriesPage *reply = arena_message(&query->arena, &wire__series_page__descriptor);
+    Wire__SeriesPage *reply = page.reply =
+        arena_message(&query->arena, &wire__series_page__descriptor);
     struct cursor *next = arena_array(&query->arena, 1, sizeof(*next));
     if (!reply || !next)
         return;
-    reply->series = page.series.items;
-    reply->n_series = page.series.count;
-    reply->coverage = history_query_coverage(query, page.range);
+    if (page.range.since <= page.range.until)
+        page_read(&page);
+    reply->coverage = query_coverage(query, page.range);
     *next = page.next;
     if (page.is_full)
         reply->cursor = (ProtobufCBinaryData){sizeof(*next), (uint8_t *)next};

@@ -7,7 +7,6 @@
 
 enum {
     RUN_GPUS_MAX = 64,
-    CURVES_INITIAL = 16,
 };
 
 enum curve_phase {
@@ -18,12 +17,12 @@ enum curve_phase {
 
 /* One source, on all the GPUs that count. */
 struct curve {
+    struct heap_node node; /* its key is the time of the next change */
     int64_t since, until;
     bool ends; /* at `until` */
     uint64_t level;
 
     enum curve_phase phase;
-    int64_t next_time;
     uint64_t next_level;
     struct track_point point; /* the sum of the parts, in the second at hand */
 
@@ -82,7 +81,7 @@ static bool curve_plan(struct curve *curve)
         curve->phase = CURVE_END;
         curve->next_level = 0;
     }
-    curve->next_time = moment_clamp(time, curve->since, curve->until);
+    curve->node.key = (uint64_t)moment_clamp(time, curve->since, curve->until);
     return curve->phase != CURVE_END || curve->ends;
 }
 
@@ -109,6 +108,7 @@ static struct curve *curve_new(const struct sweep *sweep, const struct sweep_sou
     if (!curve)
         return NULL;
     *curve = (struct curve){
+        .node.tie = SIZE_MAX - sweep->source_count,
         .since = moment_max(source->started, sweep->since),
         .until = moment_min(source->ended, sweep->until),
         .ends = source->ended < sweep->until,
@@ -125,35 +125,13 @@ static struct curve *curve_new(const struct sweep *sweep, const struct sweep_sou
     return curve;
 }
 
-/* Puts a curve where it belongs in the heap, given that slot `at` is vacant. */
-static void sweep_place(struct sweep *sweep, size_t at, struct curve *curve)
+/* Queues the curve's next change, or frees it if it has none. */
+static void sweep_plan(struct sweep *sweep, struct curve *curve)
 {
-    struct curve **heap = sweep->curves;
-
-    for (; at > 0 && heap[(at - 1) / 2]->next_time > curve->next_time; at = (at - 1) / 2)
-        heap[at] = heap[(at - 1) / 2];
-    for (size_t child = 2 * at + 1; child < sweep->curve_count; at = child, child = 2 * at + 1) {
-        if (child + 1 < sweep->curve_count && heap[child + 1]->next_time < heap[child]->next_time)
-            child++;
-        if (heap[child]->next_time >= curve->next_time)
-            break;
-        heap[at] = heap[child];
-    }
-    heap[at] = curve;
-}
-
-static bool sweep_make_room(struct sweep *sweep)
-{
-    if (sweep->curve_count < sweep->curve_room)
-        return true;
-
-    const size_t room = sweep->curve_room ? 2 * sweep->curve_room : CURVES_INITIAL;
-    struct curve **curves = reallocarray(sweep->curves, room, sizeof(*curves));
-    if (!curves)
-        return false;
-    sweep->curves = curves;
-    sweep->curve_room = room;
-    return true;
+    if (curve_plan(curve))
+        heap_push(&sweep->curves, &curve->node);
+    else
+        free(curve);
 }
 
 /* Takes in the sources that start before the next change of those already in. */
@@ -162,45 +140,35 @@ static void sweep_admit(struct sweep *sweep)
     for (; sweep->source_count > 0 && !sweep->db->error; sweep->sources++, sweep->source_count--) {
         const struct sweep_source *source = sweep->sources;
 
-        if (source->started > (sweep->curve_count ? sweep->curves[0]->next_time : sweep->until))
+        if (source->started > (sweep->curves ? (int64_t)sweep->curves->key : sweep->until))
             return;
         if (source->ended < sweep->since)
             continue;
 
-        struct curve *curve = sweep_make_room(sweep) ? curve_new(sweep, source) : NULL;
-        if (!curve)
-            db_fail(sweep->db, SQLITE_NOMEM, "out of memory");
-        else if (curve_plan(curve))
-            sweep_place(sweep, sweep->curve_count++, curve);
+        struct curve *curve = curve_new(sweep, source);
+        if (curve)
+            sweep_plan(sweep, curve);
         else
-            free(curve);
+            db_fail(sweep->db, SQLITE_NOMEM, "out of memory");
     }
 }
 
 bool sweep_step(struct sweep *sweep)
 {
     sweep_admit(sweep);
-    if (sweep->curve_count == 0 || sweep->db->error)
+    if (!sweep->curves || sweep->db->error)
         return false;
 
-    struct curve *curve = sweep->curves[0];
-    sweep->time = curve->next_time;
+    struct curve *curve = container_of(heap_pop(&sweep->curves), struct curve, node);
+    sweep->time = (int64_t)curve->node.key;
     sweep->level += curve->next_level - curve->level;
     curve->level = curve->next_level;
-
-    if (curve_plan(curve)) {
-        sweep_place(sweep, 0, curve);
-    } else {
-        if (--sweep->curve_count > 0)
-            sweep_place(sweep, 0, sweep->curves[sweep->curve_count]);
-        free(curve);
-    }
+    sweep_plan(sweep, curve);
     return true;
 }
 
 void sweep_clear(struct sweep *sweep)
 {
-    for (size_t i = 0; i < sweep->curve_count; i++)
-        free(sweep->curves[i]);
-    free(sweep->curves);
+    while (sweep->curves)
+        free(container_of(heap_pop(&sweep->curves), struct curve, node));
 }

@@ -7,6 +7,7 @@
  */
 #pragma once
 
+#include "common/heap.h"
 #include "daemon/history/read/track.h"
 
 /* A run, or with SCHEMA_NO_RUN a total. */
@@ -28,8 +29,7 @@ struct sweep {
     int64_t time;
     uint64_t level;
 
-    struct curve **curves; /* a heap, by the time of each one's next change */
-    size_t curve_count, curve_room;
+    struct heap_node *curves; /* by the time of each one's next change, and then as they started */
 };
 
 /* Goes to the next change of `level`, or to a sample that confirms it. False at the end. */

@@ -2,7 +2,8 @@
 
 #include "daemon/history/db/moment.h"
 
-/* Where a second is both stored and pending, the pending row is the later: column 2 says which. */
+/* Where a second is both stored and pending, the pending row is the later: the second column says
+ * which. */
 #define SAMPLES(stored_columns, pending_columns)                                                   \
     "SELECT second, 0, " stored_columns " FROM samples"                                            \
     "  WHERE series = (SELECT id FROM series WHERE run = ?1 AND gpu = ?2 AND heap = ?3)"           \
@@ -10,49 +11,39 @@
     "SELECT second, 1, " pending_columns " FROM pending_samples"                                   \
     "  WHERE run = ?1 AND gpu = ?2 AND heap = ?3 AND second BETWEEN ?4 AND ?5 "
 
-#define STATE                                                                                      \
-    "used, ifnull(pss, used), shared, ifnull(internal, -1), peak_so_far, failures_so_far,"         \
-    "  has_device, ifnull(other, -1), ifnull(estimated, -1),"                                      \
-    "  coalesce(device_local, used - host, -1), ifnull(host, -1)"
+#define STATE "peak_so_far, failures_so_far, has_device, {samples|@}"
 
-static bool track_read_state(struct db *db, sqlite3_stmt *row, struct history_run_point *sample)
+static bool track_read_state(struct db *db, sqlite3_stmt *row, struct history_run_point *point)
 {
     if (!db_step(db, row))
         return false;
-    *sample = (struct history_run_point){
+    *point = (struct history_run_point){
         .second = db_i64(row, 0),
-        .rss = db_u64(row, 2),
-        .pss = db_u64(row, 3),
-        .shared = db_u64(row, 4),
-        .internal = db_i64(row, 5),
-        .peak_so_far = db_u64(row, 6),
-        .failures_so_far = db_u64(row, 7),
-        .has_device = db_i64(row, 8),
-        .other = db_i64(row, 9),
-        .estimated = db_i64(row, 10),
-        .device_local = db_i64(row, 11),
-        .host = db_i64(row, 12),
+        .peak_so_far = db_u64(row, 2),
+        .failures_so_far = db_u64(row, 3),
+        .has_device = db_i64(row, 4),
+        .figures = figure_columns_read_sample(row),
     };
     return true;
 }
 
 bool track_look_up(struct db *db, struct track_key key, const struct timeline_span *span,
-                   int64_t second, struct history_run_point *sample)
+                   int64_t second, struct history_run_point *point)
 {
     sqlite3_stmt *row =
         db_query(db, SAMPLES(STATE, STATE) "ORDER BY 1 DESC, 2 DESC LIMIT 1",
                  DB_ARGS(key.run, key.gpu, key.heap, moment_second(span->began), second));
-    return track_read_state(db, row, sample);
+    return track_read_state(db, row, point);
 }
 
 bool track_look_up_snapshot(struct db *db, struct track_key key, int64_t time,
-                            struct history_run_point *sample)
+                            struct history_run_point *point)
 {
     sqlite3_stmt *row = db_query(db,
                                  "SELECT ?5, 0, " STATE " FROM all_scenes"
                                  "  WHERE run = ?1 AND gpu = ?2 AND heap = ?3 AND time = ?4",
                                  DB_ARGS(key.run, key.gpu, key.heap, time, moment_second(time)));
-    return track_read_state(db, row, sample);
+    return track_read_state(db, row, point);
 }
 
 void track_open(struct track *track, struct db *db, struct track_key key,
@@ -67,9 +58,11 @@ void track_open(struct track *track, struct db *db, struct track_key key,
     track->last = moment_second(until);
     track->next = 0;
     track->count = 0;
-    if (track_look_up(db, key, span, track->first, &carried) && carried.second < track->first)
+    if (track_look_up(db, key, span, track->first, &carried) && carried.second < track->first) {
+        const uint64_t used = (uint64_t)carried.figures.of[FIGURE_RSS];
         track->points[track->count++] =
-            (struct track_point){.second = track->first, .used = carried.rss, .peak = carried.rss};
+            (struct track_point){.second = track->first, .used = used, .peak = used};
+    }
 }
 
 static void track_fill(struct track *track)

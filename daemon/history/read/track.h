@@ -33,11 +33,11 @@ struct track {
 
 /* The sample in force at the end of `second`; of a total, only `rss` means anything. */
 bool track_look_up(struct db *db, struct track_key key, const struct timeline_span *span,
-                   int64_t second, struct history_run_point *sample);
+                   int64_t second, struct history_run_point *point);
 
-/* Likewise, its part in the failure snapshot of a failure at `time`. */
+/* Likewise, its part in the snapshot of a failure at `time`. */
 bool track_look_up_snapshot(struct db *db, struct track_key key, int64_t time,
-                            struct history_run_point *sample);
+                            struct history_run_point *point);
 
 /*
  * Starts reading the seconds that a part of a span touches. A value carried in from earlier in

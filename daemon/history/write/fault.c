@@ -46,8 +46,11 @@ void fault_set(struct fault *fault, const char *cause, const char *remedy)
 {
     char raw[FAULT_SIZE];
 
+    snprintf(raw, sizeof(raw), "%s: %s", fault->path, cause);
+    text_clean(fault->words.cause, sizeof(fault->words.cause), raw);
+    text_clean(fault->words.remedy, sizeof(fault->words.remedy), remedy);
     snprintf(raw, sizeof(raw), "%s: %s; %s", fault->path, cause, remedy);
-    text_clean(fault->text, sizeof(fault->text), raw);
+    text_clean(fault->words.text, sizeof(fault->words.text), raw);
 }
 
 int fault_set_system(struct fault *fault, int error)
@@ -82,11 +85,11 @@ void fault_set_sqlite(struct fault *fault, int error, const char *message)
 
 void fault_log(struct fault *fault)
 {
-    if (*fault->text && !fault->is_logged)
-        log_error("history is not being saved, and waits in memory: %s", fault->text);
-    else if (!*fault->text && fault->is_logged)
+    if (*fault->words.text && !fault->is_logged)
+        log_error("history is not being saved, and waits in memory: %s", fault->words.text);
+    else if (!*fault->words.text && fault->is_logged)
         log_info("history is being saved again");
-    fault->is_logged = *fault->text;
+    fault->is_logged = *fault->words.text;
 }
 
 bool fault_is_permanent(int error)

@@ -1,4 +1,4 @@
-/* Why history is not reaching the disk, as a sentence with the cause and the remedy. */
+/* Why history is not reaching the disk: the cause, and the remedy. */
 #pragma once
 
 #include <stdbool.h>
@@ -7,13 +7,19 @@ enum {
     FAULT_SIZE = 512,
 };
 
+/* All three are empty if all is well. */
+struct fault_words {
+    char text[FAULT_SIZE];  /* "PATH: CAUSE; REMEDY" */
+    char cause[FAULT_SIZE]; /* "PATH: CAUSE" */
+    char remedy[FAULT_SIZE];
+};
+
 struct fault {
-    const char *path;      /* of the database; borrowed */
-    char text[FAULT_SIZE]; /* "" if all is well */
+    const char *path; /* of the database; borrowed */
+    struct fault_words words;
     bool is_logged;
 };
 
-/* The text is "PATH: CAUSE; REMEDY". Clients take all after its last semicolon for the remedy. */
 void fault_set(struct fault *fault, const char *cause, const char *remedy);
 
 /*

@@ -3,45 +3,20 @@
 #include "daemon/history/db/moment.h"
 #include "daemon/history/db/schema.h"
 
-/* What samples and failure snapshots say of a run, apart from peaks. */
-#define STATE                                                                                      \
-    "used INTEGER, pss INTEGER, shared INTEGER, internal INTEGER, peak_so_far INTEGER,"            \
-    "  failures_so_far INTEGER, has_device INTEGER, other INTEGER, estimated INTEGER,"             \
-    "  device_local INTEGER, host INTEGER"
+#include <string.h>
 
-/* A pending run's column, merged with that of the stored run. */
-#define STORED(column) "ifnull((SELECT " column " FROM runs WHERE id = p.id), " column ")"
-#define HIGHEST(column) "CAST(max(" STORED(column) ", " column ") AS INTEGER)"
+/* The columns that samples and scenes have in common. */
+#define STATE "peak_so_far, failures_so_far, has_device, {samples|@}"
 
-/* Each but that of samples has the columns of its stored twin. */
+/* Each of these has a pending twin, which is made from its own definition. */
+static const char *const mirrored[] = {"spans",  "gpus",     "heaps",  "runs",
+                                       "scenes", "failures", "holders"};
+
 // clang-format off
 static const char tables[] =
-    "PRAGMA temp.auto_vacuum = FULL;"
-    "CREATE TEMP TABLE pending_spans (since INTEGER PRIMARY KEY, until INTEGER,"
-    "  wall_offset INTEGER, boot_time INTEGER, boot_id TEXT, began INTEGER);"
-    "CREATE TEMP TABLE pending_gpus (id INTEGER PRIMARY KEY, uuid BLOB, name TEXT, driver TEXT,"
-    "  pci TEXT, drm_primary INTEGER, drm_render INTEGER, unplaced INTEGER);"
-    "CREATE TEMP TABLE pending_heaps (gpu INTEGER, heap INTEGER, size INTEGER,"
-    "  device_local INTEGER, PRIMARY KEY (gpu, heap)) WITHOUT ROWID;"
-    "CREATE TEMP TABLE pending_runs (id INTEGER PRIMARY KEY, pid INTEGER, uid INTEGER,"
-    "  started INTEGER, ended INTEGER, peak INTEGER, leaked INTEGER, allocations INTEGER,"
-    "  failures INTEGER, folded INTEGER, incomplete INTEGER, name TEXT, unit TEXT,"
-    "  application TEXT, engine TEXT, source TEXT, device_local_peak INTEGER, host_peak INTEGER,"
-    "  other_peak INTEGER, container TEXT, pod TEXT, job TEXT);"
     "CREATE TEMP TABLE pending_samples (second INTEGER, run INTEGER, gpu INTEGER, heap INTEGER,"
-    "  " STATE ", peak INTEGER, total_peak INTEGER,"
-    "  PRIMARY KEY (run, gpu, heap, second)) WITHOUT ROWID;"
-    "CREATE TEMP TABLE pending_scenes (time INTEGER, run INTEGER, gpu INTEGER, heap INTEGER,"
-    "  " STATE ", PRIMARY KEY (time, run, gpu, heap)) WITHOUT ROWID;"
-    "CREATE TEMP TABLE pending_failures (time INTEGER, run INTEGER, last_time INTEGER,"
-    "  count INTEGER, gpu INTEGER, heap INTEGER, size INTEGER, gpu_used INTEGER, uid INTEGER,"
-    "  last_scene INTEGER, sampled INTEGER, device_local INTEGER, heap_size INTEGER,"
-    "  heap_used INTEGER, budget INTEGER, unused INTEGER, unused_is_bound INTEGER,"
-    "  by_class INTEGER, PRIMARY KEY (time, run)) WITHOUT ROWID;"
-    "CREATE TEMP TABLE pending_holders (time INTEGER, run INTEGER, rank INTEGER, pid INTEGER,"
-    "  uid INTEGER, pss INTEGER, name TEXT, other INTEGER, estimated INTEGER,"
-    "  device_local INTEGER, host INTEGER, source TEXT, rss INTEGER,"
-    "  PRIMARY KEY (time, run, rank)) WITHOUT ROWID;"
+    "  peak INTEGER, total_peak INTEGER, peak_so_far INTEGER, failures_so_far INTEGER,"
+    "  has_device INTEGER, {samples|@ INTEGER}, PRIMARY KEY (run, gpu, heap, second)) WITHOUT ROWID;"
     /* Holds no rows of history: the processes that a question asks about, while it is answered. */
     "CREATE TEMP TABLE wanted (number INTEGER, part TEXT);"
 
@@ -51,11 +26,6 @@ static const char tables[] =
     "  SELECT * FROM gpus WHERE id NOT IN (SELECT id FROM pending_gpus);"
     "CREATE TEMP VIEW all_heaps AS SELECT * FROM pending_heaps UNION ALL"
     "  SELECT * FROM heaps WHERE gpu NOT IN (SELECT id FROM pending_gpus);"
-    "CREATE TEMP VIEW merged_runs AS SELECT id, pid, uid, CAST(" STORED("started") " AS INTEGER),"
-    "  ended, " HIGHEST("peak") ", leaked, allocations, failures, folded, incomplete, name, unit,"
-    "  application, engine, source,"
-    "  " HIGHEST("device_local_peak") ", " HIGHEST("host_peak") ","
-    "  " HIGHEST("other_peak") ", container, pod, job FROM pending_runs p;"
     "CREATE TEMP VIEW all_runs AS"
     "  SELECT * FROM runs WHERE id NOT IN (SELECT id FROM pending_runs) UNION ALL"
     "  SELECT * FROM merged_runs;"
@@ -72,13 +42,10 @@ static const char tables[] =
 
 /* To be followed by the two peaks. */
 #define UPDATE_SAMPLE                                                                              \
-    " ON CONFLICT DO UPDATE SET (used, pss, shared, internal, peak_so_far, failures_so_far,"       \
-    "  has_device, other, estimated, device_local, host) = (excluded.used, excluded.pss,"          \
-    "  excluded.shared, excluded.internal, excluded.peak_so_far, excluded.failures_so_far,"        \
-    "  excluded.has_device, excluded.other, excluded.estimated, excluded.device_local,"            \
-    "  excluded.host),"
+    " ON CONFLICT DO UPDATE SET (" STATE ") = (excluded.peak_so_far, excluded.failures_so_far,"    \
+    "  excluded.has_device, {samples|excluded.@}),"
 
-/* In a stored sample, a NULL peak or pss equals `used`, and a NULL total_peak equals the peak. */
+/* In a stored sample, a NULL peak equals `used`, and a NULL total_peak equals the peak. */
 #define HIGHER_PEAK "max(ifnull(peak, used), ifnull(excluded.peak, excluded.used))"
 #define HIGHER_TOTAL_PEAK                                                                          \
     "max(coalesce(total_peak, peak, used),"                                                        \
@@ -104,10 +71,8 @@ static const char *const saves[] = {
 
     "INSERT OR IGNORE INTO series (run, gpu, heap)"
     "  SELECT DISTINCT run, gpu, heap FROM pending_samples",
-    "INSERT INTO samples SELECT id, second, used, nullif(peak, used), nullif(pss, used), shared,"
-    "  nullif(internal, -1), nullif(total_peak, peak), peak_so_far, failures_so_far, has_device,"
-    "  nullif(other, -1), nullif(estimated, -1),"
-    "  iif(host < 0, NULL, nullif(device_local, used - host)), nullif(host, -1)"
+    "INSERT INTO samples (series, second, peak, total_peak, " STATE ")"
+    "  SELECT id, second, nullif(peak, used), nullif(total_peak, peak), " STATE
     "  FROM pending_samples CROSS JOIN series USING (run, gpu, heap) WHERE true" UPDATE_SAMPLE
     "  peak = nullif(" HIGHER_PEAK ", excluded.used),"
     "  total_peak = nullif(" HIGHER_TOTAL_PEAK ", " HIGHER_PEAK ")",
@@ -143,89 +108,162 @@ static void pending_run_each(struct db *db, const char *const *sql, size_t count
         db_run(db, sql[i], args);
 }
 
+static void pending_run_script(struct db *db, sqlite3_str *sql)
+{
+    char *text = sqlite3_str_finish(sql);
+
+    db_script(db, text);
+    sqlite3_free(text);
+}
+
+/* The names and types of a stored table's columns in their order, and their places in its key. */
+static sqlite3_stmt *columns_list(struct db *db, const char *table)
+{
+    return db_query_with_texts(db, "SELECT name, type, pk FROM pragma_table_info(?1) ORDER BY cid",
+                               DB_NO_ARGS, DB_TEXTS(table));
+}
+
+/* The columns of each key are in the order of the table's. */
+static void pending_mirror(struct db *db, const char *table)
+{
+    sqlite3_str *sql = sqlite3_str_new(NULL), *key = sqlite3_str_new(NULL);
+    int key_length = 0;
+
+    sqlite3_str_appendf(sql, "CREATE TEMP TABLE pending_%s (", table);
+    for (sqlite3_stmt *column = columns_list(db, table); db_step(db, column);) {
+        sqlite3_str_appendf(sql, "%s %s, ", db_text(column, 0), db_text(column, 1));
+        if (db_i64(column, 2))
+            sqlite3_str_appendf(key, key_length++ ? ", %s" : "%s", db_text(column, 0));
+    }
+    sqlite3_str_appendf(sql, "PRIMARY KEY (%z)) %s", sqlite3_str_finish(key),
+                        key_length > 1 ? "WITHOUT ROWID" : "");
+    pending_run_script(db, sql);
+}
+
+/* The pending runs as they will be stored: each keeps its first start, and its highest peaks. */
+static void pending_create_merged_runs(struct db *db)
+{
+    sqlite3_str *sql = sqlite3_str_new(NULL);
+    const char *lead = "CREATE TEMP VIEW merged_runs AS SELECT";
+
+    for (sqlite3_stmt *column = columns_list(db, "runs"); db_step(db, column); lead = ",") {
+        const char *name = db_text(column, 0);
+        const bool is_peak = sqlite3_strglob("*peak", name) == 0;
+        if (is_peak || strcmp(name, "started") == 0)
+            sqlite3_str_appendf(sql,
+                                "%s CAST(ifnull((SELECT iif(%d, max(%s, p.%s), %s) FROM runs WHERE "
+                                "id = p.id), %s) AS INTEGER)",
+                                lead, is_peak, name, name, name, name);
+        else
+            sqlite3_str_appendf(sql, "%s %s", lead, name);
+    }
+    sqlite3_str_appendall(sql, " FROM pending_runs p");
+    pending_run_script(db, sql);
+}
+
 void pending_create(struct db *db, struct db *from)
 {
     db_script(db, "PRAGMA temp_store = MEMORY");
     db_set_pragma(db, "temp.page_size", SCHEMA_PAGE_SIZE);
-    db_script(db, tables);
-    if (db->error || !from)
-        return;
-
-    sqlite3_backup *backup = sqlite3_backup_init(db->handle, "temp", from->handle, "temp");
-    const int result = backup ? sqlite3_backup_step(backup, -1) : SQLITE_NOMEM;
-    sqlite3_backup_finish(backup);
-    if (result != SQLITE_DONE)
-        db_fail(db, SQLITE_ERROR, sqlite3_errstr(result));
+    db_script(db, "PRAGMA temp.auto_vacuum = FULL");
+    if (!from) {
+        for (size_t i = 0; i < ARRAY_SIZE(mirrored); i++)
+            pending_mirror(db, mirrored[i]);
+        pending_create_merged_runs(db);
+        db_script(db, tables);
+    } else if (!db->error) {
+        sqlite3_backup *backup = sqlite3_backup_init(db->handle, "temp", from->handle, "temp");
+        const int result = backup ? sqlite3_backup_step(backup, -1) : SQLITE_NOMEM;
+        sqlite3_backup_finish(backup);
+        if (result != SQLITE_DONE)
+            db_fail(db, SQLITE_ERROR, sqlite3_errstr(result));
+    }
 }
 
 void pending_put_span(struct db *db, const struct pending_span *span)
 {
     db_run_with_texts(
-        db, "REPLACE INTO pending_spans VALUES (?1, ?2, ?3, ?4, ?6, ?5)",
+        db,
+        "REPLACE INTO pending_spans (since, until, wall_offset, boot_time, began, boot_id)"
+        "  VALUES (?, ?, ?, ?, ?, ?)",
         DB_ARGS(span->since, span->until, span->wall_offset, span->boot_time, span->began),
         DB_TEXTS(span->boot_id));
 }
 
 void pending_put_gpu(struct db *db, const struct history_gpu *gpu)
 {
-    sqlite3_stmt *put = db_query(
-        db, "REPLACE INTO pending_gpus VALUES (?1, ?5, ?6, ?7, ?8, ?2, ?3, ?4)",
-        DB_ARGS(gpu->id, (int64_t)gpu->drm_primary, (int64_t)gpu->drm_render, gpu->unplaced));
+    const struct gpu_info *info = &gpu->info;
+    sqlite3_stmt *put = db_query_with_texts(
+        db,
+        "REPLACE INTO pending_gpus (id, drm_primary, drm_render, unplaced, name, driver, pci, uuid)"
+        "  VALUES (?, ?, ?, ?, ?, ?, ?, ?8)",
+        DB_ARGS(gpu->id, (int64_t)info->drm_primary, (int64_t)info->drm_render, info->unplaced),
+        DB_TEXTS(info->name, info->driver, info->pci));
 
-    db_bind_blob(put, 5, gpu->uuid, sizeof(gpu->uuid));
-    db_bind_text(put, 6, gpu->name);
-    db_bind_text(put, 7, gpu->driver);
-    db_bind_text(put, 8, gpu->pci);
+    db_bind_blob(put, 8, info->uuid, sizeof(info->uuid));
     db_finish(db, put);
     db_run(db, "DELETE FROM pending_heaps WHERE gpu = ?1", DB_ARGS(gpu->id));
-    for (uint32_t i = 0; i < gpu->heap_count; i++)
-        db_run(db, "INSERT INTO pending_heaps VALUES (?1, ?2, ?3, ?4)",
-               DB_ARGS(gpu->id, i, (int64_t)gpu->heaps[i].size, gpu->heaps[i].device_local));
+    for (uint32_t i = 0; i < info->heap_count; i++)
+        db_run(db, "INSERT INTO pending_heaps (gpu, heap, size, device_local) VALUES (?, ?, ?, ?)",
+               DB_ARGS(gpu->id, i, (int64_t)info->heaps[i].size, info->heaps[i].device_local));
 }
+
+static void pending_put_figures(struct db *db, sqlite3_stmt *put, enum column_set set,
+                                struct figures figures)
+{
+    figure_columns_bind(put, set, figures);
+    db_finish(db, put);
+}
+
+#define RUN_STATE                                                                                  \
+    "pid, uid, ended, peak, leaked, allocations, failures, folded, incomplete, name, unit,"        \
+    "  application, engine, source, container, pod, job"
+#define RUN_VALUES "?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10, ?11, ?12, ?13, ?14, ?15, ?16, ?17, ?18, ?19"
 
 void pending_put_run(struct db *db, const struct history_run *run)
 {
-    db_run_with_texts(
+    sqlite3_stmt *put = db_query_with_texts(
         db,
-        "REPLACE INTO pending_runs SELECT ?1, ?2, ?3, ifnull(started, ?4), ?5, ?6, ?7, ?8, ?9, ?10,"
-        "  ?11, ?15, ?16, ?17, ?18, ?19, max(ifnull(device_local_peak, -1), ?12),"
-        "  max(ifnull(host_peak, -1), ?13), max(ifnull(other_peak, -1), ?14), ?20, ?21, ?22"
-        "  FROM (SELECT 1) LEFT JOIN pending_runs ON id = ?1",
-        DB_ARGS(run->key, run->pid, run->uid, run->started, run->ended ? run->ended : MOMENT_NEVER,
+        "INSERT INTO pending_runs (id, started, " RUN_STATE ", {runs|@})"
+        "  VALUES (?1, ?2, " RUN_VALUES ", {runs|?}) ON CONFLICT DO UPDATE"
+        "  SET (" RUN_STATE ") = (" RUN_VALUES "), {runs|@ = max(@, excluded.@)}",
+        DB_ARGS(run->key, run->started, run->pid, run->uid, run->ended ? run->ended : MOMENT_NEVER,
                 (int64_t)run->peak, (int64_t)run->leaked, (int64_t)run->allocations,
-                (int64_t)run->failures, (int64_t)run->folded, run->incomplete,
-                run->device_local_peak, run->host_peak, run->other_peak),
+                (int64_t)run->failures, (int64_t)run->folded, run->incomplete),
         DB_TEXTS(run->name, run->unit, run->application, run->engine, run->source, run->container,
                  run->pod, run->job));
+
+    pending_put_figures(db, put, IN_RUNS, run->peaks);
 }
 
-void pending_put_point(struct db *db, const struct history_point *sample)
+void pending_put_point(struct db *db, const struct history_point *point)
 {
     db_run(db,
-           sample->snapshot
+           point->snapshot
                ? "REPLACE INTO pending_scenes (time, run, gpu, heap, used)"
                  "  VALUES (?1, ?2, ?3, ?4, ?5)"
                : "INSERT INTO pending_samples (second, run, gpu, heap, used, peak, total_peak)"
                  "  VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?6) ON CONFLICT DO UPDATE"
                  "  SET used = ?5, peak = max(peak, ?6), total_peak = max(peak, ?6)",
-           DB_ARGS(sample->snapshot ? sample->snapshot : sample->second, SCHEMA_NO_RUN, sample->gpu,
-                   sample->heap, (int64_t)sample->used, (int64_t)sample->peak));
+           DB_ARGS(point->snapshot ? point->snapshot : point->second, SCHEMA_NO_RUN, point->gpu,
+                   point->heap, (int64_t)point->used, (int64_t)point->peak));
 }
 
-void pending_put_run_point(struct db *db, const struct history_run_point *sample)
+void pending_put_run_point(struct db *db, const struct history_run_point *point)
 {
-    db_run(db,
-           sample->snapshot
-               ? "REPLACE INTO pending_scenes VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"
-               : "INSERT INTO pending_samples"
-                 "  VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)" UPDATE_SAMPLE
-                 "  peak = max(peak, excluded.peak), total_peak = max(total_peak, "
-                 "excluded.total_peak)",
-           DB_ARGS(sample->snapshot ? sample->snapshot : sample->second, sample->run, sample->gpu,
-                   HISTORY_ALL, (int64_t)sample->rss, (int64_t)sample->pss, (int64_t)sample->shared,
-                   sample->internal, (int64_t)sample->peak_so_far, (int64_t)sample->failures_so_far,
-                   sample->has_device, sample->other, sample->estimated, sample->device_local,
-                   sample->host, (int64_t)sample->peak, (int64_t)sample->total_peak));
+    sqlite3_stmt *put = db_query(
+        db,
+        point->snapshot
+            ? "REPLACE INTO pending_scenes (time, run, gpu, heap, " STATE ")"
+              "  VALUES (?1, ?2, ?3, ?4, ?7, ?8, ?9, {samples|?})"
+            : "INSERT INTO pending_samples (second, run, gpu, heap, peak, total_peak, " STATE ")"
+              "  VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, {samples|?})" UPDATE_SAMPLE
+              "  peak = max(peak, ?5), total_peak = max(total_peak, ?6)",
+        DB_ARGS(point->snapshot ? point->snapshot : point->second, point->run, point->gpu,
+                HISTORY_ALL, (int64_t)point->peak, (int64_t)point->total_peak,
+                (int64_t)point->peak_so_far, (int64_t)point->failures_so_far, point->has_device));
+
+    pending_put_figures(db, put, IN_SAMPLES, point->figures);
 }
 
 void pending_put_failure(struct db *db, const struct history_failure *failure)
@@ -241,32 +279,37 @@ void pending_put_failure(struct db *db, const struct history_failure *failure)
            "  WHERE time = ?1 AND run = ?2 AND last_scene != ?9)",
            args);
     db_run(db, "DELETE FROM pending_holders WHERE time = ?1 AND run = ?2", args);
-    db_run(
-        db,
-        "REPLACE INTO pending_failures VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8,"
-        "  (SELECT uid FROM all_runs WHERE id = ?2), ?9, ?10, ?11, ?12, ?13, ?14, ?15, ?16, ?17)",
-        args);
+    db_run(db,
+           "REPLACE INTO pending_failures (time, run, last_time, count, gpu, heap, size, gpu_used,"
+           "  last_scene, sampled, device_local, heap_size, heap_used, budget, unused,"
+           "  unused_is_bound, by_class, uid) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, "
+           "?, ?,"
+           "  (SELECT uid FROM all_runs WHERE id = ?2))",
+           args);
     for (uint32_t i = 0; i < failure->holder_count; i++) {
         const struct history_holder *holder = &failure->holders[i];
-        db_run_with_texts(db,
-                          "INSERT INTO pending_holders"
-                          "  VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?12, ?7, ?8, ?9, ?10, ?13, ?11)",
-                          DB_ARGS(failure->time, failure->run, i, holder->pid, holder->uid,
-                                  (int64_t)holder->pss, holder->other, holder->estimated,
-                                  holder->device_local, holder->host, holder->rss),
-                          DB_TEXTS(holder->name, holder->source));
+        sqlite3_stmt *put = db_query_with_texts(
+            db,
+            "INSERT INTO pending_holders (time, run, rank, pid, uid, name, source, {holders|@})"
+            "  VALUES (?, ?, ?, ?, ?, ?, ?, {holders|?})",
+            DB_ARGS(failure->time, failure->run, i, holder->pid, holder->uid),
+            DB_TEXTS(holder->name, holder->source));
+        pending_put_figures(db, put, IN_HOLDERS, holder->figures);
     }
 }
 
 void pending_end_stored_runs(struct db *db)
 {
-    db_run(db,
-           "INSERT OR IGNORE INTO pending_runs SELECT id, pid, uid, started,"
-           "  max(started, ifnull((SELECT max(until) FROM spans), 0)), peak, leaked, allocations,"
-           "  failures, folded, incomplete, name, unit, application, engine, source,"
-           "  device_local_peak, host_peak, other_peak, container, pod, job"
-           "  FROM runs WHERE ended = ?1",
-           DB_ARGS(MOMENT_NEVER));
+    sqlite3_stmt *run = db_query(
+        db, "INSERT OR IGNORE INTO pending_runs SELECT * FROM runs WHERE ended = ?1 RETURNING id",
+        DB_ARGS(MOMENT_NEVER));
+
+    while (db_step(db, run))
+        db_run(db,
+               "UPDATE pending_runs SET ended = max(started, ifnull((SELECT max(until) FROM "
+               "spans), 0))"
+               "  WHERE id = ?1",
+               DB_ARGS(db_i64(run, 0)));
 }
 
 void pending_end_runs(struct db *db, int64_t time)

@@ -22,8 +22,8 @@ void pending_create(struct db *db, struct db *from);
 void pending_put_span(struct db *db, const struct pending_span *span);
 void pending_put_gpu(struct db *db, const struct history_gpu *gpu);
 void pending_put_run(struct db *db, const struct history_run *run);
-void pending_put_point(struct db *db, const struct history_point *sample);
-void pending_put_run_point(struct db *db, const struct history_run_point *sample);
+void pending_put_point(struct db *db, const struct history_point *point);
+void pending_put_run_point(struct db *db, const struct history_run_point *point);
 void pending_put_failure(struct db *db, const struct history_failure *failure);
 
 /* Ends the stored runs that are open, and not pending, where the stored recording ends. */

@@ -19,29 +19,29 @@ static void meter_add(struct meter *meter, uint64_t bytes, bool raise)
     meter_raise(meter, raise && (int64_t)meter->value > 0 ? meter->value : 0);
 }
 
-static struct meter *group_heap(struct process_set *group, const struct gpu *gpu, int32_t heap)
+static struct meter *set_heap(struct process_set *set, const struct gpu *gpu, int32_t heap)
 {
     for (size_t i = 0; heap != HEAP_UNKNOWN && i < SET_GPUS_MAX; i++) {
-        if (!group->gpus[i].gpu)
-            group->gpus[i].gpu = gpu;
-        if (group->gpus[i].gpu == gpu)
-            return &group->gpus[i].heaps[heap];
+        if (!set->gpus[i].gpu)
+            set->gpus[i].gpu = gpu;
+        if (set->gpus[i].gpu == gpu)
+            return &set->gpus[i].heaps[heap];
     }
     return NULL;
 }
 
-static void charge_group(struct process_set *group, const struct charge *charge, uint64_t bytes)
+static void charge_set(struct process_set *set, const struct charge *charge, uint64_t bytes)
 {
-    meter_add(&group->used, bytes, true);
-    meter_add(&group->placed[charge->place], bytes, true);
+    meter_add(&set->used, bytes, true);
+    meter_add(&set->placed[charge->place], bytes, true);
     if (charge->flags & OBJECT_INTERNAL)
-        meter_add(&group->internal, bytes, true);
-    struct meter *heap = group_heap(group, charge->process_gpu->gpu, charge->heap);
+        meter_add(&set->internal, bytes, true);
+    struct meter *heap = set_heap(set, charge->process_gpu->gpu, charge->heap);
     if (heap)
         meter_add(heap, bytes, true);
 }
 
-/* Keeps the tallies by which a sample is held against the layer. */
+/* Keeps the sums by which the kernel's count is compared with the layer's. */
 static void charge_source(struct ledger *ledger, const struct charge *charge, uint64_t sign)
 {
     struct process_gpu *process_gpu = charge->process_gpu;
@@ -105,8 +105,8 @@ static void charge_apply(struct ledger *ledger, struct process *process,
             meter_add(&gpu->heaps[charge->heap], object_size, raise);
     }
     for (size_t i = 0; i < PROCESS_SETS_MAX; i++)
-        if (process->groups[i] && (charge->groups >> i & 1))
-            charge_group(process->groups[i], charge, sign * charge->layer_size);
+        if (process->sets[i] && (charge->sets >> i & 1))
+            charge_set(process->sets[i], charge, sign * charge->layer_size);
 }
 
 struct charge charge_of_private(const struct record *record)
@@ -120,7 +120,7 @@ struct charge charge_of_private(const struct record *record)
         .flags = record->flags,
         .heap = record->heap,
         .place = device_place(record->device, record->heap),
-        .groups = UINT8_MAX,
+        .sets = UINT8_MAX,
         .carries = true,
     };
 }
@@ -148,14 +148,13 @@ void charge_raise_all(struct ledger *ledger)
         for (size_t heap = 0; heap < HEAPS_MAX; heap++)
             meter_catch_up(&gpu->heaps[heap]);
     }
-    list_for_each (struct process, process, &ledger->changed, changed_link) {
+    list_for_each (struct process, process, &ledger->processes, link) {
         meter_catch_up(&process->rss);
         meter_catch_up(&process->other);
         for (size_t place = 0; place < PLACE_COUNT; place++)
             meter_catch_up(&process->placed[place]);
         process->totals.peak = max_u64(process->totals.peak, process->rss.value);
-        for (struct process_gpu *process_gpu = process->gpus; process_gpu;
-             process_gpu = process_gpu->next)
+        process_for_each_own_gpu (process_gpu, process)
             meter_catch_up(&process_gpu->rss);
     }
 }
@@ -195,10 +194,10 @@ static void charge_heap_spike(const struct ledger *ledger, struct process *proce
     meter_raise(&gpu->heaps[index], spike->size);
     meter_raise(&process->placed[gpu_place(gpu, index)], spike->size);
     for (size_t i = 0; i < PROCESS_SETS_MAX; i++) {
-        struct process_set *group = process->groups[i];
-        struct meter *heap = group ? group_heap(group, gpu, index) : NULL;
-        if (group)
-            meter_raise(&group->placed[gpu_place(gpu, index)], spike->size);
+        struct process_set *set = process->sets[i];
+        struct meter *heap = set ? set_heap(set, gpu, index) : NULL;
+        if (set)
+            meter_raise(&set->placed[gpu_place(gpu, index)], spike->size);
         if (heap)
             meter_raise(heap, spike->size);
     }
@@ -208,8 +207,8 @@ static void charge_heap_spike(const struct ledger *ledger, struct process *proce
 void charge_spikes(struct ledger *ledger, struct process *process, const struct summary *summary)
 {
     for (size_t i = 0; i < PROCESS_SETS_MAX; i++)
-        if (process->groups[i])
-            meter_raise(&process->groups[i]->used, summary->totals.peak);
+        if (process->sets[i])
+            meter_raise(&process->sets[i]->used, summary->totals.peak);
     if (!summary->spike)
         return;
 
@@ -217,8 +216,7 @@ void charge_spikes(struct ledger *ledger, struct process *process, const struct 
     meter_raise(&ledger->used, summary->spike);
     struct process_gpu *only = NULL;
     uint32_t count = 0;
-    for (struct process_gpu *process_gpu = process->gpus; process_gpu;
-         process_gpu = process_gpu->next) {
+    process_for_each_own_gpu (process_gpu, process) {
         if (process_gpu->plain.highest || process_gpu->files.highest ||
             process_gpu == process->latest_gpu) {
             only = process_gpu;

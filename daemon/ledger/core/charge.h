@@ -7,13 +7,13 @@
 struct charge {
     struct process_gpu *process_gpu; /* NULL: nothing */
     uint64_t object_size;            /* as it counts in `used` */
-    uint64_t
-        layer_size; /* the same without the scanner; but if sampled, what the layer has of it */
+    /* That size going by the layers alone. For a sampled dma-buf: what its layer counts of it. */
+    uint64_t layer_size;
     uint64_t rss, pss;
     uint16_t flags; /* of its record */
     int8_t heap;
     uint8_t place;
-    uint8_t groups;   /* the process's groups for which it carries the object, as bits */
+    uint8_t sets;     /* the process's sets in which the object counts through it, as bits */
     bool carries : 1; /* it is the one reference through which the object counts in `used` */
     bool shareable : 1;
     bool shared : 1;
@@ -29,20 +29,19 @@ struct charge charge_of_private(const struct record *record);
 void charge_add(struct ledger *ledger, struct process *process, const struct charge *charge);
 void charge_remove(struct ledger *ledger, struct process *process, const struct charge *charge);
 
-/* Raises the highs of the system and its GPUs, and of the changed processes, to their values. */
+/* Raises the highs of the system, its GPUs and its processes to their values. */
 void charge_raise_all(struct ledger *ledger);
 
-/* Likewise for one stake and what it is part of, leaving out its `other`. */
+/* Likewise for one process_gpu and what it is part of, leaving out its `other`. */
 void charge_raise_layer(struct ledger *ledger, struct process_gpu *process_gpu);
 
 /* Raises the highs to what a process reached with records that were never sent. */
 void charge_spikes(struct ledger *ledger, struct process *process, const struct summary *summary);
 
-/* Makes the stake if need be. NULL without memory. */
+/* Makes it if need be. NULL without memory. */
 struct process_gpu *process_gpu_obtain(struct process *process, struct gpu *gpu);
 
 static inline void charge_mark_changed(struct ledger *ledger, struct process *process)
 {
-    if (!list_is_linked(&process->changed_link))
-        list_append(&ledger->changed, &process->changed_link);
+    process->edition = ++ledger->edition;
 }

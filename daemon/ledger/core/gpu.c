@@ -19,6 +19,11 @@ struct gpu *gpus_add(struct ledger *ledger, uint32_t id, const struct gpu_info *
     return gpu;
 }
 
+void gpu_set_totals(struct gpu *gpu, struct gpu_totals totals)
+{
+    gpu->kernel = totals;
+}
+
 static bool has_uuid(const struct gpu_info *info)
 {
     static const uint8_t none[UUID_SIZE];
@@ -81,9 +86,10 @@ static void gpu_take_number(struct ledger *ledger, struct gpu *gpu, struct gpu *
     stored->id = gpu->id;
     stored->info = (struct gpu_info){0};
     memcpy(stored->info.name, gpu->info.name, TEXT_SIZE);
-    stored->retired = stored->seen = stored->info_changed = stored->used.changed = true;
+    stored->retired = stored->seen = stored->used.changed = true;
     gpu->id = id;
-    gpu->info_changed = gpu->used.changed = true;
+    gpu->used.changed = true;
+    gpu->edition = stored->edition = ++ledger->edition;
     list_for_each (struct process_gpu, process_gpu, &gpu->processes, gpu_link) {
         process_gpu_obtain(process_gpu->process, stored);
         charge_mark_changed(ledger, process_gpu->process);
@@ -91,7 +97,7 @@ static void gpu_take_number(struct ledger *ledger, struct gpu *gpu, struct gpu *
 }
 
 /* Fills in what was not known of who it is. */
-static void gpu_learn(struct gpu *gpu, const struct gpu_info *info)
+static void gpu_learn(struct ledger *ledger, struct gpu *gpu, const struct gpu_info *info)
 {
     struct gpu_info *known = &gpu->info;
     const struct gpu_info before = *known;
@@ -104,8 +110,9 @@ static void gpu_learn(struct gpu *gpu, const struct gpu_info *info)
         known->drm_primary = info->drm_primary;
         known->drm_render = info->drm_render;
     }
-    gpu->info_changed |= !gpu->seen || has_uuid(known) != has_uuid(&before) ||
-                         known->pci[0] != before.pci[0] || has_node(known) != has_node(&before);
+    if (!gpu->seen || has_uuid(known) != has_uuid(&before) || known->pci[0] != before.pci[0] ||
+        has_node(known) != has_node(&before))
+        gpu->edition = ++ledger->edition;
     gpu->seen = true;
 }
 
@@ -129,7 +136,7 @@ struct gpu *gpus_obtain(struct ledger *ledger, const struct gpu_info *info, stru
         gpu = gpus_add(ledger, ledger->next_gpu_id, info);
     }
     if (gpu)
-        gpu_learn(gpu, info);
+        gpu_learn(ledger, gpu, info);
     return gpu;
 }
 
@@ -152,7 +159,8 @@ static int8_t gpu_find_heap(const struct gpu *gpu, const struct gpu_info *info, 
 }
 
 /* Programs see heaps in different orders and sizes, so they are matched by class. */
-static void gpu_match_heaps(struct gpu *gpu, const struct gpu_info *info, int8_t heaps[HEAPS_MAX])
+static void gpu_match_heaps(struct ledger *ledger, struct gpu *gpu, const struct gpu_info *info,
+                            int8_t heaps[HEAPS_MAX])
 {
     uint32_t taken = 0;
 
@@ -164,7 +172,7 @@ static void gpu_match_heaps(struct gpu *gpu, const struct gpu_info *info, int8_t
             if (heaps[i] == HEAP_UNKNOWN && round == 1 && gpu->info.heap_count < HEAPS_MAX) {
                 gpu->info.heaps[gpu->info.heap_count] = info->heaps[i];
                 heaps[i] = (int8_t)gpu->info.heap_count++;
-                gpu->info_changed = true;
+                gpu->edition = ++ledger->edition;
             }
             if (heaps[i] != HEAP_UNKNOWN)
                 taken |= 1U << heaps[i];
@@ -182,7 +190,8 @@ static bool gpu_is_in_use(const struct gpu *gpu)
 }
 
 /* While a GPU is in use its description stands, though a later device may add heaps to it. */
-void gpu_describe(struct gpu *gpu, const struct gpu_info *info, int8_t heaps[HEAPS_MAX])
+void gpu_describe(struct ledger *ledger, struct gpu *gpu, const struct gpu_info *info,
+                  int8_t heaps[HEAPS_MAX])
 {
     struct gpu_info *known = &gpu->info;
 
@@ -193,12 +202,13 @@ void gpu_describe(struct gpu *gpu, const struct gpu_info *info, int8_t heaps[HEA
                    known->heaps[i].device_local == info->heaps[i].device_local;
         if (!same)
             memset(gpu->budgets, 0, sizeof(gpu->budgets));
-        gpu->info_changed |= !same || strcmp(known->name, info->name) != 0 ||
-                             strcmp(known->driver, info->driver) != 0;
+        if (!same || strcmp(known->name, info->name) != 0 ||
+            strcmp(known->driver, info->driver) != 0)
+            gpu->edition = ++ledger->edition;
         memcpy(known->name, info->name, TEXT_SIZE);
         memcpy(known->driver, info->driver, TEXT_SIZE);
         memcpy(known->heaps, info->heaps, sizeof(known->heaps));
         known->heap_count = info->heap_count;
     }
-    gpu_match_heaps(gpu, info, heaps);
+    gpu_match_heaps(ledger, gpu, info, heaps);
 }

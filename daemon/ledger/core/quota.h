@@ -1,29 +1,7 @@
-/* What one user may have in the ledger. docs/security.md lists the limits. */
+/* Holds each user, and all of them together, to their limits. */
 #pragma once
 
-#include <stdbool.h>
-#include <stdint.h>
-
-enum {
-    QUOTA_OBJECTS,
-    QUOTA_BINDINGS,
-    QUOTA_IDENTITIES, /* ids and files of shareable memory */
-    QUOTA_NAME_BYTES,
-    /* Buffers and images have limits of their own, so that they crowd out nothing else. */
-    QUOTA_RESOURCES,
-    QUOTA_RESOURCE_NAME_BYTES,
-    QUOTA_DEVICES,
-    QUOTA_NEW_GPUS, /* never refunded */
-    QUOTA_BYTES,
-    QUOTA_COUNT,
-};
-
-#define QUOTA_USER_BYTES (UINT64_C(1) << 53)
-#define QUOTA_SYSTEM_BYTES (UINT64_C(1) << 61)
-
-struct quota {
-    uint64_t used[QUOTA_COUNT];
-};
+#include "daemon/ledger/api/quota.h"
 
 /* Takes `cost` from both, or from neither. Returns NULL, or the name of what ran out. */
 const char *quota_charge(struct quota *user, struct quota *system, const struct quota *cost);

@@ -5,8 +5,6 @@
  */
 #include "daemon/ledger/core/record_index.h"
 
-#include "daemon/ledger/core/state.h"
-
 #include <stdlib.h>
 
 /* From the top of an entry: a tag that is not 0, which pool it is, and the index in that. */

@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "daemon/ledger/core/entry.h"
+#include "daemon/ledger/core/state.h"
 
 /* Makes room for one more, before that is taken from its pool. False without memory. */
 bool record_index_reserve(struct record_index *index, const struct record_store *store);

@@ -99,3 +99,56 @@ void record_store_index_name(const struct record *record)
     record->name->indexed = true;
     hash_insert(&record->device->process->names, &record->name->node, object_hash(record));
 }
+
+/* A long walk mostly waits for memory. Unless this is inlined, GCC drops it as having no effect. */
+__attribute__((always_inline)) static inline void record_prefetch_ahead(const struct pool *pool,
+                                                                        uint32_t index)
+{
+    const uint32_t next = index / POOL_SLAB_ITEMS + 1;
+
+    if (next < pool->entry_count && pool->entries[next].slab) {
+        const uint8_t *item =
+            pool->entries[next].slab->items + (size_t)(index % POOL_SLAB_ITEMS) * pool->item_size;
+        __builtin_prefetch(item + offsetof(struct record, device));
+        __builtin_prefetch(item + offsetof(struct record, type));
+    }
+}
+
+/* The cursor's low half is an index in a pool, and its high half says which pool. */
+const struct record *records_next(const struct process *process, uint64_t *cursor)
+{
+    const bool in_resources = *cursor >> 32;
+    uint32_t index = (uint32_t)*cursor;
+    const struct record *record = in_resources ? NULL : pool_next(&process->store.plain, &index);
+
+    if (record) {
+        record_prefetch_ahead(&process->store.plain, index);
+        *cursor = index;
+        return record;
+    }
+    index = in_resources ? index : 0;
+    record = pool_next(&process->store.resources, &index);
+    record_prefetch_ahead(&process->store.resources, index);
+    *cursor = UINT64_C(1) << 32 | index;
+    return record;
+}
+
+const struct process *record_process(const struct record *record)
+{
+    return record->device->process;
+}
+
+uint32_t record_gpu_id(const struct record *record)
+{
+    return record->device->process_gpu->gpu->id;
+}
+
+const char *record_text(const struct record *record)
+{
+    return record->name->text;
+}
+
+uint32_t record_stack(const struct record *record)
+{
+    return record->device->process->store.stack;
+}

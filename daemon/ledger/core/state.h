@@ -1,64 +1,43 @@
-/*
- * The ledger's data. Others read it freely, after ledger_settle(); only this folder changes it,
- * except where a field says so.
- */
+/* The ledger's own structures. The rest of the daemon sees only the headers in api/. */
 #pragma once
 
-#include "common/list.h"
-#include "daemon/ledger/core/change.h"
-#include "daemon/ledger/core/entry.h"
+#include "daemon/ledger/api/ledger.h"
 #include "daemon/ledger/core/quota.h"
 #include "daemon/ledger/core/recent_max.h"
 
 enum {
-    PROCESS_SETS_MAX = 8,
     PROCESS_DEVICES_MAX = 256,
-    SET_GPUS_MAX = 16,
 };
 
-/* The class of a heap, or of a region of the kernel's. */
-enum place {
-    PLACE_UNKNOWN,
-    PLACE_DEVICE,
-    PLACE_HOST,
-    PLACE_COUNT,
+struct name {
+    struct hash_node node;
+    struct record *record;
+    bool indexed; /* false once a newer name has taken its handle */
+    char text[];
 };
 
-/* A number of bytes, and its highest value since meter_take_high(). */
-struct meter {
-    uint64_t value, high;
-    bool changed;
+/* Where a process's records lie. */
+struct record_store {
+    struct pool plain, resources;
+    struct hash blocks;
+    uint64_t edition; /* counts the changes to them */
+    uint32_t stack;   /* of the record that is being added */
 };
 
-static inline uint64_t meter_take_high(struct meter *meter)
-{
-    const uint64_t high = meter->high;
-    meter->high = meter->value;
-    meter->changed = false;
-    return high;
-}
-
-/* Peers choose the counts, so sums of them stop at what JSON readers still hold exactly. */
-#define COUNT_MAX (UINT64_C(1) << 53)
-
-static inline uint64_t count_add(uint64_t a, uint64_t b)
-{
-    return min_u64(min_u64(a, COUNT_MAX) + min_u64(b, COUNT_MAX), COUNT_MAX);
-}
-
-/* What the device itself says, through the scanner, whose intake sets it. */
-struct gpu_totals {
-    bool known, asleep;
-    uint64_t used, size;
+/* See record_index.h. A zeroed one is empty. */
+struct record_index {
+    uint32_t *entries;
+    uint32_t capacity, count;
+    uint32_t filled; /* by records and by tombstones */
 };
 
+/* Members that are not explained here are explained in the statuses of api/read.h. */
 struct gpu {
     struct list link;
     uint32_t id;
     struct gpu_info info;
-    bool seen;         /* a source has told of it since the ledger was made */
-    bool retired;      /* it is only a number that another GPU had for a while */
-    bool info_changed; /* for the reader to clear */
+    uint64_t edition;
+    bool seen, retired;
     uint32_t devices;
     struct list processes;
     struct meter used, heaps[HEAPS_MAX];
@@ -66,11 +45,10 @@ struct gpu {
     uint64_t buffer_bytes;        /* the part that is dma-bufs which the scanner sees */
     uint64_t budgets[HEAPS_MAX];  /* 0: unknown */
     struct gpu_totals kernel;
-    uint64_t announced; /* the `used` that subscribers last heard of; theirs to set */
     uint64_t allocations, failures;
 };
 
-/* See remainder.h. */
+/* See sampled/remainder.h. */
 struct remainder {
     uint64_t extra[PLACE_COUNT];   /* private memory that the kernel counts beyond the layer */
     uint64_t overlap[PLACE_COUNT]; /* bytes of the layer's that give way to dma-bufs */
@@ -92,28 +70,18 @@ struct process_gpu {
 
     /* The parts of rss, pss and `placed` that only the scanner sees. */
     uint64_t other;
-    uint64_t announced; /* the `other` that subscribers last heard of; theirs to set */
     int64_t other_pss, other_placed[PLACE_COUNT];
 
-    /* For holding a sample against the layer. */
-    /* The layer's own count, in two parts: what it knows no file of, and the rest. */
-    struct recent_max plain, files;
-    uint64_t sole[PLACE_COUNT];  /* the part which no other process holds */
-    uint64_t yielded;            /* the part which is swapchain images that dma-bufs stand for */
-    uint64_t matched, unmatched; /* bytes of its dma-bufs that the layer has too, and has not */
+    /* For comparing the kernel's count with the layer's, in sampled/remainder.c. */
+    struct recent_max plain;    /* the layer's count of memory for which it knows no file */
+    struct recent_max files;    /* and of the rest */
+    uint64_t sole[PLACE_COUNT]; /* the part of those two that no other process holds */
+    uint64_t yielded;   /* swapchain images in `plain` that are counted as dma-bufs instead */
+    uint64_t matched;   /* bytes of its dma-bufs that the layer counts too */
+    uint64_t unmatched; /* and that the layer is not known to count */
     struct remainder remainder;
     bool measured; /* the last sample had the kernel's count */
     struct list unbalanced_link;
-};
-
-/* A set of processes in which shared memory counts once. A zeroed one is empty. */
-struct process_set {
-    struct meter used, internal, placed[PLACE_COUNT];
-    struct {
-        const struct gpu *gpu;
-        struct meter heaps[HEAPS_MAX];
-    } gpus[SET_GPUS_MAX];
-    uint64_t last_object; /* the shared object charged to it last */
 };
 
 struct device {
@@ -131,7 +99,9 @@ struct device {
 
 struct process {
     struct list link;
-    struct list changed_link; /* on ledger.changed, until the reader takes it off */
+    struct ledger *ledger;
+    void *owner;
+    uint64_t edition;
     uint32_t pid, uid;
     struct quota *quota;
     struct record_index records;
@@ -150,33 +120,15 @@ struct process {
     bool internal_is_bound;                                   /* likewise */
     bool has_sample; /* the scanner sees it hold something */
     bool sample_incomplete;
-    /* Set before its first change; a slot may be emptied at any time. */
-    struct process_set *groups[PROCESS_SETS_MAX];
+    uint64_t sampled_at;
+    struct process_set *sets[PROCESS_SETS_MAX]; /* NULL in a free slot */
 };
-
-enum record_event {
-    RECORD_ADDED,
-    RECORD_EXPORTED,
-    RECORD_ENDING, /* it is about to be removed, and still has its member */
-    RECORD_REMOVED
-};
-
-/* Called once the figures reflect the event. Any function may be NULL. */
-struct ledger_observer {
-    void (*on_record)(void *context, const struct record *record, enum record_event event,
-                      uint64_t time);
-    void (*on_refusal)(void *context, const struct process *process, const char *resource);
-    /* A buffer, an image or the name of one was refused, which leaves the totals exact. */
-    void (*on_resource_refusal)(void *context, const struct process *process, const char *resource);
-    void *context;
-};
-
-/* For the `handle` of CHANGE_SCAN_END, which is otherwise the one uid that the scanner covers. */
-#define COVERS_ALL UINT64_MAX
 
 struct ledger {
     struct ledger_observer observer;
-    struct list processes, changed, gpus;
+    struct list processes, gpus, peak_readers;
+    size_t process_count;
+    uint64_t edition;
     struct meter used;
     struct quota quota;
     uint64_t serial;
@@ -190,48 +142,24 @@ struct ledger {
     struct list unbalanced;
     uint64_t unidentified;
 
-    /* See share group.c. */
+    /* See sharing/share_group.c. */
     struct hash keys;
     struct pool key_pool, member_pool, share_group_pool;
     struct list unsettled, tombstones;
     uint64_t tombstone_count, tombstone_bytes;
 };
 
-/* Keeps peers from choosing keys that collide. Set it before making any ledger. */
-extern uint64_t ledger_hash_seed;
-
-static inline struct device *process_find_device(const struct process *process, uint32_t number)
-{
-    list_for_each (struct device, device, &process->devices, link)
-        if (device->number == number)
-            return device;
-    return NULL;
-}
-
-/* Whether `top` shows it. */
-static inline bool process_is_present(const struct process *process)
-{
-    return !list_is_empty(&process->devices) || process->has_sample;
-}
-
-/* Whether its `other` is known. */
-static inline bool process_is_covered(const struct ledger *ledger, const struct process *process)
-{
-    return process->has_sample || (ledger->has_scanner && (ledger->covers == COVERS_ALL ||
-                                                           ledger->covers == process->uid));
-}
+/* As process_for_each_gpu(), but for changing them. */
+// NOLINTBEGIN(bugprone-macro-parentheses): the argument is a name
+#define process_for_each_own_gpu(item, process)                                                    \
+    for (struct process_gpu *item = (process)->gpus; item; item = item->next)
+// NOLINTEND(bugprone-macro-parentheses)
 
 static inline uint8_t gpu_place(const struct gpu *gpu, int32_t heap)
 {
     return heap == HEAP_UNKNOWN                 ? PLACE_UNKNOWN
            : gpu->info.heaps[heap].device_local ? PLACE_DEVICE
                                                 : PLACE_HOST;
-}
-
-/* The GPU's heap that a device's layer calls `told`, or HEAP_UNKNOWN. */
-static inline int8_t device_heap(const struct device *device, int32_t told)
-{
-    return (int8_t)(told >= 0 && told < HEAPS_MAX ? device->heaps[told] : HEAP_UNKNOWN);
 }
 
 static inline uint8_t device_place(const struct device *device, int32_t heap)

@@ -38,10 +38,27 @@ struct block *block_of(const struct record *memory)
     return block ? block->original : NULL;
 }
 
-uint64_t block_bound(const struct record *memory)
+struct block_status block_status(const struct block *block)
 {
-    const struct block *block = block_of(memory);
-    return block ? block->bound : 0;
+    return (struct block_status){
+        .memory = block->memory,
+        .size = block->size,
+        .bound = block->bound,
+        .references = block->references,
+        .resources = block->resources,
+        .spanned = block_is_spanned(block),
+    };
+}
+
+bool record_is_block(const struct record *record)
+{
+    return (record->flags & OBJECT_COUNTED) && record_holds_resources(record);
+}
+
+bool resource_counts(const struct resource *resource)
+{
+    const struct block *block = resource->record.block;
+    return block && !(block_is_spanned(block) && resource_spans(resource, block->size));
 }
 
 static struct block *block_obtain(const struct record *memory)
@@ -69,11 +86,11 @@ struct cover block_cover(const struct block *block, uint64_t offset)
 }
 
 struct walk {
-    layout_visitor *visit;
+    resource_visitor *visit;
     void *context;
 };
 
-static void walk_pass_over(void *context, struct resource *resource, uint64_t bytes)
+static void walk_pass_over(void *context, const struct resource *resource, uint64_t bytes)
 {
     const struct walk *walk = context;
 
@@ -81,7 +98,7 @@ static void walk_pass_over(void *context, struct resource *resource, uint64_t by
     walk->visit(walk->context, resource, 0);
 }
 
-void block_walk(const struct block *block, layout_visitor *visit, void *context)
+void block_walk(const struct block *block, resource_visitor *visit, void *context)
 {
     if (block_is_spanned(block))
         layout_walk(&block->spanning, walk_pass_over, &(struct walk){visit, context});
@@ -114,10 +131,7 @@ static void block_count(struct block *block)
 
 static struct layout *block_layout_for(struct block *block, const struct resource *resource)
 {
-    return resource_spans(resource->record.type, resource->placement.offset, resource->record.size,
-                          block->size)
-               ? &block->spanning
-               : &block->placed;
+    return resource_spans(resource, block->size) ? &block->spanning : &block->placed;
 }
 
 bool block_place(const struct record *memory, struct resource *resource)
@@ -162,11 +176,12 @@ static const struct record *memory_find_twin(const struct record *memory)
     return NULL;
 }
 
-static void resource_orphan(void *context, struct resource *resource, uint64_t bytes)
+/* This and the next are visitors that change the resources, which are the ledger's own. */
+static void resource_orphan(void *context, const struct resource *resource, uint64_t bytes)
 {
     (void)context;
     (void)bytes;
-    resource->record.block = NULL;
+    ((struct resource *)resource)->record.block = NULL;
 }
 
 struct move {
@@ -174,17 +189,17 @@ struct move {
     bool whole;
 };
 
-static void resource_move(void *context, struct resource *resource, uint64_t bytes)
+static void resource_move(void *context, const struct resource *resource, uint64_t bytes)
 {
     struct move *move = context;
 
     resource_orphan(NULL, resource, bytes);
     if (resource->placement.offset < move->memory->size)
-        move->whole &= block_place(move->memory, resource);
+        move->whole &= block_place(move->memory, (struct resource *)resource);
 }
 
 /* Takes a block out of the sums and frees it, after a visit to each of its resources. */
-static void block_free(struct block *block, layout_visitor *visit, void *context)
+static void block_free(struct block *block, resource_visitor *visit, void *context)
 {
     block_uncount(block);
     block_walk(block, visit, context);
@@ -267,7 +282,7 @@ struct unused process_unused(const struct process *process, const struct process
             return (struct unused){0};
         unused.known = true;
     }
-    for (const struct process_gpu *each = process->gpus; each; each = each->next) {
+    process_for_each_gpu (each, process) {
         if (process_gpu && each != process_gpu)
             continue;
         unused.bytes += each->blocks.size - cover_total(&each->blocks.bound);

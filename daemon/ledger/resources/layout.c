@@ -27,32 +27,14 @@ struct layout_node {
     void *items[];
 };
 
-static uint64_t resource_end(const struct layout *layout, const struct resource *resource)
-{
-    const uint64_t offset = resource->placement.offset;
-    return max_u64(offset, min_u64(offset + resource->record.size, layout->size));
-}
-
 static bool resource_precedes(const struct resource *a, const struct resource *b)
 {
-    if (a->placement.offset != b->placement.offset)
-        return a->placement.offset < b->placement.offset;
-    if (a->record.size != b->record.size)
-        return a->record.size > b->record.size;
-    if (a->record.since != b->record.since)
-        return a->record.since < b->record.since;
-    return a->record.id < b->record.id;
-}
+    const int order = extent_compare(resource_extent(a), resource_extent(b));
 
-/* The bytes of a resource that lie past `*reach`, which moves on to its end. */
-static uint64_t resource_claim(const struct layout *layout, const struct resource *resource,
-                               uint64_t *reach)
-{
-    const uint64_t from = max_u64(*reach, resource->placement.offset);
-    const uint64_t end = resource_end(layout, resource);
-
-    *reach = max_u64(*reach, end);
-    return end - min_u64(from, end);
+    if (order)
+        return order < 0;
+    return a->record.since != b->record.since ? a->record.since < b->record.since
+                                              : a->record.id < b->record.id;
 }
 
 static uint32_t node_limit(const struct layout_node *node)
@@ -146,7 +128,8 @@ static void node_measure(const struct layout *layout, const struct layout_node *
 {
     for (uint32_t i = 0; !node->height && i < node->count; i++) {
         const struct resource *resource = node->items[i];
-        cover->bytes[resource->placement.purpose] += resource_claim(layout, resource, &from);
+        cover->bytes[resource->placement.purpose] +=
+            extent_take(resource_extent(resource), layout->size, &from);
     }
     for (uint32_t i = 0; node->height && i < node->count; i++) {
         const struct layout_node *child = node->items[i];
@@ -176,7 +159,7 @@ static void node_refresh(const struct layout *layout, struct layout_node *node)
     uint64_t reach = 0;
 
     for (uint32_t i = 0; !node->height && i < node->count; i++)
-        reach = max_u64(reach, resource_end(layout, node->items[i]));
+        reach = max_u64(reach, extent_end(resource_extent(node->items[i]), layout->size));
     for (uint32_t i = 0; node->height && i < node->count; i++) {
         struct layout_node *child = node->items[i];
         node_update_share(layout, child, reach);
@@ -340,17 +323,18 @@ struct cover layout_cover(const struct layout *layout, uint64_t offset)
 }
 
 static void node_walk(const struct layout *layout, const struct layout_node *node, uint64_t *reach,
-                      layout_visitor *visit, void *context)
+                      resource_visitor *visit, void *context)
 {
     for (uint32_t i = 0; i < node->count; i++) {
         if (node->height)
             node_walk(layout, node->items[i], reach, visit, context);
         else
-            visit(context, node->items[i], resource_claim(layout, node->items[i], reach));
+            visit(context, node->items[i],
+                  extent_take(resource_extent(node->items[i]), layout->size, reach));
     }
 }
 
-void layout_walk(const struct layout *layout, layout_visitor *visit, void *context)
+void layout_walk(const struct layout *layout, resource_visitor *visit, void *context)
 {
     uint64_t reach = 0;
 

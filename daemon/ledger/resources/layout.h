@@ -1,11 +1,10 @@
 /*
- * The resources of one block in order of offset, and the bytes that they cover. Where several
- * cover a byte, it goes to the first: by offset, then the larger, then the older. Adding, removing
+ * The resources of one block in order of offset, and the bytes that they cover. Adding, removing
  * and measuring take logarithmic time, however the resources overlap.
  */
 #pragma once
 
-#include "daemon/ledger/core/entry.h"
+#include "daemon/ledger/api/overlap.h"
 
 /* Set `size`, and zero the rest. An empty layout holds no memory. */
 struct layout {
@@ -22,5 +21,4 @@ void layout_clear(struct layout *layout);
 struct cover layout_cover(const struct layout *layout, uint64_t offset);
 
 /* Visits the resources in order, each with the bytes that go to it. */
-typedef void layout_visitor(void *context, struct resource *resource, uint64_t bytes);
-void layout_walk(const struct layout *layout, layout_visitor *visit, void *context);
+void layout_walk(const struct layout *layout, resource_visitor *visit, void *context);

@@ -2,11 +2,6 @@
 
 #include "daemon/ledger/core/charge.h"
 
-static uint64_t excess_of(uint64_t bytes, uint64_t over)
-{
-    return bytes - min_u64(bytes, over);
-}
-
 /* Takes up to `wanted` from `*bytes`, and returns how much that was. */
 static uint64_t take(uint64_t *bytes, uint64_t wanted)
 {
@@ -60,48 +55,71 @@ static void remainder_place_extra(struct remainder *remainder,
 
     for (size_t i = 0; i < PLACE_COUNT; i++)
         remainder->extra[order[i]] =
-            take(&extra, excess_of(usage->private_bytes[order[i]], process_gpu->sole[order[i]]));
+            take(&extra, excess_u64(usage->private_bytes[order[i]], process_gpu->sole[order[i]]));
     for (size_t i = 0; i < PLACE_COUNT; i++)
         remainder->extra[order[i]] +=
             take(&extra, usage->private_bytes[order[i]] - remainder->extra[order[i]]);
 }
 
+/*
+ * Compares the kernel's count with the layer's. Both are taken without the dma-bufs that the layer
+ * is known to count too, since those are objects and have been charged. All sizes here are in MiB.
+ *
+ * Where the kernel counts more: a game's layer counts 100 now, but counted 120 while the sample was
+ * being taken. The kernel counts 150 that is private and 10 that is shared with nobody knows whom.
+ *
+ *     kernel = 150 + 10 = 160     most = 120     extra = 160 - 120 = 40
+ *
+ * The layer's highest count is used so that memory which was freed during the sample does not pass
+ * for OpenGL's. Of the 40, the 10 are `unidentified` and 30 are `extra`, so rss becomes 140.
+ *
+ * Where the layer counts more: it counts 100, and 8 of that was exported by the driver without the
+ * layer learning its file. The scanner finds that dma-buf, and it is charged as `unmatched`. The
+ * kernel's private count leaves it out, and is 92.
+ *
+ *     now = 100     kernel = 92     overlap = min(100 - 92, 8) = 8
+ *
+ * So 8 of the layer's bytes are that dma-buf over again. They are taken off, and rss stays 100.
+ */
+static struct remainder remainder_of(const struct process_gpu *process_gpu,
+                                     const struct sample_usage *usage, uint64_t began)
+{
+    const uint64_t own = usage->private_bytes[PLACE_UNKNOWN] + usage->private_bytes[PLACE_DEVICE] +
+                         usage->private_bytes[PLACE_HOST];
+    const uint64_t kernel = own + usage->unidentified;
+    const uint64_t most_files =
+        excess_u64(recent_max_since(&process_gpu->files, began), process_gpu->matched);
+    const uint64_t most =
+        excess_u64(recent_max_since(&process_gpu->plain, began), process_gpu->yielded) + most_files;
+    const uint64_t now = excess_u64(process_gpu->plain.value + process_gpu->files.value,
+                                    process_gpu->matched + process_gpu->yielded);
+    uint64_t extra = excess_u64(kernel, most);
+    uint64_t overlap =
+        min_u64(excess_u64(now, kernel), excess_u64(process_gpu->unmatched, process_gpu->yielded));
+    struct remainder remainder = {.unidentified_place = usage->unidentified_place};
+
+    /* Memory that the layer has a file for, and no descriptor shows, is among the unidentified. */
+    remainder.unidentified = take(&extra, excess_u64(usage->unidentified, most_files));
+    /* What is more than all the private memory can only be shared. */
+    remainder.unidentified += take(&extra, excess_u64(extra, own));
+    remainder.unidentified_pss =
+        min_u64(process_gpu->remainder.unidentified_pss, remainder.unidentified);
+    remainder_place_extra(&remainder, process_gpu, usage, extra);
+    for (size_t place = 0; place < PLACE_COUNT; place++)
+        remainder.overlap[place] = take(&overlap, process_gpu->sole[place]);
+    return remainder;
+}
+
 void remainder_measure(struct ledger *ledger, struct process_gpu *process_gpu,
                        const struct sample_usage *usage, uint64_t began)
 {
-    struct remainder remainder = {0};
-
     /* A sleeping GPU is not asked, so the sample only repeats its last figures. */
     if (usage && process_gpu->measured && process_gpu->gpu->kernel.asleep)
         return;
-    process_gpu->measured = usage;
-    if (usage) {
-        const uint64_t own = usage->private_bytes[PLACE_UNKNOWN] +
-                             usage->private_bytes[PLACE_DEVICE] + usage->private_bytes[PLACE_HOST];
-        const uint64_t kernel = own + usage->unidentified;
-        /* Neither side of the comparison has the dma-bufs that are known to be the layer's. */
-        const uint64_t most_files =
-            excess_of(recent_max_since(&process_gpu->files, began), process_gpu->matched);
-        const uint64_t most =
-            excess_of(recent_max_since(&process_gpu->plain, began), process_gpu->yielded) +
-            most_files;
-        const uint64_t now = excess_of(process_gpu->plain.value + process_gpu->files.value,
-                                       process_gpu->matched + process_gpu->yielded);
-        uint64_t extra = excess_of(kernel, most);
-        uint64_t overlap = min_u64(excess_of(now, kernel),
-                                   excess_of(process_gpu->unmatched, process_gpu->yielded));
 
-        /* What the layer knows to be shared, and no descriptor shows, has no identity here. */
-        const uint64_t unidentified = excess_of(usage->unidentified, most_files);
-        remainder.unidentified = take(&extra, unidentified);
-        remainder.unidentified += take(&extra, excess_of(extra, own));
-        remainder.unidentified_place = usage->unidentified_place;
-        remainder.unidentified_pss =
-            min_u64(process_gpu->remainder.unidentified_pss, remainder.unidentified);
-        remainder_place_extra(&remainder, process_gpu, usage, extra);
-        for (size_t place = 0; place < PLACE_COUNT; place++)
-            remainder.overlap[place] = take(&overlap, process_gpu->sole[place]);
-    }
+    const struct remainder remainder =
+        usage ? remainder_of(process_gpu, usage, began) : (struct remainder){0};
+    process_gpu->measured = usage;
     remainder_set(ledger, process_gpu, &remainder);
 }
 
@@ -125,7 +143,7 @@ void remainders_rebalance(struct ledger *ledger)
         struct process_gpu *process_gpu =
             container_of(ledger->unbalanced.next, struct process_gpu, unbalanced_link);
         struct remainder remainder = process_gpu->remainder;
-        uint64_t buffers = excess_of(process_gpu->unmatched, process_gpu->yielded);
+        uint64_t buffers = excess_u64(process_gpu->unmatched, process_gpu->yielded);
 
         for (size_t place = 0; place < PLACE_COUNT; place++)
             remainder.overlap[place] =
@@ -139,8 +157,8 @@ void remainders_rebalance(struct ledger *ledger)
 static uint64_t process_gpu_unexplained(const struct process_gpu *process_gpu)
 {
     const uint64_t own = process_gpu->matched + process_gpu->unmatched;
-    return excess_of(process_gpu->remainder.unidentified,
-                     excess_of(process_gpu->gpu->buffer_bytes, own));
+    return excess_u64(process_gpu->remainder.unidentified,
+                      excess_u64(process_gpu->gpu->buffer_bytes, own));
 }
 
 /* All of it is taken to be the same memory as far as can be, and is split in proportion. */

@@ -5,7 +5,8 @@
  */
 #pragma once
 
-#include "daemon/ledger/sampled/sample.h"
+#include "daemon/ledger/api/sample.h"
+#include "daemon/ledger/core/state.h"
 
 /* Works it out anew, once the dma-bufs are charged. With NULL, the kernel counts nothing there. */
 void remainder_measure(struct ledger *ledger, struct process_gpu *process_gpu,
@@ -15,7 +16,7 @@ void remainder_measure(struct ledger *ledger, struct process_gpu *process_gpu,
 void remainder_absorb(struct ledger *ledger, struct process_gpu *process_gpu, uint8_t place,
                       uint64_t bytes);
 
-/* Takes back what a stake gave way with, as far as either side of the overlap has since gone. */
+/* Shrinks each overlap, as far as the layer's memory or the dma-bufs in it have since gone. */
 void remainders_rebalance(struct ledger *ledger);
 
 /* Decides how much of all the unidentified memory counts in `used`, and in whose pss. */

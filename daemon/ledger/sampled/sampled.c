@@ -22,7 +22,7 @@ static struct sampled *sampled_obtain(struct process *process)
 
 static struct buffer *buffer_of(const struct record *record)
 {
-    return container_of(record, struct buffer, record);
+    return container_of(record, struct buffer, dmabuf.record);
 }
 
 static struct quota buffer_cost(uint64_t size)
@@ -34,28 +34,29 @@ static struct quota buffer_cost(uint64_t size)
 /* Has a swapchain image count in the layer's figure again. */
 static void buffer_release_image(struct ledger *ledger, struct buffer *buffer)
 {
-    if (!buffer->image)
+    if (!buffer->dmabuf.image)
         return;
     charge_add(ledger, buffer->yielded.process_gpu->process, &buffer->yielded);
-    buffer->image->flags &= RECORD_FLAGS_MAX & ~(uint32_t)OBJECT_YIELDED;
-    buffer->image = NULL;
+    buffer->dmabuf.image->flags &= RECORD_FLAGS_MAX & ~(uint32_t)OBJECT_YIELDED;
+    buffer->dmabuf.image = NULL;
 }
 
 static void buffer_end(struct ledger *ledger, struct buffer **entry, uint64_t time)
 {
     struct buffer *buffer = *entry;
-    struct process *process = buffer->record.device->process;
-    const struct quota cost = buffer_cost(buffer->record.size);
+    struct process *process = buffer->dmabuf.record.device->process;
+    const struct quota cost = buffer_cost(buffer->dmabuf.record.size);
 
-    ledger_notify(ledger, &buffer->record, RECORD_ENDING, time);
+    ledger_notify(ledger, &buffer->dmabuf.record, RECORD_ENDING, time);
     *entry = NULL;
     quota_refund(process->quota, &ledger->quota, &cost);
-    if (buffer->record.member->charge.process_gpu)
-        buffer->record.device->process_gpu = buffer->record.member->charge.process_gpu;
-    share_group_leave(ledger, &buffer->record, time);
+    if (buffer->dmabuf.record.member->charge.process_gpu)
+        buffer->dmabuf.record.device->process_gpu =
+            buffer->dmabuf.record.member->charge.process_gpu;
+    share_group_leave(ledger, &buffer->dmabuf.record, time);
     buffer_release_image(ledger, buffer);
     remainders_rebalance(ledger);
-    ledger_notify(ledger, &buffer->record, RECORD_REMOVED, time);
+    ledger_notify(ledger, &buffer->dmabuf.record, RECORD_REMOVED, time);
     free(buffer);
 }
 
@@ -76,11 +77,11 @@ static struct buffer *buffer_new(struct ledger *ledger, struct sampled *sampled,
         free(buffer);
         return NULL;
     }
-    buffer->exporter = memcpy(buffer->text, told->exporter, exporter_size);
-    buffer->name = memcpy(buffer->text + exporter_size, told->name, name_size);
-    buffer->imported = told->imported;
+    buffer->dmabuf.exporter = memcpy(buffer->text, told->exporter, exporter_size);
+    buffer->dmabuf.name = memcpy(buffer->text + exporter_size, told->name, name_size);
+    buffer->dmabuf.imported = told->imported;
 
-    struct record *record = &buffer->record;
+    struct record *record = &buffer->dmabuf.record;
     record->id = told->inode;
     record->device = &sampled->device;
     record->size = told->size;
@@ -106,11 +107,11 @@ static struct buffer *buffer_new(struct ledger *ledger, struct sampled *sampled,
 
 static bool buffer_is_same(const struct buffer *buffer, const struct sample_buffer *told)
 {
-    const struct member *member = buffer->record.member;
-    return buffer->record.size == told->size && buffer->imported == told->imported &&
+    const struct member *member = buffer->dmabuf.record.member;
+    return buffer->dmabuf.record.size == told->size && buffer->dmabuf.imported == told->imported &&
            member->place == told->place &&
            (told->gpu ? member->gpu == told->gpu : member->gpu->info.unplaced) &&
-           strcmp(buffer->name, told->name) == 0;
+           strcmp(buffer->dmabuf.name, told->name) == 0;
 }
 
 /* Both lists are by inode, so one pass merges them. */
@@ -126,9 +127,9 @@ static void sampled_replace_buffers(struct ledger *ledger, struct sampled *sampl
          old++) {
         if (!*old)
             continue;
-        while (place < count && sample->buffers[place].inode < (*old)->record.id)
+        while (place < count && sample->buffers[place].inode < (*old)->dmabuf.record.id)
             place++;
-        if (place < count && sample->buffers[place].inode == (*old)->record.id &&
+        if (place < count && sample->buffers[place].inode == (*old)->dmabuf.record.id &&
             buffer_is_same(*old, &sample->buffers[place]))
             buffers[place] = *old;
         else
@@ -162,23 +163,23 @@ static void sampled_pair_image(struct ledger *ledger, const struct sampled *samp
 
     for (uint32_t i = 0; i < sampled->count; i++) {
         struct buffer *buffer = sampled->buffers[i];
-        if (!buffer || buffer->image || buffer->imported)
+        if (!buffer || buffer->dmabuf.image || buffer->dmabuf.imported)
             continue;
-        const struct charge *charge = &buffer->record.member->charge;
-        const uint64_t size = buffer->record.size;
+        const struct charge *charge = &buffer->dmabuf.record.member->charge;
+        const uint64_t size = buffer->dmabuf.record.size;
         if (charge->process_gpu && charge->rss == size && size >= image->size &&
             size <= image->size + image->size / 2 + IMAGE_PADDING_MAX &&
             (charge->process_gpu == image->device->process_gpu ||
              charge->process_gpu->gpu->info.unplaced) &&
-            (!best || size <= best->record.size))
+            (!best || size <= best->dmabuf.record.size))
             best = buffer;
     }
     if (best) {
-        best->image = image;
-        best->record.type = image->type;
-        best->record.handle = image->handle;
+        best->dmabuf.image = image;
+        best->dmabuf.record.type = image->type;
+        best->dmabuf.record.handle = image->handle;
         best->yielded = charge_of_private(image);
-        best->yielded.groups = 0;
+        best->yielded.sets = 0;
         best->yielded.yields = true;
         charge_remove(ledger, image->device->process, &best->yielded);
         image->flags |= OBJECT_YIELDED;
@@ -217,7 +218,7 @@ void sampled_apply(struct ledger *ledger, struct process *process, const struct 
         return;
 
     ledger->sampling++;
-    sampled->until = time;
+    process->sampled_at = time;
     process->has_sample = sample->usage_count || sample->buffer_count;
     charge_mark_changed(ledger, process);
     sampled_replace_buffers(ledger, sampled, sample, time);
@@ -228,8 +229,7 @@ void sampled_apply(struct ledger *ledger, struct process *process, const struct 
     for (uint32_t i = 0; i < sample->usage_count; i++)
         sampled->device.process->sample_incomplete |=
             !process_gpu_obtain(process, sample->usages[i].gpu);
-    for (struct process_gpu *process_gpu = process->gpus; process_gpu;
-         process_gpu = process_gpu->next)
+    process_for_each_own_gpu (process_gpu, process)
         remainder_measure(ledger, process_gpu, sample_find_usage(sample, process_gpu),
                           sample->began);
     remainders_rebalance(ledger);
@@ -246,9 +246,9 @@ void sampled_finish_scan(struct ledger *ledger)
 
 void sampled_clear(struct ledger *ledger, struct process *process, uint64_t time)
 {
-    if (process->sampled && process->sampled->until) {
+    if (process->sampled_at) {
         sampled_apply(ledger, process, &(const struct sample){0}, time);
-        process->sampled->until = 0;
+        process->sampled_at = 0;
     }
 }
 
@@ -271,11 +271,25 @@ static struct buffer *member_find_buffer(const struct member *member, bool own,
     return found;
 }
 
-const struct buffer *sampled_find_buffer(const struct record *record)
+const struct dmabuf *record_dmabuf(const struct record *record)
 {
     uint32_t references = 0;
-    return record->flags & OBJECT_SAMPLED ? buffer_of(record)
-                                          : member_find_buffer(record->member, false, &references);
+    const struct buffer *buffer = record->flags & OBJECT_SAMPLED
+                                      ? buffer_of(record)
+                                      : member_find_buffer(record->member, false, &references);
+    return buffer ? &buffer->dmabuf : NULL;
+}
+
+uint32_t process_dmabuf_count(const struct process *process)
+{
+    return process->sampled ? process->sampled->count : 0;
+}
+
+const struct record *process_dmabuf_at(const struct process *process, uint64_t index)
+{
+    const struct buffer *buffer =
+        index < process_dmabuf_count(process) ? process->sampled->buffers[index] : NULL;
+    return buffer ? &buffer->dmabuf.record : NULL;
 }
 
 /* Memory that the program frees is gone at once. If a descriptor keeps it, a sample will say so. */
@@ -290,25 +304,8 @@ static void sampled_follow_release(struct ledger *ledger, struct sampled *sample
         return;
     for (uint32_t i = 0; i < sampled->count; i++)
         if (sampled->buffers[i] &&
-            (sampled->buffers[i] == twin || sampled->buffers[i]->image == record))
+            (sampled->buffers[i] == twin || sampled->buffers[i]->dmabuf.image == record))
             buffer_end(ledger, &sampled->buffers[i], time);
-}
-
-void sampled_before_object(struct ledger *ledger, struct process *process,
-                           const struct change *change)
-{
-    const struct sampled *sampled = process->sampled;
-    const struct device *device =
-        sampled && change->time < sampled->until && (change->flags & OBJECT_COUNTED)
-            ? process_find_device(process, change->device)
-            : NULL;
-    if (!device)
-        return;
-
-    ledger->sampling++;
-    remainder_absorb(ledger, device->process_gpu,
-                     device_place(device, device_heap(device, change->heap)), change->size);
-    ledger->sampling--;
 }
 
 void sampled_on_record(struct ledger *ledger, struct record *record, enum record_event event,

@@ -1,27 +1,23 @@
 /* What the scanner sees of a process: its dma-bufs, which are objects, and the remainder. */
 #pragma once
 
+#include "daemon/ledger/api/sample.h"
 #include "daemon/ledger/core/charge.h"
-#include "daemon/ledger/sampled/sample.h"
 
 enum {
     SWAPCHAIN_IMAGES_MAX = 64
 };
 
-/* A process's descriptors and handles for one dma-buf. Its record is in no hash table. */
+/* A process's descriptors and handles for one dma-buf. */
 struct buffer {
-    struct record record;  /* its `id` is the inode */
-    struct record *image;  /* of a swapchain, which it stands for; or NULL */
-    struct charge yielded; /* what was taken off for that */
-    bool imported;
-    const char *exporter, *name;
+    struct dmabuf dmabuf;
+    struct charge yielded; /* what was taken off the figures for its swapchain image */
     char text[];
 };
 
 /* Made for a process at its first sample, or its first swapchain image. */
 struct sampled {
     struct device device; /* for its buffers' records; it is on no list */
-    uint64_t until;       /* the time of its last sample */
     uint32_t count, image_count;
     struct buffer **buffers; /* by inode; an entry is NULL if its buffer has ended since */
     struct record *images[SWAPCHAIN_IMAGES_MAX];
@@ -35,13 +31,6 @@ void sampled_finish_scan(struct ledger *ledger);
 /* Takes all that is sampled off a process. */
 void sampled_clear(struct ledger *ledger, struct process *process, uint64_t time);
 
-/* To be told of each CHANGE_OBJECT before it is applied. */
-void sampled_before_object(struct ledger *ledger, struct process *process,
-                           const struct change *change);
-
 /* To be told of the layer's counted records, before the observer is. */
 void sampled_on_record(struct ledger *ledger, struct record *record, enum record_event event,
                        uint64_t time);
-
-/* The scanner's view of the object that a shareable record refers to, or NULL. */
-const struct buffer *sampled_find_buffer(const struct record *record);

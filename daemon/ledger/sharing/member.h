@@ -14,11 +14,6 @@ enum key_kind {
     KEY_ID,
     KEY_DEVICE_ID
 };
-enum match {
-    MATCH_NONE,
-    MATCH_ID,
-    MATCH_FILE
-};
 
 struct key {
     struct hash_node node;

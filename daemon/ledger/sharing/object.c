@@ -57,13 +57,13 @@ static struct object object_describe(struct member *const *living, uint32_t coun
     return object;
 }
 
-static uint8_t groups_use(const struct process *process, uint64_t object)
+static uint8_t sets_claim(const struct process *process, uint64_t object)
 {
     uint8_t claimed = 0;
 
     for (size_t i = 0; i < PROCESS_SETS_MAX; i++) {
-        if (process->groups[i] && process->groups[i]->last_object != object) {
-            process->groups[i]->last_object = object;
+        if (process->sets[i] && process->sets[i]->last_object != object) {
+            process->sets[i]->last_object = object;
             claimed |= (uint8_t)(1U << i);
         }
     }
@@ -104,7 +104,7 @@ void object_charge_holders(struct ledger *ledger, struct member *const *living, 
             .flags = member->record->flags,
             .heap = (int8_t)(process_gpu ? object.model->heap : HEAP_UNKNOWN),
             .place = object.place,
-            .groups = member->sampled ? 0 : groups_use(device->process, member->object),
+            .sets = member->sampled ? 0 : sets_claim(device->process, member->object),
             .carries = i == 0,
             .shareable = true,
             .shared = object.holders > 1,

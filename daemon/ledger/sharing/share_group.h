@@ -19,6 +19,3 @@ bool share_groups_saw_release(const struct ledger *ledger, uint64_t device, uint
                               uint32_t pid, uint64_t since);
 
 void share_group_leave(struct ledger *ledger, struct record *record, uint64_t time);
-
-/* The living members of the same object as `member`, by pid. Returns how many: 0 until settled. */
-uint32_t member_siblings(const struct member *member, struct member *const **siblings);

@@ -58,7 +58,7 @@ int descriptor_read_drm(struct descriptor descriptor, dev_t node, struct gpu *gp
     char text[FDINFO_SIZE], link[LINK_NAME_SIZE];
 
     const ssize_t length =
-        file_read(text, sizeof(text), descriptor.folder, "fdinfo/%" PRIu32, descriptor.fd);
+        proc_read(text, sizeof(text), descriptor.folder, "fdinfo/%" PRIu32, descriptor.fd);
     snprintf(link, sizeof(link), "fd/%" PRIu32, descriptor.fd);
     if (length < 0 || link_node(descriptor.folder, link) != node)
         return -ESTALE;
@@ -83,7 +83,7 @@ bool descriptor_read_dmabuf(struct descriptor descriptor, struct buffer *buffer,
     char text[FDINFO_SIZE], link[LINK_NAME_SIZE];
     struct statx status;
 
-    file_read(text, sizeof(text), descriptor.folder, "fdinfo/%" PRIu32, descriptor.fd);
+    proc_read(text, sizeof(text), descriptor.folder, "fdinfo/%" PRIu32, descriptor.fd);
     if (!fdinfo_parse_dmabuf(text, buffer))
         return false;
     snprintf(link, sizeof(link), "fd/%" PRIu32, descriptor.fd);

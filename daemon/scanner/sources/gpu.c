@@ -33,7 +33,7 @@ static void gpu_read_name(struct gpu *gpu)
     sd_hwdb *database = NULL;
     const char *name = gpu->facts.driver;
 
-    file_read(alias, sizeof(alias), AT_FDCWD, "%s/modalias", gpu->folder);
+    proc_read(alias, sizeof(alias), AT_FDCWD, "%s/modalias", gpu->folder);
     alias[strcspn(alias, "\n")] = '\0';
     if (gpu->facts.pci[0] && sd_hwdb_new(&database) >= 0)
         sd_hwdb_get(database, alias, "ID_MODEL_FROM_DATABASE", &name);
@@ -173,7 +173,7 @@ static void gpu_read_nvidia_power(struct gpu *gpu, const char *proc)
 
     if (gpu->has_told_power || gpu->facts.asleep)
         return;
-    file_read(text, sizeof(text), AT_FDCWD, "%s/driver/nvidia/gpus/%s/power", proc, gpu->facts.pci);
+    proc_read(text, sizeof(text), AT_FDCWD, "%s/driver/nvidia/gpus/%s/power", proc, gpu->facts.pci);
     const char *status = strstr(text, key);
     if (!status)
         return;
@@ -191,7 +191,7 @@ static uint64_t gpu_read_rest(const struct gpu *gpu)
     const bool is_nvidia = strcmp(gpu->facts.driver, "nvidia") == 0;
     if (!is_nvidia && strcmp(gpu->facts.driver, "xe") != 0)
         return 0;
-    file_read(control, sizeof(control), AT_FDCWD, "%s/power/control", gpu->folder);
+    proc_read(control, sizeof(control), AT_FDCWD, "%s/power/control", gpu->folder);
     if (strcmp(control, "auto\n") != 0)
         return 0;
     /* Many desktop cards are allowed to sleep, and never do. */
@@ -211,7 +211,7 @@ static void gpu_refresh(struct gpu *gpu, const char *proc, uint64_t now)
     uint64_t used, size;
 
     /* "suspended", or "suspending". */
-    file_read(status, sizeof(status), AT_FDCWD, "%s/power/runtime_status", gpu->folder);
+    proc_read(status, sizeof(status), AT_FDCWD, "%s/power/runtime_status", gpu->folder);
     facts->asleep = strncmp(status, "suspend", strlen("suspend")) == 0;
     if (is_nvidia)
         gpu_read_nvidia_power(gpu, proc);

@@ -118,27 +118,33 @@ static bool gpu_is_left_alone(const struct gpu *gpu)
     return gpu && (gpu->facts.asleep || gpu->is_resting);
 }
 
-/* Starting NVML wakes every GPU of its driver. */
-static bool nvml_may_start(struct nvml *nvml, const struct gpus *gpus)
+/* Of NVIDIA's GPUs: whether any sleeps, any is being left to fall asleep, and any is neither. */
+struct wakefulness {
+    bool any_sleeps, any_rests, any_is_due;
+};
+
+static struct wakefulness nvidia_wakefulness(const struct gpus *gpus)
 {
-    bool any_sleeps = false, any_rests = false, any_is_due = false;
+    struct wakefulness found = {false, false, false};
 
     for (size_t i = 0; i < gpus->count; i++) {
         const struct gpu *gpu = gpus->items[i];
         if (strcmp(gpu->facts.driver, "nvidia") == 0) {
-            any_sleeps |= gpu->facts.asleep;
-            any_rests |= gpu->is_resting;
-            any_is_due |= !gpu_is_left_alone(gpu);
+            found.any_sleeps |= gpu->facts.asleep;
+            found.any_rests |= gpu->is_resting;
+            found.any_is_due |= !gpu_is_left_alone(gpu);
         }
     }
-    /* The figures of one that is awake would stand for as long as the other sleeps. */
-    if (any_sleeps && any_is_due) {
-        strcpy(nvml->fault, "NVML is not asked while one of NVIDIA's GPUs sleeps");
-        for (size_t i = 0; i < NVML_GPUS_MAX; i++)
-            if (!gpu_is_left_alone(nvml->readings[i].gpu))
-                reading_drop(&nvml->readings[i]);
-    }
-    return !any_sleeps && !any_rests;
+    return found;
+}
+
+/* Their figures would otherwise stand for as long as another GPU sleeps. */
+static void nvml_drop_awake_readings(struct nvml *nvml)
+{
+    strcpy(nvml->fault, "NVML is not asked while one of NVIDIA's GPUs sleeps");
+    for (size_t i = 0; i < NVML_GPUS_MAX; i++)
+        if (!gpu_is_left_alone(nvml->readings[i].gpu))
+            reading_drop(&nvml->readings[i]);
 }
 
 void nvml_ask(struct nvml *nvml, struct gpus *gpus, uint64_t now)
@@ -146,7 +152,14 @@ void nvml_ask(struct nvml *nvml, struct gpus *gpus, uint64_t now)
     if (nvml->asked_at)
         return;
     if (!nvml->board) {
-        if (!nvml_reap_helper(nvml) || now < nvml->retry_at || !nvml_may_start(nvml, gpus))
+        if (!nvml_reap_helper(nvml) || now < nvml->retry_at)
+            return;
+
+        /* Starting NVML wakes every GPU of its driver. */
+        const struct wakefulness nvidia = nvidia_wakefulness(gpus);
+        if (nvidia.any_sleeps && nvidia.any_is_due)
+            nvml_drop_awake_readings(nvml);
+        if (nvidia.any_sleeps || nvidia.any_rests)
             return;
         if (!nvml_start_helper(nvml)) {
             nvml_fail(nvml, "cannot start the process that asks NVML");

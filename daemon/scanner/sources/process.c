@@ -15,11 +15,6 @@
 #include <sys/sysmacros.h>
 #include <unistd.h>
 
-enum {
-    STAT_FIELD_NAME = 2,
-    STAT_FIELD_START = 22,
-};
-
 static const char *const keepers[] = {
     "seatd",   "seatd-launch",  "systemd-logind", "elogind",     "elogind-daemon",
     "systemd", "weston-launch", "dbus-broker",    "dbus-daemon",
@@ -36,24 +31,13 @@ int process_open(const char *proc, uint32_t pid)
 
 bool process_parse_stat(const char *text, struct process_identity *identity)
 {
-    uint64_t pid;
+    const struct proc_stat stat = proc_parse_stat(text);
 
-    /* The name may hold anything, brackets and spaces too. */
-    const char *end = strrchr(text, ')');
-    if (!end || !text_take_number(&text, &pid) || !text_take(&text, " ("))
-        return false;
-
-    identity->is_keeper = pid == 1;
-    for (size_t i = 0; i < ARRAY_SIZE(keepers); i++) {
-        const char *rest = text;
-        identity->is_keeper |= text_take(&rest, keepers[i]) && rest == end;
-    }
-    for (int field = STAT_FIELD_NAME; field < STAT_FIELD_START; field++) {
-        if (!(end = strchr(end, ' ')))
-            return false;
-        end++;
-    }
-    return text_take_number(&end, &identity->start_ticks);
+    identity->start_ticks = stat.start_ticks;
+    identity->is_keeper = stat.pid == 1;
+    for (size_t i = 0; i < ARRAY_SIZE(keepers); i++)
+        identity->is_keeper |= strcmp(stat.name, keepers[i]) == 0;
+    return stat.pid != 0;
 }
 
 bool process_read_identity(int folder, struct process_identity *identity)
@@ -62,7 +46,7 @@ bool process_read_identity(int folder, struct process_identity *identity)
     struct stat status;
 
     /* In this order, since the folder of a process that has gone is root's. */
-    if (fstat(folder, &status) < 0 || file_read(text, sizeof(text), folder, "stat") < 0)
+    if (fstat(folder, &status) < 0 || proc_read(text, sizeof(text), folder, "stat") < 0)
         return false;
     identity->uid = status.st_uid;
     return process_parse_stat(text, identity);
@@ -86,38 +70,37 @@ uint64_t process_cpu_time(uint32_t pid)
     return (uint64_t)time.tv_sec * NS_PER_S + (uint64_t)time.tv_nsec;
 }
 
-struct naming_timed_read {
+struct naming_job {
     char folder[PATH_MAX];
     struct process_names names;
 };
 
 static void read_names(void *data)
 {
-    struct naming_timed_read *timed_read = data;
+    struct naming_job *job = data;
 
-    naming_read_name(timed_read->names.name, sizeof(timed_read->names.name), timed_read->folder);
-    naming_read_command(timed_read->names.command, sizeof(timed_read->names.command),
-                        timed_read->folder);
+    naming_read_name(job->names.name, sizeof(job->names.name), job->folder);
+    naming_read_command(job->names.command, sizeof(job->names.command), job->folder);
 }
 
 bool process_read_names(const char *proc, uint32_t pid, struct process_names *names)
 {
-    struct naming_timed_read timed_read = {0};
+    struct naming_job job = {0};
 
-    snprintf(timed_read.folder, sizeof(timed_read.folder), "%s/%" PRIu32, proc, pid);
-    if (timed_read_run(pid, read_names, &timed_read, sizeof(timed_read))) {
-        *names = timed_read.names;
+    snprintf(job.folder, sizeof(job.folder), "%s/%" PRIu32, proc, pid);
+    if (timed_read_run(pid, read_names, &job, sizeof(job))) {
+        *names = job.names;
         return true;
     }
     if (!names->name[0]) {
-        file_read(names->name, sizeof(names->name), AT_FDCWD, "%s/comm", timed_read.folder);
+        proc_read(names->name, sizeof(names->name), AT_FDCWD, "%s/comm", job.folder);
         names->name[strcspn(names->name, "\n")] = '\0';
         snprintf(names->command, sizeof(names->command), "[%s]", names->name);
     }
     return false;
 }
 
-struct mapping_timed_read {
+struct mapping_job {
     char path[PATH_MAX];
     dev_t node;
     bool found;
@@ -125,27 +108,26 @@ struct mapping_timed_read {
 
 static void search_mappings(void *data)
 {
-    struct mapping_timed_read *timed_read = data;
+    struct mapping_job *job = data;
     char primary[32], render[32];
     char *line = NULL;
     size_t size = 0;
 
-    snprintf(primary, sizeof(primary), "/dri/card%u\n", minor(timed_read->node));
-    snprintf(render, sizeof(render), "/dri/renderD%u\n", minor(timed_read->node));
-    FILE *maps = fopen(timed_read->path, "re");
+    snprintf(primary, sizeof(primary), "/dri/card%u\n", minor(job->node));
+    snprintf(render, sizeof(render), "/dri/renderD%u\n", minor(job->node));
+    FILE *maps = fopen(job->path, "re");
     if (!maps)
         return;
-    while (!timed_read->found && getline(&line, &size, maps) > 0)
-        timed_read->found = strstr(line, primary) || strstr(line, render);
+    while (!job->found && getline(&line, &size, maps) > 0)
+        job->found = strstr(line, primary) || strstr(line, render);
     free(line);
     fclose(maps);
 }
 
 bool process_maps_node(const char *proc, uint32_t pid, dev_t node)
 {
-    struct mapping_timed_read timed_read = {.node = node};
+    struct mapping_job job = {.node = node};
 
-    snprintf(timed_read.path, sizeof(timed_read.path), "%s/%" PRIu32 "/maps", proc, pid);
-    return timed_read_run(pid, search_mappings, &timed_read, sizeof(timed_read)) &&
-           timed_read.found;
+    snprintf(job.path, sizeof(job.path), "%s/%" PRIu32 "/maps", proc, pid);
+    return timed_read_run(pid, search_mappings, &job, sizeof(job)) && job.found;
 }

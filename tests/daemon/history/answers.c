@@ -122,7 +122,7 @@ static void failure_given_again_replaces_its_row(void **state)
     rig_wait(9);
     again.last_time = rig.now.time;
     again.count = 1000000;
-    again.holders[0].pss = 900;
+    again.holders[0].figures.of[FIGURE_PSS] = 900;
     store_put(rig.store, STORE_FAILURE, &again);
     for (int round = 0; round < 2; round++, rig_commit()) {
         const Wire__Failures *failures = rig_failures(.since = rig_time(8));
@@ -215,7 +215,7 @@ static void run_on_two_gpus_has_its_exact_peak(void **state)
         struct history_run_point sample = rig_run_point(10, 10 + gpu, 100);
         sample.gpu = gpu;
         sample.total_peak = 110;
-        sample.internal = 2;
+        sample.figures.of[FIGURE_INTERNAL] = 2;
         store_put(rig.store, STORE_RUN_POINT, &sample);
     }
     rig_wait(2);

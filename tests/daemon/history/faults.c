@@ -115,10 +115,10 @@ static void gpus_keep_their_past_when_the_file_opens_late(void **state)
 
 static void put_card(uint32_t id, const char *pci, uint8_t uuid)
 {
-    struct history_gpu gpu = {
-        .id = id, .uuid = {uuid}, .name = pci, .driver = "", .unplaced = !*pci};
+    struct history_gpu gpu = {.id = id, .info = {.uuid = {uuid}, .unplaced = !*pci}};
 
-    snprintf(gpu.pci, sizeof(gpu.pci), "%s", pci);
+    snprintf(gpu.info.name, sizeof(gpu.info.name), "%s", pci);
+    snprintf(gpu.info.pci, sizeof(gpu.info.pci), "%s", pci);
     store_put(rig.store, STORE_GPU, &gpu);
 }
 
@@ -145,8 +145,8 @@ static void cards_are_known_by_their_address_whatever_their_uuid(void **state)
     assert_string_equal(rig_sql(cards), "0| 1|0000:04:00.0 2|0000:03:00.0 2");
 
     rig_open();
-    assert_true(rig.gpus_listed == 3 && rig.gpus[0].unplaced && !rig.gpus[1].unplaced);
-    assert_string_equal(rig.gpus[2].pci, "0000:03:00.0");
+    assert_true(rig.gpus_listed == 3 && rig.gpus[0].info.unplaced && !rig.gpus[1].info.unplaced);
+    assert_string_equal(rig.gpus[2].info.pci, "0000:03:00.0");
     assert_int_equal(rig_history(.one_gpu = true, .gpu_pci = "0000:03:00.0")->gpu, 2);
 }
 

@@ -6,10 +6,10 @@ static void put_parts(uint32_t gpu, uint64_t rss, int64_t device_local, int64_t 
     struct history_run_point sample = rig_run_point(10, rss, rss);
 
     sample.gpu = gpu;
-    sample.device_local = device_local;
-    sample.host = host;
-    sample.other = other;
-    sample.estimated = 1;
+    sample.figures.of[FIGURE_DEVICE_LOCAL] = device_local;
+    sample.figures.of[FIGURE_HOST] = host;
+    sample.figures.of[FIGURE_OTHER] = other;
+    sample.figures.of[FIGURE_ESTIMATED] = 1;
     store_put(rig.store, STORE_RUN_POINT, &sample);
 }
 
@@ -60,9 +60,9 @@ static void run_keeps_the_highest_of_each_part(void **state)
 
     rig_open();
     for (size_t i = 0; i < ARRAY_SIZE(peaks); i++) {
-        run.device_local_peak = peaks[i][0];
-        run.host_peak = peaks[i][1];
-        run.other_peak = peaks[i][2];
+        run.peaks.of[FIGURE_DEVICE_LOCAL] = peaks[i][0];
+        run.peaks.of[FIGURE_HOST] = peaks[i][1];
+        run.peaks.of[FIGURE_OTHER] = peaks[i][2];
         store_put(rig.store, STORE_RUN, &run);
         if (i == 1)
             rig_commit();

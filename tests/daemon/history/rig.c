@@ -78,7 +78,7 @@ void rig_commit(void)
 
 const char *rig_fault(void)
 {
-    return store_status(rig.store).fault;
+    return store_status(rig.store).fault->text;
 }
 
 int64_t rig_time(double seconds)
@@ -88,14 +88,14 @@ int64_t rig_time(double seconds)
 
 void rig_put_gpu(uint32_t id, const char *name)
 {
-    const struct history_gpu gpu = {
+    struct history_gpu gpu = {
         .id = id,
-        .uuid = {(uint8_t)name[0]},
-        .name = name,
-        .driver = "driver",
-        .heap_count = 2,
-        .heaps = {{1024 * MIB, true}, {512 * MIB, false}},
+        .info = {.uuid = {(uint8_t)name[0]},
+                 .driver = "driver",
+                 .heap_count = 2,
+                 .heaps = {{1024 * MIB, true}, {512 * MIB, false}}},
     };
+    snprintf(gpu.info.name, sizeof(gpu.info.name), "%s", name);
     store_put(rig.store, STORE_GPU, &gpu);
 }
 
@@ -126,9 +126,7 @@ void rig_put_run(uint32_t pid, const char *name, bool ended)
         .container = "",
         .pod = "",
         .job = "",
-        .device_local_peak = -1,
-        .host_peak = -1,
-        .other_peak = -1,
+        .peaks = figures_unknown(),
         .started = rig.now.time,
         .ended = ended ? rig.now.time : 0,
         .peak = 900,
@@ -145,10 +143,10 @@ struct history_run_point rig_run_point(uint32_t pid, uint64_t rss, uint64_t peak
     return (struct history_run_point){
         .second = moment_second(rig.now.time),
         .run = pid,
-        .rss = rss,
+        .figures.of[FIGURE_RSS] = rss,
         .peak = peak,
-        .pss = rss,
-        .internal = -1,
+        .figures.of[FIGURE_PSS] = rss,
+        .figures.of[FIGURE_INTERNAL] = -1,
         .total_peak = peak,
         .peak_so_far = peak,
         .has_device = true,
@@ -172,7 +170,8 @@ struct history_failure rig_failure(uint32_t pid, uint64_t size)
         .size = size,
         .gpu_used = 800,
         .holder_count = 2,
-        .holders = {{11, RIG_UID + 1, "hog", 700, "api"}, {10, RIG_UID, "game", 100, "driver"}},
+        .holders = {{11, RIG_UID + 1, "hog", "api", {.of[FIGURE_PSS] = 700}},
+                    {10, RIG_UID, "game", "driver", {.of[FIGURE_PSS] = 100}}},
     };
 }
 

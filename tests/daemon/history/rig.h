@@ -25,7 +25,7 @@ extern struct rig {
     const char *boot_id;
     struct moment now;
     unsigned gpus_listed;
-    struct history_gpu gpus[4]; /* the first of them; their names are gone */
+    struct history_gpu gpus[4]; /* the first of them */
 } rig;
 
 #define RIG_TEST(test) cmocka_unit_test_setup_teardown(test, rig_setup, rig_teardown)

@@ -51,7 +51,7 @@ static void ask_for_history(const Wire__Reply **reply)
 static const char *fault(void)
 {
     uv_run(&loop, UV_RUN_NOWAIT);
-    return history_status(history).fault;
+    return history_status(history).fault->text;
 }
 
 static void question_sees_copies_of_rows_that_were_never_committed(void **state)

@@ -50,7 +50,7 @@ static void sums_cannot_overflow(void **state)
     allocate(a, .size = UINT64_MAX);
     allocate(a, .size = -QUOTA_USER_BYTES, .files = {2});
     allocate(a, .size = 1);
-    assert_int_equal(rig.ledger.used.value, QUOTA_USER_BYTES);
+    assert_int_equal(rig.ledger->used.value, QUOTA_USER_BYTES);
     check_only_its_user_is_refused(a, "bytes of GPU memory");
 }
 
@@ -75,7 +75,7 @@ static void made_up_gpus_are_limited(void **state)
 
     for (uint8_t gpu = 0; gpu <= 64; gpu++)
         rig_apply(a, change_device(gpu, gpu, LOCAL_IDS));
-    assert_int_equal(list_length(&rig.ledger.gpus), 64);
+    assert_int_equal(list_length(&rig.ledger->gpus), 64);
     check_only_its_user_is_refused(a, "new GPUs");
 }
 

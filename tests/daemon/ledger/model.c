@@ -42,16 +42,16 @@ uint64_t model_group_used(const struct model *model, const struct process_set *g
 
     for_each_object (object, model) {
         bool held = false;
-        list_for_each (struct process, process, &rig.ledger.processes, link)
-            held |= process->groups[0] == group && model_held(model, process, object, false);
+        list_for_each (struct process, process, &rig.ledger->processes, link)
+            held |= process->sets[0] == group && model_held(model, process, object, false);
         sum += held ? object->size : 0;
     }
     return sum;
 }
 
-struct figures model_figures(const struct model *model, const struct process *process)
+struct sums model_figures(const struct model *model, const struct process *process)
 {
-    struct figures sum = {0};
+    struct sums sum = {0};
 
     for_each_object (object, model) {
         const uint64_t size = model_held(model, process, object, true);
@@ -59,7 +59,7 @@ struct figures model_figures(const struct model *model, const struct process *pr
             continue;
 
         uint64_t holders = 1, lower_pids = 0;
-        list_for_each (struct process, other, &rig.ledger.processes, link) {
+        list_for_each (struct process, other, &rig.ledger->processes, link) {
             if (other != process && model_held(model, other, object, true)) {
                 holders++;
                 lower_pids += other->pid < process->pid;

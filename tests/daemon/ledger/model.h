@@ -40,4 +40,4 @@ uint64_t model_used(const struct model *model, int32_t gpu, int32_t heap);
 /* What the members of `group` hold between them, as far as their layers see. */
 uint64_t model_group_used(const struct model *model, const struct process_set *group);
 
-struct figures model_figures(const struct model *model, const struct process *process);
+struct sums model_figures(const struct model *model, const struct process *process);

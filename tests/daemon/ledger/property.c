@@ -68,7 +68,7 @@ static void make_device(struct player *player, uint8_t gpu)
 static void start(struct player *player)
 {
     *player = (struct player){.process = rig_process(pick(game.users))};
-    player->process->groups[0] = pick(2) ? &game.group : NULL;
+    player->process->sets[0] = pick(2) ? &game.group : NULL;
     for (uint32_t gpu = 0; gpu < GPUS; gpu++)
         make_device(player, gpu);
 }
@@ -228,24 +228,24 @@ static void check_pss_adds_up(void)
 {
     uint64_t sum = 0;
 
-    list_for_each (struct process, process, &rig.ledger.processes, link)
+    list_for_each (struct process, process, &rig.ledger->processes, link)
         sum += figures_of(process).pss;
-    check("the sum of pss", sum, rig.ledger.used.value);
+    check("the sum of pss", sum, rig.ledger->used.value);
 }
 
 static void check_against_model(void)
 {
     const struct model *model = &game.model;
 
-    check("used", rig.ledger.used.value, model_used(model, -1, -1));
+    check("used", rig.ledger->used.value, model_used(model, -1, -1));
     check("a group's used", game.group.used.value, model_group_used(model, &game.group));
     for (int32_t gpu = 0; gpu < GPUS; gpu++) {
         check("a GPU's used", rig_gpu(gpu)->used.value, model_used(model, gpu, -1));
         for (int32_t heap = 0; heap < RIG_HEAPS; heap++)
             check("a heap's used", rig_gpu(gpu)->heaps[heap].value, model_used(model, gpu, heap));
     }
-    list_for_each (struct process, process, &rig.ledger.processes, link) {
-        const struct figures got = figures_of(process), expected = model_figures(model, process);
+    list_for_each (struct process, process, &rig.ledger->processes, link) {
+        const struct sums got = figures_of(process), expected = model_figures(model, process);
         check("rss", got.rss, expected.rss);
         check("pss", got.pss, expected.pss);
         check("shared", got.shared, expected.shared);
@@ -277,8 +277,8 @@ static void deliver_directly(void)
 /* The sequencer never looks inside a program, so a process can stand in for one. */
 static void on_change(void *context, struct program *program, const struct change *change)
 {
-    ledger_apply(&rig.ledger, (struct process *)program, change);
-    ledger_settle(&rig.ledger);
+    ledger_apply(rig.ledger, (struct process *)program, change);
+    ledger_settle(rig.ledger);
     check_pss_adds_up();
 }
 
@@ -293,7 +293,7 @@ static void deliver_through_sequencer(void)
         sequencer_push(&sequencer, run);
     }
     sequencer_release(&sequencer, UINT64_MAX, on_change, NULL);
-    check("the system's peak", rig.ledger.used.high, game.peak);
+    check("the system's peak", rig.ledger->used.high, game.peak);
     for (size_t i = 0; i < PLAYERS; i++)
         check("a process's peak", game.players[i].process->totals.peak, game.players[i].peak);
 }

@@ -11,22 +11,21 @@ int rig_teardown(void **state)
 {
     if (rig.pids == 0)
         return 0;
-    list_for_each (struct process, process, &rig.ledger.processes, link) {
-        ledger_remove_process(&rig.ledger, process, ++rig.now);
-        free(process);
-    }
-    ledger_settle(&rig.ledger);
+    list_for_each (struct process, process, &rig.ledger->processes, link)
+        ledger_remove_process(rig.ledger, process, ++rig.now);
+    ledger_settle(rig.ledger);
 
-    uint64_t left = rig.ledger.used.value;
-    list_for_each (struct gpu, gpu, &rig.ledger.gpus, link)
+    uint64_t left = rig.ledger->used.value;
+    list_for_each (struct gpu, gpu, &rig.ledger->gpus, link)
         left |= gpu->used.value | gpu->heaps[0].value | gpu->heaps[1].value | gpu->devices |
                 gpu->buffer_bytes | gpu->placed[PLACE_DEVICE] | gpu->placed[PLACE_HOST];
     for (size_t resource = 0; resource < QUOTA_COUNT; resource++)
         for (size_t user = 0; resource != QUOTA_NEW_GPUS && user < RIG_USERS; user++)
-            left |= rig.quotas[user].used[resource] | rig.ledger.quota.used[resource];
+            left |= rig.quotas[user].used[resource] | rig.ledger->quota.used[resource];
 
-    ledger_clear(&rig.ledger);
-    left |= rig.ledger.unidentified | rig.ledger.tombstone_count | rig.ledger.tombstone_bytes;
+    share_groups_clear(rig.ledger);
+    left |= rig.ledger->unidentified | rig.ledger->tombstone_count | rig.ledger->tombstone_bytes;
+    ledger_free(rig.ledger);
     rig = (struct rig){0};
     return left != 0;
 }
@@ -41,12 +40,14 @@ static void *zeroed(size_t size)
 
 struct process *rig_process(uint32_t uid)
 {
-    struct process *process = zeroed(sizeof(*process));
-
     if (rig.pids == 0)
-        ledger_init(&rig.ledger);
-    rig.ledger.observer.on_refusal = on_refusal;
-    ledger_add_process(&rig.ledger, process, ++rig.pids, uid, &rig.quotas[uid]);
+        rig.ledger = ledger_new();
+    assert_non_null(rig.ledger);
+    rig.ledger->observer.on_refusal = on_refusal;
+
+    struct process *process =
+        ledger_add_process(rig.ledger, ++rig.pids, uid, &rig.quotas[uid], NULL);
+    assert_non_null(process);
     return process;
 }
 
@@ -120,7 +121,7 @@ struct change change_sample(uint64_t began)
 static struct gpu *obtain_gpu(uint8_t gpu)
 {
     const struct gpu_info info = {.uuid = {gpu}};
-    return gpus_obtain(&rig.ledger, &info, NULL, NULL);
+    return gpus_obtain(rig.ledger, &info, NULL, NULL);
 }
 
 struct sample_usage *sample_add_usage(struct change *change, uint8_t gpu)
@@ -153,8 +154,8 @@ struct change change_scan_end(void)
 
 uint64_t rig_apply(struct process *process, struct change change)
 {
-    ledger_apply(&rig.ledger, process, &change);
-    ledger_settle(&rig.ledger);
+    ledger_apply(rig.ledger, process, &change);
+    ledger_settle(rig.ledger);
     free(change.detail);
     return change.record;
 }
@@ -168,15 +169,15 @@ struct process *rig_start(uint32_t uid, uint64_t id_space)
 
 const struct gpu *rig_gpu(uint8_t gpu)
 {
-    list_for_each (struct gpu, known, &rig.ledger.gpus, link)
+    list_for_each (struct gpu, known, &rig.ledger->gpus, link)
         if (known->info.uuid[0] == gpu)
             return known;
     return NULL;
 }
 
-struct figures figures_of(const struct process *process)
+struct sums figures_of(const struct process *process)
 {
-    struct figures sum = {0};
+    struct sums sum = {0};
 
     for (const struct process_gpu *process_gpu = process->gpus; process_gpu;
          process_gpu = process_gpu->next) {

@@ -1,8 +1,8 @@
 /* A ledger with a few processes in it, and the changes that their layers would cause. */
 #pragma once
 
+#include "daemon/ledger/api/ledger.h"
 #include "daemon/ledger/core/gpu.h"
-#include "daemon/ledger/ledger.h"
 #include "daemon/ledger/record.h"
 #include "daemon/ledger/sampled/sampled.h"
 #include "daemon/ledger/sharing/share_group.h"
@@ -40,7 +40,7 @@ struct reference {
 };
 
 struct rig {
-    struct ledger ledger;
+    struct ledger *ledger;
     struct quota quotas[RIG_USERS];
     uint64_t now;
     uint32_t pids;
@@ -80,9 +80,9 @@ struct process *rig_start(uint32_t uid, uint64_t id_space);
 /* NULL until a process has had a device on it. */
 const struct gpu *rig_gpu(uint8_t gpu);
 
-struct figures {
+struct sums {
     uint64_t rss, pss, shared, internal, other, estimated;
 };
 
 /* Over all GPUs. */
-struct figures figures_of(const struct process *process);
+struct sums figures_of(const struct process *process);

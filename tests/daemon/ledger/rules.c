@@ -1,7 +1,7 @@
 /* The rules of docs/accounting.md, a case at a time. */
 #include "tests/daemon/ledger/rig.h"
 
-#define assert_used(bytes) assert_int_equal(rig.ledger.used.value, bytes)
+#define assert_used(bytes) assert_int_equal(rig.ledger->used.value, bytes)
 #define assert_holds(process, rss_bytes, pss_bytes)                                                \
     do {                                                                                           \
         assert_int_equal(figures_of(process).rss, rss_bytes);                                      \
@@ -31,7 +31,7 @@ static void import_outlives_its_exporter(void **state)
     assert_int_equal(figures_of(c).shared, 0);
     rig_apply(c, change_gone(in_c));
     assert_used(0);
-    assert_int_equal(rig.ledger.used.high, 7 * MIB);
+    assert_int_equal(rig.ledger->used.high, 7 * MIB);
 }
 
 static void destroying_a_device_drops_its_references_alone(void **state)
@@ -223,7 +223,7 @@ static void an_allocator_is_remembered_however_much_comes_and_goes(void **state)
         rig_apply(a, change_gone(allocate(a, .size = 1, .files = {2 + i})));
     }
     assert_used(8);
-    assert_in_range(rig.ledger.tombstone_count, 1, 8192);
+    assert_in_range(rig.ledger->tombstone_count, 1, 8192);
 }
 
 static void another_user_cannot_change_a_processs_rss(void **state)
@@ -239,7 +239,7 @@ static void another_user_cannot_change_a_processs_rss(void **state)
     import(liar, .size = MIB, .id = 5, .files = {1, 2});
     assert_int_equal(figures_of(owner).rss, 56);
     assert_int_equal(owner->totals.peak, 56);
-    assert_int_equal(figures_of(owner).pss + figures_of(liar).pss, rig.ledger.used.value);
+    assert_int_equal(figures_of(owner).pss + figures_of(liar).pss, rig.ledger->used.value);
 }
 
 int main(void)

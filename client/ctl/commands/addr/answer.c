@@ -1,7 +1,6 @@
 #include "client/ctl/commands/addr/answer.h"
 
 #include "client/ctl/output/display.h"
-#include "client/ctl/output/document.h"
 #include "client/ctl/output/format.h"
 #include "client/ctl/output/table.h"
 #include "common/util.h"
@@ -14,48 +13,39 @@ static const Wire__AddressMap *map_of(const Wire__Addresses *addresses, const Wi
     return range->map < addresses->n_maps ? addresses->maps[range->map] : NULL;
 }
 
-static json_t *range_json(const Wire__Range *range, const Wire__AddressMap *map,
-                          const Wire__AddressRequest *request)
+static void put_range(struct emitter *out, const Wire__Range *range,
+                      const Wire__Addresses *addresses, const Wire__AddressRequest *request)
 {
-    json_t *json = json_object();
-
-    document_put(json, "type", document_text(format_object_type(range->type).text));
-    document_put(json, "name", document_text(range->name));
-    document_put(json, "base", document_hex(range->address));
-    document_put(json, "size", document_number(range->size));
-    document_put(json, "offset",
-                 request->lookup && !range->beside ? document_number(range->offset) : json_null());
-    document_put(json, "bound", json_boolean(range->unbound_at == 0));
-    document_put(json, "handle", document_handle(range->handle));
-    document_put(json, "gpu", document_number(range->gpu));
-    document_put(json, "bound_at", document_time(range->bound_at));
-    document_put(json, "unbound_at", document_time(range->unbound_at));
-    document_put(json, "internal", json_boolean(range->internal));
-    document_put(json, "internal_object", json_boolean(range->internal_object));
-    document_put(json, "memory_handle", document_handle(range->memory_handle));
-    document_put(json, "memory_name", document_text(range->memory_name));
-    document_put(json, "memory_offset",
-                 range->memory_handle ? document_number(range->memory_offset) : json_null());
-    document_put(json, "pid", document_number(map ? map->pid : request->pid));
-    document_put(json, "process", document_text(map ? map->name : ""));
-    document_put(json, "ended", document_time(map ? map->ended : 0));
-    return json;
+    const Wire__AddressMap *map = map_of(addresses, range);
+    emitter_text(out, "type", format_object_type(range->type).text);
+    emitter_text(out, "name", range->name);
+    emitter_hex(out, "base", range->address);
+    emitter_number(out, "size", range->size, true);
+    emitter_number(out, "offset", range->offset, request->lookup && !range->beside);
+    emitter_boolean(out, "bound", range->unbound_at == 0, true);
+    emitter_handle(out, "handle", range->handle);
+    emitter_number(out, "gpu", range->gpu, true);
+    emitter_time(out, "bound_at", range->bound_at);
+    emitter_time(out, "unbound_at", range->unbound_at);
+    emitter_boolean(out, "internal", range->internal, true);
+    emitter_boolean(out, "internal_object", range->internal_object, true);
+    emitter_handle(out, "memory_handle", range->memory_handle);
+    emitter_text(out, "memory_name", range->memory_name);
+    emitter_number(out, "memory_offset", range->memory_offset, range->memory_handle);
+    emitter_number(out, "pid", map ? map->pid : request->pid, true);
+    emitter_text(out, "process", map ? map->name : "");
+    emitter_time(out, "ended", map ? map->ended : 0);
 }
 
-void answer_put_json(json_t *object, const Wire__Addresses *addresses,
+void answer_put_json(struct emitter *out, const Wire__Addresses *addresses,
                      const Wire__AddressRequest *request)
 {
-    json_t *matches = json_array();
-
-    for (size_t i = 0; i < addresses->n_ranges; i++) {
-        const Wire__Range *range = addresses->ranges[i];
-        json_array_append_new(matches, range_json(range, map_of(addresses, range), request));
-    }
-    document_put(object, "matches", matches);
-    document_put(object, "omitted", document_number(addresses->omitted));
-    document_put(object, "ended", document_time(addresses->ended));
-    document_put(object, "hidden", json_boolean(addresses->hidden));
-    document_put(object, "changed", json_boolean(addresses->changed));
+    EMITTER_OBJECTS(out, "matches", addresses->ranges, addresses->n_ranges, put_range, addresses,
+                    request);
+    emitter_number(out, "omitted", addresses->omitted, true);
+    emitter_time(out, "ended", addresses->ended);
+    emitter_boolean(out, "hidden", addresses->hidden, true);
+    emitter_boolean(out, "changed", addresses->changed, true);
 }
 
 /* As in: VkBuffer 0x55d0c8 "vertices". */

@@ -1,12 +1,11 @@
 /* The daemon's answer about an address or a map, for people and as JSON. */
 #pragma once
 
+#include "client/ctl/output/emitter.h"
 #include "message.pb-c.h"
 
-#include <jansson.h>
-
-/* Adds "matches" and what goes with it to `object`. */
-void answer_put_json(json_t *object, const Wire__Addresses *addresses,
+/* Adds "matches" and what goes with it to the open object. */
+void answer_put_json(struct emitter *out, const Wire__Addresses *addresses,
                      const Wire__AddressRequest *request);
 
 /* Returns 0 or -ENOMEM. */

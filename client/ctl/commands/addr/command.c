@@ -3,7 +3,7 @@
 #include "client/ctl/commands/addr/answer.h"
 #include "client/ctl/commands/addr/kernel_log.h"
 #include "client/ctl/input/process.h"
-#include "client/ctl/output/document.h"
+#include "client/ctl/output/emitter.h"
 #include "common/util.h"
 
 #include <errno.h>
@@ -22,17 +22,6 @@ enum {
     LINE_SIZE = 4096,
 };
 
-/* Returns 0 or a negative errno value, for which connection_error() has the reason. */
-static int addr_ask(const struct invocation *invocation, Wire__AddressRequest *body,
-                    Wire__Reply **reply)
-{
-    Wire__Request request = WIRE__REQUEST__INIT;
-
-    request.body_case = WIRE__REQUEST__BODY_ADDRESSES;
-    request.addresses = body;
-    return connection_request(invocation->connection, &request, reply);
-}
-
 /* An old daemon takes a request for every map as one for pid 0. */
 static const char *addr_reason(const struct invocation *invocation,
                                const Wire__AddressRequest *body, int error)
@@ -45,14 +34,16 @@ static const char *addr_reason(const struct invocation *invocation,
 static int addr_show(const struct invocation *invocation, Wire__AddressRequest *body)
 {
     Wire__Reply *reply;
-    int error = addr_ask(invocation, body, &reply);
+    int error = connection_ask(invocation->connection, &body->base, &reply);
 
     if (error)
         return command_fail("%s", addr_reason(invocation, body, error));
     if (invocation->json) {
-        json_t *document = json_object();
-        answer_put_json(document, reply->addresses, body);
-        error = document_print(document, stdout);
+        struct emitter out = {0};
+        emitter_open(&out, NULL, '{');
+        answer_put_json(&out, reply->addresses, body);
+        emitter_close(&out, '}');
+        error = emitter_print(&out, stdout);
     } else {
         error = answer_print(reply->addresses, body);
     }
@@ -89,7 +80,8 @@ static int addr_find_process(const struct invocation *invocation, const struct v
 
     body.everywhere = true;
     *pid = 0;
-    if (wanted->number == VALUE_NAMED && addr_ask(invocation, &body, &reply) == 0) {
+    if (wanted->number == VALUE_NAMED &&
+        connection_ask(invocation->connection, &body.base, &reply) == 0) {
         *pid = find_ended(reply->addresses, wanted);
         connection_reply_free(reply);
     }
@@ -100,10 +92,10 @@ static int addr_find_process(const struct invocation *invocation, const struct v
 
 struct search {
     const struct invocation *invocation;
-    json_t *faults; /* NULL: print */
     struct seen {
         struct fault fault;
         uint64_t count;
+        struct emitter members; /* of its JSON, but for the count */
     } seen[FAULTS_MAX];
     size_t count;
 };
@@ -137,18 +129,19 @@ static int search_explain(struct search *search, struct fault *fault)
     body.address = fault->address;
     body.page_size = PAGE_SIZE;
     body.pci = fault->pci;
-    const int error = addr_ask(search->invocation, &body, &reply);
+    const int error = connection_ask(search->invocation->connection, &body.base, &reply);
     const char *reason = error ? addr_reason(search->invocation, &body, error) : "";
     if (error && error != -ESRCH && error != -EACCES && error != -EOPNOTSUPP)
         return command_fail("%s", reason);
 
-    if (search->faults) {
-        json_t *json = json_pack("{so so so so so}", "address", document_hex(fault->address), "pci",
-                                 document_text(fault->pci), "pid",
-                                 fault->pid ? document_number(fault->pid) : json_null(), "process",
-                                 document_text(fault->process), "error", document_text(reason));
-        answer_put_json(json, error ? &nothing : reply->addresses, &body);
-        json_array_append_new(search->faults, json);
+    if (search->invocation->json) {
+        struct emitter *out = &search->seen[search->count - 1].members;
+        emitter_hex(out, "address", fault->address);
+        emitter_text(out, "pci", fault->pci);
+        emitter_number(out, "pid", fault->pid, fault->pid);
+        emitter_text(out, "process", fault->process);
+        emitter_text(out, "error", reason);
+        answer_put_json(out, error ? &nothing : reply->addresses, &body);
     } else {
         print_heading(fault, search->count == 1);
         if (error)
@@ -172,27 +165,32 @@ static int search_take(struct search *search, struct fault *fault)
         return command_fail("the log has over %d distinct faults; give a part of it, as with "
                             "'dmesg | tail -n 100'",
                             FAULTS_MAX);
-    search->seen[search->count++] = (struct seen){*fault, 1};
+    search->seen[search->count++] = (struct seen){.fault = *fault, .count = 1};
     return search_explain(search, fault);
 }
 
-static int search_end(const struct search *search, int status)
+static int search_end(struct search *search, int status)
 {
-    if (!search->faults) {
+    struct emitter out = {0};
+
+    if (!search->invocation->json) {
         if (!search->count && !status)
             puts("The log tells of no GPU page fault from amdgpu, msm, xe, panthor or panfrost.");
         return status;
     }
-    if (status) {
-        json_decref(search->faults);
-        return status;
+    emitter_open(&out, NULL, '{');
+    emitter_open(&out, "faults", '[');
+    for (size_t i = 0; i < search->count; i++) {
+        emitter_open(&out, NULL, '{');
+        emitter_splice(&out, &search->seen[i].members);
+        emitter_number(&out, "count", search->seen[i].count, true);
+        emitter_close(&out, '}');
     }
-    for (size_t i = 0; i < search->count; i++)
-        document_put(json_array_get(search->faults, i), "count",
-                     document_number(search->seen[i].count));
-    return document_print(json_pack("{so}", "faults", search->faults), stdout)
-               ? command_fail("out of memory")
-               : EXIT_SUCCESS;
+    emitter_close(&out, ']');
+    if (!status)
+        return command_print_json(&out);
+    free(out.text);
+    return status;
 }
 
 /* Each fault is explained as its line arrives, so that this can follow `dmesg -w`. */
@@ -209,7 +207,6 @@ static int addr_read_log(const struct invocation *invocation)
         return command_fail("out of memory");
     }
     search->invocation = invocation;
-    search->faults = invocation->json ? json_array() : NULL;
     while (!status && fgets(line, sizeof(line), stdin))
         if (kernel_log_read(&log, line, &fault))
             status = search_take(search, &fault);

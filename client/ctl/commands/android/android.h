@@ -6,18 +6,11 @@
 #pragma once
 
 #include "client/ctl/input/command.h"
-#include "client/ctl/output/document.h"
 
 typedef int android_format(const struct invocation *invocation, const Wire__Snapshot *snapshot,
                            const struct value *pid);
 
 android_format gpumem_print, dmabuf_print, memtrack_print;
-
-/* Prints and releases `document`. */
-static inline int android_print_json(json_t *document)
-{
-    return document_print(document, stdout) < 0 ? command_fail("out of memory") : EXIT_SUCCESS;
-}
 
 /* How many processes have memory that only the scanner sees: of all, or of those with `pid`. */
 static inline uint64_t android_count_sampled(const Wire__Snapshot *snapshot, uint64_t pid)

@@ -1,6 +1,5 @@
 /* The table of `dmabuf_dump`, with dma-bufs and all other shareable memory for its buffers. */
 #include "client/ctl/commands/android/android.h"
-#include "client/ctl/output/document.h"
 #include "client/ctl/output/format.h"
 #include "client/lib/query.h"
 #include "common/text.h"
@@ -78,7 +77,7 @@ static int dump_collect(struct dump *dump, struct connection *connection, uint32
         found = true;
 
         Wire__Reply *reply;
-        const int error = query_shareable_objects(connection, process->pid, &reply);
+        const int error = query_objects(connection, process->pid, 0, true, &reply);
         if (!error)
             dump_add(dump, process, reply);
         else if (pid || (error != -EACCES && error != -ESRCH))
@@ -133,51 +132,40 @@ static struct formatted dump_exporter(const struct dump *dump, const Wire__Objec
     return word;
 }
 
-static json_t *buffer_json(const struct dump *dump, const Wire__Object *buffer)
+static void put_buffer(struct emitter *out, const Wire__Object *buffer, const struct dump *dump)
 {
-    json_t *json = json_object();
-
-    json_object_set_new(json, "name", document_text(buffer->name));
-    json_object_set_new(json, "rss", document_number(buffer->size));
-    json_object_set_new(json, "pss", document_number(buffer->pss));
-    json_object_set_new(json, "nr_procs", document_number(buffer->n_holders));
-    json_object_set_new(json, "inode",
-                        buffer->inode ? document_number(buffer->inode) : json_null());
-    json_object_set_new(json, "exporter", document_text(dump_exporter(dump, buffer).text));
-    json_object_set_new(json, "sampled", json_boolean(buffer->sampled));
-    return json;
+    emitter_text(out, "name", buffer->name);
+    emitter_number(out, "rss", buffer->size, true);
+    emitter_number(out, "pss", buffer->pss, true);
+    emitter_number(out, "nr_procs", buffer->n_holders, true);
+    emitter_number(out, "inode", buffer->inode, buffer->inode);
+    emitter_text(out, "exporter", dump_exporter(dump, buffer).text);
+    emitter_boolean(out, "sampled", buffer->sampled, true);
 }
 
-static json_t *holder_json(const struct dump *dump, const struct holder *holder)
+static void put_holder(struct emitter *out, struct holder holder, const struct dump *dump)
 {
-    const Wire__Objects *buffers = holder->reply->objects;
-    json_t *list = json_array();
-    json_t *json = json_object();
+    const Wire__Objects *buffers = holder.reply->objects;
 
-    for (size_t i = 0; i < buffers->n_objects; i++)
-        json_array_append_new(list, buffer_json(dump, buffers->objects[i]));
-    json_object_set_new(json, "pid", document_number(holder->process->pid));
-    json_object_set_new(json, "name", document_text(holder->process->name));
-    json_object_set_new(json, "rss", document_number(holder->rss));
-    json_object_set_new(json, "pss", document_number(holder->pss));
-    json_object_set_new(json, "buffers", list);
-    return json;
+    emitter_number(out, "pid", holder.process->pid, true);
+    emitter_text(out, "name", holder.process->name);
+    emitter_number(out, "rss", holder.rss, true);
+    emitter_number(out, "pss", holder.pss, true);
+    EMITTER_OBJECTS(out, "buffers", buffers->objects, buffers->n_objects, put_buffer, dump);
 }
 
 static int dump_print_json(const struct dump *dump)
 {
-    json_t *processes = json_array();
-    json_t *json = json_object();
+    struct emitter document = {0}, *out = &document;
 
-    for (size_t i = 0; i < dump->holder_count; i++)
-        json_array_append_new(processes, holder_json(dump, &dump->holders[i]));
-    json_object_set_new(json, "processes", processes);
-    json_object_set_new(json, "total", document_number(dump->total));
-    json_object_set_new(json, "kernel_rss", document_number(0));
-    json_object_set_new(json, "userspace_rss", document_number(dump->rss));
-    json_object_set_new(json, "userspace_pss", document_number(dump->pss));
-    json_object_set_new(json, "hidden_processes", document_number(dump->denied));
-    return android_print_json(json);
+    emitter_open(out, NULL, '{');
+    EMITTER_OBJECTS(out, "processes", dump->holders, dump->holder_count, put_holder, dump);
+    emitter_number(out, "total", dump->total, true);
+    emitter_number(out, "kernel_rss", 0, true);
+    emitter_number(out, "userspace_rss", dump->rss, true);
+    emitter_number(out, "userspace_pss", dump->pss, true);
+    emitter_number(out, "hidden_processes", dump->denied, true);
+    return command_print_json(out);
 }
 
 static const char *or_unknown(const char *text)

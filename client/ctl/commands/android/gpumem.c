@@ -1,6 +1,5 @@
 /* `dumpsys gpu --gpumem`. As on Android, a GPU or process with a total of zero is not listed. */
 #include "client/ctl/commands/android/android.h"
-#include "client/ctl/output/document.h"
 
 #include <inttypes.h>
 
@@ -15,24 +14,25 @@ static const Wire__Usage *usage_on(const Wire__Process *process, const Wire__Gpu
     return &nothing;
 }
 
-static json_t *process_json(const Wire__Process *process, const Wire__Usage *usage)
+static void put_gpu(struct emitter *out, const Wire__Snapshot *snapshot, const Wire__Gpu *gpu)
 {
-    return json_pack("{so so so so}", "pid", document_number(process->pid), "name",
-                     document_text(process->name), "total", document_number(usage->rss), "other",
-                     usage->other ? document_number(usage->other->value) : json_null());
-}
-
-static json_t *gpu_json(const Wire__Snapshot *snapshot, const Wire__Gpu *gpu)
-{
-    json_t *processes = json_array();
-
+    emitter_open(out, NULL, '{');
+    emitter_number(out, "id", gpu->id, true);
+    emitter_number(out, "total", gpu->used, true);
+    emitter_open(out, "processes", '[');
     for (size_t i = 0; i < snapshot->n_processes; i++) {
         const Wire__Usage *usage = usage_on(snapshot->processes[i], gpu);
-        if (usage->rss)
-            json_array_append_new(processes, process_json(snapshot->processes[i], usage));
+        if (!usage->rss)
+            continue;
+        emitter_open(out, NULL, '{');
+        emitter_number(out, "pid", snapshot->processes[i]->pid, true);
+        emitter_text(out, "name", snapshot->processes[i]->name);
+        emitter_number(out, "total", usage->rss, true);
+        emitter_bytes(out, "other", usage->other);
+        emitter_close(out, '}');
     }
-    return json_pack("{so so so}", "id", document_number(gpu->id), "total",
-                     document_number(gpu->used), "processes", processes);
+    emitter_close(out, ']');
+    emitter_close(out, '}');
 }
 
 static void gpu_print(const Wire__Snapshot *snapshot, const Wire__Gpu *gpu)
@@ -59,7 +59,7 @@ static bool gpu_is_listed(const Wire__Snapshot *snapshot, const Wire__Gpu *gpu)
 int gpumem_print(const struct invocation *invocation, const Wire__Snapshot *snapshot,
                  const struct value *pid)
 {
-    json_t *gpus = invocation->json ? json_array() : NULL;
+    struct emitter gpus = {0};
     bool empty = true;
 
     (void)pid;
@@ -69,12 +69,16 @@ int gpumem_print(const struct invocation *invocation, const Wire__Snapshot *snap
             continue;
         empty = false;
         if (invocation->json)
-            json_array_append_new(gpus, gpu_json(snapshot, gpu));
+            put_gpu(&gpus, snapshot, gpu);
         else
             gpu_print(snapshot, gpu);
     }
-    if (invocation->json)
-        return android_print_json(json_pack("{so}", "gpus", gpus));
+    if (invocation->json) {
+        struct emitter out = {0};
+        emitter_open(&out, NULL, '{');
+        emitter_list(&out, "gpus", &gpus);
+        return command_print_json(&out);
+    }
     if (empty)
         puts("GPU memory total usage map is empty");
     return EXIT_SUCCESS;

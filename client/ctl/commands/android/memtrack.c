@@ -1,7 +1,6 @@
 /* The memtrack HAL's figures. Android has no text format for them, so the table is our own. */
 #include "client/lib/memtrack.h"
 #include "client/ctl/commands/android/android.h"
-#include "client/ctl/output/document.h"
 #include "client/ctl/output/table.h"
 #include "common/util.h"
 
@@ -24,7 +23,7 @@ static const char *const flag_names[] = {
 
 struct report {
     const Wire__Snapshot *snapshot;
-    json_t *processes; /* with --json; otherwise rows go to the table */
+    struct emitter processes; /* with --json; otherwise rows go to the table */
     struct table table;
 };
 
@@ -42,17 +41,20 @@ static void table_add_flags(struct table *table, uint32_t flags)
 
 static void report_add_json(struct report *report, uint32_t pid, const char *name)
 {
-    json_t *json = json_pack("{so so}", "pid", document_number(pid), "name", document_text(name));
+    struct emitter *out = &report->processes;
 
+    emitter_open(out, NULL, '{');
+    emitter_number(out, "pid", pid, true);
+    emitter_text(out, "name", name);
     for (size_t i = 0; i < ARRAY_SIZE(types); i++) {
         const struct memtrack_record record = memtrack_get(report->snapshot, pid, types[i].id);
-        json_object_set_new(json, types[i].key,
-                            json_pack("{so so}", "size", document_number(record.size), "flags",
-                                      document_number(record.flags)));
+        emitter_open(out, types[i].key, '{');
+        emitter_number(out, "size", record.size, true);
+        emitter_number(out, "flags", record.flags, true);
+        emitter_close(out, '}');
     }
-    json_object_set_new(json, "sampled",
-                        json_boolean(android_count_sampled(report->snapshot, pid)));
-    json_array_append_new(report->processes, json);
+    emitter_boolean(out, "sampled", android_count_sampled(report->snapshot, pid), true);
+    emitter_close(out, '}');
 }
 
 static void report_add_rows(struct report *report, uint32_t pid, const char *name)
@@ -76,7 +78,6 @@ int memtrack_print(const struct invocation *invocation, const Wire__Snapshot *sn
     };
     struct report report = {
         .snapshot = snapshot,
-        .processes = invocation->json ? json_array() : NULL,
         .table = {.columns = columns, .column_count = ARRAY_SIZE(columns)},
     };
     void (*const add)(struct report *, uint32_t, const char *) =
@@ -95,9 +96,13 @@ int memtrack_print(const struct invocation *invocation, const Wire__Snapshot *sn
     if (pid->given && !found)
         add(&report, (uint32_t)pid->number, "");
 
-    if (invocation->json)
-        return android_print_json(json_pack("{so so}", "used", document_number(snapshot->used),
-                                            "processes", report.processes));
+    if (invocation->json) {
+        struct emitter out = {0};
+        emitter_open(&out, NULL, '{');
+        emitter_number(&out, "used", snapshot->used, true);
+        emitter_list(&out, "processes", &report.processes);
+        return command_print_json(&out);
+    }
     const int error = table_print(&report.table, stdout);
     table_clear(&report.table);
     return error ? command_fail("out of memory") : EXIT_SUCCESS;

@@ -2,7 +2,6 @@
 
 #include "client/ctl/input/command.h"
 #include "client/ctl/output/display.h"
-#include "client/ctl/output/document.h"
 #include "client/ctl/output/format.h"
 #include "common/text.h"
 
@@ -40,10 +39,14 @@ static void checkup_add(struct checkup *checkup, const char *check, const char *
     text_clean(detail, sizeof(detail), raw);
     text_clean(remedy, sizeof(remedy), fix);
     const bool is_note = strcmp(status, "note") == 0;
-    if (checkup->checks) {
-        json_array_append_new(is_note ? checkup->notes : checkup->checks,
-                              json_pack("{ss ss ss so}", "name", check, "status", status, "detail",
-                                        detail, "fix", document_text(remedy)));
+    if (checkup->json) {
+        struct emitter *out = is_note ? &checkup->notes : &checkup->checks;
+        emitter_open(out, NULL, '{');
+        emitter_text(out, "name", check);
+        emitter_text(out, "status", status);
+        emitter_text(out, "detail", detail);
+        emitter_text(out, "fix", remedy);
+        emitter_close(out, '}');
         return;
     }
     print_beside(status, check, detail);
@@ -94,35 +97,30 @@ void checkup_note(struct checkup *checkup, const char *subject, const char *comm
 
 void checkup_add_gpu(struct checkup *checkup, const char *name, const Wire__Device *device)
 {
-    if (!checkup->gpus)
-        return;
-    json_array_append_new(checkup->gpus,
-                          json_pack("{so so so so so}", "id",
-                                    device ? document_number(device->gpu) : json_null(), "name",
-                                    document_text(name), "source",
-                                    document_text(device ? device->source : ""), "reason",
-                                    document_text(device ? device->source_reason : ""), "addresses",
-                                    device ? json_boolean(device->addresses) : json_null()));
-}
+    struct emitter *out = &checkup->gpus;
 
-void checkup_begin(struct checkup *checkup, bool json)
-{
-    *checkup = (struct checkup){0};
-    if (json) {
-        checkup->checks = json_array();
-        checkup->notes = json_array();
-        checkup->gpus = json_array();
-    }
+    if (!checkup->json)
+        return;
+    emitter_open(out, NULL, '{');
+    emitter_number(out, "id", device ? device->gpu : 0, device);
+    emitter_text(out, "name", name);
+    emitter_text(out, "source", device ? device->source : "");
+    emitter_text(out, "reason", device ? device->source_reason : "");
+    emitter_boolean(out, "addresses", device && device->addresses, device);
+    emitter_close(out, '}');
 }
 
 int checkup_end(struct checkup *checkup, const char *conclusion)
 {
-    if (checkup->checks) {
-        json_t *document =
-            json_pack("{sb so so so}", "ok", !checkup->faults, "checks", checkup->checks, "notes",
-                      checkup->notes, "gpus", checkup->gpus);
-        if (document_print(document, stdout) < 0)
-            return command_fail("out of memory");
+    if (checkup->json) {
+        struct emitter out = {0};
+        emitter_open(&out, NULL, '{');
+        emitter_boolean(&out, "ok", !checkup->faults, true);
+        emitter_list(&out, "checks", &checkup->checks);
+        emitter_list(&out, "notes", &checkup->notes);
+        emitter_list(&out, "gpus", &checkup->gpus);
+        if (command_print_json(&out) != EXIT_SUCCESS)
+            return EXIT_FAILURE;
     } else if (!checkup->faults) {
         printf("\n%s\n", conclusion);
     }

@@ -1,19 +1,17 @@
 /* The findings of `vkmemctl doctor`, printed as they come or gathered into one JSON document. */
 #pragma once
 
+#include "client/ctl/output/emitter.h"
 #include "message.pb-c.h"
 
-#include <jansson.h>
 #include <stdbool.h>
 
+/* Set `json`, and zero the rest. */
 struct checkup {
-    json_t *checks; /* NULL: print */
-    json_t *notes;
-    json_t *gpus;
+    bool json;
+    struct emitter checks, notes, gpus; /* the items of the document's arrays */
     unsigned faults;
 };
-
-void checkup_begin(struct checkup *checkup, bool json);
 
 /* Prints the document, or `conclusion` if there was no fault. Returns the exit status. */
 int checkup_end(struct checkup *checkup, const char *conclusion);

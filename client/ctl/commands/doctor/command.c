@@ -7,6 +7,7 @@
 #include "client/ctl/launch/measurement.h"
 #include "client/ctl/launch/prefix.h"
 #include "client/ctl/output/format.h"
+#include "client/lib/query.h"
 #include "common/util.h"
 #include "common/verdict.h"
 #include "proto/address.h"
@@ -51,13 +52,9 @@ struct doctor {
 /* Returns NULL on failure, for which connection_error() has the reason. */
 static Wire__Reply *doctor_take_snapshot(const struct doctor *doctor)
 {
-    Wire__SnapshotRequest snapshot = WIRE__SNAPSHOT_REQUEST__INIT;
-    Wire__Request request = WIRE__REQUEST__INIT;
     Wire__Reply *reply;
 
-    request.body_case = WIRE__REQUEST__BODY_SNAPSHOT;
-    request.snapshot = &snapshot;
-    connection_request(doctor->connection, &request, &reply);
+    query_snapshot(doctor->connection, &reply);
     return reply;
 }
 
@@ -258,10 +255,11 @@ static uint32_t doctor_check_gpu(struct doctor *doctor, uint32_t gpu)
     struct checkup *checkup = &doctor->checkup;
     struct probe probe;
 
-    /* A watch for each probe, which ends with its connection. */
+    /* A measurement for each probe, which ends with its connection. */
     connection_close(doctor->connection);
-    const bool watched = doctor->daemon_answers && measurement_begin(doctor->connection) == 0;
-    if (doctor->daemon_answers && !watched) {
+    const bool measured =
+        doctor->daemon_answers && measurement_begin(doctor->connection, false) == 0;
+    if (doctor->daemon_answers && !measured) {
         checkup_fail(checkup, "daemon", FIX_SEE_LOG, "%s", connection_error(doctor->connection));
         doctor->daemon_answers = false;
     }
@@ -277,7 +275,7 @@ static uint32_t doctor_check_gpu(struct doctor *doctor, uint32_t gpu)
 
     const char *name = probe.progress.gpu.name;
     const bool expected =
-        probe.outcome == PROBE_SUCCEEDED && watched && probe.progress.layer_loaded;
+        probe.outcome == PROBE_SUCCEEDED && measured && probe.progress.layer_loaded;
     if (expected)
         doctor_check_arrival(doctor, &probe.progress.gpu);
     else if (*name)
@@ -290,22 +288,19 @@ static uint32_t doctor_check_gpu(struct doctor *doctor, uint32_t gpu)
                      describe_failure(doctor, &probe).text);
     else if (!expected)
         checkup_skip(checkup, "gpu", "%s: it allocates, but without the %s nothing is counted",
-                     name, watched ? "layer" : "daemon");
+                     name, measured ? "layer" : "daemon");
     return probe.progress.gpu_count;
 }
 
 static bool doctor_finds_run(const struct doctor *doctor)
 {
     Wire__HistoryRequest history = WIRE__HISTORY_REQUEST__INIT;
-    Wire__Request request = WIRE__REQUEST__INIT;
     Wire__Reply *reply;
     bool found = false;
 
     history.since = doctor->seen_since - NS_PER_S;
     history.pid = doctor->seen_pid;
-    request.body_case = WIRE__REQUEST__BODY_HISTORY;
-    request.history = &history;
-    if (connection_request(doctor->connection, &request, &reply) < 0)
+    if (connection_ask(doctor->connection, &history.base, &reply) < 0)
         return false;
     for (size_t i = 0; i < reply->history->n_runs; i++)
         found |= reply->history->runs[i]->peak >= PROBE_SIZE;
@@ -313,19 +308,17 @@ static bool doctor_finds_run(const struct doctor *doctor)
     return found;
 }
 
-/* The daemon knows the remedy best, and gives it after the last semicolon if it has one. */
-static void doctor_explain_history_fault(struct doctor *doctor, const char *fault)
+/* An older daemon gives its fault as one sentence, with the remedy in it. */
+static void doctor_explain_history_fault(struct doctor *doctor, const Wire__Health *health)
 {
-    const char *remedy = NULL;
+    const char *remedy = health->history_remedy;
     char fix[512] = FIX_SEE_LOG;
 
-    for (const char *at = fault; (at = strstr(at, "; ")); at++)
-        remedy = at;
-    if (remedy && remedy[2])
+    if (*remedy)
         snprintf(fix, sizeof(fix), "%c%s. Recording then resumes by itself.",
-                 toupper((unsigned char)remedy[2]), remedy + 3);
-    checkup_fail(&doctor->checkup, "history", fix, "it is not reaching the disk: %.*s",
-                 (int)(remedy ? (size_t)(remedy - fault) : strlen(fault)), fault);
+                 toupper((unsigned char)*remedy), remedy + 1);
+    checkup_fail(&doctor->checkup, "history", fix, "it is not reaching the disk: %s",
+                 *remedy ? health->history_cause : health->history_fault);
 }
 
 /* The last look at the daemon, which also tells of the scanner. */
@@ -345,7 +338,7 @@ static void doctor_check_history(struct doctor *doctor)
     if (!health)
         checkup_fail(checkup, "history", FIX_SEE_LOG, "the daemon no longer answers");
     else if (*health->history_fault)
-        doctor_explain_history_fault(doctor, health->history_fault);
+        doctor_explain_history_fault(doctor, health);
     else if (!doctor->seen_pid)
         checkup_skip(checkup, "history", "no allocation arrived that it could record");
     else if (!found)
@@ -361,13 +354,13 @@ static void doctor_check_history(struct doctor *doctor)
 static int doctor_main(const struct invocation *invocation)
 {
     const struct value *timeout = &invocation->options[OPTION_TIMEOUT];
-    struct doctor doctor = {.connection = invocation->connection,
+    struct doctor doctor = {.checkup.json = invocation->json,
+                            .connection = invocation->connection,
                             .timeout_ns = timeout->given ? timeout->number : DEFAULT_TIMEOUT_NS};
 
     if (invocation->socket && setenv("VKMEM_SOCKET", invocation->socket, 1) < 0)
         return command_fail("out of memory");
 
-    checkup_begin(&doctor.checkup, invocation->json);
     if (invocation->options[OPTION_TRY_DRIVERS].given) {
         trial_run_all(&doctor.checkup, doctor.timeout_ns);
         return checkup_end(

@@ -3,7 +3,7 @@
 #include "client/ctl/commands/doctor/battery.h"
 #include "client/ctl/commands/doctor/exchange.h"
 #include "client/ctl/commands/doctor/probe.h"
-#include "client/ctl/output/document.h"
+#include "client/ctl/output/emitter.h"
 #include "client/ctl/output/outfile.h"
 
 #include <errno.h>
@@ -175,11 +175,6 @@ static bool trial_judge(struct trial *trial, struct checkup *checkup)
     return !error && trial->verdict.report != FINDING_UNTRIED;
 }
 
-static json_t *finding_json(enum finding finding)
-{
-    return finding == FINDING_UNTRIED ? json_null() : json_boolean(finding == FINDING_HELD);
-}
-
 /* Returns how many GPUs there are. */
 static uint32_t trial_run(struct checkup *checkup, uint32_t gpu, uint64_t timeout_ns)
 {
@@ -199,14 +194,19 @@ static uint32_t trial_run(struct checkup *checkup, uint32_t gpu, uint64_t timeou
                      trial.facts.name, *trial.facts.name ? ": " : "", probe_step_name(&probe));
     const bool recorded = probe.outcome == PROBE_SUCCEEDED && trial_judge(&trial, checkup);
 
-    if (checkup->gpus && *trial.facts.name)
-        json_array_append_new(
-            checkup->gpus,
-            json_pack("{so so so so so so}", "name", document_text(trial.facts.name), "driver",
-                      document_text(trial.facts.driver), "report",
-                      finding_json(trial.verdict.report), "ids", finding_json(trial.verdict.ids),
-                      "reason", document_text(trial.why), "verdict_file",
-                      recorded ? json_string(trial.path) ?: json_null() : json_null()));
+    if (checkup->json && *trial.facts.name) {
+        struct emitter *out = &checkup->gpus;
+        emitter_open(out, NULL, '{');
+        emitter_text(out, "name", trial.facts.name);
+        emitter_text(out, "driver", trial.facts.driver);
+        emitter_boolean(out, "report", trial.verdict.report == FINDING_HELD,
+                        trial.verdict.report != FINDING_UNTRIED);
+        emitter_boolean(out, "ids", trial.verdict.ids == FINDING_HELD,
+                        trial.verdict.ids != FINDING_UNTRIED);
+        emitter_text(out, "reason", trial.why);
+        emitter_text(out, "verdict_file", recorded ? trial.path : "");
+        emitter_close(out, '}');
+    }
     return probe.progress.gpu_count;
 }
 

@@ -5,6 +5,7 @@
  */
 #include "client/ctl/commands/history/chart.h"
 
+#include "client/ctl/output/bars.h"
 #include "client/ctl/output/format.h"
 #include "common/util.h"
 
@@ -12,7 +13,6 @@
 
 enum {
     ROWS = 8,
-    EIGHTHS = 8,
     MARGIN = 7, /* a size, a space and the axis */
     WIDTH_USUAL = 80,
     COLUMNS_MIN = 20,
@@ -20,14 +20,13 @@ enum {
 };
 
 struct glyphs {
-    const char *solid[EIGHTHS + 1];
+    const char *const *bars; /* for bar_cell() */
     const char *peak, *gap, *tick, *side, *corner, *axis;
 };
 
-static const struct glyphs unicode_glyphs = {
-    {" ", "▁", "▂", "▃", "▄", "▅", "▆", "▇", "█"}, "░", "?", "┤", "│", "└", "─"};
-static const struct glyphs ascii_glyphs = {
-    {" ", "_", "_", "_", "=", "=", "=", "#", "#"}, ":", "?", "+", "|", "+", "-"};
+static const struct glyphs unicode_glyphs = {NULL, "░", "?", "┤", "│", "└", "─"};
+static const char *const ascii_bars[] = {" ", "_", "_", "_", "=", "=", "=", "#", "#"};
+static const struct glyphs ascii_glyphs = {ascii_bars, ":", "?", "+", "|", "+", "-"};
 
 struct column {
     uint64_t used, peak;
@@ -99,19 +98,17 @@ static int chart_height(const struct chart *chart, uint64_t bytes)
 {
     if (!bytes)
         return 0;
-    const double height = (double)bytes / (double)chart->peak * ROWS * EIGHTHS;
+    const double height = (double)bytes / (double)chart->peak * ROWS * BAR_STEPS;
     return height < 1 ? 1 : (int)(height + 0.5); // NOLINT(bugprone-incorrect-roundings): positive
 }
 
 /* Row 0 is the lowest. */
 static const char *chart_cell(const struct chart *chart, const struct column *column, int row)
 {
-    const int solid = chart_height(chart, column->used) - row * EIGHTHS;
-    const int shaded = chart_height(chart, column->peak) - row * EIGHTHS;
+    const char *solid = bar_cell(chart_height(chart, column->used), row, chart->glyphs->bars);
+    const bool shaded = chart_height(chart, column->peak) > row * BAR_STEPS;
 
-    if (solid > 0)
-        return chart->glyphs->solid[solid < EIGHTHS ? solid : EIGHTHS];
-    return shaded > 0 ? chart->glyphs->peak : chart->glyphs->solid[0];
+    return *solid == ' ' && shaded ? chart->glyphs->peak : solid;
 }
 
 static void chart_print_row(FILE *out, const struct chart *chart, int row)
@@ -145,7 +142,8 @@ static void chart_print_axis(FILE *out, const struct chart *chart)
     fprintf(out, "\n%*s%s%*s\n", MARGIN, "", since.text, chart->count - (int)strlen(since.text),
             label(chart->until).text);
 
-    fprintf(out, "%*s%s in use  %s peak", MARGIN, "", glyphs->solid[EIGHTHS], glyphs->peak);
+    fprintf(out, "%*s%s in use  %s peak", MARGIN, "", bar_cell(BAR_STEPS, 0, glyphs->bars),
+            glyphs->peak);
     if (chart->has_gap)
         fprintf(out, "  %s not recorded", glyphs->gap);
     fputc('\n', out);

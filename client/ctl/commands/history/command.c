@@ -4,7 +4,6 @@
 #include "client/ctl/commands/history/runs.h"
 #include "client/ctl/input/period.h"
 #include "client/ctl/output/display.h"
-#include "client/ctl/output/document.h"
 #include "client/ctl/output/format.h"
 #include "client/lib/query.h"
 #include "common/quantity.h"
@@ -92,7 +91,7 @@ static int history_show(const struct invocation *invocation, const Wire__History
     int error = 0;
 
     if (invocation->json)
-        error = document_print(export_json(history), stdout);
+        error = export_json(stdout, history);
     else if (!invocation->options[OPTION_CSV].given)
         error = history_print(history, request);
     else if (request->samples_only)
@@ -123,8 +122,7 @@ static bool question_add_filters(struct question *question, const struct value *
     Wire__HistoryRequest *request = &question->request;
 
     request->processes = question->process_list;
-    value_for_each(item, &options[OPTION_PID])
-    {
+    value_for_each (item, &options[OPTION_PID]) {
         if (request->n_processes == FILTERS_MAX)
             return false;
 
@@ -138,8 +136,7 @@ static bool question_add_filters(struct question *question, const struct value *
     }
 
     request->name_parts = question->name_list;
-    value_for_each(item, &options[OPTION_NAME])
-    {
+    value_for_each (item, &options[OPTION_NAME]) {
         if (request->n_name_parts == FILTERS_MAX)
             return false;
         request->name_parts[request->n_name_parts++] = question_keep_name(question, item->text);
@@ -176,7 +173,7 @@ static bool request_make_older(Wire__HistoryRequest *request)
 static int history_ask(const struct invocation *invocation, Wire__HistoryRequest *request)
 {
     Wire__Reply *reply;
-    int error = query_history(invocation->connection, request, &reply);
+    int error = connection_ask(invocation->connection, &request->base, &reply);
 
     if (!error && !reply->history->coverage &&
         (request->n_processes || request->n_name_parts || *request->gpu_pci)) {
@@ -185,7 +182,7 @@ static int history_ask(const struct invocation *invocation, Wire__HistoryRequest
             return command_fail(
                 "the daemon is an older version, which takes only one pid, one whole "
                 "--name and a GPU's number. Restart vkmemd to use the new one");
-        error = query_history(invocation->connection, request, &reply);
+        error = connection_ask(invocation->connection, &request->base, &reply);
     }
     if (error)
         return command_fail("%s", connection_error(invocation->connection));

@@ -1,8 +1,9 @@
 #include "client/ctl/commands/history/export.h"
 
-#include "client/ctl/output/document.h"
+#include "client/ctl/output/emitter.h"
 #include "client/ctl/output/format.h"
 #include "common/util.h"
+#include "proto/figures.h"
 
 #include <inttypes.h>
 #include <string.h>
@@ -12,63 +13,113 @@ bool export_run_is_sampled(const Wire__Run *run)
     return strcmp(run->source, "kernel") == 0;
 }
 
-static json_t *run_json(const Wire__Run *run)
-{
-    const bool is_counted = !export_run_is_sampled(run);
-    json_t *json = json_object();
+/* One member of a run's JSON, which is also one cell of its row of CSV. */
+struct cell {
+    const char *name;
+    enum {
+        CELL_NUMBER, /* or FIGURE_UNKNOWN */
+        CELL_FLAG,
+        CELL_TIME, /* or 0 */
+        CELL_TEXT
+    } kind;
+    int64_t number;
+    const char *text;
+};
 
-    document_put(json, "pid", document_number(run->pid));
-    document_put(json, "uid", document_number(run->uid));
-    document_put(json, "name", document_text(run->name));
-    document_put(json, "started", document_time(run->started));
-    document_put(json, "ended", document_time(run->ended));
-    document_put(json, "peak", document_number(run->peak));
-    document_put_if(json, "leaked", document_number(run->leaked), is_counted);
-    document_put_if(json, "allocations", document_number(run->allocations), is_counted);
-    document_put_if(json, "failures", document_number(run->failures), is_counted);
-    document_put_if(json, "folded", document_number(run->folded), is_counted);
-    document_put(json, "incomplete", json_boolean(run->incomplete));
-    document_put(json, "unit", document_text(run->unit));
-    document_put(json, "application", document_text(run->application));
-    document_put(json, "engine", document_text(run->engine));
-    document_put(json, "source", document_text(run->source));
-    document_put(json, "device_local_peak", document_bytes(run->device_local_peak));
-    document_put(json, "host_peak", document_bytes(run->host_peak));
-    document_put(json, "other_peak", document_bytes(run->other_peak));
-    document_put(json, "container", document_text(run->container));
-    document_put(json, "pod", document_text(run->pod));
-    document_put(json, "job", document_text(run->job));
-    return json;
+typedef void cell_writer(void *out, const struct cell *cell);
+
+static void run_write_peaks(const Wire__Run *run, uint32_t wanted, cell_writer *write, void *out)
+{
+    const struct figures peaks = figures_of_run_peaks(run);
+    struct formatted name;
+
+    for (enum figure figure = 0; figure < FIGURE_COUNT; figure++) {
+        if (figure_table[figure].fields[FIELD_RUN_PEAK] && (wanted & FIGURE_BIT(figure))) {
+            stpcpy(stpcpy(name.text, figure_table[figure].name), "_peak");
+            write(out, &(struct cell){name.text, .number = peaks.of[figure]});
+        }
+    }
 }
 
-static json_t *sample_json(const Wire__Sample *sample)
+static int64_t run_count(const Wire__Run *run, uint64_t count)
 {
-    return json_pack("{so so so}", "time", document_time(sample->time), "used",
-                     document_number(sample->used), "peak", document_number(sample->peak));
+    return export_run_is_sampled(run) ? FIGURE_UNKNOWN : (int64_t)min_u64(count, INT64_MAX);
 }
 
-static json_t *gap_json(const Wire__Gap *gap)
+static void run_write(const Wire__Run *run, cell_writer *write, void *out)
 {
-    return json_pack("{so so}", "since", document_time(gap->since), "until",
-                     document_time(gap->until));
+    /* Scripts count the columns of CSV, so the peak of any other figure goes at the end. */
+    const uint32_t released =
+        FIGURE_BIT(FIGURE_DEVICE_LOCAL) | FIGURE_BIT(FIGURE_HOST) | FIGURE_BIT(FIGURE_OTHER);
+
+    write(out, &(struct cell){"pid", .number = run->pid});
+    write(out, &(struct cell){"uid", .number = run->uid});
+    write(out, &(struct cell){"name", CELL_TEXT, .text = run->name});
+    write(out, &(struct cell){"started", CELL_TIME, .number = run->started});
+    write(out, &(struct cell){"ended", CELL_TIME, .number = run->ended});
+    write(out, &(struct cell){"peak", .number = (int64_t)min_u64(run->peak, INT64_MAX)});
+    write(out, &(struct cell){"leaked", .number = run_count(run, run->leaked)});
+    write(out, &(struct cell){"allocations", .number = run_count(run, run->allocations)});
+    write(out, &(struct cell){"failures", .number = run_count(run, run->failures)});
+    write(out, &(struct cell){"folded", .number = run_count(run, run->folded)});
+    write(out, &(struct cell){"incomplete", CELL_FLAG, .number = run->incomplete});
+    write(out, &(struct cell){"unit", CELL_TEXT, .text = run->unit});
+    write(out, &(struct cell){"application", CELL_TEXT, .text = run->application});
+    write(out, &(struct cell){"engine", CELL_TEXT, .text = run->engine});
+    write(out, &(struct cell){"source", CELL_TEXT, .text = run->source});
+    run_write_peaks(run, released, write, out);
+    write(out, &(struct cell){"container", CELL_TEXT, .text = run->container});
+    write(out, &(struct cell){"pod", CELL_TEXT, .text = run->pod});
+    write(out, &(struct cell){"job", CELL_TEXT, .text = run->job});
+    run_write_peaks(run, ~released, write, out);
 }
 
-json_t *export_json(const Wire__History *history)
+static void put_cell(void *out, const struct cell *cell)
 {
-    json_t *json = json_object();
+    if (cell->kind == CELL_TEXT)
+        emitter_text(out, cell->name, cell->text);
+    else if (cell->kind == CELL_TIME)
+        emitter_time(out, cell->name, cell->number);
+    else if (cell->kind == CELL_FLAG)
+        emitter_boolean(out, cell->name, cell->number, true);
+    else
+        emitter_figure(out, cell->name, cell->number);
+}
 
-    document_put(json, "since", document_time(history->since));
-    document_put(json, "until", document_time(history->until));
-    document_put(json, "step", document_number(history->step));
-    document_put(json, "runs", DOCUMENT_ARRAY(history->runs, history->n_runs, run_json));
-    document_put(json, "omitted", document_number(history->omitted));
-    document_put(json, "samples",
-                 DOCUMENT_ARRAY(history->samples, history->n_samples, sample_json));
-    document_put(json, "gaps", DOCUMENT_ARRAY(history->gaps, history->n_gaps, gap_json));
-    document_put_if(json, "restricted",
-                    json_boolean(history->coverage && history->coverage->restricted),
-                    history->coverage);
-    return json;
+static void put_run(struct emitter *out, const Wire__Run *run)
+{
+    run_write(run, put_cell, out);
+}
+
+static void put_sample(struct emitter *out, const Wire__Sample *sample)
+{
+    emitter_time(out, "time", sample->time);
+    emitter_number(out, "used", sample->used, true);
+    emitter_number(out, "peak", sample->peak, true);
+}
+
+static void put_gap(struct emitter *out, const Wire__Gap *gap)
+{
+    emitter_time(out, "since", gap->since);
+    emitter_time(out, "until", gap->until);
+}
+
+int export_json(FILE *stream, const Wire__History *history)
+{
+    const Wire__Coverage *coverage = history->coverage;
+    struct emitter out = {0};
+
+    emitter_open(&out, NULL, '{');
+    emitter_time(&out, "since", history->since);
+    emitter_time(&out, "until", history->until);
+    emitter_number(&out, "step", history->step, true);
+    EMITTER_OBJECTS(&out, "runs", history->runs, history->n_runs, put_run);
+    emitter_number(&out, "omitted", history->omitted, true);
+    EMITTER_OBJECTS(&out, "samples", history->samples, history->n_samples, put_sample);
+    EMITTER_OBJECTS(&out, "gaps", history->gaps, history->n_gaps, put_gap);
+    emitter_boolean(&out, "restricted", coverage && coverage->restricted, coverage);
+    emitter_close(&out, '}');
+    return emitter_print(&out, stream);
 }
 
 /*
@@ -96,50 +147,38 @@ static void csv_write_text(FILE *out, const char *text)
 
 /* Each of these writes a comma and a cell, which is empty for what is unknown. */
 
-static void csv_add_number(FILE *out, const uint64_t *number)
-{
-    fputc(',', out);
-    if (number)
-        fprintf(out, "%" PRIu64, *number);
-}
+struct csv_row {
+    FILE *out;
+    bool is_heading, has_cell;
+};
 
-static void csv_add_text(FILE *out, const char *text)
+/* What is unknown is an empty cell. */
+static void csv_write_cell(void *context, const struct cell *cell)
 {
-    fputc(',', out);
-    csv_write_text(out, text);
-}
+    struct csv_row *row = context;
 
-static void csv_write_run(FILE *out, const Wire__Run *run)
-{
-    const uint64_t counts[] = {run->leaked, run->allocations, run->failures, run->folded};
-    const char *const texts[] = {run->unit, run->application, run->engine, run->source};
-    const Wire__Bytes *const parts[] = {run->device_local_peak, run->host_peak, run->other_peak};
-
-    fprintf(out, "%" PRIu32 ",%" PRIu32, run->pid, run->uid);
-    csv_add_text(out, run->name);
-    fprintf(out, ",%s,%s,%" PRIu64, format_rfc3339(run->started).text,
-            run->ended ? format_rfc3339(run->ended).text : "", run->peak);
-    for (size_t i = 0; i < ARRAY_SIZE(counts); i++)
-        csv_add_number(out, export_run_is_sampled(run) ? NULL : &counts[i]);
-    fputs(run->incomplete ? ",true" : ",false", out);
-    for (size_t i = 0; i < ARRAY_SIZE(texts); i++)
-        csv_add_text(out, texts[i]);
-    for (size_t i = 0; i < ARRAY_SIZE(parts); i++)
-        csv_add_number(out, parts[i] ? &parts[i]->value : NULL);
-    csv_add_text(out, run->container);
-    csv_add_text(out, run->pod);
-    csv_add_text(out, run->job);
-    fputc('\n', out);
+    fputs(row->has_cell ? "," : "", row->out);
+    row->has_cell = true;
+    if (row->is_heading)
+        fputs(cell->name, row->out);
+    else if (cell->kind == CELL_TEXT)
+        csv_write_text(row->out, cell->text);
+    else if (cell->kind == CELL_TIME)
+        fputs(cell->number ? format_rfc3339(cell->number).text : "", row->out);
+    else if (cell->kind == CELL_FLAG)
+        fputs(cell->number ? "true" : "false", row->out);
+    else if (cell->number >= 0)
+        fprintf(row->out, "%" PRId64, cell->number);
 }
 
 void export_runs_csv(FILE *out, const Wire__History *history)
 {
-    fputs(
-        "pid,uid,name,started,ended,peak,leaked,allocations,failures,folded,incomplete,"
-        "unit,application,engine,source,device_local_peak,host_peak,other_peak,container,pod,job\n",
-        out);
-    for (size_t i = 0; i < history->n_runs; i++)
-        csv_write_run(out, history->runs[i]);
+    run_write(&(Wire__Run)WIRE__RUN__INIT, csv_write_cell, &(struct csv_row){out, true, false});
+    fputc('\n', out);
+    for (size_t i = 0; i < history->n_runs; i++) {
+        run_write(history->runs[i], csv_write_cell, &(struct csv_row){out, false, false});
+        fputc('\n', out);
+    }
 }
 
 void export_samples_csv(FILE *out, const Wire__History *history)

@@ -3,15 +3,14 @@
 
 #include "query.pb-c.h"
 
-#include <jansson.h>
 #include <stdbool.h>
 #include <stdio.h>
 
 /* Whether only the scanner saw it, so that its allocations, leaks and failures are unknown. */
 bool export_run_is_sampled(const Wire__Run *run);
 
-/* A new reference. */
-json_t *export_json(const Wire__History *history);
+/* Returns 0 or -ENOMEM. */
+int export_json(FILE *stream, const Wire__History *history);
 
 void export_runs_csv(FILE *out, const Wire__History *history);
 

@@ -4,6 +4,7 @@
 #include "client/ctl/output/format.h"
 #include "client/ctl/output/table.h"
 #include "common/util.h"
+#include "proto/figures.h"
 
 #include <inttypes.h>
 
@@ -14,10 +15,8 @@ enum run_column {
     USER,
     NAME,
     PEAK,
-    VRAM,
-    HOST,
-    OTHER,
-    LEAKED,
+    FIGURE_PEAKS, /* the first of one for each figure */
+    LEAKED = FIGURE_PEAKS + FIGURE_COUNT,
     FAILED,
     CONTAINER,
     POD,
@@ -26,24 +25,29 @@ enum run_column {
 };
 
 static const struct table_column columns[COLUMN_COUNT] = {
-    [STARTED] = {"STARTED", false, 0}, [RAN] = {"RAN", true, 0},
-    [PID] = {"PID", true, 0},          [USER] = {"USER", false, 6},
-    [NAME] = {"NAME", false, 10},      [PEAK] = {"PEAK", true, 0},
-    [VRAM] = {"VRAM", true, 0},        [HOST] = {"HOST", true, 0},
-    [OTHER] = {"OTHER", true, 0},      [LEAKED] = {"LEAKED", true, 0},
-    [FAILED] = {"FAILED", true, 0},    [CONTAINER] = {"CONTAINER", false, 12},
-    [POD] = {"POD", false, 8},         [JOB] = {"JOB", false, 8},
+    [STARTED] = {"STARTED", false, 0},
+    [RAN] = {"RAN", true, 0},
+    [PID] = {"PID", true, 0},
+    [USER] = {"USER", false, 6},
+    [NAME] = {"NAME", false, 10},
+    [PEAK] = {"PEAK", true, 0},
+    [LEAKED] = {"LEAKED", true, 0},
+    [FAILED] = {"FAILED", true, 0},
+    [CONTAINER] = {"CONTAINER", false, 12},
+    [POD] = {"POD", false, 8},
+    [JOB] = {"JOB", false, 8},
 };
 
 /* Some columns are shown only if they tell something of some run. */
 static bool run_needs(const Wire__Run *run, enum run_column column)
 {
+    if (column >= FIGURE_PEAKS && column < LEAKED) {
+        /* With nothing on the host, VRAM would only repeat the peak. */
+        const enum figure figure = (enum figure)(column - FIGURE_PEAKS);
+        return figures_of_run_peaks(run).of[figure == FIGURE_DEVICE_LOCAL ? FIGURE_HOST : figure] >
+               0;
+    }
     switch (column) {
-    case VRAM:
-    case HOST:
-        return run->host_peak && run->host_peak->value;
-    case OTHER:
-        return run->other_peak && run->other_peak->value;
     case CONTAINER:
         return *run->container;
     case POD:
@@ -55,30 +59,26 @@ static bool run_needs(const Wire__Run *run, enum run_column column)
     }
 }
 
-static struct formatted part_text(const Wire__Bytes *part)
-{
-    return part ? format_size_short(part->value) : format_text(FORMAT_UNKNOWN);
-}
-
 static void run_add_row(const Wire__Run *run, const bool shown[COLUMN_COUNT], struct table *table)
 {
     const uint64_t length = run->ended > run->started ? (uint64_t)(run->ended - run->started) : 0;
     const bool is_counted = !export_run_is_sampled(run);
     const char *const names[COLUMN_COUNT] = {
         [NAME] = run->name, [CONTAINER] = run->container, [POD] = run->pod, [JOB] = run->job};
-    const struct formatted figures[COLUMN_COUNT] = {
+    const struct figures peaks = figures_of_run_peaks(run);
+    struct formatted figures[COLUMN_COUNT] = {
         [STARTED] = format_time(run->started),
         [RAN] = run->ended ? format_duration(length) : format_text("live"),
         [PID] = format_text("%" PRIu32, run->pid),
         [USER] = format_user(run->uid),
         [PEAK] = format_text("%s%s", run->incomplete ? ">" : "", format_size_short(run->peak).text),
-        [VRAM] = part_text(run->device_local_peak),
-        [HOST] = part_text(run->host_peak),
-        [OTHER] = part_text(run->other_peak),
-        [LEAKED] = is_counted ? format_size_short(run->leaked) : part_text(NULL),
-        [FAILED] = is_counted ? format_count(run->failures) : part_text(NULL),
+        [LEAKED] = is_counted ? format_size_short(run->leaked) : format_text(FORMAT_UNKNOWN),
+        [FAILED] = is_counted ? format_count(run->failures) : format_text(FORMAT_UNKNOWN),
     };
 
+    for (enum figure figure = 0; figure < FIGURE_COUNT; figure++)
+        if (figure_is_known(&peaks, figure))
+            figures[FIGURE_PEAKS + figure] = format_size_short((uint64_t)peaks.of[figure]);
     for (size_t i = 0; i < COLUMN_COUNT; i++) {
         if (shown[i])
             table_add(table, names[i] ? names[i] : figures[i].text);
@@ -95,14 +95,17 @@ int runs_print(FILE *out, const Wire__History *history)
         for (size_t i = 0; i < history->n_runs && !shown[column]; i++)
             shown[column] = run_needs(history->runs[i], column);
         if (shown[column])
-            chosen[table.column_count++] = columns[column];
+            chosen[table.column_count++] =
+                columns[column].title
+                    ? columns[column]
+                    : (struct table_column){figure_table[column - FIGURE_PEAKS].heading, true, 0};
     }
     for (size_t i = 0; i < history->n_runs; i++)
         run_add_row(history->runs[i], shown, &table);
 
     const int error = table_print(&table, out);
     table_clear(&table);
-    if (!error && shown[OTHER])
+    if (!error && shown[FIGURE_PEAKS + FIGURE_OTHER])
         fputs("OTHER is sampled from the kernel, so a short spike in it can be missed.\n", out);
     return error;
 }

@@ -2,7 +2,7 @@
 #include "client/ctl/commands/metrics/exporter.h"
 #include "client/ctl/commands/metrics/families.h"
 #include "client/ctl/commands/metrics/labels.h"
-#include "client/ctl/output/document.h"
+#include "client/ctl/output/emitter.h"
 #include "client/ctl/output/outfile.h"
 #include "client/lib/query.h"
 
@@ -22,7 +22,8 @@ static uint32_t wanted_labels(const struct invocation *invocation)
 {
     uint32_t wanted = invocation->options[OPTION_PIDS].given ? 1U << LABEL_PID : 0;
 
-    value_for_each(label, &invocation->options[OPTION_LABEL]) wanted |= 1U << label->number;
+    value_for_each (label, &invocation->options[OPTION_LABEL])
+        wanted |= 1U << label->number;
     return wanted;
 }
 
@@ -31,8 +32,11 @@ static int metrics_print(json_t *document, bool json, FILE *out)
 {
     if (!document)
         return -ENOMEM;
-    if (json)
-        return document_print(document, out);
+    if (json) {
+        struct emitter emitter = {0};
+        emitter_json(&emitter, NULL, document);
+        return emitter_print(&emitter, out);
+    }
     families_print(out, document);
     json_decref(document);
     return 0;

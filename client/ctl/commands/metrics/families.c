@@ -1,9 +1,9 @@
 #include "client/ctl/commands/metrics/families.h"
 
 #include "client/ctl/commands/metrics/labels.h"
-#include "client/ctl/output/document.h"
 #include "client/ctl/output/format.h"
 #include "common/util.h"
+#include "proto/figures.h"
 
 #include <inttypes.h>
 #include <stdlib.h>
@@ -24,14 +24,8 @@ enum family {
     HEAP_BUDGET,
     ALLOCATIONS,
     FAILURES,
-    PROCESS_RSS,
-    PROCESS_PSS,
-    PROCESS_DEVICE_LOCAL,
-    PROCESS_HOST,
-    PROCESS_OTHER,
-    PROCESS_ESTIMATED,
-    PROCESS_UNUSED,
-    PROCESSES,
+    PROCESS_FIGURES, /* the first of one for each figure, which common/figure.c describes */
+    PROCESSES = PROCESS_FIGURES + FIGURE_COUNT,
     INCOMPLETE,
     SCANNER_UP,
     SCANNER_INFO,
@@ -68,17 +62,6 @@ static const struct {
                      "How much of a heap the driver last offered a program."},
     [ALLOCATIONS] = {"vkmem_allocations_total", "Allocations on a GPU."},
     [FAILURES] = {"vkmem_allocation_failures_total", "Failed allocations on a GPU."},
-    [PROCESS_RSS] = {"vkmem_process_rss_bytes", "Memory held by processes, shared memory in full."},
-    [PROCESS_PSS] = {"vkmem_process_pss_bytes",
-                     "Memory held by processes, shared memory divided among its holders."},
-    [PROCESS_DEVICE_LOCAL] = {"vkmem_process_device_local_bytes",
-                              "The part of rss in the GPU's own memory."},
-    [PROCESS_HOST] = {"vkmem_process_host_bytes", "The part of rss in the host's memory."},
-    [PROCESS_OTHER] = {"vkmem_process_other_bytes",
-                       "The part of rss that only the scanner sees; sampled."},
-    [PROCESS_ESTIMATED] = {"vkmem_process_estimated_bytes", "The part of rss that is an estimate."},
-    [PROCESS_UNUSED] = {"vkmem_process_unused_bytes",
-                        "Memory held by processes in which no buffer or image lies."},
     [PROCESSES] = {"vkmem_processes", "Processes that have a Vulkan device or GPU memory."},
     [INCOMPLETE] = {"vkmem_incomplete", "Whether a user is past a limit, so that figures are low."},
     [SCANNER_UP] = {"vkmem_scanner_up",
@@ -100,7 +83,8 @@ static const struct {
 };
 
 struct collector {
-    json_t *samples[FAMILY_COUNT]; /* objects, keyed by the text of the labels */
+    json_t *samples[FAMILY_COUNT];   /* objects, keyed by the text of the labels */
+    enum figure order[FIGURE_COUNT]; /* of the families from PROCESS_FIGURES on */
     uint32_t wanted_labels;
     bool failed;
 };
@@ -113,7 +97,8 @@ static void collector_add(struct collector *collector, enum family family, json_
     json_t *sum = json_object_get(json_object_get(collector->samples[family], key), "value");
 
     value += (uint64_t)json_integer_value(sum);
-    json_t *sample = json_pack("{sO so}", "labels", labels, "value", document_number(value));
+    json_t *sample =
+        json_pack("{sO sI}", "labels", labels, "value", (json_int_t)min_u64(value, INT64_MAX));
     collector->failed |= json_object_set_new(collector->samples[family], key, sample) != 0;
     free(key);
 }
@@ -167,16 +152,15 @@ static void collect_gpu(struct collector *collector, const Wire__Gpu *gpu, bool 
 static void collect_process(struct collector *collector, const Wire__Process *process)
 {
     for (size_t i = 0; i < process->n_gpus; i++) {
-        const Wire__Usage *usage = process->gpus[i]->usage;
+        const struct figures figures = figures_of_usage(process->gpus[i]->usage);
         json_t *labels =
             labels_of_process(process, process->gpus[i]->gpu, collector->wanted_labels);
-        collector_add(collector, PROCESS_RSS, labels, usage->rss);
-        collector_add(collector, PROCESS_PSS, labels, usage->pss);
-        collector_add_known(collector, PROCESS_DEVICE_LOCAL, labels, usage->device_local);
-        collector_add_known(collector, PROCESS_HOST, labels, usage->host);
-        collector_add_known(collector, PROCESS_OTHER, labels, usage->other);
-        collector_add(collector, PROCESS_ESTIMATED, labels, usage->estimated);
-        collector_add_known(collector, PROCESS_UNUSED, labels, usage->unused);
+        for (uint32_t place = 0; place < FIGURE_COUNT; place++) {
+            const enum figure figure = collector->order[place];
+            if (figure_table[figure].metric_help && figure_is_known(&figures, figure))
+                collector_add(collector, PROCESS_FIGURES + place, labels,
+                              (uint64_t)figures.of[figure]);
+        }
         json_decref(labels);
     }
 }
@@ -231,7 +215,11 @@ static void collect(struct collector *collector, const Wire__Snapshot *snapshot)
 
 static json_t *family_json(struct collector *collector, size_t family)
 {
-    const char *name = families[family].name;
+    const struct figure_info *figure =
+        families[family].name ? NULL : &figure_table[collector->order[family - PROCESS_FIGURES]];
+    const struct formatted of_figure =
+        format_text("vkmem_process_%s_bytes", figure ? figure->name : "");
+    const char *name = figure ? of_figure.text : families[family].name;
     const bool counter = strcmp(strrchr(name, '_'), "_total") == 0;
     json_t *samples = json_array();
     const char *key;
@@ -240,13 +228,17 @@ static json_t *family_json(struct collector *collector, size_t family)
     json_object_foreach (collector->samples[family], key, sample)
         collector->failed |= json_array_append(samples, sample) != 0;
     return json_pack("{ss ss ss so}", "name", name, "type", counter ? "counter" : "gauge", "help",
-                     families[family].help, "samples", samples);
+                     figure ? figure->metric_help : families[family].help, "samples", samples);
 }
 
 json_t *families_collect(const Wire__Snapshot *snapshot, uint32_t wanted_labels)
 {
+    static const enum figure released[] = {FIGURE_RSS,  FIGURE_PSS,   FIGURE_DEVICE_LOCAL,
+                                           FIGURE_HOST, FIGURE_OTHER, FIGURE_ESTIMATED};
     struct collector collector = {.wanted_labels = wanted_labels};
     json_t *list = json_array();
+
+    figure_order(collector.order, released, ARRAY_SIZE(released));
 
     for (size_t i = 0; i < FAMILY_COUNT; i++)
         collector.samples[i] = json_object();

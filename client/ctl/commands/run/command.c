@@ -7,7 +7,6 @@
 #include "client/ctl/commands/run/sites.h"
 #include "client/ctl/launch/loader.h"
 #include "client/ctl/launch/measurement.h"
-#include "client/ctl/output/document.h"
 #include "client/ctl/output/outfile.h"
 #include "common/util.h"
 
@@ -132,8 +131,7 @@ static int run_measure_at(struct run *run, const char *address)
     run->connection = connection_new(address);
     if (!run->connection)
         return -ENOMEM;
-    return run->files[FILE_STACKS] ? measurement_begin_with_stacks(run->connection)
-                                   : measurement_begin(run->connection);
+    return measurement_begin(run->connection, run->files[FILE_STACKS] != NULL);
 }
 
 /* A relative path would lead elsewhere once the command has changed its folder. */
@@ -234,7 +232,7 @@ static bool run_print_json(const struct run *run, const struct outcome *outcome)
 {
     if (strcmp(run_path(run, FILE_REPORT) ?: "", "-") == 0)
         return true;
-    const int error = document_print(run_report_json(outcome), stdout);
+    const int error = run_report_print_json(outcome, stdout);
     if (error)
         command_fail("cannot print the report: %s", strerror(-error));
     return !error && command_flush();
@@ -253,7 +251,7 @@ static bool run_write_reports(struct run *run, const struct outcome *outcome)
     if (run->files[FILE_REPORT])
         written &= run_commit_file(
             run, FILE_REPORT,
-            document_print(run_report_json(outcome), outfile_stream(run->files[FILE_REPORT])));
+            run_report_print_json(outcome, outfile_stream(run->files[FILE_REPORT])));
     for (size_t i = 0; i < outcome->blind_spot_count; i++)
         command_note("%s", outcome->blind_spots[i]);
     return written;

@@ -5,6 +5,7 @@
 #include "client/ctl/output/format.h"
 #include "common/list.h"
 #include "common/naming.h"
+#include "common/proc.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -140,11 +141,11 @@ static struct sighting *sighting_new(struct descendant_monitor *monitor, uint32_
 
 static void monitor_inspect(struct descendant_monitor *monitor, uint32_t pid, uint64_t now)
 {
-    struct process_stat stat;
-    if (!descendants_read_stat(pid, &stat))
+    const struct proc_stat stat = proc_read_stat(pid);
+    if (!stat.pid)
         return;
-    monitor->saw_work |= stat.busy;
-    struct sighting *sighting = sighting_find(monitor, pid, stat.started);
+    monitor->saw_work |= stat.state == 'R' || stat.state == 'D';
+    struct sighting *sighting = sighting_find(monitor, pid, stat.start_ticks);
     if (sighting && sighting->suspicion == SUSPECT_MUST_REPORT)
         return;
 
@@ -153,7 +154,7 @@ static void monitor_inspect(struct descendant_monitor *monitor, uint32_t pid, ui
     const bool loader_differs = inspect_loader_differs(pid);
     const enum vulkan_use use = inspect_libraries(&monitor->inspector, pid);
     if (use != VULKAN_UNUSED && !sighting)
-        sighting = sighting_new(monitor, pid, stat.started);
+        sighting = sighting_new(monitor, pid, stat.start_ticks);
     if (use == VULKAN_UNUSED || !sighting)
         return;
 

@@ -27,13 +27,3 @@ void descendants_clear(struct descendants *descendants);
  * there were none when it began: a child stays in /proc until we reap it.
  */
 int descendants_update(struct descendants *descendants);
-
-struct process_stat {
-    uint32_t parent;
-    uint64_t started;
-    bool busy;        /* it runs, wants to, or waits for a disk */
-    bool only_forked; /* it has not called exec */
-};
-
-/* Returns false if the process is gone. */
-bool descendants_read_stat(uint32_t pid, struct process_stat *stat);

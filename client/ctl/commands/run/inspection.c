@@ -1,6 +1,7 @@
 #include "client/ctl/commands/run/inspection.h"
 
 #include "client/ctl/launch/loader.h"
+#include "common/proc.h"
 #include "common/util.h"
 
 #include <dirent.h>
@@ -20,26 +21,6 @@ struct known_file {
     bool is_driver;
     char path[];
 };
-
-/* A whole file of the process's, with a terminator after its `*size` bytes; or NULL. */
-static char *proc_read(uint32_t pid, const char *name, size_t *size)
-{
-    char path[64];
-    char chunk[8192];
-    char *text = NULL;
-
-    snprintf(path, sizeof(path), "/proc/%" PRIu32 "/%s", pid, name);
-    const int fd = open(path, O_RDONLY | O_CLOEXEC);
-    if (fd < 0)
-        return NULL;
-    FILE *copy = open_memstream(&text, size);
-    for (ssize_t length; copy && (length = read(fd, chunk, sizeof(chunk))) > 0;)
-        fwrite(chunk, 1, (size_t)length, copy);
-    if (copy)
-        fclose(copy);
-    close(fd);
-    return text;
-}
 
 static bool section_exports_entry(Elf *elf, Elf_Scn *section)
 {
@@ -124,7 +105,7 @@ enum vulkan_use inspect_libraries(struct inspector *inspector, uint32_t pid)
 {
     enum vulkan_use use = VULKAN_UNUSED;
     size_t size;
-    char *maps = proc_read(pid, "maps", &size);
+    char *maps = proc_read_whole(pid, "maps", &size);
 
     if (maps && strstr(maps, "/" LOADER_LAYER_LIBRARY))
         use = VULKAN_WITH_LAYER;
@@ -144,7 +125,7 @@ bool inspect_has_device(uint32_t pid)
     for (const struct dirent *thread; threads && !found && (thread = readdir(threads));) {
         size_t size;
         snprintf(path, sizeof(path), "task/%.16s/comm", thread->d_name);
-        char *name = proc_read(pid, path, &size);
+        char *name = proc_read_whole(pid, path, &size);
         found = name && strcmp(name, "vkmem-sender\n") == 0;
         free(name);
     }
@@ -167,12 +148,12 @@ static bool variable_differs(const char *environment, size_t size, const char *n
 static bool environment_differs(uint32_t pid, const char *const *names, size_t count)
 {
     size_t size;
-    char *environment = proc_read(pid, "environ", &size);
+    char *environment = proc_read_whole(pid, "environ", &size);
     bool differs = false;
 
     /* A process that is ending shows an empty one too, but then no command line either. */
     if (environment && !size) {
-        char *command = proc_read(pid, "cmdline", &size);
+        char *command = proc_read_whole(pid, "cmdline", &size);
         count = command && size ? count : 0;
         size = 0;
         free(command);

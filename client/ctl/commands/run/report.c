@@ -1,6 +1,6 @@
 #include "client/ctl/commands/run/report.h"
 
-#include "client/ctl/output/document.h"
+#include "client/ctl/output/emitter.h"
 #include "client/ctl/output/format.h"
 #include "client/ctl/views/resource_names.h"
 #include "common/util.h"
@@ -225,101 +225,120 @@ void run_report_print(const struct outcome *outcome, FILE *out)
         fputs("  Some memory may have gone uncounted, so the true figures may be higher.\n", out);
 }
 
-static json_t *heap_json(const Wire__HeapPeak *heap)
+static void put_heap(struct emitter *out, const Wire__HeapPeak *heap)
 {
-    return json_pack("{so so so sb so}", "gpu", document_number(heap->gpu), "gpu_name",
-                     document_text(heap->gpu_name), "index", document_number(heap->heap),
-                     "device_local", heap->device_local, "peak", document_number(heap->peak));
+    emitter_number(out, "gpu", heap->gpu, true);
+    emitter_text(out, "gpu_name", heap->gpu_name);
+    emitter_number(out, "index", heap->heap, true);
+    emitter_boolean(out, "device_local", heap->device_local, true);
+    emitter_number(out, "peak", heap->peak, true);
 }
 
-static json_t *object_json(const Wire__Object *object)
+static void put_object(struct emitter *out, const Wire__Object *object)
 {
-    return json_pack("{so ss so so so so so sb sb}", "size", document_number(object->size), "type",
-                     format_object_type(object->type).text, "name", document_text(object->name),
-                     "handle", document_hex(object->handle), "pid", document_number(object->pid),
-                     "gpu", document_number(object->gpu), "heap", document_known(object->heap),
-                     "internal", object->internal, "estimated", object->estimated);
+    emitter_number(out, "size", object->size, true);
+    emitter_text(out, "type", format_object_type(object->type).text);
+    emitter_text(out, "name", object->name);
+    emitter_hex(out, "handle", object->handle);
+    emitter_number(out, "pid", object->pid, true);
+    emitter_number(out, "gpu", object->gpu, true);
+    emitter_figure(out, "heap", object->heap);
+    emitter_boolean(out, "internal", object->internal, true);
+    emitter_boolean(out, "estimated", object->estimated, true);
 }
 
-static json_t *sum_json(const Wire__ResourceSum *sum)
+static void put_sum(struct emitter *out, const Wire__ResourceSum *sum)
 {
-    return json_pack("{so ss so so}", "name", document_text(sum->name), "kind",
-                     resource_kind_key(sum->kind), "count", document_number(sum->count), "size",
-                     document_number(sum->size));
+    emitter_text(out, "name", sum->name);
+    emitter_text(out, "kind", resource_kind_key(sum->kind));
+    emitter_number(out, "count", sum->count, true);
+    emitter_number(out, "size", sum->size, true);
 }
 
-static json_t *failure_json(const Wire__WatchFailure *failure)
+static void put_sums(struct emitter *out, const char *key, Wire__ResourceSum *const *sums,
+                     size_t count, bool known)
 {
-    json_t *row = json_pack("{so so so so}", "size", document_number(failure->size), "count",
-                            document_number(failure->count), "gpu", document_number(failure->gpu),
-                            "heap", document_known(failure->heap));
-    document_put_if(row, "device_local", json_boolean(failure->device_local), failure->heap >= 0);
-    return row;
+    if (known)
+        EMITTER_OBJECTS(out, key, sums, count, put_sum);
+    else
+        emitter_null(out, key);
 }
 
-static json_t *process_json(const Wire__WatchedProcess *process)
+static void put_failure(struct emitter *out, const Wire__WatchFailure *failure)
 {
-    return json_pack("{so so so so}", "pid", document_number(process->pid), "name",
-                     document_text(process->name), "command", document_text(process->label), "peak",
-                     document_number(process->peak));
+    emitter_number(out, "size", failure->size, true);
+    emitter_number(out, "count", failure->count, true);
+    emitter_number(out, "gpu", failure->gpu, true);
+    emitter_figure(out, "heap", failure->heap);
+    emitter_boolean(out, "device_local", failure->device_local, failure->heap >= 0);
 }
 
-static json_t *leaks_json(const Wire__WatchReport *report)
+static void put_process(struct emitter *out, const Wire__WatchedProcess *process)
 {
-    json_t *leaks = DOCUMENT_ARRAY(report->leaks, report->n_leaks, object_json);
+    emitter_number(out, "pid", process->pid, true);
+    emitter_text(out, "name", process->name);
+    emitter_text(out, "command", process->label);
+    emitter_number(out, "peak", process->peak, true);
+}
 
+static void put_leaks(struct emitter *out, const Wire__WatchReport *report)
+{
+    emitter_open(out, "leaks", '[');
     for (size_t i = 0; i < report->n_leaks; i++) {
-        const Wire__LeakContents *contents =
-            i < report->n_leak_contents && report->resources_followed ? report->leak_contents[i]
-                                                                      : NULL;
-        document_put(json_array_get(leaks, i), "resources",
-                     contents ? DOCUMENT_ARRAY(contents->resources, contents->n_resources, sum_json)
-                              : json_null());
+        emitter_open(out, NULL, '{');
+        put_object(out, report->leaks[i]);
+        if (i < report->n_leak_contents)
+            put_sums(out, "resources", report->leak_contents[i]->resources,
+                     report->leak_contents[i]->n_resources, report->resources_followed);
+        else
+            emitter_null(out, "resources");
+        emitter_close(out, '}');
     }
-    return leaks;
+    emitter_close(out, ']');
 }
 
-json_t *run_report_json(const struct outcome *outcome)
+int run_report_print_json(const struct outcome *outcome, FILE *stream)
 {
     const Wire__WatchReport *report = outcome->report;
     const bool detailed = report->detailed;
     const bool followed = report->resources_followed;
-    const struct {
-        const char *key;
-        json_t *value;
-        bool known;
-    } fields[] = {
-        {"command", document_text(outcome->label), true},
-        {"peak", document_number(report->peak), true},
-        {"peak_at_most", document_number(report->peak_at_most),
-         detailed && !outcome->blind_spot_count},
-        {"device_local", document_number(report->device_local_peak), detailed},
-        {"host", document_number(report->host_peak), detailed},
-        {"bound_peak", document_number(report->bound_peak), followed},
-        {"leaked", document_number(report->leaked), true},
-        {"allocations", document_number(report->allocations), true},
-        {"failures", document_number(report->failures), true},
-        {"internal", document_known(report->internal_peak), true},
-        {"held_at_exit", document_number(report->held_at_exit), true},
-        {"leaked_objects", document_number(report->leaked_count), true},
-        {"process_count", document_number(report->processes), true},
-        {"status", json_integer(outcome->status), true},
-        {"incomplete", json_boolean(outcome->blind_spot_count), true},
-        {"blind_spots",
-         DOCUMENT_ARRAY(outcome->blind_spots, outcome->blind_spot_count, document_text), true},
-        {"resources_incomplete", json_boolean(report->resources_incomplete), followed},
-        {"heaps", DOCUMENT_ARRAY(report->heaps, report->n_heaps, heap_json), true},
-        {"processes", DOCUMENT_ARRAY(report->members, report->n_members, process_json), detailed},
-        {"at_peak", DOCUMENT_ARRAY(report->at_peak, report->n_at_peak, sum_json), followed},
-        {"failed", DOCUMENT_ARRAY(report->failed, report->n_failed, failure_json), detailed},
-        {"largest", DOCUMENT_ARRAY(report->largest, report->n_largest, object_json), true},
-        {"leaks", leaks_json(report), true},
-        {"undestroyed", DOCUMENT_ARRAY(report->undestroyed, report->n_undestroyed, sum_json),
-         followed},
-    };
-    json_t *document = json_object();
+    struct emitter document = {0}, *out = &document;
 
-    for (size_t i = 0; i < ARRAY_SIZE(fields); i++)
-        document_put_if(document, fields[i].key, fields[i].value, fields[i].known);
-    return document;
+    emitter_open(out, NULL, '{');
+    emitter_text(out, "command", outcome->label);
+    emitter_number(out, "peak", report->peak, true);
+    emitter_number(out, "peak_at_most", report->peak_at_most,
+                   detailed && !outcome->blind_spot_count);
+    emitter_number(out, "device_local", report->device_local_peak, detailed);
+    emitter_number(out, "host", report->host_peak, detailed);
+    emitter_number(out, "bound_peak", report->bound_peak, followed);
+    emitter_number(out, "leaked", report->leaked, true);
+    emitter_number(out, "allocations", report->allocations, true);
+    emitter_number(out, "failures", report->failures, true);
+    emitter_figure(out, "internal", report->internal_peak);
+    emitter_number(out, "held_at_exit", report->held_at_exit, true);
+    emitter_number(out, "leaked_objects", report->leaked_count, true);
+    emitter_number(out, "process_count", report->processes, true);
+    emitter_figure(out, "status", outcome->status);
+    emitter_boolean(out, "incomplete", outcome->blind_spot_count, true);
+    emitter_open(out, "blind_spots", '[');
+    for (size_t i = 0; i < outcome->blind_spot_count; i++)
+        emitter_text(out, NULL, outcome->blind_spots[i]);
+    emitter_close(out, ']');
+    emitter_boolean(out, "resources_incomplete", report->resources_incomplete, followed);
+    EMITTER_OBJECTS(out, "heaps", report->heaps, report->n_heaps, put_heap);
+    if (detailed)
+        EMITTER_OBJECTS(out, "processes", report->members, report->n_members, put_process);
+    else
+        emitter_null(out, "processes");
+    put_sums(out, "at_peak", report->at_peak, report->n_at_peak, followed);
+    if (detailed)
+        EMITTER_OBJECTS(out, "failed", report->failed, report->n_failed, put_failure);
+    else
+        emitter_null(out, "failed");
+    EMITTER_OBJECTS(out, "largest", report->largest, report->n_largest, put_object);
+    put_leaks(out, report);
+    put_sums(out, "undestroyed", report->undestroyed, report->n_undestroyed, followed);
+    emitter_close(out, '}');
+    return emitter_print(out, stream);
 }

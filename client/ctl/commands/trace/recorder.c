@@ -127,7 +127,7 @@ static int recorder_learn_sight(struct recorder *recorder, const Wire__Snapshot 
         if (snapshot->processes[i]->uid == geteuid())
             continue;
         const int error =
-            query_shareable_objects(recorder->connection, snapshot->processes[i]->pid, NULL);
+            query_objects(recorder->connection, snapshot->processes[i]->pid, 0, true, NULL);
         if (!error || error == -EACCES)
             recorder->sight = error ? SIGHT_OWN_USER : SIGHT_ALL_USERS;
         else if (error != -ESRCH)

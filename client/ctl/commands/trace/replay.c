@@ -69,9 +69,6 @@ void replay_add(struct replay *replay, const Wire__Series *series)
 int64_t replay_write(FILE *out, struct connection *connection, struct period period)
 {
     Wire__SeriesRequest body = WIRE__SERIES_REQUEST__INIT;
-    Wire__Request request = WIRE__REQUEST__INIT;
-    request.body_case = WIRE__REQUEST__BODY_SERIES;
-    request.series = &body;
     body.since = period.since;
     body.until = period.until;
 
@@ -83,7 +80,7 @@ int64_t replay_write(FILE *out, struct connection *connection, struct period per
     Wire__Reply *page = NULL;
     do {
         Wire__Reply *previous = page; /* holds the cursor */
-        const int error = connection_request(connection, &request, &page);
+        const int error = connection_ask(connection, &body.base, &page);
         connection_reply_free(previous);
         if (error)
             return error;

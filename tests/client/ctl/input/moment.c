@@ -1,6 +1,7 @@
 /* The forms of TIME. Zones are given as rules, so that no zone database is needed. */
 #include "client/ctl/input/moment.h"
 #include "client/ctl/output/format.h"
+#include "proto/reasons.h"
 #include "tests/support/harness.h"
 
 #include <errno.h>
@@ -209,9 +210,13 @@ static void the_daemons_messages_get_local_times(void **state)
 {
     pretend(BERLIN, "2026-12-21T15:00:00Z");
     tzset();
-    assert_string_equal(
-        moment_localise("2 gaps: 2026-07-01T10:00:00Z to 2026-12-21T23:30:05Z; 1").text,
-        "2 gaps: 2026-07-01 12:00:00 to 2026-12-22 00:30:05; 1");
+    Wire__Gap gap = WIRE__GAP__INIT;
+    assert_int_equal(moment_parse("2026-07-01T10:00:00Z", now, (uint64_t *)&gap.since), 0);
+    assert_int_equal(moment_parse("2026-12-21T23:30:05Z", now, (uint64_t *)&gap.until), 0);
+    assert_non_null(
+        strstr(reason_for_gap(&gap, true).text, " 2026-07-01 12:00:00 to 2026-12-22 00:30:05; "));
+    assert_non_null(strstr(reason_for_gap(&gap, false).text,
+                           " 2026-07-01T10:00:00Z to 2026-12-21T23:30:05Z; "));
 }
 
 static void a_time_before_the_epoch_is_not_taken_for_now(void **state)

@@ -56,9 +56,9 @@ static void unknown_figures_sort_last_in_either_direction(void **state)
 {
     process(1)->usage->internal = -1;
     process(3)->usage->internal = 5;
-    build((struct listing_query){.sort = COLUMN_INTERNAL});
+    build((struct listing_query){.sort = COLUMN_OF(FIGURE_INTERNAL)});
     assert_int_equal(order(), 321);
-    build((struct listing_query){.sort = COLUMN_INTERNAL, .reverse = true});
+    build((struct listing_query){.sort = COLUMN_OF(FIGURE_INTERNAL), .reverse = true});
     assert_int_equal(order(), 231);
 }
 
@@ -125,14 +125,14 @@ static void samples_and_bounds_are_marked_and_explained(void **state)
 
     assert_string_equal(cell(COLUMN_RSS, 0), "*4.0K");
     assert_string_equal(cell(COLUMN_OTHER, 0), "*1.0K");
-    assert_string_equal(cell(COLUMN_UNUSED, 0), "<2.0K");
-    assert_string_equal(cell(COLUMN_INTERNAL, 0), ">512B");
+    assert_string_equal(cell(COLUMN_OF(FIGURE_UNUSED), 0), "<2.0K");
+    assert_string_equal(cell(COLUMN_OF(FIGURE_INTERNAL), 0), ">512B");
     assert_string_equal(cell(COLUMN_OTHER, 1), "-");
     assert_true(is_remarked("* Sampled", 0));
     assert_true(is_remarked("rows are hidden", 0));
     assert_true(is_remarked("failed in this second", 0));
-    assert_true(is_remarked("< At most", COLUMN_BIT(COLUMN_UNUSED)));
-    assert_false(is_remarked("< At most", COLUMN_BIT(COLUMN_INTERNAL)));
+    assert_true(is_remarked("< At most", COLUMN_BIT(COLUMN_OF(FIGURE_UNUSED))));
+    assert_false(is_remarked("< At most", COLUMN_BIT(COLUMN_OF(FIGURE_INTERNAL))));
 }
 
 static void names_match_in_any_case_of_any_alphabet(void **state)

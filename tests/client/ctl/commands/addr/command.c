@@ -106,10 +106,11 @@ static void each_distinct_fault_in_a_log_is_explained_once(void **state)
         harness_format("%s%s%s%s[ 2.0] *** gpu fault: ttbr0=0 iova=%016" PRIx64 " dir=READ\n",
                        fault, amd_fault("0000:03:00.0", getpid(), page), fault,
                        amd_fault("0000:03:00.0", game->pid, page + 4096), page + 260);
-    assert_json(explain(log, "--json"),
-                "[.faults[] | [.count, .error != null, (.matches | length), .matches[0].name]] == "
-                "[[2, false, 3, \"Lights\"], [1, true, 0, null], [1, false, 2, \"Elsewhere\"], "
-                "[1, false, 6, \"Lights\"]]");
+    assert_json(
+        explain(log, "--json"),
+        "[.faults[] | [.count, .error != null, (.matches | length), .matches[:1][].name]] == "
+        "[[2, false, 3, \"Lights\"], [1, true, 0], [1, false, 2, \"Elsewhere\"], "
+        "[1, false, 6, \"Lights\"]]");
     assert_contains(explain(log, NULL), "It cannot be looked up: no process");
     assert_contains(explain("usb 1-1: new device\n", NULL), "no GPU page fault");
     assert_json(explain("", "--json"), ".faults == []");

@@ -3,7 +3,6 @@ vkmem_add_test(test_run_command command.c LABEL e2e)
 vkmem_add_test(test_run_gates gates.c LIBRARIES vkmem_fake_layer LABEL e2e)
 vkmem_add_test(test_run_resources resources.c LABEL e2e)
 vkmem_add_test(test_run_stacks stacks.c LABEL e2e)
-vkmem_add_test(test_run_model model.c LIBRARIES resources_rig)
 
 # Programs whose stacks the tests know: with debug information, and every call a real one.
 add_executable(scene programs/scene.c)

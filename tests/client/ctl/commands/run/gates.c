@@ -7,8 +7,18 @@
 
 #include <unistd.h>
 
-/* `run` finds what hides from the daemon by looking, so this gives it time on a loaded machine. */
-#define LINGERING_ACTOR ACTOR, "allocate a 600M", "sleep 300"
+/* It stays until its input ends. */
+#define LINGERING_ACTOR ACTOR, "allocate a 600M", "describe", "-"
+
+/* `run` finds what hides from the daemon by looking, and sleeps between two looks. */
+static struct process *end_once_seen(struct process *command)
+{
+    process_await(command, "Test GPU");
+    const uint64_t sleeps = process_status_field(command, "voluntary_ctxt_switches");
+    wait_until(process_status_field(command, "voluntary_ctxt_switches") >= sleeps + 10);
+    process_close_input(command);
+    return command;
+}
 
 static void assert_undecided(struct process *command, const char *reason)
 {
@@ -93,14 +103,18 @@ static void a_spike_in_a_storm_may_have_met_another_programs_memory(void **state
     struct process *command =
         run_start("--max=1G", UNMARKED, "sh", "-c", script, ACTOR, harness_path("fifo"));
     expect("top", ".used == 601 * MiB");
-    command_while_stopped(command, "fill jam 8192 4K\nsleep 20\nstorm 30000 4K\n"
+    /*
+     * The first of these are more than the socket holds, so the sender never gets past them,
+     * whenever it has its turn. The storm then fills the backlog, and the spike must be folded.
+     */
+    command_while_stopped(command, "fill jam 131072 256\nstorm 30000 4K\n"
                                    "allocate b 600M\nfree b\nallocate last 1M");
     expect("top", ".used == 634 * MiB");
+    process_write(command, "free jam\n");
+    expect("top", ".used == 602 * MiB");
     process_close_input(command);
 
-    /* Whether the spike is folded depends on when the layer's sender gets its turn. */
-    assert_in_range(process_wait(command), 124, 125);
-    assert_contains(process_errors(command), command->status == 125 ? "too fast" : "broke --max");
+    assert_undecided(command, "too fast");
     assert_report(".peak_at_most == 1233 * MiB");
 }
 
@@ -151,10 +165,11 @@ static void a_descendant_that_hides_the_layer_is_found_out(void **state)
     const char *driver = harness_format("VK_DRIVER_FILES=%s", getenv("VK_DRIVER_FILES"));
     const char *reason = "loaded a Vulkan driver without vkmem's layer";
 
-    assert_undecided(run("--max=1M", "env", "-i", driver, LINGERING_ACTOR), reason);
+    assert_undecided(end_once_seen(run_start("--max=1M", "env", "-i", driver, LINGERING_ACTOR)),
+                     reason);
     assert_report(".incomplete and .peak_at_most == null and (.blind_spots[0] | test(\"^actor\"))");
-    assert_undecided(run("--no-leaks", "sh", "-c", "\"$0\" device; VKMEM_DISABLE=1 \"$0\" \"$@\"",
-                         LINGERING_ACTOR),
+    const char *script = "\"$0\" device </dev/null; VKMEM_DISABLE=1 \"$0\" \"$@\"";
+    assert_undecided(end_once_seen(run_start("--no-leaks", "sh", "-c", script, LINGERING_ACTOR)),
                      reason);
     assert_status(run("--max=1M", "env", "-i", "sleep", "0.1"), 0);
 }
@@ -163,14 +178,18 @@ static void a_descendant_that_cannot_reach_the_daemon_is_found_out(void **state)
 {
     const char *nowhere = harness_format("VKMEM_SOCKET=%s", harness_path("nowhere"));
 
-    assert_undecided(run("--max=1M", "env", nowhere, LINGERING_ACTOR), "never reached the daemon");
+    assert_undecided(end_once_seen(run_start("--max=1M", "env", nowhere, LINGERING_ACTOR)),
+                     "never reached the daemon");
     if (process_run("unshare", "--map-root-user", "--net", "true")->status != 0)
         harness_unavailable("network namespaces");
-    assert_undecided(run("--max=1M", "unshare", "--map-root-user", "--net", LINGERING_ACTOR),
+    assert_undecided(end_once_seen(run_start("--max=1M", "unshare", "--map-root-user", "--net",
+                                             LINGERING_ACTOR)),
                      "never reached the daemon");
 
     daemon_start();
-    assert_status(run("--max=1G", "unshare", "--map-root-user", "--net", LINGERING_ACTOR), 0);
+    assert_status(end_once_seen(run_start("--max=1G", "unshare", "--map-root-user", "--net",
+                                          LINGERING_ACTOR)),
+                  0);
     assert_report(".peak == 600 * MiB");
 }
 

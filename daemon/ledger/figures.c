@@ -1,0 +1,167 @@
+/* Works out each figure of common/figure.h from the sums that the ledger keeps. */
+#include "daemon/ledger/sharing/member.h"
+
+enum {
+    PREFETCH_DISTANCE = 8
+};
+
+/* Whether the scanner looks at it, so that its `other` is known. */
+static bool process_is_covered(const struct process *process)
+{
+    const struct ledger *ledger = process->ledger;
+
+    return process->has_sample || (ledger->has_scanner && (ledger->covers == COVERS_ALL ||
+                                                           ledger->covers == process->uid));
+}
+
+struct figures process_gpu_figures(const struct process_gpu *process_gpu)
+{
+    const struct process *process = process_gpu->process;
+    const struct unused unused = process_unused(process, process_gpu);
+    struct figures figures = figures_unknown();
+
+    figures.of[FIGURE_RSS] = (int64_t)process_gpu->rss.value;
+    figures.of[FIGURE_PSS] = (int64_t)process_gpu->pss;
+    figures.of[FIGURE_SHARED] = (int64_t)process_gpu->shared;
+    figures.of[FIGURE_SHAREABLE_PSS] = (int64_t)process_gpu->shareable_pss;
+    figures.of[FIGURE_ESTIMATED] = (int64_t)process_gpu->estimated;
+    figures.of[FIGURE_DEVICE_LOCAL] = (int64_t)process_gpu->placed[PLACE_DEVICE];
+    figures.of[FIGURE_HOST] = (int64_t)process_gpu->placed[PLACE_HOST];
+    figures_hide_unplaced(&figures, process_gpu->rss.value);
+    if (process_is_covered(process))
+        figures.of[FIGURE_OTHER] = (int64_t)process_gpu->other;
+    if (process->internal_known) {
+        figures.of[FIGURE_INTERNAL] = (int64_t)process_gpu->internal;
+        figures.bounds |= process->internal_is_bound ? FIGURE_BIT(FIGURE_INTERNAL) : 0;
+    }
+    if (unused.known) {
+        figures.of[FIGURE_UNUSED] = (int64_t)unused.bytes;
+        figures.bounds |= unused.upper_bound ? FIGURE_BIT(FIGURE_UNUSED) : 0;
+    }
+    return figures;
+}
+
+struct sampled_part process_gpu_sampled_part(const struct process_gpu *process_gpu)
+{
+    /* The ledger does not know which source a shared byte is from, if there are two. */
+    const bool has_layer = !list_is_empty(&process_gpu->process->devices);
+
+    return (struct sampled_part){{
+        [FIGURE_RSS] = (int64_t)process_gpu->other,
+        [FIGURE_OTHER] = (int64_t)process_gpu->other,
+        [FIGURE_PSS] = process_gpu->other_pss,
+        [FIGURE_SHARED] = has_layer ? 0 : (int64_t)process_gpu->shared,
+        [FIGURE_ESTIMATED] =
+            (int64_t)min_u64(process_gpu->estimated, process_gpu->remainder.unidentified),
+        [FIGURE_DEVICE_LOCAL] = process_gpu->other_placed[PLACE_DEVICE],
+        [FIGURE_HOST] = process_gpu->other_placed[PLACE_HOST],
+    }};
+}
+
+/* No reader can get at these meters, so their highs go back to the process's start. */
+struct figures process_peaks(const struct process *process)
+{
+    struct figures peaks = figures_unknown();
+
+    peaks.of[FIGURE_DEVICE_LOCAL] = (int64_t)process->placed[PLACE_DEVICE].high;
+    peaks.of[FIGURE_HOST] = (int64_t)process->placed[PLACE_HOST].high;
+    figures_hide_unplaced(&peaks, process->totals.peak);
+    if (process->other.high || process_is_covered(process))
+        peaks.of[FIGURE_OTHER] = (int64_t)process->other.high;
+    return peaks;
+}
+
+struct figures gpu_figures(const struct gpu *gpu)
+{
+    struct figures figures = figures_unknown();
+
+    figures.of[FIGURE_DEVICE_LOCAL] = (int64_t)gpu->placed[PLACE_DEVICE];
+    figures.of[FIGURE_HOST] = (int64_t)gpu->placed[PLACE_HOST];
+    figures_hide_unplaced(&figures, gpu->used.value);
+    return figures;
+}
+
+/* ---- Groups of processes ---- */
+
+/*
+ * How many bytes too many of one shared object a group's plain sum has, in a figure that is
+ * SUM_ONCE. `references` is how many there are to the object, in all groups.
+ */
+static uint64_t group_surplus(const struct group_sum *sum, enum figure figure, uint32_t references)
+{
+    /* The sum has the object once for each holder, and the group keeps the largest of those. */
+    const uint64_t repeats = sum->rss - sum->largest;
+
+    switch (figure) {
+    case FIGURE_SHARED: /* It is shared only if it has a holder outside the group. */
+        return sum->references < references ? repeats : sum->rss;
+    case FIGURE_DEVICE_LOCAL:
+        return sum->charge->place == PLACE_DEVICE ? repeats : 0;
+    case FIGURE_HOST:
+        return sum->charge->place == PLACE_HOST ? repeats : 0;
+    case FIGURE_OTHER: /* It is `other` only as far as no layer in the group counts it. */
+        return excess_u64(sum->other, sum->largest - sum->layer);
+    default:
+        return repeats;
+    }
+}
+
+static void groups_count_once(const struct member *carrier, group_finder *find, void *context)
+{
+    struct member *const *members;
+    const uint32_t count = member_siblings(carrier, &members);
+    struct group_sum *sums = NULL; /* of the groups that hold the object */
+
+    for (uint32_t i = 0; i < count; i++) {
+        const struct charge *charge = &members[i]->charge;
+        struct group_sum *sum = find(context, charge->process_gpu->process);
+        if (!sum->references++) {
+            sum->next = sums;
+            sum->charge = charge;
+            sums = sum;
+        }
+        sum->largest = max_u64(sum->largest, members[i]->size);
+        sum->rss += charge->rss;
+        if (members[i]->sampled)
+            sum->other += charge->rss;
+        else
+            sum->layer = max_u64(sum->layer, charge->rss);
+    }
+    for (struct group_sum *sum = sums; sum; sum = sum->next) {
+        int64_t *of = sum->figures.of;
+        for (enum figure figure = 0; figure < FIGURE_COUNT; figure++)
+            if (of[figure] > 0 && figure_table[figure].sum == SUM_ONCE)
+                of[figure] =
+                    (int64_t)excess_u64((uint64_t)of[figure], group_surplus(sum, figure, count));
+        sum->references = 0;
+        sum->largest = sum->rss = sum->other = sum->layer = 0;
+    }
+}
+
+/* Members lie all over memory, and waiting for them would be most of the time that this takes. */
+static void share_group_prefetch(const struct share_group *share_group)
+{
+    for (size_t i = 0; share_group && i < min_u64(share_group->living, 2); i++) {
+        __builtin_prefetch(&share_group->members[i]->record);
+        __builtin_prefetch(&share_group->members[i]->size);
+        __builtin_prefetch(&share_group->members[i]->charge);
+        __builtin_prefetch(&share_group->members[i]->charge.sets);
+    }
+}
+
+void ledger_count_shared_once(const struct ledger *ledger, group_finder *find, void *context)
+{
+    const struct pool *pool = &ledger->share_group_pool;
+    uint32_t cursor = 0, ahead = 0;
+
+    for (int i = 0; i < PREFETCH_DISTANCE; i++)
+        pool_next(pool, &ahead);
+    for (const struct share_group *share_group; (share_group = pool_next(pool, &cursor));) {
+        share_group_prefetch(pool_next(pool, &ahead));
+        for (uint32_t i = 0; share_group->living > 1 && i < share_group->count; i++) {
+            const struct member *member = share_group->members[i];
+            if (member->record && member->charge.carries && member->charge.shared)
+                groups_count_once(member, find, context);
+        }
+    }
+}

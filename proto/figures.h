@@ -1,0 +1,34 @@
+/*
+ * Figures as the protocol carries them. A field says "unknown" in one of three ways, by its type:
+ * a Bytes is absent, a signed number is -1, and an unsigned one cannot, and is 0.
+ */
+#pragma once
+
+#include "common/figure.h"
+#include "history.pb-c.h"
+#include "proto/arena.h"
+
+/* NULL without memory. */
+Wire__Usage *usage_new(struct arena *arena, const struct figures *figures);
+
+struct figures figures_of_usage(const Wire__Usage *usage);
+struct figures figures_of_holder(const Wire__Holder *holder);
+struct figures figures_of_run_peaks(const Wire__Run *run);
+
+/* Its unit, name, container, pod or job. Grouped by user, it has no text for a key, and gives "".
+ */
+char *process_group_key(const Wire__Process *process, Wire__Grouping by);
+
+/* Gives a group the process's key and counts, and adds the process's figures to `sum`. */
+void group_add_process(Wire__Group *group, struct figures *sum, Wire__Grouping by,
+                       const Wire__Process *process);
+
+/* NULL for FIGURE_UNKNOWN, and without memory. */
+Wire__Bytes *bytes_new(struct arena *arena, int64_t figure);
+
+/* FIGURE_UNKNOWN for NULL. */
+int64_t bytes_value(const Wire__Bytes *bytes);
+
+/* Sets a field that is a number of any type, a flag, an enum or a Bytes. */
+void field_set(struct arena *arena, void *message, const ProtobufCFieldDescriptor *field,
+               int64_t number);

@@ -1,0 +1,1 @@
+vkmem_add_test(measure_model model.c LIBRARIES resources_rig)

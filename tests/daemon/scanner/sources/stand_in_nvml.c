@@ -1,0 +1,172 @@
+/*
+ * A libnvidia-ml.so.1 written from NVML's documented interface. At each call it reads the file
+ * named by TEST_NVML, and adds its pid and the call to that file's ".log". The lines are:
+ *
+ *   gpu BUS USED TOTAL              a GPU at 0000:BUS:00.0, with bytes; with BUS 0 it has no
+ * address compute|graphics|mps PID BYTES  a process on the GPU above fail CALL ERROR, hang CALL,
+ * crash CALL for the calls whose names hold CALL; a hang ends with its line
+ */
+#include <signal.h>
+#include <stdbool.h>
+#include <stdint.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#pragma GCC visibility push(default)
+
+typedef struct {
+    char busIdLegacy[16];
+    unsigned domain, bus, device, pciDeviceId, pciSubSystemId;
+    char busId[32];
+} nvmlPciInfo_t;
+
+typedef struct {
+    unsigned long long total, free, used;
+} nvmlMemory_t;
+
+typedef struct {
+    unsigned pid;
+    unsigned long long usedGpuMemory;
+    unsigned gpuInstanceId, computeInstanceId;
+} nvmlProcessInfo_t;
+
+/* A handle is the address of a GPU's own line. */
+static struct line {
+    char verb[16], word[64];
+    unsigned long long numbers[2];
+} lines[256], *end;
+
+static void read_lines(void)
+{
+    char text[256], numbers[2][32];
+
+    end = lines;
+    FILE *file = fopen(getenv("TEST_NVML"), "re");
+    for (; file && fgets(text, sizeof(text), file); end++) {
+        numbers[0][0] = numbers[1][0] = '\0';
+        sscanf(text, "%15s %63s %31s %31s", end->verb, end->word, numbers[0], numbers[1]);
+        for (int i = 0; i < 2; i++)
+            end->numbers[i] = strtoull(numbers[i], NULL, 10);
+    }
+    if (file)
+        fclose(file);
+}
+
+static const struct line *find_rule(const char *verb, const char *call)
+{
+    for (const struct line *line = lines; line < end; line++)
+        if (strcmp(line->verb, verb) == 0 && strstr(call, line->word))
+            return line;
+    return NULL;
+}
+
+static int begin(const char *call, const struct line *gpu)
+{
+    char path[4096];
+
+    snprintf(path, sizeof(path), "%s.log", getenv("TEST_NVML"));
+    FILE *log = fopen(path, "ae");
+    if (log) {
+        fprintf(log, "%d %s %s\n", getpid(), call, gpu ? gpu->word : "");
+        fclose(log);
+    }
+    for (read_lines(); find_rule("hang", call); read_lines())
+        usleep(10000);
+    if (find_rule("crash", call))
+        raise(SIGKILL);
+    const struct line *failure = find_rule("fail", call);
+    return failure ? (int)failure->numbers[0] : 0;
+}
+
+static unsigned word_as_number(const struct line *gpu)
+{
+    return (unsigned)strtoul(gpu->word, NULL, 10);
+}
+
+int nvmlInit_v2(void)
+{
+    return begin(__func__, NULL);
+}
+
+const char *nvmlErrorString(int error)
+{
+    return error == 9 ? "Driver Not Loaded" : error == 15 ? "GPU is lost" : "Unknown Error";
+}
+
+int nvmlDeviceGetCount_v2(unsigned *count)
+{
+    const int error = begin(__func__, NULL);
+    *count = 0;
+    for (const struct line *line = lines; line < end; line++)
+        *count += strcmp(line->verb, "gpu") == 0;
+    return error;
+}
+
+int nvmlDeviceGetHandleByIndex_v2(unsigned index, struct line **gpu)
+{
+    for (*gpu = lines; *gpu < end; ++*gpu)
+        if (strcmp((*gpu)->verb, "gpu") == 0 && index-- == 0)
+            return begin(__func__, *gpu);
+    return 2;
+}
+
+int nvmlDeviceGetName(struct line *gpu, char *name, unsigned size)
+{
+    snprintf(name, size, "NVIDIA Stand-in");
+    return begin(__func__, gpu);
+}
+
+int nvmlDeviceGetUUID(struct line *gpu, char *uuid, unsigned size)
+{
+    snprintf(uuid, size, "GPU-00112233-4455-6677-8899-aabbccddee%02x", word_as_number(gpu));
+    return begin(__func__, gpu);
+}
+
+int nvmlDeviceGetPciInfo_v3(struct line *gpu, nvmlPciInfo_t *info)
+{
+    *info = (nvmlPciInfo_t){.bus = word_as_number(gpu)};
+    snprintf(info->busIdLegacy, sizeof(info->busIdLegacy), "0000:%02X:00.0", info->bus & 0xff);
+    snprintf(info->busId, sizeof(info->busId), "00000000:%02X:00.0", info->bus);
+    return info->bus ? begin(__func__, gpu) : 3;
+}
+
+int nvmlDeviceGetMemoryInfo(struct line *gpu, nvmlMemory_t *memory)
+{
+    *memory = (nvmlMemory_t){gpu->numbers[1], gpu->numbers[1] - gpu->numbers[0], gpu->numbers[0]};
+    return begin(__func__, gpu);
+}
+
+static int list(const char *call, const char *verb, const struct line *gpu, unsigned *count,
+                nvmlProcessInfo_t *infos)
+{
+    const unsigned room = *count;
+    const int error = begin(call, gpu);
+
+    *count = 0;
+    for (const struct line *line = gpu + 1; line < end && strcmp(line->verb, "gpu") != 0; line++)
+        if (strcmp(line->verb, verb) == 0 && ++*count <= room)
+            infos[*count - 1] =
+                (nvmlProcessInfo_t){word_as_number(line), line->numbers[0], ~0U, ~0U};
+    return error ? error : *count > room ? 7 : 0;
+}
+
+int nvmlDeviceGetComputeRunningProcesses_v3(struct line *gpu, unsigned *count,
+                                            nvmlProcessInfo_t *infos)
+{
+    return list(__func__, "compute", gpu, count, infos);
+}
+
+/* As an older driver has it. */
+int nvmlDeviceGetGraphicsRunningProcesses_v2(struct line *gpu, unsigned *count,
+                                             nvmlProcessInfo_t *infos)
+{
+    return list(__func__, "graphics", gpu, count, infos);
+}
+
+int nvmlDeviceGetMPSComputeRunningProcesses_v3(struct line *gpu, unsigned *count,
+                                               nvmlProcessInfo_t *infos)
+{
+    return list(__func__, "mps", gpu, count, infos);
+}
