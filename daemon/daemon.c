@@ -3,8 +3,6 @@
 #include "daemon/base/log.h"
 #include "daemon/ledger/api/ledger.h"
 
-#include <stdio.h>
-#include <string.h>
 #include <sys/random.h>
 
 static void daemon_on_stored_gpu(void *context, const struct history_gpu *stored)

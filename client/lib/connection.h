@@ -8,8 +8,6 @@
 
 #include "message.pb-c.h"
 
-#include <stdbool.h>
-
 enum {
     CONNECTION_TIMEOUT_MS = 5000
 };

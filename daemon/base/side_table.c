@@ -1,6 +1,5 @@
 #include "daemon/base/side_table.h"
 
-#include <stdbool.h>
 #include <stdlib.h>
 
 static uint64_t side_table_hash(const struct hash_node *node)

@@ -2,8 +2,6 @@
 
 #include "daemon/base/side_table.h"
 
-#include <stdlib.h>
-
 /* Peers choose how many there are of these, so no walk goes further. */
 enum {
     PLANES_MAX = 4,

@@ -5,7 +5,6 @@
 #include "common/text.h"
 #include "daemon/measure/peak.h"
 
-#include <stdio.h>
 #include <string.h>
 
 static bool summary_is_higher(const void *a, const void *b)

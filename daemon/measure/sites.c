@@ -2,7 +2,6 @@
 
 #include "daemon/ledger/api/ledger.h"
 
-#include <stdlib.h>
 #include <string.h>
 
 enum {

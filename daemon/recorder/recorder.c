@@ -3,9 +3,6 @@
 #include "daemon/base/side_table.h"
 #include "daemon/ledger/api/ledger.h"
 
-#include <stdio.h>
-#include <string.h>
-
 enum {
     COMMIT_PERIOD_MS = 1000,
     HEARTBEAT_PERIOD_MS = 60000,

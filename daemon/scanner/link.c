@@ -2,7 +2,6 @@
 
 #include "common/array.h"
 #include "common/text.h"
-#include "common/util.h"
 #include "proto/address.h"
 
 #include <errno.h>

@@ -6,8 +6,6 @@
  */
 #include "daemon/scanner/tally.h"
 
-#include <string.h>
-
 uint64_t sum_places(const uint64_t bytes[PLACES])
 {
     uint64_t sum = 0;

@@ -4,7 +4,6 @@
 #include "layer/base/call.h"
 #include "layer/hooks/binding.h"
 #include "layer/hooks/hooks.h"
-#include "layer/table/journal.h"
 
 #include <stdlib.h>
 #include <string.h>

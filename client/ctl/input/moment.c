@@ -1,7 +1,6 @@
 #include "client/ctl/input/moment.h"
 
 #include "client/ctl/input/moment_words.h"
-#include "client/ctl/output/format.h"
 #include "common/quantity.h"
 #include "common/util.h"
 

@@ -1,6 +1,5 @@
 #include "client/ctl/input/process.h"
 
-#include "client/ctl/output/display.h"
 #include "client/ctl/output/format.h"
 #include "client/ctl/output/table.h"
 #include "client/lib/query.h"

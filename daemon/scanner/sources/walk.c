@@ -4,7 +4,6 @@
 #include "daemon/scanner/sources/descriptor.h"
 
 #include <dirent.h>
-#include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
 #include <limits.h>

@@ -4,7 +4,6 @@
 #include "client/ctl/commands/addr/kernel_log.h"
 #include "client/ctl/input/process.h"
 #include "client/ctl/output/emitter.h"
-#include "common/util.h"
 
 #include <errno.h>
 #include <inttypes.h>

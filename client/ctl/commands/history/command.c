@@ -5,7 +5,6 @@
 #include "client/ctl/input/period.h"
 #include "client/ctl/output/display.h"
 #include "client/ctl/output/format.h"
-#include "client/lib/query.h"
 #include "common/quantity.h"
 #include "common/text.h"
 

@@ -3,7 +3,6 @@
 #include "client/ctl/commands/history/export.h"
 #include "client/ctl/output/format.h"
 #include "client/ctl/output/table.h"
-#include "common/util.h"
 #include "proto/figures.h"
 
 #include <inttypes.h>

@@ -8,7 +8,6 @@
 #include "client/ctl/launch/loader.h"
 #include "client/ctl/launch/measurement.h"
 #include "client/ctl/output/outfile.h"
-#include "common/util.h"
 
 #include <errno.h>
 #include <string.h>

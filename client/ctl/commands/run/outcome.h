@@ -3,8 +3,6 @@
 
 #include "message.pb-c.h"
 
-#include <stdbool.h>
-
 enum {
     OUTCOME_BLIND_SPOTS_MAX = 8,
     OUTCOME_TEXT_SIZE = 512,
