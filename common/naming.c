@@ -199,8 +199,7 @@ static struct word name_choose(const char *comm, struct word executable, struct 
             return script;
     }
 
-    /* It has renamed its main thread. A link's name is the better known: python3, not python3.11.
-     */
+    /* It has renamed its main thread. Prefer a link's name: python3 to python3.11. */
     const bool is_path = !title.length && (word_starts(path, "/") || word_starts(path, "./"));
     const bool is_stem = invoked.length <= executable.length &&
                          memcmp(invoked.text, executable.text, invoked.length) == 0;

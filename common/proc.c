@@ -1,12 +1,12 @@
 #include "common/proc.h"
 
+#include "common/text.h"
 #include "common/util.h"
 
 #include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
 #include <limits.h>
-#include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -24,11 +24,8 @@ enum {
 ssize_t proc_read(char *text, size_t size, int folder, const char *path, ...)
 {
     char name[PATH_MAX];
-    va_list arguments;
 
-    va_start(arguments, path);
-    vsnprintf(name, sizeof(name), path, arguments);
-    va_end(arguments);
+    TEXT_FORMAT(name, path);
 
     text[0] = '\0';
     const int fd = openat(folder, name, O_RDONLY | O_CLOEXEC);

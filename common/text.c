@@ -1,8 +1,5 @@
 #include "common/text.h"
 
-#include <stdbool.h>
-#include <stdint.h>
-#include <stdio.h>
 #include <string.h>
 
 static bool is_inert(uint32_t code)
@@ -51,4 +48,24 @@ void text_clean(char *out, size_t size, const char *text)
         bytes += length ? length : 1;
     }
     out[used] = '\0';
+}
+
+bool text_take(const char **text, const char *prefix)
+{
+    const size_t length = strlen(prefix);
+    if (strncmp(*text, prefix, length) != 0)
+        return false;
+    *text += length;
+    return true;
+}
+
+bool text_take_number(const char **text, uint64_t *number)
+{
+    const char *start = *text;
+
+    for (*number = 0; **text >= '0' && **text <= '9'; ++*text)
+        if (__builtin_mul_overflow(*number, 10, number) ||
+            __builtin_add_overflow(*number, **text - '0', number))
+            return false;
+    return *text != start;
 }

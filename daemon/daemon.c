@@ -69,5 +69,5 @@ void daemon_close(struct daemon *daemon)
     intake_close(&daemon->intake);
     ledger_free(daemon->ledger);
     uv_run(daemon->loop, UV_RUN_DEFAULT);
-    users_clear(&daemon->users);
+    map_clear(&daemon->users.by_uid);
 }

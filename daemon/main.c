@@ -12,6 +12,7 @@
 #include <string.h>
 #include <sys/resource.h>
 #include <sys/stat.h>
+#include <systemd/sd-daemon.h>
 #include <unistd.h>
 
 #define DEFAULT_FOLDER "/run/vkmem"
@@ -54,8 +55,8 @@ static int sockets_add_defaults(struct sockets *sockets)
 
 static int sockets_open(struct sockets *sockets, const struct options *options)
 {
-    int first;
-    const size_t passed = service_passed_sockets(&first);
+    const int count = sd_listen_fds(true);
+    const size_t passed = count > 0 ? (size_t)count : 0;
     int error = 0;
 
     if (passed + options->socket_count > SERVER_LISTENERS_MAX) {
@@ -63,7 +64,7 @@ static int sockets_open(struct sockets *sockets, const struct options *options)
         return -E2BIG;
     }
     for (; sockets->count < passed; sockets->count++)
-        sockets->fds[sockets->count] = first + (int)sockets->count;
+        sockets->fds[sockets->count] = SD_LISTEN_FDS_START + (int)sockets->count;
     for (size_t i = 0; !error && i < options->socket_count; i++)
         error = sockets_add(sockets, options->sockets[i]);
     return error || sockets->count ? error : sockets_add_defaults(sockets);
@@ -72,8 +73,8 @@ static int sockets_open(struct sockets *sockets, const struct options *options)
 static void sockets_unlink(const struct sockets *sockets)
 {
     for (size_t i = 0; i < sockets->count; i++)
-        if (sockets->addresses[i])
-            listener_unlink(sockets->addresses[i]);
+        if (sockets->addresses[i] && sockets->addresses[i][0] != '@')
+            unlink(sockets->addresses[i]);
 }
 
 static int sockets_serve(const struct sockets *sockets, struct server *server)

@@ -10,13 +10,6 @@ enum {
     STATUS_PERIOD_MS = 500
 };
 
-uint32_t service_passed_sockets(int *first)
-{
-    const int count = sd_listen_fds(true);
-    *first = SD_LISTEN_FDS_START;
-    return count > 0 ? (uint32_t)count : 0;
-}
-
 static void service_update_status(struct service *service)
 {
     const struct ledger *ledger = service->ledger;

@@ -13,9 +13,6 @@ struct service {
     char status[FAULT_SIZE + 512];
 };
 
-/* The sockets that systemd has passed are `count` descriptors from `*first`. */
-uint32_t service_passed_sockets(int *first);
-
 /* Says that the daemon is ready, and from then on that it is alive and what it holds. */
 void service_start(struct service *service, uv_loop_t *loop, const struct ledger *ledger,
                    const struct history *history);

@@ -25,6 +25,24 @@ int address_parse(struct address *address, const char *text)
     return 0;
 }
 
+int address_listen(const char *text)
+{
+    struct address address;
+    int error = address_parse(&address, text);
+    if (error)
+        return error;
+
+    const int fd = socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+    if (fd < 0)
+        return -errno;
+    if (bind(fd, (const struct sockaddr *)&address.sockaddr, address.length) == 0 &&
+        listen(fd, SOMAXCONN) == 0)
+        return fd;
+    error = -errno;
+    close(fd);
+    return error;
+}
+
 const char *address_from_environment(void)
 {
     const char *text = secure_getenv("VKMEM_SOCKET");

@@ -19,6 +19,9 @@ struct socket_identity {
     ino_t inode;
 };
 
+/* Returns a listening socket, non-blocking and close-on-exec, or a negative errno value. */
+int address_listen(const char *text);
+
 /* Returns 0, -EINVAL if `text` is empty, or -ENAMETOOLONG. */
 int address_parse(struct address *address, const char *text);
 

@@ -111,6 +111,16 @@ struct figures figures_of_run_peaks(const Wire__Run *run)
     return figures_of_message(run, &wire__run__descriptor, FIELD_RUN_PEAK);
 }
 
+const Wire__Usage usage_none = WIRE__USAGE__INIT;
+
+const Wire__Usage *process_usage_on(const Wire__Process *process, uint32_t gpu)
+{
+    for (size_t i = 0; i < process->n_gpus; i++)
+        if (process->gpus[i]->gpu == gpu)
+            return process->gpus[i]->usage;
+    return &usage_none;
+}
+
 char *process_group_key(const Wire__Process *process, Wire__Grouping by)
 {
     switch (by) {

@@ -15,8 +15,11 @@ struct figures figures_of_usage(const Wire__Usage *usage);
 struct figures figures_of_holder(const Wire__Holder *holder);
 struct figures figures_of_run_peaks(const Wire__Run *run);
 
-/* Its unit, name, container, pod or job. Grouped by user, it has no text for a key, and gives "".
- */
+/* What the process holds on that GPU, or else `&usage_none`. */
+const Wire__Usage *process_usage_on(const Wire__Process *process, uint32_t gpu);
+extern const Wire__Usage usage_none;
+
+/* Its unit, name, container, pod or job; or "" when grouping by user. */
 char *process_group_key(const Wire__Process *process, Wire__Grouping by);
 
 /* Gives a group the process's key and counts, and adds the process's figures to `sum`. */

@@ -3,7 +3,6 @@
 #include "common/text.h"
 #include "common/util.h"
 
-#include <stdarg.h>
 #include <stdio.h>
 
 #define NOTHING_RECORDED "nothing was recorded at that time: "
@@ -17,11 +16,8 @@ void reply_refuse(Wire__Reply *reply, struct arena *arena, Wire__Status status, 
 {
     const uint32_t id = reply->id;
     char sentence[SENTENCE_SIZE], clean[SENTENCE_SIZE];
-    va_list arguments;
 
-    va_start(arguments, format);
-    vsnprintf(sentence, sizeof(sentence), format, arguments);
-    va_end(arguments);
+    TEXT_FORMAT(sentence, format);
     text_clean(clean, sizeof(clean), sentence);
 
     wire__reply__init(reply);

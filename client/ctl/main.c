@@ -75,10 +75,9 @@ static int run_command(struct invocation *invocation, int argc, char **argv)
         return status;
 
     invocation->connection = connection_new(invocation->socket);
-    if (invocation->connection)
-        connection_use_local_time(invocation->connection);
     if (!invocation->connection)
         return command_fail("out of memory");
+    connection_use_local_time(invocation->connection);
     status = invocation->command->run(invocation);
     connection_free(invocation->connection);
     return status;

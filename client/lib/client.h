@@ -11,6 +11,6 @@ struct vkmem_client {
     char error[768];
 };
 
-/* Ends a public call: notes `reason` (NULL: the errno's own) if `error` is not 0, and returns it.
+/* Ends a public call, and returns `error`. For a failure it notes `reason`, or else errno's text.
  */
 int client_conclude(struct vkmem_client *client, int error, const char *reason);

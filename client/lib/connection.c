@@ -9,8 +9,6 @@
 
 #include <errno.h>
 #include <poll.h>
-#include <stdarg.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
@@ -121,11 +119,8 @@ __attribute__((format(printf, 2, 3))) static void explain(struct connection *con
                                                           const char *format, ...)
 {
     char text[ERROR_SIZE];
-    va_list arguments;
 
-    va_start(arguments, format);
-    vsnprintf(text, sizeof(text), format, arguments);
-    va_end(arguments);
+    TEXT_FORMAT(text, format);
     text_clean(connection->error, sizeof(connection->error), text);
 }
 
@@ -356,28 +351,18 @@ static bool snapshot_is_whole(const Wire__Snapshot *snapshot)
     return true;
 }
 
+/* A request's body is answered in the field of the same name, if a reply has one. */
 static bool reply_fits(const Wire__Reply *reply, const Wire__Request *request)
 {
-    switch (request->body_case) {
-    case WIRE__REQUEST__BODY_SNAPSHOT:
-        return reply->snapshot && snapshot_is_whole(reply->snapshot);
-    case WIRE__REQUEST__BODY_OBJECTS:
-        return reply->objects;
-    case WIRE__REQUEST__BODY_RESOURCES:
-        return reply->resources;
-    case WIRE__REQUEST__BODY_ADDRESSES:
-        return reply->addresses;
-    case WIRE__REQUEST__BODY_WATCH_REPORT:
-        return reply->watch_report;
-    case WIRE__REQUEST__BODY_HISTORY:
-        return reply->history;
-    case WIRE__REQUEST__BODY_FAILURES:
-        return reply->failures;
-    case WIRE__REQUEST__BODY_SERIES:
-        return reply->series;
-    default:
-        return true;
-    }
+    const ProtobufCFieldDescriptor *asked =
+        protobuf_c_message_descriptor_get_field(&wire__request__descriptor, request->body_case);
+    const ProtobufCFieldDescriptor *field =
+        asked
+            ? protobuf_c_message_descriptor_get_field_by_name(&wire__reply__descriptor, asked->name)
+            : NULL;
+
+    return (!field || *(void *const *)((const char *)reply + field->offset)) &&
+           (!reply->snapshot || snapshot_is_whole(reply->snapshot));
 }
 
 static int exchange(struct connection *connection, Wire__Request *request, Wire__Reply **answer)

@@ -61,6 +61,15 @@ int connection_ask(struct connection *connection, ProtobufCMessage *body, Wire__
 int connection_request(struct connection *connection, Wire__Request *request, Wire__Reply **reply);
 void connection_reply_free(Wire__Reply *reply);
 
+static inline void connection_reply_free_at(Wire__Reply **reply)
+{
+    connection_reply_free(*reply);
+}
+
+/* Declares a reply that is freed when it goes out of scope. */
+#define SCOPED_REPLY(name)                                                                         \
+    __attribute__((cleanup(connection_reply_free_at))) Wire__Reply *name = NULL
+
 /*
  * Reads once, without waiting, and hands the events that are complete to the handler. None stay
  * behind in a buffer, so polling the descriptor misses nothing. A failure closes the connection.

@@ -3,6 +3,8 @@
 
 #include "client/lib/connection.h"
 
+#include <stdbool.h>
+
 /* The live snapshot, with its processes in order of pid. */
 int query_snapshot(struct connection *connection, Wire__Reply **reply);
 

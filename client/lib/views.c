@@ -12,19 +12,6 @@ enum {
     UUID_SIZE = 16
 };
 
-static const Wire__Usage no_usage = WIRE__USAGE__INIT;
-
-static const Wire__Usage *process_gpu_usage(const struct vkmem_process *process, uint32_t gpu)
-{
-    const Wire__Process *message = (const Wire__Process *)process;
-
-    for (size_t i = 0; i < message->n_gpus; i++) {
-        if (message->gpus[i]->gpu == gpu)
-            return message->gpus[i]->usage;
-    }
-    return &no_usage;
-}
-
 // NOLINTBEGIN(bugprone-macro-parentheses): `handle` is also the name of the parameter
 
 /* Defines vkmem_HANDLE_NAME(). */
@@ -46,8 +33,8 @@ static const Wire__Usage *process_gpu_usage(const struct vkmem_process *process,
     VIEW_BYTES(process, Process, field, usage->field)                                              \
     int64_t vkmem_process_gpu_##field(const struct vkmem_process *process, uint32_t gpu)           \
     {                                                                                              \
-        const Wire__Usage *usage = process_gpu_usage(process, gpu);                                \
-        return usage == &no_usage ? 0 : bytes_value(usage->field);                                 \
+        const Wire__Usage *usage = process_usage_on((const Wire__Process *)process, gpu);          \
+        return usage == &usage_none ? 0 : bytes_value(usage->field);                               \
     }
 
 /* Defines vkmem_HANDLE_ITEM_count() and vkmem_HANDLE_ITEM(). */
@@ -279,12 +266,12 @@ uint64_t vkmem_process_private(const struct vkmem_process *process)
 
 uint64_t vkmem_process_gpu_rss(const struct vkmem_process *process, uint32_t gpu)
 {
-    return process_gpu_usage(process, gpu)->rss;
+    return process_usage_on((const Wire__Process *)process, gpu)->rss;
 }
 
 uint64_t vkmem_process_gpu_pss(const struct vkmem_process *process, uint32_t gpu)
 {
-    return process_gpu_usage(process, gpu)->pss;
+    return process_usage_on((const Wire__Process *)process, gpu)->pss;
 }
 
 int vkmem_snapshot_memtrack(const struct vkmem_snapshot *snapshot, uint32_t pid,

@@ -190,7 +190,7 @@ static bool search_read_program(struct search *search, const struct program *pro
             const struct mapping mapping = mapping_of_record(search->saved->intake, record);
             search_offer(search, &mapping, slice);
         }
-        if (slice_is_over(slice))
+        if (slice_spend(slice, 1))
             return false;
     }
     search_read_unbinds(search, saved_maps_find_unbinds(search->saved, program), slice);
@@ -202,7 +202,7 @@ static bool search_read_saved_map(struct search *search, const struct saved_map 
 {
     while (search->cursor < saved_map->count) {
         search_offer(search, &saved_map->mappings[search->cursor++], slice);
-        if (slice_is_over(slice))
+        if (slice_spend(slice, 1))
             return false;
     }
     search_read_unbinds(search, saved_map->unbinds, slice);
@@ -215,19 +215,19 @@ static bool search_read_map(struct search *search, struct slice *slice)
     Wire__AddressMap *map = search->out->maps[search->map];
     const uint64_t *token = &search->tokens[search->map];
     const struct program *program = program_find(search->saved->intake->ledger, map->pid);
-    const bool lives = program && program->token == *token && program->uid == map->uid;
+    const bool is_live = program && program->token == *token && program->uid == map->uid;
     const struct saved_map *saved_map =
-        lives ? NULL : saved_maps_find(search->saved, map->pid, token);
+        is_live ? NULL : saved_maps_find(search->saved, map->pid, token);
 
     /* It only lost its connection for a while, and is searched as a live one. */
-    if (lives && map->ended && search->request->everywhere)
+    if (is_live && map->ended && search->request->everywhere)
         return true;
-    if (!lives && (!saved_map || saved_map->uid != map->uid)) {
+    if (!is_live && (!saved_map || saved_map->uid != map->uid)) {
         search->out->changed = true;
         return true;
     }
     /* A program that has ended since the last slice is read anew, from its saved map. */
-    const int64_t ended = lives ? 0 : saved_map->ended;
+    const int64_t ended = is_live ? 0 : saved_map->ended;
     if (map->ended != ended) {
         map->ended = ended;
         search->cursor = 0;
@@ -236,8 +236,8 @@ static bool search_read_map(struct search *search, struct slice *slice)
     }
     if (search->request->everywhere && !search->request->lookup)
         return true;
-    return lives ? search_read_program(search, program, slice)
-                 : search_read_saved_map(search, saved_map, slice);
+    return is_live ? search_read_program(search, program, slice)
+                   : search_read_saved_map(search, saved_map, slice);
 }
 
 static bool search_read(struct search *search, struct slice *slice)
@@ -254,8 +254,8 @@ static bool search_read(struct search *search, struct slice *slice)
 
 /* ---- Ordering and packing ---- */
 
-/* A buffer that fills its memory still lies inside it. */
-static uint64_t mapping_outerness(const struct mapping *mapping)
+/* For putting the innermost first: memory counts as broader than a buffer that fills it. */
+static uint64_t mapping_breadth(const struct mapping *mapping)
 {
     return min_u64(mapping->extent, INT64_MAX) << 1 | (mapping->type == TYPE_MEMORY);
 }
@@ -271,7 +271,7 @@ static int in_lookup_order(const void *left, const void *right)
     return compare_u64(a->map, b->map)
                ?: compare_u64(a->second_best, b->second_best)
                ?: compare_u64(b_until, a_until)
-               ?: compare_u64(mapping_outerness(&a->mapping), mapping_outerness(&b->mapping))
+               ?: compare_u64(mapping_breadth(&a->mapping), mapping_breadth(&b->mapping))
                ?: compare_u64(a->mapping.address, b->mapping.address);
 }
 
@@ -286,7 +286,7 @@ static bool search_sort(struct search *search, struct slice *slice)
         const uint64_t index = search->order.offered;
         const struct mapping *mapping = &search->matches[index].mapping;
         ranking_offer_rank(&search->order,
-                           (struct rank){~mapping->address, ~mapping_outerness(mapping), index});
+                           (struct rank){~mapping->address, ~mapping_breadth(mapping), index});
         if (slice_spend(slice, STEPS_PER_ROW))
             return false;
     }
@@ -373,11 +373,9 @@ static struct search *search_begin(const struct saved_maps *saved, struct query 
         query_refuse(query, WIRE__STATUS__STATUS_FAILED, "a page's size must be a power of two");
         return NULL;
     }
-    struct search *search = malloc(sizeof(*search));
-    if (!search) {
-        query->arena.failed = true;
+    struct search *search = query_begin_progress(query, sizeof(*search), search_free);
+    if (!search)
         return NULL;
-    }
     *search = (struct search){
         .saved = saved,
         .request = request,
@@ -389,8 +387,6 @@ static struct search *search_begin(const struct saved_maps *saved, struct query 
         .capacity = capacity,
         .order.limit = capacity,
     };
-    query->progress = search;
-    query->progress_free = search_free;
     query->arena.failed |= !search->matches;
 
     ledger_for_each_gpu (gpu, query->intake->ledger)

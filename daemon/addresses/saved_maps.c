@@ -14,7 +14,7 @@ enum {
 };
 
 struct unbinds {
-    struct side_entry entry;
+    struct map_entry entry;
     struct range_ring *ring;
 };
 
@@ -218,7 +218,7 @@ void saved_maps_open(struct saved_maps *saved, uv_loop_t *loop, struct intake *i
         .observer = {.before_change = saved_maps_before_change, .on_record = saved_maps_on_record},
         .intake = intake,
     };
-    side_table_init(&saved->unbinds);
+    map_init(&saved->unbinds);
     list_init(&saved->maps);
     uv_timer_init(loop, &saved->expiry);
     intake_observe(intake, &saved->observer);
@@ -226,9 +226,9 @@ void saved_maps_open(struct saved_maps *saved, uv_loop_t *loop, struct intake *i
 
 void saved_maps_close(struct saved_maps *saved)
 {
-    side_table_for_each (struct unbinds, unbinds, &saved->unbinds)
+    map_for_each (struct unbinds, unbinds, &saved->unbinds)
         range_ring_free(unbinds->ring);
-    side_table_clear(&saved->unbinds);
+    map_clear(&saved->unbinds);
     list_for_each (struct saved_map, saved_map, &saved->maps, link)
         saved_map_free(saved_map);
     uv_close((uv_handle_t *)&saved->expiry, NULL);

@@ -38,8 +38,8 @@ struct saved_map {
 struct saved_maps {
     struct observer observer;
     const struct intake *intake;
-    struct hash unbinds; /* a side table, for each program that has some */
-    struct list maps;    /* oldest first */
+    struct map unbinds; /* a side table, for each program that has some */
+    struct list maps;   /* oldest first */
     uv_timer_t expiry;
 };
 

@@ -15,14 +15,14 @@ struct identity {
 };
 
 /*
- * Fills an identity that holds nothing. The command is read from /proc only if `told_command`
- * is NULL or empty. Short of memory, it leaves every string empty.
+ * Fills an identity that holds nothing. `proc` is where procfs is. The command is read from there
+ * only if `told_command` is NULL or empty. Short of memory, it leaves every string empty.
  */
-void identity_read(struct identity *identity, uint32_t pid, const char *told_command);
-
-/* The same, with another folder in place of /proc. */
 void identity_read_from(struct identity *identity, const char *proc, uint32_t pid,
                         const char *told_command);
+
+/* The same from /proc, but it looks only once a second at how that is mounted. */
+void identity_read(struct identity *identity, uint32_t pid, const char *told_command);
 
 /* Frees the strings, and leaves them empty. It also takes a zeroed identity. */
 void identity_clear(struct identity *identity);

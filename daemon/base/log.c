@@ -4,10 +4,8 @@
 #include "common/util.h"
 
 #include <inttypes.h>
-#include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <syslog.h>
 
 enum {
     LINE_SIZE = 1024,
@@ -15,33 +13,17 @@ enum {
     BURST_SECONDS = 10,
 };
 
-static void log_line(int priority, const char *format, va_list arguments)
+void log_line(int priority, const char *format, ...)
 {
     char raw[LINE_SIZE];
     char line[LINE_SIZE];
 
-    vsnprintf(raw, sizeof(raw), format, arguments);
+    TEXT_FORMAT(raw, format);
     text_clean(line, sizeof(line), raw);
     if (getenv("JOURNAL_STREAM") && getenv("NOTIFY_SOCKET"))
         fprintf(stderr, "<%d>%s\n", priority, line);
     else
         fprintf(stderr, "vkmemd: %s\n", line);
-}
-
-void log_info(const char *format, ...)
-{
-    va_list arguments;
-    va_start(arguments, format);
-    log_line(LOG_INFO, format, arguments);
-    va_end(arguments);
-}
-
-void log_error(const char *format, ...)
-{
-    va_list arguments;
-    va_start(arguments, format);
-    log_line(LOG_ERR, format, arguments);
-    va_end(arguments);
 }
 
 void log_limited(const char *format, ...)
@@ -59,8 +41,7 @@ void log_limited(const char *format, ...)
     if (++lines > BURST_LINES)
         return;
 
-    va_list arguments;
-    va_start(arguments, format);
-    log_line(LOG_WARNING, format, arguments);
-    va_end(arguments);
+    char text[LINE_SIZE];
+    TEXT_FORMAT(text, format);
+    log_line(LOG_WARNING, "%s", text);
 }

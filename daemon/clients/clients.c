@@ -33,7 +33,7 @@ struct client {
 
 /* What all the clients of one user share. */
 struct requester {
-    struct side_entry entry;
+    struct map_entry entry;
     uint64_t next_answer;         /* they wait until then, having had their share of time */
     const struct client *slicing; /* the one whose answer is unfinished: each takes much memory */
     bool asks_history;
@@ -321,7 +321,7 @@ void clients_open(struct clients *clients, uv_loop_t *loop, struct intake *intak
         .parts = parts,
     };
     list_init(&clients->waiting);
-    side_table_init(&clients->requesters);
+    map_init(&clients->requesters);
     uv_timer_init(loop, &clients->timer);
     uv_idle_init(loop, &clients->hurry);
     events_open(&clients->events, intake);
@@ -333,7 +333,7 @@ void clients_close(struct clients *clients)
 {
     events_close(&clients->events);
     saved_maps_close(&clients->saved_maps);
-    side_table_clear(&clients->requesters);
+    map_clear(&clients->requesters);
     uv_close((uv_handle_t *)&clients->timer, NULL);
     uv_close((uv_handle_t *)&clients->hurry, NULL);
 }

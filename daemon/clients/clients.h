@@ -16,8 +16,8 @@ struct clients {
     struct measurements measurements;
     struct saved_maps saved_maps;
 
-    struct list waiting;    /* clients with a request to answer */
-    struct hash requesters; /* a side table, for each user that has asked */
+    struct list waiting;   /* clients with a request to answer */
+    struct map requesters; /* a side table, for each user that has asked */
     uv_timer_t timer;
     uv_idle_t hurry;
 };

@@ -19,7 +19,7 @@ struct subscription {
 
 /* The figure that subscribers last heard of: a GPU's `used`, or a process's `other` on one. */
 struct announced {
-    struct side_entry entry;
+    struct map_entry entry;
     uint64_t bytes;
 };
 
@@ -289,11 +289,11 @@ void events_open(struct events *events, struct intake *intake)
         .intake = intake,
     };
     list_init(&events->subscriptions);
-    side_table_init(&events->announced);
+    map_init(&events->announced);
     intake_observe(intake, &events->observer);
 }
 
 void events_close(struct events *events)
 {
-    side_table_clear(&events->announced);
+    map_clear(&events->announced);
 }

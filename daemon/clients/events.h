@@ -7,7 +7,7 @@ struct events {
     struct observer observer;
     const struct intake *intake;
     struct list subscriptions;
-    struct hash announced; /* a side table, for each GPU and each process_gpu */
+    struct map announced; /* a side table, for each GPU and each process_gpu */
 };
 
 void events_open(struct events *events, struct intake *intake);

@@ -18,7 +18,7 @@ struct time_window {
 uint64_t time_window_clamp(const struct time_window *window, uint64_t told);
 
 /*
- * Each returns NULL and a run, or what is wrong with its input. A batch's run ends with its
+ * Each returns NULL and a list, or what is wrong with its input. A batch's list ends with its
  * summary; its failures lie outside its order of time, so each is decoded by itself.
  */
 const char *decode_batch(struct change_list **list, struct program *program,

@@ -1,6 +1,6 @@
 /*
  * Applies the changes of every source to the ledger, in order of time, and tells its observers.
- * A source makes programs with lives.h, and submits their changes here.
+ * A source makes programs with tracker.h, and submits their changes here.
  */
 #pragma once
 
@@ -10,7 +10,7 @@
 
 #include <uv.h>
 
-/* Any function may be NULL. An observer keeps its own state about a program, as an annex. */
+/* Any function may be NULL. An observer keeps its own state about a program, in a side table. */
 struct observer {
     struct list link;
 

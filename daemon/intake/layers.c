@@ -7,7 +7,7 @@
 
 /* A program's layer. It outlives its connections, since it connects only while it has a device. */
 struct layer_peer {
-    struct side_entry entry;
+    struct map_entry entry;
     struct tracked_process *tracked;
     uint64_t token;
     struct connection *connection;          /* or NULL */
@@ -42,8 +42,7 @@ static void layer_disconnect(struct layer_peer *layer, uint64_t time)
     tracked_process_submit(layer->tracked, list);
 }
 
-/* Finds the program that this layer or the scanner has told of, and ends those that an exec
- * replaced. */
+/* Finds the program, if it is known already. Those of its pid that an exec replaced are ended. */
 static struct tracked_process *layers_recognise(struct layers *layers, const struct peer *peer,
                                                 uint64_t token)
 {
@@ -145,8 +144,7 @@ static void layer_submit(struct layer_peer *layer, struct change_list *list)
     tracked_process_submit(layer->tracked, list);
 }
 
-/* Any batch with a time shows that the process lived then, which dates its death for a stalled
- * daemon. */
+/* A batch's time shows that the process lived then, so its death cannot have been earlier. */
 static void layer_note_alive(struct layer_peer *layer, const Wire__Batch *batch,
                              const struct time_window *window)
 {
@@ -229,16 +227,16 @@ void layers_open(struct layers *layers, struct tracker *tracker)
         .observer.on_death = layers_on_death,
         .tracker = tracker,
     };
-    side_table_init(&layers->peers);
+    map_init(&layers->peers);
     intake_observe(tracker->intake, &layers->observer);
 }
 
 void layers_close(struct layers *layers)
 {
-    side_table_for_each (struct layer_peer, layer, &layers->peers) {
+    map_for_each (struct layer_peer, layer, &layers->peers) {
         if (layer->connection)
             layer->connection->session = NULL;
         change_list_free(layer->disconnect_changes);
     }
-    side_table_clear(&layers->peers);
+    map_clear(&layers->peers);
 }

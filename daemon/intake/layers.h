@@ -7,7 +7,7 @@ struct layers {
     struct handler handler;
     struct observer observer;
     struct tracker *tracker;
-    struct hash peers; /* an annex for each program that has had a layer */
+    struct map peers; /* a side table, for each program that has had a layer */
 };
 
 void layers_open(struct layers *layers, struct tracker *tracker);

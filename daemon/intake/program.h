@@ -5,6 +5,7 @@
 #pragma once
 
 #include "daemon/base/identity.h"
+#include "daemon/base/side_table.h"
 #include "daemon/ledger/api/ledger.h"
 #include "daemon/server/user.h"
 

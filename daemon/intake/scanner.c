@@ -78,7 +78,7 @@ static void scanner_restate(struct scanner *scanner, struct program *program)
 
     if (!scanner->connection || side_table_find(&scanner->restating, program))
         return;
-    side_table_obtain(&scanner->restating, program, sizeof(struct side_entry));
+    side_table_obtain(&scanner->restating, program, sizeof(struct map_entry));
     order.restate = &program->pid;
     order.n_restate = 1;
     scanner_order(scanner, &order);
@@ -151,7 +151,7 @@ static void scanner_let_go(struct scanner *scanner)
     scanner->connection->session = NULL;
     scanner->connection = NULL;
     scan_clear(&scanner->scan);
-    side_table_clear(&scanner->restating);
+    map_clear(&scanner->restating);
 }
 
 static void scanner_forget(struct connection *connection)
@@ -237,7 +237,7 @@ void scanner_open(struct scanner *scanner, uv_loop_t *loop, struct tracker *trac
                      .after_change = scanner_after_change},
         .tracker = tracker,
     };
-    side_table_init(&scanner->restating);
+    map_init(&scanner->restating);
     uv_timer_init(loop, &scanner->hurry_timer);
     intake_observe(tracker->intake, &scanner->observer);
 }

@@ -32,7 +32,7 @@ void tracker_open(struct tracker *tracker, struct intake *intake, const struct s
 /* Stops watching the processes, and leaves their programs to intake_close(). */
 void tracker_close(struct tracker *tracker);
 
-/* Ends the lives whose process has ended. For the end of each turn of the loop. */
+/* Ends the programs whose process has ended. For the end of each turn of the loop. */
 void tracker_end_turn(struct tracker *tracker);
 
 /* When a process is taken to have died, if that has been noticed in this turn. */
@@ -54,7 +54,7 @@ void tracked_process_submit(struct tracked_process *tracked, struct change_list 
 /* Queues its program's exit, no earlier than `time`, and frees it. */
 void tracked_process_end(struct tracked_process *tracked, uint64_t time);
 
-/* Declares `item` for each life of that pid. The body may end that life, but no other. */
+/* Declares `item` for each tracked process of that pid. The body may end that one, but no other. */
 #define tracker_for_pid(item, tracker, wanted)                                                     \
     hash_for_each_match (struct tracked_process, item, &(tracker)->by_pid, hash_mix(0, wanted),    \
                          node)                                                                     \

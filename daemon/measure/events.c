@@ -10,21 +10,18 @@ void measured_on_batch(struct measurement *measurement, struct measured_program 
         measured->folded_until = clock_ns(CLOCK_MONOTONIC);
 }
 
-static void count_add_growth(uint64_t *sum, uint64_t before, uint64_t after)
-{
-    *sum = count_add(*sum, after - min_u64(before, after));
-}
-
 static void measured_sum_up(struct measurement *measurement, struct measured_program *measured,
                             const struct change *change)
 {
-    const struct program *program = measured->entry.owner;
+    const struct program *program = side_table_owner(measured);
     const struct totals *before = process_status(program->process).totals;
     const struct totals *after = &change->summary->totals;
+    struct totals *sum = &measurement->totals;
 
-    count_add_growth(&measurement->totals.allocations, before->allocations, after->allocations);
-    count_add_growth(&measurement->totals.failures, before->failures, after->failures);
-    count_add_growth(&measurement->totals.leaked, before->leaked, after->leaked);
+    sum->allocations =
+        count_add(sum->allocations, excess_u64(after->allocations, before->allocations));
+    sum->failures = count_add(sum->failures, excess_u64(after->failures, before->failures));
+    sum->leaked = count_add(sum->leaked, excess_u64(after->leaked, before->leaked));
     measured->peak = max_u64(measured->peak, after->peak);
 
     if (change->summary->spike) {
@@ -65,7 +62,7 @@ static void measurement_note_failure(struct measurement *measurement, const stru
 static void measured_depart(struct measurement *measurement, struct measured_program *measured,
                             const struct change *change)
 {
-    const struct program *program = measured->entry.owner;
+    const struct program *program = side_table_owner(measured);
 
     measured->connected = false;
     if (change->flags & DISCONNECT_LOSSY)
@@ -85,7 +82,7 @@ static void measured_depart(struct measurement *measurement, struct measured_pro
 void measured_before_change(struct measurement *measurement, struct measured_program *measured,
                             const struct change *change)
 {
-    const struct program *program = measured->entry.owner;
+    const struct program *program = side_table_owner(measured);
 
     if (change->kind == CHANGE_SUMMARY) {
         measured_sum_up(measurement, measured, change);
@@ -101,7 +98,7 @@ void measured_before_change(struct measurement *measurement, struct measured_pro
 
 void measured_after_change(struct measurement *measurement, const struct measured_program *measured)
 {
-    const struct program *program = measured->entry.owner;
+    const struct program *program = side_table_owner(measured);
     const struct process_status status = process_status(program->process);
 
     measurement->internal_known |= status.internal_known;

@@ -10,7 +10,7 @@ enum {
 
 /* A record of memory. */
 struct reference {
-    struct side_entry entry;
+    struct map_entry entry;
     struct list block_link;
     struct inventory_block *block;
 };
@@ -39,7 +39,7 @@ void inventory_init(struct inventory *inventory, struct budget *budget)
     list_init(&inventory->blocks.ended);
     list_init(&inventory->resources.living);
     list_init(&inventory->resources.ended);
-    side_table_init(&inventory->references);
+    map_init(&inventory->references);
     hash_init(&inventory->by_handle, resource_hash);
 }
 
@@ -73,7 +73,7 @@ void inventory_clear(struct inventory *inventory)
         budget_free(inventory->budget, tracked, sizeof(*tracked));
     blocks_free(inventory, &inventory->blocks.living);
     blocks_free(inventory, &inventory->blocks.ended);
-    side_table_clear(&inventory->references);
+    map_clear(&inventory->references);
     hash_clear(&inventory->by_handle);
     labels_clear(&inventory->labels);
 }
@@ -132,7 +132,7 @@ static void block_measure(struct inventory *inventory, struct inventory_block *b
     uint32_t count = 0;
 
     list_for_each (struct reference, reference, &block->references, block_link) {
-        const struct block *own = block_of(reference->entry.owner);
+        const struct block *own = block_of(side_table_owner(reference));
         bound = max_u64(bound, own ? block_status(own).bound : 0);
         if (++count == SIBLINGS_MAX)
             break;
@@ -295,7 +295,7 @@ static void reference_remove(struct inventory *inventory, struct reference *refe
     struct inventory_block *block = reference->block;
 
     list_remove(&reference->block_link);
-    side_table_remove(&inventory->references, reference->entry.owner);
+    side_table_remove(&inventory->references, side_table_owner(reference));
     const bool last = list_is_empty(&block->references);
     list_for_each (struct inventory_resource, tracked, &block->resources, block_link)
         if (last || !tracked->record->block)

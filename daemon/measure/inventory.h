@@ -8,7 +8,7 @@
  */
 #pragma once
 
-#include "common/list.h"
+#include "common/map.h"
 #include "daemon/ledger/api/ledger.h"
 #include "daemon/ledger/api/overlap.h"
 #include "daemon/measure/labels.h"
@@ -64,8 +64,8 @@ struct inventory_resource {
 struct inventory {
     struct labels labels;
     struct item_list blocks, resources;
-    struct hash references; /* by record */
-    struct hash by_handle;  /* resources whose records live */
+    struct map references; /* by record */
+    struct hash by_handle; /* resources whose records live */
     uint64_t numbers;
     uint64_t bound, bound_high;
     struct {

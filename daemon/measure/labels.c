@@ -100,20 +100,18 @@ size_t labels_report(struct labels *labels, enum label_amount which, Wire__Resou
     Wire__ResourceSum **sums = *out = arena_array(arena, labels->table.count + 1, sizeof(void *));
     size_t count = 0;
 
-    for (size_t bucket = 0; bucket <= labels->table.mask; bucket++) {
-        hash_for_each_match (struct label, label, &labels->table, bucket, node) {
-            const struct amount amount = label->amounts[which];
-            Wire__ResourceSum *sum =
-                sums && amount.count ? arena_message(arena, &wire__resource_sum__descriptor) : NULL;
-            label->amounts[LABEL_AT_PEAK] = (struct amount){0};
-            if (!sum)
-                continue;
-            sum->name = label->name;
-            sum->kind = label->purpose;
-            sum->count = amount.count;
-            sum->size = amount.size;
-            sums[count++] = sum;
-        }
+    hash_for_each (struct label, label, &labels->table, node) {
+        const struct amount amount = label->amounts[which];
+        Wire__ResourceSum *sum =
+            sums && amount.count ? arena_message(arena, &wire__resource_sum__descriptor) : NULL;
+        label->amounts[LABEL_AT_PEAK] = (struct amount){0};
+        if (!sum)
+            continue;
+        sum->name = label->name;
+        sum->kind = label->purpose;
+        sum->count = amount.count;
+        sum->size = amount.size;
+        sums[count++] = sum;
     }
     if (count)
         qsort(sums, count, sizeof(void *), sum_compare);

@@ -1,5 +1,4 @@
-/* The names and kinds by which a measurement adds up resources. Each pair is kept once, while in
- * use. */
+/* The names and kinds by which a measurement adds up resources. Each pair is kept only once. */
 #pragma once
 
 #include "common/hash.h"

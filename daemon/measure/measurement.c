@@ -17,7 +17,7 @@ enum {
 };
 
 struct measurement_user {
-    struct side_entry entry;
+    struct map_entry entry;
     uint32_t measurements;
     struct budget stacks, inventories;
 };
@@ -84,7 +84,7 @@ void measurement_begin(struct measurements *measurements, struct query *query)
     measurement->keeps_stacks = query->request->watch->stacks;
     measurement->leaks.capacity = MEASUREMENT_LEAKS_MAX;
     measurement->largest.capacity = MEASUREMENT_LARGEST_MAX;
-    side_table_init(&measurement->programs);
+    map_init(&measurement->programs);
     inventory_init(&measurement->inventory, &user->inventories);
     sites_init(&measurement->sites, &user->stacks);
     list_append(&measurements->list, &measurement->link);
@@ -92,7 +92,7 @@ void measurement_begin(struct measurements *measurements, struct query *query)
 
 static void measurement_let_go(struct measurement *measurement, struct measured_program *measured)
 {
-    const struct program *program = measured->entry.owner;
+    const struct program *program = side_table_owner(measured);
 
     process_leave_set(program->process, &measurement->set);
     sites_clear_map(&measurement->sites, &measured->sites);
@@ -104,16 +104,16 @@ void measurement_end(struct measurements *measurements, const struct connection 
     if (!measurement)
         return;
 
-    side_table_for_each (struct measured_program, measured, &measurement->programs)
+    map_for_each (struct measured_program, measured, &measurement->programs)
         measurement_let_go(measurement, measured);
-    side_table_clear(&measurement->programs);
+    map_clear(&measurement->programs);
     inventory_clear(&measurement->inventory);
     sites_clear(&measurement->sites);
     if (--measurement->user->measurements == 0)
-        side_table_remove(&measurements->users, measurement->user->entry.owner);
+        side_table_remove(&measurements->users, side_table_owner(measurement->user));
     list_remove(&measurement->link);
     if (list_is_empty(&measurements->list))
-        side_table_clear(&measurements->users);
+        map_clear(&measurements->users);
     free(measurement->pids);
     free(measurement);
 }
@@ -170,9 +170,8 @@ static void measurement_enrol(struct measurement *measurement, struct program *p
 }
 
 /*
- * Puts a new program in the measurements whose token or mark it has, or whose owner it descends
- * from. Any may be missing: a program may clear its environment and limits, or end before /proc is
- * read.
+ * Puts a new program in each measurement whose token or mark it has, or whose client it descends
+ * from. One sign is enough: it may clear its environment and limits, or end before /proc is read.
  */
 static void measurements_on_hello(struct observer *observer, struct program *program,
                                   const Wire__Program *told)
@@ -270,6 +269,6 @@ void measurements_open(struct measurements *measurements, struct intake *intake)
                                               .on_release = measurements_on_release,
                                           }};
     list_init(&measurements->list);
-    side_table_init(&measurements->users);
+    map_init(&measurements->users);
     intake_observe(intake, &measurements->observer);
 }

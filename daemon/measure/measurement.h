@@ -6,7 +6,7 @@
 struct measurements {
     struct observer observer;
     struct list list;
-    struct hash users; /* what each user's measurements take together */
+    struct map users; /* a side table: what each user's measurements take together */
 };
 
 void measurements_open(struct measurements *measurements, struct intake *intake);

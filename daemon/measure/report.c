@@ -15,7 +15,7 @@ static bool summary_is_higher(const void *a, const void *b)
 void summaries_offer(struct summaries *summaries, const struct measurement *measurement,
                      const struct measured_program *measured)
 {
-    const struct program *program = measured->entry.owner;
+    const struct program *program = side_table_owner(measured);
     const bool readable = program_shows_command_to(program, measurement->connection->peer.uid);
     struct program_summary summary = {.pid = program->pid, .peak = measured->peak};
     char label[TEXT_SIZE];
@@ -35,7 +35,7 @@ static void report_programs(Wire__WatchReport *report, const struct measurement 
         return;
 
     *summaries = measurement->exited;
-    side_table_for_each (struct measured_program, measured, &measurement->programs) {
+    map_for_each (struct measured_program, measured, &measurement->programs) {
         summaries_offer(summaries, measurement, measured);
         report->running += measured->connected;
     }
@@ -64,8 +64,8 @@ static void report_largest(Wire__WatchReport *report, struct measurement *measur
         return;
 
     *largest = measurement->largest;
-    side_table_for_each (struct measured_program, measured, &measurement->programs) {
-        const struct program *program = measured->entry.owner;
+    map_for_each (struct measured_program, measured, &measurement->programs) {
+        const struct program *program = side_table_owner(measured);
         if (!measured->visible)
             continue;
         process_for_each_record (record, program->process)

@@ -13,7 +13,7 @@ enum {
 
 /* A program in a measurement, until it exits. The entry's owner is the program. */
 struct measured_program {
-    struct side_entry entry;
+    struct map_entry entry;
     struct bound_process bound_process;
     struct site_map sites;
     uint64_t peak, earlier_peak; /* as its layer tells it: now, and at its last disconnection */
@@ -48,7 +48,7 @@ struct measurement {
     uint64_t token;
     bool keeps_stacks;
 
-    struct hash programs; /* a side table of struct measured_program */
+    struct map programs; /* a side table of struct measured_program */
     uint32_t program_count;
     uint32_t *pids;
     size_t pid_count, pid_capacity;

@@ -8,7 +8,7 @@
 
 /* Which group a process is in. The entry's owner is the process. */
 struct membership {
-    struct side_entry entry;
+    struct map_entry entry;
     const Wire__Process *row;
     struct group_sum *sum;
 };
@@ -31,7 +31,7 @@ static struct group_sum *membership_find_sum(void *memberships, const struct pro
 
 /* `members` are the snapshot's processes, in the order of their keys. */
 static void grouping_add_up(struct query *query, Wire__Snapshot *snapshot, Wire__Grouping by,
-                            struct membership **members, struct hash *memberships)
+                            struct membership **members, struct map *memberships)
 {
     struct group_sum *sums = arena_array(&query->arena, snapshot->n_processes, sizeof(*sums));
     snapshot->groups =
@@ -56,10 +56,10 @@ void grouping_fill(struct query *query, Wire__Snapshot *snapshot)
     Wire__Grouping by = query->request->snapshot->by;
     struct membership **members =
         arena_array(&query->arena, snapshot->n_processes, sizeof(*members));
-    struct hash memberships;
+    struct map memberships;
     size_t count = 0;
 
-    side_table_init(&memberships);
+    map_init(&memberships);
     ledger_for_each_process (process, query->intake->ledger) {
         if (query->arena.failed || !process_status(process).present)
             continue;
@@ -72,5 +72,5 @@ void grouping_fill(struct query *query, Wire__Snapshot *snapshot)
         qsort_r(members, count, sizeof(*members), by_key, &by);
         grouping_add_up(query, snapshot, by, members, &memberships);
     }
-    side_table_clear(&memberships);
+    map_clear(&memberships);
 }

@@ -1,4 +1,4 @@
-/* A snapshot's totals by user or unit, with what is shared inside a group counted once. */
+/* A snapshot's totals by user, unit and so on, with what is shared inside a group counted once. */
 #pragma once
 
 #include "daemon/query/query.h"

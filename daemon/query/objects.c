@@ -50,11 +50,9 @@ static uint64_t process_edition(const struct process *process)
 
 static struct object_listing *listing_begin(struct query *query, const struct process *process)
 {
-    struct object_listing *listing = calloc(1, sizeof(*listing));
-    if (!listing) {
-        query->arena.failed = true;
+    struct object_listing *listing = query_begin_progress(query, sizeof(*listing), listing_free);
+    if (!listing)
         return NULL;
-    }
 
     wire__objects__init(&listing->answer);
     listing->answer.subtotals = listing->subtotal_pointers;
@@ -62,8 +60,6 @@ static struct object_listing *listing_begin(struct query *query, const struct pr
     listing->shareable_only = query->request->objects->shareable_only;
     listing->serial = ledger_status(query->intake->ledger).sharing_edition;
     listing->ranking.limit = ranking_limit(query->request->objects->limit, OBJECTS_MAX);
-    query->progress = listing;
-    query->progress_free = listing_free;
     return listing;
 }
 

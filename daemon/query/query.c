@@ -1,6 +1,15 @@
 #include "daemon/query/query.h"
 
 #include <inttypes.h>
+#include <stdlib.h>
+
+void *query_begin_progress(struct query *query, size_t size, void (*release)(void *progress))
+{
+    query->progress = calloc(1, size);
+    query->progress_free = query->progress ? release : NULL;
+    query->arena.failed |= !query->progress;
+    return query->progress;
+}
 
 bool query_may_see(struct query *query, uint32_t uid, uint32_t pid)
 {

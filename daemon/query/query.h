@@ -22,6 +22,9 @@ struct query {
     void (*progress_free)(void *progress); /* called at the end, or if the client leaves */
 };
 
+/* Gives the query zeroed progress, which `release` must free. NULL without memory. */
+void *query_begin_progress(struct query *query, size_t size, void (*release)(void *progress));
+
 /* Whether the peer may see a user's objects. If not, refuses. */
 bool query_may_see(struct query *query, uint32_t uid, uint32_t pid);
 

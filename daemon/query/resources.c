@@ -48,10 +48,8 @@ static void listing_free(void *progress)
 static struct resource_listing *listing_begin(struct query *query, const struct process *process)
 {
     const Wire__ResourcesRequest *request = query->request->resources;
-    struct resource_listing *listing = calloc(1, sizeof(*listing));
+    struct resource_listing *listing = query_begin_progress(query, sizeof(*listing), listing_free);
 
-    query->progress = listing;
-    query->progress_free = listing ? listing_free : NULL;
     if (!listing || (request->grouped && !resource_groups_init(&listing->groups, process))) {
         query->arena.failed = true;
         return NULL;

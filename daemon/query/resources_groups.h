@@ -1,5 +1,4 @@
-/* Adds up a process's resources by name and kind. It keeps copies, so it can wait between slices.
- */
+/* Adds up a process's resources by name and kind. It keeps copies, which outlast a slice. */
 #pragma once
 
 #include "daemon/ledger/api/ledger.h"

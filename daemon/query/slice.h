@@ -34,11 +34,6 @@ static inline bool slice_spend(struct slice *slice, uint32_t steps)
     return false;
 }
 
-static inline bool slice_is_over(struct slice *slice)
-{
-    return slice_spend(slice, 1);
-}
-
 /* The higher `key` ranks first; of equal keys the lower `tie`, and then the lower `item`. */
 struct rank {
     uint64_t key, tie;

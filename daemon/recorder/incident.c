@@ -144,8 +144,7 @@ static void incidents_put_snapshot(struct incidents *incidents,
     failure_snapshot_put(snapshot, incidents->history, time);
 }
 
-/* A retry loop makes one row a minute; failures that differ get a few rows, and then are merged
- * too. */
+/* A retry loop makes one row a minute. Failures that differ are merged too, after a few rows. */
 static bool incident_log_merges(const struct incident_log *log, const struct gpu *gpu,
                                 const struct change *failure, int64_t time)
 {

@@ -10,7 +10,7 @@ enum {
 
 /* The recorder's part of a program. A zeroed one has had nothing recorded. */
 struct run_state {
-    struct side_entry entry;
+    struct map_entry entry;
     struct incident_log failures;
 };
 
@@ -153,10 +153,10 @@ void recorder_close(struct recorder *recorder)
     recorder_flush(recorder);
     history_commit(recorder->history);
     recorder->commit_due = true;
-    side_table_for_each (struct run_state, run, &recorder->runs)
+    map_for_each (struct run_state, run, &recorder->runs)
         incident_log_clear(&run->failures);
     incidents_expire(&recorder->incidents, UINT64_MAX);
-    side_table_clear(&recorder->runs);
+    map_clear(&recorder->runs);
     peak_reader_close(&recorder->peaks);
     uv_close((uv_handle_t *)&recorder->timer, NULL);
 }
@@ -233,7 +233,7 @@ void recorder_open(struct recorder *recorder, uv_loop_t *loop, struct intake *in
         .history = history,
         .second = moment_second(history_time(history, clock_ns(CLOCK_MONOTONIC))),
     };
-    side_table_init(&recorder->runs);
+    map_init(&recorder->runs);
     peak_reader_open(&recorder->peaks, intake->ledger);
     incidents_init(&recorder->incidents, intake->ledger, history);
     intake_observe(intake, &recorder->observer);

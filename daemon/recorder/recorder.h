@@ -8,7 +8,7 @@ struct recorder {
     struct observer observer;
     const struct intake *intake;
     struct history *history;
-    struct hash runs; /* a side table, for each program that has been recorded */
+    struct map runs; /* a side table, for each program that has been recorded */
     struct incidents incidents;
     uv_timer_t timer;
     struct peak_reader peaks;

@@ -110,8 +110,7 @@ int main(int argc, char **argv)
     signal(SIGPIPE, SIG_IGN);
     const struct options options = parse_options(argc, argv);
 
-    if (sampler_init(&sampler, "/proc", "/sys") < 0)
-        errx(1, "out of memory");
+    sampler_init(&sampler, "/proc", "/sys");
     if (options.no_bpf)
         strcpy(sampler.bpf_fault, "vkmem-scanner was started with --no-bpf");
     else

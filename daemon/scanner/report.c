@@ -3,7 +3,6 @@
 #include "proto/frame.h"
 
 #include <err.h>
-#include <stdlib.h>
 #include <string.h>
 
 enum {
@@ -15,18 +14,11 @@ enum {
 
 /* A process that the daemon has figures of. */
 struct told {
-    struct hash_node node;
-    struct list link;
-    uint32_t pid;
+    struct map_entry entry;
     struct process_identity identity;
     uint64_t digest;
     uint64_t sample; /* the start of the last one in which it held something */
 };
-
-static uint64_t told_hash(const struct hash_node *node)
-{
-    return hash_mix(0, container_of(node, struct told, node)->pid);
-}
 
 /* Part of a sample would leave the daemon with wrong figures. Ending takes them all back. */
 static void *needed(void *memory)
@@ -39,37 +31,19 @@ static void *needed(void *memory)
 void report_init(struct report *report, report_sink *sink, void *context)
 {
     *report = (struct report){.sink = sink, .context = context};
-    hash_init(&report->told_by_pid, told_hash);
-    list_init(&report->told);
-}
-
-static void report_forget(struct report *report, struct told *told)
-{
-    hash_remove(&report->told_by_pid, &told->node, told_hash(&told->node));
-    list_remove(&told->link);
-    free(told);
+    map_init(&report->told);
 }
 
 void report_clear(struct report *report)
 {
-    list_for_each (struct told, told, &report->told, link)
-        report_forget(report, told);
-    hash_clear(&report->told_by_pid);
+    map_clear(&report->told);
     arena_clear(&report->arena);
     report_init(report, report->sink, report->context);
 }
 
-static struct told *report_find(const struct report *report, uint32_t pid)
-{
-    hash_for_each_match (struct told, told, &report->told_by_pid, hash_mix(0, pid), node)
-        if (told->pid == pid)
-            return told;
-    return NULL;
-}
-
 void report_restate(struct report *report, uint32_t pid)
 {
-    struct told *told = report_find(report, pid);
+    struct told *told = map_find(&report->told, pid);
     if (told)
         told->digest = 0;
 }
@@ -165,9 +139,9 @@ void report_begin(struct report *report, const struct census *census)
 /* ---- Processes ---- */
 
 static void describe_usages(struct arena *arena, Wire__ScannedProcess *process,
-                            const struct tally *tally, size_t gpu_count)
+                            const struct tally *tally)
 {
-    for (uint32_t gpu = 1; gpu <= gpu_count; gpu++) {
+    for (uint32_t gpu = 1; gpu <= tally->gpu_count; gpu++) {
         const struct usage *usage = &tally->usages[gpu];
         const uint64_t unidentified = sum_places(usage->unidentified);
         if (!unidentified && !sum_places(usage->private_bytes))
@@ -228,7 +202,7 @@ static Wire__ScannedProcess *describe_process(struct report *report, const struc
 {
     Wire__ScannedProcess *process = report_new_message(report, &wire__scanned_process__descriptor);
 
-    process->pid = told->pid;
+    process->pid = (uint32_t)told->entry.key;
     process->uid = told->identity.uid;
     process->start_ticks = told->identity.start_ticks;
     return process;
@@ -241,24 +215,18 @@ static void report_take_back(struct report *report, struct told *told)
     process->began = report->census->began;
     process->ended = clock_ns(CLOCK_MONOTONIC);
     report_put_process(report, process);
-    report_forget(report, told);
+    map_remove(&report->told, process->pid);
 }
 
 void report_add(struct report *report, const struct holder *holder, const struct tally *tally)
 {
-    struct told *told = report_find(report, holder->pid);
-    if (!told) {
-        told = needed(calloc(1, sizeof(*told)));
-        told->pid = holder->pid;
-        list_append(&report->told, &told->link);
-        hash_insert(&report->told_by_pid, &told->node, told_hash(&told->node));
-    }
+    struct told *told = needed(map_obtain(&report->told, holder->pid, sizeof(*told)));
     told->identity = holder->identity;
     told->sample = report->census->began;
 
     Wire__ScannedProcess *process = describe_process(report, told);
     Wire__ScannedBuffer **buffers = describe_buffers(&report->arena, &tally->buffers);
-    describe_usages(&report->arena, process, tally, report->census->gpus.count);
+    describe_usages(&report->arena, process, tally);
     process->name = arena_string(&report->arena, holder->names.name);
     process->command = arena_string(&report->arena, holder->names.command);
     process->incomplete = tally->incomplete;
@@ -277,7 +245,7 @@ void report_add(struct report *report, const struct holder *holder, const struct
 
 void report_end(struct report *report, const char *nvml_fault, bool even_if_empty)
 {
-    list_for_each (struct told, told, &report->told, link)
+    map_for_each (struct told, told, &report->told)
         if (told->sample != report->census->began)
             report_take_back(report, told);
 

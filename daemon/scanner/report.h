@@ -17,8 +17,7 @@ struct report {
     void *context;
 
     /* What the daemon has, as digests. */
-    struct hash told_by_pid;
-    struct list told;
+    struct map told; /* by pid */
     uint64_t told_gpus[GPUS_MAX + 1];
     uint64_t told_fault;
 

@@ -5,17 +5,17 @@
 #include <errno.h>
 #include <unistd.h>
 
-int sampler_init(struct sampler *sampler, const char *proc, const char *sys)
+void sampler_init(struct sampler *sampler, const char *proc, const char *sys)
 {
-    *sampler = (struct sampler){.walk = walk_new()};
+    *sampler = (struct sampler){0};
     census_init(&sampler->census, proc, sys);
-    return sampler->walk ? 0 : -ENOMEM;
+    map_init(&sampler->walk.processes);
 }
 
 void sampler_clear(struct sampler *sampler)
 {
     iterator_free(sampler->iterator);
-    walk_free(sampler->walk);
+    walk_clear(&sampler->walk);
     nvml_clear(&sampler->nvml);
     census_clear(&sampler->census);
 }
@@ -76,7 +76,7 @@ static void sampler_report_holder(const struct sampler *sampler, struct holder *
                 process_read_names(sampler->census.proc, holder->pid, &holder->names);
         report_add(report, holder, &tally);
     }
-    tally_clear(&tally);
+    buffers_clear(&tally.buffers);
 }
 
 static bool client_holds_memory(const struct client *client)
@@ -97,7 +97,7 @@ static bool sampler_take_census(struct sampler *sampler, struct sample_options o
 
     nvml_ask(&sampler->nvml, &census->gpus, census->began);
     if (!sampler->iterator)
-        walk_run(sampler->walk, census, options.depth);
+        walk_run(&sampler->walk, census, options.depth);
     else if (!iterator_run(sampler->iterator, census, sampler->bpf_fault))
         return false;
     nvml_collect(&sampler->nvml, &census->gpus, options.is_urgent);
@@ -114,12 +114,12 @@ bool sampler_run(struct sampler *sampler, struct report *report, struct sample_o
         sampler->iterator = NULL;
         return false;
     }
-    list_for_each (struct holder, holder, &census->holders, link)
+    map_for_each (struct holder, holder, &census->holders)
         if (holder->is_seen && !sampler_identify(sampler, holder))
             holder_release(holder);
     census_sweep(census);
 
-    list_for_each (struct client, client, &census->clients, link) {
+    map_for_each (struct client, client, &census->clients) {
         /* An empty client has no owner yet: whoever opened it may be about to hand it on. */
         if (client_holds_memory(client) || client->info.incomplete) {
             owner_choose(client, census->proc);
@@ -130,7 +130,7 @@ bool sampler_run(struct sampler *sampler, struct report *report, struct sample_o
     }
 
     report_begin(report, census);
-    list_for_each (struct holder, holder, &census->holders, link)
+    map_for_each (struct holder, holder, &census->holders)
         sampler_report_holder(sampler, holder, report);
     report_end(report, sampler->nvml.fault, options.even_if_empty);
     return true;

@@ -8,7 +8,7 @@
 
 struct sampler {
     struct census census;
-    struct walk *walk;
+    struct walk walk;
     struct nvml nvml;
     bool reads_all_users;
     struct iterator *iterator; /* NULL: the walk is used */
@@ -21,8 +21,8 @@ struct sample_options {
     bool even_if_empty;
 };
 
-/* It starts without an iterator; one that is put in is its own. Returns 0 or -ENOMEM. */
-int sampler_init(struct sampler *sampler, const char *proc, const char *sys);
+/* It starts without an iterator; one that is put in is its own. */
+void sampler_init(struct sampler *sampler, const char *proc, const char *sys);
 void sampler_clear(struct sampler *sampler);
 
 /* Returns false, with nothing reported, if the iterator has failed and is given up. */

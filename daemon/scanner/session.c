@@ -16,8 +16,7 @@
 #define WATCHED_INTERVAL NS_PER_S
 #define RECONNECT_PAUSE (NS_PER_S / 2)
 
-/* The layers' time to find a new daemon first, so that their programs keep their runs in history.
- */
+/* Layers get this long to find a new daemon first, so that their runs go on in history. */
 #define HEAD_START NS_PER_S
 
 /* However often it is told to, the scanner pauses for so many times a sample's CPU time. */
@@ -29,9 +28,9 @@ struct session {
     struct report report;
     uint64_t interval; /* as the user gave it, or 0 */
     uint64_t boot;
-    uint64_t shown_alive_at;
+    uint64_t watchdog_fed_at;
     bool was_connected;
-    unsigned rebuffs; /* how many connections in a row the daemon has ended at once */
+    unsigned hangups; /* how many connections in a row the daemon has ended at once */
 
     uint64_t sampled_at; /* 0: not on this connection */
     uint64_t paused_until;
@@ -113,11 +112,11 @@ static bool session_sample(struct session *session, uint64_t now)
 }
 
 /* Reading /proc can hang with a driver or a process. systemd then ends the scanner. */
-static void session_show_life(struct session *session, uint64_t now)
+static void session_feed_watchdog(struct session *session, uint64_t now)
 {
-    if (now - session->shown_alive_at < 2 * IDLE_INTERVAL)
+    if (now - session->watchdog_fed_at < 2 * IDLE_INTERVAL)
         return;
-    session->shown_alive_at = now;
+    session->watchdog_fed_at = now;
     sd_notify(false, "WATCHDOG=1");
 }
 
@@ -135,7 +134,7 @@ static void session_serve(struct session *session)
             {session->has_late_answer ? -1 : nvml_late_answer(&session->sampler->nvml), POLLIN, 0},
         };
 
-        session_show_life(session, now);
+        session_feed_watchdog(session, now);
         ppoll(events, ARRAY_SIZE(events), &wait, NULL);
         if (events[0].revents && !link_receive(&session->link, session_on_order, session))
             return;
@@ -178,7 +177,7 @@ static void session_connect(struct session *session, const char *address)
         snprintf(what, sizeof(what), "cannot connect to %s",
                  address ? address : ADDRESS_DEFAULT_PATH);
         session_log_trouble(session, what, strerror(-error));
-        session->rebuffs = 0;
+        session->hangups = 0;
         return;
     }
 
@@ -189,12 +188,12 @@ static void session_connect(struct session *session, const char *address)
     session_serve(session);
 
     const bool was_brief = clock_ns(CLOCK_MONOTONIC) - opened_at < 2 * HEAD_START;
-    session->rebuffs = was_brief ? session->rebuffs + 1 : 0;
+    session->hangups = was_brief ? session->hangups + 1 : 0;
     if (!was_brief)
         session->trouble[0] = '\0';
     if (session->link.refusal[0])
         session_log_trouble(session, "the daemon refuses samples", session->link.refusal);
-    else if (session->rebuffs > 1)
+    else if (session->hangups > 1)
         session_log_trouble(session, "the daemon hangs up at the first sample",
                             "it may be older than version 1.1");
     link_close(&session->link);
@@ -208,11 +207,11 @@ void session_run(struct sampler *sampler, const char *address, uint64_t interval
 
     report_init(&session.report, session_on_scan, &session);
     for (;;) {
-        session_show_life(&session, clock_ns(CLOCK_MONOTONIC));
+        session_feed_watchdog(&session, clock_ns(CLOCK_MONOTONIC));
         session_connect(&session, address);
         /* Each connection costs a whole sample, so a daemon that wants none is tried less often. */
         const struct timespec pause = timespec_from_ns(
-            session.rebuffs > 3 ? IDLE_INTERVAL
+            session.hangups > 3 ? IDLE_INTERVAL
                                 : min_u64(RECONNECT_PAUSE, session_period(&session)));
         nanosleep(&pause, NULL);
     }

@@ -6,6 +6,8 @@
  */
 #include "daemon/scanner/tally.h"
 
+#include <string.h>
+
 uint64_t sum_places(const uint64_t bytes[PLACES])
 {
     uint64_t sum = 0;
@@ -107,12 +109,12 @@ static void tally_add_client(struct tally *tally, const struct client *client)
 
 void tally_count(struct tally *tally, struct holder *holder, const struct census *census)
 {
-    *tally = (struct tally){
-        .buffers = holder->buffers,
-        .began = census->began,
-        .incomplete = holder->incomplete,
-    };
+    tally->gpu_count = census->gpus.count;
+    memset(tally->usages, 0, (tally->gpu_count + 1) * sizeof(tally->usages[0]));
+    tally->buffers = holder->buffers;
     holder->buffers = (struct buffers){0};
+    tally->began = census->began;
+    tally->incomplete = holder->incomplete;
 
     list_for_each (struct claim, claim, &holder->claims, holder_link)
         if (claim->client->owner == holder)
@@ -144,14 +146,9 @@ void tally_add_nvml(struct tally *tally, const struct gpu *gpu, uint64_t bytes, 
 
 bool tally_is_empty(const struct tally *tally)
 {
-    for (size_t gpu = 1; gpu <= GPUS_MAX; gpu++)
+    for (size_t gpu = 1; gpu <= tally->gpu_count; gpu++)
         if (sum_places(tally->usages[gpu].private_bytes) ||
             sum_places(tally->usages[gpu].unidentified))
             return false;
     return !tally->buffers.count;
-}
-
-void tally_clear(struct tally *tally)
-{
-    buffers_clear(&tally->buffers);
 }

@@ -11,7 +11,8 @@ struct usage {
 
 struct tally {
     struct usage usages[GPUS_MAX + 1]; /* by the GPU's number */
-    struct buffers buffers;            /* settled */
+    size_t gpu_count;                  /* the usages beyond are not set */
+    struct buffers buffers;            /* settled; the caller clears them */
     uint64_t began;                    /* the oldest reading, leaving aside GPUs that sleep */
     bool incomplete;
 };
@@ -23,6 +24,5 @@ void tally_count(struct tally *tally, struct holder *holder, const struct census
 void tally_add_nvml(struct tally *tally, const struct gpu *gpu, uint64_t bytes, uint64_t read_at);
 
 bool tally_is_empty(const struct tally *tally);
-void tally_clear(struct tally *tally);
 
 uint64_t sum_places(const uint64_t bytes[PLACES]);

@@ -6,10 +6,6 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-enum {
-    BACKLOG = 4096
-};
-
 static int listener_remove_stale(const char *path)
 {
     struct stat file;
@@ -28,29 +24,12 @@ static int listener_remove_stale(const char *path)
 
 int listener_open(const char *address)
 {
-    struct address parsed;
-    int error = address_parse(&parsed, address);
-    if (!error && address[0] != '@')
-        error = listener_remove_stale(address);
+    const int error = address[0] == '@' ? 0 : listener_remove_stale(address);
     if (error)
         return error;
 
-    const int fd = socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
-    if (fd < 0)
-        return -errno;
     const mode_t mask = umask(S_IXUSR | S_IXGRP | S_IXOTH);
-    if (bind(fd, (const struct sockaddr *)&parsed.sockaddr, parsed.length) < 0 ||
-        listen(fd, BACKLOG) < 0)
-        error = -errno;
+    const int fd = address_listen(address);
     umask(mask);
-    if (!error)
-        return fd;
-    close(fd);
-    return error;
-}
-
-void listener_unlink(const char *address)
-{
-    if (address[0] != '@')
-        unlink(address);
+    return fd;
 }

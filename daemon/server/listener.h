@@ -7,6 +7,3 @@
  * A socket that nobody listens on is replaced.
  */
 int listener_open(const char *address);
-
-/* Removes the socket's file, if it has one. */
-void listener_unlink(const char *address);

@@ -3,7 +3,6 @@
 #include "daemon/base/log.h"
 
 #include <inttypes.h>
-#include <stdlib.h>
 #include <sys/resource.h>
 
 enum {
@@ -12,11 +11,6 @@ enum {
     USER_DESCRIPTORS_MAX = 4096,
     OWN_DESCRIPTORS = 32,
 };
-
-static uint64_t user_node_hash(const struct hash_node *node)
-{
-    return hash_mix(0, container_of(node, struct user, node)->uid);
-}
 
 /* One user may take two thirds of the descriptors at most, however few there are. */
 static uint32_t users_share_descriptors(void)
@@ -32,27 +26,14 @@ static uint32_t users_share_descriptors(void)
 void users_init(struct users *users)
 {
     *users = (struct users){.descriptors_max = users_share_descriptors()};
-    hash_init(&users->by_uid, user_node_hash);
-}
-
-void users_clear(struct users *users)
-{
-    hash_for_each (struct user, user, &users->by_uid, node)
-        free(user);
-    hash_clear(&users->by_uid);
+    map_init(&users->by_uid);
 }
 
 struct user *users_obtain(struct users *users, uint32_t uid)
 {
-    hash_for_each_match (struct user, user, &users->by_uid, hash_mix(0, uid), node)
-        if (user->uid == uid)
-            return user;
-
-    struct user *user = calloc(1, sizeof(*user));
-    if (!user)
-        return NULL;
-    user->uid = uid;
-    hash_insert(&users->by_uid, &user->node, user_node_hash(&user->node));
+    struct user *user = map_obtain(&users->by_uid, uid, sizeof(*user));
+    if (user)
+        user->uid = uid;
     return user;
 }
 

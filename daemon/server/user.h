@@ -1,14 +1,14 @@
 /* Everything that a peer costs is charged to its uid, so that a limit hits that user alone. */
 #pragma once
 
-#include "common/hash.h"
+#include "common/map.h"
 #include "daemon/ledger/api/quota.h"
 
 #include <stdbool.h>
 
 /* Lasts as long as the daemon. */
 struct user {
-    struct hash_node node;
+    struct map_entry entry;
     uint32_t uid;
     struct quota quota;
     uint32_t descriptors; /* connections, and pidfds of its programs */
@@ -21,14 +21,13 @@ struct user {
 };
 
 struct users {
-    struct hash by_uid;
+    struct map by_uid;
     uint32_t descriptors_max; /* for each */
     uint64_t refusals;
     uint64_t refused_at; /* of any of them */
 };
 
 void users_init(struct users *users);
-void users_clear(struct users *users);
 
 /* Makes the user if need be. NULL without memory. */
 struct user *users_obtain(struct users *users, uint32_t uid);

@@ -4,7 +4,6 @@
 
 #include <dlfcn.h>
 #include <link.h>
-#include <stdarg.h>
 #include <stdatomic.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -70,10 +69,7 @@ void debug(const char *format, ...)
 
     char raw[512];
     char line[512];
-    va_list arguments;
-    va_start(arguments, format);
-    vsnprintf(raw, sizeof(raw), format, arguments);
-    va_end(arguments);
+    TEXT_FORMAT(raw, format);
     text_clean(line, sizeof(line), raw);
     dprintf(STDERR_FILENO, "vkmem[%d]: %s\n", getpid(), line);
 }

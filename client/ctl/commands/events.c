@@ -63,8 +63,7 @@ static const struct kind kinds[] = {
 
 struct stream {
     const struct value *wanted; /* the processes to show */
-    /* Events have no command line, so scripts are known from the processes that ran at the start.
-     */
+    /* Events have no command line, so scripts are known only from this snapshot. */
     const Wire__Snapshot *at_start;
     bool json;
     uint64_t remaining;
@@ -80,9 +79,8 @@ static struct formatted object_type(const Wire__Event *event)
 static int print_json(const Wire__Event *event, const struct kind *kind)
 {
     const unsigned parts = kind->parts;
-    struct emitter line = {0}, *out = &line;
+    struct emitter line = emitter_begin(), *out = &line;
 
-    emitter_open(out, NULL, '{');
     emitter_time(out, "time", event->time);
     emitter_text(out, "kind", kind->name);
     emitter_number(out, "pid", event->pid, parts & HAS_PROCESS);
@@ -101,8 +99,7 @@ static int print_json(const Wire__Event *event, const struct kind *kind)
     emitter_boolean(out, "sampled", event->sampled, true);
     emitter_number(out, "rss", event->rss, parts & HAS_GPU);
     emitter_number(out, "gpu_used", event->gpu_used, parts & HAS_GPU);
-    emitter_close(out, '}');
-    return emitter_print_line(out, stdout);
+    return emitter_write(out, stdout, false);
 }
 
 static void print_plain(const Wire__Event *event, const struct kind *kind)
@@ -237,15 +234,11 @@ static int events_run(const struct invocation *invocation)
     if (wanted->number != VALUE_NAMED && !wanted->next)
         return subscribe_and_follow(connection, &stream, (uint32_t)wanted->number);
 
-    Wire__Reply *reply;
+    SCOPED_REPLY(reply);
     if (query_snapshot(connection, &reply) < 0)
         return command_fail("%s", connection_error(connection));
     stream.at_start = reply->snapshot;
-    int status = list_wanted(connection, &stream);
-    if (!status)
-        status = subscribe_and_follow(connection, &stream, 0);
-    connection_reply_free(reply);
-    return status;
+    return list_wanted(connection, &stream) ?: subscribe_and_follow(connection, &stream, 0);
 }
 
 const struct command command_events = {

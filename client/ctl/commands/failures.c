@@ -72,9 +72,8 @@ static void put_failure(struct emitter *out, const Wire__Failure *failure)
 static int failures_print_json(const Wire__Failures *failures)
 {
     const Wire__Coverage *coverage = failures->coverage;
-    struct emitter out = {0};
+    struct emitter out = emitter_begin();
 
-    emitter_open(&out, NULL, '{');
     EMITTER_OBJECTS(&out, "failures", failures->failures, failures->n_failures, put_failure);
     emitter_number(&out, "omitted", failures->omitted, true);
     emitter_boolean(&out, "restricted", coverage && coverage->restricted, coverage);
@@ -215,12 +214,11 @@ static int failures_run(const struct invocation *invocation)
     if (status)
         return status;
 
-    Wire__Reply *reply;
+    SCOPED_REPLY(reply);
     if (query_failures(invocation->connection, period.since, period.until, &reply) < 0)
         return command_fail("%s", connection_error(invocation->connection));
     status = invocation->json ? failures_print_json(reply->failures)
                               : failures_print(reply->failures, invocation->options);
-    connection_reply_free(reply);
     period_warn_of_fault(invocation->connection);
     return status;
 }

@@ -51,9 +51,8 @@ static void put_subtotal(struct emitter *out, const Wire__Subtotal *subtotal)
 
 static int print_json(const Wire__Objects *objects)
 {
-    struct emitter out = {0};
+    struct emitter out = emitter_begin();
 
-    emitter_open(&out, NULL, '{');
     EMITTER_OBJECTS(&out, "objects", objects->objects, objects->n_objects, put_object);
     emitter_number(&out, "omitted", objects->omitted, true);
     EMITTER_OBJECTS(&out, "subtotals", objects->subtotals, objects->n_subtotals, put_subtotal);
@@ -71,20 +70,18 @@ static int print_tables(const struct process_page *page, const Wire__Reply *repl
 static int objects_run(const struct invocation *invocation)
 {
     struct connection *connection = invocation->connection;
-    Wire__Reply *reply;
+    SCOPED_REPLY(reply);
     uint32_t pid;
 
-    int status = process_find(invocation, &invocation->operands[0], &pid);
+    const int status = process_find(invocation, &invocation->operands[0], &pid);
     if (status)
         return status;
     if (query_objects(connection, pid, (uint32_t)invocation->options[COUNT].number,
                       invocation->options[SHAREABLE].given, &reply) < 0)
         return command_fail("%s", connection_error(connection));
 
-    status = invocation->json ? print_json(reply->objects)
-                              : process_page_show(connection, pid, print_tables, reply);
-    connection_reply_free(reply);
-    return status;
+    return invocation->json ? print_json(reply->objects)
+                            : process_page_show(connection, pid, print_tables, reply);
 }
 
 const struct command command_objects = {

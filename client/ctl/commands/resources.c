@@ -74,9 +74,8 @@ static void put_block(struct emitter *out, const Wire__Block *block)
 
 static int print_json(const Wire__Resources *resources, bool grouped)
 {
-    struct emitter out = {0};
+    struct emitter out = emitter_begin();
 
-    emitter_open(&out, NULL, '{');
     if (grouped)
         EMITTER_OBJECTS(&out, "groups", resources->groups, resources->n_groups, put_group);
     else
@@ -107,12 +106,12 @@ static int resources_run(const struct invocation *invocation)
     struct resources_query query = {
         .limit = limit, .blocks = limit, .grouped = invocation->options[GROUP].given};
     struct connection *connection = invocation->connection;
-    Wire__Reply *reply;
+    SCOPED_REPLY(reply);
     uint32_t pid;
 
     value_for_each (item, &invocation->options[KIND])
         query.kinds |= 1U << item->number;
-    int status = process_find(invocation, &invocation->operands[0], &pid);
+    const int status = process_find(invocation, &invocation->operands[0], &pid);
     if (status)
         return status;
     if (query.grouped)
@@ -120,10 +119,8 @@ static int resources_run(const struct invocation *invocation)
     if (resources_fetch(connection, pid, &query, &reply) < 0)
         return command_fail("%s", connection_error(connection));
 
-    status = invocation->json ? print_json(reply->resources, query.grouped)
-                              : process_page_show(connection, pid, print_tables, reply);
-    connection_reply_free(reply);
-    return status;
+    return invocation->json ? print_json(reply->resources, query.grouped)
+                            : process_page_show(connection, pid, print_tables, reply);
 }
 
 const struct command command_resources = {

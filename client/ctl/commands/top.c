@@ -2,6 +2,7 @@
 #include "client/ctl/input/command.h"
 #include "client/ctl/input/gpu.h"
 #include "client/ctl/output/display.h"
+#include "client/ctl/tui/terminal.h"
 #include "client/ctl/tui/tui.h"
 #include "client/ctl/views/gpu_memory.h"
 #include "client/ctl/views/layout.h"
@@ -73,7 +74,6 @@ static int print_plain(const struct listing *listing, const struct layout_choice
     if (listing->count) {
         struct table table = layout_tabulate(&layout, listing->rows, listing->count);
         error = table_print(&table, stdout);
-        table_clear(&table);
     } else {
         display_paragraph(stdout, width, "%s", remarks_on_emptiness(listing));
     }
@@ -99,14 +99,12 @@ static int print_snapshot(const struct invocation *invocation, const struct tui_
 {
     struct layout_choice choice = asked->columns;
     struct listing listing = {0};
-    Wire__Reply *reply;
+    SCOPED_REPLY(reply);
 
     if (listing_fetch(invocation->connection, &asked->query, &reply) < 0)
         return command_fail("%s", connection_error(invocation->connection));
-    if (!gpus_exist(&asked->query.gpus, reply->snapshot)) {
-        connection_reply_free(reply);
+    if (!gpus_exist(&asked->query.gpus, reply->snapshot))
         return EXIT_FAILURE;
-    }
     /* A rate takes two snapshots. */
     if (invocation->options[COUNT].number > 1)
         trend_update(trend, reply->snapshot, clock_ns(CLOCK_MONOTONIC));
@@ -118,7 +116,6 @@ static int print_snapshot(const struct invocation *invocation, const struct tui_
         error = invocation->json ? snapshot_json_print(&listing, stdout)
                                  : print_plain(&listing, &choice, asked->query.sort);
     listing_clear(&listing);
-    connection_reply_free(reply);
     return error ? command_fail("out of memory") : EXIT_SUCCESS;
 }
 
@@ -193,7 +190,7 @@ static int top_run(const struct invocation *invocation)
                                    "--at: %s is in the future. Give a time that has passed",
                                    format_time(asked.query.at).text);
 
-    if (invocation->json || options[ONCE].given || options[COUNT].given || !tui_is_possible())
+    if (invocation->json || options[ONCE].given || options[COUNT].given || !terminal_is_capable())
         return print_snapshots(invocation, &asked);
     return tui_run(invocation->connection, &asked);
 }

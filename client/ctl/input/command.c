@@ -3,7 +3,6 @@
 #include "common/text.h"
 
 #include <errno.h>
-#include <stdarg.h>
 #include <stdio.h>
 
 const struct command_option command_common_options[COMMON_COUNT] = {
@@ -12,14 +11,16 @@ const struct command_option command_common_options[COMMON_COUNT] = {
     [COMMON_HELP] = {"help", 'h', NULL, "show this help"},
 };
 
+enum {
+    MESSAGE_SIZE = 1024
+};
+
 static int output_error;
 
-static void complain(const char *format, va_list arguments)
+static void complain(const char *text)
 {
-    char text[1024];
-    char clean[sizeof(text)];
+    char clean[MESSAGE_SIZE];
 
-    vsnprintf(text, sizeof(text), format, arguments);
     text_clean(clean, sizeof(clean), text);
     command_flush();
     fprintf(stderr, "vkmemctl: %s\n", clean);
@@ -27,30 +28,19 @@ static void complain(const char *format, va_list arguments)
 
 int command_fail(const char *format, ...)
 {
-    va_list arguments;
+    char text[MESSAGE_SIZE];
 
-    va_start(arguments, format);
-    complain(format, arguments);
-    va_end(arguments);
+    TEXT_FORMAT(text, format);
+    complain(text);
     return EXIT_FAILURE;
-}
-
-void command_note(const char *format, ...)
-{
-    va_list arguments;
-
-    va_start(arguments, format);
-    complain(format, arguments);
-    va_end(arguments);
 }
 
 int command_usage_error(const struct command *command, const char *format, ...)
 {
-    va_list arguments;
+    char text[MESSAGE_SIZE];
 
-    va_start(arguments, format);
-    complain(format, arguments);
-    va_end(arguments);
+    TEXT_FORMAT(text, format);
+    complain(text);
     fprintf(stderr, "Try 'vkmemctl %s%s--help'.\n", command ? command->name : "",
             command ? " " : "");
     return command && command->usage_status ? command->usage_status : EXIT_USAGE;
@@ -70,6 +60,5 @@ int command_output_error(void)
 
 int command_print_json(struct emitter *out)
 {
-    emitter_close(out, '}');
     return emitter_print(out, stdout) < 0 ? command_fail("out of memory") : EXIT_SUCCESS;
 }

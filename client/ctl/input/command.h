@@ -23,8 +23,7 @@ struct command_option {
     char letter;                   /* 0: none */
     const struct value_type *type; /* NULL: a flag */
     const char *help;              /* up to 52 columns */
-    /* It may be repeated, and takes items between commas. Of any other the last counts, with a
-     * note. */
+    /* It may be repeated, and takes items between commas. Otherwise the last value counts. */
     bool list;
 };
 
@@ -74,7 +73,7 @@ extern const struct command_option command_common_options[COMMON_COUNT];
 int command_fail(const char *format, ...) __attribute__((format(printf, 1, 2)));
 
 /* Likewise, for what is no failure. */
-void command_note(const char *format, ...) __attribute__((format(printf, 1, 2)));
+#define command_note(...) ((void)command_fail(__VA_ARGS__))
 
 /* Likewise, with a pointer to --help. Returns the usage status. `command` may be NULL. */
 int command_usage_error(const struct command *command, const char *format, ...)
@@ -86,5 +85,5 @@ bool command_flush(void);
 /* The errno value of the first failure that command_flush() saw, or 0. */
 int command_output_error(void);
 
-/* Closes the document's outermost object, and prints it to stdout. Returns the exit status. */
+/* Prints the document to stdout. Returns the exit status. */
 int command_print_json(struct emitter *out);

@@ -1,7 +1,5 @@
 #include "client/ctl/input/gpu.h"
 
-#include "client/lib/query.h"
-
 static bool is_named_by(const struct value *item, const Wire__Gpu *gpu)
 {
     struct value address;
@@ -13,7 +11,9 @@ static bool is_named_by(const struct value *item, const Wire__Gpu *gpu)
 
 bool gpu_matches(const struct value *list, const Wire__Gpu *gpu)
 {
-    value_for_each(item, list) if (is_named_by(item, gpu)) return true;
+    value_for_each (item, list)
+        if (is_named_by(item, gpu))
+            return true;
     return !list->given;
 }
 
@@ -24,23 +24,4 @@ const Wire__Gpu *gpu_choose(const struct value *wanted, const Wire__Snapshot *sn
             return snapshot->gpus[i];
     command_fail("the daemon knows no GPU %s. 'vkmemctl top' lists the GPUs", wanted->text);
     return NULL;
-}
-
-int gpu_find(const struct invocation *invocation, const struct value *wanted, uint32_t *id)
-{
-    Wire__Reply *reply;
-
-    if (!(wanted->number & VALUE_PCI)) {
-        *id = (uint32_t)wanted->number;
-        return 0;
-    }
-    if (query_snapshot(invocation->connection, &reply) < 0)
-        return command_fail("%s", connection_error(invocation->connection));
-
-    const Wire__Gpu *gpu = gpu_choose(wanted, reply->snapshot);
-    const int status = gpu ? 0 : EXIT_FAILURE;
-    if (gpu)
-        *id = gpu->id;
-    connection_reply_free(reply);
-    return status;
 }

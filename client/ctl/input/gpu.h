@@ -8,9 +8,3 @@ bool gpu_matches(const struct value *list, const Wire__Gpu *gpu);
 
 /* The GPU of the snapshot that this one item names, or NULL after saying that there is none. */
 const Wire__Gpu *gpu_choose(const struct value *wanted, const Wire__Snapshot *snapshot);
-
-/*
- * The number of the GPU that this one item names. A number is taken as it is, since history may
- * know GPUs that are gone. Returns 0, or an exit status after saying why not.
- */
-int gpu_find(const struct invocation *invocation, const struct value *wanted, uint32_t *id);

@@ -1,5 +1,6 @@
 #include "client/ctl/input/moment_words.h"
 
+#include "common/text.h"
 #include "common/util.h"
 
 #include <errno.h>
@@ -18,16 +19,9 @@ static const char *const months[] = {"january",  "february", "march",  "april", 
 static const char *const weekdays[] = {"sunday",   "monday", "tuesday",  "wednesday",
                                        "thursday", "friday", "saturday", NULL};
 
-static bool take(const char **text, const char *start)
-{
-    const bool found = strncmp(*text, start, strlen(start)) == 0;
-    *text += found ? strlen(start) : 0;
-    return found;
-}
-
 static bool take_word(const char **text, const char *word)
 {
-    return strspn(*text, letters) == strspn(word, letters) && take(text, word);
+    return strspn(*text, letters) == strspn(word, letters) && text_take(text, word);
 }
 
 /* Consumes one of `names`, which may be cut to three letters, and returns its index. */
@@ -38,8 +32,8 @@ static int64_t take_name(const char **text, const char *const *names)
     for (int64_t i = 0; length >= 3 && names[i]; i++) {
         if (strncmp(*text, names[i], length) == 0) {
             *text += length;
-            take(text, ".");
-            take(text, "-");
+            text_take(text, ".");
+            text_take(text, "-");
             return i;
         }
     }
@@ -96,9 +90,9 @@ static int take_clock(const char **text, struct moment_words *words)
     int64_t hour, minute = 0, second = 0;
 
     take_number(text, 2, &hour);
-    if (take(text, ":") && take_number(text, 2, &minute) != 2)
+    if (text_take(text, ":") && take_number(text, 2, &minute) != 2)
         return -EINVAL;
-    if (take(text, ":")) {
+    if (text_take(text, ":")) {
         if (take_number(text, 2, &second) != 2)
             return -EINVAL;
         words->fraction = moment_words_take_fraction(text);
@@ -121,7 +115,7 @@ static int take_offset(const char **text, struct moment_words *words)
 
     if (words->has_offset || words->clock == MOMENT_ABSENT || !take_number(text, 2, &hours))
         return -EINVAL;
-    if ((take(text, ":") || strspn(*text, digits)) && take_number(text, 2, &minutes) != 2)
+    if ((text_take(text, ":") || strspn(*text, digits)) && take_number(text, 2, &minutes) != 2)
         return -EINVAL;
     words->has_offset = true;
     words->offset = (is_west ? -1 : 1) * (hours * HOUR_S + minutes * 60);
@@ -135,7 +129,7 @@ static int take_date(const char **text, struct moment_words *words)
 
     const bool year_first = take_number(text, 4, &first) == 4;
     const char mark[] = {*(*text)++, '\0'};
-    if (!take_number(text, 2, &second) || !take(text, mark))
+    if (!take_number(text, 2, &second) || !text_take(text, mark))
         return -EINVAL;
     const size_t length = take_number(text, 4, &third);
     if (year_first ? length == 0 || length > 2 : length != 2 && length != 4)
@@ -171,8 +165,8 @@ static int take_figures(const char **text, struct moment_words *words)
         return set(&words->year, number);
     for (size_t i = 0; i < ARRAY_SIZE(day_endings); i++)
         take_word(text, day_endings[i]);
-    take(text, ".");
-    take(text, "-");
+    text_take(text, ".");
+    text_take(text, "-");
     return set(&words->day, number);
 }
 

@@ -23,14 +23,13 @@ int period_choose(struct period *period, const struct command *command, const st
 
 void period_warn_of_fault(struct connection *connection)
 {
-    Wire__Reply *reply;
+    SCOPED_REPLY(reply);
 
     if (query_snapshot(connection, &reply) < 0)
         return;
     const Wire__Health *health = reply->snapshot->health;
     if (health && *health->history_fault)
-        command_fail("warning: history is not reaching the disk: %s", health->history_fault);
-    connection_reply_free(reply);
+        command_note("warning: history is not reaching the disk: %s", health->history_fault);
 }
 
 void period_explain_coverage(FILE *out, const Wire__Coverage *coverage, const char *rows)

@@ -24,6 +24,5 @@ int period_choose(struct period *period, const struct command *command, const st
 /* Says on stderr if the daemon cannot write its history, which may then have holes. */
 void period_warn_of_fault(struct connection *connection);
 
-/* Says what an answer leaves out of `rows`, such as "runs". On stderr, it is as vkmemctl's notes.
- */
+/* Says which `rows`, such as "runs", an answer leaves out. On stderr it adds "vkmemctl: ". */
 void period_explain_coverage(FILE *out, const Wire__Coverage *coverage, const char *rows);

@@ -16,7 +16,7 @@ enum likeness {
     WHOLE
 };
 
-static enum likeness liken(const char *typed, const char *name, const char *command)
+static enum likeness compare_name(const char *typed, const char *name, const char *command)
 {
     char label[NAMING_COMMAND_SIZE], wanted[NAMING_COMMAND_SIZE], folded[NAMING_COMMAND_SIZE];
 
@@ -38,9 +38,10 @@ static enum likeness liken(const char *typed, const char *name, const char *comm
 
 bool process_matches(const struct value *list, uint32_t pid, const char *name, const char *command)
 {
-    value_for_each(item, list) if (item->number == VALUE_NAMED
-                                       ? liken(item->text, name, command) != UNLIKE
-                                       : item->number == pid) return true;
+    value_for_each (item, list)
+        if (item->number == VALUE_NAMED ? compare_name(item->text, name, command) != UNLIKE
+                                        : item->number == pid)
+            return true;
     return !list->given;
 }
 
@@ -53,7 +54,7 @@ static void list_candidates(const char *typed, enum likeness likeness,
 
     for (size_t i = 0; i < count; i++) {
         const Wire__Process *process = processes[i];
-        if (liken(typed, process->name, process->command) != likeness)
+        if (compare_name(typed, process->name, process->command) != likeness)
             continue;
         table_addf(&table, "%" PRIu32, process->pid);
         table_add(&table, format_user(process->uid).text);
@@ -61,12 +62,11 @@ static void list_candidates(const char *typed, enum likeness likeness,
         table_add(&table, process->command);
     }
     table_print(&table, stderr);
-    table_clear(&table);
 }
 
-int process_choose(const struct value *wanted, Wire__Process *const *processes, size_t count,
-                   uint32_t *pid)
+int process_find(const struct invocation *invocation, const struct value *wanted, uint32_t *pid)
 {
+    SCOPED_REPLY(reply);
     enum likeness best = PART;
     size_t matches = 0;
 
@@ -74,9 +74,14 @@ int process_choose(const struct value *wanted, Wire__Process *const *processes, 
         *pid = (uint32_t)wanted->number;
         return 0;
     }
+    if (query_snapshot(invocation->connection, &reply) < 0)
+        return command_fail("%s", connection_error(invocation->connection));
+
+    Wire__Process *const *processes = reply->snapshot->processes;
+    const size_t count = reply->snapshot->n_processes;
     for (size_t i = 0; i < count; i++) {
         const enum likeness likeness =
-            liken(wanted->text, processes[i]->name, processes[i]->command);
+            compare_name(wanted->text, processes[i]->name, processes[i]->command);
         if (likeness < best)
             continue;
         matches = likeness == best ? matches + 1 : 1;
@@ -94,19 +99,4 @@ int process_choose(const struct value *wanted, Wire__Process *const *processes, 
     command_note("'%.80s' matches %zu processes. Give the pid of one:", wanted->text, matches);
     list_candidates(wanted->text, best, processes, count);
     return EXIT_FAILURE;
-}
-
-int process_find(const struct invocation *invocation, const struct value *wanted, uint32_t *pid)
-{
-    Wire__Reply *reply;
-
-    if (wanted->number != VALUE_NAMED)
-        return process_choose(wanted, NULL, 0, pid);
-    if (query_snapshot(invocation->connection, &reply) < 0)
-        return command_fail("%s", connection_error(invocation->connection));
-
-    const int status =
-        process_choose(wanted, reply->snapshot->processes, reply->snapshot->n_processes, pid);
-    connection_reply_free(reply);
-    return status;
 }

@@ -15,7 +15,3 @@ bool process_matches(const struct value *list, uint32_t pid, const char *name, c
  * that nothing matches, or listing the several that do.
  */
 int process_find(const struct invocation *invocation, const struct value *wanted, uint32_t *pid);
-
-/* Likewise among `processes`, which need only a pid, a uid and a name. */
-int process_choose(const struct value *wanted, Wire__Process *const *processes, size_t count,
-                   uint32_t *pid);

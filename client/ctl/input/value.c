@@ -132,14 +132,20 @@ static int parse_time(const char *text, uint64_t *ns)
     return moment_parse(text, clock_ns(CLOCK_REALTIME), ns);
 }
 
-static int parse_seconds(const char *text, uint64_t *ns)
+int value_parse_seconds(const char *text, uint64_t *ns)
 {
+    const int error = quantity_parse_duration(text, ns);
     char with_unit[64];
-    int error = quantity_parse_duration(text, ns);
 
     if (error == -EINVAL && text[strspn(text, "0123456789. ")] == '\0' &&
         snprintf(with_unit, sizeof(with_unit), "%ss", text) < (int)sizeof(with_unit))
-        error = quantity_parse_duration(with_unit, ns);
+        return quantity_parse_duration(with_unit, ns);
+    return error;
+}
+
+static int parse_delay(const char *text, uint64_t *ns)
+{
+    const int error = value_parse_seconds(text, ns);
     return !error && (*ns < 10 * NS_PER_MS || *ns > 86400 * NS_PER_S) ? -ERANGE : error;
 }
 
@@ -174,7 +180,7 @@ const struct value_type value_duration = {
 const struct value_type value_seconds = {
     .name = "SECONDS",
     .forms = "a delay from 0.01 to 86400 seconds, such as 2, 0.5 or 100ms",
-    .parse = parse_seconds,
+    .parse = parse_delay,
 };
 const struct value_type value_address = {
     .name = "ADDRESS",

@@ -58,6 +58,9 @@ struct value_forms {
 /* `value` borrows `text`. Returns 0 or a negative errno value. */
 int value_parse(const struct value_type *type, const char *text, struct value *value);
 
+/* A duration, in which a bare number is seconds. For a value_type. */
+int value_parse_seconds(const char *text, uint64_t *ns);
+
 /* What is wrong with a text that gave `error`, as in "is out of range". */
 const char *value_fault(int error);
 

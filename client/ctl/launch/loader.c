@@ -14,7 +14,6 @@
 #define VK_NO_PROTOTYPES
 #include <vulkan/vulkan_core.h>
 
-#define LAYER_NAME "VK_LAYER_VKMEM_accounting"
 #define DEFAULT_DATA_DIRS "/usr/local/share:/usr/share"
 
 enum {
@@ -48,7 +47,7 @@ int loader_enable_layer(const struct prefix *prefix)
 {
     unsetenv("VKMEM_DISABLE");
     /* This outranks VK_LOADER_LAYERS_DISABLE in every loader that has that, even if set later. */
-    int error = list_lead_with("VK_LOADER_LAYERS_ENABLE", LAYER_NAME, ',', "")
+    int error = list_lead_with("VK_LOADER_LAYERS_ENABLE", LOADER_LAYER_NAME, ',', "")
                     ?: list_lead_with("XDG_DATA_DIRS", prefix->share, ':', DEFAULT_DATA_DIRS);
     /* If this is set, a loader that knows it looks nowhere else. */
     if (!error && getenv("VK_IMPLICIT_LAYER_PATH"))
@@ -61,6 +60,11 @@ static int is_layer(struct dl_phdr_info *library, size_t size, void *unused)
     (void)size;
     (void)unused;
     return strcmp(basename(library->dlpi_name), LOADER_LAYER_LIBRARY) == 0;
+}
+
+bool loader_has_layer(void)
+{
+    return dl_iterate_phdr(is_layer, NULL);
 }
 
 static enum loader_trial trial_run(void)
@@ -81,7 +85,7 @@ static enum loader_trial trial_run(void)
     VkInstance instance;
     if (!create || create(&info, NULL, &instance) != VK_SUCCESS)
         return LOADER_HAS_NO_VULKAN;
-    return dl_iterate_phdr(is_layer, NULL) ? LOADER_USES_LAYER : LOADER_OMITS_LAYER;
+    return loader_has_layer() ? LOADER_USES_LAYER : LOADER_OMITS_LAYER;
 }
 
 enum loader_trial loader_try(void)

@@ -3,6 +3,9 @@
 
 #include "client/ctl/launch/prefix.h"
 
+#include <stdbool.h>
+
+#define LOADER_LAYER_NAME "VK_LAYER_VKMEM_accounting"
 #define LOADER_LAYER_LIBRARY "libVkLayer_vkmem.so"
 
 /*
@@ -10,6 +13,9 @@
  * variables say of other layers. Returns 0 or a negative errno value.
  */
 int loader_enable_layer(const struct prefix *prefix);
+
+/* Whether the layer is loaded in this process. */
+bool loader_has_layer(void);
 
 enum loader_trial {
     LOADER_USES_LAYER,

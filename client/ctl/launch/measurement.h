@@ -3,6 +3,8 @@
 
 #include "client/lib/connection.h"
 
+#include <stdbool.h>
+
 /*
  * Begins a measurement, which lasts while the connection is open, and marks our environment with
  * its token. By that the daemon knows descendants that have already ended, or have a new parent.

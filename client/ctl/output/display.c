@@ -1,9 +1,10 @@
 #include "client/ctl/output/display.h"
 
+#include "common/text.h"
+
 #include <langinfo.h>
 #include <limits.h>
 #include <locale.h>
-#include <stdarg.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/ioctl.h>
@@ -130,10 +131,7 @@ void display_print_wrapped(FILE *out, const char *text, int width)
 void display_paragraph(FILE *out, int width, const char *format, ...)
 {
     char text[DISPLAY_LINE_MAX];
-    va_list arguments;
 
-    va_start(arguments, format);
-    vsnprintf(text, sizeof(text), format, arguments);
-    va_end(arguments);
+    TEXT_FORMAT(text, format);
     display_print_wrapped(out, text, width ? width : 80);
 }

@@ -55,6 +55,14 @@ void emitter_open(struct emitter *out, const char *key, char bracket)
     out->follows = false;
 }
 
+struct emitter emitter_begin(void)
+{
+    struct emitter out = {0};
+
+    emitter_open(&out, NULL, '{');
+    return out;
+}
+
 void emitter_close(struct emitter *out, char bracket)
 {
     append(out, &bracket, 1);
@@ -167,29 +175,27 @@ void emitter_drain(struct emitter *out, FILE *stream)
     out->length = 0;
 }
 
-int emitter_print_line(struct emitter *out, FILE *stream)
+static void indent(struct emitter *out)
 {
-    append(out, "\n", 1);
-    const bool failed = out->failed;
+    json_t *tree = json_loadb(out->text, out->length, 0, NULL);
+    char *indented = json_dumps(tree, JSON_INDENT(2));
 
-    if (!failed)
-        fwrite(out->text, 1, out->length, stream);
-    free(out->text);
-    *out = (struct emitter){0};
-    return failed ? -ENOMEM : 0;
+    out->length = 0;
+    out->failed = !indented;
+    if (indented)
+        append(out, indented, strlen(indented));
+    free(indented);
+    json_decref(tree);
 }
 
-int emitter_print(struct emitter *out, FILE *stream)
+int emitter_write(struct emitter *out, FILE *stream, bool may_indent)
 {
-    if (!out->failed && isatty(fileno(stream))) {
-        json_t *tree = json_loadb(out->text, out->length, 0, NULL);
-        char *indented = json_dumps(tree, JSON_INDENT(2));
-        out->length = 0;
-        out->failed = !indented;
-        if (indented)
-            append(out, indented, strlen(indented));
-        free(indented);
-        json_decref(tree);
-    }
-    return emitter_print_line(out, stream);
+    emitter_close(out, '}');
+    if (may_indent && !out->failed && isatty(fileno(stream)))
+        indent(out);
+    append(out, "\n", 1);
+    if (!out->failed)
+        fwrite(out->text, 1, out->length, stream);
+    free(out->text);
+    return out->failed ? -ENOMEM : 0;
 }

@@ -13,7 +13,7 @@
 #include <stdbool.h>
 #include <stdio.h>
 
-/* A zeroed one is empty. */
+/* A zeroed one is empty, and serves for a part that is written out of turn. */
 struct emitter {
     char *text;
     size_t length;
@@ -21,6 +21,9 @@ struct emitter {
     bool follows; /* the next value needs a comma before it */
     bool failed;  /* out of memory */
 };
+
+/* A document, with its outermost object open. */
+struct emitter emitter_begin(void);
 
 /* `bracket` is one of { [ and then one of } ]. */
 void emitter_open(struct emitter *out, const char *key, char bracket);
@@ -54,8 +57,7 @@ void emitter_handle(struct emitter *out, const char *key, uint64_t number); /* n
 /* A value that jansson holds, which it releases. NULL stands for one that memory ran out for. */
 void emitter_json(struct emitter *out, const char *key, json_t *value);
 
-/* For what was written to `part` out of turn: members, or the items of an array. Each empties it.
- */
+/* Each takes what was written to `part`: the first its members, the second an array's items. */
 void emitter_splice(struct emitter *out, struct emitter *part);
 void emitter_list(struct emitter *out, const char *key, struct emitter *part);
 
@@ -66,8 +68,8 @@ void emitter_list(struct emitter *out, const char *key, struct emitter *part);
 void emitter_drain(struct emitter *out, FILE *stream);
 
 /*
- * Writes the document and a newline, and empties the emitter. The first indents it on a terminal.
- * Each returns 0 or -ENOMEM. An error in writing is left in the stream, for ferror().
+ * Closes the document, writes it with a newline, and frees it. It is indented only on a terminal.
+ * Returns 0 or -ENOMEM. An error in writing is left in the stream, for ferror().
  */
-int emitter_print(struct emitter *out, FILE *stream);
-int emitter_print_line(struct emitter *out, FILE *stream);
+int emitter_write(struct emitter *out, FILE *stream, bool may_indent);
+#define emitter_print(out, stream) emitter_write(out, stream, true)

@@ -5,20 +5,15 @@
 
 #include <inttypes.h>
 #include <pwd.h>
-#include <stdarg.h>
 #include <stdbool.h>
-#include <stdio.h>
 #include <string.h>
 #include <vulkan/vulkan_core.h>
 
 struct formatted format_text(const char *format, ...)
 {
     struct formatted out;
-    va_list arguments;
 
-    va_start(arguments, format);
-    vsnprintf(out.text, sizeof(out.text), format, arguments);
-    va_end(arguments);
+    TEXT_FORMAT(out.text, format);
     return out;
 }
 

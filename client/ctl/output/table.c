@@ -3,9 +3,9 @@
 #include "client/ctl/output/display.h"
 #include "client/ctl/output/format.h"
 #include "common/array.h"
+#include "common/text.h"
 
 #include <errno.h>
-#include <stdarg.h>
 #include <stdlib.h>
 
 void table_add(struct table *table, const char *text)
@@ -22,11 +22,8 @@ void table_add(struct table *table, const char *text)
 void table_addf(struct table *table, const char *format, ...)
 {
     char text[DISPLAY_LINE_MAX];
-    va_list arguments;
 
-    va_start(arguments, format);
-    vsnprintf(text, sizeof(text), format, arguments);
-    va_end(arguments);
+    TEXT_FORMAT(text, format);
     table_add(table, text);
 }
 
@@ -101,9 +98,12 @@ static void print_cell(const struct table *table, const struct table_layout *lay
         print_spaces(layout->gap + (right ? 0 : padding), out);
 }
 
-int table_print(const struct table *table, FILE *out)
+int table_print(struct table *table, FILE *out)
 {
-    return table_print_within(table, out, display_columns(out));
+    const int error = table_print_within(table, out, display_columns(out));
+
+    table_clear(table);
+    return error;
 }
 
 int table_print_within(const struct table *table, FILE *out, int limit)

@@ -1,6 +1,6 @@
 /*
- * A plain table whose columns are as wide as their contents. Add the cells row by row, print it,
- * and clear it:
+ * A plain table whose columns are as wide as their contents. Add the cells row by row, and print
+ * it:
  *
  *     struct table table = {.columns = columns, .column_count = ARRAY_SIZE(columns)};
  */
@@ -35,9 +35,11 @@ struct table {
 void table_add(struct table *table, const char *text);
 void table_addf(struct table *table, const char *format, ...) __attribute__((format(printf, 2, 3)));
 
-/* Fits it to display_columns(out) where it can. Returns 0, or -ENOMEM having printed nothing. */
-int table_print(const struct table *table, FILE *out);
+/* Fits it to `limit` columns where it can. Returns 0, or -ENOMEM having printed nothing. */
 int table_print_within(const struct table *table, FILE *out, int limit);
+
+/* Likewise for display_columns(out), and then clears it. */
+int table_print(struct table *table, FILE *out);
 
 void table_clear(struct table *table);
 

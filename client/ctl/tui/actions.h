@@ -1,5 +1,4 @@
-/* What the user can have the interactive view do. All have one form, so that a table can list them.
- */
+/* What the user can do in the interactive view. All have one form, so a table can list them. */
 #pragma once
 
 #include "client/ctl/tui/state.h"

@@ -64,8 +64,7 @@ int overview_draw(int y, int rows, struct state *state)
         terminal_columns() - width >= GRAPH_WIDTH_LEAST)
         return draw_bands(y, room, width, state);
 
-    /* Without a snapshot there are series but no gauges, and the first series stands for the rest.
-     */
+    /* Without a snapshot there are no gauges, and only the first series is drawn. */
     const bool has_graph = graphs == 1 || (graphs && !count);
     const int left = has_graph ? terminal_clamp(room - GRAPH_ROWS_LEAST - 1, count, room) : room;
     const int taken = draw_gauges(y, left, state);

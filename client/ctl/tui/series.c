@@ -39,7 +39,7 @@ static void load_samples(struct series *series, struct connection *connection, i
                          int64_t until, int64_t step)
 {
     Wire__HistoryRequest body = WIRE__HISTORY_REQUEST__INIT;
-    Wire__Reply *reply;
+    SCOPED_REPLY(reply);
 
     body.since = since;
     body.until = until;
@@ -48,16 +48,14 @@ static void load_samples(struct series *series, struct connection *connection, i
     body.one_gpu = !series->is_sum;
     body.gpu = series->gpu;
     /* A daemon that has stalled once is not waited for again, for each GPU in turn. */
-    if (connection_fd(connection) < 0 || connection_ask(connection, &body.base, &reply) < 0)
-        return;
-    timeline_add_history(&series->timeline, reply->history);
-    connection_reply_free(reply);
+    if (connection_fd(connection) >= 0 && connection_ask(connection, &body.base, &reply) == 0)
+        timeline_add_history(&series->timeline, reply->history);
 }
 
 static void load_failures(struct series_list *graphs, struct connection *connection, int64_t since,
                           int64_t until)
 {
-    Wire__Reply *reply;
+    SCOPED_REPLY(reply);
 
     if (connection_fd(connection) < 0 || query_failures(connection, since, until, &reply) < 0)
         return;
@@ -70,7 +68,6 @@ static void load_failures(struct series_list *graphs, struct connection *connect
             timeline_mark_failure(&graphs->items[j].timeline, failure->last_time);
         }
     }
-    connection_reply_free(reply);
 }
 
 void series_list_load(struct series_list *graphs, struct connection *connection, int64_t step,

@@ -18,8 +18,7 @@ struct series_list {
     int64_t live_time; /* of the last live snapshot, to join the next one to; 0: none */
 };
 
-/* Makes one for each of the snapshot's GPUs, in their order; if `summed`, or with none, just one.
- */
+/* Makes a series for each of the snapshot's GPUs, or one for all if `summed` or there are none. */
 void series_list_match(struct series_list *graphs, const Wire__Snapshot *snapshot, bool summed);
 
 /* Makes them end at `end`, and fills their latest `cells` from history, as far as it has any. */

@@ -5,7 +5,6 @@
 #include "common/util.h"
 
 #include <errno.h>
-#include <stdarg.h>
 #include <string.h>
 
 enum {
@@ -78,7 +77,7 @@ void state_relist(struct state *state)
         show(state, state->reply);
 }
 
-static void update_lanes(struct state *state, bool reload)
+static void update_graphs(struct state *state, bool reload)
 {
     struct series_list *graphs = &state->graphs;
     const int cells = state->width < TIMELINE_CELLS ? state->width : TIMELINE_CELLS;
@@ -158,7 +157,7 @@ void state_update(struct state *state)
         trend_update(&state->trend, reply->snapshot, now);
     show(state, reply);
 
-    update_lanes(state, asked);
+    update_graphs(state, asked);
     if (state->page == PAGE_PROCESS)
         update_process(state);
 }
@@ -179,11 +178,8 @@ void state_add_spot(struct state *state, struct spot spot)
 void state_say(struct state *state, const char *format, ...)
 {
     char text[sizeof(state->message)];
-    va_list arguments;
 
-    va_start(arguments, format);
-    vsnprintf(text, sizeof(text), format, arguments);
-    va_end(arguments);
+    TEXT_FORMAT(text, format);
     text_clean(state->message, sizeof(state->message), text);
 }
 

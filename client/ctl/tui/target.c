@@ -52,7 +52,7 @@ static bool began_in_time(const Wire__Process *process)
 /* The pidfd is open by now, so it is of whichever process passes these checks. */
 static int check_identity(struct connection *connection, const Wire__Process *process)
 {
-    Wire__Reply *reply;
+    SCOPED_REPLY(reply);
     const int error = query_snapshot(connection, &reply);
     if (error)
         return error;
@@ -61,7 +61,6 @@ static int check_identity(struct connection *connection, const Wire__Process *pr
     const bool same = present &&
                       llabs(present->started - process->started) <= CLOCK_SLACK_MS * NS_PER_MS &&
                       began_in_time(process);
-    connection_reply_free(reply);
     return same ? 0 : -ESRCH;
 }
 

@@ -1,6 +1,7 @@
 #include "client/ctl/tui/terminal.h"
 
 #include "client/ctl/output/display.h"
+#include "common/text.h"
 #include "common/util.h"
 
 #include <curses.h>
@@ -262,11 +263,8 @@ int terminal_put(int y, int x, enum style style, const char *text)
 int terminal_putf(int y, int x, enum style style, const char *format, ...)
 {
     char text[DISPLAY_LINE_MAX];
-    va_list arguments;
 
-    va_start(arguments, format);
-    vsnprintf(text, sizeof(text), format, arguments);
-    va_end(arguments);
+    TEXT_FORMAT(text, format);
     return terminal_put(y, x, style, text);
 }
 

@@ -13,11 +13,6 @@ enum {
     RETRY_MS = 1000
 };
 
-bool tui_is_possible(void)
-{
-    return terminal_is_capable();
-}
-
 /* The past does not change, and a pause asks for stillness. */
 static bool wants_updates(const struct state *state)
 {

@@ -12,8 +12,5 @@ struct tui_options {
     bool order_given;
 };
 
-/* Whether the terminal allows it. */
-bool tui_is_possible(void);
-
 /* Runs until the user quits, and returns the exit status. */
 int tui_run(struct connection *connection, const struct tui_options *options);

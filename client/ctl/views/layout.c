@@ -136,8 +136,7 @@ struct layout layout_choose(const struct listing *listing, const struct layout_c
     for (size_t i = 0; i < layout.count; i++) {
         const enum column_id id = layout.ids[i];
         const bool is_text = column_get(id).kind == COLUMN_IS_TEXT;
-        /* Texts are cut down evenly to the room set aside for them, which fits unless the page is
-         * crowded. */
+        /* Texts may be cut to the room set aside for them, and further on a crowded page. */
         const int least = is_text ? column_room(listing, id, width) - 1 : 0;
         const bool crowded = (choice->shown || width < CROWDED_WIDTH) && least > TEXT_WIDTH_LEAST;
         layout.columns[i] = (struct table_column){

@@ -81,7 +81,7 @@ void process_page_print_changed(const struct process_page *page, bool changed)
 int process_page_show(struct connection *connection, uint32_t pid, process_page_printer *print,
                       const Wire__Reply *answer)
 {
-    Wire__Reply *reply;
+    SCOPED_REPLY(reply);
 
     if (query_snapshot(connection, &reply) < 0)
         return command_fail("%s", connection_error(connection));
@@ -90,9 +90,7 @@ int process_page_show(struct connection *connection, uint32_t pid, process_page_
     const Wire__Process *process = snapshot_find_process(reply->snapshot, pid);
     if (process)
         process_page_print_summary(&page, process);
-    const int error = print(&page, answer);
-    connection_reply_free(reply);
-    return error ? command_fail("out of memory") : EXIT_SUCCESS;
+    return print(&page, answer) ? command_fail("out of memory") : EXIT_SUCCESS;
 }
 
 /* By heap, and within one from the largest down. */

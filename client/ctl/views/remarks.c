@@ -1,20 +1,15 @@
 #include "client/ctl/views/remarks.h"
 
 #include "client/ctl/output/format.h"
-
-#include <stdarg.h>
-#include <stdio.h>
+#include "common/text.h"
 
 __attribute__((format(printf, 3, 4))) static void add(struct remarks *remarks, bool warning,
                                                       const char *format, ...)
 {
     struct remark *remark = &remarks->items[remarks->count++];
-    va_list arguments;
 
     remark->warning = warning;
-    va_start(arguments, format);
-    vsnprintf(remark->text, sizeof(remark->text), format, arguments);
-    va_end(arguments);
+    TEXT_FORMAT(remark->text, format);
 }
 
 static void add_gaps(struct remarks *remarks, const Wire__Snapshot *snapshot, bool marked)

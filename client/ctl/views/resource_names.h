@@ -8,8 +8,7 @@
 /* Of a ResourceKind, in JSON and in options: "render_targets". NULL past the last kind. */
 const char *resource_kind_word(size_t kind);
 
-/* The same for any number, since a newer daemon may know more kinds; and for people, with spaces.
- */
+/* These take any number, as a newer daemon may know more kinds. The title is for people. */
 const char *resource_kind_key(uint32_t kind);
 const char *resource_kind_title(uint32_t kind);
 

@@ -182,9 +182,8 @@ static void put_health(struct emitter *out, const Wire__Health *health)
 int snapshot_json_print(const struct listing *listing, FILE *stream)
 {
     const Wire__Snapshot *snapshot = &listing->snapshot;
-    struct emitter out = {0};
+    struct emitter out = emitter_begin();
 
-    emitter_open(&out, NULL, '{');
     emitter_time(&out, "time", snapshot->time);
     emitter_number(&out, "used", snapshot->used, true);
     EMITTER_OBJECTS(&out, "gpus", snapshot->gpus, snapshot->n_gpus, put_gpu, listing);
@@ -197,6 +196,5 @@ int snapshot_json_print(const struct listing *listing, FILE *stream)
     put_health(&out, snapshot->health);
     EMITTER_OBJECTS(&out, "processes", snapshot->processes, snapshot->n_processes, put_process,
                     listing->live, stream);
-    emitter_close(&out, '}');
     return emitter_print(&out, stream);
 }

@@ -31,8 +31,7 @@ static const struct trend_track *track_find(const struct trend *trend, uint32_t 
                         : NULL;
 }
 
-/* A step of the wall clock moves `started`, but a pid's new owner is younger than the last update.
- */
+/* Setting the clock moves `started` too, but a pid's new owner began since the last update. */
 static bool is_same_process(const struct trend_track *track, const Wire__Process *process,
                             int64_t wall_time, uint64_t elapsed)
 {

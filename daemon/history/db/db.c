@@ -13,15 +13,9 @@ enum {
 };
 
 struct statement {
-    struct hash_node node;
-    const char *sql;
+    struct map_entry entry;
     sqlite3_stmt *prepared;
 };
-
-static uint64_t statement_hash(const struct hash_node *node)
-{
-    return hash_mix(0, (uintptr_t)container_of(node, struct statement, node)->sql);
-}
 
 static void db_check(struct db *db, int result)
 {
@@ -44,7 +38,7 @@ struct db *db_new(const char *path)
     struct db *db = calloc(1, sizeof(*db));
     if (!db)
         return NULL;
-    hash_init(&db->statements, statement_hash);
+    map_init(&db->statements);
     db_check(db,
              sqlite3_open_v2(path, &db->handle, SQLITE_OPEN_READWRITE | SQLITE_OPEN_NOMUTEX, NULL));
     if (!db->error)
@@ -58,13 +52,9 @@ void db_free(struct db *db)
 {
     if (!db)
         return;
-    for (size_t i = 0; i <= db->statements.mask; i++) {
-        hash_for_each_match (struct statement, statement, &db->statements, i, node) {
-            sqlite3_finalize(statement->prepared);
-            free(statement);
-        }
-    }
-    hash_clear(&db->statements);
+    map_for_each (struct statement, statement, &db->statements)
+        sqlite3_finalize(statement->prepared);
+    map_clear(&db->statements);
     sqlite3_close(db->handle);
     free(db);
 }
@@ -112,30 +102,20 @@ void db_set_pragma(struct db *db, const char *name, int64_t value)
 
 static sqlite3_stmt *db_prepare(struct db *db, const char *sql)
 {
-    const uint64_t hash = hash_mix(0, (uintptr_t)sql);
-
-    hash_for_each_match (struct statement, statement, &db->statements, hash, node) {
-        if (statement->sql == sql) {
-            sqlite3_reset(statement->prepared);
-            return statement->prepared;
-        }
+    struct statement *statement = map_obtain(&db->statements, (uintptr_t)sql, sizeof(*statement));
+    if (statement && statement->prepared) {
+        sqlite3_reset(statement->prepared);
+        return statement->prepared;
     }
 
-    struct statement *statement = calloc(1, sizeof(*statement));
-    char *expanded = figure_columns_expand(sql);
-    if (statement && expanded)
+    char *expanded = statement ? figure_columns_expand(sql) : NULL;
+    if (expanded)
         db_check(db, sqlite3_prepare_v3(db->handle, expanded, -1, SQLITE_PREPARE_PERSISTENT,
                                         &statement->prepared, NULL));
     else
         db_fail(db, SQLITE_NOMEM, "out of memory");
     sqlite3_free(expanded);
-    if (!statement || db->error) {
-        free(statement);
-        return NULL;
-    }
-    statement->sql = sql;
-    hash_insert(&db->statements, &statement->node, hash);
-    return statement->prepared;
+    return statement ? statement->prepared : NULL;
 }
 
 sqlite3_stmt *db_query(struct db *db, const char *sql, struct db_args args)

@@ -1,12 +1,11 @@
 /*
  * A SQLite connection with cached statements and a sticky error: after the first failure every
  * call does nothing and every query has no rows, so a caller checks once, with db_settle().
- * Its SQL has the function casefold(TEXT), and the lists of figure_columns.h. For one thread at a
- * time.
+ * Its SQL has casefold(TEXT), and the lists of figure_columns.h. For one thread at a time.
  */
 #pragma once
 
-#include "common/hash.h"
+#include "common/map.h"
 #include "daemon/history/db/figure_columns.h"
 
 #include <sqlite3.h>
@@ -18,7 +17,7 @@ enum {
 
 struct db {
     sqlite3 *handle;
-    struct hash statements;
+    struct map statements;         /* by the address of their SQL */
     int error;                     /* a primary SQLite result code */
     char message[DB_MESSAGE_SIZE]; /* of the last error; outlasts db_settle() */
 };

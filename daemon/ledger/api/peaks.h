@@ -4,8 +4,8 @@
  */
 #pragma once
 
-#include "common/hash.h"
 #include "common/list.h"
+#include "common/map.h"
 #include "daemon/ledger/api/change.h"
 
 enum {
@@ -23,7 +23,7 @@ struct meter {
 struct peak_reader {
     struct list link;
     struct ledger *ledger;
-    struct hash missed; /* what other readers have read off the meters since this one did */
+    struct map missed; /* what other readers have read off the meters since this one did */
 };
 
 void peak_reader_open(struct peak_reader *reader, struct ledger *ledger);

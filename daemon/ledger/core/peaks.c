@@ -8,7 +8,7 @@
 
 /* What one reader has yet to see of one meter. */
 struct missed {
-    struct side_entry entry;
+    struct map_entry entry;
     uint64_t high;
     bool changed;
 };
@@ -16,14 +16,14 @@ struct missed {
 void peak_reader_open(struct peak_reader *reader, struct ledger *ledger)
 {
     reader->ledger = ledger;
-    side_table_init(&reader->missed);
+    map_init(&reader->missed);
     list_append(&ledger->peak_readers, &reader->link);
 }
 
 void peak_reader_close(struct peak_reader *reader)
 {
     list_remove(&reader->link);
-    side_table_clear(&reader->missed);
+    map_clear(&reader->missed);
 }
 
 /* False without memory. */

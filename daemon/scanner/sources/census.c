@@ -3,31 +3,18 @@
 #include <stdlib.h>
 #include <string.h>
 
-static uint64_t holder_hash(const struct hash_node *node)
-{
-    return hash_mix(0, container_of(node, struct holder, node)->pid);
-}
-
-static uint64_t client_hash(const struct hash_node *node)
-{
-    return hash_mix(0, container_of(node, struct client, node)->key);
-}
-
 void census_init(struct census *census, const char *proc, const char *sys)
 {
     *census = (struct census){.proc = proc, .gpus = {.proc = proc, .sys = sys}};
-    hash_init(&census->holders_by_pid, holder_hash);
-    hash_init(&census->clients_by_key, client_hash);
-    list_init(&census->holders);
-    list_init(&census->clients);
+    map_init(&census->holders);
+    map_init(&census->clients);
 }
 
 void census_clear(struct census *census)
 {
     census_begin(census, 0);
-    census_sweep(census);
-    hash_clear(&census->holders_by_pid);
-    hash_clear(&census->clients_by_key);
+    map_clear(&census->holders);
+    map_clear(&census->clients);
     gpus_clear(&census->gpus);
 }
 
@@ -46,9 +33,9 @@ void holder_release(struct holder *holder)
 void census_begin(struct census *census, uint64_t now)
 {
     census->began = now;
-    list_for_each (struct holder, holder, &census->holders, link)
+    map_for_each (struct holder, holder, &census->holders)
         holder_release(holder);
-    list_for_each (struct client, client, &census->clients, link) {
+    map_for_each (struct client, client, &census->clients) {
         buffers_clear(&client->handles);
         client->table = (struct handle_table){0};
         client->has_table = client->has_changed = false;
@@ -57,65 +44,38 @@ void census_begin(struct census *census, uint64_t now)
 
 void census_sweep(struct census *census)
 {
-    list_for_each (struct client, client, &census->clients, link) {
+    map_for_each (struct client, client, &census->clients) {
         if (client->owner && !client->owner->is_seen)
             client->owner = NULL;
-        if (!list_is_empty(&client->claims))
-            continue;
-        hash_remove(&census->clients_by_key, &client->node, client_hash(&client->node));
-        list_remove(&client->link);
-        buffers_clear(&client->handles);
-        free(client);
+        if (list_is_empty(&client->claims)) {
+            buffers_clear(&client->handles);
+            map_remove(&census->clients, client->entry.key);
+        }
     }
-    list_for_each (struct holder, holder, &census->holders, link) {
-        if (holder->is_seen)
-            continue;
-        hash_remove(&census->holders_by_pid, &holder->node, holder_hash(&holder->node));
-        list_remove(&holder->link);
-        free(holder);
-    }
-}
-
-struct holder *census_find_holder(const struct census *census, uint32_t pid)
-{
-    hash_for_each_match (struct holder, holder, &census->holders_by_pid, hash_mix(0, pid), node)
-        if (holder->pid == pid)
-            return holder;
-    return NULL;
-}
-
-struct client *census_find_client(const struct census *census, uint64_t key)
-{
-    hash_for_each_match (struct client, client, &census->clients_by_key, hash_mix(0, key), node)
-        if (client->key == key)
-            return client;
-    return NULL;
+    map_for_each (struct holder, holder, &census->holders)
+        if (!holder->is_seen)
+            map_remove(&census->holders, holder->pid);
 }
 
 struct holder *census_holder(struct census *census, uint32_t pid)
 {
-    struct holder *holder = census_find_holder(census, pid);
-    if (!holder) {
-        if (!(holder = calloc(1, sizeof(*holder))))
-            return NULL;
+    struct holder *holder = map_obtain(&census->holders, pid, sizeof(*holder));
+
+    /* One that has not been seen in this sample is new, or has been released. */
+    if (holder && !holder->is_seen) {
         holder->pid = pid;
+        holder->is_seen = true;
         list_init(&holder->claims);
-        list_append(&census->holders, &holder->link);
-        hash_insert(&census->holders_by_pid, &holder->node, holder_hash(&holder->node));
     }
-    holder->is_seen = true;
     return holder;
 }
 
 struct client *census_client(struct census *census, uint64_t key)
 {
-    struct client *client = census_find_client(census, key);
-    if (!client && (client = calloc(1, sizeof(*client)))) {
-        client->key = key;
+    struct client *client = map_find(&census->clients, key);
+
+    if (!client && (client = map_obtain(&census->clients, key, sizeof(*client))))
         list_init(&client->claims);
-        list_append(&census->clients, &client->link);
-        hash_insert(&census->clients_by_key, &client->node, client_hash(&client->node));
-    }
     return client;
 }
 

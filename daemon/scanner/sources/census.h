@@ -4,8 +4,7 @@
  */
 #pragma once
 
-#include "common/hash.h"
-#include "common/list.h"
+#include "common/map.h"
 #include "daemon/scanner/sources/fdinfo.h"
 #include "daemon/scanner/sources/gpu.h"
 #include "daemon/scanner/sources/process.h"
@@ -27,9 +26,7 @@ struct handle_table {
 
 /* One opening of a DRM node, however many descriptors lead to it. */
 struct client {
-    struct hash_node node;
-    struct list link;
-    uint64_t key;
+    struct map_entry entry;
     struct gpu *gpu;
 
     /* From BPF, for this sample. */
@@ -58,8 +55,7 @@ struct claim {
 };
 
 struct holder {
-    struct hash_node node;
-    struct list link;
+    struct map_entry entry;
     uint32_t pid;
     struct process_identity identity;
     uint64_t cpu_time; /* at the last sample */
@@ -80,10 +76,8 @@ struct census {
     struct gpus gpus;
     uint64_t began; /* this sample */
     uint64_t dmabuf_device;
-    struct hash holders_by_pid;
-    struct hash clients_by_key;
-    struct list holders;
-    struct list clients;
+    struct map holders; /* by pid */
+    struct map clients; /* by a key that the source chooses */
 };
 
 void census_init(struct census *census, const char *proc, const char *sys);
@@ -94,9 +88,6 @@ void census_begin(struct census *census, uint64_t now);
 
 /* Removes the holders that were not seen, and the clients that nobody holds. */
 void census_sweep(struct census *census);
-
-struct holder *census_find_holder(const struct census *census, uint32_t pid);
-struct client *census_find_client(const struct census *census, uint64_t key);
 
 /* Each adds what is new, and returns NULL without memory. A holder is marked as seen. */
 struct holder *census_holder(struct census *census, uint32_t pid);

@@ -1,6 +1,7 @@
 #include "daemon/scanner/sources/descriptor.h"
 
-#include "daemon/scanner/base/file.h"
+#include "common/proc.h"
+#include "common/text.h"
 
 #include <errno.h>
 #include <fcntl.h>

@@ -1,8 +1,8 @@
 /* The DRM keys are those of the kernel's Documentation/gpu/drm-usage-stats.rst. */
 #include "daemon/scanner/sources/fdinfo.h"
 
+#include "common/text.h"
 #include "common/util.h"
-#include "daemon/scanner/base/file.h"
 
 #include <stdio.h>
 #include <string.h>

@@ -3,8 +3,7 @@
 
 #include "daemon/scanner/sources/buffer.h"
 
-/* What a DRM client holds. The arrays are indexed by Wire__Place, and `shared` is within `total`.
- */
+/* What a DRM client holds, by Wire__Place. `shared` is a part of `total`. */
 struct drm_fdinfo {
     uint64_t total[PLACES];
     uint64_t shared[PLACES];

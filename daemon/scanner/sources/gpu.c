@@ -1,7 +1,8 @@
 #include "daemon/scanner/sources/gpu.h"
 
+#include "common/proc.h"
+#include "common/text.h"
 #include "common/util.h"
-#include "daemon/scanner/base/file.h"
 
 #include <dirent.h>
 #include <fcntl.h>
@@ -25,6 +26,16 @@ static void read_link_name(char *out, size_t size, const char *folder, const cha
     const ssize_t length = readlink(path, target, sizeof(target) - 1);
     target[length > 0 ? length : 0] = '\0';
     snprintf(out, size, "%s", basename(target));
+}
+
+/* Whether the file `name` in that folder starts with a decimal number. */
+static bool read_number(uint64_t *number, const char *folder, const char *name)
+{
+    char text[32];
+    const char *rest = text;
+
+    proc_read(text, sizeof(text), AT_FDCWD, "%s/%s", folder, name);
+    return text_take_number(&rest, number);
 }
 
 static void gpu_read_name(struct gpu *gpu)
@@ -164,8 +175,7 @@ static void gpus_take_each(struct gpus *gpus, const char *folder,
     closedir(listing);
 }
 
-/* An open NVML would keep the GPU from ever sleeping a first time. Asked once, while it is awake.
- */
+/* Whether it has slept yet tells nothing, as NVML keeps it awake. So its driver is asked, once. */
 static void gpu_read_nvidia_power(struct gpu *gpu, const char *proc)
 {
     static const char key[] = "Runtime D3 status:";
@@ -196,9 +206,9 @@ static uint64_t gpu_read_rest(const struct gpu *gpu)
         return 0;
     /* Many desktop cards are allowed to sleep, and never do. */
     if (!gpu->is_made_to_sleep &&
-        (!file_read_number(&slept_ms, gpu->folder, "power/runtime_suspended_time") || !slept_ms))
+        (!read_number(&slept_ms, gpu->folder, "power/runtime_suspended_time") || !slept_ms))
         return 0;
-    if (is_nvidia || !file_read_number(&delay_ms, gpu->folder, "power/autosuspend_delay_ms"))
+    if (is_nvidia || !read_number(&delay_ms, gpu->folder, "power/autosuspend_delay_ms"))
         return HIDDEN_TIMER_REST;
     return min_u64(2 * delay_ms * NS_PER_MS + NS_PER_S / 2, HIDDEN_TIMER_REST);
 }
@@ -220,8 +230,8 @@ static void gpu_refresh(struct gpu *gpu, const char *proc, uint64_t now)
 
     if (facts->asleep || is_nvidia)
         return;
-    if (file_read_number(&used, gpu->folder, "mem_info_vram_used") &&
-        file_read_number(&size, gpu->folder, "mem_info_vram_total")) {
+    if (read_number(&used, gpu->folder, "mem_info_vram_used") &&
+        read_number(&size, gpu->folder, "mem_info_vram_total")) {
         facts->used = used;
         facts->size = size;
         facts->has_totals = gpu->is_used = true;

@@ -88,7 +88,7 @@ static void take_descriptor(struct census *census, struct holder *holder,
                             const struct record *record)
 {
     const dev_t node = device_from_kernel(record->node);
-    struct client *client = census_find_client(census, record->client);
+    struct client *client = map_find(&census->clients, record->client);
     struct gpu *gpu = gpus_find_node(&census->gpus, node);
 
     if (client && gpu) {
@@ -184,7 +184,7 @@ bool iterator_run(struct iterator *iterator, struct census *census, char fault[I
     if (error)
         return false;
 
-    list_for_each (struct client, client, &census->clients, link)
+    map_for_each (struct client, client, &census->clients)
         client_read_fdinfo(client, census);
     return true;
 }

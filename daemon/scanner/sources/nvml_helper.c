@@ -1,7 +1,7 @@
 #include "daemon/scanner/sources/nvml_helper.h"
 
+#include "common/text.h"
 #include "common/util.h"
-#include "daemon/scanner/base/file.h"
 
 #include <ctype.h>
 #include <dlfcn.h>

@@ -1,7 +1,7 @@
 #include "daemon/scanner/sources/process.h"
 
+#include "common/proc.h"
 #include "common/util.h"
-#include "daemon/scanner/base/file.h"
 #include "daemon/scanner/base/timed_read.h"
 
 #include <errno.h>

@@ -1,6 +1,7 @@
 #include "daemon/scanner/sources/walk.h"
 
-#include "daemon/scanner/base/file.h"
+#include "common/array.h"
+#include "common/text.h"
 #include "daemon/scanner/sources/descriptor.h"
 
 #include <dirent.h>
@@ -38,8 +39,7 @@ struct known {
 };
 
 struct tracked {
-    struct hash_node node;
-    struct list link;
+    struct map_entry entry;
     uint32_t pid;
     uint32_t tid;       /* the thread that shows its descriptors */
     uint64_t listed_at; /* the last sample that found it in /proc */
@@ -57,57 +57,11 @@ struct tracked {
     size_t known_capacity;
 };
 
-struct walk {
-    struct hash by_pid;
-    struct list processes;
-};
-
-static uint64_t tracked_hash(const struct hash_node *node)
+void walk_clear(struct walk *walk)
 {
-    return hash_mix(0, container_of(node, struct tracked, node)->pid);
-}
-
-struct walk *walk_new(void)
-{
-    struct walk *walk = malloc(sizeof(*walk));
-    if (walk) {
-        hash_init(&walk->by_pid, tracked_hash);
-        list_init(&walk->processes);
-    }
-    return walk;
-}
-
-static void walk_forget(struct walk *walk, struct tracked *process)
-{
-    hash_remove(&walk->by_pid, &process->node, tracked_hash(&process->node));
-    list_remove(&process->link);
-    free(process->known);
-    free(process);
-}
-
-void walk_free(struct walk *walk)
-{
-    if (!walk)
-        return;
-    list_for_each (struct tracked, process, &walk->processes, link)
-        walk_forget(walk, process);
-    hash_clear(&walk->by_pid);
-    free(walk);
-}
-
-static struct tracked *walk_track(struct walk *walk, uint32_t pid)
-{
-    hash_for_each_match (struct tracked, process, &walk->by_pid, hash_mix(0, pid), node)
-        if (process->pid == pid)
-            return process;
-
-    struct tracked *process = calloc(1, sizeof(*process));
-    if (process) {
-        process->pid = process->tid = pid;
-        list_append(&walk->processes, &process->link);
-        hash_insert(&walk->by_pid, &process->node, tracked_hash(&process->node));
-    }
-    return process;
+    map_for_each (struct tracked, process, &walk->processes)
+        free(process->known);
+    map_clear(&walk->processes);
 }
 
 static bool parse_id(const char *name, uint32_t *id)
@@ -127,15 +81,22 @@ static void walk_list_processes(struct walk *walk, const struct census *census)
         return;
     for (const struct dirent *entry; (entry = readdir(listing));) {
         uint32_t pid;
-        struct tracked *process = parse_id(entry->d_name, &pid) ? walk_track(walk, pid) : NULL;
+        struct tracked *process = parse_id(entry->d_name, &pid)
+                                      ? map_obtain(&walk->processes, pid, sizeof(*process))
+                                      : NULL;
+        if (process && !process->listed_at)
+            process->pid = process->tid = pid;
         if (process)
             process->listed_at = census->began;
     }
     closedir(listing);
 
-    list_for_each (struct tracked, process, &walk->processes, link)
-        if (process->listed_at != census->began)
-            walk_forget(walk, process);
+    map_for_each (struct tracked, process, &walk->processes) {
+        if (process->listed_at != census->began) {
+            free(process->known);
+            map_remove(&walk->processes, process->pid);
+        }
+    }
 }
 
 /* ---- Searching a process for descriptors ---- */
@@ -152,16 +113,10 @@ static void tracked_remember(struct tracked *process, uint32_t fd)
         else
             high = middle;
     }
-    if (process->known_count == process->known_capacity) {
-        const size_t capacity = process->known_capacity ? 2 * process->known_capacity : 4;
-        struct known *known =
-            capacity <= KNOWN_MAX ? reallocarray(process->known, capacity, sizeof(*known)) : NULL;
-        if (!known) {
-            process->is_capped = true;
-            return;
-        }
-        process->known = known;
-        process->known_capacity = capacity;
+    if (process->known_count == KNOWN_MAX ||
+        !array_reserve(process->known, process->known_capacity, process->known_count + 1)) {
+        process->is_capped = true;
+        return;
     }
     struct known *place = &process->known[low];
     memmove(place + 1, place, (process->known_count++ - low) * sizeof(*place));
@@ -266,11 +221,10 @@ static bool has_spent(uint64_t start, uint64_t budget)
 static void walk_search(struct walk *walk, const struct census *census, enum walk_depth depth)
 {
     const uint64_t start = clock_ns(CLOCK_THREAD_CPUTIME_ID);
-    struct tracked **queue = calloc(walk->by_pid.count + 1, sizeof(*queue));
+    struct tracked **queue = calloc(walk->processes.index.count + 1, sizeof(*queue));
     size_t waiting = 0;
 
-    // NOLINTNEXTLINE(clang-analyzer-unix.Malloc): what was freed has left the list
-    list_for_each (struct tracked, process, &walk->processes, link) {
+    map_for_each (struct tracked, process, &walk->processes) {
         if (depth != WALK_ALL && !tracked_needs_search(process))
             continue;
         if (depth != WALK_SOME || process->known_count || !process->is_whole || !queue) {
@@ -309,7 +263,7 @@ static struct client *known_read_client(struct known *known, dev_t node, int fol
     struct drm_fdinfo info;
 
     struct gpu *gpu = gpus_find_node(&census->gpus, node);
-    struct client *client = known->node == node ? census_find_client(census, known->client) : NULL;
+    struct client *client = known->node == node ? map_find(&census->clients, known->client) : NULL;
     if (client && !client_may_be_read(client))
         return client;
     known->client = 0;
@@ -375,8 +329,7 @@ void walk_run(struct walk *walk, struct census *census, enum walk_depth depth)
 {
     walk_list_processes(walk, census);
     walk_search(walk, census, depth);
-    // NOLINTNEXTLINE(clang-analyzer-unix.Malloc): what was freed has left the list
-    list_for_each (struct tracked, process, &walk->processes, link)
+    map_for_each (struct tracked, process, &walk->processes)
         if (process->known_count)
             tracked_read(process, census);
 }

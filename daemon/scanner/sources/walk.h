@@ -13,10 +13,11 @@ enum walk_depth {
     WALK_ALL,
 };
 
-struct walk;
+struct walk {
+    struct map processes; /* by pid */
+};
 
-struct walk *walk_new(void);
-void walk_free(struct walk *walk);
+void walk_clear(struct walk *walk);
 
 /* Call it after census_begin(). */
 void walk_run(struct walk *walk, struct census *census, enum walk_depth depth);

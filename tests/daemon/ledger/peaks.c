@@ -48,9 +48,9 @@ static void nothing_of_an_ended_process_stays_with_a_reader(void **state)
     spike(process, 100);
     peak_reader_read(&busy, process_status(process).rss);
     peak_reader_read(&busy, process_gpu_status(process_next_gpu(process, NULL)).rss);
-    assert_int_equal(idle.missed.count, 2);
+    assert_int_equal(idle.missed.index.count, 2);
     ledger_remove_process(rig.ledger, process, ++rig.now);
-    assert_int_equal(idle.missed.count, 0);
+    assert_int_equal(idle.missed.index.count, 0);
     peak_reader_close(&busy);
     peak_reader_close(&idle);
 }

@@ -37,7 +37,7 @@ static void check_tally(const struct drm_fdinfo *info, const struct buffer *buff
     if (tally.buffers.count && tally.buffers.items[0].gpu)
         counted += tally.buffers.items[0].size;
     require(counted == sum_places(info->total));
-    tally_clear(&tally);
+    buffers_clear(&tally.buffers);
     census_clear(&census);
 }
 

@@ -154,9 +154,7 @@ static int print_map(const Wire__Addresses *addresses)
             table_addf(&table, "0x%" PRIx64, range->handle);
     }
 
-    const int error = table_print(&table, stdout);
-    table_clear(&table);
-    return error;
+    return table_print(&table, stdout);
 }
 
 int answer_print(const Wire__Addresses *addresses, const Wire__AddressRequest *request)

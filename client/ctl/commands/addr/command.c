@@ -32,22 +32,17 @@ static const char *addr_reason(const struct invocation *invocation,
 
 static int addr_show(const struct invocation *invocation, Wire__AddressRequest *body)
 {
-    Wire__Reply *reply;
-    int error = connection_ask(invocation->connection, &body->base, &reply);
+    SCOPED_REPLY(reply);
+    const int error = connection_ask(invocation->connection, &body->base, &reply);
 
     if (error)
         return command_fail("%s", addr_reason(invocation, body, error));
-    if (invocation->json) {
-        struct emitter out = {0};
-        emitter_open(&out, NULL, '{');
-        answer_put_json(&out, reply->addresses, body);
-        emitter_close(&out, '}');
-        error = emitter_print(&out, stdout);
-    } else {
-        error = answer_print(reply->addresses, body);
-    }
-    connection_reply_free(reply);
-    return error ? command_fail("out of memory") : EXIT_SUCCESS;
+    if (!invocation->json)
+        return answer_print(reply->addresses, body) ? command_fail("out of memory") : EXIT_SUCCESS;
+
+    struct emitter out = emitter_begin();
+    answer_put_json(&out, reply->addresses, body);
+    return command_print_json(&out);
 }
 
 /* ---- One process ---- */
@@ -75,15 +70,13 @@ static int addr_find_process(const struct invocation *invocation, const struct v
                              uint32_t *pid)
 {
     Wire__AddressRequest body = WIRE__ADDRESS_REQUEST__INIT;
-    Wire__Reply *reply;
+    SCOPED_REPLY(reply);
 
     body.everywhere = true;
     *pid = 0;
     if (wanted->number == VALUE_NAMED &&
-        connection_ask(invocation->connection, &body.base, &reply) == 0) {
+        connection_ask(invocation->connection, &body.base, &reply) == 0)
         *pid = find_ended(reply->addresses, wanted);
-        connection_reply_free(reply);
-    }
     return *pid ? 0 : process_find(invocation, wanted, pid);
 }
 
@@ -120,7 +113,7 @@ static int search_explain(struct search *search, struct fault *fault)
 {
     Wire__AddressRequest body = WIRE__ADDRESS_REQUEST__INIT;
     Wire__Addresses nothing = WIRE__ADDRESSES__INIT;
-    Wire__Reply *reply = NULL;
+    SCOPED_REPLY(reply);
 
     body.pid = fault->pid;
     body.everywhere = !fault->pid;
@@ -148,7 +141,6 @@ static int search_explain(struct search *search, struct fault *fault)
         else
             answer_print(reply->addresses, &body);
     }
-    connection_reply_free(reply);
     return command_flush() ? EXIT_SUCCESS : EXIT_FAILURE;
 }
 
@@ -170,14 +162,12 @@ static int search_take(struct search *search, struct fault *fault)
 
 static int search_end(struct search *search, int status)
 {
-    struct emitter out = {0};
-
     if (!search->invocation->json) {
         if (!search->count && !status)
             puts("The log tells of no GPU page fault from amdgpu, msm, xe, panthor or panfrost.");
         return status;
     }
-    emitter_open(&out, NULL, '{');
+    struct emitter out = emitter_begin();
     emitter_open(&out, "faults", '[');
     for (size_t i = 0; i < search->count; i++) {
         emitter_open(&out, NULL, '{');

@@ -38,7 +38,7 @@ static int android_run(const struct invocation *invocation)
         pid.number = found;
     }
 
-    Wire__Reply *reply;
+    SCOPED_REPLY(reply);
     if (query_snapshot(invocation->connection, &reply) < 0)
         return command_fail("%s", connection_error(invocation->connection));
     const int status = format->print(invocation, reply->snapshot, &pid);
@@ -48,8 +48,7 @@ static int android_run(const struct invocation *invocation)
         command_note("some figures of %s are sampled, and may be a few seconds old",
                      format_plural(sampled, "process", "processes").text);
     if (reply->snapshot->incomplete)
-        command_fail("warning: a user is past the daemon's limits, so figures may be too low");
-    connection_reply_free(reply);
+        command_note("warning: a user is past the daemon's limits, so figures may be too low");
     return status;
 }
 

@@ -2,6 +2,7 @@
 #include "client/ctl/commands/android/android.h"
 #include "client/ctl/output/format.h"
 #include "client/lib/query.h"
+#include "common/map.h"
 #include "common/text.h"
 #include "common/util.h"
 
@@ -25,7 +26,7 @@ struct dump {
     const Wire__Snapshot *snapshot;
     struct holder *holders;
     size_t holder_count;
-    size_t buffer_count;
+    struct map counted; /* the buffers that are in `total`, however many processes list them */
     uint64_t total, rss, pss;
     uint64_t denied, omitted;
 };
@@ -38,31 +39,30 @@ static int compare_buffers(const void *a, const void *b)
     return order ? order : compare_u64(left->object, right->object);
 }
 
-static int compare_identities(const void *a, const void *b)
-{
-    return compare_u64((*(Wire__Object *const *)a)->object, (*(Wire__Object *const *)b)->object);
-}
-
-/* Takes over `reply`. */
-static void dump_add(struct dump *dump, const Wire__Process *process, Wire__Reply *reply)
+/* Takes over `reply`. Returns false without memory. */
+static bool dump_add(struct dump *dump, const Wire__Process *process, Wire__Reply *reply)
 {
     Wire__Objects *buffers = reply->objects;
 
     if (!buffers->n_objects) {
         connection_reply_free(reply);
-        return;
+        return true;
     }
     struct holder *holder = &dump->holders[dump->holder_count++];
     *holder = (struct holder){.process = process, .reply = reply};
     qsort(buffers->objects, buffers->n_objects, sizeof(*buffers->objects), compare_buffers);
     for (size_t i = 0; i < buffers->n_objects; i++) {
-        holder->rss += buffers->objects[i]->size;
-        holder->pss += buffers->objects[i]->pss;
+        const Wire__Object *buffer = buffers->objects[i];
+        holder->rss += buffer->size;
+        holder->pss += buffer->pss;
+        dump->total += map_find(&dump->counted, buffer->object) ? 0 : buffer->object_size;
+        if (!map_obtain(&dump->counted, buffer->object, sizeof(struct map_entry)))
+            return false;
     }
-    dump->buffer_count += buffers->n_objects;
     dump->omitted += buffers->omitted;
     dump->rss += holder->rss;
     dump->pss += holder->pss;
+    return true;
 }
 
 /* With `pid` 0, asks about every process that has something to show. */
@@ -78,9 +78,9 @@ static int dump_collect(struct dump *dump, struct connection *connection, uint32
 
         Wire__Reply *reply;
         const int error = query_objects(connection, process->pid, 0, true, &reply);
-        if (!error)
-            dump_add(dump, process, reply);
-        else if (pid || (error != -EACCES && error != -ESRCH))
+        if (!error && !dump_add(dump, process, reply))
+            return command_fail("out of memory");
+        if (error && (pid || (error != -EACCES && error != -ESRCH)))
             return command_fail("%s", connection_error(connection));
         dump->denied += error == -EACCES;
     }
@@ -89,28 +89,6 @@ static int dump_collect(struct dump *dump, struct connection *connection, uint32
             "process %" PRIu32
             " has no Vulkan device or GPU memory. 'vkmemctl top' lists those that do",
             pid);
-    return EXIT_SUCCESS;
-}
-
-/* Counts each buffer once, however many processes list it. */
-static int dump_sum_distinct(struct dump *dump)
-{
-    const Wire__Object **all = calloc(dump->buffer_count + 1, sizeof(*all));
-    size_t count = 0;
-
-    if (!all)
-        return command_fail("out of memory");
-    for (size_t i = 0; i < dump->holder_count; i++) {
-        const Wire__Objects *buffers = dump->holders[i].reply->objects;
-        for (size_t j = 0; j < buffers->n_objects; j++)
-            all[count++] = buffers->objects[j];
-    }
-    qsort(all, count, sizeof(*all), compare_identities);
-    for (size_t i = 0; i < count; i++) {
-        if (!i || all[i]->object != all[i - 1]->object)
-            dump->total += all[i]->object_size;
-    }
-    free(all);
     return EXIT_SUCCESS;
 }
 
@@ -156,9 +134,8 @@ static void put_holder(struct emitter *out, struct holder holder, const struct d
 
 static int dump_print_json(const struct dump *dump)
 {
-    struct emitter document = {0}, *out = &document;
+    struct emitter document = emitter_begin(), *out = &document;
 
-    emitter_open(out, NULL, '{');
     EMITTER_OBJECTS(out, "processes", dump->holders, dump->holder_count, put_holder, dump);
     emitter_number(out, "total", dump->total, true);
     emitter_number(out, "kernel_rss", 0, true);
@@ -214,9 +191,9 @@ int dmabuf_print(const struct invocation *invocation, const Wire__Snapshot *snap
     if (!dump.holders)
         return command_fail("out of memory");
 
+    map_init(&dump.counted);
     int status = dump_collect(&dump, invocation->connection, (uint32_t)pid->number);
-    if (!status)
-        status = dump_sum_distinct(&dump);
+    map_clear(&dump.counted);
     if (!status)
         status = invocation->json ? dump_print_json(&dump) : dump_print(&dump);
     if (!status && dump.denied)

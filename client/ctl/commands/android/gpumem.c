@@ -1,18 +1,8 @@
 /* `dumpsys gpu --gpumem`. As on Android, a GPU or process with a total of zero is not listed. */
 #include "client/ctl/commands/android/android.h"
+#include "proto/figures.h"
 
 #include <inttypes.h>
-
-static const Wire__Usage *usage_on(const Wire__Process *process, const Wire__Gpu *gpu)
-{
-    static const Wire__Usage nothing = WIRE__USAGE__INIT;
-
-    for (size_t i = 0; i < process->n_gpus; i++) {
-        if (process->gpus[i]->gpu == gpu->id)
-            return process->gpus[i]->usage;
-    }
-    return &nothing;
-}
 
 static void put_gpu(struct emitter *out, const Wire__Snapshot *snapshot, const Wire__Gpu *gpu)
 {
@@ -21,7 +11,7 @@ static void put_gpu(struct emitter *out, const Wire__Snapshot *snapshot, const W
     emitter_number(out, "total", gpu->used, true);
     emitter_open(out, "processes", '[');
     for (size_t i = 0; i < snapshot->n_processes; i++) {
-        const Wire__Usage *usage = usage_on(snapshot->processes[i], gpu);
+        const Wire__Usage *usage = process_usage_on(snapshot->processes[i], gpu->id);
         if (!usage->rss)
             continue;
         emitter_open(out, NULL, '{');
@@ -40,7 +30,7 @@ static void gpu_print(const Wire__Snapshot *snapshot, const Wire__Gpu *gpu)
     printf("Memory snapshot for GPU %" PRIu32 ":\n", gpu->id);
     printf("Global total: %" PRIu64 "\n", gpu->used);
     for (size_t i = 0; i < snapshot->n_processes; i++) {
-        const uint64_t total = usage_on(snapshot->processes[i], gpu)->rss;
+        const uint64_t total = process_usage_on(snapshot->processes[i], gpu->id)->rss;
         if (total)
             printf("Proc %" PRIu32 " total: %" PRIu64 "\n", snapshot->processes[i]->pid, total);
     }
@@ -50,7 +40,7 @@ static void gpu_print(const Wire__Snapshot *snapshot, const Wire__Gpu *gpu)
 static bool gpu_is_listed(const Wire__Snapshot *snapshot, const Wire__Gpu *gpu)
 {
     for (size_t i = 0; i < snapshot->n_processes; i++) {
-        if (usage_on(snapshot->processes[i], gpu)->rss)
+        if (process_usage_on(snapshot->processes[i], gpu->id)->rss)
             return true;
     }
     return gpu->used;
@@ -74,8 +64,7 @@ int gpumem_print(const struct invocation *invocation, const Wire__Snapshot *snap
             gpu_print(snapshot, gpu);
     }
     if (invocation->json) {
-        struct emitter out = {0};
-        emitter_open(&out, NULL, '{');
+        struct emitter out = emitter_begin();
         emitter_list(&out, "gpus", &gpus);
         return command_print_json(&out);
     }

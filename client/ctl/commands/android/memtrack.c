@@ -97,13 +97,10 @@ int memtrack_print(const struct invocation *invocation, const Wire__Snapshot *sn
         add(&report, (uint32_t)pid->number, "");
 
     if (invocation->json) {
-        struct emitter out = {0};
-        emitter_open(&out, NULL, '{');
+        struct emitter out = emitter_begin();
         emitter_number(&out, "used", snapshot->used, true);
         emitter_list(&out, "processes", &report.processes);
         return command_print_json(&out);
     }
-    const int error = table_print(&report.table, stdout);
-    table_clear(&report.table);
-    return error ? command_fail("out of memory") : EXIT_SUCCESS;
+    return table_print(&report.table, stdout) ? command_fail("out of memory") : EXIT_SUCCESS;
 }

@@ -43,8 +43,7 @@ void battery_end(struct battery *battery);
 /* As in "importing a dma-buf in memory type 3". */
 struct formatted outcome_step_name(const struct outcome *outcome);
 
-/* As in "succeeds", "gives VkResult 0, -2" or "crashes (Segmentation fault)". Like outcomes have
- * like texts. */
+/* As in "succeeds" or "gives VkResult 0, -2". Outcomes that are alike have the same text. */
 struct formatted outcome_describe(const struct outcome *outcome);
 
 /* Whether it is an allocation that was made to fail, and did. */

@@ -5,7 +5,6 @@
 #include "client/ctl/output/format.h"
 #include "common/text.h"
 
-#include <stdarg.h>
 #include <string.h>
 
 #define MARGIN_FORMAT "%-8s %-7s "
@@ -28,71 +27,34 @@ static void print_beside(const char *status, const char *check, const char *text
     } while (*text);
 }
 
-static void checkup_add(struct checkup *checkup, const char *check, const char *status,
-                        const char *fix, const char *format, va_list arguments)
+void checkup_add(struct checkup *checkup, enum checkup_status status, const char *check,
+                 const char *fix, const char *format, ...)
 {
+    static const char *const words[] = {"ok", "failed", "skipped", "note"};
+    const bool is_note = status == CHECKUP_NOTE;
     char raw[TEXT_MAX];
     char detail[TEXT_MAX];
     char remedy[TEXT_MAX];
 
-    vsnprintf(raw, sizeof(raw), format, arguments);
+    TEXT_FORMAT(raw, format);
     text_clean(detail, sizeof(detail), raw);
     text_clean(remedy, sizeof(remedy), fix);
-    const bool is_note = strcmp(status, "note") == 0;
+    checkup->faults += status == CHECKUP_FAILED;
     if (checkup->json) {
         struct emitter *out = is_note ? &checkup->notes : &checkup->checks;
         emitter_open(out, NULL, '{');
         emitter_text(out, "name", check);
-        emitter_text(out, "status", status);
+        emitter_text(out, "status", words[status]);
         emitter_text(out, "detail", detail);
         emitter_text(out, "fix", remedy);
         emitter_close(out, '}');
         return;
     }
-    print_beside(status, check, detail);
+    print_beside(words[status], check, detail);
     /* Left for the terminal to wrap, so that a command in it can be copied whole. */
     if (*remedy)
         printf(MARGIN_FORMAT "%s\n", "", is_note ? "try:" : "fix:", remedy);
     command_flush();
-}
-
-void checkup_pass(struct checkup *checkup, const char *check, const char *format, ...)
-{
-    va_list arguments;
-
-    va_start(arguments, format);
-    checkup_add(checkup, check, "ok", "", format, arguments);
-    va_end(arguments);
-}
-
-void checkup_fail(struct checkup *checkup, const char *check, const char *fix, const char *format,
-                  ...)
-{
-    va_list arguments;
-
-    va_start(arguments, format);
-    checkup_add(checkup, check, "failed", fix, format, arguments);
-    va_end(arguments);
-    checkup->faults++;
-}
-
-void checkup_skip(struct checkup *checkup, const char *check, const char *format, ...)
-{
-    va_list arguments;
-
-    va_start(arguments, format);
-    checkup_add(checkup, check, "skipped", "", format, arguments);
-    va_end(arguments);
-}
-
-void checkup_note(struct checkup *checkup, const char *subject, const char *command,
-                  const char *format, ...)
-{
-    va_list arguments;
-
-    va_start(arguments, format);
-    checkup_add(checkup, subject, "note", command, format, arguments);
-    va_end(arguments);
 }
 
 void checkup_add_gpu(struct checkup *checkup, const char *name, const Wire__Device *device)
@@ -113,8 +75,7 @@ void checkup_add_gpu(struct checkup *checkup, const char *name, const Wire__Devi
 int checkup_end(struct checkup *checkup, const char *conclusion)
 {
     if (checkup->json) {
-        struct emitter out = {0};
-        emitter_open(&out, NULL, '{');
+        struct emitter out = emitter_begin();
         emitter_boolean(&out, "ok", !checkup->faults, true);
         emitter_list(&out, "checks", &checkup->checks);
         emitter_list(&out, "notes", &checkup->notes);

@@ -16,19 +16,22 @@ struct checkup {
 /* Prints the document, or `conclusion` if there was no fault. Returns the exit status. */
 int checkup_end(struct checkup *checkup, const char *conclusion);
 
-/* The texts need not be clean. */
-void checkup_pass(struct checkup *checkup, const char *check, const char *format, ...)
-    __attribute__((format(printf, 3, 4)));
-void checkup_fail(struct checkup *checkup, const char *check, const char *fix, const char *format,
-                  ...) __attribute__((format(printf, 4, 5)));
+enum checkup_status {
+    CHECKUP_OK,
+    CHECKUP_FAILED,
+    CHECKUP_SKIPPED, /* an earlier fault rules the check out */
+    CHECKUP_NOTE,    /* no fault, but it could be better or is worth knowing */
+};
 
-/* For a check that an earlier fault rules out. */
-void checkup_skip(struct checkup *checkup, const char *check, const char *format, ...)
-    __attribute__((format(printf, 3, 4)));
+/* `fix` may be empty. The texts need not be clean. */
+void checkup_add(struct checkup *checkup, enum checkup_status status, const char *check,
+                 const char *fix, const char *format, ...) __attribute__((format(printf, 5, 6)));
 
-/* For what is no fault, but could be better or is worth knowing. `command` may be empty. */
-void checkup_note(struct checkup *checkup, const char *subject, const char *command,
-                  const char *format, ...) __attribute__((format(printf, 4, 5)));
+#define checkup_pass(checkup, check, ...) checkup_add(checkup, CHECKUP_OK, check, "", __VA_ARGS__)
+#define checkup_skip(checkup, check, ...)                                                          \
+    checkup_add(checkup, CHECKUP_SKIPPED, check, "", __VA_ARGS__)
+#define checkup_fail(checkup, ...) checkup_add(checkup, CHECKUP_FAILED, __VA_ARGS__)
+#define checkup_note(checkup, ...) checkup_add(checkup, CHECKUP_NOTE, __VA_ARGS__)
 
 /* Lists a GPU in the document. `device` is NULL if the daemon did not see it. */
 void checkup_add_gpu(struct checkup *checkup, const char *name, const Wire__Device *device);

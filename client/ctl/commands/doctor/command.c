@@ -49,15 +49,6 @@ struct doctor {
     int64_t seen_since;
 };
 
-/* Returns NULL on failure, for which connection_error() has the reason. */
-static Wire__Reply *doctor_take_snapshot(const struct doctor *doctor)
-{
-    Wire__Reply *reply;
-
-    query_snapshot(doctor->connection, &reply);
-    return reply;
-}
-
 /* Which of the default addresses answered tells whether we are in a sandbox. */
 static void doctor_pass_socket(struct doctor *doctor)
 {
@@ -97,8 +88,8 @@ static void doctor_check_daemon(struct doctor *doctor)
         checkup_skip(checkup, "daemon", "it cannot be reached");
         return;
     }
-    Wire__Reply *reply = doctor_take_snapshot(doctor);
-    doctor->daemon_answers = reply != NULL;
+    SCOPED_REPLY(reply);
+    doctor->daemon_answers = query_snapshot(doctor->connection, &reply) == 0;
     if (!reply)
         checkup_fail(checkup, "daemon", FIX_SEE_LOG, "%s", connection_error(doctor->connection));
     else if (reply->snapshot->incomplete)
@@ -109,7 +100,6 @@ static void doctor_check_daemon(struct doctor *doctor)
         checkup_pass(checkup, "daemon", "vkmemd %s answers, and sees %s",
                      reply->snapshot->health ? reply->snapshot->health->version : FORMAT_UNKNOWN,
                      format_plural(reply->snapshot->n_processes, "process", "processes").text);
-    connection_reply_free(reply);
 }
 
 static void doctor_explain_missing_layer(struct doctor *doctor)
@@ -184,9 +174,9 @@ static struct formatted describe_failure(const struct doctor *doctor, const stru
 static uint32_t doctor_await_allocation(const struct doctor *doctor)
 {
     uint32_t pid = 0;
-    Wire__Reply *reply;
 
     for (int tries = 0; !pid && tries < ARRIVAL_TRIES; tries++) {
+        SCOPED_REPLY(reply);
         poll(NULL, 0, tries ? ARRIVAL_PAUSE_MS : 0);
         if (measurement_read(doctor->connection, &reply) < 0)
             break;
@@ -194,7 +184,6 @@ static uint32_t doctor_await_allocation(const struct doctor *doctor)
         for (size_t i = 0; i < report->n_largest; i++)
             if (report->largest[i]->size >= PROBE_SIZE && !report->largest[i]->internal)
                 pid = report->largest[i]->pid;
-        connection_reply_free(reply);
     }
     return pid;
 }
@@ -226,16 +215,18 @@ static void doctor_offer_trial(struct doctor *doctor, const struct gpu_facts *gp
 
 static void doctor_check_arrival(struct doctor *doctor, const struct gpu_facts *gpu)
 {
-    const char *gpu_name = gpu->name;
     const uint32_t pid = doctor_await_allocation(doctor);
-    Wire__Reply *reply = pid ? doctor_take_snapshot(doctor) : NULL;
+    SCOPED_REPLY(reply);
+
+    if (pid)
+        query_snapshot(doctor->connection, &reply);
     const Wire__Process *process = find_process(reply, pid);
     const Wire__Device *device = process ? process->devices[0] : NULL;
 
-    checkup_add_gpu(&doctor->checkup, gpu_name, device);
+    checkup_add_gpu(&doctor->checkup, gpu->name, device);
     if (device) {
         checkup_pass(&doctor->checkup, "gpu", "%s: an allocation arrived. Source: %s (%s). %s",
-                     gpu_name, device->source, device->source_reason,
+                     gpu->name, device->source, device->source_reason,
                      device->addresses ? "It has an address map." : "It has no address map.");
         doctor_offer_trial(doctor, gpu, device);
         doctor->seen_pid = pid;
@@ -244,9 +235,8 @@ static void doctor_check_arrival(struct doctor *doctor, const struct gpu_facts *
         checkup_fail(&doctor->checkup, "gpu",
                      "'VKMEM_DEBUG=1 vkmemctl doctor' has the layer explain itself, and the "
                      "daemon's log ('journalctl -u vkmemd') tells if it refused the layer.",
-                     "%s: an allocation succeeded, but never reached the daemon", gpu_name);
+                     "%s: an allocation succeeded, but never reached the daemon", gpu->name);
     }
-    connection_reply_free(reply);
 }
 
 /* Returns how many GPUs the probe saw. */
@@ -295,7 +285,7 @@ static uint32_t doctor_check_gpu(struct doctor *doctor, uint32_t gpu)
 static bool doctor_finds_run(const struct doctor *doctor)
 {
     Wire__HistoryRequest history = WIRE__HISTORY_REQUEST__INIT;
-    Wire__Reply *reply;
+    SCOPED_REPLY(reply);
     bool found = false;
 
     history.since = doctor->seen_since - NS_PER_S;
@@ -304,7 +294,6 @@ static bool doctor_finds_run(const struct doctor *doctor)
         return false;
     for (size_t i = 0; i < reply->history->n_runs; i++)
         found |= reply->history->runs[i]->peak >= PROBE_SIZE;
-    connection_reply_free(reply);
     return found;
 }
 
@@ -332,8 +321,9 @@ static void doctor_check_history(struct doctor *doctor)
     }
     /* The run first: a fault shows only once the daemon has tried to write something. */
     const bool found = doctor->seen_pid && doctor_finds_run(doctor);
-    Wire__Reply *reply = doctor_take_snapshot(doctor);
-    const Wire__Health *health = reply ? reply->snapshot->health : NULL;
+    SCOPED_REPLY(reply);
+    const Wire__Health *health =
+        query_snapshot(doctor->connection, &reply) == 0 ? reply->snapshot->health : NULL;
 
     if (!health)
         checkup_fail(checkup, "history", FIX_SEE_LOG, "the daemon no longer answers");
@@ -348,7 +338,6 @@ static void doctor_check_history(struct doctor *doctor)
                      format_size(health->history_bytes).text);
     if (reply)
         coverage_describe(checkup, reply->snapshot->scanner);
-    connection_reply_free(reply);
 }
 
 static int doctor_main(const struct invocation *invocation)

@@ -1,6 +1,7 @@
 #include "client/ctl/commands/doctor/probe.h"
 
-#include <link.h>
+#include "client/ctl/launch/loader.h"
+
 #include <stdlib.h>
 #include <string.h>
 #include <sys/socket.h>
@@ -8,19 +9,19 @@
 
 /* ---- In the worker ---- */
 
-struct timed_read {
+struct attempt {
     int channel;
     struct probe_progress progress;
 };
 
 /* Announces the next step, or the failure of this one, which ends the worker. */
-static void timed_read_advance(struct timed_read *timed_read, VkResult result)
+static void attempt_advance(struct attempt *attempt, VkResult result)
 {
     if (result < VK_SUCCESS)
-        timed_read->progress.result = result;
+        attempt->progress.result = result;
     else
-        timed_read->progress.step++;
-    send(timed_read->channel, &timed_read->progress, sizeof(timed_read->progress), MSG_NOSIGNAL);
+        attempt->progress.step++;
+    send(attempt->channel, &attempt->progress, sizeof(attempt->progress), MSG_NOSIGNAL);
     if (result < VK_SUCCESS)
         _exit(EXIT_FAILURE);
 }
@@ -34,37 +35,31 @@ static bool loader_lists_layer(const struct session *session)
     VkLayerProperties *layers = calloc(count + 1, sizeof(*layers));
     if (layers && VK(session, vkEnumerateInstanceLayerProperties)(&count, layers) >= VK_SUCCESS)
         for (uint32_t i = 0; i < count; i++)
-            found |= strcmp(layers[i].layerName, "VK_LAYER_VKMEM_accounting") == 0;
+            found |= strcmp(layers[i].layerName, LOADER_LAYER_NAME) == 0;
     free(layers);
     return found;
 }
 
-static int is_our_layer(struct dl_phdr_info *library, size_t size, void *data)
-{
-    (void)size, (void)data;
-    return strstr(library->dlpi_name, "libVkLayer_vkmem.so") != NULL;
-}
-
 static void probe_work(int channel, const void *gpu)
 {
-    struct timed_read timed_read = {.channel = channel};
+    struct attempt attempt = {.channel = channel};
     struct session session;
     VkDeviceMemory memory;
     char nothing;
 
-    timed_read_advance(&timed_read, session_load(&session));
-    timed_read.progress.layer_listed = loader_lists_layer(&session);
+    attempt_advance(&attempt, session_load(&session));
+    attempt.progress.layer_listed = loader_lists_layer(&session);
     VkResult result = session_create_instance(&session);
-    timed_read.progress.layer_loaded = dl_iterate_phdr(is_our_layer, NULL);
-    timed_read_advance(&timed_read, result);
+    attempt.progress.layer_loaded = loader_has_layer();
+    attempt_advance(&attempt, result);
 
     result = session_choose_gpu(&session, *(const uint32_t *)gpu);
-    timed_read.progress.gpu_count = session.gpu_count;
-    timed_read.progress.gpu = session.facts;
-    timed_read_advance(&timed_read, result);
-    timed_read_advance(&timed_read, session_create_device(&session, NULL, NULL));
-    timed_read_advance(&timed_read,
-                       session_allocate(&session, &(struct wish){.size = PROBE_SIZE}, &memory));
+    attempt.progress.gpu_count = session.gpu_count;
+    attempt.progress.gpu = session.facts;
+    attempt_advance(&attempt, result);
+    attempt_advance(&attempt, session_create_device(&session, NULL, NULL));
+    attempt_advance(&attempt,
+                    session_allocate(&session, &(struct wish){.size = PROBE_SIZE}, &memory));
 
     recv(channel, &nothing, 1, 0);
     VK(&session, vkFreeMemory)(session.device, memory, NULL);

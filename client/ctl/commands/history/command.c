@@ -38,20 +38,10 @@ struct question {
     struct formatted pci;
 };
 
-/* A bare number is seconds. */
-static int parse_step(const char *text, uint64_t *ns)
-{
-    const int error = quantity_parse_duration(text, ns);
-
-    return error == -EINVAL && strspn(text, "0123456789. ") == strlen(text)
-               ? quantity_parse_duration(format_text("%ss", text).text, ns)
-               : error;
-}
-
 static const struct value_type value_step = {
     .name = "DURATION",
     .forms = "a duration such as " QUANTITY_DURATION_FORMS,
-    .parse = parse_step,
+    .parse = value_parse_seconds,
 };
 
 static int history_print(const Wire__History *history, const Wire__HistoryRequest *request)
@@ -101,7 +91,7 @@ static int history_show(const struct invocation *invocation, const Wire__History
     if (invocation->options[OPTION_CSV].given && !request->samples_only)
         period_explain_coverage(stderr, history->coverage, "runs");
     if (history->omitted)
-        command_fail("%s left out: narrow the search with --until, --name or --pid",
+        command_note("%s left out: narrow the search with --until, --name or --pid",
                      format_plural(history->omitted, "older run is", "older runs are").text);
     return error ? command_fail("out of memory") : EXIT_SUCCESS;
 }
@@ -171,23 +161,22 @@ static bool request_make_older(Wire__HistoryRequest *request)
 
 static int history_ask(const struct invocation *invocation, Wire__HistoryRequest *request)
 {
-    Wire__Reply *reply;
+    SCOPED_REPLY(reply);
     int error = connection_ask(invocation->connection, &request->base, &reply);
 
     if (!error && !reply->history->coverage &&
         (request->n_processes || request->n_name_parts || *request->gpu_pci)) {
-        connection_reply_free(reply);
         if (!request_make_older(request))
             return command_fail(
                 "the daemon is an older version, which takes only one pid, one whole "
                 "--name and a GPU's number. Restart vkmemd to use the new one");
+        connection_reply_free(reply);
         error = connection_ask(invocation->connection, &request->base, &reply);
     }
     if (error)
         return command_fail("%s", connection_error(invocation->connection));
 
     const int status = history_show(invocation, reply->history, request);
-    connection_reply_free(reply);
     period_warn_of_fault(invocation->connection);
     return status;
 }

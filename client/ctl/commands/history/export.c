@@ -107,9 +107,8 @@ static void put_gap(struct emitter *out, const Wire__Gap *gap)
 int export_json(FILE *stream, const Wire__History *history)
 {
     const Wire__Coverage *coverage = history->coverage;
-    struct emitter out = {0};
+    struct emitter out = emitter_begin();
 
-    emitter_open(&out, NULL, '{');
     emitter_time(&out, "since", history->since);
     emitter_time(&out, "until", history->until);
     emitter_number(&out, "step", history->step, true);
@@ -118,7 +117,6 @@ int export_json(FILE *stream, const Wire__History *history)
     EMITTER_OBJECTS(&out, "samples", history->samples, history->n_samples, put_sample);
     EMITTER_OBJECTS(&out, "gaps", history->gaps, history->n_gaps, put_gap);
     emitter_boolean(&out, "restricted", coverage && coverage->restricted, coverage);
-    emitter_close(&out, '}');
     return emitter_print(&out, stream);
 }
 
@@ -144,8 +142,6 @@ static void csv_write_text(FILE *out, const char *text)
     }
     fputc('"', out);
 }
-
-/* Each of these writes a comma and a cell, which is empty for what is unknown. */
 
 struct csv_row {
     FILE *out;

@@ -103,7 +103,6 @@ int runs_print(FILE *out, const Wire__History *history)
         run_add_row(history->runs[i], shown, &table);
 
     const int error = table_print(&table, out);
-    table_clear(&table);
     if (!error && shown[FIGURE_PEAKS + FIGURE_OTHER])
         fputs("OTHER is sampled from the kernel, so a short spike in it can be missed.\n", out);
     return error;

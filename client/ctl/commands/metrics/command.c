@@ -27,31 +27,23 @@ static uint32_t wanted_labels(const struct invocation *invocation)
     return wanted;
 }
 
-/* Releases `document`. */
-static int metrics_print(json_t *document, bool json, FILE *out)
-{
-    if (!document)
-        return -ENOMEM;
-    if (json) {
-        struct emitter emitter = {0};
-        emitter_json(&emitter, NULL, document);
-        return emitter_print(&emitter, out);
-    }
-    families_print(out, document);
-    json_decref(document);
-    return 0;
-}
-
 static int metrics_print_once(const struct invocation *invocation, FILE *out)
 {
-    Wire__Reply *reply;
+    SCOPED_REPLY(reply);
 
     if (query_snapshot(invocation->connection, &reply) < 0)
         return command_fail("%s", connection_error(invocation->connection));
     json_t *document = families_collect(reply->snapshot, wanted_labels(invocation));
-    connection_reply_free(reply);
-    return metrics_print(document, invocation->json, out) ? command_fail("out of memory")
-                                                          : EXIT_SUCCESS;
+    int error = document ? 0 : -ENOMEM;
+    if (document && invocation->json) {
+        struct emitter json = emitter_begin();
+        emitter_json(&json, "metrics", json_incref(json_object_get(document, "metrics")));
+        error = emitter_print(&json, out);
+    } else if (document) {
+        families_print(out, document);
+    }
+    json_decref(document);
+    return error ? command_fail("out of memory") : EXIT_SUCCESS;
 }
 
 static int metrics_save(const struct invocation *invocation, const char *path)

@@ -159,7 +159,7 @@ static void announce(int fd)
 /* NULL if memory ran out. */
 static struct MHD_Response *exporter_scrape(struct exporter *exporter)
 {
-    Wire__Reply *reply;
+    SCOPED_REPLY(reply);
     const bool down = query_snapshot(exporter->connection, &reply) < 0;
 
     if (down && !exporter->daemon_down)
@@ -171,7 +171,6 @@ static struct MHD_Response *exporter_scrape(struct exporter *exporter)
     connection_close(exporter->connection);
 
     json_t *document = families_collect(down ? NULL : reply->snapshot, exporter->wanted_labels);
-    connection_reply_free(reply);
 
     char *text = NULL;
     size_t size = 0;

@@ -1,5 +1,4 @@
-/* An earlier `run --report`, to compare with. Functions that return a bool print why it is false.
- */
+/* An earlier `run --report`, to compare with. */
 #pragma once
 
 #include "message.pb-c.h"
@@ -14,7 +13,7 @@ struct baseline {
     json_t *document;
 };
 
-/* Takes UTF-8, UTF-16 and UTF-32, with a byte-order mark or without. */
+/* Takes UTF-8, UTF-16 and UTF-32, with a byte-order mark or without. Prints why it fails. */
 bool baseline_read(struct baseline *baseline, const char *path);
 
 /* Takes a zeroed one. */

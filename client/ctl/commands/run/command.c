@@ -41,7 +41,7 @@ struct run {
     struct gates gates;
     struct prefix prefix;
     struct outfile *files[FILE_COUNT]; /* NULL unless asked for */
-    struct private_daemon *daemon;     /* NULL if we use one that was there already */
+    struct private_daemon daemon;      /* zeroed if we use one that was there already */
     struct connection *connection;
     struct descendant_monitor *monitor;
     struct timespec began;
@@ -147,16 +147,13 @@ static int run_measure_existing_daemon(struct run *run)
 /* An old daemon keeps no stacks, and cannot tell whether it saw everything. */
 static bool run_needs_newer_daemon(const struct run *run)
 {
-    Wire__Reply *reply;
+    SCOPED_REPLY(reply);
 
     if (!(gates_are_set(&run->gates) || run->files[FILE_STACKS]) ||
-        measurement_read(run->connection, &reply) < 0)
+        measurement_read(run->connection, &reply) < 0 || reply->watch_report->detailed)
         return false;
-    const bool old = !reply->watch_report->detailed;
-    connection_reply_free(reply);
-    if (old)
-        command_note("the running daemon is too old for these options, so a private one is used");
-    return old;
+    command_note("the running daemon is too old for these options, so a private one is used");
+    return true;
 }
 
 static bool run_measure(struct run *run)
@@ -167,16 +164,16 @@ static bool run_measure(struct run *run)
 
     if (error == -ECONNREFUSED || error == -EPERM ||
         (!error && !nested && run_needs_newer_daemon(run))) {
-        error = private_daemon_new(&run->daemon, run->prefix.daemon);
+        error = private_daemon_start(&run->daemon, run->prefix.daemon);
         if (error) {
             command_fail("cannot start a private daemon: %s", strerror(-error));
             return false;
         }
-        error = run_measure_at(run, private_daemon_address(run->daemon));
+        error = run_measure_at(run, run->daemon.address);
     }
-    if (error && run->daemon)
+    if (error && run->daemon.pid)
         command_fail("no daemon is running, and a private one did not start: %s",
-                     private_daemon_last_words(run->daemon));
+                     private_daemon_last_words(&run->daemon));
     else if (error)
         command_fail("%s", run->connection ? connection_error(run->connection) : strerror(-error));
     return !error;
@@ -189,7 +186,7 @@ static bool run_prepare(struct run *run)
         if (!run_read_gates(run) || !run_open_files(run) || !run_enable_layer(run) ||
             !run_measure(run))
             return false;
-        error = descendant_monitor_new(&run->monitor, private_daemon_pid(run->daemon),
+        error = descendant_monitor_new(&run->monitor, (uint32_t)run->daemon.pid,
                                        gates_are_set(&run->gates), run->prefix.layers);
     }
     if (error)
@@ -197,8 +194,8 @@ static bool run_prepare(struct run *run)
     return !error;
 }
 
-/* Silence proves nothing if the loader would have left the layer out. */
-static void run_question_silence(struct outcome *outcome)
+/* That no process was seen proves nothing if the loader would have left the layer out. */
+static void run_check_loader(struct outcome *outcome)
 {
     const enum loader_trial trial = loader_try();
 
@@ -260,22 +257,22 @@ static bool run_write_reports(struct run *run, const struct outcome *outcome)
 static int run_conclude(struct run *run, int status)
 {
     struct outcome outcome;
-    Wire__Reply *reply;
+    SCOPED_REPLY(reply);
 
     if (measurement_read(run->connection, &reply) < 0) {
         command_fail("there is no report, as the daemon was lost: %s",
-                     run->daemon ? "the private one that was started for this command ended early"
-                                 : connection_error(run->connection));
+                     run->daemon.pid
+                         ? "the private one that was started for this command ended early"
+                         : connection_error(run->connection));
         return EXIT_RUN_FAILED;
     }
     outcome_init(&outcome, reply->watch_report, run->invocation->rest, status);
     descendant_monitor_tell(run->monitor, &outcome);
     if (gates_are_set(&run->gates) && !outcome.report->processes && !outcome.blind_spot_count)
-        run_question_silence(&outcome);
+        run_check_loader(&outcome);
 
     const bool written = run_write_reports(run, &outcome);
     const int verdict = gates_judge(&run->gates, &outcome);
-    connection_reply_free(reply);
     return written ? verdict : EXIT_RUN_FAILED;
 }
 
@@ -302,7 +299,7 @@ static int run_main(const struct invocation *invocation)
 
     descendant_monitor_free(run.monitor);
     connection_free(run.connection);
-    private_daemon_free(run.daemon);
+    private_daemon_stop(&run.daemon);
     for (enum file file = 0; file < FILE_COUNT; file++)
         outfile_discard(run.files[file]);
     baseline_clear(&run.gates.baseline);

@@ -42,7 +42,7 @@ struct sighting {
 
 struct descendant_monitor {
     struct descendants descendants;
-    struct inspector inspector;
+    struct map files;      /* for inspect_libraries() */
     struct list sightings; /* the newest first */
     int remaining;         /* descendants, or a negative errno value */
     bool saw_work;
@@ -66,6 +66,7 @@ int descendant_monitor_new(struct descendant_monitor **out, uint32_t except, boo
         return -ENOMEM;
 
     list_init(&monitor->sightings);
+    map_init(&monitor->files);
     monitor->alerted = clock_ns(CLOCK_MONOTONIC);
     monitor->notices = eager ? inotify_init1(IN_NONBLOCK | IN_CLOEXEC) : -1;
     for (size_t i = 0; monitor->notices >= 0 && i < ARRAY_SIZE(folders); i++)
@@ -81,7 +82,7 @@ void descendant_monitor_free(struct descendant_monitor *monitor)
         free(sighting);
     if (monitor->notices >= 0)
         close(monitor->notices);
-    inspector_clear(&monitor->inspector);
+    map_clear(&monitor->files);
     descendants_clear(&monitor->descendants);
     free(monitor);
 }
@@ -152,7 +153,7 @@ static void monitor_inspect(struct descendant_monitor *monitor, uint32_t pid, ui
     /* These first: the process may be gone by the time that its libraries have been read. */
     const bool route_differs = inspect_route_differs(pid);
     const bool loader_differs = inspect_loader_differs(pid);
-    const enum vulkan_use use = inspect_libraries(&monitor->inspector, pid);
+    const enum vulkan_use use = inspect_libraries(&monitor->files, pid);
     if (use != VULKAN_UNUSED && !sighting)
         sighting = sighting_new(monitor, pid, stat.start_ticks);
     if (use == VULKAN_UNUSED || !sighting)
@@ -197,7 +198,7 @@ bool descendant_monitor_saw_work(const struct descendant_monitor *monitor)
 static void descendant_monitor_tell_remaining(const struct descendant_monitor *monitor,
                                               struct outcome *outcome)
 {
-    const struct relative *first = monitor->descendants.all;
+    const struct listed_process *first = monitor->descendants.all;
     char label[LABEL_SIZE];
 
     while (!first->descends)

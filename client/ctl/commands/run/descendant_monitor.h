@@ -7,18 +7,20 @@
 
 #include "client/ctl/commands/run/outcome.h"
 
+#include <stdbool.h>
+
 struct descendant_monitor;
 
 /*
  * Call it when our environment is as the command will get it. We must have no child but `except`.
- * With `eager`, it asks the kernel to tell when Vulkan's manifests, those in `layers` too, are
- * read.
+ * If `eager`, it has the kernel tell when Vulkan's manifests, those in `layers` too, are read.
  */
 int descendant_monitor_new(struct descendant_monitor **out, uint32_t except, bool eager,
                            const char *layers);
 void descendant_monitor_free(struct descendant_monitor *monitor);
 
-/* Call lookout_look() when the descriptor, which may be -1, is readable, or the pause is over. */
+/* Call descendant_monitor_look() when the descriptor, which may be -1, is readable, or the pause is
+ * over. */
 int descendant_monitor_fd(const struct descendant_monitor *monitor);
 int descendant_monitor_pause_ms(const struct descendant_monitor *monitor);
 

@@ -13,16 +13,18 @@ enum {
     GENERATIONS_MAX = 256,
 };
 
-static int relative_compare(const void *a, const void *b)
+static int process_compare(const void *a, const void *b)
 {
-    return compare_u64(((const struct relative *)a)->pid, ((const struct relative *)b)->pid);
+    return compare_u64(((const struct listed_process *)a)->pid,
+                       ((const struct listed_process *)b)->pid);
 }
 
-static const struct relative *relative_find(const struct descendants *descendants, uint32_t pid)
+static const struct listed_process *process_find(const struct descendants *descendants,
+                                                 uint32_t pid)
 {
-    const struct relative key = {.pid = pid};
+    const struct listed_process key = {.pid = pid};
     return descendants->count
-               ? bsearch(&key, descendants->all, descendants->count, sizeof(key), relative_compare)
+               ? bsearch(&key, descendants->all, descendants->count, sizeof(key), process_compare)
                : NULL;
 }
 
@@ -40,11 +42,11 @@ static int descendants_list(struct descendants *list)
         if (pid && !array_reserve(list->all, capacity, list->count + 1))
             error = -ENOMEM;
         if (pid && !error)
-            list->all[list->count++] = (struct relative){.pid = pid, .inode = entry->d_ino};
+            list->all[list->count++] = (struct listed_process){.pid = pid, .inode = entry->d_ino};
     }
     closedir(proc);
     if (list->count)
-        qsort(list->all, list->count, sizeof(*list->all), relative_compare);
+        qsort(list->all, list->count, sizeof(*list->all), process_compare);
     return error;
 }
 
@@ -102,12 +104,12 @@ int descendants_update(struct descendants *descendants)
     }
 
     for (size_t i = 0; i < now.count; i++) {
-        struct relative *relative = &now.all[i];
-        const struct relative *known = relative_find(descendants, relative->pid);
-        relative->descends = known && known->inode == relative->inode
-                                 ? known->descends
-                                 : descends(descendants, relative->pid);
-        count += relative->descends;
+        struct listed_process *process = &now.all[i];
+        const struct listed_process *known = process_find(descendants, process->pid);
+        process->descends = known && known->inode == process->inode
+                                ? known->descends
+                                : descends(descendants, process->pid);
+        count += process->descends;
     }
     descendants_clear(descendants);
     *descendants = now;

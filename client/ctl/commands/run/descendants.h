@@ -5,7 +5,7 @@
 #include <stddef.h>
 #include <stdint.h>
 
-struct relative {
+struct listed_process {
     uint32_t pid; /* in /proc's namespace */
     bool descends;
     uint64_t inode; /* of its folder, which tells a pid's next owner apart */
@@ -14,7 +14,7 @@ struct relative {
 /* Every process, by pid, so that a stranger is looked at only once. */
 struct descendants {
     uint32_t self, except;
-    struct relative *all;
+    struct listed_process *all;
     size_t count;
 };
 

@@ -8,7 +8,6 @@
 #include <fcntl.h>
 #include <gelf.h>
 #include <inttypes.h>
-#include <search.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -18,8 +17,8 @@
 #define DRIVER_ENTRY "vk_icdGetInstanceProcAddr"
 
 struct known_file {
-    bool is_driver;
-    char path[];
+    struct map_entry entry; /* by a hash of its path */
+    bool is_read, is_driver;
 };
 
 static bool section_exports_entry(Elf *elf, Elf_Scn *section)
@@ -62,46 +61,31 @@ static bool file_is_driver(uint32_t pid, const char *path)
     return found;
 }
 
-static int known_file_compare(const void *a, const void *b)
+static bool is_driver(struct map *files, uint32_t pid, const char *path)
 {
-    return strcmp(((const struct known_file *)a)->path, ((const struct known_file *)b)->path);
-}
+    struct known_file *file = map_obtain(files, hash_bytes(0, path, strlen(path)), sizeof(*file));
 
-static bool inspector_is_driver(struct inspector *inspector, uint32_t pid, const char *path)
-{
-    const size_t size = strlen(path) + 1;
-    struct known_file *file = malloc(sizeof(*file) + size);
     if (!file)
         return file_is_driver(pid, path);
-    memcpy(file->path, path, size);
-
-    struct known_file **known = tsearch(file, &inspector->files, known_file_compare);
-    if (known && *known == file)
+    if (!file->is_read)
         file->is_driver = file_is_driver(pid, path);
-    else
-        free(file);
-    return known ? (*known)->is_driver : file_is_driver(pid, path);
+    file->is_read = true;
+    return file->is_driver;
 }
 
-void inspector_clear(struct inspector *inspector)
-{
-    tdestroy(inspector->files, free);
-    inspector->files = NULL;
-}
-
-static bool maps_have_driver(struct inspector *inspector, uint32_t pid, char *maps)
+static bool maps_have_driver(struct map *files, uint32_t pid, char *maps)
 {
     char *rest;
 
     for (const char *line = strtok_r(maps, "\n", &rest); line; line = strtok_r(NULL, "\n", &rest)) {
         const char *path = strchr(line, '/');
-        if (path && strstr(line, " r-xp ") && inspector_is_driver(inspector, pid, path))
+        if (path && strstr(line, " r-xp ") && is_driver(files, pid, path))
             return true;
     }
     return false;
 }
 
-enum vulkan_use inspect_libraries(struct inspector *inspector, uint32_t pid)
+enum vulkan_use inspect_libraries(struct map *files, uint32_t pid)
 {
     enum vulkan_use use = VULKAN_UNUSED;
     size_t size;
@@ -109,7 +93,7 @@ enum vulkan_use inspect_libraries(struct inspector *inspector, uint32_t pid)
 
     if (maps && strstr(maps, "/" LOADER_LAYER_LIBRARY))
         use = VULKAN_WITH_LAYER;
-    else if (maps && strstr(maps, "/libvulkan") && maps_have_driver(inspector, pid, maps))
+    else if (maps && strstr(maps, "/libvulkan") && maps_have_driver(files, pid, maps))
         use = VULKAN_WITHOUT_LAYER;
     free(maps);
     return use;

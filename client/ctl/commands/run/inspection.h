@@ -1,15 +1,10 @@
 /* What /proc shows of how another process uses Vulkan. What cannot be read counts as absent. */
 #pragma once
 
+#include "common/map.h"
+
 #include <stdbool.h>
 #include <stdint.h>
-
-/* Remembers which files are drivers. */
-struct inspector {
-    void *files;
-};
-
-void inspector_clear(struct inspector *inspector);
 
 enum vulkan_use {
     VULKAN_UNUSED,
@@ -17,7 +12,8 @@ enum vulkan_use {
     VULKAN_WITH_LAYER,
 };
 
-enum vulkan_use inspect_libraries(struct inspector *inspector, uint32_t pid);
+/* In `files` it remembers which files are drivers, for the next call. */
+enum vulkan_use inspect_libraries(struct map *files, uint32_t pid);
 
 /* Whether the layer's sender runs in it, as it does while there is a device. */
 bool inspect_has_device(uint32_t pid);

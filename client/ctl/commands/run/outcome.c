@@ -3,7 +3,6 @@
 #include "common/naming.h"
 #include "common/text.h"
 
-#include <stdarg.h>
 #include <stdio.h>
 #include <string.h>
 
@@ -41,13 +40,10 @@ void outcome_init(struct outcome *outcome, const Wire__WatchReport *report, char
 void outcome_add_blind_spot(struct outcome *outcome, const char *format, ...)
 {
     char text[OUTCOME_TEXT_SIZE];
-    va_list arguments;
 
     if (outcome->blind_spot_count == OUTCOME_BLIND_SPOTS_MAX)
         return;
-    va_start(arguments, format);
-    vsnprintf(text, sizeof(text), format, arguments);
-    va_end(arguments);
+    TEXT_FORMAT(text, format);
     text_clean(outcome->blind_spots[outcome->blind_spot_count++], OUTCOME_TEXT_SIZE, text);
 }
 

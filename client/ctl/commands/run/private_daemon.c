@@ -23,36 +23,6 @@ enum {
     LISTEN_FD = 3, /* where sd_listen_fds() looks */
 };
 
-struct private_daemon {
-    pid_t pid;
-    int log;
-    char address[32];
-    char tail[512];
-};
-
-static int private_daemon_listen(struct private_daemon *daemon)
-{
-    uint64_t name;
-    if (getrandom(&name, sizeof(name), 0) < 0)
-        return -errno;
-    snprintf(daemon->address, sizeof(daemon->address), "@vkmem-run-%016" PRIx64, name);
-
-    struct address address;
-    int error = address_parse(&address, daemon->address);
-    if (error)
-        return error;
-
-    const int fd = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
-    if (fd < 0)
-        return -errno;
-    if (bind(fd, (const struct sockaddr *)&address.sockaddr, address.length) == 0 &&
-        listen(fd, SOMAXCONN) == 0)
-        return fd;
-    error = -errno;
-    close(fd);
-    return error;
-}
-
 /* It must hold none of our pipes: whoever reads one would wait for the daemon too. */
 static void arrange_descriptors(int listener, int log)
 {
@@ -91,17 +61,20 @@ static _Noreturn void become_daemon(const char *program, int listener, int log, 
     _exit(EXIT_FAILURE);
 }
 
-static int private_daemon_start(struct private_daemon *daemon, const char *program)
+int private_daemon_start(struct private_daemon *daemon, const char *program)
 {
-    daemon->log = memfd_create("vkmemd-log", MFD_CLOEXEC);
-    if (daemon->log < 0)
+    uint64_t name;
+
+    if (getrandom(&name, sizeof(name), 0) < 0)
         return -errno;
-    const int listener = private_daemon_listen(daemon);
+    snprintf(daemon->address, sizeof(daemon->address), "@vkmem-run-%016" PRIx64, name);
+    const int listener = address_listen(daemon->address);
     if (listener < 0)
         return listener;
 
     const pid_t parent = getpid();
-    daemon->pid = fork();
+    daemon->log = memfd_create("vkmemd-log", MFD_CLOEXEC);
+    daemon->pid = daemon->log < 0 ? -1 : fork();
     if (daemon->pid == 0)
         become_daemon(program, listener, daemon->log, parent);
     const int error = daemon->pid < 0 ? -errno : 0;
@@ -109,39 +82,15 @@ static int private_daemon_start(struct private_daemon *daemon, const char *progr
     return error;
 }
 
-int private_daemon_new(struct private_daemon **out, const char *program)
+void private_daemon_stop(struct private_daemon *daemon)
 {
-    struct private_daemon *daemon = calloc(1, sizeof(*daemon));
-    const int error = daemon ? private_daemon_start(daemon, program) : -ENOMEM;
-
-    if (error)
-        private_daemon_free(daemon);
-    *out = error ? NULL : daemon;
-    return error;
-}
-
-void private_daemon_free(struct private_daemon *daemon)
-{
-    if (!daemon)
-        return;
     /* If it died and was reaped along with the command's orphans, its pid is no longer ours. */
     if (daemon->pid > 0 && waitpid(daemon->pid, NULL, WNOHANG) == 0) {
         kill(daemon->pid, SIGKILL);
         waitpid(daemon->pid, NULL, 0);
     }
-    if (daemon->log >= 0)
+    if (daemon->pid && daemon->log >= 0)
         close(daemon->log);
-    free(daemon);
-}
-
-uint32_t private_daemon_pid(const struct private_daemon *daemon)
-{
-    return daemon ? (uint32_t)daemon->pid : 0;
-}
-
-const char *private_daemon_address(const struct private_daemon *daemon)
-{
-    return daemon->address;
 }
 
 const char *private_daemon_last_words(struct private_daemon *daemon)

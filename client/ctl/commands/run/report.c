@@ -302,9 +302,8 @@ int run_report_print_json(const struct outcome *outcome, FILE *stream)
     const Wire__WatchReport *report = outcome->report;
     const bool detailed = report->detailed;
     const bool followed = report->resources_followed;
-    struct emitter document = {0}, *out = &document;
+    struct emitter document = emitter_begin(), *out = &document;
 
-    emitter_open(out, NULL, '{');
     emitter_text(out, "command", outcome->label);
     emitter_number(out, "peak", report->peak, true);
     emitter_number(out, "peak_at_most", report->peak_at_most,
@@ -339,6 +338,5 @@ int run_report_print_json(const struct outcome *outcome, FILE *stream)
     EMITTER_OBJECTS(out, "largest", report->largest, report->n_largest, put_object);
     put_leaks(out, report);
     put_sums(out, "undestroyed", report->undestroyed, report->n_undestroyed, followed);
-    emitter_close(out, '}');
     return emitter_print(out, stream);
 }

@@ -28,7 +28,6 @@ struct rows {
     size_t count;
 };
 
-typedef uint64_t site_figure(const Wire__Site *site);
 typedef bool stack_writer(const Wire__Stack *stack, struct symbols *symbols, FILE *out);
 
 static size_t stack_depth(const Wire__Stack *stack)
@@ -135,9 +134,9 @@ static void rows_merge(struct rows *rows)
     qsort(rows->all, rows->count, sizeof(*rows->all), by_bytes);
 }
 
-/* Largest first. Clear them whatever it returns. */
+/* `figure` is an offset in a Site. The largest come first. Clear them whatever it returns. */
 static int rows_gather(struct rows *rows, const Wire__WatchReport *report, struct symbols *symbols,
-                       site_figure *figure, stack_writer *write)
+                       size_t figure, stack_writer *write)
 {
     *rows = (struct rows){.all = calloc(report->n_sites + 1, sizeof(*rows->all))};
     if (!rows->all)
@@ -145,36 +144,23 @@ static int rows_gather(struct rows *rows, const Wire__WatchReport *report, struc
 
     for (size_t i = 0; i < report->n_sites; i++) {
         const Wire__Site *site = report->sites[i];
-        if (!figure(site))
+        const uint64_t bytes = *(const uint64_t *)((const char *)site + figure);
+        if (!bytes)
             continue;
         char *text = site_text(site, symbols, write);
         if (!text)
             return -ENOMEM;
-        rows->all[rows->count++] = (struct row){text, figure(site)};
+        rows->all[rows->count++] = (struct row){text, bytes};
     }
     rows_merge(rows);
     return 0;
 }
 
-static uint64_t at_peak(const Wire__Site *site)
-{
-    return site->at_peak;
-}
-
-static uint64_t leaked(const Wire__Site *site)
-{
-    return site->leaked;
-}
-
-static uint64_t undestroyed(const Wire__Site *site)
-{
-    return site->undestroyed;
-}
-
 int sites_write_collapsed(const Wire__WatchReport *report, struct symbols *symbols, FILE *out)
 {
     struct rows rows;
-    const int error = rows_gather(&rows, report, symbols, at_peak, write_collapsed);
+    const int error =
+        rows_gather(&rows, report, symbols, offsetof(Wire__Site, at_peak), write_collapsed);
 
     for (size_t i = 0; !error && i < rows.count; i++)
         fprintf(out, "%s %" PRIu64 "\n", rows.all[i].text, rows.all[i].bytes);
@@ -204,11 +190,11 @@ int sites_print(const Wire__WatchReport *report, struct symbols *symbols, FILE *
 {
     static const struct {
         const char *title;
-        site_figure *figure;
+        size_t figure;
     } sections[] = {
-        {"Where the peak was made", at_peak},
-        {"Where the leaks were allocated", leaked},
-        {"Where what was never destroyed was made", undestroyed},
+        {"Where the peak was made", offsetof(Wire__Site, at_peak)},
+        {"Where the leaks were allocated", offsetof(Wire__Site, leaked)},
+        {"Where what was never destroyed was made", offsetof(Wire__Site, undestroyed)},
     };
     int error = 0;
 

@@ -1,6 +1,6 @@
 #include "client/ctl/commands/run/symbols.h"
 
-#include "common/hash.h"
+#include "common/map.h"
 #include "common/text.h"
 #include "proto/arena.h"
 
@@ -24,12 +24,11 @@ struct library {
     bool tried;
     Dwfl *session;
     Dwfl_Module *module; /* NULL: its file is gone, or is another one by now */
+    struct map answers;  /* by offset */
 };
 
 struct answer {
-    struct hash_node node;
-    uint32_t module;
-    uint64_t offset;
+    struct map_entry entry;
     const struct symbol *symbol;
 };
 
@@ -38,15 +37,8 @@ struct symbols {
     struct timespec since;
     demangler *demangle; /* or NULL */
     struct arena arena;
-    struct hash answers;
     struct library libraries[];
 };
-
-static uint64_t answer_hash(const struct hash_node *node)
-{
-    const struct answer *answer = container_of(node, struct answer, node);
-    return hash_mix(answer->module, answer->offset);
-}
 
 struct symbols *symbols_new(const Wire__WatchReport *report, struct timespec since)
 {
@@ -62,7 +54,8 @@ struct symbols *symbols_new(const Wire__WatchReport *report, struct timespec sin
     symbols->demangle = cxx ? dlsym(cxx, "__cxa_demangle") : NULL;
     symbols->report = report;
     symbols->since = since;
-    hash_init(&symbols->answers, answer_hash);
+    for (size_t i = 0; i < report->n_modules; i++)
+        map_init(&symbols->libraries[i].answers);
     return symbols;
 }
 
@@ -70,9 +63,10 @@ void symbols_free(struct symbols *symbols)
 {
     if (!symbols)
         return;
-    for (size_t i = 0; i < symbols->report->n_modules; i++)
+    for (size_t i = 0; i < symbols->report->n_modules; i++) {
         dwfl_end(symbols->libraries[i].session);
-    hash_clear(&symbols->answers);
+        map_clear(&symbols->libraries[i].answers);
+    }
     arena_clear(&symbols->arena);
     free(symbols);
 }
@@ -240,14 +234,9 @@ static const char *symbol_covering(Dwfl_Module *module, Dwarf_Addr address)
     return name && within < symbol.st_size ? name : NULL;
 }
 
-static const struct symbol *symbols_look_up(struct symbols *symbols, uint32_t number,
-                                            uint64_t offset)
+static const struct symbol *symbols_look_up(struct symbols *symbols, struct library *library,
+                                            const Wire__Module *told, uint64_t offset)
 {
-    if (number == 0 || number > symbols->report->n_modules)
-        return symbol_new(symbols, "[unknown]", "", 0);
-
-    const Wire__Module *told = symbols->report->modules[number - 1];
-    struct library *library = &symbols->libraries[number - 1];
     if (!library->tried)
         library_open(library, told, symbols->since);
 
@@ -271,16 +260,13 @@ static const struct symbol *symbols_look_up(struct symbols *symbols, uint32_t nu
 
 const struct symbol *symbols_find(struct symbols *symbols, uint32_t module, uint64_t offset)
 {
-    const uint64_t hash = hash_mix(module, offset);
-    hash_for_each_match (struct answer, answer, &symbols->answers, hash, node)
-        if (answer->module == module && answer->offset == offset)
-            return answer->symbol;
+    if (module == 0 || module > symbols->report->n_modules)
+        return symbol_new(symbols, "[unknown]", "", 0);
 
-    struct answer *answer = arena_array(&symbols->arena, 1, sizeof(*answer));
-    if (!answer)
-        return NULL;
-    *answer = (struct answer){.module = module, .offset = offset};
-    answer->symbol = symbols_look_up(symbols, module, offset);
-    hash_insert(&symbols->answers, &answer->node, hash);
-    return answer->symbol;
+    struct library *library = &symbols->libraries[module - 1];
+    struct answer *answer = map_obtain(&library->answers, offset, sizeof(*answer));
+    if (answer && !answer->symbol)
+        answer->symbol =
+            symbols_look_up(symbols, library, symbols->report->modules[module - 1], offset);
+    return answer ? answer->symbol : NULL;
 }

@@ -4,7 +4,7 @@
 #include "client/ctl/input/period.h"
 #include "client/ctl/output/format.h"
 #include "client/lib/query.h"
-#include "common/hash.h"
+#include "common/map.h"
 
 #include <errno.h>
 #include <poll.h>
@@ -14,34 +14,28 @@
 #include <unistd.h>
 
 struct track {
-    struct hash_node node;
+    struct map_entry entry;
     struct perfetto_counter counter;
     uint64_t generation; /* of the last snapshot that had it */
 };
 
-enum sight {
-    SIGHT_UNKNOWN,
-    SIGHT_OWN_USER,
-    SIGHT_ALL_USERS
+enum access {
+    ACCESS_UNKNOWN,
+    ACCESS_OWN_USER,
+    ACCESS_ALL_USERS
 };
 
 struct recorder {
     FILE *out;
     struct connection *connection;
-    struct hash tracks;
+    struct map tracks;
     uint64_t generation;
-    enum sight sight;
+    enum access access;
     int64_t start; /* 0 until subscribed */
     uint64_t lost;
     bool stale; /* events were lost since the last snapshot */
     bool out_of_memory;
 };
-
-static uint64_t track_hash(const struct hash_node *node)
-{
-    const struct track *track = container_of(node, const struct track, node);
-    return hash_mix(track->counter.gpu, track->counter.pid);
-}
 
 /* Makes the track if need be. `process` is NULL for a whole GPU. Returns NULL without memory. */
 static struct track *recorder_track(struct recorder *recorder, int64_t time, uint32_t gpu,
@@ -49,18 +43,17 @@ static struct track *recorder_track(struct recorder *recorder, int64_t time, uin
 {
     const uint32_t pid = process ? process->pid : 0;
 
-    hash_for_each_match (struct track, track, &recorder->tracks, hash_mix(gpu, pid), node) {
-        if (track->counter.gpu == gpu && track->counter.pid == pid)
-            return track;
-    }
+    const uint64_t key = (uint64_t)gpu << 32 | pid;
+    struct track *track = map_find(&recorder->tracks, key);
+    if (track)
+        return track;
 
-    struct track *track = calloc(1, sizeof(*track));
+    track = map_obtain(&recorder->tracks, key, sizeof(*track));
     if (!track) {
         recorder->out_of_memory = true;
         return NULL;
     }
     track->counter = (struct perfetto_counter){.gpu = gpu, .pid = pid};
-    hash_insert(&recorder->tracks, &track->node, hash_mix(gpu, pid));
     if (process)
         perfetto_name_process(recorder->out, time, *process);
     return track;
@@ -82,12 +75,6 @@ static void recorder_seed(struct recorder *recorder, struct track *track, int64_
     track->generation = recorder->generation;
     if (track->counter.time <= time)
         recorder_set(recorder, track, time, value);
-}
-
-static void recorder_drop(struct recorder *recorder, struct track *track)
-{
-    hash_remove(&recorder->tracks, &track->node, track_hash(&track->node));
-    free(track);
 }
 
 static void recorder_on_event(const Wire__Event *event, void *data)
@@ -121,15 +108,15 @@ static void recorder_on_event(const Wire__Event *event, void *data)
  * A snapshot lists every user's processes, but one whose events we do not get would stand still in
  * the trace. Only the daemon knows what we may see, and it tells by refusing.
  */
-static int recorder_learn_sight(struct recorder *recorder, const Wire__Snapshot *snapshot)
+static int recorder_learn_access(struct recorder *recorder, const Wire__Snapshot *snapshot)
 {
-    for (size_t i = 0; i < snapshot->n_processes && recorder->sight == SIGHT_UNKNOWN; i++) {
+    for (size_t i = 0; i < snapshot->n_processes && recorder->access == ACCESS_UNKNOWN; i++) {
         if (snapshot->processes[i]->uid == geteuid())
             continue;
         const int error =
             query_objects(recorder->connection, snapshot->processes[i]->pid, 0, true, NULL);
         if (!error || error == -EACCES)
-            recorder->sight = error ? SIGHT_OWN_USER : SIGHT_ALL_USERS;
+            recorder->access = error ? ACCESS_OWN_USER : ACCESS_ALL_USERS;
         else if (error != -ESRCH)
             return error;
     }
@@ -147,7 +134,7 @@ static void recorder_apply(struct recorder *recorder, const Wire__Snapshot *snap
     }
     for (size_t i = 0; i < snapshot->n_processes; i++) {
         const Wire__Process *process = snapshot->processes[i];
-        if (!process->pid || (process->uid != geteuid() && recorder->sight != SIGHT_ALL_USERS))
+        if (!process->pid || (process->uid != geteuid() && recorder->access != ACCESS_ALL_USERS))
             continue;
 
         const struct perfetto_process named = {
@@ -158,12 +145,10 @@ static void recorder_apply(struct recorder *recorder, const Wire__Snapshot *snap
             recorder_seed(recorder, track, time, process->gpus[j]->usage->rss);
         }
     }
-    for (size_t bucket = 0; bucket <= recorder->tracks.mask; bucket++) {
-        hash_for_each_match (struct track, track, &recorder->tracks, bucket, node) {
-            if (track->generation == recorder->generation || track->counter.time > time)
-                continue;
+    map_for_each (struct track, track, &recorder->tracks) {
+        if (track->generation != recorder->generation && track->counter.time <= time) {
             recorder_set(recorder, track, time, 0);
-            recorder_drop(recorder, track);
+            map_remove(&recorder->tracks, track->entry.key);
         }
     }
 }
@@ -171,15 +156,14 @@ static void recorder_apply(struct recorder *recorder, const Wire__Snapshot *snap
 /* Sets every counter from a snapshot, whose answer also brings all the events before it. */
 static int recorder_sync(struct recorder *recorder)
 {
-    Wire__Reply *reply;
+    SCOPED_REPLY(reply);
     int error = query_snapshot(recorder->connection, &reply);
     if (error)
         return error;
 
     recorder->stale = false;
-    error = recorder_learn_sight(recorder, reply->snapshot);
+    error = recorder_learn_access(recorder, reply->snapshot);
     recorder_apply(recorder, reply->snapshot);
-    connection_reply_free(reply);
     return error;
 }
 
@@ -210,14 +194,10 @@ static void recorder_finish(struct recorder *recorder)
 {
     const int64_t now = (int64_t)clock_ns(CLOCK_REALTIME);
 
-    for (size_t bucket = 0; bucket <= recorder->tracks.mask; bucket++) {
-        hash_for_each_match (struct track, track, &recorder->tracks, bucket, node) {
-            if (track->counter.value)
-                perfetto_write_counter(recorder->out, &track->counter, now, track->counter.value);
-            recorder_drop(recorder, track);
-        }
-    }
-    hash_clear(&recorder->tracks);
+    map_for_each (struct track, track, &recorder->tracks)
+        if (track->counter.value)
+            perfetto_write_counter(recorder->out, &track->counter, now, track->counter.value);
+    map_clear(&recorder->tracks);
 }
 
 static int open_stop_signals(void)
@@ -243,7 +223,7 @@ enum recorder_result recorder_run(FILE *out, struct connection *connection)
         command_fail("cannot wait for signals: %s", strerror(errno));
         return RECORDER_FAILED;
     }
-    hash_init(&recorder.tracks, track_hash);
+    map_init(&recorder.tracks);
 
     int error = query_subscribe(connection, 0, false);
     if (!error) {
@@ -261,7 +241,7 @@ enum recorder_result recorder_run(FILE *out, struct connection *connection)
     close(signals);
 
     period_explain_coverage(
-        stderr, &(Wire__Coverage){.restricted = recorder.sight == SIGHT_OWN_USER}, "processes");
+        stderr, &(Wire__Coverage){.restricted = recorder.access == ACCESS_OWN_USER}, "processes");
     if (recorder.lost)
         command_fail("warning: missed %s that came too fast; the counters skip over them",
                      format_plural(recorder.lost, "event", "events").text);
