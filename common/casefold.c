@@ -1,4 +1,5 @@
-#include "common/casefold.h"
+/* Text in lower case, for finding a name in any case, in any script and whatever the locale. */
+#include "common/text.h"
 
 #include <limits.h>
 #include <locale.h>

@@ -30,6 +30,8 @@ void *map_find(const struct map *map, uint64_t key);
 /* Adds a zeroed entry of `size` bytes if there is none yet. NULL without memory. */
 void *map_obtain(struct map *map, uint64_t key, size_t size);
 
+#define map_is_empty(map) list_is_empty(&(map)->entries)
+
 /* Frees the entry, if there is one. */
 void map_remove(struct map *map, uint64_t key);
 

@@ -1,5 +1,6 @@
 #include "daemon/options.h"
 
+#include "common/path.h"
 #include "common/quantity.h"
 #include "daemon/base/log.h"
 #include "proto/address.h"
@@ -8,7 +9,6 @@
 #include <getopt.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -151,16 +151,9 @@ int options_default_database(char path[PATH_MAX])
         below = "/vkmem";
     else if (!folder && (folder = variable("HOME")))
         below = "/.local/state/vkmem";
-    if (!folder || snprintf(path, PATH_MAX, "%s%s/history.db", folder, below) >= PATH_MAX) {
+    if (!folder || path_format(path, "%s%s/history.db", folder, below) < 0) {
         log_error("cannot tell where to keep history; give --db PATH, or --db :memory:");
         return -ENOENT;
-    }
-
-    /* Opening the database reports a folder that could not be made. */
-    for (char *slash = strchr(path + 1, '/'); slash; slash = strchr(slash + 1, '/')) {
-        *slash = '\0';
-        mkdir(path, S_IRWXU | S_IRGRP | S_IXGRP);
-        *slash = '/';
     }
     return 0;
 }

@@ -8,18 +8,9 @@
 #include <stdio.h>
 #include <string.h>
 
-extern const struct command command_top;
-extern const struct command command_objects;
-extern const struct command command_resources;
-extern const struct command command_addr;
-extern const struct command command_events;
-extern const struct command command_history;
-extern const struct command command_failures;
-extern const struct command command_run;
-extern const struct command command_android;
-extern const struct command command_trace;
-extern const struct command command_metrics;
-extern const struct command command_doctor;
+extern const struct command command_top, command_objects, command_resources, command_addr,
+    command_events, command_history, command_failures, command_run, command_android, command_trace,
+    command_metrics, command_doctor;
 
 /* In the order of --help. */
 static const struct command *const commands[] = {

@@ -1,7 +1,6 @@
 #include "client/lib/client.h"
 
 #include "client/lib/query.h"
-#include "proto/address.h"
 
 #include <errno.h>
 #include <stdio.h>
@@ -18,15 +17,8 @@ int vkmem_client_new(struct vkmem_client **client, const char *address)
     struct vkmem_client *made = calloc(1, sizeof(*made));
 
     *client = NULL;
-    if (!made)
-        return -ENOMEM;
-    /* Settled now, so that a later subscription goes to the same daemon. */
-    if (!address)
-        address = address_from_environment();
-    made->address = address ? strdup(address) : NULL;
-    made->connection = connection_new(address);
-    if (!made->connection || (address && !made->address)) {
-        vkmem_client_free(made);
+    if (!made || !(made->connection = connection_new(address))) {
+        free(made);
         return -ENOMEM;
     }
     *client = made;
@@ -38,7 +30,6 @@ void vkmem_client_free(struct vkmem_client *client)
     if (!client)
         return;
     connection_free(client->connection);
-    free(client->address);
     free(client);
 }
 
@@ -55,7 +46,6 @@ int vkmem_client_set_timeout(struct vkmem_client *client, int milliseconds)
 {
     if (milliseconds <= 0)
         return client_conclude(client, -EINVAL, "a timeout must be positive");
-    client->timeout_ms = milliseconds;
     connection_set_timeout(client->connection, milliseconds);
     return client_conclude(client, 0, NULL);
 }

@@ -6,11 +6,8 @@
 
 struct vkmem_client {
     struct connection *connection;
-    char *address; /* NULL: the defaults */
-    int timeout_ms;
     char error[768];
 };
 
-/* Ends a public call, and returns `error`. For a failure it notes `reason`, or else errno's text.
- */
+/* Ends a public call, and returns `error`. A failure notes `reason`, or else errno's text. */
 int client_conclude(struct vkmem_client *client, int error, const char *reason);

@@ -54,6 +54,14 @@ struct connection *connection_new(const char *address)
     return connection;
 }
 
+struct connection *connection_new_like(const struct connection *model)
+{
+    struct connection *connection = connection_new(model->address);
+    if (connection)
+        connection->timeout_ms = model->timeout_ms;
+    return connection;
+}
+
 void connection_free(struct connection *connection)
 {
     if (!connection)

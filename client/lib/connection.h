@@ -19,6 +19,8 @@ typedef void connection_event_handler(const Wire__Event *event, void *data);
 
 /* Does not connect yet. A NULL `address` means VKMEM_SOCKET, or else the default addresses. */
 struct connection *connection_new(const char *address);
+/* Another one, with the same address and timeout. */
+struct connection *connection_new_like(const struct connection *model);
 void connection_free(struct connection *connection);
 
 /* Bounds each later connection_open() and connection_request(). */

@@ -32,6 +32,14 @@ const Wire__Process *snapshot_find_process(const Wire__Snapshot *snapshot, uint3
     return NULL;
 }
 
+const Wire__Gpu *snapshot_find_gpu(const Wire__Snapshot *snapshot, uint32_t id)
+{
+    for (size_t i = 0; i < snapshot->n_gpus; i++)
+        if (snapshot->gpus[i]->id == id)
+            return snapshot->gpus[i];
+    return NULL;
+}
+
 int query_objects(struct connection *connection, uint32_t pid, uint32_t limit, bool shareable_only,
                   Wire__Reply **reply)
 {

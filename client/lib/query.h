@@ -8,8 +8,9 @@
 /* The live snapshot, with its processes in order of pid. */
 int query_snapshot(struct connection *connection, Wire__Reply **reply);
 
-/* NULL if the snapshot has no such process. */
+/* NULL if the snapshot has none such. */
 const Wire__Process *snapshot_find_process(const Wire__Snapshot *snapshot, uint32_t pid);
+const Wire__Gpu *snapshot_find_gpu(const Wire__Snapshot *snapshot, uint32_t id);
 
 /* A process's largest `limit` objects (0: all), or only its exportable and imported ones. */
 int query_objects(struct connection *connection, uint32_t pid, uint32_t limit, bool shareable_only,

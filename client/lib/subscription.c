@@ -38,10 +38,9 @@ static void subscription_enqueue(const Wire__Event *event, void *data)
 static int subscription_start(struct vkmem_subscription *subscription, struct vkmem_client *client,
                               uint32_t pid, uint32_t flags)
 {
-    subscription->connection = connection_new(client->address);
+    subscription->connection = connection_new_like(client->connection);
     if (!subscription->connection)
         return client_conclude(client, -ENOMEM, NULL);
-    connection_set_timeout(subscription->connection, client->timeout_ms);
     const int error =
         query_subscribe(subscription->connection, pid, flags & VKMEM_SUBSCRIBE_USAGE_ONLY);
     if (error)

@@ -237,8 +237,7 @@ const char *vkmem_run_unit(const struct vkmem_run *run);
 const char *vkmem_run_container(const struct vkmem_run *run);
 const char *vkmem_run_pod(const struct vkmem_run *run);
 const char *vkmem_run_job(const struct vkmem_run *run);
-/* As a process's. With "kernel", its leaks, allocations and failures are unknown, and given as 0.
- */
+/* As a process's. With "kernel", leaks, allocations and failures are unknown, and given as 0. */
 const char *vkmem_run_source(const struct vkmem_run *run);
 /* From VkApplicationInfo. */
 const char *vkmem_run_application(const struct vkmem_run *run);
@@ -303,8 +302,7 @@ int64_t vkmem_failure_heap_used(const struct vkmem_failure *failure);
 int64_t vkmem_failure_budget(const struct vkmem_failure *failure);
 int64_t vkmem_failure_unused(const struct vkmem_failure *failure);
 bool vkmem_failure_unused_is_upper_bound(const struct vkmem_failure *failure);
-/* What the GPU had in use then, and its holders: first those with most of the class that ran out.
- */
+/* What the GPU had in use then, and its holders, ranked by the class of memory that ran out. */
 uint64_t vkmem_failure_gpu_used(const struct vkmem_failure *failure);
 size_t vkmem_failure_holder_count(const struct vkmem_failure *failure);
 const struct vkmem_holder *vkmem_failure_holder(const struct vkmem_failure *failure, size_t index);

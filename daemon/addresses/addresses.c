@@ -166,11 +166,11 @@ static void search_offer(struct search *search, const struct mapping *mapping, s
     slice_spend(slice, STEPS_PER_ROW);
 }
 
-static void search_read_unbinds(struct search *search, const struct range_ring *ring,
+static void search_read_unbinds(struct search *search, const struct unbinds *unbinds,
                                 struct slice *slice)
 {
-    for (uint32_t i = 0; ring && search->request->lookup && i < ring->count; i++) {
-        search_offer(search, &ring->mappings[i], slice);
+    for (size_t i = 0; unbinds && search->request->lookup && i < unbinds->count; i++) {
+        search_offer(search, &unbinds->mappings[i], slice);
         slice_spend(slice, 1);
     }
 }
@@ -205,7 +205,7 @@ static bool search_read_saved_map(struct search *search, const struct saved_map 
         if (slice_spend(slice, 1))
             return false;
     }
-    search_read_unbinds(search, saved_map->unbinds, slice);
+    search_read_unbinds(search, &saved_map->unbinds, slice);
     search->out->omitted += saved_map->omitted;
     return true;
 }

@@ -1,5 +1,6 @@
 #include "daemon/addresses/saved_maps.h"
 
+#include "common/array.h"
 #include "daemon/base/side_table.h"
 
 #include <stdlib.h>
@@ -13,9 +14,9 @@ enum {
     USER_SAVED_MAP_RANGES_MAX = 400000,
 };
 
-struct unbinds {
+struct program_unbinds {
     struct map_entry entry;
-    struct range_ring *ring;
+    struct unbinds unbinds;
 };
 
 struct mapping mapping_of_record(const struct intake *intake, const struct record *record)
@@ -42,27 +43,24 @@ bool program_has_addresses(const struct program *program)
     return false;
 }
 
-static void range_ring_free(struct range_ring *ring)
+static void unbinds_free(struct unbinds unbinds)
 {
-    for (uint32_t i = 0; ring && i < ring->count; i++)
-        free(ring->mappings[i].name);
-    free(ring);
+    for (size_t i = 0; i < unbinds.count; i++)
+        free(unbinds.mappings[i].name);
+    free(unbinds.mappings);
 }
 
-/* The ring grows to its full size only for programs that unbind that much. */
-static struct range_ring *range_ring_make_room(struct range_ring *ring)
+/* Room for one more, at the cost of the oldest once the ring is full. NULL without memory. */
+static struct mapping *unbinds_add(struct unbinds *unbinds)
 {
-    if (ring && (ring->count < ring->capacity || ring->capacity >= UNBINDS_MAX))
-        return ring;
-    const uint32_t count = ring ? ring->count : 0;
-    const uint32_t capacity = ring ? 2 * ring->capacity : 16;
-    struct range_ring *grown = realloc(ring, sizeof(*ring) + capacity * sizeof(ring->mappings[0]));
-    if (!grown)
-        return ring;
-    grown->count = count;
-    grown->capacity = capacity;
-    grown->oldest = 0;
-    return grown;
+    if (unbinds->count < UNBINDS_MAX)
+        return array_reserve(unbinds->mappings, unbinds->capacity, unbinds->count + 1)
+                   ? &unbinds->mappings[unbinds->count++]
+                   : NULL;
+
+    struct mapping *oldest = &unbinds->mappings[unbinds->oldest++ % UNBINDS_MAX];
+    free(oldest->name);
+    return oldest;
 }
 
 static void saved_maps_on_record(struct observer *observer, const struct record *record,
@@ -73,40 +71,31 @@ static void saved_maps_on_record(struct observer *observer, const struct record 
     if (event != RECORD_REMOVED || !(record->flags & OBJECT_MAPPED) || program->disconnecting)
         return;
 
-    struct unbinds *unbinds = side_table_obtain(&saved->unbinds, program, sizeof(*unbinds));
-    struct range_ring *ring =
-        unbinds ? (unbinds->ring = range_ring_make_room(unbinds->ring)) : NULL;
-    if (!ring)
+    struct program_unbinds *kept = side_table_obtain(&saved->unbinds, program, sizeof(*kept));
+    struct mapping *slot = kept ? unbinds_add(&kept->unbinds) : NULL;
+    if (!slot)
         return;
-
-    struct mapping *slot = &ring->mappings[ring->count];
-    if (ring->count < ring->capacity) {
-        ring->count++;
-    } else {
-        slot = &ring->mappings[ring->oldest];
-        ring->oldest = (ring->oldest + 1) % ring->capacity;
-        free(slot->name);
-    }
     *slot = mapping_of_record(saved->intake, record);
     slot->name = slot->name ? strdup(slot->name) : NULL;
     slot->unbound_at = intake_wall_time(saved->intake, time);
 }
 
 /* Takes a program's unbinds from it. */
-static struct range_ring *saved_maps_take_unbinds(struct saved_maps *saved,
-                                                  const struct program *program)
+static struct unbinds saved_maps_take_unbinds(struct saved_maps *saved,
+                                              const struct program *program)
 {
-    struct unbinds *unbinds = side_table_find(&saved->unbinds, program);
-    struct range_ring *ring = unbinds ? unbinds->ring : NULL;
+    const struct program_unbinds *kept = side_table_find(&saved->unbinds, program);
+    const struct unbinds unbinds = kept ? kept->unbinds : (struct unbinds){0};
+
     side_table_remove(&saved->unbinds, program);
-    return ring;
+    return unbinds;
 }
 
 static void saved_map_free(struct saved_map *saved_map)
 {
     list_remove(&saved_map->link);
     arena_clear(&saved_map->names);
-    range_ring_free(saved_map->unbinds);
+    unbinds_free(saved_map->unbinds);
     free(saved_map);
 }
 
@@ -184,11 +173,11 @@ static void saved_maps_keep_map(struct saved_maps *saved, const struct program *
     saved_maps_expire(&saved->expiry);
 }
 
-const struct range_ring *saved_maps_find_unbinds(const struct saved_maps *saved,
-                                                 const struct program *program)
+const struct unbinds *saved_maps_find_unbinds(const struct saved_maps *saved,
+                                              const struct program *program)
 {
-    const struct unbinds *unbinds = side_table_find(&saved->unbinds, program);
-    return unbinds ? unbinds->ring : NULL;
+    const struct program_unbinds *kept = side_table_find(&saved->unbinds, program);
+    return kept ? &kept->unbinds : NULL;
 }
 
 const struct saved_map *saved_maps_find(const struct saved_maps *saved, uint32_t pid,
@@ -209,7 +198,7 @@ static void saved_maps_before_change(struct observer *observer, struct program *
     if (change->kind == CHANGE_DISCONNECT)
         saved_maps_keep_map(saved, program, intake_wall_time(saved->intake, change->time));
     else if (change->kind == CHANGE_EXIT)
-        range_ring_free(saved_maps_take_unbinds(saved, program));
+        unbinds_free(saved_maps_take_unbinds(saved, program));
 }
 
 void saved_maps_open(struct saved_maps *saved, uv_loop_t *loop, struct intake *intake)
@@ -226,8 +215,8 @@ void saved_maps_open(struct saved_maps *saved, uv_loop_t *loop, struct intake *i
 
 void saved_maps_close(struct saved_maps *saved)
 {
-    map_for_each (struct unbinds, unbinds, &saved->unbinds)
-        range_ring_free(unbinds->ring);
+    map_for_each (struct program_unbinds, kept, &saved->unbinds)
+        unbinds_free(kept->unbinds);
     map_clear(&saved->unbinds);
     list_for_each (struct saved_map, saved_map, &saved->maps, link)
         saved_map_free(saved_map);

@@ -16,10 +16,10 @@ struct mapping {
     bool internal, internal_object;
 };
 
-struct range_ring {
-    uint32_t count, capacity;
-    uint32_t oldest;
-    struct mapping mappings[];
+/* A program's latest unbinds, in a ring. A zeroed one is empty. */
+struct unbinds {
+    struct mapping *mappings;
+    size_t count, capacity, oldest;
 };
 
 struct saved_map {
@@ -29,7 +29,7 @@ struct saved_map {
     char name[TEXT_SIZE];
     int64_t ended;
     uint64_t expires; /* on CLOCK_MONOTONIC */
-    struct range_ring *unbinds;
+    struct unbinds unbinds;
     struct arena names;
     size_t count, omitted;
     struct mapping mappings[];
@@ -52,8 +52,8 @@ struct mapping mapping_of_record(const struct intake *intake, const struct recor
 bool program_has_addresses(const struct program *program);
 
 /* NULL if it has none. */
-const struct range_ring *saved_maps_find_unbinds(const struct saved_maps *saved,
-                                                 const struct program *program);
+const struct unbinds *saved_maps_find_unbinds(const struct saved_maps *saved,
+                                              const struct program *program);
 
 /* The latest of that pid, and of that token unless it is NULL. Or NULL. */
 const struct saved_map *saved_maps_find(const struct saved_maps *saved, uint32_t pid,

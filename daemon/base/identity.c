@@ -1,9 +1,11 @@
 #include "daemon/base/identity.h"
 
 #include "common/naming.h"
+#include "common/proc.h"
 #include "common/text.h"
 #include "common/util.h"
 
+#include <fcntl.h>
 #include <inttypes.h>
 #include <mntent.h>
 #include <stdio.h>
@@ -15,6 +17,7 @@ enum {
     ID_LENGTH = 64,
     SHORT_ID_LENGTH = 12,
     PART_SIZE = 256,
+    CGROUPS_SIZE = 64 * 1024, /* 16 hierarchies, each with the longest path */
 };
 
 /* What a process's cgroups say of it. */
@@ -27,7 +30,7 @@ static char nothing[] = "";
 /* What follows `prefix`, or NULL if `text` does not start with it. */
 static const char *after(const char *text, const char *prefix)
 {
-    return strncmp(text, prefix, strlen(prefix)) == 0 ? text + strlen(prefix) : NULL;
+    return text_take(&text, prefix) ? text : NULL;
 }
 
 static bool has_suffix(const char *part, const char *suffix)
@@ -131,23 +134,16 @@ static void place_parse_path(struct place *place, char *path, bool names_units)
 /* Each line is NUMBER:CONTROLLERS:PATH. Under cgroup v1, Slurm leaves systemd's own line alone. */
 static void place_read(struct place *place, const char *folder)
 {
-    char path[PART_SIZE + sizeof("/cgroup")], *line = NULL;
-    size_t size = 0;
+    char text[CGROUPS_SIZE], *rest;
 
-    snprintf(path, sizeof(path), "%s/cgroup", folder);
-    FILE *file = fopen(path, "re");
-    if (!file)
-        return;
-    while (getline(&line, &size, file) > 0) {
-        line[strcspn(line, "\n")] = '\0';
+    proc_read(text, sizeof(text), AT_FDCWD, "%s/cgroup", folder);
+    for (char *line = strtok_r(text, "\n", &rest); line; line = strtok_r(NULL, "\n", &rest)) {
         const char *controllers = strchr(line, ':');
         char *colon = controllers ? strchr(controllers + 1, ':') : NULL;
         if (colon)
             place_parse_path(place, colon + 1,
                              after(controllers, "::") || after(controllers, ":name=systemd:"));
     }
-    free(line);
-    fclose(file);
 }
 
 /* Whether the /proc that `viewer` has mounted is known to show every process to every user. */

@@ -2,8 +2,7 @@
 
 #include "daemon/addresses/addresses.h"
 #include "daemon/base/side_table.h"
-#include "daemon/query/objects.h"
-#include "daemon/query/resources.h"
+#include "daemon/query/query.h"
 
 #include <stdlib.h>
 

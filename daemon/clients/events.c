@@ -2,15 +2,13 @@
 
 #include "daemon/base/side_table.h"
 
-#include <stdlib.h>
-
 enum {
     USER_SUBSCRIPTIONS_MAX = 32,
     UNREAD_MAX = 2 * 1024 * 1024, /* past this, events are counted as lost instead of queued */
 };
 
 struct subscription {
-    struct list link;
+    struct map_entry entry;
     struct connection *connection;
     uint32_t pid;
     bool usage_only;
@@ -34,8 +32,7 @@ void events_subscribe(struct events *events, struct query *query)
         return;
     events_unsubscribe(events, connection);
     uint32_t count = 0;
-    // NOLINTNEXTLINE(clang-analyzer-unix.Malloc): what was freed has left the list
-    list_for_each (struct subscription, other, &events->subscriptions, link)
+    map_for_each (struct subscription, other, &events->subscriptions)
         count += other->connection->user == connection->user;
     if (count == USER_SUBSCRIPTIONS_MAX) {
         query_refuse(query, WIRE__STATUS__STATUS_BUSY,
@@ -44,24 +41,20 @@ void events_subscribe(struct events *events, struct query *query)
         return;
     }
 
-    struct subscription *subscription = malloc(sizeof(*subscription));
+    struct subscription *subscription =
+        side_table_obtain(&events->subscriptions, connection, sizeof(*subscription));
     if (!subscription) {
         query->arena.failed = true;
         return;
     }
-    *subscription = (struct subscription){
-        .connection = connection, .pid = request->pid, .usage_only = request->usage_only};
-    list_append(&events->subscriptions, &subscription->link);
+    subscription->connection = connection;
+    subscription->pid = request->pid;
+    subscription->usage_only = request->usage_only;
 }
 
 void events_unsubscribe(struct events *events, const struct connection *connection)
 {
-    list_for_each (struct subscription, subscription, &events->subscriptions, link) {
-        if (subscription->connection == connection) {
-            list_remove(&subscription->link);
-            free(subscription);
-        }
-    }
+    side_table_remove(&events->subscriptions, connection);
 }
 
 static void subscription_queue(const struct subscription *subscription, Wire__Event *event)
@@ -101,7 +94,7 @@ static bool subscription_wants(const struct subscription *subscription, const Wi
 
 static void events_publish(const struct events *events, Wire__Event *event)
 {
-    list_for_each (struct subscription, subscription, &events->subscriptions, link) {
+    map_for_each (struct subscription, subscription, &events->subscriptions) {
         if (!subscription_wants(subscription, event))
             continue;
         if (subscription_catch_up(subscription, event->time))
@@ -168,7 +161,7 @@ static void events_on_record(struct observer *observer, const struct record *rec
                              enum record_event event, uint64_t time)
 {
     const struct events *events = container_of(observer, struct events, observer);
-    if (event == RECORD_ENDING || list_is_empty(&events->subscriptions))
+    if (event == RECORD_ENDING || map_is_empty(&events->subscriptions))
         return;
     const Wire__EventKind kind = event_kind(record, event);
     if (kind == KIND(UNKNOWN))
@@ -237,7 +230,7 @@ static void events_on_release(struct observer *observer)
         out.gpu_used = status.used->value;
         events_publish(events, &out);
     }
-    list_for_each (struct subscription, subscription, &events->subscriptions, link) {
+    map_for_each (struct subscription, subscription, &events->subscriptions) {
         subscription_catch_up(subscription, now);
         connection_flush(subscription->connection);
     }
@@ -288,12 +281,13 @@ void events_open(struct events *events, struct intake *intake)
                      .on_release = events_on_release},
         .intake = intake,
     };
-    list_init(&events->subscriptions);
+    map_init(&events->subscriptions);
     map_init(&events->announced);
     intake_observe(intake, &events->observer);
 }
 
 void events_close(struct events *events)
 {
+    map_clear(&events->subscriptions);
     map_clear(&events->announced);
 }

@@ -1,5 +1,6 @@
 #include "daemon/history/store.h"
 
+#include "common/proc.h"
 #include "common/text.h"
 #include "daemon/base/log.h"
 #include "daemon/history/db/schema.h"
@@ -26,7 +27,7 @@ enum {
 
 struct store {
     struct backing backing;
-    char *boot_id;
+    char boot_id[BOOT_ID_SIZE];
     uint64_t max_size, log_size;
     struct upkeep upkeep;
 
@@ -379,31 +380,18 @@ static void store_list_gpus(struct store *store, const struct history_options *o
 static void store_destroy(struct store *store)
 {
     backing_clear(&store->backing);
-    free(store->boot_id);
     free(store);
 }
 
-static struct store *store_allocate(const struct history_options *options, const char *boot_id)
+static void store_set_limits(struct store *store, const struct history_options *options)
 {
-    const uint64_t log_size = min_u64(options->max_size / LOG_SIZE_DIVISOR, LOG_SIZE_MAX);
-    const uint64_t file_size = options->max_size - log_size - LOG_INDEX_SIZE;
-
-    struct store *store = malloc(sizeof(*store));
-    if (!store)
-        return NULL;
-    *store = (struct store){
-        .boot_id = strdup(boot_id),
-        .max_size = options->max_size,
-        .log_size = log_size,
-        .upkeep.keep = (int64_t)min_u64(options->keep, INT64_MAX),
-        .upkeep.pages = (int64_t)(file_size / SCHEMA_PAGE_SIZE),
-        .upkeep.slice_pages = (int64_t)(log_size / 2 / SCHEMA_PAGE_SIZE),
+    store->max_size = options->max_size;
+    store->log_size = min_u64(options->max_size / LOG_SIZE_DIVISOR, LOG_SIZE_MAX);
+    store->upkeep = (struct upkeep){
+        .keep = (int64_t)min_u64(options->keep, INT64_MAX),
+        .pages = (int64_t)((store->max_size - store->log_size - LOG_INDEX_SIZE) / SCHEMA_PAGE_SIZE),
+        .slice_pages = (int64_t)(store->log_size / 2 / SCHEMA_PAGE_SIZE),
     };
-    if (backing_init(&store->backing, options->path) < 0 || !store->boot_id) {
-        store_destroy(store);
-        return NULL;
-    }
-    return store;
 }
 
 int store_new(struct store **out, const struct history_options *options, const char *boot_id,
@@ -415,11 +403,14 @@ int store_new(struct store **out, const struct history_options *options, const c
         return -EINVAL;
     }
 
-    struct store *store = store_allocate(options, boot_id);
-    if (!store) {
+    struct store *store = calloc(1, sizeof(*store));
+    if (!store || backing_init(&store->backing, options->path) < 0) {
         log_error("cannot keep history: out of memory");
+        free(store);
         return -ENOMEM;
     }
+    snprintf(store->boot_id, sizeof(store->boot_id), "%s", boot_id);
+    store_set_limits(store, options);
     store_begin_span(store, now);
 
     const int result = store->backing.wants_file ? store_attach(store) : 0;

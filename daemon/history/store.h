@@ -19,7 +19,7 @@ enum {
 struct store;
 
 struct history_options {
-    const char *path;  /* or ":memory:" */
+    const char *path;  /* or ":memory:"; it must last as long as the store */
     uint64_t keep;     /* nanoseconds */
     uint64_t max_size; /* bytes; a value too small to work with is refused */
     /* Called during history_open() for each stored GPU, so that it keeps its id. */

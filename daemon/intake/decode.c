@@ -206,8 +206,8 @@ static const char *decode_summary(struct change_list *list, const Wire__Batch *b
     const size_t budgets = (size_t)min_u64(batch->n_budgets, BUDGETS_MAX);
 
     *change = (struct change){.time = time, .kind = CHANGE_SUMMARY};
-    struct summary *summary = detail_new(
-        list, change, sizeof(*summary) + (spikes + budgets) * sizeof(summary->heap_spikes[0]));
+    struct summary *summary =
+        detail_new(list, change, sizeof(*summary) + (spikes + budgets) * sizeof(summary->heaps[0]));
     if (!summary)
         return no_memory;
 
@@ -226,14 +226,14 @@ static const char *decode_summary(struct change_list *list, const Wire__Batch *b
     summary->heap_spike_count = (uint32_t)spikes;
     for (size_t i = 0; i < spikes; i++) {
         const Wire__HeapSpike *spike = batch->heap_spikes[i];
-        summary->heap_spikes[i] =
-            (struct heap_spike){spike->device, spike->heap, bytes_clamp(spike->size)};
+        summary->heaps[i] =
+            (struct heap_size){spike->device, spike->heap, bytes_clamp(spike->size)};
     }
     summary->budget_count = (uint32_t)budgets;
     for (size_t i = 0; i < budgets; i++) {
         const Wire__HeapBudget *told = batch->budgets[i];
-        summary->heap_spikes[spikes + i] =
-            (struct heap_spike){told->device, told->heap, bytes_clamp(told->budget)};
+        summary->heaps[spikes + i] =
+            (struct heap_size){told->device, told->heap, bytes_clamp(told->budget)};
     }
     return NULL;
 }

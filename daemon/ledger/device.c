@@ -1,7 +1,7 @@
-#include "daemon/ledger/device.h"
-
+/* A process's Vulkan devices. */
 #include "daemon/ledger/core/charge.h"
-#include "daemon/ledger/core/gpu.h"
+#include "daemon/ledger/core/state.h"
+#include "daemon/ledger/record.h"
 
 #include <stdlib.h>
 

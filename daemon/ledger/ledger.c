@@ -1,7 +1,8 @@
 #include "daemon/ledger/api/ledger.h"
 
-#include "daemon/ledger/core/peaks.h"
+#include "daemon/ledger/core/state.h"
 #include "daemon/ledger/record.h"
+#include "daemon/ledger/resources/block.h"
 #include "daemon/ledger/sampled/remainder.h"
 #include "daemon/ledger/sampled/sampled.h"
 #include "daemon/ledger/sharing/share_group.h"
@@ -47,7 +48,8 @@ struct process *ledger_add_process(struct ledger *ledger, uint32_t pid, uint32_t
     *process =
         (struct process){.ledger = ledger, .owner = owner, .pid = pid, .uid = uid, .quota = quota};
     list_init(&process->devices);
-    records_init(process);
+    record_store_init(process);
+    blocks_init(process);
     list_append(&ledger->processes, &process->link);
     ledger->process_count++;
     return process;
@@ -151,7 +153,7 @@ static void ledger_sum_up(struct ledger *ledger, struct process *process,
     totals->resources_incomplete |= told->resources_incomplete;
     charge_spikes(ledger, process, summary);
     for (uint32_t i = 0; i < summary->budget_count; i++) {
-        const struct heap_spike *budget = &summary->heap_spikes[summary->heap_spike_count + i];
+        const struct heap_size *budget = &summary->heaps[summary->heap_spike_count + i];
         ledger_note_budget(process, budget->device, (int32_t)budget->heap, budget->size);
     }
     charge_mark_changed(ledger, process);

@@ -1,6 +1,5 @@
 #include "daemon/ledger/record.h"
 
-#include "daemon/ledger/device.h"
 #include "daemon/ledger/resources/block.h"
 #include "daemon/ledger/sampled/sampled.h"
 #include "daemon/ledger/sharing/share_group.h"
@@ -14,12 +13,6 @@ enum {
 };
 
 static const char out_of_memory[] = "the daemon's memory";
-
-void records_init(struct process *process)
-{
-    record_store_init(process);
-    blocks_init(process);
-}
 
 static void record_notify(struct ledger *ledger, struct record *record, enum record_event event,
                           uint64_t time)
@@ -40,17 +33,13 @@ static void record_refuse(struct ledger *ledger, struct process *process, const 
         ledger->observer.on_refusal(ledger->observer.context, process, resource);
 }
 
-/* Whether it is a resource or the name of one, and so something that no total depends on. */
-static bool change_is_of_resource(const struct change *change)
-{
-    return change->kind == CHANGE_NAME ? type_is_resource(change->type)
-                                       : change->flags & OBJECT_RESOURCE;
-}
-
+/* A resource, or the name of one, can be refused while the totals stay exact. */
 static void change_refuse(struct ledger *ledger, struct process *process,
                           const struct change *change, const char *lacking)
 {
-    if (!change_is_of_resource(change)) {
+    const bool is_of_resource = change->kind == CHANGE_NAME ? type_is_resource(change->type)
+                                                            : change->flags & OBJECT_RESOURCE;
+    if (!is_of_resource) {
         record_refuse(ledger, process, lacking);
         return;
     }

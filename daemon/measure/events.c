@@ -1,4 +1,5 @@
-#include "daemon/measure/events.h"
+/* What each change of a program does to a measurement that it is in. */
+#include "daemon/measure/state.h"
 
 void measured_on_batch(struct measurement *measurement, struct measured_program *measured,
                        const Wire__Batch *batch)

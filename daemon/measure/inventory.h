@@ -96,3 +96,10 @@ struct inventory_resource *inventory_find_resource(const struct inventory *inven
 
 /* Of the past and the present. The labels are borrowed until the inventory changes. */
 struct contents inventory_block_contents(const struct inventory_block *block);
+
+/*
+ * Fills in the report's resources. It also gives each byte of the report's `peak` to the site that
+ * made its resource, or else its memory, or else to the unknown one, for sites_report().
+ */
+void peak_report(struct inventory *inventory, struct site *unknown, Wire__WatchReport *report,
+                 struct arena *arena);

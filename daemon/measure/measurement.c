@@ -2,8 +2,7 @@
 
 #include "common/array.h"
 #include "common/proc.h"
-#include "daemon/measure/events.h"
-#include "daemon/measure/report.h"
+#include "daemon/measure/state.h"
 #include "proto/mark.h"
 
 #include <stdlib.h>

@@ -1,4 +1,5 @@
-#include "daemon/measure/peak.h"
+/* Adds up what an inventory had at its peak, for a report. */
+#include "daemon/measure/inventory.h"
 
 #include <stdlib.h>
 

@@ -1,9 +1,9 @@
-#include "daemon/measure/report.h"
-
+/* Turns a measurement's state into its report. */
 #include "common/array.h"
 #include "common/naming.h"
 #include "common/text.h"
-#include "daemon/measure/peak.h"
+#include "daemon/measure/inventory.h"
+#include "daemon/measure/state.h"
 
 #include <string.h>
 

@@ -162,8 +162,8 @@ void sites_report(struct sites *sites, Wire__WatchReport *report, struct arena *
         site_report(site, report, arena);
 
     report->modules = arena_array(arena, sites->modules.count + 1, sizeof(void *));
-    for (size_t bucket = 0; report->modules && bucket <= sites->modules.mask; bucket++)
-        hash_for_each_match (struct site, module, &sites->modules, bucket, node)
+    if (report->modules)
+        hash_for_each (struct site, module, &sites->modules, node)
             report->modules[module->number - 1] =
                 arena_unpack(arena, &wire__module__descriptor, module->packed, module->size);
     report->n_modules = arena->failed ? 0 : sites->modules.count;

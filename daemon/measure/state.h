@@ -68,3 +68,19 @@ struct measurement {
     struct inventory inventory;
     struct sites sites;
 };
+
+/* What each change of a program does to a measurement. These mirror struct observer. */
+void measured_on_batch(struct measurement *measurement, struct measured_program *measured,
+                       const Wire__Batch *batch);
+void measured_before_change(struct measurement *measurement, struct measured_program *measured,
+                            const struct change *change);
+void measured_on_record(struct measurement *measurement, struct measured_program *measured,
+                        const struct record *record, enum record_event event, uint64_t time);
+void measured_after_change(struct measurement *measurement,
+                           const struct measured_program *measured);
+
+/* Enters a program, unless enough others had higher peaks. */
+void summaries_offer(struct summaries *summaries, const struct measurement *measurement,
+                     const struct measured_program *measured);
+
+void measurement_answer(struct measurement *measurement, struct query *query);

@@ -1,13 +1,13 @@
-#include "daemon/query/grouping.h"
-
+/* A snapshot's totals by user, unit and so on, with what is shared inside a group counted once. */
 #include "daemon/base/side_table.h"
+#include "daemon/query/snapshot.h"
 #include "proto/figures.h"
 
 #include <stdlib.h>
 #include <string.h>
 
 /* Which group a process is in. The entry's owner is the process. */
-struct membership {
+struct group_member {
     struct map_entry entry;
     const Wire__Process *row;
     struct group_sum *sum;
@@ -15,8 +15,8 @@ struct membership {
 
 static int by_key(const void *left, const void *right, void *grouping)
 {
-    const Wire__Process *a = (*(struct membership *const *)left)->row;
-    const Wire__Process *b = (*(struct membership *const *)right)->row;
+    const Wire__Process *a = (*(struct group_member *const *)left)->row;
+    const Wire__Process *b = (*(struct group_member *const *)right)->row;
     const Wire__Grouping by = *(const Wire__Grouping *)grouping;
 
     return by == WIRE__GROUPING__GROUPING_USER
@@ -24,14 +24,14 @@ static int by_key(const void *left, const void *right, void *grouping)
                : strcmp(process_group_key(a, by), process_group_key(b, by));
 }
 
-static struct group_sum *membership_find_sum(void *memberships, const struct process *process)
+static struct group_sum *group_member_find_sum(void *by_process, const struct process *process)
 {
-    return ((struct membership *)side_table_find(memberships, process))->sum;
+    return ((struct group_member *)side_table_find(by_process, process))->sum;
 }
 
 /* `members` are the snapshot's processes, in the order of their keys. */
 static void grouping_add_up(struct query *query, Wire__Snapshot *snapshot, Wire__Grouping by,
-                            struct membership **members, struct map *memberships)
+                            struct group_member **members, struct map *by_process)
 {
     struct group_sum *sums = arena_array(&query->arena, snapshot->n_processes, sizeof(*sums));
     snapshot->groups =
@@ -46,7 +46,7 @@ static void grouping_add_up(struct query *query, Wire__Snapshot *snapshot, Wire_
         group_add_process(snapshot->groups[snapshot->n_groups - 1], &members[i]->sum->figures, by,
                           members[i]->row);
     }
-    ledger_count_shared_once(query->intake->ledger, membership_find_sum, memberships);
+    ledger_count_shared_once(query->intake->ledger, group_member_find_sum, by_process);
     for (size_t i = 0; i < snapshot->n_groups; i++)
         snapshot->groups[i]->usage = usage_new(&query->arena, &sums[i].figures);
 }
@@ -54,23 +54,23 @@ static void grouping_add_up(struct query *query, Wire__Snapshot *snapshot, Wire_
 void grouping_fill(struct query *query, Wire__Snapshot *snapshot)
 {
     Wire__Grouping by = query->request->snapshot->by;
-    struct membership **members =
+    struct group_member **members =
         arena_array(&query->arena, snapshot->n_processes, sizeof(*members));
-    struct map memberships;
+    struct map by_process;
     size_t count = 0;
 
-    map_init(&memberships);
+    map_init(&by_process);
     ledger_for_each_process (process, query->intake->ledger) {
         if (query->arena.failed || !process_status(process).present)
             continue;
-        members[count] = side_table_obtain(&memberships, process, sizeof(**members));
+        members[count] = side_table_obtain(&by_process, process, sizeof(**members));
         if (members[count])
             members[count]->row = snapshot->processes[count];
         query->arena.failed = !members[count++];
     }
     if (!query->arena.failed) {
         qsort_r(members, count, sizeof(*members), by_key, &by);
-        grouping_add_up(query, snapshot, by, members, &memberships);
+        grouping_add_up(query, snapshot, by, members, &by_process);
     }
-    map_clear(&memberships);
+    map_clear(&by_process);
 }

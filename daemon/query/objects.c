@@ -1,5 +1,5 @@
-#include "daemon/query/objects.h"
-
+/* One process's objects, and who shares each. */
+#include "daemon/query/query.h"
 #include "daemon/query/slice.h"
 
 #include <stdlib.h>

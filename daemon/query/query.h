@@ -30,3 +30,7 @@ bool query_may_see(struct query *query, uint32_t uid, uint32_t pid);
 
 /* The program of that pid, if the peer may see its objects. If not, refuses and returns NULL. */
 struct program *query_find_program(struct query *query, uint32_t pid);
+
+/* Answers that come in slices, each in the file of its name. */
+void objects_answer(struct query *query);
+void resources_answer(struct query *query);

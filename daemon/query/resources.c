@@ -1,5 +1,5 @@
-#include "daemon/query/resources.h"
-
+/* Answers a ResourcesRequest, in slices. */
+#include "daemon/query/query.h"
 #include "daemon/query/resources_groups.h"
 
 #include <inttypes.h>

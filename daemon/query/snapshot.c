@@ -1,6 +1,5 @@
 #include "daemon/query/snapshot.h"
 
-#include "daemon/query/grouping.h"
 #include "proto/figures.h"
 
 static void snapshot_add_gpu(struct arena *arena, Wire__Snapshot *snapshot, const struct gpu *gpu)

@@ -15,3 +15,6 @@ struct daemon_parts {
 };
 
 void snapshot_answer(const struct daemon_parts *parts, struct query *query);
+
+/* Adds the groups that were asked for to a snapshot whose processes have been filled in. */
+void grouping_fill(struct query *query, Wire__Snapshot *snapshot);

@@ -1,4 +1,5 @@
-#include "daemon/scanner/owner.h"
+/* Chooses the one process that a DRM client counts for, of all that have it open. */
+#include "daemon/scanner/tally.h"
 
 /* The signs that a process uses a client, from the weakest. Each outweighs all before it. */
 enum sign {
@@ -8,7 +9,7 @@ enum sign {
     SIGN_WAS_THE_OWNER = 1 << 3,
     SIGN_RAN_AS_IT_CHANGED = 1 << 4,
     SIGN_MADE_THE_LAST_CALL = 1 << 5,
-    SIGN_IS_NO_KEEPER = 1 << 6,
+    SIGN_IS_NO_BROKER = 1 << 6,
 };
 
 static unsigned claim_signs(const struct claim *claim)
@@ -17,8 +18,8 @@ static unsigned claim_signs(const struct claim *claim)
     const struct client *client = claim->client;
     unsigned signs = 0;
 
-    if (!holder->identity.is_keeper)
-        signs |= SIGN_IS_NO_KEEPER;
+    if (!holder->identity.is_broker)
+        signs |= SIGN_IS_NO_BROKER;
     if (client->table.pid == holder->pid)
         signs |= client->table.pid_is_opener ? SIGN_OPENED_IT : SIGN_MADE_THE_LAST_CALL;
     if (client->has_changed && holder->has_run)

@@ -1,8 +1,7 @@
 #include "daemon/scanner/sampler.h"
 
-#include "daemon/scanner/owner.h"
+#include "daemon/scanner/tally.h"
 
-#include <errno.h>
 #include <unistd.h>
 
 void sampler_init(struct sampler *sampler, const char *proc, const char *sys)

@@ -16,11 +16,6 @@ uint64_t sum_places(const uint64_t bytes[PLACES])
     return sum;
 }
 
-static uint64_t excess(uint64_t bytes, uint64_t over)
-{
-    return bytes > over ? bytes - over : 0;
-}
-
 /* Where a shared buffer lies, if only one place has enough shared bytes for it. */
 static Wire__Place place_of_shared(const struct drm_fdinfo *info, uint64_t size)
 {
@@ -90,8 +85,9 @@ static void tally_add_client(struct tally *tally, const struct client *client)
     struct usage *usage = &tally->usages[client->gpu->number];
 
     const uint64_t table_shared = table->dmabuf_bytes + table->nameless_bytes;
-    const uint64_t beyond = excess(sum_places(info->total), table->private_bytes + table_shared);
-    uint64_t shared = min_u64(beyond, excess(sum_places(info->shared), table_shared));
+    const uint64_t beyond =
+        excess_u64(sum_places(info->total), table->private_bytes + table_shared);
+    uint64_t shared = min_u64(beyond, excess_u64(sum_places(info->shared), table_shared));
     uint64_t matched = 0;
     if (info->tells_shared)
         matched = match_descriptors(tally, client, shared);
@@ -130,15 +126,15 @@ void tally_add_nvml(struct tally *tally, const struct gpu *gpu, uint64_t bytes, 
 {
     struct usage *usage = &tally->usages[gpu->number];
 
-    bytes = excess(bytes, sum_places(usage->unidentified));
+    bytes = excess_u64(bytes, sum_places(usage->unidentified));
     for (size_t i = 0; i < tally->buffers.count; i++) {
         const struct buffer *buffer = &tally->buffers.items[i];
         if (buffer->gpu == gpu->number && !buffer->imported)
-            bytes = excess(bytes, buffer->size);
+            bytes = excess_u64(bytes, buffer->size);
     }
     uint64_t *unplaced = &usage->private_bytes[WIRE__PLACE__PLACE_UNKNOWN];
     uint64_t *device = &usage->private_bytes[WIRE__PLACE__PLACE_DEVICE];
-    *unplaced = excess(*unplaced, excess(bytes, *device));
+    *unplaced = excess_u64(*unplaced, excess_u64(bytes, *device));
     *device = max_u64(*device, bytes);
     if (!gpu->facts.asleep)
         tally->began = min_u64(tally->began, read_at);

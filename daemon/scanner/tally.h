@@ -26,3 +26,6 @@ void tally_add_nvml(struct tally *tally, const struct gpu *gpu, uint64_t bytes, 
 bool tally_is_empty(const struct tally *tally);
 
 uint64_t sum_places(const uint64_t bytes[PLACES]);
+
+/* Sets `client->owner`. The client has at least one claim, and its holders have identities. */
+void owner_choose(struct client *client, const char *proc);

@@ -19,7 +19,7 @@ static struct {
     struct {
         struct device *device;
         void *loader;
-    } watched[DEVICES_MAX];
+    } devices[DEVICES_MAX];
     size_t count;
     _Atomic uint64_t due;
     atomic_bool exiting, renewing;
@@ -91,8 +91,8 @@ void budget_start(struct device *device)
     budget_renew_exit_handler();
     const bool fits = budgets.count < DEVICES_MAX;
     if (fits) {
-        budgets.watched[budgets.count].device = device;
-        budgets.watched[budgets.count++].loader = loader;
+        budgets.devices[budgets.count].device = device;
+        budgets.devices[budgets.count++].loader = loader;
     }
     pthread_mutex_unlock(&budgets.lock);
     if (!fits && loader)
@@ -105,9 +105,9 @@ void budget_stop(const struct device *device)
 
     pthread_mutex_lock(&budgets.lock);
     for (size_t i = 0; i < budgets.count; i++) {
-        if (budgets.watched[i].device == device) {
-            loader = budgets.watched[i].loader;
-            budgets.watched[i] = budgets.watched[--budgets.count];
+        if (budgets.devices[i].device == device) {
+            loader = budgets.devices[i].loader;
+            budgets.devices[i] = budgets.devices[--budgets.count];
             break;
         }
     }
@@ -125,7 +125,7 @@ bool budget_refresh(uint64_t now)
     pthread_mutex_lock(&budgets.lock);
     const uint64_t began = clock_ns(CLOCK_THREAD_CPUTIME_ID);
     for (size_t i = 0; i < budgets.count && !budgets.exiting; i++)
-        changed |= budget_ask(budgets.watched[i].device);
+        changed |= budget_ask(budgets.devices[i].device);
     const uint64_t cost = clock_ns(CLOCK_THREAD_CPUTIME_ID) - began;
     budgets.due = clock_ns(CLOCK_MONOTONIC) + max_u64(PERIOD_MS * NS_PER_MS, cost * TIME_SHARE);
     pthread_mutex_unlock(&budgets.lock);

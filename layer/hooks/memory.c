@@ -143,11 +143,11 @@ memory_allocate(VkDevice handle, const VkMemoryAllocateInfo *info,
 
         table_lock();
         memory_record(&call, &origin, info, HANDLE_BITS(*memory), stack);
-        const bool watched_peak = journal.watched && journal.rss > journal.totals.peak;
+        const bool measured_peak = journal.measured && journal.rss > journal.totals.peak;
         table_unlock();
         if (sender_is_held_back)
             sender_catch_up();
-        else if (watched_peak)
+        else if (measured_peak)
             sender_flush_peak();
     } else if (call.reported) {
         report_drop_noted(&call);

@@ -5,7 +5,6 @@
  */
 #include "layer/hooks/report.h"
 
-#include "layer/base/call.h"
 #include "layer/sender/sender.h"
 #include "layer/table/journal.h"
 #include "layer/table/table.h"

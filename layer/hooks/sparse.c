@@ -25,7 +25,7 @@ static void stretches_bind(const struct record *resource, const VkSparseMemoryBi
     for (uint32_t i = 0; resource && i < count; i++) {
         /* An image's metadata has offsets of its own. */
         const uint64_t row = binds[i].flags & VK_SPARSE_MEMORY_BIND_METADATA_BIT;
-        sparse_bind(resource, (struct stretch){row, binds[i].resourceOffset, binds[i].size},
+        sparse_bind(resource, (struct sparse_range){row, binds[i].resourceOffset, binds[i].size},
                     block_find(resource->device, binds[i].memory), binds[i].memoryOffset);
     }
 }
@@ -54,17 +54,17 @@ static void region_bind(const struct record *image, const VkSparseImageMemoryBin
     struct record *block = block_find(image->device, bind->memory);
     const uint64_t level = hash_bytes(1, part, sizeof(*part));
     uint64_t offset = bind->memoryOffset;
-    struct stretch stretch = {
+    struct sparse_range range = {
         .start = (uint32_t)bind->offset.x / tile.width * image->sparse->tile_size,
         .size = tiles_covering(bind->extent.width, tile.width) * image->sparse->tile_size,
     };
 
     for (uint64_t z = 0; z < tiles_covering(bind->extent.depth, tile.depth); z++) {
         for (uint64_t y = 0; y < tiles_covering(bind->extent.height, tile.height); y++) {
-            stretch.row = hash_mix(level, (z + (uint32_t)bind->offset.z / tile.depth) << 32 |
-                                              (y + (uint32_t)bind->offset.y / tile.height));
-            sparse_bind(image, stretch, block, offset);
-            offset += stretch.size;
+            range.row = hash_mix(level, (z + (uint32_t)bind->offset.z / tile.depth) << 32 |
+                                            (y + (uint32_t)bind->offset.y / tile.height));
+            sparse_bind(image, range, block, offset);
+            offset += range.size;
         }
     }
 }

@@ -11,20 +11,20 @@
 enum {
     MESSAGE_BATCH = 2, /* the field's number */
 
-    /* Changes are copied a handful at a time, so that the lock is never held for long. */
-    HANDFUL = 32,
-    HANDFUL_ATTACHMENTS_MAX = 2 * ENCODE_ATTACHMENT_MAX,
-    HANDFUL_BYTES_MAX = HANDFUL * ENCODE_CHANGE_MAX + HANDFUL_ATTACHMENTS_MAX,
+    /* Changes are copied a chunk at a time, so that the lock is never held for long. */
+    CHUNK = 32,
+    CHUNK_ATTACHMENTS_MAX = 2 * ENCODE_ATTACHMENT_MAX,
+    CHUNK_BYTES_MAX = CHUNK * ENCODE_CHANGE_MAX + CHUNK_ATTACHMENTS_MAX,
 
     SPIKES_MAX = 16,
     BUDGETS_MAX = 2 * VK_MAX_MEMORY_HEAPS,
     SUMMARY_BYTES_MAX = 2560, /* all of a batch but its changes */
 };
 
-struct handful {
-    struct staged changes[HANDFUL];
+struct chunk {
+    struct staged changes[CHUNK];
     size_t count;
-    uint8_t attachments[HANDFUL_ATTACHMENTS_MAX];
+    uint8_t attachments[CHUNK_ATTACHMENTS_MAX];
 };
 
 struct summary {
@@ -36,18 +36,18 @@ struct summary {
 };
 
 /* Not on the stack, which may be a small one of the program's. */
-static struct handful handful;
+static struct chunk chunk;
 static struct summary summary;
 
 /* Returns whether changes made up to `until` may remain. */
-static bool handful_take(uint64_t until)
+static bool chunk_take(uint64_t until)
 {
-    uint8_t *attached = handful.attachments;
+    uint8_t *attached = chunk.attachments;
 
-    for (handful.count = 0;
-         handful.count < HANDFUL && attached <= handful.attachments + ENCODE_ATTACHMENT_MAX;
-         handful.count++) {
-        struct staged *staged = &handful.changes[handful.count];
+    for (chunk.count = 0;
+         chunk.count < CHUNK && attached <= chunk.attachments + ENCODE_ATTACHMENT_MAX;
+         chunk.count++) {
+        struct staged *staged = &chunk.changes[chunk.count];
         struct record *record = journal_take(until, &staged->ended);
         if (!record)
             return false;
@@ -64,13 +64,13 @@ static bool handful_take(uint64_t until)
     return true;
 }
 
-static uint8_t *handful_encode(uint8_t *out)
+static uint8_t *chunk_encode(uint8_t *out)
 {
-    const uint8_t *attachment = handful.attachments;
+    const uint8_t *attachment = chunk.attachments;
 
-    for (size_t i = 0; i < handful.count; i++) {
-        out = encode_change(out, &handful.changes[i], attachment);
-        attachment += handful.changes[i].attachment_size;
+    for (size_t i = 0; i < chunk.count; i++) {
+        out = encode_change(out, &chunk.changes[i], attachment);
+        attachment += chunk.changes[i].attachment_size;
     }
     return out;
 }
@@ -172,7 +172,7 @@ static size_t frame_finish(uint8_t *frame, uint8_t *end)
 
 size_t batch_encode(uint8_t *out, uint64_t until, bool *more)
 {
-    const uint8_t *limit = out + BATCH_FRAME_MAX - SUMMARY_BYTES_MAX - HANDFUL_BYTES_MAX;
+    const uint8_t *limit = out + BATCH_FRAME_MAX - SUMMARY_BYTES_MAX - CHUNK_BYTES_MAX;
     uint8_t *end = frame_body(out);
 
     table_lock();
@@ -182,9 +182,9 @@ size_t batch_encode(uint8_t *out, uint64_t until, bool *more)
         return 0;
     }
     do {
-        *more = handful_take(until);
+        *more = chunk_take(until);
         table_unlock();
-        end = handful_encode(end);
+        end = chunk_encode(end);
         table_lock();
     } while (*more && end <= limit);
     summary_take();

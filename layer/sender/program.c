@@ -19,7 +19,7 @@
 #include <unistd.h>
 
 enum {
-    WATCHES_MAX = 8,
+    TOKENS_MAX = 8,
     /* Chromium ends a GPU process that takes longer to start. */
     SANDBOX_PATIENCE_S = 30,
 };
@@ -31,8 +31,8 @@ static struct {
     uint64_t sandbox_due; /* 0 once there is no need to wait for it */
     char command[NAMING_COMMAND_SIZE];
     char name[NAME_SIZE], application[NAME_SIZE], engine[NAME_SIZE];
-    uint64_t watches[WATCHES_MAX];
-    size_t watch_count;
+    uint64_t tokens[TOKENS_MAX];
+    size_t token_count;
     char address[NAME_SIZE];
 } program;
 
@@ -81,16 +81,16 @@ static void program_read_names(void)
     }
 }
 
-static void program_read_watches(void)
+static void program_read_tokens(void)
 {
     const char *text = secure_getenv("VKMEM_RUN");
     struct rlimit limit;
 
     const bool marked = getrlimit(MARK_RESOURCE, &limit) == 0 && limit.rlim_cur != RLIM_INFINITY;
     program.mark = marked ? limit.rlim_cur : 0;
-    program.watch_count = 0;
-    while (text && *text && program.watch_count < WATCHES_MAX) {
-        program.watches[program.watch_count++] = strtoull(text, NULL, 16);
+    program.token_count = 0;
+    while (text && *text && program.token_count < TOKENS_MAX) {
+        program.tokens[program.token_count++] = strtoull(text, NULL, 16);
         text = strchr(text, ':');
         text = text ? text + 1 : NULL;
     }
@@ -109,9 +109,9 @@ static void program_begin(void)
     program.sandbox_due = program.has_sandbox ? now + SANDBOX_PATIENCE_S * NS_PER_S : 0;
 }
 
-bool program_is_watched(void)
+bool program_is_measured(void)
 {
-    return program.watch_count > 0 || (program.mark && mark_of_token(program.mark) == program.mark);
+    return program.token_count > 0 || (program.mark && mark_of_token(program.mark) == program.mark);
 }
 
 bool program_has_sandbox(void)
@@ -138,7 +138,7 @@ static void program_read(const struct instance *instance)
     program_read_names();
     if (!program.token)
         program_begin();
-    program_read_watches();
+    program_read_tokens();
     memcpy(program.application, instance->application, NAME_SIZE);
     memcpy(program.engine, instance->engine, NAME_SIZE);
 
@@ -175,8 +175,8 @@ size_t program_encode_hello(uint8_t *out)
     described.started = program.started;
     described.clock_offset = program.clock_offset;
     described.mark = program.mark;
-    described.watches = program.watches;
-    described.n_watches = program.watch_count;
+    described.watches = program.tokens;
+    described.n_watches = program.token_count;
 
     Wire__Hello hello = WIRE__HELLO__INIT;
     hello.version = PROTOCOL_VERSION;

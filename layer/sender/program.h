@@ -18,7 +18,7 @@ void program_foresee(const struct instance *instance);
 void program_describe(const struct instance *instance);
 
 /* Whether it runs under `vkmemctl run`. */
-bool program_is_watched(void);
+bool program_is_measured(void);
 
 /*
  * Whether this is the GPU process of Chromium, or of a program built on it, with its sandbox on.

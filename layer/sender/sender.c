@@ -75,19 +75,19 @@ atomic_bool sender_is_held_back;
 static uint8_t buffer[2 * BATCH_FRAME_MAX];
 
 /* What a program's thread must find unchanged after the layer has made system calls on it. */
-struct courtesy {
+struct thread_state {
     int error;
     int cancel_state;
 };
 
-static struct courtesy courtesy_begin(void)
+static struct thread_state thread_state_save(void)
 {
-    struct courtesy saved = {.error = errno};
+    struct thread_state saved = {.error = errno};
     pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &saved.cancel_state);
     return saved;
 }
 
-static void courtesy_end(struct courtesy saved)
+static void thread_state_restore(struct thread_state saved)
 {
     pthread_setcancelstate(saved.cancel_state, NULL);
     errno = saved.error;
@@ -106,10 +106,10 @@ void sender_init(void)
 
 static void sender_tell_journal(bool connected)
 {
-    const bool watched = connected && program_is_watched();
+    const bool measured = connected && program_is_measured();
 
     table_lock();
-    journal_set_connected(connected, watched);
+    journal_set_connected(connected, measured);
     table_unlock();
 }
 
@@ -206,7 +206,7 @@ static bool sender_await_room(uint64_t began)
 {
     struct pollfd state = {.fd = sender.link.fd, .events = POLLOUT};
 
-    if (!program_is_watched() || clock_ns(CLOCK_MONOTONIC) - began >= END_PATIENCE_MS * NS_PER_MS)
+    if (!program_is_measured() || clock_ns(CLOCK_MONOTONIC) - began >= END_PATIENCE_MS * NS_PER_MS)
         return false;
     /* POLLOUT comes only once most of the socket is empty, which can take a slow daemon longer. */
     const uint64_t room = stall_room(&sender.stall, sender.link.fd);
@@ -348,10 +348,10 @@ static void sender_flush_and_unlock(enum urgency urgency)
 
 static void sender_flush_with(enum urgency urgency)
 {
-    const struct courtesy saved = courtesy_begin();
+    const struct thread_state saved = thread_state_save();
     pthread_mutex_lock(&sender.io);
     sender_flush_and_unlock(urgency);
-    courtesy_end(saved);
+    thread_state_restore(saved);
 }
 
 void sender_flush(void)
@@ -378,23 +378,23 @@ void sender_flush_at_exit(void)
 
 void sender_expect(const struct instance *instance)
 {
-    const struct courtesy saved = courtesy_begin();
+    const struct thread_state saved = thread_state_save();
     pthread_mutex_lock(&sender.io);
     sender.instances++;
     if (!sender.owner && sender.link.fd < 0)
         program_foresee(instance);
     pthread_mutex_unlock(&sender.io);
-    courtesy_end(saved);
+    thread_state_restore(saved);
 }
 
 void sender_expect_no_more(void)
 {
-    const struct courtesy saved = courtesy_begin();
+    const struct thread_state saved = thread_state_save();
     pthread_mutex_lock(&sender.io);
     if (sender.instances && --sender.instances == 0 && !program_has_sandbox())
         link_drop_reserved();
     pthread_mutex_unlock(&sender.io);
-    courtesy_end(saved);
+    thread_state_restore(saved);
 }
 
 /* With `lifetime` held. */
@@ -418,18 +418,18 @@ static void sender_start(void)
 
 void sender_catch_up(void)
 {
-    const struct courtesy saved = courtesy_begin();
+    const struct thread_state saved = thread_state_save();
     pthread_mutex_lock(&sender.lifetime);
     sender_flush();
     if (sender_is_held_back)
         sender_start();
     pthread_mutex_unlock(&sender.lifetime);
-    courtesy_end(saved);
+    thread_state_restore(saved);
 }
 
 void sender_retain(const struct instance *instance)
 {
-    const struct courtesy saved = courtesy_begin();
+    const struct thread_state saved = thread_state_save();
     pthread_mutex_lock(&sender.lifetime);
 
     pthread_mutex_lock(&sender.io);
@@ -442,7 +442,7 @@ void sender_retain(const struct instance *instance)
 
     sender_start();
     pthread_mutex_unlock(&sender.lifetime);
-    courtesy_end(saved);
+    thread_state_restore(saved);
 }
 
 static void sender_stop(void)
@@ -466,12 +466,12 @@ static void sender_stop(void)
 
 void sender_release(void)
 {
-    const struct courtesy saved = courtesy_begin();
+    const struct thread_state saved = thread_state_save();
     pthread_mutex_lock(&sender.lifetime);
     if (--sender.devices == 0 && sender.owner == getpid())
         sender_stop();
     else
         sender_flush();
     pthread_mutex_unlock(&sender.lifetime);
-    courtesy_end(saved);
+    thread_state_restore(saved);
 }

@@ -24,8 +24,7 @@ void sender_release(void);
 /* Hands the socket all that it will take of what has happened so far. Never waits for it. */
 void sender_flush(void);
 
-/* The same, for a new peak under `vkmemctl run`, which a crash must not hide. Spares the reserve.
- */
+/* The same, but sparing the reserve: for a new peak under `run`, which a crash must not hide. */
 void sender_flush_peak(void);
 
 /* The same, from exit(), and then a final batch. The last release sends one too. */

@@ -10,8 +10,8 @@ enum {
     /* A birth and a death each: 104,000 events a second get through for ever. */
     ROOM_PER_MS = 52,
     /* Under `vkmemctl run`, a whole report is worth up to 60 MB, and there is no limit of rate. */
-    WATCHED_BACKLOG_MAX = 16 * 1024,
-    WATCHED_DETAILS_MAX = 512 * 1024,
+    MEASURED_BACKLOG_MAX = 16 * 1024,
+    MEASURED_DETAILS_MAX = 512 * 1024,
     /* A free that is lost counts from the process's end instead. This much later does no harm. */
     LATE_END_MAX_MS = 100,
     PREFETCH_DISTANCE = 3,
@@ -95,14 +95,13 @@ struct record *journal_new_record(struct device *device, enum record_kind kind)
     if (!record)
         return NULL;
 
-    /* Field by field: compilers clear a struct of this size with an instruction that starts slowly.
-     */
+    /* Field by field: to clear this much, compilers use an instruction that starts slowly. */
     list_init(&record->queue);
     record->device = device;
     record->share = NULL;
     record->handle = record->size = record->address = record->extent = record->key = 0;
     record->type = 0;
-    record->tenants = 0;
+    record->resource_count = 0;
     record->last_z = record->flags = record->stack = 0;
     record->kind = (uint8_t)kind;
     return record;
@@ -138,13 +137,13 @@ void journal_free_record(struct record *record)
     if (record->kind == RECORD_MEMORY) {
         if (record->share)
             share_free(record->share);
-        if (record->tenants) {
-            record_set(record, RECORD_HUSK);
+        if (record->resource_count) {
+            record_set(record, RECORD_FREED);
             return;
         }
     } else if (record_is_resource(record)) {
         struct record *block = record->block;
-        if (block && --block->tenants == 0 && (block->flags & RECORD_HUSK))
+        if (block && --block->resource_count == 0 && (block->flags & RECORD_FREED))
             journal_recycle(block);
     } else if (record->kind == RECORD_NAME) {
         free(record->name);
@@ -257,7 +256,8 @@ static void journal_rewind(void)
     while (!list_is_empty(&journal.settled)) {
         struct record *record = container_of(journal.settled.next, struct record, queue);
         /* A block that changed after a resource was bound to it must still come first. */
-        if (record_is_resource(record) && !(record->block->flags & (RECORD_QUEUED | RECORD_HUSK))) {
+        if (record_is_resource(record) &&
+            !(record->block->flags & (RECORD_QUEUED | RECORD_FREED))) {
             record->block->changed = record->changed;
             record = record->block;
         } else if (record->kind == RECORD_DEVICE) {
@@ -277,12 +277,12 @@ static void journal_add_room(uint64_t earned)
     }
 }
 
-void journal_set_connected(bool connected, bool watched)
+void journal_set_connected(bool connected, bool measured)
 {
     const uint32_t usual = connected ? JOURNAL_BACKLOG_MAX : 0;
 
     journal.connected = connected;
-    journal.watched = watched;
+    journal.measured = measured;
     journal.sender_waits = false;
     journal.wake_due = true; /* the sender has a connection to watch, or one to make */
     journal.news = true;
@@ -290,8 +290,8 @@ void journal_set_connected(bool connected, bool watched)
     journal.folded_since_batch = false;
     if (!connected)
         journal_rewind();
-    journal.allowances[0] = (struct allowance){.most = watched ? WATCHED_BACKLOG_MAX : usual};
-    journal.allowances[1] = (struct allowance){.most = watched ? WATCHED_DETAILS_MAX : usual};
+    journal.allowances[0] = (struct allowance){.most = measured ? MEASURED_BACKLOG_MAX : usual};
+    journal.allowances[1] = (struct allowance){.most = measured ? MEASURED_DETAILS_MAX : usual};
     journal_add_room(UINT32_MAX);
 }
 
@@ -300,7 +300,7 @@ uint64_t journal_begin_round(void)
     const uint64_t now = journal.last_time = max_u64(ticker_read(), journal.last_time);
     const uint64_t earned = (now - journal.refilled) * ROOM_PER_MS / NS_PER_MS;
 
-    journal_add_room(journal.watched ? UINT32_MAX : earned);
+    journal_add_room(journal.measured ? UINT32_MAX : earned);
     if (earned)
         journal.refilled = now;
     return now;

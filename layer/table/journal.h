@@ -45,7 +45,7 @@ struct journal {
     bool sender_waits; /* for `wake`, not for the next batch */
     bool wake_due;     /* table_unlock() posts `wake` */
     bool folded_since_batch;
-    bool watched;                   /* by `vkmemctl run` */
+    bool measured;                  /* by `vkmemctl run` */
     struct allowance allowances[2]; /* by record_is_detail() */
     struct list unbound;
     Wire__Totals totals; /* `peak` lags `high` until the next batch */
@@ -87,7 +87,7 @@ void journal_mark_details_incomplete(void);
 void journal_announce(void);
 
 /* Tells of a new connection, to which every record is news, or of the loss of one. */
-void journal_set_connected(bool connected, bool watched);
+void journal_set_connected(bool connected, bool measured);
 
 /*
  * Returns the present time, after which all further changes will be dated. Adds the room that the

@@ -21,7 +21,7 @@ enum record_kind {
 /* Beside the WIRE__FLAG__ bits that a record keeps. */
 enum record_state {
     RECORD_LINGERING = 1 << 6,  /* on its device's list of that name */
-    RECORD_HUSK = 1 << 7,       /* freed, but resources still know it by its address */
+    RECORD_FREED = 1 << 7,      /* freed, but resources still know it by its address */
     RECORD_BY_HANDLE = 1 << 10, /* in that index */
     RECORD_BY_KEY = 1 << 11,
     RECORD_HELD = 1 << 12,   /* the program has yet to free it */
@@ -74,7 +74,7 @@ struct record {
         VkFormat format;
     };
     union {
-        uint32_t tenants; /* the resources whose `block` this is */
+        uint32_t resource_count; /* the resources whose `block` this is */
         struct {
             uint16_t last_x, last_y; /* of an image's pixels */
         };
@@ -133,5 +133,5 @@ static inline void record_place(struct record *record, struct record *block, uin
 {
     record->block = block;
     record->offset = offset & ((UINT64_C(1) << RECORD_OFFSET_BITS) - 1);
-    block->tenants++;
+    block->resource_count++;
 }

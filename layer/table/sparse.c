@@ -5,15 +5,15 @@
 #include <stdlib.h>
 
 /*
- * No run crosses a multiple of this, so a bind finds what it replaces in a few short chains. A run
- * has no addresses, and keeps its start in `address` and its row in `extent`.
+ * No piece crosses a multiple of this, so a bind finds what it replaces in a few short chains. A
+ * piece has no addresses, and keeps its start in `address` and its row in `extent`.
  */
 enum {
     CELL_SIZE = 4 * 1024 * 1024
 };
 
-struct run {
-    struct stretch stretch;
+struct piece {
+    struct sparse_range range;
     struct record *block;
     uint64_t offset;
 };
@@ -23,7 +23,7 @@ static uint64_t cell_hash(uint64_t row, uint64_t start)
     return hash_mix(hash_mix(0, row), start / CELL_SIZE);
 }
 
-static uint64_t run_hash(const struct hash_node *node)
+static uint64_t piece_hash(const struct hash_node *node)
 {
     const struct record *record = container_of(node, struct record, by_key);
     return cell_hash(record->extent, record->address);
@@ -33,92 +33,90 @@ struct sparse *sparse_new(void)
 {
     struct sparse *sparse = calloc(1, sizeof(*sparse));
     if (sparse)
-        hash_init(&sparse->runs, run_hash);
+        hash_init(&sparse->pieces, piece_hash);
     return sparse;
 }
 
-static void run_add(const struct record *resource, const struct run *run)
+static void piece_add(const struct record *resource, const struct piece *piece)
 {
-    struct record *record = run->block ? journal_clone(resource) : NULL;
+    struct record *record = piece->block ? journal_clone(resource) : NULL;
     if (!record)
         return;
 
-    record->address = run->stretch.start;
-    record->extent = run->stretch.row;
-    record->size = run->stretch.size;
-    record_place(record, run->block, run->offset);
-    hash_insert(&resource->sparse->runs, &record->by_key, run_hash(&record->by_key));
+    record->address = piece->range.start;
+    record->extent = piece->range.row;
+    record->size = piece->range.size;
+    record_place(record, piece->block, piece->offset);
+    hash_insert(&resource->sparse->pieces, &record->by_key, piece_hash(&record->by_key));
     journal_change(record);
 }
 
-/* What is left of a run between two of its bytes. */
-static struct run run_remnant(const struct record *record, uint64_t start, uint64_t end)
+/* What is left of a piece between two of its bytes. */
+static struct piece piece_remnant(const struct record *record, uint64_t start, uint64_t end)
 {
-    return (struct run){
-        .stretch = {record->extent, start, end - start},
+    return (struct piece){
+        .range = {record->extent, start, end - start},
         .block = record->block,
         .offset = record->offset + (start - record->address),
     };
 }
 
-static void cell_bind(const struct record *resource, const struct run *run)
+static void cell_bind(const struct record *resource, const struct piece *piece)
 {
-    struct hash *runs = &resource->sparse->runs;
-    const uint64_t start = run->stretch.start;
-    const uint64_t end = start + run->stretch.size;
-    const uint64_t hash = cell_hash(run->stretch.row, start);
-    struct run before = {0};
-    struct run after = {0};
+    struct hash *pieces = &resource->sparse->pieces;
+    const uint64_t start = piece->range.start;
+    const uint64_t end = start + piece->range.size;
+    const uint64_t hash = cell_hash(piece->range.row, start);
+    struct piece before = {0};
+    struct piece after = {0};
     struct record *replaced = NULL;
 
-    hash_for_each_match (struct record, old, runs, hash, by_key) {
+    hash_for_each_match (struct record, old, pieces, hash, by_key) {
         const uint64_t old_end = old->address + old->size;
-        if (old->extent != run->stretch.row || old->address >= end || old_end <= start)
+        if (old->extent != piece->range.row || old->address >= end || old_end <= start)
             continue;
         if (old->address < start)
-            before = run_remnant(old, old->address, start);
+            before = piece_remnant(old, old->address, start);
         if (old_end > end)
-            after = run_remnant(old, end, old_end);
-        hash_remove(runs, &old->by_key, hash);
+            after = piece_remnant(old, end, old_end);
+        hash_remove(pieces, &old->by_key, hash);
         old->next_dead = replaced;
         replaced = old;
     }
 
-    /* Remnants first: the old runs may be all that keeps their block's record. */
-    run_add(resource, &before);
-    run_add(resource, &after);
+    /* Remnants first: the old pieces may be all that keeps their block's record. */
+    piece_add(resource, &before);
+    piece_add(resource, &after);
     while (replaced) {
         struct record *old = replaced;
         replaced = old->next_dead;
         journal_end(old);
     }
-    run_add(resource, run);
+    piece_add(resource, piece);
 }
 
-void sparse_bind(const struct record *resource, struct stretch stretch, struct record *block,
+void sparse_bind(const struct record *resource, struct sparse_range range, struct record *block,
                  uint64_t offset)
 {
-    while (stretch.size && (block || resource->sparse->runs.count)) {
-        const uint64_t size = min_u64(stretch.size, CELL_SIZE - stretch.start % CELL_SIZE);
+    while (range.size && (block || resource->sparse->pieces.count)) {
+        const uint64_t size = min_u64(range.size, CELL_SIZE - range.start % CELL_SIZE);
 
-        cell_bind(resource, &(struct run){{stretch.row, stretch.start, size}, block, offset});
-        stretch.start += size;
-        stretch.size -= size;
+        cell_bind(resource, &(struct piece){{range.row, range.start, size}, block, offset});
+        range.start += size;
+        range.size -= size;
         offset += size;
     }
 }
 
 void sparse_end(struct record *resource)
 {
-    struct hash *runs = &resource->sparse->runs;
+    struct hash *pieces = &resource->sparse->pieces;
 
-    for (size_t bucket = 0; bucket <= runs->mask; bucket++) {
-        hash_for_each_match (struct record, record, runs, bucket, by_key) {
-            record_set(record, resource->flags & WIRE__FLAG__FLAG_LEAKED);
-            journal_end(record);
-        }
+    hash_for_each (struct record, record, pieces, by_key) {
+        record_set(record, resource->flags & WIRE__FLAG__FLAG_LEAKED);
+        journal_end(record);
     }
-    hash_clear(runs);
+    hash_clear(pieces);
     free(resource->sparse);
     resource->sparse = NULL;
 }

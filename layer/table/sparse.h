@@ -1,6 +1,6 @@
 /*
- * The bound pages of a sparse buffer or image. Each run of them is a resource's record of its own,
- * with the handle of the whole.
+ * The bound pages of a sparse buffer or image. Each piece, which is a range of pages that lie
+ * together in one block, has a resource's record of its own, with the handle of the whole.
  */
 #pragma once
 
@@ -11,7 +11,7 @@ enum {
 };
 
 struct sparse {
-    struct hash runs;
+    struct hash pieces;
     /* Of an image: the bytes of a tile, and the pixels that it covers in each aspect. */
     uint64_t tile_size;
     uint32_t aspect_count;
@@ -19,7 +19,7 @@ struct sparse {
 };
 
 /* Bytes of a sparse resource. */
-struct stretch {
+struct sparse_range {
     uint64_t row; /* 0: of the resource as a whole; else, any number for one row of its tiles */
     uint64_t start, size;
 };
@@ -27,9 +27,9 @@ struct stretch {
 /* NULL without memory. Needs no lock. */
 struct sparse *sparse_new(void);
 
-/* Binds a stretch to `block` from `offset` on, in place of what it had. With NULL, unbinds it. */
-void sparse_bind(const struct record *resource, struct stretch stretch, struct record *block,
+/* Binds a range to `block` from `offset` on, in place of what it had. With NULL, unbinds it. */
+void sparse_bind(const struct record *resource, struct sparse_range range, struct record *block,
                  uint64_t offset);
 
-/* Ends all runs, as leaked if the resource is, and frees `resource->sparse`. */
+/* Ends all pieces, as leaked if the resource is, and frees `resource->sparse`. */
 void sparse_end(struct record *resource);

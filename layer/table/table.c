@@ -94,7 +94,7 @@ struct record *table_add_plane(const struct record *image)
     return resource_enter(journal_clone(image));
 }
 
-/* Imports stay out of the heaps' tallies: their heap is the allocator's to say. */
+/* Imports stay out of the heaps' totals: their heap is the allocator's to say. */
 static bool record_fills_heap(const struct record *record)
 {
     return record->heap != HEAP_UNKNOWN && !(record->flags & WIRE__FLAG__FLAG_IMPORTED);

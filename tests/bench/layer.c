@@ -1,5 +1,4 @@
-/* What the layer costs a program, with a daemon running and recording. Usage: bench_layer [--quick]
- */
+/* What the layer costs a program while a daemon records. Usage: bench_layer [--quick] */
 #include "tests/bench/layer_race.h"
 #include "tests/bench/report.h"
 #include "tests/support/harness.h"

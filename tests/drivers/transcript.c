@@ -7,11 +7,11 @@
 int main(void)
 {
     struct battery battery = {.with_layer = true, .timeout_ns = 30 * NS_PER_S};
-    struct outcome outcome;
+    struct step_result outcome;
     int more;
 
     while ((more = battery_next(&battery, &outcome)) > 0) {
-        printf("%s %s\n", outcome_step_name(&outcome).text, outcome_describe(&outcome).text);
+        printf("%s %s\n", step_result_name(&outcome).text, step_result_describe(&outcome).text);
         fflush(stdout);
     }
     battery_end(&battery);

@@ -5,7 +5,7 @@
 #include "daemon/ledger/api/ledger.h"
 #include "daemon/intake/decode.h"
 #include "daemon/ledger/api/sample.h"
-#include "daemon/ledger/core/gpu.h"
+#include "daemon/ledger/core/state.h"
 #include "tests/fuzz/books.h"
 #include "tests/fuzz/input.h"
 

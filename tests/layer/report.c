@@ -1,5 +1,4 @@
-/* The memory report, from the test driver, which takes every liberty that the specification leaves.
- */
+/* The memory report, from a test driver that takes every liberty of the specification. */
 #include "tests/support/harness.h"
 
 static struct process *start_with(const char *variable)

@@ -81,7 +81,7 @@ static void sparse_runs_match_a_table_of_pages(void **state)
         const uint64_t offset = (uint64_t)(rand_r(&seed) % 1000) * PAGE;
         struct record *block = blocks[rand_r(&seed) % (BLOCKS + 1)];
 
-        sparse_bind(buffer, (struct stretch){row, first * PAGE, count * PAGE}, block, offset);
+        sparse_bind(buffer, (struct sparse_range){row, first * PAGE, count * PAGE}, block, offset);
         for (uint64_t i = 0; i < count; i++)
             pages[row][first + i] = (struct page){block, offset + i * PAGE};
         check_pages(pages);
@@ -89,7 +89,7 @@ static void sparse_runs_match_a_table_of_pages(void **state)
     sparse_end(buffer);
     assert_true(list_is_empty(&journal.changed));
     for (size_t i = 0; i < BLOCKS; i++)
-        assert_int_equal(blocks[i]->tenants, 0);
+        assert_int_equal(blocks[i]->resource_count, 0);
 }
 
 int main(void)

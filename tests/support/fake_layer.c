@@ -109,7 +109,7 @@ static Wire__Change *fake_layer_add(struct fake_layer *fake_layer, VkObjectType 
 
 Wire__Change *fake_layer_device(struct fake_layer *fake_layer, uint32_t number)
 {
-    static uint8_t uuid[VK_UUID_SIZE] = "a speaker's GPU";
+    static uint8_t uuid[VK_UUID_SIZE] = "fake layer GPU.";
     static Wire__HeapInfo heap = WIRE__HEAP_INFO__INIT, *heaps = &heap;
     static Wire__DeviceInfo info = WIRE__DEVICE_INFO__INIT;
 

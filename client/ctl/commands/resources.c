@@ -1,8 +1,8 @@
 /* vkmemctl resources: the buffers and images in a process's memory. */
-#include "client/ctl/views/resources.h"
 #include "client/ctl/input/command.h"
 #include "client/ctl/input/process.h"
 #include "client/ctl/output/emitter.h"
+#include "client/ctl/views/process_page.h"
 #include "client/ctl/views/resource_names.h"
 
 #include <vulkan/vulkan_core.h>
@@ -103,24 +103,24 @@ static int resources_run(const struct invocation *invocation)
 {
     const struct value *count = &invocation->options[COUNT];
     const uint32_t limit = count->given || invocation->json ? (uint32_t)count->number : PLAIN_ROWS;
-    struct resources_query query = {
-        .limit = limit, .blocks = limit, .grouped = invocation->options[GROUP].given};
+    Wire__ResourcesRequest request = WIRE__RESOURCES_REQUEST__INIT;
     struct connection *connection = invocation->connection;
     SCOPED_REPLY(reply);
-    uint32_t pid;
 
+    request.limit = request.blocks = limit;
+    request.grouped = invocation->options[GROUP].given;
     value_for_each (item, &invocation->options[KIND])
-        query.kinds |= 1U << item->number;
-    const int status = process_find(invocation, &invocation->operands[0], &pid);
+        request.kinds |= 1U << item->number;
+    const int status = process_find(invocation, &invocation->operands[0], &request.pid);
     if (status)
         return status;
-    if (query.grouped)
+    if (request.grouped)
         connection_set_timeout(connection, GROUPING_TIMEOUT_MS);
-    if (resources_fetch(connection, pid, &query, &reply) < 0)
+    if (connection_ask(connection, &request.base, &reply) < 0)
         return command_fail("%s", connection_error(connection));
 
-    return invocation->json ? print_json(reply->resources, query.grouped)
-                            : process_page_show(connection, pid, print_tables, reply);
+    return invocation->json ? print_json(reply->resources, request.grouped)
+                            : process_page_show(connection, request.pid, print_tables, reply);
 }
 
 const struct command command_resources = {

@@ -3,8 +3,8 @@
 #include "client/ctl/output/format.h"
 #include "client/ctl/output/table.h"
 #include "client/lib/query.h"
-#include "common/casefold.h"
 #include "common/naming.h"
+#include "common/text.h"
 #include "common/util.h"
 
 #include <inttypes.h>

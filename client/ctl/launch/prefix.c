@@ -1,14 +1,10 @@
 #include "client/ctl/launch/prefix.h"
 
+#include "common/path.h"
+
 #include <errno.h>
 #include <libgen.h>
-#include <stdio.h>
 #include <unistd.h>
-
-static int join(char out[PATH_MAX], const char *folder, const char *name)
-{
-    return snprintf(out, PATH_MAX, "%s/%s", folder, name) < PATH_MAX ? 0 : -ENAMETOOLONG;
-}
 
 int prefix_find(struct prefix *prefix)
 {
@@ -19,15 +15,15 @@ int prefix_find(struct prefix *prefix)
     self[length] = '\0';
 
     char *bin = dirname(self);
-    const int error =
-        join(prefix->daemon, bin, "vkmemd") ?: join(prefix->share, dirname(bin), "share");
-    return error ?: join(prefix->layers, prefix->share, PREFIX_LAYERS);
+    const int error = path_format(prefix->daemon, "%s/vkmemd", bin)
+                          ?: path_format(prefix->share, "%s/share", dirname(bin));
+    return error ?: path_format(prefix->layers, "%s/" PREFIX_LAYERS, prefix->share);
 }
 
 int prefix_check_layer(const struct prefix *prefix)
 {
     char manifest[PATH_MAX];
-    const int error = join(manifest, prefix->share, PREFIX_MANIFEST);
+    const int error = path_format(manifest, "%s/" PREFIX_MANIFEST, prefix->share);
     if (error)
         return error;
     return access(manifest, R_OK) == 0 ? 0 : -errno;

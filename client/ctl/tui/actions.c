@@ -1,6 +1,7 @@
 #include "client/ctl/tui/actions.h"
 
 #include "client/ctl/tui/prompt.h"
+#include "client/lib/query.h"
 #include "common/util.h"
 
 #include <curses.h>
@@ -182,14 +183,9 @@ static void select_no_gpu(struct state *state)
 
 void action_select_gpu(struct state *state, int id)
 {
-    const Wire__Snapshot *snapshot = state->reply ? state->reply->snapshot : NULL;
-    bool exists = false;
-
-    for (size_t i = 0; snapshot && i < snapshot->n_gpus; i++)
-        exists |= snapshot->gpus[i]->id == (uint32_t)id;
     if (state->gpu_selected && state->query.gpus.number == (uint64_t)id) {
         select_no_gpu(state);
-    } else if (exists) {
+    } else if (state->reply && snapshot_find_gpu(state->reply->snapshot, (uint32_t)id)) {
         state->query.gpus = (struct value){.given = true, .number = (uint64_t)id};
         state->gpu_selected = true;
         select_first(state);

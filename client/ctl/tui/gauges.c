@@ -1,9 +1,10 @@
-#include "client/ctl/tui/gauges.h"
-
+/* A GPU's name, and a bar for each class of its memory. */
 #include "client/ctl/output/display.h"
+#include "client/ctl/tui/parts.h"
 #include "client/ctl/tui/terminal.h"
 #include "client/ctl/views/column.h"
 #include "client/ctl/views/gpu_memory.h"
+#include "common/text.h"
 #include "common/util.h"
 
 #include <inttypes.h>
@@ -108,8 +109,7 @@ static struct fitted fit_name(const Wire__Gpu *gpu, int width)
     const char *name = gpu_memory_name(gpu);
 
     for (size_t i = 0; i < ARRAY_SIZE(makers) && display_width(name) > width; i++)
-        if (strncmp(name, makers[i], strlen(makers[i])) == 0)
-            name += strlen(makers[i]);
+        text_take(&name, makers[i]);
     return display_fit(name, width);
 }
 

@@ -1,8 +1,8 @@
-#include "client/ctl/tui/graph.h"
-
+/* Use over time: a graph for each series, over one axis. */
 #include "client/ctl/output/bars.h"
 #include "client/ctl/output/display.h"
 #include "client/ctl/output/format.h"
+#include "client/ctl/tui/parts.h"
 #include "client/ctl/tui/terminal.h"
 #include "common/util.h"
 

@@ -1,7 +1,6 @@
-#include "client/ctl/tui/overview.h"
+/* The upper part of the list's page: the GPUs' gauges and graphs, arranged to fit. */
 
-#include "client/ctl/tui/gauges.h"
-#include "client/ctl/tui/graph.h"
+#include "client/ctl/tui/parts.h"
 #include "client/ctl/tui/terminal.h"
 
 enum {

@@ -1,10 +1,10 @@
-#include "client/ctl/tui/pages.h"
-
+/* The pages of text that scroll: one on a process, and the help. */
 #include "client/ctl/output/display.h"
 #include "client/ctl/output/format.h"
 #include "client/ctl/tui/keys.h"
+#include "client/ctl/tui/parts.h"
 #include "client/ctl/tui/terminal.h"
-#include "client/ctl/views/resources.h"
+#include "client/ctl/views/process_page.h"
 #include "common/util.h"
 
 #include <inttypes.h>
@@ -138,7 +138,7 @@ static void draw_text(int y, int rows, struct state *state, char *text)
     size_t count = 0;
     for (const char *end = text; (end = strchr(end, '\n')); end++)
         count++;
-    const size_t hidden = count > (size_t)rows ? count - (size_t)rows : 0;
+    const size_t hidden = excess_u64(count, (size_t)rows);
     const size_t cursor = state->page == PAGE_COLUMNS ? state->selected_column + 1 : SIZE_MAX;
     if (cursor != SIZE_MAX) {
         state->first_line = cursor < (size_t)rows ? 0 : cursor + 1 - (size_t)rows;

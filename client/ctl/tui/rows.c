@@ -1,6 +1,6 @@
-#include "client/ctl/tui/rows.h"
-
+/* The table of processes or groups, with the notes under it. */
 #include "client/ctl/output/display.h"
+#include "client/ctl/tui/parts.h"
 #include "client/ctl/tui/terminal.h"
 #include "client/ctl/views/remarks.h"
 #include "common/util.h"
@@ -33,7 +33,7 @@ static void draw_cell(int y, int x, int width, bool right, enum style style, con
 static void scroll_to_selection(struct state *state, size_t visible)
 {
     const size_t count = state->listing.count;
-    const size_t hidden = count > visible ? count - visible : 0;
+    const size_t hidden = excess_u64(count, visible);
 
     if (state->selected >= state->first_row + visible)
         state->first_row = state->selected + 1 - visible;

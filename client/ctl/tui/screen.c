@@ -1,10 +1,8 @@
 #include "client/ctl/tui/screen.h"
 
 #include "client/ctl/output/display.h"
-#include "client/ctl/tui/overview.h"
-#include "client/ctl/tui/pages.h"
+#include "client/ctl/tui/parts.h"
 #include "client/ctl/tui/prompt.h"
-#include "client/ctl/tui/rows.h"
 #include "client/ctl/tui/terminal.h"
 #include "common/text.h"
 
@@ -51,8 +49,9 @@ static struct formatted text_of(const struct value *item)
 
 static int draw_list_scope(int x, const char *label, const struct value *list)
 {
-    value_for_each(item, list) x =
-        terminal_putf(0, x, STYLE_NOTICE, "%s%s", item == list ? label : ",", text_of(item).text);
+    value_for_each (item, list)
+        x = terminal_putf(0, x, STYLE_NOTICE, "%s%s", item == list ? label : ",",
+                          text_of(item).text);
     return x;
 }
 

@@ -1,35 +1,30 @@
 #include "client/ctl/tui/settings.h"
 
 #include "client/ctl/output/outfile.h"
+#include "common/path.h"
 #include "common/util.h"
 
 #include <errno.h>
-#include <limits.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
-struct path {
-    char text[PATH_MAX]; /* empty: there is no place for settings */
-};
-
-/* Under sudo the folder may be another user's, who could not replace a file of root's. */
-static struct path settings_path(void)
+/*
+ * False if there is no place for settings. Under sudo the folder may be another user's, who could
+ * not replace a file of root's.
+ */
+static bool settings_path(char path[PATH_MAX])
 {
     const char *config = getenv("XDG_CONFIG_HOME");
     const bool has_config = config && *config == '/';
     const char *base = has_config ? config : getenv("HOME");
-    struct path path = {""};
     struct stat status;
 
     if (!base || *base != '/' ||
         (stat(base, &status) == 0 ? status.st_uid != geteuid() : !has_config))
-        return path;
-    if (snprintf(path.text, sizeof(path.text), "%s%s/vkmem/top.json", base,
-                 has_config ? "" : "/.config") >= (int)sizeof(path.text))
-        path.text[0] = '\0';
-    return path;
+        return false;
+    return path_format(path, "%s%s/vkmem/top.json", base, has_config ? "" : "/.config") == 0;
 }
 
 /* An empty object if there is no file, or NULL after saying what is wrong with it. */
@@ -67,8 +62,8 @@ static uint32_t read_columns(const json_t *names)
 
 void settings_load(struct state *state)
 {
-    const struct path path = settings_path();
-    json_t *stored = *path.text ? read_file(state, path.text) : NULL;
+    char path[PATH_MAX];
+    json_t *stored = settings_path(path) ? read_file(state, path) : NULL;
     struct value value;
 
     if (read_choice(json_object_get(stored, "by"), &value_grouping, &value))
@@ -115,16 +110,13 @@ json_t *settings_describe(const struct state *state)
                      !state->mouse_off);
 }
 
-static int write_file(struct path *path, const json_t *settings)
+static int write_file(const char *path, const json_t *settings)
 {
     struct outfile *file;
 
     /* A folder that cannot be made shows when the file is opened. */
-    for (char *slash = path->text; (slash = strchr(slash + 1, '/')); *slash = '/') {
-        *slash = '\0';
-        mkdir(path->text, S_IRWXU);
-    }
-    const int error = outfile_open(&file, path->text);
+    path_make_folders(path, S_IRWXU);
+    const int error = outfile_open(&file, path);
     if (error)
         return error;
     if (json_dumpf(settings, outfile_stream(file), JSON_INDENT(2)) < 0) {
@@ -138,8 +130,9 @@ static int write_file(struct path *path, const json_t *settings)
 void settings_save(struct state *state, json_t **known)
 {
     json_t *present = settings_describe(state);
-    struct path path = json_equal(present, *known) ? (struct path){""} : settings_path();
-    json_t *stored = *path.text ? read_file(state, path.text) : NULL;
+    char path[PATH_MAX];
+    json_t *stored =
+        !json_equal(present, *known) && settings_path(path) ? read_file(state, path) : NULL;
     const char *key;
     json_t *value;
 
@@ -147,7 +140,7 @@ void settings_save(struct state *state, json_t **known)
         json_object_foreach (present, key, value)
             if (!json_equal(value, json_object_get(*known, key)))
                 json_object_set(stored, key, value);
-        const int error = write_file(&path, stored);
+        const int error = write_file(path, stored);
         if (error)
             state_say(state, "Settings cannot be kept in vkmem/top.json: %s", strerror(-error));
     }

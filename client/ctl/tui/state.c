@@ -1,6 +1,6 @@
 #include "client/ctl/tui/state.h"
 
-#include "client/ctl/views/resources.h"
+#include "client/ctl/views/process_page.h"
 #include "common/text.h"
 #include "common/util.h"
 
@@ -116,14 +116,17 @@ static void note_fault(const struct state *state, struct answer *answer)
 
 static void update_process(struct state *state)
 {
-    const struct resources_query query = {.limit = RESOURCES_SHOWN, .blocks = BLOCKS_SHOWN};
     const uint32_t pid = state->opened_pid;
+    Wire__ResourcesRequest request = WIRE__RESOURCES_REQUEST__INIT;
 
+    request.pid = pid;
+    request.limit = RESOURCES_SHOWN;
+    request.blocks = BLOCKS_SHOWN;
     state_forget_process(state);
     if (state->query.at ||
         query_objects(state->connection, pid, OBJECTS_SHOWN, false, &state->objects.reply) < 0)
         note_fault(state, &state->objects);
-    else if (resources_fetch(state->connection, pid, &query, &state->resources.reply) < 0)
+    else if (connection_ask(state->connection, &request.base, &state->resources.reply) < 0)
         note_fault(state, &state->resources);
 }
 

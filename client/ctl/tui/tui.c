@@ -52,7 +52,7 @@ static void run(struct state *state)
         screen_draw(state);
 
         now = clock_ns(CLOCK_MONOTONIC);
-        const uint64_t wait = due > now ? due - now : 0;
+        const uint64_t wait = excess_u64(due, now);
         read_keys(state, wants_updates(state) ? (int)((wait + NS_PER_MS - 1) / NS_PER_MS) : -1);
         settings_save(state, &settings);
     }

@@ -32,7 +32,7 @@ struct gpu_memory gpu_memory_of(const Wire__Gpu *gpu, bool device_local)
 uint64_t gpu_memory_unplaced(const Wire__Gpu *gpu)
 {
     const uint64_t placed = gpu_memory_of(gpu, true).used + gpu_memory_of(gpu, false).used;
-    return gpu->used > placed ? gpu->used - placed : 0;
+    return excess_u64(gpu->used, placed);
 }
 
 struct gpu_sentence gpu_memory_own_figure(const Wire__Gpu *gpu)

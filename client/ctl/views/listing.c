@@ -2,8 +2,8 @@
 
 #include "client/ctl/input/process.h"
 #include "client/ctl/views/narrow.h"
-#include "common/casefold.h"
 #include "common/naming.h"
+#include "common/text.h"
 #include "common/util.h"
 #include "proto/figures.h"
 
@@ -220,7 +220,7 @@ static void list_processes(struct listing *listing, const Wire__Snapshot *whole,
         listing->rows[listing->count] = row_from_process(listing, process, trend);
         listing->count += filter_matches(query->filter, &listing->rows[listing->count]);
     }
-    listing->counted_twice = rss > pss ? rss - pss : 0;
+    listing->counted_twice = excess_u64(rss, pss);
     listing->hidden = whole->n_processes - listing->count;
 
     sort_rows(listing, query);

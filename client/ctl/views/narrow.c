@@ -1,15 +1,8 @@
 #include "client/ctl/views/narrow.h"
 
 #include "client/ctl/input/gpu.h"
+#include "client/lib/query.h"
 #include "proto/figures.h"
-
-static bool has_gpu(const Wire__Snapshot *snapshot, uint32_t id)
-{
-    for (size_t i = 0; i < snapshot->n_gpus; i++)
-        if (snapshot->gpus[i]->id == id)
-            return true;
-    return false;
-}
 
 /* NULL if it is on none of the snapshot's GPUs. */
 static Wire__Process *narrow_process(const Wire__Process *whole, const Wire__Snapshot *snapshot,
@@ -25,7 +18,7 @@ static Wire__Process *narrow_process(const Wire__Process *whole, const Wire__Sna
     process->gpus = gpus;
     process->n_gpus = 0;
     for (size_t i = 0; i < whole->n_gpus; i++) {
-        if (!has_gpu(snapshot, whole->gpus[i]->gpu))
+        if (!snapshot_find_gpu(snapshot, whole->gpus[i]->gpu))
             continue;
         gpus[process->n_gpus++] = whole->gpus[i];
         const struct figures part = figures_of_usage(whole->gpus[i]->usage);

@@ -43,3 +43,9 @@ void process_page_add_name(struct table *table, const char *name, uint64_t handl
 /* Each prints a note, if there is cause for one. */
 void process_page_print_omitted(const struct process_page *page, uint64_t count);
 void process_page_print_changed(const struct process_page *page, bool changed);
+
+/*
+ * The totals by kind, the largest resources, and a bar for each block. Begins with an empty line,
+ * and returns 0 or -ENOMEM.
+ */
+int resources_print(const struct process_page *page, const Wire__Resources *resources);

@@ -1,7 +1,7 @@
-#include "client/ctl/views/resources.h"
-
+/* What a process's memory is for, in tables: for `resources`, and for top's page on a process. */
 #include "client/ctl/output/display.h"
 #include "client/ctl/views/column.h"
+#include "client/ctl/views/process_page.h"
 #include "client/ctl/views/resource_names.h"
 #include "common/util.h"
 
@@ -15,18 +15,6 @@ enum {
     WIDE_PAGE = 120, /* from here on, a bar has all its cells */
     FILL_FULL = 100,
 };
-
-int resources_fetch(struct connection *connection, uint32_t pid,
-                    const struct resources_query *query, Wire__Reply **reply)
-{
-    Wire__ResourcesRequest body = WIRE__RESOURCES_REQUEST__INIT;
-    body.pid = pid;
-    body.limit = query->limit;
-    body.blocks = query->blocks;
-    body.kinds = query->kinds;
-    body.grouped = query->grouped;
-    return connection_ask(connection, &body.base, reply);
-}
 
 /* Never 0% for something, nor 100% for less than all. */
 static struct formatted share_text(uint64_t part, uint64_t whole)

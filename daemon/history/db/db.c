@@ -1,6 +1,6 @@
 #include "daemon/history/db/db.h"
 
-#include "common/casefold.h"
+#include "common/text.h"
 
 #include <inttypes.h>
 #include <stdio.h>
@@ -126,12 +126,6 @@ sqlite3_stmt *db_query(struct db *db, const char *sql, struct db_args args)
     for (size_t i = 0; i < count; i++)
         sqlite3_bind_int64(statement, (int)i + 1, args.values[i]);
     return statement;
-}
-
-void db_bind_blob(sqlite3_stmt *statement, int parameter, const void *bytes, int size)
-{
-    if (statement)
-        sqlite3_bind_blob(statement, parameter, bytes, size, SQLITE_STATIC);
 }
 
 bool db_step(struct db *db, sqlite3_stmt *statement)

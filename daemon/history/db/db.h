@@ -55,9 +55,6 @@ void db_set_pragma(struct db *db, const char *name, int64_t value);
  */
 sqlite3_stmt *db_query(struct db *db, const char *sql, struct db_args args);
 
-/* The bytes, and likewise texts, must last until the statement's last step. */
-void db_bind_blob(sqlite3_stmt *statement, int parameter, const void *bytes, int size);
-
 /* Whether there is another row. */
 bool db_step(struct db *db, sqlite3_stmt *statement);
 
@@ -65,7 +62,7 @@ bool db_step(struct db *db, sqlite3_stmt *statement);
 int db_finish(struct db *db, sqlite3_stmt *statement);
 int db_run(struct db *db, const char *sql, struct db_args args);
 
-/* As db_query() and db_run(), with texts for the parameters that follow the integers. */
+/* As db_query() and db_run(). The texts follow the integers, and must outlast the last step. */
 sqlite3_stmt *db_query_with_texts(struct db *db, const char *sql, struct db_args args,
                                   const char *const *texts);
 int db_run_with_texts(struct db *db, const char *sql, struct db_args args,

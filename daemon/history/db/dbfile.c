@@ -1,5 +1,6 @@
 #include "daemon/history/db/dbfile.h"
 
+#include "common/path.h"
 #include "common/util.h"
 #include "daemon/history/db/schema.h"
 
@@ -31,33 +32,14 @@ struct header {
 /* The database comes last: a log left without it would be discarded by the next one. */
 static const char *const suffixes[] = {"-wal", "-shm", "-journal", ""};
 
-static bool path_join(char out[PATH_MAX], const char *path, const char *suffix)
-{
-    return snprintf(out, PATH_MAX, "%s%s", path, suffix) < PATH_MAX;
-}
-
 static uint64_t path_size(const char *path, const char *suffix)
 {
     char name[PATH_MAX];
     struct stat status;
 
-    return path_join(name, path, suffix) && stat(name, &status) == 0 ? (uint64_t)status.st_size : 0;
-}
-
-static int path_make_folders(const char *path)
-{
-    char folder[PATH_MAX];
-
-    if (!path_join(folder, path, ""))
-        return -ENAMETOOLONG;
-    for (char *slash = strchr(folder, '/'); slash; slash = strchr(slash + 1, '/')) {
-        *slash = '\0';
-        if (*folder && access(folder, F_OK) < 0 && mkdir(folder, FOLDER_MODE) < 0 &&
-            errno != EEXIST)
-            return -errno;
-        *slash = '/';
-    }
-    return 0;
+    if (path_format(name, "%s%s", path, suffix) < 0 || stat(name, &status) < 0)
+        return 0;
+    return (uint64_t)status.st_size;
 }
 
 static int dbfile_lock(struct dbfile *file, const char *path)
@@ -79,7 +61,7 @@ static int dbfile_lock(struct dbfile *file, const char *path)
 
 int dbfile_claim(struct dbfile *file, const char *path)
 {
-    int result = path_make_folders(path);
+    int result = path_make_folders(path, FOLDER_MODE);
     if (result < 0)
         return result;
 
@@ -121,13 +103,13 @@ static int dbfile_name_aside(const struct dbfile *file, char aside[PATH_MAX])
     for (int number = 1; number <= ASIDE_NAMES_MAX; number++) {
         bool taken = false;
 
-        if (snprintf(aside, PATH_MAX, "%s.corrupt-%d", file->path, number) >= PATH_MAX)
+        if (path_format(aside, "%s.corrupt-%d", file->path, number) < 0)
             return -ENAMETOOLONG;
         for (size_t i = 0; i < ARRAY_SIZE(suffixes); i++) {
             char name[PATH_MAX];
             struct stat status;
 
-            if (!path_join(name, aside, suffixes[i]))
+            if (path_format(name, "%s%s", aside, suffixes[i]) < 0)
                 return -ENAMETOOLONG;
             taken |= lstat(name, &status) == 0;
         }
@@ -147,7 +129,8 @@ int dbfile_move_aside(const struct dbfile *file, char aside[PATH_MAX])
         char from[PATH_MAX];
         char to[PATH_MAX];
 
-        if (!path_join(from, file->path, suffixes[i]) || !path_join(to, aside, suffixes[i]))
+        if (path_format(from, "%s%s", file->path, suffixes[i]) < 0 ||
+            path_format(to, "%s%s", aside, suffixes[i]) < 0)
             return -ENAMETOOLONG;
         if (rename(from, to) < 0 && errno != ENOENT)
             return -errno;

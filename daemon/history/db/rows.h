@@ -17,8 +17,7 @@ struct history_gpu {
     struct gpu_info info;
 };
 
-/* Replaces the run with the same key, but keeps its first `started` and the higher of its `peaks`.
- */
+/* Replaces the run with the same key, but keeps its first `started` and its highest `peaks`. */
 struct history_run {
     int64_t key; /* positive; the same for one process image, whichever daemon sees it */
     uint32_t pid, uid;
@@ -59,6 +58,9 @@ struct history_run_point {
     bool has_device; /* false: `top` did not show the process at the end of this second */
 };
 
+/* What the tables samples and scenes both keep of a history_run_point, as SQL. */
+#define RUN_POINT_COLUMNS "peak_so_far, failures_so_far, has_device, {samples|@}"
+
 /* A process on the GPU where an allocation failed. */
 struct history_holder {
     uint32_t pid, uid;
@@ -70,9 +72,8 @@ struct history_holder {
 struct history_failure {
     int64_t run;
     int64_t time, last_time;
-    int64_t
-        last_snapshot; /* the time of its latest repeat that has a failure snapshot; 0: none has */
-    int64_t sampled;   /* the time of the sample that its holders' `other` is from; 0: unknown */
+    int64_t last_snapshot; /* the time of its latest repeat with a failure snapshot; 0: none has */
+    int64_t sampled; /* the time of the sample that its holders' `other` is from; 0: unknown */
     uint64_t count;
     uint32_t gpu;
     int32_t heap;

@@ -1,9 +1,5 @@
 #include "daemon/history/read/answer.h"
 
-#include "daemon/history/read/failures.h"
-#include "daemon/history/read/instant.h"
-#include "daemon/history/read/overview.h"
-#include "daemon/history/read/series.h"
 #include "proto/frame.h"
 
 #include <stdlib.h>

@@ -1,4 +1,5 @@
-#include "daemon/history/read/failures.h"
+/* Failed allocations, and who held the memory then. */
+#include "daemon/history/read/query.h"
 
 #define MATCHING_FAILURES                                                                          \
     "FROM all_failures WHERE last_time >= ?1 AND time <= ?2 AND ?3 IN (-1, uid)"

@@ -1,7 +1,7 @@
-#include "daemon/history/read/instant.h"
-
+/* Who held what at the end of a second in the past, or when an allocation failed in it. */
 #include "daemon/history/db/moment.h"
 #include "daemon/history/db/schema.h"
+#include "daemon/history/read/query.h"
 #include "daemon/history/read/track.h"
 #include "proto/figures.h"
 

@@ -1,7 +1,7 @@
-#include "daemon/history/read/overview.h"
-
+/* The runs in a range of time, their usage in even steps, and the gaps. */
 #include "daemon/history/db/moment.h"
 #include "daemon/history/db/schema.h"
+#include "daemon/history/read/query.h"
 #include "daemon/history/read/sweep.h"
 
 #include <stdlib.h>
@@ -19,8 +19,8 @@ enum {
     "FROM all_runs WHERE " QUERY_RUNS_IN_RANGE " AND ?4 IN (0, pid) AND ?8 IN ('', name)"          \
     "  AND (NOT ?6 OR EXISTS (SELECT 1 FROM wanted WHERE number = pid AND number > 0"              \
     "    OR number = 0 AND instr(casefold(name), part)))"                                          \
-    "  AND (NOT ?7 OR EXISTS (SELECT 1 FROM wanted WHERE number < 0 AND instr(casefold(name), "    \
-    "part)))"
+    "  AND (NOT ?7 OR EXISTS (SELECT 1 FROM wanted WHERE number < 0"                               \
+    "    AND instr(casefold(name), part)))"
 
 struct question {
     struct history_query *query;

@@ -61,3 +61,9 @@ void *row_reader_fill(const struct row_reader *reader, void *message);
 
 /* Fills `message` from the statement's first row, if it has one. */
 void query_read_row(struct history_query *query, sqlite3_stmt *row, ProtobufCMessage *message);
+
+/* The answers, each in the file of its name. */
+void failures_answer(struct history_query *query, const Wire__FailuresRequest *request);
+void instant_answer(struct history_query *query, const Wire__SnapshotRequest *request);
+void overview_answer(struct history_query *query, const Wire__HistoryRequest *request);
+void series_answer(struct history_query *query, const Wire__SeriesRequest *request);

@@ -1,7 +1,7 @@
-#include "daemon/history/read/series.h"
-
+/* Every sample, a page at a time: the GPUs' totals, then each run on each GPU. */
 #include "daemon/history/db/moment.h"
 #include "daemon/history/db/schema.h"
+#include "daemon/history/read/query.h"
 #include "daemon/history/read/sweep.h"
 
 #include <string.h>

@@ -2,16 +2,13 @@
 
 #include "daemon/history/db/moment.h"
 
-/* Where a second is both stored and pending, the pending row is the later: the second column says
- * which. */
+/* The second column orders a second's pending row after its stored one, since it is the later. */
 #define SAMPLES(stored_columns, pending_columns)                                                   \
     "SELECT second, 0, " stored_columns " FROM samples"                                            \
     "  WHERE series = (SELECT id FROM series WHERE run = ?1 AND gpu = ?2 AND heap = ?3)"           \
     "  AND second BETWEEN ?4 AND ?5 UNION ALL "                                                    \
     "SELECT second, 1, " pending_columns " FROM pending_samples"                                   \
     "  WHERE run = ?1 AND gpu = ?2 AND heap = ?3 AND second BETWEEN ?4 AND ?5 "
-
-#define STATE "peak_so_far, failures_so_far, has_device, {samples|@}"
 
 static bool track_read_state(struct db *db, sqlite3_stmt *row, struct history_run_point *point)
 {
@@ -30,9 +27,9 @@ static bool track_read_state(struct db *db, sqlite3_stmt *row, struct history_ru
 bool track_look_up(struct db *db, struct track_key key, const struct timeline_span *span,
                    int64_t second, struct history_run_point *point)
 {
-    sqlite3_stmt *row =
-        db_query(db, SAMPLES(STATE, STATE) "ORDER BY 1 DESC, 2 DESC LIMIT 1",
-                 DB_ARGS(key.run, key.gpu, key.heap, moment_second(span->began), second));
+    sqlite3_stmt *row = db_query(
+        db, SAMPLES(RUN_POINT_COLUMNS, RUN_POINT_COLUMNS) "ORDER BY 1 DESC, 2 DESC LIMIT 1",
+        DB_ARGS(key.run, key.gpu, key.heap, moment_second(span->began), second));
     return track_read_state(db, row, point);
 }
 
@@ -40,7 +37,7 @@ bool track_look_up_snapshot(struct db *db, struct track_key key, int64_t time,
                             struct history_run_point *point)
 {
     sqlite3_stmt *row = db_query(db,
-                                 "SELECT ?5, 0, " STATE " FROM all_scenes"
+                                 "SELECT ?5, 0, " RUN_POINT_COLUMNS " FROM all_scenes"
                                  "  WHERE run = ?1 AND gpu = ?2 AND heap = ?3 AND time = ?4",
                                  DB_ARGS(key.run, key.gpu, key.heap, time, moment_second(time)));
     return track_read_state(db, row, point);

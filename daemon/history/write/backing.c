@@ -5,7 +5,6 @@
 #include "daemon/history/db/schema.h"
 
 #include <errno.h>
-#include <stdlib.h>
 #include <string.h>
 
 #define MEMORY_PATH ":memory:"
@@ -205,17 +204,16 @@ int backing_abandon(struct backing *backing, const char *damage)
 int backing_init(struct backing *backing, const char *path)
 {
     *backing = (struct backing){
-        .path = strdup(path),
+        .path = path,
         .wants_file = strcmp(path, MEMORY_PATH) != 0,
         .file.fd = -1,
+        .fault.path = path,
     };
-    backing->fault.path = backing->path;
-    return backing->path ? backing_stand_in(backing) : -ENOMEM;
+    return backing_stand_in(backing);
 }
 
 void backing_clear(struct backing *backing)
 {
     db_free(backing->db);
     dbfile_release(&backing->file);
-    free(backing->path);
 }

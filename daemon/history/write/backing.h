@@ -10,13 +10,13 @@
 
 struct backing {
     struct db *db; /* replaced by backing_attach() and backing_abandon() */
-    char *path;
+    const char *path;
     bool wants_file;    /* false for ":memory:", where the stand-in is all there is */
     struct dbfile file; /* claimed if and only if `db` is on it */
     struct fault fault;
 };
 
-/* Starts on the stand-in. Even after a failure, it must be cleared. */
+/* Starts on the stand-in. Borrows `path`. Returns 0 or -ENOMEM. */
 int backing_init(struct backing *backing, const char *path);
 void backing_clear(struct backing *backing);
 

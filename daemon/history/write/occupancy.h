@@ -1,6 +1,6 @@
 /*
  * Who takes the room in the file, by an estimate of each row's size. Each function reads all runs,
- * and returns a uid or CENSUS_NOBODY.
+ * and returns a uid or OCCUPANCY_NOBODY.
  *
  * Users who take about the same are not told apart: the oldest rows of all can then go together.
  */

@@ -5,9 +5,6 @@
 
 #include <string.h>
 
-/* The columns that samples and scenes have in common. */
-#define STATE "peak_so_far, failures_so_far, has_device, {samples|@}"
-
 /* Each of these has a pending twin, which is made from its own definition. */
 static const char *const mirrored[] = {"spans",  "gpus",     "heaps",  "runs",
                                        "scenes", "failures", "holders"};
@@ -42,8 +39,9 @@ static const char tables[] =
 
 /* To be followed by the two peaks. */
 #define UPDATE_SAMPLE                                                                              \
-    " ON CONFLICT DO UPDATE SET (" STATE ") = (excluded.peak_so_far, excluded.failures_so_far,"    \
-    "  excluded.has_device, {samples|excluded.@}),"
+    " ON CONFLICT DO UPDATE SET (" RUN_POINT_COLUMNS ") ="                                         \
+    "  (excluded.peak_so_far, excluded.failures_so_far, excluded.has_device,"                      \
+    "  {samples|excluded.@}),"
 
 /* In a stored sample, a NULL peak equals `used`, and a NULL total_peak equals the peak. */
 #define HIGHER_PEAK "max(ifnull(peak, used), ifnull(excluded.peak, excluded.used))"
@@ -71,8 +69,8 @@ static const char *const saves[] = {
 
     "INSERT OR IGNORE INTO series (run, gpu, heap)"
     "  SELECT DISTINCT run, gpu, heap FROM pending_samples",
-    "INSERT INTO samples (series, second, peak, total_peak, " STATE ")"
-    "  SELECT id, second, nullif(peak, used), nullif(total_peak, peak), " STATE
+    "INSERT INTO samples (series, second, peak, total_peak, " RUN_POINT_COLUMNS ")"
+    "  SELECT id, second, nullif(peak, used), nullif(total_peak, peak), " RUN_POINT_COLUMNS
     "  FROM pending_samples CROSS JOIN series USING (run, gpu, heap) WHERE true" UPDATE_SAMPLE
     "  peak = nullif(" HIGHER_PEAK ", excluded.used),"
     "  total_peak = nullif(" HIGHER_TOTAL_PEAK ", " HIGHER_PEAK ")",
@@ -151,8 +149,8 @@ static void pending_create_merged_runs(struct db *db)
         const bool is_peak = sqlite3_strglob("*peak", name) == 0;
         if (is_peak || strcmp(name, "started") == 0)
             sqlite3_str_appendf(sql,
-                                "%s CAST(ifnull((SELECT iif(%d, max(%s, p.%s), %s) FROM runs WHERE "
-                                "id = p.id), %s) AS INTEGER)",
+                                "%s CAST(ifnull((SELECT iif(%d, max(%s, p.%s), %s)"
+                                "  FROM runs WHERE id = p.id), %s) AS INTEGER)",
                                 lead, is_peak, name, name, name, name);
         else
             sqlite3_str_appendf(sql, "%s %s", lead, name);
@@ -200,7 +198,8 @@ void pending_put_gpu(struct db *db, const struct history_gpu *gpu)
         DB_ARGS(gpu->id, (int64_t)info->drm_primary, (int64_t)info->drm_render, info->unplaced),
         DB_TEXTS(info->name, info->driver, info->pci));
 
-    db_bind_blob(put, 8, info->uuid, sizeof(info->uuid));
+    if (put)
+        sqlite3_bind_blob(put, 8, info->uuid, sizeof(info->uuid), SQLITE_STATIC);
     db_finish(db, put);
     db_run(db, "DELETE FROM pending_heaps WHERE gpu = ?1", DB_ARGS(gpu->id));
     for (uint32_t i = 0; i < info->heap_count; i++)
@@ -251,17 +250,19 @@ void pending_put_point(struct db *db, const struct history_point *point)
 
 void pending_put_run_point(struct db *db, const struct history_run_point *point)
 {
-    sqlite3_stmt *put = db_query(
-        db,
-        point->snapshot
-            ? "REPLACE INTO pending_scenes (time, run, gpu, heap, " STATE ")"
-              "  VALUES (?1, ?2, ?3, ?4, ?7, ?8, ?9, {samples|?})"
-            : "INSERT INTO pending_samples (second, run, gpu, heap, peak, total_peak, " STATE ")"
-              "  VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, {samples|?})" UPDATE_SAMPLE
-              "  peak = max(peak, ?5), total_peak = max(total_peak, ?6)",
-        DB_ARGS(point->snapshot ? point->snapshot : point->second, point->run, point->gpu,
-                HISTORY_ALL, (int64_t)point->peak, (int64_t)point->total_peak,
-                (int64_t)point->peak_so_far, (int64_t)point->failures_so_far, point->has_device));
+    static const char in_snapshot[] =
+        "REPLACE INTO pending_scenes (time, run, gpu, heap, " RUN_POINT_COLUMNS ")"
+        "  VALUES (?1, ?2, ?3, ?4, ?7, ?8, ?9, {samples|?})";
+    static const char in_second[] =
+        "INSERT INTO pending_samples (second, run, gpu, heap, peak, total_peak,"
+        "  " RUN_POINT_COLUMNS
+        ") VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, {samples|?})" UPDATE_SAMPLE
+        "  peak = max(peak, ?5), total_peak = max(total_peak, ?6)";
+    sqlite3_stmt *put = db_query(db, point->snapshot ? in_snapshot : in_second,
+                                 DB_ARGS(point->snapshot ? point->snapshot : point->second,
+                                         point->run, point->gpu, HISTORY_ALL, (int64_t)point->peak,
+                                         (int64_t)point->total_peak, (int64_t)point->peak_so_far,
+                                         (int64_t)point->failures_so_far, point->has_device));
 
     pending_put_figures(db, put, IN_SAMPLES, point->figures);
 }
@@ -282,8 +283,8 @@ void pending_put_failure(struct db *db, const struct history_failure *failure)
     db_run(db,
            "REPLACE INTO pending_failures (time, run, last_time, count, gpu, heap, size, gpu_used,"
            "  last_scene, sampled, device_local, heap_size, heap_used, budget, unused,"
-           "  unused_is_bound, by_class, uid) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, "
-           "?, ?,"
+           "  unused_is_bound, by_class, uid)"
+           "  VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?,"
            "  (SELECT uid FROM all_runs WHERE id = ?2))",
            args);
     for (uint32_t i = 0; i < failure->holder_count; i++) {
@@ -305,11 +306,11 @@ void pending_end_stored_runs(struct db *db)
         DB_ARGS(MOMENT_NEVER));
 
     while (db_step(db, run))
-        db_run(db,
-               "UPDATE pending_runs SET ended = max(started, ifnull((SELECT max(until) FROM "
-               "spans), 0))"
-               "  WHERE id = ?1",
-               DB_ARGS(db_i64(run, 0)));
+        db_run(
+            db,
+            "UPDATE pending_runs"
+            "  SET ended = max(started, ifnull((SELECT max(until) FROM spans), 0)) WHERE id = ?1",
+            DB_ARGS(db_i64(run, 0)));
 }
 
 void pending_end_runs(struct db *db, int64_t time)
@@ -337,8 +338,8 @@ void pending_shift(struct db *db, int64_t seconds)
     "  WHEN p.pci != '' AND gpus.pci != '' THEN p.pci = gpus.pci"                                  \
     "  WHEN p.drm_render AND gpus.drm_render THEN p.drm_render = gpus.drm_render"                  \
     "  WHEN p.drm_primary AND gpus.drm_primary THEN p.drm_primary = gpus.drm_primary"              \
-    "  ELSE p.uuid = gpus.uuid AND p.uuid != zeroblob(16) END FROM pending_gpus p WHERE p.id = "   \
-    "?1)"
+    "  ELSE p.uuid = gpus.uuid AND p.uuid != zeroblob(16) END"                                     \
+    "  FROM pending_gpus p WHERE p.id = ?1)"
 
 /*
  * A daemon that could not read the file at its start has numbered the GPUs its own way. The

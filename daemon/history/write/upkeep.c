@@ -213,7 +213,7 @@ static bool upkeep_extend_cull(struct db *db, struct pruning *cull, int64_t now)
     return true;
 }
 
-/* `uid` may be CENSUS_NOBODY. */
+/* `uid` may be OCCUPANCY_NOBODY. */
 static bool upkeep_begin_cull(struct db *db, struct upkeep *upkeep, int64_t uid, int64_t now)
 {
     if (uid == OCCUPANCY_NOBODY)
@@ -269,7 +269,7 @@ static bool upkeep_do_chore(struct db *db, struct upkeep *upkeep, int64_t now)
         upkeep_move_horizon(db, upkeep->keep, now, false) || upkeep_coarsen_any(db, false, now))
         return true;
 
-    /* A cull frees more than it must, since the census before it reads the whole file. */
+    /* A cull frees more than it must, since finding whom to cull reads the whole file. */
     upkeep->is_culling = upkeep->is_culling && (upkeep_prune_samples(db, upkeep->cull) ||
                                                 upkeep_prune_rows(db, upkeep->cull) ||
                                                 (excess > -upkeep->pages / HEADROOM_DIVISOR &&

@@ -120,11 +120,11 @@ struct summary {
     struct totals totals;
     uint64_t spike;
     uint32_t heap_spike_count;
-    uint32_t budget_count; /* they follow the spikes in `heap_spikes` */
-    struct heap_spike {
+    uint32_t budget_count; /* `heaps` has the spikes, and then the budgets */
+    struct heap_size {
         uint32_t device, heap;
         uint64_t size;
-    } heap_spikes[];
+    } heaps[];
 };
 
 enum change_kind {

@@ -182,7 +182,7 @@ static void process_gpu_spike(const struct ledger *ledger, struct process_gpu *p
 }
 
 static void charge_heap_spike(const struct ledger *ledger, struct process *process,
-                              const struct heap_spike *spike)
+                              const struct heap_size *spike)
 {
     const struct device *device = process_find_device(process, spike->device);
     const int32_t index = device ? device_heap(device, (int32_t)spike->heap) : HEAP_UNKNOWN;
@@ -226,7 +226,7 @@ void charge_spikes(struct ledger *ledger, struct process *process, const struct 
     if (count == 1)
         process_gpu_spike(ledger, only, summary->spike);
     for (uint32_t i = 0; i < summary->heap_spike_count; i++)
-        charge_heap_spike(ledger, process, &summary->heap_spikes[i]);
+        charge_heap_spike(ledger, process, &summary->heaps[i]);
 }
 
 struct process_gpu *process_gpu_obtain(struct process *process, struct gpu *gpu)

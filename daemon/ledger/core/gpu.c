@@ -1,6 +1,6 @@
-#include "daemon/ledger/core/gpu.h"
-
+/* Which GPU is which. A GPU is never freed before the ledger, so pointers to it stay good. */
 #include "daemon/ledger/core/charge.h"
+#include "daemon/ledger/core/state.h"
 
 #include <stdlib.h>
 #include <string.h>

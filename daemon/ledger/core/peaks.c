@@ -2,9 +2,8 @@
  * A meter has one `high`, so that a change costs the same however many readers there are. Whoever
  * reads it starts it anew, and first leaves what it had with each of the other readers.
  */
-#include "daemon/ledger/core/peaks.h"
-
 #include "daemon/base/side_table.h"
+#include "daemon/ledger/core/state.h"
 
 /* What one reader has yet to see of one meter. */
 struct missed {

@@ -1,4 +1,5 @@
-#include "daemon/ledger/core/quota.h"
+/* Holds each user, and all of them together, to their limits. */
+#include "daemon/ledger/core/state.h"
 
 #include <stddef.h>
 

@@ -44,9 +44,10 @@ static uint32_t entry_of(const struct record_store *store, const struct record *
            pool_index(resource ? &store->resources : &store->plain, record, record->slot);
 }
 
-struct record *record_index_find(const struct record_index *index, const struct record_store *store,
-                                 uint64_t id)
+struct record *record_find(const struct process *process, uint64_t id)
 {
+    const struct record_store *store = &process->store;
+    const struct record_index *index = &store->index;
     const uint64_t hash = id_hash(id);
 
     for (uint32_t place = index_home(index, hash);
@@ -63,9 +64,9 @@ struct record *record_index_find(const struct record_index *index, const struct 
     return NULL;
 }
 
-void record_index_insert(struct record_index *index, const struct record_store *store,
-                         const struct record *record)
+void record_index_insert(struct record_store *store, const struct record *record)
 {
+    struct record_index *index = &store->index;
     const uint64_t hash = id_hash(record->id);
     uint32_t place = index_home(index, hash);
 
@@ -76,9 +77,9 @@ void record_index_insert(struct record_index *index, const struct record_store *
     index->count++;
 }
 
-void record_index_remove(struct record_index *index, const struct record_store *store,
-                         const struct record *record)
+void record_index_remove(struct record_store *store, const struct record *record)
 {
+    struct record_index *index = &store->index;
     const uint64_t hash = id_hash(record->id);
     const uint32_t entry = entry_of(store, record, hash);
     uint32_t place = index_home(index, hash);
@@ -93,44 +94,44 @@ void record_index_remove(struct record_index *index, const struct record_store *
 }
 
 /* Half full. A rebuild visits every entry, so where those are many it must not come too often. */
-static uint32_t capacity_for(const struct record_index *index, const struct record_store *store)
+static uint32_t capacity_for(const struct record_store *store)
 {
-    return CAPACITY_MIN + 2 * index->count + store->plain.entry_count +
+    return CAPACITY_MIN + 2 * store->index.count + store->plain.entry_count +
            store->resources.entry_count;
 }
 
-static bool index_rebuild(struct record_index *index, const struct record_store *store)
+static bool index_rebuild(struct record_store *store)
 {
     const struct pool *pools[] = {&store->plain, &store->resources};
-    const uint32_t capacity = capacity_for(index, store);
+    const uint32_t capacity = capacity_for(store);
     uint32_t *entries = calloc(capacity, sizeof(*entries));
     if (!entries)
         return false;
 
-    free(index->entries);
-    *index = (struct record_index){.entries = entries, .capacity = capacity};
+    free(store->index.entries);
+    store->index = (struct record_index){.entries = entries, .capacity = capacity};
     for (size_t i = 0; i < ARRAY_SIZE(pools); i++) {
         uint32_t cursor = 0;
         for (const struct record *record; (record = pool_next(pools[i], &cursor));)
-            record_index_insert(index, store, record);
+            record_index_insert(store, record);
     }
     return true;
 }
 
-bool record_index_reserve(struct record_index *index, const struct record_store *store)
+bool record_index_reserve(struct record_store *store)
 {
     /* The limits in quota.c keep both pools below this. */
     if (max_u64(store->plain.count, store->resources.count) >= ENTRY_IN_RESOURCES)
         return false;
-    return index->filled < index->capacity / 4 * 3 || index_rebuild(index, store);
+    return store->index.filled < store->index.capacity / 4 * 3 || index_rebuild(store);
 }
 
-void record_index_trim(struct record_index *index, const struct record_store *store)
+void record_index_trim(struct record_store *store)
 {
-    if (!index->count) {
-        free(index->entries);
-        *index = (struct record_index){0};
-    } else if (capacity_for(index, store) < index->capacity / 4) {
-        index_rebuild(index, store);
+    if (!store->index.count) {
+        free(store->index.entries);
+        store->index = (struct record_index){0};
+    } else if (capacity_for(store) < store->index.capacity / 4) {
+        index_rebuild(store);
     }
 }

@@ -7,16 +7,13 @@
 #include "daemon/ledger/core/state.h"
 
 /* Makes room for one more, before that is taken from its pool. False without memory. */
-bool record_index_reserve(struct record_index *index, const struct record_store *store);
+bool record_index_reserve(struct record_store *store);
 
 /* No other record may have its id. */
-void record_index_insert(struct record_index *index, const struct record_store *store,
-                         const struct record *record);
-void record_index_remove(struct record_index *index, const struct record_store *store,
-                         const struct record *record);
-
-struct record *record_index_find(const struct record_index *index, const struct record_store *store,
-                                 uint64_t id);
+void record_index_insert(struct record_store *store, const struct record *record);
+void record_index_remove(struct record_store *store, const struct record *record);
 
 /* Gives back the memory of an index that is empty, or nearly so. */
-void record_index_trim(struct record_index *index, const struct record_store *store);
+void record_index_trim(struct record_store *store);
+
+struct record *record_find(const struct process *process, uint64_t id);

@@ -1,7 +1,5 @@
 #include "daemon/ledger/core/record_store.h"
 
-#include "daemon/ledger/core/record_index.h"
-
 _Static_assert(sizeof(struct record) <= 72 && sizeof(struct resource) <= 96,
                "with its place in the indexes, a resource must fit in 128 bytes");
 
@@ -18,22 +16,22 @@ static uint64_t name_node_hash(const struct hash_node *node)
 
 void record_store_init(struct process *process)
 {
-    hash_init(&process->names, name_node_hash);
+    hash_init(&process->store.names, name_node_hash);
     process->store.plain.item_size = sizeof(struct record);
     process->store.resources.item_size = sizeof(struct resource);
 }
 
 void record_store_clear(struct process *process)
 {
-    record_index_trim(&process->records, &process->store);
-    hash_clear(&process->names);
+    record_index_trim(&process->store);
+    hash_clear(&process->store.names);
     hash_clear(&process->store.blocks);
 }
 
 void record_store_trim(struct process *process)
 {
-    record_index_trim(&process->records, &process->store);
-    hash_trim(&process->names);
+    record_index_trim(&process->store);
+    hash_trim(&process->store.names);
     hash_trim(&process->store.blocks);
 }
 
@@ -41,7 +39,7 @@ struct record *record_store_add(struct device *device, uint64_t id, enum record_
 {
     struct process *process = device->process;
     uint8_t slot;
-    struct record *record = record_index_reserve(&process->records, &process->store)
+    struct record *record = record_index_reserve(&process->store)
                                 ? pool_take(record_store_pool(process, kind), &slot)
                                 : NULL;
     if (!record)
@@ -49,7 +47,7 @@ struct record *record_store_add(struct device *device, uint64_t id, enum record_
 
     *record = (struct record){
         .id = id, .device = device, .kind = kind, .slot = slot & (POOL_SLAB_ITEMS - 1U)};
-    record_index_insert(&process->records, &process->store, record);
+    record_index_insert(&process->store, record);
     return record;
 }
 
@@ -57,18 +55,13 @@ void record_store_remove(struct record *record)
 {
     struct process *process = record->device->process;
 
-    record_index_remove(&process->records, &process->store, record);
+    record_index_remove(&process->store, record);
     pool_give_back(record_store_pool(process, record->kind), record, record->slot);
-}
-
-struct record *record_find(const struct process *process, uint64_t id)
-{
-    return record_index_find(&process->records, &process->store, id);
 }
 
 static struct name *name_find(const struct record *record)
 {
-    const struct hash *names = &record->device->process->names;
+    const struct hash *names = &record->device->process->store.names;
 
     hash_for_each_match (struct name, name, names, object_hash(record), node)
         if (name->record->handle == record->handle && name->record->type == record->type &&
@@ -79,14 +72,15 @@ static struct name *name_find(const struct record *record)
 
 const char *record_name(const struct record *record)
 {
-    const struct name *name = record->device->process->names.count ? name_find(record) : NULL;
+    const struct name *name = record->device->process->store.names.count ? name_find(record) : NULL;
     return name ? name->text : NULL;
 }
 
 void record_store_unindex_name(const struct record *record)
 {
     if (record->name->indexed)
-        hash_remove(&record->device->process->names, &record->name->node, object_hash(record));
+        hash_remove(&record->device->process->store.names, &record->name->node,
+                    object_hash(record));
     record->name->indexed = false;
 }
 
@@ -97,7 +91,7 @@ void record_store_index_name(const struct record *record)
     if (earlier)
         record_store_unindex_name(earlier->record);
     record->name->indexed = true;
-    hash_insert(&record->device->process->names, &record->name->node, object_hash(record));
+    hash_insert(&record->device->process->store.names, &record->name->node, object_hash(record));
 }
 
 /* A long walk mostly waits for memory. Unless this is inlined, GCC drops it as having no effect. */

@@ -1,7 +1,7 @@
 /* Makes, finds, walks and frees the records of one process. Charging them is record.c's job. */
 #pragma once
 
-#include "daemon/ledger/core/state.h"
+#include "daemon/ledger/core/record_index.h"
 
 void record_store_init(struct process *process);
 
@@ -19,8 +19,6 @@ static inline struct pool *record_store_pool(struct process *process, enum recor
 /* A record that is zero but for these; of the kind RECORD_RESOURCE, a whole resource. Or NULL. */
 struct record *record_store_add(struct device *device, uint64_t id, enum record_kind kind);
 void record_store_remove(struct record *record);
-
-struct record *record_find(const struct process *process, uint64_t id);
 
 /* Makes a RECORD_NAME the name of its object, in place of any earlier one; and undoes that. */
 void record_store_index_name(const struct record *record);

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "daemon/ledger/api/ledger.h"
-#include "daemon/ledger/core/quota.h"
+#include "daemon/ledger/api/quota.h"
 #include "daemon/ledger/core/recent_max.h"
 
 enum {
@@ -16,19 +16,20 @@ struct name {
     char text[];
 };
 
-/* Where a process's records lie. */
-struct record_store {
-    struct pool plain, resources;
-    struct hash blocks;
-    uint64_t edition; /* counts the changes to them */
-    uint32_t stack;   /* of the record that is being added */
-};
-
 /* See record_index.h. A zeroed one is empty. */
 struct record_index {
     uint32_t *entries;
     uint32_t capacity, count;
     uint32_t filled; /* by records and by tombstones */
+};
+
+/* Where a process's records lie. */
+struct record_store {
+    struct pool plain, resources;
+    struct record_index index;
+    struct hash names, blocks;
+    uint64_t edition; /* counts the changes to them */
+    uint32_t stack;   /* of the record that is being added */
 };
 
 /* Members that are not explained here are explained in the statuses of api/read.h. */
@@ -104,8 +105,6 @@ struct process {
     uint64_t edition;
     uint32_t pid, uid;
     struct quota *quota;
-    struct record_index records;
-    struct hash names;
     struct record_store store;
     struct list devices;
     struct sampled *sampled; /* or NULL */
@@ -173,3 +172,18 @@ static inline void ledger_notify(struct ledger *ledger, struct record *record,
     if (ledger->observer.on_record)
         ledger->observer.on_record(ledger->observer.context, record, event, time);
 }
+
+/* To be called before freeing a meter whose peak a reader may be following. */
+void peaks_forget_meter(const struct ledger *ledger, const struct meter *meter);
+
+/* Charges `cost` to both quotas, or to neither. Returns NULL, or the name of what ran out. */
+const char *quota_charge(struct quota *user, struct quota *system, const struct quota *cost);
+
+void quota_refund(struct quota *user, struct quota *system, const struct quota *cost);
+
+/* The row for dma-bufs that no GPU could be found for. NULL without memory. */
+struct gpu *gpus_obtain_unplaced(struct ledger *ledger);
+
+/* Takes in a layer's description, and says which of the GPU's heaps each of its heaps is. */
+void gpu_describe(struct ledger *ledger, struct gpu *gpu, const struct gpu_info *info,
+                  int8_t heaps[HEAPS_MAX]);

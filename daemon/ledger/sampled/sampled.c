@@ -1,6 +1,6 @@
 #include "daemon/ledger/sampled/sampled.h"
 
-#include "daemon/ledger/core/gpu.h"
+#include "daemon/ledger/core/state.h"
 #include "daemon/ledger/sampled/remainder.h"
 #include "daemon/ledger/sharing/share_group.h"
 

@@ -3,7 +3,7 @@
  * time and has one of its keys. So the result follows from the members and their times alone, not
  * from the order in which the news came; and an id that was reused leads to its new owner.
  */
-#include "daemon/ledger/sharing/match.h"
+#include "daemon/ledger/sharing/member.h"
 
 #include <stdlib.h>
 
@@ -27,9 +27,7 @@ static void set_begin(struct member *member)
     member->set.allocator = member->imported ? NULL : member;
     member->set.died = member->died;
     member->set.matched_by = MATCH_NONE;
-    member->set.has_files = false;
-    for (uint32_t i = 0; i < member->use_count; i++)
-        member->set.has_files |= member->uses[i].key->kind == KEY_FILE;
+    member->set.has_files = member_has_file(member);
 }
 
 static void set_join(struct member *root, struct member *other, enum match match)
@@ -43,7 +41,7 @@ static void set_join(struct member *root, struct member *other, enum match match
         (uint8_t)max_u64(match, max_u64(root->set.matched_by, other->set.matched_by));
 }
 
-/* `own` and `other` are the roots of the two claims' sets. */
+/* `own` and `other` are the roots of the sets that the two uses' members are in. */
 static bool use_may_join(const struct key_use *use, const struct member *own,
                          const struct key_use *earlier, const struct member *other)
 {

@@ -35,3 +35,11 @@ uint32_t member_candidates(const struct member *member, struct member *const **c
     *candidates = member->share_group->members;
     return member->share_group->count;
 }
+
+bool member_has_file(const struct member *member)
+{
+    for (uint32_t i = 0; i < member->use_count; i++)
+        if (member->uses[i].key->kind == KEY_FILE)
+            return true;
+    return false;
+}

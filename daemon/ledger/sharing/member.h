@@ -36,7 +36,7 @@ struct member {
     struct share_group *share_group;
     struct record *record; /* NULL: a tombstone, which is a reference that has ended */
     struct list tombstone_link;
-    struct key_use *uses; /* `first_claim`, unless it has more */
+    struct key_use *uses; /* points at `first_use`, unless it has more */
     struct key_use first_use;
     uint32_t pid, uid;
     uint64_t born, died;
@@ -85,3 +85,15 @@ struct share_group {
     uint32_t count, capacity, living, deaths;
     uint8_t slot;
 };
+
+bool member_has_file(const struct member *member);
+
+/*
+ * Decides which members are the same object. Sets each one's `own_object`, and its `object` to a
+ * new number from `*serial`; points its `parent` at the member that describes the object; and puts
+ * the share group in its settled order.
+ */
+void match_share_group(struct share_group *share_group, uint64_t *serial);
+
+/* Charges one object to its `living` members, just matched. Their charges replace their sets. */
+void object_charge_holders(struct ledger *ledger, struct member *const *living, uint32_t count);

@@ -1,4 +1,5 @@
-#include "daemon/ledger/sharing/object.h"
+/* Charges one shareable object to its holders. */
+#include "daemon/ledger/sharing/member.h"
 
 struct object {
     const struct member *model; /* the one whose GPU and heap it has */
@@ -57,25 +58,18 @@ static struct object object_describe(struct member *const *living, uint32_t coun
     return object;
 }
 
-static uint8_t sets_claim(const struct process *process, uint64_t object)
+/* A bit for each of the process's sets that has not counted this object yet, and now does. */
+static uint8_t sets_take_object(const struct process *process, uint64_t object)
 {
-    uint8_t claimed = 0;
+    uint8_t taken = 0;
 
     for (size_t i = 0; i < PROCESS_SETS_MAX; i++) {
         if (process->sets[i] && process->sets[i]->last_object != object) {
             process->sets[i]->last_object = object;
-            claimed |= (uint8_t)(1U << i);
+            taken |= (uint8_t)(1U << i);
         }
     }
-    return claimed;
-}
-
-static bool member_has_file(const struct member *member)
-{
-    for (uint32_t i = 0; i < member->use_count; i++)
-        if (member->uses[i].key->kind == KEY_FILE)
-            return true;
-    return false;
+    return taken;
 }
 
 void object_charge_holders(struct ledger *ledger, struct member *const *living, uint32_t count)
@@ -104,7 +98,7 @@ void object_charge_holders(struct ledger *ledger, struct member *const *living, 
             .flags = member->record->flags,
             .heap = (int8_t)(process_gpu ? object.model->heap : HEAP_UNKNOWN),
             .place = object.place,
-            .sets = member->sampled ? 0 : sets_claim(device->process, member->object),
+            .sets = member->sampled ? 0 : sets_take_object(device->process, member->object),
             .carries = i == 0,
             .shareable = true,
             .shared = object.holders > 1,

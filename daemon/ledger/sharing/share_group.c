@@ -1,8 +1,5 @@
 #include "daemon/ledger/sharing/share_group.h"
 
-#include "daemon/ledger/sharing/match.h"
-#include "daemon/ledger/sharing/object.h"
-
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>

@@ -40,11 +40,11 @@ static void nvml_drop_readings(struct nvml *nvml, size_t first)
 
 static void nvml_stop_helper(struct nvml *nvml)
 {
-    if (!nvml->board)
+    if (!nvml->answer)
         return;
     close(nvml->channel);
-    munmap(nvml->board, sizeof(*nvml->board));
-    nvml->board = NULL;
+    munmap(nvml->answer, sizeof(*nvml->answer));
+    nvml->answer = NULL;
     nvml->asked_at = 0;
     nvml->is_late = false;
     kill(nvml->helper, SIGKILL);
@@ -53,7 +53,7 @@ static void nvml_stop_helper(struct nvml *nvml)
 /* One that hangs inside the driver cannot be killed, and then no second one is started. */
 static bool nvml_reap_helper(struct nvml *nvml)
 {
-    if (nvml->helper && !nvml->board && waitpid(nvml->helper, NULL, WNOHANG) != 0)
+    if (nvml->helper && !nvml->answer && waitpid(nvml->helper, NULL, WNOHANG) != 0)
         nvml->helper = 0;
     return !nvml->helper;
 }
@@ -65,7 +65,7 @@ void nvml_clear(struct nvml *nvml)
     nvml_drop_readings(nvml, 0);
 }
 
-static _Noreturn void become_helper(int channel, struct nvml_board *board, pid_t scanner)
+static _Noreturn void become_helper(int channel, struct nvml_answer *answer, pid_t scanner)
 {
     /* It keeps neither the connection to the daemon nor the BPF program. */
     const int kept = STDERR_FILENO + 1;
@@ -76,7 +76,7 @@ static _Noreturn void become_helper(int channel, struct nvml_board *board, pid_t
         getppid() != scanner)
         _exit(1);
     prctl(PR_SET_NAME, "vkmem-nvml");
-    nvml_helper_main(kept, board);
+    nvml_helper_main(kept, answer);
 }
 
 static bool nvml_start_helper(struct nvml *nvml)
@@ -86,21 +86,21 @@ static bool nvml_start_helper(struct nvml *nvml)
 
     if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends) < 0)
         return false;
-    struct nvml_board *board =
-        mmap(NULL, sizeof(*board), PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
-    const pid_t helper = board == MAP_FAILED ? -1 : fork();
+    struct nvml_answer *answer =
+        mmap(NULL, sizeof(*answer), PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+    const pid_t helper = answer == MAP_FAILED ? -1 : fork();
     if (helper == 0)
-        become_helper(ends[1], board, scanner);
+        become_helper(ends[1], answer, scanner);
     close(ends[1]);
     if (helper < 0) {
         close(ends[0]);
-        if (board != MAP_FAILED)
-            munmap(board, sizeof(*board));
+        if (answer != MAP_FAILED)
+            munmap(answer, sizeof(*answer));
         return false;
     }
     nvml->helper = helper;
     nvml->channel = ends[0];
-    nvml->board = board;
+    nvml->answer = answer;
     return true;
 }
 
@@ -151,7 +151,7 @@ void nvml_ask(struct nvml *nvml, struct gpus *gpus, uint64_t now)
 {
     if (nvml->asked_at)
         return;
-    if (!nvml->board) {
+    if (!nvml->answer) {
         if (!nvml_reap_helper(nvml) || now < nvml->retry_at)
             return;
 
@@ -166,10 +166,10 @@ void nvml_ask(struct nvml *nvml, struct gpus *gpus, uint64_t now)
             return;
         }
     }
-    bool is_any_asked = nvml->board->gpu_count == 0;
-    for (size_t i = 0; i < min_u64(nvml->board->gpu_count, NVML_GPUS_MAX); i++) {
-        nvml->board->gpus[i].skip = gpu_is_left_alone(nvml->readings[i].gpu);
-        is_any_asked |= !nvml->board->gpus[i].skip;
+    bool is_any_asked = nvml->answer->gpu_count == 0;
+    for (size_t i = 0; i < min_u64(nvml->answer->gpu_count, NVML_GPUS_MAX); i++) {
+        nvml->answer->gpus[i].skip = gpu_is_left_alone(nvml->readings[i].gpu);
+        is_any_asked |= !nvml->answer->gpus[i].skip;
     }
     if (!is_any_asked)
         return;
@@ -209,20 +209,20 @@ static void reading_take(struct nvml_reading *reading, const struct nvml_gpu *fo
 
 static void nvml_take_answer(struct nvml *nvml, struct gpus *gpus)
 {
-    const struct nvml_board *board = nvml->board;
-    const size_t count = min_u64(board->gpu_count, NVML_GPUS_MAX);
+    const struct nvml_answer *answer = nvml->answer;
+    const size_t count = min_u64(answer->gpu_count, NVML_GPUS_MAX);
     bool may_sleep = false;
 
     nvml_drop_readings(nvml, count);
     for (size_t i = 0; i < count; i++)
-        if (!board->gpus[i].skip)
+        if (!answer->gpus[i].skip)
             reading_drop(&nvml->readings[i]);
     for (size_t i = 0; i < count; i++) {
-        if (!board->gpus[i].skip)
-            reading_take(&nvml->readings[i], &board->gpus[i], gpus, nvml->asked_at);
+        if (!answer->gpus[i].skip)
+            reading_take(&nvml->readings[i], &answer->gpus[i], gpus, nvml->asked_at);
         may_sleep |= nvml->readings[i].gpu && nvml->readings[i].gpu->rest;
     }
-    snprintf(nvml->fault, sizeof(nvml->fault), "%.*s", NVML_FAULT_SIZE - 1, board->fault);
+    snprintf(nvml->fault, sizeof(nvml->fault), "%.*s", NVML_FAULT_SIZE - 1, answer->fault);
     nvml->asked_at = nvml->retry_pause = 0;
     nvml->is_late = false;
     /* A running NVML has the GPUs open, which can keep them awake. */
@@ -256,11 +256,11 @@ void nvml_collect(struct nvml *nvml, struct gpus *gpus, bool is_urgent)
         nvml_go_without(nvml, waited);
     } else if (read(nvml->channel, &byte, 1) != 1) {
         nvml_fail(nvml, "NVML crashed");
-    } else if (nvml->board->is_absent) {
+    } else if (nvml->answer->is_absent) {
         nvml->retry_pause = RETRY_PAUSE_MAX;
         nvml_fail(nvml, "");
-    } else if (nvml->board->is_dead) {
-        nvml_fail(nvml, nvml->board->fault);
+    } else if (nvml->answer->is_dead) {
+        nvml_fail(nvml, nvml->answer->fault);
     } else {
         nvml_take_answer(nvml, gpus);
     }

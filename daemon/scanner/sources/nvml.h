@@ -18,7 +18,7 @@ struct nvml {
 
     pid_t helper; /* 0: none is running */
     int channel;
-    struct nvml_board *board;
+    struct nvml_answer *answer;
     uint64_t asked_at; /* of the question that is open; 0: none is */
     bool is_late;      /* a sample has gone without its answer */
     uint64_t retry_at;

@@ -77,24 +77,24 @@ static const struct {
 };
 
 /* Returns whether `error` is a success. */
-static bool check(struct nvml_board *board, int error, const char *what)
+static bool check(struct nvml_answer *answer, int error, const char *what)
 {
-    if (error != SUCCESS && !board->fault[0]) {
+    if (error != SUCCESS && !answer->fault[0]) {
         const char *text = nvml.error_string ? nvml.error_string(error) : NULL;
-        snprintf(board->fault, sizeof(board->fault), "NVML cannot %s: %s (error %d)", what,
+        snprintf(answer->fault, sizeof(answer->fault), "NVML cannot %s: %s (error %d)", what,
                  text ? text : "no reason given", error);
     }
     return error == SUCCESS;
 }
 
-static bool start(struct nvml_board *board)
+static bool start(struct nvml_answer *answer)
 {
     void *library = dlopen(LIBRARY, RTLD_NOW);
     if (!library) {
         const char *error = dlerror(), *rest = error;
-        board->is_absent = text_take(&rest, LIBRARY ": cannot open");
-        if (!board->is_absent)
-            snprintf(board->fault, sizeof(board->fault), "%s", error);
+        answer->is_absent = text_take(&rest, LIBRARY ": cannot open");
+        if (!answer->is_absent)
+            snprintf(answer->fault, sizeof(answer->fault), "%s", error);
         return false;
     }
     for (size_t i = 0; i < ARRAY_SIZE(symbols); i++) {
@@ -104,7 +104,7 @@ static bool start(struct nvml_board *board)
         memcpy(symbols[i].function, &address, sizeof(address));
     }
     const bool is_usable = nvml.init && nvml.get_count && nvml.get_handle && nvml.lists[0];
-    return check(board, is_usable ? nvml.init() : ERROR_FUNCTION_NOT_FOUND, "start");
+    return check(answer, is_usable ? nvml.init() : ERROR_FUNCTION_NOT_FOUND, "start");
 }
 
 /* From text such as GPU-8d4e5c1a-0b7f-4c3e-9a21-6f0d2b7c9e54. */
@@ -196,45 +196,45 @@ static int read_list(list_function *function, device_handle device, struct nvml_
     return SUCCESS;
 }
 
-static void read_gpu(struct nvml_board *board, unsigned index)
+static void read_gpu(struct nvml_answer *answer, unsigned index)
 {
-    struct nvml_gpu *gpu = &board->gpus[index];
+    struct nvml_gpu *gpu = &answer->gpus[index];
     device_handle device;
 
     gpu->facts = (struct gpu_facts){0};
     gpu->use_count = 0;
-    if (!check(board, nvml.get_handle(index, &device), "reach a GPU"))
+    if (!check(answer, nvml.get_handle(index, &device), "reach a GPU"))
         return;
     read_facts(device, &gpu->facts);
     for (size_t i = 0; i < ARRAY_SIZE(nvml.lists); i++) {
         const int error = nvml.lists[i] ? read_list(nvml.lists[i], device, gpu) : SUCCESS;
         /* Every GPU has the first list. */
         if (i == 0 || error != ERROR_NOT_SUPPORTED)
-            check(board, error, "list a GPU's processes");
+            check(answer, error, "list a GPU's processes");
     }
 }
 
-static bool answer(struct nvml_board *board)
+static bool answer_fill(struct nvml_answer *answer)
 {
     unsigned count = 0;
 
-    board->fault[0] = '\0';
-    if (!check(board, nvml.get_count(&count), "count the GPUs"))
+    answer->fault[0] = '\0';
+    if (!check(answer, nvml.get_count(&count), "count the GPUs"))
         return false;
-    board->gpu_count = (uint32_t)min_u64(count, NVML_GPUS_MAX);
-    for (unsigned i = 0; i < board->gpu_count; i++)
-        if (!board->gpus[i].skip)
-            read_gpu(board, i);
+    answer->gpu_count = (uint32_t)min_u64(count, NVML_GPUS_MAX);
+    for (unsigned i = 0; i < answer->gpu_count; i++)
+        if (!answer->gpus[i].skip)
+            read_gpu(answer, i);
     return true;
 }
 
-void nvml_helper_main(int channel, struct nvml_board *board)
+void nvml_helper_main(int channel, struct nvml_answer *answer)
 {
     char byte;
 
-    board->is_dead = !start(board);
+    answer->is_dead = !start(answer);
     while (read(channel, &byte, 1) == 1) {
-        board->is_dead = board->is_dead || !answer(board);
+        answer->is_dead = answer->is_dead || !answer_fill(answer);
         if (write(channel, &byte, 1) != 1)
             break;
     }

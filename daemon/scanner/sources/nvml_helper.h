@@ -27,7 +27,7 @@ struct nvml_gpu {
 };
 
 /* In memory that both share. It is the helper's from a question until the answer. */
-struct nvml_board {
+struct nvml_answer {
     bool is_absent;              /* the library is not installed */
     bool is_dead;                /* the helper has given up */
     char fault[NVML_FAULT_SIZE]; /* the first failure in this answer */
@@ -35,5 +35,5 @@ struct nvml_board {
     struct nvml_gpu gpus[NVML_GPUS_MAX];
 };
 
-/* Answers each byte from `channel` by filling the board and sending a byte back. */
-_Noreturn void nvml_helper_main(int channel, struct nvml_board *board);
+/* For each byte from `channel`, fills in `answer` and sends a byte back. */
+_Noreturn void nvml_helper_main(int channel, struct nvml_answer *answer);

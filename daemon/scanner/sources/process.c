@@ -15,7 +15,7 @@
 #include <sys/sysmacros.h>
 #include <unistd.h>
 
-static const char *const keepers[] = {
+static const char *const brokers[] = {
     "seatd",   "seatd-launch",  "systemd-logind", "elogind",     "elogind-daemon",
     "systemd", "weston-launch", "dbus-broker",    "dbus-daemon",
 };
@@ -34,9 +34,9 @@ bool process_parse_stat(const char *text, struct process_identity *identity)
     const struct proc_stat stat = proc_parse_stat(text);
 
     identity->start_ticks = stat.start_ticks;
-    identity->is_keeper = stat.pid == 1;
-    for (size_t i = 0; i < ARRAY_SIZE(keepers); i++)
-        identity->is_keeper |= strcmp(stat.name, keepers[i]) == 0;
+    identity->is_broker = stat.pid == 1;
+    for (size_t i = 0; i < ARRAY_SIZE(brokers); i++)
+        identity->is_broker |= strcmp(stat.name, brokers[i]) == 0;
     return stat.pid != 0;
 }
 

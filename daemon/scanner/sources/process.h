@@ -10,7 +10,7 @@
 struct process_identity {
     uint32_t uid;
     uint64_t start_ticks;
-    bool is_keeper; /* its job is to keep other programs' devices open */
+    bool is_broker; /* its job is to keep other programs' devices open */
 };
 
 struct process_names {

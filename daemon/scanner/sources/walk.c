@@ -32,13 +32,13 @@ enum {
 #define HEAD_START (60 * NS_PER_S)
 
 /* A descriptor that was found to be DRM's or a dma-buf's. */
-struct known {
+struct gpu_descriptor {
     uint32_t fd;
     dev_t node;      /* this and the next: what it led to when its fdinfo was last read */
     uint64_t client; /* a key; 0: none */
 };
 
-struct tracked {
+struct walked_process {
     struct map_entry entry;
     uint32_t pid;
     uint32_t tid;       /* the thread that shows its descriptors */
@@ -52,14 +52,14 @@ struct tracked {
     bool is_capped; /* the last search found more than KNOWN_MAX */
     int64_t turn;   /* its place in the queue */
 
-    struct known *known; /* sorted by `fd` */
+    struct gpu_descriptor *known; /* sorted by `fd` */
     size_t known_count;
     size_t known_capacity;
 };
 
 void walk_clear(struct walk *walk)
 {
-    map_for_each (struct tracked, process, &walk->processes)
+    map_for_each (struct walked_process, process, &walk->processes)
         free(process->known);
     map_clear(&walk->processes);
 }
@@ -81,9 +81,9 @@ static void walk_list_processes(struct walk *walk, const struct census *census)
         return;
     for (const struct dirent *entry; (entry = readdir(listing));) {
         uint32_t pid;
-        struct tracked *process = parse_id(entry->d_name, &pid)
-                                      ? map_obtain(&walk->processes, pid, sizeof(*process))
-                                      : NULL;
+        struct walked_process *process = parse_id(entry->d_name, &pid)
+                                             ? map_obtain(&walk->processes, pid, sizeof(*process))
+                                             : NULL;
         if (process && !process->listed_at)
             process->pid = process->tid = pid;
         if (process)
@@ -91,7 +91,7 @@ static void walk_list_processes(struct walk *walk, const struct census *census)
     }
     closedir(listing);
 
-    map_for_each (struct tracked, process, &walk->processes) {
+    map_for_each (struct walked_process, process, &walk->processes) {
         if (process->listed_at != census->began) {
             free(process->known);
             map_remove(&walk->processes, process->pid);
@@ -101,7 +101,7 @@ static void walk_list_processes(struct walk *walk, const struct census *census)
 
 /* ---- Searching a process for descriptors ---- */
 
-static void tracked_remember(struct tracked *process, uint32_t fd)
+static void walked_remember(struct walked_process *process, uint32_t fd)
 {
     size_t low = 0;
     for (size_t high = process->known_count; low < high;) {
@@ -118,13 +118,13 @@ static void tracked_remember(struct tracked *process, uint32_t fd)
         process->is_capped = true;
         return;
     }
-    struct known *place = &process->known[low];
+    struct gpu_descriptor *place = &process->known[low];
     memmove(place + 1, place, (process->known_count++ - low) * sizeof(*place));
-    *place = (struct known){.fd = fd};
+    *place = (struct gpu_descriptor){.fd = fd};
 }
 
 /* Since Linux 6.2, that is the size of the folder; before, it is always 0. */
-static uint64_t tracked_count_open(const struct tracked *process, const char *proc)
+static uint64_t walked_count_open(const struct walked_process *process, const char *proc)
 {
     char path[PATH_MAX];
     struct stat status;
@@ -142,7 +142,7 @@ static DIR *open_listing(const char *proc, uint32_t id, const char *name)
 }
 
 /* Looks at up to `limit` descriptors, and returns how many. */
-static size_t tracked_search_thread(struct tracked *process, const char *proc, size_t limit)
+static size_t walked_search_thread(struct walked_process *process, const char *proc, size_t limit)
 {
     size_t count = 0;
     const long cursor = process->cursor;
@@ -159,7 +159,7 @@ static size_t tracked_search_thread(struct tracked *process, const char *proc, s
         if (!parse_id(entry->d_name, &fd))
             continue;
         if (descriptor_classify(dirfd(links), entry->d_name, &node) != DESCRIPTOR_OTHER)
-            tracked_remember(process, fd);
+            walked_remember(process, fd);
         if (++count == limit)
             process->cursor = telldir(links);
     }
@@ -168,7 +168,7 @@ static size_t tracked_search_thread(struct tracked *process, const char *proc, s
 }
 
 /* A main thread that has ended shows no descriptors, though the other threads still have them. */
-static bool tracked_change_thread(struct tracked *process, const char *proc)
+static bool walked_change_thread(struct walked_process *process, const char *proc)
 {
     const uint32_t before = process->tid;
     uint32_t tid;
@@ -184,23 +184,23 @@ static bool tracked_change_thread(struct tracked *process, const char *proc)
     return process->tid != before;
 }
 
-static void tracked_search(struct tracked *process, const struct census *census, size_t limit)
+static void walked_search(struct walked_process *process, const struct census *census, size_t limit)
 {
     const bool is_new_search = !process->cursor;
     process->searched_at = census->began;
     if (is_new_search) {
         process->cpu_time = process_cpu_time(process->pid);
-        process->open_count = tracked_count_open(process, census->proc);
+        process->open_count = walked_count_open(process, census->proc);
         process->is_capped = false;
     }
-    const size_t count = tracked_search_thread(process, census->proc, limit);
-    if (is_new_search && count == 0 && tracked_change_thread(process, census->proc))
-        tracked_search_thread(process, census->proc, limit);
+    const size_t count = walked_search_thread(process, census->proc, limit);
+    if (is_new_search && count == 0 && walked_change_thread(process, census->proc))
+        walked_search_thread(process, census->proc, limit);
     process->is_whole |= !process->cursor;
 }
 
 /* A process that has not run has opened nothing. One that took over its pid has another time. */
-static bool tracked_needs_search(const struct tracked *process)
+static bool walked_needs_search(const struct walked_process *process)
 {
     return process->cursor || !process->cpu_time ||
            process_cpu_time(process->pid) != process->cpu_time;
@@ -208,8 +208,8 @@ static bool tracked_needs_search(const struct tracked *process)
 
 static int compare_turns(const void *a, const void *b)
 {
-    const int64_t left = (*(struct tracked *const *)a)->turn;
-    const int64_t right = (*(struct tracked *const *)b)->turn;
+    const int64_t left = (*(struct walked_process *const *)a)->turn;
+    const int64_t right = (*(struct walked_process *const *)b)->turn;
     return (left > right) - (left < right);
 }
 
@@ -221,18 +221,18 @@ static bool has_spent(uint64_t start, uint64_t budget)
 static void walk_search(struct walk *walk, const struct census *census, enum walk_depth depth)
 {
     const uint64_t start = clock_ns(CLOCK_THREAD_CPUTIME_ID);
-    struct tracked **queue = calloc(walk->processes.index.count + 1, sizeof(*queue));
+    struct walked_process **queue = calloc(walk->processes.index.count + 1, sizeof(*queue));
     size_t waiting = 0;
 
-    map_for_each (struct tracked, process, &walk->processes) {
-        if (depth != WALK_ALL && !tracked_needs_search(process))
+    map_for_each (struct walked_process, process, &walk->processes) {
+        if (depth != WALK_ALL && !walked_needs_search(process))
             continue;
         if (depth != WALK_SOME || process->known_count || !process->is_whole || !queue) {
-            tracked_search(process, census, has_spent(start, SLICE_BUDGET) ? SHORT_SLICE : SLICE);
+            walked_search(process, census, has_spent(start, SLICE_BUDGET) ? SHORT_SLICE : SLICE);
             continue;
         }
         process->turn = (int64_t)process->searched_at;
-        if (tracked_count_open(process, census->proc) != process->open_count)
+        if (walked_count_open(process, census->proc) != process->open_count)
             process->turn -= HEAD_START;
         queue[waiting++] = process;
     }
@@ -243,7 +243,7 @@ static void walk_search(struct walk *walk, const struct census *census, enum wal
     for (size_t i = 0; i < waiting; i++) {
         if (i >= QUEUE_MIN && has_spent(start, QUEUE_BUDGET))
             break;
-        tracked_search(queue[i], census, SHORT_SLICE);
+        walked_search(queue[i], census, SHORT_SLICE);
     }
     free(queue);
 }
@@ -257,8 +257,9 @@ static uint64_t client_key(const struct gpu *gpu, const struct drm_fdinfo *info,
 }
 
 /* NULL if there is nothing to count. */
-static struct client *known_read_client(struct known *known, dev_t node, int folder,
-                                        struct holder *holder, struct census *census)
+static struct client *gpu_descriptor_read_client(struct gpu_descriptor *known, dev_t node,
+                                                 int folder, struct holder *holder,
+                                                 struct census *census)
 {
     struct drm_fdinfo info;
 
@@ -285,8 +286,8 @@ static struct client *known_read_client(struct known *known, dev_t node, int fol
 }
 
 /* Returns whether the descriptor is still worth knowing. */
-static bool known_read(struct known *known, int folder, struct holder *holder,
-                       struct census *census)
+static bool gpu_descriptor_read(struct gpu_descriptor *known, int folder, struct holder *holder,
+                                struct census *census)
 {
     char link[16];
     struct buffer buffer;
@@ -295,7 +296,7 @@ static bool known_read(struct known *known, int folder, struct holder *holder,
     snprintf(link, sizeof(link), "fd/%" PRIu32, known->fd);
     const enum descriptor_kind kind = descriptor_classify(folder, link, &node);
     if (kind == DESCRIPTOR_DRM) {
-        struct client *client = known_read_client(known, node, folder, holder, census);
+        struct client *client = gpu_descriptor_read_client(known, node, folder, holder, census);
         if (client)
             holder_claim(holder, client, holder->pid, known->fd, node);
     } else if (kind == DESCRIPTOR_DMABUF) {
@@ -307,7 +308,7 @@ static bool known_read(struct known *known, int folder, struct holder *holder,
     return kind != DESCRIPTOR_OTHER;
 }
 
-static void tracked_read(struct tracked *process, struct census *census)
+static void walked_read(struct walked_process *process, struct census *census)
 {
     size_t kept = 0;
 
@@ -318,7 +319,7 @@ static void tracked_read(struct tracked *process, struct census *census)
     if (holder) {
         holder->incomplete = process->is_capped || !process->is_whole;
         for (size_t i = 0; i < process->known_count; i++)
-            if (known_read(&process->known[i], folder, holder, census))
+            if (gpu_descriptor_read(&process->known[i], folder, holder, census))
                 process->known[kept++] = process->known[i];
         process->known_count = kept;
     }
@@ -329,7 +330,7 @@ void walk_run(struct walk *walk, struct census *census, enum walk_depth depth)
 {
     walk_list_processes(walk, census);
     walk_search(walk, census, depth);
-    map_for_each (struct tracked, process, &walk->processes)
+    map_for_each (struct walked_process, process, &walk->processes)
         if (process->known_count)
-            tracked_read(process, census);
+            walked_read(process, census);
 }

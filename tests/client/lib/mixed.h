@@ -1,5 +1,4 @@
-/* A machine on which every figure is known and has a value of its own, for the tests of the feeds.
- */
+/* For the tests of the feeds: a machine on which each figure has a known value of its own. */
 #pragma once
 
 #include "tests/support/fake_scanner.h"

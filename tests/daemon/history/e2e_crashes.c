@@ -15,7 +15,7 @@
 enum {
     WORKERS = 5,
     KILLS_PER_WORKER = 20,
-    LIFE_MAX_MS = 2800,
+    LIFETIME_MAX_MS = 2800,
     MAY_LOSE_MS = 2000,
     WORK_PERIOD_MS = 50,
 };
@@ -23,9 +23,9 @@ enum {
 struct worker {
     const char *folder, *socket, *database;
     struct process *daemon, *worker, *visitors[KILLS_PER_WORKER];
-    uint64_t look_at, kill_at;   /* 0: not in this life, or no longer */
+    uint64_t look_at, kill_at;   /* 0: not in this lifetime, or no longer */
     struct vkmem_snapshot *seen; /* what the daemon showed at `look_at` */
-    int trap;                    /* see lane_set_trap(); -1 if none is set */
+    int trap;                    /* see worker_set_trap(); -1 if none is set */
     int kills, steps;
     unsigned seed;
 };
@@ -50,15 +50,15 @@ static const char *worker_name_actor(const struct worker *worker, const char *na
 }
 
 /* It does not wait for the daemon, so that some kills come while it is still starting. */
-static void worker_begin_life(struct worker *worker)
+static void worker_start_daemon(struct worker *worker)
 {
-    const uint64_t life = (unsigned)rand_r(&worker->seed) % LIFE_MAX_MS;
-    const int stay = rand_r(&worker->seed) % LIFE_MAX_MS;
+    const uint64_t lifetime = (unsigned)rand_r(&worker->seed) % LIFETIME_MAX_MS;
+    const int stay = rand_r(&worker->seed) % LIFETIME_MAX_MS;
 
     setenv("VKMEM_SOCKET", worker->socket, 1);
     worker->daemon = process_start(VKMEMD, "--db", worker->database, "--max-db-size", "1M");
-    worker->kill_at = now_ms() + life;
-    worker->look_at = life > MAY_LOSE_MS ? worker->kill_at - MAY_LOSE_MS : 0;
+    worker->kill_at = now_ms() + lifetime;
+    worker->look_at = lifetime > MAY_LOSE_MS ? worker->kill_at - MAY_LOSE_MS : 0;
     worker->visitors[worker->kills] =
         process_start_vulkan(worker_name_actor(worker, harness_format("visitor%d", worker->kills)),
                              "allocate a 9M", "fail 64G", harness_format("sleep %d", stay));
@@ -117,7 +117,7 @@ static void worker_check_remains(struct worker *worker)
     worker->seen = NULL;
 }
 
-static void worker_end_life(struct worker *worker)
+static void worker_end_daemon(struct worker *worker)
 {
     if (worker->trap >= 0)
         close(worker->trap);
@@ -141,23 +141,23 @@ static void worker_advance(struct worker *worker)
             process_signal(worker->daemon, SIGKILL);
     }
     if (process_has_ended(worker->daemon)) {
-        worker_end_life(worker);
+        worker_end_daemon(worker);
         if (worker->kills < KILLS_PER_WORKER)
-            worker_begin_life(worker);
+            worker_start_daemon(worker);
     }
 }
 
 static void worker_open(struct worker *worker, unsigned number)
 {
     *worker = (struct worker){
-        .folder = harness_path(harness_format("lane%u", number)), .seed = number + 1, .trap = -1};
+        .folder = harness_path(harness_format("worker%u", number)), .seed = number + 1, .trap = -1};
     worker->socket = worker_path(worker, "socket");
     worker->database = worker_path(worker, "db/history.db");
     assert_return_code(mkdir(worker->folder, 0755), errno);
     assert_return_code(mkdir(worker_path(worker, "db"), 0755), errno);
     setenv("VKMEM_SOCKET", worker->socket, 1);
     worker->worker = actor_spawn(worker_name_actor(worker, "worker"));
-    worker_begin_life(worker);
+    worker_start_daemon(worker);
 }
 
 static void worker_close(struct worker *worker)

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "daemon/ledger/api/ledger.h"
-#include "daemon/ledger/core/gpu.h"
+#include "daemon/ledger/core/state.h"
 #include "daemon/ledger/record.h"
 #include "daemon/ledger/sampled/sampled.h"
 #include "daemon/ledger/sharing/share_group.h"

@@ -1,5 +1,5 @@
 /* A watch's lazy picture of the peak, against a model that copies everything at every moment. */
-#include "daemon/measure/peak.h"
+#include "daemon/measure/inventory.h"
 #include "daemon/measure/peak_bound.h"
 #include "tests/daemon/ledger/resources/rig.h"
 
@@ -349,7 +349,7 @@ static void past_the_budget_resources_are_incomplete_but_stacks_add_up(void **st
 static void the_ceiling_is_never_below_the_true_peak(void **state)
 {
     enum {
-        LIVES = 100,
+        PROCESSES = 100,
         TICKS = 400
     };
 
@@ -357,34 +357,35 @@ static void the_ceiling_is_never_below_the_true_peak(void **state)
         struct {
             struct bound_process bound_process;
             uint64_t size, born, earliest, died, latest;
-        } lives[LIVES];
+        } processes[PROCESSES];
         struct peak_bound peak_bound = {0};
         uint64_t used = 0;
         uint64_t seen = 0;
         uint64_t truth = 0;
 
         world.random = seed << 32;
-        for (uint32_t i = 0; i < LIVES; i++) {
-            lives[i].bound_process = (struct bound_process){.pid = i + 1};
-            lives[i].size = 1 + pick(1000);
-            lives[i].born = 1 + pick(TICKS);
-            lives[i].earliest = lives[i].born + 1 + pick(5);
-            lives[i].died = lives[i].earliest + pick(1 + seed % 50);
-            lives[i].latest = lives[i].died + pick(1 + seed % 50);
+        for (uint32_t i = 0; i < PROCESSES; i++) {
+            processes[i].bound_process = (struct bound_process){.pid = i + 1};
+            processes[i].size = 1 + pick(1000);
+            processes[i].born = 1 + pick(TICKS);
+            processes[i].earliest = processes[i].born + 1 + pick(5);
+            processes[i].died = processes[i].earliest + pick(1 + seed % 50);
+            processes[i].latest = processes[i].died + pick(1 + seed % 50);
         }
         for (uint64_t now = 1; now <= TICKS; now++) {
             uint64_t held = 0;
-            for (size_t i = 0; i < LIVES; i++) {
-                held += lives[i].born <= now && now < lives[i].died ? lives[i].size : 0;
-                if (lives[i].earliest == now) {
-                    peak_bound_depart(&peak_bound, &lives[i].bound_process, now, lives[i].latest);
-                    used -= lives[i].size;
+            for (size_t i = 0; i < PROCESSES; i++) {
+                held += processes[i].born <= now && now < processes[i].died ? processes[i].size : 0;
+                if (processes[i].earliest == now) {
+                    peak_bound_depart(&peak_bound, &processes[i].bound_process, now,
+                                      processes[i].latest);
+                    used -= processes[i].size;
                 }
             }
-            for (size_t i = 0; i < LIVES; i++)
-                if (lives[i].born == now)
-                    peak_bound_allocate(&peak_bound, &lives[i].bound_process, lives[i].size,
-                                        used += lives[i].size, now);
+            for (size_t i = 0; i < PROCESSES; i++)
+                if (processes[i].born == now)
+                    peak_bound_allocate(&peak_bound, &processes[i].bound_process, processes[i].size,
+                                        used += processes[i].size, now);
             seen = max_u64(seen, used);
             truth = max_u64(truth, held);
         }
@@ -394,7 +395,7 @@ static void the_ceiling_is_never_below_the_true_peak(void **state)
     }
 }
 
-static void an_allocation_that_is_heard_of_late_raises_the_ceiling(void **state)
+static void an_allocation_that_is_heard_of_late_raises_the_bound(void **state)
 {
     struct peak_bound peak_bound = {0};
     struct bound_process prompt = {.pid = 1};
@@ -433,7 +434,7 @@ int main(void)
         cmocka_unit_test(stacks_that_are_malformed_or_too_many_become_unknown),
         cmocka_unit_test(past_the_budget_resources_are_incomplete_but_stacks_add_up),
         cmocka_unit_test(the_ceiling_is_never_below_the_true_peak),
-        cmocka_unit_test(an_allocation_that_is_heard_of_late_raises_the_ceiling),
+        cmocka_unit_test(an_allocation_that_is_heard_of_late_raises_the_bound),
         cmocka_unit_test(a_folded_spike_may_have_met_the_peak_of_whoever_ran_meanwhile),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -1,6 +1,6 @@
 /*
  * Stands in for the daemon: takes a scanner's samples, checks that they keep to scan.proto, and
- * remembers what they tell as text. A test that uses it is listed with EAR_TEST.
+ * remembers what they tell as text. A test that uses it is listed with FAKE_DAEMON_TEST.
  */
 #pragma once
 

@@ -12,8 +12,7 @@
 
 VkPhysicalDeviceMemoryProperties gpu_memory;
 
-/* The host's memory type has another index than its heap, so that taking one for the other shows.
- */
+/* The host's memory type and its heap have different indexes, so that mixing them up shows. */
 __attribute__((constructor)) static void configure_memory(void)
 {
     const VkMemoryPropertyFlags local = VK_MEMORY_PROPERTY_DEVICE_LOCAL_BIT;

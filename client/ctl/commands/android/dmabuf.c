@@ -98,14 +98,11 @@ static int dump_collect(struct dump *dump, struct connection *connection, uint32
  */
 static struct formatted dump_exporter(const struct dump *dump, const Wire__Object *buffer)
 {
-    const char *exporter = buffer->exporter;
-
-    for (size_t i = 0; i < dump->snapshot->n_gpus && !*exporter; i++) {
-        if (dump->snapshot->gpus[i]->id == buffer->gpu)
-            exporter = dump->snapshot->gpus[i]->driver;
-    }
+    const Wire__Gpu *gpu =
+        *buffer->exporter ? NULL : snapshot_find_gpu(dump->snapshot, buffer->gpu);
     struct formatted word;
-    text_clean(word.text, sizeof(word.text), exporter);
+
+    text_clean(word.text, sizeof(word.text), gpu ? gpu->driver : buffer->exporter);
     word.text[strcspn(word.text, " ")] = '\0';
     return word;
 }

@@ -21,88 +21,94 @@
 
 /* ---- In the worker ---- */
 
-struct bench {
+struct step_context {
     struct session session;
     struct listener *listener; /* NULL without the report */
-    struct wish wish;
-    struct outcome outcome;
+    struct memory_request request;
+    struct step_result outcome;
 };
 
-static bool bench_note(struct bench *bench, VkResult result)
+static bool context_note(struct step_context *context, VkResult result)
 {
-    bench->outcome.results[bench->outcome.calls++] = result;
+    context->outcome.results[context->outcome.calls++] = result;
     return result == VK_SUCCESS;
 }
 
-static bool bench_acquire(struct bench *bench, VkResult result, const VkDeviceMemory *memory)
+static bool context_acquire(struct step_context *context, VkResult result,
+                            const VkDeviceMemory *memory)
 {
-    const bool lazy = bench->session.memory.memoryTypes[bench->wish.type].propertyFlags &
+    const bool lazy = context->session.memory.memoryTypes[context->request.type].propertyFlags &
                       VK_MEMORY_PROPERTY_LAZILY_ALLOCATED_BIT;
-    struct heard heard;
+    struct reported_memory reported;
 
-    if (!bench_note(bench, result))
+    if (!context_note(context, result))
         return false;
-    if (bench->listener && (!listener_await(bench->listener, *memory, &heard) ||
-                            (heard.size < SMALL && bench->wish.size == SMALL && !lazy)))
-        bench->outcome.misreported = true;
+    if (context->listener && (!listener_await(context->listener, *memory, &reported) ||
+                              (reported.size < SMALL && context->request.size == SMALL && !lazy)))
+        context->outcome.misreported = true;
     return true;
 }
 
-static void bench_release(struct bench *bench, VkDeviceMemory memory)
+static void context_release(struct step_context *context, VkDeviceMemory memory)
 {
-    VK(&bench->session, vkFreeMemory)(bench->session.device, memory, bench->wish.allocator);
-    if (bench->listener && !listener_await(bench->listener, memory, NULL))
-        bench->outcome.misreported = true;
+    VK(&context->session, vkFreeMemory)
+    (context->session.device, memory, context->request.allocator);
+    if (context->listener && !listener_await(context->listener, memory, NULL))
+        context->outcome.misreported = true;
 }
 
-static void try_allocating(struct bench *bench)
+static void try_allocating(struct step_context *context)
 {
     VkDeviceMemory memory;
 
-    if (bench_acquire(bench, session_allocate(&bench->session, &bench->wish, &memory), &memory))
-        bench_release(bench, memory);
+    if (context_acquire(context, session_allocate(&context->session, &context->request, &memory),
+                        &memory))
+        context_release(context, memory);
 }
 
-static void try_sharing(struct bench *bench)
+static void try_sharing(struct step_context *context)
 {
-    const struct session *session = &bench->session;
+    const struct session *session = &context->session;
     VkDeviceMemory made;
     VkDeviceMemory imported;
     int fd = -1;
 
-    if (!bench_acquire(bench, session_allocate(session, &bench->wish, &made), &made))
+    if (!context_acquire(context, session_allocate(session, &context->request, &made), &made))
         return;
     const bool shared =
-        bench_note(bench, session_export(session, &bench->wish, made, &fd)) &&
-        bench_acquire(bench, session_import(session, &bench->wish, fd, &imported), &imported);
-    bench_release(bench, made);
+        context_note(context, session_export(session, &context->request, made, &fd)) &&
+        context_acquire(context, session_import(session, &context->request, fd, &imported),
+                        &imported);
+    context_release(context, made);
     if (shared)
-        bench_release(bench, imported);
+        context_release(context, imported);
 }
 
-static void try_bad_import(struct bench *bench)
+static void try_bad_import(struct step_context *context)
 {
     const int fd = open("/dev/null", O_RDONLY | O_CLOEXEC);
     VkDeviceMemory memory;
 
-    if (bench_acquire(bench, session_import(&bench->session, &bench->wish, fd, &memory), &memory))
-        bench_release(bench, memory);
+    if (context_acquire(context, session_import(&context->session, &context->request, fd, &memory),
+                        &memory))
+        context_release(context, memory);
 }
 
-static void try_host_import(struct bench *bench)
+static void try_host_import(struct step_context *context)
 {
-    const struct session *session = &bench->session;
+    const struct session *session = &context->session;
     VkMemoryHostPointerPropertiesEXT fitting = {
         .sType = VK_STRUCTURE_TYPE_MEMORY_HOST_POINTER_PROPERTIES_EXT};
     void *pointer = aligned_alloc(SMALL, SMALL);
     VkDeviceMemory memory;
 
     if (pointer &&
-        bench_note(bench, VK(session, vkGetMemoryHostPointerPropertiesEXT)(session->device, HOST,
-                                                                           pointer, &fitting)) &&
-        (fitting.memoryTypeBits >> bench->wish.type & 1) &&
-        bench_acquire(bench, session_import_host(session, &bench->wish, pointer, &memory), &memory))
-        bench_release(bench, memory);
+        context_note(context, VK(session, vkGetMemoryHostPointerPropertiesEXT)(
+                                  session->device, HOST, pointer, &fitting)) &&
+        (fitting.memoryTypeBits >> context->request.type & 1) &&
+        context_acquire(context, session_import_host(session, &context->request, pointer, &memory),
+                        &memory))
+        context_release(context, memory);
     free(pointer);
 }
 
@@ -125,13 +131,13 @@ static VKAPI_ATTR void VKAPI_CALL free_nothing(void *data, void *pointer)
     (void)data, (void)pointer;
 }
 
-static const VkAllocationCallbacks miser = {
+static const VkAllocationCallbacks refusing_allocator = {
     .pfnAllocation = refuse, .pfnReallocation = refuse_more, .pfnFree = free_nothing};
 
 static const struct exercise {
     const char *name;
-    void (*run)(struct bench *bench);
-    struct wish wish;
+    void (*run)(struct step_context *context);
+    struct memory_request request;
 } exercises[] = {
     {"allocating 1 MiB", try_allocating, {.size = SMALL}},
     {"sharing an opaque descriptor", try_sharing, {.size = SMALL, .handle_type = OPAQUE}},
@@ -143,7 +149,9 @@ static const struct exercise {
     {"allocating far too much", try_allocating, {.size = ABSURD}},
     {"allocating too much to export", try_allocating, {.size = VAST, .handle_type = OPAQUE}},
     {"allocating too large a dma-buf", try_allocating, {.size = VAST, .handle_type = DMA_BUF}},
-    {"allocating with no host memory left", try_allocating, {.size = SMALL, .allocator = &miser}},
+    {"allocating with no host memory left",
+     try_allocating,
+     {.size = SMALL, .allocator = &refusing_allocator}},
 };
 
 /* The first step creates the device, and the last destroys it. The others are exercises. */
@@ -157,37 +165,37 @@ static uint32_t step_memory_type(uint32_t step)
     return (step - 1) / (uint32_t)ARRAY_SIZE(exercises);
 }
 
-static void bench_perform(struct bench *bench, uint32_t step, uint32_t step_count)
+static void context_perform(struct step_context *context, uint32_t step, uint32_t step_count)
 {
     const struct exercise *exercise = step_exercise(step);
 
-    bench->wish = exercise->wish;
-    bench->wish.type = step_memory_type(step);
+    context->request = exercise->request;
+    context->request.type = step_memory_type(step);
     if (step == step_count - 1)
-        VK(&bench->session, vkDestroyDevice)(bench->session.device, NULL);
-    else if (!(bench->wish.handle_type & ~bench->session.handle_types))
-        exercise->run(bench);
+        VK(&context->session, vkDestroyDevice)(context->session.device, NULL);
+    else if (!(context->request.handle_type & ~context->session.handle_types))
+        exercise->run(context);
 }
 
 static void battery_work(int channel, const void *argument)
 {
     const struct battery *battery = argument;
     static struct listener listener = LISTENER_INIT;
-    struct bench bench = {.listener = battery->with_report ? &listener : NULL};
+    struct step_context context = {.listener = battery->with_report ? &listener : NULL};
 
-    const VkResult started = session_start(&bench.session, battery->gpu,
-                                           bench.listener ? listener_on_event : NULL, &listener);
-    const uint32_t step_count = started == VK_SUCCESS ? 2 + bench.session.memory.memoryTypeCount *
+    const VkResult started = session_start(&context.session, battery->gpu,
+                                           context.listener ? listener_on_event : NULL, &listener);
+    const uint32_t step_count = started == VK_SUCCESS ? 2 + context.session.memory.memoryTypeCount *
                                                                 (uint32_t)ARRAY_SIZE(exercises)
                                                       : 1;
 
     for (uint32_t step = battery->step; step < step_count; step++) {
-        bench.outcome = (struct outcome){.step = step, .step_count = step_count};
+        context.outcome = (struct step_result){.step = step, .step_count = step_count};
         if (step == 0)
-            bench_note(&bench, started);
+            context_note(&context, started);
         else
-            bench_perform(&bench, step, step_count);
-        send(channel, &bench.outcome, sizeof(bench.outcome), MSG_NOSIGNAL);
+            context_perform(&context, step, step_count);
+        send(channel, &context.outcome, sizeof(context.outcome), MSG_NOSIGNAL);
     }
 }
 
@@ -200,7 +208,7 @@ void battery_end(struct battery *battery)
     battery->running = false;
 }
 
-int battery_next(struct battery *battery, struct outcome *outcome)
+int battery_next(struct battery *battery, struct step_result *outcome)
 {
     if (battery->over)
         return 0;
@@ -212,7 +220,7 @@ int battery_next(struct battery *battery, struct outcome *outcome)
         battery->running = true;
     }
 
-    *outcome = (struct outcome){.step = battery->step, .step_count = battery->step_count};
+    *outcome = (struct step_result){.step = battery->step, .step_count = battery->step_count};
     outcome->event =
         worker_receive(&battery->worker, outcome, sizeof(*outcome), battery->timeout_ns);
     if (outcome->event != WORKER_SPOKE) {
@@ -224,12 +232,12 @@ int battery_next(struct battery *battery, struct outcome *outcome)
     return 1;
 }
 
-static bool outcome_is_exercise(const struct outcome *outcome)
+static bool outcome_is_exercise(const struct step_result *outcome)
 {
     return outcome->step > 0 && outcome->step < outcome->step_count - 1;
 }
 
-struct formatted outcome_step_name(const struct outcome *outcome)
+struct formatted step_result_name(const struct step_result *outcome)
 {
     if (!outcome_is_exercise(outcome))
         return format_text("%s a device", outcome->step ? "destroying" : "creating");
@@ -237,7 +245,7 @@ struct formatted outcome_step_name(const struct outcome *outcome)
                        step_memory_type(outcome->step));
 }
 
-struct formatted outcome_describe(const struct outcome *outcome)
+struct formatted step_result_describe(const struct step_result *outcome)
 {
     struct formatted text = format_text("gives VkResult");
     bool succeeded = true;
@@ -254,8 +262,8 @@ struct formatted outcome_describe(const struct outcome *outcome)
     return succeeded ? format_text(outcome->calls ? "succeeds" : "gives no result") : text;
 }
 
-bool outcome_is_refusal(const struct outcome *outcome)
+bool step_result_is_refusal(const struct step_result *outcome)
 {
-    return outcome_is_exercise(outcome) && step_exercise(outcome->step)->wish.size > SMALL &&
+    return outcome_is_exercise(outcome) && step_exercise(outcome->step)->request.size > SMALL &&
            outcome->calls && outcome->results[0] < VK_SUCCESS;
 }

@@ -27,7 +27,7 @@ struct battery {
     struct worker worker;
 };
 
-struct outcome {
+struct step_result {
     uint32_t step, step_count;
     enum worker_event event; /* WORKER_SPOKE if the step came to its end */
     int signal;
@@ -37,14 +37,14 @@ struct outcome {
 };
 
 /* Returns 1 with the next outcome, 0 at the end, or a negative errno value. A hang ends it. */
-int battery_next(struct battery *battery, struct outcome *outcome);
+int battery_next(struct battery *battery, struct step_result *outcome);
 void battery_end(struct battery *battery);
 
 /* As in "importing a dma-buf in memory type 3". */
-struct formatted outcome_step_name(const struct outcome *outcome);
+struct formatted step_result_name(const struct step_result *outcome);
 
 /* As in "succeeds" or "gives VkResult 0, -2". Outcomes that are alike have the same text. */
-struct formatted outcome_describe(const struct outcome *outcome);
+struct formatted step_result_describe(const struct step_result *outcome);
 
 /* Whether it is an allocation that was made to fail, and did. */
-bool outcome_is_refusal(const struct outcome *outcome);
+bool step_result_is_refusal(const struct step_result *outcome);

@@ -35,3 +35,9 @@ void checkup_add(struct checkup *checkup, enum checkup_status status, const char
 
 /* Lists a GPU in the document. `device` is NULL if the daemon did not see it. */
 void checkup_add_gpu(struct checkup *checkup, const char *name, const Wire__Device *device);
+
+/* Adds the notes on what is seen beyond Vulkan. `scanner` is NULL if there is none. */
+void coverage_describe(struct checkup *checkup, const Wire__ScannerStatus *scanner);
+
+/* Tries each driver. Failing the trial is no fault, but being impossible to try or record is. */
+void trial_run_all(struct checkup *checkup, uint64_t timeout_ns);

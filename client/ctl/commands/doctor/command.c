@@ -1,9 +1,7 @@
 /* vkmemctl doctor: follows a real allocation on each GPU through layer, daemon and history. */
 #include "client/ctl/input/command.h"
 #include "client/ctl/commands/doctor/checkup.h"
-#include "client/ctl/commands/doctor/coverage.h"
 #include "client/ctl/commands/doctor/probe.h"
-#include "client/ctl/commands/doctor/trial.h"
 #include "client/ctl/launch/measurement.h"
 #include "client/ctl/launch/prefix.h"
 #include "client/ctl/output/format.h"
@@ -188,16 +186,6 @@ static uint32_t doctor_await_allocation(const struct doctor *doctor)
     return pid;
 }
 
-static const Wire__Process *find_process(const Wire__Reply *reply, uint32_t pid)
-{
-    for (size_t i = 0; reply && i < reply->snapshot->n_processes; i++) {
-        const Wire__Process *process = reply->snapshot->processes[i];
-        if (process->pid == pid && process->n_devices && process->usage->rss >= PROBE_SIZE)
-            return process;
-    }
-    return NULL;
-}
-
 static void doctor_offer_trial(struct doctor *doctor, const struct gpu_facts *gpu,
                                const Wire__Device *device)
 {
@@ -220,8 +208,9 @@ static void doctor_check_arrival(struct doctor *doctor, const struct gpu_facts *
 
     if (pid)
         query_snapshot(doctor->connection, &reply);
-    const Wire__Process *process = find_process(reply, pid);
-    const Wire__Device *device = process ? process->devices[0] : NULL;
+    const Wire__Process *process = reply ? snapshot_find_process(reply->snapshot, pid) : NULL;
+    const bool arrived = process && process->n_devices && process->usage->rss >= PROBE_SIZE;
+    const Wire__Device *device = arrived ? process->devices[0] : NULL;
 
     checkup_add_gpu(&doctor->checkup, gpu->name, device);
     if (device) {

@@ -1,5 +1,5 @@
-#include "client/ctl/commands/doctor/coverage.h"
-
+/* Doctor's notes on what is seen beyond Vulkan: whether a scanner runs, and how well it can see. */
+#include "client/ctl/commands/doctor/checkup.h"
 #include "client/ctl/output/format.h"
 
 #include <string.h>

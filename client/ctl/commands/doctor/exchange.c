@@ -70,54 +70,55 @@ static struct piece side_swap(const struct side *side, struct piece piece)
 }
 
 /* In the first memory type that allows it. Nothing is freed: the process ends instead. */
-static struct piece side_make(struct side *side, struct wish wish)
+static struct piece side_make(struct side *side, struct memory_request request)
 {
-    for (; wish.type < side->session.memory.memoryTypeCount; wish.type++) {
-        struct piece piece = {.made = true, .type = wish.type};
-        struct heard heard;
+    for (; request.type < side->session.memory.memoryTypeCount; request.type++) {
+        struct piece piece = {.made = true, .type = request.type};
+        struct reported_memory reported;
         VkDeviceMemory memory;
 
-        if (session_allocate(&side->session, &wish, &memory) != VK_SUCCESS)
+        if (session_allocate(&side->session, &request, &memory) != VK_SUCCESS)
             continue;
-        if (!listener_await(&side->listener, memory, &heard))
+        if (!listener_await(&side->listener, memory, &reported))
             break;
-        piece.id = heard.id;
-        if (session_export(&side->session, &wish, memory, &piece.fd) != VK_SUCCESS)
+        piece.id = reported.id;
+        if (session_export(&side->session, &request, memory, &piece.fd) != VK_SUCCESS)
             piece.fd = -1;
         return piece;
     }
     return (struct piece){.fd = -1};
 }
 
-static void side_import(struct side *side, struct wish wish, const struct piece *piece)
+static void side_import(struct side *side, struct memory_request request, const struct piece *piece)
 {
-    struct heard heard;
+    struct reported_memory reported;
     VkDeviceMemory memory;
 
-    wish.type = piece->type;
-    if (piece->fd < 0 || session_import(&side->session, &wish, piece->fd, &memory) != VK_SUCCESS)
+    request.type = piece->type;
+    if (piece->fd < 0 || session_import(&side->session, &request, piece->fd, &memory) != VK_SUCCESS)
         return;
-    const bool same = listener_await(&side->listener, memory, &heard) && heard.id == piece->id;
+    const bool same =
+        listener_await(&side->listener, memory, &reported) && reported.id == piece->id;
     side_find(side, same ? FINDING_HELD : FINDING_FAILED);
 }
 
 static void side_try(struct side *side, VkExternalMemoryHandleTypeFlagBits handle_type)
 {
-    const struct wish wish = {.size = PIECE_SIZE, .handle_type = handle_type};
+    const struct memory_request request = {.size = PIECE_SIZE, .handle_type = handle_type};
     struct piece ours[PIECES];
     struct piece theirs[PIECES];
 
     if (!(side->session.handle_types & handle_type))
         return;
     for (size_t i = 0; i < PIECES; i++) {
-        ours[i] = side_make(side, wish);
+        ours[i] = side_make(side, request);
         theirs[i] = side_swap(side, ours[i]);
     }
     for (size_t i = PIECES; i-- > 0;) {
         for (size_t k = 0; k < PIECES; k++)
             if (ours[k].made && theirs[i].made && ours[k].id == theirs[i].id)
                 side_find(side, FINDING_FAILED);
-        side_import(side, wish, &theirs[i]);
+        side_import(side, request, &theirs[i]);
     }
 }
 

@@ -10,9 +10,10 @@ enum {
 static void listener_release(struct listener *listener,
                              const VkDeviceMemoryReportCallbackDataEXT *event)
 {
-    struct heard *match = NULL;
+    struct reported_memory *match = NULL;
 
-    for (struct heard *live = listener->live; live < listener->live + listener->count; live++)
+    for (struct reported_memory *live = listener->live; live < listener->live + listener->count;
+         live++)
         if (live->id == event->memoryObjectId && (!match || live->handle == event->objectHandle))
             match = live;
     if (match)
@@ -31,7 +32,7 @@ VKAPI_ATTR void VKAPI_CALL listener_on_event(const VkDeviceMemoryReportCallbackD
         if (event->objectType == VK_OBJECT_TYPE_DEVICE_MEMORY &&
             listener->count < LISTENER_LIVE_MAX)
             listener->live[listener->count++] =
-                (struct heard){event->objectHandle, event->memoryObjectId, event->size};
+                (struct reported_memory){event->objectHandle, event->memoryObjectId, event->size};
         break;
     case VK_DEVICE_MEMORY_REPORT_EVENT_TYPE_FREE_EXT:
     case VK_DEVICE_MEMORY_REPORT_EVENT_TYPE_UNIMPORT_EXT:
@@ -44,7 +45,8 @@ VKAPI_ATTR void VKAPI_CALL listener_on_event(const VkDeviceMemoryReportCallbackD
     pthread_mutex_unlock(&listener->lock);
 }
 
-static const struct heard *listener_find(const struct listener *listener, VkDeviceMemory memory)
+static const struct reported_memory *listener_find(const struct listener *listener,
+                                                   VkDeviceMemory memory)
 {
     for (uint32_t i = 0; i < listener->count; i++)
         if (listener->live[i].handle == (uint64_t)memory)
@@ -52,19 +54,20 @@ static const struct heard *listener_find(const struct listener *listener, VkDevi
     return NULL;
 }
 
-bool listener_await(struct listener *listener, VkDeviceMemory memory, struct heard *heard)
+bool listener_await(struct listener *listener, VkDeviceMemory memory,
+                    struct reported_memory *reported)
 {
     const struct timespec limit =
         timespec_from_ns(clock_ns(CLOCK_MONOTONIC) + PATIENCE_S * NS_PER_S);
 
     pthread_mutex_lock(&listener->lock);
-    while (!listener_find(listener, memory) != !heard &&
+    while (!listener_find(listener, memory) != !reported &&
            pthread_cond_clockwait(&listener->changed, &listener->lock, CLOCK_MONOTONIC, &limit) ==
                0)
         continue;
-    const struct heard *found = listener_find(listener, memory);
-    if (found && heard)
-        *heard = *found;
+    const struct reported_memory *found = listener_find(listener, memory);
+    if (found && reported)
+        *reported = *found;
     pthread_mutex_unlock(&listener->lock);
-    return !found == !heard;
+    return !found == !reported;
 }

@@ -13,7 +13,7 @@ struct listener {
     pthread_mutex_t lock;
     pthread_cond_t changed;
     /* Each VkDeviceMemory that was allocated or imported, and has not been released. */
-    struct heard {
+    struct reported_memory {
         uint64_t handle, id, size;
     } live[LISTENER_LIVE_MAX];
     uint32_t count;
@@ -29,7 +29,8 @@ VKAPI_ATTR void VKAPI_CALL listener_on_event(const VkDeviceMemoryReportCallbackD
                                              void *user_data);
 
 /*
- * Waits a moment for `memory` to be live, and gives what was told of it; or with `heard` NULL, for
- * it to be released. Returns whether that came true.
+ * Waits a moment for `memory` to be live, and gives what was told of it; or with `reported` NULL,
+ * for it to be released. Returns whether that came true.
  */
-bool listener_await(struct listener *listener, VkDeviceMemory memory, struct heard *heard);
+bool listener_await(struct listener *listener, VkDeviceMemory memory,
+                    struct reported_memory *reported);

@@ -58,8 +58,8 @@ static void probe_work(int channel, const void *gpu)
     attempt.progress.gpu = session.facts;
     attempt_advance(&attempt, result);
     attempt_advance(&attempt, session_create_device(&session, NULL, NULL));
-    attempt_advance(&attempt,
-                    session_allocate(&session, &(struct wish){.size = PROBE_SIZE}, &memory));
+    attempt_advance(&attempt, session_allocate(
+                                  &session, &(struct memory_request){.size = PROBE_SIZE}, &memory));
 
     recv(channel, &nothing, 1, 0);
     VK(&session, vkFreeMemory)(session.device, memory, NULL);

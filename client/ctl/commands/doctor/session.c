@@ -168,51 +168,52 @@ VkResult session_start(struct session *session, uint32_t gpu,
     return result == VK_SUCCESS ? session_create_device(session, callback, user_data) : result;
 }
 
-static VkResult allocate_with(const struct session *session, const struct wish *wish,
+static VkResult allocate_with(const struct session *session, const struct memory_request *request,
                               const void *chain, VkDeviceMemory *memory)
 {
     const VkMemoryAllocateInfo info = {.sType = VK_STRUCTURE_TYPE_MEMORY_ALLOCATE_INFO,
                                        .pNext = chain,
-                                       .allocationSize = wish->size,
-                                       .memoryTypeIndex = wish->type};
-    return VK(session, vkAllocateMemory)(session->device, &info, wish->allocator, memory);
+                                       .allocationSize = request->size,
+                                       .memoryTypeIndex = request->type};
+    return VK(session, vkAllocateMemory)(session->device, &info, request->allocator, memory);
 }
 
-VkResult session_allocate(const struct session *session, const struct wish *wish,
+VkResult session_allocate(const struct session *session, const struct memory_request *request,
                           VkDeviceMemory *memory)
 {
     const VkExportMemoryAllocateInfo exportable = {
-        .sType = VK_STRUCTURE_TYPE_EXPORT_MEMORY_ALLOCATE_INFO, .handleTypes = wish->handle_type};
-    return allocate_with(session, wish, wish->handle_type ? &exportable : NULL, memory);
+        .sType = VK_STRUCTURE_TYPE_EXPORT_MEMORY_ALLOCATE_INFO,
+        .handleTypes = request->handle_type};
+    return allocate_with(session, request, request->handle_type ? &exportable : NULL, memory);
 }
 
-VkResult session_export(const struct session *session, const struct wish *wish,
+VkResult session_export(const struct session *session, const struct memory_request *request,
                         VkDeviceMemory memory, int *fd)
 {
     const VkMemoryGetFdInfoKHR info = {.sType = VK_STRUCTURE_TYPE_MEMORY_GET_FD_INFO_KHR,
                                        .memory = memory,
-                                       .handleType = wish->handle_type};
+                                       .handleType = request->handle_type};
     return VK(session, vkGetMemoryFdKHR)(session->device, &info, fd);
 }
 
-VkResult session_import(const struct session *session, const struct wish *wish, int fd,
+VkResult session_import(const struct session *session, const struct memory_request *request, int fd,
                         VkDeviceMemory *memory)
 {
     const VkImportMemoryFdInfoKHR import = {.sType = VK_STRUCTURE_TYPE_IMPORT_MEMORY_FD_INFO_KHR,
-                                            .handleType = wish->handle_type,
+                                            .handleType = request->handle_type,
                                             .fd = fd};
-    const VkResult result = allocate_with(session, wish, &import, memory);
+    const VkResult result = allocate_with(session, request, &import, memory);
     if (result != VK_SUCCESS)
         close(fd);
     return result;
 }
 
-VkResult session_import_host(const struct session *session, const struct wish *wish, void *pointer,
-                             VkDeviceMemory *memory)
+VkResult session_import_host(const struct session *session, const struct memory_request *request,
+                             void *pointer, VkDeviceMemory *memory)
 {
     const VkImportMemoryHostPointerInfoEXT import = {
         .sType = VK_STRUCTURE_TYPE_IMPORT_MEMORY_HOST_POINTER_INFO_EXT,
-        .handleType = wish->handle_type,
+        .handleType = request->handle_type,
         .pHostPointer = pointer};
-    return allocate_with(session, wish, &import, memory);
+    return allocate_with(session, request, &import, memory);
 }

@@ -47,7 +47,7 @@ VkResult session_start(struct session *session, uint32_t gpu,
                        PFN_vkDeviceMemoryReportCallbackEXT callback, void *user_data);
 
 /* Memory to ask for. */
-struct wish {
+struct memory_request {
     uint64_t size;
     uint32_t type;
     VkExternalMemoryHandleTypeFlagBits handle_type; /* 0: plain */
@@ -55,13 +55,13 @@ struct wish {
 };
 
 /* With a handle type, it is exportable. */
-VkResult session_allocate(const struct session *session, const struct wish *wish,
+VkResult session_allocate(const struct session *session, const struct memory_request *request,
                           VkDeviceMemory *memory);
-VkResult session_export(const struct session *session, const struct wish *wish,
+VkResult session_export(const struct session *session, const struct memory_request *request,
                         VkDeviceMemory memory, int *fd);
 
 /* Takes `fd`, whatever the result. */
-VkResult session_import(const struct session *session, const struct wish *wish, int fd,
+VkResult session_import(const struct session *session, const struct memory_request *request, int fd,
                         VkDeviceMemory *memory);
-VkResult session_import_host(const struct session *session, const struct wish *wish, void *pointer,
-                             VkDeviceMemory *memory);
+VkResult session_import_host(const struct session *session, const struct memory_request *request,
+                             void *pointer, VkDeviceMemory *memory);

@@ -1,10 +1,11 @@
-#include "client/ctl/commands/doctor/trial.h"
-
+/* `doctor --try-drivers`: lets each driver earn the use of its memory report, and of its ids. */
 #include "client/ctl/commands/doctor/battery.h"
+#include "client/ctl/commands/doctor/checkup.h"
 #include "client/ctl/commands/doctor/exchange.h"
 #include "client/ctl/commands/doctor/probe.h"
 #include "client/ctl/output/emitter.h"
 #include "client/ctl/output/outfile.h"
+#include "common/path.h"
 
 #include <errno.h>
 #include <limits.h>
@@ -25,12 +26,12 @@ struct trial {
 };
 
 /* Returns whether the trial goes on. */
-static bool trial_compare(struct trial *trial, const struct outcome *without,
-                          const struct outcome *with)
+static bool trial_compare(struct trial *trial, const struct step_result *without,
+                          const struct step_result *with)
 {
-    const struct formatted step = outcome_step_name(without);
-    const struct formatted expected = outcome_describe(without);
-    const struct formatted got = outcome_describe(with);
+    const struct formatted step = step_result_name(without);
+    const struct formatted expected = step_result_describe(without);
+    const struct formatted got = step_result_describe(with);
 
     if (without->event == WORKER_HUNG || (without->step == 0 && without->step_count <= 1)) {
         snprintf(trial->why, sizeof(trial->why), "%s %s even without the report", step.text,
@@ -57,15 +58,15 @@ static int trial_try_report(struct trial *trial)
 {
     struct battery bare = {.gpu = trial->gpu, .timeout_ns = trial->timeout_ns};
     struct battery reporting = bare;
-    struct outcome without;
-    struct outcome with;
+    struct step_result without;
+    struct step_result with;
     bool saw_refusal = false;
     int more;
 
     reporting.with_report = true;
     while ((more = battery_next(&bare, &without)) > 0 &&
            (more = battery_next(&reporting, &with)) > 0 && trial_compare(trial, &without, &with))
-        saw_refusal |= outcome_is_refusal(&with);
+        saw_refusal |= step_result_is_refusal(&with);
     battery_end(&bare);
     battery_end(&reporting);
 
@@ -92,15 +93,6 @@ static int trial_try_ids(struct trial *trial)
     return error;
 }
 
-static void make_folders_for(char *path)
-{
-    for (char *slash = path; (slash = strchr(slash + 1, '/'));) {
-        *slash = '\0';
-        mkdir(path, geteuid() == 0 ? 0755 : 0700);
-        *slash = '/';
-    }
-}
-
 static int trial_record(struct trial *trial)
 {
     struct outfile *file;
@@ -108,7 +100,7 @@ static int trial_record(struct trial *trial)
 
     /* Root's verdict is for everyone, whatever root's umask. */
     const mode_t mask = umask(022);
-    make_folders_for(trial->path);
+    path_make_folders(trial->path, geteuid() == 0 ? 0755 : 0700);
     const int error = outfile_open(&file, trial->path);
     umask(mask);
     if (error)

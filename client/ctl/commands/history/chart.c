@@ -3,8 +3,7 @@
  * and shaded up to the highest, so no spike is too short to show. Likewise any gap, however short,
  * breaks the axis below it.
  */
-#include "client/ctl/commands/history/chart.h"
-
+#include "client/ctl/commands/history/output.h"
 #include "client/ctl/output/bars.h"
 #include "client/ctl/output/format.h"
 #include "common/util.h"

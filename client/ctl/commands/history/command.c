@@ -1,7 +1,5 @@
 /* vkmemctl history: past and present runs, and usage over time. */
-#include "client/ctl/commands/history/chart.h"
-#include "client/ctl/commands/history/export.h"
-#include "client/ctl/commands/history/runs.h"
+#include "client/ctl/commands/history/output.h"
 #include "client/ctl/input/period.h"
 #include "client/ctl/output/display.h"
 #include "client/ctl/output/format.h"
@@ -10,7 +8,6 @@
 
 #include <errno.h>
 #include <inttypes.h>
-#include <string.h>
 
 enum {
     OPTION_SINCE,

@@ -1,5 +1,5 @@
-#include "client/ctl/commands/history/export.h"
-
+/* History for other programs: JSON, and CSV that is safe to open in a spreadsheet. */
+#include "client/ctl/commands/history/output.h"
 #include "client/ctl/output/emitter.h"
 #include "client/ctl/output/format.h"
 #include "common/util.h"

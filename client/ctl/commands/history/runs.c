@@ -1,6 +1,5 @@
-#include "client/ctl/commands/history/runs.h"
-
-#include "client/ctl/commands/history/export.h"
+/* The table of runs. */
+#include "client/ctl/commands/history/output.h"
 #include "client/ctl/output/format.h"
 #include "client/ctl/output/table.h"
 #include "proto/figures.h"

@@ -107,11 +107,9 @@ bool inspect_has_device(uint32_t pid)
     snprintf(path, sizeof(path), "/proc/%" PRIu32 "/task", pid);
     DIR *threads = opendir(path);
     for (const struct dirent *thread; threads && !found && (thread = readdir(threads));) {
-        size_t size;
-        snprintf(path, sizeof(path), "task/%.16s/comm", thread->d_name);
-        char *name = proc_read_whole(pid, path, &size);
-        found = name && strcmp(name, "vkmem-sender\n") == 0;
-        free(name);
+        char name[32];
+        proc_read(name, sizeof(name), dirfd(threads), "%s/comm", thread->d_name);
+        found = strcmp(name, "vkmem-sender\n") == 0;
     }
     if (threads)
         closedir(threads);

@@ -3,7 +3,6 @@
 #include "common/naming.h"
 #include "common/text.h"
 
-#include <stdio.h>
 #include <string.h>
 
 static void outcome_name(struct outcome *outcome)

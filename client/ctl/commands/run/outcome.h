@@ -3,6 +3,8 @@
 
 #include "message.pb-c.h"
 
+#include <stdio.h>
+
 enum {
     OUTCOME_BLIND_SPOTS_MAX = 8,
     OUTCOME_TEXT_SIZE = 512,
@@ -30,3 +32,9 @@ const char *outcome_doubt(const struct outcome *outcome);
 
 /* Why the bound bytes that were seen may be too few, as a clause; NULL if they are exact. */
 const char *outcome_resource_doubt(const struct outcome *outcome);
+
+/* The report for people, with all but the blind spots. */
+void run_report_print(const struct outcome *outcome, FILE *out);
+
+/* The report as JSON. Returns 0 or -ENOMEM. */
+int run_report_print_json(const struct outcome *outcome, FILE *stream);

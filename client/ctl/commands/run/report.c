@@ -1,5 +1,5 @@
-#include "client/ctl/commands/run/report.h"
-
+/* What `vkmemctl run` says when its command has ended, for people and as JSON. */
+#include "client/ctl/commands/run/outcome.h"
 #include "client/ctl/output/emitter.h"
 #include "client/ctl/output/format.h"
 #include "client/ctl/views/resource_names.h"

@@ -1,5 +1,5 @@
 /* vkmemctl trace: history, or a live recording, as a Perfetto trace. */
-#include "client/ctl/commands/trace/recorder.h"
+#include "client/ctl/commands/trace/capture.h"
 #include "client/ctl/commands/trace/replay.h"
 #include "client/ctl/output/outfile.h"
 
@@ -19,19 +19,19 @@ static int fail_to_write(const char *path, int error)
     return command_fail("cannot write %s: %s. Give another file to -o", path, strerror(-error));
 }
 
-static enum recorder_result trace_replay(FILE *out, struct connection *connection,
-                                         struct period period)
+static enum capture_result trace_replay(FILE *out, struct connection *connection,
+                                        struct period period)
 {
     const int64_t count = replay_write(out, connection, period);
 
     if (count < 0) {
         command_fail("%s", connection_error(connection));
-        return RECORDER_FAILED;
+        return CAPTURE_FAILED;
     }
     if (count == 0)
         command_fail("warning: the trace is empty: no usage is on record in that time");
     period_warn_of_fault(connection);
-    return RECORDER_DONE;
+    return CAPTURE_DONE;
 }
 
 static int trace_save(const struct invocation *invocation, const char *path, struct period period)
@@ -48,17 +48,17 @@ static int trace_save(const struct invocation *invocation, const char *path, str
                                    "a trace is binary: give -o a file or a pipe");
     }
 
-    const enum recorder_result result = invocation->options[OPTION_FOLLOW].given
-                                            ? recorder_run(out, invocation->connection)
-                                            : trace_replay(out, invocation->connection, period);
-    if (result == RECORDER_FAILED) {
+    const enum capture_result result = invocation->options[OPTION_FOLLOW].given
+                                           ? capture_run(out, invocation->connection)
+                                           : trace_replay(out, invocation->connection, period);
+    if (result == CAPTURE_FAILED) {
         outfile_discard(file);
         return EXIT_FAILURE;
     }
     error = outfile_commit(file);
     if (error)
         return fail_to_write(path, error);
-    if (result == RECORDER_CUT_SHORT)
+    if (result == CAPTURE_CUT_SHORT)
         return command_fail("the recording ended early; %s holds all of it until then", path);
     return EXIT_SUCCESS;
 }

@@ -92,7 +92,7 @@ static void a_resource_with_addresses_is_one_record(void **state)
     rig_apply(process, again);
     assert_int_equal(record_find(process, id)->address, 0x1000);
     assert_int_equal(record_find(process, id)->since, id);
-    assert_int_equal(process->records.count, 3);
+    assert_int_equal(process->store.index.count, 3);
     assert_int_equal(unused_of(process), 7 * MIB);
 
     place(process, block, 7 * MIB + 1, MIB, .record = id);
@@ -244,7 +244,7 @@ static void records_are_found_while_their_index_grows_and_shrinks(void **state)
 
     for (size_t i = 0; i < COUNT; i++)
         i % 3 ? place(process, .size = i) : add_block(process, .size = i);
-    const uint32_t capacity = process->records.capacity;
+    const uint32_t capacity = process->store.index.capacity;
     for (size_t i = 0; i < COUNT; i++) {
         if (i % KEPT_EVERY)
             rig_apply(process, change_gone(first + i));
@@ -254,7 +254,7 @@ static void records_are_found_while_their_index_grows_and_shrinks(void **state)
         const struct record *record = record_find(process, first + i);
         assert_int_equal(record ? record->size : COUNT, i % KEPT_EVERY ? COUNT : i);
     }
-    assert_true(process->records.capacity < capacity / 8);
+    assert_true(process->store.index.capacity < capacity / 8);
 }
 
 int main(void)

@@ -1,5 +1,4 @@
-/* Each driver's fdinfo, from samples made after its source, and text that no driver should print.
- */
+/* Each driver's fdinfo, in samples made after its source, and text that none should print. */
 #include "daemon/scanner/sources/fdinfo.h"
 #include "daemon/scanner/sources/process.h"
 #include "tests/support/harness.h"
@@ -161,9 +160,9 @@ static void a_processs_name_cannot_forge_its_start(void **state)
 
     assert_true(process_parse_stat(harness_format("9 (seatd) 1 2\n3) %s", fields), &identity));
     assert_int_equal(identity.start_ticks, 4711);
-    assert_false(identity.is_keeper);
+    assert_false(identity.is_broker);
     assert_true(process_parse_stat(harness_format("9 (seatd) %s", fields), &identity));
-    assert_true(identity.is_keeper);
+    assert_true(identity.is_broker);
     assert_false(process_parse_stat("9 (short) S 1 1", &identity));
 }
 

@@ -152,7 +152,7 @@ static void nor_before_that_gpu_has_first_slept(void **state)
     machine_set_gpu(1, "power/runtime_suspended_time", "0\n");
     sample_until(process_is(PID_A, "gpu2 device=64M"));
     machine_sample();
-    assert_non_null(sampler.nvml.board);
+    assert_non_null(sampler.nvml.answer);
 
     machine_write("Runtime D3 status:          Enabled (fine-grained)\nVideo Memory: Active\n",
                   "proc/driver/nvidia/gpus/0000:02:00.0/power");

@@ -1,6 +1,5 @@
 /* The chart and the CSV, on histories that would take hours to record. */
-#include "client/ctl/commands/history/chart.h"
-#include "client/ctl/commands/history/export.h"
+#include "client/ctl/commands/history/output.h"
 #include "tests/support/harness.h"
 
 #define MIB (UINT64_C(1) << 20)

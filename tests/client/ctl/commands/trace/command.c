@@ -3,11 +3,11 @@
 
 #include <unistd.h>
 
-static struct process *recorder_start(const char *const argv[])
+static struct process *capture_start(const char *const argv[])
 {
-    struct process *recorder = process_startv(argv);
-    process_await(recorder, "recording");
-    return recorder;
+    struct process *capture = process_startv(argv);
+    process_await(capture, "recording");
+    return capture;
 }
 
 static void history_becomes_counters_with_names_spikes_and_an_end(void **state)
@@ -47,15 +47,15 @@ static void following_keeps_every_step_up_to_the_interrupt(void **state)
     actor_do(old, "allocate a 2M");
     expect("android gpumem", ".gpus[0].total == 2 * MiB");
 
-    struct process *recorder = recorder_start(ARGV(VKMEMCTL, "trace", "--follow", "-o", path));
+    struct process *capture = capture_start(ARGV(VKMEMCTL, "trace", "--follow", "-o", path));
     struct process *game = actor_start_as("game");
     actor_do(game, "allocate a 1M");
     actor_do(game, "allocate b 4M");
     actor_do(game, "free a");
     actor_finish(game);
     assert_int_equal(access(path, F_OK), -1);
-    process_signal(recorder, SIGINT);
-    assert_status(recorder, 0);
+    process_signal(capture, SIGINT);
+    assert_status(capture, 0);
 
     const char *trace = decoded_trace_read(path);
     assert_json(trace,
@@ -74,10 +74,10 @@ static void another_user_follows_the_gpu_but_not_our_processes(void **state)
     daemon_start();
     struct process *actor = actor_start();
 
-    struct process *recorder = recorder_start(ARGV(AS_STRANGER, ctl, "trace", "-f", "-o", path));
+    struct process *capture = capture_start(ARGV(AS_STRANGER, ctl, "trace", "-f", "-o", path));
     actor_do(actor, "allocate a 8M");
     expect("android gpumem", ".gpus[0].total == 8 * MiB");
-    assert_int_equal(process_kill(recorder, SIGTERM), 0);
+    assert_int_equal(process_kill(capture, SIGTERM), 0);
     assert_json(decoded_trace_read(path), TRACE_FUNCTIONS
                 "sizes(0; 0) == [0, 8] and .processes == [] and all(.counters[]; .pid == 0)");
 }
@@ -90,10 +90,10 @@ static void a_recording_survives_the_daemon(void **state)
     actor_do(actor_start(), "allocate a 2M");
     expect("android gpumem", ".gpus[0].total == 2 * MiB");
 
-    struct process *recorder = recorder_start(ARGV(VKMEMCTL, "trace", "-f", "-o", path));
+    struct process *capture = capture_start(ARGV(VKMEMCTL, "trace", "-f", "-o", path));
     daemon_kill();
-    assert_status(recorder, 1);
-    assert_contains(process_errors(recorder), "ended early");
+    assert_status(capture, 1);
+    assert_contains(process_errors(capture), "ended early");
     assert_json(decoded_trace_read(path), TRACE_FUNCTIONS "sizes(0; 0) == [2]");
 }
 
@@ -109,7 +109,7 @@ static void a_failure_leaves_the_old_file_alone(void **state)
     assert_status(vkmemctl("trace", "--follow", "--since", "1h", "-o", path), 2);
 
     daemon_start();
-    process_kill(recorder_start(ARGV(VKMEMCTL, "trace", "-f", "-o", path)), SIGKILL);
+    process_kill(capture_start(ARGV(VKMEMCTL, "trace", "-f", "-o", path)), SIGKILL);
     assert_string_equal(harness_read(path), "old");
 
     struct process *ctl = vkmemctl("trace", "-o", harness_path("missing/trace"));

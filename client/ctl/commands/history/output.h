@@ -1,0 +1,28 @@
+/* The forms in which `history` prints: a chart, a table of runs, and JSON or CSV for programs. */
+#pragma once
+
+#include "query.pb-c.h"
+
+#include <stdbool.h>
+#include <stdio.h>
+
+/*
+ * Draws the samples in lines of at most `width` columns (0: the usual 80). Time before the first
+ * record is left off. Returns false, having printed nothing, if nothing was recorded at all.
+ */
+bool chart_print(FILE *out, const Wire__History *history, const char *title, int width,
+                 bool unicode);
+
+/* Prints the table of runs, with a note if any figure is sampled. Returns 0 or -ENOMEM. */
+int runs_print(FILE *out, const Wire__History *history);
+
+/* Whether only the scanner saw it, so that its allocations, leaks and failures are unknown. */
+bool export_run_is_sampled(const Wire__Run *run);
+
+/* Returns 0 or -ENOMEM. */
+int export_json(FILE *stream, const Wire__History *history);
+
+void export_runs_csv(FILE *out, const Wire__History *history);
+
+/* A gap is a row with a time and no values. */
+void export_samples_csv(FILE *out, const Wire__History *history);
