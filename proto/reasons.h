@@ -4,8 +4,12 @@
 #include "proto/arena.h"
 #include "query.pb-c.h"
 
-/* For SOURCE_CODE_UNTRIED. It is all that layers of version 1.1 send, so it must never change. */
+#include <string.h>
+
+/* For SOURCE_CODE_UNTRIED. Version 1.1 sends only this sentence, so it must never change. */
 #define REASON_UNTRIED "this build of the driver has not been tried with its memory report"
+#define reason_is_untried(code, sentence)                                                          \
+    ((code) == WIRE__SOURCE_CODE__SOURCE_CODE_UNTRIED || strcmp(sentence, REASON_UNTRIED) == 0)
 
 /* Makes a reply an error, and drops all else but its id. The sentence need not be clean. */
 void reply_refuse(Wire__Reply *reply, struct arena *arena, Wire__Status status, const char *format,

@@ -151,8 +151,7 @@ static const char *decode_device(struct change_list *list, struct change *change
     info->traits.internal_known = told->internal_known;
     info->traits.internal_is_bound = told->internal_is_bound;
     info->traits.resources = told->resources;
-    info->traits.untried = told->source_code == WIRE__SOURCE_CODE__SOURCE_CODE_UNTRIED ||
-                           strcmp(told->source_reason, REASON_UNTRIED) == 0;
+    info->traits.untried = reason_is_untried(told->source_code, told->source_reason);
     text_clean(info->traits.source_reason, TEXT_SIZE, told->source_reason);
     return NULL;
 }

@@ -6,6 +6,7 @@
 #include "client/ctl/tui/terminal.h"
 #include "client/ctl/views/process_page.h"
 #include "common/util.h"
+#include "proto/reasons.h"
 
 #include <inttypes.h>
 #include <stdlib.h>
@@ -89,7 +90,7 @@ static void write_activity(FILE *out, int width, const Wire__Process *process, b
         display_paragraph(out, width, "Source on GPU %" PRIu32 ": %s%s%s", device->gpu,
                           device->source, *device->source_reason ? "; " : "",
                           device->source_reason);
-        if (device->source_code == WIRE__SOURCE_CODE__SOURCE_CODE_UNTRIED)
+        if (reason_is_untried(device->source_code, device->source_reason))
             display_paragraph(
                 out, width,
                 "To count the driver's own memory too, run 'sudo vkmemctl doctor --try-drivers'.");
