@@ -6,7 +6,6 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
-#include <limits.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -23,7 +22,7 @@ enum {
 
 ssize_t proc_read(char *text, size_t size, int folder, const char *path, ...)
 {
-    char name[PATH_MAX];
+    char name[512]; /* not PATH_MAX: the layer may call this on a small stack */
 
     TEXT_FORMAT(name, path);
 

@@ -9,5 +9,5 @@ struct vkmem_client {
     char error[768];
 };
 
-/* Ends a public call, and returns `error`. A failure notes `reason`, or else errno's text. */
+/* Ends a public call, and returns `error`. A failure notes `reason`, or else its strerror(). */
 int client_conclude(struct vkmem_client *client, int error, const char *reason);

@@ -23,7 +23,7 @@ struct connection *connection_new(const char *address);
 struct connection *connection_new_like(const struct connection *model);
 void connection_free(struct connection *connection);
 
-/* Bounds each later connection_open() and connection_request(). */
+/* Bounds each later connection_open() and connection_ask(). */
 void connection_set_timeout(struct connection *connection, int timeout_ms);
 
 /* Has errors give times in the local zone, and not in UTC. */
@@ -35,7 +35,7 @@ void connection_use_local_time(struct connection *connection);
  */
 void connection_backdate(struct connection *connection);
 
-/* Says who gets the events of a subscription, in connection_request() and connection_dispatch(). */
+/* Says who gets the events of a subscription, in connection_ask() and connection_dispatch(). */
 void connection_set_event_handler(struct connection *connection, connection_event_handler *handler,
                                   void *data);
 

@@ -37,7 +37,7 @@ struct search {
 
     /* The map that is being read. */
     size_t map, count_before;
-    uint64_t omitted_before, cursor, edition;
+    uint64_t omitted_before, cursor, generation;
 
     struct found_range *matches;
     size_t count, capacity;
@@ -182,8 +182,8 @@ static bool search_read_program(struct search *search, const struct program *pro
     const struct process *process = program->process;
 
     if (!search->cursor)
-        search->edition = process_status(process).record_edition;
-    search->out->changed |= search->edition != process_status(process).record_edition;
+        search->generation = process_status(process).record_generation;
+    search->out->changed |= search->generation != process_status(process).record_generation;
     for (const struct record *record; (record = records_next(process, &search->cursor));) {
         if ((record->flags & OBJECT_MAPPED) &&
             search_wants(search, record->address, record->extent)) {

@@ -67,11 +67,12 @@ static void saved_maps_on_record(struct observer *observer, const struct record 
                                  enum record_event event, uint64_t time)
 {
     struct saved_maps *saved = container_of(observer, struct saved_maps, observer);
-    const struct program *program = record_program(record);
-    if (event != RECORD_REMOVED || !(record->flags & OBJECT_MAPPED) || program->disconnecting)
+    if (event != RECORD_REMOVED || !(record->flags & OBJECT_MAPPED) ||
+        record_program(record)->disconnecting)
         return;
 
-    struct program_unbinds *kept = side_table_obtain(&saved->unbinds, program, sizeof(*kept));
+    struct program_unbinds *kept =
+        side_table_obtain(&saved->unbinds, record_program(record), sizeof(*kept));
     struct mapping *slot = kept ? unbinds_add(&kept->unbinds) : NULL;
     if (!slot)
         return;

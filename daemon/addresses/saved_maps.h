@@ -38,7 +38,7 @@ struct saved_map {
 struct saved_maps {
     struct observer observer;
     const struct intake *intake;
-    struct map unbinds; /* a side table, for each program that has some */
+    struct map unbinds; /* side table: an entry for each program that has some */
     struct list maps;   /* oldest first */
     uv_timer_t expiry;
 };

@@ -11,7 +11,7 @@ enum {
     GRACE_MS = 5,
     /* How long it also waits for the daemon to catch up with its own user's programs. */
     CATCH_UP_MS = 250,
-    /* A gate's report must not be short of anything, so it waits longer, and for every user. */
+    /* A report for `run` must miss nothing, so it waits longer, and for every user. */
     REPORT_CATCH_UP_MS = 3000,
     /* Beyond this much at a stretch, one user's queries get a third of the daemon's time. */
     BURST_MS = 100,

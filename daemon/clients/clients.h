@@ -17,7 +17,7 @@ struct clients {
     struct saved_maps saved_maps;
 
     struct list waiting;   /* clients with a request to answer */
-    struct map requesters; /* a side table, for each user that has asked */
+    struct map requesters; /* side table: an entry for each user that has asked */
     uv_timer_t timer;
     uv_idle_t hurry;
 };

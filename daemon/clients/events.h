@@ -6,8 +6,8 @@
 struct events {
     struct observer observer;
     const struct intake *intake;
-    struct map subscriptions; /* a side table, for each connection that has one */
-    struct map announced;     /* a side table, for each GPU and each process_gpu */
+    struct map subscriptions; /* side table: an entry for each connection that has one */
+    struct map announced;     /* side table: an entry for each GPU and each process_gpu */
 };
 
 void events_open(struct events *events, struct intake *intake);

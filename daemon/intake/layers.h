@@ -7,7 +7,7 @@ struct layers {
     struct handler handler;
     struct observer observer;
     struct tracker *tracker;
-    struct map peers; /* a side table, for each program that has had a layer */
+    struct map peers; /* side table: an entry for each program that has had a layer */
 };
 
 void layers_open(struct layers *layers, struct tracker *tracker);

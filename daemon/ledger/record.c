@@ -146,7 +146,7 @@ static void records_remove_contents(struct ledger *ledger, struct process *proce
 
 void records_clear(struct ledger *ledger, struct process *process, uint64_t time)
 {
-    process->store.edition++;
+    process->store.generation++;
     records_remove_contents(ledger, process, NULL, time);
     records_remove(ledger, process, NULL, RECORD_DEVICE, time);
     record_store_clear(process);
@@ -403,7 +403,7 @@ void records_apply(struct ledger *ledger, struct process *process, const struct 
 {
     struct record *known = record_find(process, change->record);
 
-    process->store.edition++;
+    process->store.generation++;
     if (known && change->kind == CHANGE_OBJECT && record_update(ledger, known, change))
         return;
     if (known) {

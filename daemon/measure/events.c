@@ -139,11 +139,11 @@ static void measured_on_undestroyed(struct measurement *measurement,
                                     const struct measured_program *measured,
                                     const struct record *record)
 {
-    const struct inventory_resource *tracked =
+    const struct inventory_resource *counted =
         inventory_find_resource(&measurement->inventory, record);
-    const char *name = tracked ? tracked->label->name : record_name(record);
-    const struct amount amount = {!tracked || !tracked->further_plane, record->size};
-    struct site *site = tracked ? tracked->item.site : &measurement->sites.unknown;
+    const char *name = counted ? counted->label->name : record_name(record);
+    const struct amount amount = {!counted || !counted->further_plane, record->size};
+    struct site *site = counted ? counted->item.site : &measurement->sites.unknown;
 
     site->undestroyed = count_add(site->undestroyed, record->size);
     if (!labels_count_undestroyed(&measurement->inventory.labels, measured->visible ? name : NULL,

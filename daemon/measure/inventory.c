@@ -43,12 +43,12 @@ void inventory_init(struct inventory *inventory, struct budget *budget)
     hash_init(&inventory->by_handle, resource_hash);
 }
 
-static void resource_free_if_unused(struct inventory *inventory, struct inventory_resource *tracked)
+static void resource_free_if_unused(struct inventory *inventory, struct inventory_resource *counted)
 {
-    if (tracked->record || list_is_linked(&tracked->item.link))
+    if (counted->record || list_is_linked(&counted->item.link))
         return;
-    labels_release(&inventory->labels, tracked->label);
-    budget_free(inventory->budget, tracked, sizeof(*tracked));
+    labels_release(&inventory->labels, counted->label);
+    budget_free(inventory->budget, counted, sizeof(*counted));
 }
 
 static void resources_unlist(struct inventory *inventory, struct list *resources)
@@ -69,8 +69,8 @@ void inventory_clear(struct inventory *inventory)
 {
     resources_unlist(inventory, &inventory->resources.living);
     resources_unlist(inventory, &inventory->resources.ended);
-    hash_for_each (struct inventory_resource, tracked, &inventory->by_handle, node)
-        budget_free(inventory->budget, tracked, sizeof(*tracked));
+    hash_for_each (struct inventory_resource, counted, &inventory->by_handle, node)
+        budget_free(inventory->budget, counted, sizeof(*counted));
     blocks_free(inventory, &inventory->blocks.living);
     blocks_free(inventory, &inventory->blocks.ended);
     map_clear(&inventory->references);
@@ -118,10 +118,10 @@ struct inventory_block *inventory_find_block(const struct inventory *inventory,
 struct inventory_resource *inventory_find_resource(const struct inventory *inventory,
                                                    const struct record *resource)
 {
-    hash_for_each_match (struct inventory_resource, tracked, &inventory->by_handle,
+    hash_for_each_match (struct inventory_resource, counted, &inventory->by_handle,
                          handle_hash(resource), node)
-        if (tracked->record == resource)
-            return tracked;
+        if (counted->record == resource)
+            return counted;
     return NULL;
 }
 
@@ -143,26 +143,26 @@ static void block_measure(struct inventory *inventory, struct inventory_block *b
 
 /* Returns the label that it has no more use for, which may be the resource's, or NULL. */
 static struct label *contents_add(struct contents *contents,
-                                  const struct inventory_resource *tracked)
+                                  const struct inventory_resource *counted)
 {
     size_t place = 0;
 
-    contents->count += !tracked->further_plane;
+    contents->count += !counted->further_plane;
     for (size_t i = 0; i < CONTENTS_NAMES_MAX; i++) {
         struct amount *amount = &contents->names[i].amount;
-        if (contents->names[i].label == tracked->label) {
-            amount->count += !tracked->further_plane;
-            amount->size = count_add(amount->size, tracked->item.size);
-            return tracked->label;
+        if (contents->names[i].label == counted->label) {
+            amount->count += !counted->further_plane;
+            amount->size = count_add(amount->size, counted->item.size);
+            return counted->label;
         }
         place = amount->size < contents->names[place].amount.size ? i : place;
     }
-    if (tracked->item.size <= contents->names[place].amount.size)
-        return tracked->label;
+    if (counted->item.size <= contents->names[place].amount.size)
+        return counted->label;
 
     struct label *displaced = contents->names[place].label;
-    contents->names[place].label = tracked->label;
-    contents->names[place].amount = (struct amount){!tracked->further_plane, tracked->item.size};
+    contents->names[place].label = counted->label;
+    contents->names[place].amount = (struct amount){!counted->further_plane, counted->item.size};
     return displaced;
 }
 
@@ -170,8 +170,8 @@ struct contents inventory_block_contents(const struct inventory_block *block)
 {
     struct contents contents = block->departed;
 
-    list_for_each (struct inventory_resource, tracked, &block->resources, block_link)
-        contents_add(&contents, tracked);
+    list_for_each (struct inventory_resource, counted, &block->resources, block_link)
+        contents_add(&contents, counted);
     return contents;
 }
 
@@ -187,61 +187,61 @@ static void resource_add(struct inventory *inventory, const struct record *recor
     hash_for_each_match (struct inventory_resource, other, &inventory->by_handle,
                          handle_hash(record), node)
         planes += other->record->handle == record->handle;
-    struct inventory_resource *tracked =
-        block && planes < PLANES_MAX ? budget_allocate(inventory->budget, sizeof(*tracked)) : NULL;
-    if (tracked)
-        tracked->label = labels_obtain(&inventory->labels, name, (uint8_t)placement->purpose);
-    if (!tracked || !tracked->label) {
+    struct inventory_resource *counted =
+        block && planes < PLANES_MAX ? budget_allocate(inventory->budget, sizeof(*counted)) : NULL;
+    if (counted)
+        counted->label = labels_obtain(&inventory->labels, name, (uint8_t)placement->purpose);
+    if (!counted || !counted->label) {
         inventory->incomplete = true;
-        budget_free(inventory->budget, tracked, sizeof(*tracked));
+        budget_free(inventory->budget, counted, sizeof(*counted));
         return;
     }
 
     hash_for_each_match (struct inventory_resource, other, &inventory->by_handle,
                          handle_hash(record), node)
-        tracked->further_plane |= is_same_object(other->record, record);
-    tracked->record = record;
-    tracked->block = block;
-    tracked->offset = placement->offset;
-    tracked->spans = resource_spans(resource_of(record), block_status(record->block).size);
-    item_begin(inventory, &inventory->resources, &tracked->item, record->size, site);
-    hash_insert(&inventory->by_handle, &tracked->node, handle_hash(record));
-    list_append(&block->resources, &tracked->block_link);
+        counted->further_plane |= is_same_object(other->record, record);
+    counted->record = record;
+    counted->block = block;
+    counted->offset = placement->offset;
+    counted->spans = resource_spans(resource_of(record), block_status(record->block).size);
+    item_begin(inventory, &inventory->resources, &counted->item, record->size, site);
+    hash_insert(&inventory->by_handle, &counted->node, handle_hash(record));
+    list_append(&block->resources, &counted->block_link);
     block_measure(inventory, block);
 }
 
 /* It no longer lies in a block. */
-static void resource_evict(struct inventory *inventory, struct inventory_resource *tracked)
+static void resource_evict(struct inventory *inventory, struct inventory_resource *counted)
 {
-    list_remove(&tracked->block_link);
-    tracked->label->references++;
-    labels_release(&inventory->labels, contents_add(&tracked->block->departed, tracked));
-    item_end(inventory, &inventory->resources, &tracked->item);
+    list_remove(&counted->block_link);
+    counted->label->references++;
+    labels_release(&inventory->labels, contents_add(&counted->block->departed, counted));
+    item_end(inventory, &inventory->resources, &counted->item);
 }
 
-static void resource_remove(struct inventory *inventory, struct inventory_resource *tracked)
+static void resource_remove(struct inventory *inventory, struct inventory_resource *counted)
 {
-    if (list_is_linked(&tracked->block_link)) {
-        block_measure(inventory, tracked->block);
-        resource_evict(inventory, tracked);
+    if (list_is_linked(&counted->block_link)) {
+        block_measure(inventory, counted->block);
+        resource_evict(inventory, counted);
     }
-    hash_remove(&inventory->by_handle, &tracked->node, handle_hash(tracked->record));
-    tracked->record = NULL;
-    resource_free_if_unused(inventory, tracked);
+    hash_remove(&inventory->by_handle, &counted->node, handle_hash(counted->record));
+    counted->record = NULL;
+    resource_free_if_unused(inventory, counted);
 }
 
 static void resources_rename(struct inventory *inventory, const struct record *name)
 {
-    hash_for_each_match (struct inventory_resource, tracked, &inventory->by_handle,
+    hash_for_each_match (struct inventory_resource, counted, &inventory->by_handle,
                          handle_hash(name), node) {
-        if (!is_same_object(tracked->record, name))
+        if (!is_same_object(counted->record, name))
             continue;
         struct label *label =
-            labels_obtain(&inventory->labels, record_text(name), tracked->label->purpose);
+            labels_obtain(&inventory->labels, record_text(name), counted->label->purpose);
         inventory->incomplete |= !label;
         if (label) {
-            labels_release(&inventory->labels, tracked->label);
-            tracked->label = label;
+            labels_release(&inventory->labels, counted->label);
+            counted->label = label;
         }
     }
 }
@@ -297,9 +297,9 @@ static void reference_remove(struct inventory *inventory, struct reference *refe
     list_remove(&reference->block_link);
     side_table_remove(&inventory->references, side_table_owner(reference));
     const bool last = list_is_empty(&block->references);
-    list_for_each (struct inventory_resource, tracked, &block->resources, block_link)
-        if (last || !tracked->record->block)
-            resource_evict(inventory, tracked);
+    list_for_each (struct inventory_resource, counted, &block->resources, block_link)
+        if (last || !counted->record->block)
+            resource_evict(inventory, counted);
     block_measure(inventory, block);
     if (!last)
         return;
@@ -347,11 +347,11 @@ void inventory_remove(struct inventory *inventory, const struct record *record)
 {
     struct reference *reference =
         record->kind == RECORD_OBJECT ? side_table_find(&inventory->references, record) : NULL;
-    struct inventory_resource *tracked =
+    struct inventory_resource *counted =
         record->kind == RECORD_RESOURCE ? inventory_find_resource(inventory, record) : NULL;
 
     if (reference)
         reference_remove(inventory, reference);
-    if (tracked)
-        resource_remove(inventory, tracked);
+    if (counted)
+        resource_remove(inventory, counted);
 }

@@ -19,7 +19,7 @@ enum {
 };
 
 struct item {
-    struct list link; /* on its list */
+    struct list link; /* among an item_list's living or ended */
     uint64_t number;
     uint64_t size;
     struct site *site;
@@ -58,7 +58,7 @@ struct inventory_resource {
     struct label *label;           /* with the latest name that it was given */
     uint64_t offset;               /* in its block */
     bool spans;
-    bool further_plane; /* another resource counts as its image */
+    bool further_plane; /* a later plane of an image that is counted already */
 };
 
 struct inventory {

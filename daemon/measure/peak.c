@@ -43,13 +43,13 @@ static void block_reserve(struct sweep *sweep, struct item *item)
 
 static void resource_enter(struct sweep *sweep, struct item *item)
 {
-    const struct inventory_resource *tracked = container_of(item, struct inventory_resource, item);
-    sweep->resources[tracked->block->first + tracked->block->count++] = tracked;
+    const struct inventory_resource *counted = container_of(item, struct inventory_resource, item);
+    sweep->resources[counted->block->first + counted->block->count++] = counted;
 }
 
-static struct extent extent_of(const struct inventory_resource *tracked)
+static struct extent extent_of(const struct inventory_resource *counted)
 {
-    return (struct extent){tracked->offset, tracked->item.size};
+    return (struct extent){counted->offset, counted->item.size};
 }
 
 /* Buffers that span their block come last. */
@@ -81,15 +81,15 @@ static void block_share_out(struct sweep *sweep, struct item *item)
     qsort(resources, block->count, sizeof(void *), resource_compare);
     /* Buffers that span it are passed over if anything came before them. */
     for (size_t i = 0; i < block->count && resources[i]->spans == resources[0]->spans; i++) {
-        const struct inventory_resource *tracked = resources[i];
-        const uint64_t bytes = extent_take(extent_of(tracked), item->size, &reached);
-        struct amount *amount = &tracked->label->amounts[LABEL_AT_PEAK];
+        const struct inventory_resource *counted = resources[i];
+        const uint64_t bytes = extent_take(extent_of(counted), item->size, &reached);
+        struct amount *amount = &counted->label->amounts[LABEL_AT_PEAK];
 
-        amount->count += !tracked->further_plane;
+        amount->count += !counted->further_plane;
         amount->size += bytes;
         sweep->bound += bytes;
-        if (tracked->item.site != sweep->unknown) {
-            sweep_give(sweep, tracked->item.site, bytes);
+        if (counted->item.site != sweep->unknown) {
+            sweep_give(sweep, counted->item.site, bytes);
             given += bytes;
         }
     }

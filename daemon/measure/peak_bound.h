@@ -1,6 +1,6 @@
 /*
  * An upper bound of a measurement's peak. The ledger's figure is exact while it knows the order of
- * all changes, and otherwise errs low. A gate must not pass on that, so this errs high.
+ * all changes, and otherwise errs low. `run --max` must not pass on that, so this errs high.
  */
 #pragma once
 

@@ -33,7 +33,7 @@ struct summaries {
     } all[MEASUREMENT_SUMMARIES_MAX];
 };
 
-/* Gates go by the layer alone. */
+/* A measurement goes by the layer alone, and never by the scanner. */
 static inline bool record_is_layers_memory(const struct record *record)
 {
     return record->kind == RECORD_OBJECT &&

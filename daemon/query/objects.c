@@ -18,7 +18,8 @@ enum {
 
 struct object_listing {
     Wire__Objects answer;
-    uint64_t edition, serial; /* of the process and of the ledger, when the listing began */
+    uint64_t generation,
+        sharing_generation; /* of the process and of the ledger, when the listing began */
     bool shareable_only;
     uint64_t cursor;
     bool walked;
@@ -42,10 +43,10 @@ static void listing_free(void *progress)
 }
 
 /* It differs after any change to the process's records, and after each sample of it. */
-static uint64_t process_edition(const struct process *process)
+static uint64_t process_generation(const struct process *process)
 {
     const struct process_status status = process_status(process);
-    return hash_mix(status.record_edition << 32, status.sampled_at);
+    return hash_mix(status.record_generation << 32, status.sampled_at);
 }
 
 static struct object_listing *listing_begin(struct query *query, const struct process *process)
@@ -56,9 +57,9 @@ static struct object_listing *listing_begin(struct query *query, const struct pr
 
     wire__objects__init(&listing->answer);
     listing->answer.subtotals = listing->subtotal_pointers;
-    listing->edition = process_edition(process);
+    listing->generation = process_generation(process);
     listing->shareable_only = query->request->objects->shareable_only;
-    listing->serial = ledger_status(query->intake->ledger).sharing_edition;
+    listing->sharing_generation = ledger_status(query->intake->ledger).sharing_generation;
     listing->ranking.limit = ranking_limit(query->request->objects->limit, OBJECTS_MAX);
     return listing;
 }
@@ -322,9 +323,9 @@ void objects_answer(struct query *query)
         !(listing_walk(listing, process, &slice) && ranking_sort(&listing->ranking, &slice) &&
           listing_list(listing, process, &slice));
     listing->answer.changed |=
-        listing->edition != process_edition(process) ||
+        listing->generation != process_generation(process) ||
         (listing->has_shareable &&
-         listing->serial != ledger_status(query->intake->ledger).sharing_edition);
+         listing->sharing_generation != ledger_status(query->intake->ledger).sharing_generation);
     if (query->unfinished)
         return;
 

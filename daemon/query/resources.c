@@ -23,7 +23,7 @@ enum {
 
 struct resource_listing {
     Wire__Resources answer;
-    uint64_t edition; /* of the process, when the listing began */
+    uint64_t generation; /* of the process, when the listing began */
     uint64_t cursor;
     uint64_t counts[PURPOSE_COUNT];
     struct resource_groups groups;
@@ -55,7 +55,7 @@ static struct resource_listing *listing_begin(struct query *query, const struct 
         return NULL;
     }
     wire__resources__init(&listing->answer);
-    listing->edition = process_status(process).record_edition;
+    listing->generation = process_status(process).record_generation;
     listing->listed.limit = ranking_limit(request->limit, RESOURCES_MAX);
     listing->blocks.limit = ranking_limit(request->blocks, BLOCKS_MAX);
     return listing;
@@ -289,7 +289,7 @@ void resources_answer(struct query *query)
         return;
 
     struct slice slice = slice_begin();
-    listing->answer.changed |= listing->edition != process_status(process).record_edition;
+    listing->answer.changed |= listing->generation != process_status(process).record_generation;
     query->unfinished =
         !(listing_walk(listing, request, process, &slice) &&
           resource_groups_rank(&listing->groups, &listing->listed, &slice) &&

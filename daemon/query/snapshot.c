@@ -7,10 +7,13 @@ static void snapshot_add_gpu(struct arena *arena, Wire__Snapshot *snapshot, cons
     const struct gpu_status status = gpu_status(gpu);
     const struct gpu_info *info = status.info;
     const struct figures figures = gpu_figures(gpu);
-    if (!status.seen || status.retired || (info->unplaced && !status.used->value))
+    const bool is_shown = status.seen && !status.retired && (!info->unplaced || status.used->value);
+    Wire__Gpu *out =
+        is_shown ? ARENA_APPEND(arena, snapshot->gpus, snapshot->n_gpus, &wire__gpu__descriptor)
+                 : NULL;
+    if (!out)
         return;
 
-    Wire__Gpu *out = snapshot->gpus[snapshot->n_gpus++];
     out->id = status.id;
     out->name = (char *)info->name;
     out->driver = (char *)info->driver;
@@ -157,18 +160,13 @@ static Wire__ScannerStatus *snapshot_scanner(struct scanner *scanner, struct que
 void snapshot_answer(const struct daemon_parts *parts, struct query *query)
 {
     const struct ledger *ledger = query->intake->ledger;
-    const struct ledger_status status = ledger_status(ledger);
     struct arena *arena = &query->arena;
     Wire__Snapshot *snapshot = arena_message(arena, &wire__snapshot__descriptor);
     if (!snapshot)
         return;
-    snapshot->gpus = arena_messages(arena, &wire__gpu__descriptor, status.gpu_count);
-    snapshot->processes = arena_messages(arena, &wire__process__descriptor, status.process_count);
-    if (!snapshot->gpus || !snapshot->processes)
-        return;
 
     snapshot->time = (int64_t)clock_ns(CLOCK_REALTIME);
-    snapshot->used = status.used->value;
+    snapshot->used = ledger_status(ledger).used->value;
     snapshot->health = snapshot_health(parts, query);
     snapshot->scanner = snapshot_scanner(parts->scanner, query);
     scanner_sample_faster(parts->scanner);
@@ -178,8 +176,11 @@ void snapshot_answer(const struct daemon_parts *parts, struct query *query)
     ledger_for_each_process (process, ledger) {
         if (!process_status(process).present)
             continue;
-        snapshot_fill_process(query, snapshot->processes[snapshot->n_processes++],
-                              program_of(process));
+        Wire__Process *out = ARENA_APPEND(arena, snapshot->processes, snapshot->n_processes,
+                                          &wire__process__descriptor);
+        if (!out)
+            return;
+        snapshot_fill_process(query, out, program_of(process));
         snapshot->incomplete |= process_status(process).totals->incomplete;
     }
     if (query->request->snapshot->by != WIRE__GROUPING__GROUPING_NONE)

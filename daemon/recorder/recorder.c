@@ -32,9 +32,9 @@ static void recorder_put_meter(struct recorder *recorder, const struct meter *me
     recorder->has_rows = true;
 }
 
-static bool recorder_lacks(const struct recorder *recorder, uint64_t edition)
+static bool recorder_lacks(const struct recorder *recorder, uint64_t generation)
 {
-    return recorder->restating || edition > recorder->edition;
+    return recorder->restating || generation > recorder->generation;
 }
 
 static void recorder_put_gpu_info(struct recorder *recorder, const struct gpu_status *gpu)
@@ -71,7 +71,7 @@ static void recorder_put_program(struct recorder *recorder, const struct program
         point.peak = peak_reader_read(&recorder->peaks, status.rss).high;
         point.total_peak = total_peak;
         /* A program can end between two flushes, on a GPU that history has not heard of. */
-        if (ended && gpu.edition > recorder->edition)
+        if (ended && gpu.generation > recorder->generation)
             recorder_put_gpu_info(recorder, &gpu);
         history_put_run_point(recorder->history, &point);
     }
@@ -87,16 +87,16 @@ void recorder_flush(struct recorder *recorder)
         const struct gpu_status status = gpu_status(gpu);
         if (!status.seen)
             continue;
-        if (recorder_lacks(recorder, status.edition))
+        if (recorder_lacks(recorder, status.generation))
             recorder_put_gpu_info(recorder, &status);
         recorder_put_meter(recorder, status.used, (int32_t)status.id, HISTORY_ALL);
         for (uint32_t heap = 0; heap < status.info->heap_count; heap++)
             recorder_put_meter(recorder, &status.heaps[heap], (int32_t)status.id, (int32_t)heap);
     }
     ledger_for_each_process (process, ledger)
-        if (recorder_lacks(recorder, process_status(process).edition))
+        if (recorder_lacks(recorder, process_status(process).generation))
             recorder_put_program(recorder, program_of(process), 0);
-    recorder->edition = ledger_status(ledger).edition;
+    recorder->generation = ledger_status(ledger).generation;
     recorder->restating = false;
 }
 
@@ -135,7 +135,7 @@ static void recorder_on_timer(uv_timer_t *timer)
 static void recorder_schedule(struct recorder *recorder)
 {
     const bool news = recorder->has_rows || recorder->restate_due ||
-                      ledger_status(recorder->intake->ledger).edition > recorder->edition;
+                      ledger_status(recorder->intake->ledger).generation > recorder->generation;
     if (news && !recorder->commit_due) {
         recorder->commit_due = true;
         uv_timer_start(&recorder->timer, recorder_on_timer, COMMIT_PERIOD_MS, 0);

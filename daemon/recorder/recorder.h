@@ -8,14 +8,14 @@ struct recorder {
     struct observer observer;
     const struct intake *intake;
     struct history *history;
-    struct map runs; /* a side table, for each program that has been recorded */
+    struct map runs; /* side table: an entry for each program that has been recorded */
     struct incidents incidents;
     uv_timer_t timer;
     struct peak_reader peaks;
-    uint64_t edition; /* of the ledger, as of the last flush */
-    int64_t second;   /* that is being recorded, on the history clock */
-    bool has_rows;    /* that are not committed */
-    bool restate_due; /* the next commit is to have rows of everything, changed or not */
+    uint64_t generation; /* of the ledger, as of the last flush */
+    int64_t second;      /* that is being recorded, on the history clock */
+    bool has_rows;       /* that are not committed */
+    bool restate_due;    /* the next commit is to have rows of everything, changed or not */
     bool restating;
     bool commit_due; /* the timer is set for a commit, not for the heartbeat */
 };

@@ -160,41 +160,40 @@ static void describe_usages(struct arena *arena, Wire__ScannedProcess *process,
     }
 }
 
-static Wire__ScannedBuffer **describe_buffers(struct arena *arena, const struct buffers *buffers)
+/* It borrows the buffer's strings. */
+static Wire__ScannedBuffer describe_buffer(const struct buffer *buffer)
 {
-    Wire__ScannedBuffer **messages =
-        needed(arena_messages(arena, &wire__scanned_buffer__descriptor, buffers->count));
+    Wire__ScannedBuffer message = WIRE__SCANNED_BUFFER__INIT;
 
-    for (size_t i = 0; i < buffers->count; i++) {
-        const struct buffer *buffer = &buffers->items[i];
-        Wire__ScannedBuffer *out = messages[i];
-        out->inode = buffer->inode;
-        out->size = buffer->size;
-        out->gpu = buffer->gpu;
-        out->place = buffer->place;
-        out->imported = buffer->imported;
-        out->exporter = arena_string(arena, buffer->exporter);
-        out->name = arena_string(arena, buffer->name);
-    }
-    return messages;
+    message.inode = buffer->inode;
+    message.size = buffer->size;
+    message.gpu = buffer->gpu;
+    message.place = buffer->place;
+    message.imported = buffer->imported;
+    message.exporter = (char *)buffer->exporter;
+    message.name = (char *)buffer->name;
+    return message;
 }
 
 /* Buffers that do not fit `piece` follow in further pieces, which repeat only its pid. */
 static void report_put_pieces(struct report *report, Wire__ScannedProcess *piece,
-                              Wire__ScannedBuffer **buffers, size_t count)
+                              const struct buffers *buffers)
 {
     const uint32_t pid = piece->pid;
 
-    for (; count > PIECE_BUFFERS_MAX; count -= PIECE_BUFFERS_MAX, buffers += PIECE_BUFFERS_MAX) {
-        piece->buffers = buffers;
-        piece->n_buffers = PIECE_BUFFERS_MAX;
-        piece->more = true;
-        report_put_process(report, piece);
-        piece = report_new_message(report, &wire__scanned_process__descriptor);
-        piece->pid = pid;
+    for (size_t i = 0; i < buffers->count; i++) {
+        if (piece->n_buffers == PIECE_BUFFERS_MAX) {
+            piece->more = true;
+            report_put_process(report, piece);
+            piece = report_new_message(report, &wire__scanned_process__descriptor);
+            piece->pid = pid;
+        }
+        Wire__ScannedBuffer *out = needed(ARENA_APPEND(
+            &report->arena, piece->buffers, piece->n_buffers, &wire__scanned_buffer__descriptor));
+        *out = describe_buffer(&buffers->items[i]);
+        out->exporter = arena_string(&report->arena, out->exporter);
+        out->name = arena_string(&report->arena, out->name);
     }
-    piece->buffers = buffers;
-    piece->n_buffers = count;
     report_put_process(report, piece);
 }
 
@@ -225,22 +224,23 @@ void report_add(struct report *report, const struct holder *holder, const struct
     told->sample = report->census->began;
 
     Wire__ScannedProcess *process = describe_process(report, told);
-    Wire__ScannedBuffer **buffers = describe_buffers(&report->arena, &tally->buffers);
     describe_usages(&report->arena, process, tally);
     process->name = arena_string(&report->arena, holder->names.name);
     process->command = arena_string(&report->arena, holder->names.command);
     process->incomplete = tally->incomplete;
 
     uint64_t digest = digest_message(0, &process->base);
-    for (size_t i = 0; i < tally->buffers.count; i++)
-        digest = digest_message(digest, &buffers[i]->base);
+    for (size_t i = 0; i < tally->buffers.count; i++) {
+        const Wire__ScannedBuffer buffer = describe_buffer(&tally->buffers.items[i]);
+        digest = digest_message(digest, &buffer.base);
+    }
     if (digest == told->digest)
         return;
     told->digest = digest;
 
     process->began = tally->began;
     process->ended = clock_ns(CLOCK_MONOTONIC);
-    report_put_pieces(report, process, buffers, tally->buffers.count);
+    report_put_pieces(report, process, &tally->buffers);
 }
 
 void report_end(struct report *report, const char *nvml_fault, bool even_if_empty)
@@ -250,10 +250,11 @@ void report_end(struct report *report, const char *nvml_fault, bool even_if_empt
             report_take_back(report, told);
 
     const uint64_t fault = hash_bytes(0, nvml_fault, strlen(nvml_fault)) | 1;
-    if (!report->has_news && !even_if_empty && fault == report->told_fault)
-        return;
+    if (report->has_news || even_if_empty || fault != report->told_fault) {
+        report->scan.last = true;
+        report->scan.nvml_fault = (char *)nvml_fault;
+        report_send_frame(report);
+    }
     report->told_fault = fault;
-    report->scan.last = true;
-    report->scan.nvml_fault = (char *)nvml_fault;
-    report_send_frame(report);
+    arena_reset(&report->arena);
 }

@@ -19,8 +19,8 @@ static const struct record *sparse_find(const struct device *device, enum record
     return resource && !record_is_journalled(resource) && resource->sparse ? resource : NULL;
 }
 
-static void stretches_bind(const struct record *resource, const VkSparseMemoryBind *binds,
-                           uint32_t count)
+static void ranges_bind(const struct record *resource, const VkSparseMemoryBind *binds,
+                        uint32_t count)
 {
     for (uint32_t i = 0; resource && i < count; i++) {
         /* An image's metadata has offsets of its own. */
@@ -73,13 +73,13 @@ static void sparse_record(const struct device *device, const VkBindSparseInfo *i
 {
     for (uint32_t i = 0; i < info->bufferBindCount; i++) {
         const VkSparseBufferMemoryBindInfo *binds = &info->pBufferBinds[i];
-        stretches_bind(sparse_find(device, RECORD_BUFFER, HANDLE_BITS(binds->buffer)),
-                       binds->pBinds, binds->bindCount);
+        ranges_bind(sparse_find(device, RECORD_BUFFER, HANDLE_BITS(binds->buffer)), binds->pBinds,
+                    binds->bindCount);
     }
     for (uint32_t i = 0; i < info->imageOpaqueBindCount; i++) {
         const VkSparseImageOpaqueMemoryBindInfo *binds = &info->pImageOpaqueBinds[i];
-        stretches_bind(sparse_find(device, RECORD_IMAGE, HANDLE_BITS(binds->image)), binds->pBinds,
-                       binds->bindCount);
+        ranges_bind(sparse_find(device, RECORD_IMAGE, HANDLE_BITS(binds->image)), binds->pBinds,
+                    binds->bindCount);
     }
     for (uint32_t i = 0; i < info->imageBindCount; i++) {
         const VkSparseImageMemoryBindInfo *binds = &info->pImageBinds[i];

@@ -109,7 +109,7 @@ static void *watcher_run(void *own_copy)
     return NULL;
 }
 
-bool link_monitor(struct link *link, sem_t *wake)
+bool link_watch(struct link *link, sem_t *wake)
 {
     struct link *copy = link->watched || link->fd < 0 ? NULL : malloc(sizeof(*copy));
 

@@ -32,7 +32,7 @@ void link_reserve(const char *address);
 void link_drop_reserved(void);
 
 /* Has `wake` posted when the daemon hangs up, or returns false. One `wake` serves all links. */
-bool link_monitor(struct link *link, sem_t *wake);
+bool link_watch(struct link *link, sem_t *wake);
 
 /*
  * Returns 1 if there is ample room to send, 0 if only the reserve is left, or a negative errno

@@ -292,7 +292,7 @@ static void sender_await_news(void)
 
     /* Not before it is needed, so that it does not compete with the program's start. */
     pthread_mutex_lock(&sender.io);
-    const bool watched = link_monitor(&sender.link, &journal.wake);
+    const bool watched = link_watch(&sender.link, &journal.wake);
     const bool stalled = stall_lasts(&sender.stall, sender.link.fd);
     const uint64_t pulse_due = sender.stall.due;
     pthread_mutex_unlock(&sender.io);

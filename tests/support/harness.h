@@ -189,7 +189,7 @@ const char *expect_within(unsigned ms, const char *command, const char *filter, 
 
 /* Checks a document that is at hand. For one with a value on each line, use `[., inputs]`. */
 void assert_json(const char *document, const char *filter, ...) PRINTF_LIKE(2);
-bool json_holds(const char *document, const char *filter); /* which is no format */
+bool json_holds(const char *document, const char *filter); /* not a printf format */
 
 /* What any filter gives, as by `jq --raw-output --compact-output`, less the last newline. */
 const char *json_query(const char *document, const char *filter, ...) PRINTF_LIKE(2);

@@ -23,7 +23,7 @@ struct command_option {
     char letter;                   /* 0: none */
     const struct value_type *type; /* NULL: a flag */
     const char *help;              /* up to 52 columns */
-    /* It may be repeated, and takes items between commas. Otherwise the last value counts. */
+    /* It may be repeated, and takes items between commas. Else the last counts, with a note. */
     bool list;
 };
 

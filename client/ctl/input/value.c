@@ -172,11 +172,6 @@ const struct value_type value_time = {
     .forms = "a time such as " MOMENT_FORMS,
     .parse = parse_time,
 };
-const struct value_type value_duration = {
-    .name = "DURATION",
-    .forms = "a duration such as " QUANTITY_DURATION_FORMS,
-    .parse = quantity_parse_duration,
-};
 const struct value_type value_seconds = {
     .name = "SECONDS",
     .forms = "a delay from 0.01 to 86400 seconds, such as 2, 0.5 or 100ms",

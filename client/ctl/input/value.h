@@ -36,13 +36,12 @@ struct value_type {
     const char *(*choice)(size_t number);
 };
 
-extern const struct value_type value_size;     /* bytes */
-extern const struct value_type value_time;     /* nanoseconds since the epoch; never 0 */
-extern const struct value_type value_duration; /* nanoseconds */
-extern const struct value_type value_seconds;  /* nanoseconds, from "0.5" or "500ms" */
-extern const struct value_type value_address;  /* a GPU address */
-extern const struct value_type value_count;    /* not 0 */
-extern const struct value_type value_process;  /* a pid, or VALUE_NAMED; see process.h */
+extern const struct value_type value_size;    /* bytes */
+extern const struct value_type value_time;    /* nanoseconds since the epoch; never 0 */
+extern const struct value_type value_seconds; /* nanoseconds, from "0.5" or "500ms" */
+extern const struct value_type value_address; /* a GPU address */
+extern const struct value_type value_count;   /* not 0 */
+extern const struct value_type value_process; /* a pid, or VALUE_NAMED; see process.h */
 extern const struct value_type value_process_or_zero;
 extern const struct value_type value_gpu;     /* see gpu.h */
 extern const struct value_type value_percent; /* in parts of VALUE_WHOLE */

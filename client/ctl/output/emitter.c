@@ -111,7 +111,8 @@ void emitter_text(struct emitter *out, const char *key, const char *text)
         emitter_null(out, key);
     } else {
         /* jansson escapes it, and refuses what is not UTF-8. */
-        emitter_json(out, key, json_string(text) ?: json_null());
+        errno = 0;
+        emitter_json(out, key, json_string(text) ?: errno == ENOMEM ? NULL : json_null());
     }
 }
 

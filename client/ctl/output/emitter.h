@@ -48,7 +48,7 @@ void emitter_number(struct emitter *out, const char *key, uint64_t number, bool 
 void emitter_boolean(struct emitter *out, const char *key, bool value, bool known);
 
 void emitter_figure(struct emitter *out, const char *key, int64_t figure); /* null if negative */
-void emitter_bytes(struct emitter *out, const char *key, const Wire__Bytes *bytes); /* or NULL */
+void emitter_bytes(struct emitter *out, const char *key, const Wire__Bytes *bytes); /* or null */
 void emitter_text(struct emitter *out, const char *key, const char *text); /* null if empty */
 void emitter_time(struct emitter *out, const char *key, int64_t ns);       /* null if 0 */
 void emitter_hex(struct emitter *out, const char *key, uint64_t number);
@@ -57,7 +57,7 @@ void emitter_handle(struct emitter *out, const char *key, uint64_t number); /* n
 /* A value that jansson holds, which it releases. NULL stands for one that memory ran out for. */
 void emitter_json(struct emitter *out, const char *key, json_t *value);
 
-/* Each takes what was written to `part`: the first its members, the second an array's items. */
+/* Each takes over what was written to `part`: as more members, or as the items of an array. */
 void emitter_splice(struct emitter *out, struct emitter *part);
 void emitter_list(struct emitter *out, const char *key, struct emitter *part);
 
@@ -68,8 +68,8 @@ void emitter_list(struct emitter *out, const char *key, struct emitter *part);
 void emitter_drain(struct emitter *out, FILE *stream);
 
 /*
- * Closes the document, writes it with a newline, and frees it. It is indented only on a terminal.
- * Returns 0 or -ENOMEM. An error in writing is left in the stream, for ferror().
+ * Closes the document, writes it with a newline, and frees it. With `may_indent`, it is indented
+ * on a terminal. Returns 0 or -ENOMEM. An error in writing is left in the stream, for ferror().
  */
 int emitter_write(struct emitter *out, FILE *stream, bool may_indent);
 #define emitter_print(out, stream) emitter_write(out, stream, true)

@@ -51,13 +51,13 @@ static void put_gpu(struct emitter *out, const Wire__Gpu *gpu, const struct list
 /* The figures that have a column and, with `bounds`, whether each that can be a bound is one. */
 static void put_figures(struct emitter *out, const struct figures *figures, bool bounds, bool live)
 {
-    static const enum figure released[] = {
+    static const enum figure fixed_order[] = {
         FIGURE_RSS,   FIGURE_PSS,          FIGURE_PRIVATE, FIGURE_SHARED, FIGURE_INTERNAL,
         FIGURE_OTHER, FIGURE_DEVICE_LOCAL, FIGURE_HOST,    FIGURE_UNUSED,
     };
     enum figure order[FIGURE_COUNT];
 
-    figure_order(order, released, ARRAY_SIZE(released));
+    figure_order(order, fixed_order, ARRAY_SIZE(fixed_order));
     for (size_t i = 0; i < FIGURE_COLUMN_COUNT; i++)
         emitter_figure(out, figure_table[order[i]].name, figures->of[order[i]]);
     for (size_t i = 0; bounds && i < FIGURE_COLUMN_COUNT; i++) {

@@ -6,8 +6,9 @@ static bool set_has(enum column_set set, enum figure figure)
 {
     const struct figure_info *info = &figure_table[figure];
 
-    return set == IN_SAMPLES ? info->sql_column != NULL
-                             : info->fields[set == IN_RUNS ? FIELD_RUN_PEAK : FIELD_HOLDER] != 0;
+    return set == IN_SAMPLES || set == IN_SCENES
+               ? info->sql_column != NULL
+               : info->fields[set == IN_RUNS ? FIELD_RUN_PEAK : FIELD_HOLDER] != 0;
 }
 
 /* `list` is what follows the opening brace. Returns the closing one. */

@@ -10,7 +10,8 @@
 #include <sqlite3.h>
 
 enum column_set {
-    IN_SAMPLES, /* "samples": of that table, and of scenes */
+    IN_SAMPLES, /* "samples" */
+    IN_SCENES,  /* "samples" too: the table scenes has the same columns, but uses no NULL */
     IN_HOLDERS, /* "holders" */
     IN_RUNS,    /* "runs" */
 };

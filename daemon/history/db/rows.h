@@ -68,7 +68,7 @@ struct history_holder {
     struct figures figures;
 };
 
-/* Replaces the row with the same run and time. Signed sizes may be FIGURE_UNKNOWN. */
+/* Its run has been given before. Replaces any of that time. Signed sizes may be FIGURE_UNKNOWN. */
 struct history_failure {
     int64_t run;
     int64_t time, last_time;

@@ -121,7 +121,7 @@ static sqlite3_stmt *columns_list(struct db *db, const char *table)
                                DB_NO_ARGS, DB_TEXTS(table));
 }
 
-/* The columns of each key are in the order of the table's. */
+/* Creates pending_TABLE with the columns of TABLE, whose key must be in the order of those. */
 static void pending_mirror(struct db *db, const char *table)
 {
     sqlite3_str *sql = sqlite3_str_new(NULL), *key = sqlite3_str_new(NULL);
@@ -264,7 +264,7 @@ void pending_put_run_point(struct db *db, const struct history_run_point *point)
                                          (int64_t)point->total_peak, (int64_t)point->peak_so_far,
                                          (int64_t)point->failures_so_far, point->has_device));
 
-    pending_put_figures(db, put, IN_SAMPLES, point->figures);
+    pending_put_figures(db, put, point->snapshot ? IN_SCENES : IN_SAMPLES, point->figures);
 }
 
 void pending_put_failure(struct db *db, const struct history_failure *failure)

@@ -10,7 +10,7 @@ struct extent {
     uint64_t offset, size;
 };
 
-/* The lower offset comes first, and then the larger. For the caller to settle: then the older. */
+/* The lower offset comes first, and then the larger. The caller breaks ties, oldest first. */
 static inline int extent_compare(struct extent a, struct extent b)
 {
     return a.offset != b.offset ? compare_u64(a.offset, b.offset) : compare_u64(b.size, a.size);

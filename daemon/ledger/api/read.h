@@ -12,9 +12,9 @@
 struct ledger_status {
     const struct meter *used;
     uint64_t records, resources; /* the former: memory and address ranges */
-    uint64_t edition;            /* grows with each change to a process or to a GPU's description */
-    uint64_t sharing_edition;    /* differs whenever shared memory has been matched anew */
-    size_t gpu_count, process_count;
+    uint64_t generation;         /* grows with each change to a process or to a GPU's description */
+    uint64_t sharing_generation; /* differs whenever shared memory has been matched anew */
+    size_t process_count;
     bool has_scanner; /* that has sent a whole sample */
 };
 
@@ -57,9 +57,9 @@ struct gpu_totals {
 struct gpu_status {
     uint32_t id;
     const struct gpu_info *info;
-    uint64_t edition; /* the ledger's, when `id` or `info` last changed */
-    bool seen;        /* a source has told of it since the ledger was made */
-    bool retired;     /* it is only a number that another GPU had for a while */
+    uint64_t generation; /* the ledger's, when `id` or `info` last changed */
+    bool seen;           /* a source has told of it since the ledger was made */
+    bool retired;        /* it is only a number that another GPU had for a while */
     const struct meter *used, *heaps;
     const uint64_t *budgets; /* of the heaps; 0: unknown */
     struct gpu_totals kernel;
@@ -76,11 +76,11 @@ struct figures gpu_figures(const struct gpu *gpu);
 struct process_status {
     const struct totals *totals; /* `incomplete` also once a record has been refused */
     const struct meter *rss;
-    const char *source;      /* "driver", "api" or "mixed"; "kernel" if it never had a device */
-    uint64_t failures;       /* so far, which can be more than its totals tell yet */
-    uint64_t edition;        /* the ledger's, when its figures last changed */
-    uint64_t record_edition; /* counts the changes to its records */
-    uint64_t sampled_at;     /* the time of its last sample, or 0 */
+    const char *source;         /* "driver", "api" or "mixed"; "kernel" if it never had a device */
+    uint64_t failures;          /* so far, which can be more than its totals tell yet */
+    uint64_t generation;        /* the ledger's, when its figures last changed */
+    uint64_t record_generation; /* counts the changes to its records */
+    uint64_t sampled_at;        /* the time of its last sample, or 0 */
     size_t record_count, name_count;
     bool has_device;
     bool present;        /* it has a device or sampled memory, so `top` shows it */
@@ -144,7 +144,7 @@ int8_t device_heap(const struct device *device, int32_t told);
 struct group_sum {
     struct figures figures;
 
-    /* The ledger's, about the shared object that it is looking at. They start as zero. */
+    /* Scratch space for ledger_count_shared_once(), which starts as zero. */
     struct group_sum *next;
     const struct charge *charge;
     uint32_t references;

@@ -43,5 +43,5 @@ struct process_gpu *process_gpu_obtain(struct process *process, struct gpu *gpu)
 
 static inline void charge_mark_changed(struct ledger *ledger, struct process *process)
 {
-    process->edition = ++ledger->edition;
+    process->generation = ++ledger->generation;
 }

@@ -89,7 +89,7 @@ static void gpu_take_number(struct ledger *ledger, struct gpu *gpu, struct gpu *
     stored->retired = stored->seen = stored->used.changed = true;
     gpu->id = id;
     gpu->used.changed = true;
-    gpu->edition = stored->edition = ++ledger->edition;
+    gpu->generation = stored->generation = ++ledger->generation;
     list_for_each (struct process_gpu, process_gpu, &gpu->processes, gpu_link) {
         process_gpu_obtain(process_gpu->process, stored);
         charge_mark_changed(ledger, process_gpu->process);
@@ -112,7 +112,7 @@ static void gpu_learn(struct ledger *ledger, struct gpu *gpu, const struct gpu_i
     }
     if (!gpu->seen || has_uuid(known) != has_uuid(&before) || known->pci[0] != before.pci[0] ||
         has_node(known) != has_node(&before))
-        gpu->edition = ++ledger->edition;
+        gpu->generation = ++ledger->generation;
     gpu->seen = true;
 }
 
@@ -172,7 +172,7 @@ static void gpu_match_heaps(struct ledger *ledger, struct gpu *gpu, const struct
             if (heaps[i] == HEAP_UNKNOWN && round == 1 && gpu->info.heap_count < HEAPS_MAX) {
                 gpu->info.heaps[gpu->info.heap_count] = info->heaps[i];
                 heaps[i] = (int8_t)gpu->info.heap_count++;
-                gpu->edition = ++ledger->edition;
+                gpu->generation = ++ledger->generation;
             }
             if (heaps[i] != HEAP_UNKNOWN)
                 taken |= 1U << heaps[i];
@@ -204,7 +204,7 @@ void gpu_describe(struct ledger *ledger, struct gpu *gpu, const struct gpu_info 
             memset(gpu->budgets, 0, sizeof(gpu->budgets));
         if (!same || strcmp(known->name, info->name) != 0 ||
             strcmp(known->driver, info->driver) != 0)
-            gpu->edition = ++ledger->edition;
+            gpu->generation = ++ledger->generation;
         memcpy(known->name, info->name, TEXT_SIZE);
         memcpy(known->driver, info->driver, TEXT_SIZE);
         memcpy(known->heaps, info->heaps, sizeof(known->heaps));

@@ -93,7 +93,7 @@ void record_index_remove(struct record_store *store, const struct record *record
     index->count--;
 }
 
-/* Half full. A rebuild visits every entry, so where those are many it must not come too often. */
+/* Half full. A rebuild visits every slab of the pools, so with many it must be rare. */
 static uint32_t capacity_for(const struct record_store *store)
 {
     return CAPACITY_MIN + 2 * store->index.count + store->plain.entry_count +

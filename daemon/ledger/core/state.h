@@ -28,8 +28,8 @@ struct record_store {
     struct pool plain, resources;
     struct record_index index;
     struct hash names, blocks;
-    uint64_t edition; /* counts the changes to them */
-    uint32_t stack;   /* of the record that is being added */
+    uint64_t generation; /* counts the changes to them */
+    uint32_t stack;      /* of the record that is being added */
 };
 
 /* Members that are not explained here are explained in the statuses of api/read.h. */
@@ -37,7 +37,7 @@ struct gpu {
     struct list link;
     uint32_t id;
     struct gpu_info info;
-    uint64_t edition;
+    uint64_t generation;
     bool seen, retired;
     uint32_t devices;
     struct list processes;
@@ -102,7 +102,7 @@ struct process {
     struct list link;
     struct ledger *ledger;
     void *owner;
-    uint64_t edition;
+    uint64_t generation;
     uint32_t pid, uid;
     struct quota *quota;
     struct record_store store;
@@ -127,7 +127,7 @@ struct ledger {
     struct ledger_observer observer;
     struct list processes, gpus, peak_readers;
     size_t process_count;
-    uint64_t edition;
+    uint64_t generation;
     struct meter used;
     struct quota quota;
     uint64_t serial;

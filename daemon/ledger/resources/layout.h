@@ -1,6 +1,6 @@
 /*
  * The resources of one block in order of offset, and the bytes that they cover. Adding, removing
- * and measuring take logarithmic time, however the resources overlap.
+ * and measuring take logarithmic time, however the resources overlap (see api/overlap.h).
  */
 #pragma once
 

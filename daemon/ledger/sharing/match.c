@@ -97,9 +97,7 @@ static void members_replay(struct member *const *members, uint32_t count)
         member_replay(members[i]);
 }
 
-/* Of two with one birth, the tombstone comes first: it is the same reference, from before a
- * reconnect.
- */
+/* Of two born together, the tombstone is first: it is the same reference, before a reconnect. */
 static int by_birth(const void *left, const void *right)
 {
     const struct member *a = *(struct member *const *)left;

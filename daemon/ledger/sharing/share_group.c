@@ -116,8 +116,7 @@ static uint32_t share_group_settle_object(struct ledger *ledger, struct share_gr
     return end;
 }
 
-/* May free the share group. Everything is taken off before anything is added, so no meter
- * overshoots. */
+/* May free the share group. It takes all charges off before adding any, so no meter overshoots. */
 static void share_group_settle(struct ledger *ledger, struct share_group *share_group)
 {
     list_remove(&share_group->unsettled_link);
@@ -217,8 +216,8 @@ static int member_reserve_use(struct member *member)
     return 0;
 }
 
-static int member_use(struct ledger *ledger, struct member *member, enum key_kind kind,
-                      uint64_t space, uint64_t value)
+static int member_add_key(struct ledger *ledger, struct member *member, enum key_kind kind,
+                          uint64_t space, uint64_t value)
 {
     struct key *key = key_find(ledger, kind, space, value);
     for (uint32_t i = 0; key && i < member->use_count; i++)
@@ -295,12 +294,12 @@ int share_group_join(struct ledger *ledger, struct record *record, const struct 
     const struct device *device = record->device;
     int error = 0;
     if (sharing->has_id && device->traits.id_space)
-        error = member_use(ledger, member, KEY_ID, device->traits.id_space, sharing->id);
+        error = member_add_key(ledger, member, KEY_ID, device->traits.id_space, sharing->id);
     else if (sharing->has_id)
-        error = member_use(ledger, member, KEY_DEVICE_ID, device->serial, sharing->id);
+        error = member_add_key(ledger, member, KEY_DEVICE_ID, device->serial, sharing->id);
     for (uint32_t i = 0; !error && i < sharing->file_count; i++)
-        error =
-            member_use(ledger, member, KEY_FILE, sharing->files[i].device, sharing->files[i].inode);
+        error = member_add_key(ledger, member, KEY_FILE, sharing->files[i].device,
+                               sharing->files[i].inode);
     share_group_changed(ledger, member->share_group);
     return error;
 }
@@ -320,7 +319,7 @@ int share_group_join_sampled(struct ledger *ledger, struct record *record, uint6
     member->place = place & 3U;
     member->imported = member->sampled = true;
     member->foreign = foreign;
-    const int error = member_use(ledger, member, KEY_FILE, device, record->id);
+    const int error = member_add_key(ledger, member, KEY_FILE, device, record->id);
     share_group_changed(ledger, member->share_group);
     return error;
 }

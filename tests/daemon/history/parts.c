@@ -1,4 +1,4 @@
-/* The parts of a run's memory, and the failure snapshots of failures, before and after a commit. */
+/* The parts of a run's memory, and failure snapshots, before and after a commit. */
 #include "tests/daemon/history/rig.h"
 
 static void put_parts(uint32_t gpu, uint64_t rss, int64_t device_local, int64_t host, int64_t other)
@@ -145,6 +145,8 @@ static void snapshot_outlasts_coarsening_and_goes_with_its_failure(void **state)
     rig_wait(20 * DAY);
     rig_commit();
     assert_string_equal(snapshot_at(0), "51 10:50");
+    /* Unlike a sample, it stores a pss that equals rss. */
+    assert_string_equal(rig_sql("SELECT pss FROM scenes WHERE run"), "50");
 
     rig_wait(11 * DAY);
     rig_commit();

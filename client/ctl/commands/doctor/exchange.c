@@ -18,7 +18,7 @@ enum {
 struct task {
     uint32_t gpu;
     int ends[2];
-    size_t side;
+    size_t index;
 };
 
 struct side {
@@ -127,8 +127,8 @@ static void exchange_work(int channel, const void *argument)
     const struct task *task = argument;
     static struct side side = {.listener = LISTENER_INIT};
 
-    side.peer = task->ends[task->side];
-    close(task->ends[!task->side]);
+    side.peer = task->ends[task->index];
+    close(task->ends[!task->index]);
     if (session_start(&side.session, task->gpu, listener_on_event, &side.listener) == VK_SUCCESS) {
         side_try(&side, VK_EXTERNAL_MEMORY_HANDLE_TYPE_OPAQUE_FD_BIT);
         side_try(&side, VK_EXTERNAL_MEMORY_HANDLE_TYPE_DMA_BUF_BIT_EXT);
@@ -147,13 +147,13 @@ int exchange_run(struct exchange *exchange, uint32_t gpu, uint64_t timeout_ns)
     *exchange = (struct exchange){0};
     if (socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, task.ends) < 0)
         return -errno;
-    while (task.side < ARRAY_SIZE(workers) &&
-           !(error = worker_start(&workers[task.side], false, exchange_work, &task)))
-        task.side++;
+    while (task.index < ARRAY_SIZE(workers) &&
+           !(error = worker_start(&workers[task.index], false, exchange_work, &task)))
+        task.index++;
     close(task.ends[0]);
     close(task.ends[1]);
 
-    for (size_t i = 0; i < task.side; i++) {
+    for (size_t i = 0; i < task.index; i++) {
         enum finding finding = FINDING_UNTRIED;
         if (!error && !exchange->broke)
             exchange->broke =

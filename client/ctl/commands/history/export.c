@@ -49,7 +49,7 @@ static int64_t run_count(const Wire__Run *run, uint64_t count)
 static void run_write(const Wire__Run *run, cell_writer *write, void *out)
 {
     /* Scripts count the columns of CSV, so the peak of any other figure goes at the end. */
-    const uint32_t released =
+    const uint32_t in_the_middle =
         FIGURE_BIT(FIGURE_DEVICE_LOCAL) | FIGURE_BIT(FIGURE_HOST) | FIGURE_BIT(FIGURE_OTHER);
 
     write(out, &(struct cell){"pid", .number = run->pid});
@@ -67,11 +67,11 @@ static void run_write(const Wire__Run *run, cell_writer *write, void *out)
     write(out, &(struct cell){"application", CELL_TEXT, .text = run->application});
     write(out, &(struct cell){"engine", CELL_TEXT, .text = run->engine});
     write(out, &(struct cell){"source", CELL_TEXT, .text = run->source});
-    run_write_peaks(run, released, write, out);
+    run_write_peaks(run, in_the_middle, write, out);
     write(out, &(struct cell){"container", CELL_TEXT, .text = run->container});
     write(out, &(struct cell){"pod", CELL_TEXT, .text = run->pod});
     write(out, &(struct cell){"job", CELL_TEXT, .text = run->job});
-    run_write_peaks(run, ~released, write, out);
+    run_write_peaks(run, ~in_the_middle, write, out);
 }
 
 static void put_cell(void *out, const struct cell *cell)

@@ -233,12 +233,12 @@ static json_t *family_json(struct collector *collector, size_t family)
 
 json_t *families_collect(const Wire__Snapshot *snapshot, uint32_t wanted_labels)
 {
-    static const enum figure released[] = {FIGURE_RSS,  FIGURE_PSS,   FIGURE_DEVICE_LOCAL,
-                                           FIGURE_HOST, FIGURE_OTHER, FIGURE_ESTIMATED};
+    static const enum figure fixed_order[] = {FIGURE_RSS,  FIGURE_PSS,   FIGURE_DEVICE_LOCAL,
+                                              FIGURE_HOST, FIGURE_OTHER, FIGURE_ESTIMATED};
     struct collector collector = {.wanted_labels = wanted_labels};
     json_t *list = json_array();
 
-    figure_order(collector.order, released, ARRAY_SIZE(released));
+    figure_order(collector.order, fixed_order, ARRAY_SIZE(fixed_order));
 
     for (size_t i = 0; i < FAMILY_COUNT; i++)
         collector.samples[i] = json_object();

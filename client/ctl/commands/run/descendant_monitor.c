@@ -195,8 +195,8 @@ bool descendant_monitor_saw_work(const struct descendant_monitor *monitor)
     return monitor->saw_work;
 }
 
-static void descendant_monitor_tell_remaining(const struct descendant_monitor *monitor,
-                                              struct outcome *outcome)
+static void monitor_tell_remaining(const struct descendant_monitor *monitor,
+                                   struct outcome *outcome)
 {
     const struct listed_process *first = monitor->descendants.all;
     char label[LABEL_SIZE];
@@ -255,7 +255,7 @@ void descendant_monitor_tell(const struct descendant_monitor *monitor, struct ou
 {
     monitor_tell_suspects(monitor, outcome);
     if (monitor->remaining > 0)
-        descendant_monitor_tell_remaining(monitor, outcome);
+        monitor_tell_remaining(monitor, outcome);
     else if (monitor->remaining < 0)
         outcome_add_blind_spot(outcome, "the command's descendants could not be listed: %s",
                                strerror(-monitor->remaining));

@@ -36,7 +36,7 @@ static size_t stack_depth(const Wire__Stack *stack)
 }
 
 /* Outermost first. A semicolon would split a frame in two. */
-static void collapsed_symbol(const struct symbol *symbol, FILE *out)
+static void write_symbol(const struct symbol *symbol, FILE *out)
 {
     for (const struct symbol *written = NULL; written != symbol;) {
         const struct symbol *next = symbol;
@@ -58,7 +58,7 @@ static bool write_collapsed(const Wire__Stack *stack, struct symbols *symbols, F
         const struct symbol *symbol = symbols_find(symbols, stack->modules[i], stack->offsets[i]);
         if (!symbol)
             return false;
-        collapsed_symbol(symbol, out);
+        write_symbol(symbol, out);
     }
     return true;
 }
@@ -134,9 +134,9 @@ static void rows_merge(struct rows *rows)
     qsort(rows->all, rows->count, sizeof(*rows->all), by_bytes);
 }
 
-/* `figure` is an offset in a Site. The largest come first. Clear them whatever it returns. */
+/* `member` is an offset in a Site. The largest rows come first. Clear them even on failure. */
 static int rows_gather(struct rows *rows, const Wire__WatchReport *report, struct symbols *symbols,
-                       size_t figure, stack_writer *write)
+                       size_t member, stack_writer *write)
 {
     *rows = (struct rows){.all = calloc(report->n_sites + 1, sizeof(*rows->all))};
     if (!rows->all)
@@ -144,7 +144,7 @@ static int rows_gather(struct rows *rows, const Wire__WatchReport *report, struc
 
     for (size_t i = 0; i < report->n_sites; i++) {
         const Wire__Site *site = report->sites[i];
-        const uint64_t bytes = *(const uint64_t *)((const char *)site + figure);
+        const uint64_t bytes = *(const uint64_t *)((const char *)site + member);
         if (!bytes)
             continue;
         char *text = site_text(site, symbols, write);
@@ -190,7 +190,7 @@ int sites_print(const Wire__WatchReport *report, struct symbols *symbols, FILE *
 {
     static const struct {
         const char *title;
-        size_t figure;
+        size_t member;
     } sections[] = {
         {"Where the peak was made", offsetof(Wire__Site, at_peak)},
         {"Where the leaks were allocated", offsetof(Wire__Site, leaked)},
@@ -200,7 +200,7 @@ int sites_print(const Wire__WatchReport *report, struct symbols *symbols, FILE *
 
     for (size_t i = 0; !error && i < ARRAY_SIZE(sections); i++) {
         struct rows rows;
-        error = rows_gather(&rows, report, symbols, sections[i].figure, write_innermost);
+        error = rows_gather(&rows, report, symbols, sections[i].member, write_innermost);
         if (!error)
             rows_print(&rows, sections[i].title, out);
         rows_clear(&rows);

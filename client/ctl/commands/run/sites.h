@@ -5,7 +5,7 @@
 
 #include <stdio.h>
 
-/* The peak as folded stacks: a line for each, its frames from the outermost, and its bytes. */
+/* The peak as collapsed ("folded") stacks: on each line the frames, outermost first, and bytes. */
 int sites_write_collapsed(const Wire__WatchReport *report, struct symbols *symbols, FILE *out);
 
 /* For people: the largest call sites at the peak, and those of leaks. */

@@ -3,6 +3,7 @@
 #include "tests/support/fake_scanner.h"
 #include "tests/support/stranger.h"
 
+#include <time.h>
 #include <unistd.h>
 
 static void assert_names(const char *options, const char *names)
@@ -122,6 +123,27 @@ static void gpus_are_named_by_number_or_address_one_or_several(void **state)
     assert_status(vkmemctl("top", "--gpu", "1,0d:00.0"), 1);
 }
 
+/* As `top --at` gives it in that zone, but read as if it were UTC. */
+static time_t start_of_history_in(const char *zone)
+{
+    struct tm parts = {0};
+
+    setenv("TZ", zone, 1);
+    struct process *top = vkmemctl("top", "--at", "1h");
+    assert_status(top, 1);
+    const char *words = strstr(process_errors(top), "history begins at");
+    assert_non_null(words);
+    assert_non_null(strptime(words, "history begins at %F %T; give a later time", &parts));
+    return timegm(&parts);
+}
+
+static void the_start_of_history_is_told_in_local_time(void **state)
+{
+    daemon_start();
+    const time_t in_utc = start_of_history_in("UTC0");
+    assert_int_equal(start_of_history_in("JST-9") - in_utc, 9 * 3600);
+}
+
 static void the_scanners_figures_are_null_without_it_and_marked_with_it(void **state)
 {
     setenv("TEST_ICD_PCI", "3", 1);
@@ -183,6 +205,7 @@ int main(void)
         HARNESS_TEST(interpreters_are_told_apart_by_their_scripts),
         HARNESS_TEST(every_heading_sorts_and_a_pipe_keeps_its_fields),
         HARNESS_TEST(gpus_are_named_by_number_or_address_one_or_several),
+        HARNESS_TEST(the_start_of_history_is_told_in_local_time),
         HARNESS_TEST(the_scanners_figures_are_null_without_it_and_marked_with_it),
         HARNESS_TEST(the_past_keeps_estimates_and_says_whose_rows_are_hidden),
     };

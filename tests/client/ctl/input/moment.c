@@ -213,10 +213,13 @@ static void the_daemons_messages_get_local_times(void **state)
     Wire__Gap gap = WIRE__GAP__INIT;
     assert_int_equal(moment_parse("2026-07-01T10:00:00Z", now, (uint64_t *)&gap.since), 0);
     assert_int_equal(moment_parse("2026-12-21T23:30:05Z", now, (uint64_t *)&gap.until), 0);
-    assert_non_null(
-        strstr(reason_for_gap(&gap, true).text, " 2026-07-01 12:00:00 to 2026-12-22 00:30:05; "));
-    assert_non_null(strstr(reason_for_gap(&gap, false).text,
-                           " 2026-07-01T10:00:00Z to 2026-12-21T23:30:05Z; "));
+    assert_string_equal(reason_for_gap(&gap, true).text,
+                        "nothing was recorded at that time: vkmemd was not recording from "
+                        "2026-07-01 12:00:00 to 2026-12-22 00:30:05; give a time outside that gap");
+    assert_string_equal(
+        reason_for_gap(&gap, false).text,
+        "nothing was recorded at that time: vkmemd was not recording from "
+        "2026-07-01T10:00:00Z to 2026-12-21T23:30:05Z; give a time outside that gap");
 }
 
 static void a_time_before_the_epoch_is_not_taken_for_now(void **state)

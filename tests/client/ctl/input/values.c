@@ -1,5 +1,6 @@
 /* Sizes, durations, addresses and the other values that people type. */
 #include "client/ctl/input/value.h"
+#include "common/quantity.h"
 #include "tests/support/harness.h"
 
 #include <errno.h>
@@ -51,6 +52,8 @@ static void a_size_that_could_be_misread_is_refused(void **state)
 
 static void the_parts_of_a_duration_add_up(void **state)
 {
+    static const struct value_type value_duration = {.parse = quantity_parse_duration};
+
     accepts(&value_duration, "90s", 90 * NS_PER_S);
     accepts(&value_duration, "1h30m", 5400 * NS_PER_S);
     accepts(&value_duration, "1.5 Hours", 5400 * NS_PER_S);

@@ -2,9 +2,11 @@
  * A libnvidia-ml.so.1 written from NVML's documented interface. At each call it reads the file
  * named by TEST_NVML, and adds its pid and the call to that file's ".log". The lines are:
  *
- *   gpu BUS USED TOTAL              a GPU at 0000:BUS:00.0, with bytes; with BUS 0 it has no
- * address compute|graphics|mps PID BYTES  a process on the GPU above fail CALL ERROR, hang CALL,
- * crash CALL for the calls whose names hold CALL; a hang ends with its line
+ *     gpu BUS USED TOTAL                 a GPU at 0000:BUS:00.0; with BUS 0 it has no address
+ *     compute|graphics|mps PID BYTES     a process on the GPU above
+ *     fail CALL ERROR                    for the calls whose names hold CALL
+ *     hang CALL                          likewise, until the line is gone
+ *     crash CALL                         likewise
  */
 #include <signal.h>
 #include <stdbool.h>
