@@ -46,15 +46,18 @@ static struct moment moment_at(int64_t second)
     return (struct moment){second * NS_PER_S, second * NS_PER_S, second * NS_PER_S};
 }
 
-/* Each process runs for a day at a time, and they start at different hours. */
-static int64_t run_number(int process, int64_t second)
+/*
+ * Each process runs for a day at a time, and they start at different hours. Those go by the end of
+ * the history, so that the last process is in mid-run at the times asked about, at any time of day.
+ */
+static int64_t run_number(const struct bench *bench, int process, int64_t second)
 {
-    return (second + (int64_t)process * DAY / PROCESSES) / DAY;
+    return (second - bench->last % DAY + DAY / 2 + (int64_t)process * DAY / PROCESSES) / DAY;
 }
 
-static int64_t run_key(int process, int64_t second)
+static int64_t run_key(const struct bench *bench, int process, int64_t second)
 {
-    return (run_number(process, second) * PROCESSES + process) * INT64_C(1000000000039);
+    return (run_number(bench, process, second) * PROCESSES + process) * INT64_C(1000000000039);
 }
 
 static void bench_put_run(struct bench *bench, int process, int64_t second, bool ended)
@@ -63,8 +66,8 @@ static void bench_put_run(struct bench *bench, int process, int64_t second, bool
 
     snprintf(name, sizeof(name), "worker-%d", process);
     const struct history_run run = {
-        .key = run_key(process, second),
-        .pid = (uint32_t)(1000 + run_number(process, second) % 100 * PROCESSES + process),
+        .key = run_key(bench, process, second),
+        .pid = (uint32_t)(1000 + run_number(bench, process, second) % 100 * PROCESSES + process),
         .uid = getuid(),
         .name = name,
         .unit = "workers.service",
@@ -91,7 +94,7 @@ static uint64_t bench_put_process(struct bench *bench, int process, int64_t seco
     bench->peaks[process] = max_u64(bench->peaks[process], peak);
     const struct history_run_point sample = {
         .second = second,
-        .run = run_key(process, second),
+        .run = run_key(bench, process, second),
         .figures.of[FIGURE_RSS] = rss,
         .peak = peak,
         .figures.of[FIGURE_PSS] = rss - shared / 2,
@@ -154,11 +157,12 @@ static void bench_record(struct bench *bench)
 
         used = processes_change ? 0 : used;
         for (int process = 0; process < PROCESSES; process++) {
-            if (second == bench->first || run_key(process, second) != run_key(process, second - 1))
+            if (second == bench->first ||
+                run_key(bench, process, second) != run_key(bench, process, second - 1))
                 bench_put_run(bench, process, second, false);
             if (processes_change)
                 used += bench_put_process(bench, process, second);
-            if (run_key(process, second) != run_key(process, second + 1)) {
+            if (run_key(bench, process, second) != run_key(bench, process, second + 1)) {
                 bench_put_run(bench, process, second, true);
                 bench->peaks[process] = 0;
             }
