@@ -22,6 +22,12 @@ add_executable(vkmemd main.c options.c service.c)
 target_link_libraries(vkmemd PRIVATE vkmem_daemon PkgConfig::LIBSYSTEMD)
 install(TARGETS vkmemd)
 
-foreach(target vkmem_base vkmem_ledger vkmem_daemon vkmemd)
+vkmem_strict(vkmem_base)
+foreach(target vkmem_ledger vkmem_daemon vkmemd)
   vkmem_strict(${target})
+  # The ledger is read through small functions, which a walk over a million records needs inlined.
+  if(CMAKE_C_COMPILER_ID STREQUAL GNU AND NOT VKMEM_SANITIZE)
+    target_compile_options(${target} PRIVATE -flto)
+    target_link_options(${target} PUBLIC -flto=auto)
+  endif()
 endforeach()
