@@ -106,7 +106,7 @@ static uint64_t group_surplus(const struct group_sum *sum, enum figure figure, u
     }
 }
 
-static void groups_count_once(const struct member *carrier, group_finder *find, void *context)
+static void groups_count_once(const struct member *carrier)
 {
     struct member *const *members;
     const uint32_t count = member_siblings(carrier, &members);
@@ -114,7 +114,7 @@ static void groups_count_once(const struct member *carrier, group_finder *find, 
 
     for (uint32_t i = 0; i < count; i++) {
         const struct charge *charge = &members[i]->charge;
-        struct group_sum *sum = find(context, charge->process_gpu->process);
+        struct group_sum *sum = charge->process_gpu->process->group;
         if (!sum->references++) {
             sum->next = sums;
             sum->charge = charge;
@@ -129,6 +129,7 @@ static void groups_count_once(const struct member *carrier, group_finder *find, 
     }
     for (struct group_sum *sum = sums; sum; sum = sum->next) {
         int64_t *of = sum->figures.of;
+#pragma GCC unroll 32 /* so that each figure's case of group_surplus() is chosen when compiling */
         for (enum figure figure = 0; figure < FIGURE_COUNT; figure++)
             if (of[figure] > 0 && figure_table[figure].sum == SUM_ONCE)
                 of[figure] =
@@ -149,11 +150,13 @@ static void share_group_prefetch(const struct share_group *share_group)
     }
 }
 
-void ledger_count_shared_once(const struct ledger *ledger, group_finder *find, void *context)
+void ledger_count_shared_once(struct ledger *ledger, struct group_sum *const *sums)
 {
     const struct pool *pool = &ledger->share_group_pool;
     uint32_t cursor = 0, ahead = 0;
 
+    list_for_each (struct process, process, &ledger->processes, link)
+        process->group = process_status(process).present ? *sums++ : NULL;
     for (int i = 0; i < PREFETCH_DISTANCE; i++)
         pool_next(pool, &ahead);
     for (const struct share_group *share_group; (share_group = pool_next(pool, &cursor));) {
@@ -161,7 +164,7 @@ void ledger_count_shared_once(const struct ledger *ledger, group_finder *find, v
         for (uint32_t i = 0; share_group->living > 1 && i < share_group->count; i++) {
             const struct member *member = share_group->members[i];
             if (member->record && member->charge.carries && member->charge.shared)
-                groups_count_once(member, find, context);
+                groups_count_once(member);
         }
     }
 }

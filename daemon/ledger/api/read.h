@@ -151,8 +151,8 @@ struct group_sum {
     uint64_t largest, rss, other, layer;
 };
 
-/* Must know the group of every process that is present. */
-typedef struct group_sum *group_finder(void *context, const struct process *process);
-
-/* Given each group's plain sum, makes every shared object count once in the SUM_ONCE figures. */
-void ledger_count_shared_once(const struct ledger *ledger, group_finder *find, void *context);
+/*
+ * Given each group's plain sum, makes every shared object count once in the SUM_ONCE figures.
+ * `sums` has the group of each process that is present, in the order of ledger_for_each_process().
+ */
+void ledger_count_shared_once(struct ledger *ledger, struct group_sum *const *sums);

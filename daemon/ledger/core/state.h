@@ -121,6 +121,7 @@ struct process {
     bool sample_incomplete;
     uint64_t sampled_at;
     struct process_set *sets[PROCESS_SETS_MAX]; /* NULL in a free slot */
+    struct group_sum *group;                    /* during ledger_count_shared_once() */
 };
 
 struct ledger {
