@@ -69,8 +69,10 @@ static inline void connection_reply_free_at(Wire__Reply **reply)
 }
 
 /* Declares a reply that is freed when it goes out of scope. */
+// NOLINTBEGIN(bugprone-macro-parentheses): the argument is a name
 #define SCOPED_REPLY(name)                                                                         \
     __attribute__((cleanup(connection_reply_free_at))) Wire__Reply *name = NULL
+// NOLINTEND(bugprone-macro-parentheses)
 
 /*
  * Reads once, without waiting, and hands the events that are complete to the handler. None stay

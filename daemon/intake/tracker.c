@@ -48,10 +48,11 @@ struct tracked_process *tracked_process_begin(struct tracker *tracker, struct us
     struct program *program = calloc(1, sizeof(*program));
     struct change_list *exit_changes = change_list_new(program, 1);
 
-    if (tracked && program && exit_changes)
-        program->process =
-            ledger_add_process(tracker->intake->ledger, pid, user->uid, &user->quota, program);
-    if (!program || !program->process) {
+    struct process *process =
+        tracked && program && exit_changes
+            ? ledger_add_process(tracker->intake->ledger, pid, user->uid, &user->quota, program)
+            : NULL;
+    if (!process) {
         free(tracked);
         free(program);
         change_list_free(exit_changes);
@@ -59,6 +60,7 @@ struct tracked_process *tracked_process_begin(struct tracker *tracker, struct us
             close(pidfd);
         return NULL;
     }
+    program->process = process;
     program->user = user;
     program->pid = pid;
     program->uid = user->uid;

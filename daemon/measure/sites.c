@@ -88,6 +88,7 @@ static struct site **list_extend(struct sites *sites, struct site_list *list, ui
 
 static struct site *list_find(const struct site_list *list, uint32_t number)
 {
+    // NOLINTNEXTLINE(clang-analyzer-core.NullDereference): a list with a count has its array
     return number && number <= list->count ? list->all[number - 1] : NULL;
 }
 

@@ -117,7 +117,7 @@ static struct history_failure failure_describe(const struct process_gpu *process
         .gpu = gpu.id,
         .heap = heap,
         .size = failure->size,
-        .device_local = has_heap ? info->heaps[heap].device_local : FIGURE_UNKNOWN,
+        .device_local = has_heap ? info->heaps[heap].device_local : -1,
         .heap_size = has_heap ? (int64_t)info->heaps[heap].size : FIGURE_UNKNOWN,
         .heap_used = has_heap ? (int64_t)gpu.heaps[heap].value : FIGURE_UNKNOWN,
         .budget = budget ? (int64_t)budget : FIGURE_UNKNOWN,

@@ -91,6 +91,7 @@ static uint8_t *connection_reserve(struct connection *connection, size_t size)
         return NULL;
     if (connection->output_sent && size > connection->output_capacity - connection->output_size) {
         connection->output_size -= connection->output_sent;
+        // NOLINTNEXTLINE(clang-analyzer-core.NonNullParamChecker): some of it has been sent
         memmove(connection->output, connection->output + connection->output_sent,
                 connection->output_size);
         connection->output_sent = 0;

@@ -95,10 +95,10 @@ static uint64_t bench_put_process(struct bench *bench, int process, int64_t seco
     const struct history_run_point sample = {
         .second = second,
         .run = run_key(bench, process, second),
-        .figures.of[FIGURE_RSS] = rss,
+        .figures.of[FIGURE_RSS] = (int64_t)rss,
         .peak = peak,
-        .figures.of[FIGURE_PSS] = rss - shared / 2,
-        .figures.of[FIGURE_SHARED] = shared,
+        .figures.of[FIGURE_PSS] = (int64_t)(rss - shared / 2),
+        .figures.of[FIGURE_SHARED] = (int64_t)shared,
         .figures.of[FIGURE_INTERNAL] = (int64_t)(rss / 256),
         .figures.of[FIGURE_OTHER] = 3 * MIB,
         .figures.of[FIGURE_DEVICE_LOCAL] = (int64_t)(rss - rss / 16),

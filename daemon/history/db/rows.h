@@ -77,7 +77,7 @@ struct history_failure {
     uint64_t count;
     uint32_t gpu;
     int32_t heap;
-    int32_t device_local; /* whether that heap is */
+    int32_t device_local; /* whether that heap is; -1: unknown */
     uint64_t size, gpu_used;
     int64_t heap_size, heap_used, budget;
     int64_t unused; /* in the failing process's own blocks on that GPU */

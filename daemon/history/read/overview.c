@@ -273,7 +273,7 @@ static uint32_t question_choose_step(const struct question *question, const Wire
     const int64_t steps = moment_max((asked ? SAMPLES_MAX : SAMPLES_DEFAULT) - ends, STEPS_MIN);
     const int64_t seconds = moment_second(history->until - history->since) + 1;
 
-    return (uint32_t)moment_max(asked, (seconds + steps - 1) / steps);
+    return (uint32_t)moment_max(asked ?: 1, (seconds + steps - 1) / steps);
 }
 
 void overview_answer(struct history_query *query, const Wire__HistoryRequest *request)

@@ -143,9 +143,9 @@ struct history_run_point rig_run_point(uint32_t pid, uint64_t rss, uint64_t peak
     return (struct history_run_point){
         .second = moment_second(rig.now.time),
         .run = pid,
-        .figures.of[FIGURE_RSS] = rss,
+        .figures.of[FIGURE_RSS] = (int64_t)rss,
         .peak = peak,
-        .figures.of[FIGURE_PSS] = rss,
+        .figures.of[FIGURE_PSS] = (int64_t)rss,
         .figures.of[FIGURE_INTERNAL] = -1,
         .total_peak = peak,
         .peak_so_far = peak,

@@ -147,6 +147,7 @@ static int list(const char *call, const char *verb, const struct line *gpu, unsi
     const int error = begin(call, gpu);
 
     *count = 0;
+    // NOLINTNEXTLINE(clang-analyzer-core.NonNullParamChecker): begin() alone may get no GPU
     for (const struct line *line = gpu + 1; line < end && strcmp(line->verb, "gpu") != 0; line++)
         if (strcmp(line->verb, verb) == 0 && ++*count <= room)
             infos[*count - 1] =
