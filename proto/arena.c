@@ -15,25 +15,41 @@ struct arena_block {
     alignas(uint64_t) uint8_t bytes[];
 };
 
+/* Makes `block`, which has room for `size` bytes or is NULL, the one that is taken from. */
+static bool arena_add_block(struct arena *arena, struct arena_block *block, size_t size)
+{
+    if (!block) {
+        arena->failed = true;
+        return false;
+    }
+    block->next = arena->blocks;
+    block->size = size;
+    arena->blocks = block;
+    arena->used = 0;
+    return true;
+}
+
 static void *arena_take(void *context, size_t size)
 {
     struct arena *arena = context;
 
     size = (size + alignof(uint64_t) - 1) & ~(alignof(uint64_t) - 1);
     if (!arena->blocks || arena->blocks->size - arena->used < size) {
-        const size_t block_size = size > ARENA_BLOCK_SIZE ? size : ARENA_BLOCK_SIZE;
-        struct arena_block *block = malloc(sizeof(*block) + block_size);
-        if (!block) {
-            arena->failed = true;
+        const size_t room = size > ARENA_BLOCK_SIZE ? size : ARENA_BLOCK_SIZE;
+        if (!arena_add_block(arena, malloc(sizeof(struct arena_block) + room), room))
             return NULL;
-        }
-        block->next = arena->blocks;
-        block->size = block_size;
-        arena->blocks = block;
-        arena->used = 0;
     }
     arena->used += size;
     return arena->blocks->bytes + arena->used - size;
+}
+
+void *arena_zeroed(struct arena *arena, size_t size)
+{
+    /* A block of its own, since calloc() need not touch the pages of a large one. */
+    if (!arena_add_block(arena, calloc(1, sizeof(struct arena_block) + size), size))
+        return NULL;
+    arena->used = size;
+    return arena->blocks->bytes;
 }
 
 static void arena_keep(void *context, void *pointer)

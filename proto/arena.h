@@ -18,6 +18,9 @@ struct arena {
 /* Not zeroed. */
 void *arena_array(struct arena *arena, size_t count, size_t size);
 
+/* For a few large things. */
+void *arena_zeroed(struct arena *arena, size_t size);
+
 /* On failure "", so that the message stays valid. */
 char *arena_string(struct arena *arena, const char *text);
 

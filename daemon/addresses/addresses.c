@@ -29,7 +29,7 @@ struct found_range {
 struct search {
     const struct saved_maps *saved;
     const Wire__AddressRequest *request;
-    struct arena *arena;
+    struct query *query;
     uint64_t first, span;  /* the addresses that a lookup is about */
     const struct gpu *gpu; /* NULL: any. GPUs last as long as the ledger */
     Wire__Addresses *out;
@@ -43,7 +43,6 @@ struct search {
     size_t count, capacity;
     struct ranking order; /* of a listing */
     size_t packed;
-    struct rows rows;
 };
 
 /* Kernel logs print 48 bits of an address that a driver may give sign-extended. */
@@ -67,7 +66,7 @@ static void search_add_map(struct search *search, uint32_t pid, uint32_t uid, co
 
     map->pid = pid;
     map->uid = uid;
-    map->name = arena_string(search->arena, name);
+    map->name = arena_string(&search->query->arena, name);
     search->tokens[search->out->n_maps++] = token;
 }
 
@@ -79,8 +78,8 @@ static void search_add_saved_map(struct search *search, const struct saved_map *
 
 static bool search_make_room(struct search *search, size_t maps)
 {
-    search->out->maps = arena_messages(search->arena, &wire__address_map__descriptor, maps);
-    search->tokens = arena_array(search->arena, maps, sizeof(*search->tokens));
+    search->out->maps = arena_messages(&search->query->arena, &wire__address_map__descriptor, maps);
+    search->tokens = arena_array(&search->query->arena, maps, sizeof(*search->tokens));
     return search->out->maps && search->tokens;
 }
 
@@ -159,7 +158,7 @@ static void search_offer(struct search *search, const struct mapping *mapping, s
     }
     struct found_range *match = &search->matches[search->count++];
     *match = (struct found_range){.mapping = *mapping, .map = (uint32_t)search->map};
-    match->mapping.name = arena_string(search->arena, mapping->name ? mapping->name : "");
+    match->mapping.name = arena_string(&search->query->arena, mapping->name ? mapping->name : "");
     match->beside =
         request->lookup && offset_in(mapping->address, request->address) >= mapping->extent;
     match->second_best = match->beside && request->address != search->first;
@@ -285,8 +284,8 @@ static bool search_sort(struct search *search, struct slice *slice)
     while (search->order.offered < search->count) {
         const uint64_t index = search->order.offered;
         const struct mapping *mapping = &search->matches[index].mapping;
-        ranking_offer_rank(&search->order,
-                           (struct rank){~mapping->address, ~mapping_breadth(mapping), index});
+        ranking_offer(&search->order,
+                      (struct rank){~mapping->address, ~mapping_breadth(mapping), index});
         if (slice_spend(slice, STEPS_PER_ROW))
             return false;
     }
@@ -334,7 +333,7 @@ static void search_pack_match(struct search *search, const struct found_range *m
         out.memory_name = memory->name;
         out.memory_offset = mapping->address - memory->address;
     }
-    rows_add(&search->rows, FIELD_RANGES, &out.base);
+    query_add_row(search->query, FIELD_RANGES, &out.base);
 }
 
 static bool search_pack(struct search *search, struct slice *slice)
@@ -342,7 +341,7 @@ static bool search_pack(struct search *search, struct slice *slice)
     const bool lookup = search->request->lookup;
     const size_t count = lookup ? search->count : search->order.count;
 
-    while (search->packed < count && search->rows.size < ROWS_SIZE_MAX) {
+    while (search->packed < count && search->query->rows.size < ROWS_SIZE_MAX) {
         const size_t index = lookup ? search->packed : search->order.ranks[search->packed].item;
         search_pack_match(search, &search->matches[index]);
         search->packed++;
@@ -352,42 +351,32 @@ static bool search_pack(struct search *search, struct slice *slice)
     return true;
 }
 
-static void search_free(void *progress)
-{
-    struct search *search = progress;
-
-    ranking_clear(&search->order);
-    rows_clear(&search->rows);
-    free(search->matches);
-    free(search);
-}
-
 /* NULL if it has refused, or memory has run out. */
 static struct search *search_begin(const struct saved_maps *saved, struct query *query)
 {
     const Wire__AddressRequest *request = query->request->addresses;
     const uint64_t span = max_u64(request->page_size, 1);
-    const size_t capacity = request->lookup ? MATCHES_MAX : LISTING_MAX;
+    const uint32_t capacity = request->lookup ? MATCHES_MAX : LISTING_MAX;
 
     if (span & (span - 1)) {
         query_refuse(query, WIRE__STATUS__STATUS_FAILED, "a page's size must be a power of two");
         return NULL;
     }
-    struct search *search = query_begin_progress(query, sizeof(*search), search_free);
+    struct search *search = arena_array(&query->arena, 1, sizeof(*search));
     if (!search)
         return NULL;
+    query->progress = search;
     *search = (struct search){
         .saved = saved,
         .request = request,
-        .arena = &query->arena,
+        .query = query,
         .first = request->address & ~(span - 1),
         .span = span,
         .out = arena_message(&query->arena, &wire__addresses__descriptor),
-        .matches = reallocarray(NULL, capacity, sizeof(*search->matches)),
+        .matches = arena_array(&query->arena, capacity, sizeof(*search->matches)),
         .capacity = capacity,
-        .order.limit = capacity,
+        .order = ranking_new(&query->arena, 0, capacity),
     };
-    query->arena.failed |= !search->matches;
 
     ledger_for_each_gpu (gpu, query->intake->ledger)
         if (*request->pci && strcmp(gpu_status(gpu).info->pci, request->pci) == 0)
@@ -414,6 +403,6 @@ void addresses_answer(const struct saved_maps *saved, struct query *query)
     out->omitted += search->count - search->packed;
     if (!search->request->everywhere)
         out->ended = out->maps[0]->ended;
-    query->arena.failed |= search->order.failed;
-    rows_send(&search->rows, query, &out->base);
+
+    query_send_rows(query, &out->base);
 }

@@ -121,10 +121,7 @@ static void client_finish(struct client *client)
     list_remove(&client->link);
     if (client->requester->slicing == client)
         client->requester->slicing = NULL;
-    if (client->query.progress_free)
-        client->query.progress_free(client->query.progress);
-    arena_clear(&client->query.arena);
-    client->query = (struct query){0};
+    query_clear(&client->query);
     if (client->request)
         wire__request__free_unpacked(client->request, NULL);
     client->request = NULL;

@@ -2,8 +2,6 @@
 #include "daemon/query/query.h"
 #include "daemon/query/slice.h"
 
-#include <stdlib.h>
-
 enum {
     OBJECTS_MAX = 100000,
     HOLDERS_MAX = 4000000, /* in one reply */
@@ -17,9 +15,10 @@ enum {
 #define ITEM_REMAINDER (UINT64_C(1) << 63) /* the id of its GPU */
 
 struct object_listing {
+    struct query *query;
     Wire__Objects answer;
-    uint64_t generation,
-        sharing_generation; /* of the process and of the ledger, when the listing began */
+    uint64_t generation;         /* of the process, when the listing began */
+    uint64_t sharing_generation; /* of the ledger, likewise */
     bool shareable_only;
     uint64_t cursor;
     bool walked;
@@ -28,19 +27,7 @@ struct object_listing {
     struct ranking ranking;
     size_t next_rank; /* whose row is yet to be made */
     uint64_t row_count, holder_count;
-    struct arena holders; /* of one row */
-    struct rows rows;
 };
-
-static void listing_free(void *progress)
-{
-    struct object_listing *listing = progress;
-
-    ranking_clear(&listing->ranking);
-    arena_clear(&listing->holders);
-    rows_clear(&listing->rows);
-    free(listing);
-}
 
 /* It differs after any change to the process's records, and after each sample of it. */
 static uint64_t process_generation(const struct process *process)
@@ -51,17 +38,19 @@ static uint64_t process_generation(const struct process *process)
 
 static struct object_listing *listing_begin(struct query *query, const struct process *process)
 {
-    struct object_listing *listing = query_begin_progress(query, sizeof(*listing), listing_free);
+    struct object_listing *listing = arena_zeroed(&query->arena, sizeof(*listing));
     if (!listing)
         return NULL;
 
+    query->progress = listing;
+    listing->query = query;
     wire__objects__init(&listing->answer);
     listing->answer.subtotals = listing->subtotal_pointers;
     listing->generation = process_generation(process);
     listing->shareable_only = query->request->objects->shareable_only;
     listing->sharing_generation = ledger_status(query->intake->ledger).sharing_generation;
-    listing->ranking.limit = ranking_limit(query->request->objects->limit, OBJECTS_MAX);
-    return listing;
+    listing->ranking = ranking_new(&query->arena, query->request->objects->limit, OBJECTS_MAX);
+    return query->arena.failed ? NULL : listing;
 }
 
 static bool record_is_listed(const struct record *record, bool shareable_only)
@@ -118,7 +107,7 @@ static inline uint32_t listing_count(struct object_listing *listing, const struc
     part.sampled = (record->flags & OBJECT_SAMPLED) != 0;
     part.size = record->size;
     listing->has_shareable |= record->member != NULL;
-    ranking_offer_rank(&listing->ranking, rank_of_record(record, item));
+    ranking_offer(&listing->ranking, rank_of_record(record, item));
     return listing_add_up(listing, &part);
 }
 
@@ -142,7 +131,7 @@ static void listing_count_remainder(struct object_listing *listing,
     part.heap = HEAP_UNKNOWN;
     part.sampled = part.remainder = true;
     part.size = other - listed;
-    ranking_offer_rank(&listing->ranking, (struct rank){part.size, 0, ITEM_REMAINDER + part.gpu});
+    ranking_offer(&listing->ranking, (struct rank){part.size, 0, ITEM_REMAINDER + part.gpu});
     listing_add_up(listing, &part);
 }
 
@@ -224,8 +213,9 @@ static void object_fill_buffer(Wire__Object *out, const struct record *record)
         out->name = (char *)(image_name ? image_name : buffer->name);
 }
 
-/* Returns the references that it had to look at. */
-static uint32_t listing_add_row(struct object_listing *listing, const struct record *record)
+/* `holders` is scratch space. Returns the references that it had to look at. */
+static uint32_t listing_add_row(struct object_listing *listing, const struct record *record,
+                                struct arena *holders)
 {
     const char *name = record_name(record);
     Wire__Object row = WIRE__OBJECT__INIT;
@@ -244,12 +234,12 @@ static uint32_t listing_add_row(struct object_listing *listing, const struct rec
     row.holders = &record_program(record)->pid;
     row.n_holders = 1;
     if (record->member) {
-        object_fill_sharing(&row, record, &listing->holders);
+        object_fill_sharing(&row, record, holders);
         object_fill_buffer(&row, record);
     }
-    rows_add(&listing->rows, FIELD_OBJECTS, &row.base);
-    listing->rows.failed |= listing->holders.failed;
-    arena_reset(&listing->holders);
+    query_add_row(listing->query, FIELD_OBJECTS, &row.base);
+    listing->query->arena.failed |= holders->failed;
+    arena_reset(holders);
     listing->row_count++;
     return record->member ? member_status(record->member).living : 1;
 }
@@ -274,7 +264,7 @@ static void listing_add_remainder(struct object_listing *listing, const struct p
         }
     }
     row.object_size = row.pss;
-    rows_add(&listing->rows, FIELD_OBJECTS, &row.base);
+    query_add_row(listing->query, FIELD_OBJECTS, &row.base);
     listing->row_count++;
 }
 
@@ -290,6 +280,8 @@ static const struct record *listing_find(const struct process *process, const st
 static bool listing_list(struct object_listing *listing, const struct process *process,
                          struct slice *slice)
 {
+    __attribute__((cleanup(arena_clear))) struct arena scratch = {0};
+
     for (uint32_t holders = 0;
          listing->next_rank < listing->ranking.count && listing->holder_count < HOLDERS_MAX;
          listing->next_rank++) {
@@ -298,7 +290,7 @@ static bool listing_list(struct object_listing *listing, const struct process *p
         const struct rank *rank = &listing->ranking.ranks[listing->next_rank];
         const struct record *record = listing_find(process, rank);
         holders = record && record_is_listed(record, listing->shareable_only)
-                      ? listing_add_row(listing, record)
+                      ? listing_add_row(listing, record, &scratch)
                       : 0;
         listing->holder_count += holders;
         if (rank->item >= ITEM_REMAINDER)
@@ -330,6 +322,6 @@ void objects_answer(struct query *query)
         return;
 
     listing->answer.omitted = listing->ranking.offered - listing->row_count;
-    query->arena.failed |= listing->ranking.failed;
-    rows_send(&listing->rows, query, &listing->answer.base);
+
+    query_send_rows(query, &listing->answer.base);
 }

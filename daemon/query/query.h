@@ -5,7 +5,13 @@
 #include "daemon/server/connection.h"
 #include "proto/reasons.h"
 
-/* The reply's parts come from the arena. */
+/* Packed messages of the reply's repeated fields, after room for the start of its frame. */
+struct rows {
+    uint8_t *bytes;
+    size_t size, capacity;
+};
+
+/* The reply's parts come from the arena. If that has failed, an error is sent instead. */
 struct query {
     const struct intake *intake;
     struct connection *connection;
@@ -18,12 +24,21 @@ struct query {
 
     /* For an answer built in slices. The query, its reply and its arena last until it is done. */
     bool unfinished; /* set it to be called again in the next turn of the loop */
-    void *progress;  /* NULL in the first call */
-    void (*progress_free)(void *progress); /* called at the end, or if the client leaves */
+    void *progress;  /* the handler's, from the arena; NULL in the first call */
+    struct rows rows;
 };
 
-/* Gives the query zeroed progress, which `release` must free. NULL without memory. */
-void *query_begin_progress(struct query *query, size_t size, void (*release)(void *progress));
+/* Frees all that it holds, and zeroes it. */
+void query_clear(struct query *query);
+
+/*
+ * Packs one message of a repeated field at once, so that sending the reply takes no time in
+ * proportion to its size. `field` is the field's number, below 16. Nothing of `row` is kept.
+ */
+void query_add_row(struct query *query, uint8_t field, const ProtobufCMessage *row);
+
+/* Queues the reply, with `body` and the rows that were added as its answer. */
+void query_send_rows(struct query *query, const ProtobufCMessage *body);
 
 /* Whether the peer may see a user's objects. If not, refuses. */
 bool query_may_see(struct query *query, uint32_t uid, uint32_t pid);

@@ -22,6 +22,7 @@ enum {
 };
 
 struct resource_listing {
+    struct query *query;
     Wire__Resources answer;
     uint64_t generation; /* of the process, when the listing began */
     uint64_t cursor;
@@ -30,35 +31,26 @@ struct resource_listing {
     struct ranking listed, blocks;
     size_t next_listed, next_block; /* the ranks whose rows are yet to be made */
     uint64_t listed_rows;
-    struct rows rows;
+
     bool walked;
 };
-
-static void listing_free(void *progress)
-{
-    struct resource_listing *listing = progress;
-
-    resource_groups_clear(&listing->groups);
-    ranking_clear(&listing->listed);
-    ranking_clear(&listing->blocks);
-    rows_clear(&listing->rows);
-    free(listing);
-}
 
 static struct resource_listing *listing_begin(struct query *query, const struct process *process)
 {
     const Wire__ResourcesRequest *request = query->request->resources;
-    struct resource_listing *listing = query_begin_progress(query, sizeof(*listing), listing_free);
-
-    if (!listing || (request->grouped && !resource_groups_init(&listing->groups, process))) {
-        query->arena.failed = true;
+    struct resource_listing *listing = arena_zeroed(&query->arena, sizeof(*listing));
+    if (!listing)
         return NULL;
-    }
+
+    query->progress = listing;
+    listing->query = query;
+    if (request->grouped)
+        listing->groups = resource_groups_new(&query->arena, process);
     wire__resources__init(&listing->answer);
     listing->generation = process_status(process).record_generation;
-    listing->listed.limit = ranking_limit(request->limit, RESOURCES_MAX);
-    listing->blocks.limit = ranking_limit(request->blocks, BLOCKS_MAX);
-    return listing;
+    listing->listed = ranking_new(&query->arena, request->limit, RESOURCES_MAX);
+    listing->blocks = ranking_new(&query->arena, request->blocks, BLOCKS_MAX);
+    return query->arena.failed ? NULL : listing;
 }
 
 static bool record_is_counted_resource(const struct record *record)
@@ -95,9 +87,9 @@ static bool listing_walk(struct resource_listing *listing, const Wire__Resources
             if ((kinds >> purpose & 1) && request->grouped)
                 steps = resource_groups_add(&listing->groups, resource_of(record));
             else if (kinds >> purpose & 1)
-                ranking_offer_rank(&listing->listed, rank_of_record(record, cursor));
+                ranking_offer(&listing->listed, rank_of_record(record, cursor));
         } else if (record_is_listed_block(record)) {
-            ranking_offer_rank(&listing->blocks, rank_of_record(record, cursor));
+            ranking_offer(&listing->blocks, rank_of_record(record, cursor));
         }
     }
     listing->cursor = cursor;
@@ -127,7 +119,7 @@ static void listing_add_resource(struct resource_listing *listing, const struct 
     row.width = placement->width;
     row.height = placement->height;
     row.depth = placement->depth;
-    rows_add(&listing->rows, FIELD_RESOURCES, &row.base);
+    query_add_row(listing->query, FIELD_RESOURCES, &row.base);
     listing->listed_rows++;
 }
 
@@ -139,7 +131,7 @@ static void listing_add_group(struct resource_listing *listing, const struct res
     row.kind = group->purpose;
     row.count = group->count;
     row.size = group->size;
-    rows_add(&listing->rows, FIELD_GROUPS, &row.base);
+    query_add_row(listing->query, FIELD_GROUPS, &row.base);
     listing->listed_rows++;
 }
 
@@ -204,7 +196,7 @@ static void listing_add_block(struct resource_listing *listing, const struct rec
         row.spanned = status.spanned;
         block_measure_parts(block, fills);
     }
-    rows_add(&listing->rows, FIELD_BLOCKS, &row.base);
+    query_add_row(listing->query, FIELD_BLOCKS, &row.base);
 }
 
 static bool listing_list_blocks(struct resource_listing *listing, const struct process *process,
@@ -251,8 +243,7 @@ static void listing_finish(struct resource_listing *listing, struct query *query
     answer->omitted = listing->listed.offered - listing->listed_rows;
 
     answer->kinds = arena_messages(&query->arena, &wire__kind_total__descriptor, PURPOSE_COUNT);
-    query->arena.failed |=
-        listing->listed.failed || listing->blocks.failed || listing->groups.arena.failed;
+
     if (!answer->kinds)
         return;
     for (size_t i = 0; i < PURPOSE_COUNT; i++) {
@@ -264,7 +255,7 @@ static void listing_finish(struct resource_listing *listing, struct query *query
         kind->size = bound.bytes[i];
     }
     qsort(answer->kinds, answer->n_kinds, sizeof(*answer->kinds), kinds_by_size);
-    rows_send(&listing->rows, query, &answer->base);
+    query_send_rows(query, &answer->base);
 }
 
 void resources_answer(struct query *query)

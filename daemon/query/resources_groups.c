@@ -1,6 +1,5 @@
 #include "daemon/query/resources_groups.h"
 
-#include <stdlib.h>
 #include <string.h>
 
 enum {
@@ -8,20 +7,15 @@ enum {
     STEPS_PER_GROUP = 8,
 };
 
-bool resource_groups_init(struct resource_groups *groups, const struct process *process)
+struct resource_groups resource_groups_new(struct arena *arena, const struct process *process)
 {
     const size_t count = BUCKETS_MIN + process_status(process).name_count;
 
-    groups->buckets = calloc(count, sizeof(*groups->buckets));
-    groups->bucket_count = groups->buckets ? count : 0;
-    return groups->buckets != NULL;
-}
-
-void resource_groups_clear(struct resource_groups *groups)
-{
-    free(groups->buckets);
-    arena_clear(&groups->arena);
-    *groups = (struct resource_groups){0};
+    return (struct resource_groups){
+        .buckets = arena_zeroed(arena, count * sizeof(struct resource_group *)),
+        .bucket_count = count,
+        .arena = arena,
+    };
 }
 
 uint32_t resource_groups_add(struct resource_groups *groups, const struct resource *resource)
@@ -36,7 +30,7 @@ uint32_t resource_groups_add(struct resource_groups *groups, const struct resour
 
     for (; *link && ((*link)->purpose != purpose || strcmp((*link)->name, name) != 0); steps++)
         link = &(*link)->next;
-    if (!*link && (*link = arena_array(&groups->arena, 1, sizeof(**link) + length + 1))) {
+    if (!*link && (*link = arena_array(groups->arena, 1, sizeof(**link) + length + 1))) {
         **link = (struct resource_group){.since = UINT64_MAX, .purpose = purpose};
         memcpy((*link)->name, name, length + 1);
     }
@@ -56,7 +50,7 @@ bool resource_groups_rank(struct resource_groups *groups, struct ranking *rankin
             return false;
         for (const struct resource_group *group = groups->buckets[groups->buckets_ranked]; group;
              group = group->next)
-            ranking_offer_rank(ranking, (struct rank){group->size, group->since, (uintptr_t)group});
+            ranking_offer(ranking, (struct rank){group->size, group->since, (uintptr_t)group});
     }
     return true;
 }

@@ -18,12 +18,11 @@ struct resource_groups {
     /* Sized once, for all the names that there are: to grow would take longer than a slice. */
     struct resource_group **buckets;
     size_t bucket_count, buckets_ranked;
-    struct arena arena;
+    struct arena *arena;
 };
 
-/* False without memory. */
-bool resource_groups_init(struct resource_groups *groups, const struct process *process);
-void resource_groups_clear(struct resource_groups *groups);
+/* They live in the arena, and are unusable if that fails here. */
+struct resource_groups resource_groups_new(struct arena *arena, const struct process *process);
 
 /* Returns the steps that it took, for slice_spend(). */
 uint32_t resource_groups_add(struct resource_groups *groups, const struct resource *resource);

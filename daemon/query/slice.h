@@ -7,7 +7,6 @@
 
 #include "daemon/query/query.h"
 
-#include <protobuf-c/protobuf-c.h>
 #include <stdbool.h>
 
 struct slice {
@@ -40,14 +39,12 @@ struct rank {
     uint64_t item; /* the caller's: a cursor or an index */
 };
 
-/* The first `limit` of all that it is offered. Set `limit`, and zero the rest. */
+/* The first `limit` of all that it is offered. */
 struct ranking {
     size_t limit;
     struct rank *ranks; /* in order, once ranking_sort() has returned true */
-    size_t count, capacity;
-    size_t sorted;
+    size_t count, sorted;
     uint64_t offered;
-    bool failed; /* out of memory */
 };
 
 static inline bool rank_precedes(const struct rank *a, const struct rank *b)
@@ -57,15 +54,13 @@ static inline bool rank_precedes(const struct rank *a, const struct rank *b)
                               : a->item < b->item;
 }
 
-/* The limit for a request in which 0 asks for as many as there may be. */
-static inline size_t ranking_limit(uint32_t wanted, uint32_t most)
-{
-    return wanted && wanted < most ? wanted : most;
-}
+/* Its limit is `wanted`, or `most` if that is less or `wanted` is 0. Unusable if the arena fails.
+ */
+struct ranking ranking_new(struct arena *arena, uint32_t wanted, uint32_t most);
 
 void ranking_admit(struct ranking *ranking, const struct rank *rank);
 
-static inline void ranking_offer_rank(struct ranking *ranking, struct rank rank)
+static inline void ranking_offer(struct ranking *ranking, struct rank rank)
 {
     ranking->offered++;
     if (ranking->count < ranking->limit || (ranking->count && rank_precedes(&rank, ranking->ranks)))
@@ -74,8 +69,6 @@ static inline void ranking_offer_rank(struct ranking *ranking, struct rank rank)
 
 /* After the last offer. Returns false if the slice was over first. */
 bool ranking_sort(struct ranking *ranking, struct slice *slice);
-
-void ranking_clear(struct ranking *ranking);
 
 /* The larger first, and then the older. `cursor` is as records_next() left it for this record. */
 static inline struct rank rank_of_record(const struct record *record, uint64_t cursor)
@@ -94,21 +87,3 @@ static inline const struct record *record_of_rank(const struct process *process,
                ? record
                : NULL;
 }
-
-/*
- * Messages of repeated fields, each packed as it is added, so that sending the reply takes no
- * time in proportion to its size. A zeroed one is empty.
- */
-struct rows {
-    uint8_t *bytes;
-    size_t size, capacity;
-    bool failed; /* out of memory */
-};
-
-/* `field` is the number of the repeated field, below 16. Nothing of `row` is kept. */
-void rows_add(struct rows *rows, uint8_t field, const ProtobufCMessage *row);
-
-/* Queues the reply, with `body` and these rows of it as its answer, and leaves the rows empty. */
-void rows_send(struct rows *rows, struct query *query, const ProtobufCMessage *body);
-
-void rows_clear(struct rows *rows);
