@@ -21,6 +21,21 @@ static inline uint64_t max_u64(uint64_t a, uint64_t b)
     return a > b ? a : b;
 }
 
+static inline int64_t min_i64(int64_t a, int64_t b)
+{
+    return a < b ? a : b;
+}
+
+static inline int64_t max_i64(int64_t a, int64_t b)
+{
+    return a > b ? a : b;
+}
+
+static inline int64_t clamp_i64(int64_t value, int64_t low, int64_t high)
+{
+    return min_i64(max_i64(value, low), high);
+}
+
 /* By how much `a` is more than `b`, or else 0. */
 static inline uint64_t excess_u64(uint64_t a, uint64_t b)
 {

@@ -13,8 +13,8 @@
 #include <unistd.h>
 
 enum {
-    /* Raise it when the battery gets stricter, so that old verdicts no longer count. */
-    BATTERY_VERSION = 1,
+    /* Raise it when the driver test gets stricter, so that old verdicts no longer count. */
+    DRIVER_TEST_VERSION = 1,
     LINE_SIZE = 64,
 };
 
@@ -23,7 +23,7 @@ uint64_t verdict_key(const VkPhysicalDeviceProperties *properties,
                      const VkPhysicalDeviceIDProperties *ids,
                      const VkPhysicalDeviceDriverProperties *driver)
 {
-    const uint32_t numbers[] = {BATTERY_VERSION,      sizeof(void *),
+    const uint32_t numbers[] = {DRIVER_TEST_VERSION,  sizeof(void *),
                                 driver->driverID,     properties->driverVersion,
                                 properties->vendorID, properties->deviceID};
     uint64_t key = hash_bytes(0, numbers, sizeof(numbers));

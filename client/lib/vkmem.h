@@ -142,8 +142,10 @@ uint64_t vkmem_process_private(const struct vkmem_process *process);
 uint64_t vkmem_process_shared(const struct vkmem_process *process);
 /* The part of rss that the driver allocated for itself; -1 if the driver does not tell. */
 int64_t vkmem_process_internal(const struct vkmem_process *process);
-/* The parts of rss in the GPU's own memory, and in the host's. Memory of unknown place is in
- * neither. */
+/*
+ * The parts of rss in the GPU's own memory, and in the host's. Memory whose place is not known is
+ * in neither.
+ */
 int64_t vkmem_process_device_local(const struct vkmem_process *process);
 int64_t vkmem_process_host(const struct vkmem_process *process);
 /* Sampled: the part of rss that only the scanner sees, such as OpenGL's, video's and CUDA's. */

@@ -21,7 +21,7 @@ enum {
 };
 
 /* What a process's cgroups say of it. */
-struct place {
+struct cgroup_names {
     char unit[PART_SIZE], container[PART_SIZE], pod[PART_SIZE], job[PART_SIZE];
 };
 
@@ -108,9 +108,9 @@ static void unit_parse(char *out, const char *part)
  * Fills in what is not yet known. The outermost of each kind counts, since what lies below it is
  * of the process's own choosing; but a user's manager stands only for what is in none of its units.
  */
-static void place_parse_path(struct place *place, char *path, bool names_units)
+static void cgroup_names_parse_path(struct cgroup_names *names, char *path, bool names_units)
 {
-    bool in_kubernetes = false, in_slurm = false, wants_unit = names_units && !place->unit[0];
+    bool in_kubernetes = false, in_slurm = false, wants_unit = names_units && !names->unit[0];
     char *rest;
 
     for (const char *part = strtok_r(path, "/", &rest); part; part = strtok_r(NULL, "/", &rest)) {
@@ -119,20 +119,20 @@ static void place_parse_path(struct place *place, char *path, bool names_units)
         in_kubernetes = in_kubernetes || strstr(part, "kubepods");
         in_slurm = in_slurm || strstr(part, "slurm");
         if (wants_unit) {
-            unit_parse(place->unit, part);
-            wants_unit = !place->unit[0] || after(place->unit, "user@");
+            unit_parse(names->unit, part);
+            wants_unit = !names->unit[0] || after(names->unit, "user@");
         }
-        if (!place->container[0])
-            container_parse(place->container, part);
-        if (in_kubernetes && !place->pod[0])
-            pod_parse(place->pod, part);
-        if (in_slurm && !place->job[0])
-            job_parse(place->job, part);
+        if (!names->container[0])
+            container_parse(names->container, part);
+        if (in_kubernetes && !names->pod[0])
+            pod_parse(names->pod, part);
+        if (in_slurm && !names->job[0])
+            job_parse(names->job, part);
     }
 }
 
 /* Each line is NUMBER:CONTROLLERS:PATH. Under cgroup v1, Slurm leaves systemd's own line alone. */
-static void place_read(struct place *place, const char *folder)
+static void cgroup_names_read(struct cgroup_names *names, const char *folder)
 {
     char text[CGROUPS_SIZE], *rest;
 
@@ -141,8 +141,8 @@ static void place_read(struct place *place, const char *folder)
         const char *controllers = strchr(line, ':');
         char *colon = controllers ? strchr(controllers + 1, ':') : NULL;
         if (colon)
-            place_parse_path(place, colon + 1,
-                             after(controllers, "::") || after(controllers, ":name=systemd:"));
+            cgroup_names_parse_path(
+                names, colon + 1, after(controllers, "::") || after(controllers, ":name=systemd:"));
     }
 }
 
@@ -184,16 +184,16 @@ static bool command_read(char command[NAMING_COMMAND_SIZE], const char *folder, 
 static void identity_fill(struct identity *identity, const char *folder, const char *told_command,
                           bool is_open)
 {
-    struct place place = {0};
+    struct cgroup_names names = {0};
     char command[NAMING_COMMAND_SIZE];
 
-    place_read(&place, folder);
+    cgroup_names_read(&names, folder);
     const bool is_shown = command_read(command, folder, told_command);
 
-    const char *const texts[] = {place.unit, place.container, place.pod, place.job, command};
+    const char *const texts[] = {names.unit, names.container, names.pod, names.job, command};
     char **const members[] = {&identity->unit, &identity->container, &identity->pod, &identity->job,
                               &identity->command};
-    char clean[sizeof(place) + sizeof(command)];
+    char clean[sizeof(names) + sizeof(command)];
     size_t starts[ARRAY_SIZE(texts)], used = 0;
     for (size_t i = 0; i < ARRAY_SIZE(texts); i++) {
         starts[i] = used;

@@ -28,7 +28,7 @@ struct row {
     alignas(uint64_t) char bytes[]; /* the struct that `kind` names, then its strings */
 };
 
-struct ask {
+struct queued_question {
     struct list link;
     struct history_viewer viewer;
     history_answer *answer;
@@ -54,13 +54,13 @@ struct history {
 
     /* The thread's own. */
     struct store *store;
-    bool is_untidy;
+    bool needs_maintenance;
     uint64_t retry_at; /* CLOCK_MONOTONIC; 0: there is no fault */
 
     /* Shared. The lock is never held across disk work or a callback. */
     pthread_mutex_t lock;
     pthread_cond_t wake;
-    struct list rows, asks, answers;
+    struct list rows, questions, answers;
     size_t queued_size;
     int64_t dropping_since; /* 0: no row has been dropped */
     bool must_commit, must_stop, must_restart;
@@ -69,9 +69,10 @@ struct history {
 
 /* What the thread takes on in one turn. */
 struct turn {
-    struct moment now;
+    struct timestamp now;
     struct list rows;
-    struct ask *ask; /* only one, so that commits get their turn between slow questions */
+    struct queued_question
+        *question; /* only one, so that commits get their turn between slow questions */
     int64_t dropping_since;
     bool commit, stop;
 };
@@ -89,8 +90,8 @@ static void list_take_all(struct list *to, struct list *from)
 
 static bool history_has_work(const struct history *history)
 {
-    return history->must_commit || history->must_stop || history->is_untidy ||
-           history->queued_size >= QUEUE_WAKE_SIZE || !list_is_empty(&history->asks) ||
+    return history->must_commit || history->must_stop || history->needs_maintenance ||
+           history->queued_size >= QUEUE_WAKE_SIZE || !list_is_empty(&history->questions) ||
            (history->retry_at && clock_ns(CLOCK_MONOTONIC) >= history->retry_at);
 }
 
@@ -107,34 +108,35 @@ static void history_await_turn(struct history *history, struct turn *turn)
     }
 
     *turn = (struct turn){
-        .now = moment_now(history->boot_time),
+        .now = timestamp_now(history->boot_time),
         .dropping_since = history->dropping_since,
         .commit = history->retry_at ? clock_ns(CLOCK_MONOTONIC) >= history->retry_at
                                     : history->must_commit,
-        .stop = history->must_stop && list_is_empty(&history->asks),
+        .stop = history->must_stop && list_is_empty(&history->questions),
     };
     list_take_all(&turn->rows, &history->rows);
-    if (!list_is_empty(&history->asks))
-        turn->ask = container_of(list_shift(&history->asks), struct ask, link);
+    if (!list_is_empty(&history->questions))
+        turn->question =
+            container_of(list_shift(&history->questions), struct queued_question, link);
     history->queued_size = 0;
     history->dropping_since = 0;
     history->must_commit = false;
     pthread_mutex_unlock(&history->lock);
 }
 
-static void ask_answer(struct ask *ask, struct store *store)
+static void question_answer(struct queued_question *question, struct store *store)
 {
     struct arena arena = {0};
     const Wire__Request *request =
-        arena_unpack(&arena, &wire__request__descriptor, ask->request, ask->request_size);
+        arena_unpack(&arena, &wire__request__descriptor, question->request, question->request_size);
 
     if (request)
-        ask->frame = store_answer(store, request, &ask->viewer, &ask->frame_size);
+        question->frame = store_answer(store, request, &question->viewer, &question->frame_size);
     arena_clear(&arena);
 }
 
 /* Wakes the event loop only if there is something for it to do. */
-static void history_publish(struct history *history, struct ask *answered)
+static void history_publish(struct history *history, struct queued_question *answered)
 {
     const struct history_status status = store_status(history->store);
     const bool lost = store_take_loss(history->store);
@@ -171,15 +173,15 @@ static void history_take_turn(struct history *history, struct turn *turn)
 
     if (turn->commit) {
         store_commit(store);
-        history->is_untidy = true;
+        history->needs_maintenance = true;
         history->retry_at = 0;
     }
-    if (turn->ask)
-        ask_answer(turn->ask, store);
-    history_publish(history, turn->ask);
+    if (turn->question)
+        question_answer(turn->question, store);
+    history_publish(history, turn->question);
 
-    if (history->is_untidy) {
-        history->is_untidy = store_tidy(store);
+    if (history->needs_maintenance) {
+        history->needs_maintenance = store_maintain(store);
         history_publish(history, NULL);
     }
 }
@@ -213,9 +215,9 @@ static void history_deliver(struct history *history, bool may_restart)
 
     if (restart && may_restart && history->on_restart)
         history->on_restart(history->context);
-    list_for_each (struct ask, ask, &answers, link) {
-        ask->answer(ask->context, ask->frame, ask->frame_size);
-        free(ask);
+    list_for_each (struct queued_question, question, &answers, link) {
+        question->answer(question->context, question->frame, question->frame_size);
+        free(question);
     }
 }
 
@@ -278,7 +280,7 @@ static int history_start(struct history *history, uv_loop_t *loop)
 
 int history_open(struct history **out, uv_loop_t *loop, const struct history_options *options)
 {
-    const struct moment start = moment_now(0);
+    const struct timestamp start = timestamp_now(0);
     char boot_id[BOOT_ID_SIZE];
 
     struct history *history = malloc(sizeof(*history));
@@ -291,17 +293,17 @@ int history_open(struct history **out, uv_loop_t *loop, const struct history_opt
         .on_restart = options->on_restart,
         .context = options->context,
         .suspended = INT64_MIN,
-        .is_untidy = true,
+        .needs_maintenance = true,
         .lock = PTHREAD_MUTEX_INITIALIZER,
         .wake = PTHREAD_COND_INITIALIZER,
     };
     list_init(&history->rows);
-    list_init(&history->asks);
+    list_init(&history->questions);
     list_init(&history->answers);
     proc_read_boot_id(boot_id);
     boot_id[strcspn(boot_id, "\n")] = '\0';
 
-    int result = store_new(&history->store, options, boot_id, moment_now(history->boot_time));
+    int result = store_new(&history->store, options, boot_id, timestamp_now(history->boot_time));
     if (result < 0) {
         free(history);
         return result;
@@ -332,7 +334,7 @@ int64_t history_time(struct history *history, uint64_t monotonic)
         const uint64_t uptime = clock_ns(CLOCK_BOOTTIME);
         const uint64_t now = clock_ns(CLOCK_MONOTONIC);
 
-        history->suspended = moment_max(history->suspended, (int64_t)(uptime - now));
+        history->suspended = max_i64(history->suspended, (int64_t)(uptime - now));
         history->next_suspend_check = now + SUSPEND_CHECK_INTERVAL;
     }
     return history->boot_time + history->suspended + (int64_t)monotonic;
@@ -364,7 +366,7 @@ static void history_put(struct history *history, enum store_row_kind kind, const
 
     pthread_mutex_lock(&history->lock);
     if (!history->dropping_since && (!row || history->queued_size > QUEUE_SIZE_MAX))
-        history->dropping_since = moment_now(history->boot_time).time;
+        history->dropping_since = timestamp_now(history->boot_time).time;
     if (row && !history->dropping_since) {
         list_append(&history->rows, &row->link);
         history->queued_size += size;
@@ -426,14 +428,15 @@ int history_ask(struct history *history, const Wire__Request *request,
     if (history->must_stop)
         return -ESHUTDOWN;
 
-    struct ask *ask = malloc(sizeof(*ask) + wire__request__get_packed_size(request));
-    if (!ask)
+    struct queued_question *question =
+        malloc(sizeof(*question) + wire__request__get_packed_size(request));
+    if (!question)
         return -ENOMEM;
-    *ask = (struct ask){.viewer = *viewer, .answer = answer, .context = context};
-    ask->request_size = wire__request__pack(request, ask->request);
+    *question = (struct queued_question){.viewer = *viewer, .answer = answer, .context = context};
+    question->request_size = wire__request__pack(request, question->request);
 
     pthread_mutex_lock(&history->lock);
-    list_append(&history->asks, &ask->link);
+    list_append(&history->questions, &question->link);
     pthread_mutex_unlock(&history->lock);
     pthread_cond_signal(&history->wake);
     return 0;

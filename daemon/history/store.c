@@ -6,7 +6,7 @@
 #include "daemon/history/db/schema.h"
 #include "daemon/history/read/answer.h"
 #include "daemon/history/write/backing.h"
-#include "daemon/history/write/upkeep.h"
+#include "daemon/history/write/maintenance.h"
 
 #include <errno.h>
 #include <stdio.h>
@@ -29,7 +29,7 @@ struct store {
     struct backing backing;
     char boot_id[BOOT_ID_SIZE];
     uint64_t max_size, log_size;
-    struct upkeep upkeep;
+    struct maintenance maintenance;
 
     struct pending_span span; /* the current one */
     int64_t small_steps;      /* how far they have moved it */
@@ -71,7 +71,7 @@ static void store_abandon(struct store *store, const char *damage)
     if (backing_abandon(&store->backing, damage) < 0)
         return;
     pending_forget_spans(store->backing.db, store->saved_until);
-    store->span.since = moment_max(store->span.since, store->saved_until);
+    store->span.since = max_i64(store->span.since, store->saved_until);
     store->span.began = store->span.since;
     store->knows_gpus = false;
     pending_put_span(store->backing.db, &store->span);
@@ -112,17 +112,17 @@ static void store_checkpoint(struct store *store)
  * Until the wall clock steps, the two clocks differ by whole seconds. Noise in the reading would
  * make each of history's seconds begin just outside the wall clock's.
  */
-static int64_t store_wall_offset(const struct store *store, struct moment now)
+static int64_t store_wall_offset(const struct store *store, struct timestamp now)
 {
     const int64_t offset = now.wall - now.time - store->shift;
-    const int64_t whole = moment_floor(offset + NS_PER_S / 2, NS_PER_S);
+    const int64_t whole = time_floor(offset + NS_PER_S / 2, NS_PER_S);
 
-    return llabs(offset - whole) <= MOMENT_NOISE ? whole : offset;
+    return llabs(offset - whole) <= TIME_NOISE ? whole : offset;
 }
 
-static void store_begin_span(struct store *store, struct moment now)
+static void store_begin_span(struct store *store, struct timestamp now)
 {
-    const int64_t time = moment_max(now.time + store->shift, store->span.until + 1);
+    const int64_t time = max_i64(now.time + store->shift, store->span.until + 1);
 
     store->span = (struct pending_span){
         .since = time,
@@ -144,7 +144,7 @@ static int64_t store_wall_lag(const struct store *store)
         "SELECT until + wall_offset FROM all_spans WHERE since < ?1 ORDER BY since DESC LIMIT 1",
         DB_ARGS(store->span.since), 0);
 
-    return moment_max(before, WALL_MIN) - (store->span.since + store->span.wall_offset);
+    return max_i64(before, WALL_MIN) - (store->span.since + store->span.wall_offset);
 }
 
 /*
@@ -152,12 +152,12 @@ static int64_t store_wall_lag(const struct store *store)
  * virtual machine, in which every clock stood still. So the span ends with the offset that it had,
  * and a new one goes on from it. It moves only for a step that mostly makes up a known lag.
  */
-static void store_follow_wall(struct store *store, struct moment now)
+static void store_follow_wall(struct store *store, struct timestamp now)
 {
     struct pending_span *span = &store->span;
     const int64_t step = store_wall_offset(store, now) - span->wall_offset;
 
-    if (llabs(step) <= MOMENT_NOISE)
+    if (llabs(step) <= TIME_NOISE)
         return;
     if (llabs(store->small_steps + step) <= SMALL_STEPS) {
         store->small_steps += step;
@@ -180,7 +180,7 @@ static int64_t store_time(const struct store *store, int64_t time)
 /* A second from before the span would never be read. */
 static int64_t store_second(const struct store *store, int64_t second)
 {
-    return moment_max(second + store->shift / NS_PER_S, moment_second(store->span.began));
+    return max_i64(second + store->shift / NS_PER_S, time_second(store->span.began));
 }
 
 void store_put(struct store *store, enum store_row_kind kind, const void *row)
@@ -235,10 +235,10 @@ static bool store_end_batch(struct store *store)
     return store_settle(store) == SQLITE_OK;
 }
 
-void store_interrupt(struct store *store, int64_t since, struct moment now)
+void store_interrupt(struct store *store, int64_t since, struct timestamp now)
 {
     store_end_batch(store);
-    store->span.until = moment_max(store->span.until, since + store->shift);
+    store->span.until = max_i64(store->span.until, since + store->shift);
     pending_put_span(store->backing.db, &store->span);
     pending_end_runs(store->backing.db, store->span.until);
     store_begin_span(store, now);
@@ -246,7 +246,7 @@ void store_interrupt(struct store *store, int64_t since, struct moment now)
     store->lost_rows = true;
 }
 
-void store_advance(struct store *store, struct moment now)
+void store_advance(struct store *store, struct timestamp now)
 {
     if (!store_end_batch(store))
         store_interrupt(store, store->span.until - store->shift, now);
@@ -259,7 +259,7 @@ void store_advance(struct store *store, struct moment now)
     }
 
     store_follow_wall(store, now);
-    store->span.until = moment_max(store->span.until, now.time + store->shift);
+    store->span.until = max_i64(store->span.until, now.time + store->shift);
     pending_put_span(store->backing.db, &store->span);
     store_settle(store);
 }
@@ -274,9 +274,9 @@ static int store_save(struct store *store)
     pending_save(store->backing.db, !store->knows_gpus);
     if (!store->backing.db->error)
         store->saved_until = store->span.until;
-    /* A disk with room for a commit but not for upkeep has not recovered. */
+    /* A disk with room for a commit but not for maintenance has not recovered. */
     if (store_has_fault(store))
-        upkeep_step(store->backing.db, &store->upkeep, store->span.until);
+        maintenance_step(store->backing.db, &store->maintenance, store->span.until);
     return store_settle(store);
 }
 
@@ -293,12 +293,12 @@ void store_commit(struct store *store)
     fault_log(&store->backing.fault);
 }
 
-bool store_tidy(struct store *store)
+bool store_maintain(struct store *store)
 {
     if (store_has_fault(store) || !backing_is_final(&store->backing))
         return false;
 
-    const bool more = upkeep_step(store->backing.db, &store->upkeep, store->saved_until);
+    const bool more = maintenance_step(store->backing.db, &store->maintenance, store->saved_until);
     store_checkpoint(store);
     const bool ok = store_settle(store) == SQLITE_OK;
     fault_log(&store->backing.fault);
@@ -310,7 +310,8 @@ uint8_t *store_answer(struct store *store, const Wire__Request *request,
 {
     pending_put_span(store->backing.db, &store->span);
 
-    const int64_t horizon = upkeep_horizon(store->backing.db, &store->upkeep, store->span.until);
+    const int64_t horizon =
+        maintenance_horizon(store->backing.db, &store->maintenance, store->span.until);
     uint8_t *frame = answer_build(store->backing.db, horizon, request, viewer, size);
     /* Any other error is the question's own, and is in its answer. */
     if (db_error_is_corruption(store->backing.db->error))
@@ -387,7 +388,7 @@ static void store_set_limits(struct store *store, const struct history_options *
 {
     store->max_size = options->max_size;
     store->log_size = min_u64(options->max_size / LOG_SIZE_DIVISOR, LOG_SIZE_MAX);
-    store->upkeep = (struct upkeep){
+    store->maintenance = (struct maintenance){
         .keep = (int64_t)min_u64(options->keep, INT64_MAX),
         .pages = (int64_t)((store->max_size - store->log_size - LOG_INDEX_SIZE) / SCHEMA_PAGE_SIZE),
         .slice_pages = (int64_t)(store->log_size / 2 / SCHEMA_PAGE_SIZE),
@@ -395,7 +396,7 @@ static void store_set_limits(struct store *store, const struct history_options *
 }
 
 int store_new(struct store **out, const struct history_options *options, const char *boot_id,
-              struct moment now)
+              struct timestamp now)
 {
     if (options->max_size < STORE_SIZE_MIN) {
         log_error("--max-db-size is too small to hold any history; give at least %d KiB",

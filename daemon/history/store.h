@@ -6,8 +6,8 @@
  */
 #pragma once
 
-#include "daemon/history/db/moment.h"
 #include "daemon/history/db/rows.h"
+#include "daemon/history/db/timestamp.h"
 #include "daemon/history/write/fault.h"
 #include "query.pb-c.h"
 
@@ -47,7 +47,7 @@ enum store_row_kind {
  * Fails as history_open() does.
  */
 int store_new(struct store **out, const struct history_options *options, const char *boot_id,
-              struct moment now);
+              struct timestamp now);
 
 /* Commits first, waiting a little for a lock. */
 void store_free(struct store *store);
@@ -56,16 +56,16 @@ void store_free(struct store *store);
 void store_put(struct store *store, enum store_row_kind kind, const void *row);
 
 /* Notes that recording went on until `now`. To be called after each batch of rows. */
-void store_advance(struct store *store, struct moment now);
+void store_advance(struct store *store, struct timestamp now);
 
 /* Notes that rows were lost from the time `since` until `now`. */
-void store_interrupt(struct store *store, int64_t since, struct moment now);
+void store_interrupt(struct store *store, int64_t since, struct timestamp now);
 
 /* Writes the rows so far, or sets the fault. */
 void store_commit(struct store *store);
 
 /* Does a slice of coarsening or pruning, and returns whether there may be more. */
-bool store_tidy(struct store *store);
+bool store_maintain(struct store *store);
 
 /* A framed Reply for the caller to free(), or NULL if memory ran out. */
 uint8_t *store_answer(struct store *store, const Wire__Request *request,

@@ -18,8 +18,8 @@ struct scanner {
     uint64_t latest_time; /* of the changes submitted for it */
 
     /* What has been asked of it. */
-    struct map
-        restating; /* side table: an entry for each program, until the next sample is applied */
+    /* Side table: the programs whose figures it was asked to send again, until they come. */
+    struct map restating;
     uint64_t hurried_at, sped_up_at;
     uv_timer_t hurry_timer;
 };

@@ -121,12 +121,12 @@ static void measured_on_memory_ending(struct measurement *measurement,
     else if (last && !(record->flags & OBJECT_INTERNAL))
         measurement->held_at_exit = count_add(measurement->held_at_exit, record->size);
     if (measured->visible)
-        entries_offer(&measurement->largest, record, NULL, labels);
+        object_list_offer(&measurement->largest, record, NULL, labels);
     if (!(record->flags & OBJECT_LEAKED))
         return;
 
     const struct contents contents = block ? inventory_block_contents(block) : (struct contents){0};
-    if (measured->visible && !entries_offer(&measurement->leaks, record, &contents, labels)) {
+    if (measured->visible && !object_list_offer(&measurement->leaks, record, &contents, labels)) {
         measurement->leaked_again = count_add(measurement->leaked_again, record->size);
         return;
     }

@@ -31,10 +31,10 @@ static uint64_t resource_hash(const struct hash_node *node)
     return handle_hash(container_of(node, struct inventory_resource, node)->record);
 }
 
-void inventory_init(struct inventory *inventory, struct budget *budget)
+void inventory_init(struct inventory *inventory, struct allowance *allowance)
 {
-    *inventory = (struct inventory){.budget = budget};
-    labels_init(&inventory->labels, budget);
+    *inventory = (struct inventory){.allowance = allowance};
+    labels_init(&inventory->labels, allowance);
     list_init(&inventory->blocks.living);
     list_init(&inventory->blocks.ended);
     list_init(&inventory->resources.living);
@@ -48,7 +48,7 @@ static void resource_free_if_unused(struct inventory *inventory, struct inventor
     if (counted->record || list_is_linked(&counted->item.link))
         return;
     labels_release(&inventory->labels, counted->label);
-    budget_free(inventory->budget, counted, sizeof(*counted));
+    allowance_free(inventory->allowance, counted, sizeof(*counted));
 }
 
 static void resources_unlist(struct inventory *inventory, struct list *resources)
@@ -61,7 +61,7 @@ static void resources_unlist(struct inventory *inventory, struct list *resources
 static void blocks_free(struct inventory *inventory, struct list *blocks)
 {
     list_for_each (struct inventory_block, block, blocks, item.link)
-        budget_free(inventory->budget, block, sizeof(*block));
+        allowance_free(inventory->allowance, block, sizeof(*block));
     list_init(blocks);
 }
 
@@ -70,7 +70,7 @@ void inventory_clear(struct inventory *inventory)
     resources_unlist(inventory, &inventory->resources.living);
     resources_unlist(inventory, &inventory->resources.ended);
     hash_for_each (struct inventory_resource, counted, &inventory->by_handle, node)
-        budget_free(inventory->budget, counted, sizeof(*counted));
+        allowance_free(inventory->allowance, counted, sizeof(*counted));
     blocks_free(inventory, &inventory->blocks.living);
     blocks_free(inventory, &inventory->blocks.ended);
     map_clear(&inventory->references);
@@ -188,12 +188,13 @@ static void resource_add(struct inventory *inventory, const struct record *recor
                          handle_hash(record), node)
         planes += other->record->handle == record->handle;
     struct inventory_resource *counted =
-        block && planes < PLANES_MAX ? budget_allocate(inventory->budget, sizeof(*counted)) : NULL;
+        block && planes < PLANES_MAX ? allowance_allocate(inventory->allowance, sizeof(*counted))
+                                     : NULL;
     if (counted)
         counted->label = labels_obtain(&inventory->labels, name, (uint8_t)placement->purpose);
     if (!counted || !counted->label) {
         inventory->incomplete = true;
-        budget_free(inventory->budget, counted, sizeof(*counted));
+        allowance_free(inventory->allowance, counted, sizeof(*counted));
         return;
     }
 
@@ -270,13 +271,14 @@ static void reference_add(struct inventory *inventory, const struct record *reco
 {
     const struct member *member = record->member;
     struct inventory_block *known = member ? block_of_siblings(inventory, member) : NULL;
-    struct inventory_block *block = known ?: budget_allocate(inventory->budget, sizeof(*block));
+    struct inventory_block *block =
+        known ?: allowance_allocate(inventory->allowance, sizeof(*block));
     struct reference *reference =
         block ? side_table_obtain(&inventory->references, record, sizeof(*reference)) : NULL;
 
     if (!reference) {
         inventory->incomplete = true;
-        budget_free(inventory->budget, known ? NULL : block, sizeof(*block));
+        allowance_free(inventory->allowance, known ? NULL : block, sizeof(*block));
         return;
     }
     if (!known) {
@@ -307,7 +309,7 @@ static void reference_remove(struct inventory *inventory, struct reference *refe
     for (size_t i = 0; i < CONTENTS_NAMES_MAX; i++)
         labels_release(&inventory->labels, block->departed.names[i].label);
     if (!item_end(inventory, &inventory->blocks, &block->item))
-        budget_free(inventory->budget, block, sizeof(*block));
+        allowance_free(inventory->allowance, block, sizeof(*block));
 }
 
 struct adoption {

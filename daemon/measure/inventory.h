@@ -71,11 +71,11 @@ struct inventory {
     struct {
         uint64_t number, used, bound;
     } peak;
-    struct budget *budget;
+    struct allowance *allowance;
     bool incomplete; /* it has left something out, as it does past the user's limit */
 };
 
-void inventory_init(struct inventory *inventory, struct budget *budget);
+void inventory_init(struct inventory *inventory, struct allowance *allowance);
 void inventory_clear(struct inventory *inventory);
 
 /* At RECORD_ADDED. Without `named`, the client may not see the process's names. */

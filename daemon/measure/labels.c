@@ -16,12 +16,12 @@ static uint64_t label_hash(const struct hash_node *node)
 
 static void label_free(struct labels *labels, struct label *label)
 {
-    budget_free(labels->budget, label, sizeof(*label) + strlen(label->name) + 1);
+    allowance_free(labels->allowance, label, sizeof(*label) + strlen(label->name) + 1);
 }
 
-void labels_init(struct labels *labels, struct budget *budget)
+void labels_init(struct labels *labels, struct allowance *allowance)
 {
-    *labels = (struct labels){.budget = budget};
+    *labels = (struct labels){.allowance = allowance};
     hash_init(&labels->table, label_hash);
 }
 
@@ -44,7 +44,7 @@ struct label *labels_obtain(struct labels *labels, const char *name, uint8_t pur
             return label;
         }
     }
-    struct label *label = budget_allocate(labels->budget, sizeof(*label) + length + 1);
+    struct label *label = allowance_allocate(labels->allowance, sizeof(*label) + length + 1);
     if (!label)
         return NULL;
     label->hash = hash;

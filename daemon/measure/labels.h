@@ -2,7 +2,7 @@
 #pragma once
 
 #include "common/hash.h"
-#include "daemon/measure/budget.h"
+#include "daemon/measure/allowance.h"
 #include "proto/arena.h"
 #include "watch.pb-c.h"
 
@@ -27,11 +27,11 @@ struct label {
 
 struct labels {
     struct hash table;
-    struct budget *budget;
+    struct allowance *allowance;
     uint32_t kept; /* for their undestroyed resources */
 };
 
-void labels_init(struct labels *labels, struct budget *budget);
+void labels_init(struct labels *labels, struct allowance *allowance);
 void labels_clear(struct labels *labels);
 
 /* Returns a reference, or NULL without memory. `name` may be NULL. */

@@ -18,7 +18,7 @@ enum {
 struct measurement_user {
     struct map_entry entry;
     uint32_t measurements;
-    struct budget stacks, inventories;
+    struct allowance stacks, inventories;
 };
 
 /* A walk over the measurements that one program is in. Set `program`, and zero the rest. */

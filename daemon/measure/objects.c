@@ -5,82 +5,82 @@
 
 #include <stdio.h>
 
-static void entry_describe(struct entry *entry, const struct record *record)
+static void listed_object_describe(struct listed_object *listed, const struct record *record)
 {
-    entry->size = record->size;
-    entry->handle = record->handle;
-    entry->origin = record->member ? member_status(record->member).origin : 0;
-    entry->type = record->type;
-    entry->pid = record_program(record)->pid;
-    entry->gpu = record_gpu_id(record);
-    entry->heap = (int32_t)record->heap;
-    entry->flags = record->flags;
-    snprintf(entry->name, TEXT_SIZE, "%s", record_name(record) ?: "");
+    listed->size = record->size;
+    listed->handle = record->handle;
+    listed->origin = record->member ? member_status(record->member).origin : 0;
+    listed->type = record->type;
+    listed->pid = record_program(record)->pid;
+    listed->gpu = record_gpu_id(record);
+    listed->heap = (int32_t)record->heap;
+    listed->flags = record->flags;
+    snprintf(listed->name, TEXT_SIZE, "%s", record_name(record) ?: "");
 }
 
-static void entry_set_contents(struct entry *entry, const struct contents *contents,
-                               struct labels *labels)
+static void listed_object_set_contents(struct listed_object *listed,
+                                       const struct contents *contents, struct labels *labels)
 {
-    const struct contents before = entry->contents;
+    const struct contents before = listed->contents;
 
-    entry->contents = contents ? *contents : (struct contents){0};
+    listed->contents = contents ? *contents : (struct contents){0};
     for (size_t i = 0; i < CONTENTS_NAMES_MAX; i++)
-        if (entry->contents.names[i].label)
-            entry->contents.names[i].label->references++;
+        if (listed->contents.names[i].label)
+            listed->contents.names[i].label->references++;
     for (size_t i = 0; i < CONTENTS_NAMES_MAX; i++)
         labels_release(labels, before.names[i].label);
 }
 
-static bool entry_is_larger(const void *a, const void *b)
+static bool listed_object_is_larger(const void *a, const void *b)
 {
-    return ((const struct entry *)a)->size > ((const struct entry *)b)->size;
+    return ((const struct listed_object *)a)->size > ((const struct listed_object *)b)->size;
 }
 
-bool entries_offer(struct entries *entries, const struct record *record,
-                   const struct contents *contents, struct labels *labels)
+bool object_list_offer(struct object_list *list, const struct record *record,
+                       const struct contents *contents, struct labels *labels)
 {
-    struct entry *all = entries->all;
+    struct listed_object *all = list->all;
 
-    for (size_t i = 0; record->member && i < entries->count; i++) {
+    for (size_t i = 0; record->member && i < list->count; i++) {
         if (all[i].origin != member_status(record->member).origin)
             continue;
         /* Its allocator describes it best. */
         if (!(record->flags & OBJECT_IMPORTED) && all[i].size == record->size)
-            entry_describe(&all[i], record);
-        entry_set_contents(&all[i], contents, labels);
+            listed_object_describe(&all[i], record);
+        listed_object_set_contents(&all[i], contents, labels);
         return false;
     }
-    if (entries->count == entries->capacity && all[entries->count - 1].size >= record->size)
+    if (list->count == list->capacity && all[list->count - 1].size >= record->size)
         return true;
 
     /* It takes the place of the smallest, whose labels are released. */
-    struct entry entry =
-        entries->count == entries->capacity ? all[entries->count - 1] : (struct entry){0};
-    entry_describe(&entry, record);
-    entry_set_contents(&entry, contents, labels);
-    array_insert_in_order(all, &entries->count, entries->capacity, &entry, sizeof(entry),
-                          entry_is_larger);
+    struct listed_object listed =
+        list->count == list->capacity ? all[list->count - 1] : (struct listed_object){0};
+    listed_object_describe(&listed, record);
+    listed_object_set_contents(&listed, contents, labels);
+    array_insert_in_order(all, &list->count, list->capacity, &listed, sizeof(listed),
+                          listed_object_is_larger);
     return true;
 }
 
-size_t entries_report(const struct entries *entries, Wire__Object ***out, struct arena *arena)
+size_t object_list_report(const struct object_list *list, Wire__Object ***out, struct arena *arena)
 {
-    *out = arena_messages(arena, &wire__object__descriptor, entries->count);
-    for (size_t i = 0; *out && i < entries->count; i++) {
-        const struct entry *entry = &entries->all[i];
+    *out = arena_messages(arena, &wire__object__descriptor, list->count);
+    for (size_t i = 0; *out && i < list->count; i++) {
+        const struct listed_object *listed = &list->all[i];
         Wire__Object *object = (*out)[i];
-        object->size = entry->size;
-        object->handle = entry->handle;
-        object->type = entry->type;
-        object->pid = entry->pid;
-        object->gpu = entry->gpu;
-        object->heap = entry->heap;
-        object->internal = (entry->flags & OBJECT_INTERNAL) != 0;
-        object->estimated = (entry->flags & OBJECT_ESTIMATED) != 0;
-        object->imported = (entry->flags & OBJECT_IMPORTED) != 0;
-        object->name = arena_string(arena, entry->name);
+        object->size = listed->size;
+        object->handle = listed->handle;
+        object->type = listed->type;
+        object->pid = listed->pid;
+        object->gpu = listed->gpu;
+        object->heap = listed->heap;
+        object->internal = (listed->flags & OBJECT_INTERNAL) != 0;
+        object->estimated = (listed->flags & OBJECT_ESTIMATED) != 0;
+        object->imported = (listed->flags & OBJECT_IMPORTED) != 0;
+        object->name = arena_string(arena, listed->name);
     }
-    return *out ? entries->count : 0;
+    return *out ? list->count : 0;
 }
 
 static bool sum_is_larger(const void *a, const void *b)
@@ -109,11 +109,11 @@ static void contents_report(const struct contents *contents, Wire__LeakContents 
     }
 }
 
-size_t entries_report_contents(const struct entries *entries, Wire__LeakContents ***out,
-                               struct arena *arena)
+size_t object_list_report_contents(const struct object_list *list, Wire__LeakContents ***out,
+                                   struct arena *arena)
 {
-    *out = arena_messages(arena, &wire__leak_contents__descriptor, entries->count);
-    for (size_t i = 0; *out && i < entries->count; i++)
-        contents_report(&entries->all[i].contents, (*out)[i], arena);
-    return *out ? entries->count : 0;
+    *out = arena_messages(arena, &wire__leak_contents__descriptor, list->count);
+    for (size_t i = 0; *out && i < list->count; i++)
+        contents_report(&list->all[i].contents, (*out)[i], arena);
+    return *out ? list->count : 0;
 }

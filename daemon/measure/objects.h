@@ -8,7 +8,7 @@ enum {
     MEASUREMENT_LARGEST_MAX = 10,
 };
 
-struct entry {
+struct listed_object {
     uint64_t size, handle;
     uint64_t origin; /* of shareable memory; else 0 */
     uint32_t type, pid, gpu;
@@ -19,19 +19,19 @@ struct entry {
 };
 
 /* Largest first. Set `capacity`, and zero the rest. */
-struct entries {
+struct object_list {
     size_t count, capacity;
-    struct entry all[MEASUREMENT_LEAKS_MAX];
+    struct listed_object all[MEASUREMENT_LEAKS_MAX];
 };
 
 /*
  * `contents` may be NULL. Returns false if the object is there already, by another reference.
  * The labels are released only with all of `labels`.
  */
-bool entries_offer(struct entries *entries, const struct record *record,
-                   const struct contents *contents, struct labels *labels);
+bool object_list_offer(struct object_list *list, const struct record *record,
+                       const struct contents *contents, struct labels *labels);
 
 /* Each returns how many. */
-size_t entries_report(const struct entries *entries, Wire__Object ***out, struct arena *arena);
-size_t entries_report_contents(const struct entries *entries, Wire__LeakContents ***out,
-                               struct arena *arena);
+size_t object_list_report(const struct object_list *list, Wire__Object ***out, struct arena *arena);
+size_t object_list_report_contents(const struct object_list *list, Wire__LeakContents ***out,
+                                   struct arena *arena);

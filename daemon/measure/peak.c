@@ -3,7 +3,7 @@
 
 #include <stdlib.h>
 
-struct sweep {
+struct peak_sum {
     const struct inventory *inventory;
     const struct inventory_resource **resources; /* of the peak, block by block */
     size_t count;
@@ -12,39 +12,39 @@ struct sweep {
     uint64_t bound;
 };
 
-typedef void item_visitor(struct sweep *sweep, struct item *item);
+typedef void item_visitor(struct peak_sum *sum, struct item *item);
 
 /* Visits those on a list that lived at the peak. */
-static void sweep_list(struct sweep *sweep, const struct item_list *list, item_visitor *visit)
+static void peak_sum_visit(struct peak_sum *sum, const struct item_list *list, item_visitor *visit)
 {
     list_for_each (struct item, item, &list->living, link) {
-        if (item->number > sweep->inventory->peak.number)
+        if (item->number > sum->inventory->peak.number)
             break;
-        visit(sweep, item);
+        visit(sum, item);
     }
     list_for_each (struct item, item, &list->ended, link)
-        visit(sweep, item);
+        visit(sum, item);
 }
 
-static void resource_count(struct sweep *sweep, struct item *item)
+static void resource_count(struct peak_sum *sum, struct item *item)
 {
-    (void)sweep;
+    (void)sum;
     container_of(item, struct inventory_resource, item)->block->count++;
 }
 
-static void block_reserve(struct sweep *sweep, struct item *item)
+static void block_reserve(struct peak_sum *sum, struct item *item)
 {
     struct inventory_block *block = container_of(item, struct inventory_block, item);
 
-    block->first = sweep->count;
-    sweep->count += block->count;
+    block->first = sum->count;
+    sum->count += block->count;
     block->count = 0;
 }
 
-static void resource_enter(struct sweep *sweep, struct item *item)
+static void resource_enter(struct peak_sum *sum, struct item *item)
 {
     const struct inventory_resource *counted = container_of(item, struct inventory_resource, item);
-    sweep->resources[counted->block->first + counted->block->count++] = counted;
+    sum->resources[counted->block->first + counted->block->count++] = counted;
 }
 
 static struct extent extent_of(const struct inventory_resource *counted)
@@ -64,17 +64,17 @@ static int resource_compare(const void *a, const void *b)
 }
 
 /* Gives no more than is left: the ledger may have found two blocks to be one object. */
-static void sweep_give(struct sweep *sweep, struct site *site, uint64_t bytes)
+static void peak_sum_give(struct peak_sum *sum, struct site *site, uint64_t bytes)
 {
-    bytes = min_u64(bytes, sweep->left);
+    bytes = min_u64(bytes, sum->left);
     site->at_peak += bytes;
-    sweep->left -= bytes;
+    sum->left -= bytes;
 }
 
-static void block_share_out(struct sweep *sweep, struct item *item)
+static void block_share_out(struct peak_sum *sum, struct item *item)
 {
     struct inventory_block *block = container_of(item, struct inventory_block, item);
-    const struct inventory_resource **resources = sweep->resources + block->first;
+    const struct inventory_resource **resources = sum->resources + block->first;
     uint64_t reached = 0;
     uint64_t given = 0;
 
@@ -87,13 +87,13 @@ static void block_share_out(struct sweep *sweep, struct item *item)
 
         amount->count += !counted->further_plane;
         amount->size += bytes;
-        sweep->bound += bytes;
-        if (counted->item.site != sweep->unknown) {
-            sweep_give(sweep, counted->item.site, bytes);
+        sum->bound += bytes;
+        if (counted->item.site != sum->unknown) {
+            peak_sum_give(sum, counted->item.site, bytes);
             given += bytes;
         }
     }
-    sweep_give(sweep, item->site, item->size - given);
+    peak_sum_give(sum, item->site, item->size - given);
     block->count = 0;
 }
 
@@ -101,26 +101,26 @@ void peak_report(struct inventory *inventory, struct site *unknown, Wire__WatchR
                  struct arena *arena)
 {
     const size_t most = inventory->by_handle.count + list_length(&inventory->resources.ended);
-    struct sweep sweep = {
+    struct peak_sum sum = {
         .inventory = inventory,
         .resources = arena_array(arena, most + 1, sizeof(void *)),
         .unknown = unknown,
         .left = report->peak,
     };
-    if (!sweep.resources)
+    if (!sum.resources)
         return;
 
-    sweep_list(&sweep, &inventory->resources, resource_count);
-    sweep_list(&sweep, &inventory->blocks, block_reserve);
-    sweep_list(&sweep, &inventory->resources, resource_enter);
-    sweep_list(&sweep, &inventory->blocks, block_share_out);
-    sweep_give(&sweep, unknown, sweep.left);
+    peak_sum_visit(&sum, &inventory->resources, resource_count);
+    peak_sum_visit(&sum, &inventory->blocks, block_reserve);
+    peak_sum_visit(&sum, &inventory->resources, resource_enter);
+    peak_sum_visit(&sum, &inventory->blocks, block_share_out);
+    peak_sum_give(&sum, unknown, sum.left);
 
     report->n_at_peak = labels_report(&inventory->labels, LABEL_AT_PEAK, &report->at_peak, arena);
     report->n_undestroyed =
         labels_report(&inventory->labels, LABEL_UNDESTROYED, &report->undestroyed, arena);
-    report->bound_at_peak = sweep.bound;
-    report->bound_peak = max_u64(inventory->bound_high, sweep.bound);
+    report->bound_at_peak = sum.bound;
+    report->bound_peak = max_u64(inventory->bound_high, sum.bound);
     /* A peak that lay among folded changes was never seen. */
     report->resources_incomplete |= inventory->incomplete || inventory->peak.used < report->peak;
 }

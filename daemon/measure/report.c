@@ -59,7 +59,7 @@ static void report_programs(Wire__WatchReport *report, const struct measurement 
 static void report_largest(Wire__WatchReport *report, struct measurement *measurement,
                            struct arena *arena)
 {
-    struct entries *largest = arena_array(arena, 1, sizeof(*largest));
+    struct object_list *largest = arena_array(arena, 1, sizeof(*largest));
     if (!largest)
         return;
 
@@ -70,9 +70,9 @@ static void report_largest(Wire__WatchReport *report, struct measurement *measur
             continue;
         process_for_each_record (record, program->process)
             if (record_is_layers_memory(record))
-                entries_offer(largest, record, NULL, &measurement->inventory.labels);
+                object_list_offer(largest, record, NULL, &measurement->inventory.labels);
     }
-    report->n_largest = entries_report(largest, &report->largest, arena);
+    report->n_largest = object_list_report(largest, &report->largest, arena);
 }
 
 static void report_heaps(Wire__WatchReport *report, const struct process_set *set,
@@ -112,9 +112,9 @@ static void report_leaks(Wire__WatchReport *report, const struct measurement *me
     report->leaked = excess_u64(measurement->totals.leaked, measurement->leaked_again);
     report->leaked_count = measurement->leaked_count;
     report->held_at_exit = measurement->held_at_exit;
-    report->n_leaks = entries_report(&measurement->leaks, &report->leaks, arena);
+    report->n_leaks = object_list_report(&measurement->leaks, &report->leaks, arena);
     report->n_leak_contents =
-        entries_report_contents(&measurement->leaks, &report->leak_contents, arena);
+        object_list_report_contents(&measurement->leaks, &report->leak_contents, arena);
 }
 
 static void report_certainty(Wire__WatchReport *report, const struct measurement *measurement,

@@ -15,30 +15,30 @@ static uint64_t site_hash(const struct hash_node *node)
     return container_of(node, struct site, node)->hash;
 }
 
-void sites_init(struct sites *sites, struct budget *budget)
+void sites_init(struct sites *sites, struct allowance *allowance)
 {
-    *sites = (struct sites){.budget = budget};
+    *sites = (struct sites){.allowance = allowance};
     hash_init(&sites->modules, site_hash);
     hash_init(&sites->stacks, site_hash);
 }
 
-static void table_clear(struct hash *table, struct budget *budget)
+static void table_clear(struct hash *table, struct allowance *allowance)
 {
     hash_for_each (struct site, site, table, node)
-        budget_free(budget, site, sizeof(*site) + site->size);
+        allowance_free(allowance, site, sizeof(*site) + site->size);
     hash_clear(table);
 }
 
 void sites_clear(struct sites *sites)
 {
-    table_clear(&sites->modules, sites->budget);
-    table_clear(&sites->stacks, sites->budget);
+    table_clear(&sites->modules, sites->allowance);
+    table_clear(&sites->stacks, sites->allowance);
 }
 
 void sites_clear_map(struct sites *sites, struct site_map *map)
 {
-    budget_free(sites->budget, map->modules.all, map->modules.capacity * sizeof(void *));
-    budget_free(sites->budget, map->stacks.all, map->stacks.capacity * sizeof(void *));
+    allowance_free(sites->allowance, map->modules.all, map->modules.capacity * sizeof(void *));
+    allowance_free(sites->allowance, map->stacks.all, map->stacks.capacity * sizeof(void *));
     *map = (struct site_map){0};
 }
 
@@ -56,7 +56,7 @@ static struct site *sites_intern(struct sites *sites, struct hash *table,
         if (site->size == size && memcmp(site->packed, packed, size) == 0)
             return site;
 
-    struct site *site = budget_allocate(sites->budget, sizeof(*site) + size);
+    struct site *site = allowance_allocate(sites->allowance, sizeof(*site) + size);
     if (!site)
         return NULL;
     site->hash = hash;
@@ -74,12 +74,12 @@ static struct site **list_extend(struct sites *sites, struct site_list *list, ui
         return NULL;
     if (list->count == list->capacity) {
         const uint32_t capacity = 2 * list->capacity + 16;
-        struct site **all = budget_allocate(sites->budget, capacity * sizeof(void *));
+        struct site **all = allowance_allocate(sites->allowance, capacity * sizeof(void *));
         if (!all)
             return NULL;
         if (list->all)
             memcpy(all, list->all, list->count * sizeof(void *));
-        budget_free(sites->budget, list->all, list->capacity * sizeof(void *));
+        allowance_free(sites->allowance, list->all, list->capacity * sizeof(void *));
         list->all = all;
         list->capacity = capacity;
     }

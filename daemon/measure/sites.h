@@ -5,7 +5,7 @@
 #pragma once
 
 #include "common/hash.h"
-#include "daemon/measure/budget.h"
+#include "daemon/measure/allowance.h"
 #include "proto/arena.h"
 #include "watch.pb-c.h"
 
@@ -22,7 +22,7 @@ struct site {
 struct sites {
     struct hash modules, stacks;
     struct site unknown; /* for bytes that have no stack */
-    struct budget *budget;
+    struct allowance *allowance;
 };
 
 /* One process's numbers. A zeroed one is empty. */
@@ -33,7 +33,7 @@ struct site_map {
     } modules, stacks;
 };
 
-void sites_init(struct sites *sites, struct budget *budget);
+void sites_init(struct sites *sites, struct allowance *allowance);
 
 /* Every map must have been cleared. */
 void sites_clear(struct sites *sites);

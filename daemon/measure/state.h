@@ -63,7 +63,7 @@ struct measurement {
     size_t failure_count;
     Wire__WatchFailure failures[MEASUREMENT_FAILURES_MAX];
 
-    struct entries leaks, largest;
+    struct object_list leaks, largest;
     struct peak_bound peak_bound;
     struct inventory inventory;
     struct sites sites;

@@ -23,8 +23,8 @@ static void snapshot_insert(struct failure_snapshot *snapshot, struct holder *ho
 
     holder->is_on_failed_gpu = holder->point.gpu == snapshot->gpu_id;
     /* Memory of unknown place may be of the class that ran out, so it counts. */
-    holder->weight = snapshot->order == HOLDERS_BY_PSS ? of[FIGURE_PSS]
-                                                       : of[FIGURE_RSS] - moment_max(elsewhere, 0);
+    holder->weight =
+        snapshot->order == HOLDERS_BY_PSS ? of[FIGURE_PSS] : of[FIGURE_RSS] - max_i64(elsewhere, 0);
     array_insert_in_order(snapshot->holders, &snapshot->count, SNAPSHOT_HOLDERS_MAX, holder,
                           sizeof(*holder), holder_precedes);
 }
@@ -94,8 +94,8 @@ static void holder_resample(struct holder *holder, const struct sampled_part *no
 
     for (enum figure figure = 0; figure < FIGURE_COUNT; figure++)
         if (!figure_table[figure].layer_only)
-            of[figure] = moment_clamp(
-                moment_max(of[figure], 0) - holder->sampled.of[figure] + now->of[figure], 0, rss);
+            of[figure] = clamp_i64(
+                max_i64(of[figure], 0) - holder->sampled.of[figure] + now->of[figure], 0, rss);
     figures_hide_unplaced(&point->figures, (uint64_t)rss);
     point->peak_so_far = max_u64(point->peak_so_far, (uint64_t)rss);
     point->has_device |= rss > 0;

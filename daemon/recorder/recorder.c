@@ -11,7 +11,7 @@ enum {
 /* The recorder's part of a program. A zeroed one has had nothing recorded. */
 struct run_state {
     struct map_entry entry;
-    struct incident_log failures;
+    struct failure_log failures;
 };
 
 static void recorder_put_meter(struct recorder *recorder, const struct meter *meter, int32_t gpu,
@@ -58,7 +58,7 @@ static void recorder_put_program(struct recorder *recorder, const struct program
     row.ended = ended;
     history_put_run(recorder->history, &row);
     recorder->has_rows = true;
-    incidents_flush(&recorder->incidents, &run->failures);
+    failure_recorder_flush(&recorder->failures, &run->failures);
 
     const uint64_t total_peak =
         peak_reader_read(&recorder->peaks, process_status(process).rss).high;
@@ -107,7 +107,7 @@ static void recorder_advance(struct recorder *recorder, uint64_t time)
 
     if (now >= (recorder->second + 1) * NS_PER_S) {
         recorder_flush(recorder);
-        recorder->second = moment_second(now);
+        recorder->second = time_second(now);
     }
 }
 
@@ -124,7 +124,7 @@ static void recorder_on_timer(uv_timer_t *timer)
         recorder->restate_due = false;
     }
     if (!recorder->commit_due)
-        incidents_expire(&recorder->incidents, now);
+        failure_recorder_expire(&recorder->failures, now);
     recorder_flush(recorder);
     history_commit(recorder->history);
     recorder->has_rows = false;
@@ -154,8 +154,8 @@ void recorder_close(struct recorder *recorder)
     history_commit(recorder->history);
     recorder->commit_due = true;
     map_for_each (struct run_state, run, &recorder->runs)
-        incident_log_clear(&run->failures);
-    incidents_expire(&recorder->incidents, UINT64_MAX);
+        failure_log_clear(&run->failures);
+    failure_recorder_expire(&recorder->failures, UINT64_MAX);
     map_clear(&recorder->runs);
     peak_reader_close(&recorder->peaks);
     uv_close((uv_handle_t *)&recorder->timer, NULL);
@@ -171,11 +171,12 @@ static void recorder_on_failure(struct recorder *recorder, struct program *progr
 
     struct change failure = *told;
     failure.heap = device_heap(device, told->heap);
-    if (incidents_count(&recorder->incidents, &run->failures, device_status(device).gpu, &failure))
+    if (failure_recorder_count(&recorder->failures, &run->failures, device_status(device).gpu,
+                               &failure))
         return;
     recorder_flush(recorder);
-    incidents_add(&recorder->incidents, &run->failures, device_status(device).process_gpu,
-                  &failure);
+    failure_recorder_add(&recorder->failures, &run->failures, device_status(device).process_gpu,
+                         &failure);
     recorder->has_rows = true;
 }
 
@@ -189,7 +190,7 @@ static void recorder_on_exit(struct recorder *recorder, struct program *program,
 
     struct run_state *run = side_table_find(&recorder->runs, program);
     if (run)
-        incident_log_clear(&run->failures);
+        failure_log_clear(&run->failures);
     side_table_remove(&recorder->runs, program);
 }
 
@@ -210,9 +211,9 @@ static void recorder_after_change(struct observer *observer, struct program *pro
 
     if (change->kind == CHANGE_FAILURE)
         recorder_on_failure(recorder, program, change);
-    if (change->kind == CHANGE_SCAN_END && recorder->incidents.unsampled_count) {
+    if (change->kind == CHANGE_SCAN_END && recorder->failures.unsampled_count) {
         recorder_flush(recorder);
-        incidents_resample(&recorder->incidents, change->latest);
+        failure_recorder_resample(&recorder->failures, change->latest);
         recorder->has_rows = true;
     }
 }
@@ -231,11 +232,11 @@ void recorder_open(struct recorder *recorder, uv_loop_t *loop, struct intake *in
                      .on_release = recorder_on_release},
         .intake = intake,
         .history = history,
-        .second = moment_second(history_time(history, clock_ns(CLOCK_MONOTONIC))),
+        .second = time_second(history_time(history, clock_ns(CLOCK_MONOTONIC))),
     };
     map_init(&recorder->runs);
     peak_reader_open(&recorder->peaks, intake->ledger);
-    incidents_init(&recorder->incidents, intake->ledger, history);
+    failure_recorder_init(&recorder->failures, intake->ledger, history);
     intake_observe(intake, &recorder->observer);
     uv_timer_init(loop, &recorder->timer);
     /* Not at once: until the layers have found this daemon, a total of zero would be false. */

@@ -2,14 +2,14 @@
 #pragma once
 
 #include "daemon/intake/intake.h"
-#include "daemon/recorder/incident.h"
+#include "daemon/recorder/failures.h"
 
 struct recorder {
     struct observer observer;
     const struct intake *intake;
     struct history *history;
     struct map runs; /* side table: an entry for each program that has been recorded */
-    struct incidents incidents;
+    struct failure_recorder failures;
     uv_timer_t timer;
     struct peak_reader peaks;
     uint64_t generation; /* of the ledger, as of the last flush */

@@ -13,7 +13,7 @@ enum {
 };
 
 /* A process that the daemon has figures of. */
-struct told {
+struct reported_process {
     struct map_entry entry;
     struct process_identity identity;
     uint64_t digest;
@@ -31,21 +31,21 @@ static void *needed(void *memory)
 void report_init(struct report *report, report_sink *sink, void *context)
 {
     *report = (struct report){.sink = sink, .context = context};
-    map_init(&report->told);
+    map_init(&report->reported);
 }
 
 void report_clear(struct report *report)
 {
-    map_clear(&report->told);
+    map_clear(&report->reported);
     arena_clear(&report->arena);
     report_init(report, report->sink, report->context);
 }
 
 void report_restate(struct report *report, uint32_t pid)
 {
-    struct told *told = map_find(&report->told, pid);
-    if (told)
-        told->digest = 0;
+    struct reported_process *reported = map_find(&report->reported, pid);
+    if (reported)
+        reported->digest = 0;
 }
 
 /* ---- Frames ---- */
@@ -118,9 +118,9 @@ static void report_add_gpu(struct report *report, struct gpu *gpu)
     message->asleep = facts->asleep;
 
     const uint64_t digest = digest_message(0, &message->base);
-    if (digest == report->told_gpus[gpu->number])
+    if (digest == report->gpu_digests[gpu->number])
         return;
-    report->told_gpus[gpu->number] = digest;
+    report->gpu_digests[gpu->number] = digest;
     report_make_room(report, &message->base);
     report->gpus[report->scan.n_gpus++] = message;
 }
@@ -197,33 +197,35 @@ static void report_put_pieces(struct report *report, Wire__ScannedProcess *piece
     report_put_process(report, piece);
 }
 
-static Wire__ScannedProcess *describe_process(struct report *report, const struct told *told)
+static Wire__ScannedProcess *describe_process(struct report *report,
+                                              const struct reported_process *reported)
 {
     Wire__ScannedProcess *process = report_new_message(report, &wire__scanned_process__descriptor);
 
-    process->pid = (uint32_t)told->entry.key;
-    process->uid = told->identity.uid;
-    process->start_ticks = told->identity.start_ticks;
+    process->pid = (uint32_t)reported->entry.key;
+    process->uid = reported->identity.uid;
+    process->start_ticks = reported->identity.start_ticks;
     return process;
 }
 
-static void report_take_back(struct report *report, struct told *told)
+static void report_take_back(struct report *report, struct reported_process *reported)
 {
-    Wire__ScannedProcess *process = describe_process(report, told);
+    Wire__ScannedProcess *process = describe_process(report, reported);
 
     process->began = report->census->began;
     process->ended = clock_ns(CLOCK_MONOTONIC);
     report_put_process(report, process);
-    map_remove(&report->told, process->pid);
+    map_remove(&report->reported, process->pid);
 }
 
 void report_add(struct report *report, const struct holder *holder, const struct tally *tally)
 {
-    struct told *told = needed(map_obtain(&report->told, holder->pid, sizeof(*told)));
-    told->identity = holder->identity;
-    told->sample = report->census->began;
+    struct reported_process *reported =
+        needed(map_obtain(&report->reported, holder->pid, sizeof(*reported)));
+    reported->identity = holder->identity;
+    reported->sample = report->census->began;
 
-    Wire__ScannedProcess *process = describe_process(report, told);
+    Wire__ScannedProcess *process = describe_process(report, reported);
     describe_usages(&report->arena, process, tally);
     process->name = arena_string(&report->arena, holder->names.name);
     process->command = arena_string(&report->arena, holder->names.command);
@@ -234,9 +236,9 @@ void report_add(struct report *report, const struct holder *holder, const struct
         const Wire__ScannedBuffer buffer = describe_buffer(&tally->buffers.items[i]);
         digest = digest_message(digest, &buffer.base);
     }
-    if (digest == told->digest)
+    if (digest == reported->digest)
         return;
-    told->digest = digest;
+    reported->digest = digest;
 
     process->began = tally->began;
     process->ended = clock_ns(CLOCK_MONOTONIC);
@@ -245,16 +247,16 @@ void report_add(struct report *report, const struct holder *holder, const struct
 
 void report_end(struct report *report, const char *nvml_fault, bool even_if_empty)
 {
-    map_for_each (struct told, told, &report->told)
-        if (told->sample != report->census->began)
-            report_take_back(report, told);
+    map_for_each (struct reported_process, reported, &report->reported)
+        if (reported->sample != report->census->began)
+            report_take_back(report, reported);
 
     const uint64_t fault = hash_bytes(0, nvml_fault, strlen(nvml_fault)) | 1;
-    if (report->has_news || even_if_empty || fault != report->told_fault) {
+    if (report->has_news || even_if_empty || fault != report->fault_digest) {
         report->scan.last = true;
         report->scan.nvml_fault = (char *)nvml_fault;
         report_send_frame(report);
     }
-    report->told_fault = fault;
+    report->fault_digest = fault;
     arena_reset(&report->arena);
 }

@@ -17,9 +17,9 @@ struct report {
     void *context;
 
     /* What the daemon has, as digests. */
-    struct map told; /* by pid */
-    uint64_t told_gpus[GPUS_MAX + 1];
-    uint64_t told_fault;
+    struct map reported; /* by pid */
+    uint64_t gpu_digests[GPUS_MAX + 1];
+    uint64_t fault_digest;
 
     /* Of the sample that is under way. */
     const struct census *census;

@@ -116,7 +116,7 @@ bool sampler_run(struct sampler *sampler, struct report *report, struct sample_o
     map_for_each (struct holder, holder, &census->holders)
         if (holder->is_seen && !sampler_identify(sampler, holder))
             holder_release(holder);
-    census_sweep(census);
+    census_drop_unseen(census);
 
     map_for_each (struct client, client, &census->clients) {
         /* An empty client has no owner yet: whoever opened it may be about to hand it on. */

@@ -248,8 +248,7 @@ static void binding_unbind(const struct device *device, const struct message *me
         table_retire(record);
 }
 
-/* The range of the program's own memory or resource is part of that one's record: no lock is
- * needed. */
+/* A range of the program's own memory or resource goes into that record, with no lock. */
 static bool binding_note_in_call(struct call *call, const VkDebugUtilsObjectNameInfoEXT *object,
                                  const VkDeviceAddressBindingCallbackDataEXT *binding)
 {

@@ -3,8 +3,7 @@
 
 #include "layer/base/dispatch.h"
 
-/* A function is intercepted if any of its reasons holds. Otherwise the program gets the next
- * layer's. */
+/* Why a function is intercepted. If no reason holds, the program gets the next layer's. */
 enum hook_need {
     HOOK_ALWAYS = 1 << 0,
     HOOK_IF_ACTIVE = 1 << 1,

@@ -41,9 +41,9 @@ struct bench {
     uint64_t rows, largest_size;
 };
 
-static struct moment moment_at(int64_t second)
+static struct timestamp timestamp_at(int64_t second)
 {
-    return (struct moment){second * NS_PER_S, second * NS_PER_S, second * NS_PER_S};
+    return (struct timestamp){second * NS_PER_S, second * NS_PER_S, second * NS_PER_S};
 }
 
 /*
@@ -136,10 +136,10 @@ static int64_t bench_interval(const struct bench *bench, int64_t age, bool of_pr
 
 static void bench_commit(struct bench *bench, int64_t second)
 {
-    store_advance(bench->store, moment_at(second));
+    store_advance(bench->store, timestamp_at(second));
     store_commit(bench->store);
     bench->largest_size = max_u64(bench->largest_size, store_status(bench->store).bytes);
-    while (store_tidy(bench->store))
+    while (store_maintain(bench->store))
         continue;
 }
 
@@ -182,7 +182,7 @@ static bool bench_build(struct bench *bench)
 
     bench->last = time(NULL);
     bench->first = bench->last - 30 * DAY;
-    if (store_new(&bench->store, &options, "benchmark", moment_at(bench->first)) < 0)
+    if (store_new(&bench->store, &options, "benchmark", timestamp_at(bench->first)) < 0)
         return false;
     bench_record(bench);
 

@@ -2,12 +2,12 @@
 vkmem_add_test(drivers_quirks quirks.c LABEL drivers)
 vkmem_add_test(drivers_layers layers.c LABEL drivers DRIVERS lavapipe radv turnip)
 vkmem_add_test(drivers_programs programs.c LABEL drivers)
-vkmem_add_test(drivers_battery battery.c LABEL drivers
+vkmem_add_test(drivers_driver_test driver_test.c LABEL drivers
                DRIVERS test lavapipe lavapipe26 radv turnip nvk asahi venus)
 
 add_executable(transcript transcript.c)
 target_link_libraries(transcript PRIVATE vkmem_ctl)
-add_dependencies(drivers_battery transcript)
+add_dependencies(drivers_driver_test transcript)
 
 pkg_check_modules(OPENGL IMPORTED_TARGET egl opengl)
 if(OPENGL_FOUND)

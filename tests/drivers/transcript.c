@@ -1,19 +1,19 @@
-/* Runs doctor's battery on the first GPU, in the environment as it is, and prints each outcome. */
-#include "client/ctl/commands/doctor/battery.h"
+/* Runs doctor's driver test on the first GPU, in our own environment, and prints each outcome. */
+#include "client/ctl/commands/doctor/driver_test.h"
 #include "common/util.h"
 
 #include <stdio.h>
 
 int main(void)
 {
-    struct battery battery = {.with_layer = true, .timeout_ns = 30 * NS_PER_S};
+    struct driver_test driver_test = {.with_layer = true, .timeout_ns = 30 * NS_PER_S};
     struct step_result outcome;
     int more;
 
-    while ((more = battery_next(&battery, &outcome)) > 0) {
+    while ((more = driver_test_next(&driver_test, &outcome)) > 0) {
         printf("%s %s\n", step_result_name(&outcome).text, step_result_describe(&outcome).text);
         fflush(stdout);
     }
-    battery_end(&battery);
+    driver_test_end(&driver_test);
     return more < 0;
 }

@@ -17,7 +17,7 @@ enum {
     BAR_WIDTH_LEAST = 4,
 };
 
-struct meter {
+struct gauge {
     uint64_t used;
     uint64_t rest; /* taken on the device, but by no process */
     uint64_t size;
@@ -25,18 +25,18 @@ struct meter {
     bool sampled;
 };
 
-struct pen {
+struct drawing_area {
     int y;
     int bottom;
     int width;
     bool budgets; /* some GPU has one, so all bars leave room for it, and line up */
 };
 
-static struct meter meter_of(const Wire__Gpu *gpu, bool device_local)
+static struct gauge gauge_of(const Wire__Gpu *gpu, bool device_local)
 {
     const struct gpu_memory memory = gpu_memory_of(gpu, device_local);
 
-    return (struct meter){
+    return (struct gauge){
         .used = memory.used,
         .rest = device_local && gpu->unaccounted ? gpu->unaccounted->value : 0,
         .size = memory.size,
@@ -45,24 +45,24 @@ static struct meter meter_of(const Wire__Gpu *gpu, bool device_local)
     };
 }
 
-static bool meter_shows(const struct meter *meter)
+static bool gauge_shows(const struct gauge *gauge)
 {
-    return meter->size || meter->used;
+    return gauge->size || gauge->used;
 }
 
-/* Fills the pen's row from `x` on, and moves it down. */
-static void draw_meter(struct pen *pen, int x, const struct meter *meter)
+/* Fills the area's first row from `x` on, and takes that row off the area. */
+static void draw_gauge(struct drawing_area *area, int x, const struct gauge *gauge)
 {
-    const double size = (double)max_u64(meter->size, 1);
-    const double taken = meter->size ? (double)(meter->used + meter->rest) / size : 0;
+    const double size = (double)max_u64(gauge->size, 1);
+    const double taken = gauge->size ? (double)(gauge->used + gauge->rest) / size : 0;
     const enum style style = taken >= 0.9 ? STYLE_ALARM : taken >= 0.75 ? STYLE_NOTICE : STYLE_GOOD;
-    const bool budgets = pen->budgets && pen->width - x >= BUDGET_NEEDS + BAR_WIDTH_LEAST;
-    const int length = pen->width - x - FIGURES_WIDTH - (budgets ? BUDGET_WIDTH : 0) - 3;
-    const int y = pen->y++;
+    const bool budgets = area->budgets && area->width - x >= BUDGET_NEEDS + BAR_WIDTH_LEAST;
+    const int length = area->width - x - FIGURES_WIDTH - (budgets ? BUDGET_WIDTH : 0) - 3;
+    const int y = area->y++;
 
-    if (length >= BAR_WIDTH_LEAST && meter->size) {
-        const int filled = terminal_share(meter->used, meter->size, length);
-        const int reach = terminal_share(meter->used + meter->rest, meter->size, length);
+    if (length >= BAR_WIDTH_LEAST && gauge->size) {
+        const int filled = terminal_share(gauge->used, gauge->size, length);
+        const int reach = terminal_share(gauge->used + gauge->rest, gauge->size, length);
         terminal_put(y, x, STYLE_STRONG, " [");
         terminal_repeat(y, x + 2, style, "|", filled);
         terminal_repeat(y, x + 2 + filled, STYLE_LABEL, ":", reach - filled);
@@ -71,19 +71,19 @@ static void draw_meter(struct pen *pen, int x, const struct meter *meter)
     x += length >= BAR_WIDTH_LEAST ? length + 3 : 0;
     x = terminal_putf(
         y, x, style == STYLE_GOOD ? STYLE_PLAIN : style, " %6s",
-        format_text("%s%s", meter->sampled ? MARK_SAMPLED : "", format_size_short(meter->used).text)
+        format_text("%s%s", gauge->sampled ? MARK_SAMPLED : "", format_size_short(gauge->used).text)
             .text);
-    if (meter->size)
+    if (gauge->size)
         x = terminal_putf(y, x, style == STYLE_GOOD ? STYLE_PLAIN : style, "/%-5s %3.0f%%",
-                          format_size_short(meter->size).text, 100 * (double)meter->used / size);
-    if (budgets && meter->budget)
-        terminal_putf(y, x, STYLE_FAINT, " budget %s", format_size_short(meter->budget).text);
+                          format_size_short(gauge->size).text, 100 * (double)gauge->used / size);
+    if (budgets && gauge->budget)
+        terminal_putf(y, x, STYLE_FAINT, " budget %s", format_size_short(gauge->budget).text);
 }
 
-static void draw_labelled(struct pen *pen, const char *label, const struct meter *meter)
+static void draw_labelled(struct drawing_area *area, const char *label, const struct gauge *gauge)
 {
-    if (pen->y < pen->bottom && meter_shows(meter))
-        draw_meter(pen, terminal_putf(pen->y, 0, STYLE_LABEL, "  %-7s", label), meter);
+    if (area->y < area->bottom && gauge_shows(gauge))
+        draw_gauge(area, terminal_putf(area->y, 0, STYLE_LABEL, "  %-7s", label), gauge);
 }
 
 /* A class with one heap is shown by its own bar. */
@@ -92,13 +92,13 @@ static bool heap_shows(const Wire__Gpu *gpu, const Wire__Heap *heap)
     return gpu_memory_of(gpu, heap->device_local).heaps > 1;
 }
 
-static void draw_heaps(struct pen *pen, const Wire__Gpu *gpu, bool device_local)
+static void draw_heaps(struct drawing_area *area, const Wire__Gpu *gpu, bool device_local)
 {
     for (size_t i = 0; i < gpu->n_heaps; i++) {
         const Wire__Heap *heap = gpu->heaps[i];
-        const struct meter meter = {.used = heap->used, .size = heap->size, .budget = heap->budget};
+        const struct gauge gauge = {.used = heap->used, .size = heap->size, .budget = heap->budget};
         if ((bool)heap->device_local == device_local && heap_shows(gpu, heap))
-            draw_labelled(pen, format_text(" heap %" PRIu32, heap->index).text, &meter);
+            draw_labelled(area, format_text(" heap %" PRIu32, heap->index).text, &gauge);
     }
 }
 
@@ -123,16 +123,16 @@ static int draw_number(int y, const Wire__Snapshot *snapshot, const Wire__Gpu *g
                          (int)strlen(format_text("%" PRIu64, highest).text), gpu->id);
 }
 
-static void draw_heading(struct pen *pen, int x, const Wire__Gpu *gpu)
+static void draw_heading(struct drawing_area *area, int x, const Wire__Gpu *gpu)
 {
     const struct formatted used =
         format_text("%s  %s used", gpu->asleep ? "  asleep" : "", format_size(gpu->used).text);
-    const int end = pen->width - 1 - (int)strlen(used.text);
+    const int end = area->width - 1 - (int)strlen(used.text);
 
-    x = terminal_put(pen->y, x, STYLE_STRONG, fit_name(gpu, end - x).text);
+    x = terminal_put(area->y, x, STYLE_STRONG, fit_name(gpu, end - x).text);
     if (*gpu->pci && x + 2 + display_width(gpu->pci) <= end)
-        x = terminal_putf(pen->y, x, STYLE_FAINT, "  %s", gpu->pci);
-    terminal_put(pen->y++, end > x ? end : x, STYLE_PLAIN, used.text);
+        x = terminal_putf(area->y, x, STYLE_FAINT, "  %s", gpu->pci);
+    terminal_put(area->y++, end > x ? end : x, STYLE_PLAIN, used.text);
 }
 
 static int heap_rows(const Wire__Gpu *gpu)
@@ -156,30 +156,30 @@ static bool has_budgets(const Wire__Snapshot *snapshot)
 /* Short of rows it leaves out the heaps, and then joins the name and the first bar in one row. */
 int gauges_draw(int y, int rows, int width, const Wire__Snapshot *snapshot, const Wire__Gpu *gpu)
 {
-    const struct meter device = meter_of(gpu, true), host = meter_of(gpu, false);
+    const struct gauge device = gauge_of(gpu, true), host = gauge_of(gpu, false);
     const struct gpu_sentence own = gpu_memory_own_figure(gpu);
-    const int needed = 1 + meter_shows(&device) + meter_shows(&host) + (*own.text != '\0');
+    const int needed = 1 + gauge_shows(&device) + gauge_shows(&host) + (*own.text != '\0');
     const bool with_heaps = needed + heap_rows(gpu) <= rows;
-    const bool joined = needed > rows && (meter_shows(&device) || meter_shows(&host));
-    struct pen pen = {y, y + rows, width, has_budgets(snapshot)};
+    const bool joined = needed > rows && (gauge_shows(&device) || gauge_shows(&host));
+    struct drawing_area area = {y, y + rows, width, has_budgets(snapshot)};
     const int x = draw_number(y, snapshot, gpu);
 
     if (joined) {
         const int name_width = terminal_clamp((width - x - FIGURES_WIDTH) / 2 + 1, 1, 24);
         terminal_put(y, x, gpu->asleep ? STYLE_FAINT : STYLE_STRONG,
                      fit_name(gpu, name_width).text);
-        draw_meter(&pen, x + name_width, meter_shows(&device) ? &device : &host);
+        draw_gauge(&area, x + name_width, gauge_shows(&device) ? &device : &host);
     } else {
-        draw_heading(&pen, x, gpu);
-        draw_labelled(&pen, "VRAM", &device);
+        draw_heading(&area, x, gpu);
+        draw_labelled(&area, "VRAM", &device);
     }
     if (with_heaps)
-        draw_heaps(&pen, gpu, true);
-    if (!joined || meter_shows(&device))
-        draw_labelled(&pen, "host", &host);
+        draw_heaps(&area, gpu, true);
+    if (!joined || gauge_shows(&device))
+        draw_labelled(&area, "host", &host);
     if (with_heaps)
-        draw_heaps(&pen, gpu, false);
-    if (*own.text && pen.y < pen.bottom)
-        terminal_put(pen.y++, 2, STYLE_FAINT, display_fit(own.text, width - 2).text);
-    return pen.y - y;
+        draw_heaps(&area, gpu, false);
+    if (*own.text && area.y < area.bottom)
+        terminal_put(area.y++, 2, STYLE_FAINT, display_fit(own.text, width - 2).text);
+    return area.y - y;
 }

@@ -115,31 +115,32 @@ static void click_row(struct state *state, size_t index)
     }
 }
 
-static const struct spot *spot_at(const struct state *state, struct point at)
+static const struct click_target *click_target_at(const struct state *state, struct point at)
 {
-    for (const struct spot *spot = state->spots; spot < state->spots + state->spot_count; spot++)
-        if (at.y >= spot->y && at.y < spot->y + spot->rows && at.x >= spot->x &&
-            at.x < spot->x + spot->columns)
-            return spot;
+    for (const struct click_target *target = state->click_targets;
+         target < state->click_targets + state->click_target_count; target++)
+        if (at.y >= target->y && at.y < target->y + target->rows && at.x >= target->x &&
+            at.x < target->x + target->columns)
+            return target;
     return NULL;
 }
 
 static void click(struct state *state, struct point at)
 {
-    const struct spot *spot = spot_at(state, at);
+    const struct click_target *target = click_target_at(state, at);
 
-    if (spot && spot->kind == SPOT_KEY)
-        press(state, (int)spot->value);
-    else if (prompt_handle(state, TERMINAL_CLICK) || !spot)
+    if (target && target->kind == CLICK_KEY)
+        press(state, (int)target->value);
+    else if (prompt_handle(state, TERMINAL_CLICK) || !target)
         return;
-    else if (spot->kind == SPOT_GPU)
-        action_select_gpu(state, (int)spot->value);
-    else if (spot->kind == SPOT_ROWS)
-        click_row(state, (size_t)(spot->value + at.y - spot->y));
-    else if (spot->value == state->query.sort)
+    else if (target->kind == CLICK_GPU)
+        action_select_gpu(state, (int)target->value);
+    else if (target->kind == CLICK_ROWS)
+        click_row(state, (size_t)(target->value + at.y - target->y));
+    else if (target->value == state->query.sort)
         action_reverse_order(state, 0);
     else
-        action_sort_by(state, (int)spot->value);
+        action_sort_by(state, (int)target->value);
 }
 
 void keys_handle(struct state *state, int key)

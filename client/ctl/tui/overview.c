@@ -19,7 +19,8 @@ static int draw_gpu(int y, int rows, int width, struct state *state, int index)
     const Wire__Gpu *gpu = snapshot->gpus[index];
     const int taken = gauges_draw(y, rows, width, snapshot, gpu);
 
-    state_add_spot(state, (struct spot){SPOT_GPU, gpu->id, y, 0, taken, terminal_columns()});
+    state_add_click_target(
+        state, (struct click_target){CLICK_GPU, gpu->id, y, 0, taken, terminal_columns()});
     return taken;
 }
 

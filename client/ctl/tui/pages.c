@@ -143,8 +143,9 @@ static void draw_text(int y, int rows, struct state *state, char *text)
     const size_t cursor = state->page == PAGE_COLUMNS ? state->selected_column + 1 : SIZE_MAX;
     if (cursor != SIZE_MAX) {
         state->first_line = cursor < (size_t)rows ? 0 : cursor + 1 - (size_t)rows;
-        state_add_spot(state, (struct spot){SPOT_ROWS, (int64_t)state->first_line - 1, y, 0, rows,
-                                            terminal_columns()});
+        state_add_click_target(state,
+                               (struct click_target){CLICK_ROWS, (int64_t)state->first_line - 1, y,
+                                                     0, rows, terminal_columns()});
     }
     state->first_line = (size_t)min_u64(state->first_line, hidden);
 

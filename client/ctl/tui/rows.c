@@ -66,7 +66,8 @@ static void draw_title(int y, int x, int width, struct state *state, const struc
     if (sorted)
         terminal_put(y, x + (column->right ? width : (int)strlen(column->title)), STYLE_SORTED,
                      descends ? terminal_glyph("▼", "v") : terminal_glyph("▲", "^"));
-    state_add_spot(state, (struct spot){SPOT_COLUMN, layout->ids[index], y, x, 1, width + 1});
+    state_add_click_target(
+        state, (struct click_target){CLICK_COLUMN, layout->ids[index], y, x, 1, width + 1});
 }
 
 static void draw_table(int y, int rows, struct state *state, const struct layout *layout)
@@ -96,8 +97,8 @@ static void draw_table(int y, int rows, struct state *state, const struct layout
                       table.cells[row * layout->count + i]);
     }
     table_clear(&table);
-    state_add_spot(
-        state, (struct spot){SPOT_ROWS, (int64_t)state->first_row, y + 1, 0, (int)shown, width});
+    state_add_click_target(state, (struct click_target){CLICK_ROWS, (int64_t)state->first_row,
+                                                        y + 1, 0, (int)shown, width});
 
     if (!listing->count && !state->offline)
         terminal_put_wrapped(y + 1, 0, rows - 1, STYLE_PLAIN,

@@ -129,7 +129,7 @@ static void draw_key_bar(int y, struct state *state)
         const int width = (int)(strlen(hint->label) + 1 + strlen(hint->action));
         if (x + width >= end)
             break;
-        state_add_spot(state, (struct spot){SPOT_KEY, hint->key, y, x, 1, width});
+        state_add_click_target(state, (struct click_target){CLICK_KEY, hint->key, y, x, 1, width});
         x = terminal_putf(y, x, STYLE_STRONG, "%s ", hint->label);
         x = terminal_putf(y, x, STYLE_KEY_BAR, "%s", hint->action) + HINT_GAP;
     }
@@ -145,7 +145,7 @@ void screen_draw(struct state *state)
     const int bottom = rows > 3 || state->prompt != PROMPT_NONE ? rows - 1 : rows;
 
     terminal_begin_frame();
-    state->below = state->spot_count = 0;
+    state->below = state->click_target_count = 0;
     draw_title(state);
     const int y = 1 + terminal_put_wrapped(1, 0, terminal_clamp(bottom - 1, 0, FAULT_ROWS_MOST),
                                            STYLE_ALARM, state->offline ? state->fault : "");

@@ -172,10 +172,10 @@ struct layout state_layout(const struct state *state)
                          state->width > 1 ? state->width - 1 : 1);
 }
 
-void state_add_spot(struct state *state, struct spot spot)
+void state_add_click_target(struct state *state, struct click_target target)
 {
-    if (state->spot_count < ARRAY_SIZE(state->spots))
-        state->spots[state->spot_count++] = spot;
+    if (state->click_target_count < ARRAY_SIZE(state->click_targets))
+        state->click_targets[state->click_target_count++] = target;
 }
 
 void state_say(struct state *state, const char *format, ...)

@@ -20,12 +20,12 @@ enum prompt {
 };
 
 /* A rectangle of the screen that answers to the mouse. */
-struct spot {
+struct click_target {
     enum {
-        SPOT_KEY,    /* `value` is a key */
-        SPOT_GPU,    /* a GPU's number */
-        SPOT_COLUMN, /* a column_id */
-        SPOT_ROWS,   /* the index of its top row */
+        CLICK_KEY,    /* `value` is a key */
+        CLICK_GPU,    /* a GPU's number */
+        CLICK_COLUMN, /* a column_id */
+        CLICK_ROWS,   /* the index of its top row */
     } kind;
     int64_t value;
     int y, x, rows, columns;
@@ -71,8 +71,8 @@ struct state {
     size_t below;      /* how many rows or lines lie past the bottom */
     int page_rows;
     int width;
-    struct spot spots[128];
-    size_t spot_count;
+    struct click_target click_targets[128];
+    size_t click_target_count;
 
     /* What the daemon said. */
     Wire__Reply *reply; /* NULL if there is no snapshot to show */
@@ -100,7 +100,7 @@ struct layout state_layout(const struct state *state);
 int64_t state_step(const struct state *state);
 void state_zoom(struct state *state, int direction);
 
-void state_add_spot(struct state *state, struct spot spot);
+void state_add_click_target(struct state *state, struct click_target target);
 
 /* Sets the message. */
 void state_say(struct state *state, const char *format, ...) __attribute__((format(printf, 2, 3)));

@@ -52,7 +52,7 @@ static size_t press_count;
 
 /* endwin() is not safe in a signal handler, so what it would do is worked out beforehand. */
 static struct termios shell_modes;
-static char farewell[256];
+static char restore_sequence[256];
 static struct sigaction old_actions[ARRAY_SIZE(fatal_signals)];
 
 bool terminal_is_capable(void)
@@ -70,30 +70,30 @@ bool terminal_is_capable(void)
 static void restore_and_die(int number)
 {
     /* Nothing can be done about a terminal that takes no more. */
-    (void)!write(STDOUT_FILENO, farewell, strlen(farewell));
+    (void)!write(STDOUT_FILENO, restore_sequence, strlen(restore_sequence));
     tcsetattr(STDOUT_FILENO, TCSANOW, &shell_modes);
     raise(number);
 }
 
-static int add_to_farewell(int byte)
+static int add_to_restore_sequence(int byte)
 {
-    const size_t length = strlen(farewell);
+    const size_t length = strlen(restore_sequence);
 
-    if (length + 1 < sizeof(farewell))
-        farewell[length] = (char)byte;
+    if (length + 1 < sizeof(restore_sequence))
+        restore_sequence[length] = (char)byte;
     return byte;
 }
 
-static void compose_farewell(void)
+static void compose_restore_sequence(void)
 {
     static const char *const capabilities[] = {"sgr0", "op", "cnorm", "rmkx", "rmcup"};
 
     for (size_t i = 0; i < ARRAY_SIZE(capabilities); i++)
         if (tigetstr(capabilities[i]))
-            tputs(tigetstr(capabilities[i]), 1, add_to_farewell);
+            tputs(tigetstr(capabilities[i]), 1, add_to_restore_sequence);
     /* terminfo has no entry for this. ncurses sends these wherever there is a mouse key. */
     if (tigetstr("kmous"))
-        tputs("\033[?1006;1000l", 1, add_to_farewell);
+        tputs("\033[?1006;1000l", 1, add_to_restore_sequence);
 }
 
 /* Before ncurses starts, which then leaves these signals to us. An ignored one stays ignored. */
@@ -130,7 +130,7 @@ bool terminal_open(void)
         terminal_close();
         return false;
     }
-    compose_farewell();
+    compose_restore_sequence();
     start_colours();
     cbreak();
     noecho();

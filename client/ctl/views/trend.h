@@ -7,7 +7,7 @@
 
 /* A zeroed one is empty. */
 struct trend {
-    struct trend_track *tracks; /* by pid */
+    struct process_trend *processes; /* by pid */
     size_t count;
     uint64_t time;
 };

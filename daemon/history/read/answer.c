@@ -66,8 +66,8 @@ uint8_t *answer_build(struct db *db, int64_t horizon, const Wire__Request *reque
     query.reply.id = request->id;
     db_run(db, "BEGIN", DB_NO_ARGS);
     sqlite3_progress_handler(db->handle, STEPS_PER_CHECK, answer_is_overdue, &deadline);
-    if (timeline_load(&query.timeline, db, &query.arena)) {
-        query.now = timeline_last(&query.timeline)->until;
+    if (span_list_load(&query.span_list, db, &query.arena)) {
+        query.now = span_list_last(&query.span_list)->until;
         answer_dispatch(&query, request);
     }
     sqlite3_progress_handler(db->handle, 0, NULL, NULL);

@@ -1,8 +1,8 @@
 /* Who held what at the end of a second in the past, or when an allocation failed in it. */
-#include "daemon/history/db/moment.h"
 #include "daemon/history/db/schema.h"
+#include "daemon/history/db/timestamp.h"
 #include "daemon/history/read/query.h"
-#include "daemon/history/read/track.h"
+#include "daemon/history/read/sample_reader.h"
 #include "proto/figures.h"
 
 #include <string.h>
@@ -13,33 +13,33 @@
 
 struct instant {
     struct history_query *query;
-    const struct timeline_span *span;
+    const struct stored_span *span;
     int64_t second;
     int64_t snapshot; /* the time of the failure to show instead; 0: none */
 };
 
 static uint64_t instant_total(const struct instant *instant, int64_t gpu, int64_t heap)
 {
-    const struct track_key key = {SCHEMA_NO_RUN, gpu, heap};
+    const struct series_key key = {SCHEMA_NO_RUN, gpu, heap};
     struct db *db = instant->query->db;
     struct history_run_point point;
 
     const bool found = instant->snapshot
-                           ? track_look_up_snapshot(db, key, instant->snapshot, &point)
-                           : track_look_up(db, key, instant->span, instant->second, &point);
+                           ? sample_look_up_snapshot(db, key, instant->snapshot, &point)
+                           : sample_look_up(db, key, instant->span, instant->second, &point);
     return found ? (uint64_t)point.figures.of[FIGURE_RSS] : 0;
 }
 
 /* A failure snapshot has room only for the largest. For the rest, what came later must not show. */
-static bool instant_look_up(const struct instant *instant, struct track_key key,
+static bool instant_look_up(const struct instant *instant, struct series_key key,
                             struct history_run_point *point)
 {
     struct db *db = instant->query->db;
 
     if (!instant->snapshot)
-        return track_look_up(db, key, instant->span, instant->second, point);
-    return track_look_up_snapshot(db, key, instant->snapshot, point) ||
-           track_look_up(db, key, instant->span, moment_second(instant->snapshot) - 1, point);
+        return sample_look_up(db, key, instant->span, instant->second, point);
+    return sample_look_up_snapshot(db, key, instant->snapshot, point) ||
+           sample_look_up(db, key, instant->span, time_second(instant->snapshot) - 1, point);
 }
 
 static void instant_list_heaps(const struct instant *instant, Wire__Gpu *gpu)
@@ -94,10 +94,11 @@ static bool instant_read_usage(const struct instant *instant, int64_t run, Wire_
     int64_t newest = -1;
     bool has_device = false;
 
-    sqlite3_stmt *row = track_list_gpus(query->db, run);
+    sqlite3_stmt *row = sample_list_gpus(query->db, run);
     while (db_step(query->db, row)) {
         struct history_run_point point;
-        if (!instant_look_up(instant, (struct track_key){run, db_i64(row, 0), HISTORY_ALL}, &point))
+        if (!instant_look_up(instant, (struct series_key){run, db_i64(row, 0), HISTORY_ALL},
+                             &point))
             continue;
 
         Wire__GpuUsage *gpu = ARENA_APPEND(&query->arena, process->gpus, process->n_gpus,
@@ -111,7 +112,7 @@ static bool instant_read_usage(const struct instant *instant, int64_t run, Wire_
         process->failures = max_u64(process->failures, point.failures_so_far);
         if (point.second >= newest)
             has_device = point.has_device || (has_device && point.second == newest);
-        newest = moment_max(newest, point.second);
+        newest = max_i64(newest, point.second);
     }
     process->usage = usage_new(&query->arena, &sum);
     return has_device;
@@ -120,7 +121,7 @@ static bool instant_read_usage(const struct instant *instant, int64_t run, Wire_
 static void instant_list_processes(const struct instant *instant, Wire__Snapshot *snapshot)
 {
     struct history_query *query = instant->query;
-    const int64_t end = moment_min((instant->second + 1) * NS_PER_S - 1, instant->span->until);
+    const int64_t end = min_i64((instant->second + 1) * NS_PER_S - 1, instant->span->until);
     const int64_t time = instant->snapshot ? instant->snapshot : end;
     /* A sampled process may be found only after the failure whose snapshot it is in. */
     sqlite3_stmt *row =
@@ -157,24 +158,25 @@ static void instant_refuse_gap(struct history_query *query, int64_t since, int64
 static bool instant_find(struct instant *instant, int64_t wall)
 {
     struct history_query *query = instant->query;
-    const struct timeline *timeline = &query->timeline;
-    const struct timeline_span *span = timeline_find(timeline, timeline_from_wall(timeline, wall));
-    const int64_t first = moment_max(timeline->spans[0].since, query->horizon);
-    const int64_t first_wall = timeline_to_wall(timeline, first);
+    const struct span_list *span_list = &query->span_list;
+    const struct stored_span *span =
+        span_list_find(span_list, span_list_from_wall(span_list, wall));
+    const int64_t first = max_i64(span_list->spans[0].since, query->horizon);
+    const int64_t first_wall = span_list_to_wall(span_list, first);
     const int64_t since_wall = span->since + span->wall_offset;
 
     /* People give whole seconds, so a span's first second counts from its start. */
-    if (wall < moment_floor(first_wall, NS_PER_S)) {
+    if (wall < time_floor(first_wall, NS_PER_S)) {
         instant_refuse_gap(query, 0, first_wall);
-    } else if (wall > timeline_to_wall(timeline, query->now) + NS_PER_S) {
+    } else if (wall > span_list_to_wall(span_list, query->now) + NS_PER_S) {
         query_refuse(query, WIRE__STATUS__STATUS_NOT_FOUND,
                      "nothing was recorded at that time: it is in the future; give an earlier one");
-    } else if (span > timeline->spans && wall < moment_floor(since_wall, NS_PER_S)) {
+    } else if (span > span_list->spans && wall < time_floor(since_wall, NS_PER_S)) {
         instant_refuse_gap(query, span[-1].until + span[-1].wall_offset, since_wall);
     } else {
         instant->span = span;
         instant->second =
-            moment_second(moment_clamp(wall - span->wall_offset, span->since, span->until));
+            time_second(clamp_i64(wall - span->wall_offset, span->since, span->until));
     }
     return instant->span != NULL;
 }

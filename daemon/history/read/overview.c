@@ -1,6 +1,6 @@
 /* The runs in a range of time, their usage in even steps, and the gaps. */
-#include "daemon/history/db/moment.h"
 #include "daemon/history/db/schema.h"
+#include "daemon/history/db/timestamp.h"
 #include "daemon/history/read/query.h"
 #include "daemon/history/read/sweep.h"
 
@@ -129,7 +129,7 @@ static void question_list_runs(const struct question *question, Wire__History *h
 static const struct sweep_source *question_list_sources(const struct question *question,
                                                         size_t *count)
 {
-    static const struct sweep_source total = {SCHEMA_NO_RUN, 0, MOMENT_NEVER};
+    static const struct sweep_source total = {SCHEMA_NO_RUN, 0, TIME_NEVER};
     const Wire__HistoryRequest *request = question->request;
     struct history_query *query = question->query;
 
@@ -152,11 +152,11 @@ static const struct sweep_source *question_list_sources(const struct question *q
 static void bucket_begin(struct bucket *bucket, const struct question *question,
                          const struct sweep *sweep, int64_t time)
 {
-    const int64_t phase = moment_floor(sweep->span->wall_offset + NS_PER_S / 2, NS_PER_S) +
+    const int64_t phase = time_floor(sweep->span->wall_offset + NS_PER_S / 2, NS_PER_S) +
                           (question->step % WEEK == 0 ? MONDAY_TO_EPOCH : 0);
-    const int64_t since = moment_floor(time + phase, question->step) - phase;
+    const int64_t since = time_floor(time + phase, question->step) - phase;
 
-    bucket->since = moment_max(since, sweep->since);
+    bucket->since = max_i64(since, sweep->since);
     bucket->until = since + question->step;
     bucket->peak = bucket->used;
 }
@@ -204,23 +204,23 @@ static void question_sample_span(struct question *question, struct sweep *sweep)
 
 static void question_list_samples(struct question *question)
 {
-    const struct timeline *timeline = &question->query->timeline;
+    const struct span_list *span_list = &question->query->span_list;
     size_t source_count;
     const struct sweep_source *sources = question_list_sources(question, &source_count);
 
-    for (size_t i = 0; i < timeline->count; i++) {
-        struct query_range part = query_clip(question->range, &timeline->spans[i]);
+    for (size_t i = 0; i < span_list->count; i++) {
+        struct query_range part = query_clip(question->range, &span_list->spans[i]);
 
         /* The second in which the wall clock stepped is shown once, after the step. */
-        if (i + 1 < timeline->count && timeline->spans[i + 1].began <= part.until &&
+        if (i + 1 < span_list->count && span_list->spans[i + 1].began <= part.until &&
             part.until < question->range.until)
-            part.until = moment_floor(part.until, NS_PER_S) - 1;
+            part.until = time_floor(part.until, NS_PER_S) - 1;
         if (part.since > part.until)
             continue;
 
         struct sweep sweep = {
             .db = question->query->db,
-            .span = &timeline->spans[i],
+            .span = &span_list->spans[i],
             .since = part.since,
             .until = part.until,
             .gpu = question->gpu,
@@ -234,13 +234,13 @@ static void question_list_samples(struct question *question)
 
 static void question_list_gaps(const struct question *question, Wire__History *history)
 {
-    const struct timeline *timeline = &question->query->timeline;
+    const struct span_list *span_list = &question->query->span_list;
 
-    for (const struct timeline_span *span = timeline->spans; span < timeline_last(timeline);
+    for (const struct stored_span *span = span_list->spans; span < span_list_last(span_list);
          span++) {
-        const int64_t since = moment_max(span[0].until + span[0].wall_offset, history->since);
-        const int64_t until = moment_min(span[1].since + span[1].wall_offset, history->until);
-        Wire__Gap *gap = since < until && timeline_has_gap_after(span)
+        const int64_t since = max_i64(span[0].until + span[0].wall_offset, history->since);
+        const int64_t until = min_i64(span[1].since + span[1].wall_offset, history->until);
+        Wire__Gap *gap = since < until && span_has_gap_after(span)
                              ? ARENA_APPEND(&question->query->arena, history->gaps, history->n_gaps,
                                             &wire__gap__descriptor)
                              : NULL;
@@ -256,13 +256,12 @@ static void question_list_gaps(const struct question *question, Wire__History *h
 static void question_state_range(const struct question *question, Wire__History *history)
 {
     const struct history_query *query = question->query;
-    const int64_t first = moment_max(query->timeline.spans[0].since, query->horizon);
-    const int64_t now = timeline_to_wall(&query->timeline, query->now);
+    const int64_t first = max_i64(query->span_list.spans[0].since, query->horizon);
+    const int64_t now = span_list_to_wall(&query->span_list, query->now);
 
-    history->until =
-        question->request->until ? moment_clamp(question->request->until, 0, now) : now;
-    history->since = moment_clamp(question->request->since,
-                                  timeline_to_wall(&query->timeline, first), history->until);
+    history->until = question->request->until ? clamp_i64(question->request->until, 0, now) : now;
+    history->since = clamp_i64(question->request->since,
+                               span_list_to_wall(&query->span_list, first), history->until);
 }
 
 static uint32_t question_choose_step(const struct question *question, const Wire__History *history)
@@ -270,10 +269,10 @@ static uint32_t question_choose_step(const struct question *question, const Wire
     const uint32_t asked = question->request->step;
     /* Each span can add a part of a step at both of its ends. */
     const int64_t ends = 2 * (int64_t)(history->n_gaps + 1);
-    const int64_t steps = moment_max((asked ? SAMPLES_MAX : SAMPLES_DEFAULT) - ends, STEPS_MIN);
-    const int64_t seconds = moment_second(history->until - history->since) + 1;
+    const int64_t steps = max_i64((asked ? SAMPLES_MAX : SAMPLES_DEFAULT) - ends, STEPS_MIN);
+    const int64_t seconds = time_second(history->until - history->since) + 1;
 
-    return (uint32_t)moment_max(asked ?: 1, (seconds + steps - 1) / steps);
+    return (uint32_t)max_i64(asked ?: 1, (seconds + steps - 1) / steps);
 }
 
 void overview_answer(struct history_query *query, const Wire__HistoryRequest *request)

@@ -1,7 +1,7 @@
 #include "daemon/history/read/query.h"
 
 #include "common/text.h"
-#include "daemon/history/db/moment.h"
+#include "daemon/history/db/timestamp.h"
 #include "proto/figures.h"
 
 enum {
@@ -10,18 +10,18 @@ enum {
 
 struct query_range query_range(const struct history_query *query, int64_t since, int64_t until)
 {
-    const struct timeline *timeline = &query->timeline;
+    const struct span_list *span_list = &query->span_list;
 
     return (struct query_range){
-        .since = moment_max(timeline_from_wall(timeline, since), query->horizon),
-        .until = until ? moment_min(timeline_from_wall(timeline, until), query->now) : query->now,
+        .since = max_i64(span_list_from_wall(span_list, since), query->horizon),
+        .until = until ? min_i64(span_list_from_wall(span_list, until), query->now) : query->now,
     };
 }
 
-struct query_range query_clip(struct query_range range, const struct timeline_span *span)
+struct query_range query_clip(struct query_range range, const struct stored_span *span)
 {
-    return (struct query_range){moment_max(range.since, span->since),
-                                moment_min(range.until, span->until)};
+    return (struct query_range){max_i64(range.since, span->since),
+                                min_i64(range.until, span->until)};
 }
 
 void query_append_sample(struct history_query *query, Wire__Sample ***samples, size_t *count,
@@ -57,7 +57,7 @@ struct row_reader row_reader_of(struct history_query *query, sqlite3_stmt *row,
 {
     struct row_reader reader = {query, row, sqlite3_column_count(row), {NULL}};
 
-    reader.column_count = (int)moment_min(reader.column_count, QUERY_COLUMNS_MAX);
+    reader.column_count = (int)min_i64(reader.column_count, QUERY_COLUMNS_MAX);
     for (int i = 0; i < reader.column_count; i++)
         reader.fields[i] = protobuf_c_message_descriptor_get_field_by_name(
             type, sqlite3_column_name(row, i) ?: "");
@@ -82,7 +82,7 @@ void *row_reader_fill(const struct row_reader *reader, void *message)
 
         int64_t number = db_i64(reader->row, i);
         if (field->type == PROTOBUF_C_TYPE_INT64 && number)
-            number = number == MOMENT_NEVER ? 0 : timeline_to_wall(&query->timeline, number);
+            number = number == TIME_NEVER ? 0 : span_list_to_wall(&query->span_list, number);
         field_set(&query->arena, message, field, number);
     }
     return message;

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "daemon/history/db/rows.h"
-#include "daemon/history/read/timeline.h"
+#include "daemon/history/read/span_list.h"
 #include "proto/reasons.h"
 
 enum {
@@ -15,7 +15,7 @@ enum {
 struct history_query {
     struct db *db;
     struct arena arena; /* owns all that `reply` points to */
-    struct timeline timeline;
+    struct span_list span_list;
     int64_t horizon, now;
     int64_t uid; /* whose runs may be shown, or QUERY_EVERYONE */
     Wire__Reply reply;
@@ -33,7 +33,7 @@ struct query_range {
 struct query_range query_range(const struct history_query *query, int64_t since, int64_t until);
 
 /* The part of a range that lies in a span. */
-struct query_range query_clip(struct query_range range, const struct timeline_span *span);
+struct query_range query_clip(struct query_range range, const struct stored_span *span);
 
 /* What an answer about `range` leaves out. */
 Wire__Coverage *query_coverage(struct history_query *query, struct query_range range);

@@ -1,6 +1,6 @@
 /* Every sample, a page at a time: the GPUs' totals, then each run on each GPU. */
-#include "daemon/history/db/moment.h"
 #include "daemon/history/db/schema.h"
+#include "daemon/history/db/timestamp.h"
 #include "daemon/history/read/query.h"
 #include "daemon/history/read/sweep.h"
 
@@ -35,18 +35,18 @@ static void page_end(struct page *page, struct cursor next)
 
 /* Appends the samples that a source has on a GPU in a part of a span. */
 static void page_read_span(struct page *page, const struct sweep_source *source, int64_t gpu,
-                           const struct timeline_span *span, struct query_range part,
+                           const struct stored_span *span, struct query_range part,
                            Wire__Series *series)
 {
     struct history_query *query = page->query;
-    const struct track_point *point;
-    struct track track;
+    const struct series_point *point;
+    struct sample_reader reader;
     bool is_zero = true;
 
-    track_open(&track, query->db, (struct track_key){source->run, gpu, HISTORY_ALL}, span,
-               part.since, part.until);
-    for (; (point = track_peek(&track)); track_skip(&track)) {
-        const int64_t time = moment_max(point->second * NS_PER_S, part.since);
+    sample_reader_open(&reader, query->db, (struct series_key){source->run, gpu, HISTORY_ALL}, span,
+                       part.since, part.until);
+    for (; (point = sample_reader_peek(&reader)); sample_reader_skip(&reader)) {
+        const int64_t time = max_i64(point->second * NS_PER_S, part.since);
 
         if (page->sample_count++ >= PAGE_SAMPLES) {
             page_end(page, (struct cursor){source->run, gpu, time});
@@ -58,8 +58,8 @@ static void page_read_span(struct page *page, const struct sweep_source *source,
     }
 
     const bool recording_ends = part.until == span->until &&
-                                span < timeline_last(&query->timeline) &&
-                                timeline_has_gap_after(span);
+                                span < span_list_last(&query->span_list) &&
+                                span_has_gap_after(span);
     if (!is_zero && (recording_ends || part.until == source->ended))
         query_append_sample(query, &series->samples, &series->n_samples,
                             part.until + span->wall_offset, 0, 0);
@@ -68,18 +68,19 @@ static void page_read_span(struct page *page, const struct sweep_source *source,
 static void page_read_series(struct page *page, const struct sweep_source *source, int64_t gpu,
                              Wire__Run *run)
 {
-    const struct timeline *timeline = &page->query->timeline;
-    struct query_range range = {moment_max(page->range.since, source->started),
-                                moment_min(page->range.until, source->ended)};
+    const struct span_list *span_list = &page->query->span_list;
+    struct query_range range = {max_i64(page->range.since, source->started),
+                                min_i64(page->range.until, source->ended)};
     Wire__Series series = WIRE__SERIES__INIT;
 
     if (source->run == page->from.run && gpu < page->from.gpu)
         return;
     if (source->run == page->from.run && gpu == page->from.gpu)
-        range.since = moment_max(range.since, page->from.time);
+        range.since = max_i64(range.since, page->from.time);
 
-    for (const struct timeline_span *span = timeline_find(timeline, range.since);
-         span <= timeline_last(timeline) && span->since <= range.until && !page->is_full; span++) {
+    for (const struct stored_span *span = span_list_find(span_list, range.since);
+         span <= span_list_last(span_list) && span->since <= range.until && !page->is_full;
+         span++) {
         const struct query_range part = query_clip(range, span);
         if (part.since <= part.until)
             page_read_span(page, source, gpu, span, part, &series);
@@ -99,7 +100,7 @@ static void page_read_series(struct page *page, const struct sweep_source *sourc
 static void page_read_source(struct page *page, const struct sweep_source *source, Wire__Run *run)
 {
     struct db *db = page->query->db;
-    sqlite3_stmt *row = track_list_gpus(db, source->run);
+    sqlite3_stmt *row = sample_list_gpus(db, source->run);
 
     while (!page->is_full && db_step(db, row)) {
         if (db_i64(row, 0) != HISTORY_ALL)
@@ -112,7 +113,7 @@ static void page_read(struct page *page)
     struct history_query *query = page->query;
 
     if (page->from.run == SCHEMA_NO_RUN)
-        page_read_source(page, &(struct sweep_source){SCHEMA_NO_RUN, 0, MOMENT_NEVER}, NULL);
+        page_read_source(page, &(struct sweep_source){SCHEMA_NO_RUN, 0, TIME_NEVER}, NULL);
 
     sqlite3_stmt *row = db_query(
         query->db,

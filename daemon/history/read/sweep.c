@@ -1,7 +1,7 @@
 #include "daemon/history/read/sweep.h"
 
-#include "daemon/history/db/moment.h"
 #include "daemon/history/db/schema.h"
+#include "daemon/history/db/timestamp.h"
 
 #include <stdlib.h>
 
@@ -24,36 +24,36 @@ struct curve {
 
     enum curve_phase phase;
     uint64_t next_level;
-    struct track_point point; /* the sum of the parts, in the second at hand */
+    struct series_point point; /* the sum of the parts, in the second at hand */
 
     size_t part_count;
     struct part {
         uint64_t used;
-        struct track track;
+        struct sample_reader reader;
     } parts[];
 };
 
 /* Moves `point` to the next second in which any part has a sample. */
 static bool curve_read(struct curve *curve)
 {
-    struct track_point sum = {.second = MOMENT_NEVER};
+    struct series_point sum = {.second = TIME_NEVER};
 
     for (size_t i = 0; i < curve->part_count; i++) {
-        const struct track_point *point = track_peek(&curve->parts[i].track);
+        const struct series_point *point = sample_reader_peek(&curve->parts[i].reader);
         if (point)
-            sum.second = moment_min(sum.second, point->second);
+            sum.second = min_i64(sum.second, point->second);
     }
-    if (sum.second == MOMENT_NEVER)
+    if (sum.second == TIME_NEVER)
         return false;
 
     for (size_t i = 0; i < curve->part_count; i++) {
         struct part *part = &curve->parts[i];
-        const struct track_point *point = track_peek(&part->track);
+        const struct series_point *point = sample_reader_peek(&part->reader);
 
         if (point && point->second == sum.second) {
             part->used = point->used;
             sum.peak = max_u64(sum.peak, curve->part_count > 1 ? point->total_peak : point->peak);
-            track_skip(&part->track);
+            sample_reader_skip(&part->reader);
         }
         sum.used += part->used;
     }
@@ -81,7 +81,7 @@ static bool curve_plan(struct curve *curve)
         curve->phase = CURVE_END;
         curve->next_level = 0;
     }
-    curve->node.key = (uint64_t)moment_clamp(time, curve->since, curve->until);
+    curve->node.key = (uint64_t)clamp_i64(time, curve->since, curve->until);
     return curve->phase != CURVE_END || curve->ends;
 }
 
@@ -93,7 +93,7 @@ static size_t sweep_list_gpus(const struct sweep *sweep, int64_t run, int64_t gp
         gpus[count++] = sweep->gpu;
         return count;
     }
-    sqlite3_stmt *row = track_list_gpus(sweep->db, run);
+    sqlite3_stmt *row = sample_list_gpus(sweep->db, run);
     while (count < RUN_GPUS_MAX && db_step(sweep->db, row))
         gpus[count++] = db_i64(row, 0);
     return count;
@@ -109,18 +109,18 @@ static struct curve *curve_new(const struct sweep *sweep, const struct sweep_sou
         return NULL;
     *curve = (struct curve){
         .node.tie = SIZE_MAX - sweep->source_count,
-        .since = moment_max(source->started, sweep->since),
-        .until = moment_min(source->ended, sweep->until),
+        .since = max_i64(source->started, sweep->since),
+        .until = min_i64(source->ended, sweep->until),
         .ends = source->ended < sweep->until,
         .phase = CURVE_SETTLE,
         .part_count = count,
     };
-    curve->until = moment_max(curve->until, curve->since);
+    curve->until = max_i64(curve->until, curve->since);
     for (size_t i = 0; i < count; i++) {
         curve->parts[i].used = 0;
-        track_open(&curve->parts[i].track, sweep->db,
-                   (struct track_key){source->run, gpus[i], HISTORY_ALL}, sweep->span, curve->since,
-                   curve->until);
+        sample_reader_open(&curve->parts[i].reader, sweep->db,
+                           (struct series_key){source->run, gpus[i], HISTORY_ALL}, sweep->span,
+                           curve->since, curve->until);
     }
     return curve;
 }

@@ -8,7 +8,7 @@
 #pragma once
 
 #include "common/heap.h"
-#include "daemon/history/read/track.h"
+#include "daemon/history/read/sample_reader.h"
 
 /* A run, or with SCHEMA_NO_RUN a total. */
 struct sweep_source {
@@ -19,7 +19,7 @@ struct sweep_source {
 struct sweep {
     /* For the caller to set; all else starts as zero. */
     struct db *db;
-    const struct timeline_span *span;
+    const struct stored_span *span;
     int64_t since, until;
     int64_t gpu;                        /* or HISTORY_ALL */
     const struct sweep_source *sources; /* by `started` */

@@ -1,8 +1,8 @@
 #include "daemon/history/write/backing.h"
 
 #include "daemon/base/log.h"
-#include "daemon/history/db/moment.h"
 #include "daemon/history/db/schema.h"
+#include "daemon/history/db/timestamp.h"
 
 #include <errno.h>
 #include <string.h>
@@ -84,10 +84,10 @@ static int64_t span_measure_shift(const struct pending_span *span, struct db *db
         return 0;
 
     const bool same_boot = *span->boot_id && strcmp(db_text(last, 2), span->boot_id) == 0;
-    const int64_t wanted = same_boot ? db_i64(last, 1) - span->boot_time - MOMENT_NOISE : 0;
+    const int64_t wanted = same_boot ? db_i64(last, 1) - span->boot_time - TIME_NOISE : 0;
     const int64_t least = db_i64(last, 0) + 1 - first;
     sqlite3_reset(last);
-    return moment_ceil(moment_max(wanted, least), NS_PER_S);
+    return time_ceil(max_i64(wanted, least), NS_PER_S);
 }
 
 /* Changes from the stand-in to `db`, unless that has an error afterwards. Returns the shift. */

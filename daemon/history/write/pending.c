@@ -1,7 +1,7 @@
 #include "daemon/history/write/pending.h"
 
-#include "daemon/history/db/moment.h"
 #include "daemon/history/db/schema.h"
+#include "daemon/history/db/timestamp.h"
 
 #include <string.h>
 
@@ -226,7 +226,7 @@ void pending_put_run(struct db *db, const struct history_run *run)
         "INSERT INTO pending_runs (id, started, " RUN_STATE ", {runs|@})"
         "  VALUES (?1, ?2, " RUN_VALUES ", {runs|?}) ON CONFLICT DO UPDATE"
         "  SET (" RUN_STATE ") = (" RUN_VALUES "), {runs|@ = max(@, excluded.@)}",
-        DB_ARGS(run->key, run->started, run->pid, run->uid, run->ended ? run->ended : MOMENT_NEVER,
+        DB_ARGS(run->key, run->started, run->pid, run->uid, run->ended ? run->ended : TIME_NEVER,
                 (int64_t)run->peak, (int64_t)run->leaked, (int64_t)run->allocations,
                 (int64_t)run->failures, (int64_t)run->folded, run->incomplete),
         DB_TEXTS(run->name, run->unit, run->application, run->engine, run->source, run->container,
@@ -303,7 +303,7 @@ void pending_end_stored_runs(struct db *db)
 {
     sqlite3_stmt *run = db_query(
         db, "INSERT OR IGNORE INTO pending_runs SELECT * FROM runs WHERE ended = ?1 RETURNING id",
-        DB_ARGS(MOMENT_NEVER));
+        DB_ARGS(TIME_NEVER));
 
     while (db_step(db, run))
         db_run(
@@ -315,7 +315,7 @@ void pending_end_stored_runs(struct db *db)
 
 void pending_end_runs(struct db *db, int64_t time)
 {
-    const struct db_args args = DB_ARGS(MOMENT_NEVER, time);
+    const struct db_args args = DB_ARGS(TIME_NEVER, time);
 
     db_run(db, "INSERT OR IGNORE INTO pending_runs SELECT * FROM runs WHERE ended = ?1", args);
     db_run(db, "UPDATE pending_runs SET ended = max(started, ?2) WHERE ended = ?1", args);
@@ -329,7 +329,7 @@ void pending_forget_spans(struct db *db, int64_t time)
 void pending_shift(struct db *db, int64_t seconds)
 {
     pending_run_each(db, shifts, ARRAY_SIZE(shifts),
-                     DB_ARGS(seconds, seconds * NS_PER_S, MOMENT_NEVER));
+                     DB_ARGS(seconds, seconds * NS_PER_S, TIME_NEVER));
 }
 
 /* Whether the stored GPU is the pending one with id ?1, by the best mark that both have. */

@@ -75,7 +75,7 @@ static struct block *block_obtain(const struct record *memory)
         .spanning.size = memory->size,
         .original = block,
     };
-    list_init(&block->twins);
+    list_init(&block->aliases);
     hash_insert(memory_index(memory), &block->node, memory_hash(memory));
     return block;
 }
@@ -161,7 +161,7 @@ void block_vacate(struct resource *resource)
 }
 
 /* Another reference of the same process to the same bytes, or NULL. */
-static const struct record *memory_find_twin(const struct record *memory)
+static const struct record *memory_find_sibling(const struct record *memory)
 {
     struct member *const *siblings;
     const uint32_t count = memory->member ? member_siblings(memory->member, &siblings) : 0;
@@ -224,12 +224,12 @@ bool block_open(const struct record *memory)
     struct block *early = block_unindex(memory);
     struct move move = {memory, true};
 
-    const struct record *twin = memory_find_twin(memory);
-    struct block *original = twin ? block_obtain(twin) : NULL;
-    struct block *stand_in = original ? block_obtain(memory) : NULL;
-    if (stand_in) {
-        stand_in->original = original;
-        list_append(&original->twins, &stand_in->twins);
+    const struct record *sibling = memory_find_sibling(memory);
+    struct block *original = sibling ? block_obtain(sibling) : NULL;
+    struct block *alias = original ? block_obtain(memory) : NULL;
+    if (alias) {
+        alias->original = original;
+        list_append(&original->aliases, &alias->aliases);
         original->references++;
     } else {
         memory->device->process_gpu->blocks.count++;
@@ -244,17 +244,17 @@ bool block_open(const struct record *memory)
 static void block_drop_reference(struct block *block)
 {
     struct hash *index = memory_index(block->memory);
-    struct block *stand_in =
-        block->original == block ? container_of(block->twins.next, struct block, twins) : block;
+    struct block *alias =
+        block->original == block ? container_of(block->aliases.next, struct block, aliases) : block;
 
-    if (stand_in != block) {
-        hash_remove(index, &stand_in->node, memory_hash(stand_in->memory));
-        block->memory = stand_in->memory;
+    if (alias != block) {
+        hash_remove(index, &alias->node, memory_hash(alias->memory));
+        block->memory = alias->memory;
         hash_insert(index, &block->node, memory_hash(block->memory));
     }
-    stand_in->original->references--;
-    list_remove(&stand_in->twins);
-    free(stand_in);
+    alias->original->references--;
+    list_remove(&alias->aliases);
+    free(alias);
 }
 
 void block_close(const struct record *memory)

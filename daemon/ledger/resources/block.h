@@ -18,8 +18,9 @@ struct block {
 
     struct layout placed, spanning;
     struct hash_node node;
-    struct block *original; /* itself, unless this only stands for a further reference */
-    struct list twins;
+    /* Each further reference has an alias: an empty block that leads to the original. */
+    struct block *original; /* itself, unless this is an alias */
+    struct list aliases;
 };
 
 static inline bool type_is_resource(uint32_t type)

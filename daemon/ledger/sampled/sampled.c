@@ -297,14 +297,14 @@ static void sampled_follow_release(struct ledger *ledger, struct sampled *sample
                                    const struct record *record, uint64_t time)
 {
     uint32_t references = 0;
-    const struct buffer *twin =
+    const struct buffer *same_memory =
         record->member ? member_find_buffer(record->member, true, &references) : NULL;
 
-    if (!(record->flags & OBJECT_YIELDED) && !(twin && references == 1))
+    if (!(record->flags & OBJECT_YIELDED) && !(same_memory && references == 1))
         return;
     for (uint32_t i = 0; i < sampled->count; i++)
         if (sampled->buffers[i] &&
-            (sampled->buffers[i] == twin || sampled->buffers[i]->dmabuf.image == record))
+            (sampled->buffers[i] == same_memory || sampled->buffers[i]->dmabuf.image == record))
             buffer_end(ledger, &sampled->buffers[i], time);
 }
 

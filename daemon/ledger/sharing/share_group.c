@@ -307,8 +307,10 @@ int share_group_join(struct ledger *ledger, struct record *record, const struct 
 int share_group_join_sampled(struct ledger *ledger, struct record *record, uint64_t device,
                              struct gpu *gpu, uint8_t place, bool foreign)
 {
-    /* Born last, so that it joins what the layers' members make of the file, and changes none of
-     * it. */
+    /*
+     * It counts as the youngest member. So it joins the objects that the layers' members have
+     * formed of this file, and does not change them.
+     */
     struct member *member = record->member = member_new(ledger, record, MEMBER_ALIVE - 1);
     if (!member)
         return -ENOMEM;

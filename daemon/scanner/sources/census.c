@@ -42,7 +42,7 @@ void census_begin(struct census *census, uint64_t now)
     }
 }
 
-void census_sweep(struct census *census)
+void census_drop_unseen(struct census *census)
 {
     map_for_each (struct client, client, &census->clients) {
         if (client->owner && !client->owner->is_seen)

@@ -87,7 +87,7 @@ void census_clear(struct census *census);
 void census_begin(struct census *census, uint64_t now);
 
 /* Removes the holders that were not seen, and the clients that nobody holds. */
-void census_sweep(struct census *census);
+void census_drop_unseen(struct census *census);
 
 /* Each adds what is new, and returns NULL without memory. A holder is marked as seen. */
 struct holder *census_holder(struct census *census, uint32_t pid);

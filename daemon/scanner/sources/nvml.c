@@ -119,13 +119,13 @@ static bool gpu_is_left_alone(const struct gpu *gpu)
 }
 
 /* Of NVIDIA's GPUs: whether any sleeps, any is being left to fall asleep, and any is neither. */
-struct wakefulness {
+struct power_states {
     bool any_sleeps, any_rests, any_is_due;
 };
 
-static struct wakefulness nvidia_wakefulness(const struct gpus *gpus)
+static struct power_states nvidia_power_states(const struct gpus *gpus)
 {
-    struct wakefulness found = {false, false, false};
+    struct power_states found = {false, false, false};
 
     for (size_t i = 0; i < gpus->count; i++) {
         const struct gpu *gpu = gpus->items[i];
@@ -156,7 +156,7 @@ void nvml_ask(struct nvml *nvml, struct gpus *gpus, uint64_t now)
             return;
 
         /* Starting NVML wakes every GPU of its driver. */
-        const struct wakefulness nvidia = nvidia_wakefulness(gpus);
+        const struct power_states nvidia = nvidia_power_states(gpus);
         if (nvidia.any_sleeps && nvidia.any_is_due)
             nvml_drop_awake_readings(nvml);
         if (nvidia.any_sleeps || nvidia.any_rests)

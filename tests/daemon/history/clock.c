@@ -200,7 +200,7 @@ static void noise_in_the_clocks_does_not_move_the_edge_of_a_second(void **state)
     rig_close();
     rig_wait(1);
 
-    struct moment noisy = rig.now;
+    struct timestamp noisy = rig.now;
     noisy.wall -= 40;
     assert_int_equal(store_new(&rig.store, &rig.options, rig.boot_id, noisy), 0);
     rig_put_total(2, 2);

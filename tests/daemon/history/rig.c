@@ -72,7 +72,7 @@ void rig_commit(void)
 {
     store_advance(rig.store, rig.now);
     store_commit(rig.store);
-    while (store_tidy(rig.store))
+    while (store_maintain(rig.store))
         continue;
 }
 
@@ -101,7 +101,7 @@ void rig_put_gpu(uint32_t id, const char *name)
 
 void rig_put_total(uint64_t used, uint64_t peak)
 {
-    const int64_t second = moment_second(rig.now.time);
+    const int64_t second = time_second(rig.now.time);
     const struct history_point samples[] = {
         {second, 0, HISTORY_ALL, HISTORY_ALL, used, peak},
         {second, 0, 0, HISTORY_ALL, used, peak},
@@ -141,7 +141,7 @@ void rig_put_run(uint32_t pid, const char *name, bool ended)
 struct history_run_point rig_run_point(uint32_t pid, uint64_t rss, uint64_t peak)
 {
     return (struct history_run_point){
-        .second = moment_second(rig.now.time),
+        .second = time_second(rig.now.time),
         .run = pid,
         .figures.of[FIGURE_RSS] = (int64_t)rss,
         .peak = peak,

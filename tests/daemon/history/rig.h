@@ -23,7 +23,7 @@ extern struct rig {
     struct history_options options;
     struct history_viewer viewer;
     const char *boot_id;
-    struct moment now;
+    struct timestamp now;
     unsigned gpus_listed;
     struct history_gpu gpus[4]; /* the first of them */
 } rig;
@@ -39,7 +39,7 @@ void rig_close(void);
 
 void rig_wait(double seconds);
 
-/* Commits, and does all the upkeep that is due. */
+/* Commits, and does all the maintenance that is due. */
 void rig_commit(void);
 
 const char *rig_fault(void);

@@ -1,6 +1,6 @@
 /* `doctor --try-drivers`: lets each driver earn the use of its memory report, and of its ids. */
-#include "client/ctl/commands/doctor/battery.h"
 #include "client/ctl/commands/doctor/checkup.h"
+#include "client/ctl/commands/doctor/driver_test.h"
 #include "client/ctl/commands/doctor/exchange.h"
 #include "client/ctl/commands/doctor/probe.h"
 #include "client/ctl/output/emitter.h"
@@ -56,19 +56,20 @@ static bool trial_compare(struct trial *trial, const struct step_result *without
 
 static int trial_try_report(struct trial *trial)
 {
-    struct battery bare = {.gpu = trial->gpu, .timeout_ns = trial->timeout_ns};
-    struct battery reporting = bare;
+    struct driver_test bare = {.gpu = trial->gpu, .timeout_ns = trial->timeout_ns};
+    struct driver_test reporting = bare;
     struct step_result without;
     struct step_result with;
     bool saw_refusal = false;
     int more;
 
     reporting.with_report = true;
-    while ((more = battery_next(&bare, &without)) > 0 &&
-           (more = battery_next(&reporting, &with)) > 0 && trial_compare(trial, &without, &with))
+    while ((more = driver_test_next(&bare, &without)) > 0 &&
+           (more = driver_test_next(&reporting, &with)) > 0 &&
+           trial_compare(trial, &without, &with))
         saw_refusal |= step_result_is_refusal(&with);
-    battery_end(&bare);
-    battery_end(&reporting);
+    driver_test_end(&bare);
+    driver_test_end(&reporting);
 
     if (more == 0 && saw_refusal)
         trial->verdict.report = FINDING_HELD;

@@ -267,7 +267,7 @@ static int run_conclude(struct run *run, int status)
         return EXIT_RUN_FAILED;
     }
     outcome_init(&outcome, reply->watch_report, run->invocation->rest, status);
-    descendant_monitor_tell(run->monitor, &outcome);
+    descendant_monitor_add_blind_spots(run->monitor, &outcome);
     if (gates_are_set(&run->gates) && !outcome.report->processes && !outcome.blind_spot_count)
         run_check_loader(&outcome);
 

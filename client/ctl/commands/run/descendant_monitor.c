@@ -31,7 +31,7 @@ enum suspicion {
 };
 
 /* A descendant that has loaded Vulkan. */
-struct sighting {
+struct vulkan_process {
     struct list link;
     uint32_t pid;
     uint64_t started;
@@ -42,9 +42,9 @@ struct sighting {
 
 struct descendant_monitor {
     struct descendants descendants;
-    struct map files;      /* for inspect_libraries() */
-    struct list sightings; /* the newest first */
-    int remaining;         /* descendants, or a negative errno value */
+    struct map files;             /* for inspect_libraries() */
+    struct list vulkan_processes; /* the newest first */
+    int remaining;                /* descendants, or a negative errno value */
     bool saw_work;
     int notices;
     uint64_t alerted;
@@ -65,7 +65,7 @@ int descendant_monitor_new(struct descendant_monitor **out, uint32_t except, boo
     if (!monitor)
         return -ENOMEM;
 
-    list_init(&monitor->sightings);
+    list_init(&monitor->vulkan_processes);
     map_init(&monitor->files);
     monitor->alerted = clock_ns(CLOCK_MONOTONIC);
     monitor->notices = eager ? inotify_init1(IN_NONBLOCK | IN_CLOEXEC) : -1;
@@ -78,8 +78,8 @@ void descendant_monitor_free(struct descendant_monitor *monitor)
 {
     if (!monitor)
         return;
-    list_for_each (struct sighting, sighting, &monitor->sightings, link)
-        free(sighting);
+    list_for_each (struct vulkan_process, process, &monitor->vulkan_processes, link)
+        free(process);
     if (monitor->notices >= 0)
         close(monitor->notices);
     map_clear(&monitor->files);
@@ -116,28 +116,28 @@ static void label_read(char label[LABEL_SIZE], uint32_t pid)
     naming_label(label, LABEL_SIZE, *name ? name : "a process", command);
 }
 
-static struct sighting *sighting_find(const struct descendant_monitor *monitor, uint32_t pid,
-                                      uint64_t started)
+static struct vulkan_process *vulkan_process_find(const struct descendant_monitor *monitor,
+                                                  uint32_t pid, uint64_t started)
 {
-    list_for_each (struct sighting, sighting, &monitor->sightings, link)
-        if (sighting->pid == pid && sighting->started == started)
-            return sighting;
+    list_for_each (struct vulkan_process, process, &monitor->vulkan_processes, link)
+        if (process->pid == pid && process->started == started)
+            return process;
     return NULL;
 }
 
-static struct sighting *sighting_new(struct descendant_monitor *monitor, uint32_t pid,
-                                     uint64_t started)
+static struct vulkan_process *vulkan_process_new(struct descendant_monitor *monitor, uint32_t pid,
+                                                 uint64_t started)
 {
-    struct sighting *sighting = calloc(1, sizeof(*sighting));
-    if (!sighting) {
+    struct vulkan_process *process = calloc(1, sizeof(*process));
+    if (!process) {
         monitor->remaining = -ENOMEM;
         return NULL;
     }
-    sighting->pid = pid;
-    sighting->started = started;
-    label_read(sighting->label, pid);
-    list_append(monitor->sightings.next, &sighting->link);
-    return sighting;
+    process->pid = pid;
+    process->started = started;
+    label_read(process->label, pid);
+    list_append(monitor->vulkan_processes.next, &process->link);
+    return process;
 }
 
 static void monitor_inspect(struct descendant_monitor *monitor, uint32_t pid, uint64_t now)
@@ -146,29 +146,29 @@ static void monitor_inspect(struct descendant_monitor *monitor, uint32_t pid, ui
     if (!stat.pid)
         return;
     monitor->saw_work |= stat.state == 'R' || stat.state == 'D';
-    struct sighting *sighting = sighting_find(monitor, pid, stat.start_ticks);
-    if (sighting && sighting->suspicion == SUSPECT_MUST_REPORT)
+    struct vulkan_process *process = vulkan_process_find(monitor, pid, stat.start_ticks);
+    if (process && process->suspicion == SUSPECT_MUST_REPORT)
         return;
 
     /* These first: the process may be gone by the time that its libraries have been read. */
     const bool route_differs = inspect_route_differs(pid);
     const bool loader_differs = inspect_loader_differs(pid);
     const enum vulkan_use use = inspect_libraries(&monitor->files, pid);
-    if (use != VULKAN_UNUSED && !sighting)
-        sighting = sighting_new(monitor, pid, stat.start_ticks);
-    if (use == VULKAN_UNUSED || !sighting)
+    if (use != VULKAN_UNUSED && !process)
+        process = vulkan_process_new(monitor, pid, stat.start_ticks);
+    if (use == VULKAN_UNUSED || !process)
         return;
 
     if (use == VULKAN_WITH_LAYER) {
         /* A forked child has its parent's libraries, whether it uses them or not. */
         const bool must_report = (route_differs && !stat.only_forked) || inspect_has_device(pid);
-        sighting->suspicion = must_report ? SUSPECT_MUST_REPORT : SUSPECT_NOT;
+        process->suspicion = must_report ? SUSPECT_MUST_REPORT : SUSPECT_NOT;
         return;
     }
-    sighting->without_layer_since = sighting->without_layer_since ?: now;
+    process->without_layer_since = process->without_layer_since ?: now;
     if (route_differs || loader_differs ||
-        now - sighting->without_layer_since > LOADING_MS * NS_PER_MS)
-        sighting->suspicion = SUSPECT_WITHOUT_LAYER;
+        now - process->without_layer_since > LOADING_MS * NS_PER_MS)
+        process->suspicion = SUSPECT_WITHOUT_LAYER;
 }
 
 bool descendant_monitor_look(struct descendant_monitor *monitor)
@@ -226,15 +226,15 @@ static void monitor_tell_suspects(const struct descendant_monitor *monitor, stru
     const Wire__WatchReport *report = outcome->report;
     /* An old daemon gives no pids, and one in another namespace gives others: then we count. */
     const bool by_pid = report->peer_pid == monitor->descendants.self;
-    const struct sighting *example = NULL;
+    const struct vulkan_process *example = NULL;
     uint32_t count = 0;
 
-    list_for_each (struct sighting, sighting, &monitor->sightings, link) {
-        if (sighting->suspicion == SUSPECT_NOT || (by_pid && report_lists(report, sighting->pid)))
+    list_for_each (struct vulkan_process, process, &monitor->vulkan_processes, link) {
+        if (process->suspicion == SUSPECT_NOT || (by_pid && report_lists(report, process->pid)))
             continue;
         count++;
         if (!example || example->suspicion != SUSPECT_WITHOUT_LAYER)
-            example = sighting;
+            example = process;
     }
     if (!by_pid)
         count -= (uint32_t)min_u64(count, report->processes);
@@ -251,7 +251,8 @@ static void monitor_tell_suspects(const struct descendant_monitor *monitor, stru
               "let any sandbox share that socket");
 }
 
-void descendant_monitor_tell(const struct descendant_monitor *monitor, struct outcome *outcome)
+void descendant_monitor_add_blind_spots(const struct descendant_monitor *monitor,
+                                        struct outcome *outcome)
 {
     monitor_tell_suspects(monitor, outcome);
     if (monitor->remaining > 0)

@@ -1,5 +1,5 @@
 /*
- * Looks out for descendants that the daemon cannot tell us about: those that use Vulkan without the
+ * Finds the descendants that the daemon cannot tell us about: those that use Vulkan without the
  * layer or out of the daemon's reach, and those that outlive the command. The first kind is found
  * by looking from time to time, most often just after some program has begun to load Vulkan.
  */
@@ -19,8 +19,7 @@ int descendant_monitor_new(struct descendant_monitor **out, uint32_t except, boo
                            const char *layers);
 void descendant_monitor_free(struct descendant_monitor *monitor);
 
-/* Call descendant_monitor_look() when the descriptor, which may be -1, is readable, or the pause is
- * over. */
+/* The next look is due when this descriptor, which may be -1, is readable, or after the pause. */
 int descendant_monitor_fd(const struct descendant_monitor *monitor);
 int descendant_monitor_pause_ms(const struct descendant_monitor *monitor);
 
@@ -31,4 +30,5 @@ bool descendant_monitor_look(struct descendant_monitor *monitor);
 bool descendant_monitor_saw_work(const struct descendant_monitor *monitor);
 
 /* Adds the processes that the outcome's report misses, as of the last look, to its blind spots. */
-void descendant_monitor_tell(const struct descendant_monitor *monitor, struct outcome *outcome);
+void descendant_monitor_add_blind_spots(const struct descendant_monitor *monitor,
+                                        struct outcome *outcome);

@@ -75,8 +75,8 @@ static bool write_innermost(const Wire__Stack *stack, struct symbols *symbols, F
             if (shown++)
                 fprintf(out, "\n%*s", FIGURE_WIDTH + 2, "");
             fputs(symbol->name, out);
-            if (*symbol->place)
-                fprintf(out, " (%s)", symbol->place);
+            if (*symbol->location)
+                fprintf(out, " (%s)", symbol->location);
         }
     }
     return true;

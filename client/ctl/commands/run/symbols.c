@@ -141,13 +141,13 @@ static struct symbol *symbol_new(struct symbols *symbols, const char *name, cons
 
     snprintf(raw, sizeof(raw), line ? "%s:%" PRIu64 : "%s", basename(file), line);
     text_clean(text, sizeof(text), raw);
-    symbol->place = arena_string(&symbols->arena, text);
+    symbol->location = arena_string(&symbols->arena, text);
     symbol->caller = NULL;
     return symbol;
 }
 
 /* A place in the source; with no line, `file` is the module. */
-struct place {
+struct source_location {
     const char *file;
     uint64_t line;
 };
@@ -159,7 +159,8 @@ static const char *function_name(Dwarf_Die *function)
                                 ?: dwarf_attr_integrate(function, DW_AT_name, &attribute));
 }
 
-static struct place inlined_at(Dwarf_Die *unit, Dwarf_Die *function, struct place unknown)
+static struct source_location inlined_at(Dwarf_Die *unit, Dwarf_Die *function,
+                                         struct source_location unknown)
 {
     Dwarf_Attribute attribute;
     Dwarf_Files *files;
@@ -171,7 +172,7 @@ static struct place inlined_at(Dwarf_Die *unit, Dwarf_Die *function, struct plac
         dwarf_formudata(dwarf_attr(function, DW_AT_call_line, &attribute), &line) != 0)
         return unknown;
     const char *file = dwarf_filesrc(files, index, NULL, NULL);
-    return file ? (struct place){file, line} : unknown;
+    return file ? (struct source_location){file, line} : unknown;
 }
 
 /* Clang writes no table of addresses, and without one libdw does not search. */
@@ -186,12 +187,12 @@ static Dwarf_Die *unit_find(Dwfl_Module *module, Dwarf_Addr address, Dwarf_Addr 
     return NULL;
 }
 
-/* Appends the functions that were inlined at `address`, and moves `place` to their call. */
+/* Appends the functions that were inlined at `address`, and moves `location` to their call. */
 static const struct symbol **inlined_append(struct symbols *symbols, const struct symbol **tail,
                                             Dwfl_Module *module, Dwarf_Addr address,
-                                            struct place *place)
+                                            struct source_location *location)
 {
-    const struct place unknown = *place;
+    const struct source_location unknown = *location;
     Dwarf_Addr bias;
     Dwarf_Die *unit = unit_find(module, address, &bias);
     if (!unit)
@@ -201,7 +202,7 @@ static const struct symbol **inlined_append(struct symbols *symbols, const struc
     const char *file = row ? dwarf_linesrc(row, NULL, NULL) : NULL;
     int line;
     if (file && dwarf_lineno(row, &line) == 0 && line > 0)
-        *place = (struct place){file, (uint64_t)line};
+        *location = (struct source_location){file, (uint64_t)line};
 
     /* The first gives the scopes as they were written, the second as they were compiled. */
     Dwarf_Die *written = NULL;
@@ -212,13 +213,13 @@ static const struct symbol **inlined_append(struct symbols *symbols, const struc
     for (int i = 0; i < count && dwarf_tag(&scopes[i]) != DW_TAG_subprogram; i++) {
         if (dwarf_tag(&scopes[i]) != DW_TAG_inlined_subroutine)
             continue;
-        struct symbol *symbol =
-            symbol_new(symbols, function_name(&scopes[i]) ?: "[inlined]", place->file, place->line);
+        struct symbol *symbol = symbol_new(symbols, function_name(&scopes[i]) ?: "[inlined]",
+                                           location->file, location->line);
         if (!symbol)
             break;
         *tail = symbol;
         tail = &symbol->caller;
-        *place = inlined_at(unit, &scopes[i], unknown);
+        *location = inlined_at(unit, &scopes[i], unknown);
     }
     free(written);
     free(scopes);
@@ -244,17 +245,17 @@ static const struct symbol *symbols_look_up(struct symbols *symbols, struct libr
     const Dwarf_Addr call = offset - 1;
     const struct symbol *first = NULL;
     const struct symbol **tail = &first;
-    struct place place = {.file = told->path};
+    struct source_location location = {.file = told->path};
     const char *name = library->module ? symbol_covering(library->module, call) : NULL;
     char text[SYMBOL_TEXT_SIZE];
 
     if (library->module)
-        tail = inlined_append(symbols, tail, library->module, call, &place);
+        tail = inlined_append(symbols, tail, library->module, call, &location);
     if (name) /* less its version, and the marks of a compiler's clones */
         snprintf(text, sizeof(text), "%.*s", (int)strcspn(name, *name == '_' ? "@" : "@."), name);
     else
         snprintf(text, sizeof(text), "%s+0x%" PRIx64, basename(told->path), offset);
-    *tail = symbol_new(symbols, text, name || place.line ? place.file : "", place.line);
+    *tail = symbol_new(symbols, text, name || location.line ? location.file : "", location.line);
     return symbols->arena.failed ? NULL : first;
 }
 

@@ -11,7 +11,7 @@
 /* One function that a return address lies in. All text is clean. */
 struct symbol {
     const struct symbol *caller; /* the function that this one was inlined into, or NULL */
-    const char *place;           /* "file.c:12", or else the module's name, or "" */
+    const char *location;        /* "file.c:12", or else the module's name, or "" */
     char name[];                 /* or else the module and the offset: "libfoo.so+0x1a2b" */
 };
 

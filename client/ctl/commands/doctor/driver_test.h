@@ -12,11 +12,11 @@
 #include "client/ctl/output/format.h"
 
 enum {
-    BATTERY_CALLS_MAX = 3
+    DRIVER_TEST_CALLS_MAX = 3
 };
 
 /* Set the first four, and zero the rest. */
-struct battery {
+struct driver_test {
     uint32_t gpu;
     bool with_layer;
     bool with_report;
@@ -32,13 +32,13 @@ struct step_result {
     enum worker_event event; /* WORKER_SPOKE if the step came to its end */
     int signal;
     uint32_t calls;
-    int32_t results[BATTERY_CALLS_MAX]; /* VkResult */
+    int32_t results[DRIVER_TEST_CALLS_MAX]; /* VkResult */
     bool misreported; /* with the report: memory came or went, and it did not say so rightly */
 };
 
 /* Returns 1 with the next outcome, 0 at the end, or a negative errno value. A hang ends it. */
-int battery_next(struct battery *battery, struct step_result *outcome);
-void battery_end(struct battery *battery);
+int driver_test_next(struct driver_test *test, struct step_result *outcome);
+void driver_test_end(struct driver_test *test);
 
 /* As in "importing a dma-buf in memory type 3". */
 struct formatted step_result_name(const struct step_result *outcome);

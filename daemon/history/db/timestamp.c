@@ -1,13 +1,13 @@
-#include "daemon/history/db/moment.h"
+#include "daemon/history/db/timestamp.h"
 
 enum {
     TRIES = 5,
     SPREAD_MAX_NS = 100 * 1000,
 };
 
-struct moment moment_now(int64_t boot_time)
+struct timestamp timestamp_now(int64_t boot_time)
 {
-    struct moment now = {0};
+    struct timestamp now = {0};
 
     /* Being preempted between two readings would look like a step of the wall clock. */
     for (int i = 0; i < TRIES; i++) {

@@ -1,4 +1,4 @@
-#include "daemon/history/write/occupancy.h"
+#include "daemon/history/write/disk_usage.h"
 
 #include "daemon/history/db/schema.h"
 
@@ -17,7 +17,7 @@ enum {
     "(SELECT count(*) FROM series JOIN samples ON samples.series = series.id WHERE run = " run ")"
 
 /* Counts the samples of one run in `stride`; with 0, of none. */
-static int64_t occupancy_take(struct db *db, int64_t stride, int64_t least_bytes)
+static int64_t disk_usage_take(struct db *db, int64_t stride, int64_t least_bytes)
 {
     // clang-format off
     sqlite3_stmt *row = db_query(db,
@@ -32,29 +32,29 @@ static int64_t occupancy_take(struct db *db, int64_t stride, int64_t least_bytes
     // clang-format on
 
     if (!db_step(db, row))
-        return OCCUPANCY_NOBODY;
+        return DISK_USAGE_NOBODY;
 
     const int64_t uid = db_i64(row, 0);
     const int64_t most = db_i64(row, 1);
     bool is_uneven = true;
     while (db_step(db, row))
         is_uneven = most > UNEVEN_FACTOR * db_i64(row, 1);
-    return is_uneven && most > least_bytes ? uid : OCCUPANCY_NOBODY;
+    return is_uneven && most > least_bytes ? uid : DISK_USAGE_NOBODY;
 }
 
-int64_t occupancy_find_flood(struct db *db, int64_t file_bytes)
+int64_t disk_usage_find_flood(struct db *db, int64_t file_bytes)
 {
     /* Every table and index has a page, even if it is empty. */
     const int64_t fixed =
         db_value(db, "SELECT count(*) FROM sqlite_schema WHERE rootpage", DB_NO_ARGS, 0);
 
-    return occupancy_take(db, 0, (file_bytes - fixed * SCHEMA_PAGE_SIZE) / FLOOD_DIVISOR);
+    return disk_usage_take(db, 0, (file_bytes - fixed * SCHEMA_PAGE_SIZE) / FLOOD_DIVISOR);
 }
 
-int64_t occupancy_find_largest(struct db *db)
+int64_t disk_usage_find_largest(struct db *db)
 {
     const int64_t runs = db_value(db, "SELECT count(*) FROM runs", DB_NO_ARGS, 0);
     const int64_t totals = db_value(db, "SELECT " SAMPLES_OF("?1"), DB_ARGS(SCHEMA_NO_RUN), 0);
 
-    return occupancy_take(db, runs / RUNS_COUNTED + 1, totals * SAMPLE_BYTES);
+    return disk_usage_take(db, runs / RUNS_COUNTED + 1, totals * SAMPLE_BYTES);
 }

@@ -1,8 +1,8 @@
-#include "daemon/history/write/upkeep.h"
+#include "daemon/history/write/maintenance.h"
 
-#include "daemon/history/db/moment.h"
 #include "daemon/history/db/schema.h"
-#include "daemon/history/write/occupancy.h"
+#include "daemon/history/db/timestamp.h"
+#include "daemon/history/write/disk_usage.h"
 
 enum {
     MINUTE = 60,
@@ -49,7 +49,7 @@ struct chore {
 };
 
 /* Rows that an index lists but its table lacks would be found, and not deleted, for ever. */
-static void upkeep_delete_found(struct db *db, const char *sql, struct db_args args)
+static void maintenance_delete_found(struct db *db, const char *sql, struct db_args args)
 {
     if (db_run(db, sql, args) == 0)
         db_fail(db, SQLITE_CORRUPT, "an index disagrees with its table");
@@ -59,13 +59,13 @@ static void upkeep_delete_found(struct db *db, const char *sql, struct db_args a
 static bool chore_begin(struct db *db, enum schema_stage stage, struct pruning scope,
                         struct chore *chore)
 {
-    const int64_t due = moment_second(scope.until);
+    const int64_t due = time_second(scope.until);
     sqlite3_stmt *row = db_query(
         db,
         "SELECT series, second FROM chores WHERE stage = ?1 AND second >= ?2 AND second < ?3"
         "  AND (?4 = -1 OR ?4 = (SELECT uid FROM series JOIN runs ON runs.id = run"
         "    WHERE series.id = chores.series)) ORDER BY second LIMIT 1",
-        DB_ARGS(stage, moment_second(scope.since), due, scope.uid));
+        DB_ARGS(stage, time_second(scope.since), due, scope.uid));
     if (!db_step(db, row))
         return false;
     *chore = (struct chore){.stage = stage, .series = db_i64(row, 0), .since = db_i64(row, 1)};
@@ -82,7 +82,7 @@ static void chore_end(struct db *db, const struct chore *chore)
 {
     const struct db_args args = DB_ARGS(chore->series, chore->stage, chore->until);
 
-    upkeep_delete_found(db, "DELETE FROM chores WHERE series = ?1 AND stage = ?2", args);
+    maintenance_delete_found(db, "DELETE FROM chores WHERE series = ?1 AND stage = ?2", args);
     db_run(db,
            "INSERT INTO chores SELECT ?1, ?2, second FROM samples"
            "  WHERE series = ?1 AND second >= ?3 ORDER BY second LIMIT 1",
@@ -90,20 +90,20 @@ static void chore_end(struct db *db, const struct chore *chore)
 }
 
 /* Leaves each bucket its last sample, with the highest of its peaks. */
-static bool upkeep_coarsen(struct db *db, const struct rule *rule, int64_t now)
+static bool maintenance_coarsen(struct db *db, const struct rule *rule, int64_t now)
 {
     const int64_t width = bucket_seconds[rule->stage];
-    const int64_t due = moment_floor(moment_second(now) - rule->age, rule->batch);
+    const int64_t due = time_floor(time_second(now) - rule->age, rule->batch);
     struct chore chore;
 
     if (!chore_begin(db, rule->stage, (struct pruning){EVERYONE, 0, due * NS_PER_S}, &chore))
         return false;
-    chore.until = moment_ceil(chore.until, width);
+    chore.until = time_ceil(chore.until, width);
 
 #define BUCKETS                                                                                    \
     "FROM samples WHERE series = ?1 AND second >= ?2 AND second < ?3 GROUP BY second / ?4"
     const struct db_args args =
-        DB_ARGS(chore.series, moment_floor(chore.since, width), chore.until, width);
+        DB_ARGS(chore.series, time_floor(chore.since, width), chore.until, width);
     db_run(db,
            "UPDATE samples SET peak = nullif(highest, used), total_peak = nullif(total, highest)"
            "  FROM (SELECT max(second) AS last, max(ifnull(peak, used)) AS highest,"
@@ -120,7 +120,7 @@ static bool upkeep_coarsen(struct db *db, const struct rule *rule, int64_t now)
 }
 
 /* A series keeps its last sample before the horizon: that value still holds after it. */
-static bool upkeep_prune_samples(struct db *db, struct pruning scope)
+static bool maintenance_prune_samples(struct db *db, struct pruning scope)
 {
     struct chore chore;
 
@@ -143,7 +143,7 @@ static bool upkeep_prune_samples(struct db *db, struct pruning scope)
                                                 PRUNABLE(table, end, owner) " LIMIT ?4)"           \
     }
 
-static bool upkeep_prune_rows(struct db *db, struct pruning scope)
+static bool maintenance_prune_rows(struct db *db, struct pruning scope)
 {
     static const struct {
         const char *find, *prune;
@@ -157,35 +157,35 @@ static bool upkeep_prune_rows(struct db *db, struct pruning scope)
 
     for (size_t i = 0; i < ARRAY_SIZE(prunings); i++) {
         if (db_value(db, prunings[i].find, args, false)) {
-            upkeep_delete_found(db, prunings[i].prune, args);
+            maintenance_delete_found(db, prunings[i].prune, args);
             return true;
         }
     }
     return false;
 }
 
-static int64_t upkeep_stored_horizon(struct db *db)
+static int64_t maintenance_stored_horizon(struct db *db)
 {
     return db_value(db, "SELECT time FROM horizon", DB_NO_ARGS, 0);
 }
 
-static int64_t upkeep_oldest(struct db *db, int64_t now)
+static int64_t maintenance_oldest(struct db *db, int64_t now)
 {
-    return moment_max(db_value(db, "SELECT min(since) FROM spans", DB_NO_ARGS, now),
-                      upkeep_stored_horizon(db));
+    return max_i64(db_value(db, "SELECT min(since) FROM spans", DB_NO_ARGS, now),
+                   maintenance_stored_horizon(db));
 }
 
 static int64_t horizon_advance(int64_t horizon, int64_t now)
 {
-    return horizon + moment_max(now - horizon, NS_PER_S) / HORIZON_STEPS;
+    return horizon + max_i64(now - horizon, NS_PER_S) / HORIZON_STEPS;
 }
 
 /* Moves the horizon for the age of the rows or, failing that and if need be, for their size. */
-static bool upkeep_move_horizon(struct db *db, int64_t keep, int64_t now, bool crowded)
+static bool maintenance_move_horizon(struct db *db, int64_t keep, int64_t now, bool crowded)
 {
-    const int64_t oldest = upkeep_oldest(db, now);
-    const int64_t batch = moment_clamp(keep / HORIZON_STEPS, NS_PER_S, HOUR * NS_PER_S);
-    int64_t horizon = moment_floor(moment_max(now - keep, 0), batch);
+    const int64_t oldest = maintenance_oldest(db, now);
+    const int64_t batch = clamp_i64(keep / HORIZON_STEPS, NS_PER_S, HOUR * NS_PER_S);
+    int64_t horizon = time_floor(max_i64(now - keep, 0), batch);
 
     if (horizon <= oldest && crowded)
         horizon = horizon_advance(oldest, now);
@@ -196,40 +196,42 @@ static bool upkeep_move_horizon(struct db *db, int64_t keep, int64_t now, bool c
 }
 
 /* Takes the stretch after the one that the cull has finished, unless that reached the present. */
-static bool upkeep_extend_cull(struct db *db, struct pruning *cull, int64_t now)
+static bool maintenance_extend_cull(struct db *db, struct pruning *cull, int64_t now)
 {
     const int64_t since = cull->until;
     const int64_t thin = db_value(db,
                                   "SELECT second + 1 FROM chores WHERE stage = ?1 AND second >= ?2"
                                   "  ORDER BY second LIMIT 1 OFFSET ?3",
-                                  DB_ARGS(SCHEMA_STAGE_PRUNE, moment_second(since), CULL_SERIES),
-                                  moment_second(now) + 1);
+                                  DB_ARGS(SCHEMA_STAGE_PRUNE, time_second(since), CULL_SERIES),
+                                  time_second(now) + 1);
 
     if (since >= now)
         return false;
     cull->since = since - LATE_S * NS_PER_S;
-    cull->until = moment_min(moment_min(horizon_advance(since, now), thin * NS_PER_S), now);
+    cull->until = min_i64(min_i64(horizon_advance(since, now), thin * NS_PER_S), now);
     db_run(db, "REPLACE INTO user_horizons VALUES (?1, ?2)", DB_ARGS(cull->uid, cull->until));
     return true;
 }
 
-/* `uid` may be OCCUPANCY_NOBODY. */
-static bool upkeep_begin_cull(struct db *db, struct upkeep *upkeep, int64_t uid, int64_t now)
+/* `uid` may be DISK_USAGE_NOBODY. */
+static bool maintenance_begin_cull(struct db *db, struct maintenance *maintenance, int64_t uid,
+                                   int64_t now)
 {
-    if (uid == OCCUPANCY_NOBODY)
+    if (uid == DISK_USAGE_NOBODY)
         return false;
 
     const int64_t done =
         db_value(db, "SELECT time FROM user_horizons WHERE uid = ?1", DB_ARGS(uid), 0);
-    upkeep->cull = (struct pruning){.uid = uid, .until = moment_max(done, upkeep_oldest(db, now))};
-    upkeep->is_culling = upkeep_extend_cull(db, &upkeep->cull, now);
-    return upkeep->is_culling;
+    maintenance->cull =
+        (struct pruning){.uid = uid, .until = max_i64(done, maintenance_oldest(db, now))};
+    maintenance->is_culling = maintenance_extend_cull(db, &maintenance->cull, now);
+    return maintenance->is_culling;
 }
 
-static bool upkeep_coarsen_any(struct db *db, bool crowded, int64_t now)
+static bool maintenance_coarsen_any(struct db *db, bool crowded, int64_t now)
 {
     for (size_t i = 0; i < ARRAY_SIZE(rules); i++) {
-        if (rules[i].only_if_crowded == crowded && upkeep_coarsen(db, &rules[i], now))
+        if (rules[i].only_if_crowded == crowded && maintenance_coarsen(db, &rules[i], now))
             return true;
     }
     return false;
@@ -239,60 +241,64 @@ static bool upkeep_coarsen_any(struct db *db, bool crowded, int64_t now)
  * Detail goes before age does, and one user's rows before everyone's. But coarsening does nothing
  * against a flood of runs or failures, so nobody's samples are made to pay for that.
  */
-static bool upkeep_make_room(struct db *db, struct upkeep *upkeep, int64_t bytes, int64_t now)
+static bool maintenance_make_room(struct db *db, struct maintenance *maintenance, int64_t bytes,
+                                  int64_t now)
 {
-    if (now >= upkeep->next_look_for_flood) {
-        if (upkeep_begin_cull(db, upkeep, occupancy_find_flood(db, bytes), now))
+    if (now >= maintenance->next_look_for_flood) {
+        if (maintenance_begin_cull(db, maintenance, disk_usage_find_flood(db, bytes), now))
             return true;
-        upkeep->next_look_for_flood = now + MINUTE * NS_PER_S;
+        maintenance->next_look_for_flood = now + MINUTE * NS_PER_S;
     }
-    return upkeep_coarsen_any(db, true, now) ||
-           upkeep_begin_cull(db, upkeep, occupancy_find_largest(db), now) ||
-           upkeep_move_horizon(db, upkeep->keep, now, true);
+    return maintenance_coarsen_any(db, true, now) ||
+           maintenance_begin_cull(db, maintenance, disk_usage_find_largest(db), now) ||
+           maintenance_move_horizon(db, maintenance->keep, now, true);
 }
 
-static bool upkeep_do_chore(struct db *db, struct upkeep *upkeep, int64_t now)
+static bool maintenance_do_chore(struct db *db, struct maintenance *maintenance, int64_t now)
 {
     const int64_t pages = db_value(db, "PRAGMA main.page_count", DB_NO_ARGS, 0);
     const int64_t spare = db_value(db, "PRAGMA main.freelist_count", DB_NO_ARGS, 0);
-    const int64_t headroom = moment_max(upkeep->pages / HEADROOM_DIVISOR, HEADROOM_PAGES_MIN);
-    const int64_t excess = pages - spare - (upkeep->pages - headroom);
-    const struct pruning old = {EVERYONE, 0, upkeep_stored_horizon(db)};
+    const int64_t headroom = max_i64(maintenance->pages / HEADROOM_DIVISOR, HEADROOM_PAGES_MIN);
+    const int64_t excess = pages - spare - (maintenance->pages - headroom);
+    const struct pruning old = {EVERYONE, 0, maintenance_stored_horizon(db)};
 
-    if (spare > 0 && (pages > upkeep->pages || spare > moment_max(pages / 4, SPARE_PAGES))) {
+    if (spare > 0 && (pages > maintenance->pages || spare > max_i64(pages / 4, SPARE_PAGES))) {
         db_set_pragma(db, "main.incremental_vacuum", CHORE_PAGES);
         /* A file that somebody has rebuilt without auto_vacuum cannot shrink. */
         if (db_value(db, "PRAGMA main.page_count", DB_NO_ARGS, pages) < pages)
             return true;
     }
-    if (upkeep_prune_samples(db, old) || upkeep_prune_rows(db, old) ||
-        upkeep_move_horizon(db, upkeep->keep, now, false) || upkeep_coarsen_any(db, false, now))
+    if (maintenance_prune_samples(db, old) || maintenance_prune_rows(db, old) ||
+        maintenance_move_horizon(db, maintenance->keep, now, false) ||
+        maintenance_coarsen_any(db, false, now))
         return true;
 
     /* A cull frees more than it must, since finding whom to cull reads the whole file. */
-    upkeep->is_culling = upkeep->is_culling && (upkeep_prune_samples(db, upkeep->cull) ||
-                                                upkeep_prune_rows(db, upkeep->cull) ||
-                                                (excess > -upkeep->pages / HEADROOM_DIVISOR &&
-                                                 upkeep_extend_cull(db, &upkeep->cull, now)));
-    return upkeep->is_culling ||
-           (excess > 0 && upkeep_make_room(db, upkeep, (pages - spare) * SCHEMA_PAGE_SIZE, now));
+    maintenance->is_culling =
+        maintenance->is_culling && (maintenance_prune_samples(db, maintenance->cull) ||
+                                    maintenance_prune_rows(db, maintenance->cull) ||
+                                    (excess > -maintenance->pages / HEADROOM_DIVISOR &&
+                                     maintenance_extend_cull(db, &maintenance->cull, now)));
+    return maintenance->is_culling ||
+           (excess > 0 &&
+            maintenance_make_room(db, maintenance, (pages - spare) * SCHEMA_PAGE_SIZE, now));
 }
 
-bool upkeep_step(struct db *db, struct upkeep *upkeep, int64_t now)
+bool maintenance_step(struct db *db, struct maintenance *maintenance, int64_t now)
 {
-    const int64_t most = moment_clamp(upkeep->slice_pages / CHORE_PAGES, 1, SLICE_CHORES_MAX);
+    const int64_t most = clamp_i64(maintenance->slice_pages / CHORE_PAGES, 1, SLICE_CHORES_MAX);
     int64_t done = 0;
 
     /* Deferred: the lock is neither taken nor met unless there is something to write. */
     db_run(db, "BEGIN", DB_NO_ARGS);
-    while (done < most && upkeep_do_chore(db, upkeep, now))
+    while (done < most && maintenance_do_chore(db, maintenance, now))
         done++;
     db_run(db, "COMMIT", DB_NO_ARGS);
-    upkeep->is_culling &= !db->error;
+    maintenance->is_culling &= !db->error;
     return done > 0 && !db->error;
 }
 
-int64_t upkeep_horizon(struct db *db, const struct upkeep *upkeep, int64_t now)
+int64_t maintenance_horizon(struct db *db, const struct maintenance *maintenance, int64_t now)
 {
-    return moment_max(upkeep_stored_horizon(db), now - upkeep->keep);
+    return max_i64(maintenance_stored_horizon(db), now - maintenance->keep);
 }

@@ -8,7 +8,7 @@
 
 #include "daemon/recorder/failure_snapshot.h"
 
-struct incidents {
+struct failure_recorder {
     const struct ledger *ledger;
     struct history *history;
     struct list unsampled; /* the oldest first */
@@ -18,33 +18,33 @@ struct incidents {
 };
 
 /* One program's failures. A zeroed one has had none. */
-struct incident_log {
-    struct incident *last; /* which later ones may be merged into */
+struct failure_log {
+    struct failure_entry *last; /* which later ones may be merged into */
     int64_t minute;
     uint32_t rows; /* in that minute */
 };
 
-void incidents_init(struct incidents *incidents, const struct ledger *ledger,
-                    struct history *history);
+void failure_recorder_init(struct failure_recorder *recorder, const struct ledger *ledger,
+                           struct history *history);
 
 /*
  * Counts a failure in the log's last row, if that needs nothing of the ledger or of history.
  * Here and below, the failure's heap is the GPU's, not the device's.
  */
-bool incidents_count(struct incidents *incidents, struct incident_log *log, const struct gpu *gpu,
-                     const struct change *failure);
+bool failure_recorder_count(struct failure_recorder *recorder, struct failure_log *log,
+                            const struct gpu *gpu, const struct change *failure);
 
 /* Otherwise, this records it. */
-void incidents_add(struct incidents *incidents, struct incident_log *log,
-                   const struct process_gpu *process_gpu, const struct change *failure);
+void failure_recorder_add(struct failure_recorder *recorder, struct failure_log *log,
+                          const struct process_gpu *process_gpu, const struct change *failure);
 
 /* Hands history the log's last row, if its count has changed. */
-void incidents_flush(struct incidents *incidents, struct incident_log *log);
+void failure_recorder_flush(struct failure_recorder *recorder, struct failure_log *log);
 
 /* Amends the recent rows with a sample that began at that time on CLOCK_MONOTONIC. */
-void incidents_resample(struct incidents *incidents, uint64_t began);
+void failure_recorder_resample(struct failure_recorder *recorder, uint64_t began);
 
 /* Frees what the rows need for that, if no sample that begins after `now` could serve them. */
-void incidents_expire(struct incidents *incidents, uint64_t now);
+void failure_recorder_expire(struct failure_recorder *recorder, uint64_t now);
 
-void incident_log_clear(struct incident_log *log);
+void failure_log_clear(struct failure_log *log);

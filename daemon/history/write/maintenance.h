@@ -9,12 +9,12 @@
 #include "daemon/history/db/db.h"
 
 /* Zero all but the three limits. */
-struct upkeep {
+struct maintenance {
     int64_t keep;        /* nanoseconds */
     int64_t pages;       /* for the database, without its log */
     int64_t slice_pages; /* roughly how many a slice may write */
 
-    /* While one user's oldest rows go to make room: those of this stretch of time come next. */
+    /* A cull deletes one user's oldest rows to make room. Those of this stretch come next. */
     bool is_culling;
     struct pruning {
         int64_t uid;
@@ -24,7 +24,7 @@ struct upkeep {
 };
 
 /* Does a small slice of what is due, in one transaction. False, writing nothing, if nothing is. */
-bool upkeep_step(struct db *db, struct upkeep *upkeep, int64_t now);
+bool maintenance_step(struct db *db, struct maintenance *maintenance, int64_t now);
 
 /* The time before which rows are gone, or about to go. */
-int64_t upkeep_horizon(struct db *db, const struct upkeep *upkeep, int64_t now);
+int64_t maintenance_horizon(struct db *db, const struct maintenance *maintenance, int64_t now);

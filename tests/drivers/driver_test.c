@@ -1,4 +1,4 @@
-/* Doctor's battery, on each driver: the layer changes no result, before a trial or after it. */
+/* Doctor's driver test, on each driver: the layer changes no result, before a trial or after it. */
 #include "tests/support/harness.h"
 
 #define TRANSCRIPT BUILD_DIR "/tests/transcript"

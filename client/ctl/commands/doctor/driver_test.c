@@ -1,4 +1,4 @@
-#include "client/ctl/commands/doctor/battery.h"
+#include "client/ctl/commands/doctor/driver_test.h"
 
 #include "client/ctl/commands/doctor/listener.h"
 #include "common/util.h"
@@ -177,19 +177,19 @@ static void context_perform(struct step_context *context, uint32_t step, uint32_
         exercise->run(context);
 }
 
-static void battery_work(int channel, const void *argument)
+static void driver_test_work(int channel, const void *argument)
 {
-    const struct battery *battery = argument;
+    const struct driver_test *test = argument;
     static struct listener listener = LISTENER_INIT;
-    struct step_context context = {.listener = battery->with_report ? &listener : NULL};
+    struct step_context context = {.listener = test->with_report ? &listener : NULL};
 
-    const VkResult started = session_start(&context.session, battery->gpu,
+    const VkResult started = session_start(&context.session, test->gpu,
                                            context.listener ? listener_on_event : NULL, &listener);
     const uint32_t step_count = started == VK_SUCCESS ? 2 + context.session.memory.memoryTypeCount *
                                                                 (uint32_t)ARRAY_SIZE(exercises)
                                                       : 1;
 
-    for (uint32_t step = battery->step; step < step_count; step++) {
+    for (uint32_t step = test->step; step < step_count; step++) {
         context.outcome = (struct step_result){.step = step, .step_count = step_count};
         if (step == 0)
             context_note(&context, started);
@@ -201,34 +201,32 @@ static void battery_work(int channel, const void *argument)
 
 /* ---- In the parent ---- */
 
-void battery_end(struct battery *battery)
+void driver_test_end(struct driver_test *test)
 {
-    if (battery->running)
-        worker_finish(&battery->worker, false);
-    battery->running = false;
+    if (test->running)
+        worker_finish(&test->worker, false);
+    test->running = false;
 }
 
-int battery_next(struct battery *battery, struct step_result *outcome)
+int driver_test_next(struct driver_test *test, struct step_result *outcome)
 {
-    if (battery->over)
+    if (test->over)
         return 0;
-    if (!battery->running) {
-        const int error =
-            worker_start(&battery->worker, battery->with_layer, battery_work, battery);
+    if (!test->running) {
+        const int error = worker_start(&test->worker, test->with_layer, driver_test_work, test);
         if (error)
             return error;
-        battery->running = true;
+        test->running = true;
     }
 
-    *outcome = (struct step_result){.step = battery->step, .step_count = battery->step_count};
-    outcome->event =
-        worker_receive(&battery->worker, outcome, sizeof(*outcome), battery->timeout_ns);
+    *outcome = (struct step_result){.step = test->step, .step_count = test->step_count};
+    outcome->event = worker_receive(&test->worker, outcome, sizeof(*outcome), test->timeout_ns);
     if (outcome->event != WORKER_SPOKE) {
-        outcome->signal = battery->worker.signal;
-        battery_end(battery);
+        outcome->signal = test->worker.signal;
+        driver_test_end(test);
     }
-    battery->step_count = outcome->step_count;
-    battery->over = ++battery->step >= battery->step_count || outcome->event == WORKER_HUNG;
+    test->step_count = outcome->step_count;
+    test->over = ++test->step >= test->step_count || outcome->event == WORKER_HUNG;
     return 1;
 }
 
@@ -255,7 +253,7 @@ struct formatted step_result_describe(const struct step_result *outcome)
     if (outcome->event == WORKER_ENDED)
         return format_text("crashes (%s)",
                            outcome->signal ? strsignal(outcome->signal) : "it exits");
-    for (uint32_t i = 0; i < min_u64(outcome->calls, BATTERY_CALLS_MAX); i++) {
+    for (uint32_t i = 0; i < min_u64(outcome->calls, DRIVER_TEST_CALLS_MAX); i++) {
         text = format_text("%s%s %" PRId32, text.text, i ? "," : "", outcome->results[i]);
         succeeded &= outcome->results[i] == VK_SUCCESS;
     }

@@ -1,0 +1,107 @@
+#include "daemon/history/read/sample_reader.h"
+
+#include "daemon/history/db/timestamp.h"
+
+/* The second column orders a second's pending row after its stored one, since it is the later. */
+#define SAMPLES(stored_columns, pending_columns)                                                   \
+    "SELECT second, 0, " stored_columns " FROM samples"                                            \
+    "  WHERE series = (SELECT id FROM series WHERE run = ?1 AND gpu = ?2 AND heap = ?3)"           \
+    "  AND second BETWEEN ?4 AND ?5 UNION ALL "                                                    \
+    "SELECT second, 1, " pending_columns " FROM pending_samples"                                   \
+    "  WHERE run = ?1 AND gpu = ?2 AND heap = ?3 AND second BETWEEN ?4 AND ?5 "
+
+static bool sample_reader_read_state(struct db *db, sqlite3_stmt *row,
+                                     struct history_run_point *point)
+{
+    if (!db_step(db, row))
+        return false;
+    *point = (struct history_run_point){
+        .second = db_i64(row, 0),
+        .peak_so_far = db_u64(row, 2),
+        .failures_so_far = db_u64(row, 3),
+        .has_device = db_i64(row, 4),
+        .figures = figure_columns_read_sample(row),
+    };
+    return true;
+}
+
+bool sample_look_up(struct db *db, struct series_key key, const struct stored_span *span,
+                    int64_t second, struct history_run_point *point)
+{
+    sqlite3_stmt *row = db_query(
+        db, SAMPLES(RUN_POINT_COLUMNS, RUN_POINT_COLUMNS) "ORDER BY 1 DESC, 2 DESC LIMIT 1",
+        DB_ARGS(key.run, key.gpu, key.heap, time_second(span->began), second));
+    return sample_reader_read_state(db, row, point);
+}
+
+bool sample_look_up_snapshot(struct db *db, struct series_key key, int64_t time,
+                             struct history_run_point *point)
+{
+    sqlite3_stmt *row = db_query(db,
+                                 "SELECT ?5, 0, " RUN_POINT_COLUMNS " FROM all_scenes"
+                                 "  WHERE run = ?1 AND gpu = ?2 AND heap = ?3 AND time = ?4",
+                                 DB_ARGS(key.run, key.gpu, key.heap, time, time_second(time)));
+    return sample_reader_read_state(db, row, point);
+}
+
+void sample_reader_open(struct sample_reader *reader, struct db *db, struct series_key key,
+                        const struct stored_span *span, int64_t since, int64_t until)
+{
+    struct history_run_point carried;
+
+    reader->db = db;
+    reader->key = key;
+    reader->first = time_second(since);
+    reader->unread = reader->first;
+    reader->last = time_second(until);
+    reader->next = 0;
+    reader->count = 0;
+    if (sample_look_up(db, key, span, reader->first, &carried) && carried.second < reader->first) {
+        const uint64_t used = (uint64_t)carried.figures.of[FIGURE_RSS];
+        reader->points[reader->count++] =
+            (struct series_point){.second = reader->first, .used = used, .peak = used};
+    }
+}
+
+static void sample_reader_fill(struct sample_reader *reader)
+{
+    const struct series_key *key = &reader->key;
+    sqlite3_stmt *row =
+        db_query(reader->db,
+                 SAMPLES("used, ifnull(peak, used), coalesce(total_peak, peak, used)",
+                         "used, peak, total_peak") "ORDER BY 1, 2",
+                 DB_ARGS(key->run, key->gpu, key->heap, reader->unread, reader->last));
+
+    reader->next = 0;
+    reader->count = 0;
+    reader->unread = reader->last + 1;
+    while (db_step(reader->db, row)) {
+        struct series_point point = {db_i64(row, 0), db_u64(row, 2), db_u64(row, 3),
+                                     db_u64(row, 4)};
+
+        if (reader->count > 0 && reader->points[reader->count - 1].second == point.second) {
+            const struct series_point *earlier = &reader->points[--reader->count];
+            point.peak = max_u64(point.peak, earlier->peak);
+            point.total_peak = max_u64(point.total_peak, earlier->total_peak);
+        } else if (reader->count == SAMPLE_READER_POINTS) {
+            reader->unread = point.second;
+            break;
+        }
+        reader->points[reader->count++] = point;
+    }
+}
+
+const struct series_point *sample_reader_peek(struct sample_reader *reader)
+{
+    if (reader->next == reader->count && reader->unread <= reader->last)
+        sample_reader_fill(reader);
+    return reader->next < reader->count ? &reader->points[reader->next] : NULL;
+}
+
+sqlite3_stmt *sample_list_gpus(struct db *db, int64_t run)
+{
+    return db_query(db,
+                    "SELECT gpu FROM series WHERE run = ?1 UNION "
+                    "SELECT gpu FROM pending_samples WHERE run = ?1 ORDER BY 1",
+                    DB_ARGS(run));
+}

@@ -1,0 +1,58 @@
+/*
+ * Reads the samples of one series, stored and pending together. No value carries over a time
+ * when the daemon was not recording.
+ */
+#pragma once
+
+#include "daemon/history/db/db.h"
+#include "daemon/history/db/rows.h"
+#include "daemon/history/read/span_list.h"
+
+enum {
+    SAMPLE_READER_POINTS = 64,
+};
+
+struct series_key {
+    int64_t run;       /* or SCHEMA_NO_RUN */
+    int64_t gpu, heap; /* or HISTORY_ALL */
+};
+
+struct series_point {
+    int64_t second;
+    uint64_t used, peak, total_peak;
+};
+
+/* Holds no statement between calls, so any number of series can be read in turns. */
+struct sample_reader {
+    struct db *db;
+    struct series_key key;
+    int64_t first, unread, last; /* seconds */
+    size_t next, count;
+    struct series_point points[SAMPLE_READER_POINTS];
+};
+
+/* The sample in force at the end of `second`; of a total, only `rss` means anything. */
+bool sample_look_up(struct db *db, struct series_key key, const struct stored_span *span,
+                    int64_t second, struct history_run_point *point);
+
+/* Likewise, its part in the snapshot of a failure at `time`. */
+bool sample_look_up_snapshot(struct db *db, struct series_key key, int64_t time,
+                             struct history_run_point *point);
+
+/*
+ * Starts reading the seconds that a part of a span touches. A value carried in from earlier in
+ * the span comes as a point in the first of them.
+ */
+void sample_reader_open(struct sample_reader *reader, struct db *db, struct series_key key,
+                        const struct stored_span *span, int64_t since, int64_t until);
+
+/* The next point, valid until sample_reader_skip(); NULL at the end. */
+const struct series_point *sample_reader_peek(struct sample_reader *reader);
+
+static inline void sample_reader_skip(struct sample_reader *reader)
+{
+    reader->next++;
+}
+
+/* A statement whose rows are the GPUs, in order, that a run has samples for. */
+sqlite3_stmt *sample_list_gpus(struct db *db, int64_t run);

@@ -1,0 +1,287 @@
+#include "daemon/recorder/failures.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#define NS_PER_MINUTE (60 * NS_PER_S)
+/* A sample that begins later than this after a failure says too little about it. */
+#define SAMPLE_DELAY_MAX (5 * NS_PER_S)
+
+enum {
+    ROWS_PER_MINUTE = 16,
+    SNAPSHOTS_PER_SECOND = 16, /* of all programs together */
+    UNSAMPLED_MAX = 64,
+};
+
+/* Lasts while it is its log's last, or has a snapshot. */
+struct failure_entry {
+    struct list link;                  /* on `unsampled` */
+    struct failure_snapshot *snapshot; /* while it is there */
+    uint64_t time;                     /* CLOCK_MONOTONIC */
+    bool is_last, is_changed, has_stored_snapshot;
+    int64_t snapshot_second; /* the latest in which it had its turn for a snapshot */
+    struct history_failure row;
+    char names[HISTORY_HOLDERS_MAX][TEXT_SIZE];
+};
+
+void failure_recorder_init(struct failure_recorder *recorder, const struct ledger *ledger,
+                           struct history *history)
+{
+    *recorder = (struct failure_recorder){.ledger = ledger, .history = history};
+    list_init(&recorder->unsampled);
+}
+
+static void failure_recorder_put(struct failure_recorder *recorder, struct failure_entry *entry)
+{
+    history_put_failure(recorder->history, &entry->row);
+    entry->is_changed = false;
+}
+
+void failure_recorder_flush(struct failure_recorder *recorder, struct failure_log *log)
+{
+    if (log->last && log->last->is_changed)
+        failure_recorder_put(recorder, log->last);
+}
+
+void failure_log_clear(struct failure_log *log)
+{
+    if (log->last && log->last->snapshot)
+        log->last->is_last = false;
+    else
+        free(log->last);
+    log->last = NULL;
+}
+
+static void failure_recorder_drop_snapshot(struct failure_recorder *recorder,
+                                           struct failure_entry *entry)
+{
+    list_remove(&entry->link);
+    recorder->unsampled_count--;
+    free(entry->snapshot);
+    entry->snapshot = NULL;
+    if (!entry->is_last)
+        free(entry);
+}
+
+static void failure_entry_list_holders(struct failure_entry *entry)
+{
+    const struct failure_snapshot *snapshot = entry->snapshot;
+    struct history_failure *row = &entry->row;
+
+    row->gpu_used = snapshot->gpu_used;
+    row->holder_count = 0;
+    for (size_t i = 0; i < snapshot->count && row->holder_count < HISTORY_HOLDERS_MAX; i++) {
+        const struct holder *holder = &snapshot->holders[i];
+        if (!holder->is_on_failed_gpu || !holder->point.figures.of[FIGURE_PSS])
+            continue;
+
+        char *name = memcpy(entry->names[row->holder_count], holder->name, TEXT_SIZE);
+        row->holders[row->holder_count++] = (struct history_holder){
+            .pid = holder->pid,
+            .uid = holder->uid,
+            .name = name,
+            .source = holder->source,
+            .figures = holder->point.figures,
+        };
+    }
+}
+
+/* Where a GPU's heaps are all of one class, its memory is one pool, whatever the kernel says. */
+static enum holder_order order_choose(const struct gpu_info *info, int32_t heap)
+{
+    if (heap < 0 || (uint32_t)heap >= info->heap_count)
+        return HOLDERS_BY_PSS;
+
+    const bool device_local = info->heaps[heap].device_local;
+    for (uint32_t i = 0; i < info->heap_count; i++) {
+        if (info->heaps[i].device_local != device_local)
+            return device_local ? HOLDERS_BY_DEVICE_LOCAL : HOLDERS_BY_HOST;
+    }
+    return HOLDERS_BY_PSS;
+}
+
+static struct history_failure failure_describe(const struct process_gpu *process_gpu,
+                                               const struct change *failure)
+{
+    const struct process_gpu_status where = process_gpu_status(process_gpu);
+    const struct gpu_status gpu = gpu_status(where.gpu);
+    const struct gpu_info *info = gpu.info;
+    const int32_t heap = failure->heap; // NOLINT(bugprone-signed-char-misuse): it is a number
+    const struct unused unused = process_unused(where.process, process_gpu);
+    const bool has_heap = heap >= 0 && (uint32_t)heap < info->heap_count;
+    /* A program may fail before its own layer has asked. */
+    const uint64_t budget = has_heap && !failure->budget ? gpu.budgets[heap] : failure->budget;
+
+    return (struct history_failure){
+        .run = run_key_of(program_of(where.process)),
+        .count = failure->count,
+        .gpu = gpu.id,
+        .heap = heap,
+        .size = failure->size,
+        .device_local = has_heap ? info->heaps[heap].device_local : -1,
+        .heap_size = has_heap ? (int64_t)info->heaps[heap].size : FIGURE_UNKNOWN,
+        .heap_used = has_heap ? (int64_t)gpu.heaps[heap].value : FIGURE_UNKNOWN,
+        .budget = budget ? (int64_t)budget : FIGURE_UNKNOWN,
+        .unused = unused.known ? (int64_t)unused.bytes : FIGURE_UNKNOWN,
+        .unused_is_bound = unused.upper_bound,
+        .by_class = order_choose(info, heap) != HOLDERS_BY_PSS,
+    };
+}
+
+/* Snapshots are large, so a crowd of failures gets only a few. */
+static bool failure_recorder_admit_snapshot(struct failure_recorder *recorder, int64_t time)
+{
+    if (time_second(time) > recorder->snapshot_second) {
+        recorder->snapshot_second = time_second(time);
+        recorder->snapshots = 0;
+    }
+    return recorder->snapshots++ < SNAPSHOTS_PER_SECOND;
+}
+
+static void failure_recorder_put_snapshot(struct failure_recorder *recorder,
+                                          const struct failure_snapshot *snapshot, int64_t time)
+{
+    failure_snapshot_put_totals(recorder->ledger, recorder->history, time);
+    failure_snapshot_put(snapshot, recorder->history, time);
+}
+
+/* A retry loop makes one row a minute. Failures that differ are merged too, after a few rows. */
+static bool failure_log_merges(const struct failure_log *log, const struct gpu *gpu,
+                               const struct change *failure, int64_t time)
+{
+    if (!log->last || time - log->minute >= NS_PER_MINUTE)
+        return false;
+
+    const struct history_failure *row = &log->last->row;
+    return log->rows == ROWS_PER_MINUTE ||
+           (row->gpu == gpu_status(gpu).id && row->heap == failure->heap &&
+            row->size == failure->size);
+}
+
+static void failure_entry_merge(struct failure_entry *entry, const struct change *failure,
+                                int64_t time)
+{
+    entry->row.count = count_add(entry->row.count, failure->count);
+    entry->row.last_time = max_i64(entry->row.last_time, time);
+    entry->is_changed = true;
+}
+
+bool failure_recorder_count(struct failure_recorder *recorder, struct failure_log *log,
+                            const struct gpu *gpu, const struct change *failure)
+{
+    const int64_t time = history_time(recorder->history, failure->time);
+
+    if (!failure_log_merges(log, gpu, failure, time) ||
+        time_second(time) > log->last->snapshot_second)
+        return false;
+    failure_entry_merge(log->last, failure, time);
+    return true;
+}
+
+/* The time of a row's last repeat is shown too, so its second has a snapshot as well. */
+static void failure_recorder_repeat(struct failure_recorder *recorder, struct failure_entry *entry,
+                                    const struct gpu *gpu, const struct change *failure,
+                                    int64_t time)
+{
+    struct failure_snapshot snapshot;
+
+    failure_entry_merge(entry, failure, time);
+    entry->snapshot_second = time_second(time);
+    if (!failure_recorder_admit_snapshot(recorder, time))
+        return;
+    entry->row.last_snapshot = time;
+    failure_recorder_put(recorder, entry);
+    failure_snapshot_take(&snapshot, recorder->ledger, gpu, HOLDERS_BY_PSS);
+    failure_recorder_put_snapshot(recorder, &snapshot, time);
+}
+
+/* Makes it the log's last. NULL without memory. */
+static struct failure_entry *failure_recorder_begin(struct failure_recorder *recorder,
+                                                    struct failure_log *log, int64_t time)
+{
+    struct failure_entry *entry = calloc(1, sizeof(*entry));
+    struct failure_snapshot *snapshot = malloc(sizeof(*snapshot));
+    if (!entry || !snapshot) {
+        free(entry);
+        free(snapshot);
+        return NULL;
+    }
+
+    if (time - log->minute >= NS_PER_MINUTE) {
+        log->minute = time;
+        log->rows = 0;
+    }
+    failure_recorder_flush(recorder, log);
+    failure_log_clear(log);
+    log->last = entry;
+    log->rows++;
+    entry->is_last = true;
+    entry->snapshot = snapshot;
+    entry->snapshot_second = time_second(time);
+
+    if (recorder->unsampled_count == UNSAMPLED_MAX)
+        failure_recorder_drop_snapshot(
+            recorder, container_of(recorder->unsampled.next, struct failure_entry, link));
+    list_append(&recorder->unsampled, &entry->link);
+    recorder->unsampled_count++;
+    return entry;
+}
+
+void failure_recorder_add(struct failure_recorder *recorder, struct failure_log *log,
+                          const struct process_gpu *process_gpu, const struct change *failure)
+{
+    const struct gpu *gpu = process_gpu_status(process_gpu).gpu;
+    int64_t time = history_time(recorder->history, failure->time);
+
+    if (failure_log_merges(log, gpu, failure, time)) {
+        failure_recorder_repeat(recorder, log->last, gpu, failure, time);
+        return;
+    }
+
+    /* The time is the row's key. */
+    time = log->last ? max_i64(time, log->last->row.time + 1) : time;
+    struct failure_entry *entry = failure_recorder_begin(recorder, log, time);
+    if (!entry)
+        return;
+    entry->time = failure->time;
+    entry->row = failure_describe(process_gpu, failure);
+    entry->row.time = entry->row.last_time = time;
+    failure_snapshot_take(entry->snapshot, recorder->ledger, gpu,
+                          order_choose(gpu_status(gpu).info, entry->row.heap));
+    failure_entry_list_holders(entry);
+    failure_recorder_put(recorder, entry);
+
+    entry->has_stored_snapshot = failure_recorder_admit_snapshot(recorder, time);
+    if (entry->has_stored_snapshot)
+        failure_recorder_put_snapshot(recorder, entry->snapshot, time);
+}
+
+void failure_recorder_expire(struct failure_recorder *recorder, uint64_t now)
+{
+    list_for_each (struct failure_entry, entry, &recorder->unsampled, link) {
+        if (entry->time + SAMPLE_DELAY_MAX < now)
+            failure_recorder_drop_snapshot(recorder, entry);
+    }
+}
+
+static void failure_recorder_resample_one(struct failure_recorder *recorder,
+                                          struct failure_entry *entry, uint64_t began)
+{
+    failure_snapshot_resample(entry->snapshot);
+    failure_entry_list_holders(entry);
+    entry->row.sampled = max_i64(history_time(recorder->history, began), entry->row.time);
+    failure_recorder_put(recorder, entry);
+    if (entry->has_stored_snapshot)
+        failure_snapshot_put(entry->snapshot, recorder->history, entry->row.time);
+}
+
+void failure_recorder_resample(struct failure_recorder *recorder, uint64_t began)
+{
+    list_for_each (struct failure_entry, entry, &recorder->unsampled, link) {
+        if (entry->time > began)
+            continue;
+        if (entry->time + SAMPLE_DELAY_MAX >= began)
+            failure_recorder_resample_one(recorder, entry, began);
+        failure_recorder_drop_snapshot(recorder, entry);
+    }
+}
