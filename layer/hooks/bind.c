@@ -63,14 +63,14 @@ static void bind_record(struct device *device, VkObjectType type, struct bind *b
         bind_narrow(bind, block);
     if (!record) {
         if (mapped)
-            binding_add_placement(device, type, bind);
+            binding_add_placed_range(device, type, bind);
         return;
     }
 
     record->size = bind->size;
     record_place(record, block, bind->offset);
-    if (record->use == WIRE__RESOURCE_KIND__RESOURCE_KIND_STAGING && !block->host_visible)
-        record->use = WIRE__RESOURCE_KIND__RESOURCE_KIND_OTHER;
+    if (record->purpose == WIRE__RESOURCE_KIND__RESOURCE_KIND_STAGING && !block->host_visible)
+        record->purpose = WIRE__RESOURCE_KIND__RESOURCE_KIND_OTHER;
     if (mapped)
         binding_map(record, &bind->range);
     journal_change(record);
@@ -101,8 +101,8 @@ static bool bind_succeeded(VkResult result, const void *chain)
     return (status ? *status->pResult : result) == VK_SUCCESS;
 }
 
-static void buffer_conclude(const struct device *device, struct bind *bind, VkBuffer buffer,
-                            bool succeeded)
+static void buffer_finish_bind(const struct device *device, struct bind *bind, VkBuffer buffer,
+                               bool succeeded)
 {
     VkMemoryRequirements needs;
 
@@ -114,8 +114,8 @@ static void buffer_conclude(const struct device *device, struct bind *bind, VkBu
 }
 
 /* After the bind, since some images may not be asked before. One on a swapchain has no memory. */
-static void image_conclude(const struct device *device, struct bind *bind, VkImage image,
-                           const void *chain, bool succeeded)
+static void image_finish_bind(const struct device *device, struct bind *bind, VkImage image,
+                              const void *chain, bool succeeded)
 {
     const VkBindImagePlaneMemoryInfo *plane =
         chain_find(chain, VK_STRUCTURE_TYPE_BIND_IMAGE_PLANE_MEMORY_INFO);
@@ -152,7 +152,7 @@ HOOK_HOT static VKAPI_ATTR VkResult VKAPI_CALL bind_buffer(VkDevice handle, VkBu
     bind_enter(&call, device, VK_OBJECT_TYPE_BUFFER, &bind, 1);
     const VkResult result = device->BindBufferMemory(handle, buffer, memory, offset);
     call_leave(&call.call);
-    buffer_conclude(device, &bind, buffer, result == VK_SUCCESS);
+    buffer_finish_bind(device, &bind, buffer, result == VK_SUCCESS);
     bind_finish(&call);
     return result;
 }
@@ -168,7 +168,7 @@ static VKAPI_ATTR VkResult VKAPI_CALL bind_image(VkDevice handle, VkImage image,
     bind_enter(&call, device, VK_OBJECT_TYPE_IMAGE, &bind, 1);
     const VkResult result = device->BindImageMemory(handle, image, memory, offset);
     call_leave(&call.call);
-    image_conclude(device, &bind, image, NULL, result == VK_SUCCESS);
+    image_finish_bind(device, &bind, image, NULL, result == VK_SUCCESS);
     bind_finish(&call);
     return result;
 }
@@ -191,8 +191,8 @@ static VKAPI_ATTR VkResult VKAPI_CALL bind_buffers(VkDevice handle, uint32_t cou
     call_leave(&call.call);
 
     for (uint32_t i = 0; i < call.count; i++)
-        buffer_conclude(device, &call.binds[i], infos[i].buffer,
-                        bind_succeeded(result, infos[i].pNext));
+        buffer_finish_bind(device, &call.binds[i], infos[i].buffer,
+                           bind_succeeded(result, infos[i].pNext));
     bind_finish(&call);
     free(many);
     return result;
@@ -216,8 +216,8 @@ static VKAPI_ATTR VkResult VKAPI_CALL bind_images(VkDevice handle, uint32_t coun
     call_leave(&call.call);
 
     for (uint32_t i = 0; i < call.count; i++)
-        image_conclude(device, &call.binds[i], infos[i].image, infos[i].pNext,
-                       bind_succeeded(result, infos[i].pNext));
+        image_finish_bind(device, &call.binds[i], infos[i].image, infos[i].pNext,
+                          bind_succeeded(result, infos[i].pNext));
     bind_finish(&call);
     free(many);
     return result;

@@ -6,7 +6,7 @@
 
 /* For one handle. Without a bound, sparse pages could make every lookup slow. */
 enum {
-    PLACEMENTS_MAX = 8
+    PLACED_RANGES_MAX = 8
 };
 
 struct message {
@@ -27,7 +27,7 @@ static enum record_kind kind_of(VkObjectType type)
     case VK_OBJECT_TYPE_ACCELERATION_STRUCTURE_NV:
     case VK_OBJECT_TYPE_MICROMAP_EXT:
     case VK_OBJECT_TYPE_VIDEO_SESSION_KHR:
-        return RECORD_PLACEMENT;
+        return RECORD_PLACED_RANGE;
     default:
         return RECORD_RANGE;
     }
@@ -109,17 +109,17 @@ static void bind_note(struct bind_call *call, uint64_t driver_handle,
     }
 }
 
-void binding_add_placement(struct device *device, VkObjectType type, const struct bind *bind)
+void binding_add_placed_range(struct device *device, VkObjectType type, const struct bind *bind)
 {
     /* The pages of a sparse resource add nothing to its reservation. */
     uint32_t count = 0;
-    const struct record *known = table_find_range(device, RECORD_PLACEMENT, bind->driver_handle,
+    const struct record *known = table_find_range(device, RECORD_PLACED_RANGE, bind->driver_handle,
                                                   bind->range.address, &count);
     if (known && known->device == device &&
-        (record_contains(known, &bind->range) || count >= PLACEMENTS_MAX))
+        (record_contains(known, &bind->range) || count >= PLACED_RANGES_MAX))
         return;
 
-    struct record *record = table_new(device, RECORD_PLACEMENT, type, bind->handle);
+    struct record *record = table_new(device, RECORD_PLACED_RANGE, type, bind->handle);
     if (record) {
         record->key = bind->driver_handle;
         record_set(record, RECORD_BY_KEY);
@@ -221,11 +221,11 @@ static void binding_bind(struct device *device, const struct message *message)
         create->driver_handle = message->driver_handle;
         create->address = message->range.address;
     }
-    if (kind_of(message->type) == RECORD_PLACEMENT)
-        binding_add_placement(device, message->type,
-                              &(struct bind){.handle = message->driver_handle,
-                                             .driver_handle = message->driver_handle,
-                                             .range = message->range});
+    if (kind_of(message->type) == RECORD_PLACED_RANGE)
+        binding_add_placed_range(device, message->type,
+                                 &(struct bind){.handle = message->driver_handle,
+                                                .driver_handle = message->driver_handle,
+                                                .range = message->range});
     else
         binding_bind_own(device, message);
 }
@@ -240,7 +240,7 @@ static void binding_unbind(const struct device *device, const struct message *me
     if (!record || (record->flags & RECORD_HELD))
         return;
 
-    const bool sparse_page = kind == RECORD_PLACEMENT && range->extent &&
+    const bool sparse_page = kind == RECORD_PLACED_RANGE && range->extent &&
                              range->extent < record->extent && record_contains(record, range);
     if (kind == RECORD_RANGE && record->shared)
         range_linger(record);
@@ -333,7 +333,7 @@ void binding_adopt(const struct create_call *call, uint64_t handle)
 
     table_withdraw(record);
     record->handle = handle;
-    if (kind == RECORD_PLACEMENT) {
+    if (kind == RECORD_PLACED_RANGE) {
         record_set(record, RECORD_BY_HANDLE | RECORD_HELD);
         record->device->has_reservations = true;
     }
@@ -342,7 +342,7 @@ void binding_adopt(const struct create_call *call, uint64_t handle)
 
 void binding_end_reservation(const struct device *device, VkObjectType type, uint64_t handle)
 {
-    struct record *record = table_find(device, RECORD_PLACEMENT, type, handle);
+    struct record *record = table_find(device, RECORD_PLACED_RANGE, type, handle);
     if (record)
         table_retire(record);
 }

@@ -21,7 +21,7 @@ static inline void binding_map(struct record *record, const struct range *range)
 }
 
 /* Records the range of something that allocates nothing, and has no record as a resource. */
-void binding_add_placement(struct device *device, VkObjectType type, const struct bind *bind);
+void binding_add_placed_range(struct device *device, VkObjectType type, const struct bind *bind);
 
 /* Tells of memory that has just been mapped, which shows that older ranges there have ended. */
 void binding_displace(const struct record *newer);

@@ -189,7 +189,7 @@ static VkResult device_try(struct device *device, const struct next_layer *next,
 }
 
 /* Such a device may keep a copy of an allocation on each GPU, and only one is counted. */
-static void device_admit_group(const VkDeviceCreateInfo *info)
+static void device_check_group(const VkDeviceCreateInfo *info)
 {
     const VkDeviceGroupDeviceCreateInfo *group =
         chain_find(info->pNext, VK_STRUCTURE_TYPE_DEVICE_GROUP_DEVICE_CREATE_INFO);
@@ -231,7 +231,7 @@ static VkResult device_try_tracked(struct device *device, const struct next_laye
     if (result != VK_SUCCESS)
         return result;
 
-    device_admit_group(info);
+    device_check_group(info);
     if (gpu.offers[OFFER_BUDGET] && device->instance->GetPhysicalDeviceMemoryProperties2)
         budget_start(device);
     debug("%s: source %s (%s); address map %s", gpu.name, device->driver_source ? "driver" : "api",
@@ -289,7 +289,7 @@ VKAPI_ATTR VkResult VKAPI_CALL device_create(VkPhysicalDevice physical,
     dispatch_publish(dispatch_devices, &device->slot, *handle);
     device->keeps_sender = instance->settings.active;
     if (device->keeps_sender)
-        sender_retain(instance);
+        sender_add_device(instance);
     return result;
 }
 
@@ -308,7 +308,7 @@ static void device_finish(struct device *device)
     budget_stop(device);
     device_end(device);
     if (device->keeps_sender)
-        sender_release();
+        sender_remove_device();
     device->keeps_sender = false;
 }
 

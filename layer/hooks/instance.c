@@ -112,7 +112,7 @@ VKAPI_ATTR VkResult VKAPI_CALL instance_create(const VkInstanceCreateInfo *info,
     messenger_prepare(instance, below, *handle == loaders_own);
     dispatch_publish(dispatch_instances, &instance->slot, *handle);
     if (instance->settings.active)
-        sender_expect(instance);
+        sender_add_instance(instance);
     return result;
 }
 
@@ -125,7 +125,7 @@ static VKAPI_ATTR void VKAPI_CALL instance_destroy(VkInstance handle,
     devices_abandon(instance);
     messenger_stop(instance);
     if (instance->settings.active)
-        sender_expect_no_more();
+        sender_remove_instance();
     instance->DestroyInstance(handle, allocator);
     dispatch_release(&instance->slot);
 }

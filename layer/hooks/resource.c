@@ -18,12 +18,12 @@ struct buffer_usage_2 {
 };
 
 /* The first row with one of a resource's usage flags gives its kind. */
-struct use {
+struct purpose_rule {
     uint32_t usage; /* 0 ends a table */
     Wire__ResourceKind kind;
 };
 
-static const struct use buffer_uses[] = {
+static const struct purpose_rule buffer_rules[] = {
     {VK_BUFFER_USAGE_ACCELERATION_STRUCTURE_STORAGE_BIT_KHR |
          VK_BUFFER_USAGE_MICROMAP_STORAGE_BIT_EXT,
      WIRE__RESOURCE_KIND__RESOURCE_KIND_ACCELERATION_STRUCTURES},
@@ -40,7 +40,7 @@ static const struct use buffer_uses[] = {
     {0},
 };
 
-static const struct use image_uses[] = {
+static const struct purpose_rule image_rules[] = {
     {VK_IMAGE_USAGE_COLOR_ATTACHMENT_BIT | VK_IMAGE_USAGE_DEPTH_STENCIL_ATTACHMENT_BIT |
          VK_IMAGE_USAGE_INPUT_ATTACHMENT_BIT | VK_IMAGE_USAGE_TRANSIENT_ATTACHMENT_BIT |
          VK_IMAGE_USAGE_FRAGMENT_SHADING_RATE_ATTACHMENT_BIT_KHR,
@@ -51,13 +51,13 @@ static const struct use image_uses[] = {
 };
 
 /* Buffers and images have the same two bits for transfers. bind.c has the last word on staging. */
-static Wire__ResourceKind use_of(const struct use *uses, uint64_t usage)
+static Wire__ResourceKind purpose_of(const struct purpose_rule *rules, uint64_t usage)
 {
     const uint64_t transfer = VK_BUFFER_USAGE_TRANSFER_SRC_BIT | VK_BUFFER_USAGE_TRANSFER_DST_BIT;
 
-    for (; uses->usage; uses++)
-        if (usage & uses->usage)
-            return uses->kind;
+    for (; rules->usage; rules++)
+        if (usage & rules->usage)
+            return rules->kind;
     /* Some allocators ask for every buffer's address. */
     usage &= ~(uint64_t)VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT;
     return usage && !(usage & ~transfer) ? WIRE__RESOURCE_KIND__RESOURCE_KIND_STAGING
@@ -114,7 +114,7 @@ HOOK_HOT static VKAPI_ATTR VkResult VKAPI_CALL buffer_create(VkDevice handle,
     struct record *record = resource_begin(&call, RECORD_BUFFER, HANDLE_BITS(*buffer));
     if (record) {
         record->size = info->size;
-        record->use = (uint8_t)use_of(buffer_uses, newer ? newer->usage : info->usage);
+        record->purpose = (uint8_t)purpose_of(buffer_rules, newer ? newer->usage : info->usage);
     }
     resource_finish(record, is_sparse, sparse);
     return result;
@@ -162,7 +162,7 @@ static VKAPI_ATTR VkResult VKAPI_CALL image_create(VkDevice handle, const VkImag
     struct sparse *sparse = is_sparse ? image_new_sparse(device, info, *image) : NULL;
     struct record *record = resource_begin(&call, RECORD_IMAGE, HANDLE_BITS(*image));
     if (record) {
-        record->use = (uint8_t)use_of(image_uses, info->usage);
+        record->purpose = (uint8_t)purpose_of(image_rules, info->usage);
         record->format = info->format;
         record->last_x = last_of(info->extent.width);
         record->last_y = last_of(info->extent.height);

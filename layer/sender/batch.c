@@ -22,7 +22,7 @@ enum {
 };
 
 struct chunk {
-    struct staged changes[CHUNK];
+    struct staged_change changes[CHUNK];
     size_t count;
     uint8_t attachments[CHUNK_ATTACHMENTS_MAX];
 };
@@ -47,7 +47,7 @@ static bool chunk_take(uint64_t until)
     for (chunk.count = 0;
          chunk.count < CHUNK && attached <= chunk.attachments + ENCODE_ATTACHMENT_MAX;
          chunk.count++) {
-        struct staged *staged = &chunk.changes[chunk.count];
+        struct staged_change *staged = &chunk.changes[chunk.count];
         struct record *record = journal_take(until, &staged->ended);
         if (!record)
             return false;
@@ -199,7 +199,7 @@ size_t batch_encode_summary(uint8_t *out, uint64_t until, bool final)
     table_lock();
     const bool behind = journal_is_behind(until);
     if (behind && final)
-        journal_admit_losses(until);
+        journal_mark_losses(until);
     summary_take();
     table_unlock();
 

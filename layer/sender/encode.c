@@ -78,7 +78,7 @@ static uint8_t *put_sharing(uint8_t *out, const struct record *record)
     out = put_field(out, SHARING_BORN, record->share->born);
     out = put_field(out, SHARING_HAS_ID, (record->flags & RECORD_BY_KEY) != 0);
     out = put_field(out, SHARING_ID, record->key);
-    for (const struct identity *file = record->share->files; file; file = file->next) {
+    for (const struct share_key *file = record->share->files; file; file = file->next) {
         uint8_t *field = out;
         out = put_field(out + ENCODE_LENGTH_SIZE, FILE_DEVICE, file->space);
         out = put_field(out, FILE_INODE, file->value);
@@ -114,7 +114,7 @@ static uint8_t *put_resource(uint8_t *out, const struct record *record)
     out = put_field(out, CHANGE_TYPE, is_image ? VK_OBJECT_TYPE_IMAGE : VK_OBJECT_TYPE_BUFFER);
     out = put_field(out, CHANGE_MEMORY, encode_id(record->block));
     out = put_field(out, CHANGE_OFFSET, record->offset);
-    out = put_field(out, CHANGE_KIND, record->use);
+    out = put_field(out, CHANGE_KIND, record->purpose);
     if (is_image) {
         out = put_field(out, CHANGE_FORMAT, record->format);
         out = put_field(out, CHANGE_WIDTH, record->last_x + 1U);
@@ -135,7 +135,7 @@ static uint8_t *put_object(uint8_t *out, const struct record *record)
     return put_field(out, CHANGE_HEAP, heap_known ? record->heap : 0);
 }
 
-uint8_t *encode_change(uint8_t *out, const struct staged *staged, const uint8_t *attachment)
+uint8_t *encode_change(uint8_t *out, const struct staged_change *staged, const uint8_t *attachment)
 {
     const struct record *record = &staged->record;
     uint8_t *field = out;

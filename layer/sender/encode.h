@@ -15,7 +15,7 @@ enum {
 };
 
 /* A record at one moment. Nothing that it points to may be read. */
-struct staged {
+struct staged_change {
     struct record record;
     uint64_t id;
     uint32_t device;
@@ -27,7 +27,7 @@ struct staged {
 uint8_t *encode_attachment(uint8_t *out, const struct record *record);
 
 /* One of a Batch's `changes`. */
-uint8_t *encode_change(uint8_t *out, const struct staged *staged, const uint8_t *attachment);
+uint8_t *encode_change(uint8_t *out, const struct staged_change *staged, const uint8_t *attachment);
 
 /* Fills in the ENCODE_LENGTH_SIZE bytes at `field`, for a message that follows them up to `end`. */
 void encode_length(uint8_t *field, uint32_t number, const uint8_t *end);

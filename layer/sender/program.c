@@ -146,7 +146,7 @@ static void program_read(const struct instance *instance)
     snprintf(program.address, sizeof(program.address), "%s", address ? address : "");
 }
 
-void program_foresee(const struct instance *instance)
+void program_connect_ahead(const struct instance *instance)
 {
     program_read(instance);
     link_reserve(program_daemon_address());

@@ -9,7 +9,7 @@
 void program_init(void);
 
 /* For a new instance: reads and connects now, while no sandbox forbids it. */
-void program_foresee(const struct instance *instance);
+void program_connect_ahead(const struct instance *instance);
 
 /*
  * For the first device: reads the process's name and environment. What a sandbox hides by then

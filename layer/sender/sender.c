@@ -224,7 +224,7 @@ static bool sender_owes_summary(enum urgency urgency, uint64_t now, bool behind)
         (urgency == URGENCY_PEAK && newly_behind))
         return true;
     return now >= sender.stall.due && stall_lasts(&sender.stall, sender.link.fd) &&
-           stall_take_pulse(&sender.stall, now);
+           stall_take_heartbeat(&sender.stall, now);
 }
 
 static int sender_send(enum urgency urgency)
@@ -294,11 +294,11 @@ static void sender_await_news(void)
     pthread_mutex_lock(&sender.io);
     const bool watched = link_watch(&sender.link, &journal.wake);
     const bool stalled = stall_lasts(&sender.stall, sender.link.fd);
-    const uint64_t pulse_due = sender.stall.due;
+    const uint64_t heartbeat_due = sender.stall.due;
     pthread_mutex_unlock(&sender.io);
 
     if (stalled)
-        sender_sleep_until(pulse_due);
+        sender_sleep_until(heartbeat_due);
     else if (watched)
         sem_wait(&journal.wake);
     else
@@ -376,18 +376,18 @@ void sender_flush_at_exit(void)
         sender_flush_and_unlock(URGENCY_END);
 }
 
-void sender_expect(const struct instance *instance)
+void sender_add_instance(const struct instance *instance)
 {
     const struct thread_state saved = thread_state_save();
     pthread_mutex_lock(&sender.io);
     sender.instances++;
     if (!sender.owner && sender.link.fd < 0)
-        program_foresee(instance);
+        program_connect_ahead(instance);
     pthread_mutex_unlock(&sender.io);
     thread_state_restore(saved);
 }
 
-void sender_expect_no_more(void)
+void sender_remove_instance(void)
 {
     const struct thread_state saved = thread_state_save();
     pthread_mutex_lock(&sender.io);
@@ -427,7 +427,7 @@ void sender_catch_up(void)
     thread_state_restore(saved);
 }
 
-void sender_retain(const struct instance *instance)
+void sender_add_device(const struct instance *instance)
 {
     const struct thread_state saved = thread_state_save();
     pthread_mutex_lock(&sender.lifetime);
@@ -464,7 +464,7 @@ static void sender_stop(void)
         continue;
 }
 
-void sender_release(void)
+void sender_remove_device(void)
 {
     const struct thread_state saved = thread_state_save();
     pthread_mutex_lock(&sender.lifetime);

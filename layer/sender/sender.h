@@ -10,16 +10,16 @@
 void sender_init(void);
 
 /* Once for each instance: connects ahead, for a program that enters a sandbox before its device. */
-void sender_expect(const struct instance *instance);
-void sender_expect_no_more(void);
+void sender_add_instance(const struct instance *instance);
+void sender_remove_instance(void);
 
-/* While this is set there is no thread yet, so allocating and freeing must call the function. */
+/* While this is set there is no thread, so allocating and freeing must call sender_catch_up(). */
 extern atomic_bool sender_is_held_back;
 void sender_catch_up(void);
 
-/* Once for each device. After the last release no thread or descriptor is left. */
-void sender_retain(const struct instance *instance);
-void sender_release(void);
+/* Once for each device. After the last is removed, no thread or descriptor is left. */
+void sender_add_device(const struct instance *instance);
+void sender_remove_device(void);
 
 /* Hands the socket all that it will take of what has happened so far. Never waits for it. */
 void sender_flush(void);
@@ -27,5 +27,5 @@ void sender_flush(void);
 /* The same, but sparing the reserve: for a new peak under `run`, which a crash must not hide. */
 void sender_flush_peak(void);
 
-/* The same, from exit(), and then a final batch. The last release sends one too. */
+/* The same, from exit(), and then a final batch. Removing the last device sends one too. */
 void sender_flush_at_exit(void);

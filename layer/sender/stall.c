@@ -7,8 +7,8 @@
 
 enum {
     PAUSE_MIN_MS = 5,
-    PAUSE_DIVISOR = 8, /* a death is dated to within this part of the stall */
-    PULSES_MAX = 128,  /* they last for half a day, and take about 100 KiB of the socket */
+    PAUSE_DIVISOR = 8,    /* a death is dated to within this part of the stall */
+    HEARTBEATS_MAX = 128, /* they last for half a day, and take about 100 KiB of the socket */
 };
 
 void stall_restart(struct stall *stall, uint64_t now)
@@ -33,16 +33,16 @@ uint64_t stall_room(const struct stall *stall, int fd)
 bool stall_lasts(struct stall *stall, int fd)
 {
     if (stall_unread(fd) > 0)
-        return stall->pulses < PULSES_MAX && !stall->has_ended;
-    stall->pulses = 0;
+        return stall->heartbeats < HEARTBEATS_MAX && !stall->has_ended;
+    stall->heartbeats = 0;
     return false;
 }
 
-bool stall_take_pulse(struct stall *stall, uint64_t now)
+bool stall_take_heartbeat(struct stall *stall, uint64_t now)
 {
     if (now < stall->due)
         return false;
     stall->due = now + max_u64((now - stall->since) / PAUSE_DIVISOR, PAUSE_MIN_MS * NS_PER_MS);
-    stall->pulses++;
+    stall->heartbeats++;
     return true;
 }

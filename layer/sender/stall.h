@@ -1,7 +1,7 @@
 /*
  * A daemon that is not reading. It cannot see a process die meanwhile, so the layer sends it
- * pulses: batches without changes, which say that the process still lived. For one thread at a
- * time.
+ * heartbeats: batches without changes, which say that the process still lived. For one thread at
+ * a time.
  */
 #pragma once
 
@@ -11,19 +11,19 @@
 struct stall {
     uint64_t capacity; /* of the socket, in the kernel's own accounting */
     uint64_t since;    /* when changes were last sent */
-    uint64_t due;      /* the next pulse */
-    uint32_t pulses;
-    bool has_ended; /* the final batch has gone, and a pulse would take it back */
+    uint64_t due;      /* the next heartbeat */
+    uint32_t heartbeats;
+    bool has_ended; /* the final batch has gone, and a heartbeat would take it back */
 };
 
-/* Changes have been sent, so the pauses between pulses start short again. */
+/* Changes have been sent, so the pauses between heartbeats start short again. */
 void stall_restart(struct stall *stall, uint64_t now);
 
 /* How many more bytes the socket will take. If the kernel does not say, all of its capacity. */
 uint64_t stall_room(const struct stall *stall, int fd);
 
-/* Whether the daemon has bytes to read, and pulses are not used up. */
+/* Whether the daemon has bytes to read, and heartbeats are not used up. */
 bool stall_lasts(struct stall *stall, int fd);
 
-/* Whether it is time for a pulse. If so, it counts as sent. */
-bool stall_take_pulse(struct stall *stall, uint64_t now);
+/* Whether it is time for a heartbeat. If so, it counts as sent. */
+bool stall_take_heartbeat(struct stall *stall, uint64_t now);

@@ -7,7 +7,7 @@
 #include <string.h>
 
 enum {
-    /* A birth and a death each: 104,000 events a second get through for ever. */
+    /* Each record is two events, its birth and its death. So 104,000 a second never fold. */
     ROOM_PER_MS = 52,
     /* Under `vkmemctl run`, a whole report is worth up to 60 MB, and there is no limit of rate. */
     MEASURED_BACKLOG_MAX = 16 * 1024,
@@ -113,7 +113,7 @@ struct record *journal_clone(const struct record *resource)
 
     if (record) {
         record->handle = resource->handle;
-        record->use = resource->use;
+        record->purpose = resource->purpose;
         record->format = resource->format;
         record->last_x = resource->last_x;
         record->last_y = resource->last_y;
@@ -345,7 +345,7 @@ bool journal_is_behind(uint64_t until)
             container_of(journal.changed.next, struct record, queue)->changed <= until);
 }
 
-static void journal_admit_loss(const struct record *record)
+static void journal_mark_loss(const struct record *record)
 {
     if (record->flags & WIRE__FLAG__FLAG_COUNTED)
         journal.totals.incomplete = true;
@@ -353,12 +353,12 @@ static void journal_admit_loss(const struct record *record)
         journal.totals.resources_incomplete = true;
 }
 
-void journal_admit_losses(uint64_t until)
+void journal_mark_losses(uint64_t until)
 {
     list_for_each (struct record, record, &journal.changed, queue)
         if (record->changed <= until)
-            journal_admit_loss(record);
+            journal_mark_loss(record);
     for (const struct record *record = journal.dead; record; record = record->next_dead)
         if (record->died + LATE_END_MAX_MS * NS_PER_MS < until)
-            journal_admit_loss(record);
+            journal_mark_loss(record);
 }

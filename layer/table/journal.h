@@ -26,7 +26,7 @@ struct failure {
     uint8_t heap;
 };
 
-/* Memory and details each have one, so that a storm of resources folds no allocation. */
+/* Memory has one, and names and resources another, so that their storms fold no allocation. */
 struct allowance {
     uint32_t backlog; /* dead records whose birth is unsent */
     uint32_t room;    /* how many more of those to keep */
@@ -83,7 +83,7 @@ void journal_fail(const struct device *device, uint8_t heap, VkObjectType type, 
 void journal_mark_incomplete(void);
 void journal_mark_details_incomplete(void);
 
-/* Makes for a batch, even if no record has changed. */
+/* Causes a batch to be sent, even if no record has changed. */
 void journal_announce(void);
 
 /* Tells of a new connection, to which every record is news, or of the loss of one. */
@@ -108,4 +108,4 @@ struct record *journal_take(uint64_t until, bool *ended);
 bool journal_is_behind(uint64_t until);
 
 /* The changes up to `until` will never be sent. Marks the totals that this makes wrong. */
-void journal_admit_losses(uint64_t until);
+void journal_mark_losses(uint64_t until);

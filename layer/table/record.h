@@ -12,7 +12,8 @@ enum record_kind {
     RECORD_DEVICE,
     /* The rest are details: they allocate nothing. */
     RECORD_NAME,
-    RECORD_PLACEMENT, /* a range that belongs to no resource's record; key: the driver's handle */
+    /* A range in memory that is not its own, and in no resource's record; key: as RECORD_RANGE. */
+    RECORD_PLACED_RANGE,
     /* Resources. One is sent only once it is bound. */
     RECORD_BUFFER,
     RECORD_IMAGE,
@@ -66,7 +67,7 @@ struct record {
         uint64_t key;
         struct {
             uint64_t offset : RECORD_OFFSET_BITS;
-            uint64_t use : 8; /* a Wire__ResourceKind */
+            uint64_t purpose : 8; /* a Wire__ResourceKind */
         };
     };
     union {

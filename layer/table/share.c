@@ -8,16 +8,16 @@
 static struct hash ids;
 static struct hash files;
 
-static uint64_t identity_hash(const struct hash_node *node)
+static uint64_t share_key_hash(const struct hash_node *node)
 {
-    const struct identity *identity = container_of(node, struct identity, node);
-    return hash_mix(identity->space, identity->value);
+    const struct share_key *key = container_of(node, struct share_key, node);
+    return hash_mix(key->space, key->value);
 }
 
 void share_init(void)
 {
-    hash_init(&ids, identity_hash);
-    hash_init(&files, identity_hash);
+    hash_init(&ids, share_key_hash);
+    hash_init(&files, share_key_hash);
 }
 
 struct file_identity share_identify(int fd)
@@ -38,17 +38,16 @@ struct file_identity share_identify(int fd)
 
 static bool share_add_file(struct share *share, struct file_identity file)
 {
-    struct identity **link = &share->files;
+    struct share_key **link = &share->files;
     for (; *link; link = &(*link)->next)
         if ((*link)->space == file.device && (*link)->value == file.inode)
             return true;
 
-    struct identity *identity =
-        share->file_count < SHARE_FILES_MAX ? malloc(sizeof(*identity)) : NULL;
-    if (!identity)
+    struct share_key *key = share->file_count < SHARE_FILES_MAX ? malloc(sizeof(*key)) : NULL;
+    if (!key)
         return false;
-    *identity = (struct identity){.share = share, .space = file.device, .value = file.inode};
-    *link = identity;
+    *key = (struct share_key){.share = share, .space = file.device, .value = file.inode};
+    *link = key;
     share->file_count++;
     return true;
 }
@@ -60,30 +59,30 @@ bool share_attach(struct record *record, struct file_identity file)
         if (!record->share)
             return false;
         *record->share = (struct share){.record = record, .born = clock_ns(CLOCK_MONOTONIC)};
-        list_init(&record->share->twins);
+        list_init(&record->share->siblings);
     }
     return !file.inode || share_add_file(record->share, file);
 }
 
 /*
- * Enters an identity, and joins a lone share to one that has it too: if either is an import, and
- * unless this is an id and files have the last word.
+ * Enters a key. A share that has no siblings yet joins another with the same key, if either is an
+ * import. An equal id joins nothing if both have files, since the files then decide.
  */
-static void identity_enter(struct hash *index, struct identity *identity)
+static void share_key_enter(struct hash *index, struct share_key *key)
 {
-    const uint64_t hash = identity_hash(&identity->node);
-    struct share *share = identity->share;
+    const uint64_t hash = share_key_hash(&key->node);
+    struct share *share = key->share;
 
-    hash_for_each_match (struct identity, other, index, hash, node) {
-        if (list_is_linked(&share->twins))
+    hash_for_each_match (struct share_key, other, index, hash, node) {
+        if (list_is_linked(&share->siblings))
             break;
         const uint32_t flags = share->record->flags | other->share->record->flags;
-        if (other->space == identity->space && other->value == identity->value &&
+        if (other->space == key->space && other->value == key->value &&
             (flags & WIRE__FLAG__FLAG_IMPORTED) &&
             !(index == &ids && share->files && other->share->files))
-            list_append(&other->share->twins, &share->twins);
+            list_append(&other->share->siblings, &share->siblings);
     }
-    hash_insert(index, &identity->node, hash);
+    hash_insert(index, &key->node, hash);
 }
 
 /* An object counts at the largest size that any of its references has. */
@@ -92,9 +91,9 @@ static uint64_t share_excess(const struct share *share)
     const uint64_t size = share->record->size;
     uint64_t largest = 0;
 
-    for (const struct list *node = share->twins.next; node != &share->twins && largest < size;
+    for (const struct list *node = share->siblings.next; node != &share->siblings && largest < size;
          node = node->next)
-        largest = max_u64(largest, container_of(node, struct share, twins)->record->size);
+        largest = max_u64(largest, container_of(node, struct share, siblings)->record->size);
     return size - min_u64(size, largest);
 }
 
@@ -102,12 +101,12 @@ uint64_t share_enter(struct record *record)
 {
     struct share *share = record->share;
 
-    for (struct identity *file = share->files; file; file = file->next)
-        identity_enter(&files, file);
+    for (struct share_key *file = share->files; file; file = file->next)
+        share_key_enter(&files, file);
     if (record->flags & RECORD_BY_KEY) {
-        share->id = (struct identity){
+        share->id = (struct share_key){
             .share = share, .space = record->device->id_space, .value = record->key};
-        identity_enter(&ids, &share->id);
+        share_key_enter(&ids, &share->id);
     }
     return share_excess(share);
 }
@@ -117,18 +116,18 @@ uint64_t share_leave(struct record *record)
     struct share *share = record->share;
     const uint64_t excess = share_excess(share);
 
-    for (struct identity *file = share->files; file; file = file->next)
-        hash_remove(&files, &file->node, identity_hash(&file->node));
+    for (struct share_key *file = share->files; file; file = file->next)
+        hash_remove(&files, &file->node, share_key_hash(&file->node));
     if (record->flags & RECORD_BY_KEY)
-        hash_remove(&ids, &share->id.node, identity_hash(&share->id.node));
-    list_remove(&share->twins);
+        hash_remove(&ids, &share->id.node, share_key_hash(&share->id.node));
+    list_remove(&share->siblings);
     return excess;
 }
 
 bool share_has_leaked(const struct share *share)
 {
-    list_for_each (struct share, twin, &share->twins, twins)
-        if (twin->record->flags & WIRE__FLAG__FLAG_LEAKED)
+    list_for_each (struct share, sibling, &share->siblings, siblings)
+        if (sibling->record->flags & WIRE__FLAG__FLAG_LEAKED)
             return true;
     return false;
 }
@@ -136,7 +135,7 @@ bool share_has_leaked(const struct share *share)
 void share_free(struct share *share)
 {
     while (share->files) {
-        struct identity *file = share->files;
+        struct share_key *file = share->files;
         share->files = file->next;
         free(file);
     }

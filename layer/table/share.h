@@ -15,19 +15,19 @@ struct file_identity {
     uint64_t device, inode; /* inode 0: none */
 };
 
-struct identity {
+struct share_key {
     struct hash_node node;
-    struct identity *next; /* of the share's files */
+    struct share_key *next; /* of the share's files */
     struct share *share;
     uint64_t space, value; /* id space and id, or device and inode */
 };
 
 struct share {
     struct record *record;
-    struct list twins; /* a ring of this process's references to the same object */
+    struct list siblings; /* a ring of this process's references to the same object */
     uint64_t born;
-    struct identity id; /* valid while the record is RECORD_BY_KEY */
-    struct identity *files;
+    struct share_key id; /* valid while the record is RECORD_BY_KEY */
+    struct share_key *files;
     uint32_t file_count;
 };
 

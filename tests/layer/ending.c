@@ -49,7 +49,7 @@ static void killed_process_is_known_to_have_lived_through_a_stall(void **state)
                 before);
 }
 
-static void pulses_stop_once_the_daemon_has_read(void **state)
+static void heartbeats_stop_once_the_daemon_has_read(void **state)
 {
     struct process *actor = start_unread();
     actor_do(actor, "sleep 30");
@@ -82,7 +82,7 @@ int main(void)
         HARNESS_TEST(exit_sends_the_present_time_though_there_is_no_news),
         HARNESS_TEST(only_the_last_device_sends_a_last_batch),
         HARNESS_TEST(killed_process_is_known_to_have_lived_through_a_stall),
-        HARNESS_TEST(pulses_stop_once_the_daemon_has_read),
+        HARNESS_TEST(heartbeats_stop_once_the_daemon_has_read),
         HARNESS_TEST(totals_get_through_a_full_socket),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
