@@ -9,7 +9,7 @@
 #include <stddef.h>
 #include <stdint.h>
 
-/* No number of these is ever stored or sent, so a new figure may go anywhere. */
+/* The enum's values are never stored or sent, so a new figure may go anywhere. */
 enum figure {
     /* These have a column in `top`, in this order. */
     FIGURE_PSS,

@@ -168,15 +168,16 @@ static bool proc_is_open_for(const char *proc, const char *viewer)
  * Returns whether /proc shows it. Reading it there waits for the lock on the process's memory,
  * which a process that is stuck on NFS can hold for good. So what has been told is not read again.
  */
-static bool command_read(char command[NAMING_COMMAND_SIZE], const char *folder, const char *told)
+static bool command_read(char command[NAMING_COMMAND_SIZE], const char *folder,
+                         const char *reported)
 {
     char path[PART_SIZE + sizeof("/cmdline")];
 
-    if (!told || !told[0]) {
+    if (!reported || !reported[0]) {
         naming_read_command(command, NAMING_COMMAND_SIZE, folder);
         return command[0];
     }
-    snprintf(command, NAMING_COMMAND_SIZE, "%s", told);
+    snprintf(command, NAMING_COMMAND_SIZE, "%s", reported);
     snprintf(path, sizeof(path), "%s/cmdline", folder);
     return access(path, R_OK) == 0;
 }

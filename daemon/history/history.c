@@ -71,8 +71,7 @@ struct history {
 struct turn {
     struct timestamp now;
     struct list rows;
-    struct queued_question
-        *question; /* only one, so that commits get their turn between slow questions */
+    struct queued_question *question; /* one, so that commits come between slow ones */
     int64_t dropping_since;
     bool commit, stop;
 };

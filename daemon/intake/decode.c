@@ -41,23 +41,23 @@ static uint64_t bytes_clamp(uint64_t bytes)
     return min_u64(bytes, QUOTA_USER_BYTES);
 }
 
-static uint64_t window_shift(const struct time_window *window, uint64_t told)
+static uint64_t window_shift(const struct time_window *window, uint64_t reported)
 {
     uint64_t time;
 
-    if (told && __builtin_sub_overflow(told, window->offset, &time))
+    if (reported && __builtin_sub_overflow(reported, window->offset, &time))
         return window->offset < 0 ? UINT64_MAX : 0;
-    return told ? time : 0;
+    return reported ? time : 0;
 }
 
-uint64_t time_window_clamp(const struct time_window *window, uint64_t told)
+uint64_t time_window_clamp(const struct time_window *window, uint64_t reported)
 {
-    return min_u64(window_shift(window, told), window->now);
+    return min_u64(window_shift(window, reported), window->now);
 }
 
-static uint64_t window_admit(struct time_window *window, uint64_t told)
+static uint64_t window_admit(struct time_window *window, uint64_t reported)
 {
-    return window->earliest = max_u64(window->earliest, time_window_clamp(window, told));
+    return window->earliest = max_u64(window->earliest, time_window_clamp(window, reported));
 }
 
 /* Zeroed. */
@@ -68,28 +68,28 @@ static void *detail_new(struct change_list *list, struct change *change, size_t 
 }
 
 static const char *decode_sharing(struct change_list *list, struct change *change,
-                                  const Wire__Sharing *told, const struct time_window *window)
+                                  const Wire__Sharing *reported, const struct time_window *window)
 {
-    if (told->n_files > FILES_MAX)
+    if (reported->n_files > FILES_MAX)
         return "an object with too many files";
     struct sharing *sharing =
-        detail_new(list, change, sizeof(*sharing) + told->n_files * sizeof(sharing->files[0]));
+        detail_new(list, change, sizeof(*sharing) + reported->n_files * sizeof(sharing->files[0]));
     if (!sharing)
         return no_memory;
 
-    sharing->born = window_shift(window, told->born);
-    sharing->has_id = told->has_id;
-    sharing->id = told->id;
-    sharing->file_count = (uint32_t)told->n_files;
-    for (size_t i = 0; i < told->n_files; i++) {
-        sharing->files[i].device = told->files[i]->device;
-        sharing->files[i].inode = told->files[i]->inode;
+    sharing->born = window_shift(window, reported->born);
+    sharing->has_id = reported->has_id;
+    sharing->id = reported->id;
+    sharing->file_count = (uint32_t)reported->n_files;
+    for (size_t i = 0; i < reported->n_files; i++) {
+        sharing->files[i].device = reported->files[i]->device;
+        sharing->files[i].inode = reported->files[i]->inode;
     }
     return NULL;
 }
 
 static const char *decode_resource(struct change_list *list, struct change *change,
-                                   const Wire__Change *told)
+                                   const Wire__Change *reported)
 {
     struct resource_info *info = detail_new(list, change, sizeof(*info));
     if (!info)
@@ -97,26 +97,27 @@ static const char *decode_resource(struct change_list *list, struct change *chan
 
     /* A newer layer may know more kinds. */
     const uint8_t purpose =
-        (uint32_t)told->kind < PURPOSE_COUNT ? (uint8_t)told->kind : PURPOSE_OTHER;
+        (uint32_t)reported->kind < PURPOSE_COUNT ? (uint8_t)reported->kind : PURPOSE_OTHER;
     change->flags |= OBJECT_RESOURCE;
-    change->size = bytes_clamp(told->size);
-    info->memory = told->memory;
+    change->size = bytes_clamp(reported->size);
+    info->memory = reported->memory;
     info->placement = (struct placement){
-        .offset = bytes_clamp(told->offset),
-        .format = told->format,
-        .width = told->width,
-        .height = told->height,
-        .depth = min_u64(told->depth, DEPTH_MAX) & DEPTH_MAX,
+        .offset = bytes_clamp(reported->offset),
+        .format = reported->format,
+        .width = reported->width,
+        .height = reported->height,
+        .depth = min_u64(reported->depth, DEPTH_MAX) & DEPTH_MAX,
         .purpose = purpose,
     };
     return NULL;
 }
 
-static const char *decode_name(struct change_list *list, struct change *change, const char *told)
+static const char *decode_name(struct change_list *list, struct change *change,
+                               const char *reported)
 {
     char clean[TEXT_SIZE];
 
-    text_clean(clean, sizeof(clean), told);
+    text_clean(clean, sizeof(clean), reported);
     const size_t size = strlen(clean) + 1;
     if (!detail_new(list, change, size))
         return no_memory;
@@ -125,77 +126,77 @@ static const char *decode_name(struct change_list *list, struct change *change, 
 }
 
 static const char *decode_device(struct change_list *list, struct change *change,
-                                 const Wire__DeviceInfo *told)
+                                 const Wire__DeviceInfo *reported)
 {
-    if (told->uuid.len != UUID_SIZE || told->n_heaps > HEAPS_MAX)
+    if (reported->uuid.len != UUID_SIZE || reported->n_heaps > HEAPS_MAX)
         return "a device with a bad UUID or too many heaps";
     struct device_info *info = detail_new(list, change, sizeof(*info));
     if (!info)
         return no_memory;
 
-    memcpy(info->gpu.uuid, told->uuid.data, UUID_SIZE);
-    text_clean(info->gpu.name, TEXT_SIZE, told->name);
-    text_clean(info->gpu.driver, TEXT_SIZE, told->driver);
-    text_clean(info->gpu.pci, PCI_SIZE, told->pci);
-    info->gpu.drm_primary = told->drm_primary;
-    info->gpu.drm_render = told->drm_render;
-    info->gpu.located = told->located;
-    info->gpu.heap_count = (uint32_t)told->n_heaps;
-    for (size_t i = 0; i < told->n_heaps; i++) {
-        info->gpu.heaps[i].size = bytes_clamp(told->heaps[i]->size);
-        info->gpu.heaps[i].device_local = told->heaps[i]->device_local;
+    memcpy(info->gpu.uuid, reported->uuid.data, UUID_SIZE);
+    text_clean(info->gpu.name, TEXT_SIZE, reported->name);
+    text_clean(info->gpu.driver, TEXT_SIZE, reported->driver);
+    text_clean(info->gpu.pci, PCI_SIZE, reported->pci);
+    info->gpu.drm_primary = reported->drm_primary;
+    info->gpu.drm_render = reported->drm_render;
+    info->gpu.located = reported->located;
+    info->gpu.heap_count = (uint32_t)reported->n_heaps;
+    for (size_t i = 0; i < reported->n_heaps; i++) {
+        info->gpu.heaps[i].size = bytes_clamp(reported->heaps[i]->size);
+        info->gpu.heaps[i].device_local = reported->heaps[i]->device_local;
     }
-    info->traits.id_space = told->id_space;
-    info->traits.driver_source = told->driver_source;
-    info->traits.addresses = told->addresses;
-    info->traits.internal_known = told->internal_known;
-    info->traits.internal_is_bound = told->internal_is_bound;
-    info->traits.resources = told->resources;
-    info->traits.untried = reason_is_untried(told->source_code, told->source_reason);
-    text_clean(info->traits.source_reason, TEXT_SIZE, told->source_reason);
+    info->traits.id_space = reported->id_space;
+    info->traits.driver_source = reported->driver_source;
+    info->traits.addresses = reported->addresses;
+    info->traits.internal_known = reported->internal_known;
+    info->traits.internal_is_bound = reported->internal_is_bound;
+    info->traits.resources = reported->resources;
+    info->traits.untried = reason_is_untried(reported->source_code, reported->source_reason);
+    text_clean(info->traits.source_reason, TEXT_SIZE, reported->source_reason);
     return NULL;
 }
 
-static const char *decode_change(struct change_list *list, const Wire__Change *told,
+static const char *decode_change(struct change_list *list, const Wire__Change *reported,
                                  struct time_window *window)
 {
     struct change *change = &list->changes[list->count++];
 
     *change = (struct change){
-        .time = window_admit(window, told->time),
-        .record = told->record,
-        .device = told->device,
-        .type = told->type,
-        .handle = told->handle,
-        .stack = told->stack,
+        .time = window_admit(window, reported->time),
+        .record = reported->record,
+        .device = reported->device,
+        .type = reported->type,
+        .handle = reported->handle,
+        .stack = reported->stack,
         .heap = HEAP_UNKNOWN,
     };
-    if (told->flags & WIRE__FLAG__FLAG_GONE) {
+    if (reported->flags & WIRE__FLAG__FLAG_GONE) {
         change->kind = CHANGE_GONE;
-        change->flags = told->flags & OBJECT_LEAKED;
+        change->flags = reported->flags & OBJECT_LEAKED;
         return NULL;
     }
-    if (told->device_info) {
+    if (reported->device_info) {
         change->kind = CHANGE_DEVICE;
-        return decode_device(list, change, told->device_info);
+        return decode_device(list, change, reported->device_info);
     }
-    if (told->name[0]) {
+    if (reported->name[0]) {
         change->kind = CHANGE_NAME;
-        return decode_name(list, change, told->name);
+        return decode_name(list, change, reported->name);
     }
 
     change->kind = CHANGE_OBJECT;
-    change->flags = told->flags & OBJECT_FLAGS;
-    if (!(told->flags & WIRE__FLAG__FLAG_HEAP_UNKNOWN) && told->heap < HEAPS_MAX)
-        change->heap = (int8_t)told->heap;
+    change->flags = reported->flags & OBJECT_FLAGS;
+    if (!(reported->flags & WIRE__FLAG__FLAG_HEAP_UNKNOWN) && reported->heap < HEAPS_MAX)
+        change->heap = (int8_t)reported->heap;
     if (change->flags & OBJECT_MAPPED) {
-        change->address = told->address;
-        change->extent = bytes_clamp(told->extent);
+        change->address = reported->address;
+        change->extent = bytes_clamp(reported->extent);
     }
     if (!(change->flags & OBJECT_COUNTED))
-        return told->flags & OBJECT_RESOURCE ? decode_resource(list, change, told) : NULL;
-    change->size = told->size;
-    return told->sharing ? decode_sharing(list, change, told->sharing, window) : NULL;
+        return reported->flags & OBJECT_RESOURCE ? decode_resource(list, change, reported) : NULL;
+    change->size = reported->size;
+    return reported->sharing ? decode_sharing(list, change, reported->sharing, window) : NULL;
 }
 
 static const char *decode_summary(struct change_list *list, const Wire__Batch *batch, uint64_t time)
@@ -230,9 +231,9 @@ static const char *decode_summary(struct change_list *list, const Wire__Batch *b
     }
     summary->budget_count = (uint32_t)budgets;
     for (size_t i = 0; i < budgets; i++) {
-        const Wire__HeapBudget *told = batch->budgets[i];
+        const Wire__HeapBudget *reported = batch->budgets[i];
         summary->heaps[spikes + i] =
-            (struct heap_size){told->device, told->heap, bytes_clamp(told->budget)};
+            (struct heap_size){reported->device, reported->heap, bytes_clamp(reported->budget)};
     }
     return NULL;
 }

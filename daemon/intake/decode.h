@@ -15,7 +15,7 @@ struct time_window {
 };
 
 /* A time as told, on the daemon's clock and no later than `now`. It may precede `earliest`. */
-uint64_t time_window_clamp(const struct time_window *window, uint64_t told);
+uint64_t time_window_clamp(const struct time_window *window, uint64_t reported);
 
 /*
  * Each returns NULL and a list, or what is wrong with its input. A batch's list ends with its

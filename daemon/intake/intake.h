@@ -15,7 +15,8 @@ struct observer {
     struct list link;
 
     /* These come at once, ahead of any changes that are still waiting for their turn. */
-    void (*on_hello)(struct observer *observer, struct program *program, const Wire__Program *told);
+    void (*on_hello)(struct observer *observer, struct program *program,
+                     const Wire__Program *reported);
     void (*on_batch)(struct observer *observer, struct program *program, const Wire__Batch *batch);
     void (*on_refused_peer)(struct observer *observer, const struct peer *peer);
     /* Its process has ended: the last chance to submit changes for it. */

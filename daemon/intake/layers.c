@@ -60,22 +60,24 @@ static struct tracked_process *layers_recognise(struct layers *layers, const str
 }
 
 static int64_t layers_clock_offset(const struct layers *layers, uint32_t pid,
-                                   const Wire__Program *told)
+                                   const Wire__Program *reported)
 {
     /* An old layer does not say, and by now its process may be gone. */
     const int64_t offset =
-        told->clock_offset || !pid ? told->clock_offset : proc_read_clock_offset(pid);
+        reported->clock_offset || !pid ? reported->clock_offset : proc_read_clock_offset(pid);
     return (int64_t)((uint64_t)offset - (uint64_t)layers->tracker->clock_offset);
 }
 
 /* `known` is the program that the scanner has made for the process, or NULL. */
 static struct layer_peer *layer_new(struct layers *layers, struct tracked_process *known,
-                                    const struct connection *connection, const Wire__Program *told)
+                                    const struct connection *connection,
+                                    const Wire__Program *reported)
 {
     const uint32_t pid = connection->peer.pid;
-    struct tracked_process *tracked =
-        known ? known
-              : tracked_process_begin(layers->tracker, connection->user, pid, told->command, false);
+    struct tracked_process *tracked = known
+                                          ? known
+                                          : tracked_process_begin(layers->tracker, connection->user,
+                                                                  pid, reported->command, false);
     struct layer_peer *layer =
         tracked ? side_table_obtain(&layers->peers, tracked->program, sizeof(*layer)) : NULL;
 
@@ -86,22 +88,22 @@ static struct layer_peer *layer_new(struct layers *layers, struct tracked_proces
     }
     tracked->has_layer = true;
     layer->tracked = tracked;
-    layer->token = told->token;
-    layer->clock_offset = layers_clock_offset(layers, pid, told);
+    layer->token = reported->token;
+    layer->clock_offset = layers_clock_offset(layers, pid, reported);
     if (!known) {
         const struct time_window window = {.now = clock_ns(CLOCK_MONOTONIC),
                                            .offset = layer->clock_offset};
-        tracked->program->token = told->token;
-        tracked->program->started = time_window_clamp(&window, told->started);
+        tracked->program->token = reported->token;
+        tracked->program->started = time_window_clamp(&window, reported->started);
     }
-    intake_notify(layers->tracker->intake, on_hello, tracked->program, told);
+    intake_notify(layers->tracker->intake, on_hello, tracked->program, reported);
     return layer;
 }
 
 static bool layers_attach(struct layers *layers, struct connection *connection,
-                          const Wire__Program *told)
+                          const Wire__Program *reported)
 {
-    struct tracked_process *tracked = layers_recognise(layers, &connection->peer, told->token);
+    struct tracked_process *tracked = layers_recognise(layers, &connection->peer, reported->token);
     struct layer_peer *layer = tracked ? side_table_find(&layers->peers, tracked->program) : NULL;
     if (layer && layer->connection) {
         if (layer->connection->serial > connection->serial)
@@ -111,7 +113,7 @@ static bool layers_attach(struct layers *layers, struct connection *connection,
 
     struct change_list *disconnect_changes = change_list_new(NULL, 1);
     if (disconnect_changes && !layer)
-        layer = layer_new(layers, tracked, connection, told);
+        layer = layer_new(layers, tracked, connection, reported);
     if (!disconnect_changes || !layer) {
         change_list_free(disconnect_changes);
         return false;
@@ -121,11 +123,11 @@ static bool layers_attach(struct layers *layers, struct connection *connection,
     layer->disconnect_changes = disconnect_changes;
     layer->connection = connection;
     connection->session = layer;
-    text_clean(program->name, TEXT_SIZE, told->name);
-    if (told->application[0])
-        text_clean(program->application, TEXT_SIZE, told->application);
-    if (told->engine[0])
-        text_clean(program->engine, TEXT_SIZE, told->engine);
+    text_clean(program->name, TEXT_SIZE, reported->name);
+    if (reported->application[0])
+        text_clean(program->application, TEXT_SIZE, reported->application);
+    if (reported->engine[0])
+        text_clean(program->engine, TEXT_SIZE, reported->engine);
     return true;
 }
 

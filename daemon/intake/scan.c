@@ -28,11 +28,11 @@ struct scanned {
     size_t size;
 };
 
-static uint8_t place_of(Wire__Place told)
+static uint8_t place_of(Wire__Place reported)
 {
-    return told == WIRE__PLACE__PLACE_DEVICE ? PLACE_DEVICE
-           : told == WIRE__PLACE__PLACE_HOST ? PLACE_HOST
-                                             : PLACE_UNKNOWN;
+    return reported == WIRE__PLACE__PLACE_DEVICE ? PLACE_DEVICE
+           : reported == WIRE__PLACE__PLACE_HOST ? PLACE_HOST
+                                                 : PLACE_UNKNOWN;
 }
 
 static struct gpu *scan_gpu(const struct scan *scan, uint32_t number)
@@ -41,26 +41,27 @@ static struct gpu *scan_gpu(const struct scan *scan, uint32_t number)
 }
 
 static const char *scan_add_gpu(struct scan *scan, struct ledger *ledger,
-                                const Wire__ScannedGpu *told)
+                                const Wire__ScannedGpu *reported)
 {
-    struct gpu_info info = {.drm_primary = told->drm_primary, .drm_render = told->drm_render};
+    struct gpu_info info = {.drm_primary = reported->drm_primary,
+                            .drm_render = reported->drm_render};
 
-    if (told->number == 0 || told->number >= SCAN_GPUS_MAX)
+    if (reported->number == 0 || reported->number >= SCAN_GPUS_MAX)
         return "a GPU whose number is not from 1 to 255";
-    text_clean(info.name, TEXT_SIZE, told->name);
-    text_clean(info.driver, TEXT_SIZE, told->driver);
-    text_clean(info.pci, PCI_SIZE, told->pci);
-    if (told->uuid.len == UUID_SIZE)
-        memcpy(info.uuid, told->uuid.data, UUID_SIZE);
+    text_clean(info.name, TEXT_SIZE, reported->name);
+    text_clean(info.driver, TEXT_SIZE, reported->driver);
+    text_clean(info.pci, PCI_SIZE, reported->pci);
+    if (reported->uuid.len == UUID_SIZE)
+        memcpy(info.uuid, reported->uuid.data, UUID_SIZE);
 
-    struct gpu *gpu = scan->gpus[told->number] = gpus_obtain(ledger, &info, NULL, NULL);
+    struct gpu *gpu = scan->gpus[reported->number] = gpus_obtain(ledger, &info, NULL, NULL);
     if (!gpu)
         return no_memory;
     gpu_set_totals(gpu, (struct gpu_totals){
-                            .known = told->has_totals,
-                            .asleep = told->asleep,
-                            .used = min_u64(told->used, BYTES_MAX),
-                            .size = min_u64(told->size, BYTES_MAX),
+                            .known = reported->has_totals,
+                            .asleep = reported->asleep,
+                            .used = min_u64(reported->used, BYTES_MAX),
+                            .size = min_u64(reported->size, BYTES_MAX),
                         });
     return NULL;
 }
@@ -69,8 +70,8 @@ static void sample_fill_usages(struct sample *sample, const struct scan *scan,
                                const Wire__ScannedProcess *process)
 {
     for (size_t i = 0; i < process->n_usages; i++) {
-        const Wire__ScannedUsage *told = process->usages[i];
-        struct gpu *gpu = scan_gpu(scan, told->gpu);
+        const Wire__ScannedUsage *reported = process->usages[i];
+        struct gpu *gpu = scan_gpu(scan, reported->gpu);
         struct sample_usage *usage = sample->usages;
 
         sample->incomplete |= !gpu;
@@ -82,37 +83,37 @@ static void sample_fill_usages(struct sample *sample, const struct scan *scan,
         /* Two sources of one GPU, such as DRM and NVML, tell of the same memory. */
         usage->gpu = gpu;
         usage->private_bytes[PLACE_DEVICE] =
-            max_u64(usage->private_bytes[PLACE_DEVICE], min_u64(told->device, BYTES_MAX));
+            max_u64(usage->private_bytes[PLACE_DEVICE], min_u64(reported->device, BYTES_MAX));
         usage->private_bytes[PLACE_HOST] =
-            max_u64(usage->private_bytes[PLACE_HOST], min_u64(told->host, BYTES_MAX));
+            max_u64(usage->private_bytes[PLACE_HOST], min_u64(reported->host, BYTES_MAX));
         usage->private_bytes[PLACE_UNKNOWN] =
-            max_u64(usage->private_bytes[PLACE_UNKNOWN], min_u64(told->elsewhere, BYTES_MAX));
-        if (told->unidentified > usage->unidentified) {
-            usage->unidentified = min_u64(told->unidentified, BYTES_MAX);
-            usage->unidentified_place = place_of(told->unidentified_place);
+            max_u64(usage->private_bytes[PLACE_UNKNOWN], min_u64(reported->elsewhere, BYTES_MAX));
+        if (reported->unidentified > usage->unidentified) {
+            usage->unidentified = min_u64(reported->unidentified, BYTES_MAX);
+            usage->unidentified_place = place_of(reported->unidentified_place);
         }
     }
 }
 
-static bool scan_begin_process(struct scan *scan, const Wire__ScannedProcess *told)
+static bool scan_begin_process(struct scan *scan, const Wire__ScannedProcess *reported)
 {
-    const size_t size = sizeof(struct sample) + told->n_usages * sizeof(struct sample_usage);
+    const size_t size = sizeof(struct sample) + reported->n_usages * sizeof(struct sample_usage);
     struct sample *sample =
         array_reserve(scan->processes, scan->capacity, scan->count + 1) ? calloc(1, size) : NULL;
     if (!sample)
         return false;
 
-    sample->began = told->began;
-    sample->incomplete = told->incomplete;
+    sample->began = reported->began;
+    sample->incomplete = reported->incomplete;
     sample->usages = (struct sample_usage *)(sample + 1);
-    sample_fill_usages(sample, scan, told);
+    sample_fill_usages(sample, scan, reported);
     scan->processes[scan->count++] = (struct scanned){
-        .pid = told->pid,
-        .uid = told->uid,
-        .start_ticks = told->start_ticks,
-        .name = arena_string(&scan->texts, told->name),
-        .command = arena_string(&scan->texts, told->command),
-        .is_empty = !told->n_usages && !told->n_buffers,
+        .pid = reported->pid,
+        .uid = reported->uid,
+        .start_ticks = reported->start_ticks,
+        .name = arena_string(&scan->texts, reported->name),
+        .command = arena_string(&scan->texts, reported->command),
+        .is_empty = !reported->n_usages && !reported->n_buffers,
         .sample = sample,
     };
     return !scan->texts.failed;
@@ -133,17 +134,17 @@ static bool scanned_add_buffers(struct scanned *scanned, const struct scan *scan
     sample->buffers = (struct sample_buffer *)(sample->usages + sample->usage_count);
     sample->incomplete |= count < process->n_buffers;
     for (size_t i = 0; i < count; i++) {
-        const Wire__ScannedBuffer *told = process->buffers[i];
+        const Wire__ScannedBuffer *reported = process->buffers[i];
         struct sample_buffer *buffer = &sample->buffers[sample->buffer_count++];
         *buffer = (struct sample_buffer){
-            .inode = told->inode,
-            .size = min_u64(told->size, BYTES_MAX),
-            .gpu = scan_gpu(scan, told->gpu),
-            .place = place_of(told->place),
-            .imported = told->imported,
+            .inode = reported->inode,
+            .size = min_u64(reported->size, BYTES_MAX),
+            .gpu = scan_gpu(scan, reported->gpu),
+            .place = place_of(reported->place),
+            .imported = reported->imported,
         };
-        text_clean(buffer->exporter, sizeof(buffer->exporter), told->exporter);
-        text_clean(buffer->name, sizeof(buffer->name), told->name);
+        text_clean(buffer->exporter, sizeof(buffer->exporter), reported->exporter);
+        text_clean(buffer->name, sizeof(buffer->name), reported->name);
     }
     return true;
 }
@@ -159,18 +160,19 @@ const char *scan_add(struct scan *scan, struct ledger *ledger, const Wire__Scan 
         scan->dmabuf_device = frame->dmabuf_device;
 
     for (size_t i = 0; i < frame->n_processes; i++) {
-        const Wire__ScannedProcess *told = frame->processes[i];
-        const bool continues = scan->continues && scan->processes[scan->count - 1].pid == told->pid;
+        const Wire__ScannedProcess *reported = frame->processes[i];
+        const bool continues =
+            scan->continues && scan->processes[scan->count - 1].pid == reported->pid;
 
-        scan->weight += wire__scanned_process__get_packed_size(told) + sizeof(*told) +
-                        told->n_buffers * sizeof(**told->buffers) +
-                        told->n_usages * sizeof(**told->usages);
+        scan->weight += wire__scanned_process__get_packed_size(reported) + sizeof(*reported) +
+                        reported->n_buffers * sizeof(**reported->buffers) +
+                        reported->n_usages * sizeof(**reported->usages);
         if (scan->weight > WEIGHT_MAX)
             return "a sample larger than the limit of 64 MiB";
-        if ((!continues && !scan_begin_process(scan, told)) ||
-            !scanned_add_buffers(&scan->processes[scan->count - 1], scan, told))
+        if ((!continues && !scan_begin_process(scan, reported)) ||
+            !scanned_add_buffers(&scan->processes[scan->count - 1], scan, reported))
             return no_memory;
-        scan->continues = told->more;
+        scan->continues = reported->more;
     }
     return NULL;
 }
@@ -194,26 +196,27 @@ static void sample_sort_buffers(struct sample *sample)
 
 /* The program that a process's figures belong to. NULL if it has ended, or needs none. */
 static struct tracked_process *scan_find_process(const struct scan *scan, struct tracker *tracker,
-                                                 const struct scanned *told)
+                                                 const struct scanned *reported)
 {
-    const uint64_t ticks = proc_read_stat(told->pid).start_ticks;
+    const uint64_t ticks = proc_read_stat(reported->pid).start_ticks;
     struct tracked_process *tracked = NULL;
 
-    if (!told->pid || (ticks && ticks != told->start_ticks))
+    if (!reported->pid || (ticks && ticks != reported->start_ticks))
         return NULL;
-    tracker_for_pid (candidate, tracker, told->pid)
+    tracker_for_pid (candidate, tracker, reported->pid)
         tracked = tracked ? tracked : candidate;
-    if (tracked || told->is_empty)
+    if (tracked || reported->is_empty)
         return tracked;
 
-    struct user *user = users_obtain(tracker->intake->users, told->uid);
+    struct user *user = users_obtain(tracker->intake->users, reported->uid);
     if (user && user->descriptors >= tracker->intake->users->descriptors_max) {
         user_refuse(tracker->intake->users, user, "processes");
         return NULL;
     }
-    tracked = user ? tracked_process_begin(tracker, user, told->pid, told->command, true) : NULL;
+    tracked =
+        user ? tracked_process_begin(tracker, user, reported->pid, reported->command, true) : NULL;
     if (tracked) {
-        tracked->program->token = hash_mix(scan->boot, told->start_ticks);
+        tracked->program->token = hash_mix(scan->boot, reported->start_ticks);
         tracked->program->started = clock_ns(CLOCK_MONOTONIC);
     }
     return tracked;

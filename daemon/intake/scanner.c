@@ -183,7 +183,7 @@ static bool uid_may_scan(uint32_t uid)
 }
 
 static void scanner_attach(struct scanner *scanner, struct connection *connection,
-                           const Wire__Scanner *told)
+                           const Wire__Scanner *reported)
 {
     struct connection *present = scanner->connection;
 
@@ -195,7 +195,7 @@ static void scanner_attach(struct scanner *scanner, struct connection *connectio
     }
     if (present) {
         connection_read(present);
-        if (!present->ended && (scanner->all_users || !told->all_users)) {
+        if (!present->ended && (scanner->all_users || !reported->all_users)) {
             scanner_refuse(connection, WIRE__STATUS__STATUS_BUSY, "vkmemd has a scanner already");
             return;
         }
@@ -209,12 +209,12 @@ static void scanner_attach(struct scanner *scanner, struct connection *connectio
     }
     connection->session = scanner;
     scanner->connection = connection;
-    scanner->scan.boot = told->boot;
-    scanner->bpf = told->bpf;
-    scanner->all_users = told->all_users;
+    scanner->scan.boot = reported->boot;
+    scanner->bpf = reported->bpf;
+    scanner->all_users = reported->all_users;
     scanner->sampled_at = scanner->sped_up_at = 0;
     scanner->nvml_fault[0] = '\0';
-    text_clean(scanner->bpf_fault, TEXT_SIZE, told->bpf_fault);
+    text_clean(scanner->bpf_fault, TEXT_SIZE, reported->bpf_fault);
 }
 
 static bool scanner_greet(struct handler *handler, struct connection *connection,

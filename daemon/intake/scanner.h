@@ -17,7 +17,6 @@ struct scanner {
     uint64_t applied_at;  /* the same, of the latest one that is in the ledger */
     uint64_t latest_time; /* of the changes submitted for it */
 
-    /* What has been asked of it. */
     /* Side table: the programs whose figures it was asked to send again, until they come. */
     struct map restating;
     uint64_t hurried_at, sped_up_at;

@@ -46,12 +46,12 @@ struct device *device_new(struct ledger *ledger, struct process *process, uint32
 
     /* A process that has let go of all its devices is described by its new ones alone. */
     if (list_is_empty(&process->devices))
-        process->internal_known = process->internal_is_bound = process->used_driver_source =
-            process->used_api_source = false;
+        process->internal_known = process->internal_is_bound = process->had_driver_source =
+            process->had_api_source = false;
     process->internal_known |= info->traits.internal_known;
     process->internal_is_bound |= info->traits.internal_is_bound;
-    process->used_driver_source |= info->traits.driver_source;
-    process->used_api_source |= !info->traits.driver_source;
+    process->had_driver_source |= info->traits.driver_source;
+    process->had_api_source |= !info->traits.driver_source;
     list_append(&process->devices, &device->link);
     charge_mark_changed(ledger, process);
     return device;

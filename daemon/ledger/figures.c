@@ -43,7 +43,7 @@ struct figures process_gpu_figures(const struct process_gpu *process_gpu)
 
 struct sampled_part process_gpu_sampled_part(const struct process_gpu *process_gpu)
 {
-    /* The ledger does not know which source a shared byte is from, if there are two. */
+    /* With a layer, the ledger does not know whether it or the scanner found a shared byte. */
     const bool has_layer = !list_is_empty(&process_gpu->process->devices);
 
     return (struct sampled_part){{
@@ -58,7 +58,7 @@ struct sampled_part process_gpu_sampled_part(const struct process_gpu *process_g
     }};
 }
 
-/* No reader can get at these meters, so their highs go back to the process's start. */
+/* No peak_reader resets these meters, so their highs go back to the process's start. */
 struct figures process_peaks(const struct process *process)
 {
     struct figures peaks = figures_unknown();
@@ -106,10 +106,11 @@ static uint64_t group_surplus(const struct group_sum *sum, enum figure figure, u
     }
 }
 
-static void groups_count_once(const struct member *carrier)
+/* Corrects the groups that hold one object, given any one of its members. */
+static void groups_count_once(const struct member *member)
 {
     struct member *const *members;
-    const uint32_t count = member_siblings(carrier, &members);
+    const uint32_t count = member_siblings(member, &members);
     struct group_sum *sums = NULL; /* of the groups that hold the object */
 
     for (uint32_t i = 0; i < count; i++) {

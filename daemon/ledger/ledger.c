@@ -101,12 +101,12 @@ void ledger_remove_process(struct ledger *ledger, struct process *process, uint6
  * The total says how many allocations there were, and the records say on which GPUs. Those that
  * have no record, because they were folded, go to the GPU that the process allocated on last.
  */
-static void ledger_count_allocations(struct process *process, const struct totals *told)
+static void ledger_count_allocations(struct process *process, const struct totals *reported)
 {
     uint64_t *left = &process->unplaced_allocations;
     bool had_records = false;
 
-    *left += excess_u64(told->allocations, process->totals.allocations);
+    *left += excess_u64(reported->allocations, process->totals.allocations);
     process_for_each_own_gpu (process_gpu, process) {
         const uint64_t count = min_u64(process_gpu->new_allocations, *left);
         if (process_gpu->new_allocations) {
@@ -118,7 +118,7 @@ static void ledger_count_allocations(struct process *process, const struct total
         *left -= count;
     }
     /* Otherwise their records are still to come: totals run ahead of a long run of changes. */
-    if (process->latest_gpu && (!had_records || told->folded > process->totals.folded)) {
+    if (process->latest_gpu && (!had_records || reported->folded > process->totals.folded)) {
         struct gpu *gpu = process->latest_gpu->gpu;
         gpu->allocations = count_add(gpu->allocations, *left);
         *left = 0;
@@ -135,22 +135,22 @@ static void ledger_note_budget(const struct process *process, uint32_t number, i
         device->process_gpu->gpu->budgets[heap] = budget;
 }
 
-/* The totals only grow, so one that comes late, from an earlier connection, changes nothing. */
+/* Totals only grow, so a late summary from an earlier connection cannot lower them. */
 static void ledger_sum_up(struct ledger *ledger, struct process *process,
                           const struct summary *summary)
 {
     struct totals *totals = &process->totals;
-    const struct totals *told = &summary->totals;
+    const struct totals *reported = &summary->totals;
 
-    ledger_count_allocations(process, told);
-    totals->peak = max_u64(totals->peak, told->peak);
-    totals->allocations = max_u64(totals->allocations, told->allocations);
-    totals->failures = max_u64(totals->failures, told->failures);
-    totals->leaked = max_u64(totals->leaked, told->leaked);
-    totals->folded = max_u64(totals->folded, told->folded);
-    totals->resources_folded = max_u64(totals->resources_folded, told->resources_folded);
-    totals->incomplete |= told->incomplete;
-    totals->resources_incomplete |= told->resources_incomplete;
+    ledger_count_allocations(process, reported);
+    totals->peak = max_u64(totals->peak, reported->peak);
+    totals->allocations = max_u64(totals->allocations, reported->allocations);
+    totals->failures = max_u64(totals->failures, reported->failures);
+    totals->leaked = max_u64(totals->leaked, reported->leaked);
+    totals->folded = max_u64(totals->folded, reported->folded);
+    totals->resources_folded = max_u64(totals->resources_folded, reported->resources_folded);
+    totals->incomplete |= reported->incomplete;
+    totals->resources_incomplete |= reported->resources_incomplete;
     charge_spikes(ledger, process, summary);
     for (uint32_t i = 0; i < summary->budget_count; i++) {
         const struct heap_size *budget = &summary->heaps[summary->heap_spike_count + i];

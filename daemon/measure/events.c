@@ -171,7 +171,7 @@ void measured_on_record(struct measurement *measurement, struct measured_program
     } else if (event == RECORD_ENDING && record->kind == RECORD_RESOURCE && abandoned) {
         measured_on_undestroyed(measurement, measured, record);
     }
-    /* What ends with its device ends at once, so the steps of that are no moments. */
+    /* A device's records all end at once, so no state in between may be the peak. */
     if (event != RECORD_ENDING && !abandoned)
         inventory_mark(&measurement->inventory, measurement->set.used.value);
 }

@@ -2,7 +2,7 @@
 
 #include "daemon/base/side_table.h"
 
-/* Peers choose how many there are of these, so no walk goes further. */
+/* A peer chooses how many planes and siblings there are, so these cap the work for one record. */
 enum {
     PLANES_MAX = 4,
     SIBLINGS_MAX = 64,
@@ -31,10 +31,10 @@ static uint64_t resource_hash(const struct hash_node *node)
     return handle_hash(container_of(node, struct inventory_resource, node)->record);
 }
 
-void inventory_init(struct inventory *inventory, struct allowance *allowance)
+void inventory_init(struct inventory *inventory, struct memory_limit *limit)
 {
-    *inventory = (struct inventory){.allowance = allowance};
-    labels_init(&inventory->labels, allowance);
+    *inventory = (struct inventory){.limit = limit};
+    labels_init(&inventory->labels, limit);
     list_init(&inventory->blocks.living);
     list_init(&inventory->blocks.ended);
     list_init(&inventory->resources.living);
@@ -48,7 +48,7 @@ static void resource_free_if_unused(struct inventory *inventory, struct inventor
     if (counted->record || list_is_linked(&counted->item.link))
         return;
     labels_release(&inventory->labels, counted->label);
-    allowance_free(inventory->allowance, counted, sizeof(*counted));
+    memory_limit_free(inventory->limit, counted, sizeof(*counted));
 }
 
 static void resources_unlist(struct inventory *inventory, struct list *resources)
@@ -61,7 +61,7 @@ static void resources_unlist(struct inventory *inventory, struct list *resources
 static void blocks_free(struct inventory *inventory, struct list *blocks)
 {
     list_for_each (struct inventory_block, block, blocks, item.link)
-        allowance_free(inventory->allowance, block, sizeof(*block));
+        memory_limit_free(inventory->limit, block, sizeof(*block));
     list_init(blocks);
 }
 
@@ -70,7 +70,7 @@ void inventory_clear(struct inventory *inventory)
     resources_unlist(inventory, &inventory->resources.living);
     resources_unlist(inventory, &inventory->resources.ended);
     hash_for_each (struct inventory_resource, counted, &inventory->by_handle, node)
-        allowance_free(inventory->allowance, counted, sizeof(*counted));
+        memory_limit_free(inventory->limit, counted, sizeof(*counted));
     blocks_free(inventory, &inventory->blocks.living);
     blocks_free(inventory, &inventory->blocks.ended);
     map_clear(&inventory->references);
@@ -141,7 +141,7 @@ static void block_measure(struct inventory *inventory, struct inventory_block *b
     block->bound = bound;
 }
 
-/* Returns the label that it has no more use for, which may be the resource's, or NULL. */
+/* Returns the label that is not kept: the resource's, or one that it displaced. Or NULL. */
 static struct label *contents_add(struct contents *contents,
                                   const struct inventory_resource *counted)
 {
@@ -188,13 +188,13 @@ static void resource_add(struct inventory *inventory, const struct record *recor
                          handle_hash(record), node)
         planes += other->record->handle == record->handle;
     struct inventory_resource *counted =
-        block && planes < PLANES_MAX ? allowance_allocate(inventory->allowance, sizeof(*counted))
+        block && planes < PLANES_MAX ? memory_limit_allocate(inventory->limit, sizeof(*counted))
                                      : NULL;
     if (counted)
         counted->label = labels_obtain(&inventory->labels, name, (uint8_t)placement->purpose);
     if (!counted || !counted->label) {
         inventory->incomplete = true;
-        allowance_free(inventory->allowance, counted, sizeof(*counted));
+        memory_limit_free(inventory->limit, counted, sizeof(*counted));
         return;
     }
 
@@ -272,13 +272,13 @@ static void reference_add(struct inventory *inventory, const struct record *reco
     const struct member *member = record->member;
     struct inventory_block *known = member ? block_of_siblings(inventory, member) : NULL;
     struct inventory_block *block =
-        known ?: allowance_allocate(inventory->allowance, sizeof(*block));
+        known ?: memory_limit_allocate(inventory->limit, sizeof(*block));
     struct reference *reference =
         block ? side_table_obtain(&inventory->references, record, sizeof(*reference)) : NULL;
 
     if (!reference) {
         inventory->incomplete = true;
-        allowance_free(inventory->allowance, known ? NULL : block, sizeof(*block));
+        memory_limit_free(inventory->limit, known ? NULL : block, sizeof(*block));
         return;
     }
     if (!known) {
@@ -309,7 +309,7 @@ static void reference_remove(struct inventory *inventory, struct reference *refe
     for (size_t i = 0; i < CONTENTS_NAMES_MAX; i++)
         labels_release(&inventory->labels, block->departed.names[i].label);
     if (!item_end(inventory, &inventory->blocks, &block->item))
-        allowance_free(inventory->allowance, block, sizeof(*block));
+        memory_limit_free(inventory->limit, block, sizeof(*block));
 }
 
 struct adoption {

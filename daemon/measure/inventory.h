@@ -71,11 +71,11 @@ struct inventory {
     struct {
         uint64_t number, used, bound;
     } peak;
-    struct allowance *allowance;
+    struct memory_limit *limit;
     bool incomplete; /* it has left something out, as it does past the user's limit */
 };
 
-void inventory_init(struct inventory *inventory, struct allowance *allowance);
+void inventory_init(struct inventory *inventory, struct memory_limit *limit);
 void inventory_clear(struct inventory *inventory);
 
 /* At RECORD_ADDED. Without `named`, the client may not see the process's names. */
@@ -85,7 +85,7 @@ void inventory_add(struct inventory *inventory, const struct record *record, str
 /* At RECORD_REMOVED. */
 void inventory_remove(struct inventory *inventory, const struct record *record);
 
-/* The present is a moment that may be the peak, with `used` bytes of memory. */
+/* Makes the present state the peak if `used` is higher, or is equal with more bytes bound. */
 void inventory_mark(struct inventory *inventory, uint64_t used);
 
 /* Each is NULL if the inventory does not have the record. */

@@ -16,12 +16,12 @@ static uint64_t label_hash(const struct hash_node *node)
 
 static void label_free(struct labels *labels, struct label *label)
 {
-    allowance_free(labels->allowance, label, sizeof(*label) + strlen(label->name) + 1);
+    memory_limit_free(labels->limit, label, sizeof(*label) + strlen(label->name) + 1);
 }
 
-void labels_init(struct labels *labels, struct allowance *allowance)
+void labels_init(struct labels *labels, struct memory_limit *limit)
 {
-    *labels = (struct labels){.allowance = allowance};
+    *labels = (struct labels){.limit = limit};
     hash_init(&labels->table, label_hash);
 }
 
@@ -44,7 +44,7 @@ struct label *labels_obtain(struct labels *labels, const char *name, uint8_t pur
             return label;
         }
     }
-    struct label *label = allowance_allocate(labels->allowance, sizeof(*label) + length + 1);
+    struct label *label = memory_limit_allocate(labels->limit, sizeof(*label) + length + 1);
     if (!label)
         return NULL;
     label->hash = hash;

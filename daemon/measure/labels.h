@@ -2,7 +2,7 @@
 #pragma once
 
 #include "common/hash.h"
-#include "daemon/measure/allowance.h"
+#include "daemon/measure/memory_limit.h"
 #include "proto/arena.h"
 #include "watch.pb-c.h"
 
@@ -27,11 +27,11 @@ struct label {
 
 struct labels {
     struct hash table;
-    struct allowance *allowance;
+    struct memory_limit *limit;
     uint32_t kept; /* for their undestroyed resources */
 };
 
-void labels_init(struct labels *labels, struct allowance *allowance);
+void labels_init(struct labels *labels, struct memory_limit *limit);
 void labels_clear(struct labels *labels);
 
 /* Returns a reference, or NULL without memory. `name` may be NULL. */

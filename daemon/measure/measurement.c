@@ -18,7 +18,7 @@ enum {
 struct measurement_user {
     struct map_entry entry;
     uint32_t measurements;
-    struct allowance stacks, inventories;
+    struct memory_limit stacks, inventories;
 };
 
 /* A walk over the measurements that one program is in. Set `program`, and zero the rest. */
@@ -173,7 +173,7 @@ static void measurement_enrol(struct measurement *measurement, struct program *p
  * from. One sign is enough: it may clear its environment and limits, or end before /proc is read.
  */
 static void measurements_on_hello(struct observer *observer, struct program *program,
-                                  const Wire__Program *told)
+                                  const Wire__Program *reported)
 {
     const struct measurements *measurements = measurements_of(observer);
     struct ancestry ancestry;
@@ -183,16 +183,19 @@ static void measurements_on_hello(struct observer *observer, struct program *pro
     ancestry_read(&ancestry, program->pid);
     list_for_each (struct measurement, measurement, &measurements->list, link) {
         bool belongs = ancestry_has(&ancestry, measurement) ||
-                       (told->mark == mark_of_token(measurement->token) &&
+                       (reported->mark == mark_of_token(measurement->token) &&
                         program->uid == measurement->connection->peer.uid);
-        for (size_t i = 0; i < told->n_watches && i < PROCESS_SETS_MAX; i++)
-            belongs |= told->watches[i] == measurement->token;
+        for (size_t i = 0; i < reported->n_watches && i < PROCESS_SETS_MAX; i++)
+            belongs |= reported->watches[i] == measurement->token;
         if (belongs)
             measurement_enrol(measurement, program);
     }
 }
 
-/* It never said who it is. Another user's counts only if /proc shows that it is a descendant. */
+/*
+ * A refused peer sent no hello, so it may belong to any measurement of its user. It belongs to
+ * another user's only if /proc shows that it is a descendant.
+ */
 static void measurements_on_refused_peer(struct observer *observer, const struct peer *peer)
 {
     const struct measurements *measurements = measurements_of(observer);

@@ -1,4 +1,4 @@
-/* A measurement's largest objects and its leaks. They enter when they end, as names come late. */
+/* A measurement's largest objects and leaks. Each is listed when it ends, with its last name. */
 #pragma once
 
 #include "daemon/measure/inventory.h"
@@ -25,8 +25,8 @@ struct object_list {
 };
 
 /*
- * `contents` may be NULL. Returns false if the object is there already, by another reference.
- * The labels are released only with all of `labels`.
+ * `contents` may be NULL. Returns false if the object is there already, by another reference. The
+ * list is never cleared: labels_clear() frees the labels that it still refers to.
  */
 bool object_list_offer(struct object_list *list, const struct record *record,
                        const struct contents *contents, struct labels *labels);

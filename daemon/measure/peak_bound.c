@@ -12,7 +12,7 @@ static void peak_bound_raise(struct peak_bound *bound, uint64_t height, Wire__Do
     }
 }
 
-/* With no order to go by, all who were there may have stood at their peaks at once. */
+/* The order of changes after `since` is unknown, so all may have been at their peaks at once. */
 static void peak_bound_add_peaks(struct peak_bound *bound, const struct bound_process *process,
                                  uint64_t since, Wire__Doubt doubt)
 {

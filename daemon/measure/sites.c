@@ -15,30 +15,30 @@ static uint64_t site_hash(const struct hash_node *node)
     return container_of(node, struct site, node)->hash;
 }
 
-void sites_init(struct sites *sites, struct allowance *allowance)
+void sites_init(struct sites *sites, struct memory_limit *limit)
 {
-    *sites = (struct sites){.allowance = allowance};
+    *sites = (struct sites){.limit = limit};
     hash_init(&sites->modules, site_hash);
     hash_init(&sites->stacks, site_hash);
 }
 
-static void table_clear(struct hash *table, struct allowance *allowance)
+static void table_clear(struct hash *table, struct memory_limit *limit)
 {
     hash_for_each (struct site, site, table, node)
-        allowance_free(allowance, site, sizeof(*site) + site->size);
+        memory_limit_free(limit, site, sizeof(*site) + site->size);
     hash_clear(table);
 }
 
 void sites_clear(struct sites *sites)
 {
-    table_clear(&sites->modules, sites->allowance);
-    table_clear(&sites->stacks, sites->allowance);
+    table_clear(&sites->modules, sites->limit);
+    table_clear(&sites->stacks, sites->limit);
 }
 
 void sites_clear_map(struct sites *sites, struct site_map *map)
 {
-    allowance_free(sites->allowance, map->modules.all, map->modules.capacity * sizeof(void *));
-    allowance_free(sites->allowance, map->stacks.all, map->stacks.capacity * sizeof(void *));
+    memory_limit_free(sites->limit, map->modules.all, map->modules.capacity * sizeof(void *));
+    memory_limit_free(sites->limit, map->stacks.all, map->stacks.capacity * sizeof(void *));
     *map = (struct site_map){0};
 }
 
@@ -56,7 +56,7 @@ static struct site *sites_intern(struct sites *sites, struct hash *table,
         if (site->size == size && memcmp(site->packed, packed, size) == 0)
             return site;
 
-    struct site *site = allowance_allocate(sites->allowance, sizeof(*site) + size);
+    struct site *site = memory_limit_allocate(sites->limit, sizeof(*site) + size);
     if (!site)
         return NULL;
     site->hash = hash;
@@ -67,19 +67,19 @@ static struct site *sites_intern(struct sites *sites, struct hash *table,
     return site;
 }
 
-/* The place for a number, if that is the next one; those sent before are sent again. Or NULL. */
+/* Appends a slot if `number` is the next one. NULL if it is a repeat or out of order. */
 static struct site **list_extend(struct sites *sites, struct site_list *list, uint64_t number)
 {
     if (number != list->count + 1 || number > PROCESS_NUMBERS_MAX)
         return NULL;
     if (list->count == list->capacity) {
         const uint32_t capacity = 2 * list->capacity + 16;
-        struct site **all = allowance_allocate(sites->allowance, capacity * sizeof(void *));
+        struct site **all = memory_limit_allocate(sites->limit, capacity * sizeof(void *));
         if (!all)
             return NULL;
         if (list->all)
             memcpy(all, list->all, list->count * sizeof(void *));
-        allowance_free(sites->allowance, list->all, list->capacity * sizeof(void *));
+        memory_limit_free(sites->limit, list->all, list->capacity * sizeof(void *));
         list->all = all;
         list->capacity = capacity;
     }
@@ -92,45 +92,45 @@ static struct site *list_find(const struct site_list *list, uint32_t number)
     return number && number <= list->count ? list->all[number - 1] : NULL;
 }
 
-static struct site *sites_intern_module(struct sites *sites, const Wire__Module *told)
+static struct site *sites_intern_module(struct sites *sites, const Wire__Module *reported)
 {
     Wire__Module module = WIRE__MODULE__INIT;
 
-    module.path = told->path;
-    module.build_id = told->build_id;
+    module.path = reported->path;
+    module.build_id = reported->build_id;
     return sites_intern(sites, &sites->modules, &module.base);
 }
 
 static struct site *sites_intern_stack(struct sites *sites, const struct site_map *map,
-                                       const Wire__Stack *told)
+                                       const Wire__Stack *reported)
 {
     Wire__Stack stack = WIRE__STACK__INIT;
     uint32_t modules[DEPTH_MAX_KEPT];
 
-    if (told->n_modules != told->n_offsets || told->n_modules > DEPTH_MAX_KEPT)
+    if (reported->n_modules != reported->n_offsets || reported->n_modules > DEPTH_MAX_KEPT)
         return NULL;
-    for (size_t i = 0; i < told->n_modules; i++) {
-        const struct site *module = list_find(&map->modules, told->modules[i]);
+    for (size_t i = 0; i < reported->n_modules; i++) {
+        const struct site *module = list_find(&map->modules, reported->modules[i]);
         modules[i] = module ? module->number : 0;
     }
-    stack.n_modules = stack.n_offsets = told->n_modules;
+    stack.n_modules = stack.n_offsets = reported->n_modules;
     stack.modules = modules;
-    stack.offsets = told->offsets;
-    stack.truncated = told->truncated;
+    stack.offsets = reported->offsets;
+    stack.truncated = reported->truncated;
     return sites_intern(sites, &sites->stacks, &stack.base);
 }
 
-void sites_take(struct sites *sites, struct site_map *map, const Wire__Stacks *told)
+void sites_take(struct sites *sites, struct site_map *map, const Wire__Stacks *reported)
 {
-    for (size_t i = 0; i < told->n_modules; i++) {
-        struct site **place = list_extend(sites, &map->modules, told->first_module + i);
+    for (size_t i = 0; i < reported->n_modules; i++) {
+        struct site **place = list_extend(sites, &map->modules, reported->first_module + i);
         if (place)
-            *place = sites_intern_module(sites, told->modules[i]);
+            *place = sites_intern_module(sites, reported->modules[i]);
     }
-    for (size_t i = 0; i < told->n_stacks; i++) {
-        struct site **place = list_extend(sites, &map->stacks, told->first_stack + i);
+    for (size_t i = 0; i < reported->n_stacks; i++) {
+        struct site **place = list_extend(sites, &map->stacks, reported->first_stack + i);
         if (place)
-            *place = sites_intern_stack(sites, map, told->stacks[i]);
+            *place = sites_intern_stack(sites, map, reported->stacks[i]);
     }
 }
 

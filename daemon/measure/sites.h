@@ -5,7 +5,7 @@
 #pragma once
 
 #include "common/hash.h"
-#include "daemon/measure/allowance.h"
+#include "daemon/measure/memory_limit.h"
 #include "proto/arena.h"
 #include "watch.pb-c.h"
 
@@ -22,7 +22,7 @@ struct site {
 struct sites {
     struct hash modules, stacks;
     struct site unknown; /* for bytes that have no stack */
-    struct allowance *allowance;
+    struct memory_limit *limit;
 };
 
 /* One process's numbers. A zeroed one is empty. */
@@ -33,14 +33,14 @@ struct site_map {
     } modules, stacks;
 };
 
-void sites_init(struct sites *sites, struct allowance *allowance);
+void sites_init(struct sites *sites, struct memory_limit *limit);
 
 /* Every map must have been cleared. */
 void sites_clear(struct sites *sites);
 void sites_clear_map(struct sites *sites, struct site_map *map);
 
 /* What is malformed, or past the user's limit, becomes unknown. */
-void sites_take(struct sites *sites, struct site_map *map, const Wire__Stacks *told);
+void sites_take(struct sites *sites, struct site_map *map, const Wire__Stacks *reported);
 
 /* Never NULL. */
 struct site *sites_find(struct sites *sites, const struct site_map *map, uint32_t number);

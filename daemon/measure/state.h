@@ -18,7 +18,7 @@ struct measured_program {
     struct site_map sites;
     uint64_t peak, earlier_peak; /* as its layer tells it: now, and at its last disconnection */
     uint64_t summed_at;          /* the time of its last summary */
-    uint64_t folded_until;       /* the time of the latest batch that has a spike */
+    uint64_t folded_until;       /* when a batch last told of folded records */
     bool visible;                /* the client may see its objects and names */
     bool connected;
 };

@@ -31,7 +31,6 @@ struct resource_listing {
     struct ranking listed, blocks;
     size_t next_listed, next_block; /* the ranks whose rows are yet to be made */
     uint64_t listed_rows;
-
     bool walked;
 };
 
@@ -243,7 +242,6 @@ static void listing_finish(struct resource_listing *listing, struct query *query
     answer->omitted = listing->listed.offered - listing->listed_rows;
 
     answer->kinds = arena_messages(&query->arena, &wire__kind_total__descriptor, PURPOSE_COUNT);
-
     if (!answer->kinds)
         return;
     for (size_t i = 0; i < PURPOSE_COUNT; i++) {

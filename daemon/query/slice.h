@@ -54,7 +54,10 @@ static inline bool rank_precedes(const struct rank *a, const struct rank *b)
                               : a->item < b->item;
 }
 
-/* It keeps `wanted` items, but at most `most`, for which 0 also stands. Check the arena after. */
+/*
+ * Keeps the first `wanted` items, or `most` if that is less or `wanted` is 0. It is unusable if the
+ * arena has failed.
+ */
 struct ranking ranking_new(struct arena *arena, uint32_t wanted, uint32_t most);
 
 void ranking_admit(struct ranking *ranking, const struct rank *rank);

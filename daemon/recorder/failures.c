@@ -14,9 +14,9 @@ enum {
 };
 
 /* Lasts while it is its log's last, or has a snapshot. */
-struct failure_entry {
+struct recent_failure {
     struct list link;                  /* on `unsampled` */
-    struct failure_snapshot *snapshot; /* while it is there */
+    struct failure_snapshot *snapshot; /* NULL once it has left that list */
     uint64_t time;                     /* CLOCK_MONOTONIC */
     bool is_last, is_changed, has_stored_snapshot;
     int64_t snapshot_second; /* the latest in which it had its turn for a snapshot */
@@ -24,23 +24,23 @@ struct failure_entry {
     char names[HISTORY_HOLDERS_MAX][TEXT_SIZE];
 };
 
-void failure_recorder_init(struct failure_recorder *recorder, const struct ledger *ledger,
+void failure_recorder_init(struct failure_recorder *failures, const struct ledger *ledger,
                            struct history *history)
 {
-    *recorder = (struct failure_recorder){.ledger = ledger, .history = history};
-    list_init(&recorder->unsampled);
+    *failures = (struct failure_recorder){.ledger = ledger, .history = history};
+    list_init(&failures->unsampled);
 }
 
-static void failure_recorder_put(struct failure_recorder *recorder, struct failure_entry *entry)
+static void failure_recorder_put(struct failure_recorder *failures, struct recent_failure *recent)
 {
-    history_put_failure(recorder->history, &entry->row);
-    entry->is_changed = false;
+    history_put_failure(failures->history, &recent->row);
+    recent->is_changed = false;
 }
 
-void failure_recorder_flush(struct failure_recorder *recorder, struct failure_log *log)
+void failure_recorder_flush(struct failure_recorder *failures, struct failure_log *log)
 {
     if (log->last && log->last->is_changed)
-        failure_recorder_put(recorder, log->last);
+        failure_recorder_put(failures, log->last);
 }
 
 void failure_log_clear(struct failure_log *log)
@@ -52,21 +52,21 @@ void failure_log_clear(struct failure_log *log)
     log->last = NULL;
 }
 
-static void failure_recorder_drop_snapshot(struct failure_recorder *recorder,
-                                           struct failure_entry *entry)
+static void failure_recorder_drop_snapshot(struct failure_recorder *failures,
+                                           struct recent_failure *recent)
 {
-    list_remove(&entry->link);
-    recorder->unsampled_count--;
-    free(entry->snapshot);
-    entry->snapshot = NULL;
-    if (!entry->is_last)
-        free(entry);
+    list_remove(&recent->link);
+    failures->unsampled_count--;
+    free(recent->snapshot);
+    recent->snapshot = NULL;
+    if (!recent->is_last)
+        free(recent);
 }
 
-static void failure_entry_list_holders(struct failure_entry *entry)
+static void recent_failure_list_holders(struct recent_failure *recent)
 {
-    const struct failure_snapshot *snapshot = entry->snapshot;
-    struct history_failure *row = &entry->row;
+    const struct failure_snapshot *snapshot = recent->snapshot;
+    struct history_failure *row = &recent->row;
 
     row->gpu_used = snapshot->gpu_used;
     row->holder_count = 0;
@@ -75,7 +75,7 @@ static void failure_entry_list_holders(struct failure_entry *entry)
         if (!holder->is_on_failed_gpu || !holder->point.figures.of[FIGURE_PSS])
             continue;
 
-        char *name = memcpy(entry->names[row->holder_count], holder->name, TEXT_SIZE);
+        char *name = memcpy(recent->names[row->holder_count], holder->name, TEXT_SIZE);
         row->holders[row->holder_count++] = (struct history_holder){
             .pid = holder->pid,
             .uid = holder->uid,
@@ -129,20 +129,20 @@ static struct history_failure failure_describe(const struct process_gpu *process
 }
 
 /* Snapshots are large, so a crowd of failures gets only a few. */
-static bool failure_recorder_admit_snapshot(struct failure_recorder *recorder, int64_t time)
+static bool failure_recorder_admit_snapshot(struct failure_recorder *failures, int64_t time)
 {
-    if (time_second(time) > recorder->snapshot_second) {
-        recorder->snapshot_second = time_second(time);
-        recorder->snapshots = 0;
+    if (time_second(time) > failures->snapshot_second) {
+        failures->snapshot_second = time_second(time);
+        failures->snapshots = 0;
     }
-    return recorder->snapshots++ < SNAPSHOTS_PER_SECOND;
+    return failures->snapshots++ < SNAPSHOTS_PER_SECOND;
 }
 
-static void failure_recorder_put_snapshot(struct failure_recorder *recorder,
+static void failure_recorder_put_snapshot(struct failure_recorder *failures,
                                           const struct failure_snapshot *snapshot, int64_t time)
 {
-    failure_snapshot_put_totals(recorder->ledger, recorder->history, time);
-    failure_snapshot_put(snapshot, recorder->history, time);
+    failure_snapshot_put_totals(failures->ledger, failures->history, time);
+    failure_snapshot_put(snapshot, failures->history, time);
 }
 
 /* A retry loop makes one row a minute. Failures that differ are merged too, after a few rows. */
@@ -158,51 +158,51 @@ static bool failure_log_merges(const struct failure_log *log, const struct gpu *
             row->size == failure->size);
 }
 
-static void failure_entry_merge(struct failure_entry *entry, const struct change *failure,
-                                int64_t time)
+static void recent_failure_merge(struct recent_failure *recent, const struct change *failure,
+                                 int64_t time)
 {
-    entry->row.count = count_add(entry->row.count, failure->count);
-    entry->row.last_time = max_i64(entry->row.last_time, time);
-    entry->is_changed = true;
+    recent->row.count = count_add(recent->row.count, failure->count);
+    recent->row.last_time = max_i64(recent->row.last_time, time);
+    recent->is_changed = true;
 }
 
-bool failure_recorder_count(struct failure_recorder *recorder, struct failure_log *log,
+bool failure_recorder_count(struct failure_recorder *failures, struct failure_log *log,
                             const struct gpu *gpu, const struct change *failure)
 {
-    const int64_t time = history_time(recorder->history, failure->time);
+    const int64_t time = history_time(failures->history, failure->time);
 
     if (!failure_log_merges(log, gpu, failure, time) ||
         time_second(time) > log->last->snapshot_second)
         return false;
-    failure_entry_merge(log->last, failure, time);
+    recent_failure_merge(log->last, failure, time);
     return true;
 }
 
-/* The time of a row's last repeat is shown too, so its second has a snapshot as well. */
-static void failure_recorder_repeat(struct failure_recorder *recorder, struct failure_entry *entry,
-                                    const struct gpu *gpu, const struct change *failure,
-                                    int64_t time)
+/* Users may ask who held what at a row's last repeat, so that gets a snapshot too. */
+static void failure_recorder_repeat(struct failure_recorder *failures,
+                                    struct recent_failure *recent, const struct gpu *gpu,
+                                    const struct change *failure, int64_t time)
 {
     struct failure_snapshot snapshot;
 
-    failure_entry_merge(entry, failure, time);
-    entry->snapshot_second = time_second(time);
-    if (!failure_recorder_admit_snapshot(recorder, time))
+    recent_failure_merge(recent, failure, time);
+    recent->snapshot_second = time_second(time);
+    if (!failure_recorder_admit_snapshot(failures, time))
         return;
-    entry->row.last_snapshot = time;
-    failure_recorder_put(recorder, entry);
-    failure_snapshot_take(&snapshot, recorder->ledger, gpu, HOLDERS_BY_PSS);
-    failure_recorder_put_snapshot(recorder, &snapshot, time);
+    recent->row.last_snapshot = time;
+    failure_recorder_put(failures, recent);
+    failure_snapshot_take(&snapshot, failures->ledger, gpu, HOLDERS_BY_PSS);
+    failure_recorder_put_snapshot(failures, &snapshot, time);
 }
 
 /* Makes it the log's last. NULL without memory. */
-static struct failure_entry *failure_recorder_begin(struct failure_recorder *recorder,
-                                                    struct failure_log *log, int64_t time)
+static struct recent_failure *failure_recorder_begin(struct failure_recorder *failures,
+                                                     struct failure_log *log, int64_t time)
 {
-    struct failure_entry *entry = calloc(1, sizeof(*entry));
+    struct recent_failure *recent = calloc(1, sizeof(*recent));
     struct failure_snapshot *snapshot = malloc(sizeof(*snapshot));
-    if (!entry || !snapshot) {
-        free(entry);
+    if (!recent || !snapshot) {
+        free(recent);
         free(snapshot);
         return NULL;
     }
@@ -211,77 +211,77 @@ static struct failure_entry *failure_recorder_begin(struct failure_recorder *rec
         log->minute = time;
         log->rows = 0;
     }
-    failure_recorder_flush(recorder, log);
+    failure_recorder_flush(failures, log);
     failure_log_clear(log);
-    log->last = entry;
+    log->last = recent;
     log->rows++;
-    entry->is_last = true;
-    entry->snapshot = snapshot;
-    entry->snapshot_second = time_second(time);
+    recent->is_last = true;
+    recent->snapshot = snapshot;
+    recent->snapshot_second = time_second(time);
 
-    if (recorder->unsampled_count == UNSAMPLED_MAX)
+    if (failures->unsampled_count == UNSAMPLED_MAX)
         failure_recorder_drop_snapshot(
-            recorder, container_of(recorder->unsampled.next, struct failure_entry, link));
-    list_append(&recorder->unsampled, &entry->link);
-    recorder->unsampled_count++;
-    return entry;
+            failures, container_of(failures->unsampled.next, struct recent_failure, link));
+    list_append(&failures->unsampled, &recent->link);
+    failures->unsampled_count++;
+    return recent;
 }
 
-void failure_recorder_add(struct failure_recorder *recorder, struct failure_log *log,
+void failure_recorder_add(struct failure_recorder *failures, struct failure_log *log,
                           const struct process_gpu *process_gpu, const struct change *failure)
 {
     const struct gpu *gpu = process_gpu_status(process_gpu).gpu;
-    int64_t time = history_time(recorder->history, failure->time);
+    int64_t time = history_time(failures->history, failure->time);
 
     if (failure_log_merges(log, gpu, failure, time)) {
-        failure_recorder_repeat(recorder, log->last, gpu, failure, time);
+        failure_recorder_repeat(failures, log->last, gpu, failure, time);
         return;
     }
 
     /* The time is the row's key. */
     time = log->last ? max_i64(time, log->last->row.time + 1) : time;
-    struct failure_entry *entry = failure_recorder_begin(recorder, log, time);
-    if (!entry)
+    struct recent_failure *recent = failure_recorder_begin(failures, log, time);
+    if (!recent)
         return;
-    entry->time = failure->time;
-    entry->row = failure_describe(process_gpu, failure);
-    entry->row.time = entry->row.last_time = time;
-    failure_snapshot_take(entry->snapshot, recorder->ledger, gpu,
-                          order_choose(gpu_status(gpu).info, entry->row.heap));
-    failure_entry_list_holders(entry);
-    failure_recorder_put(recorder, entry);
+    recent->time = failure->time;
+    recent->row = failure_describe(process_gpu, failure);
+    recent->row.time = recent->row.last_time = time;
+    failure_snapshot_take(recent->snapshot, failures->ledger, gpu,
+                          order_choose(gpu_status(gpu).info, recent->row.heap));
+    recent_failure_list_holders(recent);
+    failure_recorder_put(failures, recent);
 
-    entry->has_stored_snapshot = failure_recorder_admit_snapshot(recorder, time);
-    if (entry->has_stored_snapshot)
-        failure_recorder_put_snapshot(recorder, entry->snapshot, time);
+    recent->has_stored_snapshot = failure_recorder_admit_snapshot(failures, time);
+    if (recent->has_stored_snapshot)
+        failure_recorder_put_snapshot(failures, recent->snapshot, time);
 }
 
-void failure_recorder_expire(struct failure_recorder *recorder, uint64_t now)
+void failure_recorder_expire(struct failure_recorder *failures, uint64_t now)
 {
-    list_for_each (struct failure_entry, entry, &recorder->unsampled, link) {
-        if (entry->time + SAMPLE_DELAY_MAX < now)
-            failure_recorder_drop_snapshot(recorder, entry);
+    list_for_each (struct recent_failure, recent, &failures->unsampled, link) {
+        if (recent->time + SAMPLE_DELAY_MAX < now)
+            failure_recorder_drop_snapshot(failures, recent);
     }
 }
 
-static void failure_recorder_resample_one(struct failure_recorder *recorder,
-                                          struct failure_entry *entry, uint64_t began)
+static void failure_recorder_resample_one(struct failure_recorder *failures,
+                                          struct recent_failure *recent, uint64_t began)
 {
-    failure_snapshot_resample(entry->snapshot);
-    failure_entry_list_holders(entry);
-    entry->row.sampled = max_i64(history_time(recorder->history, began), entry->row.time);
-    failure_recorder_put(recorder, entry);
-    if (entry->has_stored_snapshot)
-        failure_snapshot_put(entry->snapshot, recorder->history, entry->row.time);
+    failure_snapshot_resample(recent->snapshot);
+    recent_failure_list_holders(recent);
+    recent->row.sampled = max_i64(history_time(failures->history, began), recent->row.time);
+    failure_recorder_put(failures, recent);
+    if (recent->has_stored_snapshot)
+        failure_snapshot_put(recent->snapshot, failures->history, recent->row.time);
 }
 
-void failure_recorder_resample(struct failure_recorder *recorder, uint64_t began)
+void failure_recorder_resample(struct failure_recorder *failures, uint64_t began)
 {
-    list_for_each (struct failure_entry, entry, &recorder->unsampled, link) {
-        if (entry->time > began)
+    list_for_each (struct recent_failure, recent, &failures->unsampled, link) {
+        if (recent->time > began)
             continue;
-        if (entry->time + SAMPLE_DELAY_MAX >= began)
-            failure_recorder_resample_one(recorder, entry, began);
-        failure_recorder_drop_snapshot(recorder, entry);
+        if (recent->time + SAMPLE_DELAY_MAX >= began)
+            failure_recorder_resample_one(failures, recent, began);
+        failure_recorder_drop_snapshot(failures, recent);
     }
 }

@@ -162,15 +162,15 @@ void recorder_close(struct recorder *recorder)
 }
 
 static void recorder_on_failure(struct recorder *recorder, struct program *program,
-                                const struct change *told)
+                                const struct change *reported)
 {
-    const struct device *device = process_find_device(program->process, told->device);
+    const struct device *device = process_find_device(program->process, reported->device);
     struct run_state *run = side_table_obtain(&recorder->runs, program, sizeof(*run));
     if (!device || !run)
         return;
 
-    struct change failure = *told;
-    failure.heap = device_heap(device, told->heap);
+    struct change failure = *reported;
+    failure.heap = device_heap(device, reported->heap);
     if (failure_recorder_count(&recorder->failures, &run->failures, device_status(device).gpu,
                                &failure))
         return;

@@ -29,4 +29,5 @@ void recorder_close(struct recorder *recorder);
 /* Hands history everything so far, for a query to see. */
 void recorder_flush(struct recorder *recorder);
 
+/* Makes the next commit write rows of everything, changed or not. */
 void recorder_restate(struct recorder *recorder);

@@ -17,10 +17,10 @@ struct buffer_usage_2 {
     uint64_t usage;
 };
 
-/* The first row with one of a resource's usage flags gives its kind. */
+/* The first row with one of a resource's usage flags gives its purpose, or kind to users. */
 struct purpose_rule {
     uint32_t usage; /* 0 ends a table */
-    Wire__ResourceKind kind;
+    Wire__ResourceKind purpose;
 };
 
 static const struct purpose_rule buffer_rules[] = {
@@ -57,7 +57,7 @@ static Wire__ResourceKind purpose_of(const struct purpose_rule *rules, uint64_t 
 
     for (; rules->usage; rules++)
         if (usage & rules->usage)
-            return rules->kind;
+            return rules->purpose;
     /* Some allocators ask for every buffer's address. */
     usage &= ~(uint64_t)VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT;
     return usage && !(usage & ~transfer) ? WIRE__RESOURCE_KIND__RESOURCE_KIND_STAGING

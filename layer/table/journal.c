@@ -7,7 +7,7 @@
 #include <string.h>
 
 enum {
-    /* Each record is two events, its birth and its death. So 104,000 a second never fold. */
+    /* A record is two events, its birth and its death. So 104,000 events a second never fold. */
     ROOM_PER_MS = 52,
     /* Under `vkmemctl run`, a whole report is worth up to 60 MB, and there is no limit of rate. */
     MEASURED_BACKLOG_MAX = 16 * 1024,

@@ -12,7 +12,7 @@ enum record_kind {
     RECORD_DEVICE,
     /* The rest are details: they allocate nothing. */
     RECORD_NAME,
-    /* A range in memory that is not its own, and in no resource's record; key: as RECORD_RANGE. */
+    /* Of an object that lies in another's memory, if no resource has it; key: as RECORD_RANGE. */
     RECORD_PLACED_RANGE,
     /* Resources. One is sent only once it is bound. */
     RECORD_BUFFER,

@@ -248,7 +248,7 @@ void table_mark_leaks(const struct device *device)
     table_visit(device, record_mark_leak);
 }
 
-static void record_retire_memory(struct record *record)
+static void record_retire_memory_or_range(struct record *record)
 {
     if (record->kind != RECORD_DEVICE && record->kind != RECORD_NAME && !record_is_resource(record))
         table_retire(record);
@@ -273,7 +273,7 @@ void table_end_device(struct device *device)
 {
     if (!device->record)
         return;
-    table_visit(device, record_retire_memory);
+    table_visit(device, record_retire_memory_or_range);
     table_visit(device, record_retire_resource);
     table_visit(device, record_retire_name);
     table_retire(device->record);

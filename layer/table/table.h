@@ -53,8 +53,8 @@ struct record *table_find_resource(const struct device *device, enum record_kind
 struct record *table_find_release(const struct device *device, uint64_t id, bool imported);
 
 /*
- * The range of a driver's handle at `address`. Failing that, a placed range may be at any other.
- * Adds to `*count`, if given, how many that handle has on that device.
+ * The range of a driver's handle at `address`. If no placed range is there, it gives one at any
+ * address. Adds to `*count`, if given, how many that handle has on that device.
  */
 struct record *table_find_range(const struct device *likely_device, enum record_kind kind,
                                 uint64_t driver_handle, uint64_t address, uint32_t *count);

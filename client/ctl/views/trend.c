@@ -53,19 +53,19 @@ void trend_update(struct trend *trend, const Wire__Snapshot *snapshot, uint64_t 
     for (size_t i = 0; i < snapshot->n_processes; i++) {
         const Wire__Process *process = snapshot->processes[i];
         const struct process_trend *before = process_trend_find(trend, process->pid);
-        struct process_trend *known = &processes[i];
+        struct process_trend *updated = &processes[i];
 
         if (before && is_same_process(before, process, snapshot->time, now - trend->time)) {
             const uint64_t made = process->allocations - before->allocations;
             const double rate = (double)made / seconds + 0.5;
-            *known = *before;
-            known->rate = rate < 1 ? made > 0 : rate < 1e18 ? (int64_t)rate : INT64_MAX;
+            *updated = *before;
+            updated->rate = rate < 1 ? made > 0 : rate < 1e18 ? (int64_t)rate : INT64_MAX;
         } else {
-            *known = (struct process_trend){.pid = process->pid, .rate = -1};
+            *updated = (struct process_trend){.pid = process->pid, .rate = -1};
         }
-        known->started = process->started;
-        known->allocations = process->allocations;
-        known->rss[known->samples++ % LONG_WINDOW] = process->usage->rss;
+        updated->started = process->started;
+        updated->allocations = process->allocations;
+        updated->rss[updated->samples++ % LONG_WINDOW] = process->usage->rss;
     }
     qsort(processes, snapshot->n_processes, sizeof(*processes), process_trend_compare);
     free(trend->processes);

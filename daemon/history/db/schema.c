@@ -100,47 +100,47 @@ static const char version_1[] =
     "  FROM spans;\n";
 
 #define ADD(table, column, type) "ALTER TABLE " table " ADD COLUMN " column " " type ";\n"
-#define WORDS "TEXT NOT NULL DEFAULT ''"
-#define FIGURE "INTEGER NOT NULL DEFAULT -1"
-#define NUMBER "INTEGER NOT NULL DEFAULT 0"
+#define TEXT_OR_EMPTY "TEXT NOT NULL DEFAULT ''"
+#define NUMBER_OR_UNKNOWN "INTEGER NOT NULL DEFAULT -1"
+#define NUMBER_OR_ZERO "INTEGER NOT NULL DEFAULT 0"
 
 /* It rewrites no row, so it takes the same time and room however large the file is. */
 static const char version_2[] =
     ADD("spans", "began", "INTEGER")
 
-    ADD("gpus", "pci", WORDS)
-    ADD("gpus", "drm_primary", NUMBER)
-    ADD("gpus", "drm_render", NUMBER)
-    ADD("gpus", "unplaced", NUMBER)
+    ADD("gpus", "pci", TEXT_OR_EMPTY)
+    ADD("gpus", "drm_primary", NUMBER_OR_ZERO)
+    ADD("gpus", "drm_render", NUMBER_OR_ZERO)
+    ADD("gpus", "unplaced", NUMBER_OR_ZERO)
 
-    ADD("runs", "device_local_peak", FIGURE)
-    ADD("runs", "host_peak", FIGURE)
-    ADD("runs", "other_peak", FIGURE)
-    ADD("runs", "container", WORDS)
-    ADD("runs", "pod", WORDS)
-    ADD("runs", "job", WORDS)
+    ADD("runs", "device_local_peak", NUMBER_OR_UNKNOWN)
+    ADD("runs", "host_peak", NUMBER_OR_UNKNOWN)
+    ADD("runs", "other_peak", NUMBER_OR_UNKNOWN)
+    ADD("runs", "container", TEXT_OR_EMPTY)
+    ADD("runs", "pod", TEXT_OR_EMPTY)
+    ADD("runs", "job", TEXT_OR_EMPTY)
 
     ADD("samples", "other", "INTEGER")
     ADD("samples", "estimated", "INTEGER")
     ADD("samples", "device_local", "INTEGER")
     ADD("samples", "host", "INTEGER")
 
-    ADD("failures", "last_scene", NUMBER)
-    ADD("failures", "sampled", NUMBER)
-    ADD("failures", "device_local", FIGURE)
-    ADD("failures", "heap_size", FIGURE)
-    ADD("failures", "heap_used", FIGURE)
-    ADD("failures", "budget", FIGURE)
-    ADD("failures", "unused", FIGURE)
-    ADD("failures", "unused_is_bound", NUMBER)
-    ADD("failures", "by_class", NUMBER)
+    ADD("failures", "last_scene", NUMBER_OR_ZERO)
+    ADD("failures", "sampled", NUMBER_OR_ZERO)
+    ADD("failures", "device_local", NUMBER_OR_UNKNOWN)
+    ADD("failures", "heap_size", NUMBER_OR_UNKNOWN)
+    ADD("failures", "heap_used", NUMBER_OR_UNKNOWN)
+    ADD("failures", "budget", NUMBER_OR_UNKNOWN)
+    ADD("failures", "unused", NUMBER_OR_UNKNOWN)
+    ADD("failures", "unused_is_bound", NUMBER_OR_ZERO)
+    ADD("failures", "by_class", NUMBER_OR_ZERO)
 
-    ADD("holders", "other", FIGURE)
-    ADD("holders", "estimated", FIGURE)
-    ADD("holders", "device_local", FIGURE)
-    ADD("holders", "host", FIGURE)
-    ADD("holders", "source", WORDS)
-    ADD("holders", "rss", FIGURE)
+    ADD("holders", "other", NUMBER_OR_UNKNOWN)
+    ADD("holders", "estimated", NUMBER_OR_UNKNOWN)
+    ADD("holders", "device_local", NUMBER_OR_UNKNOWN)
+    ADD("holders", "host", NUMBER_OR_UNKNOWN)
+    ADD("holders", "source", TEXT_OR_EMPTY)
+    ADD("holders", "rss", NUMBER_OR_UNKNOWN)
 
     "CREATE TABLE scenes (\n"
     "  time INTEGER, run INTEGER, gpu INTEGER, heap INTEGER, used INTEGER NOT NULL, pss INTEGER,\n"

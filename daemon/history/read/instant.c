@@ -30,7 +30,10 @@ static uint64_t instant_total(const struct instant *instant, int64_t gpu, int64_
     return found ? (uint64_t)point.figures.of[FIGURE_RSS] : 0;
 }
 
-/* A failure snapshot has room only for the largest. For the rest, what came later must not show. */
+/*
+ * A failure snapshot has only the largest holders. The others are read from the second before,
+ * since the failure's own second may show later changes.
+ */
 static bool instant_look_up(const struct instant *instant, struct series_key key,
                             struct history_run_point *point)
 {

@@ -10,8 +10,7 @@
     "SELECT second, 1, " pending_columns " FROM pending_samples"                                   \
     "  WHERE run = ?1 AND gpu = ?2 AND heap = ?3 AND second BETWEEN ?4 AND ?5 "
 
-static bool sample_reader_read_state(struct db *db, sqlite3_stmt *row,
-                                     struct history_run_point *point)
+static bool sample_read_row(struct db *db, sqlite3_stmt *row, struct history_run_point *point)
 {
     if (!db_step(db, row))
         return false;
@@ -31,7 +30,7 @@ bool sample_look_up(struct db *db, struct series_key key, const struct stored_sp
     sqlite3_stmt *row = db_query(
         db, SAMPLES(RUN_POINT_COLUMNS, RUN_POINT_COLUMNS) "ORDER BY 1 DESC, 2 DESC LIMIT 1",
         DB_ARGS(key.run, key.gpu, key.heap, time_second(span->began), second));
-    return sample_reader_read_state(db, row, point);
+    return sample_read_row(db, row, point);
 }
 
 bool sample_look_up_snapshot(struct db *db, struct series_key key, int64_t time,
@@ -41,7 +40,7 @@ bool sample_look_up_snapshot(struct db *db, struct series_key key, int64_t time,
                                  "SELECT ?5, 0, " RUN_POINT_COLUMNS " FROM all_scenes"
                                  "  WHERE run = ?1 AND gpu = ?2 AND heap = ?3 AND time = ?4",
                                  DB_ARGS(key.run, key.gpu, key.heap, time, time_second(time)));
-    return sample_reader_read_state(db, row, point);
+    return sample_read_row(db, row, point);
 }
 
 void sample_reader_open(struct sample_reader *reader, struct db *db, struct series_key key,

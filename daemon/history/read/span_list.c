@@ -55,7 +55,7 @@ const struct stored_span *span_list_find(const struct span_list *span_list, int6
     return span_list_search(span_list, time, false);
 }
 
-/* In both directions, a time in a gap goes by the span after it, but stays in the gap. */
+/* Both convert a time in a gap with the next span's offset, but keep it inside the gap. */
 
 int64_t span_list_to_wall(const struct span_list *span_list, int64_t time)
 {

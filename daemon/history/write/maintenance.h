@@ -14,7 +14,7 @@ struct maintenance {
     int64_t pages;       /* for the database, without its log */
     int64_t slice_pages; /* roughly how many a slice may write */
 
-    /* A cull deletes one user's oldest rows to make room. Those of this stretch come next. */
+    /* A cull deletes one user's oldest rows to make room. `cull` is the time that goes next. */
     bool is_culling;
     struct pruning {
         int64_t uid;

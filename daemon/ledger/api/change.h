@@ -115,7 +115,7 @@ struct totals {
     bool resources_incomplete; /* some went unrecorded; the other totals stand */
 };
 
-/* The process's totals, and the heights that it reached with records that were never sent. */
+/* The process's totals. A spike is the highest rss or use of a heap among folded records. */
 struct summary {
     struct totals totals;
     uint64_t spike;

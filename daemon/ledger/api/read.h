@@ -136,8 +136,8 @@ struct device_status device_status(const struct device *device);
 /* By the number that its layer gave it; or NULL. */
 struct device *process_find_device(const struct process *process, uint32_t number);
 
-/* The GPU's heap that a device's layer calls `told`, or HEAP_UNKNOWN. */
-int8_t device_heap(const struct device *device, int32_t told);
+/* The GPU's heap that a device's layer calls `reported`, or HEAP_UNKNOWN. */
+int8_t device_heap(const struct device *device, int32_t reported);
 
 /* ---- Groups of processes ---- */
 
@@ -147,8 +147,9 @@ struct group_sum {
     /* Scratch space for ledger_count_shared_once(), which starts as zero. */
     struct group_sum *next;
     const struct charge *charge;
-    uint32_t references;
-    uint64_t largest, rss, other, layer;
+    uint32_t references;     /* that the group has to the object at hand */
+    uint64_t largest, layer; /* the largest of those, and the largest that a layer counts */
+    uint64_t rss, other;     /* what they add to the plain sum's rss and other */
 };
 
 /*

@@ -97,7 +97,7 @@ struct member_status {
     uint64_t object;             /* the same for all the members of one object, and for no other */
     uint64_t origin;             /* when its object was born. Unlike `object`, this never changes */
     enum match matched_by;
-    uint32_t living;    /* how many of its candidates have not ended */
+    uint32_t living;    /* how many members of its share group have not ended */
     bool counts_in_rss; /* false: another reference of its process stands for it */
     bool charged;       /* false until it has been settled, and the rest is then unknown */
     bool shared;        /* another process holds it too */

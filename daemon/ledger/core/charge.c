@@ -12,7 +12,7 @@ static void meter_raise(struct meter *meter, uint64_t height)
     meter->changed = true;
 }
 
-/* In the middle of a change a value can be below zero, where bytes have given way to others. */
+/* When bytes are taken off before others are added, the value can wrap. That is no new high. */
 static void meter_add(struct meter *meter, uint64_t bytes, bool raise)
 {
     meter->value += bytes;
@@ -30,7 +30,8 @@ static struct meter *set_heap(struct process_set *set, const struct gpu *gpu, in
     return NULL;
 }
 
-static void charge_set(struct process_set *set, const struct charge *charge, uint64_t bytes)
+static void process_set_add_bytes(struct process_set *set, const struct charge *charge,
+                                  uint64_t bytes)
 {
     meter_add(&set->used, bytes, true);
     meter_add(&set->placed[charge->place], bytes, true);
@@ -55,9 +56,10 @@ static void charge_source(struct ledger *ledger, const struct charge *charge, ui
         process_gpu->matched += sign * charge->layer_size;
         process_gpu->unmatched += charge->anonymous ? 0 : rss;
     } else {
-        process_gpu->sole[charge->place] +=
+        process_gpu->unshared[charge->place] +=
             charge->shared ? 0 : sign * min_u64(charge->rss, charge->pss);
-        struct recent_max *recent = charge->has_file ? &process_gpu->files : &process_gpu->plain;
+        struct recent_max *recent =
+            charge->has_file ? &process_gpu->with_file : &process_gpu->without_file;
         if (charge->yields)
             process_gpu->yielded -= rss;
         else
@@ -106,7 +108,7 @@ static void charge_apply(struct ledger *ledger, struct process *process,
     }
     for (size_t i = 0; i < PROCESS_SETS_MAX; i++)
         if (process->sets[i] && (charge->sets >> i & 1))
-            charge_set(process->sets[i], charge, sign * charge->layer_size);
+            process_set_add_bytes(process->sets[i], charge, sign * charge->layer_size);
 }
 
 struct charge charge_of_private(const struct record *record)
@@ -178,7 +180,7 @@ static void process_gpu_spike(const struct ledger *ledger, struct process_gpu *p
 {
     meter_raise(&process_gpu->rss, height);
     meter_raise(&process_gpu->gpu->used, height);
-    recent_max_raise(&process_gpu->plain, ledger->now, height);
+    recent_max_raise(&process_gpu->without_file, ledger->now, height);
 }
 
 static void charge_heap_spike(const struct ledger *ledger, struct process *process,
@@ -217,7 +219,7 @@ void charge_spikes(struct ledger *ledger, struct process *process, const struct 
     struct process_gpu *only = NULL;
     uint32_t count = 0;
     process_for_each_own_gpu (process_gpu, process) {
-        if (process_gpu->plain.highest || process_gpu->files.highest ||
+        if (process_gpu->without_file.highest || process_gpu->with_file.highest ||
             process_gpu == process->latest_gpu) {
             only = process_gpu;
             count++;

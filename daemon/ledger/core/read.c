@@ -75,7 +75,7 @@ struct process_status process_status(const struct process *process)
     return (struct process_status){
         .totals = &process->totals,
         .rss = &process->rss,
-        .source = sources[process->used_driver_source][process->used_api_source],
+        .source = sources[process->had_driver_source][process->had_api_source],
         .failures = max_u64(process->totals.failures, process->failures_heard),
         .generation = process->generation,
         .record_generation = process->store.generation,
@@ -102,8 +102,8 @@ struct process_set *process_set_at(const struct process *process, size_t slot)
 bool process_layer_changed_since(const struct process *process, uint64_t time)
 {
     process_for_each_gpu (process_gpu, process)
-        if (recent_max_changed_since(&process_gpu->plain, time) ||
-            recent_max_changed_since(&process_gpu->files, time))
+        if (recent_max_changed_since(&process_gpu->without_file, time) ||
+            recent_max_changed_since(&process_gpu->with_file, time))
             return true;
     return false;
 }
@@ -147,7 +147,7 @@ struct device *process_find_device(const struct process *process, uint32_t numbe
     return NULL;
 }
 
-int8_t device_heap(const struct device *device, int32_t told)
+int8_t device_heap(const struct device *device, int32_t reported)
 {
-    return (int8_t)(told >= 0 && told < HEAPS_MAX ? device->heaps[told] : HEAP_UNKNOWN);
+    return (int8_t)(reported >= 0 && reported < HEAPS_MAX ? device->heaps[reported] : HEAP_UNKNOWN);
 }

@@ -74,10 +74,10 @@ struct process_gpu {
     int64_t other_pss, other_placed[PLACE_COUNT];
 
     /* For comparing the kernel's count with the layer's, in sampled/remainder.c. */
-    struct recent_max plain;    /* the layer's count of memory for which it knows no file */
-    struct recent_max files;    /* and of the rest */
-    uint64_t sole[PLACE_COUNT]; /* the part of those two that no other process holds */
-    uint64_t yielded;   /* swapchain images in `plain` that are counted as dma-bufs instead */
+    struct recent_max without_file; /* the layer's bytes for which it knows no file */
+    struct recent_max with_file;    /* and the rest of its bytes */
+    uint64_t unshared[PLACE_COUNT]; /* the part of those two that no other process holds */
+    uint64_t yielded;   /* swapchain images in `without_file` that count as dma-bufs instead */
     uint64_t matched;   /* bytes of its dma-bufs that the layer counts too */
     uint64_t unmatched; /* and that the layer is not known to count */
     struct remainder remainder;
@@ -115,9 +115,9 @@ struct process {
     struct meter rss;
     struct meter placed[PLACE_COUNT], other; /* parts of rss */
     struct totals totals;                    /* `incomplete` also once a record has been refused */
-    bool internal_known, used_driver_source, used_api_source; /* by any device it has had */
-    bool internal_is_bound;                                   /* likewise */
-    bool has_sample; /* the scanner sees it hold something */
+    bool internal_known, had_driver_source, had_api_source; /* by any device it has had */
+    bool internal_is_bound;                                 /* likewise */
+    bool has_sample;                                        /* the scanner sees it hold something */
     bool sample_incomplete;
     uint64_t sampled_at;
     struct process_set *sets[PROCESS_SETS_MAX]; /* NULL in a free slot */

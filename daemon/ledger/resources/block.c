@@ -240,7 +240,7 @@ bool block_open(const struct record *memory)
     return move.whole;
 }
 
-/* Other references keep the block alive. If it was found by this one, it takes over another's. */
+/* Drops one of several references. If it is the original's, that takes over an alias's record. */
 static void block_drop_reference(struct block *block)
 {
     struct hash *index = memory_index(block->memory);

@@ -54,8 +54,8 @@ static void remainder_place_extra(struct remainder *remainder,
     static const enum place order[] = {PLACE_DEVICE, PLACE_HOST, PLACE_UNKNOWN};
 
     for (size_t i = 0; i < PLACE_COUNT; i++)
-        remainder->extra[order[i]] =
-            take(&extra, excess_u64(usage->private_bytes[order[i]], process_gpu->sole[order[i]]));
+        remainder->extra[order[i]] = take(
+            &extra, excess_u64(usage->private_bytes[order[i]], process_gpu->unshared[order[i]]));
     for (size_t i = 0; i < PLACE_COUNT; i++)
         remainder->extra[order[i]] +=
             take(&extra, usage->private_bytes[order[i]] - remainder->extra[order[i]]);
@@ -88,10 +88,11 @@ static struct remainder remainder_of(const struct process_gpu *process_gpu,
                          usage->private_bytes[PLACE_HOST];
     const uint64_t kernel = own + usage->unidentified;
     const uint64_t most_files =
-        excess_u64(recent_max_since(&process_gpu->files, began), process_gpu->matched);
+        excess_u64(recent_max_since(&process_gpu->with_file, began), process_gpu->matched);
     const uint64_t most =
-        excess_u64(recent_max_since(&process_gpu->plain, began), process_gpu->yielded) + most_files;
-    const uint64_t now = excess_u64(process_gpu->plain.value + process_gpu->files.value,
+        excess_u64(recent_max_since(&process_gpu->without_file, began), process_gpu->yielded) +
+        most_files;
+    const uint64_t now = excess_u64(process_gpu->without_file.value + process_gpu->with_file.value,
                                     process_gpu->matched + process_gpu->yielded);
     uint64_t extra = excess_u64(kernel, most);
     uint64_t overlap =
@@ -106,7 +107,7 @@ static struct remainder remainder_of(const struct process_gpu *process_gpu,
         min_u64(process_gpu->remainder.unidentified_pss, remainder.unidentified);
     remainder_place_extra(&remainder, process_gpu, usage, extra);
     for (size_t place = 0; place < PLACE_COUNT; place++)
-        remainder.overlap[place] = take(&overlap, process_gpu->sole[place]);
+        remainder.overlap[place] = take(&overlap, process_gpu->unshared[place]);
     return remainder;
 }
 
@@ -147,13 +148,16 @@ void remainders_rebalance(struct ledger *ledger)
 
         for (size_t place = 0; place < PLACE_COUNT; place++)
             remainder.overlap[place] =
-                take(&buffers, min_u64(remainder.overlap[place], process_gpu->sole[place]));
+                take(&buffers, min_u64(remainder.overlap[place], process_gpu->unshared[place]));
         remainder_set(ledger, process_gpu, &remainder);
         list_remove(&process_gpu->unbalanced_link);
     }
 }
 
-/* What cannot be a dma-buf that is counted already: one on its GPU that it has no descriptor of. */
+/*
+ * Its unidentified bytes, less the known dma-bufs on that GPU that it is not seen to hold. Those
+ * may be the same memory, and are counted already.
+ */
 static uint64_t process_gpu_unexplained(const struct process_gpu *process_gpu)
 {
     const uint64_t own = process_gpu->matched + process_gpu->unmatched;
@@ -161,7 +165,10 @@ static uint64_t process_gpu_unexplained(const struct process_gpu *process_gpu)
                       excess_u64(process_gpu->gpu->buffer_bytes, own));
 }
 
-/* All of it is taken to be the same memory as far as can be, and is split in proportion. */
+/*
+ * Takes the processes' unexplained bytes to overlap as much as they can. So only the largest amount
+ * counts in `used`, and it is split among their pss in proportion.
+ */
 static void gpu_share_out(struct ledger *ledger, const struct gpu *gpu)
 {
     uint64_t pool = 0, sum = 0;

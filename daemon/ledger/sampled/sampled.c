@@ -62,37 +62,38 @@ static void buffer_end(struct ledger *ledger, struct buffer **entry, uint64_t ti
 
 /* NULL past a limit, or without memory. */
 static struct buffer *buffer_new(struct ledger *ledger, struct sampled *sampled,
-                                 const struct sample_buffer *told, uint64_t dmabuf_device,
+                                 const struct sample_buffer *reported, uint64_t dmabuf_device,
                                  uint64_t time)
 {
     struct process *process = sampled->device.process;
-    struct gpu *gpu = told->gpu ? told->gpu : gpus_obtain_unplaced(ledger);
+    struct gpu *gpu = reported->gpu ? reported->gpu : gpus_obtain_unplaced(ledger);
     struct process_gpu *process_gpu = gpu ? process_gpu_obtain(process, gpu) : NULL;
-    const size_t exporter_size = strlen(told->exporter) + 1, name_size = strlen(told->name) + 1;
+    const size_t exporter_size = strlen(reported->exporter) + 1,
+                 name_size = strlen(reported->name) + 1;
     struct buffer *buffer =
         process_gpu ? calloc(1, sizeof(*buffer) + exporter_size + name_size) : NULL;
-    const struct quota cost = buffer_cost(told->size);
+    const struct quota cost = buffer_cost(reported->size);
 
     if (!buffer || quota_charge(process->quota, &ledger->quota, &cost)) {
         free(buffer);
         return NULL;
     }
-    buffer->dmabuf.exporter = memcpy(buffer->text, told->exporter, exporter_size);
-    buffer->dmabuf.name = memcpy(buffer->text + exporter_size, told->name, name_size);
-    buffer->dmabuf.imported = told->imported;
+    buffer->dmabuf.exporter = memcpy(buffer->text, reported->exporter, exporter_size);
+    buffer->dmabuf.name = memcpy(buffer->text + exporter_size, reported->name, name_size);
+    buffer->dmabuf.imported = reported->imported;
 
     struct record *record = &buffer->dmabuf.record;
-    record->id = told->inode;
+    record->id = reported->inode;
     record->device = &sampled->device;
-    record->size = told->size;
+    record->size = reported->size;
     record->since = time;
     record->flags = OBJECT_COUNTED | OBJECT_IMPORTED | OBJECT_SAMPLED;
     record->heap = HEAP_UNKNOWN;
     record->kind = RECORD_OBJECT;
     record->identities = 1;
     sampled->device.process_gpu = process_gpu;
-    if (share_group_join_sampled(ledger, record, dmabuf_device, gpu, told->place, told->imported) <
-        0) {
+    if (share_group_join_sampled(ledger, record, dmabuf_device, gpu, reported->place,
+                                 reported->imported) < 0) {
         if (record->member)
             share_group_leave(ledger, record, time);
         quota_refund(process->quota, &ledger->quota, &cost);
@@ -105,13 +106,13 @@ static struct buffer *buffer_new(struct ledger *ledger, struct sampled *sampled,
     return buffer;
 }
 
-static bool buffer_is_same(const struct buffer *buffer, const struct sample_buffer *told)
+static bool buffer_is_same(const struct buffer *buffer, const struct sample_buffer *reported)
 {
     const struct member *member = buffer->dmabuf.record.member;
-    return buffer->dmabuf.record.size == told->size && buffer->dmabuf.imported == told->imported &&
-           member->place == told->place &&
-           (told->gpu ? member->gpu == told->gpu : member->gpu->info.unplaced) &&
-           strcmp(buffer->dmabuf.name, told->name) == 0;
+    return buffer->dmabuf.record.size == reported->size &&
+           buffer->dmabuf.imported == reported->imported && member->place == reported->place &&
+           (reported->gpu ? member->gpu == reported->gpu : member->gpu->info.unplaced) &&
+           strcmp(buffer->dmabuf.name, reported->name) == 0;
 }
 
 /* Both lists are by inode, so one pass merges them. */
@@ -141,20 +142,20 @@ static void sampled_replace_buffers(struct ledger *ledger, struct sampled *sampl
     sampled->device.process->sample_incomplete = sample->incomplete || count < sample->buffer_count;
 
     for (uint32_t i = 0; i < count; i++) {
-        const struct sample_buffer *told = &sample->buffers[i];
+        const struct sample_buffer *reported = &sample->buffers[i];
         /* What the layer freed while the sample was being taken may be gone: the next one tells. */
-        if (buffers[i] || share_groups_saw_release(ledger, sample->dmabuf_device, told->inode,
+        if (buffers[i] || share_groups_saw_release(ledger, sample->dmabuf_device, reported->inode,
                                                    sampled->device.process->pid, sample->began))
             continue;
-        buffers[i] = buffer_new(ledger, sampled, told, sample->dmabuf_device, time);
+        buffers[i] = buffer_new(ledger, sampled, reported, sample->dmabuf_device, time);
         sampled->device.process->sample_incomplete |= !buffers[i];
     }
 }
 
 /*
- * The driver exports a swapchain's images by itself, so the layer never learns their inodes. Each
- * is taken to be the closest in size of the dma-bufs that the process made, and the layer does not
- * know.
+ * The driver exports a swapchain's images by itself, so the layer never learns their inodes. An
+ * image is paired with the smallest fitting dma-buf that the process made, and that its layer does
+ * not count already.
  */
 static void sampled_pair_image(struct ledger *ledger, const struct sampled *sampled,
                                struct record *image)

@@ -7,7 +7,7 @@
 
 #include <stdlib.h>
 
-/* An honest key has one living object. This bounds the cost of a dishonest one. */
+/* A real id or file has one living object. A lying peer can give it many, so try only these. */
 enum {
     CANDIDATES_MAX = 64
 };
@@ -48,7 +48,10 @@ static bool use_may_join(const struct key_use *use, const struct member *own,
     /* A device's own id is free again once that device has let go, whoever else holds on. */
     const uint64_t died = use->key->kind == KEY_DEVICE_ID ? earlier->member->died : other->set.died;
 
-    /* But the scanner sees only dma-bufs, whose inodes are never used again. */
+    /*
+     * No member joins an object that died before it was born, except a sampled one, since the
+     * inodes of dma-bufs are never used again. Two allocations never join.
+     */
     if ((died < use->member->born && !use->member->sampled) ||
         (own->set.allocator && other->set.allocator))
         return false;

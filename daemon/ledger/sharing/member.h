@@ -54,8 +54,8 @@ struct member {
 
     /* What matching found. */
     uint64_t object;     /* the same for all the members of one object, and for no other */
-    uint64_t origin;     /* when its object was born: unlike that, it lasts */
-    uint32_t own_object; /* within the share group, going by what its own user said alone */
+    uint64_t origin;     /* when its object was born; unlike `object`, it never changes */
+    uint32_t own_object; /* its object in the share group, matching only its own user's members */
     uint32_t index : 29; /* in the share group */
     uint32_t matched_by : 2;
     bool counts_in_rss : 1; /* false: another reference of its process stands for it */

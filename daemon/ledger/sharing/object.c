@@ -31,7 +31,7 @@ static bool starts_holder(struct member *const *living, uint32_t i)
     return i == 0 || living[i]->record->device->process != living[i - 1]->record->device->process;
 }
 
-/* It is as its allocator says, or else its largest importer; but the kernel's size may be more. */
+/* Its allocator describes an object, or else its largest importer. A larger sampled size wins. */
 static struct object object_describe(struct member *const *living, uint32_t count)
 {
     const struct member *root = living[0]->parent;

@@ -109,7 +109,7 @@ static uint32_t share_group_settle_object(struct ledger *ledger, struct share_gr
         tombstone->expired =
             !list_is_linked(&tombstone->tombstone_link) ||
             share_group->deaths - tombstone->death_number >= SHARE_GROUP_TOMBSTONES_MAX;
-        /* It showed that the object outlived its allocator this long. */
+        /* The tombstone is about to go, so the allocator keeps how long their object lived. */
         if (tombstone->expired && alive && allocator)
             allocator->died = max_u64(allocator->died, tombstone->died);
     }

@@ -181,12 +181,12 @@ void nvml_ask(struct nvml *nvml, struct gpus *gpus, uint64_t now)
 static void reading_take(struct nvml_reading *reading, const struct nvml_gpu *found,
                          struct gpus *gpus, uint64_t asked_at)
 {
-    struct gpu_facts told = found->facts;
+    struct gpu_facts reported = found->facts;
 
-    told.name[sizeof(told.name) - 1] = told.pci[sizeof(told.pci) - 1] = '\0';
-    struct gpu *gpu = told.pci[0]     ? gpus_find_pci(gpus, told.pci)
-                      : told.has_uuid ? gpus_find_uuid(gpus, told.uuid)
-                                      : NULL;
+    reported.name[sizeof(reported.name) - 1] = reported.pci[sizeof(reported.pci) - 1] = '\0';
+    struct gpu *gpu = reported.pci[0]     ? gpus_find_pci(gpus, reported.pci)
+                      : reported.has_uuid ? gpus_find_uuid(gpus, reported.uuid)
+                                          : NULL;
     const size_t count = min_u64(found->use_count, NVML_USES_MAX);
     struct nvml_use *uses = gpu ? calloc(count + 1, sizeof(*uses)) : NULL;
     if (!uses)
@@ -195,14 +195,14 @@ static void reading_take(struct nvml_reading *reading, const struct nvml_gpu *fo
     *reading = (struct nvml_reading){gpu, asked_at, uses, count};
 
     struct gpu_facts *facts = &gpu->facts;
-    if (told.name[0])
-        memcpy(facts->name, told.name, sizeof(facts->name));
+    if (reported.name[0])
+        memcpy(facts->name, reported.name, sizeof(facts->name));
     strcpy(facts->driver, "nvidia");
-    memcpy(facts->uuid, told.uuid, GPU_UUID_SIZE);
-    facts->has_uuid = told.has_uuid;
-    facts->has_totals = told.has_totals;
-    facts->used = told.used;
-    facts->size = told.size;
+    memcpy(facts->uuid, reported.uuid, GPU_UUID_SIZE);
+    facts->has_uuid = reported.has_uuid;
+    facts->has_totals = reported.has_totals;
+    facts->used = reported.used;
+    facts->size = reported.size;
     gpu->is_used = true;
     gpu->asked_at = clock_ns(CLOCK_MONOTONIC);
 }

@@ -77,11 +77,11 @@ static void cgroups_tell_the_unit_container_pod_and_job(void **state)
     }
 }
 
-static void assert_command(const char *told, const char *command, bool is_public)
+static void assert_command(const char *reported, const char *command, bool is_public)
 {
     struct identity identity;
 
-    identity_read_from(&identity, harness_path("."), 7, told);
+    identity_read_from(&identity, harness_path("."), 7, reported);
     assert_string_equal(identity.command, command);
     assert_int_equal(identity.command_is_public, is_public);
     identity_clear(&identity);

@@ -32,7 +32,7 @@ static uint64_t model_held(const struct model *model, const struct process *proc
     for (size_t i = 0; i < model->reference_count; i++)
         if (model->references[i].object == object && model->references[i].process == process &&
             (with_hidden || !model->references[i].hidden))
-            size = max_u64(size, model->references[i].told.size);
+            size = max_u64(size, model->references[i].reported.size);
     return size;
 }
 

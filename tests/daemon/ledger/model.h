@@ -21,7 +21,7 @@ struct model_object {
 struct model_reference {
     const struct process *process;
     struct model_object *object;
-    struct reference told;
+    struct reference reported;
     bool hidden; /* from the layer: only the kernel knows of it */
 };
 

@@ -80,8 +80,9 @@ static uint64_t free_id(const struct model_reference *new, bool anywhere)
         bool taken = false;
         for (size_t i = 0; i < game.model.reference_count; i++) {
             const struct model_reference *old = &game.model.references[i];
-            taken |= old->told.id == id && (anywhere || (old->process == new->process &&
-                                                         old->told.device == new->told.device));
+            taken |= old->reported.id == id &&
+                     (anywhere || (old->process == new->process &&
+                                   old->reported.device == new->reported.device));
         }
         if (!taken)
             return id;
@@ -89,17 +90,17 @@ static uint64_t free_id(const struct model_reference *new, bool anywhere)
 }
 
 static void add_reference(const struct player *player, struct model_object *object,
-                          struct reference told, bool shareable)
+                          struct reference reported, bool shareable)
 {
-    struct model_reference new = {player->process, object, told};
+    struct model_reference new = {player->process, object, reported};
 
     if (shareable && game.driver >= KNOWN_LIAR) {
-        new.told.id = free_id(&new, false);
+        new.reported.id = free_id(&new, false);
     } else if (shareable && game.driver != BY_FILE) {
         object->id = object->id ? object->id : free_id(&new, true);
-        new.told.id = object->id;
+        new.reported.id = object->id;
     }
-    new.told.born = tell(player, change_reference(new.told));
+    new.reported.born = tell(player, change_reference(new.reported));
     game.model.references[game.model.reference_count++] = new;
 }
 
@@ -108,8 +109,8 @@ static void step_allocate(struct player *player)
     struct model_object *object = &game.model.objects[game.model.object_count++];
 
     *object = (struct model_object){1 + pick(MIB), pick(GPUS), (int8_t)pick(RIG_HEAPS)};
-    const struct reference told = {object->size, object->gpu, object->heap};
-    add_reference(player, object, told, pick(4) != 0);
+    const struct reference reported = {object->size, object->gpu, object->heap};
+    add_reference(player, object, reported, pick(4) != 0);
 }
 
 static struct model_reference *pick_reference(const struct player *player)
@@ -129,14 +130,14 @@ static struct model_reference *pick_reference(const struct player *player)
 static void step_export(struct player *player)
 {
     struct model_reference *own = pick_reference(player);
-    if (!own || game.driver == BY_ID || (own->told.flags & OBJECT_IMPORTED) ||
-        (game.driver != BY_FILE && !own->told.id))
+    if (!own || game.driver == BY_ID || (own->reported.flags & OBJECT_IMPORTED) ||
+        (game.driver != BY_FILE && !own->reported.id))
         return;
 
-    const size_t slot = own->told.files[0] && game.users == 1;
-    if (!own->told.files[slot])
-        own->told.files[slot] = own->object->files[slot] = ++game.inodes;
-    tell(player, change_reference(own->told));
+    const size_t slot = own->reported.files[0] && game.users == 1;
+    if (!own->reported.files[slot])
+        own->reported.files[slot] = own->object->files[slot] = ++game.inodes;
+    tell(player, change_reference(own->reported));
 }
 
 static void step_import(struct player *player)
@@ -146,14 +147,14 @@ static void step_import(struct player *player)
         return;
 
     struct model_object *object = source->object;
-    const struct reference told = {
+    const struct reference reported = {
         .size = object->size + pick(2) * pick(4096),
         .device = pick(GPUS),
         .heap = (int8_t)pick(RIG_HEAPS),
         .flags = OBJECT_IMPORTED,
         .files = {object->files[object->files[1] ? pick(2) : 0]},
     };
-    add_reference(player, object, told, true);
+    add_reference(player, object, reported, true);
     game.joins++;
 }
 
@@ -166,7 +167,7 @@ static void step_free(struct player *player)
 {
     struct model_reference *own = pick_reference(player);
     if (own) {
-        tell(player, change_gone(own->told.born));
+        tell(player, change_gone(own->reported.born));
         drop_reference(own);
     }
 }
@@ -177,7 +178,7 @@ static void drop_references(const struct player *player, int64_t device)
     for (size_t i = game.model.reference_count; i-- > 0;) {
         struct model_reference *reference = &game.model.references[i];
         if (reference->process == player->process &&
-            (device < 0 || reference->told.device == device))
+            (device < 0 || reference->reported.device == device))
             drop_reference(reference);
     }
 }

@@ -7,7 +7,7 @@ enum {
     SEEDS = 150,
     STEPS = 150,
     PROCESSES = 3,
-    ALLOWANCE = 1024 * 1024,
+    MEMORY_LIMIT = 1024 * 1024,
     BLOCK_BYTES_MAX = 24,
     NAMES = 4,  /* the first is none */
     STACKS = 5, /* likewise */
@@ -29,7 +29,7 @@ static struct world {
     struct inventory inventory;
     struct sites sites;
     struct site_map map;
-    struct allowance allowance;
+    struct memory_limit limit;
     uint64_t random;
 
     struct thing things[STEPS];
@@ -248,9 +248,9 @@ static void tell_stack(struct site_map *map, uint32_t number, size_t depth)
 
 static void world_begin(struct process **processes, uint64_t seed)
 {
-    world = (struct world){.random = seed << 32, .allowance.left = ALLOWANCE};
-    inventory_init(&world.inventory, &world.allowance);
-    sites_init(&world.sites, &world.allowance);
+    world = (struct world){.random = seed << 32, .limit.left = MEMORY_LIMIT};
+    inventory_init(&world.inventory, &world.limit);
+    sites_init(&world.sites, &world.limit);
     for (uint32_t number = 1; number < STACKS; number++)
         tell_stack(&world.map, number, 1);
     for (size_t i = 0; i < PROCESSES; i++) {
@@ -270,7 +270,7 @@ static void world_end(void)
     inventory_clear(&world.inventory);
     sites_clear_map(&world.sites, &world.map);
     sites_clear(&world.sites);
-    assert_int_equal(world.allowance.left, ALLOWANCE);
+    assert_int_equal(world.limit.left, MEMORY_LIMIT);
 }
 
 static void the_peak_is_as_the_model_has_it(void **state)
@@ -321,13 +321,13 @@ static void stacks_that_are_malformed_or_too_many_become_unknown(void **state)
 
     for (uint32_t number = STACKS + 1; number <= 1000; number++)
         tell_stack(&world.map, number, 256);
-    assert_in_range(world.allowance.left, 0, 4096);
+    assert_in_range(world.limit.left, 0, 4096);
     assert_ptr_not_equal(sites_find(&world.sites, &world.map, 100), unknown);
     assert_ptr_equal(sites_find(&world.sites, &world.map, 1000), unknown);
     world_end();
 }
 
-static void past_the_allowance_resources_are_incomplete_but_stacks_add_up(void **state)
+static void past_the_limit_resources_are_incomplete_but_stacks_add_up(void **state)
 {
     struct process *processes[PROCESSES];
     Wire__WatchReport report = WIRE__WATCH_REPORT__INIT;
@@ -432,7 +432,7 @@ int main(void)
         cmocka_unit_test(the_peak_is_as_the_model_has_it),
         cmocka_unit_test(memory_that_many_share_is_bound_once),
         cmocka_unit_test(stacks_that_are_malformed_or_too_many_become_unknown),
-        cmocka_unit_test(past_the_allowance_resources_are_incomplete_but_stacks_add_up),
+        cmocka_unit_test(past_the_limit_resources_are_incomplete_but_stacks_add_up),
         cmocka_unit_test(the_ceiling_is_never_below_the_true_peak),
         cmocka_unit_test(an_allocation_that_is_heard_of_late_raises_the_bound),
         cmocka_unit_test(a_folded_spike_may_have_met_the_peak_of_whoever_ran_meanwhile),

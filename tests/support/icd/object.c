@@ -106,17 +106,17 @@ void object_release(struct device *device, struct object *object)
     report_binding(device, object, VK_DEVICE_ADDRESS_BINDING_TYPE_UNBIND_EXT, true);
     report_auxiliary(device, object, VK_DEVICE_ADDRESS_BINDING_TYPE_UNBIND_EXT);
     if (object->id != 0) {
-        struct object told = {
+        struct object reported = {
             .type = object->type, .handle = object->handle, .id = object->id, .heap = object->heap};
         /* Nothing says that a release is attributed to the same object as the allocation. */
         if (object->type == VK_OBJECT_TYPE_PIPELINE) {
-            told.type = VK_OBJECT_TYPE_DEVICE;
-            told.handle = (uintptr_t)device;
+            reported.type = VK_OBJECT_TYPE_DEVICE;
+            reported.handle = (uintptr_t)device;
         }
         reporter_tell(&device->reporter,
                       object->imported ? VK_DEVICE_MEMORY_REPORT_EVENT_TYPE_UNIMPORT_EXT
                                        : VK_DEVICE_MEMORY_REPORT_EVENT_TYPE_FREE_EXT,
-                      &told);
+                      &reported);
     }
     pthread_mutex_lock(&device->lock);
     if (object->id != 0)

@@ -71,22 +71,23 @@ void symbols_free(struct symbols *symbols)
     free(symbols);
 }
 
-static bool module_is_same(Dwfl_Module *module, const Wire__Module *told, const struct stat *file,
-                           struct timespec since)
+static bool module_is_same(Dwfl_Module *module, const Wire__Module *reported,
+                           const struct stat *file, struct timespec since)
 {
     const unsigned char *id;
     GElf_Addr address;
 
     dwfl_module_getelf(module, &address);
     const int size = dwfl_module_build_id(module, &id, &address);
-    if (told->build_id.len || size > 0)
-        return size > 0 && (size_t)size == told->build_id.len &&
-               memcmp(id, told->build_id.data, told->build_id.len) == 0;
+    if (reported->build_id.len || size > 0)
+        return size > 0 && (size_t)size == reported->build_id.len &&
+               memcmp(id, reported->build_id.data, reported->build_id.len) == 0;
     return (compare_u64((uint64_t)file->st_ctim.tv_sec, (uint64_t)since.tv_sec)
                 ?: compare_u64((uint64_t)file->st_ctim.tv_nsec, (uint64_t)since.tv_nsec)) <= 0;
 }
 
-static void library_open(struct library *library, const Wire__Module *told, struct timespec since)
+static void library_open(struct library *library, const Wire__Module *reported,
+                         struct timespec since)
 {
     static const Dwfl_Callbacks callbacks = {
         .find_debuginfo = dwfl_standard_find_debuginfo,
@@ -95,13 +96,14 @@ static void library_open(struct library *library, const Wire__Module *told, stru
     struct stat file;
 
     library->tried = true;
-    if (stat(told->path, &file) < 0 || !S_ISREG(file.st_mode))
+    if (stat(reported->path, &file) < 0 || !S_ISREG(file.st_mode))
         return;
     library->session = dwfl_begin(&callbacks);
-    Dwfl_Module *module =
-        library->session ? dwfl_report_elf(library->session, "", told->path, -1, 0, true) : NULL;
+    Dwfl_Module *module = library->session
+                              ? dwfl_report_elf(library->session, "", reported->path, -1, 0, true)
+                              : NULL;
     if (module && dwfl_report_end(library->session, NULL, NULL) == 0 &&
-        module_is_same(module, told, &file, since))
+        module_is_same(module, reported, &file, since))
         library->module = module;
 }
 
@@ -236,16 +238,16 @@ static const char *symbol_covering(Dwfl_Module *module, Dwarf_Addr address)
 }
 
 static const struct symbol *symbols_look_up(struct symbols *symbols, struct library *library,
-                                            const Wire__Module *told, uint64_t offset)
+                                            const Wire__Module *reported, uint64_t offset)
 {
     if (!library->tried)
-        library_open(library, told, symbols->since);
+        library_open(library, reported, symbols->since);
 
     /* The address to return to may already belong to the next line. */
     const Dwarf_Addr call = offset - 1;
     const struct symbol *first = NULL;
     const struct symbol **tail = &first;
-    struct source_location location = {.file = told->path};
+    struct source_location location = {.file = reported->path};
     const char *name = library->module ? symbol_covering(library->module, call) : NULL;
     char text[SYMBOL_TEXT_SIZE];
 
@@ -254,7 +256,7 @@ static const struct symbol *symbols_look_up(struct symbols *symbols, struct libr
     if (name) /* less its version, and the marks of a compiler's clones */
         snprintf(text, sizeof(text), "%.*s", (int)strcspn(name, *name == '_' ? "@" : "@."), name);
     else
-        snprintf(text, sizeof(text), "%s+0x%" PRIx64, basename(told->path), offset);
+        snprintf(text, sizeof(text), "%s+0x%" PRIx64, basename(reported->path), offset);
     *tail = symbol_new(symbols, text, name || location.line ? location.file : "", location.line);
     return symbols->arena.failed ? NULL : first;
 }

@@ -242,7 +242,7 @@ static void past_groups_know_their_pss_and_nothing_else(void **state)
     assert_int_equal(listing.rows[0].figures[COLUMN_RSS], -1);
 }
 
-static void a_rate_needs_two_sightings_of_the_same_process(void **state)
+static void a_rate_needs_two_snapshots_of_the_same_process(void **state)
 {
     trend_update(&trend, snapshot, NS_PER_S);
     assert_int_equal(trend_rate(&trend, 1), -1);
@@ -318,7 +318,7 @@ int main(void)
         TEST(a_grouping_that_the_daemon_does_not_know_is_summed_here),
         TEST(long_json_is_whole_and_what_was_not_told_is_null),
         TEST(past_groups_know_their_pss_and_nothing_else),
-        TEST(a_rate_needs_two_sightings_of_the_same_process),
+        TEST(a_rate_needs_two_snapshots_of_the_same_process),
         TEST(a_slow_leak_under_noise_is_growth_but_a_step_or_a_sawtooth_is_not),
         TEST(growth_is_seen_though_the_wall_clock_keeps_stepping),
         TEST(the_graph_keeps_spikes_carries_values_and_leaves_gaps),

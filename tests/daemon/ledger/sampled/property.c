@@ -100,10 +100,10 @@ static void add_reference(struct process *process, struct model_object *object, 
     struct model_reference new = {
         process, object, {object->size, object->gpu, object->heap}, hidden};
 
-    new.told.flags = imported ? OBJECT_IMPORTED : 0;
-    new.told.files[0] = object->files[0];
+    new.reported.flags = imported ? OBJECT_IMPORTED : 0;
+    new.reported.files[0] = object->files[0];
     if (!hidden)
-        new.told.born = tell(process, change_reference(new.told));
+        new.reported.born = tell(process, change_reference(new.reported));
     game.model.references[game.model.reference_count++] = new;
 }
 
@@ -119,12 +119,12 @@ static void step(bool hidden)
         *object = (struct model_object){1 + pick(MIB), pick(GPUS), (int8_t)pick(RIG_HEAPS)};
         add_reference(process, object, hidden, false);
     } else if (reference && kind < 5 && !reference->object->files[0]) {
-        reference->told.files[0] = reference->object->files[0] = ++game.inodes;
+        reference->reported.files[0] = reference->object->files[0] = ++game.inodes;
         if (!hidden)
-            tell(process, change_reference(reference->told));
+            tell(process, change_reference(reference->reported));
     } else if (reference && kind >= 5 && kind < 7) {
         if (!hidden)
-            tell(process, change_gone(reference->told.born));
+            tell(process, change_gone(reference->reported.born));
         if (game.holding)
             game.unheard[process->pid - 1] += reference->object->size;
         *reference = game.model.references[--game.model.reference_count];

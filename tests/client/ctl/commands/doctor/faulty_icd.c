@@ -38,7 +38,7 @@ static bool enables_report(const VkDeviceCreateInfo *info)
 
 static void distort_report(const VkDeviceMemoryReportCallbackDataEXT *event, void *user_data)
 {
-    VkDeviceMemoryReportCallbackDataEXT told = *event;
+    VkDeviceMemoryReportCallbackDataEXT reported = *event;
 
     /* The test driver reports a refused import as a failure in heap 1. */
     if ((fault_is(event->heapIndex == 1 ? "crash-on-refusal" : "crash-on-failure") &&
@@ -47,9 +47,9 @@ static void distort_report(const VkDeviceMemoryReportCallbackDataEXT *event, voi
          event->type == VK_DEVICE_MEMORY_REPORT_EVENT_TYPE_IMPORT_EXT))
         abort();
     if (fault_is("halve-sizes"))
-        told.size /= 2;
+        reported.size /= 2;
     if (!fault_is("forget-frees") || event->type != VK_DEVICE_MEMORY_REPORT_EVENT_TYPE_FREE_EXT)
-        real_callback(&told, user_data);
+        real_callback(&reported, user_data);
 }
 
 /* The chains of doctor and of the layer may be written to, and have one callback each. */
