@@ -1,7 +1,6 @@
 #include "daemon/server/peer.h"
 
 #include <errno.h>
-#include <fcntl.h>
 #include <grp.h>
 #include <sys/socket.h>
 

@@ -10,7 +10,6 @@
 #include "proto/mark.h"
 
 #include <errno.h>
-#include <fcntl.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>

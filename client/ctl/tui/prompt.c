@@ -10,7 +10,6 @@
 #include <curses.h>
 #include <errno.h>
 #include <inttypes.h>
-#include <limits.h>
 #include <signal.h>
 #include <string.h>
 #include <wchar.h>

@@ -7,7 +7,6 @@
 #include "client/ctl/output/outfile.h"
 #include "common/path.h"
 
-#include <errno.h>
 #include <limits.h>
 #include <string.h>
 #include <sys/stat.h>

@@ -6,7 +6,6 @@
 #include "common/quantity.h"
 #include "common/text.h"
 
-#include <errno.h>
 #include <inttypes.h>
 
 enum {
