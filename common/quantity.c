@@ -1,5 +1,6 @@
 #include "common/quantity.h"
 
+#include "common/text.h"
 #include "common/util.h"
 
 #include <errno.h>
@@ -39,16 +40,10 @@ static const char digits[] = "0123456789";
 /* No-break spaces come with text pasted from documents and spreadsheets. */
 static const char *skip_space(const char *text)
 {
-    for (;;) {
-        if (*text && strchr(" \t\r\n", *text))
-            text += 1;
-        else if (strncmp(text, "\u00a0", 2) == 0)
-            text += 2;
-        else if (strncmp(text, "\u202f", 3) == 0)
-            text += 3;
-        else
-            return text;
-    }
+    do
+        text += strspn(text, " \t\r\n");
+    while (text_take(&text, "\u00a0") || text_take(&text, "\u202f"));
+    return text;
 }
 
 static bool is_letter(char character)

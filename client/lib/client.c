@@ -70,12 +70,6 @@ static int client_conclude_request(struct vkmem_client *client, int error, Wire_
 }
 
 /* A result is the body of a reply, cut loose from it. */
-static void result_free(void *result)
-{
-    if (result)
-        protobuf_c_message_free_unpacked(result, NULL);
-}
-
 int vkmem_client_get_snapshot(struct vkmem_client *client, struct vkmem_snapshot **snapshot)
 {
     Wire__Reply *reply;
@@ -89,7 +83,7 @@ int vkmem_client_get_snapshot(struct vkmem_client *client, struct vkmem_snapshot
 
 void vkmem_snapshot_free(struct vkmem_snapshot *snapshot)
 {
-    result_free(snapshot);
+    wire__snapshot__free_unpacked((Wire__Snapshot *)snapshot, NULL);
 }
 
 int vkmem_client_get_memtrack(struct vkmem_client *client, uint32_t pid,
@@ -129,7 +123,7 @@ int vkmem_client_get_history(struct vkmem_client *client, int64_t since, int64_t
 
 void vkmem_history_free(struct vkmem_history *history)
 {
-    result_free(history);
+    wire__history__free_unpacked((Wire__History *)history, NULL);
 }
 
 int vkmem_client_get_failures(struct vkmem_client *client, int64_t since, int64_t until,
@@ -146,5 +140,5 @@ int vkmem_client_get_failures(struct vkmem_client *client, int64_t since, int64_
 
 void vkmem_failures_free(struct vkmem_failures *failures)
 {
-    result_free(failures);
+    wire__failures__free_unpacked((Wire__Failures *)failures, NULL);
 }

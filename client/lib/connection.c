@@ -119,8 +119,7 @@ const char *connection_address(const struct connection *connection)
 
 void connection_reply_free(Wire__Reply *reply)
 {
-    if (reply)
-        wire__reply__free_unpacked(reply, NULL);
+    wire__reply__free_unpacked(reply, NULL);
 }
 
 __attribute__((format(printf, 2, 3))) static void explain(struct connection *connection,

@@ -1,7 +1,6 @@
 /* Turns the events that a connection pushes into a queue that the caller pulls from. */
 #include "client/lib/client.h"
 #include "client/lib/query.h"
-#include "common/list.h"
 #include "proto/arena.h"
 
 #include <errno.h>
@@ -9,30 +8,26 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-struct queued_event {
-    struct list link;
-    Wire__Event event;
-};
-
 struct vkmem_subscription {
     struct connection *connection;
     int fd; /* a duplicate, since a failed connection closes its own while the caller polls */
-    struct list queue; /* what the last read brought */
+    Wire__Event **events; /* what the last read brought */
+    size_t count, taken;
     struct arena arena;
-    int error; /* reported once the queue is empty */
+    int error; /* reported once all have been taken */
 };
 
 static void subscription_enqueue(const Wire__Event *event, void *data)
 {
     struct vkmem_subscription *subscription = data;
-    struct queued_event *queued = arena_array(&subscription->arena, 1, sizeof(*queued));
+    Wire__Event *queued = ARENA_APPEND(&subscription->arena, subscription->events,
+                                       subscription->count, &wire__event__descriptor);
 
     if (!queued)
         return;
-    queued->event = *event;
-    queued->event.process = arena_string(&subscription->arena, event->process);
-    queued->event.name = arena_string(&subscription->arena, event->name);
-    list_append(&subscription->queue, &queued->link);
+    *queued = *event;
+    queued->process = arena_string(&subscription->arena, event->process);
+    queued->name = arena_string(&subscription->arena, event->name);
 }
 
 static int subscription_start(struct vkmem_subscription *subscription, struct vkmem_client *client,
@@ -63,7 +58,6 @@ int vkmem_client_subscribe(struct vkmem_client *client, uint32_t pid, uint32_t f
     if (!made)
         return client_conclude(client, -ENOMEM, NULL);
     made->fd = -1;
-    list_init(&made->queue);
 
     const int error = subscription_start(made, client, pid, flags);
     if (error)
@@ -93,16 +87,15 @@ int vkmem_subscription_next(struct vkmem_subscription *subscription,
                             const struct vkmem_event **event)
 {
     *event = NULL;
-    if (list_is_empty(&subscription->queue) && !subscription->error) {
+    if (subscription->taken == subscription->count && !subscription->error) {
+        subscription->taken = subscription->count = 0;
         arena_reset(&subscription->arena);
         subscription->error = connection_dispatch(subscription->connection);
         if (subscription->arena.failed)
             subscription->error = -ENOMEM;
     }
-    if (list_is_empty(&subscription->queue))
+    if (subscription->taken == subscription->count)
         return subscription->error;
-
-    struct list *first = list_shift(&subscription->queue);
-    *event = (const struct vkmem_event *)&container_of(first, struct queued_event, link)->event;
+    *event = (const struct vkmem_event *)subscription->events[subscription->taken++];
     return 1;
 }

@@ -4,6 +4,7 @@
 #include "client/ctl/output/display.h"
 #include "client/ctl/output/emitter.h"
 #include "client/ctl/output/format.h"
+#include "client/ctl/views/process_page.h"
 #include "client/lib/query.h"
 #include "common/naming.h"
 #include "common/util.h"
@@ -70,12 +71,6 @@ struct stream {
     int error;
 };
 
-static struct formatted object_type(const Wire__Event *event)
-{
-    return event->sampled && !event->type ? format_text("dma-buf")
-                                          : format_object_type(event->type);
-}
-
 static int print_json(const Wire__Event *event, const struct kind *kind)
 {
     const unsigned parts = kind->parts;
@@ -88,7 +83,9 @@ static int print_json(const Wire__Event *event, const struct kind *kind)
     emitter_text(out, "process", event->process);
     emitter_number(out, "gpu", event->gpu, parts & HAS_GPU);
     emitter_figure(out, "heap", parts & HAS_HEAP ? event->heap : -1);
-    emitter_text(out, "type", parts & HAS_OBJECT ? object_type(event).text : "");
+    emitter_text(out, "type",
+                 parts & HAS_OBJECT ? process_page_type(event->type, event->sampled, false).text
+                                    : "");
     emitter_handle(out, "handle", event->handle);
     emitter_text(out, "name", event->name);
     emitter_number(out, "size", event->size, parts & HAS_SIZE);
@@ -115,7 +112,7 @@ static void print_plain(const Wire__Event *event, const struct kind *kind)
     if (kind->parts & HAS_HEAP)
         printf(" heap %s", format_heap(event->heap).text);
     if (kind->parts & HAS_OBJECT)
-        printf(" %s", object_type(event).text);
+        printf(" %s", process_page_type(event->type, event->sampled, false).text);
     if (event->handle)
         printf(" 0x%" PRIx64, event->handle);
     if (*event->name)

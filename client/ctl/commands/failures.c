@@ -14,16 +14,11 @@ enum {
     OPTION_UNTIL
 };
 
-static const char *const class_keys[] = {
-    [WIRE__HEAP_CLASS__HEAP_CLASS_UNKNOWN] = "",
-    [WIRE__HEAP_CLASS__HEAP_CLASS_DEVICE_LOCAL] = "device_local",
-    [WIRE__HEAP_CLASS__HEAP_CLASS_HOST] = "host",
-};
-
 static const char *failure_class_key(const Wire__Failure *failure)
 {
-    return (size_t)failure->heap_class < ARRAY_SIZE(class_keys) ? class_keys[failure->heap_class]
-                                                                : "";
+    if (failure->heap_class == WIRE__HEAP_CLASS__HEAP_CLASS_DEVICE_LOCAL)
+        return "device_local";
+    return failure->heap_class == WIRE__HEAP_CLASS__HEAP_CLASS_HOST ? "host" : "";
 }
 
 static uint64_t bytes_or_zero(const Wire__Bytes *bytes)

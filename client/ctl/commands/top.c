@@ -86,14 +86,6 @@ static int print_plain(const struct listing *listing, const struct layout_choice
     return error;
 }
 
-static bool gpus_exist(const struct value *gpus, const Wire__Snapshot *snapshot)
-{
-    value_for_each (gpu, gpus)
-        if (!gpu_choose(gpu, snapshot))
-            return false;
-    return true;
-}
-
 static int print_snapshot(const struct invocation *invocation, const struct tui_options *asked,
                           struct trend *trend)
 {
@@ -103,8 +95,9 @@ static int print_snapshot(const struct invocation *invocation, const struct tui_
 
     if (listing_fetch(invocation->connection, &asked->query, &reply) < 0)
         return command_fail("%s", connection_error(invocation->connection));
-    if (!gpus_exist(&asked->query.gpus, reply->snapshot))
-        return EXIT_FAILURE;
+    value_for_each (gpu, &asked->query.gpus)
+        if (!gpu_choose(gpu, reply->snapshot))
+            return EXIT_FAILURE;
     /* A rate takes two snapshots. */
     if (invocation->options[COUNT].number > 1)
         trend_update(trend, reply->snapshot, clock_ns(CLOCK_MONOTONIC));

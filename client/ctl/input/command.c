@@ -17,21 +17,14 @@ enum {
 
 static int output_error;
 
-static void complain(const char *text)
+int command_fail(const char *format, ...)
 {
-    char clean[MESSAGE_SIZE];
+    char text[MESSAGE_SIZE], clean[MESSAGE_SIZE];
 
+    TEXT_FORMAT(text, format);
     text_clean(clean, sizeof(clean), text);
     command_flush();
     fprintf(stderr, "vkmemctl: %s\n", clean);
-}
-
-int command_fail(const char *format, ...)
-{
-    char text[MESSAGE_SIZE];
-
-    TEXT_FORMAT(text, format);
-    complain(text);
     return EXIT_FAILURE;
 }
 
@@ -40,7 +33,7 @@ int command_usage_error(const struct command *command, const char *format, ...)
     char text[MESSAGE_SIZE];
 
     TEXT_FORMAT(text, format);
-    complain(text);
+    command_fail("%s", text);
     fprintf(stderr, "Try 'vkmemctl %s%s--help'.\n", command ? command->name : "",
             command ? " " : "");
     return command && command->usage_status ? command->usage_status : EXIT_USAGE;

@@ -116,15 +116,14 @@ static void write_process(FILE *out, const struct state *state)
     write_gpus(out, width, process);
     write_activity(out, width, process, state->listing.live);
 
-    const Wire__Reply *resources = state->resources.reply, *objects = state->objects.reply;
+    const Wire__Reply *resources = state->resources, *objects = state->objects;
     if ((resources && resources_print(&page, resources->resources) < 0) ||
         (objects && (process_page_print_subtotals(&page, objects->objects) < 0 ||
                      process_page_print_objects(&page, objects->objects) < 0)))
         fputs("Out of memory.\n", out);
     if (!resources) {
         fputc('\n', out);
-        display_paragraph(out, width, "%s",
-                          objects ? state->resources.fault : state->objects.fault);
+        display_paragraph(out, width, "%s", state->process_fault);
     }
 }
 

@@ -102,16 +102,10 @@ static void update_graphs(struct state *state, bool reload)
 
 void state_forget_process(struct state *state)
 {
-    connection_reply_free(state->objects.reply);
-    connection_reply_free(state->resources.reply);
-    state->objects = state->resources = (struct answer){0};
-}
-
-static void note_fault(const struct state *state, struct answer *answer)
-{
-    text_clean(answer->fault, sizeof(answer->fault),
-               state->query.at ? "History keeps a process's totals, but not its objects."
-                               : connection_error(state->connection));
+    connection_reply_free(state->objects);
+    connection_reply_free(state->resources);
+    state->objects = state->resources = NULL;
+    state->process_fault[0] = '\0';
 }
 
 static void update_process(struct state *state)
@@ -124,10 +118,11 @@ static void update_process(struct state *state)
     request.blocks = BLOCKS_SHOWN;
     state_forget_process(state);
     if (state->query.at ||
-        query_objects(state->connection, pid, OBJECTS_SHOWN, false, &state->objects.reply) < 0)
-        note_fault(state, &state->objects);
-    else if (connection_ask(state->connection, &request.base, &state->resources.reply) < 0)
-        note_fault(state, &state->resources);
+        query_objects(state->connection, pid, OBJECTS_SHOWN, false, &state->objects) < 0 ||
+        connection_ask(state->connection, &request.base, &state->resources) < 0)
+        text_clean(state->process_fault, sizeof(state->process_fault),
+                   state->query.at ? "History keeps a process's totals, but not its objects."
+                                   : connection_error(state->connection));
 }
 
 /* The daemon's words for a time that is not on record are meant for a command line. */

@@ -31,12 +31,6 @@ struct click_target {
     int y, x, rows, columns;
 };
 
-/* An answer for the page of a process, or why there is none. */
-struct answer {
-    Wire__Reply *reply;
-    char fault[512];
-};
-
 struct state {
     struct connection *connection;
     uint64_t delay;
@@ -79,7 +73,8 @@ struct state {
     struct listing listing;
     struct trend trend;
     struct series_list graphs;
-    struct answer objects, resources; /* of the opened process */
+    Wire__Reply *objects, *resources; /* of the opened process */
+    char process_fault[512];          /* why either is missing */
     char fault[512];                  /* why the last update failed; empty if it did not */
     bool offline;
 };

@@ -87,12 +87,8 @@ static const char *gpu_set_text(const struct gpu_set *set, struct arena *arena)
         if (follows && i + 1 < set->count && set->ids[i] + 1 == set->ids[i + 1])
             continue;
         const bool ends_range = follows && i > 1 && set->ids[i - 2] + 2 == set->ids[i];
-        end = stpcpy(end, format_text("%s%" PRIu32,
-                                      ends_range ? "-"
-                                      : i        ? ","
-                                                 : "",
-                                      set->ids[i])
-                              .text);
+        const char *separator = ends_range ? "-" : i ? "," : "";
+        end = stpcpy(end, format_text("%s%" PRIu32, separator, set->ids[i]).text);
     }
     return arena_string(arena, text);
 }

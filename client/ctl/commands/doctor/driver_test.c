@@ -22,7 +22,7 @@
 
 struct step_context {
     struct session session;
-    struct listener *listener; /* NULL without the report */
+    bool with_report;
     struct memory_request request;
     struct step_result outcome;
 };
@@ -42,8 +42,9 @@ static bool context_acquire(struct step_context *context, VkResult result,
 
     if (!context_note(context, result))
         return false;
-    if (context->listener && (!listener_await(context->listener, *memory, &reported) ||
-                              (reported.size < SMALL && context->request.size == SMALL && !lazy)))
+    if (context->with_report &&
+        (!listener_await(*memory, &reported) ||
+         (reported.size < SMALL && context->request.size == SMALL && !lazy)))
         context->outcome.misreported = true;
     return true;
 }
@@ -52,7 +53,7 @@ static void context_release(struct step_context *context, VkDeviceMemory memory)
 {
     VK(&context->session, vkFreeMemory)
     (context->session.device, memory, context->request.allocator);
-    if (context->listener && !listener_await(context->listener, memory, NULL))
+    if (context->with_report && !listener_await(memory, NULL))
         context->outcome.misreported = true;
 }
 
@@ -179,11 +180,10 @@ static void context_perform(struct step_context *context, uint32_t step, uint32_
 static void driver_test_work(int channel, const void *argument)
 {
     const struct driver_test *test = argument;
-    static struct listener listener = LISTENER_INIT;
-    struct step_context context = {.listener = test->with_report ? &listener : NULL};
+    struct step_context context = {.with_report = test->with_report};
 
-    const VkResult started = session_start(&context.session, test->gpu,
-                                           context.listener ? listener_on_event : NULL, &listener);
+    const VkResult started =
+        session_start(&context.session, test->gpu, context.with_report ? listener_on_event : NULL);
     const uint32_t step_count = started == VK_SUCCESS ? 2 + context.session.memory.memoryTypeCount *
                                                                 (uint32_t)ARRAY_SIZE(exercises)
                                                       : 1;

@@ -23,7 +23,6 @@ struct task {
 
 struct side {
     struct session session;
-    struct listener listener;
     int peer;
     enum finding finding;
 };
@@ -79,7 +78,7 @@ static struct piece side_make(struct side *side, struct memory_request request)
 
         if (session_allocate(&side->session, &request, &memory) != VK_SUCCESS)
             continue;
-        if (!listener_await(&side->listener, memory, &reported))
+        if (!listener_await(memory, &reported))
             break;
         piece.id = reported.id;
         if (session_export(&side->session, &request, memory, &piece.fd) != VK_SUCCESS)
@@ -97,8 +96,7 @@ static void side_import(struct side *side, struct memory_request request, const 
     request.type = piece->type;
     if (piece->fd < 0 || session_import(&side->session, &request, piece->fd, &memory) != VK_SUCCESS)
         return;
-    const bool same =
-        listener_await(&side->listener, memory, &reported) && reported.id == piece->id;
+    const bool same = listener_await(memory, &reported) && reported.id == piece->id;
     side_find(side, same ? FINDING_HELD : FINDING_FAILED);
 }
 
@@ -125,11 +123,11 @@ static void side_try(struct side *side, VkExternalMemoryHandleTypeFlagBits handl
 static void exchange_work(int channel, const void *argument)
 {
     const struct task *task = argument;
-    static struct side side = {.listener = LISTENER_INIT};
+    static struct side side;
 
     side.peer = task->ends[task->index];
     close(task->ends[!task->index]);
-    if (session_start(&side.session, task->gpu, listener_on_event, &side.listener) == VK_SUCCESS) {
+    if (session_start(&side.session, task->gpu, listener_on_event) == VK_SUCCESS) {
         side_try(&side, VK_EXTERNAL_MEMORY_HANDLE_TYPE_OPAQUE_FD_BIT);
         side_try(&side, VK_EXTERNAL_MEMORY_HANDLE_TYPE_DMA_BUF_BIT_EXT);
     }

@@ -57,7 +57,7 @@ static void probe_work(int channel, const void *gpu)
     attempt.progress.gpu_count = session.gpu_count;
     attempt.progress.gpu = session.facts;
     attempt_advance(&attempt, result);
-    attempt_advance(&attempt, session_create_device(&session, NULL, NULL));
+    attempt_advance(&attempt, session_create_device(&session, NULL));
     attempt_advance(&attempt, session_allocate(
                                   &session, &(struct memory_request){.size = PROBE_SIZE}, &memory));
 

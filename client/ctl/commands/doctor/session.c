@@ -114,7 +114,7 @@ static void chain_add(VkDeviceCreateInfo *info, void *structure, VkStructureType
 }
 
 VkResult session_create_device(struct session *session,
-                               PFN_vkDeviceMemoryReportCallbackEXT callback, void *user_data)
+                               PFN_vkDeviceMemoryReportCallbackEXT callback)
 {
     const float priority = 1;
     const VkDeviceQueueCreateInfo queue = {.sType = VK_STRUCTURE_TYPE_DEVICE_QUEUE_CREATE_INFO,
@@ -128,8 +128,7 @@ VkResult session_create_device(struct session *session,
     VkPhysicalDeviceProtectedMemoryFeatures protection = {0};
     VkPhysicalDeviceCoherentMemoryFeaturesAMD coherence = {0};
     VkPhysicalDeviceDeviceMemoryReportFeaturesEXT report = {.deviceMemoryReport = VK_TRUE};
-    VkDeviceDeviceMemoryReportCreateInfoEXT listener = {.pfnUserCallback = callback,
-                                                        .pUserData = user_data};
+    VkDeviceDeviceMemoryReportCreateInfoEXT listener = {.pfnUserCallback = callback};
 
     for (size_t i = 0; i < ARRAY_SIZE(handle_types); i++)
         if (session->handle_types & handle_types[i].type)
@@ -157,7 +156,7 @@ VkResult session_create_device(struct session *session,
 }
 
 VkResult session_start(struct session *session, uint32_t gpu,
-                       PFN_vkDeviceMemoryReportCallbackEXT callback, void *user_data)
+                       PFN_vkDeviceMemoryReportCallbackEXT callback)
 {
     VkResult result = session_load(session);
 
@@ -165,7 +164,7 @@ VkResult session_start(struct session *session, uint32_t gpu,
         result = session_create_instance(session);
     if (result == VK_SUCCESS)
         result = session_choose_gpu(session, gpu);
-    return result == VK_SUCCESS ? session_create_device(session, callback, user_data) : result;
+    return result == VK_SUCCESS ? session_create_device(session, callback) : result;
 }
 
 static VkResult allocate_with(const struct session *session, const struct memory_request *request,

@@ -40,11 +40,11 @@ VkResult session_choose_gpu(struct session *session, uint32_t index);
 
 /* It may use every memory type and handle type. With a `callback`, the memory report is on. */
 VkResult session_create_device(struct session *session,
-                               PFN_vkDeviceMemoryReportCallbackEXT callback, void *user_data);
+                               PFN_vkDeviceMemoryReportCallbackEXT callback);
 
 /* All four. */
 VkResult session_start(struct session *session, uint32_t gpu,
-                       PFN_vkDeviceMemoryReportCallbackEXT callback, void *user_data);
+                       PFN_vkDeviceMemoryReportCallbackEXT callback);
 
 /* Memory to ask for. */
 struct memory_request {

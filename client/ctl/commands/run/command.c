@@ -24,66 +24,57 @@ enum {
     OPTION_STACKS,
 };
 
-enum file {
-    FILE_REPORT,
-    FILE_STACKS,
-    FILE_COUNT
-};
-
-static const struct {
-    int option;
+/* A file that the user may ask for. */
+struct output {
     const char *what;
-} files[FILE_COUNT] = {{OPTION_REPORT, "report"}, {OPTION_STACKS, "stacks"}};
+    const char *path; /* NULL unless asked for */
+    struct outfile *file;
+};
 
 /* Functions that return a bool have printed the reason for a false one. */
 struct run {
     const struct invocation *invocation;
     struct gates gates;
     struct prefix prefix;
-    struct outfile *files[FILE_COUNT]; /* NULL unless asked for */
-    struct private_daemon daemon;      /* zeroed if we use one that was there already */
+    struct output report, stacks;
+    struct private_daemon daemon; /* zeroed if we use one that was there already */
     struct connection *connection;
     struct descendant_monitor *monitor;
     struct timespec began;
 };
 
-static const char *run_path(const struct run *run, enum file file)
-{
-    return run->invocation->options[files[file].option].text;
-}
-
-static bool run_check_file(const struct run *run, enum file file, int error)
+static bool output_check(const struct output *output, int error)
 {
     if (error)
-        command_fail("cannot write the %s to %s: %s", files[file].what, run_path(run, file),
-                     strerror(-error));
+        command_fail("cannot write the %s to %s: %s", output->what, output->path, strerror(-error));
     return !error;
 }
 
+static bool output_open(struct output *output)
+{
+    return !output->path || output_check(output, outfile_open(&output->file, output->path));
+}
+
 /* `error` is that of writing its contents. */
-static bool run_commit_file(struct run *run, enum file file, int error)
+static bool output_commit(struct output *output, int error)
 {
     if (!error) {
-        error = outfile_commit(run->files[file]);
-        run->files[file] = NULL;
+        error = outfile_commit(output->file);
+        output->file = NULL;
     }
-    return run_check_file(run, file, error);
+    return output_check(output, error);
 }
 
 static bool run_open_files(struct run *run)
 {
-    const char *report = run_path(run, FILE_REPORT) ?: "";
-    const char *stacks = run_path(run, FILE_STACKS);
+    const char *report = run->report.path ?: "";
+    const char *stacks = run->stacks.path;
 
     if (stacks && (!strcmp(stacks, report) || (!strcmp(stacks, "-") && run->invocation->json))) {
         command_usage_error(run->invocation->command, "the stacks need a file of their own");
         return false;
     }
-    for (enum file file = 0; file < FILE_COUNT; file++)
-        if (run_path(run, file) &&
-            !run_check_file(run, file, outfile_open(&run->files[file], run_path(run, file))))
-            return false;
-    return true;
+    return output_open(&run->report) && output_open(&run->stacks);
 }
 
 static bool run_read_gates(struct run *run)
@@ -130,7 +121,7 @@ static int run_measure_at(struct run *run, const char *address)
     run->connection = connection_new(address);
     if (!run->connection)
         return -ENOMEM;
-    return measurement_begin(run->connection, run->files[FILE_STACKS] != NULL);
+    return measurement_begin(run->connection, run->stacks.file != NULL);
 }
 
 /* A relative path would lead elsewhere once the command has changed its folder. */
@@ -149,7 +140,7 @@ static bool run_needs_newer_daemon(const struct run *run)
 {
     SCOPED_REPLY(reply);
 
-    if (!(gates_are_set(&run->gates) || run->files[FILE_STACKS]) ||
+    if (!(gates_are_set(&run->gates) || run->stacks.file) ||
         measurement_read(run->connection, &reply) < 0 || reply->watch_report->detailed)
         return false;
     command_note("the running daemon is too old for these options, so a private one is used");
@@ -219,14 +210,14 @@ static bool run_write_stacks(struct run *run, const Wire__WatchReport *report)
     if (!error && !run->invocation->json)
         error = sites_print(report, symbols, stderr);
     if (!error)
-        error = sites_write_collapsed(report, symbols, outfile_stream(run->files[FILE_STACKS]));
+        error = sites_write_collapsed(report, symbols, outfile_stream(run->stacks.file));
     symbols_free(symbols);
-    return run_commit_file(run, FILE_STACKS, error);
+    return output_commit(&run->stacks, error);
 }
 
 static bool run_print_json(const struct run *run, const struct outcome *outcome)
 {
-    if (strcmp(run_path(run, FILE_REPORT) ?: "", "-") == 0)
+    if (strcmp(run->report.path ?: "", "-") == 0)
         return true;
     const int error = run_report_print_json(outcome, stdout);
     if (error)
@@ -242,12 +233,11 @@ static bool run_write_reports(struct run *run, const struct outcome *outcome)
         written = run_print_json(run, outcome);
     else
         run_report_print(outcome, stderr);
-    if (run->files[FILE_STACKS])
+    if (run->stacks.file)
         written &= run_write_stacks(run, outcome->report);
-    if (run->files[FILE_REPORT])
-        written &= run_commit_file(
-            run, FILE_REPORT,
-            run_report_print_json(outcome, outfile_stream(run->files[FILE_REPORT])));
+    if (run->report.file)
+        written &= output_commit(&run->report,
+                                 run_report_print_json(outcome, outfile_stream(run->report.file)));
     for (size_t i = 0; i < outcome->blind_spot_count; i++)
         command_note("%s", outcome->blind_spots[i]);
     return written;
@@ -294,14 +284,18 @@ static int run_execute(struct run *run)
 
 static int run_main(const struct invocation *invocation)
 {
-    struct run run = {.invocation = invocation};
+    struct run run = {
+        .invocation = invocation,
+        .report = {"report", invocation->options[OPTION_REPORT].text, NULL},
+        .stacks = {"stacks", invocation->options[OPTION_STACKS].text, NULL},
+    };
     const int status = run_prepare(&run) ? run_execute(&run) : EXIT_RUN_FAILED;
 
     descendant_monitor_free(run.monitor);
     connection_free(run.connection);
     private_daemon_stop(&run.daemon);
-    for (enum file file = 0; file < FILE_COUNT; file++)
-        outfile_discard(run.files[file]);
+    outfile_discard(run.report.file);
+    outfile_discard(run.stacks.file);
     baseline_clear(&run.gates.baseline);
     return status;
 }

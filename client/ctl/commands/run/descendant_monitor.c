@@ -3,7 +3,6 @@
 #include "client/ctl/commands/run/descendants.h"
 #include "client/ctl/commands/run/inspection.h"
 #include "client/ctl/output/format.h"
-#include "common/list.h"
 #include "common/naming.h"
 #include "common/proc.h"
 
@@ -22,6 +21,7 @@ enum {
     /* The loader loads drivers before layers, so for a moment every program is without ours. */
     LOADING_MS = 500,
     LABEL_SIZE = 128,
+    PID_BITS = 22, /* the most that Linux uses */
 };
 
 enum suspicion {
@@ -32,9 +32,8 @@ enum suspicion {
 
 /* A descendant that has loaded Vulkan. */
 struct vulkan_process {
-    struct list link;
+    struct map_entry entry;
     uint32_t pid;
-    uint64_t started;
     uint64_t without_layer_since;
     enum suspicion suspicion;
     char label[LABEL_SIZE];
@@ -42,9 +41,9 @@ struct vulkan_process {
 
 struct descendant_monitor {
     struct descendants descendants;
-    struct map files;             /* for inspect_libraries() */
-    struct list vulkan_processes; /* the newest first */
-    int remaining;                /* descendants, or a negative errno value */
+    struct map files;            /* for inspect_libraries() */
+    struct map vulkan_processes; /* by start time and pid, the oldest first */
+    int remaining;               /* descendants, or a negative errno value */
     bool saw_work;
     int notices;
     uint64_t alerted;
@@ -65,7 +64,7 @@ int descendant_monitor_new(struct descendant_monitor **out, uint32_t except, boo
     if (!monitor)
         return -ENOMEM;
 
-    list_init(&monitor->vulkan_processes);
+    map_init(&monitor->vulkan_processes);
     map_init(&monitor->files);
     monitor->alerted = clock_ns(CLOCK_MONOTONIC);
     monitor->notices = eager ? inotify_init1(IN_NONBLOCK | IN_CLOEXEC) : -1;
@@ -78,8 +77,7 @@ void descendant_monitor_free(struct descendant_monitor *monitor)
 {
     if (!monitor)
         return;
-    list_for_each (struct vulkan_process, process, &monitor->vulkan_processes, link)
-        free(process);
+    map_clear(&monitor->vulkan_processes);
     if (monitor->notices >= 0)
         close(monitor->notices);
     map_clear(&monitor->files);
@@ -116,37 +114,14 @@ static void label_read(char label[LABEL_SIZE], uint32_t pid)
     naming_label(label, LABEL_SIZE, *name ? name : "a process", command);
 }
 
-static struct vulkan_process *vulkan_process_find(const struct descendant_monitor *monitor,
-                                                  uint32_t pid, uint64_t started)
-{
-    list_for_each (struct vulkan_process, process, &monitor->vulkan_processes, link)
-        if (process->pid == pid && process->started == started)
-            return process;
-    return NULL;
-}
-
-static struct vulkan_process *vulkan_process_new(struct descendant_monitor *monitor, uint32_t pid,
-                                                 uint64_t started)
-{
-    struct vulkan_process *process = calloc(1, sizeof(*process));
-    if (!process) {
-        monitor->remaining = -ENOMEM;
-        return NULL;
-    }
-    process->pid = pid;
-    process->started = started;
-    label_read(process->label, pid);
-    list_append(monitor->vulkan_processes.next, &process->link);
-    return process;
-}
-
 static void monitor_inspect(struct descendant_monitor *monitor, uint32_t pid, uint64_t now)
 {
     const struct proc_stat stat = proc_read_stat(pid);
     if (!stat.pid)
         return;
     monitor->saw_work |= stat.state == 'R' || stat.state == 'D';
-    struct vulkan_process *process = vulkan_process_find(monitor, pid, stat.start_ticks);
+    const uint64_t key = stat.start_ticks << PID_BITS | pid;
+    struct vulkan_process *process = map_find(&monitor->vulkan_processes, key);
     if (process && process->suspicion == SUSPECT_MUST_REPORT)
         return;
 
@@ -154,10 +129,17 @@ static void monitor_inspect(struct descendant_monitor *monitor, uint32_t pid, ui
     const bool route_differs = inspect_route_differs(pid);
     const bool loader_differs = inspect_loader_differs(pid);
     const enum vulkan_use use = inspect_libraries(&monitor->files, pid);
-    if (use != VULKAN_UNUSED && !process)
-        process = vulkan_process_new(monitor, pid, stat.start_ticks);
-    if (use == VULKAN_UNUSED || !process)
+    if (use == VULKAN_UNUSED)
         return;
+    if (!process) {
+        process = map_obtain(&monitor->vulkan_processes, key, sizeof(*process));
+        if (!process) {
+            monitor->remaining = -ENOMEM;
+            return;
+        }
+        process->pid = pid;
+        label_read(process->label, pid);
+    }
 
     if (use == VULKAN_WITH_LAYER) {
         /* A forked child has its parent's libraries, whether it uses them or not. */
@@ -195,8 +177,8 @@ bool descendant_monitor_saw_work(const struct descendant_monitor *monitor)
     return monitor->saw_work;
 }
 
-static void monitor_tell_remaining(const struct descendant_monitor *monitor,
-                                   struct outcome *outcome)
+static void monitor_report_remaining(const struct descendant_monitor *monitor,
+                                     struct outcome *outcome)
 {
     const struct listed_process *first = monitor->descendants.all;
     char label[LABEL_SIZE];
@@ -221,7 +203,8 @@ static bool report_lists(const Wire__WatchReport *report, uint32_t pid)
     return false;
 }
 
-static void monitor_tell_suspects(const struct descendant_monitor *monitor, struct outcome *outcome)
+static void monitor_report_suspects(const struct descendant_monitor *monitor,
+                                    struct outcome *outcome)
 {
     const Wire__WatchReport *report = outcome->report;
     /* An old daemon gives no pids, and one in another namespace gives others: then we count. */
@@ -229,11 +212,11 @@ static void monitor_tell_suspects(const struct descendant_monitor *monitor, stru
     const struct vulkan_process *example = NULL;
     uint32_t count = 0;
 
-    list_for_each (struct vulkan_process, process, &monitor->vulkan_processes, link) {
+    map_for_each (struct vulkan_process, process, &monitor->vulkan_processes) {
         if (process->suspicion == SUSPECT_NOT || (by_pid && report_lists(report, process->pid)))
             continue;
         count++;
-        if (!example || example->suspicion != SUSPECT_WITHOUT_LAYER)
+        if (!example || process->suspicion == SUSPECT_WITHOUT_LAYER)
             example = process;
     }
     if (!by_pid)
@@ -254,9 +237,9 @@ static void monitor_tell_suspects(const struct descendant_monitor *monitor, stru
 void descendant_monitor_add_blind_spots(const struct descendant_monitor *monitor,
                                         struct outcome *outcome)
 {
-    monitor_tell_suspects(monitor, outcome);
+    monitor_report_suspects(monitor, outcome);
     if (monitor->remaining > 0)
-        monitor_tell_remaining(monitor, outcome);
+        monitor_report_remaining(monitor, outcome);
     else if (monitor->remaining < 0)
         outcome_add_blind_spot(outcome, "the command's descendants could not be listed: %s",
                                strerror(-monitor->remaining));

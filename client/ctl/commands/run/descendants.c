@@ -19,15 +19,6 @@ static int process_compare(const void *a, const void *b)
                        ((const struct listed_process *)b)->pid);
 }
 
-static const struct listed_process *process_find(const struct descendants *descendants,
-                                                 uint32_t pid)
-{
-    const struct listed_process key = {.pid = pid};
-    return descendants->count
-               ? bsearch(&key, descendants->all, descendants->count, sizeof(key), process_compare)
-               : NULL;
-}
-
 /* Fills in `all` and `count`, with nobody marked. */
 static int descendants_list(struct descendants *list)
 {
@@ -105,7 +96,10 @@ int descendants_update(struct descendants *descendants)
 
     for (size_t i = 0; i < now.count; i++) {
         struct listed_process *process = &now.all[i];
-        const struct listed_process *known = process_find(descendants, process->pid);
+        const struct listed_process *known =
+            descendants->count ? bsearch(process, descendants->all, descendants->count,
+                                         sizeof(*process), process_compare)
+                               : NULL;
         process->descends = known && known->inode == process->inode
                                 ? known->descends
                                 : descends(descendants, process->pid);

@@ -38,16 +38,12 @@ static size_t stack_depth(const Wire__Stack *stack)
 /* Outermost first. A semicolon would split a frame in two. */
 static void write_symbol(const struct symbol *symbol, FILE *out)
 {
-    for (const struct symbol *written = NULL; written != symbol;) {
-        const struct symbol *next = symbol;
-        while (next->caller != written)
-            next = next->caller;
-        if (ftell(out) > 0)
-            fputc(';', out);
-        for (const char *letter = next->name; *letter; letter++)
-            fputc(*letter == ';' ? ':' : *letter, out);
-        written = next;
-    }
+    if (symbol->caller)
+        write_symbol(symbol->caller, out);
+    if (ftell(out) > 0)
+        fputc(';', out);
+    for (const char *letter = symbol->name; *letter; letter++)
+        fputc(*letter == ';' ? ':' : *letter, out);
 }
 
 static bool write_collapsed(const Wire__Stack *stack, struct symbols *symbols, FILE *out)
