@@ -201,8 +201,9 @@ static void *history_work(void *context)
 
 /* ---- The event loop ---- */
 
-static void history_deliver(struct history *history, bool may_restart)
+static void history_on_news(uv_async_t *news)
 {
+    struct history *history = news->data;
     struct list answers;
 
     pthread_mutex_lock(&history->lock);
@@ -212,17 +213,12 @@ static void history_deliver(struct history *history, bool may_restart)
     history->must_restart = false;
     pthread_mutex_unlock(&history->lock);
 
-    if (restart && may_restart && history->on_restart)
+    if (restart && !history->must_stop && history->on_restart)
         history->on_restart(history->context);
     list_for_each (struct queued_question, question, &answers, link) {
         question->answer(question->context, question->frame, question->frame_size);
         free(question);
     }
-}
-
-static void history_on_news(uv_async_t *news)
-{
-    history_deliver(news->data, true);
 }
 
 static void history_on_closed(uv_handle_t *news)
@@ -257,26 +253,6 @@ static int history_start_thread(struct history *history)
     return -error;
 }
 
-static int history_start(struct history *history, uv_loop_t *loop)
-{
-    int result = uv_async_init(loop, &history->news, history_on_news);
-    if (result < 0) {
-        store_free(history->store);
-        free(history);
-        return result;
-    }
-    history->news.data = history;
-    history_publish(history, NULL);
-    history->known_fault = history->fault;
-
-    result = history_start_thread(history);
-    if (result < 0) {
-        store_free(history->store);
-        uv_close((uv_handle_t *)&history->news, history_on_closed);
-    }
-    return result;
-}
-
 int history_open(struct history **out, uv_loop_t *loop, const struct history_options *options)
 {
     const struct timestamp start = timestamp_now(0);
@@ -307,8 +283,16 @@ int history_open(struct history **out, uv_loop_t *loop, const struct history_opt
         free(history);
         return result;
     }
-    result = history_start(history, loop);
+    /* It cannot fail: a loop has its descriptor for this from the start. */
+    uv_async_init(loop, &history->news, history_on_news);
+    history->news.data = history;
+    history_publish(history, NULL);
+    history->known_fault = history->fault;
+
+    result = history_start_thread(history);
     if (result < 0) {
+        store_free(history->store);
+        uv_close((uv_handle_t *)&history->news, history_on_closed);
         log_error("cannot start the thread that keeps history: %s", strerror(-result));
         return result;
     }
@@ -322,7 +306,7 @@ void history_close(struct history *history)
         return;
     history_signal(history, &history->must_stop);
     pthread_join(history->thread, NULL);
-    history_deliver(history, false);
+    history_on_news(&history->news);
     uv_close((uv_handle_t *)&history->news, history_on_closed);
 }
 

@@ -7,14 +7,19 @@
 
 static void listed_object_describe(struct listed_object *listed, const struct record *record)
 {
-    listed->size = record->size;
-    listed->handle = record->handle;
+    Wire__Object *row = &listed->row;
+
+    wire__object__init(row);
+    row->size = record->size;
+    row->handle = record->handle;
+    row->type = record->type;
+    row->pid = record_program(record)->pid;
+    row->gpu = record_gpu_id(record);
+    row->heap = (int32_t)record->heap;
+    row->internal = (record->flags & OBJECT_INTERNAL) != 0;
+    row->estimated = (record->flags & OBJECT_ESTIMATED) != 0;
+    row->imported = (record->flags & OBJECT_IMPORTED) != 0;
     listed->origin = record->member ? member_status(record->member).origin : 0;
-    listed->type = record->type;
-    listed->pid = record_program(record)->pid;
-    listed->gpu = record_gpu_id(record);
-    listed->heap = (int32_t)record->heap;
-    listed->flags = record->flags;
     snprintf(listed->name, TEXT_SIZE, "%s", record_name(record) ?: "");
 }
 
@@ -33,7 +38,8 @@ static void listed_object_set_contents(struct listed_object *listed,
 
 static bool listed_object_is_larger(const void *a, const void *b)
 {
-    return ((const struct listed_object *)a)->size > ((const struct listed_object *)b)->size;
+    return ((const struct listed_object *)a)->row.size >
+           ((const struct listed_object *)b)->row.size;
 }
 
 bool object_list_offer(struct object_list *list, const struct record *record,
@@ -45,12 +51,12 @@ bool object_list_offer(struct object_list *list, const struct record *record,
         if (all[i].origin != member_status(record->member).origin)
             continue;
         /* Its allocator describes it best. */
-        if (!(record->flags & OBJECT_IMPORTED) && all[i].size == record->size)
+        if (!(record->flags & OBJECT_IMPORTED) && all[i].row.size == record->size)
             listed_object_describe(&all[i], record);
         listed_object_set_contents(&all[i], contents, labels);
         return false;
     }
-    if (list->count == list->capacity && all[list->count - 1].size >= record->size)
+    if (list->count == list->capacity && all[list->count - 1].row.size >= record->size)
         return true;
 
     /* It takes the place of the smallest, whose labels are released. */
@@ -67,18 +73,8 @@ size_t object_list_report(const struct object_list *list, Wire__Object ***out, s
 {
     *out = arena_messages(arena, &wire__object__descriptor, list->count);
     for (size_t i = 0; *out && i < list->count; i++) {
-        const struct listed_object *listed = &list->all[i];
-        Wire__Object *object = (*out)[i];
-        object->size = listed->size;
-        object->handle = listed->handle;
-        object->type = listed->type;
-        object->pid = listed->pid;
-        object->gpu = listed->gpu;
-        object->heap = listed->heap;
-        object->internal = (listed->flags & OBJECT_INTERNAL) != 0;
-        object->estimated = (listed->flags & OBJECT_ESTIMATED) != 0;
-        object->imported = (listed->flags & OBJECT_IMPORTED) != 0;
-        object->name = arena_string(arena, listed->name);
+        *(*out)[i] = list->all[i].row;
+        (*out)[i]->name = arena_string(arena, list->all[i].name);
     }
     return *out ? list->count : 0;
 }

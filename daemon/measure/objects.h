@@ -9,11 +9,8 @@ enum {
 };
 
 struct listed_object {
-    uint64_t size, handle;
-    uint64_t origin; /* of shareable memory; else 0 */
-    uint32_t type, pid, gpu;
-    int32_t heap;
-    uint16_t flags;
+    Wire__Object row; /* without its name */
+    uint64_t origin;  /* of shareable memory; else 0 */
     char name[TEXT_SIZE];
     struct contents contents; /* of a leak; it has a reference to each label */
 };

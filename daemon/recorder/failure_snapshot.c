@@ -171,7 +171,9 @@ void failure_snapshot_put(const struct failure_snapshot *snapshot, struct histor
     }
 }
 
-void failure_snapshot_put_totals(const struct ledger *ledger, struct history *history, int64_t time)
+void failure_snapshot_put_with_totals(const struct failure_snapshot *snapshot,
+                                      const struct ledger *ledger, struct history *history,
+                                      int64_t time)
 {
     ledger_for_each_gpu (gpu, ledger) {
         const struct gpu_status status = gpu_status(gpu);
@@ -182,4 +184,5 @@ void failure_snapshot_put_totals(const struct ledger *ledger, struct history *hi
                 put_total(history, time, (int32_t)status.id, (int32_t)heap,
                           status.heaps[heap].value);
     }
+    failure_snapshot_put(snapshot, history, time);
 }

@@ -50,5 +50,6 @@ void failure_snapshot_resample(struct failure_snapshot *snapshot);
 /* Hands history the snapshot as that of `time`. The second adds the other GPUs and the heaps. */
 void failure_snapshot_put(const struct failure_snapshot *snapshot, struct history *history,
                           int64_t time);
-void failure_snapshot_put_totals(const struct ledger *ledger, struct history *history,
-                                 int64_t time);
+void failure_snapshot_put_with_totals(const struct failure_snapshot *snapshot,
+                                      const struct ledger *ledger, struct history *history,
+                                      int64_t time);

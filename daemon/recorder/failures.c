@@ -138,13 +138,6 @@ static bool failure_recorder_admit_snapshot(struct failure_recorder *failures, i
     return failures->snapshots++ < SNAPSHOTS_PER_SECOND;
 }
 
-static void failure_recorder_put_snapshot(struct failure_recorder *failures,
-                                          const struct failure_snapshot *snapshot, int64_t time)
-{
-    failure_snapshot_put_totals(failures->ledger, failures->history, time);
-    failure_snapshot_put(snapshot, failures->history, time);
-}
-
 /* A retry loop makes one row a minute. Failures that differ are merged too, after a few rows. */
 static bool failure_log_merges(const struct failure_log *log, const struct gpu *gpu,
                                const struct change *failure, int64_t time)
@@ -192,7 +185,7 @@ static void failure_recorder_repeat(struct failure_recorder *failures,
     recent->row.last_snapshot = time;
     failure_recorder_put(failures, recent);
     failure_snapshot_take(&snapshot, failures->ledger, gpu, HOLDERS_BY_PSS);
-    failure_recorder_put_snapshot(failures, &snapshot, time);
+    failure_snapshot_put_with_totals(&snapshot, failures->ledger, failures->history, time);
 }
 
 /* Makes it the log's last. NULL without memory. */
@@ -253,7 +246,8 @@ void failure_recorder_add(struct failure_recorder *failures, struct failure_log 
 
     recent->has_stored_snapshot = failure_recorder_admit_snapshot(failures, time);
     if (recent->has_stored_snapshot)
-        failure_recorder_put_snapshot(failures, recent->snapshot, time);
+        failure_snapshot_put_with_totals(recent->snapshot, failures->ledger, failures->history,
+                                         time);
 }
 
 void failure_recorder_expire(struct failure_recorder *failures, uint64_t now)

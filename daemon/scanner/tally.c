@@ -98,7 +98,7 @@ static void tally_add_client(struct tally *tally, const struct client *client)
     const uint64_t unidentified = table->nameless_bytes + shared - matched;
     usage->unidentified[place_of_shared(info, unidentified)] += unidentified;
 
-    tally->incomplete |= table->incomplete || info->incomplete;
+    tally->incomplete |= (client->has_table && !table->is_whole) || info->incomplete;
     if (client->read_at && !client->gpu->facts.asleep)
         tally->began = min_u64(tally->began, client->read_at);
 }

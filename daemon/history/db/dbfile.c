@@ -42,11 +42,31 @@ static uint64_t path_size(const char *path, const char *suffix)
     return (uint64_t)status.st_size;
 }
 
-static int dbfile_lock(struct dbfile *file, const char *path)
+static int dbfile_judge(const struct dbfile *file)
+{
+    struct header header;
+
+    const ssize_t size = pread(file->fd, &header, sizeof(header), 0);
+    if (size <= 0)
+        return size ? -errno : 0;
+    if ((size_t)size < sizeof(header) ||
+        memcmp(header.magic, "SQLite format 3", sizeof(header.magic)) != 0)
+        return -ENOEXEC;
+    if (be32toh(header.application_id) != SCHEMA_APPLICATION_ID)
+        return -EPROTO;
+    return be32toh(header.user_version) > SCHEMA_VERSION ? -EPROTONOSUPPORT : 0;
+}
+
+int dbfile_claim(struct dbfile *file, const char *path)
 {
     struct stat status;
 
-    if (fstat(file->fd, &status) < 0)
+    const int result = path_make_folders(path, FOLDER_MODE);
+    if (result < 0)
+        return result;
+
+    file->fd = open(path, O_RDWR | O_CREAT | O_CLOEXEC | O_NOCTTY, FILE_MODE);
+    if (file->fd < 0 || fstat(file->fd, &status) < 0)
         return -errno;
     if (!S_ISREG(status.st_mode))
         return -EINVAL;
@@ -56,22 +76,7 @@ static int dbfile_lock(struct dbfile *file, const char *path)
     if (status.st_size == 0)
         fchmod(file->fd, FILE_MODE);
     /* The journals lie beside a link's target, and an absolute path cannot pass for a URI. */
-    return realpath(path, file->path) ? 0 : -errno;
-}
-
-int dbfile_claim(struct dbfile *file, const char *path)
-{
-    int result = path_make_folders(path, FOLDER_MODE);
-    if (result < 0)
-        return result;
-
-    file->fd = open(path, O_RDWR | O_CREAT | O_CLOEXEC | O_NOCTTY, FILE_MODE);
-    if (file->fd < 0)
-        return -errno;
-    result = dbfile_lock(file, path);
-    if (result < 0)
-        dbfile_release(file);
-    return result;
+    return realpath(path, file->path) ? dbfile_judge(file) : -errno;
 }
 
 void dbfile_release(struct dbfile *file)
@@ -79,23 +84,6 @@ void dbfile_release(struct dbfile *file)
     if (file->fd >= 0)
         close(file->fd);
     file->fd = -1;
-}
-
-int dbfile_judge(const struct dbfile *file)
-{
-    struct header header;
-
-    const ssize_t size = pread(file->fd, &header, sizeof(header), 0);
-    if (size < 0)
-        return -errno;
-    if (size == 0)
-        return DBFILE_OURS;
-    if ((size_t)size < sizeof(header) ||
-        memcmp(header.magic, "SQLite format 3", sizeof(header.magic)) != 0)
-        return DBFILE_DAMAGED;
-    if (be32toh(header.application_id) != SCHEMA_APPLICATION_ID)
-        return DBFILE_FOREIGN;
-    return be32toh(header.user_version) > SCHEMA_VERSION ? DBFILE_NEWER : DBFILE_OURS;
 }
 
 static int dbfile_name_aside(const struct dbfile *file, char aside[PATH_MAX])

@@ -15,22 +15,14 @@ struct dbfile {
     char path[PATH_MAX];
 };
 
-enum dbfile_kind {
-    DBFILE_OURS, /* or empty */
-    DBFILE_NEWER,
-    DBFILE_FOREIGN,
-    DBFILE_DAMAGED,
-};
-
 /*
- * Opens the file, creating it and its folders if need be, and locks other daemons out.
- * -EWOULDBLOCK if one has it; -EINVAL if it is not a regular file.
+ * Opens the file, creating it and its folders if need be, locks other daemons out, and judges it by
+ * its header. Release it after a failure too. -EWOULDBLOCK if another daemon has it, -EINVAL if it
+ * is not a regular file, -ENOEXEC if it has no SQLite header, -EPROTO if it is another program's,
+ * and -EPROTONOSUPPORT if it is a newer version's.
  */
 int dbfile_claim(struct dbfile *file, const char *path);
 void dbfile_release(struct dbfile *file);
-
-/* By its header alone: an enum dbfile_kind, or a negative errno. */
-int dbfile_judge(const struct dbfile *file);
 
 /* Renames it, with its journals, to a name that nothing has, and gives that name. */
 int dbfile_move_aside(const struct dbfile *file, char aside[PATH_MAX]);

@@ -148,33 +148,17 @@ static int backing_connect(struct backing *backing, const struct pending_span *s
     return -EIO;
 }
 
-static int backing_open_file(struct backing *backing, const struct pending_span *span,
-                             int64_t *shift)
-{
-    const int kind = dbfile_judge(&backing->file);
-
-    switch (kind) {
-    case DBFILE_OURS:
-        return backing_connect(backing, span, shift);
-    case DBFILE_DAMAGED:
-        return backing_move_aside(backing, "it has no SQLite header");
-    case DBFILE_NEWER:
-        return fault_set_system(&backing->fault, -EPROTONOSUPPORT);
-    case DBFILE_FOREIGN:
-        return fault_set_system(&backing->fault, -EPROTO);
-    default:
-        return fault_set_system(&backing->fault, kind);
-    }
-}
-
 static int backing_try_attach(struct backing *backing, const struct pending_span *span,
                               int64_t *shift)
 {
     int result = dbfile_claim(&backing->file, backing->path);
-    if (result < 0)
-        return fault_set_system(&backing->fault, result);
 
-    result = backing_open_file(backing, span, shift);
+    if (result == 0)
+        result = backing_connect(backing, span, shift);
+    else if (result == -ENOEXEC)
+        result = backing_move_aside(backing, "it has no SQLite header");
+    else
+        fault_set_system(&backing->fault, result);
     if (result < 0)
         dbfile_release(&backing->file);
     return result;

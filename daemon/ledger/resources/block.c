@@ -85,26 +85,10 @@ struct cover block_cover(const struct block *block, uint64_t offset)
     return layout_cover(block->placed.root ? &block->placed : &block->spanning, offset);
 }
 
-struct walk {
-    resource_visitor *visit;
-    void *context;
-};
-
-static void walk_pass_over(void *context, const struct resource *resource, uint64_t bytes)
-{
-    const struct walk *walk = context;
-
-    (void)bytes;
-    walk->visit(walk->context, resource, 0);
-}
-
 void block_walk(const struct block *block, resource_visitor *visit, void *context)
 {
-    if (block_is_spanned(block))
-        layout_walk(&block->spanning, walk_pass_over, &(struct walk){visit, context});
-    else
-        layout_walk(&block->spanning, visit, context);
-    layout_walk(&block->placed, visit, context);
+    layout_walk(&block->spanning, block_is_spanned(block) ? block->size : 0, visit, context);
+    layout_walk(&block->placed, 0, visit, context);
 }
 
 /* These two go around every change to a block's resources. */
@@ -176,36 +160,34 @@ static const struct record *memory_find_sibling(const struct record *memory)
     return NULL;
 }
 
-/* This and the next are visitors that change the resources, which are the ledger's own. */
-static void resource_orphan(void *context, const struct resource *resource, uint64_t bytes)
-{
-    (void)context;
-    (void)bytes;
-    ((struct resource *)resource)->record.block = NULL;
-}
-
 struct move {
-    const struct record *memory;
+    const struct record *memory; /* NULL: the resources lie in no block from now on */
+
     bool whole;
 };
 
-static void resource_move(void *context, const struct resource *resource, uint64_t bytes)
+static void resource_move(void *context, const struct resource *visited, uint64_t bytes)
 {
     struct move *move = context;
+    struct resource *resource = (struct resource *)visited; /* it is the ledger's own */
 
-    resource_orphan(NULL, resource, bytes);
-    if (resource->placement.offset < move->memory->size)
-        move->whole &= block_place(move->memory, (struct resource *)resource);
+    (void)bytes;
+    resource->record.block = NULL;
+    if (move->memory && resource->placement.offset < move->memory->size)
+        move->whole &= block_place(move->memory, resource);
 }
 
-/* Takes a block out of the sums and frees it, after a visit to each of its resources. */
-static void block_free(struct block *block, resource_visitor *visit, void *context)
+/* Frees a block, and moves its resources to `heir`, if there is one. False without memory. */
+static bool block_free(struct block *block, const struct record *heir)
 {
+    struct move move = {heir, true};
+
     block_uncount(block);
-    block_walk(block, visit, context);
+    block_walk(block, resource_move, &move);
     layout_clear(&block->placed);
     layout_clear(&block->spanning);
     free(block);
+    return move.whole;
 }
 
 /* Returns NULL if the memory has none. */
@@ -222,8 +204,6 @@ bool block_open(const struct record *memory)
 {
     /* Of the resources that were bound before its size was known. */
     struct block *early = block_unindex(memory);
-    struct move move = {memory, true};
-
     const struct record *sibling = memory_find_sibling(memory);
     struct block *original = sibling ? block_obtain(sibling) : NULL;
     struct block *alias = original ? block_obtain(memory) : NULL;
@@ -235,9 +215,7 @@ bool block_open(const struct record *memory)
         memory->device->process_gpu->blocks.count++;
         memory->device->process_gpu->blocks.size += memory->size;
     }
-    if (early)
-        block_free(early, resource_move, &move);
-    return move.whole;
+    return !early || block_free(early, memory);
 }
 
 /* Drops one of several references. If it is the original's, that takes over an alias's record. */
@@ -268,7 +246,7 @@ void block_close(const struct record *memory)
     memory->device->process_gpu->blocks.count -= record_is_block(memory);
     memory->device->process_gpu->blocks.size -= memory->size;
     if (block)
-        block_free(block, resource_orphan, NULL);
+        block_free(block, NULL);
 }
 
 struct unused process_unused(const struct process *process, const struct process_gpu *process_gpu)

@@ -334,9 +334,9 @@ static void node_walk(const struct layout *layout, const struct layout_node *nod
     }
 }
 
-void layout_walk(const struct layout *layout, resource_visitor *visit, void *context)
+void layout_walk(const struct layout *layout, uint64_t reach, resource_visitor *visit,
+                 void *context)
 {
-    uint64_t reach = 0;
 
     if (layout->root)
         node_walk(layout, layout->root, &reach, visit, context);

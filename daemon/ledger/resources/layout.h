@@ -20,5 +20,6 @@ void layout_clear(struct layout *layout);
 /* What is covered from `offset` to the end. From 0, it takes constant time. */
 struct cover layout_cover(const struct layout *layout, uint64_t offset);
 
-/* Visits the resources in order, each with the bytes that go to it. */
-void layout_walk(const struct layout *layout, resource_visitor *visit, void *context);
+/* Visits the resources in order, each with the bytes that go to it. None before `reach` do. */
+void layout_walk(const struct layout *layout, uint64_t reach, resource_visitor *visit,
+                 void *context);

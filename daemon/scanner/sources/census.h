@@ -5,23 +5,13 @@
 #pragma once
 
 #include "common/map.h"
+#include "daemon/scanner/sources/bpf/record.h"
 #include "daemon/scanner/sources/fdinfo.h"
 #include "daemon/scanner/sources/gpu.h"
 #include "daemon/scanner/sources/process.h"
 
 enum {
     HOLDER_CLAIMS_MAX = 4096
-};
-
-/* The sums of a client's handle table. */
-struct handle_table {
-    uint64_t private_bytes;
-    uint64_t dmabuf_bytes;
-    uint64_t nameless_bytes; /* shared by a flink name, and not as a dma-buf */
-    uint64_t id;             /* as in fdinfo; 0: not known */
-    uint32_t pid;            /* the process that last used it, or that opened it */
-    bool pid_is_opener;
-    bool incomplete;
 };
 
 /* One opening of a DRM node, however many descriptors lead to it. */

@@ -53,15 +53,14 @@ enum descriptor_kind descriptor_classify(int links, const char *name, dev_t *nod
     return *node ? DESCRIPTOR_DRM : DESCRIPTOR_OTHER;
 }
 
-int descriptor_read_drm(struct descriptor descriptor, dev_t node, struct gpu *gpu,
+int descriptor_read_drm(int folder, uint32_t fd, dev_t node, struct gpu *gpu,
                         struct drm_fdinfo *info)
 {
     char text[FDINFO_SIZE], link[LINK_NAME_SIZE];
 
-    const ssize_t length =
-        proc_read(text, sizeof(text), descriptor.folder, "fdinfo/%" PRIu32, descriptor.fd);
-    snprintf(link, sizeof(link), "fd/%" PRIu32, descriptor.fd);
-    if (length < 0 || link_node(descriptor.folder, link) != node)
+    const ssize_t length = proc_read(text, sizeof(text), folder, "fdinfo/%" PRIu32, fd);
+    snprintf(link, sizeof(link), "fd/%" PRIu32, fd);
+    if (length < 0 || link_node(folder, link) != node)
         return -ESTALE;
 
     /* Half a line could give half a number. */
@@ -79,16 +78,16 @@ int descriptor_read_drm(struct descriptor descriptor, dev_t node, struct gpu *gp
                                                                                        : 0;
 }
 
-bool descriptor_read_dmabuf(struct descriptor descriptor, struct buffer *buffer, uint64_t *device)
+bool descriptor_read_dmabuf(int folder, uint32_t fd, struct buffer *buffer, uint64_t *device)
 {
     char text[FDINFO_SIZE], link[LINK_NAME_SIZE];
     struct statx status;
 
-    proc_read(text, sizeof(text), descriptor.folder, "fdinfo/%" PRIu32, descriptor.fd);
+    proc_read(text, sizeof(text), folder, "fdinfo/%" PRIu32, fd);
     if (!fdinfo_parse_dmabuf(text, buffer))
         return false;
-    snprintf(link, sizeof(link), "fd/%" PRIu32, descriptor.fd);
-    if (!*device && link_stat(descriptor.folder, link, &status) && status.stx_ino == buffer->inode)
+    snprintf(link, sizeof(link), "fd/%" PRIu32, fd);
+    if (!*device && link_stat(folder, link, &status) && status.stx_ino == buffer->inode)
         *device = makedev(status.stx_dev_major, status.stx_dev_minor);
     return true;
 }

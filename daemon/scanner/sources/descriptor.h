@@ -9,12 +9,6 @@ enum descriptor_kind {
     DESCRIPTOR_DMABUF,
 };
 
-/* `folder` is the process's or the thread's in /proc. */
-struct descriptor {
-    int folder;
-    uint32_t fd;
-};
-
 /*
  * Tells by the link `name` in the folder of descriptors `links`, and for DRM sets `*node`. It does
  * not touch the file behind an ordinary descriptor, which may be on a server that never answers.
@@ -22,11 +16,12 @@ struct descriptor {
 enum descriptor_kind descriptor_classify(int links, const char *name, dev_t *node);
 
 /*
- * Reads a DRM descriptor's fdinfo, which can wake `gpu`. Returns 0, -ENODATA if its driver tells
- * nothing, or -ESTALE if it no longer leads to `node`.
+ * Reads a DRM descriptor's fdinfo, which can wake `gpu`. `folder` is the process's or thread's in
+ * /proc. Returns 0, -ENODATA if its driver tells nothing, or -ESTALE if it no longer leads to
+ * `node`.
  */
-int descriptor_read_drm(struct descriptor descriptor, dev_t node, struct gpu *gpu,
+int descriptor_read_drm(int folder, uint32_t fd, dev_t node, struct gpu *gpu,
                         struct drm_fdinfo *info);
 
 /* False if it is no dma-buf. Sets `*device` to the st_dev of dma-bufs, if that is still 0. */
-bool descriptor_read_dmabuf(struct descriptor descriptor, struct buffer *buffer, uint64_t *device);
+bool descriptor_read_dmabuf(int folder, uint32_t fd, struct buffer *buffer, uint64_t *device);

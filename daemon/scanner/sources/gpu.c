@@ -82,22 +82,17 @@ static struct gpu *gpus_add(struct gpus *gpus)
 /* `link` leads to the device's folder. */
 static struct gpu *gpus_find_device(struct gpus *gpus, const char *link)
 {
-    char *folder = realpath(link, NULL);
-    if (!folder)
+    char folder[PATH_MAX];
+
+    if (!realpath(link, folder))
         return NULL;
-    for (size_t i = 0; i < gpus->count; i++) {
-        if (gpus->items[i]->folder && strcmp(gpus->items[i]->folder, folder) == 0) {
-            free(folder);
+    for (size_t i = 0; i < gpus->count; i++)
+        if (gpus->items[i]->folder && strcmp(gpus->items[i]->folder, folder) == 0)
             return gpus->items[i];
-        }
-    }
+
     struct gpu *gpu = gpus_add(gpus);
-    if (!gpu) {
-        free(folder);
-        return NULL;
-    }
-    gpu->folder = folder;
-    gpu_read_identity(gpu);
+    if (gpu && (gpu->folder = strdup(folder)))
+        gpu_read_identity(gpu);
     return gpu;
 }
 

@@ -1,6 +1,5 @@
 #include "daemon/scanner/sources/iterator.h"
 
-#include "daemon/scanner/sources/bpf/record.h"
 #include "daemon/scanner/sources/descriptor.h"
 #include "daemon/scanner/sources/loader.h"
 
@@ -70,18 +69,13 @@ static void take_buffer(struct census *census, struct buffers *list, const struc
     census->dmabuf_device = device_from_kernel(found->device);
 }
 
-static void take_table(struct client *client, const struct record_table *table)
+static void take_table(struct client *client, const struct handle_table *table)
 {
     client->has_table = true;
-    client->table = (struct handle_table){
-        .private_bytes = min_u64(table->private_bytes, BYTES_MAX),
-        .dmabuf_bytes = min_u64(table->dmabuf_bytes, BYTES_MAX),
-        .nameless_bytes = min_u64(table->nameless_bytes, BYTES_MAX),
-        .id = table->id,
-        .pid = table->pid,
-        .pid_is_opener = table->pid_is_opener,
-        .incomplete = !table->is_whole,
-    };
+    client->table = *table;
+    client->table.private_bytes = min_u64(table->private_bytes, BYTES_MAX);
+    client->table.dmabuf_bytes = min_u64(table->dmabuf_bytes, BYTES_MAX);
+    client->table.nameless_bytes = min_u64(table->nameless_bytes, BYTES_MAX);
 }
 
 static void take_descriptor(struct census *census, struct holder *holder,
@@ -151,8 +145,7 @@ static bool claim_read_fdinfo(const struct claim *claim, const struct census *ce
     const int folder = process_open(census->proc, claim->tid);
     if (folder < 0)
         return false;
-    const int error = descriptor_read_drm((struct descriptor){folder, claim->fd}, claim->node,
-                                          client->gpu, &info);
+    const int error = descriptor_read_drm(folder, claim->fd, claim->node, client->gpu, &info);
     close(folder);
     if (error == -ENODATA)
         info = (struct drm_fdinfo){0};

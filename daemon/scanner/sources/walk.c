@@ -1,6 +1,7 @@
 #include "daemon/scanner/sources/walk.h"
 
 #include "common/array.h"
+#include "common/heap.h"
 #include "common/text.h"
 #include "daemon/scanner/sources/descriptor.h"
 
@@ -47,10 +48,10 @@ struct walked_process {
     uint64_t searched_at;
     uint64_t cpu_time; /* this and the next: at the start of the last search */
     uint64_t open_count;
-    long cursor;    /* where that search goes on; 0: it is finished */
-    bool is_whole;  /* some search has reached the end */
-    bool is_capped; /* the last search found more than KNOWN_MAX */
-    int64_t turn;   /* its place in the queue */
+    long cursor;           /* where that search goes on; 0: it is finished */
+    bool is_whole;         /* some search has reached the end */
+    bool is_capped;        /* the last search found more than KNOWN_MAX */
+    struct heap_node turn; /* its place in the queue */
 
     struct gpu_descriptor *known; /* sorted by `fd` */
     size_t known_count;
@@ -206,13 +207,6 @@ static bool walked_needs_search(const struct walked_process *process)
            process_cpu_time(process->pid) != process->cpu_time;
 }
 
-static int compare_turns(const void *a, const void *b)
-{
-    const int64_t left = (*(struct walked_process *const *)a)->turn;
-    const int64_t right = (*(struct walked_process *const *)b)->turn;
-    return (left > right) - (left < right);
-}
-
 static bool has_spent(uint64_t start, uint64_t budget)
 {
     return clock_ns(CLOCK_THREAD_CPUTIME_ID) - start >= budget;
@@ -221,31 +215,24 @@ static bool has_spent(uint64_t start, uint64_t budget)
 static void walk_search(struct walk *walk, const struct census *census, enum walk_depth depth)
 {
     const uint64_t start = clock_ns(CLOCK_THREAD_CPUTIME_ID);
-    struct walked_process **queue = calloc(walk->processes.index.count + 1, sizeof(*queue));
+    struct heap_node *queue = NULL;
     size_t waiting = 0;
 
     map_for_each (struct walked_process, process, &walk->processes) {
         if (depth != WALK_ALL && !walked_needs_search(process))
             continue;
-        if (depth != WALK_SOME || process->known_count || !process->is_whole || !queue) {
+        if (depth != WALK_SOME || process->known_count || !process->is_whole) {
             walked_search(process, census, has_spent(start, SLICE_BUDGET) ? SHORT_SLICE : SLICE);
             continue;
         }
-        process->turn = (int64_t)process->searched_at;
-        if (walked_count_open(process, census->proc) != process->open_count)
-            process->turn -= HEAD_START;
-        queue[waiting++] = process;
+        const bool has_changed = walked_count_open(process, census->proc) != process->open_count;
+        process->turn.key = process->searched_at + (has_changed ? 0 : HEAD_START);
+        process->turn.tie = waiting++;
+        heap_push(&queue, &process->turn);
     }
-    if (!queue)
-        return;
-
-    qsort(queue, waiting, sizeof(*queue), compare_turns);
-    for (size_t i = 0; i < waiting; i++) {
-        if (i >= QUEUE_MIN && has_spent(start, QUEUE_BUDGET))
-            break;
-        walked_search(queue[i], census, SHORT_SLICE);
-    }
-    free(queue);
+    for (size_t i = 0; queue && (i < QUEUE_MIN || !has_spent(start, QUEUE_BUDGET)); i++)
+        walked_search(container_of(heap_pop(&queue), struct walked_process, turn), census,
+                      SHORT_SLICE);
 }
 
 /* ---- Reading the known descriptors ---- */
@@ -272,7 +259,7 @@ static struct client *gpu_descriptor_read_client(struct gpu_descriptor *known, d
         holder->incomplete = true;
         return NULL;
     }
-    if (descriptor_read_drm((struct descriptor){folder, known->fd}, node, gpu, &info) < 0)
+    if (descriptor_read_drm(folder, known->fd, node, gpu, &info) < 0)
         return NULL;
     known->node = node;
     known->client = client_key(gpu, &info, holder->pid);
@@ -301,8 +288,7 @@ static bool gpu_descriptor_read(struct gpu_descriptor *known, int folder, struct
             holder_claim(holder, client, holder->pid, known->fd, node);
     } else if (kind == DESCRIPTOR_DMABUF) {
         known->client = 0;
-        if (descriptor_read_dmabuf((struct descriptor){folder, known->fd}, &buffer,
-                                   &census->dmabuf_device))
+        if (descriptor_read_dmabuf(folder, known->fd, &buffer, &census->dmabuf_device))
             buffers_add(&holder->buffers, &buffer);
     }
     return kind != DESCRIPTOR_OTHER;

@@ -173,7 +173,7 @@ static int list_table(struct batch *batch, struct drm_file *client, __u64 key)
         batch->client = key;
         batch->index = 0;
         batch->steps = 0;
-        batch->table = (struct record_table){0};
+        batch->table = (struct handle_table){0};
     }
     struct walk walk = {batch, client};
     bpf_loop(TABLE_STEPS_MAX + 1, walk_step, &walk, 0);

@@ -26,7 +26,8 @@ struct record_buffer {
     char name[RECORD_TEXT_SIZE];
 };
 
-struct record_table {
+/* The sums of a client's handles. */
+struct handle_table {
     __u64 private_bytes;
     __u64 dmabuf_bytes;
     __u64 nameless_bytes; /* shared by a flink name, and not as a dma-buf */
@@ -48,7 +49,7 @@ struct record {
     __u32 node;   /* the client's device node, in the kernel's own encoding */
     union {
         struct record_buffer buffer;
-        struct record_table table;
+        struct handle_table table;
         struct record_descriptor descriptor;
     };
 };
@@ -61,7 +62,7 @@ struct batch {
     __u64 client;
     __u64 index;
     __u32 steps;
-    struct record_table table;
+    struct handle_table table;
 
     struct record records[BATCH_RECORDS];
 };
