@@ -42,7 +42,13 @@ static const ProtobufCFieldDescriptor *field_find(const ProtobufCMessageDescript
                                                   enum figure figure, enum figure_field kind)
 {
     const uint8_t number = figure_table[figure].fields[kind];
-    return number ? protobuf_c_message_descriptor_get_field(type, number) : NULL;
+
+    if (!number)
+        return NULL;
+    /* Where the numbers have no gaps, no search is needed. */
+    if (number <= type->n_fields && type->fields[number - 1].id == number)
+        return &type->fields[number - 1];
+    return protobuf_c_message_descriptor_get_field(type, number);
 }
 
 Wire__Usage *usage_new(struct arena *arena, const struct figures *figures)

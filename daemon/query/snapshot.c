@@ -65,7 +65,7 @@ static void snapshot_fill_usage(struct arena *arena, Wire__Process *out,
         usage->usage = usage_new(arena, &figures);
         figures_add(&sum, &figures);
     }
-    out->usage = usage_new(arena, &sum);
+    out->usage = out->n_gpus == 1 ? out->gpus[0]->usage : usage_new(arena, &sum);
 }
 
 static void snapshot_fill_devices(struct query *query, Wire__Process *out,

@@ -45,7 +45,7 @@ int display_columns(FILE *out)
     return columns > 0 && columns < DISPLAY_LINE_MAX ? (int)columns : 0;
 }
 
-static struct glyph glyph_at(const char *text)
+static inline struct glyph glyph_at(const char *text)
 {
     struct glyph glyph = {.length = 1, .width = 1, .showable = *text >= ' ' && *text < 0x7f};
     wchar_t code;

@@ -30,7 +30,7 @@ static void append(struct emitter *out, const char *bytes, size_t size)
 }
 
 /* Writes the comma, the key, and the first `size` bytes of the value. */
-static void begin_value(struct emitter *out, const char *key, const char *bytes, size_t size)
+static inline void begin_value(struct emitter *out, const char *key, const char *bytes, size_t size)
 {
     const size_t key_length = key ? strlen(key) : 0;
     if (!reserve(out, sizeof(",\"\":") + key_length + size))
