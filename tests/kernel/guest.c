@@ -1,5 +1,6 @@
 #include "tests/kernel/guest.h"
 
+#include <errno.h>
 #include <glob.h>
 
 #define CAPABILITIES "+sys_ptrace,+dac_read_search,+bpf,+perfmon"
@@ -90,7 +91,17 @@ uint64_t fdinfo_bytes(const struct process *process, const char *key)
 
     assert_int_equal(glob(harness_format("/proc/%d/fdinfo/*", process->pid), 0, NULL, &files), 0);
     for (size_t i = 0; i < files.gl_pathc; i++) {
-        const char *line = strstr(harness_read(files.gl_pathv[i]), key);
+        char text[16384] = "";
+        FILE *file = fopen(files.gl_pathv[i], "re");
+        if (!file) {
+            /* A running program may have closed the descriptor since it was listed. */
+            assert_int_equal(errno, ENOENT);
+            continue;
+        }
+        assert_true(fread(text, 1, sizeof(text), file) < sizeof(text));
+        fclose(file);
+
+        const char *line = strstr(text, key);
         char *unit = "";
         const uint64_t number = line ? strtoull(line + strlen(key) + 1, &unit, 10) : 0;
         sum += number << (strncmp(unit, " M", 2) == 0 ? 20 : strncmp(unit, " K", 2) == 0 ? 10 : 0);
