@@ -16,6 +16,6 @@ DESTDIR=$work/staged cmake --install "$build" --prefix /usr/local >/dev/null
 
 "$source/tools/debian-root" build-i386 --bind-ro="$source:/mnt" --bind="$work:/srv" --chdir=/mnt \
     sh -c 'i686-linux-gnu-gcc -D_GNU_SOURCE -Wno-psabi -I. -o /srv/actor32 \
-        tests/support/actor/*.c common/quantity.c -lvulkan' </dev/null
+        tests/support/actor/*.c common/quantity.c common/text.c -lvulkan' </dev/null
 
 boot service "$work"
