@@ -90,9 +90,14 @@ static struct gpu *gpus_find_device(struct gpus *gpus, const char *link)
         if (gpus->items[i]->folder && strcmp(gpus->items[i]->folder, folder) == 0)
             return gpus->items[i];
 
-    struct gpu *gpu = gpus_add(gpus);
-    if (gpu && (gpu->folder = strdup(folder)))
-        gpu_read_identity(gpu);
+    char *copy = strdup(folder);
+    struct gpu *gpu = copy ? gpus_add(gpus) : NULL;
+    if (!gpu) {
+        free(copy);
+        return NULL;
+    }
+    gpu->folder = copy;
+    gpu_read_identity(gpu);
     return gpu;
 }
 
