@@ -1,6 +1,9 @@
 #include "tests/kernel/guest.h"
 
+#include "common/proc.h"
+
 #include <errno.h>
+#include <fcntl.h>
 #include <glob.h>
 
 #define CAPABILITIES "+sys_ptrace,+dac_read_search,+bpf,+perfmon"
@@ -91,15 +94,13 @@ uint64_t fdinfo_bytes(const struct process *process, const char *key)
 
     assert_int_equal(glob(harness_format("/proc/%d/fdinfo/*", process->pid), 0, NULL, &files), 0);
     for (size_t i = 0; i < files.gl_pathc; i++) {
-        char text[16384] = "";
-        FILE *file = fopen(files.gl_pathv[i], "re");
-        if (!file) {
-            /* A running program may have closed the descriptor since it was listed. */
-            assert_int_equal(errno, ENOENT);
+        char text[16384];
+        const ssize_t length = proc_read(text, sizeof(text), AT_FDCWD, "%s", files.gl_pathv[i]);
+
+        /* A running program may have closed the descriptor since it was listed. */
+        if (length == -ENOENT)
             continue;
-        }
-        assert_true(fread(text, 1, sizeof(text), file) < sizeof(text));
-        fclose(file);
+        assert_in_range(length, 0, sizeof(text) - 2);
 
         const char *line = strstr(text, key);
         char *unit = "";
