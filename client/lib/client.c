@@ -69,7 +69,7 @@ static int client_conclude_request(struct vkmem_client *client, int error, Wire_
     return client_conclude(client, error, connection_error(client->connection));
 }
 
-/* A result is the body of a reply, cut loose from it. */
+/* Here and below, a result is the body of a reply, cut loose from it. */
 int vkmem_client_get_snapshot(struct vkmem_client *client, struct vkmem_snapshot **snapshot)
 {
     Wire__Reply *reply;

@@ -65,6 +65,7 @@ static void snapshot_fill_usage(struct arena *arena, Wire__Process *out,
         usage->usage = usage_new(arena, &figures);
         figures_add(&sum, &figures);
     }
+    /* Most processes use one GPU. Its message then serves as their sum too. */
     out->usage = out->n_gpus == 1 ? out->gpus[0]->usage : usage_new(arena, &sum);
 }
 

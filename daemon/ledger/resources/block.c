@@ -162,7 +162,6 @@ static const struct record *memory_find_sibling(const struct record *memory)
 
 struct move {
     const struct record *memory; /* NULL: the resources lie in no block from now on */
-
     bool whole;
 };
 

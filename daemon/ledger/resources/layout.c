@@ -337,7 +337,6 @@ static void node_walk(const struct layout *layout, const struct layout_node *nod
 void layout_walk(const struct layout *layout, uint64_t reach, resource_visitor *visit,
                  void *context)
 {
-
     if (layout->root)
         node_walk(layout, layout->root, &reach, visit, context);
 }

@@ -68,8 +68,8 @@ static struct buffer *buffer_new(struct ledger *ledger, struct sampled *sampled,
     struct process *process = sampled->device.process;
     struct gpu *gpu = reported->gpu ? reported->gpu : gpus_obtain_unplaced(ledger);
     struct process_gpu *process_gpu = gpu ? process_gpu_obtain(process, gpu) : NULL;
-    const size_t exporter_size = strlen(reported->exporter) + 1,
-                 name_size = strlen(reported->name) + 1;
+    const size_t exporter_size = strlen(reported->exporter) + 1;
+    const size_t name_size = strlen(reported->name) + 1;
     struct buffer *buffer =
         process_gpu ? calloc(1, sizeof(*buffer) + exporter_size + name_size) : NULL;
     const struct quota cost = buffer_cost(reported->size);

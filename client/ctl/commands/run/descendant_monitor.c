@@ -42,7 +42,7 @@ struct vulkan_process {
 struct descendant_monitor {
     struct descendants descendants;
     struct map files;            /* for inspect_libraries() */
-    struct map vulkan_processes; /* by start time and pid, the oldest first */
+    struct map vulkan_processes; /* by start time and pid, in the order first seen */
     int remaining;               /* descendants, or a negative errno value */
     bool saw_work;
     int notices;
