@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.22)
-project(vkmem VERSION 1.1.0 LANGUAGES C)
+project(vkmem VERSION 1.2.0 LANGUAGES C)
 
 option(BUILD_TESTING "Build the tests" ON)
 option(VKMEM_WERROR "Treat warnings in the product's source as errors" OFF)

@@ -17,7 +17,7 @@ const struct figure_info figure_table[FIGURE_COUNT] = {
         .fields = {[FIELD_USAGE] = 1, [FIELD_HOLDER] = 9},
     },
     [FIGURE_DEVICE_LOCAL] = {
-        "device_local", "VRAM", "the part of RSS in the GPU's own (device-local) memory",
+        "device_local", "VRAM", "the part of RSS that lies in the GPU's own memory",
         .metric_help = "The part of rss in the GPU's own memory.",
         .sql_column = "device_local", .sum = SUM_ONCE,
         .fields = {[FIELD_USAGE] = 8, [FIELD_HOLDER] = 7, [FIELD_RUN_PEAK] = 19},
@@ -27,6 +27,13 @@ const struct figure_info figure_table[FIGURE_COUNT] = {
         .metric_help = "The part of rss in the host's memory.",
         .sql_column = "host", .sum = SUM_ONCE,
         .fields = {[FIELD_USAGE] = 9, [FIELD_HOLDER] = 8, [FIELD_RUN_PEAK] = 20},
+    },
+    [FIGURE_SPILLED] = {
+        "spilled", "SPILL", "the part of HOST that was asked for in VRAM, and pushed out",
+        .metric_help = "The part of host that was asked for in the GPU's own memory; sampled.",
+        .sql_column = "spilled", .sum = SUM_ONCE, .bound = BOUND_LOWER,
+        .fields = {[FIELD_USAGE] = 13, [FIELD_USAGE_BOUND] = 14, [FIELD_HOLDER] = 10,
+                   [FIELD_RUN_PEAK] = 22},
     },
     /* It is neither sent nor stored: the client works it out as rss less shared. */
     [FIGURE_PRIVATE] = {

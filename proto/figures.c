@@ -2,6 +2,8 @@
 
 #include "common/util.h"
 
+#include <string.h>
+
 Wire__Bytes *bytes_new(struct arena *arena, int64_t figure)
 {
     Wire__Bytes *bytes = figure < 0 ? NULL : arena_message(arena, &wire__bytes__descriptor);
@@ -117,6 +119,21 @@ struct figures figures_of_run_peaks(const Wire__Run *run)
     return figures_of_message(run, &wire__run__descriptor, FIELD_RUN_PEAK);
 }
 
+bool process_has_used_vulkan(const Wire__Process *process)
+{
+    return strcmp(process->source, "kernel") != 0 || process->allocations || process->failures;
+}
+
+bool process_size_is_unknown(const Wire__Process *process)
+{
+    return process->incomplete && !process->usage->rss && strcmp(process->source, "kernel") == 0;
+}
+
+struct figures process_figures(const Wire__Process *process, const Wire__Usage *usage)
+{
+    return process_size_is_unknown(process) ? figures_unknown() : figures_of_usage(usage);
+}
+
 const Wire__Usage usage_none = WIRE__USAGE__INIT;
 
 const Wire__Usage *process_usage_on(const Wire__Process *process, uint32_t gpu)
@@ -157,6 +174,7 @@ void group_add_process(Wire__Group *group, struct figures *sum, Wire__Grouping b
     else
         group->key = process_group_key(process, by);
     group->processes++;
+    group->without_vulkan += !process_has_used_vulkan(process);
     group->allocations = count_add(group->allocations, process->allocations);
     group->failures = count_add(group->failures, process->failures);
     group->incomplete |= process->incomplete;

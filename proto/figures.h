@@ -15,6 +15,15 @@ struct figures figures_of_usage(const Wire__Usage *usage);
 struct figures figures_of_holder(const Wire__Holder *holder);
 struct figures figures_of_run_peaks(const Wire__Run *run);
 
+/* Whether its counts of allocations, failures and leaks mean anything. */
+bool process_has_used_vulkan(const Wire__Process *process);
+
+/* Whether it holds GPU memory, but no source tells how much. */
+bool process_size_is_unknown(const Wire__Process *process);
+
+/* The figures of one of its usages, which are all unknown if its size is. */
+struct figures process_figures(const Wire__Process *process, const Wire__Usage *usage);
+
 /* What the process holds on that GPU, or else `&usage_none`. */
 const Wire__Usage *process_usage_on(const Wire__Process *process, uint32_t gpu);
 extern const Wire__Usage usage_none;

@@ -43,8 +43,8 @@ struct reason reason_for_gap(const Wire__Gap *gap, bool local_time)
 
     if (gap->since)
         snprintf(reason.text, sizeof(reason.text),
-                 NOTHING_RECORDED
-                 "vkmemd was not recording from %.40s to %.40s; give a time outside that gap",
+                 NOTHING_RECORDED "%s from %.40s to %.40s; give a time outside that gap",
+                 gap->suspended ? "the machine was suspended" : "vkmemd was not recording",
                  date_of(gap->since, local_time).text, date_of(gap->until, local_time).text);
     else
         snprintf(reason.text, sizeof(reason.text),

@@ -13,6 +13,8 @@ enum {
     CATCH_UP_MS = 250,
     /* A report for `run` must miss nothing, so it waits longer, and for every user. */
     REPORT_CATCH_UP_MS = 3000,
+    /* How long a question that wants a fresh sample waits for one. */
+    FRESH_SAMPLE_MS = 1500,
     /* Beyond this much at a stretch, one user's queries get a third of the daemon's time. */
     BURST_MS = 100,
     TIME_SHARE = 3,
@@ -27,6 +29,7 @@ struct client {
     Wire__Request *request; /* owned, until it is answered */
     struct list link;       /* on clients.waiting */
     uint64_t asked_at;
+    bool awaits_sample;
     struct query query; /* in use while it has a request */
 };
 
@@ -108,7 +111,11 @@ static const char *client_take(struct connection *connection, const Wire__Messag
     } else if (!(client->request = request_copy(message->request))) {
         connection_fail_for_memory(connection, message->request->id);
     } else {
+        const Wire__Request *request = client->request;
         client->asked_at = 0;
+        client->awaits_sample = request->body_case == WIRE__REQUEST__BODY_SNAPSHOT &&
+                                request->snapshot->fresh && !request->snapshot->at &&
+                                scanner_sample_afresh(clients->parts.scanner);
         list_append(&clients->waiting, &client->link);
         if (!uv_is_active((uv_handle_t *)&clients->timer))
             uv_timer_start(&clients->timer, clients_on_timer, 1, 1);
@@ -225,6 +232,11 @@ static bool client_is_due(const struct client *client, uint64_t now)
         return false;
     if (client->query.request)
         return true;
+    if (client->awaits_sample && client->clients->parts.scanner->connection &&
+        !scanner_has_sampled_since(client->clients->parts.scanner, client->asked_at,
+                                   now - GRACE_MS * NS_PER_MS) &&
+        now < client->asked_at + FRESH_SAMPLE_MS * NS_PER_MS)
+        return false;
     if (client->requester->slicing && !request_is_quick(client->request))
         return false;
     if (client->request->body_case == WIRE__REQUEST__BODY_WATCH_REPORT && server_is_behind(server))

@@ -19,6 +19,7 @@ struct subscription {
 struct announced {
     struct map_entry entry;
     uint64_t bytes;
+    uint64_t spilled; /* of a process */
 };
 
 void events_subscribe(struct events *events, struct query *query)
@@ -105,14 +106,17 @@ static void events_publish(const struct events *events, Wire__Event *event)
 }
 
 /* Notes the figure as announced, and returns whether it is news. */
-static bool events_announce(struct events *events, const void *owner, uint64_t bytes)
+static bool events_announce(struct events *events, const void *owner, uint64_t bytes,
+                            uint64_t spilled)
 {
     struct announced *announced = side_table_find(&events->announced, owner);
 
-    if (bytes == (announced ? announced->bytes : 0))
+    if (announced ? bytes == announced->bytes && spilled == announced->spilled : !bytes && !spilled)
         return false;
-    if ((announced = side_table_obtain(&events->announced, owner, sizeof(*announced))))
+    if ((announced = side_table_obtain(&events->announced, owner, sizeof(*announced)))) {
         announced->bytes = bytes;
+        announced->spilled = spilled;
+    }
     return true;
 }
 
@@ -133,6 +137,8 @@ static Wire__Event event_of(const struct events *events, const struct process_gp
     event.heap = HEAP_UNKNOWN;
     event.rss = status.rss->value;
     event.gpu_used = gpu.used->value;
+    event.spilled = status.spilled;
+    event.gpu_spilled = gpu.spilled;
     return event;
 }
 
@@ -220,7 +226,7 @@ static void events_on_release(struct observer *observer)
 
     ledger_for_each_gpu (gpu, events->intake->ledger) {
         const struct gpu_status status = gpu_status(gpu);
-        if (!events_announce(events, gpu, status.used->value))
+        if (!events_announce(events, gpu, status.used->value, 0))
             continue;
         Wire__Event out = WIRE__EVENT__INIT;
         out.kind = KIND(USAGE);
@@ -228,6 +234,7 @@ static void events_on_release(struct observer *observer)
         out.gpu = status.id;
         out.heap = HEAP_UNKNOWN;
         out.gpu_used = status.used->value;
+        out.gpu_spilled = status.spilled;
         events_publish(events, &out);
     }
     map_for_each (struct subscription, subscription, &events->subscriptions) {
@@ -252,12 +259,12 @@ static void events_on_scan(struct events *events, uint64_t time)
 {
     ledger_for_each_process (process, events->intake->ledger) {
         process_for_each_gpu (process_gpu, process) {
-            const uint64_t other = process_gpu_status(process_gpu).other;
-            if (!events_announce(events, process_gpu, other))
+            const struct process_gpu_status status = process_gpu_status(process_gpu);
+            if (!events_announce(events, process_gpu, status.other, status.spilled))
                 continue;
             Wire__Event out = event_of(events, process_gpu, KIND(SAMPLED), time);
             out.sampled = true;
-            out.size = other;
+            out.size = status.other;
             events_publish(events, &out);
         }
     }

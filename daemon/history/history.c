@@ -16,6 +16,7 @@
 
 #define RETRY_INTERVAL NS_PER_S
 #define SUSPEND_CHECK_INTERVAL (10 * NS_PER_MS)
+#define SUSPEND_MIN NS_PER_S /* a shorter one makes no gap */
 
 enum {
     QUEUE_WAKE_SIZE = 256 * 1024,
@@ -267,7 +268,7 @@ int history_open(struct history **out, uv_loop_t *loop, const struct history_opt
         .boot_time = start.wall - start.uptime,
         .on_restart = options->on_restart,
         .context = options->context,
-        .suspended = INT64_MIN,
+        .suspended = start.uptime - (int64_t)clock_ns(CLOCK_MONOTONIC),
         .needs_maintenance = true,
         .lock = PTHREAD_MUTEX_INITIALIZER,
         .wake = PTHREAD_COND_INITIALIZER,
@@ -310,19 +311,6 @@ void history_close(struct history *history)
     uv_close((uv_handle_t *)&history->news, history_on_closed);
 }
 
-int64_t history_time(struct history *history, uint64_t monotonic)
-{
-    if (monotonic >= history->next_suspend_check) {
-        /* In this order a delay can only make the difference too small, and it never shrinks. */
-        const uint64_t uptime = clock_ns(CLOCK_BOOTTIME);
-        const uint64_t now = clock_ns(CLOCK_MONOTONIC);
-
-        history->suspended = max_i64(history->suspended, (int64_t)(uptime - now));
-        history->next_suspend_check = now + SUSPEND_CHECK_INTERVAL;
-    }
-    return history->boot_time + history->suspended + (int64_t)monotonic;
-}
-
 /*
  * Queues a copy of `value`. Each of `texts` points to a string member of it, which is changed to
  * point to the copy's string.
@@ -360,6 +348,34 @@ static void history_put(struct history *history, enum store_row_kind kind, const
     pthread_mutex_unlock(&history->lock);
     if (wake)
         pthread_cond_signal(&history->wake);
+}
+
+static void history_look_for_suspend(struct history *history)
+{
+    /* In this order a delay can only make the difference too small, and it never shrinks. */
+    const int64_t uptime = (int64_t)clock_ns(CLOCK_BOOTTIME);
+    const uint64_t now = clock_ns(CLOCK_MONOTONIC);
+    const int64_t slept = uptime - (int64_t)now - history->suspended;
+
+    history->suspended += max_i64(slept, 0);
+    history->next_suspend_check = now + SUSPEND_CHECK_INTERVAL;
+    if (slept >= SUSPEND_MIN) {
+        const int64_t woke = history->boot_time + uptime;
+        history_put(history, STORE_SUSPEND, &(struct history_suspend){woke - slept, woke},
+                    sizeof(struct history_suspend), NULL, 0);
+    }
+}
+
+int64_t history_time(struct history *history, uint64_t monotonic)
+{
+    if (monotonic >= history->next_suspend_check)
+        history_look_for_suspend(history);
+    return history->boot_time + history->suspended + (int64_t)monotonic;
+}
+
+void history_put_scanner(struct history *history, const struct history_scanner *scanner)
+{
+    history_put(history, STORE_SCANNER, scanner, sizeof(*scanner), NULL, 0);
 }
 
 void history_put_gpu(struct history *history, const struct history_gpu *gpu)
@@ -401,6 +417,7 @@ void history_put_failure(struct history *history, const struct history_failure *
 
 void history_commit(struct history *history)
 {
+    history_look_for_suspend(history);
     history_signal(history, &history->must_commit);
 }
 
@@ -411,6 +428,7 @@ int history_ask(struct history *history, const Wire__Request *request,
     if (history->must_stop)
         return -ESHUTDOWN;
 
+    history_look_for_suspend(history);
     struct queued_question *question =
         malloc(sizeof(*question) + wire__request__get_packed_size(request));
     if (!question)

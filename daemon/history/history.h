@@ -23,9 +23,13 @@ int history_open(struct history **out, uv_loop_t *loop, const struct history_opt
 /* Writes all that is left, and answers what was asked. The loop must run once more afterwards. */
 void history_close(struct history *history);
 
-/* The history clock at a reading of CLOCK_MONOTONIC from the recent past. Cheap. */
+/*
+ * The history clock at a reading of CLOCK_MONOTONIC from the recent past. Cheap. If the machine has
+ * been suspended since the last call, that is recorded as a gap which has just ended.
+ */
 int64_t history_time(struct history *history, uint64_t monotonic);
 
+void history_put_scanner(struct history *history, const struct history_scanner *scanner);
 void history_put_gpu(struct history *history, const struct history_gpu *gpu);
 void history_put_run(struct history *history, const struct history_run *run);
 void history_put_point(struct history *history, const struct history_point *point);

@@ -34,6 +34,7 @@ struct store {
     struct pending_span span; /* the current one */
     int64_t small_steps;      /* how far they have moved it */
     int64_t saved_until;
+    bool has_scanner;
     /* Whole seconds, in nanoseconds, added to the caller's times to continue the file's clock. */
     int64_t shift;
 
@@ -65,6 +66,14 @@ static int store_attach(struct store *store)
     return 0;
 }
 
+/* Each time that recording begins, it says whether a scanner is running. */
+static void store_put_beginning(struct store *store)
+{
+    pending_put_span(store->backing.db, &store->span);
+    pending_put_scanner(store->backing.db,
+                        &(struct history_scanner){store->span.began, store->has_scanner});
+}
+
 /* What was saved is lost with the file, so the recording now begins where that ended. */
 static void store_abandon(struct store *store, const char *damage)
 {
@@ -74,7 +83,7 @@ static void store_abandon(struct store *store, const char *damage)
     store->span.since = max_i64(store->span.since, store->saved_until);
     store->span.began = store->span.since;
     store->knows_gpus = false;
-    pending_put_span(store->backing.db, &store->span);
+    store_put_beginning(store);
     store->lost_rows = true;
 }
 
@@ -133,7 +142,7 @@ static void store_begin_span(struct store *store, struct timestamp now)
         .boot_id = store->boot_id,
     };
     store->small_steps = 0;
-    pending_put_span(store->backing.db, &store->span);
+    store_put_beginning(store);
 }
 
 /* How far the current span's wall clock is known to be behind: time cannot have run backwards. */
@@ -183,6 +192,27 @@ static int64_t store_second(const struct store *store, int64_t second)
     return max_i64(second + store->shift / NS_PER_S, time_second(store->span.began));
 }
 
+/* Programs live on, and so their values carry over to the span that goes on after the gap. */
+static void store_put_suspend(struct store *store, const struct history_suspend *suspend)
+{
+    struct pending_span *span = &store->span;
+    const int64_t latest = span->until;
+
+    span->until = max_i64(suspend->since + store->shift, span->since);
+    pending_put_span(store->backing.db, span);
+    span->since = max_i64(suspend->until + store->shift, span->until + 1);
+    span->until = max_i64(latest, span->since);
+}
+
+static void store_put_scanner(struct store *store, struct history_scanner scanner)
+{
+    if (scanner.running == store->has_scanner)
+        return;
+    store->has_scanner = scanner.running;
+    scanner.time = max_i64(scanner.time + store->shift, store->span.began);
+    pending_put_scanner(store->backing.db, &scanner);
+}
+
 void store_put(struct store *store, enum store_row_kind kind, const void *row)
 {
     struct db *db = store->backing.db;
@@ -224,6 +254,12 @@ void store_put(struct store *store, enum store_row_kind kind, const void *row)
         pending_put_failure(db, &failure);
         break;
     }
+    case STORE_SCANNER:
+        store_put_scanner(store, *(const struct history_scanner *)row);
+        break;
+    case STORE_SUSPEND:
+        store_put_suspend(store, row);
+        break;
     }
 }
 
@@ -351,8 +387,8 @@ static void store_list_gpus(struct store *store, const struct history_options *o
     struct db *db = store->backing.db;
     sqlite3_stmt *row =
         db_query(db,
-                 "SELECT id, uuid, name, driver, pci, drm_primary, drm_render, unplaced FROM gpus"
-                 "  WHERE length(uuid) = ?1 ORDER BY id",
+                 "SELECT id, uuid, name, driver, pci, drm_primary, drm_render, unplaced, unified,"
+                 "  model, size FROM gpus WHERE length(uuid) = ?1 ORDER BY id",
                  DB_ARGS(UUID_SIZE));
 
     while (db_step(db, row)) {
@@ -369,6 +405,9 @@ static void store_list_gpus(struct store *store, const struct history_options *o
         info->drm_primary = db_u64(row, 5);
         info->drm_render = db_u64(row, 6);
         info->unplaced = db_i64(row, 7);
+        info->unified = db_i64(row, 8);
+        info->model = (uint64_t)db_i64(row, 9);
+        info->size = db_u64(row, 10);
         for (; db_step(db, heap); info->heap_count++) {
             info->heaps[info->heap_count].size = db_u64(heap, 0);
             info->heaps[info->heap_count].device_local = db_i64(heap, 1);

@@ -40,6 +40,8 @@ enum store_row_kind {
     STORE_POINT,
     STORE_RUN_POINT,
     STORE_FAILURE,
+    STORE_SCANNER,
+    STORE_SUSPEND,
 };
 
 /*

@@ -141,6 +141,7 @@ static const char *decode_device(struct change_list *list, struct change *change
     info->gpu.drm_primary = reported->drm_primary;
     info->gpu.drm_render = reported->drm_render;
     info->gpu.located = reported->located;
+    info->gpu.unified = reported->unified;
     info->gpu.heap_count = (uint32_t)reported->n_heaps;
     for (size_t i = 0; i < reported->n_heaps; i++) {
         info->gpu.heaps[i].size = bytes_clamp(reported->heaps[i]->size);

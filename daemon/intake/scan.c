@@ -28,11 +28,19 @@ struct scanned {
     size_t size;
 };
 
-static uint8_t place_of(Wire__Place reported)
+/* `gpu` may be NULL. Nothing spills on one that shares the computer's memory. */
+static uint8_t place_of(Wire__Place reported, const struct gpu *gpu)
 {
-    return reported == WIRE__PLACE__PLACE_DEVICE ? PLACE_DEVICE
-           : reported == WIRE__PLACE__PLACE_HOST ? PLACE_HOST
-                                                 : PLACE_UNKNOWN;
+    switch (reported) {
+    case WIRE__PLACE__PLACE_DEVICE:
+        return PLACE_DEVICE;
+    case WIRE__PLACE__PLACE_HOST:
+        return PLACE_HOST;
+    case WIRE__PLACE__PLACE_SPILLED:
+        return gpu && gpu_status(gpu).info->unified ? PLACE_HOST : PLACE_SPILLED;
+    default:
+        return PLACE_UNKNOWN;
+    }
 }
 
 static struct gpu *scan_gpu(const struct scan *scan, uint32_t number)
@@ -40,11 +48,14 @@ static struct gpu *scan_gpu(const struct scan *scan, uint32_t number)
     return number < SCAN_GPUS_MAX ? scan->gpus[number] : NULL;
 }
 
-static const char *scan_add_gpu(struct scan *scan, struct ledger *ledger,
+static const char *scan_add_gpu(struct scan *scan, const struct tracker *tracker,
                                 const Wire__ScannedGpu *reported)
 {
+    struct ledger *ledger = tracker->intake->ledger;
     struct gpu_info info = {.drm_primary = reported->drm_primary,
-                            .drm_render = reported->drm_render};
+                            .drm_render = reported->drm_render,
+                            .model = reported->model,
+                            .unified = reported->unified};
 
     if (reported->number == 0 || reported->number >= SCAN_GPUS_MAX)
         return "a GPU whose number is not from 1 to 255";
@@ -57,21 +68,54 @@ static const char *scan_add_gpu(struct scan *scan, struct ledger *ledger,
     struct gpu *gpu = scan->gpus[reported->number] = gpus_obtain(ledger, &info, NULL, NULL);
     if (!gpu)
         return no_memory;
-    gpu_set_totals(gpu, (struct gpu_totals){
-                            .known = reported->has_totals,
-                            .asleep = reported->asleep,
-                            .used = min_u64(reported->used, BYTES_MAX),
-                            .size = min_u64(reported->size, BYTES_MAX),
-                        });
+    gpu_set_identity(ledger, gpu, &info);
+
+    const struct gpu_totals totals = {
+        .known = reported->has_totals,
+        .asleep = reported->asleep,
+        .used = min_u64(reported->used, BYTES_MAX),
+        .size = min_u64(reported->size, BYTES_MAX),
+        .reserved = min_u64(reported->reserved, BYTES_MAX),
+        .host_used = min_u64(reported->host_used, BYTES_MAX),
+        .host_size = min_u64(reported->host_size, BYTES_MAX),
+        .machine_size = min_u64(reported->machine_size, BYTES_MAX),
+        .read_at = reported->read_at
+                       ? tracker_own_time(tracker, reported->read_at, clock_ns(CLOCK_MONOTONIC))
+                       : 0,
+    };
+    gpu_set_totals(ledger, gpu, totals);
     return NULL;
+}
+
+/* Two sources of one GPU, such as DRM and NVML, tell of the same memory. */
+static void usage_merge(struct sample_usage *usage, const Wire__ScannedUsage *reported)
+{
+    const uint64_t host = min_u64(reported->host, BYTES_MAX);
+    const uint64_t spilled =
+        gpu_status(usage->gpu).info->unified ? 0 : min_u64(reported->spilled, host);
+    const uint64_t bytes[PLACE_COUNT] = {
+        [PLACE_UNKNOWN] = min_u64(reported->elsewhere, BYTES_MAX),
+        [PLACE_DEVICE] = min_u64(reported->device, BYTES_MAX),
+        [PLACE_HOST] = host - spilled,
+        [PLACE_SPILLED] = spilled,
+    };
+
+    for (size_t place = 0; place < PLACE_COUNT; place++)
+        usage->private_bytes[place] = max_u64(usage->private_bytes[place], bytes[place]);
+    if (reported->unidentified > usage->unidentified) {
+        usage->unidentified = min_u64(reported->unidentified, BYTES_MAX);
+        usage->unidentified_place = place_of(reported->unidentified_place, usage->gpu);
+    }
+    usage->began = max_u64(usage->began, reported->read_at);
+    usage->tells_spilled |= reported->tells_spilled;
+    usage->device_only |= reported->device_only;
 }
 
 static void sample_fill_usages(struct sample *sample, const struct scan *scan,
                                const Wire__ScannedProcess *process)
 {
     for (size_t i = 0; i < process->n_usages; i++) {
-        const Wire__ScannedUsage *reported = process->usages[i];
-        struct gpu *gpu = scan_gpu(scan, reported->gpu);
+        struct gpu *gpu = scan_gpu(scan, process->usages[i]->gpu);
         struct sample_usage *usage = sample->usages;
 
         sample->incomplete |= !gpu;
@@ -80,18 +124,8 @@ static void sample_fill_usages(struct sample *sample, const struct scan *scan,
         while (usage->gpu && usage->gpu != gpu)
             usage++;
         sample->usage_count += !usage->gpu;
-        /* Two sources of one GPU, such as DRM and NVML, tell of the same memory. */
         usage->gpu = gpu;
-        usage->private_bytes[PLACE_DEVICE] =
-            max_u64(usage->private_bytes[PLACE_DEVICE], min_u64(reported->device, BYTES_MAX));
-        usage->private_bytes[PLACE_HOST] =
-            max_u64(usage->private_bytes[PLACE_HOST], min_u64(reported->host, BYTES_MAX));
-        usage->private_bytes[PLACE_UNKNOWN] =
-            max_u64(usage->private_bytes[PLACE_UNKNOWN], min_u64(reported->elsewhere, BYTES_MAX));
-        if (reported->unidentified > usage->unidentified) {
-            usage->unidentified = min_u64(reported->unidentified, BYTES_MAX);
-            usage->unidentified_place = place_of(reported->unidentified_place);
-        }
+        usage_merge(usage, process->usages[i]);
     }
 }
 
@@ -140,7 +174,7 @@ static bool scanned_add_buffers(struct scanned *scanned, const struct scan *scan
             .inode = reported->inode,
             .size = min_u64(reported->size, BYTES_MAX),
             .gpu = scan_gpu(scan, reported->gpu),
-            .place = place_of(reported->place),
+            .place = place_of(reported->place, scan_gpu(scan, reported->gpu)),
             .imported = reported->imported,
         };
         text_clean(buffer->exporter, sizeof(buffer->exporter), reported->exporter);
@@ -149,10 +183,10 @@ static bool scanned_add_buffers(struct scanned *scanned, const struct scan *scan
     return true;
 }
 
-const char *scan_add(struct scan *scan, struct ledger *ledger, const Wire__Scan *frame)
+const char *scan_add(struct scan *scan, const struct tracker *tracker, const Wire__Scan *frame)
 {
     for (size_t i = 0; i < frame->n_gpus; i++) {
-        const char *fault = scan_add_gpu(scan, ledger, frame->gpus[i]);
+        const char *fault = scan_add_gpu(scan, tracker, frame->gpus[i]);
         if (fault)
             return fault;
     }
@@ -251,7 +285,12 @@ const char *scan_submit(struct scan *scan, struct tracker *tracker, uint64_t tim
         sample_sort_buffers(sample);
         sample->dmabuf_device = scan->dmabuf_device;
         sample->began = excess_u64(tracker_own_time(tracker, sample->began, time), slack);
-        if (!tracked->has_layer)
+        for (struct sample_usage *usage = sample->usages;
+             usage < sample->usages + sample->usage_count; usage++)
+            if (usage->began)
+                usage->began = excess_u64(tracker_own_time(tracker, usage->began, time), slack);
+        /* A process that has let go of its memory is told of without a name. */
+        if (!tracked->has_layer && *scanned->name)
             text_clean(tracked->program->name, TEXT_SIZE, scanned->name);
         list->program = tracked->program;
         list->weight += scanned->size;
@@ -263,11 +302,11 @@ const char *scan_submit(struct scan *scan, struct tracker *tracker, uint64_t tim
     return NULL;
 }
 
-void scan_clear(struct scan *scan)
+void scan_clear(struct scan *scan, struct ledger *ledger)
 {
     for (size_t i = 0; i < SCAN_GPUS_MAX; i++)
         if (scan->gpus[i])
-            gpu_set_totals(scan->gpus[i], (struct gpu_totals){0});
+            gpu_set_totals(ledger, scan->gpus[i], (struct gpu_totals){0});
     scan_forget_processes(scan);
     *scan = (struct scan){0};
 }

@@ -21,7 +21,7 @@ struct scan {
 };
 
 /* Takes in a frame. GPUs change at once. Returns NULL, or what is wrong. */
-const char *scan_add(struct scan *scan, struct ledger *ledger, const Wire__Scan *frame);
+const char *scan_add(struct scan *scan, const struct tracker *tracker, const Wire__Scan *frame);
 
 /*
  * Submits a change for each process, all with one time, and empties the scan. A sample is taken to
@@ -30,4 +30,4 @@ const char *scan_add(struct scan *scan, struct ledger *ledger, const Wire__Scan 
 const char *scan_submit(struct scan *scan, struct tracker *tracker, uint64_t time, uint64_t slack);
 
 /* Forgets the GPUs too, and takes their own figures off them. */
-void scan_clear(struct scan *scan);
+void scan_clear(struct scan *scan, struct ledger *ledger);

@@ -17,8 +17,9 @@ enum {
     SLACK_MS = 50,
     FASTER_MS = 3000,
     FASTER_RENEWAL_MS = 1000,
-    /* A program that fails without pause must not have the scanner sample without pause. */
+    /* Whoever fails or asks without pause must not have the scanner sample without pause. */
     HURRY_PAUSE_MS = 250,
+    STATUS_ITEMS_MAX = 64,
 };
 
 static void scanner_order(const struct scanner *scanner, Wire__ScanOrder *order)
@@ -47,10 +48,35 @@ static void scanner_on_hurry_timer(uv_timer_t *timer)
     struct scanner *scanner = container_of(timer, struct scanner, hurry_timer);
     Wire__ScanOrder order = WIRE__SCAN_ORDER__INIT;
 
-    order.now = true;
+    order.now = scanner->is_urgent;
+    order.fresh = true;
+    scanner->is_urgent = false;
     scanner->hurried_at = uv_now(timer->loop);
     if (scanner->connection)
         scanner_order(scanner, &order);
+}
+
+static void scanner_hurry(struct scanner *scanner)
+{
+    uv_timer_t *timer = &scanner->hurry_timer;
+    const uint64_t since = uv_now(timer->loop) - scanner->hurried_at;
+
+    if (!uv_is_active((uv_handle_t *)timer))
+        uv_timer_start(timer, scanner_on_hurry_timer,
+                       HURRY_PAUSE_MS - min_u64(since, HURRY_PAUSE_MS), 0);
+}
+
+bool scanner_sample_afresh(struct scanner *scanner)
+{
+    if (!scanner->connection || !scanner->takes_fresh)
+        return false;
+    scanner_hurry(scanner);
+    return true;
+}
+
+bool scanner_has_sampled_since(const struct scanner *scanner, uint64_t time, uint64_t now)
+{
+    return scanner->began_at >= time && scanner->latest_time <= now;
 }
 
 /* At once, and not in the failure's turn: whoever took the memory may not keep it for long. */
@@ -58,14 +84,12 @@ static void scanner_on_batch(struct observer *observer, struct program *program,
                              const Wire__Batch *batch)
 {
     struct scanner *scanner = container_of(observer, struct scanner, observer);
-    uv_timer_t *timer = &scanner->hurry_timer;
 
     (void)program;
-    if (!batch->n_failures || !scanner->connection || uv_is_active((uv_handle_t *)timer))
-        return;
-    const uint64_t since = uv_now(timer->loop) - scanner->hurried_at;
-    uv_timer_start(timer, scanner_on_hurry_timer, HURRY_PAUSE_MS - min_u64(since, HURRY_PAUSE_MS),
-                   0);
+    if (batch->n_failures && scanner->connection) {
+        scanner->is_urgent = true;
+        scanner_hurry(scanner);
+    }
 }
 
 /*
@@ -117,13 +141,51 @@ static void scanner_submit(struct scanner *scanner, struct change_list *list, st
     intake_submit(scanner->tracker->intake, list);
 }
 
+static char *arena_clean_string(struct arena *arena, const char *text)
+{
+    char clean[TEXT_SIZE];
+
+    text_clean(clean, sizeof(clean), text);
+    return arena_string(arena, clean);
+}
+
+static void scanner_keep_status(struct scanner *scanner, const Wire__ScanStatus *reported)
+{
+    struct arena *arena = &scanner->status_arena;
+
+    arena_clear(arena);
+    Wire__ScanStatus *status = scanner->status =
+        arena_message(arena, &wire__scan_status__descriptor);
+    if (!status)
+        return;
+    status->kfd_refuses = reported->kfd_refuses;
+    for (size_t i = 0; i < min_u64(reported->n_gpus, STATUS_ITEMS_MAX); i++) {
+        Wire__KernelGpu *gpu =
+            ARENA_APPEND(arena, status->gpus, status->n_gpus, &wire__kernel_gpu__descriptor);
+        if (!gpu)
+            return;
+        gpu->name = arena_clean_string(arena, reported->gpus[i]->name);
+        gpu->driver = arena_clean_string(arena, reported->gpus[i]->driver);
+        gpu->pci = arena_clean_string(arena, reported->gpus[i]->pci);
+        gpu->sources = reported->gpus[i]->sources;
+    }
+    for (size_t i = 0; i < min_u64(reported->n_stuck, STATUS_ITEMS_MAX); i++) {
+        Wire__StuckSource *stuck =
+            ARENA_APPEND(arena, status->stuck, status->n_stuck, &wire__stuck_source__descriptor);
+        if (!stuck)
+            return;
+        stuck->source = reported->stuck[i]->source;
+        stuck->pid = reported->stuck[i]->pid;
+    }
+}
+
 static const char *scanner_take(struct connection *connection, const Wire__Message *message)
 {
     struct scanner *scanner = connection->session;
     struct tracker *tracker = scanner->tracker;
     const Wire__Scan *frame = message->scan;
 
-    const char *fault = scan_add(&scanner->scan, tracker->intake->ledger, frame);
+    const char *fault = scan_add(&scanner->scan, tracker, frame);
     if (fault || !frame->last)
         return fault;
 
@@ -133,12 +195,15 @@ static const char *scanner_take(struct connection *connection, const Wire__Messa
     scanner->sampled_at = tracker_own_time(tracker, frame->time, clock_ns(CLOCK_MONOTONIC));
     scanner->latest_time =
         max_u64(scanner->latest_time, scanner->sampled_at + SLACK_MS * NS_PER_MS);
+    scanner->began_at = tracker_own_time(tracker, frame->began, scanner->sampled_at);
     text_clean(scanner->nvml_fault, TEXT_SIZE, frame->nvml_fault);
+    if (frame->status)
+        scanner_keep_status(scanner, frame->status);
     fault = scan_submit(&scanner->scan, tracker, scanner->latest_time, SLACK_MS * NS_PER_MS);
     scanner_submit(scanner, end,
                    (struct change){
                        .kind = CHANGE_SCAN_END,
-                       .latest = tracker_own_time(tracker, frame->began, scanner->sampled_at),
+                       .latest = scanner->began_at,
                        .handle = scanner->all_users ? COVERS_ALL : connection->peer.uid,
                    });
     if (sequencer_is_full(&tracker->intake->sequencer))
@@ -150,7 +215,10 @@ static void scanner_let_go(struct scanner *scanner)
 {
     scanner->connection->session = NULL;
     scanner->connection = NULL;
-    scan_clear(&scanner->scan);
+    scanner->left_at = clock_ns(CLOCK_MONOTONIC);
+    scanner->status = NULL;
+    arena_clear(&scanner->status_arena);
+    scan_clear(&scanner->scan, scanner->tracker->intake->ledger);
     map_clear(&scanner->restating);
 }
 
@@ -212,6 +280,7 @@ static void scanner_attach(struct scanner *scanner, struct connection *connectio
     scanner->scan.boot = reported->boot;
     scanner->bpf = reported->bpf;
     scanner->all_users = reported->all_users;
+    scanner->takes_fresh = reported->takes_fresh;
     scanner->sampled_at = scanner->sped_up_at = 0;
     scanner->nvml_fault[0] = '\0';
     text_clean(scanner->bpf_fault, TEXT_SIZE, reported->bpf_fault);

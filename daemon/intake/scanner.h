@@ -8,10 +8,14 @@ struct scanner {
     struct observer observer;
     struct tracker *tracker;
 
+    uint64_t left_at;                 /* when the last scanner went; 0: none has */
     struct connection *connection;    /* NULL: there is no scanner, and the rest means nothing */
     struct change_list *gone_changes; /* set aside: queueing it must not fail */
     struct scan scan;
-    bool bpf, all_users;
+    bool bpf, all_users, takes_fresh;
+    Wire__ScanStatus *status; /* the last that it sent, cleaned; or NULL */
+    struct arena status_arena;
+    uint64_t began_at; /* when its latest sample began */
     char bpf_fault[TEXT_SIZE], nvml_fault[TEXT_SIZE];
     uint64_t sampled_at;  /* when its latest sample ended; 0: it has sent none */
     uint64_t applied_at;  /* the same, of the latest one that is in the ledger */
@@ -20,6 +24,7 @@ struct scanner {
     /* Side table: the programs whose figures it was asked to send again, until they come. */
     struct map restating;
     uint64_t hurried_at, sped_up_at;
+    bool is_urgent; /* the sample that the timer will order is for a failure */
     uv_timer_t hurry_timer;
 };
 
@@ -30,3 +35,9 @@ void scanner_close(struct scanner *scanner);
 
 /* Somebody looks at the figures, so they are to be sampled every second for a while. */
 void scanner_sample_faster(struct scanner *scanner);
+
+/* Orders a sample that begins after now. False if there is no scanner that would send one. */
+bool scanner_sample_afresh(struct scanner *scanner);
+
+/* Whether a sample that began after `time` has come, and is due in the ledger by `now`. */
+bool scanner_has_sampled_since(const struct scanner *scanner, uint64_t time, uint64_t now);

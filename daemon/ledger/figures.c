@@ -14,6 +14,26 @@ static bool process_is_covered(const struct process *process)
                                                            ledger->covers == process->uid));
 }
 
+/* Whether the layer's count and the kernel's together can prove a spill that neither tells of. */
+static bool process_gpu_can_prove_spill(const struct process_gpu *process_gpu)
+{
+    const struct sample_usage *usage = &process_gpu->usage;
+
+    return !usage->tells_spilled && !usage->device_only && !process_gpu->gpu->info.unified &&
+           (usage->private_bytes[PLACE_DEVICE] || usage->private_bytes[PLACE_HOST]) &&
+           process_gpu_has_device(process_gpu);
+}
+
+static int64_t process_gpu_spilled(const struct process_gpu *process_gpu)
+{
+    if (process_gpu->gpu->info.unified)
+        return 0;
+    return process_gpu->usage.tells_spilled || process_gpu->placed[PLACE_SPILLED] ||
+                   process_gpu_can_prove_spill(process_gpu)
+               ? (int64_t)process_gpu->placed[PLACE_SPILLED]
+               : FIGURE_UNKNOWN;
+}
+
 struct figures process_gpu_figures(const struct process_gpu *process_gpu)
 {
     const struct process *process = process_gpu->process;
@@ -28,6 +48,8 @@ struct figures process_gpu_figures(const struct process_gpu *process_gpu)
     figures.of[FIGURE_DEVICE_LOCAL] = (int64_t)process_gpu->placed[PLACE_DEVICE];
     figures.of[FIGURE_HOST] = (int64_t)process_gpu->placed[PLACE_HOST];
     figures_hide_unplaced(&figures, process_gpu->rss.value);
+    figures.of[FIGURE_SPILLED] = process_gpu_spilled(process_gpu);
+    figures.bounds |= process_gpu_can_prove_spill(process_gpu) ? FIGURE_BIT(FIGURE_SPILLED) : 0;
     if (process_is_covered(process))
         figures.of[FIGURE_OTHER] = (int64_t)process_gpu->other;
     if (process->internal_known) {
@@ -53,8 +75,9 @@ struct sampled_part process_gpu_sampled_part(const struct process_gpu *process_g
         [FIGURE_SHARED] = has_layer ? 0 : (int64_t)process_gpu->shared,
         [FIGURE_ESTIMATED] =
             (int64_t)min_u64(process_gpu->estimated, process_gpu->remainder.unidentified),
-        [FIGURE_DEVICE_LOCAL] = process_gpu->other_placed[PLACE_DEVICE],
-        [FIGURE_HOST] = process_gpu->other_placed[PLACE_HOST],
+        [FIGURE_DEVICE_LOCAL] = (int64_t)process_gpu->other_placed[PLACE_DEVICE],
+        [FIGURE_HOST] = (int64_t)process_gpu->other_placed[PLACE_HOST],
+        [FIGURE_SPILLED] = process_gpu_spilled(process_gpu),
     }};
 }
 
@@ -68,6 +91,9 @@ struct figures process_peaks(const struct process *process)
     figures_hide_unplaced(&peaks, process->totals.peak);
     if (process->other.high || process_is_covered(process))
         peaks.of[FIGURE_OTHER] = (int64_t)process->other.high;
+    process_for_each_gpu (process_gpu, process)
+        if (process->placed[PLACE_SPILLED].high || process_gpu_spilled(process_gpu) >= 0)
+            peaks.of[FIGURE_SPILLED] = (int64_t)process->placed[PLACE_SPILLED].high;
     return peaks;
 }
 
@@ -75,9 +101,18 @@ struct figures gpu_figures(const struct gpu *gpu)
 {
     struct figures figures = figures_unknown();
 
+    figures.of[FIGURE_RSS] = (int64_t)gpu->used.value;
     figures.of[FIGURE_DEVICE_LOCAL] = (int64_t)gpu->placed[PLACE_DEVICE];
     figures.of[FIGURE_HOST] = (int64_t)gpu->placed[PLACE_HOST];
     figures_hide_unplaced(&figures, gpu->used.value);
+    if (gpu->info.unified)
+        figures.of[FIGURE_SPILLED] = 0;
+    gpu_for_each_process (process_gpu, gpu) {
+        if (figure_is_known(&figures, FIGURE_SPILLED))
+            break;
+        if (process_gpu_spilled(process_gpu) >= 0)
+            figures.of[FIGURE_SPILLED] = (int64_t)gpu->placed[PLACE_SPILLED];
+    }
     return figures;
 }
 
@@ -98,7 +133,9 @@ static uint64_t group_surplus(const struct group_sum *sum, enum figure figure, u
     case FIGURE_DEVICE_LOCAL:
         return sum->charge->place == PLACE_DEVICE ? repeats : 0;
     case FIGURE_HOST:
-        return sum->charge->place == PLACE_HOST ? repeats : 0;
+        return sum->charge->place >= PLACE_HOST ? repeats : 0;
+    case FIGURE_SPILLED:
+        return sum->charge->place == PLACE_SPILLED ? repeats : 0;
     case FIGURE_OTHER: /* It is `other` only as far as no layer in the group counts it. */
         return excess_u64(sum->other, sum->largest - sum->layer);
     default:

@@ -2,8 +2,15 @@
 
 #include "proto/figures.h"
 
-static void snapshot_add_gpu(struct arena *arena, Wire__Snapshot *snapshot, const struct gpu *gpu)
+static int64_t snapshot_time(const struct query *query, uint64_t monotonic)
 {
+    return monotonic ? intake_wall_time(query->intake, monotonic) : 0;
+}
+
+static void snapshot_add_gpu(struct query *query, Wire__Snapshot *snapshot, const struct gpu *gpu)
+{
+    struct arena *arena = &query->arena;
+    const struct gpu_pool pool = gpu_pool(gpu);
     const struct gpu_status status = gpu_status(gpu);
     const struct gpu_info *info = status.info;
     const struct figures figures = gpu_figures(gpu);
@@ -24,12 +31,16 @@ static void snapshot_add_gpu(struct arena *arena, Wire__Snapshot *snapshot, cons
     out->used = status.used->value;
     out->device_local = bytes_new(arena, figures.of[FIGURE_DEVICE_LOCAL]);
     out->host = bytes_new(arena, figures.of[FIGURE_HOST]);
-    if (status.kernel.known) {
-        /* The device's figure is of its own memory, which is all but what lies on the host. */
-        const uint64_t accounted = out->used - (out->host ? out->host->value : 0);
-        out->kernel_used = bytes_new(arena, (int64_t)status.kernel.used);
-        out->kernel_size = bytes_new(arena, (int64_t)status.kernel.size);
-        out->unaccounted = bytes_new(arena, (int64_t)excess_u64(status.kernel.used, accounted));
+    out->spilled = bytes_new(arena, figures.of[FIGURE_SPILLED]);
+    out->unified = info->unified;
+    out->kernel_used = bytes_new(arena, pool.used);
+    out->kernel_size = bytes_new(arena, pool.size);
+    out->kernel_reserved = bytes_new(arena, pool.reserved);
+    out->sampled = snapshot_time(query, status.kernel.read_at);
+    if (pool.used >= 0) {
+        /* A card's figure is of its own memory, which is all but what lies on the host. */
+        const uint64_t accounted = out->used - (out->host && !info->unified ? out->host->value : 0);
+        out->unaccounted = bytes_new(arena, (int64_t)excess_u64((uint64_t)pool.used, accounted));
     }
     out->allocations = status.allocations;
     out->failures = status.failures;
@@ -107,6 +118,7 @@ static void snapshot_fill_process(struct query *query, Wire__Process *out, struc
     out->engine = program->engine;
     out->source = status.has_device ? (char *)status.source : "kernel";
     out->started = intake_wall_time(query->intake, program->started);
+    out->sampled = snapshot_time(query, process_late_since(program->process));
     out->peak = status.totals->peak;
     out->failures = status.totals->failures;
     out->allocations = status.totals->allocations;
@@ -136,6 +148,8 @@ static Wire__Health *snapshot_health(const struct daemon_parts *parts, struct qu
     health->history_cause = (char *)history.fault->cause;
     health->history_remedy = (char *)history.fault->remedy;
     health->history_bytes = history.bytes;
+    if (!parts->scanner->connection)
+        health->scanner_left = snapshot_time(query, parts->scanner->left_at);
     return health;
 }
 
@@ -155,6 +169,7 @@ static Wire__ScannerStatus *snapshot_scanner(struct scanner *scanner, struct que
     status->uid = scanner->connection->peer.uid;
     status->bpf_fault = scanner->bpf_fault;
     status->nvml_fault = scanner->nvml_fault;
+    status->status = scanner->status;
     return status;
 }
 
@@ -173,7 +188,7 @@ void snapshot_answer(const struct daemon_parts *parts, struct query *query)
     scanner_sample_faster(parts->scanner);
     snapshot->incomplete = users_are_refused(query->intake->users);
     ledger_for_each_gpu (gpu, ledger)
-        snapshot_add_gpu(arena, snapshot, gpu);
+        snapshot_add_gpu(query, snapshot, gpu);
     ledger_for_each_process (process, ledger) {
         if (!process_status(process).present)
             continue;

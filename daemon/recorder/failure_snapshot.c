@@ -93,7 +93,9 @@ static void holder_resample(struct holder *holder, const struct sampled_part *no
     const int64_t rss = of[FIGURE_RSS] - holder->sampled.of[FIGURE_RSS] + now->of[FIGURE_RSS];
 
     for (enum figure figure = 0; figure < FIGURE_COUNT; figure++)
-        if (!figure_table[figure].layer_only)
+        if (figure == FIGURE_SPILLED)
+            of[figure] = min_i64(now->of[figure], rss);
+        else if (!figure_table[figure].layer_only)
             of[figure] = clamp_i64(
                 max_i64(of[figure], 0) - holder->sampled.of[figure] + now->of[figure], 0, rss);
     figures_hide_unplaced(&point->figures, (uint64_t)rss);
@@ -109,7 +111,7 @@ static int64_t snapshot_resample_holder(struct failure_snapshot *snapshot, struc
 
     /* With the same rss, pss has changed only by what the other holders have done since. */
     if (holder.sampled.of[FIGURE_RSS] == now.of[FIGURE_RSS])
-        return 0;
+        now.of[FIGURE_PSS] = holder.sampled.of[FIGURE_PSS];
     holder_resample(&holder, &now);
 
     const int64_t growth =
@@ -152,18 +154,22 @@ void failure_snapshot_resample(struct failure_snapshot *snapshot)
     snapshot->gpu_used += (uint64_t)growth;
 }
 
-static void put_total(struct history *history, int64_t time, int32_t gpu, int32_t heap,
+static void put_total(struct history *history, int64_t time, const struct gpu *gpu, int32_t heap,
                       uint64_t used)
 {
-    history_put_point(
-        history, &(struct history_point){.snapshot = time, .gpu = gpu, .heap = heap, .used = used});
+    struct history_point point = total_point_of(gpu, heap, used);
+
+    /* A total that a sample has amended is not the ledger's, and so neither are its parts. */
+    point.has_parts = point.has_parts && used == gpu_status(gpu).used->value;
+    point.snapshot = time;
+    history_put_point(history, &point);
 }
 
 void failure_snapshot_put(const struct failure_snapshot *snapshot, struct history *history,
                           int64_t time)
 {
-    put_total(history, time, HISTORY_ALL, HISTORY_ALL, snapshot->used);
-    put_total(history, time, (int32_t)snapshot->gpu_id, HISTORY_ALL, snapshot->gpu_used);
+    put_total(history, time, NULL, HISTORY_ALL, snapshot->used);
+    put_total(history, time, snapshot->gpu, HISTORY_ALL, snapshot->gpu_used);
     for (size_t i = 0; i < snapshot->count; i++) {
         struct history_run_point point = snapshot->holders[i].point;
         point.snapshot = time;
@@ -178,11 +184,10 @@ void failure_snapshot_put_with_totals(const struct failure_snapshot *snapshot,
     ledger_for_each_gpu (gpu, ledger) {
         const struct gpu_status status = gpu_status(gpu);
         if (status.used->value)
-            put_total(history, time, (int32_t)status.id, HISTORY_ALL, status.used->value);
+            put_total(history, time, gpu, HISTORY_ALL, status.used->value);
         for (uint32_t heap = 0; heap < status.info->heap_count; heap++)
             if (status.heaps[heap].value)
-                put_total(history, time, (int32_t)status.id, (int32_t)heap,
-                          status.heaps[heap].value);
+                put_total(history, time, gpu, (int32_t)heap, status.heaps[heap].value);
     }
     failure_snapshot_put(snapshot, history, time);
 }

@@ -89,7 +89,7 @@ static void recent_failure_list_holders(struct recent_failure *recent)
 /* Where a GPU's heaps are all of one class, its memory is one pool, whatever the kernel says. */
 static enum holder_order order_choose(const struct gpu_info *info, int32_t heap)
 {
-    if (heap < 0 || (uint32_t)heap >= info->heap_count)
+    if (heap < 0 || (uint32_t)heap >= info->heap_count || info->unified)
         return HOLDERS_BY_PSS;
 
     const bool device_local = info->heaps[heap].device_local;

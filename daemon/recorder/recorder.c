@@ -14,21 +14,28 @@ struct run_state {
     struct failure_log failures;
 };
 
-static void recorder_put_meter(struct recorder *recorder, const struct meter *meter, int32_t gpu,
-                               int32_t heap)
+/* `gpu` is NULL for the system's total. */
+static void recorder_put_meter(struct recorder *recorder, const struct meter *meter,
+                               const struct gpu *gpu, int32_t heap)
 {
     const struct meter reading = peak_reader_read(&recorder->peaks, meter);
     if (!reading.changed && !recorder->restating)
         return;
 
-    const struct history_point point = {
-        .second = recorder->second,
-        .gpu = gpu,
-        .heap = heap,
-        .used = reading.value,
-        .peak = reading.high,
-    };
+    struct history_point point = total_point_of(gpu, heap, reading.value);
+    point.second = recorder->second;
+    point.peak = reading.high;
     history_put_point(recorder->history, &point);
+    recorder->has_rows = true;
+}
+
+static void recorder_put_scanner(struct recorder *recorder, uint64_t time)
+{
+    recorder->has_scanner = ledger_status(recorder->intake->ledger).has_scanner;
+    history_put_scanner(recorder->history, &(struct history_scanner){
+                                               history_time(recorder->history, time),
+                                               recorder->has_scanner,
+                                           });
     recorder->has_rows = true;
 }
 
@@ -82,16 +89,16 @@ void recorder_flush(struct recorder *recorder)
     struct ledger *ledger = recorder->intake->ledger;
 
     ledger_settle(ledger);
-    recorder_put_meter(recorder, ledger_status(ledger).used, HISTORY_ALL, HISTORY_ALL);
+    recorder_put_meter(recorder, ledger_status(ledger).used, NULL, HISTORY_ALL);
     ledger_for_each_gpu (gpu, ledger) {
         const struct gpu_status status = gpu_status(gpu);
         if (!status.seen)
             continue;
         if (recorder_lacks(recorder, status.generation))
             recorder_put_gpu_info(recorder, &status);
-        recorder_put_meter(recorder, status.used, (int32_t)status.id, HISTORY_ALL);
+        recorder_put_meter(recorder, status.used, gpu, HISTORY_ALL);
         for (uint32_t heap = 0; heap < status.info->heap_count; heap++)
-            recorder_put_meter(recorder, &status.heaps[heap], (int32_t)status.id, (int32_t)heap);
+            recorder_put_meter(recorder, &status.heaps[heap], gpu, (int32_t)heap);
     }
     ledger_for_each_process (process, ledger)
         if (recorder_lacks(recorder, process_status(process).generation))
@@ -120,6 +127,7 @@ static void recorder_on_timer(uv_timer_t *timer)
         /* With changes still queued, it is they that move time on. */
         if (recorder->intake->sequencer.count == 0)
             recorder_advance(recorder, now);
+        recorder_put_scanner(recorder, now);
         recorder->restating = true;
         recorder->restate_due = false;
     }
@@ -158,6 +166,7 @@ void recorder_close(struct recorder *recorder)
     failure_recorder_expire(&recorder->failures, UINT64_MAX);
     map_clear(&recorder->runs);
     peak_reader_close(&recorder->peaks);
+    waking_close(&recorder->waking);
     uv_close((uv_handle_t *)&recorder->timer, NULL);
 }
 
@@ -211,6 +220,8 @@ static void recorder_after_change(struct observer *observer, struct program *pro
 
     if (change->kind == CHANGE_FAILURE)
         recorder_on_failure(recorder, program, change);
+    if (change->kind == (recorder->has_scanner ? CHANGE_SCANNER_GONE : CHANGE_SCAN_END))
+        recorder_put_scanner(recorder, change->time);
     if (change->kind == CHANGE_SCAN_END && recorder->failures.unsampled_count) {
         recorder_flush(recorder);
         failure_recorder_resample(&recorder->failures, change->latest);
@@ -238,6 +249,7 @@ void recorder_open(struct recorder *recorder, uv_loop_t *loop, struct intake *in
     peak_reader_open(&recorder->peaks, intake->ledger);
     failure_recorder_init(&recorder->failures, intake->ledger, history);
     intake_observe(intake, &recorder->observer);
+    waking_open(&recorder->waking, loop, history);
     uv_timer_init(loop, &recorder->timer);
     /* Not at once: until the layers have found this daemon, a total of zero would be false. */
     recorder_restate(recorder);

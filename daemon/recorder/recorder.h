@@ -3,6 +3,7 @@
 
 #include "daemon/intake/intake.h"
 #include "daemon/recorder/failures.h"
+#include "daemon/recorder/waking.h"
 
 struct recorder {
     struct observer observer;
@@ -10,6 +11,7 @@ struct recorder {
     struct history *history;
     struct map runs; /* side table: an entry for each program that has been recorded */
     struct failure_recorder failures;
+    struct waking waking;
     uv_timer_t timer;
     struct peak_reader peaks;
     uint64_t generation; /* of the ledger, as of the last flush */
@@ -17,7 +19,8 @@ struct recorder {
     bool has_rows;       /* that are not committed */
     bool restate_due;    /* the next commit is to have rows of everything, changed or not */
     bool restating;
-    bool commit_due; /* the timer is set for a commit, not for the heartbeat */
+    bool has_scanner; /* as history was last told */
+    bool commit_due;  /* the timer is set for a commit, not for the heartbeat */
 };
 
 void recorder_open(struct recorder *recorder, uv_loop_t *loop, struct intake *intake,

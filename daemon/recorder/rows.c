@@ -33,6 +33,20 @@ struct history_run run_of(const struct program *program)
     };
 }
 
+struct history_point total_point_of(const struct gpu *gpu, int32_t heap, uint64_t used)
+{
+    struct history_point point = {
+        .gpu = gpu ? (int32_t)gpu_status(gpu).id : HISTORY_ALL,
+        .heap = heap,
+        .used = used,
+        .has_parts = gpu && heap == HISTORY_ALL,
+    };
+
+    if (point.has_parts)
+        point.parts = gpu_figures(gpu);
+    return point;
+}
+
 struct history_run_point run_point_of(const struct process_gpu *process_gpu)
 {
     const struct process_gpu_status where = process_gpu_status(process_gpu);
@@ -45,5 +59,6 @@ struct history_run_point run_point_of(const struct process_gpu *process_gpu)
         .peak_so_far = status.totals->peak,
         .failures_so_far = status.failures,
         .has_device = status.present,
+        .incomplete = status.incomplete,
     };
 }

@@ -122,6 +122,8 @@ void gpu_examine(struct gpu *gpu, const struct instance *instance, VkPhysicalDev
         gpu_locate(gpu, &pci, &drm);
     }
 
+    gpu->unified = all.properties.deviceType == VK_PHYSICAL_DEVICE_TYPE_INTEGRATED_GPU ||
+                   all.properties.deviceType == VK_PHYSICAL_DEVICE_TYPE_CPU;
     snprintf(gpu->name, sizeof(gpu->name), "%.255s", all.properties.deviceName);
     snprintf(gpu->driver, sizeof(gpu->driver), "%.100s%s%.150s", driver.driverName,
              driver.driverInfo[0] ? " " : "", driver.driverInfo);
@@ -150,6 +152,7 @@ Wire__DeviceInfo *gpu_describe(const struct gpu *gpu, const struct device *devic
     info->name = memcpy(description->name, gpu->name, NAME_SIZE);
     info->driver = memcpy(description->driver, gpu->driver, NAME_SIZE);
     info->located = gpu->located;
+    info->unified = gpu->unified;
     info->pci = memcpy(description->pci, gpu->pci, PCI_ADDRESS_SIZE);
     info->drm_primary = gpu->drm_primary;
     info->drm_render = gpu->drm_render;

@@ -32,6 +32,7 @@ struct gpu {
     char pci[PCI_ADDRESS_SIZE];       /* empty: none */
     uint64_t drm_primary, drm_render; /* device numbers; 0: none */
     bool located;                     /* it could be asked for those three */
+    bool unified;                     /* it shares the computer's memory */
     bool offers[OFFER_COUNT];
 };
 

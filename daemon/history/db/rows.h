@@ -42,6 +42,8 @@ struct history_point {
     int64_t second, snapshot;
     int32_t gpu, heap;
     uint64_t used, peak;
+    bool has_parts;       /* as a GPU has */
+    struct figures parts; /* of `used`: device_local, host and spilled */
 };
 
 /* Likewise, one second of a run on one GPU. */
@@ -55,11 +57,12 @@ struct history_run_point {
     uint64_t total_peak;  /* the highest rss in this second */
     uint64_t peak_so_far; /* and since it began */
     uint64_t failures_so_far;
-    bool has_device; /* false: `top` did not show the process at the end of this second */
+    bool has_device;   /* false: `top` did not show the process at the end of this second */
+    int8_t incomplete; /* whether its figures were; -1 in a sample from before format 3 */
 };
 
 /* What the tables samples and scenes both keep of a history_run_point, as SQL. */
-#define RUN_POINT_COLUMNS "peak_so_far, failures_so_far, has_device, {samples|@}"
+#define RUN_POINT_COLUMNS "peak_so_far, failures_so_far, has_device, incomplete, {samples|@}"
 
 /* A process on the GPU where an allocation failed. */
 struct history_holder {
@@ -85,6 +88,17 @@ struct history_failure {
     bool by_class; /* the holders are ranked by their memory of that heap's class, not by pss */
     uint32_t holder_count;
     struct history_holder holders[HISTORY_HOLDERS_MAX];
+};
+
+/* From that time on a scanner was running, or none was. */
+struct history_scanner {
+    int64_t time;
+    bool running;
+};
+
+/* The machine was asleep in between. */
+struct history_suspend {
+    int64_t since, until;
 };
 
 /* Who asks. Without `sees_all`, other users' runs are left out. */

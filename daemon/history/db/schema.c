@@ -183,12 +183,59 @@ static const char version_2[] =
     "  nullif(device_local, -1) AS device_local, nullif(heap_size, -1) AS heap_size,\n"
     "  nullif(heap_used, -1) AS heap_used, nullif(budget, -1) AS budget,\n"
     "  nullif(unused, -1) AS unused FROM failures JOIN runs ON run = runs.id;\n";
+
+/* It too rewrites no row. */
+static const char version_3[] =
+    ADD("gpus", "unified", NUMBER_OR_ZERO)
+    ADD("gpus", "model", NUMBER_OR_ZERO)
+    ADD("gpus", "size", NUMBER_OR_ZERO)
+
+    ADD("runs", "spilled_peak", NUMBER_OR_UNKNOWN)
+    ADD("samples", "spilled", "INTEGER")
+    ADD("samples", "incomplete", "INTEGER")
+    ADD("scenes", "spilled", "INTEGER")
+    ADD("scenes", "incomplete", "INTEGER")
+    ADD("holders", "spilled", NUMBER_OR_UNKNOWN)
+
+    "CREATE TABLE scanner_changes (time INTEGER PRIMARY KEY, running INTEGER NOT NULL);\n"
+    /* Only version 1.0 left `began` empty, and it had no scanner. */
+    "INSERT INTO scanner_changes SELECT since, 0 FROM spans WHERE began IS NULL;\n"
+    "CREATE VIEW scanner_history AS SELECT " UTC("time") " AS time, running\n"
+    "  FROM scanner_changes;\n"
+
+    "DROP VIEW run_history;\n"
+    "CREATE VIEW run_history AS SELECT id AS run, pid, uid, name, nullif(unit, '') AS unit,\n"
+    "  nullif(application, '') AS application, nullif(engine, '') AS engine, source,\n"
+    "  " UTC("started") " AS started,\n"
+    "  CASE WHEN ended < 9223372036854775807 THEN " UTC("ended") " END AS ended,\n"
+    "  CASE WHEN source != 'kernel' OR peak OR NOT incomplete THEN peak END AS peak,\n"
+    "  CASE WHEN source != 'kernel' THEN leaked END AS leaked,\n"
+    "  CASE WHEN source != 'kernel' THEN allocations END AS allocations,\n"
+    "  CASE WHEN source != 'kernel' THEN failures END AS failures,\n"
+    "  nullif(device_local_peak, -1) AS device_local_peak, nullif(host_peak, -1) AS host_peak,\n"
+    "  nullif(other_peak, -1) AS other_peak, nullif(container, '') AS container,\n"
+    "  nullif(pod, '') AS pod, nullif(job, '') AS job, nullif(spilled_peak, -1) AS spilled_peak\n"
+    "  FROM runs;\n"
+    "DROP VIEW usage_history;\n"
+    "CREATE VIEW usage_history AS SELECT\n"
+    "  " UTC("second * 1000000000") " AS time,\n"
+    "  nullif(gpu, -1) AS gpu, nullif(heap, -1) AS heap, used, ifnull(peak, used) AS peak,\n"
+    "  ifnull(device_local, used - host) AS device_local, host, spilled\n"
+    "  FROM series JOIN samples ON samples.series = series.id WHERE run = 0;\n"
+    "DROP VIEW process_history;\n"
+    "CREATE VIEW process_history AS SELECT\n"
+    "  " UTC("second * 1000000000") " AS time,\n"
+    "  run, pid, name, gpu, used AS rss, ifnull(samples.peak, used) AS peak,\n"
+    "  ifnull(pss, used) AS pss, shared, internal, other, estimated,\n"
+    "  ifnull(device_local, used - host) AS device_local, host, spilled\n"
+    "  FROM runs JOIN series ON run = runs.id JOIN samples ON samples.series = series.id;\n";
 // clang-format on
 
 /* Entry N takes a database from version N to N + 1. A released entry never changes. */
 static const char *const migrations[] = {
     version_1,
     version_2,
+    version_3,
 };
 
 static_assert(ARRAY_SIZE(migrations) == SCHEMA_VERSION, "each version needs its migration");

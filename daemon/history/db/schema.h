@@ -5,7 +5,7 @@
 
 enum {
     SCHEMA_APPLICATION_ID = 0x766b6d6d, /* "vkmm" */
-    SCHEMA_VERSION = 2,
+    SCHEMA_VERSION = 3,
     SCHEMA_PAGE_SIZE = 4096,
     SCHEMA_NO_RUN = 0, /* the `run` of a series of the system, a GPU or a heap */
 };

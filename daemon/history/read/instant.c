@@ -9,7 +9,8 @@
 
 #define SNAPSHOT_REACH (60 * NS_PER_S)
 #define SELECT_RUNS                                                                                \
-    "SELECT id, pid, uid, name, unit, source, container, pod, job, started FROM all_runs"
+    "SELECT id, pid, uid, name, unit, source, container, pod, job, started, incomplete"            \
+    "  FROM all_runs"
 
 struct instant {
     struct history_query *query;
@@ -18,16 +19,25 @@ struct instant {
     int64_t snapshot; /* the time of the failure to show instead; 0: none */
 };
 
-static uint64_t instant_total(const struct instant *instant, int64_t gpu, int64_t heap)
+/* The total is its `rss`. */
+static struct figures instant_total_figures(const struct instant *instant, int64_t gpu,
+                                            int64_t heap)
 {
     const struct series_key key = {SCHEMA_NO_RUN, gpu, heap};
     struct db *db = instant->query->db;
     struct history_run_point point;
 
-    const bool found = instant->snapshot
-                           ? sample_look_up_snapshot(db, key, instant->snapshot, &point)
-                           : sample_look_up(db, key, instant->span, instant->second, &point);
-    return found ? (uint64_t)point.figures.of[FIGURE_RSS] : 0;
+    if (instant->snapshot ? sample_look_up_snapshot(db, key, instant->snapshot, &point)
+                          : sample_look_up(db, key, instant->span, instant->second, &point))
+        return point.figures;
+    point.figures = figures_unknown();
+    point.figures.of[FIGURE_RSS] = 0;
+    return point.figures;
+}
+
+static uint64_t instant_total(const struct instant *instant, int64_t gpu, int64_t heap)
+{
+    return (uint64_t)instant_total_figures(instant, gpu, heap).of[FIGURE_RSS];
 }
 
 /*
@@ -65,11 +75,11 @@ static void instant_list_heaps(const struct instant *instant, Wire__Gpu *gpu)
 static void instant_list_gpus(const struct instant *instant, Wire__Snapshot *snapshot)
 {
     struct history_query *query = instant->query;
-    sqlite3_stmt *row =
-        db_query(query->db,
-                 "SELECT uuid AS bytes, id, name, driver, pci, unplaced FROM all_gpus"
-                 "  WHERE length(uuid) = ?1 ORDER BY id",
-                 DB_ARGS(UUID_SIZE));
+    sqlite3_stmt *row = db_query(
+        query->db,
+        "SELECT uuid AS bytes, id, name, driver, pci, unplaced, unified,"
+        "  iif(size, size, -1) AS kernel_size FROM all_gpus WHERE length(uuid) = ?1 ORDER BY id",
+        DB_ARGS(UUID_SIZE));
     const struct row_reader reader = row_reader_of(query, row, &wire__gpu__descriptor);
 
     while (db_step(query->db, row)) {
@@ -81,7 +91,12 @@ static void instant_list_gpus(const struct instant *instant, Wire__Snapshot *sna
         memcpy(uuid, sqlite3_column_blob(row, 0), UUID_SIZE);
         if (memcmp(uuid, (uint8_t[UUID_SIZE]){0}, UUID_SIZE) != 0)
             gpu->uuid = (ProtobufCBinaryData){UUID_SIZE, uuid};
-        gpu->used = instant_total(instant, gpu->id, HISTORY_ALL);
+
+        const struct figures total = instant_total_figures(instant, gpu->id, HISTORY_ALL);
+        gpu->used = (uint64_t)total.of[FIGURE_RSS];
+        gpu->device_local = bytes_new(&query->arena, total.of[FIGURE_DEVICE_LOCAL]);
+        gpu->host = bytes_new(&query->arena, total.of[FIGURE_HOST]);
+        gpu->spilled = bytes_new(&query->arena, total.of[FIGURE_SPILLED]);
         instant_list_heaps(instant, gpu);
         /* Neither the row for dma-bufs nor a number that a GPU had for a while is a device. */
         if (!gpu->used && (gpu->unplaced || (!gpu->uuid.len && !*gpu->driver)))
@@ -115,6 +130,9 @@ static bool instant_read_usage(const struct instant *instant, int64_t run, Wire_
         process->failures = max_u64(process->failures, point.failures_so_far);
         if (point.second >= newest)
             has_device = point.has_device || (has_device && point.second == newest);
+        /* An older sample does not say, and the mark of the whole run then stands. */
+        if (point.second >= newest && point.incomplete >= 0)
+            process->incomplete = point.incomplete;
         newest = max_i64(newest, point.second);
     }
     process->usage = usage_new(&query->arena, &sum);
@@ -138,14 +156,19 @@ static void instant_list_processes(const struct instant *instant, Wire__Snapshot
     while (db_step(query->db, row)) {
         Wire__Process *process = ARENA_APPEND(&query->arena, snapshot->processes,
                                               snapshot->n_processes, &wire__process__descriptor);
-        if (row_reader_fill(&reader, process) &&
-            !instant_read_usage(instant, db_i64(row, 0), process))
+        if (!row_reader_fill(&reader, process))
+            break;
+        if (!instant_read_usage(instant, db_i64(row, 0), process))
             snapshot->n_processes--;
+        else if (strcmp(process->source, "kernel") != 0)
+            snapshot->incomplete |= process->incomplete;
     }
+    snapshot->scanned = query_scanned_at(query, instant->span, time);
 }
 
 /* With a `since` of 0, history begins at `until`. */
-static void instant_refuse_gap(struct history_query *query, int64_t since, int64_t until)
+static void instant_refuse_gap(struct history_query *query, int64_t since, int64_t until,
+                               bool suspended)
 {
     Wire__Gap *gap = arena_message(&query->arena, &wire__gap__descriptor);
     if (!gap)
@@ -153,6 +176,7 @@ static void instant_refuse_gap(struct history_query *query, int64_t since, int64
 
     gap->since = since;
     gap->until = until;
+    gap->suspended = suspended;
     query_refuse(query, WIRE__STATUS__STATUS_NOT_FOUND, "%s", reason_for_gap(gap, false).text);
     query->reply.unrecorded = gap;
 }
@@ -170,12 +194,13 @@ static bool instant_find(struct instant *instant, int64_t wall)
 
     /* People give whole seconds, so a span's first second counts from its start. */
     if (wall < time_floor(first_wall, NS_PER_S)) {
-        instant_refuse_gap(query, 0, first_wall);
+        instant_refuse_gap(query, 0, first_wall, false);
     } else if (wall > span_list_to_wall(span_list, query->now) + NS_PER_S) {
         query_refuse(query, WIRE__STATUS__STATUS_NOT_FOUND,
                      "nothing was recorded at that time: it is in the future; give an earlier one");
     } else if (span > span_list->spans && wall < time_floor(since_wall, NS_PER_S)) {
-        instant_refuse_gap(query, span[-1].until + span[-1].wall_offset, since_wall);
+        instant_refuse_gap(query, span[-1].until + span[-1].wall_offset, since_wall,
+                           span_has_suspend_after(&span[-1]));
     } else {
         instant->span = span;
         instant->second =

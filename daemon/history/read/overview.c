@@ -213,7 +213,7 @@ static void question_list_samples(struct question *question)
 
         /* The second in which the wall clock stepped is shown once, after the step. */
         if (i + 1 < span_list->count && span_list->spans[i + 1].began <= part.until &&
-            part.until < question->range.until)
+            !span_has_suspend_after(&span_list->spans[i]) && part.until < question->range.until)
             part.until = time_floor(part.until, NS_PER_S) - 1;
         if (part.since > part.until)
             continue;
@@ -248,8 +248,51 @@ static void question_list_gaps(const struct question *question, Wire__History *h
         if (gap) {
             gap->since = since;
             gap->until = until;
+            gap->suspended = span_has_suspend_after(span);
         }
     }
+}
+
+/* The times are the wall clock's. One that goes on from the last is joined to it. */
+static void question_add_unscanned(const struct question *question, int64_t since, int64_t until)
+{
+    Wire__History *history = question->history;
+    Wire__Gap *gap = history->n_unscanned ? history->unscanned[history->n_unscanned - 1] : NULL;
+
+    if (since >= until)
+        return;
+    if (!gap || gap->until + 1 < since) {
+        gap = ARENA_APPEND(&question->query->arena, history->unscanned, history->n_unscanned,
+                           &wire__gap__descriptor);
+        if (!gap)
+            return;
+        gap->since = since;
+    }
+    gap->until = until;
+}
+
+static void question_list_unscanned(const struct question *question, const struct stored_span *span)
+{
+    struct history_query *query = question->query;
+    const struct query_range part = query_clip(question->range, span);
+    if (part.since > part.until)
+        return;
+
+    bool is_unscanned = query_scanned_at(query, span, part.since) == WIRE__SCANNED__SCANNED_NO;
+    int64_t since = part.since;
+    sqlite3_stmt *row = db_query(query->db,
+                                 "SELECT time, running FROM all_scanner_changes WHERE time > ?1 "
+                                 "AND time <= ?2 ORDER BY time",
+                                 DB_ARGS(part.since, part.until));
+    while (db_step(query->db, row)) {
+        if (is_unscanned)
+            question_add_unscanned(question, since + span->wall_offset,
+                                   db_i64(row, 0) + span->wall_offset);
+        since = db_i64(row, 0);
+        is_unscanned = !db_i64(row, 1);
+    }
+    if (is_unscanned)
+        question_add_unscanned(question, since + span->wall_offset, part.until + span->wall_offset);
 }
 
 /* The range as the reply states it: within what was recorded, by the wall clock. */
@@ -294,8 +337,12 @@ void overview_answer(struct history_query *query, const Wire__HistoryRequest *re
     query->reply.history = question.history = history;
     history->coverage = query_coverage(query, question.range);
     history->gpu = request->one_gpu ? (uint32_t)question.gpu : 0;
+    history->unified = db_value(query->db, "SELECT min(unified) FROM all_gpus WHERE NOT unplaced",
+                                DB_NO_ARGS, 0) > 0;
     question_state_range(&question, history);
     question_list_gaps(&question, history);
+    for (size_t i = 0; i < query->span_list.count; i++)
+        question_list_unscanned(&question, &query->span_list.spans[i]);
     history->step = question_choose_step(&question, history);
     question.step = history->step * NS_PER_S;
 

@@ -24,8 +24,21 @@ struct query_range query_clip(struct query_range range, const struct stored_span
                                 min_i64(range.until, span->until)};
 }
 
-void query_append_sample(struct history_query *query, Wire__Sample ***samples, size_t *count,
-                         int64_t wall, uint64_t used, uint64_t peak)
+Wire__Scanned query_scanned_at(struct history_query *query, const struct stored_span *span,
+                               int64_t time)
+{
+    const int64_t running = db_value(query->db,
+                                     "SELECT running, time FROM all_scanner_changes"
+                                     "  WHERE time BETWEEN ?1 AND ?2 ORDER BY time DESC LIMIT 1",
+                                     DB_ARGS(span->began, time), -1);
+
+    return running < 0 ? WIRE__SCANNED__SCANNED_UNKNOWN
+           : running   ? WIRE__SCANNED__SCANNED_YES
+                       : WIRE__SCANNED__SCANNED_NO;
+}
+
+Wire__Sample *query_append_sample(struct history_query *query, Wire__Sample ***samples,
+                                  size_t *count, int64_t wall, uint64_t used, uint64_t peak)
 {
     Wire__Sample *sample = arena_append(&query->arena, samples, count, &wire__sample__descriptor);
 
@@ -34,6 +47,7 @@ void query_append_sample(struct history_query *query, Wire__Sample ***samples, s
         sample->used = used;
         sample->peak = peak;
     }
+    return sample;
 }
 
 Wire__Coverage *query_coverage(struct history_query *query, struct query_range range)

@@ -38,9 +38,13 @@ struct query_range query_clip(struct query_range range, const struct stored_span
 /* What an answer about `range` leaves out. */
 Wire__Coverage *query_coverage(struct history_query *query, struct query_range range);
 
+/* Whether a scanner was running at a time in that span. */
+Wire__Scanned query_scanned_at(struct history_query *query, const struct stored_span *span,
+                               int64_t time);
+
 /* Appends a sample to a repeated field, as ARENA_APPEND() does. */
-void query_append_sample(struct history_query *query, Wire__Sample ***samples, size_t *count,
-                         int64_t wall, uint64_t used, uint64_t peak);
+Wire__Sample *query_append_sample(struct history_query *query, Wire__Sample ***samples,
+                                  size_t *count, int64_t wall, uint64_t used, uint64_t peak);
 
 /*
  * Reads rows into messages: each column goes to the field of the same name, if there is one. Text

@@ -19,6 +19,7 @@ static bool sample_read_row(struct db *db, sqlite3_stmt *row, struct history_run
         .peak_so_far = db_u64(row, 2),
         .failures_so_far = db_u64(row, 3),
         .has_device = db_i64(row, 4),
+        .incomplete = sqlite3_column_type(row, 5) == SQLITE_NULL ? -1 : db_i64(row, 5) != 0,
         .figures = figure_columns_read_sample(row),
     };
     return true;
@@ -57,8 +58,12 @@ void sample_reader_open(struct sample_reader *reader, struct db *db, struct seri
     reader->count = 0;
     if (sample_look_up(db, key, span, reader->first, &carried) && carried.second < reader->first) {
         const uint64_t used = (uint64_t)carried.figures.of[FIGURE_RSS];
-        reader->points[reader->count++] =
-            (struct series_point){.second = reader->first, .used = used, .peak = used};
+        reader->points[reader->count++] = (struct series_point){
+            .second = reader->first,
+            .used = used,
+            .peak = used,
+            .spilled = (uint64_t)max_i64(carried.figures.of[FIGURE_SPILLED], 0),
+        };
     }
 }
 
@@ -67,16 +72,16 @@ static void sample_reader_fill(struct sample_reader *reader)
     const struct series_key *key = &reader->key;
     sqlite3_stmt *row =
         db_query(reader->db,
-                 SAMPLES("used, ifnull(peak, used), coalesce(total_peak, peak, used)",
-                         "used, peak, total_peak") "ORDER BY 1, 2",
+                 SAMPLES("used, ifnull(peak, used), coalesce(total_peak, peak, used), spilled",
+                         "used, peak, total_peak, spilled") "ORDER BY 1, 2",
                  DB_ARGS(key->run, key->gpu, key->heap, reader->unread, reader->last));
 
     reader->next = 0;
     reader->count = 0;
     reader->unread = reader->last + 1;
     while (db_step(reader->db, row)) {
-        struct series_point point = {db_i64(row, 0), db_u64(row, 2), db_u64(row, 3),
-                                     db_u64(row, 4)};
+        struct series_point point = {db_i64(row, 0), db_u64(row, 2), db_u64(row, 3), db_u64(row, 4),
+                                     db_u64(row, 5)};
 
         if (reader->count > 0 && reader->points[reader->count - 1].second == point.second) {
             const struct series_point *earlier = &reader->points[--reader->count];

@@ -20,6 +20,7 @@ struct series_key {
 struct series_point {
     int64_t second;
     uint64_t used, peak, total_peak;
+    uint64_t spilled; /* 0 where it is unknown */
 };
 
 /* Holds no statement between calls, so any number of series can be read in turns. */
@@ -31,7 +32,7 @@ struct sample_reader {
     struct series_point points[SAMPLE_READER_POINTS];
 };
 
-/* The sample in force at the end of `second`; of a total, only `rss` means anything. */
+/* The sample in force at the end of `second`; a total has `rss`, and maybe its places. */
 bool sample_look_up(struct db *db, struct series_key key, const struct stored_span *span,
                     int64_t second, struct history_run_point *point);
 

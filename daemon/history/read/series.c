@@ -52,8 +52,11 @@ static void page_read_span(struct page *page, const struct sweep_source *source,
             page_end(page, (struct cursor){source->run, gpu, time});
             return;
         }
-        query_append_sample(query, &series->samples, &series->n_samples, time + span->wall_offset,
-                            point->used, point->peak);
+        Wire__Sample *sample =
+            query_append_sample(query, &series->samples, &series->n_samples,
+                                time + span->wall_offset, point->used, point->peak);
+        if (sample)
+            sample->spilled = point->spilled;
         is_zero = point->used == 0 && point->peak == 0;
     }
 

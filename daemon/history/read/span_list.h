@@ -10,7 +10,7 @@
 struct stored_span {
     int64_t since, until; /* on the history clock, both included */
     int64_t wall_offset;
-    int64_t began; /* since when values carry over: `since`, unless the wall clock stepped then */
+    int64_t began; /* since when values carry over: `since`, unless this goes on from another */
 };
 
 /* In order, never empty; the last span ends now. */
@@ -33,6 +33,12 @@ const struct stored_span *span_list_find(const struct span_list *span_list, int6
 static inline const struct stored_span *span_list_last(const struct span_list *span_list)
 {
     return &span_list->spans[span_list->count - 1];
+}
+
+/* Whether the machine was suspended after a span that is not the last. */
+static inline bool span_has_suspend_after(const struct stored_span *span)
+{
+    return span[1].began != span[1].since && span[1].since > span->until + 1;
 }
 
 /* Whether recording stopped, or wall-clock time passed, after a span that is not the last. */

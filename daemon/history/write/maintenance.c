@@ -192,6 +192,10 @@ static bool maintenance_move_horizon(struct db *db, int64_t keep, int64_t now, b
     if (horizon <= oldest || horizon >= now)
         return false;
     db_run(db, "UPDATE horizon SET time = ?1", DB_ARGS(horizon));
+    db_run(db,
+           "DELETE FROM scanner_changes WHERE time <"
+           "  (SELECT max(time) FROM scanner_changes WHERE time <= ?1)",
+           DB_ARGS(horizon));
     return true;
 }
 

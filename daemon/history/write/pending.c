@@ -6,19 +6,22 @@
 #include <string.h>
 
 /* Each of these has a pending twin, which is made from its own definition. */
-static const char *const mirrored[] = {"spans",  "gpus",     "heaps",  "runs",
-                                       "scenes", "failures", "holders"};
+static const char *const mirrored[] = {"spans",  "gpus",     "heaps",   "runs",
+                                       "scenes", "failures", "holders", "scanner_changes"};
 
 // clang-format off
 static const char tables[] =
     "CREATE TEMP TABLE pending_samples (second INTEGER, run INTEGER, gpu INTEGER, heap INTEGER,"
     "  peak INTEGER, total_peak INTEGER, peak_so_far INTEGER, failures_so_far INTEGER,"
-    "  has_device INTEGER, {samples|@ INTEGER}, PRIMARY KEY (run, gpu, heap, second)) WITHOUT ROWID;"
+    "  has_device INTEGER, incomplete INTEGER, {samples|@ INTEGER},"
+    "  PRIMARY KEY (run, gpu, heap, second)) WITHOUT ROWID;"
     /* Holds no rows of history: the processes that a question asks about, while it is answered. */
     "CREATE TEMP TABLE wanted (number INTEGER, part TEXT);"
 
     "CREATE TEMP VIEW all_spans AS SELECT * FROM pending_spans UNION ALL"
     "  SELECT * FROM spans WHERE since NOT IN (SELECT since FROM pending_spans);"
+    "CREATE TEMP VIEW all_scanner_changes AS SELECT * FROM pending_scanner_changes UNION ALL"
+    "  SELECT * FROM scanner_changes WHERE time NOT IN (SELECT time FROM pending_scanner_changes);"
     "CREATE TEMP VIEW all_gpus AS SELECT * FROM pending_gpus UNION ALL"
     "  SELECT * FROM gpus WHERE id NOT IN (SELECT id FROM pending_gpus);"
     "CREATE TEMP VIEW all_heaps AS SELECT * FROM pending_heaps UNION ALL"
@@ -41,7 +44,7 @@ static const char tables[] =
 #define UPDATE_SAMPLE                                                                              \
     " ON CONFLICT DO UPDATE SET (" RUN_POINT_COLUMNS ") ="                                         \
     "  (excluded.peak_so_far, excluded.failures_so_far, excluded.has_device,"                      \
-    "  {samples|excluded.@}),"
+    "  excluded.incomplete, {samples|excluded.@}),"
 
 /* In a stored sample, a NULL peak equals `used`, and a NULL total_peak equals the peak. */
 #define HIGHER_PEAK "max(ifnull(peak, used), ifnull(excluded.peak, excluded.used))"
@@ -55,6 +58,7 @@ static const char tables[] =
  */
 static const char *const saves[] = {
     "REPLACE INTO spans SELECT * FROM pending_spans",
+    "REPLACE INTO scanner_changes SELECT * FROM pending_scanner_changes",
     "REPLACE INTO gpus SELECT * FROM pending_gpus",
     "DELETE FROM heaps WHERE gpu IN (SELECT id FROM pending_gpus)",
     "INSERT INTO heaps SELECT * FROM pending_heaps",
@@ -92,11 +96,15 @@ static const char *const shifts[] = {
     "UPDATE pending_holders SET time = -time",
     "UPDATE pending_scenes SET time = -(time + ?2)",
     "UPDATE pending_scenes SET time = -time",
+    "UPDATE pending_scanner_changes SET time = -(time + ?2)",
+    "UPDATE pending_scanner_changes SET time = -time",
 };
 
 static const char *const discards[] = {
-    "DELETE FROM pending_spans",    "DELETE FROM pending_runs",    "DELETE FROM pending_samples",
-    "DELETE FROM pending_failures", "DELETE FROM pending_holders", "DELETE FROM pending_scenes",
+    "DELETE FROM pending_spans",           "DELETE FROM pending_runs",
+    "DELETE FROM pending_samples",         "DELETE FROM pending_failures",
+    "DELETE FROM pending_holders",         "DELETE FROM pending_scenes",
+    "DELETE FROM pending_scanner_changes",
 };
 
 static void pending_run_each(struct db *db, const char *const *sql, size_t count,
@@ -188,18 +196,25 @@ void pending_put_span(struct db *db, const struct pending_span *span)
         DB_TEXTS(span->boot_id));
 }
 
+void pending_put_scanner(struct db *db, const struct history_scanner *scanner)
+{
+    db_run(db, "REPLACE INTO pending_scanner_changes (time, running) VALUES (?, ?)",
+           DB_ARGS(scanner->time, scanner->running));
+}
+
 void pending_put_gpu(struct db *db, const struct history_gpu *gpu)
 {
     const struct gpu_info *info = &gpu->info;
     sqlite3_stmt *put = db_query_with_texts(
         db,
-        "REPLACE INTO pending_gpus (id, drm_primary, drm_render, unplaced, name, driver, pci, uuid)"
-        "  VALUES (?, ?, ?, ?, ?, ?, ?, ?8)",
-        DB_ARGS(gpu->id, (int64_t)info->drm_primary, (int64_t)info->drm_render, info->unplaced),
+        "REPLACE INTO pending_gpus (id, drm_primary, drm_render, unplaced, unified, model, size,"
+        "  name, driver, pci, uuid) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?11)",
+        DB_ARGS(gpu->id, (int64_t)info->drm_primary, (int64_t)info->drm_render, info->unplaced,
+                info->unified, (int64_t)info->model, (int64_t)info->size),
         DB_TEXTS(info->name, info->driver, info->pci));
 
     if (put)
-        sqlite3_bind_blob(put, 8, info->uuid, sizeof(info->uuid), SQLITE_STATIC);
+        sqlite3_bind_blob(put, 11, info->uuid, sizeof(info->uuid), SQLITE_STATIC);
     db_finish(db, put);
     db_run(db, "DELETE FROM pending_heaps WHERE gpu = ?1", DB_ARGS(gpu->id));
     for (uint32_t i = 0; i < info->heap_count; i++)
@@ -237,32 +252,39 @@ void pending_put_run(struct db *db, const struct history_run *run)
 
 void pending_put_point(struct db *db, const struct history_point *point)
 {
-    db_run(db,
-           point->snapshot
-               ? "REPLACE INTO pending_scenes (time, run, gpu, heap, used)"
-                 "  VALUES (?1, ?2, ?3, ?4, ?5)"
-               : "INSERT INTO pending_samples (second, run, gpu, heap, used, peak, total_peak)"
-                 "  VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?6) ON CONFLICT DO UPDATE"
-                 "  SET used = ?5, peak = max(peak, ?6), total_peak = max(peak, ?6)",
-           DB_ARGS(point->snapshot ? point->snapshot : point->second, SCHEMA_NO_RUN, point->gpu,
-                   point->heap, (int64_t)point->used, (int64_t)point->peak));
+    static const char in_snapshot[] =
+        "REPLACE INTO pending_scenes (time, run, gpu, heap, {samples|@})"
+        "  VALUES (?1, ?2, ?3, ?4, {samples|?})";
+    static const char in_second[] =
+        "INSERT INTO pending_samples (second, run, gpu, heap, peak, total_peak, {samples|@})"
+        "  VALUES (?1, ?2, ?3, ?4, ?5, ?5, {samples|?}) ON CONFLICT DO UPDATE"
+        "  SET {samples|@ = excluded.@}, peak = max(peak, ?5), total_peak = max(peak, ?5)";
+    struct figures figures = point->has_parts ? point->parts : figures_unknown();
+    sqlite3_stmt *put =
+        db_query(db, point->snapshot ? in_snapshot : in_second,
+                 DB_ARGS(point->snapshot ? point->snapshot : point->second, SCHEMA_NO_RUN,
+                         point->gpu, point->heap, (int64_t)point->peak));
+
+    figures.of[FIGURE_RSS] = (int64_t)point->used;
+    pending_put_figures(db, put, point->snapshot ? IN_SCENES : IN_SAMPLES, figures);
 }
 
 void pending_put_run_point(struct db *db, const struct history_run_point *point)
 {
     static const char in_snapshot[] =
         "REPLACE INTO pending_scenes (time, run, gpu, heap, " RUN_POINT_COLUMNS ")"
-        "  VALUES (?1, ?2, ?3, ?4, ?7, ?8, ?9, {samples|?})";
+        "  VALUES (?1, ?2, ?3, ?4, ?7, ?8, ?9, ?10, {samples|?})";
     static const char in_second[] =
         "INSERT INTO pending_samples (second, run, gpu, heap, peak, total_peak,"
         "  " RUN_POINT_COLUMNS
-        ") VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, {samples|?})" UPDATE_SAMPLE
+        ") VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10, {samples|?})" UPDATE_SAMPLE
         "  peak = max(peak, ?5), total_peak = max(total_peak, ?6)";
-    sqlite3_stmt *put = db_query(db, point->snapshot ? in_snapshot : in_second,
-                                 DB_ARGS(point->snapshot ? point->snapshot : point->second,
-                                         point->run, point->gpu, HISTORY_ALL, (int64_t)point->peak,
-                                         (int64_t)point->total_peak, (int64_t)point->peak_so_far,
-                                         (int64_t)point->failures_so_far, point->has_device));
+    sqlite3_stmt *put =
+        db_query(db, point->snapshot ? in_snapshot : in_second,
+                 DB_ARGS(point->snapshot ? point->snapshot : point->second, point->run, point->gpu,
+                         HISTORY_ALL, (int64_t)point->peak, (int64_t)point->total_peak,
+                         (int64_t)point->peak_so_far, (int64_t)point->failures_so_far,
+                         point->has_device, point->incomplete));
 
     pending_put_figures(db, put, point->snapshot ? IN_SCENES : IN_SAMPLES, point->figures);
 }
@@ -337,7 +359,8 @@ void pending_shift(struct db *db, int64_t seconds)
     "(SELECT CASE WHEN p.unplaced OR gpus.unplaced THEN p.unplaced = gpus.unplaced"                \
     "  WHEN p.pci != '' AND gpus.pci != '' THEN p.pci = gpus.pci"                                  \
     "  WHEN p.drm_render AND gpus.drm_render THEN p.drm_render = gpus.drm_render"                  \
-    "  WHEN p.drm_primary AND gpus.drm_primary THEN p.drm_primary = gpus.drm_primary"              \
+    "  WHEN p.drm_primary AND gpus.drm_primary"                                                    \
+    "    THEN p.drm_primary = gpus.drm_primary AND p.drm_render = gpus.drm_render"                 \
     "  ELSE p.uuid = gpus.uuid AND p.uuid != zeroblob(16) END"                                     \
     "  FROM pending_gpus p WHERE p.id = ?1)"
 

@@ -10,7 +10,7 @@
 
 struct pending_span {
     int64_t since, until;
-    int64_t began;       /* `since`, or earlier if only a step of the wall clock ended a span */
+    int64_t began;       /* `since`, or earlier if only a clock's step or a suspend ended a span */
     int64_t wall_offset; /* the wall clock less the history clock */
     int64_t boot_time;   /* the history clock when the machine booted */
     const char *boot_id;
@@ -20,6 +20,7 @@ struct pending_span {
 void pending_create(struct db *db, struct db *from);
 
 void pending_put_span(struct db *db, const struct pending_span *span);
+void pending_put_scanner(struct db *db, const struct history_scanner *scanner);
 void pending_put_gpu(struct db *db, const struct history_gpu *gpu);
 void pending_put_run(struct db *db, const struct history_run *run);
 void pending_put_point(struct db *db, const struct history_point *point);

@@ -21,6 +21,7 @@ enum place {
     PLACE_UNKNOWN,
     PLACE_DEVICE,
     PLACE_HOST,
+    PLACE_SPILLED, /* on the host, though it was asked for on the device */
     PLACE_COUNT,
 };
 
@@ -83,8 +84,11 @@ struct gpu_info {
     char driver[TEXT_SIZE];
     char pci[PCI_SIZE];
     uint64_t drm_primary, drm_render;
-    bool located;  /* without a PCI address or DRM node, it is then a software GPU */
-    bool unplaced; /* the row for dma-bufs that no GPU was found for */
+    uint64_t model; /* differs when another device or driver takes its place; 0: unknown */
+    uint64_t size;  /* of its memory, as the kernel last told it; 0: unknown */
+    bool unified;   /* it shares the computer's memory */
+    bool located;   /* without a PCI address or DRM node, it is then a software GPU */
+    bool unplaced;  /* the row for dma-bufs that no GPU was found for */
     uint32_t heap_count;
     struct {
         uint64_t size;

@@ -51,7 +51,15 @@ const struct device *process_next_device(const struct process *process,
 /* What the device itself says, through the scanner. */
 struct gpu_totals {
     bool known, asleep;
-    uint64_t used, size;
+    uint64_t used, size, reserved; /* of its own memory */
+    uint64_t host_used, host_size; /* of the host's memory that it may use; a size of 0: unknown */
+    uint64_t machine_size;         /* of the computer's memory; 0: unknown */
+    uint64_t read_at;              /* if they were read for an earlier sample; else 0 */
+};
+
+/* The memory that can run out: a card's VRAM, or all that a unified GPU may use. */
+struct gpu_pool {
+    int64_t used, size, reserved; /* by the kernel's count; or FIGURE_UNKNOWN */
 };
 
 struct gpu_status {
@@ -63,12 +71,15 @@ struct gpu_status {
     const struct meter *used, *heaps;
     const uint64_t *budgets; /* of the heaps; 0: unknown */
     struct gpu_totals kernel;
+    uint64_t spilled; /* 0 where it is unknown */
     uint64_t allocations, failures;
 };
 
 struct gpu_status gpu_status(const struct gpu *gpu);
 
-/* Of its `used`, the parts device_local and host. */
+struct gpu_pool gpu_pool(const struct gpu *gpu);
+
+/* Its `used` as rss, and of that the parts device_local, host and spilled. */
 struct figures gpu_figures(const struct gpu *gpu);
 
 /* ---- Processes ---- */
@@ -97,6 +108,9 @@ struct process_set *process_set_at(const struct process *process, size_t slot);
 /* The highest value so far of those figures that have a peak in history, each at its own time. */
 struct figures process_peaks(const struct process *process);
 
+/* When the oldest of its sampled figures was read, if that was for an earlier sample; else 0. */
+uint64_t process_late_since(const struct process *process);
+
 /* Whether what its layer counts has changed since `time`, or shortly before. */
 bool process_layer_changed_since(const struct process *process, uint64_t time);
 
@@ -105,17 +119,22 @@ struct process_gpu_status {
     const struct gpu *gpu;
     const struct meter *rss;
     const struct block_sums *blocks;
-    uint64_t other;
+    uint64_t other, spilled;                 /* the latter is 0 where it is unknown */
     uint64_t unidentified, unidentified_pss; /* shared memory whose other holders are unknown */
 };
 
 struct process_gpu_status process_gpu_status(const struct process_gpu *process_gpu);
 struct figures process_gpu_figures(const struct process_gpu *process_gpu);
 
+bool process_gpu_has_device(const struct process_gpu *process_gpu);
+
 /* Whether the process shows on that GPU, for having a device or memory there. */
 bool process_gpu_is_current(const struct process_gpu *process_gpu);
 
-/* What the scanner adds to each figure. Sharing that it finds can make a part negative. */
+/*
+ * What the scanner adds to each figure. Sharing or a spill that it finds can make a part negative.
+ * All of `spilled` is from the scanner, so that may be FIGURE_UNKNOWN.
+ */
 struct sampled_part {
     int64_t of[FIGURE_COUNT];
 };

@@ -12,7 +12,10 @@ struct sample_usage {
     struct gpu *gpu;
     uint64_t private_bytes[PLACE_COUNT];
     uint64_t unidentified; /* shared, but nobody knows with whom */
+    uint64_t began;        /* if it was read for an earlier sample, when that began; else 0 */
     uint8_t unidentified_place;
+    bool tells_spilled; /* false: what has spilled is among the host's bytes */
+    bool device_only;   /* it leaves out what lies on the host */
 };
 
 struct sample_buffer {

@@ -19,6 +19,22 @@ static void meter_add(struct meter *meter, uint64_t bytes, bool raise)
     meter_raise(meter, raise && (int64_t)meter->value > 0 ? meter->value : 0);
 }
 
+static void placed_add(uint64_t placed[PLACE_COUNT], uint8_t place, uint64_t bytes)
+{
+    placed[place] += bytes;
+    if (place == PLACE_SPILLED)
+        placed[PLACE_HOST] += bytes;
+}
+
+static void process_gpu_add_placed(struct process_gpu *process_gpu, uint8_t place, uint64_t bytes,
+                                   bool raise)
+{
+    placed_add(process_gpu->placed, place, bytes);
+    meter_add(&process_gpu->process->placed[place], bytes, raise);
+    if (place == PLACE_SPILLED)
+        meter_add(&process_gpu->process->placed[PLACE_HOST], bytes, raise);
+}
+
 static struct meter *set_heap(struct process_set *set, const struct gpu *gpu, int32_t heap)
 {
     for (size_t i = 0; heap != HEAP_UNKNOWN && i < SET_GPUS_MAX; i++) {
@@ -34,7 +50,7 @@ static void process_set_add_bytes(struct process_set *set, const struct charge *
                                   uint64_t bytes)
 {
     meter_add(&set->used, bytes, true);
-    meter_add(&set->placed[charge->place], bytes, true);
+    meter_add(&set->placed[charge->layer_place], bytes, true);
     if (charge->flags & OBJECT_INTERNAL)
         meter_add(&set->internal, bytes, true);
     struct meter *heap = set_heap(set, charge->process_gpu->gpu, charge->heap);
@@ -46,29 +62,32 @@ static void process_set_add_bytes(struct process_set *set, const struct charge *
 static void charge_source(struct ledger *ledger, const struct charge *charge, uint64_t sign)
 {
     struct process_gpu *process_gpu = charge->process_gpu;
+    struct recent_range *asked = &process_gpu->asked[charge->layer_place];
     const uint64_t rss = sign * charge->rss;
 
     if (charge->flags & OBJECT_SAMPLED) {
         process_gpu->other += rss;
         process_gpu->other_pss += (int64_t)(sign * charge->pss);
-        process_gpu->other_placed[charge->place] += (int64_t)rss;
+        placed_add(process_gpu->other_placed, charge->place, rss);
         meter_add(&process_gpu->process->other, rss, false);
         process_gpu->matched += sign * charge->layer_size;
+        process_gpu->asked_as_buffers[charge->layer_place] += sign * charge->layer_size;
         process_gpu->unmatched += charge->anonymous ? 0 : rss;
     } else {
         process_gpu->unshared[charge->place] +=
             charge->shared ? 0 : sign * min_u64(charge->rss, charge->pss);
-        struct recent_max *recent =
+        struct recent_range *recent =
             charge->has_file ? &process_gpu->with_file : &process_gpu->without_file;
-        if (charge->yields)
+        if (charge->yields) {
             process_gpu->yielded -= rss;
-        else
-            recent_max_set(recent, ledger->now, recent->value + rss);
+            process_gpu->asked_as_buffers[charge->layer_place] -= rss;
+        } else {
+            recent_range_set(recent, ledger->now, recent->value + rss);
+            recent_range_set(asked, ledger->now, asked->value + rss);
+        }
     }
 
-    const uint64_t *overlap = process_gpu->remainder.overlap;
-    if ((overlap[PLACE_UNKNOWN] | overlap[PLACE_DEVICE] | overlap[PLACE_HOST]) &&
-        !list_is_linked(&process_gpu->unbalanced_link))
+    if (process_gpu->remainder.draws_on_layer && !list_is_linked(&process_gpu->unbalanced_link))
         list_append(&ledger->unbalanced, &process_gpu->unbalanced_link);
 }
 
@@ -85,10 +104,9 @@ static void charge_apply(struct ledger *ledger, struct process *process,
     const bool raise = sign == PLUS && !ledger->sampling;
 
     meter_add(&process->rss, rss, raise);
-    meter_add(&process->placed[charge->place], rss, raise);
     process->totals.peak = max_u64(process->totals.peak, process->rss.high);
     meter_add(&process_gpu->rss, rss, raise);
-    process_gpu->placed[charge->place] += rss;
+    process_gpu_add_placed(process_gpu, charge->place, rss, raise);
     process_gpu->pss += pss;
     process_gpu->shareable_pss += charge->shareable ? pss : 0;
     process_gpu->shared += charge->shared ? rss : 0;
@@ -101,7 +119,7 @@ static void charge_apply(struct ledger *ledger, struct process *process,
         struct gpu *gpu = process_gpu->gpu;
         meter_add(&ledger->used, object_size, raise);
         meter_add(&gpu->used, object_size, raise);
-        gpu->placed[charge->place] += object_size;
+        placed_add(gpu->placed, charge->place, object_size);
         gpu->buffer_bytes += charge->is_buffer ? object_size : 0;
         if (charge->heap != HEAP_UNKNOWN)
             meter_add(&gpu->heaps[charge->heap], object_size, raise);
@@ -113,6 +131,8 @@ static void charge_apply(struct ledger *ledger, struct process *process,
 
 struct charge charge_of_private(const struct record *record)
 {
+    const uint8_t place = device_place(record->device, record->heap);
+
     return (struct charge){
         .process_gpu = record->flags & OBJECT_COUNTED ? record->device->process_gpu : NULL,
         .object_size = record->size,
@@ -121,7 +141,8 @@ struct charge charge_of_private(const struct record *record)
         .pss = record->size,
         .flags = record->flags,
         .heap = record->heap,
-        .place = device_place(record->device, record->heap),
+        .place = place,
+        .layer_place = place,
         .sets = UINT8_MAX,
         .carries = true,
     };
@@ -135,6 +156,16 @@ void charge_add(struct ledger *ledger, struct process *process, const struct cha
 void charge_remove(struct ledger *ledger, struct process *process, const struct charge *charge)
 {
     charge_apply(ledger, process, charge, MINUS);
+}
+
+void charge_move(struct ledger *ledger, struct process_gpu *process_gpu, uint8_t place,
+                 uint64_t bytes)
+{
+    process_gpu_add_placed(process_gpu, place, bytes, false);
+    placed_add(process_gpu->other_placed, place, bytes);
+    placed_add(process_gpu->gpu->placed, place, bytes);
+    process_gpu->gpu->used.changed = true;
+    charge_mark_changed(ledger, process_gpu->process);
 }
 
 static void meter_catch_up(struct meter *meter)
@@ -180,7 +211,8 @@ static void process_gpu_spike(const struct ledger *ledger, struct process_gpu *p
 {
     meter_raise(&process_gpu->rss, height);
     meter_raise(&process_gpu->gpu->used, height);
-    recent_max_raise(&process_gpu->without_file, ledger->now, height);
+    recent_range_widen(&process_gpu->without_file, ledger->now,
+                       max_u64(height, process_gpu->without_file.value));
 }
 
 static void charge_heap_spike(const struct ledger *ledger, struct process *process,
@@ -193,6 +225,8 @@ static void charge_heap_spike(const struct ledger *ledger, struct process *proce
 
     struct gpu *gpu = device->process_gpu->gpu;
     process_gpu_spike(ledger, device->process_gpu, spike->size);
+    struct recent_range *asked = &device->process_gpu->asked[gpu_place(gpu, index)];
+    recent_range_widen(asked, ledger->now, max_u64(spike->size, asked->value));
     meter_raise(&gpu->heaps[index], spike->size);
     meter_raise(&process->placed[gpu_place(gpu, index)], spike->size);
     for (size_t i = 0; i < PROCESS_SETS_MAX; i++) {

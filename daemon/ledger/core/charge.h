@@ -12,9 +12,10 @@ struct charge {
     uint64_t rss, pss;
     uint16_t flags; /* of its record */
     int8_t heap;
-    uint8_t place;
-    uint8_t sets;     /* the process's sets in which the object counts through it, as bits */
-    bool carries : 1; /* it is the one reference through which the object counts in `used` */
+    uint8_t place;       /* where it lies */
+    uint8_t layer_place; /* where its heap is */
+    uint8_t sets;        /* the process's sets in which the object counts through it, as bits */
+    bool carries : 1;    /* it is the one reference through which the object counts in `used` */
     bool shareable : 1;
     bool shared : 1;
     bool has_file : 1;
@@ -28,6 +29,10 @@ struct charge charge_of_private(const struct record *record);
 
 void charge_add(struct ledger *ledger, struct process *process, const struct charge *charge);
 void charge_remove(struct ledger *ledger, struct process *process, const struct charge *charge);
+
+/* Adds bytes to one place alone, or with a wrapped number takes them off. It makes no peak. */
+void charge_move(struct ledger *ledger, struct process_gpu *process_gpu, uint8_t place,
+                 uint64_t bytes);
 
 /* Raises the highs of the system, its GPUs and its processes to their values. */
 void charge_raise_all(struct ledger *ledger);

@@ -19,9 +19,30 @@ struct gpu *gpus_add(struct ledger *ledger, uint32_t id, const struct gpu_info *
     return gpu;
 }
 
-void gpu_set_totals(struct gpu *gpu, struct gpu_totals totals)
+struct gpu_pool gpu_pool(const struct gpu *gpu)
+{
+    const struct gpu_totals *totals = &gpu->kernel;
+    struct gpu_pool pool = {FIGURE_UNKNOWN, FIGURE_UNKNOWN, FIGURE_UNKNOWN};
+
+    if (totals->known) {
+        pool.used = (int64_t)(totals->used + (gpu->info.unified ? totals->host_used : 0));
+        pool.size = (int64_t)(totals->size + (gpu->info.unified ? totals->host_size : 0));
+        pool.reserved = totals->reserved ? (int64_t)totals->reserved : FIGURE_UNKNOWN;
+    } else if (gpu->info.unified && totals->machine_size) {
+        pool.size = (int64_t)totals->machine_size;
+    }
+    return pool;
+}
+
+void gpu_set_totals(struct ledger *ledger, struct gpu *gpu, struct gpu_totals totals)
 {
     gpu->kernel = totals;
+
+    const int64_t size = gpu_pool(gpu).size;
+    if (size > 0 && (uint64_t)size != gpu->info.size) {
+        gpu->info.size = (uint64_t)size;
+        gpu->generation = ++ledger->generation;
+    }
 }
 
 static bool has_uuid(const struct gpu_info *info)
@@ -54,8 +75,9 @@ static enum likeness gpu_likeness(const struct gpu *gpu, const struct gpu_info *
     if (has_uuid(known) && has_uuid(info) && !same_uuid && (known->pci[0] || info->pci[0]))
         return LIKENESS_NONE;
     if (has_node(known) && has_node(info)) {
-        if ((info->drm_primary && info->drm_primary == known->drm_primary) ||
-            (info->drm_render && info->drm_render == known->drm_render))
+        /* On a board, Vulkan gives the display's primary node with the GPU's render node. */
+        if (info->drm_render || known->drm_render ? info->drm_render == known->drm_render
+                                                  : info->drm_primary == known->drm_primary)
             return LIKENESS_PLACE;
         /* Nodes may be numbered otherwise after a boot, so those from history rule nothing out. */
         if (gpu->seen)
@@ -110,8 +132,9 @@ static void gpu_learn(struct ledger *ledger, struct gpu *gpu, const struct gpu_i
         known->drm_primary = info->drm_primary;
         known->drm_render = info->drm_render;
     }
+    known->unified = info->unified || (known->unified && gpu->seen);
     if (!gpu->seen || has_uuid(known) != has_uuid(&before) || known->pci[0] != before.pci[0] ||
-        has_node(known) != has_node(&before))
+        has_node(known) != has_node(&before) || known->unified != before.unified)
         gpu->generation = ++ledger->generation;
     gpu->seen = true;
 }
@@ -187,6 +210,39 @@ static bool gpu_is_in_use(const struct gpu *gpu)
     for (size_t heap = 0; heap < HEAPS_MAX; heap++)
         bytes |= gpu->heaps[heap].value;
     return gpu->devices || bytes;
+}
+
+/* Returns whether that changed it. */
+static bool text_replace(char known[TEXT_SIZE], const char text[TEXT_SIZE])
+{
+    const bool is_news = *text && strcmp(known, text) != 0;
+
+    if (is_news)
+        memcpy(known, text, TEXT_SIZE);
+    return is_news;
+}
+
+void gpu_set_identity(struct ledger *ledger, struct gpu *gpu, const struct gpu_info *info)
+{
+    struct gpu_info *known = &gpu->info;
+    bool is_news = info->model && info->model != known->model;
+
+    if (is_news && known->model && !gpu_is_in_use(gpu)) {
+        *known = *info;
+        memset(gpu->budgets, 0, sizeof(gpu->budgets));
+    }
+    known->model = info->model ?: known->model;
+    /* Only a layer tells of heaps. */
+    if (!known->heap_count) {
+        is_news |= text_replace(known->name, info->name);
+        is_news |= text_replace(known->driver, info->driver);
+        if (has_uuid(info) && memcmp(known->uuid, info->uuid, UUID_SIZE) != 0) {
+            memcpy(known->uuid, info->uuid, UUID_SIZE);
+            is_news = true;
+        }
+    }
+    if (is_news)
+        gpu->generation = ++ledger->generation;
 }
 
 /* While a GPU is in use its description stands, though a later device may add heaps to it. */

@@ -63,6 +63,7 @@ struct gpu_status gpu_status(const struct gpu *gpu)
         .heaps = gpu->heaps,
         .budgets = gpu->budgets,
         .kernel = gpu->kernel,
+        .spilled = gpu->placed[PLACE_SPILLED],
         .allocations = gpu->allocations,
         .failures = gpu->failures,
     };
@@ -99,11 +100,21 @@ struct process_set *process_set_at(const struct process *process, size_t slot)
     return process->sets[slot];
 }
 
+uint64_t process_late_since(const struct process *process)
+{
+    uint64_t oldest = 0;
+
+    process_for_each_gpu (process_gpu, process)
+        if (process_gpu->usage.began && (!oldest || process_gpu->usage.began < oldest))
+            oldest = process_gpu->usage.began;
+    return oldest;
+}
+
 bool process_layer_changed_since(const struct process *process, uint64_t time)
 {
     process_for_each_gpu (process_gpu, process)
-        if (recent_max_changed_since(&process_gpu->without_file, time) ||
-            recent_max_changed_since(&process_gpu->with_file, time))
+        if (recent_range_changed_since(&process_gpu->without_file, time) ||
+            recent_range_changed_since(&process_gpu->with_file, time))
             return true;
     return false;
 }
@@ -116,17 +127,24 @@ struct process_gpu_status process_gpu_status(const struct process_gpu *process_g
         .rss = &process_gpu->rss,
         .blocks = &process_gpu->blocks,
         .other = process_gpu->other,
+        .spilled = process_gpu->placed[PLACE_SPILLED],
         .unidentified = process_gpu->remainder.unidentified,
         .unidentified_pss = process_gpu->remainder.unidentified_pss,
     };
 }
 
-bool process_gpu_is_current(const struct process_gpu *process_gpu)
+bool process_gpu_has_device(const struct process_gpu *process_gpu)
 {
     process_for_each_device (device, process_gpu->process)
         if (device->process_gpu == process_gpu)
             return true;
-    return process_gpu->rss.value || process_gpu->pss || process_gpu->measured;
+    return false;
+}
+
+bool process_gpu_is_current(const struct process_gpu *process_gpu)
+{
+    return process_gpu->rss.value || process_gpu->pss || process_gpu->measured ||
+           process_gpu_has_device(process_gpu);
 }
 
 struct device_status device_status(const struct device *device)

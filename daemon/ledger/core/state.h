@@ -3,7 +3,8 @@
 
 #include "daemon/ledger/api/ledger.h"
 #include "daemon/ledger/api/quota.h"
-#include "daemon/ledger/core/recent_max.h"
+#include "daemon/ledger/api/sample.h"
+#include "daemon/ledger/core/recent_range.h"
 
 enum {
     PROCESS_DEVICES_MAX = 256,
@@ -32,7 +33,10 @@ struct record_store {
     uint32_t stack;      /* of the record that is being added */
 };
 
-/* Members that are not explained here are explained in the statuses of api/read.h. */
+/*
+ * Members that are not explained here are explained in the statuses of api/read.h. In each array
+ * called `placed`, the bytes of PLACE_SPILLED are among those of PLACE_HOST too.
+ */
 struct gpu {
     struct list link;
     uint32_t id;
@@ -53,8 +57,11 @@ struct gpu {
 struct remainder {
     uint64_t extra[PLACE_COUNT];   /* private memory that the kernel counts beyond the layer */
     uint64_t overlap[PLACE_COUNT]; /* bytes of the layer's that give way to dma-bufs */
+    /* Bytes of the layer's that do not lie in their heap's place, and where they lie instead. */
+    uint64_t moved_from[PLACE_COUNT], moved_to[PLACE_COUNT];
     uint64_t unidentified, unidentified_pss;
     uint8_t unidentified_place;
+    bool draws_on_layer; /* it has an overlap or a move, which must shrink with the layer's bytes */
 };
 
 /* One process's figures on one GPU. It lasts as long as the process. */
@@ -71,17 +78,21 @@ struct process_gpu {
 
     /* The parts of rss, pss and `placed` that only the scanner sees. */
     uint64_t other;
-    int64_t other_pss, other_placed[PLACE_COUNT];
+    int64_t other_pss;
+    uint64_t other_placed[PLACE_COUNT]; /* they can wrap below zero */
 
     /* For comparing the kernel's count with the layer's, in sampled/remainder.c. */
-    struct recent_max without_file; /* the layer's bytes for which it knows no file */
-    struct recent_max with_file;    /* and the rest of its bytes */
-    uint64_t unshared[PLACE_COUNT]; /* the part of those two that no other process holds */
+    struct recent_range without_file; /* the layer's bytes for which it knows no file */
+    struct recent_range with_file;    /* and the rest of its bytes */
+    uint64_t unshared[PLACE_COUNT];   /* the part of those two that no other process holds */
     uint64_t yielded;   /* swapchain images in `without_file` that count as dma-bufs instead */
     uint64_t matched;   /* bytes of its dma-bufs that the layer counts too */
     uint64_t unmatched; /* and that the layer is not known to count */
+    struct recent_range asked[PLACE_COUNT]; /* the layer's bytes again, by their heap's place */
+    uint64_t asked_as_buffers[PLACE_COUNT]; /* the part of each that is matched or has yielded */
     struct remainder remainder;
-    bool measured; /* the last sample had the kernel's count */
+    struct sample_usage usage; /* the kernel's count in the last sample */
+    bool measured;             /* that sample had one */
     struct list unbalanced_link;
 };
 

@@ -2,12 +2,19 @@
 
 #include "daemon/ledger/core/charge.h"
 
+#include <string.h>
+
 /* Takes up to `wanted` from `*bytes`, and returns how much that was. */
 static uint64_t take(uint64_t *bytes, uint64_t wanted)
 {
     const uint64_t taken = min_u64(*bytes, wanted);
     *bytes -= taken;
     return taken;
+}
+
+static uint64_t sum_places(const uint64_t bytes[PLACE_COUNT])
+{
+    return bytes[PLACE_UNKNOWN] + bytes[PLACE_DEVICE] + bytes[PLACE_HOST] + bytes[PLACE_SPILLED];
 }
 
 /* Only differences are charged, so that a figure that stays the same is not marked as changed. */
@@ -22,7 +29,12 @@ static void remainder_set(struct ledger *ledger, struct process_gpu *process_gpu
                             .anonymous = true};
 
     process_gpu->remainder = *next;
+    process_gpu->remainder.draws_on_layer = sum_places(next->overlap) || sum_places(next->moved_to);
     for (size_t place = 0; place < PLACE_COUNT; place++) {
+        const uint64_t moved = next->moved_to[place] - next->moved_from[place] -
+                               (old.moved_to[place] - old.moved_from[place]);
+        if (moved)
+            charge_move(ledger, process_gpu, (uint8_t)place, moved);
         charge.place = (uint8_t)place;
         charge.rss = charge.pss = charge.object_size =
             next->extra[place] - next->overlap[place] - (old.extra[place] - old.overlap[place]);
@@ -46,19 +58,90 @@ static void remainder_set(struct ledger *ledger, struct process_gpu *process_gpu
     charge_add(ledger, process_gpu->process, &charge);
 }
 
-/* Each place gets what the kernel has there beyond the layer. The rest goes wherever it fits. */
-static void remainder_place_extra(struct remainder *remainder,
-                                  const struct process_gpu *process_gpu,
-                                  const struct sample_usage *usage, uint64_t extra)
+/* How much the layer has had in a place since `began`, apart from what counts as dma-bufs. */
+static struct range layer_range(const struct process_gpu *process_gpu, enum place place,
+                                uint64_t began)
 {
-    static const enum place order[] = {PLACE_DEVICE, PLACE_HOST, PLACE_UNKNOWN};
+    const struct range asked = recent_range_since(&process_gpu->asked[place], began);
+    const uint64_t buffers = process_gpu->asked_as_buffers[place];
+
+    return (struct range){excess_u64(asked.low, buffers), excess_u64(asked.high, buffers)};
+}
+
+/* Only bytes that no other process holds can move, since they count once in the GPU's sums. */
+static uint64_t remainder_movable(const struct remainder *remainder,
+                                  const struct process_gpu *process_gpu, enum place place)
+{
+    return excess_u64(process_gpu->unshared[place], remainder->overlap[place]);
+}
+
+static void remainder_move(struct remainder *remainder, enum place from, enum place to,
+                           uint64_t bytes)
+{
+    remainder->moved_from[from] += bytes;
+    remainder->moved_to[to] += bytes;
+}
+
+/*
+ * Moves the layer's bytes to where the kernel has them. `kernel` is its count in each place, and
+ * `room` how much of that the layer does not explain. A game has asked for 4000 MiB on the device
+ * and 300 on the host, and the kernel counts 1000 and 3300:
+ *
+ *     gone from the device = 4000 - 1000 = 3000     room on the host = 3300 - 300 = 3000
+ *
+ * So 3000 have spilled. Had the host room for only 2000, the other 1000 would have no pages, and so
+ * no place. What is gone goes by the layer's lowest count during the sample and the room by its
+ * highest, so that memory which came or went meanwhile does not pass for a spill.
+ */
+static void remainder_follow_kernel(struct remainder *remainder,
+                                    const struct process_gpu *process_gpu,
+                                    const uint64_t kernel[PLACE_COUNT], uint64_t room[PLACE_COUNT],
+                                    uint64_t began)
+{
+    static const enum place order[] = {PLACE_DEVICE, PLACE_SPILLED, PLACE_HOST};
+    /* A kernel that tells of spills has the last word on them. */
+    const bool is_spill = !process_gpu->usage.tells_spilled && !process_gpu->gpu->info.unified;
+
+    uint64_t gone = min_u64(
+        excess_u64(layer_range(process_gpu, PLACE_DEVICE, began).low,
+                   remainder->overlap[PLACE_DEVICE] + kernel[PLACE_DEVICE] + kernel[PLACE_UNKNOWN]),
+        remainder_movable(remainder, process_gpu, PLACE_DEVICE));
+    for (size_t i = 1; i < ARRAY_SIZE(order); i++) {
+        const uint64_t bytes = take(&gone, take(&room[order[i]], gone));
+        remainder_move(remainder, PLACE_DEVICE, is_spill ? PLACE_SPILLED : order[i], bytes);
+    }
+    remainder_move(remainder, PLACE_DEVICE, PLACE_UNKNOWN, gone);
+
+    /* Memory of no known heap, such as the driver's own, lies wherever there is still room. */
+    uint64_t unplaced =
+        min_u64(excess_u64(layer_range(process_gpu, PLACE_UNKNOWN, began).low,
+                           remainder->overlap[PLACE_UNKNOWN] + kernel[PLACE_UNKNOWN]),
+                remainder_movable(remainder, process_gpu, PLACE_UNKNOWN));
+    for (size_t i = 0; i < ARRAY_SIZE(order); i++)
+        remainder_move(remainder, PLACE_UNKNOWN, order[i],
+                       take(&unplaced, take(&room[order[i]], unplaced)));
+}
+
+/* Each place gets what the kernel has there beyond the layer. The rest goes wherever it fits. */
+static void remainder_place(struct remainder *remainder, const struct process_gpu *process_gpu,
+                            uint64_t extra, uint64_t began)
+{
+    static const enum place order[] = {PLACE_DEVICE, PLACE_SPILLED, PLACE_HOST, PLACE_UNKNOWN};
+    const struct sample_usage *usage = &process_gpu->usage;
+    uint64_t kernel[PLACE_COUNT], room[PLACE_COUNT];
+
+    memcpy(kernel, usage->private_bytes, sizeof(kernel));
+    kernel[usage->unidentified_place] += usage->unidentified - remainder->unidentified;
+    for (enum place place = 0; place < PLACE_COUNT; place++)
+        room[place] = excess_u64(kernel[place] + remainder->overlap[place],
+                                 layer_range(process_gpu, place, began).high);
+    if (sum_places(kernel) > kernel[PLACE_UNKNOWN] && !process_gpu->process->sample_incomplete)
+        remainder_follow_kernel(remainder, process_gpu, kernel, room, began);
 
     for (size_t i = 0; i < PLACE_COUNT; i++)
-        remainder->extra[order[i]] = take(
-            &extra, excess_u64(usage->private_bytes[order[i]], process_gpu->unshared[order[i]]));
+        remainder->extra[order[i]] = take(&extra, min_u64(room[order[i]], kernel[order[i]]));
     for (size_t i = 0; i < PLACE_COUNT; i++)
-        remainder->extra[order[i]] +=
-            take(&extra, usage->private_bytes[order[i]] - remainder->extra[order[i]]);
+        remainder->extra[order[i]] += take(&extra, kernel[order[i]] - remainder->extra[order[i]]);
 }
 
 /*
@@ -81,19 +164,26 @@ static void remainder_place_extra(struct remainder *remainder,
  *
  * So 8 of the layer's bytes are that dma-buf over again. They are taken off, and rss stays 100.
  */
-static struct remainder remainder_of(const struct process_gpu *process_gpu,
-                                     const struct sample_usage *usage, uint64_t began)
+static struct remainder remainder_of(const struct process_gpu *process_gpu, uint64_t began)
 {
-    const uint64_t own = usage->private_bytes[PLACE_UNKNOWN] + usage->private_bytes[PLACE_DEVICE] +
-                         usage->private_bytes[PLACE_HOST];
+    const struct sample_usage *usage = &process_gpu->usage;
+    const uint64_t own = sum_places(usage->private_bytes);
     const uint64_t kernel = own + usage->unidentified;
     const uint64_t most_files =
-        excess_u64(recent_max_since(&process_gpu->with_file, began), process_gpu->matched);
-    const uint64_t most =
-        excess_u64(recent_max_since(&process_gpu->without_file, began), process_gpu->yielded) +
-        most_files;
-    const uint64_t now = excess_u64(process_gpu->without_file.value + process_gpu->with_file.value,
-                                    process_gpu->matched + process_gpu->yielded);
+        excess_u64(recent_range_since(&process_gpu->with_file, began).high, process_gpu->matched);
+    uint64_t most = excess_u64(recent_range_since(&process_gpu->without_file, began).high,
+                               process_gpu->yielded) +
+                    most_files;
+    uint64_t now = excess_u64(process_gpu->without_file.value + process_gpu->with_file.value,
+                              process_gpu->matched + process_gpu->yielded);
+
+    /* A count of VRAM alone is held against only those of the layer's bytes that may be there. */
+    if (usage->device_only) {
+        most = layer_range(process_gpu, PLACE_DEVICE, began).high +
+               layer_range(process_gpu, PLACE_UNKNOWN, began).high;
+        now = excess_u64(now, excess_u64(process_gpu->asked[PLACE_HOST].value,
+                                         process_gpu->asked_as_buffers[PLACE_HOST]));
+    }
     uint64_t extra = excess_u64(kernel, most);
     uint64_t overlap =
         min_u64(excess_u64(now, kernel), excess_u64(process_gpu->unmatched, process_gpu->yielded));
@@ -105,22 +195,33 @@ static struct remainder remainder_of(const struct process_gpu *process_gpu,
     remainder.unidentified += take(&extra, excess_u64(extra, own));
     remainder.unidentified_pss =
         min_u64(process_gpu->remainder.unidentified_pss, remainder.unidentified);
-    remainder_place_extra(&remainder, process_gpu, usage, extra);
     for (size_t place = 0; place < PLACE_COUNT; place++)
         remainder.overlap[place] = take(&overlap, process_gpu->unshared[place]);
+    remainder_place(&remainder, process_gpu, extra, began);
     return remainder;
+}
+
+/* Whether a source that is late, or was held back, has only repeated its last figures. */
+static bool usage_repeats(const struct sample_usage *usage, const struct sample_usage *last)
+{
+    return usage->began && (!last->began || usage->began == last->began) &&
+           usage->unidentified == last->unidentified &&
+           memcmp(usage->private_bytes, last->private_bytes, sizeof(usage->private_bytes)) == 0;
 }
 
 void remainder_measure(struct ledger *ledger, struct process_gpu *process_gpu,
                        const struct sample_usage *usage, uint64_t began)
 {
-    /* A sleeping GPU is not asked, so the sample only repeats its last figures. */
-    if (usage && process_gpu->measured && process_gpu->gpu->kernel.asleep)
+    const bool repeats =
+        usage && process_gpu->measured && usage_repeats(usage, &process_gpu->usage);
+
+    process_gpu->measured = usage;
+    process_gpu->usage = usage ? *usage : (struct sample_usage){0};
+    if (repeats)
         return;
 
     const struct remainder remainder =
-        usage ? remainder_of(process_gpu, usage, began) : (struct remainder){0};
-    process_gpu->measured = usage;
+        usage ? remainder_of(process_gpu, usage->began ?: began) : (struct remainder){0};
     remainder_set(ledger, process_gpu, &remainder);
 }
 
@@ -129,6 +230,8 @@ void remainder_absorb(struct ledger *ledger, struct process_gpu *process_gpu, ui
 {
     struct remainder remainder = process_gpu->remainder;
 
+    if (process_gpu->usage.device_only && place == PLACE_HOST)
+        return;
     for (size_t i = 0; i < PLACE_COUNT; i++)
         bytes -= take(&remainder.extra[(place + i) % PLACE_COUNT], bytes);
     bytes -= take(&remainder.unidentified, bytes);
@@ -136,6 +239,21 @@ void remainder_absorb(struct ledger *ledger, struct process_gpu *process_gpu, ui
     /* The rest may be one of its dma-bufs. If that cannot be, the next rebalancing undoes this. */
     remainder.overlap[place] += min_u64(bytes, process_gpu->unmatched);
     remainder_set(ledger, process_gpu, &remainder);
+}
+
+/* Nobody knows where the bytes lay that the layer has freed. A spill is the last to shrink. */
+static void remainder_shrink_moves(struct remainder *remainder,
+                                   const struct process_gpu *process_gpu)
+{
+    static const enum place order[] = {PLACE_UNKNOWN, PLACE_DEVICE, PLACE_HOST, PLACE_SPILLED};
+    uint64_t freed = 0;
+
+    for (enum place place = 0; place < PLACE_COUNT; place++)
+        freed += take(&remainder->moved_from[place],
+                      excess_u64(remainder->moved_from[place],
+                                 remainder_movable(remainder, process_gpu, place)));
+    for (size_t i = 0; i < PLACE_COUNT; i++)
+        freed -= take(&remainder->moved_to[order[i]], freed);
 }
 
 void remainders_rebalance(struct ledger *ledger)
@@ -149,6 +267,7 @@ void remainders_rebalance(struct ledger *ledger)
         for (size_t place = 0; place < PLACE_COUNT; place++)
             remainder.overlap[place] =
                 take(&buffers, min_u64(remainder.overlap[place], process_gpu->unshared[place]));
+        remainder_shrink_moves(&remainder, process_gpu);
         remainder_set(ledger, process_gpu, &remainder);
         list_remove(&process_gpu->unbalanced_link);
     }

@@ -1,7 +1,7 @@
 /*
  * The part of a sample that is no object: what the kernel counts of a process beyond the layer
- * and the dma-bufs, or else the bytes of the layer that are those dma-bufs over again.
- * docs/accounting.md has the rules.
+ * and the dma-bufs, or else the bytes of the layer that are those dma-bufs over again; and where
+ * the layer's bytes really lie. docs/accounting.md has the rules.
  */
 #pragma once
 
@@ -16,7 +16,8 @@ void remainder_measure(struct ledger *ledger, struct process_gpu *process_gpu,
 void remainder_absorb(struct ledger *ledger, struct process_gpu *process_gpu, uint8_t place,
                       uint64_t bytes);
 
-/* Shrinks each overlap, as far as the layer's memory or the dma-bufs in it have since gone. */
+/* Shrinks each overlap and move, as far as the layer's memory or the dma-bufs in it have since
+ * gone. */
 void remainders_rebalance(struct ledger *ledger);
 
 /* Decides how much of all the unidentified memory counts in `used`, and in whose pss. */

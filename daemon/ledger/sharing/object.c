@@ -6,12 +6,13 @@ struct object {
     uint64_t size;
     uint64_t layer_size; /* as it would be without the scanner */
     uint64_t holders;
-    uint8_t place;
+    uint8_t place, layer_place;
     uint8_t matched_by;
     bool is_buffer;
 };
 
-/* A layer knows best where memory lies, then the handle that made it, then one that imports it. */
+/* A layer knows best which GPU memory is on, then the handle that made it, then one that imports
+ * it. */
 static uint32_t member_authority(const struct member *member)
 {
     return !member->sampled ? 3 : member->gpu->info.unplaced ? 0 : member->foreign ? 1 : 2;
@@ -46,12 +47,16 @@ static struct object object_describe(struct member *const *living, uint32_t coun
     if (allocator && allocator->size)
         object.model = allocator;
     object.size = object.layer_size = object.model->size;
-    object.place = object.model->place;
+    object.place = object.layer_place = object.model->place;
     for (uint32_t i = 0; i < count; i++) {
         if (living[i]->sampled) {
             object.is_buffer = true;
             object.size = max_u64(object.size, living[i]->size);
         }
+        /* A heap says only where it was asked for. */
+        if (living[i]->sampled && living[i]->place != PLACE_UNKNOWN &&
+            living[i]->gpu == object.model->gpu && !living[i]->foreign)
+            object.place = living[i]->place;
     }
     if (count > 1 || (living[0]->imported && allocator))
         object.matched_by = root->set.matched_by;
@@ -98,6 +103,7 @@ void object_charge_holders(struct ledger *ledger, struct member *const *living, 
             .flags = member->record->flags,
             .heap = (int8_t)(process_gpu ? object.model->heap : HEAP_UNKNOWN),
             .place = object.place,
+            .layer_place = object.layer_place,
             .sets = member->sampled ? 0 : sets_take_object(device->process, member->object),
             .carries = i == 0,
             .shareable = true,
