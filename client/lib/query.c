@@ -9,10 +9,11 @@ static int compare_pids(const void *a, const void *b)
     return compare_u64((*(Wire__Process *const *)a)->pid, (*(Wire__Process *const *)b)->pid);
 }
 
-int query_snapshot(struct connection *connection, Wire__Reply **reply)
+static int query_sorted_snapshot(struct connection *connection, bool fresh, Wire__Reply **reply)
 {
     Wire__SnapshotRequest body = WIRE__SNAPSHOT_REQUEST__INIT;
 
+    body.fresh = fresh;
     const int error = connection_ask(connection, &body.base, reply);
     if (error)
         return error;
@@ -22,6 +23,16 @@ int query_snapshot(struct connection *connection, Wire__Reply **reply)
         qsort(snapshot->processes, snapshot->n_processes, sizeof(*snapshot->processes),
               compare_pids);
     return 0;
+}
+
+int query_snapshot(struct connection *connection, Wire__Reply **reply)
+{
+    return query_sorted_snapshot(connection, false, reply);
+}
+
+int query_fresh_snapshot(struct connection *connection, Wire__Reply **reply)
+{
+    return query_sorted_snapshot(connection, true, reply);
 }
 
 const Wire__Process *snapshot_find_process(const Wire__Snapshot *snapshot, uint32_t pid)

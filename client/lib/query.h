@@ -8,6 +8,9 @@
 /* The live snapshot, with its processes in order of pid. */
 int query_snapshot(struct connection *connection, Wire__Reply **reply);
 
+/* Likewise, but the daemon first waits a moment for a new sample from the scanner. */
+int query_fresh_snapshot(struct connection *connection, Wire__Reply **reply);
+
 /* NULL if the snapshot has none such. */
 const Wire__Process *snapshot_find_process(const Wire__Snapshot *snapshot, uint32_t pid);
 const Wire__Gpu *snapshot_find_gpu(const Wire__Snapshot *snapshot, uint32_t id);

@@ -64,6 +64,9 @@ VIEW_FIELD(gpu, Gpu, bool, asleep, asleep)
 VIEW_FIELD(gpu, Gpu, bool, unplaced, unplaced)
 VIEW_BYTES(gpu, Gpu, device_local, device_local)
 VIEW_BYTES(gpu, Gpu, host, host)
+VIEW_FIELD(gpu, Gpu, bool, unified, unified)
+VIEW_BYTES(gpu, Gpu, spilled, spilled)
+VIEW_BYTES(gpu, Gpu, kernel_reserved, kernel_reserved)
 VIEW_BYTES(gpu, Gpu, kernel_used, kernel_used)
 VIEW_BYTES(gpu, Gpu, kernel_size, kernel_size)
 VIEW_BYTES(gpu, Gpu, unaccounted, unaccounted)
@@ -93,8 +96,12 @@ VIEW_FIELD(process, Process, uint64_t, estimated, usage->estimated)
 VIEW_FIELD(process, Process, int64_t, internal, usage->internal)
 VIEW_FIELD(process, Process, bool, internal_is_lower_bound, usage->internal_is_bound)
 VIEW_FIELD(process, Process, bool, unused_is_upper_bound, usage->unused_is_bound)
+VIEW_FIELD(process, Process, bool, spilled_is_lower_bound, usage->spilled_is_bound)
+VIEW_FIELD(process, Process, bool, incomplete, incomplete)
+VIEW_FIELD(process, Process, int64_t, late_since, sampled)
 VIEW_USAGE_BYTES(device_local)
 VIEW_USAGE_BYTES(host)
+VIEW_USAGE_BYTES(spilled)
 VIEW_USAGE_BYTES(other)
 VIEW_USAGE_BYTES(unused)
 
@@ -103,6 +110,7 @@ VIEW_FIELD(history, History, uint64_t, omitted, omitted)
 VIEW_LIST(history, History, run, runs)
 VIEW_LIST(history, History, sample, samples)
 VIEW_LIST(history, History, gap, gaps)
+VIEW_FIELD(history, History, size_t, unscanned_count, n_unscanned)
 
 VIEW_FIELD(run, Run, uint32_t, pid, pid)
 VIEW_FIELD(run, Run, uint32_t, uid, uid)
@@ -122,6 +130,7 @@ VIEW_FIELD(run, Run, uint64_t, allocations, allocations)
 VIEW_FIELD(run, Run, uint64_t, failures, failures)
 VIEW_BYTES(run, Run, device_local_peak, device_local_peak)
 VIEW_BYTES(run, Run, host_peak, host_peak)
+VIEW_BYTES(run, Run, spilled_peak, spilled_peak)
 VIEW_BYTES(run, Run, other_peak, other_peak)
 
 VIEW_FIELD(sample, Sample, int64_t, time, time)
@@ -130,6 +139,7 @@ VIEW_FIELD(sample, Sample, uint64_t, peak, peak)
 
 VIEW_FIELD(gap, Gap, int64_t, since, since)
 VIEW_FIELD(gap, Gap, int64_t, until, until)
+VIEW_FIELD(gap, Gap, bool, suspended, suspended)
 
 VIEW_FIELD(failures, Failures, uint64_t, omitted, omitted)
 VIEW_FIELD(failures, Failures, size_t, count, n_failures)
@@ -158,6 +168,7 @@ VIEW_FIELD(holder, Holder, const char *, source, source)
 VIEW_BYTES(holder, Holder, rss, rss)
 VIEW_BYTES(holder, Holder, device_local, device_local)
 VIEW_BYTES(holder, Holder, host, host)
+VIEW_BYTES(holder, Holder, spilled, spilled)
 VIEW_BYTES(holder, Holder, other, other)
 VIEW_BYTES(holder, Holder, estimated, estimated)
 
@@ -175,6 +186,7 @@ VIEW_FIELD(event, Event, uint64_t, address, address)
 VIEW_FIELD(event, Event, uint64_t, count, count)
 VIEW_FIELD(event, Event, uint64_t, rss, rss)
 VIEW_FIELD(event, Event, uint64_t, gpu_used, gpu_used)
+VIEW_FIELD(event, Event, uint64_t, spilled, spilled)
 VIEW_FIELD(event, Event, bool, sampled, sampled)
 
 #define SAME_KIND(name)                                                                            \
@@ -199,6 +211,12 @@ const struct vkmem_failure *vkmem_failures_at(const struct vkmem_failures *failu
 {
     const Wire__Failures *list = (const Wire__Failures *)failures;
     return index < list->n_failures ? (const void *)list->failures[index] : NULL;
+}
+
+const struct vkmem_gap *vkmem_history_unscanned(const struct vkmem_history *history, size_t index)
+{
+    const Wire__History *list = (const Wire__History *)history;
+    return index < list->n_unscanned ? (const void *)list->unscanned[index] : NULL;
 }
 
 bool vkmem_history_restricted(const struct vkmem_history *history)

@@ -29,9 +29,9 @@ extern "C" {
 #pragma GCC visibility push(default)
 
 #define VKMEM_VERSION_MAJOR 1
-#define VKMEM_VERSION_MINOR 1
+#define VKMEM_VERSION_MINOR 2
 
-/* Of the library in use, such as "1.1.0". */
+/* Of the library in use, such as "1.2.0". */
 const char *vkmem_version(void);
 
 /* ---- Clients ---- */
@@ -101,6 +101,12 @@ uint64_t vkmem_gpu_used(const struct vkmem_gpu *gpu);
 /* The parts of `used` in the GPU's own memory, and in the host's. */
 int64_t vkmem_gpu_device_local(const struct vkmem_gpu *gpu);
 int64_t vkmem_gpu_host(const struct vkmem_gpu *gpu);
+/* Sampled: the part of `host` that was asked for in the GPU's own memory. */
+int64_t vkmem_gpu_spilled(const struct vkmem_gpu *gpu);
+/* It shares the computer's memory. The kernel's figures below are then of that whole pool. */
+bool vkmem_gpu_unified(const struct vkmem_gpu *gpu);
+/* The part of kernel_size that the driver sets aside, which is not in kernel_used. */
+int64_t vkmem_gpu_kernel_reserved(const struct vkmem_gpu *gpu);
 /* Sampled: the device's own figures for its memory, and the part that no process accounts for. */
 int64_t vkmem_gpu_kernel_used(const struct vkmem_gpu *gpu);
 int64_t vkmem_gpu_kernel_size(const struct vkmem_gpu *gpu);
@@ -148,6 +154,13 @@ int64_t vkmem_process_internal(const struct vkmem_process *process);
  */
 int64_t vkmem_process_device_local(const struct vkmem_process *process);
 int64_t vkmem_process_host(const struct vkmem_process *process);
+/* Sampled: the part of `host` that was asked for in the GPU's own memory; and if more may be. */
+int64_t vkmem_process_spilled(const struct vkmem_process *process);
+bool vkmem_process_spilled_is_lower_bound(const struct vkmem_process *process);
+/* It may hold more than its figures say. With an rss of 0, nothing tells how much. */
+bool vkmem_process_incomplete(const struct vkmem_process *process);
+/* When its oldest figure was read, if a slow or sleeping GPU has kept that from a sample; or 0. */
+int64_t vkmem_process_late_since(const struct vkmem_process *process);
 /* Sampled: the part of rss that only the scanner sees, such as OpenGL's, video's and CUDA's. */
 int64_t vkmem_process_other(const struct vkmem_process *process);
 /* The part of rss that is an estimate. */
@@ -159,6 +172,7 @@ bool vkmem_process_unused_is_upper_bound(const struct vkmem_process *process);
 bool vkmem_process_internal_is_lower_bound(const struct vkmem_process *process);
 /* The highest rss so far. */
 uint64_t vkmem_process_peak(const struct vkmem_process *process);
+/* With the source "kernel" these two are unknown, and given as 0. */
 uint64_t vkmem_process_allocations(const struct vkmem_process *process);
 uint64_t vkmem_process_failures(const struct vkmem_process *process);
 /* On one GPU, by its id; 0 if the process does not use it. */
@@ -166,6 +180,7 @@ uint64_t vkmem_process_gpu_rss(const struct vkmem_process *process, uint32_t gpu
 uint64_t vkmem_process_gpu_pss(const struct vkmem_process *process, uint32_t gpu);
 int64_t vkmem_process_gpu_device_local(const struct vkmem_process *process, uint32_t gpu);
 int64_t vkmem_process_gpu_host(const struct vkmem_process *process, uint32_t gpu);
+int64_t vkmem_process_gpu_spilled(const struct vkmem_process *process, uint32_t gpu);
 int64_t vkmem_process_gpu_other(const struct vkmem_process *process, uint32_t gpu);
 int64_t vkmem_process_gpu_unused(const struct vkmem_process *process, uint32_t gpu);
 
@@ -231,6 +246,9 @@ size_t vkmem_history_sample_count(const struct vkmem_history *history);
 const struct vkmem_sample *vkmem_history_sample(const struct vkmem_history *history, size_t index);
 size_t vkmem_history_gap_count(const struct vkmem_history *history);
 const struct vkmem_gap *vkmem_history_gap(const struct vkmem_history *history, size_t index);
+/* The times when only Vulkan's memory was counted, since no scanner was running. */
+size_t vkmem_history_unscanned_count(const struct vkmem_history *history);
+const struct vkmem_gap *vkmem_history_unscanned(const struct vkmem_history *history, size_t index);
 
 uint32_t vkmem_run_pid(const struct vkmem_run *run);
 uint32_t vkmem_run_uid(const struct vkmem_run *run);
@@ -251,6 +269,7 @@ uint64_t vkmem_run_peak(const struct vkmem_run *run);
 /* The highest value of each part of rss, each at its own time. */
 int64_t vkmem_run_device_local_peak(const struct vkmem_run *run);
 int64_t vkmem_run_host_peak(const struct vkmem_run *run);
+int64_t vkmem_run_spilled_peak(const struct vkmem_run *run);
 int64_t vkmem_run_other_peak(const struct vkmem_run *run);
 /* What it had not freed when it destroyed a device. */
 uint64_t vkmem_run_leaked(const struct vkmem_run *run);
@@ -262,9 +281,10 @@ int64_t vkmem_sample_time(const struct vkmem_sample *sample);
 uint64_t vkmem_sample_used(const struct vkmem_sample *sample);
 uint64_t vkmem_sample_peak(const struct vkmem_sample *sample);
 
-/* A time when the daemon was not recording. */
+/* A time when the daemon was not recording, and whether that is because the machine slept. */
 int64_t vkmem_gap_since(const struct vkmem_gap *gap);
 int64_t vkmem_gap_until(const struct vkmem_gap *gap);
+bool vkmem_gap_suspended(const struct vkmem_gap *gap);
 
 /* ---- Failed allocations ---- */
 
@@ -318,6 +338,7 @@ uint64_t vkmem_holder_pss(const struct vkmem_holder *holder);
 int64_t vkmem_holder_rss(const struct vkmem_holder *holder);
 int64_t vkmem_holder_device_local(const struct vkmem_holder *holder);
 int64_t vkmem_holder_host(const struct vkmem_holder *holder);
+int64_t vkmem_holder_spilled(const struct vkmem_holder *holder);
 int64_t vkmem_holder_other(const struct vkmem_holder *holder);
 int64_t vkmem_holder_estimated(const struct vkmem_holder *holder);
 
@@ -347,7 +368,7 @@ enum {
     VKMEM_EVENT_FOLDED = 12, /* `count` objects came and went unreported; `size` is the top rss */
     VKMEM_EVENT_LOST = 13,   /* you read too slowly, and missed `count` events */
     VKMEM_EVENT_USAGE = 14,  /* `gpu` has a new `gpu_used`; for every user, and with no process */
-    VKMEM_EVENT_SAMPLED = 15 /* a sample has changed the process's `other` on `gpu` to `size` */
+    VKMEM_EVENT_SAMPLED = 15 /* a sample has changed `spilled`, or `other` on `gpu` to `size` */
 };
 
 /* Of one process, or with `pid` 0 of all that the caller may see. Has a connection of its own. */
@@ -384,6 +405,8 @@ uint64_t vkmem_event_count(const struct vkmem_event *event);
 /* Afterwards: the process's rss on that GPU, and the GPU's `used`. */
 uint64_t vkmem_event_rss(const struct vkmem_event *event);
 uint64_t vkmem_event_gpu_used(const struct vkmem_event *event);
+/* Afterwards: the part of that rss that is known to have spilled. */
+uint64_t vkmem_event_spilled(const struct vkmem_event *event);
 /* The scanner found it, so its time is that of the sample. */
 bool vkmem_event_sampled(const struct vkmem_event *event);
 

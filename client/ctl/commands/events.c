@@ -96,6 +96,7 @@ static int print_json(const Wire__Event *event, const struct kind *kind)
     emitter_boolean(out, "sampled", event->sampled, true);
     emitter_number(out, "rss", event->rss, parts & HAS_GPU);
     emitter_number(out, "gpu_used", event->gpu_used, parts & HAS_GPU);
+    emitter_number(out, "spilled", event->spilled, event->spilled);
     return emitter_write(out, stdout, false);
 }
 
@@ -121,6 +122,8 @@ static void print_plain(const Wire__Event *event, const struct kind *kind)
         printf(" at 0x%" PRIx64, event->address);
     if (kind->parts & HAS_COUNT)
         printf(" (%" PRIu64 " %s)", event->count, kind->counted);
+    if (event->kind == WIRE__EVENT_KIND__EVENT_KIND_SAMPLED && event->spilled)
+        printf(", spilled %s", format_size(event->spilled).text);
     printf("%s%s%s\n", event->internal ? " (internal)" : "", event->leaked ? " (leaked)" : "",
            event->sampled && event->kind != WIRE__EVENT_KIND__EVENT_KIND_SAMPLED ? " (sampled)"
                                                                                  : "");

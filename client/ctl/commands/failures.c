@@ -106,6 +106,8 @@ static void holder_print(const Wire__Holder *holder, const Wire__Failure *failur
         fputs("another user's process", stdout);
     if (elsewhere)
         printf(", and %s of %s memory", format_size(elsewhere).text, class_name(!is_host));
+    if (bytes_or_zero(holder->spilled))
+        printf(", of which %s had spilled out of VRAM", format_size(holder->spilled->value).text);
     if (strcmp(holder->source, "kernel") == 0)
         fputs(", sampled", stdout);
     else if (bytes_or_zero(holder->other))

@@ -35,11 +35,40 @@ static void print_rest(const char *label, const char *mark, uint64_t bytes)
         printf("  %-21s %9s\n", label, format_text("%s%s", mark, format_size(bytes).text).text);
 }
 
+/* The part of `used` that is in no heap, by where it lies. */
+static void print_outside_heaps(const Wire__Gpu *gpu, const char *mark)
+{
+    uint64_t rest = excess_u64(gpu->used, gpu_memory_of(gpu, MEMORY_POOL).in_heaps);
+
+    for (enum memory_kind kind = MEMORY_DEVICE_LOCAL; !gpu->unified && kind <= MEMORY_HOST;
+         kind++) {
+        const struct gpu_memory memory = gpu_memory_of(gpu, kind);
+        const uint64_t bytes = min_u64(rest, excess_u64(memory.used, memory.in_heaps));
+        print_rest(kind == MEMORY_HOST ? "other (host)" : "other (device-local)", mark, bytes);
+        rest -= bytes;
+    }
+    if (gpu->unified)
+        print_rest("other", mark, rest);
+    else
+        print_rest("heap unknown", gpu->unplaced ? MARK_SAMPLED : "", rest);
+}
+
+static void print_fullness(const Wire__Gpu *gpu)
+{
+    const struct gpu_memory memory =
+        gpu_memory_of(gpu, gpu->unified ? MEMORY_POOL : MEMORY_DEVICE_LOCAL);
+    const uint64_t taken = memory.used + memory.rest;
+
+    if (gpu->kernel_size && memory.size)
+        printf("  %-21s %9s of %s, %.0f%%\n", gpu->unified ? "one pool in all" : "VRAM in all",
+               format_size(taken).text, format_size(memory.size).text,
+               100 * (double)taken / (double)memory.size);
+    print_rest("spilled out of VRAM", MARK_SAMPLED, gpu_memory_spilled(gpu));
+}
+
 static void print_gpu(const Wire__Gpu *gpu, bool scanned, int width)
 {
-    const struct gpu_memory device = gpu_memory_of(gpu, true), host = gpu_memory_of(gpu, false);
     const struct gpu_sentence own = gpu_memory_own_figure(gpu);
-    const char *mark = scanned ? MARK_SAMPLED : "";
 
     display_paragraph(stdout, width, "GPU %" PRIu32 ": %s%s%s%s", gpu->id, gpu_memory_name(gpu),
                       *gpu->pci ? ", at " : "", gpu->pci, gpu->asleep ? ", asleep" : "");
@@ -50,9 +79,8 @@ static void print_gpu(const Wire__Gpu *gpu, bool scanned, int width)
                format_size(heap->size).text, heap->budget ? ", budget " : "",
                heap->budget ? format_size(heap->budget).text : "");
     }
-    print_rest("other (device-local)", mark, device.used - device.in_heaps);
-    print_rest("other (host)", mark, host.used - host.in_heaps);
-    print_rest("heap unknown", gpu->unplaced ? MARK_SAMPLED : "", gpu_memory_unplaced(gpu));
+    print_outside_heaps(gpu, scanned ? MARK_SAMPLED : "");
+    print_fullness(gpu);
     if (*own.text)
         printf("  %s\n", own.text);
 }
@@ -68,7 +96,8 @@ static int print_plain(const struct listing *listing, const struct layout_choice
     printf("%s of GPU memory used at %s\n", format_size(snapshot->used).text,
            format_time(snapshot->time).text);
     for (size_t i = 0; i < snapshot->n_gpus; i++)
-        print_gpu(snapshot->gpus[i], snapshot->scanner, width);
+        print_gpu(snapshot->gpus[i],
+                  snapshot->scanner || snapshot->scanned == WIRE__SCANNED__SCANNED_YES, width);
     putchar('\n');
 
     if (listing->count) {
@@ -112,13 +141,15 @@ static int print_snapshot(const struct invocation *invocation, const struct tui_
     return error ? command_fail("out of memory") : EXIT_SUCCESS;
 }
 
-static int print_snapshots(const struct invocation *invocation, const struct tui_options *asked)
+static int print_snapshots(const struct invocation *invocation, struct tui_options *asked)
 {
     struct trend trend = {0};
     uint64_t due = clock_ns(CLOCK_MONOTONIC);
 
     connection_backdate(invocation->connection);
+    asked->query.fresh = true;
     int status = print_snapshot(invocation, asked, &trend);
+    asked->query.fresh = listing_needs_fresh_samples(asked->delay);
 
     for (uint64_t i = 1; i < invocation->options[COUNT].number && !status && command_flush(); i++) {
         due = max_u64(due + asked->delay, clock_ns(CLOCK_MONOTONIC));
@@ -167,7 +198,7 @@ static int top_run(const struct invocation *invocation)
 {
     const struct command *command = invocation->command;
     const struct value *options = invocation->options;
-    const struct tui_options asked = read_options(options);
+    struct tui_options asked = read_options(options);
     const Wire__Grouping by = asked.query.by;
 
     if (options[COUNT].number > 1 && (options[ONCE].given || options[AT].given))

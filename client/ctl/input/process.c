@@ -74,7 +74,7 @@ int process_find(const struct invocation *invocation, const struct value *wanted
         *pid = (uint32_t)wanted->number;
         return 0;
     }
-    if (query_snapshot(invocation->connection, &reply) < 0)
+    if (query_fresh_snapshot(invocation->connection, &reply) < 0)
         return command_fail("%s", connection_error(invocation->connection));
 
     Wire__Process *const *processes = reply->snapshot->processes;

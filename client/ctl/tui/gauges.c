@@ -1,4 +1,4 @@
-/* A GPU's name, and a bar for each class of its memory. */
+/* A GPU's name, and a bar for each kind of its memory. */
 #include "client/ctl/output/display.h"
 #include "client/ctl/tui/parts.h"
 #include "client/ctl/tui/terminal.h"
@@ -32,16 +32,16 @@ struct drawing_area {
     bool budgets; /* some GPU has one, so all bars leave room for it, and line up */
 };
 
-static struct gauge gauge_of(const Wire__Gpu *gpu, bool device_local)
+static struct gauge gauge_of(const Wire__Gpu *gpu, enum memory_kind kind)
 {
-    const struct gpu_memory memory = gpu_memory_of(gpu, device_local);
+    const struct gpu_memory memory = gpu_memory_of(gpu, kind);
 
     return (struct gauge){
         .used = memory.used,
-        .rest = device_local && gpu->unaccounted ? gpu->unaccounted->value : 0,
+        .rest = memory.rest,
         .size = memory.size,
         .budget = memory.budget,
-        .sampled = memory.used > memory.in_heaps,
+        .sampled = memory.used != memory.in_heaps || memory.rest,
     };
 }
 
@@ -69,13 +69,13 @@ static void draw_gauge(struct drawing_area *area, int x, const struct gauge *gau
         terminal_put(y, x + 2 + length, STYLE_STRONG, "]");
     }
     x += length >= BAR_WIDTH_LEAST ? length + 3 : 0;
-    x = terminal_putf(
-        y, x, style == STYLE_GOOD ? STYLE_PLAIN : style, " %6s",
-        format_text("%s%s", gauge->sampled ? MARK_SAMPLED : "", format_size_short(gauge->used).text)
-            .text);
+    x = terminal_putf(y, x, style == STYLE_GOOD ? STYLE_PLAIN : style, " %6s",
+                      format_text("%s%s", gauge->sampled ? MARK_SAMPLED : "",
+                                  format_size_short(gauge->used + gauge->rest).text)
+                          .text);
     if (gauge->size)
         x = terminal_putf(y, x, style == STYLE_GOOD ? STYLE_PLAIN : style, "/%-5s %3.0f%%",
-                          format_size_short(gauge->size).text, 100 * (double)gauge->used / size);
+                          format_size_short(gauge->size).text, 100 * taken);
     if (budgets && gauge->budget)
         terminal_putf(y, x, STYLE_FAINT, " budget %s", format_size_short(gauge->budget).text);
 }
@@ -86,10 +86,11 @@ static void draw_labelled(struct drawing_area *area, const char *label, const st
         draw_gauge(area, terminal_putf(area->y, 0, STYLE_LABEL, "  %-7s", label), gauge);
 }
 
-/* A class with one heap is shown by its own bar. */
+/* A kind of memory with one heap is shown by its own bar, and a pool has only one. */
 static bool heap_shows(const Wire__Gpu *gpu, const Wire__Heap *heap)
 {
-    return gpu_memory_of(gpu, heap->device_local).heaps > 1;
+    return !gpu->unified &&
+           gpu_memory_of(gpu, heap->device_local ? MEMORY_DEVICE_LOCAL : MEMORY_HOST).heaps > 1;
 }
 
 static void draw_heaps(struct drawing_area *area, const Wire__Gpu *gpu, bool device_local)
@@ -153,12 +154,27 @@ static bool has_budgets(const Wire__Snapshot *snapshot)
     return false;
 }
 
+static void draw_spill(struct drawing_area *area, const Wire__Gpu *gpu)
+{
+    const struct formatted size = format_size(gpu_memory_spilled(gpu));
+
+    if (!gpu_memory_spilled(gpu) || area->y >= area->bottom)
+        return;
+    const int x = terminal_put(area->y, 2, STYLE_BANNER, " SPILL ");
+    terminal_put(area->y++, x + 1, STYLE_ALARM,
+                 display_fit(format_text("%s pushed out of VRAM into host memory", size.text).text,
+                             area->width - x - 1)
+                     .text);
+}
+
 /* Short of rows it leaves out the heaps, and then joins the name and the first bar in one row. */
 int gauges_draw(int y, int rows, int width, const Wire__Snapshot *snapshot, const Wire__Gpu *gpu)
 {
-    const struct gauge device = gauge_of(gpu, true), host = gauge_of(gpu, false);
+    const struct gauge device = gauge_of(gpu, gpu->unified ? MEMORY_POOL : MEMORY_DEVICE_LOCAL);
+    const struct gauge host = gpu->unified ? (struct gauge){0} : gauge_of(gpu, MEMORY_HOST);
     const struct gpu_sentence own = gpu_memory_own_figure(gpu);
-    const int needed = 1 + gauge_shows(&device) + gauge_shows(&host) + (*own.text != '\0');
+    const bool spills = gpu_memory_spilled(gpu) > 0;
+    const int needed = 1 + gauge_shows(&device) + spills + gauge_shows(&host) + (*own.text != '\0');
     const bool with_heaps = needed + heap_rows(gpu) <= rows;
     const bool joined = needed > rows && (gauge_shows(&device) || gauge_shows(&host));
     struct drawing_area area = {y, y + rows, width, has_budgets(snapshot)};
@@ -166,15 +182,19 @@ int gauges_draw(int y, int rows, int width, const Wire__Snapshot *snapshot, cons
 
     if (joined) {
         const int name_width = terminal_clamp((width - x - FIGURES_WIDTH) / 2 + 1, 1, 24);
-        terminal_put(y, x, gpu->asleep ? STYLE_FAINT : STYLE_STRONG,
+        terminal_put(y, x,
+                     spills        ? STYLE_ALARM
+                     : gpu->asleep ? STYLE_FAINT
+                                   : STYLE_STRONG,
                      fit_name(gpu, name_width).text);
         draw_gauge(&area, x + name_width, gauge_shows(&device) ? &device : &host);
     } else {
         draw_heading(&area, x, gpu);
-        draw_labelled(&area, "VRAM", &device);
+        draw_labelled(&area, gpu->unified ? "memory" : "VRAM", &device);
     }
     if (with_heaps)
         draw_heaps(&area, gpu, true);
+    draw_spill(&area, gpu);
     if (!joined || gauge_shows(&device))
         draw_labelled(&area, "host", &host);
     if (with_heaps)

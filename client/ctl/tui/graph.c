@@ -74,11 +74,20 @@ static struct timeline_cell merge_cells(const struct series_list *graphs, int ce
     for (size_t i = 0; i < graphs->count; i++) {
         merged.known |= graphs->items[i].timeline.cells[cell].known;
         merged.failed |= graphs->items[i].timeline.cells[cell].failed;
+        merged.unscanned |= graphs->items[i].timeline.cells[cell].unscanned;
     }
     return merged;
 }
 
-/* Solid where something was recorded, dotted where not, with times, failures and the cursor. */
+/* Solid where all was recorded, dashed where only Vulkan was, and dotted where nothing was. */
+static const char *axis_glyph(struct timeline_cell cell)
+{
+    if (!cell.known)
+        return terminal_glyph("·", ".");
+    return cell.unscanned ? terminal_glyph("╌", "~") : terminal_glyph("─", "-");
+}
+
+/* With times, failures and the cursor. */
 static void draw_axis(int y, const struct series_list *graphs, const struct window *window)
 {
     const struct timeline *timeline = &graphs->items[0].timeline;
@@ -86,9 +95,7 @@ static void draw_axis(int y, const struct series_list *graphs, const struct wind
     terminal_putf(y, window->left, STYLE_FAINT, "%*s%s", SCALE_WIDTH - 1, "0",
                   terminal_glyph("└", "+"));
     for (int i = window->first; i < window->end; i++)
-        terminal_put(y, window_column(window, i), STYLE_FAINT,
-                     merge_cells(graphs, i).known ? terminal_glyph("─", "-")
-                                                  : terminal_glyph("·", "."));
+        terminal_put(y, window_column(window, i), STYLE_FAINT, axis_glyph(merge_cells(graphs, i)));
 
     for (int i = window->first; i < window->end; i++) {
         if ((timeline->last - i) % tick_spacing(timeline->step, window->end - window->first))

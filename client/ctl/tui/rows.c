@@ -15,7 +15,7 @@ static enum style cell_style(const struct state *state, const struct row *row, e
 {
     if (state->offline)
         return STYLE_FAINT;
-    if (id == COLUMN_FAILURES && row->figures[id] > 0)
+    if ((id == COLUMN_FAILURES || id == COLUMN_SPILLED) && row->figures[id] > 0)
         return STYLE_ALARM;
     if ((id == COLUMN_RSS || id == COLUMN_NAME) && row->growing)
         return STYLE_NOTICE;

@@ -138,6 +138,8 @@ void state_update(struct state *state)
 {
     const bool asked = state->stale;
     Wire__Reply *reply;
+
+    state->query.fresh = !state->reply || (!asked && listing_needs_fresh_samples(state->delay));
     const int error = listing_fetch(state->connection, &state->query, &reply);
 
     state->stale = false;

@@ -85,4 +85,10 @@ void timeline_add_history(struct timeline *timeline, const Wire__History *histor
         timeline_record(timeline, sample->time, sample->time, sample->peak);
         timeline_record(timeline, sample->time, until - 1, sample->used);
     }
+    for (size_t i = 0; i < history->n_unscanned; i++) {
+        const struct span span =
+            span_between(timeline, history->unscanned[i]->since, history->unscanned[i]->until);
+        for (int64_t j = span.begin; j < span.end; j++)
+            timeline->cells[j].unscanned = true;
+    }
 }

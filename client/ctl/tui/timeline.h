@@ -12,6 +12,7 @@ enum {
 struct timeline_cell {
     bool known; /* false: nothing was recorded */
     bool failed;
+    bool unscanned; /* only Vulkan was counted, for some of it */
     uint64_t peak;
 };
 

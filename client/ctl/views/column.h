@@ -31,6 +31,7 @@ enum column_id {
 #define COLUMN_OF(figure) ((enum column_id)(COLUMN_FIGURES + (figure)))
 #define COLUMN_PSS COLUMN_OF(FIGURE_PSS)
 #define COLUMN_RSS COLUMN_OF(FIGURE_RSS)
+#define COLUMN_SPILLED COLUMN_OF(FIGURE_SPILLED)
 #define COLUMN_OTHER COLUMN_OF(FIGURE_OTHER)
 #define COLUMN_BIT(id) (UINT32_C(1) << (id))
 

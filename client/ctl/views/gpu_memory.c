@@ -5,15 +5,19 @@
 
 #include <stdio.h>
 
-struct gpu_memory gpu_memory_of(const Wire__Gpu *gpu, bool device_local)
+static uint64_t bytes_or(const Wire__Bytes *bytes, uint64_t otherwise)
 {
-    const Wire__Bytes *total = device_local ? gpu->device_local : gpu->host;
+    return bytes ? bytes->value : otherwise;
+}
+
+struct gpu_memory gpu_memory_of(const Wire__Gpu *gpu, enum memory_kind kind)
+{
     struct gpu_memory memory = {0};
     bool budgeted = true;
 
     for (size_t i = 0; i < gpu->n_heaps; i++) {
         const Wire__Heap *heap = gpu->heaps[i];
-        if ((bool)heap->device_local != device_local)
+        if (kind != MEMORY_POOL && (bool)heap->device_local != (kind == MEMORY_DEVICE_LOCAL))
             continue;
         memory.heaps++;
         memory.in_heaps += heap->used;
@@ -21,18 +25,27 @@ struct gpu_memory gpu_memory_of(const Wire__Gpu *gpu, bool device_local)
         memory.budget += heap->budget;
         budgeted &= heap->budget > 0;
     }
-    memory.used = max_u64(total ? total->value : 0, memory.in_heaps);
     if (!budgeted)
         memory.budget = 0;
-    if (!memory.size && device_local && gpu->kernel_size)
-        memory.size = gpu->kernel_size->value;
+    memory.used = kind == MEMORY_POOL   ? gpu->used
+                  : kind == MEMORY_HOST ? bytes_or(gpu->host, memory.in_heaps)
+                                        : bytes_or(gpu->device_local, memory.in_heaps);
+    if (kind == MEMORY_HOST)
+        return memory;
+
+    memory.rest = bytes_or(gpu->unaccounted, 0);
+    memory.size = bytes_or(gpu->kernel_size, memory.size);
+    /* Between two samples, what has been asked for can be more than there is. */
+    if (memory.size && (gpu->kernel_size || kind == MEMORY_POOL)) {
+        memory.used = min_u64(memory.used, memory.size);
+        memory.rest = min_u64(memory.rest, memory.size - memory.used);
+    }
     return memory;
 }
 
-uint64_t gpu_memory_unplaced(const Wire__Gpu *gpu)
+uint64_t gpu_memory_spilled(const Wire__Gpu *gpu)
 {
-    const uint64_t placed = gpu_memory_of(gpu, true).used + gpu_memory_of(gpu, false).used;
-    return excess_u64(gpu->used, placed);
+    return bytes_or(gpu->spilled, 0);
 }
 
 struct gpu_sentence gpu_memory_own_figure(const Wire__Gpu *gpu)

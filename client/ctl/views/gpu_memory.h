@@ -1,22 +1,29 @@
-/* What a GPU's figures come to in each class of memory, for the plain view and the interactive. */
+/* What a GPU's figures come to in each kind of memory, for the plain view and the interactive. */
 #pragma once
 
 #include "query.pb-c.h"
 
 #include <stdbool.h>
 
+enum memory_kind {
+    MEMORY_DEVICE_LOCAL,
+    MEMORY_HOST,
+    MEMORY_POOL, /* both as one, on a GPU that shares the computer's memory */
+};
+
 struct gpu_memory {
-    uint64_t used; /* in the heaps of the class, and what the scanner has found of it */
-    uint64_t in_heaps;
-    uint64_t size;   /* 0: unknown */
-    uint64_t budget; /* 0: unknown */
+    uint64_t used;     /* what processes have there */
+    uint64_t rest;     /* what the device has in use there besides */
+    uint64_t in_heaps; /* what Vulkan programs have asked of its heaps, wherever that lies */
+    uint64_t size;     /* 0: unknown */
+    uint64_t budget;   /* 0: unknown */
     size_t heaps;
 };
 
-struct gpu_memory gpu_memory_of(const Wire__Gpu *gpu, bool device_local);
+/* With the device's own size, or in a pool, `used` and `rest` together never pass `size`. */
+struct gpu_memory gpu_memory_of(const Wire__Gpu *gpu, enum memory_kind kind);
 
-/* The part of `used` that is in neither class. */
-uint64_t gpu_memory_unplaced(const Wire__Gpu *gpu);
+uint64_t gpu_memory_spilled(const Wire__Gpu *gpu);
 
 struct gpu_sentence {
     char text[160];

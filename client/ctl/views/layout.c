@@ -18,8 +18,8 @@ enum {
 /* The most useful first. Any column that is not listed comes after these. */
 // clang-format off
 static const enum column_id ranking[] = {
-    COLUMN_PID, COLUMN_NAME, COLUMN_PSS, COLUMN_PROCESSES, COLUMN_RSS, COLUMN_GPU, COLUMN_USER,
-    COLUMN_OF(FIGURE_DEVICE_LOCAL), COLUMN_OF(FIGURE_HOST), COLUMN_FAILURES,
+    COLUMN_PID, COLUMN_NAME, COLUMN_PSS, COLUMN_PROCESSES, COLUMN_SPILLED, COLUMN_RSS, COLUMN_GPU,
+    COLUMN_USER, COLUMN_OF(FIGURE_DEVICE_LOCAL), COLUMN_OF(FIGURE_HOST), COLUMN_FAILURES,
     COLUMN_OF(FIGURE_SHARED), COLUMN_JOB, COLUMN_OF(FIGURE_UNUSED), COLUMN_PEAK, COLUMN_OTHER,
     COLUMN_CONTAINER, COLUMN_RATE, COLUMN_OF(FIGURE_PRIVATE), COLUMN_OF(FIGURE_INTERNAL),
     COLUMN_SOURCE, COLUMN_POD, COLUMN_UNIT, COLUMN_COMMAND,
@@ -60,14 +60,27 @@ static int column_room(const struct listing *listing, enum column_id id, int pag
     return width + 1;
 }
 
+/* On a GPU that shares the computer's memory, VRAM and HOST are one pool. */
+static bool has_own_memory(const Wire__Snapshot *snapshot)
+{
+    for (size_t i = 0; i < snapshot->n_gpus; i++)
+        if (!snapshot->gpus[i]->unified && !snapshot->gpus[i]->unplaced)
+            return true;
+    return false;
+}
+
 static bool tells_something(const struct listing *listing, enum column_id id)
 {
     if (id == COLUMN_GPU)
         return listing->snapshot.n_gpus > 1;
     if (fixed_in_a_pipe & COLUMN_BIT(id))
         return id != COLUMN_RATE || listing->live;
+    if ((id == COLUMN_OF(FIGURE_DEVICE_LOCAL) || id == COLUMN_OF(FIGURE_HOST)) &&
+        !has_own_memory(&listing->snapshot))
+        return false;
     for (size_t i = 0; i < listing->count; i++)
-        if (column_is_known(id, &listing->rows[i]))
+        if (id == COLUMN_SPILLED ? listing->rows[i].figures[id] > 0
+                                 : column_is_known(id, &listing->rows[i]))
             return true;
     return false;
 }

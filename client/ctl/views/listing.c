@@ -19,6 +19,7 @@ int listing_fetch(struct connection *connection, const struct listing_query *que
     Wire__SnapshotRequest body = WIRE__SNAPSHOT_REQUEST__INIT;
     body.by = query->at ? WIRE__GROUPING__GROUPING_NONE : query->by;
     body.at = query->at;
+    body.fresh = query->fresh;
     return connection_ask(connection, &body.base, reply);
 }
 
@@ -51,6 +52,11 @@ static struct row row_from_figures(struct listing *listing, uint32_t uid, struct
     for (enum figure id = 0; id < FIGURE_COLUMN_COUNT; id++) {
         row.figures[COLUMN_OF(id)] = figures.of[id];
         row.bounds |= figure_is_bound(&figures, id) ? COLUMN_BIT(COLUMN_OF(id)) : 0;
+    }
+    /* To say that at least nothing has spilled would tell nothing. */
+    if (figures.of[FIGURE_SPILLED] == 0 && figure_is_bound(&figures, FIGURE_SPILLED)) {
+        row.figures[COLUMN_SPILLED] = FIGURE_UNKNOWN;
+        row.bounds &= ~COLUMN_BIT(COLUMN_SPILLED);
     }
     return row;
 }
@@ -96,12 +102,15 @@ static const char *gpu_set_text(const struct gpu_set *set, struct arena *arena)
 static struct row row_from_process(struct listing *listing, Wire__Process *process,
                                    const struct trend *trend)
 {
-    struct row row = row_from_figures(listing, process->uid, figures_of_usage(process->usage));
+    const bool has_size = !process_size_is_unknown(process);
+    const bool has_counts = process_has_used_vulkan(process);
+    struct row row =
+        row_from_figures(listing, process->uid, process_figures(process, process->usage));
     struct gpu_set gpus = {.count = 0};
     char text[NAMING_COMMAND_SIZE];
 
     row.process = process;
-    row.incomplete = process->incomplete;
+    row.incomplete = process->incomplete && has_size;
     row.estimated = process->usage->estimated;
     row.sampled = is_sampled(process);
     naming_label(text, sizeof(text), process->name, process->command);
@@ -119,10 +128,10 @@ static struct row row_from_process(struct listing *listing, Wire__Process *proce
     row.texts[COLUMN_GPU] = gpu_set_text(&gpus, &listing->arena);
     row.texts[COLUMN_SOURCE] = process->source;
     row.figures[COLUMN_PID] = process->pid;
-    row.figures[COLUMN_PEAK] = figure(process->peak);
-    row.figures[COLUMN_FAILURES] = figure(process->failures);
+    row.figures[COLUMN_PEAK] = has_size || process->peak ? figure(process->peak) : FIGURE_UNKNOWN;
+    row.figures[COLUMN_FAILURES] = has_counts ? figure(process->failures) : FIGURE_UNKNOWN;
     if (listing->live) {
-        row.figures[COLUMN_RATE] = trend_rate(trend, process->pid);
+        row.figures[COLUMN_RATE] = has_counts ? trend_rate(trend, process->pid) : FIGURE_UNKNOWN;
         row.growing = trend_is_growing(trend, process->pid);
     }
     return row;
@@ -142,7 +151,8 @@ static struct row row_from_group(struct listing *listing, Wire__Group *group,
     if (listing->by != WIRE__GROUPING__GROUPING_USER)
         row.texts[group_column(listing->by)] = group_text(group, listing->by);
     row.figures[COLUMN_PROCESSES] = group->processes;
-    row.figures[COLUMN_FAILURES] = figure(group->failures);
+    if (group->without_vulkan < group->processes)
+        row.figures[COLUMN_FAILURES] = figure(group->failures);
 
     for (size_t i = 0; i < whole->n_processes; i++) {
         const Wire__Process *process = whole->processes[i];
@@ -150,7 +160,9 @@ static struct row row_from_group(struct listing *listing, Wire__Group *group,
             continue;
         gpu_set_add(&gpus, process);
         row.sampled |= is_sampled(process);
-        const int64_t rate = listing->live ? trend_rate(trend, process->pid) : -1;
+        const int64_t rate = listing->live && process_has_used_vulkan(process)
+                                 ? trend_rate(trend, process->pid)
+                                 : -1;
         if (rate >= 0)
             *sum = *sum < 0 ? rate : figure((uint64_t)*sum + (uint64_t)rate);
         row.growing |= listing->live && trend_is_growing(trend, process->pid);

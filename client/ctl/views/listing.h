@@ -4,11 +4,13 @@
 #include "client/ctl/views/group.h"
 #include "client/ctl/views/trend.h"
 #include "client/lib/connection.h"
+#include "common/util.h"
 #include "proto/arena.h"
 
 struct listing_query {
     Wire__Grouping by;
     int64_t at; /* 0: now */
+    bool fresh; /* it is no part of a steady run of questions, which keep the scanner sampling */
     enum column_id sort;
     bool reverse;
     /* Lists, whose later items are borrowed. A process must match each list that is given. */
@@ -42,6 +44,12 @@ int listing_build(struct listing *listing, const Wire__Snapshot *snapshot,
                   const struct listing_query *query, const struct trend *trend);
 
 void listing_clear(struct listing *listing);
+
+/* Whether questions that far apart are too rare to keep the scanner sampling every second. */
+static inline bool listing_needs_fresh_samples(uint64_t delay)
+{
+    return delay > 2 * NS_PER_S;
+}
 
 /* Of groups that are `summed`, only the figures that add up exactly are known. */
 struct figures listing_group_figures(const struct listing *listing, const Wire__Group *group);

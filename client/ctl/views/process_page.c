@@ -5,6 +5,7 @@
 #include "client/ctl/views/column.h"
 #include "common/text.h"
 #include "common/util.h"
+#include "proto/figures.h"
 
 #include <inttypes.h>
 #include <stdlib.h>
@@ -22,6 +23,10 @@ void process_page_print_summary(const struct process_page *page, const Wire__Pro
     display_paragraph(page->out, page->width, "%s: pid %" PRIu32 ", user %s%s%s", process->name,
                       process->pid, format_user(process->uid).text, *process->unit ? ", unit " : "",
                       process->unit);
+    if (process_size_is_unknown(process)) {
+        display_paragraph(page->out, page->width, "The driver has not told how much it holds.");
+        return;
+    }
     display_paragraph(page->out, page->width, "RSS %s (%s shared, internal %s%s), PSS %s, peak %s",
                       format_size(usage->rss).text, format_size(usage->shared).text,
                       usage->internal >= 0 && usage->internal_is_bound ? "at least " : "",
@@ -31,6 +36,9 @@ void process_page_print_summary(const struct process_page *page, const Wire__Pro
         display_paragraph(page->out, page->width,
                           "%s of it is known only from the kernel's samples.",
                           format_size(usage->other->value).text);
+    if (usage->spilled && usage->spilled->value)
+        display_paragraph(page->out, page->width, "%s of it has spilled out of VRAM.",
+                          format_size(usage->spilled->value).text);
     if (usage->estimated)
         display_paragraph(page->out, page->width, "%s of it is an estimate.",
                           format_size(usage->estimated).text);

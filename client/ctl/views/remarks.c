@@ -1,7 +1,13 @@
 #include "client/ctl/views/remarks.h"
 
+#include "client/ctl/output/display.h"
 #include "client/ctl/output/format.h"
+#include "client/ctl/views/gpu_memory.h"
 #include "common/text.h"
+#include "proto/figures.h"
+
+/* Figures that are younger than this are as fresh as any. */
+#define OLD_AFTER (3 * NS_PER_S)
 
 __attribute__((format(printf, 3, 4))) static void add(struct remarks *remarks, bool warning,
                                                       const char *format, ...)
@@ -30,6 +36,44 @@ static void add_gaps(struct remarks *remarks, const Wire__Snapshot *snapshot, bo
     if (snapshot->restricted)
         add(remarks, false,
             "Other users' rows are hidden. To see them, be root or join the vkmem group.");
+}
+
+static void add_spill(struct remarks *remarks, const Wire__Snapshot *snapshot)
+{
+    uint64_t spilled = 0;
+
+    for (size_t i = 0; i < snapshot->n_gpus; i++)
+        spilled += gpu_memory_spilled(snapshot->gpus[i]);
+    if (spilled)
+        add(remarks, true, "SPILL: %s did not fit in VRAM, and lies in slower host memory.",
+            format_size(spilled).text);
+}
+
+static void add_ages(struct remarks *remarks, const Wire__Snapshot *snapshot)
+{
+    const char *oldest_name = NULL;
+    int64_t oldest = snapshot->time - OLD_AFTER;
+    uint64_t late = 0, unknown = 0;
+
+    if (snapshot->scanner && snapshot->scanner->time < oldest)
+        add(remarks, true, "The last sample is %s old: the scanner is late.",
+            format_duration((uint64_t)(snapshot->time - snapshot->scanner->time)).text);
+    for (size_t i = 0; i < snapshot->n_processes; i++) {
+        const Wire__Process *process = snapshot->processes[i];
+        unknown += process_size_is_unknown(process);
+        late += process->sampled && process->sampled < snapshot->time - OLD_AFTER;
+        if (process->sampled && process->sampled < oldest) {
+            oldest = process->sampled;
+            oldest_name = process->name;
+        }
+    }
+    if (oldest_name)
+        add(remarks, false, "The figures of %s%s are %s old: a GPU sleeps, or its driver is slow.",
+            display_fit(oldest_name, 20).text,
+            late > 1 ? format_text(" and %s more", format_count(late - 1).text).text : "",
+            format_duration((uint64_t)(snapshot->time - oldest)).text);
+    if (unknown)
+        add(remarks, false, "A size of - means that the driver has not told how much is held.");
 }
 
 static void add_marks(struct remarks *remarks, const struct listing *listing, uint32_t shown)
@@ -64,6 +108,9 @@ static void add_marks(struct remarks *remarks, const struct listing *listing, ui
     if (bounds & COLUMN_BIT(COLUMN_OF(FIGURE_INTERNAL)))
         add(remarks, false,
             MARK_AT_LEAST " In INTERN, at least: the driver tells of only some of its own memory.");
+    if (bounds & COLUMN_BIT(COLUMN_SPILLED))
+        add(remarks, false,
+            MARK_AT_LEAST " In SPILL, at least: the driver tells only where memory lies.");
 }
 
 static void add_coverage(struct remarks *remarks, const Wire__ScannerStatus *scanner)
@@ -90,6 +137,8 @@ struct remarks remarks_about(const struct listing *listing, uint32_t shown)
     for (size_t i = 0; i < listing->count; i++)
         incomplete |= listing->rows[i].incomplete;
     add_gaps(&remarks, &listing->snapshot, incomplete);
+    add_spill(&remarks, &listing->snapshot);
+    add_ages(&remarks, &listing->snapshot);
     add_marks(&remarks, listing, shown);
     if (listing->counted_twice)
         add(&remarks, false, "A plain sum of processes would count %s twice; PSS counts it once.",
@@ -101,6 +150,8 @@ struct remarks remarks_about(const struct listing *listing, uint32_t shown)
             "Upgrade and restart vkmemd to see more of these groups than their PSS.");
     if (listing->live)
         add_coverage(&remarks, listing->snapshot.scanner);
+    else if (listing->snapshot.scanned == WIRE__SCANNED__SCANNED_NO)
+        add(&remarks, true, "Only Vulkan was counted at that time: the scanner was not running.");
     return remarks;
 }
 

@@ -4,7 +4,7 @@
 #include "client/ctl/views/listing.h"
 
 enum {
-    REMARKS_MAX = 16
+    REMARKS_MAX = 24
 };
 
 struct remark {

@@ -28,6 +28,15 @@ static void put_heap(struct emitter *out, const Wire__Heap *heap)
     emitter_number(out, "budget", heap->budget, heap->budget);
 }
 
+/* When a figure was read: at the scanner's latest sample, unless the daemon gives an earlier time.
+ */
+static void put_sampled(struct emitter *out, int64_t earlier, const Wire__Snapshot *snapshot,
+                        bool is_sampled)
+{
+    emitter_time(out, "sampled",
+                 is_sampled && snapshot->scanner ? earlier ?: snapshot->scanner->time : 0);
+}
+
 static void put_gpu(struct emitter *out, const Wire__Gpu *gpu, const struct listing *listing)
 {
     emitter_number(out, "id", gpu->id, true);
@@ -46,6 +55,10 @@ static void put_gpu(struct emitter *out, const Wire__Gpu *gpu, const struct list
     EMITTER_OBJECTS(out, "heaps", gpu->heaps, gpu->n_heaps, put_heap);
     emitter_number(out, "allocations", gpu->allocations, listing->live);
     emitter_number(out, "failures", gpu->failures, listing->live);
+    emitter_boolean(out, "unified", gpu->unified, true);
+    emitter_bytes(out, "spilled", gpu->spilled);
+    emitter_bytes(out, "kernel_reserved", gpu->kernel_reserved);
+    put_sampled(out, gpu->sampled, &listing->snapshot, gpu->kernel_used);
 }
 
 /* The figures that have a column and, with `bounds`, whether each that can be a bound is one. */
@@ -74,9 +87,10 @@ static void put_figures(struct emitter *out, const struct figures *figures, bool
     }
 }
 
-static void put_gpu_usage(struct emitter *out, const Wire__GpuUsage *gpu)
+static void put_gpu_usage(struct emitter *out, const Wire__GpuUsage *gpu,
+                          const Wire__Process *process)
 {
-    const struct figures figures = figures_of_usage(gpu->usage);
+    const struct figures figures = process_figures(process, gpu->usage);
 
     emitter_number(out, "gpu", gpu->gpu, true);
     put_figures(out, &figures, false, false);
@@ -90,10 +104,13 @@ static void put_device(struct emitter *out, const Wire__Device *device)
     emitter_boolean(out, "addresses", device->addresses, true);
 }
 
-static void put_process(struct emitter *out, const Wire__Process *process, bool live, FILE *stream)
+static void put_process(struct emitter *out, const Wire__Process *process,
+                        const struct listing *listing, FILE *stream)
 {
     const Wire__Usage *usage = process->usage;
-    const struct figures figures = figures_of_usage(usage);
+    const struct figures figures = process_figures(process, usage);
+    const bool live = listing->live, has_counts = process_has_used_vulkan(process);
+    const bool has_size = !process_size_is_unknown(process);
 
     emitter_number(out, "pid", process->pid, true);
     emitter_number(out, "uid", process->uid, true);
@@ -105,20 +122,21 @@ static void put_process(struct emitter *out, const Wire__Process *process, bool 
     emitter_text(out, "job", process->job);
     emitter_text(out, "source", process->source);
     put_figures(out, &figures, true, live);
-    emitter_number(out, "peak", process->peak, true);
-    emitter_number(out, "failures", process->failures, true);
+    emitter_number(out, "peak", process->peak, has_size || process->peak);
+    emitter_number(out, "failures", process->failures, has_counts);
     emitter_time(out, "started", process->started);
     emitter_text(out, "application", process->application);
     emitter_text(out, "engine", process->engine);
     /* Rows of history that have no classes of heap are too old to have estimates. */
     emitter_number(out, "estimated", usage->estimated,
-                   live || usage->device_local || usage->estimated);
-    emitter_number(out, "allocations", process->allocations, live);
-    emitter_number(out, "folded", process->folded, live);
-    emitter_number(out, "leaked", process->leaked, live);
-    emitter_boolean(out, "incomplete", process->incomplete, live || process->incomplete);
+                   has_size && (live || usage->device_local || usage->estimated));
+    emitter_number(out, "allocations", process->allocations, live && has_counts);
+    emitter_number(out, "folded", process->folded, live && has_counts);
+    emitter_number(out, "leaked", process->leaked, live && has_counts);
+    emitter_boolean(out, "incomplete", process->incomplete, true);
+    put_sampled(out, process->sampled, &listing->snapshot, has_size && usage->other);
 
-    EMITTER_OBJECTS(out, "gpus", process->gpus, process->n_gpus, put_gpu_usage);
+    EMITTER_OBJECTS(out, "gpus", process->gpus, process->n_gpus, put_gpu_usage, process);
     if (live)
         EMITTER_OBJECTS(out, "devices", process->devices, process->n_devices, put_device);
     else
@@ -129,6 +147,7 @@ static void put_process(struct emitter *out, const Wire__Process *process, bool 
 static void put_group(struct emitter *out, const Wire__Group *group, const struct listing *listing)
 {
     const struct figures figures = listing_group_figures(listing, group);
+    const bool has_counts = group->without_vulkan < group->processes;
 
     if (listing->by == WIRE__GROUPING__GROUPING_USER) {
         emitter_number(out, "uid", group->uid, true);
@@ -139,9 +158,9 @@ static void put_group(struct emitter *out, const Wire__Group *group, const struc
     emitter_number(out, "processes", group->processes, true);
     put_figures(out, &figures, true, listing->live);
     emitter_figure(out, "estimated", figures.of[FIGURE_ESTIMATED]);
-    emitter_number(out, "allocations", group->allocations, !listing->summed);
-    emitter_number(out, "failures", group->failures, true);
-    emitter_boolean(out, "incomplete", group->incomplete, listing->live || group->incomplete);
+    emitter_number(out, "allocations", group->allocations, has_counts && !listing->summed);
+    emitter_number(out, "failures", group->failures, has_counts);
+    emitter_boolean(out, "incomplete", group->incomplete, true);
 }
 
 static void put_scanner(struct emitter *out, const Wire__ScannerStatus *scanner)
@@ -192,9 +211,12 @@ int snapshot_json_print(const struct listing *listing, FILE *stream)
     emitter_boolean(&out, "incomplete", snapshot->incomplete, true);
     emitter_boolean(&out, "restricted", snapshot->restricted, true);
     emitter_boolean(&out, "at_failure", snapshot->at_failure, true);
+    emitter_boolean(&out, "scanned",
+                    snapshot->scanner || snapshot->scanned == WIRE__SCANNED__SCANNED_YES,
+                    listing->live || snapshot->scanned != WIRE__SCANNED__SCANNED_UNKNOWN);
     put_scanner(&out, snapshot->scanner);
     put_health(&out, snapshot->health);
     EMITTER_OBJECTS(&out, "processes", snapshot->processes, snapshot->n_processes, put_process,
-                    listing->live, stream);
+                    listing, stream);
     return emitter_print(&out, stream);
 }

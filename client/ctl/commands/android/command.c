@@ -39,7 +39,7 @@ static int android_run(const struct invocation *invocation)
     }
 
     SCOPED_REPLY(reply);
-    if (query_snapshot(invocation->connection, &reply) < 0)
+    if (query_fresh_snapshot(invocation->connection, &reply) < 0)
         return command_fail("%s", connection_error(invocation->connection));
     const int status = format->print(invocation, reply->snapshot, &pid);
     /* Android's formats have no room for these notes. */

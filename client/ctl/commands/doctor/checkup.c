@@ -80,6 +80,7 @@ int checkup_end(struct checkup *checkup, const char *conclusion)
         emitter_list(&out, "checks", &checkup->checks);
         emitter_list(&out, "notes", &checkup->notes);
         emitter_list(&out, "gpus", &checkup->gpus);
+        emitter_list(&out, "devices", &checkup->devices);
         if (command_print_json(&out) != EXIT_SUCCESS)
             return EXIT_FAILURE;
     } else if (!checkup->faults) {

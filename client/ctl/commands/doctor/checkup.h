@@ -2,6 +2,7 @@
 #pragma once
 
 #include "client/ctl/output/emitter.h"
+#include "client/lib/connection.h"
 #include "message.pb-c.h"
 
 #include <stdbool.h>
@@ -9,7 +10,7 @@
 /* Set `json`, and zero the rest. */
 struct checkup {
     bool json;
-    struct emitter checks, notes, gpus; /* the items of the document's arrays */
+    struct emitter checks, notes, gpus, devices; /* the items of the document's arrays */
     unsigned faults;
 };
 
@@ -36,8 +37,12 @@ void checkup_add(struct checkup *checkup, enum checkup_status status, const char
 /* Lists a GPU in the document. `device` is NULL if the daemon did not see it. */
 void checkup_add_gpu(struct checkup *checkup, const char *name, const Wire__Device *device);
 
-/* Adds the notes on what is seen beyond Vulkan. `scanner` is NULL if there is none. */
-void coverage_describe(struct checkup *checkup, const Wire__ScannerStatus *scanner);
+/* Checks the scanner, its sources and its figures, and lists the GPUs that the kernel has. */
+void coverage_check(struct checkup *checkup, struct connection *connection);
+
+/* Holds each card's processes against the card's own figure. It may ask for more samples. */
+void referee_check(struct checkup *checkup, struct connection *connection,
+                   const Wire__Snapshot *snapshot);
 
 /* Tries each driver. Failing the trial is no fault, but being impossible to try or record is. */
 void trial_run_all(struct checkup *checkup, uint64_t timeout_ns);

@@ -299,7 +299,6 @@ static void doctor_explain_history_fault(struct doctor *doctor, const Wire__Heal
                  *remedy ? health->history_cause : health->history_fault);
 }
 
-/* The last look at the daemon, which also tells of the scanner. */
 static void doctor_check_history(struct doctor *doctor)
 {
     struct checkup *checkup = &doctor->checkup;
@@ -326,7 +325,7 @@ static void doctor_check_history(struct doctor *doctor)
         checkup_pass(checkup, "history", "the test's run was recorded; the database takes %s",
                      format_size(health->history_bytes).text);
     if (reply)
-        coverage_describe(checkup, reply->snapshot->scanner);
+        coverage_check(checkup, doctor->connection);
 }
 
 static int doctor_main(const struct invocation *invocation)
@@ -358,7 +357,8 @@ const struct command command_doctor = {
     .summary = "Check that daemon, layer and drivers work together",
     .usage = "[OPTION]...",
     .description = "Allocates 1 MiB on each GPU, as any program started from here would, and\n"
-                   "follows it to the daemon and into history. Names the fix for each fault.",
+                   "follows it to the daemon and into history. Checks the scanner, and holds its\n"
+                   "figures against each card's own. Names the fix for each fault.",
     .example = "vkmemctl doctor\nsudo vkmemctl doctor --try-drivers",
     .options = {[OPTION_TRY_DRIVERS] = {"try-drivers", 0, NULL,
                                         "instead, see if each driver's memory report is safe"},

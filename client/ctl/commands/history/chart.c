@@ -1,7 +1,7 @@
 /*
  * Each column covers an equal stretch of time. It is solid up to the last value in that stretch
  * and shaded up to the highest, so no spike is too short to show. Likewise any gap, however short,
- * breaks the axis below it.
+ * breaks the axis below it, and so does any time without a scanner.
  */
 #include "client/ctl/commands/history/output.h"
 #include "client/ctl/output/bars.h"
@@ -20,16 +20,16 @@ enum {
 
 struct glyphs {
     const char *const *bars; /* for bar_cell() */
-    const char *peak, *gap, *tick, *side, *corner, *axis;
+    const char *peak, *gap, *unscanned, *tick, *side, *corner, *axis;
 };
 
-static const struct glyphs unicode_glyphs = {NULL, "░", "?", "┤", "│", "└", "─"};
+static const struct glyphs unicode_glyphs = {NULL, "░", "?", "╌", "┤", "│", "└", "─"};
 static const char *const ascii_bars[] = {" ", "_", "_", "_", "=", "=", "=", "#", "#"};
-static const struct glyphs ascii_glyphs = {ascii_bars, ":", "?", "+", "|", "+", "-"};
+static const struct glyphs ascii_glyphs = {ascii_bars, ":", "?", "~", "+", "|", "+", "-"};
 
 struct column {
     uint64_t used, peak;
-    bool gap;
+    bool gap, unscanned;
 };
 
 struct chart {
@@ -38,7 +38,7 @@ struct chart {
     struct column columns[COLUMNS_MAX];
     uint64_t peak;
     int64_t peak_time;
-    bool has_gap;
+    bool has_gap, has_unscanned;
     const struct glyphs *glyphs;
 };
 
@@ -90,6 +90,12 @@ static void chart_fill(struct chart *chart, const Wire__History *history)
              x <= chart_column_at(chart, gap->until - 1); x++)
             chart->columns[x].gap = chart->has_gap = true;
     }
+    for (size_t i = 0; i < history->n_unscanned; i++) {
+        const Wire__Gap *time = history->unscanned[i];
+        for (int x = chart_column_at(chart, time->since);
+             time->until > chart->since && x <= chart_column_at(chart, time->until - 1); x++)
+            chart->columns[x].unscanned = chart->has_unscanned = true;
+    }
 }
 
 /* In eighths of a row, and at least one for anything at all. */
@@ -133,7 +139,10 @@ static void chart_print_axis(FILE *out, const struct chart *chart)
 
     fprintf(out, "%5s %s", "0", glyphs->corner);
     for (int x = 0; x < chart->count; x++)
-        fputs(chart->columns[x].gap ? glyphs->gap : glyphs->axis, out);
+        fputs(chart->columns[x].gap         ? glyphs->gap
+              : chart->columns[x].unscanned ? glyphs->unscanned
+                                            : glyphs->axis,
+              out);
 
     const bool dates_fit = chart->count >= (int)sizeof("2026-12-21 14:30:05") * 2;
     struct formatted (*const label)(int64_t) = dates_fit ? format_time : format_clock;
@@ -145,6 +154,8 @@ static void chart_print_axis(FILE *out, const struct chart *chart)
             glyphs->peak);
     if (chart->has_gap)
         fprintf(out, "  %s not recorded", glyphs->gap);
+    if (chart->has_unscanned)
+        fprintf(out, "  %s only Vulkan counted", glyphs->unscanned);
     fputc('\n', out);
 }
 

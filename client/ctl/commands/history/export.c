@@ -13,6 +13,11 @@ bool export_run_is_sampled(const Wire__Run *run)
     return strcmp(run->source, "kernel") == 0;
 }
 
+bool export_run_has_peak(const Wire__Run *run)
+{
+    return run->peak || !run->incomplete || !export_run_is_sampled(run);
+}
+
 /* One member of a run's JSON, which is also one cell of its row of CSV. */
 struct cell {
     const char *name;
@@ -30,7 +35,8 @@ typedef void cell_writer(void *out, const struct cell *cell);
 
 static void run_write_peaks(const Wire__Run *run, uint32_t wanted, cell_writer *write, void *out)
 {
-    const struct figures peaks = figures_of_run_peaks(run);
+    const struct figures peaks =
+        export_run_has_peak(run) ? figures_of_run_peaks(run) : figures_unknown();
     struct formatted name;
 
     for (enum figure figure = 0; figure < FIGURE_COUNT; figure++) {
@@ -51,13 +57,15 @@ static void run_write(const Wire__Run *run, cell_writer *write, void *out)
     /* Scripts count the columns of CSV, so the peak of any other figure goes at the end. */
     const uint32_t in_the_middle =
         FIGURE_BIT(FIGURE_DEVICE_LOCAL) | FIGURE_BIT(FIGURE_HOST) | FIGURE_BIT(FIGURE_OTHER);
+    const int64_t peak =
+        export_run_has_peak(run) ? (int64_t)min_u64(run->peak, INT64_MAX) : FIGURE_UNKNOWN;
 
     write(out, &(struct cell){"pid", .number = run->pid});
     write(out, &(struct cell){"uid", .number = run->uid});
     write(out, &(struct cell){"name", CELL_TEXT, .text = run->name});
     write(out, &(struct cell){"started", CELL_TIME, .number = run->started});
     write(out, &(struct cell){"ended", CELL_TIME, .number = run->ended});
-    write(out, &(struct cell){"peak", .number = (int64_t)min_u64(run->peak, INT64_MAX)});
+    write(out, &(struct cell){"peak", .number = peak});
     write(out, &(struct cell){"leaked", .number = run_count(run, run->leaked)});
     write(out, &(struct cell){"allocations", .number = run_count(run, run->allocations)});
     write(out, &(struct cell){"failures", .number = run_count(run, run->failures)});
@@ -98,10 +106,16 @@ static void put_sample(struct emitter *out, const Wire__Sample *sample)
     emitter_number(out, "peak", sample->peak, true);
 }
 
-static void put_gap(struct emitter *out, const Wire__Gap *gap)
+static void put_period(struct emitter *out, const Wire__Gap *gap)
 {
     emitter_time(out, "since", gap->since);
     emitter_time(out, "until", gap->until);
+}
+
+static void put_gap(struct emitter *out, const Wire__Gap *gap)
+{
+    put_period(out, gap);
+    emitter_boolean(out, "suspended", gap->suspended, true);
 }
 
 int export_json(FILE *stream, const Wire__History *history)
@@ -116,6 +130,7 @@ int export_json(FILE *stream, const Wire__History *history)
     emitter_number(&out, "omitted", history->omitted, true);
     EMITTER_OBJECTS(&out, "samples", history->samples, history->n_samples, put_sample);
     EMITTER_OBJECTS(&out, "gaps", history->gaps, history->n_gaps, put_gap);
+    EMITTER_OBJECTS(&out, "unscanned", history->unscanned, history->n_unscanned, put_period);
     emitter_boolean(&out, "restricted", coverage && coverage->restricted, coverage);
     return emitter_print(&out, stream);
 }

@@ -19,6 +19,9 @@ int runs_print(FILE *out, const Wire__History *history);
 /* Whether only the scanner saw it, so that its allocations, leaks and failures are unknown. */
 bool export_run_is_sampled(const Wire__Run *run);
 
+/* False if no source told how much it held. */
+bool export_run_has_peak(const Wire__Run *run);
+
 /* Returns 0 or -ENOMEM. */
 int export_json(FILE *stream, const Wire__History *history);
 

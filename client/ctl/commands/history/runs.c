@@ -37,11 +37,13 @@ static const struct table_column columns[COLUMN_COUNT] = {
 };
 
 /* Some columns are shown only if they tell something of some run. */
-static bool run_needs(const Wire__Run *run, enum run_column column)
+static bool run_needs(const Wire__Run *run, enum run_column column, bool unified)
 {
     if (column >= FIGURE_PEAKS && column < LEAKED) {
-        /* With nothing on the host, VRAM would only repeat the peak. */
         const enum figure figure = (enum figure)(column - FIGURE_PEAKS);
+        if (unified && (figure == FIGURE_DEVICE_LOCAL || figure == FIGURE_HOST))
+            return false;
+        /* With nothing on the host, VRAM would only repeat the peak. */
         return figures_of_run_peaks(run).of[figure == FIGURE_DEVICE_LOCAL ? FIGURE_HOST : figure] >
                0;
     }
@@ -74,9 +76,12 @@ static void run_add_row(const Wire__Run *run, const bool shown[COLUMN_COUNT], st
         [FAILED] = is_counted ? format_count(run->failures) : format_text(FORMAT_UNKNOWN),
     };
 
+    if (!export_run_has_peak(run))
+        figures[PEAK] = format_text(FORMAT_UNKNOWN);
     for (enum figure figure = 0; figure < FIGURE_COUNT; figure++)
-        if (figure_is_known(&peaks, figure))
-            figures[FIGURE_PEAKS + figure] = format_size_short((uint64_t)peaks.of[figure]);
+        figures[FIGURE_PEAKS + figure] = figure_is_known(&peaks, figure) && export_run_has_peak(run)
+                                             ? format_size_short((uint64_t)peaks.of[figure])
+                                             : format_text(FORMAT_UNKNOWN);
     for (size_t i = 0; i < COLUMN_COUNT; i++) {
         if (shown[i])
             table_add(table, names[i] ? names[i] : figures[i].text);
@@ -91,7 +96,7 @@ int runs_print(FILE *out, const Wire__History *history)
 
     for (enum run_column column = 0; column < COLUMN_COUNT; column++) {
         for (size_t i = 0; i < history->n_runs && !shown[column]; i++)
-            shown[column] = run_needs(history->runs[i], column);
+            shown[column] = run_needs(history->runs[i], column, history->unified);
         if (shown[column])
             chosen[table.column_count++] =
                 columns[column].title

@@ -31,7 +31,7 @@ static int metrics_print_once(const struct invocation *invocation, FILE *out)
 {
     SCOPED_REPLY(reply);
 
-    if (query_snapshot(invocation->connection, &reply) < 0)
+    if (query_fresh_snapshot(invocation->connection, &reply) < 0)
         return command_fail("%s", connection_error(invocation->connection));
     json_t *document = families_collect(reply->snapshot, wanted_labels(invocation));
     int error = document ? 0 : -ENOMEM;

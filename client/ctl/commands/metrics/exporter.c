@@ -160,7 +160,7 @@ static void announce(int fd)
 static struct MHD_Response *exporter_scrape(struct exporter *exporter)
 {
     SCOPED_REPLY(reply);
-    const bool down = query_snapshot(exporter->connection, &reply) < 0;
+    const bool down = query_fresh_snapshot(exporter->connection, &reply) < 0;
 
     if (down && !exporter->daemon_down)
         command_fail("reporting vkmem_up 0: %s", connection_error(exporter->connection));

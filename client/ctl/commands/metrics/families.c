@@ -14,8 +14,11 @@ enum family {
     USED,
     DEVICE_LOCAL,
     HOST,
+    SPILLED,
+    UNIFIED,
     KERNEL_USED,
     KERNEL_SIZE,
+    KERNEL_RESERVED,
     UNACCOUNTED,
     ASLEEP,
     GPU_INFO,
@@ -30,6 +33,7 @@ enum family {
     SCANNER_UP,
     SCANNER_INFO,
     SCANNER_NVML_FAULT,
+    SCANNER_SAMPLE_TIME,
     DAEMON_INFO,
     DAEMON_START,
     DAEMON_CONNECTIONS,
@@ -50,6 +54,11 @@ static const struct {
     [USED] = {"vkmem_used_bytes", "Memory in use on a GPU, with shared memory counted once."},
     [DEVICE_LOCAL] = {"vkmem_device_local_bytes", "The part of a GPU's use in its own memory."},
     [HOST] = {"vkmem_host_bytes", "The part of a GPU's use in the host's memory."},
+    [SPILLED] = {"vkmem_spilled_bytes",
+                 "The part of a GPU's host memory that was asked for in its own; sampled."},
+    [UNIFIED] = {"vkmem_gpu_unified", "Whether a GPU shares the computer's memory, as one pool."},
+    [KERNEL_RESERVED] = {"vkmem_kernel_reserved_bytes",
+                         "The part of the device's size that its driver sets aside."},
     [KERNEL_USED] = {"vkmem_kernel_used_bytes", "The device's own figure for its use; sampled."},
     [KERNEL_SIZE] = {"vkmem_kernel_size_bytes", "The device's own figure for its size."},
     [UNACCOUNTED] = {"vkmem_unaccounted_bytes",
@@ -69,6 +78,8 @@ static const struct {
     [SCANNER_INFO] = {"vkmem_scanner_info", "How the scanner works, and whose processes it sees."},
     [SCANNER_NVML_FAULT] = {"vkmem_scanner_nvml_fault",
                             "Whether NVML is installed, but gives no figures."},
+    [SCANNER_SAMPLE_TIME] = {"vkmem_scanner_sample_time_seconds",
+                             "When the oldest of the sampled figures was read, since the epoch."},
     [DAEMON_INFO] = {"vkmem_daemon_info", "The daemon's version."},
     [DAEMON_START] = {"vkmem_daemon_start_time_seconds",
                       "When the daemon started, since the epoch."},
@@ -118,6 +129,9 @@ static void collect_gpu(struct collector *collector, const Wire__Gpu *gpu, bool 
     collector_add(collector, USED, labels, gpu->used);
     collector_add_known(collector, DEVICE_LOCAL, labels, gpu->device_local);
     collector_add_known(collector, HOST, labels, gpu->host);
+    collector_add_known(collector, SPILLED, labels, gpu->spilled);
+    collector_add(collector, UNIFIED, labels, gpu->unified != 0);
+    collector_add_known(collector, KERNEL_RESERVED, labels, gpu->kernel_reserved);
     collector_add_known(collector, KERNEL_USED, labels, gpu->kernel_used);
     collector_add_known(collector, KERNEL_SIZE, labels, gpu->kernel_size);
     collector_add_known(collector, UNACCOUNTED, labels, gpu->unaccounted);
@@ -152,7 +166,7 @@ static void collect_gpu(struct collector *collector, const Wire__Gpu *gpu, bool 
 static void collect_process(struct collector *collector, const Wire__Process *process)
 {
     for (size_t i = 0; i < process->n_gpus; i++) {
-        const struct figures figures = figures_of_usage(process->gpus[i]->usage);
+        const struct figures figures = process_figures(process, process->gpus[i]->usage);
         json_t *labels =
             labels_of_process(process, process->gpus[i]->gpu, collector->wanted_labels);
         for (uint32_t place = 0; place < FIGURE_COUNT; place++) {
@@ -165,9 +179,16 @@ static void collect_process(struct collector *collector, const Wire__Process *pr
     }
 }
 
-static void collect_scanner(struct collector *collector, const Wire__ScannerStatus *scanner,
+static void collect_scanner(struct collector *collector, const Wire__Snapshot *snapshot,
                             json_t *no_labels)
 {
+    const Wire__ScannerStatus *scanner = snapshot->scanner;
+    int64_t oldest = scanner->time;
+
+    for (size_t i = 0; i < snapshot->n_processes; i++)
+        oldest = min_i64(oldest, snapshot->processes[i]->sampled ?: oldest);
+    collector_add(collector, SCANNER_SAMPLE_TIME, no_labels, (uint64_t)(oldest / NS_PER_S));
+
     json_t *labels = json_pack("{ss ss}", "method", scanner->method, "all_users",
                                scanner->all_users ? "true" : "false");
     collector_add(collector, SCANNER_INFO, labels, 1);
@@ -206,7 +227,7 @@ static void collect(struct collector *collector, const Wire__Snapshot *snapshot)
             collect_process(collector, snapshot->processes[i]);
         collector_add(collector, SCANNER_UP, no_labels, snapshot->scanner != NULL);
         if (snapshot->scanner)
-            collect_scanner(collector, snapshot->scanner, no_labels);
+            collect_scanner(collector, snapshot, no_labels);
         if (snapshot->health)
             collect_health(collector, snapshot->health, no_labels);
     }

@@ -59,20 +59,24 @@ static struct track *capture_track(struct capture *capture, int64_t time, uint32
     return track;
 }
 
-static void capture_set(struct capture *capture, struct track *track, int64_t time, uint64_t value)
+static void capture_set(struct capture *capture, struct track *track, int64_t time, uint64_t value,
+                        uint64_t spilled)
 {
-    if (track)
-        perfetto_update_counter(capture->out, &track->counter, time, value);
+    if (!track)
+        return;
+    perfetto_update_counter(capture->out, &track->counter, time, value);
+    perfetto_update_spilled(capture->out, &track->counter, time, spilled);
 }
 
 /* Events later than a snapshot may be read together with it, and are handled first. */
-static void capture_seed(struct capture *capture, struct track *track, int64_t time, uint64_t value)
+static void capture_seed(struct capture *capture, struct track *track, int64_t time, uint64_t value,
+                         const Wire__Bytes *spilled)
 {
     if (!track)
         return;
     track->generation = capture->generation;
     if (track->counter.time <= time)
-        capture_set(capture, track, time, value);
+        capture_set(capture, track, time, value, spilled ? spilled->value : 0);
 }
 
 static void capture_on_event(const Wire__Event *event, void *data)
@@ -86,7 +90,8 @@ static void capture_on_event(const Wire__Event *event, void *data)
     }
 
     const int64_t time = event->time > capture->start ? event->time : capture->start;
-    capture_set(capture, capture_track(capture, time, event->gpu, NULL), time, event->gpu_used);
+    capture_set(capture, capture_track(capture, time, event->gpu, NULL), time, event->gpu_used,
+                event->gpu_spilled);
     if (!event->pid)
         return;
 
@@ -98,8 +103,8 @@ static void capture_on_event(const Wire__Event *event, void *data)
     if (event->kind == WIRE__EVENT_KIND__EVENT_KIND_DEVICE_CREATED)
         perfetto_name_process(capture->out, time, process);
     if (event->kind == WIRE__EVENT_KIND__EVENT_KIND_FOLDED && event->size > event->rss)
-        capture_set(capture, track, time, event->size);
-    capture_set(capture, track, time, event->rss);
+        capture_set(capture, track, time, event->size, event->spilled);
+    capture_set(capture, track, time, event->rss, event->spilled);
 }
 
 /*
@@ -128,7 +133,8 @@ static void capture_apply(struct capture *capture, const Wire__Snapshot *snapsho
     capture->generation++;
     for (size_t i = 0; i < snapshot->n_gpus; i++) {
         const Wire__Gpu *gpu = snapshot->gpus[i];
-        capture_seed(capture, capture_track(capture, time, gpu->id, NULL), time, gpu->used);
+        capture_seed(capture, capture_track(capture, time, gpu->id, NULL), time, gpu->used,
+                     gpu->spilled);
     }
     for (size_t i = 0; i < snapshot->n_processes; i++) {
         const Wire__Process *process = snapshot->processes[i];
@@ -140,12 +146,13 @@ static void capture_apply(struct capture *capture, const Wire__Snapshot *snapsho
             process->usage->other && process->usage->other->value};
         for (size_t j = 0; j < process->n_gpus; j++) {
             struct track *track = capture_track(capture, time, process->gpus[j]->gpu, &named);
-            capture_seed(capture, track, time, process->gpus[j]->usage->rss);
+            capture_seed(capture, track, time, process->gpus[j]->usage->rss,
+                         process->gpus[j]->usage->spilled);
         }
     }
     map_for_each (struct track, track, &capture->tracks) {
         if (track->generation != capture->generation && track->counter.time <= time) {
-            capture_set(capture, track, time, 0);
+            capture_set(capture, track, time, 0, 0);
             map_remove(&capture->tracks, track->entry.key);
         }
     }
@@ -187,14 +194,12 @@ static int capture_follow(struct capture *capture, int signals)
     return 0;
 }
 
-/* A viewer draws a counter only as far as its last value. */
 static void capture_finish(struct capture *capture)
 {
     const int64_t now = (int64_t)clock_ns(CLOCK_REALTIME);
 
     map_for_each (struct track, track, &capture->tracks)
-        if (track->counter.value)
-            perfetto_write_counter(capture->out, &track->counter, now, track->counter.value);
+        perfetto_finish_counter(capture->out, &track->counter, now);
     map_clear(&capture->tracks);
 }
 

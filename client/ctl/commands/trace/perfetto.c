@@ -3,6 +3,7 @@
 #include "common/util.h"
 #include "perfetto.pb-c.h"
 
+#include <inttypes.h>
 #include <string.h>
 
 enum {
@@ -103,4 +104,72 @@ void perfetto_update_counter(FILE *out, struct perfetto_counter *counter, int64_
 {
     if (!counter->time || counter->value != value)
         perfetto_write_counter(out, counter, time, value);
+}
+
+static void perfetto_write_track(FILE *out, int64_t time, Perfetto__TrackDescriptor *track)
+{
+    Perfetto__TracePacket packet = PERFETTO__TRACE_PACKET__INIT;
+
+    packet.track_descriptor = track;
+    perfetto_write_packet(out, time, &packet);
+}
+
+/* A process's track is known by its pid, and the track of a spill by its GPU and pid. */
+static uint64_t spill_track_id(const struct perfetto_counter *counter)
+{
+    return ((uint64_t)counter->gpu + 1) << 32 | counter->pid;
+}
+
+static void perfetto_declare_spill_track(FILE *out, const struct perfetto_counter *counter,
+                                         int64_t time)
+{
+    Perfetto__TrackDescriptor track = PERFETTO__TRACK_DESCRIPTOR__INIT;
+    Perfetto__CounterDescriptor bytes = PERFETTO__COUNTER_DESCRIPTOR__INIT;
+    char name[64];
+
+    if (counter->pid) {
+        Perfetto__TrackDescriptor parent = PERFETTO__TRACK_DESCRIPTOR__INIT;
+        Perfetto__ProcessDescriptor process = PERFETTO__PROCESS_DESCRIPTOR__INIT;
+        process.pid = (int32_t)counter->pid;
+        parent.uuid = track.parent_uuid = counter->pid;
+        parent.process = &process;
+        track.has_parent_uuid = true;
+        perfetto_write_track(out, time, &parent);
+    }
+    snprintf(name, sizeof(name), "Spilled out of GPU %" PRIu32, counter->gpu);
+    bytes.unit = PERFETTO__UNIT__UNIT_SIZE_BYTES;
+    track.uuid = spill_track_id(counter);
+    track.name = name;
+    track.counter = &bytes;
+    perfetto_write_track(out, time, &track);
+}
+
+void perfetto_update_spilled(FILE *out, struct perfetto_counter *counter, int64_t time,
+                             uint64_t spilled)
+{
+    Perfetto__TrackEvent event = PERFETTO__TRACK_EVENT__INIT;
+    Perfetto__TracePacket packet = PERFETTO__TRACE_PACKET__INIT;
+
+    if (spilled == counter->spilled)
+        return;
+    if (!counter->has_spill_track)
+        perfetto_declare_spill_track(out, counter, time);
+    counter->has_spill_track = true;
+    counter->spilled = spilled;
+
+    event.type = PERFETTO__TRACK_EVENT_TYPE__TRACK_EVENT_TYPE_COUNTER;
+    event.track_uuid = spill_track_id(counter);
+    event.counter_value = (int64_t)min_u64(spilled, INT64_MAX);
+    packet.track_event = &event;
+    perfetto_write_packet(out, time, &packet);
+}
+
+void perfetto_finish_counter(FILE *out, struct perfetto_counter *counter, int64_t time)
+{
+    const uint64_t spilled = counter->spilled;
+
+    if (counter->value)
+        perfetto_write_counter(out, counter, time, counter->value);
+    counter->spilled = 0;
+    perfetto_update_spilled(out, counter, time, spilled);
 }

@@ -14,6 +14,8 @@ struct perfetto_counter {
     uint32_t pid; /* 0: the whole GPU */
     int64_t time; /* of the last value; 0: none yet */
     uint64_t value;
+    uint64_t spilled;     /* the last value of the track beside it */
+    bool has_spill_track; /* which exists only once something has spilled */
 };
 
 /* Must come first. `time` is any time within the trace. */
@@ -36,3 +38,10 @@ void perfetto_write_counter(FILE *out, struct perfetto_counter *counter, int64_t
 /* Likewise, unless the counter has that value already. */
 void perfetto_update_counter(FILE *out, struct perfetto_counter *counter, int64_t time,
                              uint64_t value);
+
+/* Sets the track of what has spilled, beside the counter, unless it has that value already. */
+void perfetto_update_spilled(FILE *out, struct perfetto_counter *counter, int64_t time,
+                             uint64_t spilled);
+
+/* Repeats the last values at `time`, since a viewer draws a track only as far as its last one. */
+void perfetto_finish_counter(FILE *out, struct perfetto_counter *counter, int64_t time);

@@ -29,15 +29,15 @@ static void replay_add_sample(struct replay *replay, const Wire__Run *run,
         start = settled;
     }
     perfetto_update_counter(replay->out, counter, start, sample->used);
+    perfetto_update_spilled(replay->out, counter, start, sample->spilled);
 }
 
-/* A viewer draws a counter only as far as its last value. */
 void replay_finish(struct replay *replay)
 {
     struct perfetto_counter *counter = &replay->counter;
 
-    if (counter->value && counter->time < replay->period.until)
-        perfetto_write_counter(replay->out, counter, replay->period.until, counter->value);
+    if (counter->time < replay->period.until)
+        perfetto_finish_counter(replay->out, counter, replay->period.until);
 }
 
 void replay_add(struct replay *replay, const Wire__Series *series)
