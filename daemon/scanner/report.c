@@ -20,8 +20,8 @@ struct reported_process {
     uint64_t sample; /* the start of the last one in which it held something */
 };
 
-/* Part of a sample would leave the daemon with wrong figures. Ending takes them all back. */
-static void *needed(void *memory)
+/* Part of a sample would leave the daemon with wrong figures. */
+void *report_needs(void *memory)
 {
     if (!memory)
         errx(1, "out of memory");
@@ -52,7 +52,7 @@ void report_restate(struct report *report, uint32_t pid)
 
 static void *report_new_message(struct report *report, const ProtobufCMessageDescriptor *type)
 {
-    return needed(arena_message(&report->arena, type));
+    return report_needs(arena_message(&report->arena, type));
 }
 
 static void report_start_frame(struct report *report)
@@ -100,22 +100,31 @@ static uint64_t digest_message(uint64_t digest, const ProtobufCMessage *message)
 
 /* ---- GPUs ---- */
 
-static void report_add_gpu(struct report *report, struct gpu *gpu)
+static void report_add_gpu(struct report *report, const struct gpu *gpu)
 {
-    struct gpu_facts *facts = &gpu->facts;
+    const struct gpu_identity *identity = &gpu->identity;
+    const struct gpu_totals *totals = &gpu->totals;
     Wire__ScannedGpu *message = report_new_message(report, &wire__scanned_gpu__descriptor);
 
     message->number = gpu->number;
-    message->name = facts->name;
-    message->driver = facts->driver;
-    message->pci = facts->pci;
-    message->drm_primary = facts->primary;
-    message->drm_render = facts->render;
-    message->uuid = (ProtobufCBinaryData){facts->has_uuid ? GPU_UUID_SIZE : 0, facts->uuid};
-    message->has_totals = facts->has_totals;
-    message->used = facts->has_totals ? facts->used : 0;
-    message->size = facts->has_totals ? facts->size : 0;
-    message->asleep = facts->asleep;
+    message->model = identity->model;
+    message->name = (char *)identity->name;
+    message->driver = (char *)identity->driver;
+    message->pci = (char *)gpu->pci;
+    message->drm_primary = gpu->primary;
+    message->drm_render = gpu->render;
+    message->uuid =
+        (ProtobufCBinaryData){identity->has_uuid ? GPU_UUID_SIZE : 0, (uint8_t *)identity->uuid};
+    message->unified = gpu_is_unified(gpu);
+    message->asleep = gpu->is_asleep;
+    message->has_totals = totals->read_at != 0;
+    message->read_at = totals->read_at < report->census->began ? totals->read_at : 0;
+    message->used = totals->used;
+    message->size = totals->size;
+    message->reserved = totals->reserved;
+    message->host_used = totals->host_used;
+    message->host_size = totals->host_size;
+    message->machine_size = report->census->gpus.machine_size;
 
     const uint64_t digest = digest_message(0, &message->base);
     if (digest == report->gpu_digests[gpu->number])
@@ -127,13 +136,17 @@ static void report_add_gpu(struct report *report, struct gpu *gpu)
 
 void report_begin(struct report *report, const struct census *census)
 {
+    const struct gpu *sorted[GPUS_MAX];
+
     report->census = census;
     report->has_news = false;
     arena_reset(&report->arena);
     report_start_frame(report);
+    /* The daemon numbers new GPUs in the order in which it hears of them. */
+    gpus_sort(&census->gpus, sorted);
     for (size_t i = 0; i < census->gpus.count; i++)
-        if (census->gpus.items[i]->is_used)
-            report_add_gpu(report, census->gpus.items[i]);
+        if (sorted[i]->is_used)
+            report_add_gpu(report, sorted[i]);
 }
 
 /* ---- Processes ---- */
@@ -144,15 +157,19 @@ static void describe_usages(struct arena *arena, Wire__ScannedProcess *process,
     for (uint32_t gpu = 1; gpu <= tally->gpu_count; gpu++) {
         const struct usage *usage = &tally->usages[gpu];
         const uint64_t unidentified = sum_places(usage->unidentified);
-        if (!unidentified && !sum_places(usage->private_bytes))
+        if (!usage->is_told)
             continue;
 
-        Wire__ScannedUsage *out = needed(ARENA_APPEND(arena, process->usages, process->n_usages,
-                                                      &wire__scanned_usage__descriptor));
+        Wire__ScannedUsage *out = report_needs(ARENA_APPEND(
+            arena, process->usages, process->n_usages, &wire__scanned_usage__descriptor));
         out->gpu = gpu;
-        out->device = usage->private_bytes[WIRE__PLACE__PLACE_DEVICE];
-        out->host = usage->private_bytes[WIRE__PLACE__PLACE_HOST];
-        out->elsewhere = usage->private_bytes[WIRE__PLACE__PLACE_UNKNOWN];
+        out->device = usage->private_bytes[PLACE(DEVICE)];
+        out->spilled = usage->private_bytes[PLACE(SPILLED)];
+        out->host = usage->private_bytes[PLACE(HOST)] + out->spilled;
+        out->elsewhere = usage->private_bytes[PLACE(UNKNOWN)];
+        out->tells_spilled = usage->tells_spilled;
+        out->device_only = usage->device_only;
+        out->read_at = usage->read_at;
         out->unidentified = unidentified;
         for (size_t place = 0; unidentified && place < PLACES; place++)
             if (usage->unidentified[place] == unidentified)
@@ -188,7 +205,7 @@ static void report_put_pieces(struct report *report, Wire__ScannedProcess *piece
             piece = report_new_message(report, &wire__scanned_process__descriptor);
             piece->pid = pid;
         }
-        Wire__ScannedBuffer *out = needed(ARENA_APPEND(
+        Wire__ScannedBuffer *out = report_needs(ARENA_APPEND(
             &report->arena, piece->buffers, piece->n_buffers, &wire__scanned_buffer__descriptor));
         *out = describe_buffer(&buffers->items[i]);
         out->exporter = arena_string(&report->arena, out->exporter);
@@ -221,7 +238,7 @@ static void report_take_back(struct report *report, struct reported_process *rep
 void report_add(struct report *report, const struct holder *holder, const struct tally *tally)
 {
     struct reported_process *reported =
-        needed(map_obtain(&report->reported, holder->pid, sizeof(*reported)));
+        report_needs(map_obtain(&report->reported, holder->pid, sizeof(*reported)));
     reported->identity = holder->identity;
     reported->sample = report->census->began;
 
@@ -245,18 +262,24 @@ void report_add(struct report *report, const struct holder *holder, const struct
     report_put_pieces(report, process, &tally->buffers);
 }
 
-void report_end(struct report *report, const char *nvml_fault, bool even_if_empty)
+void report_end(struct report *report, Wire__ScanStatus *status, const char *nvml_fault,
+                bool even_if_empty)
 {
     map_for_each (struct reported_process, reported, &report->reported)
         if (reported->sample != report->census->began)
             report_take_back(report, reported);
 
-    const uint64_t fault = hash_bytes(0, nvml_fault, strlen(nvml_fault)) | 1;
-    if (report->has_news || even_if_empty || fault != report->fault_digest) {
+    const uint64_t digest =
+        digest_message(hash_bytes(0, nvml_fault, strlen(nvml_fault)), report_needs(status));
+    if (digest != report->status_digest) {
+        report_make_room(report, &status->base);
+        report->scan.status = status;
+    }
+    if (report->has_news || even_if_empty) {
         report->scan.last = true;
         report->scan.nvml_fault = (char *)nvml_fault;
         report_send_frame(report);
     }
-    report->fault_digest = fault;
+    report->status_digest = digest;
     arena_reset(&report->arena);
 }

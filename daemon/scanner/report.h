@@ -19,7 +19,7 @@ struct report {
     /* What the daemon has, as digests. */
     struct map reported; /* by pid */
     uint64_t gpu_digests[GPUS_MAX + 1];
-    uint64_t fault_digest;
+    uint64_t status_digest;
 
     /* Of the sample that is under way. */
     const struct census *census;
@@ -33,6 +33,9 @@ struct report {
     size_t size;
 };
 
+/* Returns `memory`. Without it the scanner ends, which takes all its figures back. */
+void *report_needs(void *memory);
+
 void report_init(struct report *report, report_sink *sink, void *context);
 
 /* Also makes it ready for a new connection, which has been told nothing. */
@@ -45,4 +48,5 @@ void report_restate(struct report *report, uint32_t pid);
 void report_begin(struct report *report, const struct census *census);
 /* The tally must not be empty. */
 void report_add(struct report *report, const struct holder *holder, const struct tally *tally);
-void report_end(struct report *report, const char *nvml_fault, bool even_if_empty);
+void report_end(struct report *report, Wire__ScanStatus *status, const char *nvml_fault,
+                bool even_if_empty);

@@ -3,12 +3,14 @@
 
 #include "daemon/scanner/report.h"
 #include "daemon/scanner/sources/iterator.h"
+#include "daemon/scanner/sources/kfd.h"
 #include "daemon/scanner/sources/nvml.h"
 #include "daemon/scanner/sources/walk.h"
 
 struct sampler {
     struct census census;
     struct walk walk;
+    struct kfd kfd;
     struct nvml nvml;
     bool reads_all_users;
     struct iterator *iterator; /* NULL: the walk is used */
@@ -22,8 +24,11 @@ struct sample_options {
 };
 
 /* It starts without an iterator; one that is put in is its own. */
-void sampler_init(struct sampler *sampler, const char *proc, const char *sys);
+void sampler_init(struct sampler *sampler);
 void sampler_clear(struct sampler *sampler);
+
+/* Whether its figures come from the handle tables, or did when they were captured. */
+bool sampler_has_bpf(const struct sampler *sampler);
 
 /* Returns false, with nothing reported, if the iterator has failed and is given up. */
 bool sampler_run(struct sampler *sampler, struct report *report, struct sample_options options);

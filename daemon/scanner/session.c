@@ -3,6 +3,7 @@
 #include "common/proc.h"
 #include "common/text.h"
 #include "daemon/scanner/link.h"
+#include "daemon/scanner/replay.h"
 #include "proto/address.h"
 
 #include <err.h>
@@ -35,7 +36,7 @@ struct session {
     uint64_t sampled_at; /* 0: not on this connection */
     uint64_t paused_until;
     uint64_t watched_until;
-    bool is_ordered;
+    bool is_ordered, is_urgent;
     bool has_late_answer;
 
     /* So that the log has each trouble once. */
@@ -46,6 +47,8 @@ struct session {
 static void session_on_scan(void *context, Wire__Scan *scan)
 {
     struct session *session = context;
+
+    replay_translate(scan);
     link_send(&session->link, scan);
 }
 
@@ -54,11 +57,12 @@ static void session_on_order(void *context, const Wire__ScanOrder *order)
     struct session *session = context;
     const uint64_t until = clock_ns(CLOCK_MONOTONIC) + (uint64_t)order->watch_ms * NS_PER_MS;
 
-    session->is_ordered |= order->now;
+    session->is_ordered |= order->now || order->fresh;
+    session->is_urgent |= order->now;
     if (order->watch_ms)
         session->watched_until = max_u64(session->watched_until, until);
     for (size_t i = 0; i < order->n_restate; i++)
-        report_restate(&session->report, order->restate[i]);
+        report_restate(&session->report, replay_captured_pid(order->restate[i]));
 }
 
 static uint64_t session_period(const struct session *session)
@@ -80,7 +84,7 @@ static uint64_t session_next_sample(const struct session *session, uint64_t now)
 
 static void session_log_nvml(struct session *session)
 {
-    const char *fault = session->sampler->nvml.fault;
+    const char *fault = session->sampler->nvml.readings.fault;
     char clean[4 * NVML_FAULT_SIZE];
 
     if (strcmp(fault, session->nvml_fault) == 0)
@@ -97,11 +101,11 @@ static bool session_sample(struct session *session, uint64_t now)
         .depth = session->interval ? WALK_ALL
                  : is_pressing     ? WALK_CHANGED
                                    : WALK_SOME,
-        .is_urgent = session->is_ordered,
+        .is_urgent = session->is_urgent,
         .even_if_empty = is_pressing || now < session->watched_until,
     };
     session->sampled_at = now;
-    session->is_ordered = session->has_late_answer = false;
+    session->is_ordered = session->is_urgent = session->has_late_answer = false;
 
     const uint64_t cpu_before = clock_ns(CLOCK_PROCESS_CPUTIME_ID);
     const bool is_taken = sampler_run(session->sampler, &session->report, options);
@@ -111,7 +115,7 @@ static bool session_sample(struct session *session, uint64_t now)
     return is_taken;
 }
 
-/* Reading /proc can hang with a driver or a process. systemd then ends the scanner. */
+/* If the scanner itself hangs, systemd ends it. */
 static void session_feed_watchdog(struct session *session, uint64_t now)
 {
     if (now - session->watchdog_fed_at < 2 * IDLE_INTERVAL)
@@ -168,7 +172,8 @@ static void session_connect(struct session *session, const char *address)
     Wire__Scanner hello = WIRE__SCANNER__INIT;
     char what[160];
 
-    hello.bpf = session->sampler->iterator != NULL;
+    hello.bpf = sampler_has_bpf(session->sampler);
+    hello.takes_fresh = true;
     hello.all_users = session->sampler->reads_all_users;
     hello.bpf_fault = session->sampler->bpf_fault;
     hello.boot = session->boot;

@@ -9,6 +9,11 @@
 #include <sys/prctl.h>
 #include <sys/socket.h>
 
+enum {
+    IOCTL_TYPE_MASK = 0xff00,
+    IOCTL_TYPE_DRM = 'd' << 8,
+};
+
 static const cap_value_t reading_capabilities[] = {CAP_SYS_PTRACE, CAP_DAC_READ_SEARCH};
 
 /* A list of what is refused, and not of what is allowed: nobody knows which calls NVML makes. */
@@ -71,6 +76,10 @@ static int refuse_calls(void)
     if (!error)
         error = seccomp_rule_add(filter, refuse, SCMP_SYS(bpf), 1,
                                  SCMP_A0(SCMP_CMP_NE, BPF_ITER_CREATE));
+    /* KFD shows its GPUs only if the unit allows DRM's nodes. This makes the nodes useless. */
+    if (!error)
+        error = seccomp_rule_add(filter, refuse, SCMP_SYS(ioctl), 1,
+                                 SCMP_A1(SCMP_CMP_MASKED_EQ, IOCTL_TYPE_MASK, IOCTL_TYPE_DRM));
     for (size_t i = 0; !error && i < ARRAY_SIZE(refused_calls); i++)
         error = seccomp_rule_add(filter, refuse, seccomp_syscall_resolve_name(refused_calls[i]), 0);
     /* This sets no_new_privs as well. */

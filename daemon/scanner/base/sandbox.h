@@ -6,8 +6,8 @@
 /*
  * Keeps, of the capabilities that the process has, only the two for reading other users'
  * descriptors, and says whether it has both. It can then gain no privilege, run no program, make
- * no network socket, and neither trace a process nor load a BPF program.
- * Returns 0 or a negative errno value.
+ * no network socket, ask nothing of a DRM device, and neither trace a process nor load a BPF
+ * program. Returns 0 or a negative errno value.
  */
 int sandbox_enter(bool *reads_all_users);
 

@@ -6,10 +6,12 @@
 #include <stdbool.h>
 
 enum {
-    PLACES = WIRE__PLACE__PLACE_HOST + 1, /* the size of an array indexed by Wire__Place */
-    BUFFERS_MAX = 16384,                  /* in one list, as in one ScannedProcess */
+    PLACES = WIRE__PLACE__PLACE_SPILLED + 1, /* the size of an array indexed by Wire__Place */
+    BUFFERS_MAX = 16384,                     /* in one list, as in one ScannedProcess */
     BUFFER_TEXT_SIZE = 32,
 };
+
+#define PLACE(name) WIRE__PLACE__PLACE_##name
 
 /* No size that is believed is larger, so no sum of them overflows. */
 #define BYTES_MAX (UINT64_C(1) << 48)
@@ -17,6 +19,7 @@ enum {
 struct buffer {
     uint64_t inode;
     uint64_t size;
+    uint64_t node;   /* of the DRM device that exported it, if BPF found that; else 0 */
     uint8_t gpu;     /* its number; 0: not known */
     uint8_t place;   /* a Wire__Place */
     bool has_handle; /* and not only a descriptor */

@@ -1,11 +1,15 @@
 #include "daemon/scanner/sources/census.h"
 
+#include "daemon/scanner/base/capture.h"
+#include "daemon/scanner/base/machine.h"
+
 #include <stdlib.h>
 #include <string.h>
 
-void census_init(struct census *census, const char *proc, const char *sys)
+void census_init(struct census *census)
 {
-    *census = (struct census){.proc = proc, .gpus = {.proc = proc, .sys = sys}};
+    *census = (struct census){0};
+    snprintf(census->proc, sizeof(census->proc), "%s/proc", machine_root);
     map_init(&census->holders);
     map_init(&census->clients);
 }
@@ -13,6 +17,7 @@ void census_init(struct census *census, const char *proc, const char *sys)
 void census_clear(struct census *census)
 {
     census_begin(census, 0);
+    census_drop_unseen(census);
     map_clear(&census->holders);
     map_clear(&census->clients);
     gpus_clear(&census->gpus);
@@ -49,6 +54,7 @@ void census_drop_unseen(struct census *census)
             client->owner = NULL;
         if (list_is_empty(&client->claims)) {
             buffers_clear(&client->handles);
+            free(client->text);
             map_remove(&census->clients, client->entry.key);
         }
     }
@@ -108,13 +114,44 @@ void holder_claim(struct holder *holder, struct client *client, uint32_t tid, ui
 
 bool client_may_be_read(const struct client *client)
 {
-    return !client->gpu->facts.asleep && !(client->gpu->is_resting && client->read_at);
+    const struct gpu *gpu = client->gpu;
+
+    return !gpu_wakes_for_fdinfo(gpu) || (!gpu->is_asleep && !(gpu->is_resting && client->read_at));
 }
 
-void client_set_info(struct client *client, const struct drm_fdinfo *info, uint64_t began)
+void census_take_reading(struct census *census, struct client *client,
+                         const struct client_reading *reading)
 {
+    const struct drm_fdinfo *info = &reading->info;
+
+    if (client->gpu->is_partition && info->pci[0]) {
+        client->gpu->card = gpus_find_pci(&census->gpus, info->pci);
+        client->gpu = client->gpu->card ?: client->gpu;
+    }
     client->has_changed |=
-        client->read_at && memcmp(client->info.total, info->total, sizeof(info->total)) != 0;
-    client->info = *info;
-    client->read_at = began;
+        client->read_at && memcmp(client->read.total, info->total, sizeof(info->total)) != 0;
+    client->read = *info;
+    client->read_at = reading->asked_at;
+    if (capture_is_recording()) {
+        free(client->text);
+        client->text = strdup(reading->text);
+    }
+
+    struct gpu_identity *identity = &client->gpu->identity;
+    identity->shows_device |= info->shows_device;
+    identity->shows_host |= info->shows_host;
+    identity->tells_resident |= info->tells_resident;
+    identity->sources |= info->shows_device || info->shows_host ? SOURCE(FDINFO) : 0;
+}
+
+void client_settle(struct client *client)
+{
+    struct drm_fdinfo *info = &client->info;
+
+    *info = client->read;
+    /* Recent kernels leave out the key for what is resident, if none of a client's buffers is. */
+    if (client->gpu->identity.tells_resident && !info->tells_resident && info->shows_host &&
+        !info->shows_device)
+        *info = (struct drm_fdinfo){.tells_resident = true, .incomplete = info->incomplete};
+    client->gpu->identity.sources |= client->has_table ? SOURCE(BPF) : 0;
 }

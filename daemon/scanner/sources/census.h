@@ -24,10 +24,13 @@ struct client {
     struct buffers handles;
     bool has_table;
 
-    /* The last that was read, which is not from this sample if its GPU was not to be asked. */
-    struct drm_fdinfo info;
-    uint64_t read_at; /* the start of that sample; 0: never */
+    /* The last that was read. It is not from this sample if it was held back, or is late. */
+    struct drm_fdinfo read;
+    uint64_t read_at; /* the start of the sample that asked for it; 0: never */
     bool has_changed; /* since the reading before */
+    char *text;       /* as it was read; kept only for a capture */
+
+    struct drm_fdinfo info; /* what counts of `read` in this sample */
 
     struct list claims;
     struct holder *owner; /* the process that it counts for */
@@ -62,7 +65,7 @@ struct holder {
 };
 
 struct census {
-    const char *proc; /* where procfs is */
+    char proc[256]; /* where procfs is */
     struct gpus gpus;
     uint64_t began; /* this sample */
     uint64_t dmabuf_device;
@@ -70,7 +73,7 @@ struct census {
     struct map clients; /* by a key that the source chooses */
 };
 
-void census_init(struct census *census, const char *proc, const char *sys);
+void census_init(struct census *census);
 void census_clear(struct census *census);
 
 /* Forgets who holds what. */
@@ -93,4 +96,16 @@ void holder_release(struct holder *holder);
 /* Whether fdinfo may be read now without waking the GPU, or keeping it awake. */
 bool client_may_be_read(const struct client *client);
 
-void client_set_info(struct client *client, const struct drm_fdinfo *info, uint64_t began);
+/* What a client's fdinfo said. `text` is borrowed. */
+struct client_reading {
+    struct drm_fdinfo info;
+    uint64_t asked_at; /* the start of that sample */
+    const char *text;
+};
+
+/* A partition's client becomes its card's. */
+void census_take_reading(struct census *census, struct client *client,
+                         const struct client_reading *reading);
+
+/* Sets its `info`, once all clients have been read. */
+void client_settle(struct client *client);

@@ -10,18 +10,25 @@ enum descriptor_kind {
 };
 
 /*
- * Tells by the link `name` in the folder of descriptors `links`, and for DRM sets `*node`. It does
- * not touch the file behind an ordinary descriptor, which may be on a server that never answers.
+ * Tells by the link `name` in the folder of descriptors `links`, and for DRM sets `*node`. It asks
+ * only for what the kernel has cached of a file, which may be on a server that never answers.
  */
 enum descriptor_kind descriptor_classify(int links, const char *name, dev_t *node);
 
+/* A descriptor of a DRM client. */
+struct drm_descriptor {
+    uint32_t pid, tid; /* the process, and the thread whose folder in /proc shows it */
+    uint32_t fd;
+    dev_t node;
+};
+
 /*
- * Reads a DRM descriptor's fdinfo, which can wake `gpu`. `folder` is the process's or thread's in
- * /proc. Returns 0, -ENODATA if its driver tells nothing, or -ESTALE if it no longer leads to
- * `node`.
+ * Reads its fdinfo, which can wake `gpu`. The reading's text lasts until the next call. Returns 0,
+ * -ENODATA if its driver tells nothing, -EAGAIN if the driver has not answered yet, or -ESTALE if
+ * it no longer leads to that node.
  */
-int descriptor_read_drm(int folder, uint32_t fd, dev_t node, struct gpu *gpu,
-                        struct drm_fdinfo *info);
+int descriptor_read_drm(const struct census *census, struct drm_descriptor descriptor,
+                        struct gpu *gpu, struct client_reading *reading);
 
 /* False if it is no dma-buf. Sets `*device` to the st_dev of dma-bufs, if that is still 0. */
 bool descriptor_read_dmabuf(int folder, uint32_t fd, struct buffer *buffer, uint64_t *device);

@@ -14,23 +14,25 @@ enum {
     NOT_KNOWN = -2,
 };
 
-/*
- * The keys that give a region's size, in order of preference. They are never added. The total goes
- * by where a buffer was asked for, as Vulkan's heaps do, and the next two by where it lies now.
- */
+/* The keys about a region. Each is followed by the region's name. */
 enum key {
-    KEY_TOTAL,
-    KEY_MEMORY,
+    /* These give its size, in order of preference. They are never added. */
     KEY_RESIDENT,
+    KEY_MEMORY, /* amdgpu's older name for the same */
+    KEY_TOTAL,  /* all that was created, with pages or without */
+
     KEY_SHARED,
+    KEY_REQUESTED, /* what was asked for there, wherever it lies */
+    KEY_EVICTED,   /* the part of that which lies elsewhere */
+    KEY_INTERNAL,  /* further memory, which the driver made for the client */
     KEYS,
 };
 
 static const char *const key_prefixes[KEYS] = {
-    [KEY_TOTAL] = "drm-total-",
-    [KEY_MEMORY] = "drm-memory-",
-    [KEY_RESIDENT] = "drm-resident-",
-    [KEY_SHARED] = "drm-shared-",
+    [KEY_RESIDENT] = "drm-resident-",     [KEY_MEMORY] = "drm-memory-",
+    [KEY_TOTAL] = "drm-total-",           [KEY_SHARED] = "drm-shared-",
+    [KEY_REQUESTED] = "amd-requested-",   [KEY_EVICTED] = "amd-evicted-",
+    [KEY_INTERNAL] = "panthor-resident-",
 };
 
 /* A name here may be followed by a number, as in vram0. */
@@ -38,22 +40,24 @@ static const struct {
     const char *name;
     int place;
 } known_regions[] = {
-    {"vram", WIRE__PLACE__PLACE_DEVICE},
-    {"local", WIRE__PLACE__PLACE_DEVICE},
-    {"stolen-local", WIRE__PLACE__PLACE_DEVICE},
-    {"gtt", WIRE__PLACE__PLACE_HOST},
-    {"cpu", WIRE__PLACE__PLACE_HOST},
-    {"system", WIRE__PLACE__PLACE_HOST},
-    {"stolen-system", WIRE__PLACE__PLACE_HOST},
-    {"memory", WIRE__PLACE__PLACE_HOST},
+    {"vram", PLACE(DEVICE)},
+    {"local", PLACE(DEVICE)},
+    {"stolen-local", PLACE(DEVICE)},
+    {"gtt", PLACE(HOST)},
+    {"cpu", PLACE(HOST)},
+    {"system", PLACE(HOST)},
+    {"stolen-system", PLACE(HOST)},
+    {"memory", PLACE(HOST)},
     /* xe has one name for it, on a card and on an integrated GPU. */
-    {"stolen", WIRE__PLACE__PLACE_UNKNOWN},
+    {"stolen", PLACE(UNKNOWN)},
     /* amdgpu hands out registers and on-chip stores as it does memory. */
     {"gds", NOT_MEMORY},
     {"gws", NOT_MEMORY},
     {"oa", NOT_MEMORY},
     {"doorbell", NOT_MEMORY},
     {"mmioremap", NOT_MEMORY},
+    /* It is a part of "vram". */
+    {"visible-vram", NOT_MEMORY},
 };
 
 struct region {
@@ -68,6 +72,14 @@ struct regions {
     struct region items[REGIONS_MAX];
     size_t count;
 };
+
+uint64_t sum_places(const uint64_t bytes[PLACES])
+{
+    uint64_t sum = 0;
+    for (size_t place = 0; place < PLACES; place++)
+        sum += bytes[place];
+    return sum;
+}
 
 static const char *next_line(const char *text)
 {
@@ -156,46 +168,89 @@ static void parse_region_line(const char *line, struct regions *regions, struct 
     }
 }
 
-static void add_region(const struct region *region, struct drm_fdinfo *info)
+/*
+ * How much of what amdgpu was asked to put in VRAM lies elsewhere. On recent kernels its total goes
+ * by where a buffer was asked for, and its key for evicted memory misses the buffers that allow the
+ * host as well, which are all of RADV's.
+ */
+static uint64_t region_spilled(const struct region *vram, uint64_t resident)
+{
+    const uint64_t asked = vram->bytes[vram->has[KEY_REQUESTED] ? KEY_REQUESTED : KEY_TOTAL];
+
+    return max_u64(vram->bytes[KEY_EVICTED], excess_u64(asked, resident));
+}
+
+/* Until all regions are added, `spilled` is also among the host's, and `shared` may be too much. */
+static void add_region(const struct region *region, const char *driver, struct drm_fdinfo *info)
 {
     int place = region_place(region);
     if (place == NOT_MEMORY || (place == NOT_KNOWN && !region->looks_like_memory))
         return;
     if (place == NOT_KNOWN)
-        place = WIRE__PLACE__PLACE_UNKNOWN;
+        place = PLACE(UNKNOWN);
 
-    enum key size = KEY_TOTAL;
+    /* All of v3d's buffers have pages, but it does not call those resident that it imports. */
+    enum key size = strcmp(driver, "v3d") == 0 && region->has[KEY_TOTAL] ? KEY_TOTAL : KEY_RESIDENT;
     while (size < KEY_SHARED && !region->has[size])
         size++;
     if (region->is_garbled || size == KEY_SHARED) {
         info->incomplete = true;
         return;
     }
-    info->total[place] += region->bytes[size];
-    info->shared[place] += min_u64(region->bytes[KEY_SHARED], region->bytes[size]);
+    info->total[place] += region->bytes[size] + region->bytes[KEY_INTERNAL];
+    info->shared[place] += region->bytes[KEY_SHARED];
     info->tells_shared |= region->has[KEY_SHARED];
+    info->tells_resident |= size != KEY_TOTAL;
+    info->shows_device |= place == PLACE(DEVICE);
+    info->shows_host |= place == PLACE(HOST);
+
+    if (place == PLACE(DEVICE) && strcmp(driver, "amdgpu") == 0 && size != KEY_TOTAL &&
+        (region->has[KEY_TOTAL] || region->has[KEY_REQUESTED] || region->has[KEY_EVICTED])) {
+        info->tells_spilled = true;
+        info->total[PLACE(SPILLED)] += region_spilled(region, region->bytes[size]);
+    }
+}
+
+/*
+ * What was asked for in VRAM and is not on the host either has no pages. Shared bytes that their
+ * place has no room for are the spilled ones, whether the driver lists them where they were asked
+ * for or where they lie.
+ */
+static void settle_places(struct drm_fdinfo *info)
+{
+    uint64_t *total = info->total, *shared = info->shared;
+
+    total[PLACE(SPILLED)] = min_u64(total[PLACE(SPILLED)], total[PLACE(HOST)]);
+    total[PLACE(HOST)] -= total[PLACE(SPILLED)];
+    shared[PLACE(SPILLED)] = excess_u64(shared[PLACE(DEVICE)], total[PLACE(DEVICE)]) +
+                             excess_u64(shared[PLACE(HOST)], total[PLACE(HOST)]);
+    for (size_t place = 0; place < PLACES; place++)
+        shared[place] = min_u64(shared[place], total[place]);
 }
 
 bool fdinfo_parse_drm(const char *text, struct drm_fdinfo *info)
 {
     struct regions regions;
-    bool has_driver = false;
+    char driver[32] = "";
 
     regions.count = 0;
     *info = (struct drm_fdinfo){0};
     for (; *text; text = next_line(text)) {
         if (text_take(&text, "drm-driver:"))
-            has_driver = true;
+            copy_line(driver, sizeof(driver), text);
         else if (text_take(&text, "drm-pdev:"))
             copy_line(info->pci, sizeof(info->pci), text);
+        else if (text_take(&text, "drm-engine-"))
+            info->has_drawn = true;
         else if (!text_take(&text, "drm-client-id:"))
             parse_region_line(text, &regions, info);
         else if (!parse_number(text, &info->id))
             info->id = 0;
     }
     for (size_t i = 0; i < regions.count; i++)
-        add_region(&regions.items[i], info);
-    return has_driver;
+        add_region(&regions.items[i], driver, info);
+    settle_places(info);
+    return driver[0];
 }
 
 bool fdinfo_parse_dmabuf(const char *text, struct buffer *buffer)

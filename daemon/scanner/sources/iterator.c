@@ -60,6 +60,7 @@ static void take_buffer(struct census *census, struct buffers *list, const struc
     struct buffer buffer = {
         .inode = found->inode,
         .size = found->size,
+        .node = device_from_kernel(found->node),
         .has_handle = record->kind == RECORD_HANDLE,
         .imported = found->imported,
     };
@@ -137,33 +138,34 @@ static int iterator_pass(struct iterator *iterator, struct census *census)
 }
 
 /* Returns false if that descriptor no longer leads to the client. */
-static bool claim_read_fdinfo(const struct claim *claim, const struct census *census)
+static bool claim_read_fdinfo(const struct claim *claim, struct census *census)
 {
+    const struct drm_descriptor descriptor = {claim->holder->pid, claim->tid, claim->fd,
+                                              claim->node};
     struct client *client = claim->client;
-    struct drm_fdinfo info;
+    struct client_reading reading;
 
-    const int folder = process_open(census->proc, claim->tid);
-    if (folder < 0)
-        return false;
-    const int error = descriptor_read_drm(folder, claim->fd, claim->node, client->gpu, &info);
-    close(folder);
+    const int error = descriptor_read_drm(census, descriptor, client->gpu, &reading);
+    if (error == -EAGAIN)
+        return true;
     if (error == -ENODATA)
-        info = (struct drm_fdinfo){0};
-    else if (error || (client->table.id && info.id != client->table.id))
+        reading.info = (struct drm_fdinfo){0};
+    else if (error || (client->table.id && reading.info.id != client->table.id))
         return false;
-    client_set_info(client, &info, census->began);
+    census_take_reading(census, client, &reading);
     return true;
 }
 
 /* fdinfo tells where the memory lies, and counts what a driver holds without a handle. */
-static void client_read_fdinfo(struct client *client, const struct census *census)
+static void client_read_fdinfo(struct client *client, struct census *census)
 {
     if (list_is_empty(&client->claims) || !client_may_be_read(client))
         return;
     list_for_each (struct claim, claim, &client->claims, client_link)
         if (claim_read_fdinfo(claim, census))
             return;
-    client_set_info(client, &(struct drm_fdinfo){0}, census->began);
+    census_take_reading(census, client,
+                        &(struct client_reading){.asked_at = census->began, .text = ""});
 }
 
 bool iterator_run(struct iterator *iterator, struct census *census, char fault[ITERATOR_FAULT_SIZE])

@@ -1,11 +1,13 @@
 #include "daemon/scanner/sources/nvml.h"
 
+#include "common/text.h"
 #include "common/util.h"
+#include "daemon/scanner/base/capture.h"
+#include "daemon/scanner/base/machine.h"
 #include "daemon/scanner/base/sandbox.h"
 
 #include <poll.h>
 #include <signal.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
@@ -14,29 +16,20 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-/* How long an answer may take before: a sample goes without it; old figures go; the helper does. */
-#define PATIENCE (250 * NS_PER_MS)
-#define URGENT_PATIENCE NS_PER_S
-#define STALE_AFTER (3 * NS_PER_S)
+/* How long an answer may take before NVML is called slow, and stuck, and its helper is replaced. */
+#define SLOW_AFTER NS_PER_S
+#define STUCK_AFTER (10 * NS_PER_S)
 #define HUNG_AFTER (60 * NS_PER_S)
 
 /* The pause before a new helper doubles with each failure. */
 #define RETRY_PAUSE_MIN (NS_PER_S / 2)
 #define RETRY_PAUSE_MAX (60 * NS_PER_S)
 
-static void reading_drop(struct nvml_reading *reading)
-{
-    if (reading->gpu)
-        reading->gpu->facts.has_totals = false;
-    free(reading->uses);
-    *reading = (struct nvml_reading){0};
-}
-
-static void nvml_drop_readings(struct nvml *nvml, size_t first)
-{
-    for (size_t i = first; i < NVML_GPUS_MAX; i++)
-        reading_drop(&nvml->readings[i]);
-}
+/* Where no PCI device is bound to the driver, one of these shows it: on a Jetson, and under WSL. */
+static const char *const signs_of_driver[] = {
+    "/sys/module/nvidia", "/proc/driver/nvidia", "/sys/module/nvgpu", "/sys/class/misc/dxg",
+    "/dev/dxg",
+};
 
 static void nvml_stop_helper(struct nvml *nvml)
 {
@@ -62,7 +55,7 @@ void nvml_clear(struct nvml *nvml)
 {
     nvml_stop_helper(nvml);
     nvml_reap_helper(nvml);
-    nvml_drop_readings(nvml, 0);
+    nvml_readings_drop(&nvml->readings);
 }
 
 static _Noreturn void become_helper(int channel, struct nvml_answer *answer, pid_t scanner)
@@ -104,18 +97,30 @@ static bool nvml_start_helper(struct nvml *nvml)
     return true;
 }
 
-static void nvml_fail(struct nvml *nvml, const char *fault)
+static void nvml_set_fault(struct nvml *nvml, const char *fault)
 {
-    snprintf(nvml->fault, sizeof(nvml->fault), "%.*s", NVML_FAULT_SIZE - 1, fault);
+    snprintf(nvml->readings.fault, NVML_FAULT_SIZE, "%.*s", (int)strcspn(fault, "\n"), fault);
+}
+
+static void nvml_retry_later(struct nvml *nvml)
+{
     nvml_stop_helper(nvml);
-    nvml_drop_readings(nvml, 0);
     nvml->retry_pause = min_u64(max_u64(2 * nvml->retry_pause, RETRY_PAUSE_MIN), RETRY_PAUSE_MAX);
     nvml->retry_at = clock_ns(CLOCK_MONOTONIC) + nvml->retry_pause;
 }
 
+/* Unlike silence, a failure ends its figures. */
+static void nvml_fail(struct nvml *nvml, const char *fault)
+{
+    nvml_set_fault(nvml, fault);
+    nvml_readings_drop(&nvml->readings);
+    nvml->silent_since = 0;
+    nvml_retry_later(nvml);
+}
+
 static bool gpu_is_left_alone(const struct gpu *gpu)
 {
-    return gpu && (gpu->facts.asleep || gpu->is_resting);
+    return gpu && (gpu->is_asleep || gpu->is_resting);
 }
 
 /* Of NVIDIA's GPUs: whether any sleeps, any is being left to fall asleep, and any is neither. */
@@ -129,8 +134,8 @@ static struct power_states nvidia_power_states(const struct gpus *gpus)
 
     for (size_t i = 0; i < gpus->count; i++) {
         const struct gpu *gpu = gpus->items[i];
-        if (strcmp(gpu->facts.driver, "nvidia") == 0) {
-            found.any_sleeps |= gpu->facts.asleep;
+        if (gpu->folder && gpu->is_present && gpu_has_driver(gpu, "nvidia")) {
+            found.any_sleeps |= gpu->is_asleep;
             found.any_rests |= gpu->is_resting;
             found.any_is_due |= !gpu_is_left_alone(gpu);
         }
@@ -138,132 +143,126 @@ static struct power_states nvidia_power_states(const struct gpus *gpus)
     return found;
 }
 
-/* Their figures would otherwise stand for as long as another GPU sleeps. */
-static void nvml_drop_awake_readings(struct nvml *nvml)
+static bool machine_has_sign_of_driver(void)
 {
-    strcpy(nvml->fault, "NVML is not asked while one of NVIDIA's GPUs sleeps");
-    for (size_t i = 0; i < NVML_GPUS_MAX; i++)
-        if (!gpu_is_left_alone(nvml->readings[i].gpu))
-            reading_drop(&nvml->readings[i]);
+    for (size_t i = 0; i < ARRAY_SIZE(signs_of_driver); i++)
+        if (machine_has("%s", signs_of_driver[i]))
+            return true;
+    return false;
+}
+
+/* Starting NVML wakes every GPU of its driver. Without the driver, it wakes every PCI device. */
+static void nvml_start_if_harmless(struct nvml *nvml, const struct gpus *gpus)
+{
+    const struct power_states nvidia = nvidia_power_states(gpus);
+
+    if (nvidia.any_sleeps && nvidia.any_is_due)
+        nvml_set_fault(nvml, "NVML is not asked while one of NVIDIA's GPUs sleeps");
+    if (nvidia.any_sleeps || nvidia.any_rests)
+        return;
+    if (!nvidia.any_is_due && !machine_has_sign_of_driver()) {
+        nvml_readings_drop(&nvml->readings);
+        nvml_set_fault(nvml, "");
+    } else if (!nvml_start_helper(nvml)) {
+        nvml_fail(nvml, "cannot start the process that asks NVML");
+    }
 }
 
 void nvml_ask(struct nvml *nvml, struct gpus *gpus, uint64_t now)
 {
-    if (nvml->asked_at)
+    if (!nvml->answer && nvml_reap_helper(nvml) && now >= nvml->retry_at)
+        nvml_start_if_harmless(nvml, gpus);
+    if (!nvml->answer || nvml->asked_at)
         return;
-    if (!nvml->answer) {
-        if (!nvml_reap_helper(nvml) || now < nvml->retry_at)
-            return;
 
-        /* Starting NVML wakes every GPU of its driver. */
-        const struct power_states nvidia = nvidia_power_states(gpus);
-        if (nvidia.any_sleeps && nvidia.any_is_due)
-            nvml_drop_awake_readings(nvml);
-        if (nvidia.any_sleeps || nvidia.any_rests)
-            return;
-        if (!nvml_start_helper(nvml)) {
-            nvml_fail(nvml, "cannot start the process that asks NVML");
-            return;
-        }
-    }
-    bool is_any_asked = nvml->answer->gpu_count == 0;
-    for (size_t i = 0; i < min_u64(nvml->answer->gpu_count, NVML_GPUS_MAX); i++) {
-        nvml->answer->gpus[i].skip = gpu_is_left_alone(nvml->readings[i].gpu);
-        is_any_asked |= !nvml->answer->gpus[i].skip;
+    bool is_any_asked = nvml->readings.count == 0;
+    for (size_t i = 0; i < NVML_GPUS_MAX; i++) {
+        nvml->answer->skip[i] = gpu_is_left_alone(nvml->readings.items[i].gpu);
+        is_any_asked |= i < nvml->readings.count && !nvml->answer->skip[i];
     }
     if (!is_any_asked)
         return;
     nvml->asked_at = now;
+    nvml->silent_since = nvml->silent_since ?: now;
     /* If this fails, so does the reading of the answer. */
     send(nvml->channel, "?", 1, MSG_NOSIGNAL | MSG_DONTWAIT);
 }
 
-static void reading_take(struct nvml_reading *reading, const struct nvml_gpu *found,
-                         struct gpus *gpus, uint64_t asked_at)
+/* A GPU's UUID is its serial number, so the capture gets a made-up one. */
+static void capture_put_answer(const char *text)
 {
-    struct gpu_facts reported = found->facts;
+    unsigned uuids = 0;
 
-    reported.name[sizeof(reported.name) - 1] = reported.pci[sizeof(reported.pci) - 1] = '\0';
-    struct gpu *gpu = reported.pci[0]     ? gpus_find_pci(gpus, reported.pci)
-                      : reported.has_uuid ? gpus_find_uuid(gpus, reported.uuid)
-                                          : NULL;
-    const size_t count = min_u64(found->use_count, NVML_USES_MAX);
-    struct nvml_use *uses = gpu ? calloc(count + 1, sizeof(*uses)) : NULL;
-    if (!uses)
-        return;
-    memcpy(uses, found->uses, count * sizeof(*uses));
-    *reading = (struct nvml_reading){gpu, asked_at, uses, count};
-
-    struct gpu_facts *facts = &gpu->facts;
-    if (reported.name[0])
-        memcpy(facts->name, reported.name, sizeof(facts->name));
-    strcpy(facts->driver, "nvidia");
-    memcpy(facts->uuid, reported.uuid, GPU_UUID_SIZE);
-    facts->has_uuid = reported.has_uuid;
-    facts->has_totals = reported.has_totals;
-    facts->used = reported.used;
-    facts->size = reported.size;
-    gpu->is_used = true;
-    gpu->asked_at = clock_ns(CLOCK_MONOTONIC);
+    capture_put_heading("nvml answer");
+    for (const char *end; (end = strchr(text, '\n')); text = end + 1) {
+        if (text_take(&text, "uuid "))
+            capture_put_lines("uuid GPU-00000000-0000-0000-0000-%012x", ++uuids);
+        else
+            capture_put_lines("%.*s", (int)(end - text), text);
+    }
 }
 
-static void nvml_take_answer(struct nvml *nvml, struct gpus *gpus)
+static void nvml_take_answer(struct nvml *nvml, struct gpus *gpus, const char *text)
 {
-    const struct nvml_answer *answer = nvml->answer;
-    const size_t count = min_u64(answer->gpu_count, NVML_GPUS_MAX);
     bool may_sleep = false;
 
-    nvml_drop_readings(nvml, count);
-    for (size_t i = 0; i < count; i++)
-        if (!answer->gpus[i].skip)
-            reading_drop(&nvml->readings[i]);
-    for (size_t i = 0; i < count; i++) {
-        if (!answer->gpus[i].skip)
-            reading_take(&nvml->readings[i], &answer->gpus[i], gpus, nvml->asked_at);
-        may_sleep |= nvml->readings[i].gpu && nvml->readings[i].gpu->rest;
-    }
-    snprintf(nvml->fault, sizeof(nvml->fault), "%.*s", NVML_FAULT_SIZE - 1, answer->fault);
-    nvml->asked_at = nvml->retry_pause = 0;
+    nvml_readings_take(&nvml->readings, text, gpus, nvml->asked_at);
+    for (size_t i = 0; i < nvml->readings.count; i++)
+        may_sleep |= nvml->readings.items[i].gpu && nvml->readings.items[i].gpu->rest;
+    nvml->is_slow = clock_ns(CLOCK_MONOTONIC) - nvml->asked_at >= SLOW_AFTER;
+    nvml->asked_at = nvml->silent_since = nvml->retry_pause = 0;
     nvml->is_late = false;
     /* A running NVML has the GPUs open, which can keep them awake. */
     if (may_sleep)
         nvml_stop_helper(nvml);
 }
 
-static void nvml_go_without(struct nvml *nvml, uint64_t waited)
+static void nvml_read_answer(struct nvml *nvml, struct gpus *gpus)
 {
-    static const char silence[] = "NVML does not answer";
+    const struct nvml_answer *answer = nvml->answer;
+    /* The library could write to the shared memory while that is being read. */
+    char *text = strndup(answer->text, sizeof(answer->text));
+    const char *fault = text;
 
-    nvml->is_late = true;
-    if (waited >= HUNG_AFTER) {
-        nvml_fail(nvml, silence);
-    } else if (waited >= STALE_AFTER) {
-        snprintf(nvml->fault, sizeof(nvml->fault), "%s", silence);
-        nvml_drop_readings(nvml, 0);
+    if (text && capture_is_recording() && !answer->is_absent)
+        capture_put_answer(text);
+    if (answer->is_absent) {
+        nvml->retry_pause = RETRY_PAUSE_MAX;
+        nvml_fail(nvml, "");
+    } else if (!text || answer->is_dead) {
+        nvml_fail(nvml, text && text_take(&fault, "fault ") ? fault : "out of memory");
+    } else {
+        nvml_take_answer(nvml, gpus, text);
     }
+    free(text);
 }
 
-void nvml_collect(struct nvml *nvml, struct gpus *gpus, bool is_urgent)
+bool nvml_is_stuck(const struct nvml *nvml, uint64_t now)
+{
+    return nvml->silent_since && now >= nvml->silent_since + STUCK_AFTER;
+}
+
+void nvml_collect(struct nvml *nvml, struct gpus *gpus, uint64_t patience)
 {
     struct pollfd answer = {nvml->channel, POLLIN, 0};
     char byte;
 
     if (!nvml->asked_at)
         return;
-    const uint64_t waited = clock_ns(CLOCK_MONOTONIC) - nvml->asked_at;
-    const uint64_t patience = is_urgent ? URGENT_PATIENCE : PATIENCE;
-    if (poll(&answer, 1, waited < patience ? (int)((patience - waited) / NS_PER_MS) : 0) <= 0) {
-        nvml_go_without(nvml, waited);
-    } else if (read(nvml->channel, &byte, 1) != 1) {
-        nvml_fail(nvml, "NVML crashed");
-    } else if (nvml->answer->is_absent) {
-        nvml->retry_pause = RETRY_PAUSE_MAX;
-        nvml_fail(nvml, "");
-    } else if (nvml->answer->is_dead) {
-        nvml_fail(nvml, nvml->answer->fault);
-    } else {
-        nvml_take_answer(nvml, gpus);
+    const uint64_t now = clock_ns(CLOCK_MONOTONIC), waited = now - nvml->asked_at;
+    const uint64_t wait = nvml->is_slow ? 0 : excess_u64(patience, waited);
+    if (poll(&answer, 1, (int)(wait / NS_PER_MS)) > 0) {
+        if (read(nvml->channel, &byte, 1) == 1)
+            nvml_read_answer(nvml, gpus);
+        else
+            nvml_fail(nvml, "NVML crashed");
+        return;
     }
+    nvml->is_late = true;
+    if (nvml_is_stuck(nvml, now))
+        nvml_set_fault(nvml, "NVML does not answer");
+    if (waited >= HUNG_AFTER)
+        nvml_retry_later(nvml);
 }
 
 int nvml_late_answer(const struct nvml *nvml)

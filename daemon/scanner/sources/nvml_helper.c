@@ -3,10 +3,8 @@
 #include "common/text.h"
 #include "common/util.h"
 
-#include <ctype.h>
 #include <dlfcn.h>
 #include <stdio.h>
-#include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
@@ -15,9 +13,9 @@
 /* NVML's interface, as NVIDIA documents it. */
 enum {
     SUCCESS = 0,
-    ERROR_NOT_SUPPORTED = 3,
     ERROR_INSUFFICIENT_SIZE = 7,
     ERROR_FUNCTION_NOT_FOUND = 13,
+    MIG_ENABLED = 1,
 };
 
 typedef struct device *device_handle;
@@ -31,6 +29,14 @@ struct pci_info {
 struct memory_info {
     unsigned long long total, free, used;
 };
+
+struct memory_info_v2 {
+    unsigned version;
+    unsigned long long total, reserved, free, used;
+};
+
+#define MEMORY_INFO_V2 (sizeof(struct memory_info_v2) | 2U << 24)
+#define BYTES_UNKNOWN (~0ULL)
 
 struct process_info {
     unsigned pid;
@@ -49,6 +55,11 @@ static struct {
     int (*get_uuid)(device_handle device, char *uuid, unsigned size);
     int (*get_pci)(device_handle device, struct pci_info *info);
     int (*get_memory)(device_handle device, struct memory_info *info);
+    int (*get_memory_v2)(device_handle device, struct memory_info_v2 *info);
+    int (*get_mig_mode)(device_handle device, unsigned *current, unsigned *pending);
+    int (*get_instance_count)(device_handle device, unsigned *count);
+    int (*get_instance)(device_handle device, unsigned index, device_handle *instance);
+    int (*get_instance_id)(device_handle instance, unsigned *id);
     list_function *lists[3];
 } nvml;
 
@@ -68,6 +79,11 @@ static const struct {
     {&nvml.get_uuid, {"nvmlDeviceGetUUID"}},
     {&nvml.get_pci, {"nvmlDeviceGetPciInfo_v3", "nvmlDeviceGetPciInfo_v2"}},
     {&nvml.get_memory, {"nvmlDeviceGetMemoryInfo"}},
+    {&nvml.get_memory_v2, {"nvmlDeviceGetMemoryInfo_v2"}},
+    {&nvml.get_mig_mode, {"nvmlDeviceGetMigMode"}},
+    {&nvml.get_instance_count, {"nvmlDeviceGetMaxMigDeviceCount"}},
+    {&nvml.get_instance, {"nvmlDeviceGetMigDeviceHandleByIndex"}},
+    {&nvml.get_instance_id, {"nvmlDeviceGetGpuInstanceId"}},
     {&nvml.lists[0],
      {"nvmlDeviceGetComputeRunningProcesses_v2", "nvmlDeviceGetComputeRunningProcesses_v3"}},
     {&nvml.lists[1],
@@ -77,24 +93,23 @@ static const struct {
 };
 
 /* Returns whether `error` is a success. */
-static bool check(struct nvml_answer *answer, int error, const char *what)
+static bool check(FILE *out, int error, const char *what)
 {
-    if (error != SUCCESS && !answer->fault[0]) {
+    if (error != SUCCESS) {
         const char *text = nvml.error_string ? nvml.error_string(error) : NULL;
-        snprintf(answer->fault, sizeof(answer->fault), "NVML cannot %s: %s (error %d)", what,
-                 text ? text : "no reason given", error);
+        fprintf(out, "fault NVML cannot %s: %s (error %d)\n", what, text ?: "no reason given",
+                error);
     }
     return error == SUCCESS;
 }
 
-static bool start(struct nvml_answer *answer)
+static bool start(FILE *out, bool *is_absent)
 {
     void *library = dlopen(LIBRARY, RTLD_NOW);
     if (!library) {
         const char *error = dlerror(), *rest = error;
-        answer->is_absent = text_take(&rest, LIBRARY ": cannot open");
-        if (!answer->is_absent)
-            snprintf(answer->fault, sizeof(answer->fault), "%s", error);
+        *is_absent = text_take(&rest, LIBRARY ": cannot open");
+        fprintf(out, "fault %s\n", error);
         return false;
     }
     for (size_t i = 0; i < ARRAY_SIZE(symbols); i++) {
@@ -104,79 +119,43 @@ static bool start(struct nvml_answer *answer)
         memcpy(symbols[i].function, &address, sizeof(address));
     }
     const bool is_usable = nvml.init && nvml.get_count && nvml.get_handle && nvml.lists[0];
-    return check(answer, is_usable ? nvml.init() : ERROR_FUNCTION_NOT_FOUND, "start");
+    return check(out, is_usable ? nvml.init() : ERROR_FUNCTION_NOT_FOUND, "start");
 }
 
-/* From text such as GPU-8d4e5c1a-0b7f-4c3e-9a21-6f0d2b7c9e54. */
-static bool parse_uuid(const char *text, uint8_t uuid[GPU_UUID_SIZE])
+static void put_identity(FILE *out, device_handle device)
 {
-    if (!text_take(&text, "GPU-"))
-        return false;
-    for (size_t i = 0; i < GPU_UUID_SIZE; i++, text += 2) {
-        text_take(&text, "-");
-        if (!isxdigit((unsigned char)text[0]) || !isxdigit((unsigned char)text[1]))
-            return false;
-        uuid[i] = (uint8_t)strtoul((char[]){text[0], text[1], '\0'}, NULL, 16);
-    }
-    return true;
-}
-
-static void read_facts(device_handle device, struct gpu_facts *facts)
-{
-    char uuid[96] = "";
+    char text[96] = "";
     struct pci_info pci = {0};
-    struct memory_info memory = {0};
 
-    if (!nvml.get_name || nvml.get_name(device, facts->name, sizeof(facts->name)) != SUCCESS)
-        facts->name[0] = '\0';
-    facts->has_uuid = nvml.get_uuid && nvml.get_uuid(device, uuid, sizeof(uuid) - 1) == SUCCESS &&
-                      parse_uuid(uuid, facts->uuid);
+    if (nvml.get_name && nvml.get_name(device, text, sizeof(text) - 1) == SUCCESS)
+        fprintf(out, "name %s\n", text);
+    if (nvml.get_uuid && nvml.get_uuid(device, text, sizeof(text) - 1) == SUCCESS)
+        fprintf(out, "uuid %s\n", text);
     if (nvml.get_pci && nvml.get_pci(device, &pci) == SUCCESS) {
         /* The function's number is only in the text, which has a longer domain than sysfs. */
         const char *dot = memchr(pci.address, '.', sizeof(pci.address) - 1);
-        snprintf(facts->pci, sizeof(facts->pci), "%04x:%02x:%02x.%c", pci.domain & 0xfffff,
-                 pci.bus & 0xff, pci.device & 0x1f, dot ? dot[1] : '0');
+        fprintf(out, "pci %04x:%02x:%02x.%c\n", pci.domain & 0xfffff, pci.bus & 0xff,
+                pci.device & 0x1f, dot ? dot[1] : '0');
     }
-    facts->has_totals = nvml.get_memory && nvml.get_memory(device, &memory) == SUCCESS;
-    facts->used = memory.used;
-    facts->size = memory.total;
 }
 
-/* One list has an entry for each part of a partitioned GPU that the process uses. */
-static uint64_t list_bytes_of(const struct process_info *list, unsigned count, unsigned pid)
+static void put_memory(FILE *out, device_handle device)
 {
-    uint64_t sum = NVML_BYTES_UNKNOWN;
+    struct memory_info_v2 v2 = {.version = MEMORY_INFO_V2};
+    struct memory_info v1 = {0};
 
-    for (unsigned i = 0; i < count; i++) {
-        if (list[i].pid != pid || list[i].bytes == NVML_BYTES_UNKNOWN)
-            continue;
-        bool is_repeat = false;
-        for (unsigned j = 0; j < i; j++)
-            is_repeat |= list[j].pid == pid && list[j].bytes == list[i].bytes &&
-                         list[j].gpu_instance == list[i].gpu_instance;
-        if (!is_repeat)
-            sum = (sum == NVML_BYTES_UNKNOWN ? 0 : sum) + list[i].bytes;
+    if (nvml.get_memory_v2 && nvml.get_memory_v2(device, &v2) == SUCCESS) {
+        fprintf(out, "memory %llu %llu %llu\n", v2.total, v2.used, v2.reserved);
+        return;
     }
-    return sum;
+    const int error = nvml.get_memory ? nvml.get_memory(device, &v1) : ERROR_FUNCTION_NOT_FOUND;
+    if (error == SUCCESS)
+        fprintf(out, "memory %llu %llu\n", v1.total, v1.used);
+    else
+        fprintf(out, "no-memory %d\n", error);
 }
 
-/* A process in several lists has the same memory in each. Returns false if there is no room. */
-static bool add_use(struct nvml_gpu *gpu, uint32_t pid, uint64_t bytes)
-{
-    for (struct nvml_use *use = gpu->uses; use < gpu->uses + gpu->use_count; use++) {
-        if (use->pid != pid)
-            continue;
-        if (use->bytes == NVML_BYTES_UNKNOWN || (bytes != NVML_BYTES_UNKNOWN && bytes > use->bytes))
-            use->bytes = bytes;
-        return true;
-    }
-    if (gpu->use_count == NVML_USES_MAX)
-        return false;
-    gpu->uses[gpu->use_count++] = (struct nvml_use){pid, bytes};
-    return true;
-}
-
-static int read_list(list_function *function, device_handle device, struct nvml_gpu *gpu)
+static int put_list(FILE *out, list_function *function, device_handle device)
 {
     static struct process_info list[4 * NVML_USES_MAX];
     unsigned count;
@@ -187,44 +166,69 @@ static int read_list(list_function *function, device_handle device, struct nvml_
         count = ARRAY_SIZE(list);
         error = function(device, &count, list);
     }
-    if (error != SUCCESS)
-        return error;
-    count = (unsigned)min_u64(count, ARRAY_SIZE(list));
-    for (unsigned i = 0; i < count; i++)
-        if (!add_use(gpu, list[i].pid, list_bytes_of(list, count, list[i].pid)))
-            return ERROR_INSUFFICIENT_SIZE;
-    return SUCCESS;
+    for (size_t i = 0; error == SUCCESS && i < min_u64(count, ARRAY_SIZE(list)); i++) {
+        if (list[i].bytes == BYTES_UNKNOWN)
+            fprintf(out, "process %u unknown %u\n", list[i].pid, list[i].gpu_instance);
+        else
+            fprintf(out, "process %u %llu %u\n", list[i].pid, list[i].bytes, list[i].gpu_instance);
+    }
+    return error;
 }
 
-static void read_gpu(struct nvml_answer *answer, unsigned index)
+static void put_processes(FILE *out, device_handle device)
 {
-    struct nvml_gpu *gpu = &answer->gpus[index];
-    device_handle device;
+    bool is_whole = true;
 
-    gpu->facts = (struct gpu_facts){0};
-    gpu->use_count = 0;
-    if (!check(answer, nvml.get_handle(index, &device), "reach a GPU"))
-        return;
-    read_facts(device, &gpu->facts);
     for (size_t i = 0; i < ARRAY_SIZE(nvml.lists); i++) {
-        const int error = nvml.lists[i] ? read_list(nvml.lists[i], device, gpu) : SUCCESS;
+        const int error = nvml.lists[i] ? put_list(out, nvml.lists[i], device) : SUCCESS;
         /* Every GPU has the first list. */
-        if (i == 0 || error != ERROR_NOT_SUPPORTED)
-            check(answer, error, "list a GPU's processes");
+        if (i == 0 || error != NVML_ERROR_NOT_SUPPORTED)
+            is_whole &= check(out, error, "list a GPU's processes");
+    }
+    if (is_whole)
+        fputs("listed\n", out);
+}
+
+/* A card that is split by MIG answers only those who may monitor it. Its instances answer all. */
+static void put_instances(FILE *out, device_handle device)
+{
+    unsigned mode = 0, pending, count = 0;
+
+    if (!nvml.get_mig_mode || !nvml.get_instance_count || !nvml.get_instance ||
+        nvml.get_mig_mode(device, &mode, &pending) != SUCCESS || mode != MIG_ENABLED ||
+        nvml.get_instance_count(device, &count) != SUCCESS)
+        return;
+    for (unsigned i = 0; i < count; i++) {
+        device_handle instance;
+        unsigned id;
+        if (nvml.get_instance(device, i, &instance) != SUCCESS)
+            continue;
+        if (!nvml.get_instance_id || nvml.get_instance_id(instance, &id) != SUCCESS)
+            id = i;
+        fprintf(out, "instance %u\n", id);
+        put_memory(out, instance);
+        put_processes(out, instance);
     }
 }
 
-static bool answer_fill(struct nvml_answer *answer)
+static bool put_gpus(FILE *out, const bool skip[NVML_GPUS_MAX])
 {
     unsigned count = 0;
 
-    answer->fault[0] = '\0';
-    if (!check(answer, nvml.get_count(&count), "count the GPUs"))
+    if (!check(out, nvml.get_count(&count), "count the GPUs"))
         return false;
-    answer->gpu_count = (uint32_t)min_u64(count, NVML_GPUS_MAX);
-    for (unsigned i = 0; i < answer->gpu_count; i++)
-        if (!answer->gpus[i].skip)
-            read_gpu(answer, i);
+    for (unsigned i = 0; i < min_u64(count, NVML_GPUS_MAX); i++) {
+        device_handle device;
+        fprintf(out, "gpu %u\n", i);
+        if (skip[i]) {
+            fputs("skipped\n", out);
+        } else if (check(out, nvml.get_handle(i, &device), "reach a GPU")) {
+            put_identity(out, device);
+            put_memory(out, device);
+            put_processes(out, device);
+            put_instances(out, device);
+        }
+    }
     return true;
 }
 
@@ -232,10 +236,14 @@ void nvml_helper_main(int channel, struct nvml_answer *answer)
 {
     char byte;
 
-    answer->is_dead = !start(answer);
-    while (read(channel, &byte, 1) == 1) {
-        answer->is_dead = answer->is_dead || !answer_fill(answer);
-        if (write(channel, &byte, 1) != 1)
+    for (bool is_first = true; read(channel, &byte, 1) == 1; is_first = false) {
+        FILE *out = fmemopen(answer->text, sizeof(answer->text), "w");
+        if (!out)
+            break;
+        answer->is_dead =
+            (is_first && !start(out, &answer->is_absent)) || !put_gpus(out, answer->skip);
+        fclose(out);
+        if (write(channel, &byte, 1) != 1 || answer->is_dead)
             break;
     }
     _exit(0);

@@ -88,7 +88,9 @@ bool process_read_names(const char *proc, uint32_t pid, struct process_names *na
     struct naming_job job = {0};
 
     snprintf(job.folder, sizeof(job.folder), "%s/%" PRIu32, proc, pid);
-    if (timed_read_run(pid, read_names, &job, sizeof(job))) {
+    /* A process that is ending has no command line any more, and then no name. */
+    if (timed_read_run((struct read_id){pid, READ_OF_NAMES, 0}, read_names, &job, sizeof(job)) &&
+        job.names.name[0] && (job.names.command[0] || !names->name[0])) {
         *names = job.names;
         return true;
     }
@@ -129,5 +131,7 @@ bool process_maps_node(const char *proc, uint32_t pid, dev_t node)
     struct mapping_job job = {.node = node};
 
     snprintf(job.path, sizeof(job.path), "%s/%" PRIu32 "/maps", proc, pid);
-    return timed_read_run(pid, search_mappings, &job, sizeof(job)) && job.found;
+    return timed_read_run((struct read_id){pid, READ_OF_MAPPINGS, 0}, search_mappings, &job,
+                          sizeof(job)) &&
+           job.node == node && job.found;
 }

@@ -36,7 +36,7 @@ bool process_began_after(const struct process_identity *identity, uint64_t time)
 /* The CPU time of all its threads, which stands still while it does nothing; 0 if unknown. */
 uint64_t process_cpu_time(uint32_t pid);
 
-/* False if it is stuck. `names` then stay as they are or, if empty, get the kernel's short name. */
+/* False if it is stuck or ending. `names` then stay or, if empty, get the kernel's short name. */
 bool process_read_names(const char *proc, uint32_t pid, struct process_names *names);
 
 /* Whether it has mapped memory through that DRM node, as a client's user does. */

@@ -6,6 +6,7 @@
 #include "daemon/scanner/sources/descriptor.h"
 
 #include <dirent.h>
+#include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
 #include <limits.h>
@@ -238,43 +239,49 @@ static void walk_search(struct walk *walk, const struct census *census, enum wal
 /* ---- Reading the known descriptors ---- */
 
 /* A client without an id cannot be told from the process's others, and stands for them all. */
-static uint64_t client_key(const struct gpu *gpu, const struct drm_fdinfo *info, uint32_t pid)
+static uint64_t client_key(dev_t node, uint64_t id, uint32_t pid)
 {
-    return (info->id ? info->id << 1 : (uint64_t)pid << 1 | 1) << 8 | gpu->number;
+    return hash_mix(hash_mix(0, node), id ? id << 1 : (uint64_t)pid << 1 | 1) | 1;
 }
 
 /* NULL if there is nothing to count. */
-static struct client *gpu_descriptor_read_client(struct gpu_descriptor *known, dev_t node,
-                                                 int folder, struct holder *holder,
-                                                 struct census *census)
+static struct client *gpu_descriptor_read_client(struct gpu_descriptor *known,
+                                                 struct drm_descriptor descriptor,
+                                                 struct holder *holder, struct census *census)
 {
-    struct drm_fdinfo info;
+    struct client_reading reading;
 
-    struct gpu *gpu = gpus_find_node(&census->gpus, node);
-    struct client *client = known->node == node ? map_find(&census->clients, known->client) : NULL;
-    if (client && !client_may_be_read(client))
-        return client;
-    known->client = 0;
-    if (!gpu || gpu->facts.asleep) {
+    struct gpu *gpu = gpus_find_node(&census->gpus, descriptor.node);
+    struct client *client =
+        known->node == descriptor.node ? map_find(&census->clients, known->client) : NULL;
+    if (!gpu) {
         holder->incomplete = true;
         return NULL;
     }
-    if (descriptor_read_drm(folder, known->fd, node, gpu, &info) < 0)
+    const bool may_read = client_may_be_read(client ?: &(struct client){.gpu = gpu});
+    const int error = may_read ? descriptor_read_drm(census, descriptor, gpu, &reading) : -EAGAIN;
+    if (error == -EAGAIN && client)
+        return client;
+    known->client = 0;
+    if (error && error != -EAGAIN)
         return NULL;
-    known->node = node;
-    known->client = client_key(gpu, &info, holder->pid);
+
+    /* One that has never been read stands for memory of unknown size. */
+    known->node = descriptor.node;
+    known->client = client_key(descriptor.node, error ? 0 : reading.info.id, holder->pid);
     if (!(client = census_client(census, known->client))) {
         holder->incomplete = true;
         return NULL;
     }
     client->gpu = gpu;
-    client_set_info(client, &info, census->began);
+    if (!error)
+        census_take_reading(census, client, &reading);
     return client;
 }
 
 /* Returns whether the descriptor is still worth knowing. */
-static bool gpu_descriptor_read(struct gpu_descriptor *known, int folder, struct holder *holder,
-                                struct census *census)
+static bool gpu_descriptor_read(struct gpu_descriptor *known, int folder, uint32_t tid,
+                                struct holder *holder, struct census *census)
 {
     char link[16];
     struct buffer buffer;
@@ -283,7 +290,8 @@ static bool gpu_descriptor_read(struct gpu_descriptor *known, int folder, struct
     snprintf(link, sizeof(link), "fd/%" PRIu32, known->fd);
     const enum descriptor_kind kind = descriptor_classify(folder, link, &node);
     if (kind == DESCRIPTOR_DRM) {
-        struct client *client = gpu_descriptor_read_client(known, node, folder, holder, census);
+        const struct drm_descriptor descriptor = {holder->pid, tid, known->fd, node};
+        struct client *client = gpu_descriptor_read_client(known, descriptor, holder, census);
         if (client)
             holder_claim(holder, client, holder->pid, known->fd, node);
     } else if (kind == DESCRIPTOR_DMABUF) {
@@ -305,7 +313,7 @@ static void walked_read(struct walked_process *process, struct census *census)
     if (holder) {
         holder->incomplete = process->is_capped || !process->is_whole;
         for (size_t i = 0; i < process->known_count; i++)
-            if (gpu_descriptor_read(&process->known[i], folder, holder, census))
+            if (gpu_descriptor_read(&process->known[i], folder, process->tid, holder, census))
                 process->known[kept++] = process->known[i];
         process->known_count = kept;
     }

@@ -1,5 +1,7 @@
 #include "tests/daemon/scanner/machine.h"
 
+#include "daemon/scanner/base/machine.h"
+
 #include <errno.h>
 #include <limits.h>
 #include <sys/stat.h>
@@ -10,12 +12,14 @@
 
 struct sampler sampler;
 struct report report;
+static char root[PATH_MAX];
 
 int machine_setup(void **state)
 {
     const int error = harness_setup(state);
     report_init(&report, fake_daemon_take, NULL);
-    sampler_init(&sampler, harness_path("proc"), harness_path("sys"));
+    machine_root = realpath(harness_path(""), root);
+    sampler_init(&sampler);
     sampler.reads_all_users = true;
     /* The machine's own NVML must not add to the figures. */
     sampler.nvml.retry_at = UINT64_MAX;

@@ -19,13 +19,14 @@ static void check_tally(const struct drm_fdinfo *info, const struct buffer *buff
     static struct tally tally;
     struct census census;
 
-    census_init(&census, "", "");
+    census_init(&census);
     struct holder *holder = census_holder(&census, 1);
     struct client *client = census_client(&census, 1);
     require(holder && client);
     client->gpu = &gpu;
     client->owner = holder;
     client->info = *info;
+    client->read_at = 1;
     holder_claim(holder, client, 1, 3, 0);
     if (buffer)
         buffers_add(&holder->buffers, buffer);

@@ -26,6 +26,7 @@ enum {
     CHARACTER_DEVICE = 0020000,
     MINOR_BITS = 20,
     DRM_MAJOR = 226,
+    ACCEL_MAJOR = 261, /* an NPU's, whose files are DRM's too */
 
     /* A handle table is a tree of nodes with 64 slots, for keys of 31 bits. */
     NODE_SLOTS = 64,
@@ -83,7 +84,7 @@ static void describe_buffer(struct record_buffer *out, struct dma_buf *buffer)
     out->inode = BPF_CORE_READ(inode, i_ino);
     out->device = BPF_CORE_READ(inode, i_sb, s_dev);
     out->size = BPF_CORE_READ(buffer, size);
-    out->imported = 0;
+    out->imported = out->node = 0;
     bpf_probe_read_kernel_str(out->exporter, RECORD_TEXT_SIZE, BPF_CORE_READ(buffer, exp_name));
     const char *name = BPF_CORE_READ(buffer, name);
     out->name[0] = '\0';
@@ -221,6 +222,21 @@ static int list_client(struct batch *batch, struct task_struct *task, __u32 fd, 
     return NEXT;
 }
 
+/* Only if DRM exported it is its private data a GEM object. The two then have the same lock. */
+static __u32 buffer_node(struct dma_buf *buffer)
+{
+    struct drm_gem_object *object = BPF_CORE_READ(buffer, priv);
+    if (!bpf_core_type_exists(struct drm_gem_object) || !object ||
+        BPF_CORE_READ(object, resv) != BPF_CORE_READ(buffer, resv) ||
+        BPF_CORE_READ(object, size) != BPF_CORE_READ(buffer, size))
+        return 0;
+
+    struct drm_minor *minor = BPF_CORE_READ(object, dev, render);
+    if (!minor)
+        minor = BPF_CORE_READ(object, dev, primary);
+    return minor ? (__u32)DRM_MAJOR << MINOR_BITS | (__u32)BPF_CORE_READ(minor, index) : 0;
+}
+
 static int list_buffer(struct batch *batch, struct task_struct *task, struct file *file)
 {
     struct dma_buf *buffer = BPF_CORE_READ(file, private_data);
@@ -231,6 +247,7 @@ static int list_buffer(struct batch *batch, struct task_struct *task, struct fil
         return RETRY;
     record->pid = pid_number(BPF_CORE_READ(task, group_leader, thread_pid));
     describe_buffer(&record->buffer, buffer);
+    record->buffer.node = buffer_node(buffer);
     return NEXT;
 }
 
@@ -245,10 +262,12 @@ int list_file(struct bpf_iter__task_file *context)
         return NEXT;
 
     struct inode *inode = file->f_inode;
-    if ((inode->i_mode & FILE_TYPE_MASK) == CHARACTER_DEVICE)
-        return inode->i_rdev >> MINOR_BITS == DRM_MAJOR
+    if ((inode->i_mode & FILE_TYPE_MASK) == CHARACTER_DEVICE) {
+        const __u32 major = inode->i_rdev >> MINOR_BITS;
+        return major == DRM_MAJOR || major == ACCEL_MAJOR
                    ? list_client(batch, task, context->fd, file)
                    : NEXT;
+    }
     if (bpf_core_type_exists(struct dma_buf) && inode->i_sb->s_magic == DMA_BUF_MAGIC)
         return list_buffer(batch, task, file);
     return NEXT;

@@ -52,6 +52,8 @@ struct dma_buf {
     struct file *file;
     const char *exp_name;
     const char *name;
+    struct dma_resv *resv;
+    void *priv;
 };
 
 struct dma_buf_attachment {
@@ -79,7 +81,18 @@ struct drm_file {
     struct file *filp;
 };
 
+struct drm_minor {
+    int index;
+};
+
+struct drm_device {
+    struct drm_minor *primary;
+    struct drm_minor *render;
+};
+
 struct drm_gem_object {
+    struct drm_device *dev;
+    struct dma_resv *resv;
     unsigned int handle_count;
     int name;
     unsigned long size;

@@ -22,6 +22,7 @@ struct record_buffer {
     __u64 size;
     __u32 device; /* of the inode, in the kernel's own encoding */
     __u32 imported;
+    __u32 node; /* likewise, of the DRM device that exported it; 0: none, or not looked for */
     char exporter[RECORD_TEXT_SIZE];
     char name[RECORD_TEXT_SIZE];
 };
