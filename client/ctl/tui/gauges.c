@@ -73,9 +73,11 @@ static void draw_gauge(struct drawing_area *area, int x, const struct gauge *gau
                       format_text("%s%s", gauge->sampled ? MARK_SAMPLED : "",
                                   format_size_short(gauge->used + gauge->rest).text)
                           .text);
+    /* More can be asked of a heap than it has room for. */
     if (gauge->size)
-        x = terminal_putf(y, x, style == STYLE_GOOD ? STYLE_PLAIN : style, "/%-5s %3.0f%%",
-                          format_size_short(gauge->size).text, 100 * taken);
+        x = terminal_putf(y, x, style == STYLE_GOOD ? STYLE_PLAIN : style, "/%-5s %4s",
+                          format_size_short(gauge->size).text,
+                          taken > 1 ? "over" : format_text("%.0f%%", 100 * taken).text);
     if (budgets && gauge->budget)
         terminal_putf(y, x, STYLE_FAINT, " budget %s", format_size_short(gauge->budget).text);
 }

@@ -28,8 +28,7 @@ static void put_heap(struct emitter *out, const Wire__Heap *heap)
     emitter_number(out, "budget", heap->budget, heap->budget);
 }
 
-/* When a figure was read: at the scanner's latest sample, unless the daemon gives an earlier time.
- */
+/* A figure was read at the scanner's latest sample, unless the daemon gives an earlier time. */
 static void put_sampled(struct emitter *out, int64_t earlier, const Wire__Snapshot *snapshot,
                         bool is_sampled)
 {

@@ -63,8 +63,7 @@ struct gpu *gpus_add(struct ledger *ledger, uint32_t id, const struct gpu_info *
 struct gpu *gpus_obtain(struct ledger *ledger, const struct gpu_info *info, struct quota *quota,
                         const char **lacking);
 
-/* Takes in what the scanner says that the GPU is. A layer's description of the same device stays.
- */
+/* Takes in what the scanner says the GPU is. A layer's description of the same device stays. */
 void gpu_set_identity(struct ledger *ledger, struct gpu *gpu, const struct gpu_info *info);
 
 void gpu_set_totals(struct ledger *ledger, struct gpu *gpu, struct gpu_totals totals);

@@ -16,8 +16,7 @@ void remainder_measure(struct ledger *ledger, struct process_gpu *process_gpu,
 void remainder_absorb(struct ledger *ledger, struct process_gpu *process_gpu, uint8_t place,
                       uint64_t bytes);
 
-/* Shrinks each overlap and move, as far as the layer's memory or the dma-bufs in it have since
- * gone. */
+/* Shrinks each overlap and move, as far as the layer's memory or its dma-bufs have since gone. */
 void remainders_rebalance(struct ledger *ledger);
 
 /* Decides how much of all the unidentified memory counts in `used`, and in whose pss. */

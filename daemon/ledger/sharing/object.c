@@ -11,8 +11,7 @@ struct object {
     bool is_buffer;
 };
 
-/* A layer knows best which GPU memory is on, then the handle that made it, then one that imports
- * it. */
+/* A layer knows best which GPU it is on, then the handle that made it, then one that imports it. */
 static uint32_t member_authority(const struct member *member)
 {
     return !member->sampled ? 3 : member->gpu->info.unplaced ? 0 : member->foreign ? 1 : 2;
