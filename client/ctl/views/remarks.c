@@ -45,7 +45,7 @@ static void add_spill(struct remarks *remarks, const Wire__Snapshot *snapshot)
     for (size_t i = 0; i < snapshot->n_gpus; i++)
         spilled += gpu_memory_spilled(snapshot->gpus[i]);
     if (spilled)
-        add(remarks, true, "SPILL: %s did not fit in VRAM, and lies in slower host memory.",
+        add(remarks, true, "SPILL: %s that was meant for VRAM lies in slower host memory.",
             format_size(spilled).text);
 }
 

@@ -211,8 +211,7 @@ static void process_gpu_spike(const struct ledger *ledger, struct process_gpu *p
 {
     meter_raise(&process_gpu->rss, height);
     meter_raise(&process_gpu->gpu->used, height);
-    recent_range_widen(&process_gpu->without_file, ledger->now,
-                       max_u64(height, process_gpu->without_file.value));
+    recent_range_raise(&process_gpu->without_file, ledger->now, height);
 }
 
 static void charge_heap_spike(const struct ledger *ledger, struct process *process,
@@ -225,8 +224,7 @@ static void charge_heap_spike(const struct ledger *ledger, struct process *proce
 
     struct gpu *gpu = device->process_gpu->gpu;
     process_gpu_spike(ledger, device->process_gpu, spike->size);
-    struct recent_range *asked = &device->process_gpu->asked[gpu_place(gpu, index)];
-    recent_range_widen(asked, ledger->now, max_u64(spike->size, asked->value));
+    recent_range_raise(&device->process_gpu->asked[gpu_place(gpu, index)], ledger->now, spike->size);
     meter_raise(&gpu->heaps[index], spike->size);
     meter_raise(&process->placed[gpu_place(gpu, index)], spike->size);
     for (size_t i = 0; i < PROCESS_SETS_MAX; i++) {

@@ -18,14 +18,14 @@ struct range {
 };
 
 struct recent_range {
-    uint64_t value;
+    uint64_t value, set_at;
     uint64_t span;    /* the latest one with a change */
     uint64_t highest; /* ever */
     struct range spans[RECENT_RANGE_SPANS];
 };
 
-/* The figure has been at `value`, but is as it was. A time out of order counts as the latest. */
-static inline void recent_range_widen(struct recent_range *recent, uint64_t time, uint64_t value)
+/* Returns the span for a change at that time. A time out of order counts as the latest. */
+static inline struct range *recent_range_advance(struct recent_range *recent, uint64_t time)
 {
     const uint64_t span = time >> RECENT_RANGE_SPAN_BITS;
 
@@ -33,17 +33,28 @@ static inline void recent_range_widen(struct recent_range *recent, uint64_t time
         recent->spans[(span - i) % RECENT_RANGE_SPANS] =
             (struct range){recent->value, recent->value};
     recent->span = max_u64(recent->span, span);
-
-    struct range *latest = &recent->spans[recent->span % RECENT_RANGE_SPANS];
-    latest->low = min_u64(latest->low, value);
-    latest->high = max_u64(latest->high, value);
-    recent->highest = max_u64(recent->highest, value);
+    return &recent->spans[recent->span % RECENT_RANGE_SPANS];
 }
 
+/* The figure has been as high as that, but is as it was. */
+static inline void recent_range_raise(struct recent_range *recent, uint64_t time, uint64_t height)
+{
+    struct range *latest = recent_range_advance(recent, time);
+
+    latest->high = max_u64(latest->high, height);
+    recent->highest = max_u64(recent->highest, height);
+}
+
+/* A value that is replaced in the same instant, as when an object is charged anew, is no low. */
 static inline void recent_range_set(struct recent_range *recent, uint64_t time, uint64_t value)
 {
-    recent_range_widen(recent, time, value);
+    struct range *latest = recent_range_advance(recent, time);
+
+    if (time != recent->set_at)
+        latest->low = min_u64(latest->low, recent->value);
+    recent_range_raise(recent, time, value);
     recent->value = value;
+    recent->set_at = time;
 }
 
 static inline bool recent_range_changed_since(const struct recent_range *recent, uint64_t time)

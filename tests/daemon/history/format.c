@@ -58,6 +58,12 @@ static void what_an_older_version_did_not_store_is_unknown(void **state)
     const Wire__Failure *failure = rig_failures()->failures[0];
     assert_true(!failure->heap_class && !failure->heap_used && !failure->budget &&
                 !failure->unused);
+    assert_int_equal(rig_snapshot(4)->scanned, WIRE__SCANNED__SCANNED_NO);
+    rig_close();
+
+    open_version(2);
+    assert_true(!rig_history()->runs[0]->spilled_peak && !rig_snapshot(4)->gpus[0]->spilled);
+    assert_null(rig_snapshot(4)->processes[0]->usage->spilled);
     assert_true(!failure->by_class && !failure->holders[0]->rss && !failure->holders[0]->other);
     assert_string_equal(
         rig_sql(
@@ -114,7 +120,7 @@ static void views_give_utc_times_and_whole_values(void **state)
     assert_string_equal(rig_sql("SELECT started, ended, peak FROM run_history WHERE name = 'game'"),
                         "2024-10-04 00:00:02.000|2024-10-04 00:00:06.500|900");
     assert_string_equal(rig_sql("SELECT * FROM usage_history WHERE gpu IS NULL LIMIT 1"),
-                        "2024-10-04 00:00:00.000|||700|700");
+                        "2024-10-04 00:00:00.000|||700|700|||");
     assert_string_equal(rig_sql("SELECT rss, peak, pss FROM process_history WHERE pid = 10"),
                         "100|900|100 0|100|0");
     assert_string_equal(rig_sql("SELECT name, size, holders FROM failure_history"),

@@ -49,6 +49,22 @@ uint64_t model_group_used(const struct model *model, const struct process_set *g
     return sum;
 }
 
+enum place model_place(const struct model_object *object)
+{
+    return object->spilled ? PLACE_SPILLED : object->heap ? PLACE_HOST : PLACE_DEVICE;
+}
+
+uint64_t model_placed(const struct model *model, const struct process *process, uint32_t gpu,
+                      enum place place)
+{
+    uint64_t sum = 0;
+
+    for_each_object (object, model)
+        if (object->gpu == gpu && model_place(object) == place)
+            sum += model_held(model, process, object, true);
+    return sum;
+}
+
 struct sums model_figures(const struct model *model, const struct process *process)
 {
     struct sums sum = {0};

@@ -16,6 +16,7 @@ struct model_object {
     int8_t heap;
     uint64_t id;
     uint64_t files[2];
+    bool spilled; /* it is of heap 0, but the kernel has moved it to the host */
 };
 
 struct model_reference {
@@ -39,5 +40,11 @@ uint64_t model_used(const struct model *model, int32_t gpu, int32_t heap);
 
 /* What the members of `group` hold between them, as far as their layers see. */
 uint64_t model_group_used(const struct model *model, const struct process_set *group);
+
+enum place model_place(const struct model_object *object);
+
+/* What a process holds on that GPU that lies in that place, and in no other. */
+uint64_t model_placed(const struct model *model, const struct process *process, uint32_t gpu,
+                      enum place place);
 
 struct sums model_figures(const struct model *model, const struct process *process);

@@ -66,6 +66,7 @@ struct change change_device(uint32_t number, uint8_t gpu, uint64_t id_space)
     change.device_info->gpu.uuid[0] = gpu;
     change.device_info->gpu.located = true;
     change.device_info->gpu.heap_count = RIG_HEAPS;
+    change.device_info->gpu.heaps[0].device_local = true;
     change.device_info->traits.id_space = id_space;
     return change;
 }

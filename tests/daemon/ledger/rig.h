@@ -21,7 +21,7 @@
 
 enum {
     RIG_USERS = 3,
-    RIG_HEAPS = 2,
+    RIG_HEAPS = 2, /* the first is device-local */
     RIG_GPUS_MAX = 4,
     RIG_BUFFERS_MAX = 256,
     TRUSTED_IDS = 1, /* an id space */

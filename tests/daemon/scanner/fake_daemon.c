@@ -88,6 +88,7 @@ static void take_scan(const Wire__Scan *scan)
     if (scan->last) {
         assert_null(continued);
         heard.samples++;
+        heard.status = scan->status ?: heard.status;
         snprintf(heard.nvml_fault, sizeof(heard.nvml_fault), "%s", scan->nvml_fault);
     }
 }
@@ -198,7 +199,7 @@ static const char *figure_text(const char *name, uint64_t bytes)
 
 static const char *place_text(Wire__Place place)
 {
-    return (const char *[]){"", " device", " host"}[place];
+    return (const char *[]){"", " device", " host", " spilled"}[place];
 }
 
 const Wire__ScannedProcess *fake_daemon_process_message(uint32_t pid)
@@ -217,10 +218,10 @@ const char *fake_daemon_process(uint32_t pid)
     for (size_t i = 0; i < entry->first->n_usages; i++) {
         const Wire__ScannedUsage *usage = entry->first->usages[i];
         text = harness_format(
-            "%s; gpu%u%s%s%s%s%s", text, usage->gpu, figure_text("device", usage->device),
-            figure_text("host", usage->host), figure_text("elsewhere", usage->elsewhere),
+            "%s; gpu%u%s%s%s%s%s%s%s", text, usage->gpu, figure_text("device", usage->device),
+            figure_text("host", usage->host), figure_text("spilled", usage->spilled), figure_text("elsewhere", usage->elsewhere),
             figure_text("unidentified", usage->unidentified),
-            place_text(usage->unidentified_place));
+            place_text(usage->unidentified_place), usage->read_at ? " late" : "");
     }
     for (size_t i = 0; i < min_u64(entry->buffer_count, BUFFERS_SHOWN); i++) {
         const Wire__ScannedBuffer *buffer = entry->first->buffers[i];

@@ -20,6 +20,7 @@ extern struct heard {
     unsigned samples;
     unsigned processes; /* how often one was told of */
     char nvml_fault[256];
+    const Wire__ScanStatus *status;
 } heard;
 
 /* A report_sink, for a scanner inside the test. */
@@ -40,7 +41,7 @@ void fake_daemon_sample(void);
 
 /*
  * As in "gpu1 device=8M host=4K; buffer 71 6M gpu1 device imported; incomplete", or "" for a
- * process that holds nothing. Only its first eight buffers are shown, and then "N more".
+ * process that holds nothing. Only its first eight buffers are shown, and then "N more". A usage from an earlier sample ends in "late".
  */
 const char *fake_daemon_process(uint32_t pid);
 

@@ -5,6 +5,7 @@
 
 #include <errno.h>
 #include <linux/bpf.h>
+#include <sys/ioctl.h>
 #include <sys/ptrace.h>
 #include <sys/socket.h>
 #include <sys/syscall.h>
@@ -12,8 +13,14 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+/* Runs a program to which NVIDIA's driver seems to be loaded. */
+#define WITH_NVIDIA                                                                                \
+    "unshare", "--mount", "sh", "-c", "mount -t tmpfs none /sys/module && mkdir /sys/module/nvidia && exec \"$@\"", "sh"
+
 static void nvml_shows(pid_t pid, unsigned mib, const char *more)
 {
+    if (process_run(WITH_NVIDIA, "true")->status != 0)
+        harness_unavailable("the right to make a mount namespace");
     setenv("LD_LIBRARY_PATH", BUILD_DIR "/tests/nvml", 1);
     setenv("TEST_NVML", harness_path("nvml"), 1);
     harness_write(harness_path("nvml.new"),
@@ -31,6 +38,7 @@ static void bad_options_are_refused_with_the_cause(void **state)
         {"--socket", "", "is not a path or @NAME"},
         {"--no-bpf", "--socket", "no value follows '--socket'"},
         {"--bpf\x1b", "", "unknown option '--bpf\\x1b'"},
+        {"--capture=a", "--replay=b", "not both"},
         {"now", "", "unexpected argument 'now'"},
     };
     for (size_t i = 0; i < ARRAY_SIZE(cases); i++) {
@@ -43,7 +51,7 @@ static void bad_options_are_refused_with_the_cause(void **state)
 static void it_waits_for_the_daemon_and_tells_a_new_one_everything(void **state)
 {
     nvml_shows(getpid(), 64, "");
-    struct process *scanner = process_start(SCANNER, "--no-bpf", "--interval", "50ms");
+    struct process *scanner = process_start(WITH_NVIDIA, SCANNER, "--no-bpf", "--interval", "50ms");
     process_await(scanner, "cannot connect to");
     fake_daemon_listen();
     for (int round = 0; round < 2; round++) {
@@ -67,7 +75,7 @@ static void it_samples_when_it_is_told_to(void **state)
 
     nvml_shows(getpid(), 64, "");
     fake_daemon_listen();
-    process_start(SCANNER, "--interval", "1h");
+    process_start(WITH_NVIDIA, SCANNER, "--interval", "1h");
     fake_daemon_accept();
     hear_until(strstr(fake_daemon_process(getpid()), "device=64M"));
 
@@ -87,7 +95,7 @@ static void a_late_answer_from_nvml_is_sent_when_it_comes(void **state)
 {
     nvml_shows(getpid(), 64, "hang nvmlInit\n");
     fake_daemon_listen();
-    process_start(SCANNER, "--interval", "1h");
+    process_start(WITH_NVIDIA, SCANNER, "--interval", "1h");
     fake_daemon_accept();
     assert_process(getpid(), "");
     nvml_shows(getpid(), 64, "");
@@ -100,7 +108,7 @@ static void it_keeps_two_capabilities_and_nvml_gets_none(void **state)
         harness_unavailable("root");
     nvml_shows(getpid(), 64, "");
     fake_daemon_listen();
-    const pid_t pid = process_start(SCANNER)->pid;
+    const pid_t pid = process_start(WITH_NVIDIA, SCANNER)->pid;
     fake_daemon_accept();
     hear_until(fake_daemon_process(getpid())[0]);
     assert_true(heard.hello->scanner->all_users);
@@ -147,6 +155,7 @@ static void the_sandbox_refuses_tracing_networks_and_programs(void **state)
                            IS_REFUSED(process_vm_writev(getpid(), &byte, 1, &byte, 1, 0)) &&
                            IS_REFUSED(syscall(SYS_pidfd_getfd, -1, 0, 0)) &&
                            IS_REFUSED(syscall(SYS_bpf, BPF_MAP_LOOKUP_ELEM, NULL, 0)) &&
+                           IS_REFUSED(ioctl(-1, _IO('d', 0))) &&
                            IS_REFUSED(socket(AF_INET, SOCK_STREAM, 0)) &&
                            IS_REFUSED(socket(AF_NETLINK, SOCK_RAW, 0)) &&
                            IS_REFUSED(execl("/bin/false", "false", NULL)) &&

@@ -3,6 +3,7 @@
 
 #include <fcntl.h>
 #include <sys/stat.h>
+#include <sys/sysmacros.h>
 #include <unistd.h>
 
 #define MIB (UINT64_C(1) << 20)
@@ -140,7 +141,8 @@ static void a_gpu_shows_once_it_has_totals_or_a_user(void **state)
 
     machine_set_gpu(0, "mem_info_vram_used", "error\n");
     machine_sample();
-    assert_string_equal(fake_daemon_gpu(1), "amdgpu 0000:01:00.0 card0 renderD128");
+    assert_contains(fake_daemon_gpu(1), "used=1M");
+    assert_int_not_equal(fake_daemon_gpu_message(1)->read_at, 0);
 }
 
 static void a_sleeping_gpus_last_figures_stand(void **state)
@@ -155,12 +157,62 @@ static void a_sleeping_gpus_last_figures_stand(void **state)
     machine_end_process(PID_B);
     machine_sample_as((struct sample_options){WALK_ALL, .is_urgent = true});
     assert_contains(fake_daemon_gpu(1), "asleep");
-    assert_process(PID_A, "gpu1 device=8M");
+    assert_process(PID_A, "gpu1 device=8M late");
     assert_process(PID_B, "");
 
     machine_set_gpu(0, "power/runtime_status", "active\n");
     machine_sample();
     assert_process(PID_A, "gpu1 device=9M");
+}
+
+static void a_driver_that_does_not_wake_is_read_while_it_sleeps(void **state)
+{
+    start_two_programs("panfrost");
+    machine_set_gpu(0, "power/runtime_status", "suspended\n");
+    for (unsigned mib = 8; mib <= 9; mib++) {
+        machine_open_drm(PID_A, 3, 0, vram_keys(1, mib, 0));
+        machine_sample();
+        assert_process(PID_A, harness_format("gpu1 device=%uM", mib));
+    }
+}
+
+static void a_client_that_cannot_be_read_yet_has_an_unknown_size(void **state)
+{
+    start_two_programs("xe");
+    machine_set_gpu(0, "power/runtime_status", "suspended\n");
+    machine_open_drm(PID_A, 3, 0, vram_keys(1, 8, 0));
+    machine_sample();
+    assert_process(PID_A, "gpu1; incomplete");
+
+    machine_set_gpu(0, "power/runtime_status", "active\n");
+    machine_sample();
+    assert_process(PID_A, "gpu1 device=8M");
+}
+
+static void another_device_in_the_same_slot_is_read_anew(void **state)
+{
+    start_two_programs("nouveau");
+    machine_open_drm(PID_A, 3, 0, vram_keys(1, 8, 0));
+    machine_sample();
+    const uint64_t model = fake_daemon_gpu_message(1)->model;
+
+    machine_add_gpu(0, "xe");
+    machine_sample();
+    assert_string_equal(fake_daemon_gpu_message(1)->driver, "xe");
+    assert_int_not_equal(fake_daemon_gpu_message(1)->model, model);
+}
+
+static void a_device_file_is_known_by_its_number_and_not_its_name(void **state)
+{
+    start_two_programs("amdxdna");
+    const char *folder = harness_path("sys/devices/pci0000:00/0000:01:00.0");
+    machine_write("", "sys/class/accel/accel3/dev");
+    assert_int_equal(symlink(folder, harness_path("sys/class/accel/accel3/device")), 0);
+    assert_int_equal(mknod(harness_path("npu"), S_IFCHR, makedev(ACCEL_MAJOR, 3)), 0);
+    assert_status(process_run("rm", "-r", harness_path("sys/class/drm")), 0);
+    machine_open(PID_A, 3, harness_path("npu"), vram_keys(1, 8, 0));
+    machine_sample();
+    assert_process(PID_A, "gpu1 device=8M");
 }
 
 static void a_gpu_that_can_sleep_is_given_the_time_to(void **state)
@@ -173,7 +225,7 @@ static void a_gpu_that_can_sleep_is_given_the_time_to(void **state)
     machine_sample();
     machine_open_drm(PID_A, 3, 0, vram_keys(1, 9, 0));
     machine_sample();
-    assert_process(PID_A, "gpu1 device=8M");
+    assert_process(PID_A, "gpu1 device=8M late");
 
     machine_sample_as((struct sample_options){.is_urgent = true});
     assert_process(PID_A, "gpu1 device=9M");
@@ -310,6 +362,29 @@ static void a_process_that_is_stuck_holds_up_no_other(void **state)
         (machine_sample(), !strcmp(fake_daemon_process_message(PID_A)->command, "older --again")));
 }
 
+static void an_fdinfo_that_is_stuck_keeps_its_figures_and_holds_up_no_other(void **state)
+{
+    const char *path = harness_path(harness_format("proc/%u/fdinfo/3", PID_A));
+
+    start_two_programs("amdgpu");
+    machine_open_drm(PID_A, 3, 0, vram_keys(1, 8, 0));
+    machine_sample();
+
+    assert_int_equal(unlink(path), 0);
+    assert_int_equal(mkfifo(path, 0600), 0);
+    const int fifo = open(path, O_RDWR | O_CLOEXEC);
+    machine_open_drm(PID_B, 3, 0, vram_keys(2, 2, 0));
+    wait_until((machine_sample(), heard.status->n_stuck == 1));
+    assert_int_equal(heard.status->stuck[0]->pid, PID_A);
+    assert_process(PID_A, "gpu1 device=8M late");
+    assert_process(PID_B, "gpu1 device=2M");
+
+    machine_open_drm(PID_A, 3, 0, vram_keys(1, 9, 0));
+    close(fifo);
+    wait_until((machine_sample(), !strcmp(fake_daemon_process(PID_A), "gpu1 device=9M")));
+    assert_int_equal(heard.status->n_stuck, 0);
+}
+
 /* BPF lists a process once for each thread if its first thread has ended. */
 static void a_process_that_is_listed_twice_claims_a_client_once(void **state)
 {
@@ -334,6 +409,10 @@ int main(void)
         MACHINE_TEST(only_changes_are_sent),
         MACHINE_TEST(a_gpu_shows_once_it_has_totals_or_a_user),
         MACHINE_TEST(a_sleeping_gpus_last_figures_stand),
+        MACHINE_TEST(a_driver_that_does_not_wake_is_read_while_it_sleeps),
+        MACHINE_TEST(a_client_that_cannot_be_read_yet_has_an_unknown_size),
+        MACHINE_TEST(another_device_in_the_same_slot_is_read_anew),
+        MACHINE_TEST(a_device_file_is_known_by_its_number_and_not_its_name),
         MACHINE_TEST(a_gpu_that_can_sleep_is_given_the_time_to),
         MACHINE_TEST(descriptors_and_pids_may_be_used_again),
         MACHINE_TEST(what_changes_in_the_middle_of_a_reading_is_left_out),
@@ -343,6 +422,7 @@ int main(void)
         MACHINE_TEST(busy_processes_are_searched_in_turn_and_new_ones_at_once),
         MACHINE_TEST(without_privilege_other_users_are_left_out),
         MACHINE_TEST(a_process_that_is_stuck_holds_up_no_other),
+        MACHINE_TEST(an_fdinfo_that_is_stuck_keeps_its_figures_and_holds_up_no_other),
         MACHINE_TEST(a_process_that_is_listed_twice_claims_a_client_once),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -94,7 +94,7 @@ static void a_gpu_shows_its_budgets_its_samples_and_its_own_figure(void **state)
     fake_scanner_send();
 
     open_top("", "");
-    see("VRAM +\\[\\|+:+ +\\] +\\*1.0G/9.0G.*heap 0[^\n]*budget 6.0G.*"
+    see("VRAM +\\[\\|+:+ +\\] +\\*3.0G/8.0G.*heap 0[^\n]*budget 6.0G.*"
         "reports \\*3.0 GiB, 2.0 GiB in no process.*encoder +\\*1.0G +\\*1.0G.*\\* Sampled");
     fake_scanner_stop();
     see("1 process.*Only Vulkan is counted");

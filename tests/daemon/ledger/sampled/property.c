@@ -1,6 +1,7 @@
 /*
- * Random lives of processes that use Vulkan and other interfaces at once, with a kernel that is
- * sampled early, late and in the middle of their allocations. VKMEM_TEST_SEED=N runs one seed.
+ * Random lives of processes that use Vulkan and other interfaces at once, with a kernel that moves
+ * their memory out of VRAM and back, and is sampled early, late and in the middle of their
+ * allocations. VKMEM_TEST_SEED=N runs one seed.
  */
 #include "tests/daemon/ledger/model.h"
 
@@ -10,6 +11,7 @@ enum {
     PLAYERS = 4,
     WITHOUT_LAYER = PLAYERS - 1, /* that player uses no Vulkan */
     GPUS = 2,
+    TELLS_SPILLS = 0, /* that GPU's driver does; the other's tells only where memory lies */
     STEPS_MAX = 6,
     STEP_MS_MAX = 200,
 };
@@ -19,6 +21,7 @@ enum arrival {
     IN_TURN,
     LATE,
     EARLY,
+    SLOW_SOURCE, /* in turn, but with private figures that were read for an earlier sample */
     ARRIVALS,
 };
 
@@ -38,6 +41,7 @@ static struct game {
     size_t held_count;
     uint64_t unheard[PLAYERS]; /* bytes whose free was held back */
     size_t meetings;
+    size_t proven_spills;
 } game;
 
 static uint32_t pick(size_t count)
@@ -67,6 +71,11 @@ static void apply(struct process *process, struct change change)
         check("a process's pss", figures.pss, 0, figures.rss);
         check("a process's other", figures.other, 0, figures.rss);
         sum += figures.pss;
+
+        const struct meter *placed = game.processes[i]->placed;
+        check("a process's device_local", placed[PLACE_DEVICE].value, 0, figures.rss);
+        check("its host", placed[PLACE_HOST].value, 0, figures.rss - placed[PLACE_DEVICE].value);
+        check("its spilled", placed[PLACE_SPILLED].value, 0, placed[PLACE_HOST].value);
     }
     check_equal("the sum of pss", sum, rig.ledger->used.value);
 }
@@ -145,6 +154,18 @@ static void steps(bool hidden)
         step(hidden);
 }
 
+static void move_memory(void)
+{
+    for (size_t i = 0; i < game.model.object_count; i++)
+        if (game.model.objects[i].heap == 0 && pick(4) == 0)
+            game.model.objects[i].spilled ^= true;
+}
+
+static enum place kernels_place(const struct model_object *object)
+{
+    return object->spilled && object->gpu != TELLS_SPILLS ? PLACE_HOST : model_place(object);
+}
+
 /* What the kernel holds for a process at this instant. */
 static struct change read_kernel(const struct process *process, uint64_t began)
 {
@@ -153,20 +174,35 @@ static struct change read_kernel(const struct process *process, uint64_t began)
 
     for (uint32_t gpu = 0; gpu < GPUS; gpu++)
         usages[gpu] = sample_add_usage(&change, gpu);
+    usages[TELLS_SPILLS]->tells_spilled = true;
     for (uint64_t inode = 0; inode <= game.inodes; inode++) {
         for (size_t i = 0; i < game.model.reference_count; i++) {
             const struct model_object *object = game.model.references[i].object;
             if (game.model.references[i].process != process || object->files[0] != inode)
                 continue;
             if (inode) {
-                sample_add_buffer(&change, object->gpu, inode, object->size);
+                sample_add_buffer(&change, object->gpu, inode, object->size)->place =
+ kernels_place(object);
                 break;
             }
-            usages[object->gpu]->private_bytes[object->heap ? PLACE_HOST : PLACE_DEVICE] +=
-                object->size;
+            usages[object->gpu]->private_bytes[kernels_place(object)] += object->size;
         }
     }
     return change;
+}
+
+/* The newer sample, with the usages of the older one, which is freed. */
+static struct change with_old_usages(struct change newer, struct change older)
+{
+    const struct sample *from = older.detail;
+    struct sample *to = newer.detail;
+
+    for (uint32_t gpu = 0; gpu < GPUS; gpu++) {
+        to->usages[gpu] = from->usages[gpu];
+        to->usages[gpu].began = from->began;
+    }
+    free(older.detail);
+    return newer;
 }
 
 /* Each process is read at another instant, while with `busy` the layers' programs carry on. */
@@ -180,6 +216,11 @@ static void scan(bool busy, enum arrival arrival)
         if (busy)
             steps(false);
         samples[i] = read_kernel(game.processes[i], began);
+    }
+    if (arrival == SLOW_SOURCE) {
+        steps(false);
+        for (size_t i = 0; i < PLAYERS; i++)
+            samples[i] = with_old_usages(read_kernel(game.processes[i], rig.now), samples[i]);
     }
     const uint64_t ended = ++rig.now;
     if (arrival == LATE)
@@ -213,11 +254,39 @@ static void check_against_model(void)
     }
 }
 
+static void check_places(const struct process *process)
+{
+    process_for_each_gpu (process_gpu, process) {
+        const uint32_t gpu = process_gpu->gpu == rig_gpu(0) ? 0 : 1;
+        const uint64_t *got = process_gpu->placed;
+        const uint64_t spilled = model_placed(&game.model, process, gpu, PLACE_SPILLED);
+
+        check_equal("device_local", got[PLACE_DEVICE],
+                    model_placed(&game.model, process, gpu, PLACE_DEVICE));
+        check_equal("host", got[PLACE_HOST],
+                    model_placed(&game.model, process, gpu, PLACE_HOST) + spilled);
+        check("spilled", got[PLACE_SPILLED], gpu == TELLS_SPILLS ? spilled : 0, spilled);
+        game.proven_spills += gpu != TELLS_SPILLS && got[PLACE_SPILLED];
+    }
+}
+
+static uint64_t all_spilled(void)
+{
+    uint64_t sum = 0;
+
+    for (size_t i = 0; i < game.model.object_count; i++)
+        if (game.model.objects[i].spilled && model_is_alive(&game.model, &game.model.objects[i]))
+            sum += game.model.objects[i].size;
+    return sum;
+}
+
 static void settle_and_check(void)
 {
     rig.now += NS_PER_S;
     scan(false, IN_TURN);
     check_against_model();
+    for (size_t i = 0; i < PLAYERS; i++)
+        check_places(game.processes[i]);
 }
 
 static void play_round(void)
@@ -226,6 +295,8 @@ static void play_round(void)
 
     steps(true);
     steps(true);
+    if (game.seed % 3)
+        move_memory();
     settle_and_check();
 
     /* From here on only Vulkan's memory changes, so the model knows every peak. */
@@ -233,8 +304,10 @@ static void play_round(void)
     peak_reader_open(&reader, rig.ledger);
     peak_reader_read(&reader, &rig.ledger->used);
     game.peak = rig.ledger->used.value;
+    const uint64_t spilled = all_spilled();
     for (size_t i = 0; i < PLAYERS; i++) {
         peak_reader_read(&reader, &game.processes[i]->rss);
+        peak_reader_read(&reader, &game.processes[i]->placed[PLACE_SPILLED]);
         game.peaks[i] = game.processes[i]->rss.value;
         game.unheard[i] = 0;
     }
@@ -244,17 +317,20 @@ static void play_round(void)
     steps(false);
     settle_and_check();
 
-    /* A sample that overtakes the layers may see an allocation before it hears of a free. */
+    /* A sample that overtakes the layers may see changes that the ledger has yet to hear of. */
     if (arrival != EARLY)
         check("the system's peak", rig.ledger->used.high, 0, game.peak);
-    for (size_t i = 0; i < PLAYERS; i++)
+    for (size_t i = 0; i < PLAYERS; i++) {
         check("a process's peak", game.processes[i]->rss.high, 0, game.peaks[i] + game.unheard[i]);
+        if (arrival != EARLY)
+            check("its largest spill", game.processes[i]->placed[PLACE_SPILLED].high, 0, spilled);
+    }
     check_equal("a gate's figure", game.group.used.value,
                 model_group_used(&game.model, &game.group));
     check_equal("a gate's peak", game.group.used.high, game.group_peak);
 }
 
-static size_t play(uint64_t seed)
+static void play(uint64_t seed)
 {
     game = (struct game){.seed = seed, .random = {2, seed, seed >> 16}};
     for (size_t i = 0; i < PLAYERS; i++) {
@@ -272,20 +348,23 @@ static size_t play(uint64_t seed)
             game.model.references[i] = game.model.references[--game.model.reference_count];
     check_against_model();
     check_equal("what is left at the end", rig_teardown(NULL), 0);
-    return game.meetings;
 }
 
 static void both_sources_end_in_the_models_figures_with_no_false_peak(void **state)
 {
     const char *only = getenv("VKMEM_TEST_SEED");
-    size_t meetings = 0;
+    size_t meetings = 0, proven_spills = 0;
 
     if (only) {
         play(strtoull(only, NULL, 10));
         return;
     }
-    for (uint64_t seed = 0; seed < SEEDS; seed++)
-        meetings += play(seed);
+    for (uint64_t seed = 0; seed < SEEDS; seed++) {
+        play(seed);
+        meetings += game.meetings;
+        proven_spills += game.proven_spills;
+    }
+    assert_true(proven_spills > SEEDS);
     assert_true(meetings > 5 * SEEDS);
 }
 

@@ -17,6 +17,12 @@ static struct change sample_with(uint64_t private, uint64_t unidentified)
     return change;
 }
 
+static struct sample_usage *first_usage(struct change change)
+{
+    const struct sample *sample = change.detail;
+    return sample->usages;
+}
+
 static void scan(struct process *process, struct change sample)
 {
     rig_apply(process, sample);
@@ -164,16 +170,54 @@ static void internal_memory_gives_way_to_the_same_dma_buf(void **state)
     assert_int_equal(rig.ledger->used.high, 8 * MIB);
 }
 
-static void sleeping_gpus_figures_stand(void **state)
+static void figures_of_a_late_source_stand(void **state)
 {
     struct process *a = rig_start(0, LOCAL_IDS);
     const uint64_t memory = allocate(a, .size = 16 * MIB);
 
     scan(a, sample_with(19 * MIB, 0));
-    a->gpus->gpu->kernel.asleep = true;
+    const uint64_t read_at = rig.now;
     rig_apply(a, change_gone(memory));
-    scan(a, sample_with(19 * MIB, 0));
+    rig.now += 10 * NS_PER_S;
+    struct change repeated = sample_with(19 * MIB, 0);
+    first_usage(repeated)->began = read_at;
+    scan(a, repeated);
     assert_int_equal(figures_of(a).rss, 3 * MIB);
+    assert_int_equal(process_late_since(a), read_at);
+}
+
+static void scan_places(struct process *process, uint64_t device, uint64_t host)
+{
+    struct change sample = sample_with(device, 0);
+
+    first_usage(sample)->private_bytes[PLACE_HOST] = host;
+    scan(process, sample);
+}
+
+static void memory_without_pages_has_not_spilled(void **state)
+{
+    struct process *a = rig_start(0, LOCAL_IDS);
+
+    allocate(a, .size = 40 * MIB);
+    scan_places(a, 10 * MIB, 20 * MIB);
+    assert_int_equal(figures_of(a).rss, 40 * MIB);
+    assert_int_equal(a->placed[PLACE_DEVICE].value, 10 * MIB);
+    assert_int_equal(a->placed[PLACE_SPILLED].value, 20 * MIB);
+}
+
+static void spill_ends_with_its_memory_or_the_scanner(void **state)
+{
+    struct process *a = rig_start(0, LOCAL_IDS);
+    const uint64_t large = allocate(a, .size = 30 * MIB);
+
+    allocate(a, .size = 10 * MIB);
+    scan_places(a, 15 * MIB, 25 * MIB);
+    assert_int_equal(a->placed[PLACE_SPILLED].value, 25 * MIB);
+    rig_apply(a, change_gone(large));
+    assert_int_equal(a->placed[PLACE_SPILLED].value, 10 * MIB);
+    rig_apply(NULL, (struct change){.kind = CHANGE_SCANNER_GONE, .time = ++rig.now});
+    assert_int_equal(a->placed[PLACE_DEVICE].value, 10 * MIB);
+    assert_int_equal(process_gpu_figures(a->gpus).of[FIGURE_SPILLED], FIGURE_UNKNOWN);
 }
 
 static uint32_t gpu_number(struct gpu_info info)
@@ -226,7 +270,8 @@ static struct process *start_with_device_heap(uint32_t heap)
     struct process *process = rig_process(0);
     struct change device = change_device(0, 0, LOCAL_IDS);
 
-    device.device_info->gpu.heaps[heap].device_local = true;
+    for (uint32_t i = 0; i < RIG_HEAPS; i++)
+        device.device_info->gpu.heaps[i].device_local = i == heap;
     device.device_info->gpu.heaps[heap].size = 1000 * MIB + heap;
     rig_apply(process, device);
     return process;
@@ -257,7 +302,9 @@ int main(void)
         RIG_TEST(swapchain_image_meets_the_compositor_at_its_measured_size),
         RIG_TEST(image_that_changes_after_it_has_given_way_counts_as_it_then_is),
         RIG_TEST(internal_memory_gives_way_to_the_same_dma_buf),
-        RIG_TEST(sleeping_gpus_figures_stand),
+        RIG_TEST(figures_of_a_late_source_stand),
+        RIG_TEST(memory_without_pages_has_not_spilled),
+        RIG_TEST(spill_ends_with_its_memory_or_the_scanner),
         RIG_TEST(gpus_join_by_address_then_node_then_uuid),
         RIG_TEST(gpu_stored_by_uuid_keeps_its_number_though_the_scanner_comes_first),
         RIG_TEST(old_layer_and_kernel_are_not_added),

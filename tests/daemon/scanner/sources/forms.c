@@ -9,7 +9,7 @@
 #define CLIENT(driver) START "drm-driver:\t" driver "\ndrm-client-id:\t17\n"
 #define PDEV "drm-pdev:\t0000:03:00.0\n"
 
-/* The figures are for nowhere known, the device, and the host. */
+/* The figures are for nowhere known, the device, the host, and what has spilled. */
 static const struct form {
     const char *title;
     const char *text;
@@ -39,7 +39,7 @@ static const struct form {
      "drm-total-vram:\t20 MiB\ndrm-shared-vram:\t8 MiB\ndrm-resident-vram:\t16 MiB\n"
      "drm-total-gds:\t256\ndrm-shared-gds:\t0\ndrm-total-oa:\t4\ndrm-total-doorbell:\t8 KiB\n"
      "drm-memory-vram:\t16384 KiB\ndrm-memory-gtt: \t6144 KiB\ndrm-memory-cpu: \t0 KiB\n",
-     {0, 20 * M, 2 * M},
+     {0, 16 * M, 2 * M, 4 * M},
      {0, 8 * M, 0},
      true},
     {"i915 on a card",
@@ -48,7 +48,7 @@ static const struct form {
      "drm-resident-system0:\t1 MiB\ndrm-total-local0:\t64 MiB\ndrm-shared-local0:\t16 MiB\n"
      "drm-total-stolen-local0:\t1 MiB\ndrm-shared-stolen-local0:\t0\n"
      "drm-total-stolen-system0:\t4 KiB\ndrm-engine-render:\t9 ns\ndrm-engine-capacity-video:\t2\n",
-     {0, 65 * M, 1040 * K},
+     {0, 65 * M, 1028 * K},
      {0, 16 * M, 0},
      true},
     {"i915 before it told of memory", CLIENT("i915") PDEV "drm-engine-render:\t9 ns\n"},
@@ -64,7 +64,7 @@ static const struct form {
      CLIENT("msm") "drm-engine-gpu:\t5 ns\ndrm-cycles-gpu:\t7\ndrm-maxfreq-gpu:\t800000000 Hz\n"
                    "drm-total-memory:\t30 MiB\ndrm-shared-memory:\t8 MiB\ndrm-active-memory:\t0\n"
                    "drm-resident-memory:\t29 MiB\ndrm-purgeable-memory:\t1 MiB\n",
-     {0, 0, 30 * M},
+     {0, 0, 29 * M},
      {0, 0, 8 * M},
      true},
     {"panfrost",
@@ -76,7 +76,7 @@ static const struct form {
     {"panthor",
      CLIENT("panthor") "panthor-resident-memory:\t10396 KiB\ndrm-total-memory:\t16480 KiB\n"
                        "drm-shared-memory:\t0\n",
-     {0, 0, 16480 * K},
+     {0, 0, (16480 + 10396) * K},
      {0},
      true},
     {"v3d",

@@ -54,8 +54,46 @@ static void bytes_that_nvml_does_not_know_are_no_figure(void **state)
 {
     start(GPU_2 A_HOLDS_64M "graphics 5000001 -1\ncompute 5000002 -1\ncompute 5000003 -1\n");
     sample_until(process_is(PID_A, "gpu2 device=64M"));
-    assert_process(PID_B, "");
-    assert_process(PID_C, "gpu1 device=8M; incomplete");
+    assert_process(PID_B, "gpu2; incomplete");
+    assert_process(PID_C, "gpu1 device=8M; gpu2; incomplete");
+}
+
+static void reserved_memory_is_not_in_use(void **state)
+{
+    start(GPU_2 "reserved - 104857600\n");
+    sample_until(strstr(fake_daemon_gpu(2), "used=0M size=8192M"));
+    assert_int_equal(fake_daemon_gpu_message(2)->reserved, 100 << 20);
+}
+
+static void a_card_that_refuses_is_counted_from_its_instances(void **state)
+{
+    start(GPU_2 "instance 1 70254592 1073741824\n" A_HOLDS_64M
+                "instance 5 4194304 2147483648\ncompute 5000001 1048576\ncompute 5000002 2097152\n");
+    sample_until(process_is(PID_A, "gpu2 device=65M"));
+    assert_process(PID_B, "gpu2 device=2M");
+    assert_contains(fake_daemon_gpu(2), "used=71M size=3072M");
+    assert_string_equal(heard.nvml_fault, "");
+}
+
+static void a_gpu_with_no_memory_of_its_own_is_one_pool(void **state)
+{
+    start(GPU_2 A_HOLDS_64M "fail GetMemoryInfo 3\n");
+    sample_until(process_is(PID_A, "gpu2 host=64M"));
+    assert_true(fake_daemon_gpu_message(2)->unified);
+}
+
+static void the_library_is_left_alone_without_its_driver(void **state)
+{
+    start(GPU_2 A_HOLDS_64M);
+    machine_add_gpu(1, "nouveau");
+    assert_status(process_run("rm", "-r", harness_path("sys/bus/pci/drivers/nvidia")), 0);
+    machine_sample();
+    assert_int_equal(sampler.nvml.helper, 0);
+    assert_string_equal(heard.nvml_fault, "");
+
+    /* As on a Jetson, whose GPU is no PCI device. */
+    machine_write("", "sys/module/nvgpu/version");
+    sample_until(strstr(fake_daemon_process(PID_A), "device=64M"));
 }
 
 static void nvml_and_drm_are_not_added(void **state)
@@ -89,7 +127,7 @@ static void a_failure_is_named_and_stops_nothing_else(void **state)
     }
 }
 
-static void a_hang_takes_nvmls_figures_and_no_others(void **state)
+static void a_hang_keeps_nvmls_figures_and_holds_up_no_others(void **state)
 {
     start(GPU_2 A_HOLDS_64M);
     sample_until(process_is(PID_A, "gpu2 device=64M"));
@@ -99,11 +137,18 @@ static void a_hang_takes_nvmls_figures_and_no_others(void **state)
     machine_sample();
     assert_process(PID_C, "gpu1 device=9M");
 
-    sampler.nvml.asked_at -= 5 * NS_PER_S;
+    /* A busy driver takes some seconds, and that is no fault. */
+    sampler.nvml.silent_since -= 5 * NS_PER_S;
+    machine_sample();
+    assert_string_equal(heard.nvml_fault, "");
+    assert_process(PID_A, "gpu2 device=64M late");
+
+    sampler.nvml.silent_since -= 5 * NS_PER_S;
     machine_sample();
     assert_string_equal(heard.nvml_fault, "NVML does not answer");
-    assert_process(PID_A, "");
-    assert_lacks(fake_daemon_gpu(2), "used=");
+    assert_int_equal(heard.status->n_stuck, 1);
+    assert_process(PID_A, "gpu2 device=64M late");
+    assert_contains(fake_daemon_gpu(2), "used=100M");
 
     /* In the end the helper is replaced. */
     const pid_t hung = sampler.nvml.helper;
@@ -129,7 +174,7 @@ static void a_sleeping_gpu_is_not_asked(void **state)
     harness_write(harness_path("nvml.log"), "");
     script(GPU_2 "gpu 3 0 1048576\ncompute 5000002 1048576\n");
     sample_until(process_is(PID_B, "gpu3 device=1M"));
-    assert_process(PID_A, "gpu2 device=64M");
+    assert_process(PID_A, "gpu2 device=64M late");
     assert_lacks(harness_read(harness_path("nvml.log")), " 2\n");
 }
 
@@ -140,7 +185,7 @@ static void nvml_does_not_keep_a_laptops_gpu_open(void **state)
     machine_set_gpu(1, "power/runtime_suspended_time", "90000\n");
     sample_until(process_is(PID_A, "gpu2 device=64M"));
     sample_until(sampler.nvml.helper == 0);
-    assert_process(PID_A, "gpu2 device=64M");
+    assert_process(PID_A, "gpu2 device=64M late");
     const char *counts = lines_with(harness_read(harness_path("nvml.log")), "GetCount");
     assert_string_equal(strchr(counts, '\n'), "\n");
 }
@@ -158,10 +203,10 @@ static void nor_before_that_gpu_has_first_slept(void **state)
                   "proc/driver/nvidia/gpus/0000:02:00.0/power");
     sampler.census.gpus.items[1]->asked_at = 0;
     sample_until(sampler.nvml.helper == 0);
-    assert_process(PID_A, "gpu2 device=64M");
+    assert_process(PID_A, "gpu2 device=64M late");
 }
 
-static void old_figures_do_not_stand_because_another_gpu_sleeps(void **state)
+static void figures_show_their_age_while_another_gpu_sleeps(void **state)
 {
     start(GPU_2 A_HOLDS_64M "gpu 3 0 1048576\n");
     machine_add_gpu(2, "nvidia");
@@ -170,8 +215,8 @@ static void old_figures_do_not_stand_because_another_gpu_sleeps(void **state)
     sample_until(strstr(fake_daemon_process(PID_A), "device=64M"));
 
     machine_set_gpu(2, "power/runtime_status", "suspended\n");
-    sample_until(process_is(PID_A, ""));
-    assert_contains(heard.nvml_fault, "sleeps");
+    sample_until(strstr(heard.nvml_fault, "sleeps"));
+    assert_process(PID_A, "gpu2 device=64M late");
 }
 
 int main(void)
@@ -179,13 +224,17 @@ int main(void)
     const struct CMUnitTest tests[] = {
         MACHINE_TEST(a_process_in_two_lists_counts_once),
         MACHINE_TEST(bytes_that_nvml_does_not_know_are_no_figure),
+        MACHINE_TEST(reserved_memory_is_not_in_use),
+        MACHINE_TEST(a_card_that_refuses_is_counted_from_its_instances),
+        MACHINE_TEST(a_gpu_with_no_memory_of_its_own_is_one_pool),
+        MACHINE_TEST(the_library_is_left_alone_without_its_driver),
         MACHINE_TEST(nvml_and_drm_are_not_added),
         MACHINE_TEST(a_failure_is_named_and_stops_nothing_else),
-        MACHINE_TEST(a_hang_takes_nvmls_figures_and_no_others),
+        MACHINE_TEST(a_hang_keeps_nvmls_figures_and_holds_up_no_others),
         MACHINE_TEST(a_sleeping_gpu_is_not_asked),
         MACHINE_TEST(nvml_does_not_keep_a_laptops_gpu_open),
         MACHINE_TEST(nor_before_that_gpu_has_first_slept),
-        MACHINE_TEST(old_figures_do_not_stand_because_another_gpu_sleeps),
+        MACHINE_TEST(figures_show_their_age_while_another_gpu_sleeps),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -3,7 +3,9 @@
  * named by TEST_NVML, and adds its pid and the call to that file's ".log". The lines are:
  *
  *     gpu BUS USED TOTAL                 a GPU at 0000:BUS:00.0; with BUS 0 it has no address
- *     compute|graphics|mps PID BYTES     a process on the GPU above
+ *     instance ID USED TOTAL             a MIG instance of it; the GPU itself then refuses
+ *     reserved - BYTES                   the GPU above has the newer call for memory, with that
+ *     compute|graphics|mps PID BYTES     a process on the GPU or instance above
  *     fail CALL ERROR                    for the calls whose names hold CALL
  *     hang CALL                          likewise, until the line is gone
  *     crash CALL                         likewise
@@ -29,12 +31,26 @@ typedef struct {
 } nvmlMemory_t;
 
 typedef struct {
+    unsigned version;
+    unsigned long long total, reserved, free, used;
+} nvmlMemory_v2_t;
+
+enum {
+    ERROR_INVALID_ARGUMENT = 2,
+    ERROR_NOT_SUPPORTED = 3,
+    ERROR_NO_PERMISSION = 4,
+    ERROR_NOT_FOUND = 6,
+    ERROR_INSUFFICIENT_SIZE = 7,
+    ERROR_ARGUMENT_VERSION_MISMATCH = 25,
+};
+
+typedef struct {
     unsigned pid;
     unsigned long long usedGpuMemory;
     unsigned gpuInstanceId, computeInstanceId;
 } nvmlProcessInfo_t;
 
-/* A handle is the address of a GPU's own line. */
+/* A handle is the address of a GPU's or an instance's own line. */
 static struct line {
     char verb[16], word[64];
     unsigned long long numbers[2];
@@ -87,6 +103,15 @@ static unsigned word_as_number(const struct line *gpu)
     return (unsigned)strtoul(gpu->word, NULL, 10);
 }
 
+/* The line with that verb and index among a GPU's; or NULL. An instance has none. */
+static struct line *find_below(struct line *gpu, const char *verb, unsigned index)
+{
+    for (struct line *line = gpu + 1; line < end && strcmp(line->verb, "gpu") != 0; line++)
+        if (strcmp(gpu->verb, "gpu") == 0 && strcmp(line->verb, verb) == 0 && index-- == 0)
+            return line;
+    return NULL;
+}
+
 int nvmlInit_v2(void)
 {
     return begin(__func__, NULL);
@@ -111,7 +136,7 @@ int nvmlDeviceGetHandleByIndex_v2(unsigned index, struct line **gpu)
     for (*gpu = lines; *gpu < end; ++*gpu)
         if (strcmp((*gpu)->verb, "gpu") == 0 && index-- == 0)
             return begin(__func__, *gpu);
-    return 2;
+    return ERROR_INVALID_ARGUMENT;
 }
 
 int nvmlDeviceGetName(struct line *gpu, char *name, unsigned size)
@@ -131,28 +156,74 @@ int nvmlDeviceGetPciInfo_v3(struct line *gpu, nvmlPciInfo_t *info)
     *info = (nvmlPciInfo_t){.bus = word_as_number(gpu)};
     snprintf(info->busIdLegacy, sizeof(info->busIdLegacy), "0000:%02X:00.0", info->bus & 0xff);
     snprintf(info->busId, sizeof(info->busId), "00000000:%02X:00.0", info->bus);
-    return info->bus ? begin(__func__, gpu) : 3;
+    return info->bus ? begin(__func__, gpu) : ERROR_NOT_SUPPORTED;
 }
 
 int nvmlDeviceGetMemoryInfo(struct line *gpu, nvmlMemory_t *memory)
 {
     *memory = (nvmlMemory_t){gpu->numbers[1], gpu->numbers[1] - gpu->numbers[0], gpu->numbers[0]};
+    return find_below(gpu, "instance", 0) ? ERROR_NO_PERMISSION : begin(__func__, gpu);
+}
+
+int nvmlDeviceGetMemoryInfo_v2(struct line *gpu, nvmlMemory_v2_t *memory)
+{
+    const struct line *reserved = find_below(gpu, "reserved", 0);
+
+    if (memory->version != (sizeof(*memory) | 2U << 24))
+        return ERROR_ARGUMENT_VERSION_MISMATCH;
+    if (!reserved)
+        return ERROR_NOT_SUPPORTED;
+    memory->total = gpu->numbers[1];
+    memory->reserved = reserved->numbers[0];
+    memory->used = gpu->numbers[0] - memory->reserved;
+    memory->free = gpu->numbers[1] - gpu->numbers[0];
     return begin(__func__, gpu);
 }
 
-static int list(const char *call, const char *verb, const struct line *gpu, unsigned *count,
+int nvmlDeviceGetMigMode(struct line *gpu, unsigned *current, unsigned *pending)
+{
+    *current = *pending = find_below(gpu, "instance", 0) != NULL;
+    return 0;
+}
+
+int nvmlDeviceGetMaxMigDeviceCount(struct line *gpu, unsigned *count)
+{
+    *count = 7;
+    return 0;
+}
+
+int nvmlDeviceGetMigDeviceHandleByIndex(struct line *gpu, unsigned index, struct line **instance)
+{
+    *instance = find_below(gpu, "instance", index);
+    return *instance ? 0 : ERROR_NOT_FOUND;
+}
+
+int nvmlDeviceGetGpuInstanceId(struct line *instance, unsigned *id)
+{
+    *id = word_as_number(instance);
+    return 0;
+}
+
+static bool is_heading(const struct line *line)
+{
+    return strcmp(line->verb, "gpu") == 0 || strcmp(line->verb, "instance") == 0;
+}
+
+static int list(const char *call, const char *verb, struct line *gpu, unsigned *count,
                 nvmlProcessInfo_t *infos)
 {
     const unsigned room = *count;
     const int error = begin(call, gpu);
 
     *count = 0;
+    if (find_below(gpu, "instance", 0))
+        return ERROR_NO_PERMISSION;
     // NOLINTNEXTLINE(clang-analyzer-core.NonNullParamChecker): begin() alone may get no GPU
-    for (const struct line *line = gpu + 1; line < end && strcmp(line->verb, "gpu") != 0; line++)
+    for (const struct line *line = gpu + 1; line < end && !is_heading(line); line++)
         if (strcmp(line->verb, verb) == 0 && ++*count <= room)
             infos[*count - 1] =
                 (nvmlProcessInfo_t){word_as_number(line), line->numbers[0], ~0U, ~0U};
-    return error ? error : *count > room ? 7 : 0;
+    return error ? error : *count > room ? ERROR_INSUFFICIENT_SIZE : 0;
 }
 
 int nvmlDeviceGetComputeRunningProcesses_v3(struct line *gpu, unsigned *count,

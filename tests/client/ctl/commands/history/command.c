@@ -25,7 +25,7 @@ static void history_shows_the_runs_and_a_chart(void **state)
     assert_contains(process_output(ctl), "renderer");
     assert_contains(process_output(ctl), " live ");
     assert_contains(process_output(ctl), "GPU memory in use: peak 48");
-    assert_contains(process_output(ctl), "└─");
+    assert_contains(process_output(ctl), "└╌");
     assert_string_equal(process_errors(ctl), "");
 }
 

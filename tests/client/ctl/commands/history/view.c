@@ -73,6 +73,25 @@ static void a_gap_of_a_second_shows_in_a_chart_of_a_month(void **state)
     assert_contains(chart, "███\n      │ ");
 }
 
+static void time_without_a_scanner_breaks_the_axis(void **state)
+{
+    Wire__Sample *samples[] = {SAMPLE(0, 2, 2)};
+    Wire__Gap *times[] = {&(Wire__Gap){.since = AT(100), .until = AT(150)}};
+    const Wire__History history = {.since = AT(0),
+                                   .until = AT(200),
+                                   .step = 1,
+                                   .n_samples = 1,
+                                   .samples = samples,
+                                   .n_unscanned = 1,
+                                   .unscanned = times};
+
+    FILE *out = capture();
+    assert_true(chart_print(out, &history, "Use", 27, false));
+    const char *chart = captured(out);
+    assert_contains(chart, "0 +----------~~~~~-----\n");
+    assert_contains(chart, "~ only Vulkan counted");
+}
+
 static void nothing_is_drawn_without_samples(void **state)
 {
     FILE *out = capture();
@@ -106,7 +125,7 @@ static void names_stay_text_in_a_spreadsheet(void **state)
         const char *cell = cases[i][1];
         assert_string_equal(
             strchr(captured(out), '\n') + 1,
-            harness_format("7,0,%s,2027-01-15T08:00:00Z,,5,0,0,0,0,false,%s,%s,%s,,,,,,,\n", cell,
+            harness_format("7,0,%s,2027-01-15T08:00:00Z,,5,0,0,0,0,false,%s,%s,%s,,,,,,,,\n", cell,
                            cell, cell, cell));
     }
 }
@@ -132,6 +151,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         HARNESS_TEST(the_chart_shows_levels_spikes_and_gaps),
         HARNESS_TEST(a_gap_of_a_second_shows_in_a_chart_of_a_month),
+        HARNESS_TEST(time_without_a_scanner_breaks_the_axis),
         HARNESS_TEST(nothing_is_drawn_without_samples),
         HARNESS_TEST(names_stay_text_in_a_spreadsheet),
         HARNESS_TEST(a_gap_is_an_empty_row_among_the_samples),
