@@ -94,9 +94,8 @@ static struct drm_fdinfo client_place_handles(const struct client *client)
     return room;
 }
 
-static void tally_add_handles(struct tally *tally, struct client *client)
+static void tally_add_handles(struct tally *tally, const struct client *client)
 {
-    buffers_settle(&client->handles);
     client_place_handles(client);
     for (size_t i = 0; i < client->handles.count; i++)
         buffers_add(&tally->buffers, &client->handles.items[i]);

@@ -224,7 +224,8 @@ static void charge_heap_spike(const struct ledger *ledger, struct process *proce
 
     struct gpu *gpu = device->process_gpu->gpu;
     process_gpu_spike(ledger, device->process_gpu, spike->size);
-    recent_range_raise(&device->process_gpu->asked[gpu_place(gpu, index)], ledger->now, spike->size);
+    recent_range_raise(&device->process_gpu->asked[gpu_place(gpu, index)], ledger->now,
+                       spike->size);
     meter_raise(&gpu->heaps[index], spike->size);
     meter_raise(&process->placed[gpu_place(gpu, index)], spike->size);
     for (size_t i = 0; i < PROCESS_SETS_MAX; i++) {

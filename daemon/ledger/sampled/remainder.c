@@ -102,6 +102,15 @@ static void remainder_follow_kernel(struct remainder *remainder,
     /* A kernel that tells of spills has the last word on them. */
     const bool is_spill = !process_gpu->usage.tells_spilled && !process_gpu->gpu->info.unified;
 
+    /* Memory of no known heap, such as the driver's own, lies wherever there is room. */
+    uint64_t unplaced =
+        min_u64(excess_u64(layer_range(process_gpu, PLACE_UNKNOWN, began).low,
+                           remainder->overlap[PLACE_UNKNOWN] + kernel[PLACE_UNKNOWN]),
+                remainder_movable(remainder, process_gpu, PLACE_UNKNOWN));
+    for (size_t i = 0; i < ARRAY_SIZE(order); i++)
+        remainder_move(remainder, PLACE_UNKNOWN, order[i],
+                       take(&unplaced, take(&room[order[i]], unplaced)));
+
     uint64_t gone = min_u64(
         excess_u64(layer_range(process_gpu, PLACE_DEVICE, began).low,
                    remainder->overlap[PLACE_DEVICE] + kernel[PLACE_DEVICE] + kernel[PLACE_UNKNOWN]),
@@ -111,15 +120,6 @@ static void remainder_follow_kernel(struct remainder *remainder,
         remainder_move(remainder, PLACE_DEVICE, is_spill ? PLACE_SPILLED : order[i], bytes);
     }
     remainder_move(remainder, PLACE_DEVICE, PLACE_UNKNOWN, gone);
-
-    /* Memory of no known heap, such as the driver's own, lies wherever there is still room. */
-    uint64_t unplaced =
-        min_u64(excess_u64(layer_range(process_gpu, PLACE_UNKNOWN, began).low,
-                           remainder->overlap[PLACE_UNKNOWN] + kernel[PLACE_UNKNOWN]),
-                remainder_movable(remainder, process_gpu, PLACE_UNKNOWN));
-    for (size_t i = 0; i < ARRAY_SIZE(order); i++)
-        remainder_move(remainder, PLACE_UNKNOWN, order[i],
-                       take(&unplaced, take(&room[order[i]], unplaced)));
 }
 
 /* Each place gets what the kernel has there beyond the layer. The rest goes wherever it fits. */

@@ -155,7 +155,7 @@ static void sampled_replace_buffers(struct ledger *ledger, struct sampled *sampl
 /*
  * The driver exports a swapchain's images by itself, so the layer never learns their inodes. An
  * image is paired with the smallest fitting dma-buf that the process made, and that its layer does
- * not count already.
+ * not count already. It may be on a GPU that the process has no device on, such as the display's.
  */
 static void sampled_pair_image(struct ledger *ledger, const struct sampled *sampled,
                                struct record *image)
@@ -171,7 +171,7 @@ static void sampled_pair_image(struct ledger *ledger, const struct sampled *samp
         if (charge->process_gpu && charge->rss == size && size >= image->size &&
             size <= image->size + image->size / 2 + IMAGE_PADDING_MAX &&
             (charge->process_gpu == image->device->process_gpu ||
-             charge->process_gpu->gpu->info.unplaced) &&
+             !process_gpu_has_device(charge->process_gpu)) &&
             (!best || size <= best->dmabuf.record.size))
             best = buffer;
     }

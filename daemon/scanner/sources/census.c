@@ -152,6 +152,17 @@ void client_settle(struct client *client)
     /* Recent kernels leave out the key for what is resident, if none of a client's buffers is. */
     if (client->gpu->identity.tells_resident && !info->tells_resident && info->shows_host &&
         !info->shows_device)
-        *info = (struct drm_fdinfo){.tells_resident = true, .incomplete = info->incomplete};
+        *info = (struct drm_fdinfo){
+            .total[PLACE(HOST)] = info->internal,
+            .tells_resident = true,
+            .omits_imports = info->omits_imports,
+            .incomplete = info->incomplete,
+        };
+
+    buffers_settle(&client->handles);
+    for (size_t i = 0; info->omits_imports && info->tells_resident && i < client->handles.count;
+         i++)
+        if (client->handles.items[i].imported)
+            info->total[PLACE(HOST)] += client->handles.items[i].size;
     client->gpu->identity.sources |= client->has_table ? SOURCE(BPF) : 0;
 }

@@ -107,5 +107,5 @@ struct client_reading {
 void census_take_reading(struct census *census, struct client *client,
                          const struct client_reading *reading);
 
-/* Sets its `info`, once all clients have been read. */
+/* Sets its `info` and settles its handles, once all clients have been read. */
 void client_settle(struct client *client);

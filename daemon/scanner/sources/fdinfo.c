@@ -25,10 +25,14 @@ enum key {
     KEY_REQUESTED, /* what was asked for there, wherever it lies */
     KEY_EVICTED,   /* the part of that which lies elsewhere */
     KEY_INTERNAL,  /* further memory, which the driver made for the client */
+    KEY_REPEATED,  /* the part of the total that is in it twice */
     KEYS,
 };
 
-static const char *const key_prefixes[KEYS] = {
+/* amdxdna's key for its buffers that are cut out of a larger one. It names no region. */
+#define REPEATED_KEY "amdxdna_accel_driver-heap-alloc:"
+
+static const char *const key_prefixes[KEY_REPEATED] = {
     [KEY_RESIDENT] = "drm-resident-",     [KEY_MEMORY] = "drm-memory-",
     [KEY_TOTAL] = "drm-total-",           [KEY_SHARED] = "drm-shared-",
     [KEY_REQUESTED] = "amd-requested-",   [KEY_EVICTED] = "amd-evicted-",
@@ -153,7 +157,13 @@ static void region_take(struct region *region, enum key key, const char *value)
 
 static void parse_region_line(const char *line, struct regions *regions, struct drm_fdinfo *info)
 {
-    for (enum key key = 0; key < KEYS; key++) {
+    if (text_take(&line, REPEATED_KEY)) {
+        struct region *region = regions_find(regions, "memory", strlen("memory"));
+        if (region)
+            region_take(region, KEY_REPEATED, line);
+        return;
+    }
+    for (enum key key = 0; key < ARRAY_SIZE(key_prefixes); key++) {
         if (!text_take(&line, key_prefixes[key]))
             continue;
         const size_t length = strcspn(line, ":\n");
@@ -197,10 +207,18 @@ static void add_region(const struct region *region, const char *driver, struct d
         info->incomplete = true;
         return;
     }
-    info->total[place] += region->bytes[size] + region->bytes[KEY_INTERNAL];
+
+    uint64_t bytes = excess_u64(region->bytes[size], region->bytes[KEY_REPEATED]);
+    /* Recent kernels do not call the pages resident that a ROCm program has pinned. */
+    if (strcmp(region->name, "cpu") == 0) {
+        info->resident_in_cpu = bytes;
+        bytes = max_u64(bytes, region->bytes[KEY_TOTAL]);
+    }
+    info->total[place] += bytes + region->bytes[KEY_INTERNAL];
+    info->internal += region->bytes[KEY_INTERNAL];
     info->shared[place] += region->bytes[KEY_SHARED];
     info->tells_shared |= region->has[KEY_SHARED];
-    info->tells_resident |= size != KEY_TOTAL;
+    info->tells_resident |= size != KEY_TOTAL || region->has[KEY_REPEATED];
     info->shows_device |= place == PLACE(DEVICE);
     info->shows_host |= place == PLACE(HOST);
 
@@ -250,6 +268,7 @@ bool fdinfo_parse_drm(const char *text, struct drm_fdinfo *info)
     for (size_t i = 0; i < regions.count; i++)
         add_region(&regions.items[i], driver, info);
     settle_places(info);
+    info->omits_imports = strcmp(driver, "panfrost") == 0 || strcmp(driver, "intel_vpu") == 0;
     return driver[0];
 }
 

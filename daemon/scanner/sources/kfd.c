@@ -6,6 +6,7 @@
 
 #include <inttypes.h>
 #include <stdlib.h>
+#include <string.h>
 #include <sys/sysmacros.h>
 
 #define PROCESSES "/sys/class/kfd/kfd/proc"
@@ -146,9 +147,6 @@ static uint64_t info_remove(struct drm_fdinfo *info, Wire__Place place, uint64_t
     const uint64_t removed = min_u64(bytes, info->total[place]);
 
     info->total[place] -= removed;
-    /* Buffers that are mapped across the PCI bus pass for shared. */
-    if (info->shared[place] >= removed)
-        info->shared[place] -= removed;
     info->shared[place] = min_u64(info->shared[place], info->total[place]);
     return bytes - removed;
 }
@@ -157,24 +155,44 @@ static uint64_t info_remove(struct drm_fdinfo *info, Wire__Place place, uint64_t
  * The process has allocated `own` bytes on the client's node, and `others` on the rest. With 50 on
  * each of four cards, `others` is 150, and fdinfo may show:
  *
- *     VRAM 200            all is mapped here          150 are taken off
- *     VRAM 202            and the client draws too    150 are taken off
- *     VRAM 120            a part is mapped here       70 are taken off, unless the client has drawn
- *     VRAM 50, host 150   it is mapped across PCI     150 are taken off the host
+ *     VRAM 200           all is mapped here          150 are taken off
+ *     VRAM 202           and the client draws too    150 are taken off
+ *     VRAM 120           a part is mapped here       70 are taken off, unless the client has drawn
+ *     VRAM 50, cpu 150   it is mapped across PCI     150 are taken off the host
+ *
+ * If it has not drawn on a card, all beyond its own is taken off, since that also covers what it
+ * has imported from another process, for which KFD counts it.
  */
 static void client_remove_others(struct client *client, uint64_t own, uint64_t others)
 {
     struct drm_fdinfo *info = &client->info;
+    const bool is_card = !gpu_is_unified(client->gpu);
     const uint64_t beyond = excess_u64(client_vram(client), own);
-    const uint64_t mapped = beyond >= others ? others : info->has_drawn ? 0 : beyond;
+    const uint64_t mapped = info->has_drawn ? (beyond >= others ? others : 0)
+                            : is_card       ? beyond
+                                            : min_u64(beyond, others);
 
     uint64_t rest = info_remove(info, PLACE(DEVICE), mapped);
     rest = info_remove(info, PLACE(SPILLED), rest);
     info_remove(info, PLACE(HOST), rest);
-    if (!gpu_is_unified(client->gpu) && info->total[PLACE(HOST)] >= others - mapped)
-        info_remove(info, PLACE(HOST), others - mapped);
-    if (info->shared[PLACE(DEVICE)] >= own)
-        info->shared[PLACE(DEVICE)] -= own;
+    if (is_card && mapped < others && mapped + info->resident_in_cpu >= others)
+        info_remove(info, PLACE(HOST), min_u64(info->resident_in_cpu, others));
+}
+
+/* A buffer that is mapped on another card passes for shared, and managed memory is in no fdinfo. */
+static void client_take_own(struct client *client, uint64_t own, uint64_t others)
+{
+    struct drm_fdinfo *info = &client->info;
+
+    if (!info->has_drawn) {
+        memset(info->shared, 0, sizeof(info->shared));
+        info->tells_shared = false;
+    } else if (others) {
+        info->shared[PLACE(DEVICE)] = excess_u64(info->shared[PLACE(DEVICE)], own);
+        info->shared[PLACE(HOST)] = excess_u64(info->shared[PLACE(HOST)], others);
+    }
+    if (info->tells_spilled && !gpu_is_unified(client->gpu))
+        info->total[PLACE(DEVICE)] += excess_u64(own, client_vram(client));
 }
 
 void kfd_correct_clients(const struct kfd *kfd, const struct holder *holder)
@@ -188,6 +206,7 @@ void kfd_correct_clients(const struct kfd *kfd, const struct holder *holder)
         if (!client)
             continue;
         client_remove_others(client, use->bytes, all - use->bytes);
+        client_take_own(client, use->bytes, all - use->bytes);
 
         /* ROCm maps its host memory on every GPU too. That counts on the first. */
         const uint64_t host = gpu_is_unified(client->gpu)
