@@ -4,6 +4,7 @@
  *
  *   open PATH             opens a node; its descriptor has the label "device"
  *   create LABEL SIZE     makes a buffer
+ *   map LABEL SIZE        maps it, which gives it pages
  *   fill COUNT SIZE       makes many, and shares every other one as a dma-buf with no descriptor
  *   export LABEL [PATH]   makes a dma-buf, keeps its descriptor, hands it over; replies the inode
  *   import LABEL PATH     keeps a descriptor that is handed over, and imports it if a node is open
@@ -30,6 +31,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/ioctl.h>
+#include <sys/mman.h>
 #include <sys/prctl.h>
 #include <sys/resource.h>
 #include <sys/stat.h>
@@ -41,6 +43,11 @@ struct create_dumb {
     uint64_t size;
 };
 
+struct map_dumb {
+    uint32_t handle, padding;
+    uint64_t offset;
+};
+
 struct prime {
     uint32_t handle, flags;
     int32_t fd;
@@ -50,6 +57,7 @@ struct prime {
 #define HANDLE_TO_FD _IOWR('d', 0x2d, struct prime)
 #define FD_TO_HANDLE _IOWR('d', 0x2e, struct prime)
 #define CREATE_DUMB _IOWR('d', 0xb2, struct create_dumb)
+#define MAP_DUMB _IOWR('d', 0xb3, struct map_dumb)
 
 static struct object {
     char label[32];
@@ -85,6 +93,17 @@ static uint32_t make_buffer(int node, const char *size)
     struct create_dumb request = {.height = bytes / 4096, .width = 1024, .bits = 32};
     check(ioctl(node, CREATE_DUMB, &request), "create");
     return request.handle;
+}
+
+static void map_buffer(const struct object *object, const char *size)
+{
+    struct map_dumb request = {.handle = object->handle};
+    uint64_t bytes;
+
+    check(quantity_parse_size(size, &bytes), size);
+    check(ioctl(device->fd, MAP_DUMB, &request), "map");
+    if (mmap(NULL, bytes, PROT_READ, MAP_SHARED, device->fd, (off_t)request.offset) == MAP_FAILED)
+        err(1, "mmap");
 }
 
 static int make_dmabuf(int node, uint32_t handle)
@@ -202,6 +221,8 @@ static uint64_t carry_out(const char *verb, const char *first, const char *secon
         device->fd = check(open(first, O_RDWR), first);
     else if (strcmp(verb, "create") == 0)
         find(first)->handle = make_buffer(device->fd, second);
+    else if (strcmp(verb, "map") == 0)
+        map_buffer(find(first), second);
     else if (strcmp(verb, "fill") == 0)
         fill(strtol(first, NULL, 10), second);
     else if (strcmp(verb, "export") == 0)

@@ -19,6 +19,7 @@ int guest_setup(void **state)
 int guest_teardown(void **state)
 {
     harness_write(LABGPU_PARAMETERS "handleless_mib", "0");
+    harness_write(LABGPU_PARAMETERS "tells_resident", "0");
     harness_write("/sys/class/drm/card0/device/power/control", "on");
     return fake_daemon_teardown(state);
 }

@@ -40,7 +40,8 @@ static void buffers_are_found_as_the_kernel_lists_them(void **state)
     const char *frame = harness_format("buffer %" PRIu64 " 6M", pair.inode);
     expect_process(pair.a, "gpu%u host=8M; %s gpu%u host", card(0), frame, card(0));
     expect_process(pair.b, "gpu%u host=2M; %s gpu%u host", card(0), frame, card(0));
-    expect_process(other_gpu, "%s gpu%u host%s", frame, card(1), with_bpf ? " imported" : "");
+    expect_process(other_gpu, "gpu%u; %s gpu%u host%s", card(1), frame, card(1),
+                   with_bpf ? " imported" : "");
     const Wire__ScannedBuffer *buffer = fake_daemon_process_message(pair.b->pid)->buffers[0];
     assert_string_equal(buffer->exporter, "drm");
     assert_string_equal(buffer->name, "\x1b[2J\nsize:\t999\nino:\t7\xff");
@@ -119,7 +120,7 @@ static void a_sleeping_gpu_is_not_woken(void **state)
     harness_write(LABGPU_PARAMETERS "wakes", "0");
     fake_daemon_sample();
     fake_daemon_sample();
-    expect_process(gem, "gpu%u host=8M", card(0));
+    expect_process(gem, "gpu%u host=8M late", card(0));
     assert_string_equal(harness_read(LABGPU_PARAMETERS "wakes"), "0\n");
 
     /* As any other reader would. */
@@ -140,7 +141,8 @@ static void churn_gives_no_figure_that_never_was(void **state)
         const Wire__ScannedProcess *found = fake_daemon_process_message(churner->pid);
         for (size_t i = 0; found && i < found->n_usages; i++) {
             const Wire__ScannedUsage *usage = found->usages[i];
-            assert_in_range(usage->host + usage->elsewhere + usage->unidentified, MIB, 3 * MIB);
+            assert_in_range(usage->host + usage->elsewhere + usage->unidentified,
+                            found->n_buffers ? 0 : MIB, 3 * MIB);
         }
         for (size_t i = 0; found && i < found->n_buffers; i++)
             assert_int_equal(found->buffers[i]->size, 2 * MIB);

@@ -15,8 +15,6 @@
 
 #include <glob.h>
 
-#define SCANNER BUILD_DIR "/libexec/vkmem-scanner"
-
 #define PRELUDE                                                                                    \
     "def program($pid): [.processes[] | select(.name == \"process-\\($pid)\")][0];"                \
     "def has_mib($sizes): . as $it | all($sizes | to_entries[]; $it[.key] == .value * MiB);"
@@ -111,7 +109,7 @@ int main(void)
 {
     static glob_t found;
 
-    if (glob(SOURCE_DIR "/tests/machines/*.capture", 0, NULL, &found) != 0)
+    if (glob(MACHINE("*"), 0, NULL, &found) != 0)
         return EXIT_FAILURE;
 
     struct CMUnitTest tests[found.gl_pathc];

@@ -78,8 +78,10 @@ the_scanner_has_two_capabilities_and_no_network() {
 the_scanner_and_the_daemon_restart_apart() {
     systemctl stop vkmem-scanner
     top_shows '.scanner == null'
+    refused 'installed but stopped' vkmemctl doctor
     systemctl start vkmem-scanner
     top_shows '.scanner != null'
+    prints '^ok +scanner ' vkmemctl doctor
     systemctl restart vkmemd
     top_shows '.scanner != null'
 }

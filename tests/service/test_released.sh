@@ -1,10 +1,15 @@
 #!/bin/bash
-# Each part of this build against the other parts of version 1.0.0, which is built from git history.
+# test_released.sh BUILD VERSION
+# Each part of that build against the other parts of a release, which is built from git history.
 here=$(cd "$(dirname "$0")" && pwd)
 # shellcheck source=tests/service/support.sh
 . "$here/support.sh"
-release=124f08b44f56ba172e9f37202a4e2b862ee830d2
 new=$1
+version=$2
+case $version in
+1.0) release=124f08b44f56ba172e9f37202a4e2b862ee830d2 ;;
+1.1) release=7fe5e5079c45f4e3e95f78cd756c83b53c4ef018 ;;
+esac
 actor=$new/tests/actor
 hold='sleep 600000'
 
@@ -31,7 +36,7 @@ start_scene() {
     eventually grep -qF "$2/lib/libVkLayer_vkmem.so" "/proc/$viewer/maps"
 }
 
-# The commands of 1.0.0, by the vkmemctl of that build.
+# The commands that every release has, by the vkmemctl of that build.
 commands_are_right() {
     local ctl=$1/bin/vkmemctl
     eventually satisfies ".used == 8 * MiB and (.gpus | length) == 1 and
@@ -66,6 +71,9 @@ the_old_daemon_serves_both_layers_and_the_new_client() {
 }
 
 what_the_old_daemon_cannot_tell_is_unknown() {
+    satisfies "[.gpus[0].spilled, process($game).spilled] == [null, null]" \
+        "$new/bin/vkmemctl" top --json
+    [[ $version == 1.0 ]] || return 0
     satisfies ".scanner == null and .gpus[0].kernel_used == null and
         (process($game) | [.other, .device_local, .host, .unused, .command] | all(. == null))" \
         "$new/bin/vkmemctl" top --json
@@ -77,6 +85,21 @@ the_old_daemon_turns_the_scanner_away_unharmed() {
     start "$new/libexec/vkmem-scanner" --no-bpf
     eventually grep -q "closed the connection of pid $! " "$work/log"
     satisfies '.scanner == null and .used == 8 * MiB' "$new/bin/vkmemctl" top --json
+}
+
+the_old_daemon_takes_the_new_scanners_figures() {
+    start "$new/libexec/vkmem-scanner" --replay "$source/tests/machines/amdgpu-7.3-spill.capture"
+    eventually satisfies '[.processes[] | select(.source == "kernel") | .device_local, .host] ==
+        [1000 * MiB, 3300 * MiB]' "$old/bin/vkmemctl" top --json
+}
+
+the_new_daemon_takes_the_old_scanners_figures() {
+    printf 'gpu 171 0 8589934592\ncompute %d 67108864\n' $$ >"$work/nvml"
+    start env LD_LIBRARY_PATH="$new/tests/nvml" TEST_NVML="$work/nvml" \
+        "$old/libexec/vkmem-scanner" --no-bpf
+    eventually satisfies "process($$) | .device_local == 64 * MiB and .spilled == null" \
+        "$new/bin/vkmemctl" top --json
+    satisfies '.ok' "$new/bin/vkmemctl" doctor --json
 }
 
 # The runs, the highest total and the failures, by the vkmemctl of that build.
@@ -91,6 +114,9 @@ the_new_daemon_opens_the_old_ones_history() {
     before=$(past "$old")
     start_daemon "$new" old
     satisfies ". == $before" past "$new"
+    # Version 1.0 had no scanner, and 1.1 did not record whether one ran.
+    satisfies ".scanned == $([[ $version == 1.0 ]] && echo false || echo null)" \
+        "$new/bin/vkmemctl" top --json --at "$(jq --raw-output '.[-1][1]' <<<"$before")"
 }
 
 the_new_daemon_serves_both_layers_and_the_old_client() {
@@ -115,7 +141,8 @@ a_program_built_against_the_old_library_runs_on_the_new() {
     cc -o "$work/watcher" -I"$work/source/client/lib" \
         "$work/source/client/examples/low_memory_watcher.c" -L"$old/lib" -lvkmem
     diff <(nm -D --defined-only --format=just-symbols "$old/lib/libvkmem.so.1") \
-        <(nm -D --defined-only --format=just-symbols "$new/lib/libvkmem.so.1" | grep 'VKMEM_1\.0$')
+        <(nm -D --defined-only --format=just-symbols "$new/lib/libvkmem.so.1" |
+            grep "VKMEM_1\.[0-${version#1.}]$")
 
     start env LD_LIBRARY_PATH="$new/lib" "$work/watcher" 50
     eventually grep -qF "$new/lib/libvkmem.so" "/proc/$!/maps"
@@ -130,12 +157,20 @@ old=$work/old
 trap 'stop_jobs; rm -rf "$work"' EXIT
 export VKMEM_SOCKET=$work/socket VK_DRIVER_FILES=$new/tests/test_icd.json HOME=$work
 
+old_daemon_and_scanner=the_old_daemon_turns_the_scanner_away_unharmed
+new_daemon_and_scanner=()
+if [[ $version != 1.0 ]]; then
+    old_daemon_and_scanner=the_old_daemon_takes_the_new_scanners_figures
+    new_daemon_and_scanner=(the_new_daemon_takes_the_old_scanners_figures)
+fi
+
 run_tests \
     the_release_builds \
     the_old_daemon_serves_both_layers_and_the_new_client \
     what_the_old_daemon_cannot_tell_is_unknown \
-    the_old_daemon_turns_the_scanner_away_unharmed \
+    "$old_daemon_and_scanner" \
     the_new_daemon_opens_the_old_ones_history \
     the_new_daemon_serves_both_layers_and_the_old_client \
     every_field_of_the_old_json_is_in_the_new \
+    "${new_daemon_and_scanner[@]}" \
     a_program_built_against_the_old_library_runs_on_the_new

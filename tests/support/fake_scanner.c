@@ -118,6 +118,11 @@ Wire__ScannedProcess *fake_scanner_process(pid_t pid, const char *name)
     return process;
 }
 
+void fake_scanner_status(Wire__ScanStatus *status)
+{
+    scan_begin()->status = status;
+}
+
 Wire__ScannedUsage *fake_scanner_usage(uint32_t gpu)
 {
     Wire__ScannedProcess *process = scan->processes[scan->n_processes - 1];

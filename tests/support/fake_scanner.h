@@ -30,6 +30,9 @@ void fake_scanner_start_on(int fd, Wire__Scanner *greeting);
 Wire__ScannedGpu *fake_scanner_gpu(uint32_t number, const char *pci);
 Wire__ScannedProcess *fake_scanner_process(pid_t pid, const char *name);
 
+/* The next sample has this status, which must last until it is sent. */
+void fake_scanner_status(Wire__ScanStatus *status);
+
 /* These add to the latest process. A buffer's exporter is "drm". */
 Wire__ScannedUsage *fake_scanner_usage(uint32_t gpu);
 Wire__ScannedBuffer *fake_scanner_buffer(uint32_t gpu, uint64_t inode, uint64_t size);

@@ -43,8 +43,12 @@
 
 #define VKMEMD BUILD_DIR "/bin/vkmemd"
 #define VKMEMCTL BUILD_DIR "/bin/vkmemctl"
+#define SCANNER BUILD_DIR "/libexec/vkmem-scanner"
 #define LAYER BUILD_DIR "/lib/libVkLayer_vkmem.so"
 #define ACTOR BUILD_DIR "/tests/actor"
+
+/* The path of a capture in tests/machines. */
+#define MACHINE(name) SOURCE_DIR "/tests/machines/" name ".capture"
 
 /* Whether this is a build with ASan or TSan. */
 #define SANITIZED (sizeof(SANITIZER_RUNTIME) > 1)

@@ -119,12 +119,14 @@ static void the_scanners_figures_and_the_parts_of_rss_are_given(void **state)
 
     const struct vkmem_gpu *gpu = vkmem_snapshot_gpu(snapshot, 0);
     assert_string_equal(vkmem_gpu_pci(gpu), MIXED_PCI);
-    assert_int_equal(vkmem_gpu_device_local(gpu), 33 * MIB);
-    assert_int_equal(vkmem_gpu_host(gpu), 2 * MIB);
+    assert_int_equal(vkmem_gpu_device_local(gpu), 32 * MIB);
+    assert_int_equal(vkmem_gpu_host(gpu), 3 * MIB);
+    assert_int_equal(vkmem_gpu_spilled(gpu), MIB);
+    assert_int_equal(vkmem_gpu_kernel_reserved(gpu), 200 * MIB);
     assert_int_equal(vkmem_gpu_kernel_used(gpu), 100 * MIB);
     assert_int_equal(vkmem_gpu_kernel_size(gpu), 8192 * MIB);
-    assert_int_equal(vkmem_gpu_unaccounted(gpu), 67 * MIB);
-    assert_false(vkmem_gpu_asleep(gpu) || vkmem_gpu_unplaced(gpu));
+    assert_int_equal(vkmem_gpu_unaccounted(gpu), 68 * MIB);
+    assert_false(vkmem_gpu_asleep(gpu) || vkmem_gpu_unplaced(gpu) || vkmem_gpu_unified(gpu));
     assert_int_equal(vkmem_heap_budget(vkmem_gpu_heap(gpu, 0)), 6144 * MIB);
 
     const struct vkmem_process *game = find(snapshot, mixed.game->pid);
@@ -140,6 +142,11 @@ static void the_scanners_figures_and_the_parts_of_rss_are_given(void **state)
     assert_string_equal(vkmem_process_command(encoder), "./encoder --now");
     assert_int_equal(vkmem_process_other(encoder), 14 * MIB);
     assert_int_equal(vkmem_process_unused(encoder), -1);
+    assert_int_equal(vkmem_process_spilled(encoder), MIB);
+    assert_int_equal(vkmem_process_gpu_spilled(encoder, vkmem_gpu_id(gpu)), MIB);
+    assert_false(vkmem_process_spilled_is_lower_bound(encoder));
+    assert_true(vkmem_process_spilled_is_lower_bound(game));
+    assert_int_equal(vkmem_process_spilled(find(snapshot, mixed.compositor->pid)), -1);
     vkmem_snapshot_free(snapshot);
 }
 

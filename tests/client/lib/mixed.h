@@ -7,11 +7,13 @@
 #define MIXED_PCI "0000:03:00.0"
 
 /*
- * In MiB, on a GPU whose own figure is 100 of 8,192, and whose first heap has a budget of 6,144:
+ * In MiB, on a GPU whose own figure is 100 of 8,192 with 200 reserved, and whose first heap has a
+ * budget of 6,144:
  *
  *   game        Vulkan has a block of 16 with a buffer of 4 in it, and 2 on the host. The kernel
  *               counts 3 more on the device.
- *   encoder     No Vulkan. It has 8 to itself, and a dma-buf of 6 with inode 77, called "frame".
+ *   encoder     No Vulkan. It has 8 to itself, of which 1 has spilled, and a dma-buf of 6 with
+ *               inode 77, called "frame".
  *   compositor  No Vulkan. It holds that dma-buf too.
  */
 struct mixed {
@@ -46,12 +48,16 @@ static inline struct mixed mixed_start(void)
     gpu->has_totals = true;
     gpu->used = 100 * MIB;
     gpu->size = 8192 * MIB;
+    gpu->reserved = 200 * MIB;
     fake_scanner_process(mixed.game->pid, "game");
     Wire__ScannedUsage *usage = fake_scanner_usage(1);
     usage->device = 19 * MIB;
     usage->host = 2 * MIB;
     fake_scanner_process(mixed.encoder->pid, "encoder");
-    fake_scanner_usage(1)->device = 8 * MIB;
+    usage = fake_scanner_usage(1);
+    usage->device = 7 * MIB;
+    usage->host = usage->spilled = MIB;
+    usage->tells_spilled = true;
     mixed_add_frame();
     fake_scanner_process(mixed.compositor->pid, "compositor");
     mixed_add_frame();

@@ -7,7 +7,7 @@ foreach(part answers clock faults format parts thread maintenance)
 endforeach()
 
 # These run the real daemon and real programs.
-foreach(part crashes disk recording)
+foreach(part coverage crashes disk recording)
   vkmem_add_test(history_e2e_${part} e2e_${part}.c LIBRARIES history_rig vkmem LABEL e2e)
 endforeach()
 
@@ -15,6 +15,8 @@ add_library(stepped_clock MODULE stepped_clock.c)
 # The sanitizers' runtimes read the clock before they can serve instrumented code.
 target_compile_options(stepped_clock PRIVATE -fno-sanitize=all)
 target_link_options(stepped_clock PRIVATE -fno-sanitize=all)
-add_dependencies(history_e2e_recording stepped_clock)
-target_compile_definitions(history_e2e_recording
-                           PRIVATE STEPPED_CLOCK="$<TARGET_FILE:stepped_clock>")
+foreach(part coverage recording)
+  add_dependencies(history_e2e_${part} stepped_clock)
+  target_compile_definitions(history_e2e_${part}
+                             PRIVATE STEPPED_CLOCK="$<TARGET_FILE:stepped_clock>")
+endforeach()

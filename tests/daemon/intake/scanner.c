@@ -184,6 +184,22 @@ static void second_scanner_is_refused_and_the_first_stays(void **state)
     fake_layer_close(&first);
 }
 
+static void another_card_in_the_same_slot_gets_its_own_name(void **state)
+{
+    daemon_start();
+    fake_scanner_start();
+    for (uint64_t model = 1; model <= 2; model++) {
+        Wire__ScannedGpu *gpu = fake_scanner_gpu(1, CARD);
+        gpu->model = model;
+        gpu->name = harness_format("model %" PRIu64, model);
+        gpu->unified = model == 1;
+        fake_scanner_send();
+        expect("top", "[.gpus[] | .name, .unified] == [\"model %" PRIu64 "\", %s]", model,
+               model == 1 ? "true" : "false");
+    }
+    fake_scanner_stop();
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -192,6 +208,7 @@ int main(void)
         HARNESS_TEST(layer_joins_the_program_that_the_scanner_saw_first),
         HARNESS_TEST(layer_that_reconnects_after_the_scanner_makes_no_peak),
         HARNESS_TEST(process_that_has_gone_or_whose_pid_is_reused_is_left_out),
+        HARNESS_TEST(another_card_in_the_same_slot_gets_its_own_name),
         HARNESS_TEST(sample_from_another_user_is_refused),
         HARNESS_TEST(second_scanner_is_refused_and_the_first_stays),
     };

@@ -219,9 +219,10 @@ const char *fake_daemon_process(uint32_t pid)
         const Wire__ScannedUsage *usage = entry->first->usages[i];
         text = harness_format(
             "%s; gpu%u%s%s%s%s%s%s%s", text, usage->gpu, figure_text("device", usage->device),
-            figure_text("host", usage->host), figure_text("spilled", usage->spilled), figure_text("elsewhere", usage->elsewhere),
-            figure_text("unidentified", usage->unidentified),
-            place_text(usage->unidentified_place), usage->read_at ? " late" : "");
+            figure_text("host", usage->host), figure_text("spilled", usage->spilled),
+            figure_text("elsewhere", usage->elsewhere),
+            figure_text("unidentified", usage->unidentified), place_text(usage->unidentified_place),
+            usage->read_at ? " late" : "");
     }
     for (size_t i = 0; i < min_u64(entry->buffer_count, BUFFERS_SHOWN); i++) {
         const Wire__ScannedBuffer *buffer = entry->first->buffers[i];

@@ -7,8 +7,6 @@
 #include "message.pb-c.h"
 #include "tests/support/harness.h"
 
-#define SCANNER BUILD_DIR "/libexec/vkmem-scanner"
-
 #define FAKE_DAEMON_TEST(test)                                                                     \
     cmocka_unit_test_setup_teardown(test, harness_setup, fake_daemon_teardown)
 int fake_daemon_teardown(void **state);
@@ -41,7 +39,8 @@ void fake_daemon_sample(void);
 
 /*
  * As in "gpu1 device=8M host=4K; buffer 71 6M gpu1 device imported; incomplete", or "" for a
- * process that holds nothing. Only its first eight buffers are shown, and then "N more". A usage from an earlier sample ends in "late".
+ * process that holds nothing. Only its first eight buffers are shown, and then "N more". A usage
+ * from an earlier sample ends in "late".
  */
 const char *fake_daemon_process(uint32_t pid);
 

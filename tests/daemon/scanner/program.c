@@ -15,7 +15,8 @@
 
 /* Runs a program to which NVIDIA's driver seems to be loaded. */
 #define WITH_NVIDIA                                                                                \
-    "unshare", "--mount", "sh", "-c", "mount -t tmpfs none /sys/module && mkdir /sys/module/nvidia && exec \"$@\"", "sh"
+    "unshare", "--mount", "sh", "-c",                                                              \
+        "mount -t tmpfs none /sys/module && mkdir /sys/module/nvidia && exec \"$@\"", "sh"
 
 static void nvml_shows(pid_t pid, unsigned mib, const char *more)
 {
@@ -149,21 +150,47 @@ static void the_sandbox_refuses_tracing_networks_and_programs(void **state)
     if (child == 0) {
         bool reads_all_users;
         struct iovec byte = {&reads_all_users, 1};
-        const bool holds = sandbox_enter(&reads_all_users) == 0 &&
-                           IS_REFUSED(ptrace(PTRACE_TRACEME, 0, NULL, NULL)) &&
-                           IS_REFUSED(process_vm_readv(getpid(), &byte, 1, &byte, 1, 0)) &&
-                           IS_REFUSED(process_vm_writev(getpid(), &byte, 1, &byte, 1, 0)) &&
-                           IS_REFUSED(syscall(SYS_pidfd_getfd, -1, 0, 0)) &&
-                           IS_REFUSED(syscall(SYS_bpf, BPF_MAP_LOOKUP_ELEM, NULL, 0)) &&
-                           IS_REFUSED(ioctl(-1, _IO('d', 0))) &&
-                           IS_REFUSED(socket(AF_INET, SOCK_STREAM, 0)) &&
-                           IS_REFUSED(socket(AF_NETLINK, SOCK_RAW, 0)) &&
-                           IS_REFUSED(execl("/bin/false", "false", NULL)) &&
-                           socket(AF_UNIX, SOCK_STREAM, 0) >= 0;
+        const bool holds =
+            sandbox_enter(&reads_all_users) == 0 &&
+            IS_REFUSED(ptrace(PTRACE_TRACEME, 0, NULL, NULL)) &&
+            IS_REFUSED(process_vm_readv(getpid(), &byte, 1, &byte, 1, 0)) &&
+            IS_REFUSED(process_vm_writev(getpid(), &byte, 1, &byte, 1, 0)) &&
+            IS_REFUSED(syscall(SYS_pidfd_getfd, -1, 0, 0)) &&
+            IS_REFUSED(syscall(SYS_bpf, BPF_MAP_LOOKUP_ELEM, NULL, 0)) &&
+            IS_REFUSED(ioctl(-1, _IO('d', 0))) && IS_REFUSED(socket(AF_INET, SOCK_STREAM, 0)) &&
+            IS_REFUSED(socket(AF_NETLINK, SOCK_RAW, 0)) &&
+            IS_REFUSED(execl("/bin/false", "false", NULL)) && socket(AF_UNIX, SOCK_STREAM, 0) >= 0;
         _exit(!holds);
     }
     assert_int_equal(waitpid(child, &status, 0), child);
     assert_int_equal(status, 0);
+}
+
+static void a_capture_has_the_figures_but_no_name_or_serial_number(void **state)
+{
+    nvml_shows(getpid(), 64, "");
+
+    struct process *scanner = process_run(WITH_NVIDIA, SCANNER, "--capture", "-");
+    assert_status(scanner, 0);
+    assert_contains(process_output(scanner), harness_format("process %d 67108864 ", getpid()));
+    assert_lacks(process_output(scanner), program_invocation_short_name);
+    assert_lacks(process_output(scanner), "aabbccddee");
+}
+
+static void a_single_question_gets_a_fresh_sample(void **state)
+{
+    nvml_shows(getpid(), 64, "");
+    daemon_start();
+    process_start(WITH_NVIDIA, SCANNER, "--interval", "1h");
+    expect("top", ".used == 64 * MiB");
+
+    /* On a busy machine the sample can be late, and the answer must then say so. */
+    nvml_shows(getpid(), 300, "");
+    const double changed = (double)clock_ns(CLOCK_REALTIME) / NS_PER_S;
+    expect_now("top",
+               ".used == 300 * MiB or (.processes[0].sampled[:19] + \"Z\" | fromdate) <= %f "
+               "and now > %f + 1",
+               changed, changed);
 }
 
 int main(void)
@@ -173,6 +200,8 @@ int main(void)
         FAKE_DAEMON_TEST(it_waits_for_the_daemon_and_tells_a_new_one_everything),
         FAKE_DAEMON_TEST(it_samples_when_it_is_told_to),
         FAKE_DAEMON_TEST(a_late_answer_from_nvml_is_sent_when_it_comes),
+        FAKE_DAEMON_TEST(a_capture_has_the_figures_but_no_name_or_serial_number),
+        FAKE_DAEMON_TEST(a_single_question_gets_a_fresh_sample),
         FAKE_DAEMON_TEST(it_keeps_two_capabilities_and_nvml_gets_none),
         FAKE_DAEMON_TEST(without_privilege_it_says_what_it_covers),
         FAKE_DAEMON_TEST(the_sandbox_refuses_tracing_networks_and_programs),

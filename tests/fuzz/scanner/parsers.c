@@ -42,6 +42,20 @@ static void check_tally(const struct drm_fdinfo *info, const struct buffer *buff
     census_clear(&census);
 }
 
+static void check_nvml(const char *answer)
+{
+    static struct gpus gpus;
+    static struct nvml_readings readings;
+
+    nvml_readings_take(&readings, answer, &gpus, 1);
+    for (size_t i = 0; i < readings.count; i++)
+        for (size_t j = 0; j < readings.items[i].use_count; j++)
+            require(nvml_reading_find(&readings.items[i], readings.items[i].uses[j].pid) ==
+                    &readings.items[i].uses[j]);
+    nvml_readings_drop(&readings);
+    gpus_clear(&gpus);
+}
+
 int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t size)
 {
     struct drm_fdinfo info;
@@ -60,6 +74,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t size)
     for (size_t place = 0; place < PLACES; place++)
         require(info.shared[place] <= info.total[place] && info.total[place] <= 32 * BYTES_MAX);
     check_tally(&info, is_dmabuf ? &buffer : NULL);
+    check_nvml(text);
     free(text);
     return 0;
 }

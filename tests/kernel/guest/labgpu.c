@@ -21,6 +21,33 @@ static uint handleless_mib;
 module_param(handleless_mib, uint, 0644);
 MODULE_PARM_DESC(handleless_mib, "VRAM that each client's fdinfo shows, with no handle for it");
 
+static bool tells_resident;
+module_param(tells_resident, bool, 0644);
+MODULE_PARM_DESC(tells_resident, "New buffers tell whether they have pages, as Mali's do");
+
+static enum drm_gem_object_status labgpu_object_status(struct drm_gem_object *object)
+{
+    return to_drm_gem_shmem_obj(object)->pages ? DRM_GEM_OBJECT_RESIDENT : 0;
+}
+
+static const struct drm_gem_object_funcs labgpu_object_functions = {
+    .free = drm_gem_shmem_object_free,
+    .mmap = drm_gem_shmem_object_mmap,
+    .vm_ops = &drm_gem_shmem_vm_ops,
+    .status = labgpu_object_status,
+};
+
+/* Without functions of its own, an object gets the helper's. */
+static struct drm_gem_object *labgpu_create_object(struct drm_device *drm, size_t size)
+{
+    struct drm_gem_shmem_object *object = kzalloc(sizeof(*object), GFP_KERNEL);
+
+    if (!object)
+        return ERR_PTR(-ENOMEM);
+    object->base.funcs = tells_resident ? &labgpu_object_functions : NULL;
+    return &object->base;
+}
+
 static void labgpu_show_fdinfo(struct drm_printer *printer, struct drm_file *file)
 {
     struct device *device = file->minor->dev->dev;
@@ -44,6 +71,7 @@ static const struct drm_driver labgpu_driver = {
     .desc = "A GPU for tests",
     .fops = &labgpu_operations,
     .show_fdinfo = labgpu_show_fdinfo,
+    .gem_create_object = labgpu_create_object,
     DRM_GEM_SHMEM_DRIVER_OPS,
 };
 

@@ -182,7 +182,7 @@ static struct change read_kernel(const struct process *process, uint64_t began)
                 continue;
             if (inode) {
                 sample_add_buffer(&change, object->gpu, inode, object->size)->place =
- kernels_place(object);
+                    kernels_place(object);
                 break;
             }
             usages[object->gpu]->private_bytes[kernels_place(object)] += object->size;

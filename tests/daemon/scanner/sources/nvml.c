@@ -67,8 +67,9 @@ static void reserved_memory_is_not_in_use(void **state)
 
 static void a_card_that_refuses_is_counted_from_its_instances(void **state)
 {
-    start(GPU_2 "instance 1 70254592 1073741824\n" A_HOLDS_64M
-                "instance 5 4194304 2147483648\ncompute 5000001 1048576\ncompute 5000002 2097152\n");
+    start(GPU_2
+          "instance 1 70254592 1073741824\n" A_HOLDS_64M
+          "instance 5 4194304 2147483648\ncompute 5000001 1048576\ncompute 5000002 2097152\n");
     sample_until(process_is(PID_A, "gpu2 device=65M"));
     assert_process(PID_B, "gpu2 device=2M");
     assert_contains(fake_daemon_gpu(2), "used=71M size=3072M");

@@ -1,8 +1,6 @@
 /* `vkmemctl doctor`, on a machine that works and on machines that are broken in one way each. */
 #include "tests/support/fake_scanner.h"
 
-#include "proto/address.h"
-
 #include <sqlite3.h>
 
 /* Checks that `check` alone failed, and that its detail and its fix say these things. */
@@ -154,33 +152,84 @@ static void a_locked_database_is_named(void **state)
     wait_until(doctor()->status == 0);
 }
 
-static void expect_note(const char *part)
+static void expect_detail(const char *list, const char *part)
 {
-    wait_until(strstr(json_query(process_output(doctor()), ".notes[].detail"), part));
+    wait_until(strstr(json_query(process_output(doctor()), "%s[].detail", list), part));
+}
+
+/* Replays a machine, after that change to its capture. */
+static struct process *replay_edited(const char *path, const char *script)
+{
+    harness_write(harness_path("capture"), process_output(process_run("sed", script, path)));
+    struct process *scanner = process_start(SCANNER, "--replay", harness_path("capture"));
+    expect("top", ".scanned");
+    return scanner;
 }
 
 static void it_says_what_the_scanner_adds_and_what_it_lacks(void **state)
 {
-    Wire__Scanner greeting = WIRE__SCANNER__INIT;
-
     driver_use("test");
     daemon_start();
     assert_status(doctor(), 0);
-    expect_note("only Vulkan programs are counted");
+    expect_detail(".notes", "only Vulkan programs are counted");
 
+    struct process *scanner = replay_edited(MACHINE("amdgpu-7.3-desktop"), "");
+    struct process *healthy = doctor();
+    assert_status(healthy, 0);
+    assert_json(
+        process_output(healthy),
+        ".notes == [] and [.checks[-3:][].name] == [\"scanner\", \"device\", \"totals\"] "
+        "and (.checks[-3].detail | contains(\"through BPF\")) and "
+        "[.devices[] | .driver, .sources] == [\"amdgpu\", [\"fdinfo\", \"bpf\", \"sysfs\"]]");
+
+    process_kill(scanner, SIGTERM);
+    expect("top", ".scanned == false");
+    assert_fault(doctor(), "scanner", "it stopped at", "Start vkmem-scanner again");
+
+    replay_edited(MACHINE("v3d-raspberry-pi"), "s/users = all/users = one/");
+    expect_detail(".checks", "without BPF (the capture was taken without it)");
+    expect_detail(".notes", "only the processes of its own user");
+    expect_detail(".notes", "vc4-drm): no source has had figures");
+}
+
+static void figures_that_the_device_contradicts_are_a_fault(void **state)
+{
+    driver_use("test");
+    daemon_start();
+    replay_edited(MACHINE("amdgpu-7.3-spill"), "s/vram_used = .*/vram_used = 524288000/");
+    assert_fault(doctor(), "totals", "only 500 MiB is in use, so vkmem is wrong", "--capture");
+}
+
+static void rocms_driver_that_refuses_is_a_fault(void **state)
+{
+    driver_use("test");
+    daemon_start();
+    replay_edited(MACHINE("rocm-mi300a"), "/topology/d");
+    assert_fault(doctor(), "scanner", "which GPU is which", "DeviceAllow");
+}
+
+static void a_stuck_source_or_scanner_is_named(void **state)
+{
+    Wire__StuckSource stuck = WIRE__STUCK_SOURCE__INIT;
+    Wire__ScanStatus status = WIRE__SCAN_STATUS__INIT;
+
+    driver_use("test");
+    daemon_start();
+    stuck.source = WIRE__SCAN_SOURCE__SCAN_SOURCE_FDINFO;
+    stuck.pid = process_start("cat")->pid;
+    status.stuck = (Wire__StuckSource *[]){&stuck};
+    status.n_stuck = 1;
     fake_scanner_start();
     fake_scanner_gpu(1, "0000:03:00.0");
+    fake_scanner_process((pid_t)stuck.pid, "player");
+    fake_scanner_usage(1)->device = 1 << 20;
+    fake_scanner_status(&status);
     fake_scanner_send();
-    expect_note("through BPF");
-    assert_lacks(process_output(doctor()), "privilege");
+    expect_detail(".checks", "the fdinfo of player");
+    assert_status(doctor(), 1);
 
-    greeting.bpf_fault = "the kernel has no BTF";
-    const int fd = address_connect(getenv("VKMEM_SOCKET"));
-    fake_scanner_start_on(fd, &greeting);
-    fake_scanner_gpu(1, "0000:03:00.0");
-    fake_scanner_send();
-    expect_note("without BPF (the kernel has no BTF)");
-    expect_note("only the processes of its own user");
+    /* It sends no further sample, however often it is asked. */
+    expect_detail(".checks", "it is stuck: its last sample is");
     fake_scanner_stop();
 }
 
@@ -200,6 +249,9 @@ int main(void)
         HARNESS_TEST(a_driver_that_hangs_is_given_up),
         HARNESS_TEST(a_locked_database_is_named),
         HARNESS_TEST(it_says_what_the_scanner_adds_and_what_it_lacks),
+        HARNESS_TEST(figures_that_the_device_contradicts_are_a_fault),
+        HARNESS_TEST(rocms_driver_that_refuses_is_a_fault),
+        HARNESS_TEST(a_stuck_source_or_scanner_is_named),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -59,7 +59,8 @@ static void what_the_scanner_finds_is_marked_as_sampled(void **state)
         process_output(json),
         "[., inputs] | (map(select(.process == \"game\" and .kind == \"allocate\").sampled) "
         "== [false, false]) and (map(select(.process == \"encoder\")) | all(.sampled) and "
-        "(map(select(.kind == \"sampled\")) | last | [.size, .rss] == [14 * MiB, 14 * MiB]))");
+        "(map(select(.kind == \"sampled\")) | last | [.size, .rss, .spilled] == [14 * MiB, 14 * "
+        "MiB, MiB]))");
 }
 
 int main(void)

@@ -79,11 +79,18 @@ static void the_text_has_the_figures_and_passes_promtool(void **state)
 static void the_scanners_figures_and_the_parts_of_rss_are_given(void **state)
 {
     static const char *const cases[][2] = {
-        {"device_local_bytes", "[33]"},      {"host_bytes", "[2]"},
-        {"kernel_used_bytes", "[100]"},      {"kernel_size_bytes", "[8192]"},
-        {"unaccounted_bytes", "[67]"},       {"process_device_local_bytes", "[6, 14, 19]"},
-        {"process_host_bytes", "[0, 0, 2]"}, {"process_other_bytes", "[3, 6, 14]"},
+        {"device_local_bytes", "[32]"},
+        {"host_bytes", "[3]"},
+        {"spilled_bytes", "[1]"},
+        {"kernel_used_bytes", "[100]"},
+        {"kernel_size_bytes", "[8192]"},
+        {"kernel_reserved_bytes", "[200]"},
+        {"unaccounted_bytes", "[68]"},
+        {"process_device_local_bytes", "[6, 13, 19]"},
+        {"process_host_bytes", "[0, 1, 2]"},
+        {"process_other_bytes", "[3, 6, 14]"},
         {"process_unused_bytes", "[14]"},
+        {"process_spilled_bytes", "[0, 1]"},
     };
 
     daemon_start();
@@ -228,16 +235,18 @@ static void prometheus_answers_every_query_of_the_dashboard_for_two_machines(voi
         "[0]",
         "[1]", /* the row of totals */
         "[7,35]",
-        "[7,33]",
-        "[0,2]", /* used, device_local and host */
+        "[7,32]",
+        "[0,3]",
+        "[1]", /* used, device_local, host and spilled */
         "[100]",
-        "[67]",
+        "[68]",
         "[8192]", /* the device's own figures */
         "[3,11,28]",
         "[42]", /* pss by name, and by user */
-        "[6,14,26]",
+        "[6,13,26]",
+        "[1]",
         "[21]",
-        "[3,6,14]", /* device_local, unused and other */
+        "[3,6,14]", /* device_local, spilled, unused and other */
         "[0,0,0,0.0005,0.0009,0.002]",
         "[1024,4096,6144]",
         "[0,0]", /* heaps, budgets and failures */

@@ -1,4 +1,5 @@
 #include "tests/client/ctl/commands/trace/decoded.h"
+#include "tests/client/lib/mixed.h"
 #include "tests/support/stranger.h"
 
 #include <unistd.h>
@@ -129,10 +130,33 @@ static void standard_output_takes_a_trace(void **state)
     assert_json(decoded_trace_read(path), ".processes == []");
 }
 
+static void a_spill_has_tracks_of_its_own_live_and_from_history(void **state)
+{
+    const char *paths[] = {harness_path("live"), harness_path("past")};
+
+    daemon_start();
+    struct process *capture = capture_start(ARGV(VKMEMCTL, "trace", "--follow", "-o", paths[0]));
+    const struct mixed mixed = mixed_start();
+    expect("history", "any(.runs[]; .spilled_peak == MiB)");
+    process_signal(capture, SIGINT);
+    assert_status(capture, 0);
+    assert_status(vkmemctl("trace", "-o", paths[1]), 0);
+
+    for (size_t i = 0; i < ARRAY_SIZE(paths); i++)
+        assert_json(
+            decoded_trace_read(paths[i]),
+            "([.tracks[].parent] | sort) == [0, %d] and "
+            "all(.tracks[]; .name == \"Spilled out of GPU 0\") and "
+            "([.spills[] | select(.size == MiB).track] | unique) == ([.tracks[].id] | sort)",
+            mixed.encoder->pid);
+    fake_scanner_stop();
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         HARNESS_TEST(history_becomes_counters_with_names_spikes_and_an_end),
+        HARNESS_TEST(a_spill_has_tracks_of_its_own_live_and_from_history),
         HARNESS_TEST(following_keeps_every_step_up_to_the_interrupt),
         HARNESS_TEST(another_user_follows_the_gpu_but_not_our_processes),
         HARNESS_TEST(a_recording_survives_the_daemon),

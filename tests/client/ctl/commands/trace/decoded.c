@@ -27,10 +27,14 @@ const char *decoded_trace_read(const char *path)
                 FIELDS "first(each(1)) | one(6) | one(2) == %d and"
                        " ([each(1) | select(one(2) > 0) | one(1)] | sort) == [%d, %d]",
                 REALTIME, REALTIME, BOOTTIME);
-    return json_query(raw, FIELDS "[each(1)] | sort_by(one(8)) | {"
-                                  "counters: map({time: (one(8) / 1e9)} + (each(71) | {gpu: "
-                                  "one(1), pid: one(2), size: one(3)})),"
-                                  "processes: map({time: (one(8) / 1e9)} + (each(2) | each(1) | "
-                                  "{pid: one(1), uid: one(5), name: first(each(3))} +"
-                                  " ([[each(3)][1:][] | {argument: .}] | add)))}");
+    return json_query(
+        raw, FIELDS "[each(1)] | sort_by(one(8)) | {"
+                    "counters: map({time: (one(8) / 1e9)} + (each(71) | {gpu: "
+                    "one(1), pid: one(2), size: one(3)})),"
+                    "spills: map(each(11) | select(one(9) == 4) | {track: one(11), size: one(30)}),"
+                    "tracks: map(each(60) | select(each(8) | one(3) == 3) | {id: one(1), name: "
+                    "one(2), parent: ([each(5)][0] // 0)}),"
+                    "processes: map({time: (one(8) / 1e9)} + (each(2) | each(1) | "
+                    "{pid: one(1), uid: one(5), name: first(each(3))} +"
+                    " ([[each(3)][1:][] | {argument: .}] | add)))}");
 }

@@ -9,7 +9,8 @@
 /*
  * Checks the clocks, without which Perfetto would drop packets, and returns JSON in order of time:
  *
- *     {"counters": [{"time", "gpu", "pid", "size"}], "processes": [{"time", "pid", "uid", "name"}]}
+ *     {"counters": [{"time", "gpu", "pid", "size"}], "processes": [{"time", "pid", "uid", "name"}],
+ *      "spills": [{"track", "size"}], "tracks": [{"id", "name", "parent"}]}
  *
  * A process with a second word in its command line also has "argument". Times are seconds since the
  * epoch. Names must be plain ASCII.
