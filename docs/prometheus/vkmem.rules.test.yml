@@ -19,6 +19,60 @@ tests:
               summary: GPU 0 on a is 95% full
               description: See who holds it with `vkmemctl top`.
 
+  - name: a pool alerts only when all of it is full, and reserved memory is no room
+    interval: 1m
+    input_series:
+      - {series: 'vkmem_gpu_unified{instance="deck",gpu="0"}', values: 1x10}
+      - {series: 'vkmem_used_bytes{instance="deck",gpu="0"}', values: 1320x10}
+      - {series: 'vkmem_kernel_used_bytes{instance="deck",gpu="0"}', values: 1390x10}
+      - {series: 'vkmem_kernel_size_bytes{instance="deck",gpu="0"}', values: 7680x10}
+      - {series: 'vkmem_heap_used_bytes{instance="deck",gpu="0",heap="0"}', values: 1250x10}
+      - {series: 'vkmem_heap_size_bytes{instance="deck",gpu="0",heap="0"}', values: 512x10}
+      - {series: 'vkmem_gpu_unified{instance="board",gpu="0"}', values: 1x10}
+      - {series: 'vkmem_used_bytes{instance="board",gpu="0"}', values: 92x10}
+      - {series: 'vkmem_kernel_size_bytes{instance="board",gpu="0"}', values: 100x10}
+      - {series: 'vkmem_gpu_unified{instance="unscanned",gpu="0"}', values: 1x10}
+      - {series: 'vkmem_used_bytes{instance="unscanned",gpu="0"}', values: 93x10}
+      - {series: 'vkmem_heap_size_bytes{instance="unscanned",gpu="0",heap="0"}', values: 20x10}
+      - {series: 'vkmem_heap_size_bytes{instance="unscanned",gpu="0",heap="1"}', values: 80x10}
+      - {series: 'vkmem_kernel_used_bytes{instance="card",gpu="0"}', values: 90x10}
+      - {series: 'vkmem_kernel_size_bytes{instance="card",gpu="0"}', values: 100x10}
+      - {series: 'vkmem_kernel_reserved_bytes{instance="card",gpu="0"}', values: 10x10}
+    alert_rule_test:
+      - alertname: VkmemGpuNearlyFull
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: board, gpu: "0"}
+            exp_annotations:
+              summary: GPU 0 on board is 92% full
+              description: See who holds it with `vkmemctl top`.
+          - exp_labels: {severity: warning, instance: unscanned, gpu: "0"}
+            exp_annotations:
+              summary: GPU 0 on unscanned is 93% full
+              description: See who holds it with `vkmemctl top`.
+          - exp_labels: {severity: warning, instance: card, gpu: "0"}
+            exp_annotations:
+              summary: GPU 0 on card is 100% full
+              description: See who holds it with `vkmemctl top`.
+      - alertname: VkmemHeapNearlyFull
+        eval_time: 10m
+        exp_alerts: []
+
+  - name: a large spill that lasts alerts, and a small or brief one does not
+    interval: 1m
+    input_series:
+      - {series: 'vkmem_spilled_bytes{instance="a",gpu="0"}', values: 3221225472x10}
+      - {series: 'vkmem_spilled_bytes{instance="a",gpu="1"}', values: 1048576x10}
+      - {series: 'vkmem_spilled_bytes{instance="a",gpu="2"}', values: 0x8 3221225472x2}
+    alert_rule_test:
+      - alertname: VkmemSpilling
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a, gpu: "0"}
+            exp_annotations:
+              summary: 3GiB has spilled out of the VRAM of GPU 0 on a
+              description: See whose it is with `vkmemctl top`.
+
   - name: a heap that stays full alerts, and a brief peak or an empty heap does not
     interval: 1m
     input_series:

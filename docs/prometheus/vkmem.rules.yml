@@ -2,8 +2,16 @@
 groups:
   - name: vkmem
     rules:
+      # A GPU that shares the computer's memory is one pool. If it has no figure of its own, the
+      # processes' sum stands in for its use, and without a scanner its heaps for its size.
       - alert: VkmemGpuNearlyFull
-        expr: vkmem_kernel_used_bytes / (vkmem_kernel_size_bytes > 0) > 0.9
+        expr: >-
+          (vkmem_kernel_used_bytes or (vkmem_used_bytes and vkmem_gpu_unified == 1))
+          / ((
+            vkmem_kernel_size_bytes - vkmem_kernel_reserved_bytes
+            or vkmem_kernel_size_bytes
+            or sum without (heap, device_local) (vkmem_heap_size_bytes)
+          ) > 0) > 0.9
         for: 5m
         labels:
           severity: warning
@@ -13,7 +21,9 @@ groups:
           description: See who holds it with `vkmemctl top`.
 
       - alert: VkmemHeapNearlyFull
-        expr: vkmem_heap_used_bytes / (vkmem_heap_size_bytes > 0) > 0.9
+        expr: >-
+          vkmem_heap_used_bytes / (vkmem_heap_size_bytes > 0) > 0.9
+          unless ignoring (heap, device_local) vkmem_gpu_unified == 1
         for: 5m
         labels:
           severity: warning
@@ -22,6 +32,17 @@ groups:
             Heap {{ $labels.heap }} of GPU {{ $labels.gpu }} on {{ $labels.instance }}
             is {{ $value | humanizePercentage }} full
           description: See who holds it with `vkmemctl top`.
+
+      - alert: VkmemSpilling
+        expr: vkmem_spilled_bytes > 256 * 1024 * 1024
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: >-
+            {{ $value | humanize1024 }}B has spilled out of the VRAM
+            of GPU {{ $labels.gpu }} on {{ $labels.instance }}
+          description: See whose it is with `vkmemctl top`.
 
       # A GPU's counter appears when a program first uses that GPU. If that program fails at once,
       # the first value is not zero, and increase() alone would miss it.
