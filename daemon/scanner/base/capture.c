@@ -142,6 +142,8 @@ static const char *capture_parse(char *rest, size_t *number)
 
     text_take((const char **)&rest, BYTE_ORDER_MARK);
     const char *first = take_line(&rest);
+    if (strchr(first, '\r'))
+        return "its lines end in a carriage return alone, and need a newline";
     if (strcmp(first, FIRST_LINE) != 0)
         return text_take(&first, "vkmem capture ") ? "the capture is of a later version of vkmem"
                                                    : "a capture starts with '" FIRST_LINE "'";

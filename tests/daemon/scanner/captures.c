@@ -29,6 +29,7 @@ static void a_broken_capture_is_refused_with_the_line_and_the_cause(void **state
     static const char *const cases[][2] = {
         {"d", "line 1: a capture starts with 'vkmem capture 1'"},
         {"1s/1/2/", "of a later version"},
+        {"1s/$/\\rscanner/", "carriage return alone"},
         {"$d", "cut short"},
         {"2s/.*/rubbish/", "line 2: it is neither an entry nor a comment"},
         {"2s/.*/  indented/", "line 2: it is indented, but no entry is above it"},
