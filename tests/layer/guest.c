@@ -205,7 +205,9 @@ static void failure_of_the_programs_own_request_is_passed_on(void **state)
 static void instance_may_be_destroyed_before_its_device(void **state)
 {
     daemon_start();
-    struct process *actor = actor_spawn("ASAN_OPTIONS=detect_leaks=0", ACTOR);
+    /* The driver stays loaded: with or without the layer, the device's thread would crash. */
+    struct process *actor = actor_spawn("ASAN_OPTIONS=detect_leaks=0:verify_asan_link_order=0",
+                                        "LD_PRELOAD=libvulkan_lvp.so", ACTOR);
     for (size_t i = 0; i < 10; i++) {
         actor_do(actor, "device");
         actor_do(actor, "device sibling");
