@@ -123,7 +123,9 @@ the_new_daemon_serves_both_layers_and_the_old_client() {
     start_daemon "$new" new
     start_scene "$old" "$new"
     commands_are_right "$old"
-    satisfies "process($game).unused == null" "$new/bin/vkmemctl" top --json
+    # The layer of version 1.0 follows no resources.
+    satisfies "(process($game).unused == null) == (\"$version\" == \"1.0\")" \
+        "$new/bin/vkmemctl" top --json
 }
 
 every_field_of_the_old_json_is_in_the_new() {
