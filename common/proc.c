@@ -15,9 +15,7 @@ enum {
     /* Fields of /proc/PID/stat, numbered as in proc(5). */
     STAT_STATE = 3,
     STAT_PARENT = 4,
-    STAT_FLAGS = 9,
     STAT_START_TICKS = 22,
-    FLAG_FORKED_WITHOUT_EXEC = 0x40,
 };
 
 ssize_t proc_read(char *text, size_t size, int folder, const char *path, ...)
@@ -77,7 +75,6 @@ struct proc_stat proc_parse_stat(const char *text)
         .pid = (uint32_t)strtoul(text, NULL, 10),
         .parent = (uint32_t)strtoul(fields[STAT_PARENT], NULL, 10),
         .state = *fields[STAT_STATE],
-        .only_forked = strtoul(fields[STAT_FLAGS], NULL, 10) & FLAG_FORKED_WITHOUT_EXEC,
         .start_ticks = strtoull(fields[STAT_START_TICKS], NULL, 10),
     };
     name += strlen(" (");
@@ -91,6 +88,26 @@ struct proc_stat proc_read_stat(uint32_t pid)
 
     proc_read(text, sizeof(text), AT_FDCWD, "/proc/%" PRIu32 "/stat", pid);
     return proc_parse_stat(text);
+}
+
+/* The kernel escapes a newline in the process's name, so no name can pass for a key. */
+static const char *status_value(const char *text, const char *key)
+{
+    const char *line = strstr(text, key);
+    return line ? line + strlen(key) : "";
+}
+
+struct proc_status proc_read_status(uint32_t pid)
+{
+    char text[8192]; /* its groups come before most of what is wanted */
+
+    proc_read(text, sizeof(text), AT_FDCWD, "/proc/%" PRIu32 "/status", pid);
+    return (struct proc_status){
+        .state = *status_value(text, "\nState:\t"),
+        .parent = (uint32_t)strtoul(status_value(text, "\nPPid:"), NULL, 10),
+        .threads = (uint32_t)strtoul(status_value(text, "\nThreads:"), NULL, 10),
+        .mapped_kib = strtoull(status_value(text, "\nVmSize:"), NULL, 10),
+    };
 }
 
 int64_t proc_read_clock_offset(uint32_t pid)

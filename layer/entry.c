@@ -1,4 +1,5 @@
 /* What the loader calls, and the layer's beginning and end in a process. */
+#include "layer/base/fork.h"
 #include "layer/base/stack.h"
 #include "layer/hooks/hooks.h"
 #include "layer/sender/sender.h"
@@ -13,8 +14,8 @@ enum {
 
 static const struct hook *const instance_level[] = {instance_hooks, messenger_hooks, NULL};
 static const struct hook *const device_level[] = {
-    bind_hooks,     device_hooks, memory_hooks,    object_hooks,
-    resource_hooks, sparse_hooks, swapchain_hooks, NULL,
+    bind_hooks,    device_hooks, memory_hooks,    object_hooks, resource_hooks,
+    session_hooks, sparse_hooks, swapchain_hooks, NULL,
 };
 
 /* The hook for `name` if there is one, it is needed, and there is a `next` for it to call. */
@@ -84,11 +85,11 @@ vkNegotiateLoaderLayerInterfaceVersion(VkNegotiateLayerInterface *pVersionStruct
 
 /*
  * The parent's memory stays the parent's. Another thread may have been anywhere in the layer, so
- * the child starts afresh, without reading the old state. That needs no lock before the fork, which
- * would hang a crash handler that forks.
+ * the child starts afresh, without reading the old state.
  */
 static void layer_restart_in_child(void)
 {
+    fork_guard_in_child();
     for (struct slot *slot = dispatch_devices; slot; slot = slot->next) {
         struct device *device = (struct device *)slot;
         device->record = device->lingering = NULL;
@@ -104,7 +105,7 @@ __attribute__((constructor)) static void layer_load(void)
     stack_init();
     table_init();
     sender_init();
-    pthread_atfork(NULL, NULL, layer_restart_in_child);
+    pthread_atfork(fork_guard_before_fork, fork_guard_in_parent, layer_restart_in_child);
 }
 
 /* Tears nothing down: other threads and later destructors may still use their devices. */

@@ -38,6 +38,11 @@ void group_add_process(Wire__Group *group, struct figures *sum, Wire__Grouping b
 /* NULL for FIGURE_UNKNOWN, and without memory. */
 Wire__Bytes *bytes_new(struct arena *arena, int64_t figure);
 
+static inline uint64_t bytes_or_zero(const Wire__Bytes *bytes)
+{
+    return bytes ? bytes->value : 0;
+}
+
 /* FIGURE_UNKNOWN for NULL. */
 int64_t bytes_value(const Wire__Bytes *bytes);
 

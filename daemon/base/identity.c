@@ -164,51 +164,44 @@ static bool proc_is_open_for(const char *proc, const char *viewer)
     return is_open;
 }
 
-/*
- * Returns whether /proc shows it. Reading it there waits for the lock on the process's memory,
- * which a process that is stuck on NFS can hold for good. So what has been told is not read again.
- */
-static bool command_read(char command[NAMING_COMMAND_SIZE], const char *folder,
-                         const char *reported)
+/* `size` is the most that it may take. */
+static char *text_keep(const char *text, size_t size)
 {
-    char path[PART_SIZE + sizeof("/cmdline")];
+    char clean[NAMING_COMMAND_SIZE];
 
-    if (!reported || !reported[0]) {
-        naming_read_command(command, NAMING_COMMAND_SIZE, folder);
-        return command[0];
-    }
-    snprintf(command, NAMING_COMMAND_SIZE, "%s", reported);
-    snprintf(path, sizeof(path), "%s/cmdline", folder);
-    return access(path, R_OK) == 0;
+    text_clean(clean, size, text);
+    return (*clean ? strdup(clean) : NULL) ?: nothing;
 }
 
-static void identity_fill(struct identity *identity, const char *folder, const char *told_command,
+static void text_drop(char **text)
+{
+    if (*text != nothing)
+        free(*text);
+    *text = nothing;
+}
+
+void identity_set_command(struct identity *identity, const char *command)
+{
+    text_drop(&identity->command);
+    identity->command = text_keep(command, NAMING_COMMAND_SIZE);
+}
+
+static void identity_fill(struct identity *identity, const char *folder, const char *command,
                           bool is_open)
 {
     struct cgroup_names names = {0};
-    char command[NAMING_COMMAND_SIZE];
+    char path[PART_SIZE + sizeof("/cmdline")];
 
     cgroup_names_read(&names, folder);
-    const bool is_shown = command_read(command, folder, told_command);
-
-    const char *const texts[] = {names.unit, names.container, names.pod, names.job, command};
-    char **const members[] = {&identity->unit, &identity->container, &identity->pod, &identity->job,
-                              &identity->command};
-    char clean[sizeof(names) + sizeof(command)];
-    size_t starts[ARRAY_SIZE(texts)], used = 0;
-    for (size_t i = 0; i < ARRAY_SIZE(texts); i++) {
-        starts[i] = used;
-        text_clean(clean + used, members[i] == &identity->command ? sizeof(command) : PART_SIZE,
-                   texts[i]);
-        used += strlen(clean + used) + 1;
-    }
-
-    char *block = malloc(used);
-    if (block)
-        memcpy(block, clean, used);
-    for (size_t i = 0; i < ARRAY_SIZE(texts); i++)
-        *members[i] = block ? block + starts[i] : nothing;
-    identity->command_is_public = is_open && is_shown;
+    snprintf(path, sizeof(path), "%s/cmdline", folder);
+    *identity = (struct identity){
+        .unit = text_keep(names.unit, PART_SIZE),
+        .container = text_keep(names.container, PART_SIZE),
+        .pod = text_keep(names.pod, PART_SIZE),
+        .job = text_keep(names.job, PART_SIZE),
+        .command = text_keep(command, NAMING_COMMAND_SIZE),
+        .command_is_public = is_open && access(path, R_OK) == 0,
+    };
 }
 
 /* systemd may give a service a /proc of its own, so the one that users have is pid 1's. */
@@ -218,15 +211,15 @@ static bool proc_is_open(const char *proc)
 }
 
 void identity_read_from(struct identity *identity, const char *proc, uint32_t pid,
-                        const char *told_command)
+                        const char *command)
 {
     char folder[PART_SIZE];
 
     snprintf(folder, sizeof(folder), "%s/%" PRIu32, proc, pid);
-    identity_fill(identity, folder, told_command, proc_is_open(proc));
+    identity_fill(identity, folder, command, proc_is_open(proc));
 }
 
-void identity_read(struct identity *identity, uint32_t pid, const char *told_command)
+void identity_read(struct identity *identity, uint32_t pid, const char *command)
 {
     /* A host of containers has thousands of mounts: too many to read for each process. */
     static uint64_t next_check;
@@ -238,12 +231,15 @@ void identity_read(struct identity *identity, uint32_t pid, const char *told_com
         next_check = clock_ns(CLOCK_MONOTONIC) + NS_PER_S;
     }
     snprintf(folder, sizeof(folder), "/proc/%" PRIu32, pid);
-    identity_fill(identity, folder, told_command, is_open);
+    identity_fill(identity, folder, command, is_open);
 }
 
 void identity_clear(struct identity *identity)
 {
-    if (identity->unit != nothing)
-        free(identity->unit);
-    *identity = (struct identity){nothing, nothing, nothing, nothing, nothing, false};
+    text_drop(&identity->unit);
+    text_drop(&identity->container);
+    text_drop(&identity->pod);
+    text_drop(&identity->job);
+    text_drop(&identity->command);
+    identity->command_is_public = false;
 }

@@ -15,14 +15,17 @@ struct identity {
 };
 
 /*
- * Fills an identity that holds nothing. `proc` is where procfs is. The command is read from there
- * only if `told_command` is NULL or empty. Short of memory, it leaves every string empty.
+ * Fills an identity that holds nothing. `proc` is where procfs is. The command is never read from
+ * there, since that can block for good. Short of memory, it leaves a string empty.
  */
 void identity_read_from(struct identity *identity, const char *proc, uint32_t pid,
-                        const char *told_command);
+                        const char *command);
 
 /* The same from /proc, but it looks only once a second at how that is mounted. */
-void identity_read(struct identity *identity, uint32_t pid, const char *told_command);
+void identity_read(struct identity *identity, uint32_t pid, const char *command);
+
+/* For a command that became known later. */
+void identity_set_command(struct identity *identity, const char *command);
 
 /* Frees the strings, and leaves them empty. It also takes a zeroed identity. */
 void identity_clear(struct identity *identity);

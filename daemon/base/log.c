@@ -4,8 +4,11 @@
 #include "common/util.h"
 
 #include <inttypes.h>
+#include <poll.h>
+#include <stdatomic.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <unistd.h>
 
 enum {
     LINE_SIZE = 1024,
@@ -13,17 +16,30 @@ enum {
     BURST_SECONDS = 10,
 };
 
-void log_line(int priority, const char *format, ...)
+static void log_write(int priority, const char *line)
 {
-    char raw[LINE_SIZE];
-    char line[LINE_SIZE];
-
-    TEXT_FORMAT(raw, format);
-    text_clean(line, sizeof(line), raw);
     if (getenv("JOURNAL_STREAM") && getenv("NOTIFY_SOCKET"))
         fprintf(stderr, "<%d>%s\n", priority, line);
     else
         fprintf(stderr, "vkmemd: %s\n", line);
+}
+
+/* A line is dropped rather than wait for whoever reads the log. */
+void log_line(int priority, const char *format, ...)
+{
+    static atomic_bool has_dropped;
+    char raw[LINE_SIZE];
+    char line[LINE_SIZE];
+
+    if (poll(&(struct pollfd){.fd = STDERR_FILENO, .events = POLLOUT}, 1, 0) == 0) {
+        has_dropped = true;
+        return;
+    }
+    if (atomic_exchange(&has_dropped, false))
+        log_write(LOG_WARNING, "some messages were left out, as the log was not being read");
+    TEXT_FORMAT(raw, format);
+    text_clean(line, sizeof(line), raw);
+    log_write(priority, line);
 }
 
 void log_limited(const char *format, ...)

@@ -109,6 +109,8 @@ static const char *decode_resource(struct change_list *list, struct change *chan
         .depth = min_u64(reported->depth, DEPTH_MAX) & DEPTH_MAX,
         .purpose = purpose,
     };
+    if (reported->type == TYPE_BUFFER)
+        info->placement.usage = reported->usage;
     return NULL;
 }
 

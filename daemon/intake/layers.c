@@ -18,8 +18,11 @@ struct layer_peer {
     uint16_t parting; /* the flags that a disconnect would have now */
 };
 
-/* Ends the present connection, after reading what is left in it, but not the program. */
-static void layer_disconnect(struct layer_peer *layer, uint64_t time)
+/*
+ * Ends the present connection, after reading what is left in it, but not the program. `flags` is 0
+ * or DISCONNECT_REPLACED.
+ */
+static void layer_disconnect(struct layer_peer *layer, uint64_t time, uint16_t flags)
 {
     struct connection *connection = layer->connection;
     struct change_list *list = layer->disconnect_changes;
@@ -32,11 +35,15 @@ static void layer_disconnect(struct layer_peer *layer, uint64_t time)
     layer->ordered_time = layer->alive_at = max_u64(layer->alive_at, time);
     if (connection->rejected)
         layer->parting = DISCONNECT_LOSSY;
+    flags |= layer->parting;
+
+    const bool is_dated = flags & (DISCONNECT_PARTED | DISCONNECT_REPLACED);
+    const uint64_t latest = connection->hung_up_at ?: clock_ns(CLOCK_MONOTONIC);
     list->changes[list->count++] = (struct change){
         .time = layer->alive_at,
-        .latest = layer->parting == DISCONNECT_PARTED ? layer->alive_at : clock_ns(CLOCK_MONOTONIC),
+        .latest = is_dated ? layer->alive_at : max_u64(layer->alive_at, latest),
         .kind = CHANGE_DISCONNECT,
-        .flags = layer->parting,
+        .flags = flags,
     };
     layer->parting = 0;
     tracked_process_submit(layer->tracked, list);
@@ -108,7 +115,7 @@ static bool layers_attach(struct layers *layers, struct connection *connection,
     if (layer && layer->connection) {
         if (layer->connection->serial > connection->serial)
             return false;
-        layer_disconnect(layer, 0);
+        layer_disconnect(layer, 0, DISCONNECT_REPLACED);
     }
 
     struct change_list *disconnect_changes = change_list_new(NULL, 1);
@@ -191,7 +198,7 @@ static void layers_forget(struct connection *connection)
     struct tracked_process *tracked = layer->tracked;
     const uint64_t time = tracker_time_of_death(tracked->tracker);
 
-    layer_disconnect(layer, time);
+    layer_disconnect(layer, time, 0);
     if (tracked->pidfd < 0)
         tracked_process_end(tracked, time);
 }
@@ -202,7 +209,7 @@ static void layers_on_death(struct observer *observer, struct program *program)
     struct layer_peer *layer = side_table_find(&layers->peers, program);
 
     if (layer && layer->connection)
-        layer_disconnect(layer, tracker_time_of_death(layers->tracker));
+        layer_disconnect(layer, tracker_time_of_death(layers->tracker), 0);
     side_table_remove(&layers->peers, program);
 }
 

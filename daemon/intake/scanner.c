@@ -7,6 +7,8 @@
 
 #include <inttypes.h>
 #include <pwd.h>
+#include <stdio.h>
+#include <stdlib.h>
 #include <unistd.h>
 
 enum {
@@ -182,9 +184,11 @@ static void scanner_keep_status(struct scanner *scanner, const Wire__ScanStatus 
 static const char *scanner_take(struct connection *connection, const Wire__Message *message)
 {
     struct scanner *scanner = connection->session;
+    if (!scanner) /* it is not known yet whether this user may scan */
+        return NULL;
+
     struct tracker *tracker = scanner->tracker;
     const Wire__Scan *frame = message->scan;
-
     const char *fault = scan_add(&scanner->scan, tracker, frame);
     if (fault || !frame->last)
         return fault;
@@ -241,13 +245,51 @@ static void scanner_refuse(struct connection *connection, Wire__Status status, c
     connection_end(connection);
 }
 
-/* The account may be younger than the daemon: it comes with the scanner's package. */
-static bool uid_may_scan(uint32_t uid)
+static void account_ask(uint32_t unused, char answer[LOOKUP_ANSWER_SIZE])
 {
-    if (uid == 0 || uid == geteuid())
-        return true;
-    const struct passwd *account = getpwnam("vkmem-scanner");
-    return account && account->pw_uid == uid;
+    struct passwd account, *found;
+    char texts[4096];
+
+    (void)unused;
+    if (getpwnam_r("vkmem-scanner", &account, texts, sizeof(texts), &found) == 0 && found)
+        snprintf(answer, LOOKUP_ANSWER_SIZE, "%" PRIu32, (uint32_t)account.pw_uid);
+}
+
+static bool scanner_trusts(const struct scanner *scanner, uint32_t uid)
+{
+    return uid == 0 || uid == geteuid() || uid == scanner->account;
+}
+
+/* Those who waited for the answer have had their frames dropped, and so must connect anew. */
+static void account_take(void *context, uint32_t unused, const char *answer)
+{
+    struct scanner *scanner = context;
+
+    (void)unused;
+    scanner->account = (uint32_t)strtoul(answer, NULL, 10);
+    scanner->seeks_account = false;
+    list_for_each (struct connection, connection, &scanner->tracker->server->connections.live,
+                   link) {
+        if (connection->handler != &scanner->handler || connection->session)
+            continue;
+        if (scanner_trusts(scanner, connection->peer.uid))
+            connection_end(connection);
+        else
+            scanner_refuse(
+                connection, WIRE__STATUS__STATUS_DENIED,
+                "vkmemd takes samples only from root, the user vkmem-scanner, or its own user");
+    }
+}
+
+/* At the start, and for each stranger: the account may come later, with the scanner's package. */
+static bool scanner_seek_account(struct scanner *scanner)
+{
+    static const struct lookup_kind kind = {account_ask, account_take};
+    struct user *self = users_obtain(scanner->tracker->intake->users, geteuid());
+
+    if (self && !scanner->seeks_account)
+        scanner->seeks_account = lookup_start(&scanner->tracker->lookups, self, &kind, 0, scanner);
+    return scanner->seeks_account;
 }
 
 static void scanner_attach(struct scanner *scanner, struct connection *connection,
@@ -255,10 +297,9 @@ static void scanner_attach(struct scanner *scanner, struct connection *connectio
 {
     struct connection *present = scanner->connection;
 
-    if (!uid_may_scan(connection->peer.uid)) {
-        scanner_refuse(
-            connection, WIRE__STATUS__STATUS_DENIED,
-            "vkmemd takes samples only from root, the user vkmem-scanner, or its own user");
+    if (!scanner_trusts(scanner, connection->peer.uid)) {
+        if (!scanner_seek_account(scanner))
+            connection_end(connection);
         return;
     }
     if (present) {
@@ -309,6 +350,7 @@ void scanner_open(struct scanner *scanner, uv_loop_t *loop, struct tracker *trac
     map_init(&scanner->restating);
     uv_timer_init(loop, &scanner->hurry_timer);
     intake_observe(tracker->intake, &scanner->observer);
+    scanner_seek_account(scanner);
 }
 
 void scanner_close(struct scanner *scanner)

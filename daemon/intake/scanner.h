@@ -7,6 +7,8 @@ struct scanner {
     struct handler handler;
     struct observer observer;
     struct tracker *tracker;
+    uint32_t account;   /* the uid of the user vkmem-scanner; 0: none is known */
+    bool seeks_account; /* it is being looked up */
 
     uint64_t left_at;                 /* when the last scanner went; 0: none has */
     struct connection *connection;    /* NULL: there is no scanner, and the rest means nothing */

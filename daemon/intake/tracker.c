@@ -4,6 +4,8 @@
 #include "daemon/intake/decode.h"
 #include "daemon/ledger/api/ledger.h"
 
+#include <inttypes.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <sys/syscall.h>
 #include <unistd.h>
@@ -36,6 +38,23 @@ static void tracked_process_poll(struct tracked_process *tracked)
     tracked->program->user->descriptors++;
     uv_poll_start(&tracked->exit_poll, UV_READABLE, tracked_process_on_pidfd);
 }
+
+static void command_ask(uint32_t pid, char answer[LOOKUP_ANSWER_SIZE])
+{
+    char folder[32];
+
+    snprintf(folder, sizeof(folder), "/proc/%" PRIu32, pid);
+    naming_read_command(answer, LOOKUP_ANSWER_SIZE, folder);
+}
+
+static void command_take(void *tracker, uint32_t pid, const char *answer)
+{
+    tracker_for_pid (tracked, (struct tracker *)tracker, pid)
+        if (!*tracked->program->identity.command)
+            identity_set_command(&tracked->program->identity, answer);
+}
+
+static const struct lookup_kind command_lookup = {command_ask, command_take};
 
 struct tracked_process *tracked_process_begin(struct tracker *tracker, struct user *user,
                                               uint32_t pid, const char *command, bool must_live)
@@ -71,6 +90,8 @@ struct tracked_process *tracked_process_begin(struct tracker *tracker, struct us
     list_init(&tracked->exit_link);
     hash_insert(&tracker->by_pid, &tracked->node, tracked_process_hash(&tracked->node));
     tracked_process_poll(tracked);
+    if (pid && !*command)
+        lookup_start(&tracker->lookups, user, &command_lookup, pid, tracker);
     return tracked;
 }
 
@@ -155,6 +176,7 @@ void tracker_open(struct tracker *tracker, struct intake *intake, const struct s
                                 .turn_began = server->turn_began,
                                 .first_news = UINT64_MAX};
     tracker->clock_offset = proc_read_clock_offset(0);
+    lookups_open(&tracker->lookups, server->connections.loop, intake->users);
     hash_init(&tracker->by_pid, tracked_process_hash);
     list_init(&tracker->exits);
 }
@@ -164,4 +186,5 @@ void tracker_close(struct tracker *tracker)
     hash_for_each (struct tracked_process, tracked, &tracker->by_pid, node)
         tracked_process_free(tracked);
     hash_clear(&tracker->by_pid);
+    lookups_close(&tracker->lookups);
 }

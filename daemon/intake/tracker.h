@@ -2,6 +2,7 @@
 #pragma once
 
 #include "daemon/intake/intake.h"
+#include "daemon/intake/lookup.h"
 #include "daemon/server/server.h"
 
 /* A program whose exit is not yet queued, and for which changes may still be submitted. */
@@ -20,6 +21,7 @@ struct tracked_process {
 struct tracker {
     struct intake *intake;
     const struct server *server;
+    struct lookups lookups;
     struct hash by_pid;
     struct list exits;    /* whose process has ended in this turn of the loop */
     int64_t clock_offset; /* what the daemon's own time namespace adds to the clock */
@@ -43,7 +45,7 @@ uint64_t tracker_own_time(const struct tracker *tracker, uint64_t time, uint64_t
 
 /*
  * With a program that is in the ledger, but has no name, token or start. NULL without memory; and
- * with `must_live`, if its process has ended or cannot be watched.
+ * with `must_live`, if its process has ended or cannot be watched. An empty `command` is looked up.
  */
 struct tracked_process *tracked_process_begin(struct tracker *tracker, struct user *user,
                                               uint32_t pid, const char *command, bool must_live);

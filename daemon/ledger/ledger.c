@@ -131,8 +131,11 @@ static void ledger_note_budget(const struct process *process, uint32_t number, i
     const struct device *device = process_find_device(process, number);
     const int32_t heap = device ? device_heap(device, told_heap) : HEAP_UNKNOWN;
 
-    if (heap != HEAP_UNKNOWN && budget)
-        device->process_gpu->gpu->budgets[heap] = budget;
+    if (heap == HEAP_UNKNOWN || !budget)
+        return;
+    struct gpu *gpu = device->process_gpu->gpu;
+    /* Some drivers subtract more than there is, and the difference wraps round. */
+    gpu->budgets[heap] = budget / 2 > gpu->info.heaps[heap].size ? 0 : budget;
 }
 
 /* Totals only grow, so a late summary from an earlier connection cannot lower them. */

@@ -66,6 +66,7 @@ static void measured_depart(struct measurement *measurement, struct measured_pro
     const struct program *program = side_table_owner(measured);
 
     measured->connected = false;
+    measured->is_replaced = change->flags & DISCONNECT_REPLACED;
     if (change->flags & DISCONNECT_LOSSY)
         measurement->blind_spots |= WIRE__BLIND_SPOT__BLIND_SPOT_UNSENT;
     /* What came and went before the layer could connect shows in its totals alone. */
@@ -91,6 +92,7 @@ void measured_before_change(struct measurement *measurement, struct measured_pro
         measurement_note_failure(measurement, program->process, change);
     } else if (change->kind == CHANGE_DEVICE) {
         measured->connected = true;
+        measured->is_replaced = false;
         measurement->resources_unfollowed |= !change->device_info->traits.resources;
     } else if (change->kind == CHANGE_DISCONNECT) {
         measured_depart(measurement, measured, change);
@@ -116,6 +118,7 @@ static void measured_on_memory_ending(struct measurement *measurement,
     const bool last = !block || block->references.next == block->references.prev;
     struct labels *labels = &measurement->inventory.labels;
 
+    inventory_share_out(&measurement->inventory, record);
     if (!record_program(record)->disconnecting)
         peak_bound_free(&measurement->peak_bound, &measured->bound_process, record->size, time);
     else if (last && !(record->flags & OBJECT_INTERNAL))
@@ -142,10 +145,15 @@ static void measured_on_undestroyed(struct measurement *measurement,
     const struct inventory_resource *counted =
         inventory_find_resource(&measurement->inventory, record);
     const char *name = counted ? counted->label->name : record_name(record);
-    const struct amount amount = {!counted || !counted->further_plane, record->size};
+    /* An object counts with its last part. */
+    const struct amount amount =
+        counted ? (struct amount){!list_is_linked(&counted->parts), counted->share}
+                : (struct amount){1, record->size};
     struct site *site = counted ? counted->item.site : &measurement->sites.unknown;
 
-    site->undestroyed = count_add(site->undestroyed, record->size);
+    if (counted && counted->was_passed_over)
+        return;
+    site->undestroyed = count_add(site->undestroyed, amount.size);
     if (!labels_count_undestroyed(&measurement->inventory.labels, measured->visible ? name : NULL,
                                   (uint8_t)resource_of(record)->placement.purpose, amount))
         measurement->totals.resources_incomplete = true;
@@ -157,6 +165,8 @@ void measured_on_record(struct measurement *measurement, struct measured_program
     const bool is_memory = record_is_layers_memory(record);
     const bool abandoned = record_program(record)->disconnecting || (record->flags & OBJECT_LEAKED);
 
+    if (event == RECORD_ENDING && measured->is_replaced)
+        return;
     if (event == RECORD_ADDED) {
         inventory_add(&measurement->inventory, record,
                       sites_find(&measurement->sites, &measured->sites, record_stack(record)),

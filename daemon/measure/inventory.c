@@ -2,10 +2,11 @@
 
 #include "daemon/base/side_table.h"
 
-/* A peer chooses how many planes and siblings there are, so these cap the work for one record. */
+#include <string.h>
+
+/* A peer chooses how many siblings there are, so this caps the work for one record. */
 enum {
-    PLANES_MAX = 4,
-    SIBLINGS_MAX = 64,
+    SIBLINGS_MAX = 64
 };
 
 /* A record of memory. */
@@ -17,8 +18,13 @@ struct reference {
 
 static uint64_t handle_hash(const struct record *record)
 {
-    return hash_mix(hash_mix(ledger_hash_seed, device_status(record->device).serial),
-                    record->handle);
+    const uint64_t device = hash_mix(ledger_hash_seed, device_status(record->device).serial);
+    return hash_mix(hash_mix(device, record->type), record->handle);
+}
+
+static uint64_t record_hash(const struct record *record)
+{
+    return hash_mix(ledger_hash_seed, (uintptr_t)record);
 }
 
 static bool is_same_object(const struct record *a, const struct record *b)
@@ -28,19 +34,20 @@ static bool is_same_object(const struct record *a, const struct record *b)
 
 static uint64_t resource_hash(const struct hash_node *node)
 {
-    return handle_hash(container_of(node, struct inventory_resource, node)->record);
+    const struct inventory_resource *counted = container_of(node, struct inventory_resource, node);
+    return counted->by_record ? record_hash(counted->record) : handle_hash(counted->record);
 }
 
-void inventory_init(struct inventory *inventory, struct memory_limit *limit)
+void inventory_init(struct inventory *inventory, struct memory_limit *limit, struct site *unknown)
 {
-    *inventory = (struct inventory){.limit = limit};
+    *inventory = (struct inventory){.limit = limit, .unknown = unknown};
     labels_init(&inventory->labels, limit);
     list_init(&inventory->blocks.living);
     list_init(&inventory->blocks.ended);
     list_init(&inventory->resources.living);
     list_init(&inventory->resources.ended);
     map_init(&inventory->references);
-    hash_init(&inventory->by_handle, resource_hash);
+    hash_init(&inventory->index, resource_hash);
 }
 
 static void resource_free_if_unused(struct inventory *inventory, struct inventory_resource *counted)
@@ -69,20 +76,23 @@ void inventory_clear(struct inventory *inventory)
 {
     resources_unlist(inventory, &inventory->resources.living);
     resources_unlist(inventory, &inventory->resources.ended);
-    hash_for_each (struct inventory_resource, counted, &inventory->by_handle, node)
+    hash_for_each (struct inventory_resource, counted, &inventory->index, node)
         memory_limit_free(inventory->limit, counted, sizeof(*counted));
     blocks_free(inventory, &inventory->blocks.living);
     blocks_free(inventory, &inventory->blocks.ended);
     map_clear(&inventory->references);
-    hash_clear(&inventory->by_handle);
+    hash_clear(&inventory->index);
     labels_clear(&inventory->labels);
 }
 
 void inventory_mark(struct inventory *inventory, uint64_t used)
 {
+    const bool is_peak = (compare_u64(used, inventory->peak.used)
+                              ?: compare_u64(inventory->bound, inventory->peak.bound)) > 0;
+
     inventory->bound_high = max_u64(inventory->bound_high, inventory->bound);
-    if ((compare_u64(used, inventory->peak.used)
-             ?: compare_u64(inventory->bound, inventory->peak.bound)) <= 0)
+    pool_candidates_mark(&inventory->candidates, inventory->bound, is_peak);
+    if (!is_peak)
         return;
 
     inventory->peak.number = inventory->numbers;
@@ -115,11 +125,26 @@ struct inventory_block *inventory_find_block(const struct inventory *inventory,
     return reference ? reference->block : NULL;
 }
 
+/* The part that stands for the object with that record's handle, or NULL. */
+static struct inventory_resource *object_find(const struct inventory *inventory,
+                                              const struct record *record)
+{
+    hash_for_each_match (struct inventory_resource, counted, &inventory->index, handle_hash(record),
+                         node)
+        if (!counted->by_record && is_same_object(counted->record, record))
+            return counted;
+    return NULL;
+}
+
 struct inventory_resource *inventory_find_resource(const struct inventory *inventory,
                                                    const struct record *resource)
 {
-    hash_for_each_match (struct inventory_resource, counted, &inventory->by_handle,
-                         handle_hash(resource), node)
+    struct inventory_resource *first = object_find(inventory, resource);
+    if (!first || first->record == resource)
+        return first;
+
+    hash_for_each_match (struct inventory_resource, counted, &inventory->index,
+                         record_hash(resource), node)
         if (counted->record == resource)
             return counted;
     return NULL;
@@ -128,17 +153,45 @@ struct inventory_resource *inventory_find_resource(const struct inventory *inven
 /* Processes that share memory bind the same things in it, so the one that binds most counts. */
 static void block_measure(struct inventory *inventory, struct inventory_block *block)
 {
-    uint64_t bound = 0;
+    struct block_status most = {0};
     uint32_t count = 0;
 
     list_for_each (struct reference, reference, &block->references, block_link) {
         const struct block *own = block_of(side_table_owner(reference));
-        bound = max_u64(bound, own ? block_status(own).bound : 0);
+        if (own && block_status(own).bound > most.bound)
+            most = block_status(own);
         if (++count == SIBLINGS_MAX)
             break;
     }
-    inventory->bound += bound - block->bound;
-    block->bound = bound;
+
+    /* In this order, so that an entry that keeps its bytes is not freed in between. */
+    struct pool_candidate *candidate =
+        most.lone_usage ? pool_candidates_add(&inventory->candidates, most.memory->device,
+                                              most.lone_usage, most.bound, inventory->bound_high)
+                        : NULL;
+    if (block->candidate)
+        block->candidate->bytes -= block->bound;
+    block->candidate = candidate;
+    inventory->bound += most.bound - block->bound;
+    block->bound = most.bound;
+}
+
+/* Takes back what was counted as bound for buffers that have just turned out to be pools. */
+static void inventory_learn_pools(struct inventory *inventory)
+{
+    const struct pool_candidate *proven = pool_candidates_find_proven(&inventory->candidates);
+    if (!proven)
+        return;
+
+    inventory->bound_high = min_u64(inventory->bound_high, proven->high_without);
+    inventory->peak.bound -= proven->bytes_at_peak;
+    list_for_each (struct inventory_block, block, &inventory->blocks.living, item.link) {
+        if (block->candidate != proven)
+            continue;
+        list_for_each (struct inventory_resource, counted, &block->resources, block_link)
+            counted->is_pool = counted->spans;
+        block_measure(inventory, block);
+    }
 }
 
 /* Returns the label that is not kept: the resource's, or one that it displaced. Or NULL. */
@@ -147,22 +200,26 @@ static struct label *contents_add(struct contents *contents,
 {
     size_t place = 0;
 
-    contents->count += !counted->further_plane;
     for (size_t i = 0; i < CONTENTS_NAMES_MAX; i++) {
         struct amount *amount = &contents->names[i].amount;
         if (contents->names[i].label == counted->label) {
-            amount->count += !counted->further_plane;
+            const bool is_new = contents->names[i].object != counted->object;
+            contents->names[i].object = counted->object;
+            contents->count += is_new;
+            amount->count += is_new;
             amount->size = count_add(amount->size, counted->item.size);
             return counted->label;
         }
         place = amount->size < contents->names[place].amount.size ? i : place;
     }
+    contents->count++;
     if (counted->item.size <= contents->names[place].amount.size)
         return counted->label;
 
     struct label *displaced = contents->names[place].label;
     contents->names[place].label = counted->label;
-    contents->names[place].amount = (struct amount){!counted->further_plane, counted->item.size};
+    contents->names[place].amount = (struct amount){1, counted->item.size};
+    contents->names[place].object = counted->object;
     return displaced;
 }
 
@@ -175,21 +232,45 @@ struct contents inventory_block_contents(const struct inventory_block *block)
     return contents;
 }
 
+static void resource_index(struct inventory *inventory, struct inventory_resource *counted)
+{
+    struct inventory_resource *first = object_find(inventory, counted->record);
+
+    list_init(&counted->parts);
+    counted->object = first ? first->object : counted->item.number;
+    if (first) {
+        list_append(&first->parts, &counted->parts);
+        counted->by_record = counted->has_parts = first->has_parts = true;
+    }
+    hash_insert(&inventory->index, &counted->node, resource_hash(&counted->node));
+}
+
+static void resource_unindex(struct inventory *inventory, struct inventory_resource *counted)
+{
+    struct inventory_resource *next =
+        container_of(counted->parts.next, struct inventory_resource, parts);
+
+    hash_remove(&inventory->index, &counted->node, resource_hash(&counted->node));
+    list_remove(&counted->parts);
+    if (counted->by_record || next == counted)
+        return;
+    hash_remove(&inventory->index, &next->node, resource_hash(&next->node));
+    next->by_record = false;
+    hash_insert(&inventory->index, &next->node, resource_hash(&next->node));
+}
+
 static void resource_add(struct inventory *inventory, const struct record *record,
                          struct site *site, bool named)
 {
     const char *name = named ? record_name(record) : NULL;
     const struct placement *placement = &resource_of(record)->placement;
-    struct inventory_block *block =
-        inventory_find_block(inventory, block_status(record->block).memory);
-    uint32_t planes = 0;
-
-    hash_for_each_match (struct inventory_resource, other, &inventory->by_handle,
-                         handle_hash(record), node)
-        planes += other->record->handle == record->handle;
+    const struct block_status status = block_status(record->block);
+    struct inventory_block *block = inventory_find_block(inventory, status.memory);
     struct inventory_resource *counted =
-        block && planes < PLANES_MAX ? memory_limit_allocate(inventory->limit, sizeof(*counted))
-                                     : NULL;
+        block ? memory_limit_allocate(inventory->limit, sizeof(*counted)) : NULL;
+
+    if (status.pooled)
+        inventory_learn_pools(inventory);
     if (counted)
         counted->label = labels_obtain(&inventory->labels, name, (uint8_t)placement->purpose);
     if (!counted || !counted->label) {
@@ -198,15 +279,14 @@ static void resource_add(struct inventory *inventory, const struct record *recor
         return;
     }
 
-    hash_for_each_match (struct inventory_resource, other, &inventory->by_handle,
-                         handle_hash(record), node)
-        counted->further_plane |= is_same_object(other->record, record);
     counted->record = record;
     counted->block = block;
     counted->offset = placement->offset;
-    counted->spans = resource_spans(resource_of(record), block_status(record->block).size);
+    counted->share = record->size;
+    counted->spans = resource_spans(resource_of(record), status.size);
+    counted->is_pool = counted->spans && device_has_pool_usage(record->device, placement->usage);
     item_begin(inventory, &inventory->resources, &counted->item, record->size, site);
-    hash_insert(&inventory->by_handle, &counted->node, handle_hash(record));
+    resource_index(inventory, counted);
     list_append(&block->resources, &counted->block_link);
     block_measure(inventory, block);
 }
@@ -226,25 +306,32 @@ static void resource_remove(struct inventory *inventory, struct inventory_resour
         block_measure(inventory, counted->block);
         resource_evict(inventory, counted);
     }
-    hash_remove(&inventory->by_handle, &counted->node, handle_hash(counted->record));
+    resource_unindex(inventory, counted);
     counted->record = NULL;
     resource_free_if_unused(inventory, counted);
 }
 
-static void resources_rename(struct inventory *inventory, const struct record *name)
+static void resource_rename(struct inventory *inventory, struct inventory_resource *counted,
+                            const char *name)
 {
-    hash_for_each_match (struct inventory_resource, counted, &inventory->by_handle,
-                         handle_hash(name), node) {
-        if (!is_same_object(counted->record, name))
-            continue;
-        struct label *label =
-            labels_obtain(&inventory->labels, record_text(name), counted->label->purpose);
-        inventory->incomplete |= !label;
-        if (label) {
-            labels_release(&inventory->labels, counted->label);
-            counted->label = label;
-        }
+    struct label *label = labels_obtain(&inventory->labels, name, counted->label->purpose);
+
+    inventory->incomplete |= !label;
+    if (label) {
+        labels_release(&inventory->labels, counted->label);
+        counted->label = label;
     }
+}
+
+static void object_rename(struct inventory *inventory, const struct record *name)
+{
+    struct inventory_resource *first = object_find(inventory, name);
+    if (!first || strcmp(first->label->name, record_text(name)) == 0)
+        return;
+
+    resource_rename(inventory, first, record_text(name));
+    list_for_each (struct inventory_resource, counted, &first->parts, parts)
+        resource_rename(inventory, counted, record_text(name));
 }
 
 /* The block that another reference to the same memory has made, or NULL. */
@@ -314,17 +401,18 @@ static void reference_remove(struct inventory *inventory, struct reference *refe
 
 struct adoption {
     struct inventory *inventory;
-    struct site *site;
     bool named;
 };
 
+/* Its stack is no longer known. */
 static void resource_adopt(void *context, const struct resource *resource, uint64_t bytes)
 {
     const struct adoption *adoption = context;
 
     (void)bytes;
     if (!inventory_find_resource(adoption->inventory, &resource->record))
-        resource_add(adoption->inventory, &resource->record, adoption->site, adoption->named);
+        resource_add(adoption->inventory, &resource->record, adoption->inventory->unknown,
+                     adoption->named);
 }
 
 void inventory_add(struct inventory *inventory, const struct record *record, struct site *site,
@@ -336,13 +424,31 @@ void inventory_add(struct inventory *inventory, const struct record *record, str
             reference_add(inventory, record, site);
         /* A driver may report memory only after resources have been bound to it. */
         if (block && block_status(block).references == 1)
-            block_walk(block, resource_adopt, &(struct adoption){inventory, site, named});
+            block_walk(block, resource_adopt, &(struct adoption){inventory, named});
     } else if (record->kind == RECORD_RESOURCE && record->block &&
                record_is_block(block_status(record->block).memory)) {
         resource_add(inventory, record, site, named);
     } else if (record->kind == RECORD_NAME && named && record_text(record)[0]) {
-        resources_rename(inventory, record);
+        object_rename(inventory, record);
     }
+}
+
+static void resource_note_share(void *inventory, const struct resource *resource, uint64_t bytes)
+{
+    struct inventory_resource *counted = inventory_find_resource(inventory, &resource->record);
+
+    if (counted) {
+        counted->share = bytes;
+        counted->was_passed_over = !resource_counts(resource);
+    }
+}
+
+void inventory_share_out(const struct inventory *inventory, const struct record *memory)
+{
+    const struct block *block = block_of(memory);
+
+    if (block && block_status(block).references == 1)
+        block_walk(block, resource_note_share, (void *)inventory);
 }
 
 void inventory_remove(struct inventory *inventory, const struct record *record)

@@ -12,6 +12,7 @@
 #include "daemon/ledger/api/ledger.h"
 #include "daemon/ledger/api/overlap.h"
 #include "daemon/measure/labels.h"
+#include "daemon/measure/pools.h"
 #include "daemon/measure/sites.h"
 
 enum {
@@ -36,6 +37,7 @@ struct contents {
     struct {
         struct label *label;
         struct amount amount;
+        uint64_t object; /* of the last resource, whose further parts add no count */
     } names[CONTENTS_NAMES_MAX];
 };
 
@@ -44,28 +46,40 @@ struct inventory_block {
     struct item item;
     struct list references, resources;
     uint64_t bound;
+    struct pool_candidate *candidate; /* that has its bound bytes; or NULL */
     struct contents departed;
     size_t first, count; /* while a report is being made: where its resources are in a list */
 };
 
-/* A resource. As an item, it ends when it or its block does. */
+/*
+ * A resource, or one part of it: a plane, a run of sparse pages, or a video session's bind. As an
+ * item, it ends when it or its block does.
+ */
 struct inventory_resource {
     struct item item;
     struct hash_node node;
     struct list block_link;
+    struct list parts;             /* a ring of its object's living parts */
     const struct record *record;   /* NULL once it has ended */
     struct inventory_block *block; /* valid while the item is on a list */
     struct label *label;           /* with the latest name that it was given */
     uint64_t offset;               /* in its block */
+    uint64_t object;               /* the same for all its parts: the first one's number */
+    uint64_t share;                /* once its block has ended: the bytes of it that it had */
+    bool was_passed_over;          /* likewise: for a pool */
     bool spans;
-    bool further_plane; /* a later plane of an image that is counted already */
+    bool is_pool;   /* even while it is alone in its block */
+    bool has_parts; /* now or earlier */
+    bool by_record; /* it is indexed so, as another part stands for their handle */
 };
 
 struct inventory {
     struct labels labels;
     struct item_list blocks, resources;
     struct map references; /* by record */
-    struct hash by_handle; /* resources whose records live */
+    struct hash index;     /* resources whose records live */
+    struct pool_candidates candidates;
+    struct site *unknown;
     uint64_t numbers;
     uint64_t bound, bound_high;
     struct {
@@ -75,12 +89,16 @@ struct inventory {
     bool incomplete; /* it has left something out, as it does past the user's limit */
 };
 
-void inventory_init(struct inventory *inventory, struct memory_limit *limit);
+/* `unknown` is the site of what has no stack. */
+void inventory_init(struct inventory *inventory, struct memory_limit *limit, struct site *unknown);
 void inventory_clear(struct inventory *inventory);
 
 /* At RECORD_ADDED. Without `named`, the client may not see the process's names. */
 void inventory_add(struct inventory *inventory, const struct record *record, struct site *site,
                    bool named);
+
+/* At RECORD_ENDING of memory: notes what each resource had of it. */
+void inventory_share_out(const struct inventory *inventory, const struct record *memory);
 
 /* At RECORD_REMOVED. */
 void inventory_remove(struct inventory *inventory, const struct record *record);
@@ -99,7 +117,6 @@ struct contents inventory_block_contents(const struct inventory_block *block);
 
 /*
  * Fills in the report's resources. It also gives each byte of the report's `peak` to the site that
- * made its resource, or else its memory, or else to the unknown one, for sites_report().
+ * made its resource, or else its memory, for sites_report().
  */
-void peak_report(struct inventory *inventory, struct site *unknown, Wire__WatchReport *report,
-                 struct arena *arena);
+void peak_report(struct inventory *inventory, Wire__WatchReport *report, struct arena *arena);

@@ -67,7 +67,7 @@ bool labels_count_undestroyed(struct labels *labels, const char *name, uint8_t p
                               struct amount amount)
 {
     struct label *label = labels_obtain(labels, name, purpose);
-    if (label && !label->amounts[LABEL_UNDESTROYED].count && labels->kept >= ROWS_MAX) {
+    if (label && !label->is_kept && labels->kept >= ROWS_MAX) {
         labels_release(labels, label);
         label = labels_obtain(labels, NULL, purpose);
     }
@@ -75,13 +75,14 @@ bool labels_count_undestroyed(struct labels *labels, const char *name, uint8_t p
         return false;
 
     struct amount *sum = &label->amounts[LABEL_UNDESTROYED];
-    const bool first = !sum->count && amount.count;
     sum->count = count_add(sum->count, amount.count);
     sum->size = count_add(sum->size, amount.size);
-    if (first)
-        labels->kept++;
-    else
+    if (label->is_kept) {
         labels_release(labels, label);
+    } else {
+        label->is_kept = true;
+        labels->kept++;
+    }
     return true;
 }
 

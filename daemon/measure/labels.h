@@ -22,7 +22,8 @@ struct label {
     struct amount amounts[LABEL_AMOUNTS];
     uint32_t references;
     uint8_t purpose;
-    char name[]; /* "": none */
+    bool is_kept; /* by a reference of its own, for its undestroyed resources */
+    char name[];  /* "": none */
 };
 
 struct labels {

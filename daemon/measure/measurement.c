@@ -84,7 +84,7 @@ void measurement_begin(struct measurements *measurements, struct query *query)
     measurement->leaks.capacity = MEASUREMENT_LEAKS_MAX;
     measurement->largest.capacity = MEASUREMENT_LARGEST_MAX;
     map_init(&measurement->programs);
-    inventory_init(&measurement->inventory, &user->inventories);
+    inventory_init(&measurement->inventory, &user->inventories, &measurement->sites.unknown);
     sites_init(&measurement->sites, &user->stacks);
     list_append(&measurements->list, &measurement->link);
 }
@@ -135,7 +135,7 @@ struct ancestry {
 static void ancestry_read(struct ancestry *ancestry, uint32_t pid)
 {
     ancestry->depth = 0;
-    while (ancestry->depth < ANCESTORS_MAX && (pid = proc_read_stat(pid).parent))
+    while (ancestry->depth < ANCESTORS_MAX && (pid = proc_read_status(pid).parent))
         ancestry->pids[ancestry->depth++] = pid;
 }
 

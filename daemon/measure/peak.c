@@ -1,5 +1,6 @@
 /* Adds up what an inventory had at its peak, for a report. */
 #include "daemon/measure/inventory.h"
+#include "proto/figures.h"
 
 #include <stdlib.h>
 
@@ -7,9 +8,9 @@ struct peak_sum {
     const struct inventory *inventory;
     const struct inventory_resource **resources; /* of the peak, block by block */
     size_t count;
-    struct site *unknown;
-    uint64_t left; /* of the peak's bytes, those that no site has yet */
-    uint64_t bound;
+    struct map objects; /* those of several parts that have been counted */
+    uint64_t left;      /* of the peak's bytes, those that no site has yet */
+    uint64_t bound, pooled;
 };
 
 typedef void item_visitor(struct peak_sum *sum, struct item *item);
@@ -71,6 +72,15 @@ static void peak_sum_give(struct peak_sum *sum, struct site *site, uint64_t byte
     sum->left -= bytes;
 }
 
+/* Whether this is the first part of its object. */
+static bool peak_sum_meets(struct peak_sum *sum, const struct inventory_resource *counted)
+{
+    if (!counted->has_parts)
+        return true;
+    return !map_find(&sum->objects, counted->object) &&
+           map_obtain(&sum->objects, counted->object, sizeof(struct map_entry));
+}
+
 static void block_share_out(struct peak_sum *sum, struct item *item)
 {
     struct inventory_block *block = container_of(item, struct inventory_block, item);
@@ -79,48 +89,50 @@ static void block_share_out(struct peak_sum *sum, struct item *item)
     uint64_t given = 0;
 
     qsort(resources, block->count, sizeof(void *), resource_compare);
-    /* Buffers that span it are passed over if anything came before them. */
-    for (size_t i = 0; i < block->count && resources[i]->spans == resources[0]->spans; i++) {
+    const struct inventory_resource *last = block->count ? resources[block->count - 1] : NULL;
+    const bool has_pool = last && last->spans && (last->is_pool || !resources[0]->spans);
+
+    for (size_t i = 0; i < block->count && !(has_pool && resources[i]->spans); i++) {
         const struct inventory_resource *counted = resources[i];
         const uint64_t bytes = extent_take(extent_of(counted), item->size, &reached);
         struct amount *amount = &counted->label->amounts[LABEL_AT_PEAK];
 
-        amount->count += !counted->further_plane;
+        amount->count += peak_sum_meets(sum, counted);
         amount->size += bytes;
-        sum->bound += bytes;
-        if (counted->item.site != sum->unknown) {
-            peak_sum_give(sum, counted->item.site, bytes);
-            given += bytes;
-        }
+        peak_sum_give(sum, counted->item.site, bytes);
+        given += bytes;
     }
     peak_sum_give(sum, item->site, item->size - given);
+    sum->bound += given;
+    sum->pooled += has_pool ? item->size - given : 0;
     block->count = 0;
 }
 
-void peak_report(struct inventory *inventory, struct site *unknown, Wire__WatchReport *report,
-                 struct arena *arena)
+void peak_report(struct inventory *inventory, Wire__WatchReport *report, struct arena *arena)
 {
-    const size_t most = inventory->by_handle.count + list_length(&inventory->resources.ended);
+    const size_t most = inventory->index.count + list_length(&inventory->resources.ended);
     struct peak_sum sum = {
         .inventory = inventory,
         .resources = arena_array(arena, most + 1, sizeof(void *)),
-        .unknown = unknown,
         .left = report->peak,
     };
     if (!sum.resources)
         return;
 
+    map_init(&sum.objects);
     peak_sum_visit(&sum, &inventory->resources, resource_count);
     peak_sum_visit(&sum, &inventory->blocks, block_reserve);
     peak_sum_visit(&sum, &inventory->resources, resource_enter);
     peak_sum_visit(&sum, &inventory->blocks, block_share_out);
-    peak_sum_give(&sum, unknown, sum.left);
+    peak_sum_give(&sum, inventory->unknown, sum.left);
+    map_clear(&sum.objects);
 
     report->n_at_peak = labels_report(&inventory->labels, LABEL_AT_PEAK, &report->at_peak, arena);
     report->n_undestroyed =
         labels_report(&inventory->labels, LABEL_UNDESTROYED, &report->undestroyed, arena);
     report->bound_at_peak = sum.bound;
-    report->bound_peak = max_u64(inventory->bound_high, sum.bound);
+    report->pooled_at_peak = bytes_new(arena, (int64_t)sum.pooled);
+    report->bound_peak = inventory->bound_high;
     /* A peak that lay among folded changes was never seen. */
     report->resources_incomplete |= inventory->incomplete || inventory->peak.used < report->peak;
 }

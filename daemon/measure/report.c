@@ -153,7 +153,7 @@ void measurement_answer(struct measurement *measurement, struct query *query)
     report_failures(report, measurement, arena);
     report_leaks(report, measurement, arena);
     report_largest(report, measurement, arena);
-    peak_report(&measurement->inventory, &measurement->sites.unknown, report, arena);
+    peak_report(&measurement->inventory, report, arena);
     sites_report(&measurement->sites, report, arena);
     query->reply.watch_report = report;
 }

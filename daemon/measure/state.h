@@ -21,6 +21,7 @@ struct measured_program {
     uint64_t folded_until;       /* when a batch last told of folded records */
     bool visible;                /* the client may see its objects and names */
     bool connected;
+    bool is_replaced; /* its records end only to come again, on a new connection */
 };
 
 /* The programs with the highest peaks, highest first. */

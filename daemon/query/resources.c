@@ -1,6 +1,7 @@
 /* Answers a ResourcesRequest, in slices. */
 #include "daemon/query/query.h"
 #include "daemon/query/resources_groups.h"
+#include "proto/figures.h"
 
 #include <inttypes.h>
 #include <stdlib.h>
@@ -114,10 +115,12 @@ static void listing_add_resource(struct resource_listing *listing, const struct 
     row.memory = block_status(record->block).memory->handle;
     row.offset = placement->offset;
     row.gpu = record_gpu_id(record);
-    row.format = placement->format;
-    row.width = placement->width;
-    row.height = placement->height;
-    row.depth = placement->depth;
+    if (record->type == TYPE_IMAGE) {
+        row.format = placement->format;
+        row.width = placement->width;
+        row.height = placement->height;
+        row.depth = placement->depth;
+    }
     query_add_row(listing->query, FIELD_RESOURCES, &row.base);
     listing->listed_rows++;
 }
@@ -192,7 +195,7 @@ static void listing_add_block(struct resource_listing *listing, const struct rec
         const struct block_status status = block_status(block);
         row.bound = status.bound;
         row.resources = status.resources;
-        row.spanned = status.spanned;
+        row.spanned = status.pooled;
         block_measure_parts(block, fills);
     }
     query_add_row(listing->query, FIELD_BLOCKS, &row.base);
@@ -237,6 +240,7 @@ static void listing_finish(struct resource_listing *listing, struct query *query
     }
     answer->block_count = max_u64(answer->block_count, listing->blocks.count);
     answer->unused = unused.bytes;
+    answer->pooled = bytes_new(&query->arena, (int64_t)unused.pooled);
     answer->unused_is_bound = unused.upper_bound;
     answer->incomplete = totals->resources_incomplete || totals->incomplete;
     answer->omitted = listing->listed.offered - listing->listed_rows;

@@ -109,8 +109,8 @@ static struct history_failure failure_describe(const struct process_gpu *process
     const int32_t heap = failure->heap; // NOLINT(bugprone-signed-char-misuse): it is a number
     const struct unused unused = process_unused(where.process, process_gpu);
     const bool has_heap = heap >= 0 && (uint32_t)heap < info->heap_count;
-    /* A program may fail before its own layer has asked. */
-    const uint64_t budget = has_heap && !failure->budget ? gpu.budgets[heap] : failure->budget;
+    /* The failure's own, which the ledger has taken in; or, if its layer had none, the latest. */
+    const uint64_t budget = has_heap ? gpu.budgets[heap] : 0;
 
     return (struct history_failure){
         .run = run_key_of(program_of(where.process)),

@@ -1,6 +1,6 @@
 #include "daemon/scanner/sampler.h"
 
-#include "daemon/scanner/base/timed_read.h"
+#include "common/timed_read.h"
 #include "daemon/scanner/sources/saved_census.h"
 #include "daemon/scanner/status.h"
 #include "daemon/scanner/tally.h"

@@ -1,6 +1,6 @@
 #include "daemon/scanner/status.h"
 
-#include "daemon/scanner/base/timed_read.h"
+#include "common/timed_read.h"
 
 #define FDINFO_STUCK_AFTER (2 * NS_PER_S)
 

@@ -21,8 +21,13 @@ static void connection_on_poll(uv_poll_t *poll, int status, int events);
 
 static void connection_update_poll(struct connection *connection)
 {
-    const int events = UV_READABLE | (connection->output_size ? UV_WRITABLE : 0);
+    const int events = UV_READABLE | UV_DISCONNECT | (connection->output_size ? UV_WRITABLE : 0);
     uv_poll_start(&connection->poll, events, connection_on_poll);
+}
+
+uint64_t connections_note_waking(struct connections *all)
+{
+    return all->woke_at = all->woke_at ?: clock_ns(CLOCK_MONOTONIC);
 }
 
 struct connection *connection_new(struct connections *all, int fd, const struct peer *peer)
@@ -309,7 +314,10 @@ void connection_drain(struct connection *connection)
 static void connection_on_poll(uv_poll_t *poll, int status, int events)
 {
     struct connection *connection = container_of(poll, struct connection, poll);
+    const uint64_t woke_at = connections_note_waking(connection->all);
 
+    if ((events & UV_DISCONNECT) && !connection->hung_up_at)
+        connection->hung_up_at = woke_at;
     if (status < 0) {
         /* libuv has stopped watching it. */
         connection_drain(connection);

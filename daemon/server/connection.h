@@ -35,6 +35,7 @@ struct connections {
     uint64_t count, accepted, protocol_errors;
     uint64_t turn;           /* of the loop */
     uint64_t behind_in_turn; /* the last one that left something unread */
+    uint64_t woke_at;        /* when this turn's events had all happened; 0 before the first */
 };
 
 struct connection {
@@ -47,6 +48,7 @@ struct connection {
     struct user *user;
     struct handler *handler; /* NULL until its Hello */
     void *session;           /* the handler's own */
+    uint64_t hung_up_at;     /* by this time the peer had closed it; 0: not known */
     bool rejected;           /* for a fault in what it sent */
     bool ended;              /* nothing more is read or written; the server is about to free it */
 
@@ -55,6 +57,9 @@ struct connection {
     uint8_t *output;
     size_t output_sent, output_size, output_capacity;
 };
+
+/* For the start of each callback for an event. Returns `woke_at`. */
+uint64_t connections_note_waking(struct connections *all);
 
 /* Takes over `fd`, even when it fails and returns NULL. */
 struct connection *connection_new(struct connections *all, int fd, const struct peer *peer);

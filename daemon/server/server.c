@@ -78,6 +78,7 @@ static void server_on_listener(uv_poll_t *poll, int status, int events)
     struct server *server = poll->data;
 
     (void)events;
+    connections_note_waking(&server->connections);
     if (status < 0)
         server_pause(server, -status);
     else if (server_accept(server, poll))
@@ -103,6 +104,7 @@ static void server_on_turn_start(uv_prepare_t *handle)
     struct server *server = container_of(handle, struct server, turn_start);
 
     server->connections.turn++;
+    server->connections.woke_at = 0;
     if (uv_is_active((uv_handle_t *)&server->accept_pause))
         server->connections.behind_in_turn = server->connections.turn;
     server->turn_began = clock_ns(CLOCK_MONOTONIC);

@@ -1,6 +1,7 @@
 #include "layer/base/budget.h"
 
 #include "common/util.h"
+#include "layer/base/fork.h"
 
 #include <dlfcn.h>
 #include <pthread.h>
@@ -83,6 +84,7 @@ static bool budget_ask(struct device *device)
 
 void budget_start(struct device *device)
 {
+    fork_guard_enter();
     budget_ask(device);
     /* Some programs unload the loader with a device alive, and the question passes through it. */
     void *loader = dlopen("libvulkan.so.1", RTLD_LAZY | RTLD_NOLOAD);
@@ -97,6 +99,7 @@ void budget_start(struct device *device)
     pthread_mutex_unlock(&budgets.lock);
     if (!fits && loader)
         dlclose(loader);
+    fork_guard_leave();
 }
 
 void budget_stop(const struct device *device)
@@ -112,16 +115,17 @@ void budget_stop(const struct device *device)
         }
     }
     pthread_mutex_unlock(&budgets.lock);
-    if (loader)
+    if (loader) {
+        fork_guard_enter();
         dlclose(loader);
+        fork_guard_leave();
+    }
 }
 
-bool budget_refresh(uint64_t now)
+static bool budget_ask_all(void)
 {
     bool changed = false;
 
-    if (now < budgets.due)
-        return false;
     pthread_mutex_lock(&budgets.lock);
     const uint64_t began = clock_ns(CLOCK_THREAD_CPUTIME_ID);
     for (size_t i = 0; i < budgets.count && !budgets.exiting; i++)
@@ -129,5 +133,15 @@ bool budget_refresh(uint64_t now)
     const uint64_t cost = clock_ns(CLOCK_THREAD_CPUTIME_ID) - began;
     budgets.due = clock_ns(CLOCK_MONOTONIC) + max_u64(PERIOD_MS * NS_PER_MS, cost * TIME_SHARE);
     pthread_mutex_unlock(&budgets.lock);
+    return changed;
+}
+
+bool budget_refresh(uint64_t now)
+{
+    if (now < budgets.due)
+        return false;
+
+    const bool changed = fork_guard_enter() && budget_ask_all();
+    fork_guard_leave();
     return changed;
 }

@@ -66,6 +66,7 @@ struct create_call {
 struct swapchain_call {
     struct call call;
     bool counted; /* the driver told of the images' memory */
+    bool failure_reported;
 };
 
 struct thread_state {

@@ -19,6 +19,14 @@ enum {
     FILTERS_MAX = 32,
 };
 
+/* Each binds memory to objects that the layer does not follow. Some are newer than our headers. */
+#define UNFOLLOWED_BINDS(X)                                                                        \
+    X(BindAccelerationStructureMemoryNV)                                                           \
+    X(BindTensorMemoryARM)                                                                         \
+    X(BindDataGraphPipelineSessionMemoryARM)
+
+typedef VkResult(VKAPI_PTR *unfollowed_bind)(VkDevice device, uint32_t count, const void *infos);
+
 /* Device functions that the layer calls. Any but the core ones may be NULL. */
 #define DEVICE_FUNCTIONS(X)                                                                        \
     X(AllocateMemory)                                                                              \
@@ -44,7 +52,10 @@ enum {
     X(DebugMarkerSetObjectNameEXT)                                                                 \
     X(GetBufferMemoryRequirements)                                                                 \
     X(SetDebugUtilsObjectNameEXT)                                                                  \
+    X(BindVideoSessionMemoryKHR)                                                                   \
+    X(DestroyVideoSessionKHR)                                                                      \
     X(CreateSwapchainKHR)                                                                          \
+    X(CreateSharedSwapchainsKHR)                                                                   \
     X(DestroySwapchainKHR)                                                                         \
     X(GetSwapchainImagesKHR)                                                                       \
     X(CreateGraphicsPipelines)                                                                     \
@@ -117,6 +128,9 @@ struct device {
     PFN_vkCreate##name Create##name;                                                               \
     PFN_vkDestroy##name Destroy##name;
     PLAIN_OBJECTS(X)
+#undef X
+#define X(name) unfollowed_bind name;
+    UNFOLLOWED_BINDS(X)
 #undef X
 
     const struct quirks *quirks;

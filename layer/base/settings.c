@@ -1,6 +1,7 @@
 #include "layer/base/settings.h"
 
 #include "common/text.h"
+#include "layer/base/fork.h"
 
 #include <dlfcn.h>
 #include <link.h>
@@ -36,7 +37,12 @@ static int library_compare(struct dl_phdr_info *library, size_t size, void *own_
 static bool is_second_copy(void)
 {
     Dl_info own;
-    return dladdr(&debugging, &own) && dl_iterate_phdr(library_compare, (void *)own.dli_fname) > 0;
+
+    fork_guard_enter();
+    const bool is_second =
+        dladdr(&debugging, &own) && dl_iterate_phdr(library_compare, (void *)own.dli_fname) > 0;
+    fork_guard_leave();
+    return is_second;
 }
 
 struct settings settings_read(void)

@@ -1,5 +1,7 @@
 #include "layer/base/stack.h"
 
+#include "layer/base/fork.h"
+
 #include <errno.h>
 #include <execinfo.h>
 #include <link.h>
@@ -264,7 +266,10 @@ uint32_t stack_capture(void)
     struct trace trace;
 
     pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
-    trace_take(&trace);
+    trace.depth = 0;
+    if (fork_guard_enter())
+        trace_take(&trace);
+    fork_guard_leave();
     if (trace.depth) {
         pthread_mutex_lock(&known.lock);
         number = stack_intern(&trace);

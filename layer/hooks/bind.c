@@ -5,6 +5,7 @@
 #include "layer/base/chain.h"
 #include "layer/hooks/binding.h"
 #include "layer/hooks/hooks.h"
+#include "layer/sender/sender.h"
 #include "layer/table/journal.h"
 #include "layer/table/table.h"
 
@@ -91,6 +92,7 @@ static void bind_finish(const struct bind_call *call)
     for (uint32_t i = 0; i < call->count; i++)
         bind_record(call->call.device, call->type, &call->binds[i]);
     table_unlock();
+    sender_commit();
 }
 
 /* When a call fails, only a status says that one of its binds took place. */

@@ -1,6 +1,7 @@
 #include "layer/hooks/binding.h"
 
 #include "layer/base/chain.h"
+#include "layer/sender/sender.h"
 #include "layer/table/journal.h"
 #include "layer/table/table.h"
 
@@ -293,6 +294,8 @@ binding_record(const struct instance *instance, const VkDebugUtilsObjectNameInfo
     else if (device && message.range.extent)
         binding_bind(device, &message);
     table_unlock();
+    if (kind_of(message.type) == RECORD_RANGE)
+        sender_commit();
 }
 
 VKAPI_ATTR VkBool32 VKAPI_CALL binding_on_message(VkDebugUtilsMessageSeverityFlagBitsEXT severity,

@@ -247,6 +247,9 @@ static void device_load(struct device *device)
     PLAIN_OBJECTS(Y)
 #undef Y
 #undef X
+#define X(name) device->name = (unfollowed_bind)device->next_proc_addr(device->handle, "vk" #name);
+    UNFOLLOWED_BINDS(X)
+#undef X
     if (!device->SetDebugUtilsObjectNameEXT)
         device->SetDebugUtilsObjectNameEXT =
             (PFN_vkSetDebugUtilsObjectNameEXT)device->instance->next_proc_addr(

@@ -29,7 +29,7 @@ struct hook {
 
 extern const struct hook instance_hooks[], messenger_hooks[];
 extern const struct hook bind_hooks[], device_hooks[], memory_hooks[], object_hooks[],
-    resource_hooks[], sparse_hooks[], swapchain_hooks[];
+    resource_hooks[], session_hooks[], sparse_hooks[], swapchain_hooks[];
 
 VKAPI_ATTR VkResult VKAPI_CALL instance_create(const VkInstanceCreateInfo *info,
                                                const VkAllocationCallbacks *allocator,

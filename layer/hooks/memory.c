@@ -111,19 +111,12 @@ static void memory_record(struct allocate_call *call, const struct origin *origi
     table_insert(record);
 }
 
-static bool is_out_of_memory(VkResult result)
+static void memory_commit(void)
 {
-    return result == VK_ERROR_OUT_OF_DEVICE_MEMORY || result == VK_ERROR_OUT_OF_HOST_MEMORY ||
-           result == VK_ERROR_TOO_MANY_OBJECTS;
-}
-
-static void memory_fail(const struct allocate_call *call, uint64_t size)
-{
-    table_lock();
-    if (call->call.device->record)
-        journal_fail(call->call.device, call->heap, VK_OBJECT_TYPE_DEVICE_MEMORY, size);
-    table_unlock();
-    sender_flush();
+    if (sender_is_held_back)
+        sender_catch_up();
+    else
+        sender_commit();
 }
 
 HOOK_HOT static VKAPI_ATTR VkResult VKAPI_CALL
@@ -143,19 +136,16 @@ memory_allocate(VkDevice handle, const VkMemoryAllocateInfo *info,
 
         table_lock();
         memory_record(&call, &origin, info, HANDLE_BITS(*memory), stack);
-        const bool measured_peak = journal.measured && journal.rss > journal.totals.peak;
         table_unlock();
-        if (sender_is_held_back)
-            sender_catch_up();
-        else if (measured_peak)
-            sender_flush_peak();
+        memory_commit();
     } else if (call.reported) {
         report_drop_noted(&call);
     }
     /* An import takes no new memory, whatever the driver calls its refusal. */
-    if (result != VK_SUCCESS && (is_out_of_memory(result) || call.failure_reported) &&
+    if (result != VK_SUCCESS && (result_is_out_of_memory(result) || call.failure_reported) &&
         !origin.imported)
-        memory_fail(&call, info->allocationSize);
+        report_failed_allocation(device, call.heap, VK_OBJECT_TYPE_DEVICE_MEMORY,
+                                 info->allocationSize);
     return result;
 }
 
@@ -181,8 +171,7 @@ HOOK_HOT static VKAPI_ATTR void VKAPI_CALL memory_free(VkDevice handle, VkDevice
     device->FreeMemory(handle, memory, allocator);
     call_leave(&call);
     object_drop_name(name);
-    if (sender_is_held_back)
-        sender_catch_up();
+    memory_commit();
 }
 
 static VKAPI_ATTR VkResult VKAPI_CALL memory_export(VkDevice handle,

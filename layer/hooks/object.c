@@ -21,6 +21,7 @@ static bool is_nameable(VkObjectType type)
     case VK_OBJECT_TYPE_DEVICE_MEMORY:
     case VK_OBJECT_TYPE_PIPELINE:
     case VK_OBJECT_TYPE_SWAPCHAIN_KHR:
+    case VK_OBJECT_TYPE_VIDEO_SESSION_KHR:
         return true;
     default:
         return false;

@@ -104,6 +104,7 @@ static void report_acquire(struct device *device, const VkDeviceMemoryReportCall
         table_insert(record);
     }
     table_unlock();
+    sender_commit();
 }
 
 void report_drop_noted(struct allocate_call *call)
@@ -120,6 +121,7 @@ void report_drop_noted(struct allocate_call *call)
         table_retire(record);
     }
     table_unlock();
+    sender_commit();
 }
 
 static void report_release(struct device *device, uint64_t id, bool imported)
@@ -135,6 +137,18 @@ static void report_release(struct device *device, uint64_t id, bool imported)
     if (record)
         table_retire(record);
     table_unlock();
+    if (!call_current(device, CALL_FREE))
+        sender_commit();
+}
+
+void report_failed_allocation(const struct device *device, uint8_t heap, VkObjectType type,
+                              uint64_t size)
+{
+    table_lock();
+    if (device->record)
+        journal_fail(device, heap, type, size);
+    table_unlock();
+    sender_flush();
 }
 
 /*
@@ -144,17 +158,15 @@ static void report_release(struct device *device, uint64_t id, bool imported)
 static void report_failure(struct device *device, const VkDeviceMemoryReportCallbackDataEXT *event)
 {
     struct allocate_call *call = call_current(device, CALL_ALLOCATE);
+    struct swapchain_call *swapchain = call_current(device, CALL_SWAPCHAIN);
 
     if (call)
         call->failure_reported = true;
+    if (swapchain)
+        swapchain->failure_reported = true;
     if (call || (!this_thread.call && event->objectType == VK_OBJECT_TYPE_DEVICE_MEMORY))
         return;
-
-    table_lock();
-    if (device->record)
-        journal_fail(device, report_heap(device, event), event->objectType, event->size);
-    table_unlock();
-    sender_flush();
+    report_failed_allocation(device, report_heap(device, event), event->objectType, event->size);
 }
 
 VKAPI_ATTR void VKAPI_CALL report_on_event(const VkDeviceMemoryReportCallbackDataEXT *event,

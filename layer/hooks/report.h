@@ -7,5 +7,15 @@
 VKAPI_ATTR void VKAPI_CALL report_on_event(const VkDeviceMemoryReportCallbackDataEXT *event,
                                            void *user_data);
 
+static inline bool result_is_out_of_memory(VkResult result)
+{
+    return result == VK_ERROR_OUT_OF_DEVICE_MEMORY || result == VK_ERROR_OUT_OF_HOST_MEMORY ||
+           result == VK_ERROR_TOO_MANY_OBJECTS;
+}
+
+/* Records a failure, under either source, and sends it at once: the program may abort next. */
+void report_failed_allocation(const struct device *device, uint8_t heap, VkObjectType type,
+                              uint64_t size);
+
 /* Records that the memory noted in a call came and went, and never got a handle. */
 void report_drop_noted(struct allocate_call *call);

@@ -3,19 +3,31 @@
 #include "layer/hooks/binding.h"
 #include "layer/hooks/hooks.h"
 #include "layer/hooks/object.h"
+#include "layer/sender/sender.h"
 #include "layer/table/journal.h"
 #include "layer/table/sparse.h"
 
 #include <stdlib.h>
 
-/* VkBufferUsageFlags2CreateInfo, which is newer than the oldest headers that we build with. */
+/* These are newer than the oldest headers that we build with. */
 #define STRUCTURE_TYPE_BUFFER_USAGE_2 ((VkStructureType)1000470006)
+#define STRUCTURE_TYPE_IMAGE_FLAGS_2 ((VkStructureType)1000668001)
+#define STRUCTURE_TYPE_IMAGE_USAGE_2 ((VkStructureType)1000668002)
+#define BUFFER_USAGE_DESCRIPTOR_HEAP 0x10000000
 
-struct buffer_usage_2 {
+/* The shape of each of those structures. */
+struct flags_2 {
     VkStructureType sType;
     const void *pNext;
-    uint64_t usage;
+    uint64_t flags;
 };
+
+/* Such a structure in the chain takes the place of the create info's own flags. */
+static uint64_t flags_of(const void *chain, VkStructureType type, VkFlags own)
+{
+    const struct flags_2 *newer = chain_find(chain, type);
+    return newer ? newer->flags : own;
+}
 
 /* The first row with one of a resource's usage flags gives its purpose, or kind to users. */
 struct purpose_rule {
@@ -35,7 +47,7 @@ static const struct purpose_rule buffer_rules[] = {
          VK_BUFFER_USAGE_UNIFORM_TEXEL_BUFFER_BIT | VK_BUFFER_USAGE_STORAGE_TEXEL_BUFFER_BIT |
          VK_BUFFER_USAGE_INDIRECT_BUFFER_BIT | VK_BUFFER_USAGE_SHADER_BINDING_TABLE_BIT_KHR |
          VK_BUFFER_USAGE_SAMPLER_DESCRIPTOR_BUFFER_BIT_EXT |
-         VK_BUFFER_USAGE_RESOURCE_DESCRIPTOR_BUFFER_BIT_EXT,
+         VK_BUFFER_USAGE_RESOURCE_DESCRIPTOR_BUFFER_BIT_EXT | BUFFER_USAGE_DESCRIPTOR_HEAP,
      WIRE__RESOURCE_KIND__RESOURCE_KIND_SHADER_DATA},
     {0},
 };
@@ -108,27 +120,26 @@ HOOK_HOT static VKAPI_ATTR VkResult VKAPI_CALL buffer_create(VkDevice handle,
     if (result != VK_SUCCESS)
         return result;
 
-    const struct buffer_usage_2 *newer = chain_find(info->pNext, STRUCTURE_TYPE_BUFFER_USAGE_2);
+    const uint64_t usage = flags_of(info->pNext, STRUCTURE_TYPE_BUFFER_USAGE_2, info->usage);
     const bool is_sparse = info->flags & VK_BUFFER_CREATE_SPARSE_BINDING_BIT;
     struct sparse *sparse = is_sparse ? sparse_new() : NULL;
     struct record *record = resource_begin(&call, RECORD_BUFFER, HANDLE_BITS(*buffer));
     if (record) {
         record->size = info->size;
-        record->purpose = (uint8_t)purpose_of(buffer_rules, newer ? newer->usage : info->usage);
+        record->purpose = (uint8_t)purpose_of(buffer_rules, usage);
+        record->usage = is_sparse ? 0 : usage;
     }
     resource_finish(record, is_sparse, sparse);
     return result;
 }
 
-static struct sparse *image_new_sparse(const struct device *device, const VkImageCreateInfo *info,
-                                       VkImage image)
+static struct sparse *image_new_sparse(const struct device *device, uint64_t flags, VkImage image)
 {
     struct sparse *sparse = sparse_new();
     VkMemoryRequirements needs;
 
     if (sparse && device->instance->settings.resources &&
-        (info->flags & VK_IMAGE_CREATE_SPARSE_RESIDENCY_BIT) &&
-        !(info->flags & VK_IMAGE_CREATE_DISJOINT_BIT)) {
+        (flags & VK_IMAGE_CREATE_SPARSE_RESIDENCY_BIT) && !(flags & VK_IMAGE_CREATE_DISJOINT_BIT)) {
         device->GetImageMemoryRequirements(device->handle, image, &needs);
         sparse->tile_size = needs.alignment;
         device->GetImageSparseMemoryRequirements(device->handle, image, &sparse->aspect_count,
@@ -158,11 +169,13 @@ static VKAPI_ATTR VkResult VKAPI_CALL image_create(VkDevice handle, const VkImag
     if (result != VK_SUCCESS)
         return result;
 
-    const bool is_sparse = info->flags & VK_IMAGE_CREATE_SPARSE_BINDING_BIT;
-    struct sparse *sparse = is_sparse ? image_new_sparse(device, info, *image) : NULL;
+    const uint64_t flags = flags_of(info->pNext, STRUCTURE_TYPE_IMAGE_FLAGS_2, info->flags);
+    const uint64_t usage = flags_of(info->pNext, STRUCTURE_TYPE_IMAGE_USAGE_2, info->usage);
+    const bool is_sparse = flags & VK_IMAGE_CREATE_SPARSE_BINDING_BIT;
+    struct sparse *sparse = is_sparse ? image_new_sparse(device, flags, *image) : NULL;
     struct record *record = resource_begin(&call, RECORD_IMAGE, HANDLE_BITS(*image));
     if (record) {
-        record->purpose = (uint8_t)purpose_of(image_rules, info->usage);
+        record->purpose = (uint8_t)purpose_of(image_rules, usage);
         record->format = info->format;
         record->last_x = last_of(info->extent.width);
         record->last_y = last_of(info->extent.height);
@@ -211,6 +224,7 @@ HOOK_HOT static VKAPI_ATTR void VKAPI_CALL buffer_destroy(VkDevice handle, VkBuf
     device->DestroyBuffer(handle, buffer, allocator);
     call_leave(&call);
     object_drop_name(name);
+    sender_commit();
 }
 
 static VKAPI_ATTR void VKAPI_CALL image_destroy(VkDevice handle, VkImage image,
@@ -223,6 +237,7 @@ static VKAPI_ATTR void VKAPI_CALL image_destroy(VkDevice handle, VkImage image,
     device->DestroyImage(handle, image, allocator);
     call_leave(&call);
     object_drop_name(name);
+    sender_commit();
 }
 
 const struct hook resource_hooks[] = {

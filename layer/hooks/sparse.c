@@ -3,6 +3,7 @@
 
 #include "layer/base/call.h"
 #include "layer/hooks/hooks.h"
+#include "layer/sender/sender.h"
 #include "layer/table/table.h"
 
 static struct record *block_find(const struct device *device, VkDeviceMemory memory)
@@ -105,6 +106,7 @@ static VKAPI_ATTR VkResult VKAPI_CALL queue_bind_sparse(VkQueue queue, uint32_t 
         sparse_record(device, &infos[i]);
         table_unlock();
     }
+    sender_commit();
     return result;
 }
 

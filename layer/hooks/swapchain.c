@@ -2,6 +2,8 @@
 #include "layer/base/call.h"
 #include "layer/hooks/hooks.h"
 #include "layer/hooks/object.h"
+#include "layer/hooks/report.h"
+#include "layer/sender/sender.h"
 
 enum {
     IMAGES_MAX = 64
@@ -59,6 +61,29 @@ static void swapchain_estimate(struct device *device, const VkSwapchainCreateInf
     table_unlock();
 }
 
+/* After a call that was to make `count` swapchains. The size of a failure is an estimate too. */
+static void swapchains_record(const struct swapchain_call *call, VkResult result, uint32_t count,
+                              const VkSwapchainCreateInfoKHR *infos,
+                              const VkSwapchainKHR *swapchains)
+{
+    struct device *device = call->call.device;
+    uint64_t wanted = 0;
+
+    for (uint32_t i = 0; i < count; i++) {
+        const bool told_later =
+            (device->driver_source || device->addresses) &&
+            (infos[i].flags & VK_SWAPCHAIN_CREATE_DEFERRED_MEMORY_ALLOCATION_BIT_EXT);
+        if (result == VK_SUCCESS && !call->counted && !told_later)
+            swapchain_estimate(device, &infos[i], swapchains[i]);
+        wanted += infos[i].minImageCount * swapchain_image_size(&infos[i]);
+    }
+    if (result_is_out_of_memory(result) && !call->failure_reported)
+        report_failed_allocation(
+            device, result == VK_ERROR_OUT_OF_DEVICE_MEMORY ? swapchain_heap(device) : HEAP_UNKNOWN,
+            VK_OBJECT_TYPE_SWAPCHAIN_KHR, wanted);
+    sender_commit();
+}
+
 static VKAPI_ATTR VkResult VKAPI_CALL swapchain_create(VkDevice handle,
                                                        const VkSwapchainCreateInfoKHR *info,
                                                        const VkAllocationCallbacks *allocator,
@@ -70,11 +95,22 @@ static VKAPI_ATTR VkResult VKAPI_CALL swapchain_create(VkDevice handle,
     call_enter(&call.call, device, CALL_SWAPCHAIN);
     const VkResult result = device->CreateSwapchainKHR(handle, info, allocator, swapchain);
     call_leave(&call.call);
+    swapchains_record(&call, result, 1, info, swapchain);
+    return result;
+}
 
-    const bool told_later = (device->driver_source || device->addresses) &&
-                            (info->flags & VK_SWAPCHAIN_CREATE_DEFERRED_MEMORY_ALLOCATION_BIT_EXT);
-    if (result == VK_SUCCESS && !call.counted && !told_later)
-        swapchain_estimate(device, info, *swapchain);
+static VKAPI_ATTR VkResult VKAPI_CALL
+swapchain_create_shared(VkDevice handle, uint32_t count, const VkSwapchainCreateInfoKHR *infos,
+                        const VkAllocationCallbacks *allocator, VkSwapchainKHR *swapchains)
+{
+    struct device *device = device_of(handle);
+    struct swapchain_call call CALL_GUARDED = {0};
+
+    call_enter(&call.call, device, CALL_SWAPCHAIN);
+    const VkResult result =
+        device->CreateSharedSwapchainsKHR(handle, count, infos, allocator, swapchains);
+    call_leave(&call.call);
+    swapchains_record(&call, result, count, infos, swapchains);
     return result;
 }
 
@@ -119,10 +155,12 @@ static VKAPI_ATTR void VKAPI_CALL swapchain_destroy(VkDevice handle, VkSwapchain
     this_thread.last_device = device;
     device->DestroySwapchainKHR(handle, swapchain, allocator);
     object_drop_name(name);
+    sender_commit();
 }
 
 const struct hook swapchain_hooks[] = {
     HOOK(CreateSwapchainKHR, swapchain_create, HOOK_IF_ACTIVE),
+    HOOK(CreateSharedSwapchainsKHR, swapchain_create_shared, HOOK_IF_ACTIVE),
     HOOK(DestroySwapchainKHR, swapchain_destroy, HOOK_IF_ACTIVE),
     {0},
 };

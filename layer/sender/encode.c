@@ -29,6 +29,7 @@ enum {
     CHANGE_HEIGHT,
     CHANGE_DEPTH,
     CHANGE_STACK,
+    CHANGE_USAGE,
 
     SHARING_BORN = 1,
     SHARING_HAS_ID,
@@ -108,14 +109,20 @@ uint8_t *encode_attachment(uint8_t *out, const struct record *record)
 
 static uint8_t *put_resource(uint8_t *out, const struct record *record)
 {
-    const bool is_image = record->kind == RECORD_IMAGE;
+    static const VkObjectType types[] = {
+        [RECORD_BUFFER] = VK_OBJECT_TYPE_BUFFER,
+        [RECORD_IMAGE] = VK_OBJECT_TYPE_IMAGE,
+        [RECORD_VIDEO_SESSION] = VK_OBJECT_TYPE_VIDEO_SESSION_KHR,
+    };
 
     out = put_field(out, CHANGE_FLAGS, (record->flags & FLAGS_SENT) | WIRE__FLAG__FLAG_RESOURCE);
-    out = put_field(out, CHANGE_TYPE, is_image ? VK_OBJECT_TYPE_IMAGE : VK_OBJECT_TYPE_BUFFER);
+    out = put_field(out, CHANGE_TYPE, types[record->kind]);
     out = put_field(out, CHANGE_MEMORY, encode_id(record->block));
     out = put_field(out, CHANGE_OFFSET, record->offset);
     out = put_field(out, CHANGE_KIND, record->purpose);
-    if (is_image) {
+    if (record->kind == RECORD_BUFFER && record->offset == 0) {
+        out = put_field(out, CHANGE_USAGE, record->usage);
+    } else if (record->kind == RECORD_IMAGE) {
         out = put_field(out, CHANGE_FORMAT, record->format);
         out = put_field(out, CHANGE_WIDTH, record->last_x + 1U);
         out = put_field(out, CHANGE_HEIGHT, record->last_y + 1U);

@@ -5,9 +5,11 @@
 #include "common/proc.h"
 #include "layer/base/budget.h"
 #include "layer/sender/link.h"
+#include "layer/sender/outage.h"
 #include "proto/address.h"
 #include "proto/frame.h"
 #include "proto/mark.h"
+#include "proto/outage.h"
 
 #include <errno.h>
 #include <stdio.h>
@@ -39,6 +41,7 @@ void program_init(void)
 {
     program.token = program.started = 0;
     link_drop_reserved();
+    outage_forget();
     budget_init();
 }
 
@@ -80,19 +83,32 @@ static void program_read_names(void)
     }
 }
 
+/* Hexadecimal numbers, separated by colons. Returns how many. */
+static size_t numbers_read(const char *variable, uint64_t numbers[TOKENS_MAX])
+{
+    const char *text = secure_getenv(variable);
+    size_t count = 0;
+
+    while (text && *text && count < TOKENS_MAX) {
+        numbers[count++] = strtoull(text, NULL, 16);
+        text = strchr(text, ':');
+        text = text ? text + 1 : NULL;
+    }
+    return count;
+}
+
 static void program_read_tokens(void)
 {
-    const char *text = secure_getenv("VKMEM_RUN");
+    uint64_t tables[TOKENS_MAX];
     struct rlimit limit;
 
     const bool marked = getrlimit(MARK_RESOURCE, &limit) == 0 && limit.rlim_cur != RLIM_INFINITY;
     program.mark = marked ? limit.rlim_cur : 0;
-    program.token_count = 0;
-    while (text && *text && program.token_count < TOKENS_MAX) {
-        program.tokens[program.token_count++] = strtoull(text, NULL, 16);
-        text = strchr(text, ':');
-        text = text ? text + 1 : NULL;
-    }
+    program.token_count = numbers_read("VKMEM_RUN", program.tokens);
+
+    const size_t table_count = numbers_read(OUTAGE_VARIABLE, tables);
+    for (size_t i = 0; i < table_count; i++)
+        outage_attach(tables[i], program.tokens, program.token_count);
 }
 
 static void program_begin(void)
@@ -111,6 +127,11 @@ static void program_begin(void)
 bool program_is_measured(void)
 {
     return program.token_count > 0 || (program.mark && mark_of_token(program.mark) == program.mark);
+}
+
+void program_set_unsent(bool unsent)
+{
+    outage_set(unsent, program.name);
 }
 
 bool program_has_sandbox(void)

@@ -20,6 +20,9 @@ void program_describe(const struct instance *instance);
 /* Whether it runs under `vkmemctl run`. */
 bool program_is_measured(void);
 
+/* Tells that command whether the daemon has yet to be sent something that the process did. */
+void program_set_unsent(bool unsent);
+
 /*
  * Whether this is the GPU process of Chromium, or of a program built on it, with its sandbox on.
  * A connection that it gives up cannot be made again.

@@ -1,7 +1,7 @@
 /*
  * Locks, outermost first: `lifetime` (starting and stopping), `io` (the link, the buffer, encoding
- * and the program's description), the table's. None is held across a wait for the daemon, but
- * for the one in sender_await_room().
+ * and the program's description), the table's. Only under `vkmemctl run` is there any wait for the
+ * daemon, and then the first two may be held.
  */
 #include "layer/sender/sender.h"
 
@@ -17,7 +17,6 @@
 #include "proto/address.h"
 
 #include <errno.h>
-#include <poll.h>
 #include <string.h>
 #include <unistd.h>
 
@@ -31,9 +30,6 @@ enum {
     RECONNECT_FLUSH_MS = 10,
     /* For a thread that was kept off the CPU while it held a lock. */
     EXIT_PATIENCE_MS = 500,
-    /* Under `vkmemctl run` alone, the end waits for a daemon that is reading. */
-    END_PROGRESS_MS = 200,
-    END_PATIENCE_MS = 5000,
 };
 
 /*
@@ -47,7 +43,7 @@ enum {
 
 enum urgency {
     URGENCY_NONE,
-    URGENCY_PEAK, /* takes one frame of the reserve at most */
+    URGENCY_CHANGE, /* any, under `vkmemctl run` */
     URGENCY_FLUSH,
     URGENCY_END, /* of the process, or of its last device */
 };
@@ -70,7 +66,7 @@ static struct {
     size_t filled, sent;
 } sender = {.link.fd = -1};
 
-atomic_bool sender_is_held_back;
+atomic_bool sender_is_held_back, sender_is_measured;
 
 static uint8_t buffer[2 * BATCH_FRAME_MAX];
 
@@ -93,6 +89,12 @@ static void thread_state_restore(struct thread_state saved)
     errno = saved.error;
 }
 
+/* Not strerror(), which takes the locale's lock, and so could leave it taken in a forked child. */
+static const char *error_text(int error)
+{
+    return strerrordesc_np(-error) ?: "unknown error";
+}
+
 void sender_init(void)
 {
     link_abandon(&sender.link);
@@ -100,16 +102,14 @@ void sender_init(void)
     sender.link.fd = -1;
     pthread_mutex_init(&sender.lifetime, NULL);
     pthread_mutex_init(&sender.io, NULL);
-    sender_is_held_back = false;
+    sender_is_held_back = sender_is_measured = false;
     program_init();
 }
 
 static void sender_tell_journal(bool connected)
 {
-    const bool measured = connected && program_is_measured();
-
     table_lock();
-    journal_set_connected(connected, measured);
+    journal_set_connected(connected, connected && sender_is_measured);
     table_unlock();
 }
 
@@ -118,30 +118,6 @@ static void sender_disconnect(void)
     link_close(&sender.link);
     sender.filled = sender.sent = 0;
     sender_tell_journal(false);
-}
-
-static bool sender_connect(uint64_t now, uint64_t pause_ms)
-{
-    if (sender.last_attempt && now - sender.last_attempt < pause_ms * NS_PER_MS)
-        return false;
-    sender.last_attempt = now;
-
-    const char *address = program_daemon_address();
-    const int error = link_open(&sender.link, address);
-    if (!address)
-        address = ADDRESS_DEFAULT_PATH " or " ADDRESS_DEFAULT_ABSTRACT;
-    if (error && error != sender.last_error)
-        debug("cannot reach vkmemd at %s: %s; will keep trying", address, strerror(-error));
-    sender.last_error = error;
-    if (error)
-        return false;
-
-    debug("connected to vkmemd at %s", address);
-    sender.stall = (struct stall){.capacity = sender.link.capacity};
-    sender.filled = program_encode_hello(buffer);
-    stacks_rewind();
-    sender_tell_journal(true);
-    return true;
 }
 
 /* Returns 1 once the buffer is empty, 0 if the socket is full, or a negative errno value. */
@@ -158,6 +134,44 @@ static int sender_write(void)
     return 1;
 }
 
+/*
+ * Once the daemon has read the hello, it has seen every program end that ended before this one
+ * began. And the watcher keeps the connection open, even if the program closes its descriptor.
+ */
+static void sender_begin_measured(void)
+{
+    if (!program_has_sandbox())
+        link_watch(&sender.link, &journal.wake);
+    if (sender_write() > 0)
+        stall_await_reader(sender.link.fd);
+}
+
+static bool sender_connect(uint64_t now, uint64_t pause_ms)
+{
+    if (sender.last_attempt && now - sender.last_attempt < pause_ms * NS_PER_MS)
+        return false;
+    sender.last_attempt = now;
+
+    const char *address = program_daemon_address();
+    const int error = link_open(&sender.link, address);
+    if (!address)
+        address = ADDRESS_DEFAULT_PATH " or " ADDRESS_DEFAULT_ABSTRACT;
+    if (error && error != sender.last_error)
+        debug("cannot reach vkmemd at %s: %s; will keep trying", address, error_text(error));
+    sender.last_error = error;
+    if (error)
+        return false;
+
+    debug("connected to vkmemd at %s", address);
+    sender.stall = (struct stall){.capacity = sender.link.capacity, .since = now};
+    sender.filled = program_encode_hello(buffer);
+    stacks_rewind();
+    sender_tell_journal(true);
+    if (sender_is_measured)
+        sender_begin_measured();
+    return true;
+}
+
 /* Sends the changes made up to `until`. Returns as sender_write() does. */
 static int sender_drain(uint64_t until, bool use_reserve)
 {
@@ -170,11 +184,12 @@ static int sender_drain(uint64_t until, bool use_reserve)
         if (result <= 0)
             break;
 
+        const size_t left_over = sender.filled;
         while (more && sizeof(buffer) - sender.filled >= BATCH_FRAME_MAX)
             sender.filled += stacks_encode(buffer + sender.filled)
                                  ?: batch_encode(buffer + sender.filled, until, &more);
-        if (sender.filled)
-            stall_restart(&sender.stall, until);
+        if (sender.filled > left_over)
+            stall_restart(&sender.stall, clock_ns(CLOCK_MONOTONIC));
         result = sender_write();
     }
     return result;
@@ -201,19 +216,6 @@ static uint64_t sender_begin_round(void)
     return until;
 }
 
-/* A gate must see everything, and its user would rather wait a moment than run it again. */
-static bool sender_await_room(uint64_t began)
-{
-    struct pollfd state = {.fd = sender.link.fd, .events = POLLOUT};
-
-    if (!program_is_measured() || clock_ns(CLOCK_MONOTONIC) - began >= END_PATIENCE_MS * NS_PER_MS)
-        return false;
-    /* POLLOUT comes only once most of the socket is empty, which can take a slow daemon longer. */
-    const uint64_t room = stall_room(&sender.stall, sender.link.fd);
-    return poll(&state, 1, END_PROGRESS_MS) != 0 ||
-           stall_room(&sender.stall, sender.link.fd) > room;
-}
-
 static bool sender_owes_summary(enum urgency urgency, uint64_t now, bool behind)
 {
     const bool newly_behind = behind && !sender.told_behind;
@@ -221,7 +223,7 @@ static bool sender_owes_summary(enum urgency urgency, uint64_t now, bool behind)
     if (!behind || urgency != URGENCY_NONE)
         sender.told_behind = behind;
     if (urgency == URGENCY_END || (urgency == URGENCY_FLUSH && behind) ||
-        (urgency == URGENCY_PEAK && newly_behind))
+        (urgency == URGENCY_CHANGE && newly_behind))
         return true;
     return now >= sender.stall.due && stall_lasts(&sender.stall, sender.link.fd) &&
            stall_take_heartbeat(&sender.stall, now);
@@ -229,14 +231,13 @@ static bool sender_owes_summary(enum urgency urgency, uint64_t now, bool behind)
 
 static int sender_send(enum urgency urgency)
 {
-    const uint64_t began = sender_begin_round();
-    uint64_t until = began;
-    int result = sender_drain(until, urgency >= URGENCY_FLUSH);
+    /* A gate must see everything, and its user would rather wait than run it again. */
+    const bool waits = sender_is_measured && urgency != URGENCY_NONE;
+    const uint64_t until = sender_begin_round();
+    int result = sender_drain(until, urgency != URGENCY_NONE);
 
-    while (result == 0 && urgency == URGENCY_END && sender_await_room(began)) {
-        until = sender_begin_round();
+    while (result == 0 && waits && stall_await_room(&sender.stall, sender.link.fd))
         result = sender_drain(until, true);
-    }
     if (result < 0)
         return result;
 
@@ -245,12 +246,18 @@ static int sender_send(enum urgency urgency)
     return summary > 0 ? result : summary;
 }
 
+/* How long after a try to connect there may be another. */
+static uint64_t reconnect_pause_ms(enum urgency urgency)
+{
+    if (urgency == URGENCY_NONE)
+        return RECONNECT_PERIOD_MS / 2;
+    return urgency == URGENCY_END || sender_is_measured ? 0 : RECONNECT_FLUSH_MS;
+}
+
 /* With `io` held. Returns as sender_write() does. */
 static int sender_pump(enum urgency urgency)
 {
-    const uint64_t pause_ms = urgency == URGENCY_END     ? 0
-                              : urgency == URGENCY_FLUSH ? RECONNECT_FLUSH_MS
-                                                         : RECONNECT_PERIOD_MS / 2;
+    const uint64_t pause_ms = reconnect_pause_ms(urgency);
     int result = -ENOTCONN;
 
     /* A second round replaces a connection that turns out to be lost. */
@@ -259,10 +266,14 @@ static int sender_pump(enum urgency urgency)
             break;
         result = sender_send(urgency);
         if (result < 0) {
-            debug("lost vkmemd: %s", strerror(-result));
+            debug("lost vkmemd: %s", error_text(result));
             sender_disconnect();
         }
     }
+    /* Where only the sender's thread finds no room, the call that made the change has yet to try.
+     */
+    if (result != 0 || urgency != URGENCY_NONE)
+        program_set_unsent(result <= 0);
     return result;
 }
 
@@ -359,9 +370,9 @@ void sender_flush(void)
     sender_flush_with(URGENCY_FLUSH);
 }
 
-void sender_flush_peak(void)
+void sender_flush_change(void)
 {
-    sender_flush_with(URGENCY_PEAK);
+    sender_flush_with(URGENCY_CHANGE);
 }
 
 void sender_flush_at_exit(void)
@@ -408,7 +419,7 @@ static void sender_start(void)
     const int error = thread_start(&sender.thread, sender_run, NULL);
     sender.has_thread = !error;
     if (error) {
-        debug("cannot start the sender: %s", strerror(-error));
+        debug("cannot start the sender: %s", error_text(error));
         table_lock();
         journal_mark_incomplete();
         table_unlock();
@@ -435,6 +446,7 @@ void sender_add_device(const struct instance *instance)
     pthread_mutex_lock(&sender.io);
     if (sender.devices++ == 0) {
         program_describe(instance);
+        sender_is_measured = program_is_measured();
         sender.owner = getpid();
         sender.last_attempt = 0;
     }

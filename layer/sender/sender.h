@@ -21,11 +21,23 @@ void sender_catch_up(void);
 void sender_add_device(const struct instance *instance);
 void sender_remove_device(void);
 
-/* Hands the socket all that it will take of what has happened so far. Never waits for it. */
+/*
+ * Hands the socket all that it will take of what has happened so far. Under `vkmemctl run` alone,
+ * it waits for room while the daemon makes progress.
+ */
 void sender_flush(void);
 
-/* The same, but sparing the reserve: for a new peak under `run`, which a crash must not hide. */
-void sender_flush_peak(void);
+/* The same, but it tells only once that it is behind. */
+void sender_flush_change(void);
 
-/* The same, from exit(), and then a final batch. Removing the last device sends one too. */
+extern atomic_bool sender_is_measured;
+
+/* For the end of each call that changes a figure: under `run`, no way of ending may lose that. */
+static inline void sender_commit(void)
+{
+    if (atomic_load_explicit(&sender_is_measured, memory_order_relaxed))
+        sender_flush_change();
+}
+
+/* Flushes from exit(), and sends a final batch. Removing the last device sends one too. */
 void sender_flush_at_exit(void);

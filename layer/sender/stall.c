@@ -3,12 +3,19 @@
 #include "common/util.h"
 
 #include <linux/sockios.h>
+#include <poll.h>
 #include <sys/ioctl.h>
 
 enum {
     PAUSE_MIN_MS = 5,
     PAUSE_DIVISOR = 8,    /* a death is dated to within this part of the stall */
     HEARTBEATS_MAX = 128, /* they last for half a day, and take about 100 KiB of the socket */
+
+    /* POLLOUT comes only once most of the socket is empty, and less room than that will do. */
+    ROOM_POLL_MS = 20,
+    ROOM_PATIENCE_MS = 5000,
+    READER_NAP_MIN_NS = 50 * 1000,
+    READER_PATIENCE_MS = 250,
 };
 
 void stall_restart(struct stall *stall, uint64_t now)
@@ -45,4 +52,23 @@ bool stall_take_heartbeat(struct stall *stall, uint64_t now)
     stall->due = now + max_u64((now - stall->since) / PAUSE_DIVISOR, PAUSE_MIN_MS * NS_PER_MS);
     stall->heartbeats++;
     return true;
+}
+
+bool stall_await_room(const struct stall *stall, int fd)
+{
+    if (clock_ns(CLOCK_MONOTONIC) >= stall->since + ROOM_PATIENCE_MS * NS_PER_MS)
+        return false;
+    poll(&(struct pollfd){.fd = fd, .events = POLLOUT}, 1, ROOM_POLL_MS);
+    return true;
+}
+
+void stall_await_reader(int fd)
+{
+    for (uint64_t waited = 0; stall_unread(fd) && waited < READER_PATIENCE_MS * NS_PER_MS;) {
+        const uint64_t nap = READER_NAP_MIN_NS + waited / 4;
+        const struct timespec length = timespec_from_ns(nap);
+
+        nanosleep(&length, NULL);
+        waited += nap;
+    }
 }

@@ -1,7 +1,7 @@
 /*
  * A daemon that is not reading. It cannot see a process die meanwhile, so the layer sends it
- * heartbeats: batches without changes, which say that the process still lived. For one thread at
- * a time.
+ * heartbeats: batches without changes, which say that the process still lived. Under `vkmemctl run`
+ * the layer also waits for it. For one thread at a time.
  */
 #pragma once
 
@@ -27,3 +27,9 @@ bool stall_lasts(struct stall *stall, int fd);
 
 /* Whether it is time for a heartbeat. If so, it counts as sent. */
 bool stall_take_heartbeat(struct stall *stall, uint64_t now);
+
+/* Waits a little for room. Returns false at once if no change has gone out for several seconds. */
+bool stall_await_room(const struct stall *stall, int fd);
+
+/* Waits until the daemon has read all, but only for as long as one that runs may need. */
+void stall_await_reader(int fd);

@@ -17,6 +17,7 @@ enum record_kind {
     /* Resources. One is sent only once it is bound. */
     RECORD_BUFFER,
     RECORD_IMAGE,
+    RECORD_VIDEO_SESSION, /* one for each piece of memory that it is bound to */
 };
 
 /* Beside the WIRE__FLAG__ bits that a record keeps. */
@@ -62,7 +63,7 @@ struct record {
     uint64_t size;
     uint64_t address, extent;
     uint64_t changed;
-    /* In each union, the second member is a resource's. */
+    /* In each union, the members after the first are a resource's. */
     union {
         uint64_t key;
         struct {
@@ -71,14 +72,15 @@ struct record {
         };
     };
     union {
-        VkObjectType type;
-        VkFormat format;
-    };
-    union {
-        uint32_t resource_count; /* the resources whose `block` this is */
         struct {
+            VkObjectType type;
+            uint32_t resource_count; /* the resources whose `block` this is */
+        };
+        struct {
+            VkFormat format;
             uint16_t last_x, last_y; /* of an image's pixels */
         };
+        uint64_t usage; /* a buffer's flags; 0 if it is sparse, and so no pool */
     };
     union {
         struct {

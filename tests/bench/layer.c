@@ -274,11 +274,48 @@ static void idle(void **state)
                "%.1f MiB of it anonymous", (double)process_status_field(daemon, "RssAnon") / 1024);
 }
 
+/* The time of one round of `command`, which an actor under `argv` carries out `count` times. */
+static double call_ns(const char *const argv[], const char *command, uint64_t count)
+{
+    uint64_t times[RACE_ROUNDS_MAX];
+    struct process *actor = actor_spawnv(argv);
+
+    actor_do(actor, "allocate kept 1M");
+    for (size_t i = 0; i < rounds(); i++)
+        times[i] = strtoull(strrchr(actor_do(actor, "%s", command), ' '), NULL, 10);
+    actor_finish(actor);
+    return (double)quantile(times, rounds(), 0.5) / (double)count;
+}
+
+static void under_run(void **state)
+{
+#define UNDER_RUN VKMEMCTL, "run", "--max=1G", "--report", harness_path("report")
+    static const char *const commands[][2] = {
+        {"storm 2000 64K", "allocate and free"},
+        {"churn 2000 4K kept", "create, bind and destroy a buffer"},
+    };
+
+    daemon_start();
+    puts("\nTime added under `vkmemctl run`, on lavapipe: the median round of 2,000");
+    for (size_t i = 0; i < ARRAY_SIZE(commands); i++) {
+        const double bare = call_ns(ARGV(NO_LAYER, ACTOR), commands[i][0], 2000);
+        const double plain = call_ns(ARGV(UNDER_RUN, ACTOR), commands[i][0], 2000);
+        const double stacks = call_ns(ARGV(UNDER_RUN, "--stacks", harness_path("stacks"), ACTOR),
+                                      commands[i][0], 2000);
+        report_row(commands[i][1], (plain - bare) / 1000, "us", "%.1f us with --stacks",
+                   (stacks - bare) / 1000);
+        assert_json(harness_read(harness_path("report")),
+                    ".allocations == %zu and .bound_peak == %d and (.resources_incomplete | not)",
+                    i ? 1 : 1 + 2000 * rounds(), i ? 4096 : 0);
+    }
+}
+
 int main(int argc, char **argv)
 {
     const struct CMUnitTest parts[] = {
-        HARNESS_TEST(calls),  HARNESS_TEST(real_program), HARNESS_TEST(start_up),
-        HARNESS_TEST(memory), HARNESS_TEST(system_calls), HARNESS_TEST(idle),
+        HARNESS_TEST(calls),     HARNESS_TEST(real_program), HARNESS_TEST(start_up),
+        HARNESS_TEST(memory),    HARNESS_TEST(system_calls), HARNESS_TEST(idle),
+        HARNESS_TEST(under_run),
     };
     quick = argc > 1 && strcmp(argv[1], "--quick") == 0;
     return cmocka_run_group_tests(parts, NULL, NULL);

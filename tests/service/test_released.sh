@@ -99,7 +99,7 @@ the_new_daemon_takes_the_old_scanners_figures() {
         "$old/libexec/vkmem-scanner" --no-bpf
     eventually satisfies "process($$) | .device_local == 64 * MiB and .spilled == null" \
         "$new/bin/vkmemctl" top --json
-    satisfies '.ok' "$new/bin/vkmemctl" doctor --json
+    XDG_DATA_DIRS=$new/share satisfies '.ok' "$new/bin/vkmemctl" doctor --json
 }
 
 # The runs, the highest total and the failures, by the vkmemctl of that build.

@@ -21,11 +21,6 @@ static const char *failure_class_key(const Wire__Failure *failure)
     return failure->heap_class == WIRE__HEAP_CLASS__HEAP_CLASS_HOST ? "host" : "";
 }
 
-static uint64_t bytes_or_zero(const Wire__Bytes *bytes)
-{
-    return bytes ? bytes->value : 0;
-}
-
 static void put_holder(struct emitter *out, const Wire__Holder *holder)
 {
     const struct figures figures = figures_of_holder(holder);

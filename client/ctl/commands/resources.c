@@ -89,6 +89,7 @@ static int print_json(const Wire__Resources *resources, bool grouped)
     emitter_number(&out, "bound", resources->size - resources->unused, true);
     emitter_number(&out, "unused", resources->unused, true);
     emitter_boolean(&out, "unused_is_bound", resources->unused_is_bound, true);
+    emitter_bytes(&out, "pooled", resources->pooled);
     emitter_boolean(&out, "incomplete", resources->incomplete, true);
     emitter_boolean(&out, "changed", resources->changed, true);
     return command_print_json(&out);

@@ -7,6 +7,8 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/random.h>
+#include <sys/shm.h>
+#include <sys/stat.h>
 
 static uint64_t make_token(void)
 {
@@ -16,17 +18,34 @@ static uint64_t make_token(void)
     return token | 1;
 }
 
-/* Earlier tokens stay: a `run` within a `run` counts for both. */
-static void mark_environment(uint64_t token)
+/* Earlier numbers stay: a `run` within a `run` counts for both. */
+static void variable_append(const char *name, uint64_t number)
 {
-    const char *outer = getenv("VKMEM_RUN") ?: "";
-    char *tokens;
+    const char *outer = getenv(name) ?: "";
+    char *numbers;
 
-    /* Without the mark, the daemon still knows our descendants by their ancestry. */
-    if (asprintf(&tokens, "%s%s%" PRIx64, outer, *outer ? ":" : "", token) < 0)
+    /* Without the variable, the daemon still knows our descendants by their ancestry. */
+    if (asprintf(&numbers, "%s%s%" PRIx64, outer, *outer ? ":" : "", number) < 0)
         return;
-    setenv("VKMEM_RUN", tokens, 1);
-    free(tokens);
+    setenv(name, numbers, 1);
+    free(numbers);
+}
+
+/* NULL where there is no such memory. Linux keeps a removed segment while anyone has it attached.
+ */
+static const struct outage_table *outages_open(uint64_t token)
+{
+    const int id = shmget(IPC_PRIVATE, sizeof(struct outage_table), S_IRUSR | S_IWUSR);
+    if (id < 0)
+        return NULL;
+
+    struct outage_table *table = shmat(id, NULL, 0);
+    shmctl(id, IPC_RMID, NULL);
+    if ((intptr_t)table == -1)
+        return NULL;
+    table->token = token;
+    variable_append(OUTAGE_VARIABLE, (uint64_t)id);
+    return table;
 }
 
 static void mark_limits(uint64_t token)
@@ -39,7 +58,8 @@ static void mark_limits(uint64_t token)
     }
 }
 
-int measurement_begin(struct connection *connection, bool stacks)
+int measurement_begin(struct connection *connection, bool stacks,
+                      const struct outage_table **outages)
 {
     Wire__WatchRequest body = WIRE__WATCH_REQUEST__INIT;
     body.token = make_token();
@@ -53,7 +73,9 @@ int measurement_begin(struct connection *connection, bool stacks)
         setenv("VKMEM_STACKS", "1", 1);
     else if (!getenv("VKMEM_RUN"))
         unsetenv("VKMEM_STACKS");
-    mark_environment(body.token);
+    variable_append("VKMEM_RUN", body.token);
+    if (outages)
+        *outages = outages_open(body.token);
     mark_limits(body.token);
     return 0;
 }

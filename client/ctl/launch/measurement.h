@@ -2,15 +2,18 @@
 #pragma once
 
 #include "client/lib/connection.h"
+#include "proto/outage.h"
 
 #include <stdbool.h>
 
 /*
  * Begins a measurement, which lasts while the connection is open, and marks our environment with
  * its token. By that the daemon knows descendants that have already ended, or have a new parent.
- * With `stacks`, their layers take call stacks. Returns as connection_ask() does.
+ * With `stacks`, their layers take call stacks. `outages`, unless it is NULL, gets a table that
+ * lasts as long as we do, or NULL. Returns as connection_ask() does.
  */
-int measurement_begin(struct connection *connection, bool stacks);
+int measurement_begin(struct connection *connection, bool stacks,
+                      const struct outage_table **outages);
 
 /* Asks for the figures so far, in `(*reply)->watch_report`. Likewise. */
 int measurement_read(struct connection *connection, Wire__Reply **reply);

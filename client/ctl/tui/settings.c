@@ -1,5 +1,6 @@
 #include "client/ctl/tui/settings.h"
 
+#include "client/ctl/input/json_file.h"
 #include "client/ctl/output/outfile.h"
 #include "common/path.h"
 #include "common/util.h"
@@ -30,16 +31,17 @@ static bool settings_path(char path[PATH_MAX])
 /* An empty object if there is no file, or NULL after saying what is wrong with it. */
 static json_t *read_file(struct state *state, const char *path)
 {
-    json_error_t error = {.text = "it is no JSON object"};
-    json_error_t parsing;
+    char fault[JSON_FILE_FAULT_SIZE] = "is not a regular file";
+    struct stat file;
 
-    if (access(path, F_OK) < 0)
+    if (stat(path, &file) < 0)
         return json_object();
-    json_t *stored = json_load_file(path, 0, &parsing);
+    /* Opening a FIFO would wait for good. */
+    json_t *stored = S_ISREG(file.st_mode) ? json_file_read(path, 0, fault) : NULL;
     if (json_is_object(stored))
         return stored;
-    state_say(state, "Mend or remove vkmem/top.json to have settings kept: %s",
-              stored ? error.text : parsing.text);
+    state_say(state, "Mend or remove vkmem/top.json to have settings kept: it %s",
+              stored ? "is no JSON object" : fault);
     json_decref(stored);
     return NULL;
 }

@@ -4,6 +4,7 @@
 #include "client/ctl/views/process_page.h"
 #include "client/ctl/views/resource_names.h"
 #include "common/util.h"
+#include "proto/figures.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -52,8 +53,13 @@ static int print_kinds(const struct process_page *page, const Wire__Resources *r
                   format_text("%" PRIu64, kind->count).text);
         count += kind->count;
     }
-    add_total(&table, resources->unused_is_bound ? "unused, at most" : "unused", resources->unused,
-              resources->size, "0");
+    const uint64_t pooled = bytes_or_zero(resources->pooled);
+    /* A daemon from before version 1.2 does not say how much of it lies in pools. */
+    const bool is_bound = resources->unused_is_bound && (resources->incomplete || !pooled);
+    if (pooled)
+        add_total(&table, "inside pools", pooled, resources->size, FORMAT_UNKNOWN);
+    add_total(&table, is_bound ? "unused, at most" : "unused",
+              excess_u64(resources->unused, pooled), resources->size, "0");
     add_total(
         &table,
         format_text("in %s", format_plural(resources->block_count, "block", "blocks").text).text,
@@ -160,7 +166,7 @@ static int print_blocks(const struct process_page *page, const Wire__Resources *
         table_addf(&table, "%" PRIu32, block->gpu);
         table_add(&table, format_heap(block->heap).text);
         table_add(&table, format_size_short(block->size).text);
-        table_addf(&table, "%s%s", block->spanned ? MARK_AT_MOST : "",
+        table_addf(&table, "%s%s", block->spanned && block->bound < block->size ? MARK_AT_MOST : "",
                    format_size_short(block->size - block->bound).text);
         add_bar(&table, page, &block->fills);
         table_addf(&table, "%s%s", *block->name ? block->name : format_handle(block->handle).text,
@@ -175,10 +181,12 @@ static void print_notes(const struct process_page *page, const Wire__Resources *
 {
     const Wire__Process *process = snapshot_find_process(page->snapshot, page->pid);
     bool shared = false;
+    bool has_pool = false;
 
     for (size_t i = 0; i < resources->n_blocks; i++) {
         const Wire__Block *block = resources->blocks[i];
         shared |= (block->shared || block->imported) && block->bound < block->size;
+        has_pool |= block->spanned && block->bound < block->size;
     }
 
     fputc('\n', page->out);
@@ -190,14 +198,15 @@ static void print_notes(const struct process_page *page, const Wire__Resources *
                           "The other %s of RSS is in no block; `vkmemctl objects` lists it.",
                           format_size(process->usage->rss - resources->size).text);
     if (resources->incomplete)
-        display_paragraph(page->out, page->width,
-                          "Incomplete: some resources went unrecorded, past one of the daemon's "
-                          "limits or for want of memory, and count as unused.");
-    else if (resources->unused_is_bound)
+        display_paragraph(
+            page->out, page->width,
+            "Incomplete: some resources went unrecorded, and count as unused. They are "
+            "past one of the daemon's limits, or of a type that is not followed.");
+    if (has_pool)
         display_paragraph(page->out, page->width,
                           "A block marked " MARK_AT_MOST
-                          " also has one buffer over all of it. What the program "
-                          "keeps inside that buffer cannot be seen, and counts as unused.");
+                          " has a pool: one buffer over all of it, of which the program "
+                          "hands out parts. How much of a pool is in use cannot be seen.");
     if (shared)
         display_paragraph(page->out, page->width,
                           "In a shared or imported block, what is unused here may be in use by "

@@ -25,6 +25,7 @@ static const struct refusal {
     {-EINVAL, "it is not a regular file", NULL},
     {-EACCES, NULL,
      "let the daemon's user write it and its folder, or give another path with --db"},
+    {-EROFS, NULL, "mount it for writing, or give another path with --db"},
     {-EPERM, NULL, NULL},
     {-EISDIR, NULL, NULL},
     {-ENOTDIR, NULL, NULL},
@@ -63,7 +64,7 @@ int fault_set_system(struct fault *fault, int error)
     else
         fault_set(fault, strerror(-error),
                   error == -ENOSPC || error == -EDQUOT ? FREE_SPACE
-                  : error == -EROFS || error == -EIO   ? CHECK_DISK
+                  : error == -EIO                      ? CHECK_DISK
                                                        : SEE_LOG);
     return error;
 }

@@ -58,7 +58,13 @@ enum {
 /* Where a resource lies in its block, and what it is. */
 struct placement {
     uint64_t offset;
-    uint32_t format, width, height; /* these and the depth: of an image */
+    union {
+        struct {
+            uint32_t format, width; /* these, the height and the depth: of an image */
+        };
+        uint64_t usage; /* a buffer's flags; 0: not told */
+    };
+    uint32_t height;
     uint32_t depth : 24;
     uint32_t purpose : 8;
 };
@@ -149,8 +155,9 @@ enum change_kind {
 #define COVERS_ALL UINT64_MAX
 
 enum disconnect_flag {
-    DISCONNECT_PARTED = 1 << 0, /* its last batch had nothing unsent */
-    DISCONNECT_LOSSY = 1 << 1,  /* changes are known to be lost */
+    DISCONNECT_PARTED = 1 << 0,   /* its last batch had nothing unsent */
+    DISCONNECT_LOSSY = 1 << 1,    /* changes are known to be lost */
+    DISCONNECT_REPLACED = 1 << 2, /* by a new connection, which tells of its records again */
 };
 
 struct change {

@@ -37,7 +37,7 @@ static inline struct extent resource_extent(const struct resource *resource)
     return (struct extent){resource->placement.offset, resource->record.size};
 }
 
-/* Whether it is a buffer over a whole block. Those get no bytes if the block holds any others. */
+/* Whether it is a buffer over a whole block. Those get no bytes if they are pools. */
 static inline bool resource_spans(const struct resource *resource, uint64_t block_size)
 {
     return resource->record.type == TYPE_BUFFER && resource->placement.offset == 0 &&

@@ -15,6 +15,7 @@ enum {
     TYPE_MEMORY = 8,
     TYPE_BUFFER = 9,
     TYPE_IMAGE = 10,
+    TYPE_VIDEO_SESSION = 1000023000,
 };
 
 enum record_kind {
@@ -151,7 +152,7 @@ static inline uint64_t cover_total(const struct cover *cover)
 /* Over the blocks of one process on one GPU. */
 struct block_sums {
     uint64_t count, size;
-    uint64_t spanned; /* blocks in which a buffer is passed over */
+    uint64_t pooled; /* the bytes that nothing but a pool covers */
     struct cover bound;
 };
 
@@ -160,7 +161,8 @@ struct block_status {
     const struct record *memory; /* one of those references */
     uint64_t size, bound;
     uint32_t references, resources;
-    bool spanned; /* a buffer over all of it is passed over, since it holds other resources too */
+    uint64_t lone_usage; /* the flags of a buffer that spans it and counts as bound; else 0 */
+    bool pooled;         /* it has a pool: a buffer over all of it, which is passed over */
 };
 
 struct block_status block_status(const struct block *block);
@@ -180,10 +182,13 @@ void block_walk(const struct block *block, resource_visitor *visit, void *contex
 /* Whether it lies in a block, and is not passed over. */
 bool resource_counts(const struct resource *resource);
 
+/* Whether the device has had a pool with these flags, so that every such spanning buffer is one. */
+bool device_has_pool_usage(const struct device *device, uint64_t usage);
+
 struct unused {
     bool known;       /* the layer follows resources on every device concerned */
-    bool upper_bound; /* a spanning buffer is passed over, or resources went unrecorded */
-    uint64_t bytes;
+    bool upper_bound; /* some of it is pooled, or resources went unrecorded */
+    uint64_t bytes, pooled;
 };
 
 /* On one GPU, or with NULL on all. */

@@ -96,6 +96,10 @@ struct process_gpu {
     struct list unbalanced_link;
 };
 
+enum {
+    POOL_USAGES_MAX = 16
+};
+
 struct device {
     struct list link;
     struct process *process;
@@ -104,9 +108,10 @@ struct device {
     uint64_t serial;
     uint64_t records; /* on it */
     struct device_traits traits;
-    int8_t heaps[HEAPS_MAX]; /* the GPU's heap for each of its own */
-    uint8_t place;           /* of memory whose heap is unknown */
-    bool located;            /* its layer can say where a GPU is */
+    int8_t heaps[HEAPS_MAX];               /* the GPU's heap for each of its own */
+    uint8_t place;                         /* of memory whose heap is unknown */
+    uint64_t pool_usages[POOL_USAGES_MAX]; /* see resources/block.h; 0 after the last */
+    bool located;                          /* its layer can say where a GPU is */
 };
 
 struct process {

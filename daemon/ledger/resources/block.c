@@ -46,7 +46,8 @@ struct block_status block_status(const struct block *block)
         .bound = block->bound,
         .references = block->references,
         .resources = block->resources,
-        .spanned = block_is_spanned(block),
+        .lone_usage = block->spanning.root && !block->pooled ? block->usage : 0,
+        .pooled = block->pooled,
     };
 }
 
@@ -58,7 +59,7 @@ bool record_is_block(const struct record *record)
 bool resource_counts(const struct resource *resource)
 {
     const struct block *block = resource->record.block;
-    return block && !(block_is_spanned(block) && resource_spans(resource, block->size));
+    return block && !(block->pooled && resource_spans(resource, block->size));
 }
 
 static struct block *block_obtain(const struct record *memory)
@@ -82,13 +83,22 @@ static struct block *block_obtain(const struct record *memory)
 
 struct cover block_cover(const struct block *block, uint64_t offset)
 {
-    return layout_cover(block->placed.root ? &block->placed : &block->spanning, offset);
+    return layout_cover(block->placed.root || block->pooled ? &block->placed : &block->spanning,
+                        offset);
 }
 
 void block_walk(const struct block *block, resource_visitor *visit, void *context)
 {
-    layout_walk(&block->spanning, block_is_spanned(block) ? block->size : 0, visit, context);
+    layout_walk(&block->spanning, block->pooled ? block->size : 0, visit, context);
     layout_walk(&block->placed, 0, visit, context);
+}
+
+bool device_has_pool_usage(const struct device *device, uint64_t usage)
+{
+    for (size_t i = 0; i < POOL_USAGES_MAX && device->pool_usages[i]; i++)
+        if (device->pool_usages[i] == usage)
+            return true;
+    return false;
 }
 
 /* These two go around every change to a block's resources. */
@@ -99,18 +109,39 @@ static void block_uncount(const struct block *block)
 
     for (size_t i = 0; i < PURPOSE_COUNT; i++)
         sums->bound.bytes[i] -= cover.bytes[i];
-    sums->spanned -= block_is_spanned(block);
+    sums->pooled -= block->pooled ? block->size - block->bound : 0;
 }
 
 static void block_count(struct block *block)
 {
-    struct block_sums *sums = &block->memory->device->process_gpu->blocks;
-    const struct cover cover = block_cover(block, 0);
+    const struct device *device = block->memory->device;
+    struct block_sums *sums = &device->process_gpu->blocks;
 
+    block->pooled =
+        block->spanning.root && (block->placed.root || device_has_pool_usage(device, block->usage));
+    const struct cover cover = block_cover(block, 0);
     for (size_t i = 0; i < PURPOSE_COUNT; i++)
         sums->bound.bytes[i] += cover.bytes[i];
-    sums->spanned += block_is_spanned(block);
     block->bound = cover_total(&cover);
+    sums->pooled += block->pooled ? block->size - block->bound : 0;
+}
+
+/* Once for each usage, and so only a few times in a device's life, it looks at every block. */
+static void device_learn_pool_usage(struct device *device, uint64_t usage)
+{
+    size_t known = 0;
+
+    while (known < POOL_USAGES_MAX && device->pool_usages[known])
+        known++;
+    if (!usage || known == POOL_USAGES_MAX || device_has_pool_usage(device, usage))
+        return;
+    device->pool_usages[known] = usage;
+    hash_for_each (struct block, block, &device->process->store.blocks, node) {
+        if (block->usage == usage) {
+            block_uncount(block);
+            block_count(block);
+        }
+    }
 }
 
 static struct layout *block_layout_for(struct block *block, const struct resource *resource)
@@ -125,8 +156,12 @@ bool block_place(const struct record *memory, struct resource *resource)
         return false;
 
     block_uncount(block);
+    if (!block->spanning.root && resource_spans(resource, block->size))
+        block->usage = resource->placement.usage;
     const bool placed = layout_add(block_layout_for(block, resource), resource);
     block_count(block);
+    if (block->pooled && record_is_block(memory))
+        device_learn_pool_usage(block->memory->device, block->usage);
     block->resources += placed;
     resource->record.block = placed ? block : NULL;
     return placed;
@@ -250,7 +285,7 @@ void block_close(const struct record *memory)
 
 struct unused process_unused(const struct process *process, const struct process_gpu *process_gpu)
 {
-    struct unused unused = {.upper_bound = process->totals.resources_incomplete};
+    struct unused unused = {0};
 
     list_for_each (struct device, device, &process->devices, link) {
         if (process_gpu && device->process_gpu != process_gpu)
@@ -263,7 +298,8 @@ struct unused process_unused(const struct process *process, const struct process
         if (process_gpu && each != process_gpu)
             continue;
         unused.bytes += each->blocks.size - cover_total(&each->blocks.bound);
-        unused.upper_bound |= each->blocks.spanned > 0;
+        unused.pooled += each->blocks.pooled;
     }
+    unused.upper_bound = unused.pooled || (unused.bytes && process->totals.resources_incomplete);
     return unused;
 }

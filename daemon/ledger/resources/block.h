@@ -1,6 +1,9 @@
 /*
  * Blocks: the memory that a program allocates and places its buffers and images in. The rules for
  * bound and unused bytes are in docs/resources.md.
+ *
+ * A buffer that spans its block beside other resources is a pool: the program hands out parts of
+ * it, unseen. From then on so is every spanning buffer of that device with the same usage flags.
  */
 #pragma once
 
@@ -17,6 +20,8 @@ struct block {
     uint32_t references, resources;
 
     struct layout placed, spanning;
+    uint64_t usage; /* of the first buffer in `spanning` */
+    bool pooled;    /* those buffers are passed over */
     struct hash_node node;
     /* Each further reference has an alias: an empty block that leads to the original. */
     struct block *original; /* itself, unless this is an alias */
@@ -25,7 +30,7 @@ struct block {
 
 static inline bool type_is_resource(uint32_t type)
 {
-    return type == TYPE_BUFFER || type == TYPE_IMAGE;
+    return type == TYPE_BUFFER || type == TYPE_IMAGE || type == TYPE_VIDEO_SESSION;
 }
 
 /* A driver may report memory late, so this can be true of a record that is not counted yet. */
@@ -38,12 +43,6 @@ static inline bool record_holds_resources(const struct record *record)
 {
     return record->kind == RECORD_OBJECT &&
            type_holds_resources(record->device, record->type, record->flags);
-}
-
-/* Whether its spanning buffers are passed over, since it holds other resources too. */
-static inline bool block_is_spanned(const struct block *block)
-{
-    return block->spanning.root && block->placed.root;
 }
 
 void blocks_init(struct process *process);

@@ -2,7 +2,7 @@
 
 #include "common/proc.h"
 #include "common/text.h"
-#include "daemon/scanner/base/timed_read.h"
+#include "common/timed_read.h"
 
 #include <errno.h>
 #include <fcntl.h>

@@ -1,8 +1,8 @@
 #include "daemon/scanner/sources/process.h"
 
 #include "common/proc.h"
+#include "common/timed_read.h"
 #include "common/util.h"
-#include "daemon/scanner/base/timed_read.h"
 
 #include <errno.h>
 #include <fcntl.h>

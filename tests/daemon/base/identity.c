@@ -69,7 +69,7 @@ static void cgroups_tell_the_unit_container_pod_and_job(void **state)
 
     for (size_t i = 0; i < ARRAY_SIZE(cases); i++) {
         proc_write("7", "cgroup", cases[i][0]);
-        identity_read_from(&identity, harness_path("."), 7, NULL);
+        identity_read_from(&identity, harness_path("."), 7, "");
         assert_string_equal(harness_format("%s|%s|%s|%s", identity.unit, identity.container,
                                            identity.pod, identity.job),
                             cases[i][1]);
@@ -93,20 +93,20 @@ static void a_command_is_public_only_if_anyone_could_read_it(void **state)
 
     proc_write("self", "mounts", OPEN_PROC);
     proc_write("7", "cmdline", "game\033");
-    assert_command("", "game\\x1b", false); /* pid 1 is hidden */
+    assert_command("game\033", "game\\x1b", false); /* pid 1 is hidden */
     proc_write("1", "mounts", OPEN_PROC);
-    assert_command("", "game\\x1b", true);
+    assert_command("game\033", "game\\x1b", true);
     proc_write("1", "mounts", hidden);
-    assert_command("", "game\\x1b", false);
+    assert_command("game\033", "game\\x1b", false);
     proc_write("1", "mounts", OPEN_PROC);
     proc_write("self", "mounts", hidden);
-    assert_command("", "game\\x1b", false);
+    assert_command("game\033", "game\\x1b", false);
 
     proc_write("self", "mounts", OPEN_PROC);
     assert_command("told", "told", true);
     assert_int_equal(unlink(harness_path("7/cmdline")), 0);
     assert_command("told\n", "told\\x0a", false);
-    assert_command(NULL, "", false);
+    assert_command("", "", false);
     assert_command(harness_format("%5000s", ""), harness_format("%*s", NAMING_COMMAND_SIZE - 1, ""),
                    false);
 }
@@ -118,7 +118,9 @@ static void a_real_process_is_read_from_proc(void **state)
 
     identity_clear(&identity);
     process_await(shell, "ready");
-    identity_read(&identity, (uint32_t)shell->pid, NULL);
+    identity_read(&identity, (uint32_t)shell->pid, "");
+    assert_string_equal(identity.command, "");
+    identity_set_command(&identity, "sh -c echo ready; read x");
     assert_string_equal(identity.command, "sh -c echo ready; read x");
     assert_int_equal(identity.command_is_public, !strstr(harness_read("/proc/mounts"), "hidepid"));
     identity_clear(&identity);

@@ -269,6 +269,19 @@ static void retention_that_could_be_misread_is_refused(void **state)
     }
 }
 
+static void a_read_only_file_system_is_refused(void **state)
+{
+    const char *script = "mount -t tmpfs -o ro none \"$0\" && exec \"$1\" --db \"$0/history.db\"";
+
+    if (process_run("unshare", "--map-root-user", "--mount", "true")->status != 0)
+        harness_unavailable("mount namespaces");
+    assert_return_code(mkdir(harness_path("disk"), 0700), errno);
+    struct process *daemon = process_run("unshare", "--map-root-user", "--mount", "sh", "-c",
+                                         script, harness_path("disk"), VKMEMD);
+    assert_status(daemon, 1);
+    assert_contains(process_errors(daemon), "Read-only file system");
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -282,6 +295,7 @@ int main(void)
         cmocka_unit_test_setup_teardown(full_disk_delays_a_migration_and_loses_nothing,
                                         harness_setup, unmount_disk),
         HARNESS_TEST(retention_that_could_be_misread_is_refused),
+        HARNESS_TEST(a_read_only_file_system_is_refused),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

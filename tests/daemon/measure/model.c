@@ -95,7 +95,7 @@ static uint64_t model_measure(const bool *alive, uint64_t by_stack[STACKS])
         for (uint64_t byte = 0; alive[i] && !block->block && byte < block->size; byte++) {
             const struct thing *owner = owner_of(alive, block, byte);
             bound += owner != NULL;
-            by_stack[owner && owner->stack ? owner->stack : block->stack]++;
+            by_stack[owner ? owner->stack : block->stack]++;
         }
     }
     return bound;
@@ -215,7 +215,7 @@ static void assert_report_matches(void)
 
     report.peak = world.group.used.high;
     assert_int_equal(report.peak, world.peak);
-    peak_report(&world.inventory, &world.sites.unknown, &report, &arena);
+    peak_report(&world.inventory, &report, &arena);
     sites_report(&world.sites, &report, &arena);
     assert_resources_match(&report);
 
@@ -249,7 +249,7 @@ static void tell_stack(struct site_map *map, uint32_t number, size_t depth)
 static void world_begin(struct process **processes, uint64_t seed)
 {
     world = (struct world){.random = seed << 32, .limit.left = MEMORY_LIMIT};
-    inventory_init(&world.inventory, &world.limit);
+    inventory_init(&world.inventory, &world.limit, &world.sites.unknown);
     sites_init(&world.sites, &world.limit);
     for (uint32_t number = 1; number < STACKS; number++)
         tell_stack(&world.map, number, 1);
@@ -337,7 +337,7 @@ static void past_the_limit_resources_are_incomplete_but_stacks_add_up(void **sta
     for (size_t i = 0; i < 10000; i++)
         place(processes[0], add_block(processes[0], .size = 8), 0, 4, PURPOSE_TEXTURES);
     report.peak = world.group.used.high;
-    peak_report(&world.inventory, &world.sites.unknown, &report, &arena);
+    peak_report(&world.inventory, &report, &arena);
     assert_true(report.resources_incomplete);
     assert_in_range(report.bound_peak, 1, 4 * 10000 - 1);
     assert_int_equal(world.sites.unknown.at_peak, 8 * 10000);

@@ -113,10 +113,13 @@ static void the_tables_show_pixels_formats_and_a_bar_for_each_block(void **state
 
     fake_layer_place(&fake_layer, block, 0, 64 * MIB);
     fake_layer_flush(&fake_layer);
-    expect(about_me("resources"), ".unused_is_bound and .unused == 31 * MiB and .blocks[0].spanned "
-                                  "and (.resources | length) == 4");
+    expect(
+        about_me("resources"),
+        ".unused_is_bound and .unused == 31 * MiB and .pooled == 29 * MiB and .blocks[0].spanned "
+        "and (.resources | length) == 4");
     text = process_output(vkmemctl("resources", name));
-    assert_contains(lines_with(text, "unused, at most"), "31.0M");
+    assert_contains(lines_with(text, "inside pools"), "29.0M");
+    assert_contains(lines_with(text, "unused  "), "2.0M");
     assert_contains(lines_with(text, "Secret pool"), "<29.0M");
     fake_layer_close(&fake_layer);
 }

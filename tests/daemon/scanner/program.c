@@ -16,7 +16,7 @@
 /* Runs a program to which NVIDIA's driver seems to be loaded. */
 #define WITH_NVIDIA                                                                                \
     "unshare", "--mount", "sh", "-c",                                                              \
-        "mount -t tmpfs none /sys/module && mkdir /sys/module/nvidia && exec \"$@\"", "sh"
+        "mount -t tmpfs none /sys && mkdir -p /sys/module/nvidia && exec \"$@\"", "sh"
 
 static void nvml_shows(pid_t pid, unsigned mib, const char *more)
 {

@@ -1,4 +1,5 @@
-/* `vkmemctl run` against the ways in which a newer loader can be told to leave a layer out. */
+/* `vkmemctl run` with a newer loader, which can be told to leave a layer out, and a newer driver.
+ */
 #include "tests/client/ctl/commands/run/run.h"
 
 #include <unistd.h>
@@ -62,6 +63,22 @@ static void a_settings_file_that_bars_the_layer_is_found_out(void **state)
     assert_contains(process_errors(command), "without vkmem's layer");
 }
 
+static void the_runs_of_a_sparse_buffer_are_one_buffer(void **state)
+{
+    const char *script = "pages() { for i in $(seq 0 2 78); do echo \"pages s $i 1 m offset=$((i * "
+                         "65536))\"; done; }; "
+                         "{ echo 'device sparse'; echo 'allocate m 8M'; echo 'sparse s 80 m'; echo "
+                         "'pages s 0 80'; pages; "
+                         "echo 'name s Terrain'; echo destroy; } | \"$@\"";
+    const char *row = "{name: \"Terrain\", kind: \"shader_data\", count: 1, size: (40 * 64 * KiB)}";
+
+    assert_status(run("sh", "-c", script, "sh", NEW_LOADER, ACTOR), 0);
+    assert_status(run("--baseline", report_path(), "sh", "-c", script, "sh", NEW_LOADER, ACTOR), 0);
+    assert_report(".bound_peak == 40 * 64 * KiB and .at_peak == [%s] and .undestroyed == .at_peak "
+                  "and .leaks[0].resources[0].count == 1",
+                  row);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -71,6 +88,8 @@ int main(void)
         cmocka_unit_test_setup_teardown(a_descendant_that_moves_the_search_is_found_out, setup,
                                         harness_teardown),
         cmocka_unit_test_setup_teardown(a_settings_file_that_bars_the_layer_is_found_out, setup,
+                                        harness_teardown),
+        cmocka_unit_test_setup_teardown(the_runs_of_a_sparse_buffer_are_one_buffer, setup,
                                         harness_teardown),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -85,6 +85,16 @@ static void a_question_under_way_holds_up_no_allocation_but_outlasts_no_device(v
     assert_string_equal(actor_reply(actor), "ok");
 }
 
+static void a_budget_that_has_wrapped_round_is_unknown(void **state)
+{
+    driver_use("test");
+    daemon_start();
+    struct process *actor = actor_spawn("TEST_ICD_BUDGET=18446744073700000000", ACTOR);
+    actor_do(actor, "fail 64G");
+    expect("failures", "[.failures[].budget] == [null]");
+    expect("top", "[.gpus[0].heaps[:2][].budget] == [null, 4 * GiB]");
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -92,6 +102,7 @@ int main(void)
         HARNESS_TEST(an_idle_program_is_never_asked),
         HARNESS_TEST(a_program_that_fails_at_once_has_its_budget_on_record),
         HARNESS_TEST(a_question_under_way_holds_up_no_allocation_but_outlasts_no_device),
+        HARNESS_TEST(a_budget_that_has_wrapped_round_is_unknown),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -230,8 +230,12 @@ static VkResult create_device(struct device *device, const struct call *call)
         device->has_addresses =
             request_if_offered(request, device, VK_KHR_BUFFER_DEVICE_ADDRESS_EXTENSION_NAME);
     }
-    if (call_flag(call, "present"))
+    if (call_flag(call, "present")) {
         request_extension(request, VK_KHR_SWAPCHAIN_EXTENSION_NAME);
+        request_if_offered(request, device, VK_KHR_DISPLAY_SWAPCHAIN_EXTENSION_NAME);
+    }
+    if (call_flag(call, "video"))
+        request_extension(request, VK_KHR_VIDEO_QUEUE_EXTENSION_NAME);
     if (call_flag(call, "marker"))
         request_extension(request, VK_EXT_DEBUG_MARKER_EXTENSION_NAME);
     static const VkPhysicalDeviceFeatures sparse = {.sparseBinding = VK_TRUE,
@@ -314,6 +318,17 @@ struct device *device_current(void)
     return current;
 }
 
+static VkResult device_list_extensions(struct call *call)
+{
+    return instance_offers(VK_EXT_DEBUG_UTILS_EXTENSION_NAME) ? VK_SUCCESS : VK_INCOMPLETE;
+}
+
+static VkResult device_create_instance(struct call *call)
+{
+    static struct device only;
+    return create_instance(&only, call) ?: pick_gpu(&only, 0);
+}
+
 static VkResult device_use(struct call *call)
 {
     list_for_each (struct device, device, &devices, link) {
@@ -365,13 +380,15 @@ static VkResult device_locate(struct call *call)
 const struct command device_commands[] = {
     {"device", device_create, 0,
      "[gpu=N] [vulkan1.0] [sibling] [present] [sparse] [marker] [sandbox] [group]\n"
-     "    [callbacks=N] [messenger] "
+     "    [video] [callbacks=N] [messenger] "
      "[bindings]",
      "Makes an instance, unless `sibling`, and a device; replies with its number. The last\n"
      "    three ask for report callbacks, a messenger and the address-binding feature.\n"
      "    With `marker`, it has VK_EXT_debug_marker in place of VK_EXT_debug_utils.\n"
      "    With `sandbox`, it enters that between the instance and the device.\n"
      "    With `group`, the device is made of the first two GPUs, or of the only one."},
+    {"extensions", device_list_extensions, 0, "", "Only lists the instance's extensions."},
+    {"instance", device_create_instance, 0, "", "Only makes an instance, and lists its GPUs."},
     {"use", device_use, 1, "NUMBER", "Makes another device the current one."},
     {"destroy", device_destroy, 0, "[tidy] [instance]",
      "Destroys the device, freeing nothing unless `tidy`. With `instance`, wrongly\n    destroys "

@@ -49,6 +49,9 @@ static void destroy_handle(const struct object *object)
         return vkDestroyQueryPool(device, object->query_pool, NULL);
     case VK_OBJECT_TYPE_EVENT:
         return vkDestroyEvent(device, (VkEvent)object->handle, NULL);
+    case VK_OBJECT_TYPE_VIDEO_SESSION_KHR:
+        return DEVICE_FUNCTION(object->device, vkDestroyVideoSessionKHR)(
+            device, (VkVideoSessionKHR)object->handle, NULL);
     case VK_OBJECT_TYPE_SWAPCHAIN_KHR:
         vkDestroySwapchainKHR(device, object->swapchain, NULL);
         return vkDestroySurfaceKHR(object->device->instance, object->surface, NULL);
@@ -262,7 +265,10 @@ static VkResult object_swapchain(struct call *call)
         .compositeAlpha = VK_COMPOSITE_ALPHA_OPAQUE_BIT_KHR,
         .presentMode = VK_PRESENT_MODE_FIFO_KHR,
     };
-    result = vkCreateSwapchainKHR(device->handle, &info, NULL, &object.swapchain);
+    result = call_flag(call, "shared")
+                 ? DEVICE_FUNCTION(device, vkCreateSharedSwapchainsKHR)(device->handle, 1, &info,
+                                                                        NULL, &object.swapchain)
+                 : vkCreateSwapchainKHR(device->handle, &info, NULL, &object.swapchain);
     if (object_add_if_made(call, &object, result) != VK_SUCCESS) {
         vkDestroySurfaceKHR(device->instance, object.surface, NULL);
         return result;
@@ -285,7 +291,7 @@ const struct command object_commands[] = {
     {"descriptor-pool", object_descriptor_pool, 1, "LABEL", "Makes one."},
     {"query-pool", object_query_pool, 1, "LABEL", "Makes one."},
     {"event", object_event, 1, "LABEL", "Makes one."},
-    {"swapchain", object_swapchain, 2, "LABEL WIDTH",
+    {"swapchain", object_swapchain, 2, "LABEL WIDTH [shared]",
      "Makes a square one with no window, given `present`. Names its images LABEL, and\n"
      "    replies with their number."},
     {"name", object_name, 1, "LABEL TEXT", "Sets a debug name. TEXT may hold \\xNN."},

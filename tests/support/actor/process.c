@@ -7,6 +7,7 @@
 #include <poll.h>
 #include <signal.h>
 #include <sys/prctl.h>
+#include <sys/resource.h>
 #include <sys/socket.h>
 #include <sys/syscall.h>
 #include <unistd.h>
@@ -58,6 +59,25 @@ static VkResult process_abort(struct call *call)
 static VkResult process_quit(struct call *call)
 {
     exit(call->words[0] ? (int)call_number(call, 0) : 0);
+}
+
+static VkResult process_vanish(struct call *call)
+{
+    if (call_flag(call, "quick"))
+        quick_exit(0);
+    if (call_flag(call, "killed"))
+        raise(SIGKILL);
+    _exit(0);
+}
+
+static VkResult process_close(struct call *call)
+{
+    struct rlimit limit;
+
+    closefrom(STDERR_FILENO + 1);
+    getrlimit(RLIMIT_NOFILE, &limit);
+    limit.rlim_cur = call_flag(call, "for-good") ? STDERR_FILENO + 1 : limit.rlim_max;
+    return setrlimit(RLIMIT_NOFILE, &limit) == 0 ? VK_SUCCESS : VK_ERROR_UNKNOWN;
 }
 
 static ssize_t write_slowly(void *unused, const char *bytes, size_t size)
@@ -153,6 +173,10 @@ const struct command process_commands[] = {
     {"exec", process_exec, 1, "PROGRAM [ARGUMENT]...", "Does not reply."},
     {"abort", process_abort, 0, "", "Does not reply."},
     {"quit", process_quit, 0, "[STATUS]", "Exits without freeing or destroying anything."},
+    {"vanish", process_vanish, 0, "[quick|killed]", "Ends by _exit(), quick_exit() or SIGKILL."},
+    {"close", process_close, 0, "[for-good]",
+     "Closes all descriptors but the first three. With `for-good`, none can be opened until the\n  "
+     "  next `close`."},
     {"linger", process_linger, 0, "", "Has the very end of its exit take 100 ms."},
     {"atexit", process_exit_late, 0, "", "Has an exit handler free and destroy everything."},
     {0},

@@ -3,6 +3,7 @@
 
 #define PAGE 65536
 #define STRUCTURE_TYPE_BUFFER_USAGE_2 ((VkStructureType)1000470006)
+#define STRUCTURE_TYPE_IMAGE_USAGE_2 ((VkStructureType)1000668002)
 #define STRUCTURE_TYPE_BIND_STATUS ((VkStructureType)1000545002)
 
 /* VkBufferUsageFlags2CreateInfo and VkBindMemoryStatus, which are newer than the headers. */
@@ -31,6 +32,7 @@ static const struct usage buffer_usages[] = {
     {"index", VK_BUFFER_USAGE_INDEX_BUFFER_BIT},
     {"transfer", VK_BUFFER_USAGE_TRANSFER_SRC_BIT},
     {"acceleration", VK_BUFFER_USAGE_ACCELERATION_STRUCTURE_STORAGE_BIT_KHR},
+    {"descriptors", 0x10000000}, /* VK_BUFFER_USAGE_DESCRIPTOR_HEAP_BIT_EXT */
     {0},
 };
 
@@ -158,7 +160,12 @@ static VkResult resource_image(struct call *call)
     const struct object *memory = object_find(call->words[2]);
     struct object object = {.device = memory->device, .type = VK_OBJECT_TYPE_IMAGE};
     VkDevice device = object.device->handle;
-    const VkImageCreateInfo info = describe_image(call);
+    VkImageCreateInfo info = describe_image(call);
+    const struct usage_2 newer = {STRUCTURE_TYPE_IMAGE_USAGE_2, NULL, info.usage};
+    if (call_flag(call, "usage2")) {
+        info.pNext = &newer;
+        info.usage = 0;
+    }
     VkBindImageMemoryInfo bind = {
         .sType = VK_STRUCTURE_TYPE_BIND_IMAGE_MEMORY_INFO,
         .memory = memory->memory,
@@ -214,6 +221,35 @@ static VkResult resource_planes(struct call *call)
     call_reply(call, "%" PRIu64 ", %" PRIu64, needs[0].memoryRequirements.size,
                needs[1].memoryRequirements.size);
     return vkBindImageMemory2(device, 2, binds);
+}
+
+/* The test driver takes any handle for one. */
+static VkResult resource_video_session(struct call *call)
+{
+    static uint64_t last_handle;
+    const struct object *memory = object_find(call->words[2]);
+    const struct object object = {.device = memory->device,
+                                  .type = VK_OBJECT_TYPE_VIDEO_SESSION_KHR,
+                                  .handle = ++last_handle};
+    const uint64_t half = call_number(call, 1) / 2;
+    const VkBindVideoSessionMemoryInfoKHR binds[] = {
+        {VK_STRUCTURE_TYPE_BIND_VIDEO_SESSION_MEMORY_INFO_KHR, NULL, 0, memory->memory, 0, half},
+        {VK_STRUCTURE_TYPE_BIND_VIDEO_SESSION_MEMORY_INFO_KHR, NULL, 1, memory->memory, half, half},
+    };
+
+    return add_resource(
+        call, &object,
+        DEVICE_FUNCTION(object.device, vkBindVideoSessionMemoryKHR)(
+            object.device->handle, (VkVideoSessionKHR)object.handle, ARRAY_SIZE(binds), binds));
+}
+
+static VkResult resource_tensor(struct call *call)
+{
+    VkDevice device = device_current()->handle;
+    VkResult (*bind)(VkDevice, uint32_t, const void *) =
+        (void *)vkGetDeviceProcAddr(device, "vkBindTensorMemoryARM");
+
+    return bind ? bind(device, 1, call) : VK_ERROR_EXTENSION_NOT_PRESENT;
 }
 
 static VkResult resource_churn(struct call *call)
@@ -312,16 +348,20 @@ static VkResult resource_tiles(struct call *call)
 
 const struct command resource_commands[] = {
     {"buffer", resource_buffer, 4,
-     "LABEL SIZE MEMORY OFFSET [storage|uniform|vertex|index|transfer|acceleration]...\n"
+     "LABEL SIZE MEMORY OFFSET "
+     "[storage|uniform|vertex|index|transfer|acceleration|descriptors]...\n"
      "       [count=N] [stride=N] [named] [unbound] [usage2] [together [status]]",
      "Makes buffers and binds them one after another; `together`, in one call. `named` names\n"
      "    them LABEL. Replies with the last one's GPU address, or 0x0."},
     {"image", resource_image, 4,
      "LABEL WIDTH MEMORY OFFSET [sampled|target|transfer]... [height=N] [layers=N]\n"
-     "      [count=N] [stride=N] [named] [together]",
+     "      [count=N] [stride=N] [named] [usage2] [together]",
      "Likewise for images of four bytes a pixel. Replies with the last one's handle and size."},
     {"planes", resource_planes, 4, "LABEL WIDTH MEMORY MEMORY [named]",
      "Makes a disjoint image, binds a plane to each memory, and replies with their sizes."},
+    {"video-session", resource_video_session, 3, "LABEL SIZE MEMORY [named]",
+     "Binds one in two halves, given `video` and the test driver."},
+    {"tensor", resource_tensor, 0, "", "Binds one, on the test driver."},
     {"churn", resource_churn, 3, "COUNT SIZE MEMORY",
      "Makes, binds and destroys a buffer COUNT times; replies as `storm` does."},
     {"sparse", resource_sparse, 3, "LABEL PAGES MEMORY",

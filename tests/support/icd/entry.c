@@ -86,8 +86,7 @@ static PFN_vkVoidFunction get_device_function(VkDevice device, const char *name)
 {
     if (strcmp(name, "vkGetDeviceProcAddr") == 0)
         return (PFN_vkVoidFunction)get_device_function;
-    PFN_vkVoidFunction function = find(device_functions, name);
-    return function ? function : find(object_functions, name);
+    return find(device_functions, name) ?: find(object_functions, name) ?: find(rare_functions, name);
 }
 
 EXPORTED PFN_vkVoidFunction vk_icdGetInstanceProcAddr(VkInstance instance, const char *name)

@@ -12,6 +12,7 @@
  * - Bindings are reported only if the feature is enabled.
  * - A pipeline or pool takes ICD_INTERNAL_SIZE of heap 2, which a background thread reports.
  *   It shows in the address-binding report as well.
+ * - A swapchain has four images, which are not reported. One wider than 16,384 runs out of memory.
  *
  * Variables:
  *   TEST_ICD_GPUS=N             There are N GPUs, up to eight.
@@ -120,7 +121,7 @@ struct function {
 
 /* Each ends with an empty entry. */
 extern const struct function instance_functions[], gpu_functions[], device_functions[],
-    object_functions[];
+    object_functions[], rare_functions[];
 
 /* Set from the variables when the driver is loaded. */
 extern VkPhysicalDeviceMemoryProperties gpu_memory;

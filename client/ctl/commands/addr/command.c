@@ -164,7 +164,9 @@ static int search_end(struct search *search, int status)
 {
     if (!search->invocation->json) {
         if (!search->count && !status)
-            puts("The log tells of no GPU page fault from amdgpu, msm, xe, panthor or panfrost.");
+            puts(
+                "The log tells of no GPU page fault from amdgpu, RADV, NVIDIA, msm, xe, panthor or "
+                "panfrost.");
         return status;
     }
     struct emitter out = emitter_begin();

@@ -11,7 +11,7 @@
 #define HEX "([0-9a-fA-F]{1,16})([^0-9a-zA-Z]|$)"
 
 enum {
-    GROUPS_MAX = 4,
+    GROUPS_MAX = 5,
     PAGE_SHIFT = 12,
 };
 
@@ -19,10 +19,12 @@ enum pattern {
     PATTERN_PCI,
     PATTERN_START,
     PATTERN_PROCESS,
+    PATTERN_XID,
     PATTERN_FIRST_ADDRESS,
 };
 
-/* In those that give an address, it is the first group. */
+/* In those that give an address, it is the first group. After `_`, the second has its lower bits.
+ */
 static const struct {
     const char *clue; /* in every line that matches, and far quicker to look for */
     const char *expression;
@@ -35,6 +37,10 @@ static const struct {
     [PATTERN_PROCESS] = {" thread ",
                          "(for process|in process|Process) (.*) ?pid ([0-9]{1,9}) thread ", 0, 0,
                          false},
+    [PATTERN_XID] = {"Xid (",
+                     "Xid \\(PCI:([0-9a-fA-F]{4,8}:[0-9a-fA-F]{2}:[0-9a-fA-F]{2})[.0-7]*\\): "
+                     "[0-9]+(, pid=([0-9]{1,9}), name=([^,]*))?",
+                     0, 0, false},
     /* amdgpu; and amdgpu before Vega, which gives the number of the page */
     {"in page ", "in page starting at address 0x" HEX, 16, 0, false},
     {"VM fault", "VM fault \\(.*\\) at page ([0-9]{1,12}),", 10, PAGE_SHIFT, false},
@@ -44,6 +50,10 @@ static const struct {
     {"Faulted Address", "Faulted Address: 0x" HEX, 16, 0, true},
     /* panthor and panfrost */
     {"Unhandled Page", "Unhandled Page fault in AS[0-9]+ at VA 0x" HEX, 16, 0, false},
+    /* RADV, on the program's standard error */
+    {"radv: GPUVM", "radv: GPUVM fault detected at address 0x" HEX, 16, 0, false},
+    /* NVIDIA, which gives the upper and the lower 32 bits */
+    {"faulted @", "faulted @ 0x([0-9a-fA-F]{1,8})_([0-9a-fA-F]{8})", 16, 32, true},
 };
 
 _Static_assert(ARRAY_SIZE(forms) <= LOG_PATTERNS_MAX, "struct kernel_log has room for each form");
@@ -110,6 +120,18 @@ static void fault_read_process(struct fault *fault, const char *line, regmatch_t
     fault->pid = (uint32_t)strtoul(line + pid.rm_so, NULL, 10);
 }
 
+/* NVIDIA names the GPU without its function, and the process on the same line. */
+static void log_read_xid(struct kernel_log *log, const char *line, const regmatch_t *groups)
+{
+    snprintf(log->last_pci, sizeof(log->last_pci), "%.*s.0",
+             (int)(groups[1].rm_eo - groups[1].rm_so), line + groups[1].rm_so);
+
+    struct fault *pending = log_pending(log, log->last_pci);
+    fault_forget_process(pending);
+    if (groups[2].rm_so >= 0)
+        fault_read_process(pending, line, groups[4], groups[3]);
+}
+
 bool kernel_log_read(struct kernel_log *log, const char *line, struct fault *fault)
 {
     regmatch_t groups[GROUPS_MAX];
@@ -123,6 +145,8 @@ bool kernel_log_read(struct kernel_log *log, const char *line, struct fault *fau
         fault_forget_process(log_pending(log, pci));
     if (log_match(log, PATTERN_PROCESS, line, groups))
         fault_read_process(log_pending(log, pci), line, groups[2], groups[3]);
+    if (log_match(log, PATTERN_XID, line, groups))
+        log_read_xid(log, line, groups);
 
     for (size_t i = PATTERN_FIRST_ADDRESS; i < ARRAY_SIZE(forms); i++) {
         if (!log_match(log, i, line, groups))
@@ -130,6 +154,8 @@ bool kernel_log_read(struct kernel_log *log, const char *line, struct fault *fau
         struct fault *pending = log_pending(log, forms[i].continues ? log->last_pci : pci);
         *fault = *pending;
         fault->address = strtoull(line + groups[1].rm_so, NULL, forms[i].base) << forms[i].shift;
+        if (line[groups[1].rm_eo] == '_' && forms[i].shift)
+            fault->address |= strtoull(line + groups[2].rm_so, NULL, forms[i].base);
         fault_forget_process(pending);
         return true;
     }

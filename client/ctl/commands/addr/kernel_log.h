@@ -1,4 +1,5 @@
-/* Finds the GPU page faults in the kernel's log, as dmesg or journalctl print it. */
+/* Finds the GPU page faults in the kernel's log, as dmesg or journalctl print it, or in a game's.
+ */
 #pragma once
 
 #include <regex.h>
@@ -9,7 +10,7 @@ enum {
     LOG_PCI_SIZE = 20,
     LOG_NAME_SIZE = 64,
     LOG_GPUS_MAX = 32,
-    LOG_PATTERNS_MAX = 10,
+    LOG_PATTERNS_MAX = 12,
 };
 
 struct fault {

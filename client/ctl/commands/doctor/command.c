@@ -237,7 +237,7 @@ static uint32_t doctor_check_gpu(struct doctor *doctor, uint32_t gpu)
     /* A measurement for each probe, which ends with its connection. */
     connection_close(doctor->connection);
     const bool measured =
-        doctor->daemon_answers && measurement_begin(doctor->connection, false) == 0;
+        doctor->daemon_answers && measurement_begin(doctor->connection, false, NULL) == 0;
     if (doctor->daemon_answers && !measured) {
         checkup_fail(checkup, "daemon", FIX_SEE_LOG, "%s", connection_error(doctor->connection));
         doctor->daemon_answers = false;

@@ -1,109 +1,19 @@
 #include "client/ctl/commands/run/baseline.h"
 
 #include "client/ctl/input/command.h"
+#include "client/ctl/input/json_file.h"
 #include "client/ctl/output/format.h"
 #include "client/ctl/views/resource_names.h"
 #include "common/util.h"
 
-#include <errno.h>
-#include <iconv.h>
 #include <inttypes.h>
 #include <string.h>
 
-#define UTF8_MARK "\xef\xbb\xbf"
 #define REMEDY "Give a file that 'vkmemctl run --report' wrote"
 
 enum {
-    FILE_MIB_MAX = 64,
     GROWTH_SHOWN = 10,
 };
-
-struct bytes {
-    char *data;
-    size_t size;
-};
-
-static int file_read(const char *path, struct bytes *bytes)
-{
-    const size_t limit = (size_t)FILE_MIB_MAX << 20;
-    FILE *file = fopen(path, "re");
-    if (!file)
-        return -errno;
-
-    bytes->data = malloc(limit + 1);
-    bytes->size = bytes->data ? fread(bytes->data, 1, limit + 1, file) : 0;
-    const int error = !bytes->data || ferror(file) ? -errno : bytes->size > limit ? -EFBIG : 0;
-    fclose(file);
-    return error;
-}
-
-/* JSON begins with a mark or with ASCII, so its first bytes tell. NULL for UTF-8. */
-static const char *wide_encoding(struct bytes text)
-{
-    const uint8_t *start = (const uint8_t *)text.data;
-
-    if (text.size < 4)
-        return NULL;
-    if (!start[0] && !start[1])
-        return "UTF-32BE";
-    if (!start[2] && !start[3])
-        return "UTF-32LE";
-    if (!start[0] || (start[0] == 0xfe && start[1] == 0xff))
-        return "UTF-16BE";
-    return !start[1] || (start[0] == 0xff && start[1] == 0xfe) ? "UTF-16LE" : NULL;
-}
-
-static int convert_to_utf8(struct bytes *text)
-{
-    const char *encoding = wide_encoding(*text);
-    if (!encoding)
-        return 0;
-    iconv_t converter = iconv_open("UTF-8", encoding);
-    if ((intptr_t)converter == -1)
-        return -errno;
-
-    size_t room = 2 * text->size;
-    char *converted = malloc(room);
-    char *in = text->data;
-    char *out = converted;
-    int error = converted ? 0 : -ENOMEM;
-    if (!error && iconv(converter, &in, &text->size, &out, &room) == (size_t)-1)
-        error = -EILSEQ;
-    iconv_close(converter);
-    free(text->data);
-    *text = (struct bytes){converted, error ? 0 : (size_t)(out - converted)};
-    return error;
-}
-
-static json_t *document_read(const char *path)
-{
-    struct bytes text = {0};
-    json_error_t fault;
-
-    const int error = file_read(path, &text) ?: convert_to_utf8(&text);
-    const size_t mark = strlen(UTF8_MARK);
-    const size_t skip = text.size >= mark && memcmp(text.data, UTF8_MARK, mark) == 0 ? mark : 0;
-    json_t *document = error ? NULL
-                             : json_loadb(text.data + skip, text.size - skip,
-                                          JSON_DECODE_ANY | JSON_REJECT_DUPLICATES, &fault);
-    free(text.data);
-
-    if (error == -EFBIG)
-        command_fail("the baseline %s is larger than %d MiB. " REMEDY, path, FILE_MIB_MAX);
-    else if (error == -EILSEQ)
-        command_fail("the baseline %s is not text, or is cut short. " REMEDY, path);
-    else if (error)
-        command_fail("cannot read the baseline %s: %s", path, strerror(-error));
-    else if (text.size == skip)
-        command_fail("the baseline %s is empty. " REMEDY, path);
-    else if (!document && json_error_code(&fault) == json_error_invalid_utf8)
-        command_fail("the baseline %s is not UTF-8, at line %d. Save it as UTF-8", path,
-                     fault.line);
-    else if (!document)
-        command_fail("the baseline %s is not valid JSON: line %d: %s. " REMEDY, path, fault.line,
-                     fault.text);
-    return document;
-}
 
 /* -1 unless it is a whole number, not negative. Some tools write every number with a point. */
 static int64_t count_of(const json_t *object, const char *key)
@@ -161,9 +71,13 @@ static const char *document_fault(const json_t *document)
 
 bool baseline_read(struct baseline *baseline, const char *path)
 {
-    baseline->document = document_read(path);
-    if (!baseline->document)
+    char unreadable[JSON_FILE_FAULT_SIZE];
+
+    baseline->document = json_file_read(path, JSON_REJECT_DUPLICATES, unreadable);
+    if (!baseline->document) {
+        command_fail("the baseline %s %s. " REMEDY, path, unreadable);
         return false;
+    }
 
     const char *fault = document_fault(baseline->document);
     if (fault) {

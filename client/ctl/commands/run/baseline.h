@@ -13,7 +13,7 @@ struct baseline {
     json_t *document;
 };
 
-/* Takes UTF-8, UTF-16 and UTF-32, with a byte-order mark or without. Prints why it fails. */
+/* Prints why it fails. */
 bool baseline_read(struct baseline *baseline, const char *path);
 
 /* Takes a zeroed one. */

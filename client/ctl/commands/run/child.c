@@ -14,7 +14,6 @@
 enum {
     EXIT_CANNOT_RUN = 126,
     EXIT_NOT_FOUND = 127,
-    EXIT_SIGNAL_BASE = 128,
     GRACE_IDLE_MS = 100,
     GRACE_MAX_MS = 2000,
 };
@@ -25,7 +24,7 @@ static const int relayed[] = {SIGHUP,  SIGINT,  SIGQUIT, SIGABRT,  SIGUSR1, SIGU
 
 struct child {
     pid_t pid;
-    int status; /* -1 while it runs */
+    int status; /* as from waitpid(); -1 while it runs */
     int signals;
     bool interrupted;
     sigset_t inherited_mask;
@@ -115,7 +114,7 @@ static void child_attend(struct child *child, int other_fd, int timeout_ms)
     }
     for (pid_t ended; (ended = waitpid(-1, &how, WNOHANG)) > 0;)
         if (ended == child->pid && child->status < 0)
-            child->status = WIFEXITED(how) ? WEXITSTATUS(how) : EXIT_SIGNAL_BASE + WTERMSIG(how);
+            child->status = how;
 }
 
 int child_leave_others_behind(void)
@@ -140,14 +139,15 @@ int child_leave_others_behind(void)
     }
     while (child.status < 0)
         child_attend(&child, -1, -1);
-    _exit(child.status);
+    _exit(exit_status_of(child.status));
 }
 
 static void child_follow(struct child *child, bool wait, struct descendant_monitor *monitor)
 {
-    for (bool remaining = true; child->status < 0 || (remaining && wait && !child->interrupted);) {
+    while (child->status < 0 ||
+           (wait && !child->interrupted && descendant_monitor_count(monitor) > 0)) {
         child_attend(child, descendant_monitor_fd(monitor), descendant_monitor_pause_ms(monitor));
-        remaining = descendant_monitor_look(monitor);
+        descendant_monitor_look(monitor);
     }
 }
 
@@ -157,12 +157,13 @@ static void child_give_grace(struct child *child, struct descendant_monitor *mon
     const uint64_t began = clock_ns(CLOCK_MONOTONIC);
     uint64_t worked = began;
 
-    while (descendant_monitor_look(monitor)) {
+    while (descendant_monitor_count(monitor) > 0) {
         const uint64_t now = clock_ns(CLOCK_MONOTONIC);
-        worked = descendant_monitor_saw_work(monitor) ? now : worked;
+        worked = descendant_monitor_sees_work(monitor) ? now : worked;
         if (now - worked > GRACE_IDLE_MS * NS_PER_MS || now - began > GRACE_MAX_MS * NS_PER_MS)
             return;
         child_attend(child, -1, GRACE_IDLE_MS / 10);
+        descendant_monitor_look(monitor);
     }
 }
 

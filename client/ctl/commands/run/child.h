@@ -12,9 +12,9 @@ int child_leave_others_behind(void);
 
 /*
  * Runs `argv`, found through PATH, to its end, adopting its orphans meanwhile. With `wait`, it then
- * waits for those too, or for a signal that asks us to end. Returns 0 with the command's exit
- * status, or 128 + its signal, in `*status`; or a negative errno value if it did not start, with
- * 126 or 127 there as env(1) has it, or else -1.
+ * waits for those too, or for a signal that asks us to end. Returns 0 with the command's status,
+ * as from waitpid(), in `*status`; or a negative errno value if it did not start, with an exit code
+ * of 126 or 127 there as env(1) has it, or else -1.
  *
  * The signals that it passes on stay blocked, so that a late Ctrl-C does not cut a report short.
  */

@@ -7,10 +7,12 @@
 #include "client/ctl/commands/run/sites.h"
 #include "client/ctl/launch/loader.h"
 #include "client/ctl/launch/measurement.h"
+#include "client/ctl/output/format.h"
 #include "client/ctl/output/outfile.h"
 
 #include <errno.h>
 #include <string.h>
+#include <sys/stat.h>
 
 #define DEFAULT_TOLERANCE (VALUE_WHOLE / 20)
 
@@ -39,6 +41,7 @@ struct run {
     struct output report, stacks;
     struct private_daemon daemon; /* zeroed if we use one that was there already */
     struct connection *connection;
+    const struct outage_table *outages;
     struct descendant_monitor *monitor;
     struct timespec began;
 };
@@ -121,7 +124,7 @@ static int run_measure_at(struct run *run, const char *address)
     run->connection = connection_new(address);
     if (!run->connection)
         return -ENOMEM;
-    return measurement_begin(run->connection, run->stacks.file != NULL);
+    return measurement_begin(run->connection, run->stacks.file != NULL, &run->outages);
 }
 
 /* A relative path would lead elsewhere once the command has changed its folder. */
@@ -212,6 +215,10 @@ static bool run_write_stacks(struct run *run, const Wire__WatchReport *report)
     if (!error)
         error = sites_write_collapsed(report, symbols, outfile_stream(run->stacks.file));
     symbols_free(symbols);
+    if (sites_unknown_bytes(report))
+        command_note("%s of the peak are under [no stack]: a driver allocated them on its own, or "
+                     "there were more different stacks than are kept",
+                     format_size(sites_unknown_bytes(report)).text);
     return output_commit(&run->stacks, error);
 }
 
@@ -235,12 +242,30 @@ static bool run_write_reports(struct run *run, const struct outcome *outcome)
         run_report_print(outcome, stderr);
     if (run->stacks.file)
         written &= run_write_stacks(run, outcome->report);
-    if (run->report.file)
-        written &= output_commit(&run->report,
-                                 run_report_print_json(outcome, outfile_stream(run->report.file)));
     for (size_t i = 0; i < outcome->blind_spot_count; i++)
         command_note("%s", outcome->blind_spots[i]);
     return written;
+}
+
+static bool is_same_file(const char *one, const char *other)
+{
+    struct stat a, b;
+    return stat(one, &a) == 0 && stat(other, &b) == 0 && a.st_dev == b.st_dev &&
+           a.st_ino == b.st_ino;
+}
+
+/* A run that failed must not become the measure of the next. */
+static bool run_save_report(struct run *run, const struct outcome *outcome, bool passed)
+{
+    const struct value *baseline = &run->invocation->options[OPTION_BASELINE];
+
+    if (!passed && baseline->given && is_same_file(baseline->text, run->report.path)) {
+        command_note("%s is left as it was, since it is the baseline and this run did not pass",
+                     run->report.path);
+        return true;
+    }
+    return output_commit(&run->report,
+                         run_report_print_json(outcome, outfile_stream(run->report.file)));
 }
 
 /* Returns 0, or the exit status for a command that succeeded. */
@@ -257,12 +282,15 @@ static int run_conclude(struct run *run, int status)
         return EXIT_RUN_FAILED;
     }
     outcome_init(&outcome, reply->watch_report, run->invocation->rest, status);
+    outcome_add_outages(&outcome, run->outages);
     descendant_monitor_add_blind_spots(run->monitor, &outcome);
     if (gates_are_set(&run->gates) && !outcome.report->processes && !outcome.blind_spot_count)
         run_check_loader(&outcome);
 
-    const bool written = run_write_reports(run, &outcome);
+    bool written = run_write_reports(run, &outcome);
     const int verdict = gates_judge(&run->gates, &outcome);
+    if (run->report.file)
+        written &= run_save_report(run, &outcome, !verdict && !outcome.status);
     return written ? verdict : EXIT_RUN_FAILED;
 }
 
@@ -276,10 +304,10 @@ static int run_execute(struct run *run)
         child_run(argv, run->invocation->options[OPTION_WAIT].given, run->monitor, &status);
     if (error) {
         command_fail("cannot run '%s': %s", argv[0], strerror(-error));
-        return status < 0 ? EXIT_RUN_FAILED : status;
+        return status < 0 ? EXIT_RUN_FAILED : exit_status_of(status);
     }
     const int verdict = run_conclude(run, status);
-    return status ? status : verdict;
+    return exit_status_of(status) ?: verdict;
 }
 
 static int run_main(const struct invocation *invocation)

@@ -1,7 +1,10 @@
 /*
  * Finds the descendants that the daemon cannot tell us about: those that use Vulkan without the
- * layer or out of the daemon's reach, and those that outlive the command. The first kind is found
- * by looking from time to time, most often just after some program has begun to load Vulkan.
+ * layer or out of the daemon's reach, and those that outlive the command.
+ *
+ * The first kind is found by looking, which is a help and no proof. The kernel gives notice when
+ * some program reads Vulkan's manifests. That is the time to list the processes, and to watch those
+ * closely that have the loader. The longer one has been idle, the less often it is looked at.
  */
 #pragma once
 
@@ -23,12 +26,14 @@ void descendant_monitor_free(struct descendant_monitor *monitor);
 int descendant_monitor_fd(const struct descendant_monitor *monitor);
 int descendant_monitor_pause_ms(const struct descendant_monitor *monitor);
 
-/* Returns whether any descendant is left. */
-bool descendant_monitor_look(struct descendant_monitor *monitor);
+void descendant_monitor_look(struct descendant_monitor *monitor);
 
-/* Whether any of them was doing something at the last look. */
-bool descendant_monitor_saw_work(const struct descendant_monitor *monitor);
+/* Lists them anew. Returns how many are left, or a negative errno value. */
+int descendant_monitor_count(struct descendant_monitor *monitor);
 
-/* Adds the processes that the outcome's report misses, as of the last look, to its blind spots. */
+/* Whether any of them is doing something. */
+bool descendant_monitor_sees_work(const struct descendant_monitor *monitor);
+
+/* Adds the processes that the outcome's report misses, as of the last count, to its blind spots. */
 void descendant_monitor_add_blind_spots(const struct descendant_monitor *monitor,
                                         struct outcome *outcome);

@@ -1,8 +1,6 @@
 #include "client/ctl/commands/run/descendants.h"
 
-#include "common/array.h"
 #include "common/proc.h"
-#include "common/util.h"
 
 #include <dirent.h>
 #include <errno.h>
@@ -13,57 +11,6 @@ enum {
     GENERATIONS_MAX = 256,
 };
 
-static int process_compare(const void *a, const void *b)
-{
-    return compare_u64(((const struct listed_process *)a)->pid,
-                       ((const struct listed_process *)b)->pid);
-}
-
-/* Fills in `all` and `count`, with nobody marked. */
-static int descendants_list(struct descendants *list)
-{
-    DIR *proc = opendir("/proc");
-    if (!proc)
-        return -errno;
-
-    size_t capacity = 0;
-    int error = 0;
-    for (const struct dirent *entry; !error && (entry = readdir(proc));) {
-        const uint32_t pid = (uint32_t)strtoul(entry->d_name, NULL, 10);
-        if (pid && !array_reserve(list->all, capacity, list->count + 1))
-            error = -ENOMEM;
-        if (pid && !error)
-            list->all[list->count++] = (struct listed_process){.pid = pid, .inode = entry->d_ino};
-    }
-    closedir(proc);
-    if (list->count)
-        qsort(list->all, list->count, sizeof(*list->all), process_compare);
-    return error;
-}
-
-int descendants_init(struct descendants *descendants, uint32_t except)
-{
-    char self[16] = "";
-
-    *descendants = (struct descendants){.except = except};
-    if (readlink("/proc/self", self, sizeof(self) - 1) < 0)
-        return -errno;
-    descendants->self = (uint32_t)strtoul(self, NULL, 10);
-    const int error = descendants_list(descendants);
-
-    /* If /proc belongs to an outer namespace, our child has another pid there. */
-    for (size_t i = 0; descendants->self != (uint32_t)getpid() && i < descendants->count; i++)
-        if (proc_read_stat(descendants->all[i].pid).parent == descendants->self)
-            descendants->except = descendants->all[i].pid;
-    return error;
-}
-
-void descendants_clear(struct descendants *descendants)
-{
-    free(descendants->all);
-    *descendants = (struct descendants){0};
-}
-
 /* An ancestor that ends meanwhile hands its children on, so the climb then starts again. */
 static bool descends(const struct descendants *descendants, uint32_t pid)
 {
@@ -72,9 +19,9 @@ static bool descends(const struct descendants *descendants, uint32_t pid)
     for (uint32_t step = 0; step < GENERATIONS_MAX && ancestor; step++) {
         if (ancestor == descendants->except)
             return false;
-        const struct proc_stat stat = proc_read_stat(ancestor);
-        if (stat.pid)
-            ancestor = stat.parent;
+        const struct proc_status status = proc_read_status(ancestor);
+        if (status.state)
+            ancestor = status.parent;
         else if (ancestor != pid)
             ancestor = pid;
         else
@@ -85,27 +32,74 @@ static bool descends(const struct descendants *descendants, uint32_t pid)
     return false;
 }
 
+/* False without memory. */
+static bool descendants_note(struct descendants *descendants, uint32_t pid, uint64_t inode)
+{
+    struct listed_process *process =
+        map_find(&descendants->all, pid) ?: map_find(&descendants->strangers, pid);
+
+    if (!process || process->inode != inode) {
+        map_remove(&descendants->all, pid);
+        map_remove(&descendants->strangers, pid);
+        process = descendants->listings > 1 && descends(descendants, pid)
+                      ? map_obtain(&descendants->all, pid, descendants->size)
+                      : map_obtain(&descendants->strangers, pid, sizeof(*process));
+        if (!process)
+            return false;
+    }
+    process->inode = inode;
+    process->listing = descendants->listings;
+    return true;
+}
+
+static void drop_ended(struct map *processes, uint64_t listing)
+{
+    map_for_each (struct listed_process, process, processes)
+        if (process->listing != listing)
+            map_remove(processes, process->entry.key);
+}
+
 int descendants_update(struct descendants *descendants)
 {
-    struct descendants now = {.self = descendants->self, .except = descendants->except};
-    int count = descendants_list(&now);
-    if (count < 0) {
-        descendants_clear(&now);
-        return count;
-    }
+    DIR *proc = opendir("/proc");
+    if (!proc)
+        return -errno;
 
-    for (size_t i = 0; i < now.count; i++) {
-        struct listed_process *process = &now.all[i];
-        const struct listed_process *known =
-            descendants->count ? bsearch(process, descendants->all, descendants->count,
-                                         sizeof(*process), process_compare)
-                               : NULL;
-        process->descends = known && known->inode == process->inode
-                                ? known->descends
-                                : descends(descendants, process->pid);
-        count += process->descends;
+    bool whole = true;
+    descendants->listings++;
+    for (const struct dirent *entry; whole && (entry = readdir(proc));) {
+        const uint32_t pid = (uint32_t)strtoul(entry->d_name, NULL, 10);
+        whole = !pid || descendants_note(descendants, pid, entry->d_ino);
     }
-    descendants_clear(descendants);
-    *descendants = now;
-    return count;
+    closedir(proc);
+    drop_ended(&descendants->all, descendants->listings);
+    drop_ended(&descendants->strangers, descendants->listings);
+    return whole ? (int)descendants->all.index.count : -ENOMEM;
+}
+
+int descendants_init(struct descendants *descendants, uint32_t except, size_t size)
+{
+    char self[16] = "";
+
+    *descendants = (struct descendants){.except = except, .size = size};
+    map_init(&descendants->all);
+    map_init(&descendants->strangers);
+    if (readlink("/proc/self", self, sizeof(self) - 1) < 0)
+        return -errno;
+    descendants->self = (uint32_t)strtoul(self, NULL, 10);
+    /* In the first listing, every process is a stranger. */
+    const int error = descendants_update(descendants);
+
+    /* If /proc belongs to an outer namespace, our child has another pid there. */
+    if (descendants->self != (uint32_t)getpid())
+        map_for_each (struct listed_process, process, &descendants->strangers)
+            if (proc_read_status((uint32_t)process->entry.key).parent == descendants->self)
+                descendants->except = (uint32_t)process->entry.key;
+    return error;
+}
+
+void descendants_clear(struct descendants *descendants)
+{
+    map_clear(&descendants->all);
+    map_clear(&descendants->strangers);
 }

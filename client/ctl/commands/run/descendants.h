@@ -1,25 +1,31 @@
 /* The processes that descend from this one, as /proc shows them. We must be their subreaper. */
 #pragma once
 
+#include "common/map.h"
+
 #include <stdbool.h>
-#include <stddef.h>
 #include <stdint.h>
 
+/* Its key is its pid, in /proc's namespace. */
 struct listed_process {
-    uint32_t pid; /* in /proc's namespace */
-    bool descends;
-    uint64_t inode; /* of its folder, which tells a pid's next owner apart */
+    struct map_entry entry;
+    uint64_t inode;   /* of its folder, which tells a pid's next owner apart */
+    uint64_t listing; /* the last that had it */
 };
 
-/* Every process, by pid, so that a stranger is looked at only once. */
 struct descendants {
     uint32_t self, except;
-    struct listed_process *all;
-    size_t count;
+    struct map all;       /* each begins with a struct listed_process */
+    size_t size;          /* of one of those */
+    struct map strangers; /* so that each is looked at only once */
+    uint64_t listings;
 };
 
-/* We must have no child but `except`, which never counts. Returns 0 or a negative errno value. */
-int descendants_init(struct descendants *descendants, uint32_t except);
+/*
+ * We must have no child but `except`, which never counts. Each descendant gets `size` zeroed bytes.
+ * Returns 0 or a negative errno value.
+ */
+int descendants_init(struct descendants *descendants, uint32_t except, size_t size);
 void descendants_clear(struct descendants *descendants);
 
 /*

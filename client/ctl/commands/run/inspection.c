@@ -1,177 +1,118 @@
 #include "client/ctl/commands/run/inspection.h"
 
 #include "client/ctl/launch/loader.h"
+#include "common/naming.h"
 #include "common/proc.h"
-#include "common/util.h"
+#include "common/timed_read.h"
 
 #include <dirent.h>
-#include <fcntl.h>
-#include <gelf.h>
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/stat.h>
-#include <unistd.h>
 
-#define DRIVER_ENTRY "vk_icdGetInstanceProcAddr"
-
-struct known_file {
-    struct map_entry entry; /* by a hash of its path */
-    bool is_read, is_driver;
+struct mappings_job {
+    uint32_t pid;
+    struct mappings found;
 };
 
-static bool section_exports_entry(Elf *elf, Elf_Scn *section)
+static bool contains_any(const char *text, const char *const *parts)
 {
-    GElf_Shdr header;
-    GElf_Sym symbol;
-
-    if (!gelf_getshdr(section, &header) || header.sh_type != SHT_DYNSYM)
-        return false;
-    Elf_Data *symbols = elf_getdata(section, NULL);
-    for (int i = 0; symbols && gelf_getsym(symbols, i, &symbol); i++) {
-        const char *name = elf_strptr(elf, header.sh_link, symbol.st_name);
-        if (name && symbol.st_shndx != SHN_UNDEF && strcmp(name, DRIVER_ENTRY) == 0)
-            return true;
-    }
-    return false;
+    while (*parts && !strstr(text, *parts))
+        parts++;
+    return *parts;
 }
 
-/* Drivers have all kinds of names, but one entry point. */
-static bool file_is_driver(uint32_t pid, const char *path)
+static void mappings_read(void *data)
 {
-    char inside[PATH_MAX];
-    struct stat file;
-    bool found = false;
-
-    snprintf(inside, sizeof(inside), "/proc/%" PRIu32 "/root%s", pid, path);
-    path = access(inside, R_OK) == 0 ? inside : path;
-    const int fd = stat(path, &file) == 0 && S_ISREG(file.st_mode)
-                       ? open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK)
-                       : -1;
-    if (fd < 0)
-        return false;
-
-    elf_version(EV_CURRENT);
-    Elf *elf = elf_begin(fd, ELF_C_READ, NULL);
-    for (Elf_Scn *section = NULL; elf && !found && (section = elf_nextscn(elf, section));)
-        found = section_exports_entry(elf, section);
-    elf_end(elf);
-    close(fd);
-    return found;
-}
-
-static bool is_driver(struct map *files, uint32_t pid, const char *path)
-{
-    struct known_file *file = map_obtain(files, hash_bytes(0, path, strlen(path)), sizeof(*file));
-
-    if (!file)
-        return file_is_driver(pid, path);
-    if (!file->is_read)
-        file->is_driver = file_is_driver(pid, path);
-    file->is_read = true;
-    return file->is_driver;
-}
-
-static bool maps_have_driver(struct map *files, uint32_t pid, char *maps)
-{
-    char *rest;
-
-    for (const char *line = strtok_r(maps, "\n", &rest); line; line = strtok_r(NULL, "\n", &rest)) {
-        const char *path = strchr(line, '/');
-        if (path && strstr(line, " r-xp ") && is_driver(files, pid, path))
-            return true;
-    }
-    return false;
-}
-
-enum vulkan_use inspect_libraries(struct map *files, uint32_t pid)
-{
-    enum vulkan_use use = VULKAN_UNUSED;
+    static const char *const gpu_drivers[] = {"/libvulkan_", "/amdvlk", "/libnvidia-glvkspirv",
+                                              NULL};
+    static const char *const other_drivers[] = {
+        "/libgallium", "_dri.so",         "_drv_video.so", "/libcuda.so",    "/libRusticlOpenCL",
+        "/libigdrcl",  "/libhsa-runtime", "/libGLX.so",    "/libEGL_nvidia", NULL};
+    /* Listing a GPU opens its node, but only a device maps memory through it. */
+    static const char *const gpu_nodes[] = {"/dev/dri/", "/dev/nvidia0", NULL};
+    struct mappings_job *job = data;
     size_t size;
-    char *maps = proc_read_whole(pid, "maps", &size);
+    char *maps = proc_read_whole(job->pid, "maps", &size);
 
-    if (maps && strstr(maps, "/" LOADER_LAYER_LIBRARY))
-        use = VULKAN_WITH_LAYER;
-    else if (maps && strstr(maps, "/libvulkan") && maps_have_driver(files, pid, maps))
-        use = VULKAN_WITHOUT_LAYER;
+    if (maps && strstr(maps, "/libvulkan"))
+        job->found = (struct mappings){
+            .loader = true,
+            .own_layer = strstr(maps, "/" LOADER_LAYER_LIBRARY),
+            .other_layer = strstr(maps, "/libVkLayer_"),
+            .lavapipe = strstr(maps, "/libvulkan_lvp"),
+            .gpu_driver = contains_any(maps, gpu_drivers),
+            .other_driver = contains_any(maps, other_drivers),
+            .gpu_memory = contains_any(maps, gpu_nodes),
+        };
     free(maps);
-    return use;
 }
 
-bool inspect_has_device(uint32_t pid)
+bool inspect_mappings(uint32_t pid, struct mappings *mappings)
 {
+    struct mappings_job job = {.pid = pid};
+
+    if (!timed_read_run((struct read_id){pid, READ_OF_MAPPINGS, 0}, mappings_read, &job,
+                        sizeof(job)))
+        return false;
+    *mappings = job.found;
+    return true;
+}
+
+struct device_threads inspect_threads(uint32_t pid)
+{
+    struct device_threads found = {0};
     char path[64];
-    bool found = false;
 
     snprintf(path, sizeof(path), "/proc/%" PRIu32 "/task", pid);
     DIR *threads = opendir(path);
-    for (const struct dirent *thread; threads && !found && (thread = readdir(threads));) {
+    for (const struct dirent *thread; threads && (thread = readdir(threads));) {
         char name[32];
         proc_read(name, sizeof(name), dirfd(threads), "%s/comm", thread->d_name);
-        found = strcmp(name, "vkmem-sender\n") == 0;
+        found.sender |= strcmp(name, "vkmem-sender\n") == 0;
+        found.llvmpipe |= strcmp(name, "llvmpipe-0\n") == 0;
     }
     if (threads)
         closedir(threads);
     return found;
 }
 
-static bool variable_differs(const char *environment, size_t size, const char *name)
+/*
+ * The loader loads every driver even to list extensions, so that alone shows nothing. Another
+ * kind of driver leaves the same signs as a device; a layer then shows that there is an instance.
+ */
+bool inspect_hides_device(struct mappings mappings, struct device_threads threads)
 {
-    const char *ours = getenv(name);
-    const size_t length = strlen(name);
+    const bool has_sign =
+        (mappings.lavapipe && threads.llvmpipe) || (mappings.gpu_driver && mappings.gpu_memory);
 
-    for (const char *entry = environment; entry < environment + size; entry += strlen(entry) + 1)
-        if (strncmp(entry, name, length) == 0 && entry[length] == '=')
-            return !ours || strcmp(entry + length + 1, ours) != 0;
-    return ours != NULL;
+    return has_sign && !mappings.own_layer && (!mappings.other_driver || mappings.other_layer);
 }
 
-static bool environment_differs(uint32_t pid, const char *const *names, size_t count)
-{
-    size_t size;
-    char *environment = proc_read_whole(pid, "environ", &size);
-    bool differs = false;
+struct label_job {
+    uint32_t pid;
+    char label[INSPECTION_LABEL_SIZE];
+};
 
-    /* A process that is ending shows an empty one too, but then no command line either. */
-    if (environment && !size) {
-        char *command = proc_read_whole(pid, "cmdline", &size);
-        count = command && size ? count : 0;
-        size = 0;
-        free(command);
-    }
-    for (size_t i = 0; environment && !differs && i < count; i++)
-        differs = variable_differs(environment, size, names[i]);
-    free(environment);
-    return differs;
+static void label_read(void *data)
+{
+    struct label_job *job = data;
+    char folder[32];
+    char name[INSPECTION_LABEL_SIZE];
+    char command[NAMING_COMMAND_SIZE];
+
+    snprintf(folder, sizeof(folder), "/proc/%" PRIu32, job->pid);
+    naming_read_name(name, sizeof(name), folder);
+    naming_read_command(command, sizeof(command), folder);
+    if (*name)
+        naming_label(job->label, sizeof(job->label), name, command);
 }
 
-bool inspect_loader_differs(uint32_t pid)
+void inspect_label(uint32_t pid, char label[INSPECTION_LABEL_SIZE])
 {
-    static const char *const names[] = {
-        "VKMEM_DISABLE", "VK_IMPLICIT_LAYER_PATH", "VK_LOADER_LAYERS_ENABLE",
-        "XDG_DATA_DIRS", "XDG_DATA_HOME",          "XDG_CONFIG_HOME",
-        "HOME",
-    };
-    return environment_differs(pid, names, ARRAY_SIZE(names));
-}
+    struct label_job job = {pid, "a process"};
 
-static bool namespace_differs(uint32_t pid, const char *kind)
-{
-    char path[64];
-    struct stat ours;
-    struct stat theirs;
-
-    snprintf(path, sizeof(path), "/proc/self/ns/%s", kind);
-    if (stat(path, &ours) < 0)
-        return false;
-    snprintf(path, sizeof(path), "/proc/%" PRIu32 "/ns/%s", pid, kind);
-    return stat(path, &theirs) == 0 && theirs.st_ino != ours.st_ino;
-}
-
-bool inspect_route_differs(uint32_t pid)
-{
-    static const char *const names[] = {"VKMEM_SOCKET"};
-    return environment_differs(pid, names, ARRAY_SIZE(names)) || namespace_differs(pid, "net") ||
-           namespace_differs(pid, "mnt");
+    timed_read_run((struct read_id){pid, READ_OF_NAMES, 0}, label_read, &job, sizeof(job));
+    memcpy(label, job.label, sizeof(job.label));
 }

@@ -1,25 +1,37 @@
-/* What /proc shows of how another process uses Vulkan. What cannot be read counts as absent. */
+/*
+ * What /proc shows of how another process uses Vulkan. What cannot be read counts as absent, and
+ * nothing here waits long for a process that is stuck.
+ */
 #pragma once
-
-#include "common/map.h"
 
 #include <stdbool.h>
 #include <stdint.h>
 
-enum vulkan_use {
-    VULKAN_UNUSED,
-    VULKAN_WITHOUT_LAYER, /* it has loaded a driver */
-    VULKAN_WITH_LAYER,
+enum {
+    INSPECTION_LABEL_SIZE = 128
 };
 
-/* In `files` it remembers which files are drivers, for the next call. */
-enum vulkan_use inspect_libraries(struct map *files, uint32_t pid);
+/* What it has mapped. */
+struct mappings {
+    bool loader, own_layer, other_layer;
+    bool lavapipe, gpu_driver; /* Vulkan's */
+    bool other_driver;         /* one for OpenGL, video or compute */
+    bool gpu_memory;
+};
 
-/* Whether the layer's sender runs in it, as it does while there is a device. */
-bool inspect_has_device(uint32_t pid);
+/* The threads that show that it has made a device. */
+struct device_threads {
+    bool sender;   /* the layer's */
+    bool llvmpipe; /* lavapipe's, which OpenGL's software driver has too */
+};
 
-/* Whether it started with other variables than ours, of those by which the loader finds layers. */
-bool inspect_loader_differs(uint32_t pid);
+/* False, with `mappings` unchanged, if the process is stuck. */
+bool inspect_mappings(uint32_t pid, struct mappings *mappings);
 
-/* Whether another address, or other namespaces, may keep it from our daemon. */
-bool inspect_route_differs(uint32_t pid);
+struct device_threads inspect_threads(uint32_t pid);
+
+/* Whether it has made a Vulkan device that our layer is not part of. In doubt, it has not. */
+bool inspect_hides_device(struct mappings mappings, struct device_threads threads);
+
+/* Its name, with any script. */
+void inspect_label(uint32_t pid, char label[INSPECTION_LABEL_SIZE]);

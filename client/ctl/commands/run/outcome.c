@@ -1,8 +1,10 @@
 #include "client/ctl/commands/run/outcome.h"
 
+#include "client/ctl/output/format.h"
 #include "common/naming.h"
 #include "common/text.h"
 
+#include <inttypes.h>
 #include <string.h>
 
 static void outcome_name(struct outcome *outcome)
@@ -17,9 +19,15 @@ static void outcome_name(struct outcome *outcome)
     text_clean(outcome->label, sizeof(outcome->label), label);
 }
 
-void outcome_init(struct outcome *outcome, const Wire__WatchReport *report, char **argv, int status)
+void outcome_init(struct outcome *outcome, const Wire__WatchReport *report, char **argv,
+                  int wait_status)
 {
-    *outcome = (struct outcome){.report = report, .argv = argv, .status = status};
+    *outcome = (struct outcome){
+        .report = report,
+        .argv = argv,
+        .status = exit_status_of(wait_status),
+        .signal = WIFSIGNALED(wait_status) ? WTERMSIG(wait_status) : 0,
+    };
     outcome_name(outcome);
 
     if (report->blind_spots & WIRE__BLIND_SPOT__BLIND_SPOT_REFUSED)
@@ -46,6 +54,39 @@ void outcome_add_blind_spot(struct outcome *outcome, const char *format, ...)
     text_clean(outcome->blind_spots[outcome->blind_spot_count++], OUTCOME_TEXT_SIZE, text);
 }
 
+bool outcome_lists(const struct outcome *outcome, uint32_t pid)
+{
+    for (size_t i = 0; i < outcome->report->n_pids; i++)
+        if (outcome->report->pids[i] == pid)
+            return true;
+    return false;
+}
+
+void outcome_add_outages(struct outcome *outcome, const struct outage_table *table)
+{
+    const struct outage *example = NULL;
+    uint64_t count = table ? table->overflows : 0;
+
+    for (size_t i = 0; table && i < OUTAGES_MAX; i++) {
+        count += table->outages[i].pid != 0;
+        example = example ?: table->outages[i].pid ? &table->outages[i] : NULL;
+    }
+    /* The daemon knows of a process that it was too slow for. */
+    if (!count || (outcome->report->blind_spots & WIRE__BLIND_SPOT__BLIND_SPOT_UNSENT))
+        return;
+
+    const uint32_t pid = example ? example->pid : 0;
+    outcome->has_outage = true;
+    outcome_add_blind_spot(
+        outcome, "%s%s %s",
+        example ? format_text("%.*s (pid %" PRIu32 ")", OUTAGE_NAME_SIZE, example->name, pid).text
+                : "a process",
+        count > 1 ? format_text(" and %" PRIu64 " more", count - 1).text : "",
+        outcome_lists(outcome, pid) ? "could not send all that it did. It may have closed its "
+                                      "descriptors, and been unable to connect again"
+                                    : OUTCOME_UNREACHED);
+}
+
 const char *outcome_doubt(const struct outcome *outcome)
 {
     if (outcome->report->doubt == WIRE__DOUBT__DOUBT_DEATH)
@@ -62,6 +103,7 @@ const char *outcome_resource_doubt(const struct outcome *outcome)
     if (!outcome->report->resources_followed)
         return "buffers and images were not followed, as with VKMEM_RESOURCES=0 or an old layer";
     if (outcome->report->resources_incomplete)
-        return "some buffers or images went unrecorded, being too many or too short-lived";
+        return "some buffers or images went unrecorded, being too many, too short-lived, or of a "
+               "type that is not followed";
     return NULL;
 }

@@ -2,8 +2,15 @@
 #pragma once
 
 #include "message.pb-c.h"
+#include "proto/outage.h"
 
+#include <stdbool.h>
 #include <stdio.h>
+#include <sys/wait.h>
+
+#define OUTCOME_UNREACHED                                                                          \
+    "used Vulkan but never reached the daemon. Let descendants keep VKMEM_SOCKET, and let any "    \
+    "sandbox share that socket"
 
 enum {
     OUTCOME_BLIND_SPOTS_MAX = 8,
@@ -13,19 +20,33 @@ enum {
 struct outcome {
     const Wire__WatchReport *report;
     int status;                    /* the command's own */
+    int signal;                    /* that ended it, or 0 */
     char label[OUTCOME_TEXT_SIZE]; /* its name, with any script; clean */
     char **argv;
     /* Each a clean sentence without a full stop, on why some memory may have gone uncounted. */
     char blind_spots[OUTCOME_BLIND_SPOTS_MAX][OUTCOME_TEXT_SIZE];
     size_t blind_spot_count;
+    bool has_outage; /* one of those is of a process that could not reach the daemon */
 };
+
+/* As a shell has it: the exit code, or 128 + the signal. */
+static inline int exit_status_of(int wait_status)
+{
+    return WIFSIGNALED(wait_status) ? 128 + WTERMSIG(wait_status) : WEXITSTATUS(wait_status);
+}
 
 /* With the blind spots that the daemon knows of. Borrows `report` and `argv`. */
 void outcome_init(struct outcome *outcome, const Wire__WatchReport *report, char **argv,
-                  int status);
+                  int wait_status);
 
 void outcome_add_blind_spot(struct outcome *outcome, const char *format, ...)
     __attribute__((format(printf, 2, 3)));
+
+/* Adds the processes that have ended, or still run, with changes unsent. Takes NULL. */
+void outcome_add_outages(struct outcome *outcome, const struct outage_table *table);
+
+/* Whether the daemon has heard from that process. */
+bool outcome_lists(const struct outcome *outcome, uint32_t pid);
 
 /* Why the true peak may lie above the one that was seen, as a clause. */
 const char *outcome_doubt(const struct outcome *outcome);

@@ -4,6 +4,7 @@
 #include "client/ctl/output/format.h"
 #include "client/ctl/views/resource_names.h"
 #include "common/util.h"
+#include "proto/figures.h"
 
 #include <inttypes.h>
 #include <string.h>
@@ -140,6 +141,8 @@ static void print_at_peak(FILE *out, const struct outcome *outcome)
 {
     const Wire__WatchReport *report = outcome->report;
     const char *doubt = outcome_resource_doubt(outcome);
+    const uint64_t pooled = bytes_or_zero(report->pooled_at_peak);
+    const uint64_t rest = excess_u64(report->peak, report->bound_at_peak + pooled);
 
     if (doubt && !report->bound_peak)
         print_line(out, "Bound", FORMAT_UNKNOWN, doubt);
@@ -152,8 +155,11 @@ static void print_at_peak(FILE *out, const struct outcome *outcome)
         print_line(out, "", "", doubt);
 
     print_resources(out, "At the peak", report->at_peak, report->n_at_peak);
-    if (!doubt && report->n_at_peak && report->peak > report->bound_at_peak)
-        print_line(out, "", format_size(report->peak - report->bound_at_peak).text,
+    if (pooled)
+        print_line(out, report->n_at_peak ? "" : "At the peak", format_size(pooled).text,
+                   "inside pools, whose use cannot be seen");
+    if (!doubt && (report->n_at_peak || pooled) && rest)
+        print_line(out, "", format_size(rest).text,
                    report_has_internal(report) ? "unused, or the driver's own"
                                                : "in no buffer or image");
 }
@@ -193,10 +199,22 @@ static void print_leaks(FILE *out, const Wire__WatchReport *report)
     print_resources(out, "Not destroyed", report->undestroyed, report->n_undestroyed);
 }
 
+static void print_signal(FILE *out, const struct outcome *outcome)
+{
+    const char *name = outcome->signal ? sigabbrev_np(outcome->signal) : NULL;
+
+    if (name)
+        fprintf(out, "vkmemctl: %s was ended by signal %d (SIG%s)\n", outcome->label,
+                outcome->signal, name);
+    else if (outcome->signal)
+        fprintf(out, "vkmemctl: %s was ended by signal %d\n", outcome->label, outcome->signal);
+}
+
 void run_report_print(const struct outcome *outcome, FILE *out)
 {
     const Wire__WatchReport *report = outcome->report;
 
+    print_signal(out, outcome);
     if (!report->processes) {
         fprintf(out, "vkmemctl: %s %s\n", outcome->label,
                 outcome->blind_spot_count ? "was not seen to create a Vulkan device"
@@ -311,6 +329,7 @@ int run_report_print_json(const struct outcome *outcome, FILE *stream)
     emitter_number(out, "device_local", report->device_local_peak, detailed);
     emitter_number(out, "host", report->host_peak, detailed);
     emitter_number(out, "bound_peak", report->bound_peak, followed);
+    emitter_bytes(out, "pooled", followed ? report->pooled_at_peak : NULL);
     emitter_number(out, "leaked", report->leaked, true);
     emitter_number(out, "allocations", report->allocations, true);
     emitter_number(out, "failures", report->failures, true);
@@ -319,6 +338,7 @@ int run_report_print_json(const struct outcome *outcome, FILE *stream)
     emitter_number(out, "leaked_objects", report->leaked_count, true);
     emitter_number(out, "process_count", report->processes, true);
     emitter_figure(out, "status", outcome->status);
+    emitter_number(out, "signal", (uint64_t)outcome->signal, outcome->signal);
     emitter_boolean(out, "incomplete", outcome->blind_spot_count, true);
     emitter_open(out, "blind_spots", '[');
     for (size_t i = 0; i < outcome->blind_spot_count; i++)

@@ -203,3 +203,12 @@ int sites_print(const Wire__WatchReport *report, struct symbols *symbols, FILE *
     }
     return error;
 }
+
+uint64_t sites_unknown_bytes(const Wire__WatchReport *report)
+{
+    uint64_t bytes = 0;
+
+    for (size_t i = 0; i < report->n_sites; i++)
+        bytes += report->sites[i]->stack ? 0 : report->sites[i]->at_peak;
+    return bytes;
+}

@@ -1,4 +1,4 @@
-/* Which code made the memory, from a report's stacks. Each function returns 0 or -ENOMEM. */
+/* Which code made the memory, from a report's stacks. An int is 0 or -ENOMEM. */
 #pragma once
 
 #include "client/ctl/commands/run/symbols.h"
@@ -10,3 +10,6 @@ int sites_write_collapsed(const Wire__WatchReport *report, struct symbols *symbo
 
 /* For people: the largest call sites at the peak, and those of leaks. */
 int sites_print(const Wire__WatchReport *report, struct symbols *symbols, FILE *out);
+
+/* The bytes of the peak that have no stack. */
+uint64_t sites_unknown_bytes(const Wire__WatchReport *report);

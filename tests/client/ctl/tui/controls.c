@@ -80,6 +80,16 @@ static void a_broken_settings_file_is_left_as_it_is(void **state)
     press("t");
     see_no("┤");
     assert_json(harness_read(harness_path(SETTINGS)), ".graph == false and .later == 1");
+
+    harness_write(harness_path(SETTINGS), "\xef\xbb\xbf{\"by\": \"user\"}");
+    open_top("", "");
+    see("USER +PROCS");
+
+    assert_status(process_run("sh", "-c", "rm \"$0\" && mkfifo \"$0\"", harness_path(SETTINGS)), 0);
+    open_top("", "");
+    see("PSS▼.*Mend or remove vkmem/top.json");
+    press("r");
+    see("PSS▲");
 }
 
 static void a_signal_is_sent_only_after_asking(void **state)

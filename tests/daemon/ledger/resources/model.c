@@ -142,7 +142,7 @@ static void check_block(const struct process *process, const struct scenario *sc
 
     sums->count++;
     sums->size += things[id].size;
-    sums->spanned += block_paint(scenario, id, owners);
+    const bool has_pool = block_paint(scenario, id, owners);
     for (uint64_t at = 0; at < things[id].size; at++) {
         if (!owners[at])
             continue;
@@ -150,6 +150,7 @@ static void check_block(const struct process *process, const struct scenario *sc
         sums->bound.bytes[owners[at]->purpose]++;
         after_cut.bytes[owners[at]->purpose] += at >= cut;
     }
+    sums->pooled += has_pool ? things[id].size - bound : 0;
     assert_int_equal(block ? block->bound : 0, bound);
     if (block) {
         const struct cover cover = block_cover(block, cut);
@@ -167,7 +168,7 @@ static void check(const struct process *process, const struct scenario *scenario
             check_block(process, scenario, id, &sums);
     assert_memory_equal(&process->gpus->blocks, &sums, sizeof(sums));
     assert_int_equal(unused_of(process) + cover_total(&sums.bound), process->rss.value);
-    assert_int_equal(process_unused(process, NULL).upper_bound, sums.spanned > 0);
+    assert_int_equal(process_unused(process, NULL).upper_bound, sums.pooled > 0);
 }
 
 static void play(const struct scenario *scenario)

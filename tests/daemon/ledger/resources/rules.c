@@ -74,7 +74,7 @@ static void resources_stay_in_a_block_that_its_driver_reports_late(void **state)
     add_block(process, .size = 8 * MIB, .born = block);
     assert_int_equal(process->rss.value, 8 * MIB);
     assert_int_equal(unused_of(process), 6 * MIB);
-    assert_int_equal(process->gpus->blocks.spanned, 1);
+    assert_int_equal(process->gpus->blocks.pooled, 6 * MIB);
     rig_apply(process, change_gone(last));
     assert_int_equal(unused_of(process), 7 * MIB);
 }

@@ -107,6 +107,20 @@ static void a_name_is_cleaned(void **state)
                  "\033");
 }
 
+static void radv_and_nvidia_have_lines_of_their_own(void **state)
+{
+    assert_string_equal(faults_in("radv: GPUVM fault detected at address 0x8001a0203000.\r\n"),
+                        "8001a0203000||0|\n");
+    assert_string_equal(
+        faults_in("[ 9.1] NVRM: Xid (PCI:0000:04:00): 31, pid=4711, name=My Game.exe, Ch 00000008, "
+                  "intr 00000000. MMU Fault: ENGINE GRAPHICS GPCCLIENT_T1_0 faulted @ "
+                  "0x8001_00020000. Fault is of type FAULT_PDE ACCESS_TYPE_VIRT_READ\n"
+                  "NVRM: Xid (PCI:0000:04:00): 13, pid=12, name=other, Graphics Exception\n"
+                  "NVRM: Xid (PCI:0000:c1:00): 31, pid='<unknown>', name=<unknown>, Ch 00000010\n"
+                  " MMU Fault: ENGINE CE2 faulted @ 0x0_0000f000. Fault is of type FAULT_PTE\n"),
+        "800100020000|0000:04:00.0|4711|My Game.exe\nf000|0000:c1:00.0|0|\n");
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -117,6 +131,7 @@ int main(void)
         HARNESS_TEST(msm_xe_and_panthor_name_no_process),
         HARNESS_TEST(other_faults_and_broken_lines_are_passed_over),
         HARNESS_TEST(a_name_is_cleaned),
+        HARNESS_TEST(radv_and_nvidia_have_lines_of_their_own),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -1,6 +1,8 @@
 vkmem_add_test(test_run report.c LABEL e2e)
 vkmem_add_test(test_run_command command.c LABEL e2e)
 vkmem_add_test(test_run_gates gates.c LIBRARIES vkmem_fake_layer LABEL e2e)
+vkmem_add_test(test_run_endings endings.c LABEL e2e)
+vkmem_add_test(test_run_looking looking.c LABEL e2e)
 vkmem_add_test(test_run_resources resources.c LABEL e2e)
 vkmem_add_test(test_run_stacks stacks.c LABEL e2e)
 

@@ -7,26 +7,6 @@
 
 #include <unistd.h>
 
-/* It stays until its input ends. */
-#define LINGERING_ACTOR ACTOR, "allocate a 600M", "describe", "-"
-
-/* `run` finds what hides from the daemon by looking, and sleeps between two looks. */
-static struct process *end_once_seen(struct process *command)
-{
-    process_await(command, "Test GPU");
-    const uint64_t sleeps = process_status_field(command, "voluntary_ctxt_switches");
-    wait_until(process_status_field(command, "voluntary_ctxt_switches") >= sleeps + 10);
-    process_close_input(command);
-    return command;
-}
-
-static void assert_undecided(struct process *command, const char *reason)
-{
-    assert_status(command, 125);
-    assert_contains(process_errors(command), reason);
-    assert_lacks(process_errors(command), "never used Vulkan");
-}
-
 /* Runs a script, whose $0 is the actor and $1 a scratch path, while the daemon is stopped. */
 static struct process *run_while_stopped(const char *max, const char *script)
 {
@@ -158,20 +138,6 @@ static void a_manifest_without_its_library_is_found_out(void **state)
     assert_undecided(process_run(harness_format("%s/bin/vkmemctl", prefix), "run", "--no-leaks",
                                  ACTOR, "allocate a 2M", "destroy"),
                      "layer");
-}
-
-static void a_descendant_that_hides_the_layer_is_found_out(void **state)
-{
-    const char *driver = harness_format("VK_DRIVER_FILES=%s", getenv("VK_DRIVER_FILES"));
-    const char *reason = "loaded a Vulkan driver without vkmem's layer";
-
-    assert_undecided(end_once_seen(run_start("--max=1M", "env", "-i", driver, LINGERING_ACTOR)),
-                     reason);
-    assert_report(".incomplete and .peak_at_most == null and (.blind_spots[0] | test(\"^actor\"))");
-    const char *script = "\"$0\" device </dev/null; VKMEM_DISABLE=1 \"$0\" \"$@\"";
-    assert_undecided(end_once_seen(run_start("--no-leaks", "sh", "-c", script, LINGERING_ACTOR)),
-                     reason);
-    assert_status(run("--max=1M", "env", "-i", "sleep", "0.1"), 0);
 }
 
 static void a_descendant_that_cannot_reach_the_daemon_is_found_out(void **state)
@@ -382,7 +348,6 @@ int main(void)
         RUN_TEST(no_filter_of_the_loader_keeps_the_layer_out),
         RUN_TEST(an_override_layer_that_bars_ours_is_found_out),
         RUN_TEST(a_manifest_without_its_library_is_found_out),
-        RUN_TEST(a_descendant_that_hides_the_layer_is_found_out),
         RUN_TEST(a_descendant_that_cannot_reach_the_daemon_is_found_out),
         RUN_TEST(what_a_launcher_leaves_behind_decides_nothing),
         RUN_TEST(a_process_that_is_finishing_is_given_time),

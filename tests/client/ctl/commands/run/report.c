@@ -244,6 +244,17 @@ static void a_command_without_vulkan_gets_a_line_that_says_so(void **state)
     assert_report("[.peak, .leaked, .allocations, .failures, .process_count] == [0, 0, 0, 0, 0]");
 }
 
+static void the_report_says_which_signal_ended_the_command(void **state)
+{
+    struct process *command = run(ACTOR, "allocate a 1M", "vanish killed");
+
+    assert_status(command, 137);
+    assert_contains(process_errors(command), "actor was ended by signal 9 (SIGKILL)");
+    assert_report(".status == 137 and .signal == 9");
+    assert_lacks(process_errors(run("sh", "-c", "exit 137")), "signal");
+    assert_report(".status == 137 and .signal == null");
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -267,6 +278,7 @@ int main(void)
         RUN_TEST(no_leaks_is_broken_by_a_leak_alone),
         RUN_TEST(a_failed_command_outranks_a_broken_gate),
         RUN_TEST(a_command_without_vulkan_gets_a_line_that_says_so),
+        RUN_TEST(the_report_says_which_signal_ended_the_command),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -1,6 +1,8 @@
 /* What `vkmemctl run` says of buffers and images, and --baseline. */
 #include "tests/client/ctl/commands/run/run.h"
 
+#include <unistd.h>
+
 #define ROWS "[.%s[] | [.name, .kind, .count, .size]] == "
 
 static const char *baseline_path(void)
@@ -173,11 +175,74 @@ static void a_bad_baseline_is_refused_before_the_command_starts(void **state)
     assert_status(run("--baseline", baseline_path(), "--tolerance=-1", "true"), 125);
 }
 
-static void a_report_may_replace_its_own_baseline(void **state)
+static void a_report_replaces_its_own_baseline_only_if_it_passed(void **state)
 {
-    assert_status(run(ACTOR, "allocate m 1M"), 0);
-    assert_status(run("--baseline", report_path(), ACTOR, "allocate m 2M"), 124);
+    assert_status(run(ACTOR, "allocate m 2M"), 0);
+    assert_int_equal(symlink(report_path(), baseline_path()), 0);
+    for (const char *const *path = ARGV(report_path(), baseline_path()); *path; path++) {
+        struct process *command = run("--baseline", *path, ACTOR, "allocate m 3M");
+        assert_status(command, 124);
+        assert_contains(process_errors(command), "is left as it was");
+    }
+    assert_status(run("--baseline", report_path(), ACTOR, "allocate m 1M", "quit 3"), 3);
     assert_report(".peak == 2 * MiB");
+    assert_status(run("--baseline", report_path(), ACTOR, "allocate m 1M"), 0);
+    assert_report(".peak == MiB");
+}
+
+/* As DXVK does it: the buffers come first, and the images may go first. */
+#define POOLS                                                                                      \
+    "allocate a 64M", "buffer Pool 64M a 0 vertex named", "allocate b 48M",                        \
+        "buffer Pool 48M b 0 vertex named", "allocate c 8M", "buffer Weights 8M c 0 named",        \
+        "image Wall 1024 a 0 count=5 named"
+
+static void what_lies_in_a_pool_is_neither_bound_nor_unused(void **state)
+{
+    const char *rows =
+        "[[\"Wall\", \"textures\", 5, 20 * MiB], [\"Weights\", \"shader_data\", 1, 8 * MiB]]";
+
+    for (const char *const *end = ARGV("free Wall", "quit"); *end; end++) {
+        struct process *command = run(ACTOR, POOLS, *end);
+        assert_report(".peak == 120 * MiB and .bound_peak == 28 * MiB and .pooled == 92 * MiB");
+        assert_report(ROWS "%s", "at_peak", rows);
+        assert_contains(process_errors(command), "92.0 MiB  inside pools");
+        assert_lacks(process_errors(command), "in no buffer");
+    }
+    assert_report(ROWS "%s", "undestroyed", rows);
+}
+
+static void a_pool_takes_nothing_from_what_was_bound_before_it(void **state)
+{
+    run(ACTOR, "allocate a 64M", "buffer Pool 64M a 0 vertex", "allocate c 30M",
+        "buffer early 30M c 0", "free early", "image Wall 1024 a 0");
+    assert_report(".bound_peak == 30 * MiB");
+}
+
+static void bytes_that_several_resources_cover_are_not_destroyed_once(void **state)
+{
+    run(ACTOR, "allocate m 8M", "buffer Alias 6M m 0 count=4 stride=0 named", "destroy");
+    assert_report(ROWS "[[\"Alias\", \"shader_data\", 4, 6 * MiB]]", "undestroyed");
+}
+
+static void in_shared_memory_the_process_that_binds_most_counts(void **state)
+{
+    const char *script = "\"$0\" 'allocate m 8M exportable' 'buffer a 3M m 0' \"export m $1\" "
+                         "\"import end $1.end\" & "
+                         "\"$0\" \"import m $1\" 'buffer b 2M m 4M' \"export m $1.end\"; wait";
+
+    assert_status(run("sh", "-c", script, ACTOR, harness_path("socket.m")), 0);
+    assert_report(".bound_peak == 3 * MiB");
+}
+
+static void a_video_session_is_one_resource_and_a_tensor_decides_no_gate(void **state)
+{
+    assert_status(run(ACTOR, "device video", "allocate m 64M", "video-session Film 64M m named"),
+                  0);
+    assert_report(ROWS "[[\"Film\", \"other\", 1, 64 * MiB]] and .undestroyed == []", "at_peak");
+
+    struct process *command = run("--baseline", report_path(), ACTOR, "allocate m 1M", "tensor");
+    assert_status(command, 125);
+    assert_contains(process_errors(command), "not followed");
 }
 
 int main(void)
@@ -191,7 +256,12 @@ int main(void)
         RUN_TEST(a_gate_on_bound_bytes_needs_every_resource),
         RUN_TEST(a_first_release_report_serves_however_it_was_saved),
         RUN_TEST(a_bad_baseline_is_refused_before_the_command_starts),
-        RUN_TEST(a_report_may_replace_its_own_baseline),
+        RUN_TEST(a_report_replaces_its_own_baseline_only_if_it_passed),
+        RUN_TEST(what_lies_in_a_pool_is_neither_bound_nor_unused),
+        RUN_TEST(a_pool_takes_nothing_from_what_was_bound_before_it),
+        RUN_TEST(bytes_that_several_resources_cover_are_not_destroyed_once),
+        RUN_TEST(in_shared_memory_the_process_that_binds_most_counts),
+        RUN_TEST(a_video_session_is_one_resource_and_a_tensor_decides_no_gate),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

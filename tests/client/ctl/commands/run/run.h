@@ -35,6 +35,26 @@ static inline void command_while_stopped(struct process *command, const char *li
     daemon_thaw();
 }
 
+/* It stays until its input ends. */
+#define LINGERING_ACTOR ACTOR, "allocate a 600M", "describe", "-"
+
+/* `run` finds what hides from the daemon by looking, and sleeps between two looks. */
+static inline struct process *end_once_seen(struct process *command)
+{
+    process_await(command, "heap 0");
+    const uint64_t sleeps = process_status_field(command, "voluntary_ctxt_switches");
+    wait_until(process_status_field(command, "voluntary_ctxt_switches") >= sleeps + 10);
+    process_close_input(command);
+    return command;
+}
+
+static inline void assert_undecided(struct process *command, const char *reason)
+{
+    assert_status(command, 125);
+    assert_contains(process_errors(command), reason);
+    assert_lacks(process_errors(command), "never used Vulkan");
+}
+
 /* Copies the build tree's programs and layer into a prefix of their own, and returns that. */
 static inline const char *install_copy(const char *name)
 {

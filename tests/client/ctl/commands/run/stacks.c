@@ -161,6 +161,24 @@ static void an_unwritable_file_is_refused_before_the_command_starts(void **state
     }
 }
 
+static void no_forked_child_inherits_a_lock_that_was_taken_for_a_stack(void **state)
+{
+    if (SANITIZED)
+        skip(); /* a sanitizer's own locks are not safe across a fork */
+    assert_status(run_stacks(SCENE, "forks"), 0);
+}
+
+static void past_the_limit_on_stacks_bytes_have_none_and_a_note_says_so(void **state)
+{
+    struct process *command = run_stacks(SCENE, "tree");
+
+    assert_status(command, 0);
+    assert_int_equal(bytes_under(";main;make_pool;allocate "), MIB);
+    assert_in_range(bytes_under("[no stack]"), MIB, 3 * MIB);
+    assert_stacks_add_up();
+    assert_contains(process_errors(command), "are under [no stack]");
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -173,6 +191,8 @@ int main(void)
         RUN_TEST(stacks_outlast_a_connection_and_cover_what_has_none),
         RUN_TEST(without_the_flag_none_is_asked_for),
         RUN_TEST(an_unwritable_file_is_refused_before_the_command_starts),
+        RUN_TEST(no_forked_child_inherits_a_lock_that_was_taken_for_a_stack),
+        RUN_TEST(past_the_limit_on_stacks_bytes_have_none_and_a_note_says_so),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

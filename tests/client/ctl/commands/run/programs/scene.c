@@ -1,14 +1,20 @@
 /*
  * A program whose call stacks are known. It makes a block of 8 MiB with a buffer of 3 MiB in it,
- * and then follows its arguments: `crash`, `deep`, `threads`, `wait`, or the path of a plugin.
- * It frees nothing.
+ * and then follows its arguments: `crash`, `deep`, `threads`, `forks`, `tree`, `wait`, or the path
+ * of a plugin. It frees nothing.
  */
 #include <dlfcn.h>
+#include <execinfo.h>
+#include <locale.h>
 #include <pthread.h>
 #include <signal.h>
+#include <stdatomic.h>
+#include <stdbool.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/wait.h>
+#include <unistd.h>
 #include <vulkan/vulkan_core.h>
 
 #define APART __attribute__((noinline))
@@ -18,6 +24,10 @@ enum {
     THREADS = 4,
     ROUNDS = 100,
     DEPTH = 200,
+    FORKS = 1000,
+    CHILD_PATIENCE_S = 10,
+    TREE_LEVELS = 14,
+    TREE_TRUNK = 90,
 };
 
 static VkDevice device;
@@ -77,6 +87,58 @@ static void run_threads(void)
         pthread_join(threads[i], NULL);
 }
 
+static atomic_bool forking;
+
+static void *churn(void *unused)
+{
+    while (forking)
+        vkDestroyBuffer(device, make_mesh(), NULL);
+    return unused;
+}
+
+/* Each child needs the locks of the linker, the unwinder and the locale. */
+static void run_forks(void)
+{
+    pthread_t thread;
+    int status;
+
+    forking = true;
+    require(pthread_create(&thread, NULL, churn, NULL) == 0);
+    for (int i = 0; i < FORKS; i++) {
+        const pid_t child = fork();
+        if (child == 0) {
+            void *frames[4];
+            alarm(CHILD_PATIENCE_S);
+            _exit(!dlopen("libresolv.so.2", RTLD_NOW) || !backtrace(frames, 4) ||
+                  !setlocale(LC_ALL, "C.UTF-8"));
+        }
+        require(child > 0 && waitpid(child, &status, 0) == child && status == 0);
+    }
+    forking = false;
+    pthread_join(thread, NULL);
+}
+
+/* More different stacks, each with a buffer of 256 bytes, than the layer keeps. */
+// NOLINTNEXTLINE(misc-no-recursion): so is this one's
+static APART void branch(VkDeviceMemory pool, int levels)
+{
+    static VkDeviceSize offset = 4 * MIB;
+    const VkBufferCreateInfo info = {.sType = VK_STRUCTURE_TYPE_BUFFER_CREATE_INFO,
+                                     .size = 256,
+                                     .usage = VK_BUFFER_USAGE_VERTEX_BUFFER_BIT};
+    VkBuffer buffer;
+
+    if (levels > 0)
+        branch(pool, levels - 1);
+    if (levels > 0 && levels <= TREE_LEVELS)
+        branch(pool, levels - 1);
+    if (levels > 0)
+        return;
+    require(vkCreateBuffer(device, &info, NULL, &buffer) == VK_SUCCESS);
+    require(vkBindBufferMemory(device, buffer, pool, offset) == VK_SUCCESS);
+    offset += info.size;
+}
+
 static void run_plugin(const char *path, VkDeviceSize size)
 {
     void *plugin = dlopen(path, RTLD_NOW);
@@ -111,6 +173,10 @@ int main(int argc, char **argv)
             descend(DEPTH);
         else if (strcmp(argv[i], "threads") == 0)
             run_threads();
+        else if (strcmp(argv[i], "forks") == 0)
+            run_forks();
+        else if (strcmp(argv[i], "tree") == 0)
+            branch(pool, TREE_LEVELS + TREE_TRUNK);
         else if (strcmp(argv[i], "wait") == 0)
             require(puts("waiting") >= 0 && fflush(stdout) == 0 && getchar() != 0);
         else

@@ -1,4 +1,4 @@
-#include "daemon/scanner/base/timed_read.h"
+#include "common/timed_read.h"
 
 #include "common/list.h"
 #include "common/util.h"

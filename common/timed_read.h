@@ -2,7 +2,7 @@
  * Some reads of /proc can wait for good: a command line or the mappings for a process that is stuck
  * on NFS, and a DRM client's fdinfo for a GPU that hangs. No signal but SIGKILL ends the wait. So
  * each such read runs on another thread, which is left behind if it takes too long. Its result is
- * then there for the next sample. For the scanner's main thread only.
+ * then there for the next try. For a program's main thread only.
  */
 #pragma once
 
@@ -30,7 +30,7 @@ struct read_id {
  */
 bool timed_read_run(struct read_id id, void (*task)(void *data), void *data, size_t size);
 
-/* Drops the late results that a whole sample has not asked for. */
+/* Drops the late results that nobody has asked for since the last call. */
 void timed_reads_end_sample(void);
 
 /* Lists the reads that began before `time` on CLOCK_MONOTONIC and still wait. Returns how many. */
