@@ -11,9 +11,8 @@ enum {
 
 /* The first share memory between Vulkan and OpenGL. */
 #define PROGRAMS                                                                                   \
-    "{ext_external_objects*,arb_sparse_buffer*,arb_copy_buffer*,arb_clear_buffer*,arb_texture_"    \
-    "storage*,arb_uniform_buffer_object*,arb_vertex_buffer_object*,pbo-*,fbo-{array,blit,clear*,"  \
-    "copy*,cubemap,draw*}}"
+    "{ext_external_objects*,arb_{sparse,copy,clear}_buffer*,arb_texture_{storage,view,buffer}*,"   \
+    "arb_{uniform,vertex}_buffer_object*,pbo-*,fbo-{array,blit,clear*,copy*,cubemap,draw*}}"
 
 /* Each subtest's result, and the whole one's. */
 static const char *results_of(struct process *test)
