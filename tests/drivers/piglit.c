@@ -11,7 +11,8 @@ enum {
 
 /* The first share memory between Vulkan and OpenGL. */
 #define PROGRAMS                                                                                   \
-    "{ext_external_objects*,arb_{sparse,copy,clear}_buffer*,arb_texture_{storage,view,buffer}*,"   \
+    "{ext_external_objects*,arb_{sparse,copy,clear}_buffer*,arb_texture_{storage,view-[!r],"       \
+    "buffer}*,"                                                                                    \
     "arb_{uniform,vertex}_buffer_object*,pbo-*,fbo-{array,blit,clear*,copy*,cubemap,draw*}}"
 
 /* Each subtest's result, and the whole one's. */

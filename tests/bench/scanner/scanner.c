@@ -160,8 +160,8 @@ static void measure_quiet(const struct process *scanner)
 
 static void measure_scanner(bool with_bpf, uint64_t plain_walk)
 {
-    struct process *scanner =
-        with_bpf ? process_start(SCANNER) : process_start(SCANNER, "--no-bpf");
+    struct process *scanner = with_bpf ? process_start(WITH_NVIDIA, SCANNER)
+                                       : process_start(WITH_NVIDIA, SCANNER, "--no-bpf");
     fake_daemon_accept();
     wait_until((fake_daemon_hear(10), heard.processes >= HOLDERS));
     printf("  %s\n", with_bpf ? "With BPF" : "From /proc alone");

@@ -13,11 +13,6 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-/* Runs a program to which NVIDIA's driver seems to be loaded. */
-#define WITH_NVIDIA                                                                                \
-    "unshare", "--mount", "sh", "-c",                                                              \
-        "mount -t tmpfs none /sys && mkdir -p /sys/module/nvidia && exec \"$@\"", "sh"
-
 static void nvml_shows(pid_t pid, unsigned mib, const char *more)
 {
     if (process_run(WITH_NVIDIA, "true")->status != 0)
