@@ -7,8 +7,9 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
+/* Each takes two descriptors, so a user may have this part of its limit on those. */
 enum {
-    DESCRIPTORS = 2
+    DESCRIPTORS_DIVISOR = 8
 };
 
 /* The two sides share nothing but a pair of sockets, so either may end first. */
@@ -64,7 +65,7 @@ static void lookup_on_closed(uv_handle_t *handle)
 static void lookup_end(struct lookup *lookup)
 {
     list_remove(&lookup->link);
-    lookup->user->descriptors -= DESCRIPTORS;
+    lookup->user->lookups--;
     uv_close((uv_handle_t *)&lookup->poll, lookup_on_closed);
     close(lookup->fd);
 }
@@ -84,9 +85,9 @@ static void lookup_on_answer(uv_poll_t *poll, int status, int events)
 bool lookup_start(struct lookups *lookups, struct user *user, const struct lookup_kind *kind,
                   uint32_t subject, void *context)
 {
-    int ends[DESCRIPTORS];
+    int ends[2];
 
-    if (user->descriptors + DESCRIPTORS > lookups->users->descriptors_max ||
+    if (user->lookups > lookups->users->descriptors_max / DESCRIPTORS_DIVISOR ||
         socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, ends) < 0)
         return false;
 
@@ -100,7 +101,7 @@ bool lookup_start(struct lookups *lookups, struct user *user, const struct looku
         close(ends[1]);
         return false;
     }
-    user->descriptors += DESCRIPTORS;
+    user->lookups++;
     list_append(&lookups->waiting, &lookup->link);
     uv_poll_start(&lookup->poll, UV_READABLE, lookup_on_answer);
     question_start(ends[1], kind, subject);

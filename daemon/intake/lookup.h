@@ -32,6 +32,6 @@ void lookups_open(struct lookups *lookups, uv_loop_t *loop, const struct users *
 /* Abandons those that still wait. */
 void lookups_close(struct lookups *lookups);
 
-/* It counts among `user`'s descriptors until it is answered. False if it cannot be started. */
+/* It counts for `user` until it is answered. False if it cannot be started. */
 bool lookup_start(struct lookups *lookups, struct user *user, const struct lookup_kind *kind,
                   uint32_t subject, void *context);

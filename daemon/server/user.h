@@ -12,6 +12,7 @@ struct user {
     uint32_t uid;
     struct quota quota;
     uint32_t descriptors; /* connections, and pidfds of its programs */
+    uint32_t lookups;     /* that wait for their answer; see intake/lookup.h */
     size_t unsent;        /* bytes that wait for its clients to read them */
 
     uint64_t refused_at;     /* when it last met a limit; 0: never */
