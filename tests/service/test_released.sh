@@ -94,7 +94,7 @@ the_old_daemon_takes_the_new_scanners_figures() {
 }
 
 the_new_daemon_takes_the_old_scanners_figures() {
-    printf 'gpu 171 0 8589934592\ncompute %d 67108864\n' $$ >"$work/nvml"
+    printf 'gpu 171 67108864 8589934592\ncompute %d 67108864\n' $$ >"$work/nvml"
     start env LD_LIBRARY_PATH="$new/tests/nvml" TEST_NVML="$work/nvml" \
         "$old/libexec/vkmem-scanner" --no-bpf
     eventually satisfies "process($$) | .device_local == 64 * MiB and .spilled == null" \
