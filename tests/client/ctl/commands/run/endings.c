@@ -111,7 +111,9 @@ static void model_check(uint64_t seed)
     const int below = seed % 2 ? gate(&model, mood, model.peak - 1, model.bound_peak)
                                : gate(&model, mood, model.peak, model.bound_peak - 1);
     const int above = gate(&model, mood, model.peak, model.bound_peak);
-    if (below != 124 || (above != 0 && !(mood == STOPPED && above == 125)))
+    /* A layer that finds its connection gone, and can make no other, is a blind spot. */
+    const bool may_be_blind = mood == STOPPED || strstr(model.script, "for-good");
+    if (below != 124 || (above != 0 && !(may_be_blind && above == 125)))
         harness_fail("seed %" PRIu64 " exits %d below and %d above:\n%s", seed, below, above,
                      harness_read(report_path()));
     assert_report(".peak == %" PRIu64 " and .bound_peak == %" PRIu64, model.peak, model.bound_peak);
