@@ -69,3 +69,16 @@ bool text_take_number(const char **text, uint64_t *number)
             return false;
     return *text != start;
 }
+
+void text_mask_numbers(char *out, const char *text)
+{
+    while (*text) {
+        const size_t hex =
+            text[0] == '0' && text[1] == 'x' ? strspn(text + 2, "0123456789abcdefABCDEF") : 0;
+        const size_t length = hex ? hex + 2 : strspn(text, "0123456789");
+
+        *out++ = (char)(length ? '#' : *text);
+        text += length ?: 1;
+    }
+    *out = '\0';
+}

@@ -29,5 +29,8 @@ bool text_take(const char **text, const char *prefix);
 /* Takes a decimal number from the start of `*text`, and moves past it. False if it is too large. */
 bool text_take_number(const char **text, uint64_t *number);
 
+/* Copies with "#" for each number, decimal or after "0x". `out` needs as much room as `text`. */
+void text_mask_numbers(char *out, const char *text);
+
 /* Copies UTF-8 in lower case, cut between characters to fit `size`. Invalid bytes stay. */
 void casefold(char *out, size_t size, const char *text);

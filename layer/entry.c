@@ -2,6 +2,7 @@
 #include "layer/base/fork.h"
 #include "layer/base/stack.h"
 #include "layer/hooks/hooks.h"
+#include "layer/hooks/simulation.h"
 #include "layer/sender/sender.h"
 #include "layer/table/table.h"
 
@@ -12,10 +13,12 @@ enum {
     LOADER_INTERFACE_VERSION = 2
 };
 
-static const struct hook *const instance_level[] = {instance_hooks, messenger_hooks, NULL};
+static const struct hook *const instance_level[] = {instance_hooks, messenger_hooks,
+                                                    simulation_instance_hooks, NULL};
 static const struct hook *const device_level[] = {
-    bind_hooks,    device_hooks, memory_hooks,    object_hooks, resource_hooks,
-    session_hooks, sparse_hooks, swapchain_hooks, NULL,
+    simulation_hooks, /* before memory_hooks, which they wrap */
+    bind_hooks,       device_hooks, memory_hooks,    object_hooks, resource_hooks,
+    session_hooks,    sparse_hooks, swapchain_hooks, NULL,
 };
 
 /* The hook for `name` if there is one, it is needed, and there is a `next` for it to call. */
@@ -27,12 +30,13 @@ static PFN_vkVoidFunction hook_choose(const struct hook *const *lists, const cha
     const uint32_t needs = HOOK_ALWAYS | (settings->active ? HOOK_IF_ACTIVE : 0) |
                            (addresses ? HOOK_IF_ADDRESSES : 0) |
                            (instance->names || (markers && settings->active) ? HOOK_IF_NAMES : 0) |
-                           (settings->resources ? HOOK_IF_RESOURCES : 0);
+                           (settings->resources ? HOOK_IF_RESOURCES : 0) |
+                           (settings->vram || settings->fail_allocation ? HOOK_IF_SIMULATING : 0);
 
     for (; next && *lists; lists++)
         for (const struct hook *hook = *lists; hook->name; hook++)
-            if (hook->name[2] == name[2] && strcmp(hook->name, name) == 0)
-                return needs & hook->needs ? hook->function : next;
+            if (hook->name[2] == name[2] && (needs & hook->needs) && strcmp(hook->name, name) == 0)
+                return hook->function;
     return next;
 }
 
@@ -94,7 +98,9 @@ static void layer_restart_in_child(void)
         struct device *device = (struct device *)slot;
         device->record = device->lingering = NULL;
         device->keeps_sender = false;
+        device->simulated.gpu = 0;
     }
+    simulation_init();
     stack_init();
     table_init();
     sender_init();

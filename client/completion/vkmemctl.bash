@@ -32,7 +32,7 @@ _vkmemctl_placeholder() {
 
 _vkmemctl() {
     local program=${1/#\~\//$HOME/} current=$2 command='' placeholder='' operands=0 rest=0
-    local help words word i
+    local help words='' word i
     help=$("$program" --help 2>/dev/null) || return
 
     for ((i = 1; i < COMP_CWORD; i++)); do
@@ -71,7 +71,8 @@ _vkmemctl() {
         case $command:$operands in
         :0) words=$(sed -nE '/^Commands:/,/^$/s/^  ([a-z]+) .*/\1/p' <<<"$help") ;;
         android:0) words='gpumem dmabuf memtrack' ;;
-        objects:0 | resources:0 | addr:0 | android:1) words=$(_vkmemctl_values PROCESS) ;;
+        diff:*) compopt -o default 2>/dev/null ;;
+        objects:0 | resources:0 | addr:0 | attach:0 | android:1) words=$(_vkmemctl_values PROCESS) ;;
         esac
     fi
     mapfile -t COMPREPLY < <(compgen -W "$words" -- "$current")

@@ -60,7 +60,8 @@ arguments)
     curcontext=${curcontext%:*:*}:vkmemctl-$words[1]:
     _vkmemctl_read_help $words[1] || return
     case $words[1] in
-    objects | resources | addr) specs+=('1:process:_vkmemctl_processes') ;;
+    diff) specs+=('1:old report:_files' '2:new report:_files') ;;
+    objects | resources | addr | attach) specs+=('1:process:_vkmemctl_processes') ;;
     android) specs+=('1:format:(gpumem dmabuf memtrack)' '2:process:_vkmemctl_processes') ;;
     run) specs=(-A '-*' $specs '*::: :{ _normal }') ;;
     esac

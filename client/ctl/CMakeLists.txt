@@ -13,7 +13,7 @@ list(JOIN formats "" formats)
 file(CONFIGURE OUTPUT ${PROJECT_BINARY_DIR}/generated/image_formats.inc CONTENT "${formats}")
 
 # All of vkmemctl but its table of commands, as a library so that tests can link it.
-vkmem_sources(sources commands input launch output tui views)
+vkmem_sources(sources commands input launch output report tui views)
 add_library(vkmem_ctl STATIC ${sources})
 target_link_libraries(vkmem_ctl PUBLIC vkmem_client vkmem_perfetto PkgConfig::JANSSON
                       PkgConfig::NCURSES PkgConfig::MICROHTTPD PkgConfig::LIBDW ${CMAKE_DL_LIBS})

@@ -333,7 +333,7 @@ void clients_open(struct clients *clients, uv_loop_t *loop, struct intake *intak
     uv_timer_init(loop, &clients->timer);
     uv_idle_init(loop, &clients->hurry);
     events_open(&clients->events, intake);
-    measurements_open(&clients->measurements, intake);
+    measurements_open(&clients->measurements, intake, parts.scanner);
     saved_maps_open(&clients->saved_maps, loop, intake);
 }
 

@@ -278,6 +278,8 @@ const char *decode_failure(struct change_list **list, struct program *program,
         .type = failure->type,
         .size = min_u64(failure->size, INT64_MAX),
         .budget = bytes_clamp(failure->budget),
+        .stack = failure->stack,
+        .flags = failure->simulated ? FAILURE_SIMULATED : 0,
         .heap = (int8_t)(heap_known ? failure->heap : HEAP_UNKNOWN),
     };
     return NULL;

@@ -17,6 +17,7 @@ struct observer {
     /* These come at once, ahead of any changes that are still waiting for their turn. */
     void (*on_hello)(struct observer *observer, struct program *program,
                      const Wire__Program *reported);
+    void (*on_sighting)(struct observer *observer, struct program *program); /* by the scanner */
     void (*on_batch)(struct observer *observer, struct program *program, const Wire__Batch *batch);
     void (*on_refused_peer)(struct observer *observer, const struct peer *peer);
     /* Its process has ended: the last chance to submit changes for it. */

@@ -5,6 +5,8 @@
 #include "daemon/base/side_table.h"
 #include "daemon/intake/decode.h"
 
+#include <sys/ioctl.h>
+
 /* A program's layer. It outlives its connections, since it connects only while it has a device. */
 struct layer_peer {
     struct map_entry entry;
@@ -17,6 +19,34 @@ struct layer_peer {
     int64_t clock_offset;
     uint16_t parting; /* the flags that a disconnect would have now */
 };
+
+static void program_send_order(const struct program *program)
+{
+    Wire__LayerOrder order = WIRE__LAYER_ORDER__INIT;
+    Wire__Reply reply = WIRE__REPLY__INIT;
+
+    if (!program->takes_orders)
+        return;
+    order.stacks = program->stack_orders > 0;
+    reply.layer_order = &order;
+    connection_queue_reply(program->takes_orders, &reply);
+    connection_flush(program->takes_orders);
+}
+
+void layers_order_stacks(struct program *program, bool wanted)
+{
+    program->stack_orders = wanted ? program->stack_orders + 1 : program->stack_orders - 1;
+    if (wanted || !program->stack_orders)
+        program_send_order(program);
+}
+
+bool layers_order_is_unread(const struct program *program)
+{
+    int unread = 0;
+
+    return program->takes_orders && ioctl(program->takes_orders->fd, TIOCOUTQ, &unread) == 0 &&
+           unread;
+}
 
 /*
  * Ends the present connection, after reading what is left in it, but not the program. `flags` is 0
@@ -31,6 +61,7 @@ static void layer_disconnect(struct layer_peer *layer, uint64_t time, uint16_t f
     connection_end(connection);
     connection->session = NULL;
     layer->connection = NULL;
+    layer->tracked->program->takes_orders = NULL;
     layer->disconnect_changes = NULL;
     layer->ordered_time = layer->alive_at = max_u64(layer->alive_at, time);
     if (connection->rejected)
@@ -130,6 +161,9 @@ static bool layers_attach(struct layers *layers, struct connection *connection,
     layer->disconnect_changes = disconnect_changes;
     layer->connection = connection;
     connection->session = layer;
+    program->takes_orders = reported->takes_orders ? connection : NULL;
+    if (program->stack_orders)
+        program_send_order(program);
     text_clean(program->name, TEXT_SIZE, reported->name);
     if (reported->application[0])
         text_clean(program->application, TEXT_SIZE, reported->application);
@@ -245,6 +279,7 @@ void layers_close(struct layers *layers)
     map_for_each (struct layer_peer, layer, &layers->peers) {
         if (layer->connection)
             layer->connection->session = NULL;
+        layer->tracked->program->takes_orders = NULL;
         change_list_free(layer->disconnect_changes);
     }
     map_clear(&layers->peers);

@@ -12,5 +12,11 @@ struct layers {
 
 void layers_open(struct layers *layers, struct tracker *tracker);
 
+/* One more, or one less, wants the program's stacks. They are on while any does. */
+void layers_order_stacks(struct program *program, bool wanted);
+
+/* Whether the program's layer has yet to read the last such order. */
+bool layers_order_is_unread(const struct program *program);
+
 /* Lets go of the connections without ending their programs: it is the daemon that is leaving. */
 void layers_close(struct layers *layers);

@@ -4,6 +4,8 @@
  */
 #pragma once
 
+#include "common/naming.h"
+#include "common/text.h"
 #include "daemon/base/identity.h"
 #include "daemon/base/side_table.h"
 #include "daemon/ledger/api/ledger.h"
@@ -17,6 +19,8 @@ struct program {
     uint64_t started;
     char name[TEXT_SIZE], application[TEXT_SIZE], engine[TEXT_SIZE];
     struct identity identity;
+    struct connection *takes_orders; /* its layer's, if that does; see layers_order_stacks() */
+    uint32_t stack_orders;
     bool resources_refused; /* and that has been logged */
     bool disconnecting;     /* its records are ending because their source did */
 };
@@ -35,6 +39,16 @@ static inline struct program *record_program(const struct record *record)
 static inline bool program_shows_command_to(const struct program *program, uint32_t uid)
 {
     return program->identity.command_is_public || uid == program->uid || uid == 0;
+}
+
+/* Its name, with any script that it runs if that user may see its command line. */
+static inline void program_label(const struct program *program, uint32_t uid, char out[TEXT_SIZE])
+{
+    char label[TEXT_SIZE];
+
+    naming_label(label, sizeof(label), program->name,
+                 program_shows_command_to(program, uid) ? program->identity.command : NULL);
+    text_clean(out, TEXT_SIZE, label);
 }
 
 /* The live program of that pid that has a device or sampled memory, or NULL. */

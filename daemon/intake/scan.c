@@ -252,6 +252,7 @@ static struct tracked_process *scan_find_process(const struct scan *scan, struct
     if (tracked) {
         tracked->program->token = hash_mix(scan->boot, reported->start_ticks);
         tracked->program->started = clock_ns(CLOCK_MONOTONIC);
+        intake_notify(tracker->intake, on_sighting, tracked->program);
     }
     return tracked;
 }

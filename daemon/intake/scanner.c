@@ -33,6 +33,12 @@ static void scanner_order(const struct scanner *scanner, Wire__ScanOrder *order)
     connection_flush(scanner->connection);
 }
 
+bool scanner_covers(const struct scanner *scanner, uint32_t uid)
+{
+    return scanner->connection && scanner->sampled_at &&
+           (scanner->all_users || scanner->connection->peer.uid == uid);
+}
+
 void scanner_sample_faster(struct scanner *scanner)
 {
     const uint64_t now = clock_ns(CLOCK_MONOTONIC);

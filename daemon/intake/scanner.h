@@ -35,6 +35,9 @@ void scanner_open(struct scanner *scanner, uv_loop_t *loop, struct tracker *trac
 /* Lets go of the connection, and leaves what it told in the ledger. */
 void scanner_close(struct scanner *scanner);
 
+/* Whether there is a scanner that has sent a sample, and reads that user's processes. */
+bool scanner_covers(const struct scanner *scanner, uint32_t uid);
+
 /* Somebody looks at the figures, so they are to be sampled every second for a while. */
 void scanner_sample_faster(struct scanner *scanner);
 

@@ -1,5 +1,7 @@
 #include "daemon/ledger/api/ledger.h"
 
+#include "daemon/ledger/core/charge.h"
+#include "daemon/ledger/core/record_store.h"
 #include "daemon/ledger/core/state.h"
 #include "daemon/ledger/record.h"
 #include "daemon/ledger/resources/block.h"
@@ -55,11 +57,45 @@ struct process *ledger_add_process(struct ledger *ledger, uint32_t pid, uint32_t
     return process;
 }
 
+/* Whether it is the one of its process's references through which its object counts in a set. */
+static bool member_leads_its_process(const struct member *member)
+{
+    struct member *const *siblings;
+    const uint32_t count = member_siblings(member, &siblings);
+
+    for (uint32_t i = 0; i < count; i++)
+        if (!siblings[i]->sampled &&
+            siblings[i]->record->device->process == member->record->device->process)
+            return siblings[i] == member;
+    return false;
+}
+
+/* Charges a set with what a process that has just joined it holds already. */
+static void set_take_in(struct process *process, size_t slot)
+{
+    const struct pool *pool = record_store_pool(process, RECORD_OBJECT);
+    uint32_t cursor = 0;
+
+    for (const struct record *record; (record = pool_next(pool, &cursor));) {
+        if (record->kind != RECORD_OBJECT)
+            continue;
+        struct charge private = charge_of_private(record);
+        struct charge *charge = record->member ? &record->member->charge : &private;
+        if (record->member) {
+            charge->sets &= (uint8_t) ~(1U << slot);
+            charge->sets |= (uint8_t)(member_leads_its_process(record->member) << slot);
+        }
+        if (charge->process_gpu && (charge->sets >> slot & 1))
+            charge_set(process->sets[slot], charge, charge->layer_size);
+    }
+}
+
 bool process_join_set(struct process *process, struct process_set *set)
 {
     for (size_t slot = 0; slot < PROCESS_SETS_MAX; slot++) {
         if (!process->sets[slot]) {
             process->sets[slot] = set;
+            set_take_in(process, slot);
             return true;
         }
     }
@@ -167,8 +203,9 @@ static void ledger_count_failure(struct process *process, const struct change *c
     const struct device *device = process_find_device(process, change->device);
     if (!device)
         return;
-    device->process_gpu->gpu->failures =
-        count_add(device->process_gpu->gpu->failures, change->count);
+    struct gpu *gpu = device->process_gpu->gpu;
+    if (!(change->flags & FAILURE_SIMULATED))
+        gpu->failures = count_add(gpu->failures, change->count);
     process->failures_heard = count_add(process->failures_heard, change->count);
 }
 

@@ -23,9 +23,12 @@ static void measured_sum_up(struct measurement *measurement, struct measured_pro
         count_add(sum->allocations, excess_u64(after->allocations, before->allocations));
     sum->failures = count_add(sum->failures, excess_u64(after->failures, before->failures));
     sum->leaked = count_add(sum->leaked, excess_u64(after->leaked, before->leaked));
-    measured->peak = max_u64(measured->peak, after->peak);
+    if (!measurement->set.joined_late)
+        measured->peak = max_u64(measured->peak, after->peak);
 
     if (change->summary->spike) {
+        timeline_raise(&measurement->timeline, measurement_offset(measurement, change->time),
+                       change->summary->spike);
         peak_bound_learn_peak(&measurement->peak_bound, &measured->bound_process,
                               change->summary->spike, change->time);
         peak_bound_fold(&measurement->peak_bound, &measured->bound_process, measured->summed_at,
@@ -34,30 +37,41 @@ static void measured_sum_up(struct measurement *measurement, struct measured_pro
     measured->summed_at = max_u64(measured->summed_at, change->time);
 }
 
-static void measurement_note_failure(struct measurement *measurement, const struct process *process,
-                                     const struct change *change)
+static bool failure_sums_match(const struct failure_sum *a, const struct failure_sum *b)
 {
-    const struct device *device = process_find_device(process, change->device);
+    return a->row.size == b->row.size && a->row.gpu == b->row.gpu && a->row.heap == b->row.heap &&
+           a->row.simulated == b->row.simulated && a->site == b->site;
+}
+
+static void measured_note_failure(struct measurement *measurement,
+                                  const struct measured_program *measured,
+                                  const struct change *change)
+{
+    const struct program *program = side_table_owner(measured);
+    const struct device *device = process_find_device(program->process, change->device);
     if (!device)
         return;
 
     const struct gpu_status gpu = gpu_status(device_status(device).gpu);
-    Wire__WatchFailure failure = WIRE__WATCH_FAILURE__INIT;
-    failure.size = change->size;
-    failure.gpu = gpu.id;
-    failure.heap = (int32_t)device_heap(device, change->heap);
-    failure.device_local = failure.heap >= 0 && gpu.info->heaps[failure.heap].device_local;
+    struct failure_sum failure = {WIRE__WATCH_FAILURE__INIT,
+                                  sites_find(&measurement->sites, &measured->sites, change->stack)};
+    failure.row.size = change->size;
+    failure.row.gpu = gpu.id;
+    failure.row.heap = (int32_t)device_heap(device, change->heap);
+    failure.row.device_local =
+        failure.row.heap >= 0 && gpu.info->heaps[failure.row.heap].device_local;
+    failure.row.offset = measurement_offset(measurement, change->time);
+    failure.row.simulated = change->flags & FAILURE_SIMULATED;
 
-    Wire__WatchFailure *known = measurement->failures;
-    const Wire__WatchFailure *end = measurement->failures + measurement->failure_count;
-    while (known < end && (known->size != failure.size || known->gpu != failure.gpu ||
-                           known->heap != failure.heap))
+    struct failure_sum *known = measurement->failures;
+    const struct failure_sum *end = measurement->failures + measurement->failure_count;
+    while (known < end && !failure_sums_match(known, &failure))
         known++;
     if (known == measurement->failures + MEASUREMENT_FAILURES_MAX)
         return;
     if (known == end)
         measurement->failures[measurement->failure_count++] = failure;
-    known->count = count_add(known->count, change->count);
+    known->row.count = count_add(known->row.count, change->count);
 }
 
 static void measured_depart(struct measurement *measurement, struct measured_program *measured,
@@ -84,12 +98,12 @@ static void measured_depart(struct measurement *measurement, struct measured_pro
 void measured_before_change(struct measurement *measurement, struct measured_program *measured,
                             const struct change *change)
 {
-    const struct program *program = side_table_owner(measured);
-
+    if (measurement->attachment.pid)
+        attachment_before_change(measurement, measured, change);
     if (change->kind == CHANGE_SUMMARY) {
         measured_sum_up(measurement, measured, change);
     } else if (change->kind == CHANGE_FAILURE) {
-        measurement_note_failure(measurement, program->process, change);
+        measured_note_failure(measurement, measured, change);
     } else if (change->kind == CHANGE_DEVICE) {
         measured->connected = true;
         measured->is_replaced = false;
@@ -99,15 +113,89 @@ void measured_before_change(struct measurement *measurement, struct measured_pro
     }
 }
 
-void measured_after_change(struct measurement *measurement, const struct measured_program *measured)
+void measurement_note_level(struct measurement *measurement, uint64_t time)
+{
+    const struct meter *used = &measurement->set.used;
+    const uint64_t offset = measurement_offset(measurement, time);
+
+    timeline_set(&measurement->timeline, offset,
+                 (struct level){used->value, measurement->inventory.bound});
+    if (used->high > measurement->high) {
+        measurement->high = used->high;
+        measurement->high_offset = offset;
+    }
+}
+
+void measured_after_change(struct measurement *measurement, struct measured_program *measured,
+                           const struct change *change)
 {
     const struct program *program = side_table_owner(measured);
     const struct process_status status = process_status(program->process);
+    uint64_t bound = 0;
+
+    process_for_each_gpu (process_gpu, program->process)
+        bound += cover_total(&process_gpu_status(process_gpu).blocks->bound);
+    measured->run.bound_peak = max_u64(measured->run.bound_peak, bound);
+    if (measurement->set.joined_late)
+        measured->peak = measured->earlier_peak = measurement->set.used.high;
 
     measurement->internal_known |= status.internal_known;
     measurement->totals.incomplete |= status.totals->incomplete;
     measurement->totals.resources_incomplete |=
-        status.totals->resources_incomplete || status.totals->resources_folded;
+        status.totals->resources_incomplete ||
+        status.totals->resources_folded > measured->resources_folded;
+    measurement_note_level(measurement, change->time);
+}
+
+void measured_tell_roster(struct measurement *measurement, struct measured_program *measured)
+{
+    char label[TEXT_SIZE];
+
+    program_label(side_table_owner(measured), measurement->connection->peer.uid, label);
+    measured->run.pid = measured->bound_process.pid;
+    measured->run.peak = measured->peak;
+    roster_add(&measurement->roster, label, &measured->run);
+    measured->run = (Wire__WatchedProgram){0};
+}
+
+void measured_offer_step(const struct measurement *measurement,
+                         const struct measured_program *measured, struct steps *steps)
+{
+    char label[TEXT_SIZE];
+
+    if (!steps_may_list(steps, &measured->step))
+        return;
+    program_label(side_table_owner(measured), measurement->connection->peer.uid, label);
+    steps_offer(steps, &measured->step, label);
+}
+
+static void measured_end_step(struct measurement *measurement, struct measured_program *measured)
+{
+    measured_offer_step(measurement, measured, &measurement->steps);
+    measured->step = (struct step){0};
+}
+
+static void measured_on_memory_added(struct measurement *measurement,
+                                     struct measured_program *measured, const struct record *record,
+                                     uint64_t time)
+{
+    const struct inventory_block *block = inventory_find_block(&measurement->inventory, record);
+    const uint64_t offset = measurement_offset(measurement, time);
+    struct step *step = &measured->step;
+
+    peak_bound_allocate(&measurement->peak_bound, &measured->bound_process, record->size,
+                        measurement->set.used.value, time);
+    /* Memory that the measurement had already, or that is older, is no step. */
+    if (!block || inventory_block_record(block) != record || !offset)
+        return;
+    if (!step_takes(step, offset, block->item.site)) {
+        measured_end_step(measurement, measured);
+        *step = (struct step){
+            .offset = offset, .site = block->item.site, .pid = measured->bound_process.pid};
+    }
+    step->size = count_add(step->size, record->size);
+    step->latest = offset;
+    step->allocations++;
 }
 
 static void measured_on_memory_ending(struct measurement *measurement,
@@ -118,7 +206,8 @@ static void measured_on_memory_ending(struct measurement *measurement,
     const bool last = !block || block->references.next == block->references.prev;
     struct labels *labels = &measurement->inventory.labels;
 
-    inventory_share_out(&measurement->inventory, record);
+    inventory_note_ending(&measurement->inventory, record);
+    measured_end_step(measurement, measured);
     if (!record_program(record)->disconnecting)
         peak_bound_free(&measurement->peak_bound, &measured->bound_process, record->size, time);
     else if (last && !(record->flags & OBJECT_INTERNAL))
@@ -136,6 +225,8 @@ static void measured_on_memory_ending(struct measurement *measurement,
     struct site *site = block ? block->item.site : &measurement->sites.unknown;
     site->leaked = count_add(site->leaked, record->size);
     measurement->leaked_count++;
+    measured->run.leaked = count_add(measured->run.leaked, record->size);
+    measured->run.leaked_count++;
 }
 
 static void measured_on_undestroyed(struct measurement *measurement,
@@ -172,8 +263,7 @@ void measured_on_record(struct measurement *measurement, struct measured_program
                       sites_find(&measurement->sites, &measured->sites, record_stack(record)),
                       measured->visible);
         if (is_memory)
-            peak_bound_allocate(&measurement->peak_bound, &measured->bound_process, record->size,
-                                measurement->set.used.value, time);
+            measured_on_memory_added(measurement, measured, record, time);
     } else if (event == RECORD_REMOVED) {
         inventory_remove(&measurement->inventory, record);
     } else if (event == RECORD_ENDING && is_memory) {

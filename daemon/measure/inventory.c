@@ -67,8 +67,10 @@ static void resources_unlist(struct inventory *inventory, struct list *resources
 
 static void blocks_free(struct inventory *inventory, struct list *blocks)
 {
-    list_for_each (struct inventory_block, block, blocks, item.link)
+    list_for_each (struct inventory_block, block, blocks, item.link) {
+        labels_release(&inventory->labels, block->label);
         memory_limit_free(inventory->limit, block, sizeof(*block));
+    }
     list_init(blocks);
 }
 
@@ -123,6 +125,35 @@ struct inventory_block *inventory_find_block(const struct inventory *inventory,
 {
     const struct reference *reference = side_table_find(&inventory->references, memory);
     return reference ? reference->block : NULL;
+}
+
+const struct record *inventory_block_record(const struct inventory_block *block)
+{
+    return side_table_owner(container_of(block->references.next, struct reference, block_link));
+}
+
+const char *inventory_block_name(const struct inventory_block *block)
+{
+    if (block->label)
+        return block->label->name;
+    return block->is_named && !list_is_empty(&block->references)
+               ? record_name(inventory_block_record(block))
+               : NULL;
+}
+
+struct group_member inventory_resource_member(const struct inventory_resource *counted,
+                                              struct amount amount)
+{
+    return (struct group_member){
+        .name = counted->label->name,
+        .purpose = counted->label->purpose,
+        .image = counted->image,
+        .own_size = counted->item.size,
+        .site = site_if_known(counted->item.site),
+        .count = amount.count,
+        .size = amount.size,
+        .since = counted->item.number,
+    };
 }
 
 /* The part that stands for the object with that record's handle, or NULL. */
@@ -283,6 +314,7 @@ static void resource_add(struct inventory *inventory, const struct record *recor
     counted->block = block;
     counted->offset = placement->offset;
     counted->share = record->size;
+    counted->image = image_shape_of(resource_of(record));
     counted->spans = resource_spans(resource_of(record), status.size);
     counted->is_pool = counted->spans && device_has_pool_usage(record->device, placement->usage);
     item_begin(inventory, &inventory->resources, &counted->item, record->size, site);
@@ -354,7 +386,7 @@ static struct inventory_block *block_of_siblings(const struct inventory *invento
 }
 
 static void reference_add(struct inventory *inventory, const struct record *record,
-                          struct site *site)
+                          struct site *site, bool named)
 {
     const struct member *member = record->member;
     struct inventory_block *known = member ? block_of_siblings(inventory, member) : NULL;
@@ -371,10 +403,12 @@ static void reference_add(struct inventory *inventory, const struct record *reco
     if (!known) {
         list_init(&block->references);
         list_init(&block->resources);
+        block->is_named = true;
         item_begin(inventory, &inventory->blocks, &block->item, record->size, site);
     }
     if (member && member_status(member).charged)
         block->item.size = member_status(member).layer_size;
+    block->is_named &= named;
     reference->block = block;
     list_append(&block->references, &reference->block_link);
 }
@@ -421,7 +455,7 @@ void inventory_add(struct inventory *inventory, const struct record *record, str
     if (record->kind == RECORD_OBJECT && (record->flags & OBJECT_COUNTED)) {
         const struct block *block = block_of(record);
         if (!inventory_find_block(inventory, record))
-            reference_add(inventory, record, site);
+            reference_add(inventory, record, site, named);
         /* A driver may report memory only after resources have been bound to it. */
         if (block && block_status(block).references == 1)
             block_walk(block, resource_adopt, &(struct adoption){inventory, named});
@@ -443,12 +477,17 @@ static void resource_note_share(void *inventory, const struct resource *resource
     }
 }
 
-void inventory_share_out(const struct inventory *inventory, const struct record *memory)
+void inventory_note_ending(struct inventory *inventory, const struct record *memory)
 {
     const struct block *block = block_of(memory);
+    struct inventory_block *counted = inventory_find_block(inventory, memory);
 
     if (block && block_status(block).references == 1)
-        block_walk(block, resource_note_share, (void *)inventory);
+        block_walk(block, resource_note_share, inventory);
+    /* Only what lived at the peak is kept past its end. */
+    if (counted && !counted->label && counted->item.number <= inventory->peak.number &&
+        inventory_block_name(counted))
+        counted->label = labels_obtain(&inventory->labels, inventory_block_name(counted), 0);
 }
 
 void inventory_remove(struct inventory *inventory, const struct record *record)

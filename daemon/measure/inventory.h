@@ -11,6 +11,7 @@
 #include "common/map.h"
 #include "daemon/ledger/api/ledger.h"
 #include "daemon/ledger/api/overlap.h"
+#include "daemon/measure/holdings.h"
 #include "daemon/measure/labels.h"
 #include "daemon/measure/pools.h"
 #include "daemon/measure/sites.h"
@@ -48,6 +49,8 @@ struct inventory_block {
     uint64_t bound;
     struct pool_candidate *candidate; /* that has its bound bytes; or NULL */
     struct contents departed;
+    struct label *label; /* once it has ended: with its last name; or NULL */
+    bool is_named;       /* the client may see its name */
     size_t first, count; /* while a report is being made: where its resources are in a list */
 };
 
@@ -66,7 +69,8 @@ struct inventory_resource {
     uint64_t offset;               /* in its block */
     uint64_t object;               /* the same for all its parts: the first one's number */
     uint64_t share;                /* once its block has ended: the bytes of it that it had */
-    bool was_passed_over;          /* likewise: for a pool */
+    struct image_shape image;
+    bool was_passed_over; /* once its block has ended: for a pool */
     bool spans;
     bool is_pool;   /* even while it is alone in its block */
     bool has_parts; /* now or earlier */
@@ -97,8 +101,8 @@ void inventory_clear(struct inventory *inventory);
 void inventory_add(struct inventory *inventory, const struct record *record, struct site *site,
                    bool named);
 
-/* At RECORD_ENDING of memory: notes what each resource had of it. */
-void inventory_share_out(const struct inventory *inventory, const struct record *memory);
+/* At RECORD_ENDING of memory: notes its name, and what each resource had of it. */
+void inventory_note_ending(struct inventory *inventory, const struct record *memory);
 
 /* At RECORD_REMOVED. */
 void inventory_remove(struct inventory *inventory, const struct record *record);
@@ -112,6 +116,16 @@ struct inventory_block *inventory_find_block(const struct inventory *inventory,
 struct inventory_resource *inventory_find_resource(const struct inventory *inventory,
                                                    const struct record *resource);
 
+/* Of a living block: the record that has referred to it the longest. */
+const struct record *inventory_block_record(const struct inventory_block *block);
+
+/* The present one, or else the last; NULL if it has none that the client may see. */
+const char *inventory_block_name(const struct inventory_block *block);
+
+/* For adding so many bytes of a resource to a group. */
+struct group_member inventory_resource_member(const struct inventory_resource *counted,
+                                              struct amount amount);
+
 /* Of the past and the present. The labels are borrowed until the inventory changes. */
 struct contents inventory_block_contents(const struct inventory_block *block);
 
@@ -119,4 +133,5 @@ struct contents inventory_block_contents(const struct inventory_block *block);
  * Fills in the report's resources. It also gives each byte of the report's `peak` to the site that
  * made its resource, or else its memory, for sites_report().
  */
-void peak_report(struct inventory *inventory, Wire__WatchReport *report, struct arena *arena);
+void peak_report(struct inventory *inventory, struct sites *sites, Wire__WatchReport *report,
+                 struct arena *arena);

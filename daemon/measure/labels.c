@@ -1,5 +1,6 @@
 #include "daemon/measure/labels.h"
 
+#include "common/text.h"
 #include "daemon/ledger/api/ledger.h"
 
 #include <stdlib.h>
@@ -68,8 +69,10 @@ bool labels_count_undestroyed(struct labels *labels, const char *name, uint8_t p
 {
     struct label *label = labels_obtain(labels, name, purpose);
     if (label && !label->is_kept && labels->kept >= ROWS_MAX) {
+        char masked[TEXT_SIZE];
+        text_mask_numbers(masked, label->name);
         labels_release(labels, label);
-        label = labels_obtain(labels, NULL, purpose);
+        label = labels_obtain(labels, labels->kept < 2 * ROWS_MAX ? masked : NULL, purpose);
     }
     if (!label)
         return false;

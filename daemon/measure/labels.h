@@ -41,7 +41,8 @@ struct label *labels_obtain(struct labels *labels, const char *name, uint8_t pur
 /* Takes NULL. */
 void labels_release(struct labels *labels, struct label *label);
 
-/* Past a limit on names, it counts as having none. Returns false without memory. */
+/* Past a limit on names, its numbers are masked; past a second, it has no name. False without
+ * memory. */
 bool labels_count_undestroyed(struct labels *labels, const char *name, uint8_t purpose,
                               struct amount amount);
 

@@ -5,7 +5,8 @@
 
 #include <stdio.h>
 
-static void listed_object_describe(struct listed_object *listed, const struct record *record)
+static void listed_object_describe(struct listed_object *listed, const struct record *record,
+                                   uint32_t viewer)
 {
     Wire__Object *row = &listed->row;
 
@@ -21,6 +22,7 @@ static void listed_object_describe(struct listed_object *listed, const struct re
     row->imported = (record->flags & OBJECT_IMPORTED) != 0;
     listed->origin = record->member ? member_status(record->member).origin : 0;
     snprintf(listed->name, TEXT_SIZE, "%s", record_name(record) ?: "");
+    program_label(record_program(record), viewer, listed->program);
 }
 
 static void listed_object_set_contents(struct listed_object *listed,
@@ -52,7 +54,7 @@ bool object_list_offer(struct object_list *list, const struct record *record,
             continue;
         /* Its allocator describes it best. */
         if (!(record->flags & OBJECT_IMPORTED) && all[i].row.size == record->size)
-            listed_object_describe(&all[i], record);
+            listed_object_describe(&all[i], record, list->viewer);
         listed_object_set_contents(&all[i], contents, labels);
         return false;
     }
@@ -62,7 +64,7 @@ bool object_list_offer(struct object_list *list, const struct record *record,
     /* It takes the place of the smallest, whose labels are released. */
     struct listed_object listed =
         list->count == list->capacity ? all[list->count - 1] : (struct listed_object){0};
-    listed_object_describe(&listed, record);
+    listed_object_describe(&listed, record, list->viewer);
     listed_object_set_contents(&listed, contents, labels);
     array_insert_in_order(all, &list->count, list->capacity, &listed, sizeof(listed),
                           listed_object_is_larger);
@@ -75,6 +77,7 @@ size_t object_list_report(const struct object_list *list, Wire__Object ***out, s
     for (size_t i = 0; *out && i < list->count; i++) {
         *(*out)[i] = list->all[i].row;
         (*out)[i]->name = arena_string(arena, list->all[i].name);
+        (*out)[i]->program = arena_string(arena, list->all[i].program);
     }
     return *out ? list->count : 0;
 }

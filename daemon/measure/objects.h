@@ -9,15 +9,16 @@ enum {
 };
 
 struct listed_object {
-    Wire__Object row; /* without its name */
+    Wire__Object row; /* without its texts */
     uint64_t origin;  /* of shareable memory; else 0 */
-    char name[TEXT_SIZE];
+    char name[TEXT_SIZE], program[TEXT_SIZE];
     struct contents contents; /* of a leak; it has a reference to each label */
 };
 
-/* Largest first. Set `capacity`, and zero the rest. */
+/* Largest first. Set `capacity` and `viewer`, and zero the rest. */
 struct object_list {
     size_t count, capacity;
+    uint32_t viewer; /* the uid that the programs' labels are for */
     struct listed_object all[MEASUREMENT_LEAKS_MAX];
 };
 

@@ -8,6 +8,7 @@ struct peak_sum {
     const struct inventory *inventory;
     const struct inventory_resource **resources; /* of the peak, block by block */
     size_t count;
+    struct holdings holdings;
     struct map objects; /* those of several parts that have been counted */
     uint64_t left;      /* of the peak's bytes, those that no site has yet */
     uint64_t bound, pooled;
@@ -95,28 +96,51 @@ static void block_share_out(struct peak_sum *sum, struct item *item)
     for (size_t i = 0; i < block->count && !(has_pool && resources[i]->spans); i++) {
         const struct inventory_resource *counted = resources[i];
         const uint64_t bytes = extent_take(extent_of(counted), item->size, &reached);
+        const struct amount share = {peak_sum_meets(sum, counted), bytes};
+        const struct group_member member = inventory_resource_member(counted, share);
         struct amount *amount = &counted->label->amounts[LABEL_AT_PEAK];
 
-        amount->count += peak_sum_meets(sum, counted);
-        amount->size += bytes;
+        amount->count += share.count;
+        amount->size += share.size;
+        resource_groups_add(&sum->holdings.resources, &member);
         peak_sum_give(sum, counted->item.site, bytes);
         given += bytes;
     }
     peak_sum_give(sum, item->site, item->size - given);
+    holdings_add_memory(&sum->holdings.blocks, inventory_block_name(block), item->size, item->site);
     sum->bound += given;
     sum->pooled += has_pool ? item->size - given : 0;
     block->count = 0;
 }
 
-void peak_report(struct inventory *inventory, Wire__WatchReport *report, struct arena *arena)
+static size_t undestroyed_report(const struct inventory *inventory, struct sites *sites,
+                                 Wire__ResourceGroup ***out, struct arena *arena)
+{
+    struct resource_groups groups = resource_groups_new(arena, inventory->labels.kept, true);
+
+    hash_for_each (const struct label, label, &inventory->labels.table, node) {
+        const struct amount amount = label->amounts[LABEL_UNDESTROYED];
+        const struct group_member member = {.name = label->name,
+                                            .purpose = label->purpose,
+                                            .count = amount.count,
+                                            .size = amount.size};
+        if (amount.count && !arena->failed)
+            resource_groups_add(&groups, &member);
+    }
+    return groups_report(&groups, sites, out, arena);
+}
+
+void peak_report(struct inventory *inventory, struct sites *sites, Wire__WatchReport *report,
+                 struct arena *arena)
 {
     const size_t most = inventory->index.count + list_length(&inventory->resources.ended);
     struct peak_sum sum = {
         .inventory = inventory,
         .resources = arena_array(arena, most + 1, sizeof(void *)),
+        .holdings = holdings_new(arena, most),
         .left = report->peak,
     };
-    if (!sum.resources)
+    if (arena->failed)
         return;
 
     map_init(&sum.objects);
@@ -130,6 +154,9 @@ void peak_report(struct inventory *inventory, Wire__WatchReport *report, struct 
     report->n_at_peak = labels_report(&inventory->labels, LABEL_AT_PEAK, &report->at_peak, arena);
     report->n_undestroyed =
         labels_report(&inventory->labels, LABEL_UNDESTROYED, &report->undestroyed, arena);
+    report->peak_holdings = holdings_report(&sum.holdings, sites, arena);
+    report->n_undestroyed_groups =
+        undestroyed_report(inventory, sites, &report->undestroyed_groups, arena);
     report->bound_at_peak = sum.bound;
     report->pooled_at_peak = bytes_new(arena, (int64_t)sum.pooled);
     report->bound_peak = inventory->bound_high;

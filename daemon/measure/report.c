@@ -1,7 +1,5 @@
 /* Turns a measurement's state into its report. */
 #include "common/array.h"
-#include "common/naming.h"
-#include "common/text.h"
 #include "daemon/measure/inventory.h"
 #include "daemon/measure/state.h"
 
@@ -16,18 +14,15 @@ void summaries_offer(struct summaries *summaries, const struct measurement *meas
                      const struct measured_program *measured)
 {
     const struct program *program = side_table_owner(measured);
-    const bool readable = program_shows_command_to(program, measurement->connection->peer.uid);
     struct program_summary summary = {.pid = program->pid, .peak = measured->peak};
-    char label[TEXT_SIZE];
 
-    naming_label(label, sizeof(label), program->name, readable ? program->identity.command : NULL);
-    text_clean(summary.label, TEXT_SIZE, label);
+    program_label(program, measurement->connection->peer.uid, summary.label);
     memcpy(summary.name, program->name, TEXT_SIZE);
     array_insert_in_order(summaries->all, &summaries->count, MEASUREMENT_SUMMARIES_MAX, &summary,
                           sizeof(summary), summary_is_higher);
 }
 
-static void report_programs(Wire__WatchReport *report, const struct measurement *measurement,
+static void report_programs(Wire__WatchReport *report, struct measurement *measurement,
                             struct arena *arena)
 {
     struct summaries *summaries = arena_array(arena, 1, sizeof(*summaries));
@@ -36,7 +31,10 @@ static void report_programs(Wire__WatchReport *report, const struct measurement 
 
     *summaries = measurement->exited;
     map_for_each (struct measured_program, measured, &measurement->programs) {
+        if (!measured->has_layer)
+            continue;
         summaries_offer(summaries, measurement, measured);
+        measured_tell_roster(measurement, measured);
         report->running += measured->connected;
     }
     report->members = arena_messages(arena, &wire__watched_process__descriptor, summaries->count);
@@ -47,6 +45,7 @@ static void report_programs(Wire__WatchReport *report, const struct measurement 
         out->name = summaries->all[i].name;
         out->label = summaries->all[i].label;
     }
+    roster_report(&measurement->roster, report, arena);
     report->processes = measurement->program_count;
     report->pids = measurement->pids;
     report->n_pids = measurement->pid_count;
@@ -91,6 +90,7 @@ static void report_heaps(Wire__WatchReport *report, const struct process_set *se
             out->heap = heap;
             out->device_local = gpu.info->heaps[heap].device_local;
             out->peak = set->gpus[i].heaps[heap].high;
+            out->size = gpu.info->heaps[heap].size;
         }
     }
     report->device_local_peak = set->placed[PLACE_DEVICE].high;
@@ -102,8 +102,11 @@ static void report_failures(Wire__WatchReport *report, struct measurement *measu
 {
     report->failures = measurement->totals.failures;
     report->failed = arena_array(arena, MEASUREMENT_FAILURES_MAX, sizeof(void *));
-    for (size_t i = 0; report->failed && i < measurement->failure_count; i++)
-        report->failed[report->n_failed++] = &measurement->failures[i];
+    for (size_t i = 0; report->failed && i < measurement->failure_count; i++) {
+        struct failure_sum *failure = &measurement->failures[i];
+        failure->row.site = sites_refer(&measurement->sites, failure->site);
+        report->failed[report->n_failed++] = &failure->row;
+    }
 }
 
 static void report_leaks(Wire__WatchReport *report, const struct measurement *measurement,
@@ -115,6 +118,26 @@ static void report_leaks(Wire__WatchReport *report, const struct measurement *me
     report->n_leaks = object_list_report(&measurement->leaks, &report->leaks, arena);
     report->n_leak_contents =
         object_list_report_contents(&measurement->leaks, &report->leak_contents, arena);
+}
+
+static void report_times(Wire__WatchReport *report, struct measurement *measurement,
+                         const struct intake *intake, struct arena *arena)
+{
+    struct timeline *timeline = &measurement->timeline;
+    struct steps steps = measurement->steps;
+
+    /* A peak that only a layer's totals told of is dated by them. */
+    if (report->peak > timeline->peak)
+        timeline_raise(timeline, measurement->high_offset, report->peak);
+    report->started = intake_wall_time(intake, measurement->began);
+    report->duration = measurement_offset(measurement, clock_ns(CLOCK_MONOTONIC));
+    report->peak_offset = timeline->peak_offset;
+    report->n_timeline =
+        timeline_report(timeline, report->duration, report->bound_peak, &report->timeline, arena);
+
+    map_for_each (struct measured_program, measured, &measurement->programs)
+        measured_offer_step(measurement, measured, &steps);
+    steps_report(&steps, &measurement->sites, report, arena);
 }
 
 static void report_certainty(Wire__WatchReport *report, const struct measurement *measurement,
@@ -148,12 +171,16 @@ void measurement_answer(struct measurement *measurement, struct query *query)
     report->internal_peak =
         measurement->internal_known ? (int64_t)measurement->set.internal.high : -1;
     report_certainty(report, measurement, query);
+    peak_report(&measurement->inventory, &measurement->sites, report, arena);
+    report_times(report, measurement, query->intake, arena);
     report_programs(report, measurement, arena);
     report_heaps(report, &measurement->set, arena);
     report_failures(report, measurement, arena);
     report_leaks(report, measurement, arena);
     report_largest(report, measurement, arena);
-    peak_report(&measurement->inventory, report, arena);
+    sampled_report(measurement, report, arena);
+    if (measurement->attachment.pid)
+        attachment_report(measurement, report, arena);
     sites_report(&measurement->sites, report, arena);
     query->reply.watch_report = report;
 }

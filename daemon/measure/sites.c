@@ -1,7 +1,5 @@
 #include "daemon/measure/sites.h"
 
-#include "daemon/ledger/api/ledger.h"
-
 #include <string.h>
 
 enum {
@@ -139,10 +137,21 @@ struct site *sites_find(struct sites *sites, const struct site_map *map, uint32_
     return list_find(&map->stacks, number) ?: &sites->unknown;
 }
 
-static void site_report(struct site *site, Wire__WatchReport *report, struct arena *arena)
+uint32_t sites_refer(struct sites *sites, struct site *site)
 {
-    const bool has_bytes = site->at_peak || site->leaked || site->undestroyed;
-    Wire__Site *out = has_bytes ? arena_message(arena, &wire__site__descriptor) : NULL;
+    if (!site_if_known(site))
+        return 0;
+    if (!site->place)
+        site->place = ++sites->places;
+    return site->place;
+}
+
+static void site_report(struct sites *sites, struct site *site, Wire__WatchReport *report,
+                        struct arena *arena)
+{
+    if (!site->place && (site->at_peak || site->leaked || site->undestroyed || site->made))
+        site->place = ++sites->places;
+    Wire__Site *out = site->place ? arena_message(arena, &wire__site__descriptor) : NULL;
 
     if (out && report->sites) {
         if (site->size)
@@ -150,17 +159,21 @@ static void site_report(struct site *site, Wire__WatchReport *report, struct are
         out->at_peak = site->at_peak;
         out->leaked = site->leaked;
         out->undestroyed = site->undestroyed;
-        report->sites[report->n_sites++] = out;
+        out->made = site->made;
+        report->sites[site->place - 1] = out;
     }
     site->at_peak = 0;
+    site->place = 0;
 }
 
 void sites_report(struct sites *sites, Wire__WatchReport *report, struct arena *arena)
 {
     report->sites = arena_array(arena, sites->stacks.count + 1, sizeof(void *));
-    site_report(&sites->unknown, report, arena);
+    site_report(sites, &sites->unknown, report, arena);
     hash_for_each (struct site, site, &sites->stacks, node)
-        site_report(site, report, arena);
+        site_report(sites, site, report, arena);
+    report->n_sites = arena->failed ? 0 : sites->places;
+    sites->places = 0;
 
     report->modules = arena_array(arena, sites->modules.count + 1, sizeof(void *));
     if (report->modules)

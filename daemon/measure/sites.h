@@ -5,6 +5,7 @@
 #pragma once
 
 #include "common/hash.h"
+#include "daemon/ledger/api/ledger.h"
 #include "daemon/measure/memory_limit.h"
 #include "proto/arena.h"
 #include "watch.pb-c.h"
@@ -13,8 +14,9 @@
 struct site {
     struct hash_node node;
     uint64_t hash;
-    uint64_t at_peak, leaked, undestroyed; /* bytes, for others to count */
+    uint64_t at_peak, leaked, undestroyed, made; /* bytes, for others to count */
     uint32_t number;
+    uint32_t place; /* in the report that is being made, from 1; or 0 */
     uint32_t size;
     uint8_t packed[];
 };
@@ -23,6 +25,7 @@ struct sites {
     struct hash modules, stacks;
     struct site unknown; /* for bytes that have no stack */
     struct memory_limit *limit;
+    uint32_t places; /* given out for the report that is being made */
 };
 
 /* One process's numbers. A zeroed one is empty. */
@@ -45,5 +48,15 @@ void sites_take(struct sites *sites, struct site_map *map, const Wire__Stacks *r
 /* Never NULL. */
 struct site *sites_find(struct sites *sites, const struct site_map *map, uint32_t number);
 
-/* Adds those that have any bytes, and zeroes `at_peak` for the next report. */
+/* NULL for the site of what has no stack. Takes NULL. */
+static inline struct site *site_if_known(struct site *site)
+{
+    return site && site->size ? site : NULL;
+}
+
+/* The number by which the report that is being made refers to a site; 0 if it is unknown or NULL.
+ */
+uint32_t sites_refer(struct sites *sites, struct site *site);
+
+/* Last of all. Adds those that have bytes or are referred to, and zeroes `at_peak`. */
 void sites_report(struct sites *sites, Wire__WatchReport *report, struct arena *arena);

@@ -45,7 +45,10 @@ static struct resource_listing *listing_begin(struct query *query, const struct 
     query->progress = listing;
     listing->query = query;
     if (request->grouped)
-        listing->groups = resource_groups_new(&query->arena, process);
+        listing->groups = resource_groups_new(&query->arena,
+                                              process_status(process).name_count +
+                                                  process_status(process).record_count / 8,
+                                              request->alike);
     wire__resources__init(&listing->answer);
     listing->generation = process_status(process).record_generation;
     listing->listed = ranking_new(&query->arena, request->limit, RESOURCES_MAX);
@@ -67,6 +70,20 @@ static bool record_is_listed_block(const struct record *record)
     return !block || block_status(block).memory == record;
 }
 
+static uint32_t listing_group(struct resource_listing *listing, const struct record *record)
+{
+    const struct group_member member = {
+        .name = record_name(record) ?: "",
+        .purpose = resource_of(record)->placement.purpose,
+        .image = image_shape_of(resource_of(record)),
+        .own_size = record->size,
+        .count = 1,
+        .size = record->size,
+        .since = record->since,
+    };
+    return resource_groups_add(&listing->groups, &member);
+}
+
 /* Each stage returns false if the slice was over before it was done. */
 
 static bool listing_walk(struct resource_listing *listing, const Wire__ResourcesRequest *request,
@@ -85,7 +102,7 @@ static bool listing_walk(struct resource_listing *listing, const Wire__Resources
             const uint32_t purpose = resource_of(record)->placement.purpose;
             listing->counts[purpose]++;
             if ((kinds >> purpose & 1) && request->grouped)
-                steps = resource_groups_add(&listing->groups, resource_of(record));
+                steps = listing_group(listing, record);
             else if (kinds >> purpose & 1)
                 ranking_offer(&listing->listed, rank_of_record(record, cursor));
         } else if (record_is_listed_block(record)) {
@@ -129,10 +146,7 @@ static void listing_add_group(struct resource_listing *listing, const struct res
 {
     Wire__ResourceGroup row = WIRE__RESOURCE_GROUP__INIT;
 
-    row.name = (char *)group->name;
-    row.kind = group->purpose;
-    row.count = group->count;
-    row.size = group->size;
+    resource_group_describe(&listing->groups, group, &row);
     query_add_row(listing->query, FIELD_GROUPS, &row.base);
     listing->listed_rows++;
 }

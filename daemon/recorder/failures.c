@@ -125,6 +125,7 @@ static struct history_failure failure_describe(const struct process_gpu *process
         .unused = unused.known ? (int64_t)unused.bytes : FIGURE_UNKNOWN,
         .unused_is_bound = unused.upper_bound,
         .by_class = order_choose(info, heap) != HOLDERS_BY_PSS,
+        .simulated = failure->flags & FAILURE_SIMULATED,
     };
 }
 
@@ -146,7 +147,10 @@ static bool failure_log_merges(const struct failure_log *log, const struct gpu *
         return false;
 
     const struct history_failure *row = &log->last->row;
-    return log->rows == ROWS_PER_MINUTE ||
+    /* A true failure never hides in a simulated one's row. */
+    if (row->simulated && !(failure->flags & FAILURE_SIMULATED))
+        return false;
+    return log->rows >= ROWS_PER_MINUTE ||
            (row->gpu == gpu_status(gpu).id && row->heap == failure->heap &&
             row->size == failure->size);
 }

@@ -166,7 +166,8 @@ static void prepare_to_replay(struct sampler *sampler, const char *path)
     if (!replay_start(sampler, path, fault))
         fail_on_file("replay", path, fault);
     sampler->reads_all_users = !capture_find("scanner", "users", "one");
-    strcpy(sampler->bpf_fault, sampler_has_bpf(sampler) ? "" : "the capture was taken without it");
+    if (!sampler_has_bpf(sampler))
+        strcpy(sampler->bpf_fault, "the capture was taken without it");
 }
 
 /* The file is opened with all the caller's rights, and emptied only once the sample is in. */

@@ -111,5 +111,7 @@ static inline void *call_current(const struct device *device, enum call_kind kin
 /* For a record's `stack`. Hold no lock. */
 static inline uint16_t call_stack(const struct instance *instance)
 {
-    return instance->settings.stacks ? (uint16_t)stack_capture() : 0;
+    const bool wanted =
+        instance->settings.stacks || atomic_load_explicit(&stack_is_ordered, memory_order_relaxed);
+    return wanted ? (uint16_t)stack_capture() : 0;
 }

@@ -6,6 +6,7 @@
  */
 #pragma once
 
+#include "common/map.h"
 #include "layer/base/quirks.h"
 #include "layer/base/settings.h"
 
@@ -152,6 +153,11 @@ struct device {
     struct record *lingering; /* see binding.c */
     uint64_t heap_bytes[VK_MAX_MEMORY_HEAPS];
     uint64_t heap_high[VK_MAX_MEMORY_HEAPS];
+    struct simulated_device {
+        uint64_t gpu; /* 0: nothing is simulated on it */
+        uint64_t heap_bytes[VK_MAX_MEMORY_HEAPS];
+        struct map allocations;
+    } simulated; /* see hooks/simulation.c */
 };
 
 /* The heads of two lists that only grow. */

@@ -2,6 +2,7 @@
 
 #include "common/text.h"
 #include "layer/base/fork.h"
+#include "proto/simulation.h"
 
 #include <dlfcn.h>
 #include <link.h>
@@ -57,6 +58,11 @@ struct settings settings_read(void)
     settings.addresses = switch_is_on("VKMEM_ADDRESSES", "1");
     settings.resources = switch_is_on("VKMEM_RESOURCES", "1");
     settings.stacks = switch_is_on("VKMEM_STACKS", "0");
+    if (*variable("VKMEM_RUN", "")) {
+        settings.vram = strtoull(variable(SIMULATION_VRAM, "0"), NULL, 10);
+        settings.fail_allocation = strtoull(variable(SIMULATION_FAIL_ALLOCATION, "0"), NULL, 10);
+        settings.overcommit = switch_is_on(SIMULATION_OVERCOMMIT, "0");
+    }
 
     const char *source = variable("VKMEM_SOURCE", "auto");
     if (strcmp(source, "driver") == 0)

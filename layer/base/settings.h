@@ -2,6 +2,7 @@
 #pragma once
 
 #include <stdbool.h>
+#include <stdint.h>
 
 enum source_choice {
     SOURCE_AUTO,
@@ -15,6 +16,10 @@ struct settings {
     bool resources;
     bool stacks;
     enum source_choice source;
+
+    /* See proto/simulation.h. A 0 asks for nothing. */
+    uint64_t vram, fail_allocation;
+    bool overcommit;
 };
 
 struct settings settings_read(void);

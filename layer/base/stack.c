@@ -27,6 +27,8 @@ static struct {
     size_t bytes;
 } known;
 
+atomic_bool stack_is_ordered;
+
 /* A stack while it is being taken. */
 struct trace {
     void *addresses[STACK_DEPTH_MAX];
@@ -47,6 +49,7 @@ static uint64_t stack_node_hash(const struct hash_node *node)
 
 void stack_init(void)
 {
+    stack_is_ordered = false;
     memset(&known, 0, sizeof(known));
     pthread_mutex_init(&known.lock, NULL);
     hash_init(&known.index, stack_node_hash);

@@ -1,5 +1,5 @@
 /*
- * Call stacks, for `vkmemctl run --stacks`. A frame is kept as a module and an offset in it, so it
+ * Call stacks, for vkmemctl's `--stacks`. A frame is kept as a module and an offset in it, so it
  * keeps its meaning when that library is unloaded and another takes its place.
  *
  * Modules and stacks are numbered from 1, never change and are never freed. Any thread may read
@@ -41,6 +41,9 @@ struct stack {
     bool truncated;
     struct stack_frame frames[]; /* innermost first */
 };
+
+/* Whether the daemon has ordered them, for `vkmemctl attach`. */
+extern atomic_bool stack_is_ordered;
 
 /* Starts with none, without reading the old state: at load, and in a forked child. */
 void stack_init(void);

@@ -6,6 +6,7 @@
 #include "layer/hooks/hooks.h"
 #include "layer/hooks/messenger.h"
 #include "layer/hooks/report.h"
+#include "layer/hooks/simulation.h"
 #include "layer/sender/sender.h"
 #include "layer/table/journal.h"
 #include "layer/table/table.h"
@@ -232,6 +233,7 @@ static VkResult device_try_tracked(struct device *device, const struct next_laye
         return result;
 
     device_check_group(info);
+    simulation_add_device(device);
     if (gpu.offers[OFFER_BUDGET] && device->instance->GetPhysicalDeviceMemoryProperties2)
         budget_start(device);
     debug("%s: source %s (%s); address map %s", gpu.name, device->driver_source ? "driver" : "api",
@@ -309,6 +311,7 @@ static void device_mark_leaks(const struct device *device)
 static void device_finish(struct device *device)
 {
     budget_stop(device);
+    simulation_remove_device(device);
     device_end(device);
     if (device->keeps_sender)
         sender_remove_device();

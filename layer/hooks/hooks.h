@@ -3,13 +3,14 @@
 
 #include "layer/base/dispatch.h"
 
-/* Why a function is intercepted. If no reason holds, the program gets the next layer's. */
+/* Why a function is intercepted. The first hook with a reason that holds is used, if any. */
 enum hook_need {
     HOOK_ALWAYS = 1 << 0,
     HOOK_IF_ACTIVE = 1 << 1,
     HOOK_IF_ADDRESSES = 1 << 2,
     HOOK_IF_NAMES = 1 << 3,
     HOOK_IF_RESOURCES = 1 << 4,
+    HOOK_IF_SIMULATING = 1 << 5,
 };
 
 struct hook {
@@ -27,9 +28,9 @@ struct hook {
     {"vk" #name, (PFN_vkVoidFunction)_Generic(&(function), PFN_vk##name: (function)), need}
 // clang-format on
 
-extern const struct hook instance_hooks[], messenger_hooks[];
+extern const struct hook instance_hooks[], messenger_hooks[], simulation_instance_hooks[];
 extern const struct hook bind_hooks[], device_hooks[], memory_hooks[], object_hooks[],
-    resource_hooks[], session_hooks[], sparse_hooks[], swapchain_hooks[];
+    resource_hooks[], session_hooks[], simulation_hooks[], sparse_hooks[], swapchain_hooks[];
 
 VKAPI_ATTR VkResult VKAPI_CALL instance_create(const VkInstanceCreateInfo *info,
                                                const VkAllocationCallbacks *allocator,
@@ -38,6 +39,12 @@ VKAPI_ATTR VkResult VKAPI_CALL device_create(VkPhysicalDevice physical,
                                              const VkDeviceCreateInfo *info,
                                              const VkAllocationCallbacks *allocator,
                                              VkDevice *handle);
+
+VKAPI_ATTR VkResult VKAPI_CALL memory_allocate(VkDevice handle, const VkMemoryAllocateInfo *info,
+                                               const VkAllocationCallbacks *allocator,
+                                               VkDeviceMemory *memory);
+VKAPI_ATTR void VKAPI_CALL memory_free(VkDevice handle, VkDeviceMemory memory,
+                                       const VkAllocationCallbacks *allocator);
 
 /*
  * Stops counting the devices that a program has wrongly left on an instance that it destroys. They

@@ -37,14 +37,6 @@ static struct origin memory_origin(const VkMemoryAllocateInfo *info)
     return host ? (struct origin){.imported = true} : origin;
 }
 
-static uint8_t memory_heap(const struct device *device, uint32_t type)
-{
-    if (type >= device->memory.memoryTypeCount ||
-        device->memory.memoryTypes[type].heapIndex >= VK_MAX_MEMORY_HEAPS)
-        return HEAP_UNKNOWN;
-    return (uint8_t)device->memory.memoryTypes[type].heapIndex;
-}
-
 /* The record to fill: a new one, or one that a report from another thread made meanwhile. */
 static struct record *memory_obtain(struct device *device, const struct allocate_call *call,
                                     uint64_t handle)
@@ -119,13 +111,15 @@ static void memory_commit(void)
         sender_commit();
 }
 
-HOOK_HOT static VKAPI_ATTR VkResult VKAPI_CALL
-memory_allocate(VkDevice handle, const VkMemoryAllocateInfo *info,
-                const VkAllocationCallbacks *allocator, VkDeviceMemory *memory)
+HOOK_HOT VKAPI_ATTR VkResult VKAPI_CALL memory_allocate(VkDevice handle,
+                                                        const VkMemoryAllocateInfo *info,
+                                                        const VkAllocationCallbacks *allocator,
+                                                        VkDeviceMemory *memory)
 {
     struct device *device = device_of(handle);
     const struct origin origin = memory_origin(info);
-    struct allocate_call call CALL_GUARDED = {.heap = memory_heap(device, info->memoryTypeIndex)};
+    struct allocate_call call CALL_GUARDED = {
+        .heap = device_heap_of_type(device, info->memoryTypeIndex)};
 
     call_enter(&call.call, device, CALL_ALLOCATE);
     const VkResult result = device->AllocateMemory(handle, info, allocator, memory);
@@ -144,13 +138,14 @@ memory_allocate(VkDevice handle, const VkMemoryAllocateInfo *info,
     /* An import takes no new memory, whatever the driver calls its refusal. */
     if (result != VK_SUCCESS && (result_is_out_of_memory(result) || call.failure_reported) &&
         !origin.imported)
-        report_failed_allocation(device, call.heap, VK_OBJECT_TYPE_DEVICE_MEMORY,
-                                 info->allocationSize);
+        report_failed_allocation(device, (struct failure){.size = info->allocationSize,
+                                                          .type = VK_OBJECT_TYPE_DEVICE_MEMORY,
+                                                          .heap = call.heap});
     return result;
 }
 
-HOOK_HOT static VKAPI_ATTR void VKAPI_CALL memory_free(VkDevice handle, VkDeviceMemory memory,
-                                                       const VkAllocationCallbacks *allocator)
+HOOK_HOT VKAPI_ATTR void VKAPI_CALL memory_free(VkDevice handle, VkDeviceMemory memory,
+                                                const VkAllocationCallbacks *allocator)
 {
     struct device *device = device_of(handle);
     struct call call CALL_GUARDED;

@@ -141,12 +141,12 @@ static void report_release(struct device *device, uint64_t id, bool imported)
         sender_commit();
 }
 
-void report_failed_allocation(const struct device *device, uint8_t heap, VkObjectType type,
-                              uint64_t size)
+void report_failed_allocation(const struct device *device, struct failure failure)
 {
+    failure.stack = call_stack(device->instance);
     table_lock();
     if (device->record)
-        journal_fail(device, heap, type, size);
+        journal_fail(device, failure);
     table_unlock();
     sender_flush();
 }
@@ -166,7 +166,9 @@ static void report_failure(struct device *device, const VkDeviceMemoryReportCall
         swapchain->failure_reported = true;
     if (call || (!this_thread.call && event->objectType == VK_OBJECT_TYPE_DEVICE_MEMORY))
         return;
-    report_failed_allocation(device, report_heap(device, event), event->objectType, event->size);
+    report_failed_allocation(device, (struct failure){.size = event->size,
+                                                      .type = event->objectType,
+                                                      .heap = report_heap(device, event)});
 }
 
 VKAPI_ATTR void VKAPI_CALL report_on_event(const VkDeviceMemoryReportCallbackDataEXT *event,

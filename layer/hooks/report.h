@@ -2,6 +2,7 @@
 #pragma once
 
 #include "layer/base/call.h"
+#include "layer/table/journal.h"
 
 /* For any thread. `user_data` is the struct device. */
 VKAPI_ATTR void VKAPI_CALL report_on_event(const VkDeviceMemoryReportCallbackDataEXT *event,
@@ -13,9 +14,11 @@ static inline bool result_is_out_of_memory(VkResult result)
            result == VK_ERROR_TOO_MANY_OBJECTS;
 }
 
-/* Records a failure, under either source, and sends it at once: the program may abort next. */
-void report_failed_allocation(const struct device *device, uint8_t heap, VkObjectType type,
-                              uint64_t size);
+/*
+ * Records a failure, under either source, and sends it at once: the program may abort next. Give
+ * its size, type and heap, and whether it is simulated.
+ */
+void report_failed_allocation(const struct device *device, struct failure failure);
 
 /* Records that the memory noted in a call came and went, and never got a handle. */
 void report_drop_noted(struct allocate_call *call);

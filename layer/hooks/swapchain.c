@@ -77,10 +77,13 @@ static void swapchains_record(const struct swapchain_call *call, VkResult result
             swapchain_estimate(device, &infos[i], swapchains[i]);
         wanted += infos[i].minImageCount * swapchain_image_size(&infos[i]);
     }
-    if (result_is_out_of_memory(result) && !call->failure_reported)
+    if (result_is_out_of_memory(result) && !call->failure_reported) {
+        const uint8_t heap =
+            result == VK_ERROR_OUT_OF_DEVICE_MEMORY ? swapchain_heap(device) : HEAP_UNKNOWN;
         report_failed_allocation(
-            device, result == VK_ERROR_OUT_OF_DEVICE_MEMORY ? swapchain_heap(device) : HEAP_UNKNOWN,
-            VK_OBJECT_TYPE_SWAPCHAIN_KHR, wanted);
+            device,
+            (struct failure){.size = wanted, .type = VK_OBJECT_TYPE_SWAPCHAIN_KHR, .heap = heap});
+    }
     sender_commit();
 }
 

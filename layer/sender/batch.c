@@ -18,7 +18,7 @@ enum {
 
     SPIKES_MAX = 16,
     BUDGETS_MAX = 2 * VK_MAX_MEMORY_HEAPS,
-    SUMMARY_BYTES_MAX = 2560, /* all of a batch but its changes */
+    SUMMARY_BYTES_MAX = 2816, /* all of a batch but its changes */
 };
 
 struct chunk {
@@ -89,6 +89,8 @@ static void summary_take_failures(void)
         staged->type = failure->type;
         staged->count = failure->count;
         staged->budget = failure->budget;
+        staged->stack = failure->stack;
+        staged->simulated = failure->simulated;
     }
     summary.batch.n_failures = journal.failure_count;
     journal.failure_count = 0;

@@ -1,6 +1,9 @@
 #include "layer/sender/link.h"
 
+#include "common/util.h"
 #include "layer/sender/thread.h"
+#include "proto/frame.h"
+#include "query.pb-c.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -19,9 +22,11 @@ enum {
     FD_FLOOR = 56,
     /* A socket polls as writable while a quarter full at most. The rest is the reserve. */
     SEND_BUFFER_SIZE = 512 * 1024,
+    ORDERS_SIZE_MAX = 1024,
+    ORDER_PAUSE_MS = 5,
 };
 
-static _Atomic(sem_t *) hangup_wake;
+static _Atomic(sem_t *) watcher_wake;
 
 static struct {
     struct link link;
@@ -93,7 +98,7 @@ int link_open(struct link *link, const char *address)
 /*
  * A thread of its own, so that the sender can sleep on a semaphore: a second descriptor to wake it
  * by could be closed under it. Unlike poll(), recv() stays with the socket whatever becomes of its
- * number. The daemon never writes to a layer, so this returns only when the connection ends.
+ * number. It returns only when an order comes, which is left for link_probe(), or at the end.
  */
 static void *watcher_run(void *own_copy)
 {
@@ -102,10 +107,18 @@ static void *watcher_run(void *own_copy)
 
     free(own_copy);
     pthread_setname_np(pthread_self(), "vkmem-watcher");
-    while (address_identity_holds(&link.identity, link.fd) &&
-           recv(link.fd, &byte, 1, MSG_PEEK) < 0 && errno == EINTR)
-        continue;
-    sem_post(hangup_wake);
+    while (address_identity_holds(&link.identity, link.fd)) {
+        const ssize_t got = recv(link.fd, &byte, 1, MSG_PEEK);
+        if (got == 0 || (got < 0 && errno != EINTR))
+            break;
+        if (got < 0)
+            continue;
+        /* What was sent stays readable after the end, which only a hang-up then shows. */
+        sem_post(watcher_wake);
+        if (poll(&(struct pollfd){.fd = link.fd}, 1, ORDER_PAUSE_MS) > 0)
+            break;
+    }
+    sem_post(watcher_wake);
     return NULL;
 }
 
@@ -115,7 +128,7 @@ bool link_watch(struct link *link, sem_t *wake)
 
     if (copy) {
         *copy = *link;
-        hangup_wake = wake;
+        watcher_wake = wake;
         link->watched = thread_start(&link->watcher, watcher_run, copy) == 0;
         if (!link->watched)
             free(copy);
@@ -123,7 +136,39 @@ bool link_watch(struct link *link, sem_t *wake)
     return link->watched;
 }
 
-int link_probe(const struct link *link)
+/* Returns whether the frame is an order. */
+static bool link_take_order(struct link *link, const uint8_t *frame, size_t size)
+{
+    Wire__Reply *reply =
+        wire__reply__unpack(NULL, size - FRAME_HEADER_SIZE, frame + FRAME_HEADER_SIZE);
+    const bool is_order = reply && reply->layer_order;
+
+    if (is_order) {
+        link->has_order = true;
+        link->wants_stacks = reply->layer_order->stacks;
+    }
+    if (reply)
+        wire__reply__free_unpacked(reply, NULL);
+    return is_order;
+}
+
+/* Orders are tiny, so each arrives whole. Returns false if something else has come: a refusal. */
+static bool link_take_orders(struct link *link)
+{
+    uint8_t bytes[ORDERS_SIZE_MAX];
+    const ssize_t got = recv(link->fd, bytes, sizeof(bytes), MSG_DONTWAIT | MSG_PEEK);
+    ssize_t taken = 0;
+
+    while (taken < got) {
+        const ssize_t size = frame_measure(bytes + taken, (size_t)(got - taken), sizeof(bytes));
+        if (size <= 0 || !link_take_order(link, bytes + taken, (size_t)size))
+            break;
+        taken += size;
+    }
+    return taken > 0 && recv(link->fd, bytes, (size_t)taken, MSG_DONTWAIT) == taken;
+}
+
+int link_probe(struct link *link)
 {
     struct pollfd state = {.fd = link->fd, .events = POLLIN | POLLOUT};
 
@@ -131,7 +176,10 @@ int link_probe(const struct link *link)
         return -EBADF;
     if (poll(&state, 1, 0) < 0)
         return 0;
-    return state.revents & ~POLLOUT ? -ECONNRESET : state.revents != 0;
+    if ((state.revents & ~(POLLIN | POLLOUT)) ||
+        ((state.revents & POLLIN) && !link_take_orders(link)))
+        return -ECONNRESET;
+    return (state.revents & POLLOUT) != 0;
 }
 
 ssize_t link_send(const struct link *link, const void *bytes, size_t size)

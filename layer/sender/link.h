@@ -19,6 +19,8 @@ struct link {
     uint64_t capacity; /* of the socket, in the kernel's own accounting */
     bool watched;
     pthread_t watcher;
+    bool has_order;    /* one has come; whoever carries it out clears this */
+    bool wants_stacks; /* what the last one said */
 };
 
 /* `address` as for address_connect(). Returns 0 or a negative errno value. */
@@ -31,14 +33,15 @@ int link_open(struct link *link, const char *address);
 void link_reserve(const char *address);
 void link_drop_reserved(void);
 
-/* Has `wake` posted when the daemon hangs up, or returns false. One `wake` serves all links. */
+/* Has `wake` posted when the daemon hangs up or sends an order, or returns false. One `wake` serves
+ * all links. */
 bool link_watch(struct link *link, sem_t *wake);
 
 /*
- * Returns 1 if there is ample room to send, 0 if only the reserve is left, or a negative errno
- * value if the connection is lost.
+ * Takes in any orders. Returns 1 if there is ample room to send, 0 if only the reserve is left, or
+ * a negative errno value if the connection is lost.
  */
-int link_probe(const struct link *link);
+int link_probe(struct link *link);
 
 /* Returns how much was sent, which may be nothing, or a negative errno value. */
 ssize_t link_send(const struct link *link, const void *bytes, size_t size);

@@ -15,6 +15,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/auxv.h>
 #include <sys/random.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -195,6 +196,8 @@ size_t program_encode_hello(uint8_t *out)
     described.started = program.started;
     described.clock_offset = program.clock_offset;
     described.mark = program.mark;
+    /* Taking a stack opens files, and shows what a set-user-ID program keeps from its user. */
+    described.takes_orders = !program.has_sandbox && !getauxval(AT_SECURE);
     described.watches = program.tokens;
     described.n_watches = program.token_count;
 

@@ -6,6 +6,7 @@
 #include "layer/sender/sender.h"
 
 #include "layer/base/budget.h"
+#include "layer/base/stack.h"
 #include "layer/sender/batch.h"
 #include "layer/sender/link.h"
 #include "layer/sender/program.h"
@@ -116,6 +117,7 @@ static void sender_tell_journal(bool connected)
 static void sender_disconnect(void)
 {
     link_close(&sender.link);
+    stack_is_ordered = false;
     sender.filled = sender.sent = 0;
     sender_tell_journal(false);
 }
@@ -172,6 +174,15 @@ static bool sender_connect(uint64_t now, uint64_t pause_ms)
     return true;
 }
 
+/* Whoever attaches has heard of none of the stacks that were sent before. */
+static void sender_obey(void)
+{
+    sender.link.has_order = false;
+    stack_is_ordered = sender.link.wants_stacks;
+    if (sender.link.wants_stacks)
+        stacks_rewind();
+}
+
 /* Sends the changes made up to `until`. Returns as sender_write() does. */
 static int sender_drain(uint64_t until, bool use_reserve)
 {
@@ -179,6 +190,8 @@ static int sender_drain(uint64_t until, bool use_reserve)
 
     for (bool more = true; more && result > 0;) {
         result = link_probe(&sender.link);
+        if (sender.link.has_order)
+            sender_obey();
         if (result == 0 && use_reserve)
             result = stall_room(&sender.stall, sender.link.fd) >= KEPT_FROM_CHANGES;
         if (result <= 0)

@@ -204,23 +204,24 @@ void journal_end(struct record *record)
     journal_announce();
 }
 
-void journal_fail(const struct device *device, uint8_t heap, VkObjectType type, uint64_t size)
+static bool failure_repeats(const struct failure *failure, const struct failure *last)
 {
-    struct failure failure = {
-        .time = journal_stamp(true),
-        .size = size,
-        .count = 1,
-        .budget = heap < VK_MAX_MEMORY_HEAPS ? device->heap_budgets[heap] : 0,
-        .device = device->slot.number,
-        .type = type,
-        .heap = heap,
-    };
+    return last->size == failure->size && last->heap == failure->heap &&
+           last->device == failure->device && last->stack == failure->stack &&
+           last->simulated == failure->simulated;
+}
+
+void journal_fail(const struct device *device, struct failure failure)
+{
+    failure.time = journal_stamp(true);
+    failure.count = 1;
+    failure.budget = failure.heap < VK_MAX_MEMORY_HEAPS ? device->heap_budgets[failure.heap] : 0;
+    failure.device = device->slot.number;
 
     /* With no room left the newest stays, since it is the one that a program dies of. */
     if (journal.failure_count > 0) {
         const struct failure *last = &journal.failures[journal.failure_count - 1];
-        if (journal.failure_count == JOURNAL_FAILURES_MAX ||
-            (last->size == size && last->heap == heap && last->device == failure.device)) {
+        if (journal.failure_count == JOURNAL_FAILURES_MAX || failure_repeats(&failure, last)) {
             failure.count += last->count;
             journal.failure_count--;
         }

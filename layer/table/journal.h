@@ -23,7 +23,9 @@ struct failure {
     uint64_t time, size, count, budget;
     uint32_t device;
     VkObjectType type;
+    uint16_t stack;
     uint8_t heap;
+    bool simulated;
 };
 
 /* Memory has one, and names and resources another, so that their storms fold no allocation. */
@@ -77,7 +79,9 @@ void journal_free_record(struct record *record);
 
 void journal_change(struct record *record);
 void journal_end(struct record *record);
-void journal_fail(const struct device *device, uint8_t heap, VkObjectType type, uint64_t size);
+
+/* It fills in the time, count, budget and device. */
+void journal_fail(const struct device *device, struct failure failure);
 
 /* Something could not be recorded for want of memory. */
 void journal_mark_incomplete(void);

@@ -100,6 +100,14 @@ struct record {
 
 _Static_assert(sizeof(struct record) <= 112, "with its hash buckets, it must fit in 128 bytes");
 
+static inline uint8_t device_heap_of_type(const struct device *device, uint32_t type)
+{
+    if (type >= device->memory.memoryTypeCount ||
+        device->memory.memoryTypes[type].heapIndex >= VK_MAX_MEMORY_HEAPS)
+        return HEAP_UNKNOWN;
+    return (uint8_t)device->memory.memoryTypes[type].heapIndex;
+}
+
 static inline void record_set(struct record *record, uint32_t flags)
 {
     record->flags = (uint16_t)(record->flags | flags);

@@ -224,6 +224,18 @@ static void nothing_is_stale_after_either_is_killed(void **state)
     assert_json(expect("top", ".scanner.time != null"), PAIR_IS_RIGHT, pair.a->pid, pair.b->pid);
 }
 
+static void run_gives_the_peak_of_a_program_without_vulkan(void **state)
+{
+    struct process *command = process_start(
+        VKMEMCTL, "run", "--sampled", "--max=7M", "--report", harness_path("report"), "sh", "-c",
+        "(echo open /dev/dri/card0; echo create a 8M; sleep 3; echo destroy a; sleep 1) | \"$0\"",
+        BUILD_DIR "/tests/gem");
+
+    assert_status(command, 124);
+    assert_json(harness_read(harness_path("report")),
+                ".sampled_peak == 8 * MiB and .timeline[-1].used == 0");
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -235,6 +247,7 @@ int main(void)
         WITH_METHOD(weston_has_its_buffers_and_shares_its_clients, "", NULL),
         GUEST_TEST(a_failure_names_the_program_that_has_just_grown),
         GUEST_TEST(nothing_is_stale_after_either_is_killed),
+        WITH_METHOD(run_gives_the_peak_of_a_program_without_vulkan, "", NULL),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

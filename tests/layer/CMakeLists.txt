@@ -12,6 +12,7 @@ vkmem_add_test(e2e_ending ending.c tap.c LABEL e2e layer)
 vkmem_add_test(e2e_layer_resources resources.c tap.c LABEL e2e layer DRIVERS test radv turnip nvk)
 vkmem_add_test(e2e_oddities oddities.c LABEL e2e layer DRIVERS turnip)
 vkmem_add_test(e2e_rare_calls rare_calls.c LABEL e2e layer)
+vkmem_add_test(e2e_orders orders.c tap.c LABEL e2e layer)
 vkmem_add_test(e2e_socket socket.c LABEL e2e)
 vkmem_add_test(e2e_programs programs.c LABEL e2e)
 

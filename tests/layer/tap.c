@@ -31,6 +31,18 @@ void tap_start(void)
     assert_int_equal(listen(tap.listener, 1), 0);
 }
 
+void tap_order(bool stacks)
+{
+    Wire__LayerOrder order = WIRE__LAYER_ORDER__INIT;
+    Wire__Reply reply = WIRE__REPLY__INIT;
+    uint8_t frame[64];
+
+    order.stacks = stacks;
+    reply.layer_order = &order;
+    const size_t size = frame_pack(&reply.base, frame);
+    assert_int_equal(write(tap.connection, frame, size), size);
+}
+
 static void dump_message(FILE *out, const ProtobufCMessage *message);
 
 /* Returns the size of the value in memory. */

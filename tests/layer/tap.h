@@ -12,5 +12,8 @@ void tap_start(void);
  */
 const char *tap_read(void);
 
+/* Sends the layer an order, once it has connected. */
+void tap_order(bool stacks);
+
 /* Reads until the jq filter holds, as expect() does. The filter may use flag(N). */
 const char *tap_expect(const char *filter, ...) PRINTF_LIKE(1);

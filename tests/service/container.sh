@@ -123,6 +123,9 @@ a_second_user_sees_totals_but_not_objects_or_history() {
     prints 'Secret map' as auditor vkmemctl objects "$game"
     refused 'permission denied' as neighbour vkmemctl objects "$game"
     refused 'permission denied' as neighbour vkmemctl addr "$game" 0
+    satisfies '.growth == 0' as auditor vkmemctl attach --for 0.1 --json "$game"
+    refused 'may turn its stacks on' as auditor vkmemctl attach --for 0.1 --stacks /dev/null "$game"
+    satisfies '.made == []' as owner vkmemctl attach --for 0.1 --stacks /dev/null --json "$game"
     satisfies "[.runs[].uid] | unique == [$(id -u neighbour)]" as neighbour vkmemctl history --json
     satisfies "any(.runs[]; .pid == $game)" as auditor vkmemctl history --json
     refused 'Permission denied' as neighbour cat /var/lib/vkmem/history.db

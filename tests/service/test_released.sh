@@ -71,6 +71,9 @@ the_old_daemon_serves_both_layers_and_the_new_client() {
 }
 
 what_the_old_daemon_cannot_tell_is_unknown() {
+    refused 'too old for attach' "$new/bin/vkmemctl" attach "$game"
+    satisfies '.peak == MiB and .timeline == null' "$new/bin/vkmemctl" run --report - -- \
+        sh -c '"$@" >/dev/null' - "$actor" 'allocate a 1M' 2>>"$work/log"
     satisfies "[.gpus[0].spilled, process($game).spilled] == [null, null]" \
         "$new/bin/vkmemctl" top --json
     [[ $version == 1.0 ]] || return 0
@@ -139,6 +142,24 @@ every_field_of_the_old_json_is_in_the_new() {
     done
 }
 
+an_old_report_serves_in_diff_and_as_a_baseline() {
+    local scene=("$actor" 'allocate m 8M') ctl=$new/bin/vkmemctl changes=null
+    "$old/bin/vkmemctl" run --report "$work/old.json" -- "${scene[@]}" \
+        'buffer Mesh1 1M m 0 named' >>"$work/log" 2>&1
+    "$ctl" run --baseline "$work/old.json" --tolerance 100 --report "$work/new.json" -- \
+        "${scene[@]}" 'allocate n 1M' 'buffer Mesh2 2M m 0 named' >>"$work/log" 2>&1
+    [[ $version == 1.0 ]] || changes='[["Mesh#", MiB]]'
+    satisfies ".peak == MiB and (.changes | if . then map([.name, .size]) else . end) == $changes" \
+        "$ctl" diff --json "$work/old.json" "$work/new.json"
+}
+
+attach_says_why_an_old_layer_gives_no_stacks() {
+    local attach=("$new/bin/vkmemctl" attach --for 0.1 --stacks /dev/null --json "$game")
+    satisfies '.peak == 8 * MiB and .growth == 0' "${attach[@]}" 2>"$work/notes"
+    grep -q 'older than version 1.2' "$work/notes"
+    satisfies "process($game).rss == 8 * MiB" "$new/bin/vkmemctl" top --json
+}
+
 a_program_built_against_the_old_library_runs_on_the_new() {
     cc -o "$work/watcher" -I"$work/source/client/lib" \
         "$work/source/client/examples/low_memory_watcher.c" -L"$old/lib" -lvkmem
@@ -174,5 +195,7 @@ run_tests \
     the_new_daemon_opens_the_old_ones_history \
     the_new_daemon_serves_both_layers_and_the_old_client \
     every_field_of_the_old_json_is_in_the_new \
+    attach_says_why_an_old_layer_gives_no_stacks \
+    an_old_report_serves_in_diff_and_as_a_baseline \
     "${new_daemon_and_scanner[@]}" \
     a_program_built_against_the_old_library_runs_on_the_new

@@ -64,6 +64,7 @@ void fake_layer_greet(struct fake_layer *fake_layer, const char *name)
 
     program.token = program.started = clock_ns(CLOCK_MONOTONIC);
     program.name = (char *)name;
+    program.takes_orders = fake_layer->takes_orders;
     hello.version = PROTOCOL_VERSION;
     hello.program = &program;
     message.body_case = WIRE__MESSAGE__BODY_HELLO;

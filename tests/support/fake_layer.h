@@ -14,8 +14,9 @@ enum {
 };
 
 struct fake_layer {
-    int fd;      /* blocking */
-    bool broken; /* a write has failed */
+    int fd;            /* blocking */
+    bool broken;       /* a write has failed */
+    bool takes_orders; /* set it before the greeting */
     uint64_t records;
 
     /* The batch that is being filled. */

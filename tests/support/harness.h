@@ -50,6 +50,11 @@
 /* The path of a capture in tests/machines. */
 #define MACHINE(name) SOURCE_DIR "/tests/machines/" name ".capture"
 
+/* Runs a program to which NVIDIA's driver seems to be loaded. */
+#define WITH_NVIDIA                                                                                \
+    "unshare", "--mount", "sh", "-c",                                                              \
+        "mount -t tmpfs none /sys && mkdir -p /sys/module/nvidia && exec \"$@\"", "sh"
+
 /* Whether this is a build with ASan or TSan. */
 #define SANITIZED (sizeof(SANITIZER_RUNTIME) > 1)
 

@@ -54,6 +54,7 @@ static void put_failure(struct emitter *out, const Wire__Failure *failure)
     emitter_bytes(out, "budget", failure->budget);
     emitter_bytes(out, "unused", failure->unused);
     emitter_boolean(out, "unused_is_bound", failure->unused_is_bound, failure->unused);
+    emitter_boolean(out, "simulated", failure->simulated, true);
     emitter_time(out, "sampled", failure->sampled);
     emitter_text(out, "ranked_by", failure->by_class ? failure_class_key(failure) : "pss");
     EMITTER_OBJECTS(out, "holders", failure->holders, failure->n_holders, put_holder);
@@ -167,6 +168,8 @@ static void failure_print(const Wire__Failure *failure)
     if (failure->count > 1)
         printf("  %" PRIu64 " times, the last at %s\n", failure->count,
                format_time(failure->last_time).text);
+    if (failure->simulated)
+        puts("  The failure was simulated, as `vkmemctl run` was asked to.");
     failure_print_place(failure);
     failure_print_holders(failure);
 }

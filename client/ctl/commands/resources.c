@@ -15,6 +15,7 @@ enum {
 
 enum {
     PLAIN_ROWS = 20,
+    PLAIN_GROUPS = 10,
     GROUPING_TIMEOUT_MS = 30000, /* a million different names take the daemon some seconds */
 };
 
@@ -100,6 +101,24 @@ static int print_tables(const struct process_page *page, const Wire__Reply *repl
     return resources_print(page, reply->resources);
 }
 
+/* Many small ones can matter more than the largest, so a list that is cut gets their groups too. */
+static void add_groups(struct connection *connection, Wire__ResourcesRequest request,
+                       Wire__Resources *resources)
+{
+    SCOPED_REPLY(reply);
+
+    request.grouped = true;
+    request.limit = PLAIN_GROUPS;
+    request.blocks = 1;
+    connection_set_timeout(connection, GROUPING_TIMEOUT_MS);
+    if (connection_ask(connection, &request.base, &reply) < 0)
+        return;
+    resources->groups = reply->resources->groups;
+    resources->n_groups = reply->resources->n_groups;
+    reply->resources->groups = NULL;
+    reply->resources->n_groups = 0;
+}
+
 static int resources_run(const struct invocation *invocation)
 {
     const struct value *count = &invocation->options[COUNT];
@@ -110,6 +129,7 @@ static int resources_run(const struct invocation *invocation)
 
     request.limit = request.blocks = limit;
     request.grouped = invocation->options[GROUP].given;
+    request.alike = !invocation->json;
     value_for_each (item, &invocation->options[KIND])
         request.kinds |= 1U << item->number;
     const int status = process_find(invocation, &invocation->operands[0], &request.pid);
@@ -120,8 +140,11 @@ static int resources_run(const struct invocation *invocation)
     if (connection_ask(connection, &request.base, &reply) < 0)
         return command_fail("%s", connection_error(connection));
 
-    return invocation->json ? print_json(reply->resources, request.grouped)
-                            : process_page_show(connection, request.pid, print_tables, reply);
+    if (invocation->json)
+        return print_json(reply->resources, request.grouped);
+    if (!request.grouped && !count->given && reply->resources->omitted)
+        add_groups(connection, request, reply->resources);
+    return process_page_show(connection, request.pid, print_tables, reply);
 }
 
 const struct command command_resources = {
@@ -136,7 +159,7 @@ const struct command command_resources = {
     .options =
         {
             [COUNT] = {"count", 'n', &value_count, "the largest so many; default 20, all in JSON"},
-            [GROUP] = {"group", 'g', NULL, "one row for all that have one name and kind"},
+            [GROUP] = {"group", 'g', NULL, "one row for all that are alike"},
             [KIND] = {"kind", 0, &value_kind, "list only resources of these kinds", .list = true},
         },
     .operands = {{&value_process}},

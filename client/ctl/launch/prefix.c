@@ -15,9 +15,9 @@ int prefix_find(struct prefix *prefix)
     self[length] = '\0';
 
     char *bin = dirname(self);
-    const int error = path_format(prefix->daemon, "%s/vkmemd", bin)
-                          ?: path_format(prefix->share, "%s/share", dirname(bin));
-    return error ?: path_format(prefix->layers, "%s/" PREFIX_LAYERS, prefix->share);
+    const int error = path_format(prefix->daemon, "%s/vkmemd", bin);
+    const char *top = dirname(bin);
+    return error ?: path_format(prefix->scanner, "%s/libexec/vkmem-scanner", top) ?: path_format(prefix->share, "%s/share", top) ?: path_format(prefix->layers, "%s/" PREFIX_LAYERS, prefix->share);
 }
 
 int prefix_check_layer(const struct prefix *prefix)

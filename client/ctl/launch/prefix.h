@@ -1,4 +1,5 @@
-/* The daemon and the layer that came with this vkmemctl, whether installed or in a build tree. */
+/* The daemon, the scanner and the layer that came with this vkmemctl, whether installed or in a
+ * build tree. */
 #pragma once
 
 #include <limits.h>
@@ -8,6 +9,7 @@
 
 struct prefix {
     char daemon[PATH_MAX];
+    char scanner[PATH_MAX];
     char share[PATH_MAX];
     char layers[PATH_MAX];
 };

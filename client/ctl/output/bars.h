@@ -10,3 +10,6 @@ enum {
  * `ascii` is NULL for block characters, or else has a character for each of 0 to 8 eighths.
  */
 const char *bar_cell(int height, int row, const char *const *ascii);
+
+/* Such characters, for a chart that is printed. */
+extern const char *const bars_in_ascii[BAR_STEPS + 1];

@@ -91,10 +91,27 @@ void emitter_number(struct emitter *out, const char *key, uint64_t number, bool 
     begin_value(out, key, digits + first, sizeof(digits) - first);
 }
 
+static void emitter_literal(struct emitter *out, const char *key, const char *text, bool known)
+{
+    if (known)
+        begin_value(out, key, text, strlen(text));
+    else
+        emitter_null(out, key);
+}
+
+void emitter_signed(struct emitter *out, const char *key, int64_t number, bool known)
+{
+    emitter_literal(out, key, format_text("%" PRId64, number).text, known);
+}
+
+void emitter_seconds(struct emitter *out, const char *key, uint64_t ns, bool known)
+{
+    emitter_literal(out, key, format_text("%.6f", (double)ns / NS_PER_S).text, known);
+}
+
 void emitter_boolean(struct emitter *out, const char *key, bool value, bool known)
 {
-    const char *word = !known ? "null" : value ? "true" : "false";
-    begin_value(out, key, word, strlen(word));
+    emitter_literal(out, key, value ? "true" : "false", known);
 }
 
 void emitter_text(struct emitter *out, const char *key, const char *text)
@@ -179,7 +196,7 @@ void emitter_drain(struct emitter *out, FILE *stream)
 static void indent(struct emitter *out)
 {
     json_t *tree = json_loadb(out->text, out->length, 0, NULL);
-    char *indented = json_dumps(tree, JSON_INDENT(2));
+    char *indented = json_dumps(tree, JSON_INDENT(2) | JSON_REAL_PRECISION(15));
 
     out->length = 0;
     out->failed = !indented;

@@ -41,11 +41,22 @@ void emitter_close(struct emitter *out, char bracket);
         emitter_close(out, ']');                                                                   \
     } while (0)
 
+/* Likewise if the list is `known`. */
+#define EMITTER_OBJECTS_OR_NULL(out, key, known, ...)                                              \
+    do {                                                                                           \
+        if (known)                                                                                 \
+            EMITTER_OBJECTS(out, key, __VA_ARGS__);                                                \
+        else                                                                                       \
+            emitter_null(out, key);                                                                \
+    } while (0)
+
 void emitter_null(struct emitter *out, const char *key);
 
 /* Each writes null unless the value is `known`. */
 void emitter_number(struct emitter *out, const char *key, uint64_t number, bool known);
 void emitter_boolean(struct emitter *out, const char *key, bool value, bool known);
+void emitter_signed(struct emitter *out, const char *key, int64_t number, bool known);
+void emitter_seconds(struct emitter *out, const char *key, uint64_t ns, bool known);
 
 void emitter_figure(struct emitter *out, const char *key, int64_t figure); /* null if negative */
 void emitter_bytes(struct emitter *out, const char *key, const Wire__Bytes *bytes); /* or null */

@@ -60,6 +60,12 @@ struct formatted format_size(uint64_t bytes)
     return format_scaled_size(bytes, " ", "iB");
 }
 
+struct formatted format_change(int64_t bytes)
+{
+    const uint64_t size = bytes < 0 ? -(uint64_t)bytes : (uint64_t)bytes;
+    return format_text("%s%s", bytes > 0 ? "+" : bytes < 0 ? "-" : "", format_size(size).text);
+}
+
 struct formatted format_size_short(uint64_t bytes)
 {
     return bytes ? format_scaled_size(bytes, "", "") : (struct formatted){"0"};

@@ -18,6 +18,9 @@ struct formatted format_text(const char *format, ...) __attribute__((format(prin
 /* For sentences: "0 B", "512 B", "6.0 MiB", "120 MiB". */
 struct formatted format_size(uint64_t bytes);
 
+/* A difference: "+6.0 MiB", "-512 B", "0 B". */
+struct formatted format_change(int64_t bytes);
+
 /* For tables, in up to 5 columns: "0", "512B", "6.0M", "120M". */
 struct formatted format_size_short(uint64_t bytes);
 

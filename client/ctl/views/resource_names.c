@@ -4,6 +4,7 @@
 #include "report.pb-c.h"
 
 #include <inttypes.h>
+#include <string.h>
 
 static const struct {
     const char *word, *title;
@@ -46,4 +47,29 @@ struct formatted resource_format_name(uint32_t format)
         if (formats[i].number == format)
             return format_text("%s", formats[i].name);
     return format_text("VkFormat(%" PRIu32 ")", format);
+}
+
+const char *resource_kind_title_of_key(const char *key)
+{
+    for (size_t i = 0; i < ARRAY_SIZE(kinds); i++)
+        if (strcmp(kinds[i].word, key) == 0)
+            return kinds[i].title;
+    return kinds[0].title;
+}
+
+struct formatted resource_image_text(uint32_t format, uint32_t width, uint32_t height,
+                                     uint32_t depth)
+{
+    return format_text("%" PRIu32 "x%" PRIu32 "%s %s", width, height,
+                       depth > 1 ? format_text("x%" PRIu32, depth).text : "",
+                       resource_format_name(format).text);
+}
+
+struct formatted resource_shape_text(const Wire__Shape *shape)
+{
+    if (!shape)
+        return (struct formatted){""};
+    return shape->width
+               ? resource_image_text(shape->format, shape->width, shape->height, shape->depth)
+               : format_text("%s each", format_size(shape->size).text);
 }

@@ -74,9 +74,8 @@ static struct formatted shape_text(const Wire__Resource *resource)
         return format_text("buffer");
     if (resource->type != VK_OBJECT_TYPE_IMAGE)
         return format_object_type(resource->type);
-    return format_text("%" PRIu32 "x%" PRIu32 "%s %s", resource->width, resource->height,
-                       resource->depth > 1 ? format_text("x%" PRIu32, resource->depth).text : "",
-                       resource_format_name(resource->format).text);
+    return resource_image_text(resource->format, resource->width, resource->height,
+                               resource->depth);
 }
 
 static int print_largest(const struct process_page *page, const Wire__Resources *resources)
@@ -114,7 +113,10 @@ static int print_groups(const struct process_page *page, const Wire__Resources *
         table_add(&table, format_size_short(group->size).text);
         table_addf(&table, "%" PRIu64, group->count);
         table_add(&table, resource_kind_title(group->kind));
-        table_add(&table, *group->name ? group->name : "(no name)");
+        if (group->shape)
+            table_addf(&table, "(no name) %s", resource_shape_text(group->shape).text);
+        else
+            table_add(&table, *group->name ? group->name : "(no name)");
     }
     return process_page_print_table(page, &table);
 }
@@ -220,10 +222,12 @@ int resources_print(const struct process_page *page, const Wire__Resources *reso
         fputs("\nIt has allocated no memory for buffers and images.\n", page->out);
         return 0;
     }
-    if (print_kinds(page, resources) < 0 || print_largest(page, resources) < 0 ||
-        print_groups(page, resources) < 0)
+    if (print_kinds(page, resources) < 0 || print_largest(page, resources) < 0)
         return -ENOMEM;
-    process_page_print_omitted(page, resources->omitted);
+    process_page_print_omitted(page, resources->n_resources ? resources->omitted : 0);
+    if (print_groups(page, resources) < 0)
+        return -ENOMEM;
+    process_page_print_omitted(page, resources->n_resources ? 0 : resources->omitted);
     if (print_blocks(page, resources) < 0)
         return -ENOMEM;
     process_page_print_omitted(page, resources->block_count - resources->n_blocks);

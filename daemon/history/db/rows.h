@@ -57,8 +57,8 @@ struct history_run_point {
     uint64_t total_peak;  /* the highest rss in this second */
     uint64_t peak_so_far; /* and since it began */
     uint64_t failures_so_far;
-    bool has_device;   /* false: `top` did not show the process at the end of this second */
-    int8_t incomplete; /* whether its figures were; -1 in a sample from before format 3 */
+    bool has_device;    /* false: `top` did not show the process at the end of this second */
+    int32_t incomplete; /* whether its figures were; -1 in a sample from before format 3 */
 };
 
 /* What the tables samples and scenes both keep of a history_run_point, as SQL. */
@@ -86,6 +86,7 @@ struct history_failure {
     int64_t unused; /* in the failing process's own blocks on that GPU */
     bool unused_is_bound;
     bool by_class; /* the holders are ranked by their memory of that heap's class, not by pss */
+    bool simulated;
     uint32_t holder_count;
     struct history_holder holders[HISTORY_HOLDERS_MAX];
 };

@@ -196,6 +196,7 @@ static const char version_3[] =
     ADD("scenes", "spilled", "INTEGER")
     ADD("scenes", "incomplete", "INTEGER")
     ADD("holders", "spilled", NUMBER_OR_UNKNOWN)
+    ADD("failures", "simulated", NUMBER_OR_ZERO)
 
     "CREATE TABLE scanner_changes (time INTEGER PRIMARY KEY, running INTEGER NOT NULL);\n"
     /* Only version 1.0 left `began` empty, and it had no scanner. */

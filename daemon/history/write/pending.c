@@ -291,11 +291,12 @@ void pending_put_run_point(struct db *db, const struct history_run_point *point)
 
 void pending_put_failure(struct db *db, const struct history_failure *failure)
 {
-    const struct db_args args = DB_ARGS(
-        failure->time, failure->run, failure->last_time, (int64_t)failure->count, failure->gpu,
-        failure->heap, (int64_t)failure->size, (int64_t)failure->gpu_used, failure->last_snapshot,
-        failure->sampled, failure->device_local, failure->heap_size, failure->heap_used,
-        failure->budget, failure->unused, failure->unused_is_bound, failure->by_class);
+    const struct db_args args =
+        DB_ARGS(failure->time, failure->run, failure->last_time, (int64_t)failure->count,
+                failure->gpu, failure->heap, (int64_t)failure->size, (int64_t)failure->gpu_used,
+                failure->last_snapshot, failure->sampled, failure->device_local, failure->heap_size,
+                failure->heap_used, failure->budget, failure->unused, failure->unused_is_bound,
+                failure->by_class, failure->simulated);
 
     db_run(db,
            "DELETE FROM pending_scenes WHERE time = (SELECT last_scene FROM pending_failures"
@@ -305,8 +306,8 @@ void pending_put_failure(struct db *db, const struct history_failure *failure)
     db_run(db,
            "REPLACE INTO pending_failures (time, run, last_time, count, gpu, heap, size, gpu_used,"
            "  last_scene, sampled, device_local, heap_size, heap_used, budget, unused,"
-           "  unused_is_bound, by_class, uid)"
-           "  VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?,"
+           "  unused_is_bound, by_class, simulated, uid)"
+           "  VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?,"
            "  (SELECT uid FROM all_runs WHERE id = ?2))",
            args);
     for (uint32_t i = 0; i < failure->holder_count; i++) {

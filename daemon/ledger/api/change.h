@@ -154,6 +154,10 @@ enum change_kind {
 /* For the `handle` of CHANGE_SCAN_END, which is otherwise the one uid that the scanner covers. */
 #define COVERS_ALL UINT64_MAX
 
+enum failure_flag {
+    FAILURE_SIMULATED = 1 << 0, /* by the layer, so no GPU has run out */
+};
+
 enum disconnect_flag {
     DISCONNECT_PARTED = 1 << 0,   /* its last batch had nothing unsent */
     DISCONNECT_LOSSY = 1 << 1,    /* changes are known to be lost */

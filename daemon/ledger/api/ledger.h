@@ -68,6 +68,7 @@ void gpu_set_identity(struct ledger *ledger, struct gpu *gpu, const struct gpu_i
 
 void gpu_set_totals(struct ledger *ledger, struct gpu *gpu, struct gpu_totals totals);
 
-/* Only before the process's first change. False if it is in PROCESS_SETS_MAX sets already. */
+/* With all that it holds. The ledger must be settled, unless it holds nothing. False if it is in
+ * PROCESS_SETS_MAX sets already. */
 bool process_join_set(struct process *process, struct process_set *set);
 void process_leave_set(struct process *process, const struct process_set *set);

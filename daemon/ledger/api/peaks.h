@@ -46,4 +46,5 @@ struct process_set {
         struct meter heaps[HEAPS_MAX];
     } gpus[SET_GPUS_MAX];
     uint64_t last_object; /* the shared object that was charged to it last */
+    bool joined_late; /* the caller sets it if a process's own peak may be from before it joined */
 };

@@ -46,8 +46,7 @@ static struct meter *set_heap(struct process_set *set, const struct gpu *gpu, in
     return NULL;
 }
 
-static void process_set_add_bytes(struct process_set *set, const struct charge *charge,
-                                  uint64_t bytes)
+void charge_set(struct process_set *set, const struct charge *charge, uint64_t bytes)
 {
     meter_add(&set->used, bytes, true);
     meter_add(&set->placed[charge->layer_place], bytes, true);
@@ -126,7 +125,7 @@ static void charge_apply(struct ledger *ledger, struct process *process,
     }
     for (size_t i = 0; i < PROCESS_SETS_MAX; i++)
         if (process->sets[i] && (charge->sets >> i & 1))
-            process_set_add_bytes(process->sets[i], charge, sign * charge->layer_size);
+            charge_set(process->sets[i], charge, sign * charge->layer_size);
 }
 
 struct charge charge_of_private(const struct record *record)
@@ -243,7 +242,8 @@ void charge_spikes(struct ledger *ledger, struct process *process, const struct 
 {
     for (size_t i = 0; i < PROCESS_SETS_MAX; i++)
         if (process->sets[i])
-            meter_raise(&process->sets[i]->used, summary->totals.peak);
+            meter_raise(&process->sets[i]->used,
+                        process->sets[i]->joined_late ? summary->spike : summary->totals.peak);
     if (!summary->spike)
         return;
 

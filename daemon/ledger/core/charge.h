@@ -50,3 +50,6 @@ static inline void charge_mark_changed(struct ledger *ledger, struct process *pr
 {
     process->generation = ++ledger->generation;
 }
+
+/* Adds `bytes`, which may have wrapped round to take some off, to one set alone. */
+void charge_set(struct process_set *set, const struct charge *charge, uint64_t bytes);

@@ -234,12 +234,12 @@ static void readings_take_block(struct nvml_readings *readings, size_t index, st
                                  : NULL,
     };
 
-    if (new.gpu) {
+    if (new.gpu)
         gpu_take_block(new.gpu, block, asked_at);
-        reading_add_up(&new, listed, old->gpu == new.gpu ? old : &(struct nvml_reading){0},
-                       asked_at);
-    }
     if (!block->is_skipped) {
+        if (new.gpu)
+            reading_add_up(&new, listed, old->gpu == new.gpu ? old : &(struct nvml_reading){0},
+                           asked_at);
         /* The GPUs' order changes when one goes, so this one may have been another's. */
         if (new.gpu)
             old->gpu = NULL;

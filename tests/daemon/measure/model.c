@@ -215,7 +215,7 @@ static void assert_report_matches(void)
 
     report.peak = world.group.used.high;
     assert_int_equal(report.peak, world.peak);
-    peak_report(&world.inventory, &report, &arena);
+    peak_report(&world.inventory, &world.sites, &report, &arena);
     sites_report(&world.sites, &report, &arena);
     assert_resources_match(&report);
 
@@ -337,7 +337,7 @@ static void past_the_limit_resources_are_incomplete_but_stacks_add_up(void **sta
     for (size_t i = 0; i < 10000; i++)
         place(processes[0], add_block(processes[0], .size = 8), 0, 4, PURPOSE_TEXTURES);
     report.peak = world.group.used.high;
-    peak_report(&world.inventory, &report, &arena);
+    peak_report(&world.inventory, &world.sites, &report, &arena);
     assert_true(report.resources_incomplete);
     assert_in_range(report.bound_peak, 1, 4 * 10000 - 1);
     assert_int_equal(world.sites.unknown.at_peak, 8 * 10000);

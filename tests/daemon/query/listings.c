@@ -267,6 +267,26 @@ static void an_answer_says_so_if_the_process_changed_between_its_slices(void **s
     fake_layer_close(&fake_layer);
 }
 
+static void tables_group_what_is_alike_and_json_keeps_whole_names(void **state)
+{
+    start_speaking();
+    const uint64_t block = fake_layer_allocate(&fake_layer, 512 * MIB)->record;
+    for (uint64_t i = 0; i < 30; i++)
+        place_texture(block, 4 * MIB * i, 1, harness_format("thumb %" PRIu64, i));
+    for (uint64_t i = 0; i < 3; i++)
+        fake_layer_place(&fake_layer, block, (200 + i) * MIB, MIB);
+    fake_layer_flush(&fake_layer);
+
+    expect(about_me("resources --group"), "(.groups | length) == 31");
+    for (const char *const *option = ARGV("--group", "--"); *option; option++) {
+        const char *text =
+            process_output(vkmemctl("resources", *option, harness_format("%d", getpid())));
+        assert_contains(lines_with(text, "thumb #"), "120M     30  textures");
+        assert_contains(lines_with(text, "(no name) 1.0 MiB each"), "3.0M      3");
+    }
+    fake_layer_close(&fake_layer);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -277,6 +297,7 @@ int main(void)
         HARNESS_TEST(a_layer_that_follows_no_resources_is_named_as_the_cause),
         HARNESS_TEST(a_large_answer_lists_just_the_largest_in_order),
         HARNESS_TEST(an_answer_says_so_if_the_process_changed_between_its_slices),
+        HARNESS_TEST(tables_group_what_is_alike_and_json_keeps_whole_names),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

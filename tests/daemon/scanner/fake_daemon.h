@@ -52,8 +52,3 @@ const Wire__ScannedProcess *fake_daemon_process_message(uint32_t pid);
 const Wire__ScannedGpu *fake_daemon_gpu_message(uint32_t number);
 
 #define assert_process(pid, text) assert_string_equal(fake_daemon_process(pid), text)
-
-/* Runs a program to which NVIDIA's driver seems to be loaded. */
-#define WITH_NVIDIA                                                                                \
-    "unshare", "--mount", "sh", "-c",                                                              \
-        "mount -t tmpfs none /sys && mkdir -p /sys/module/nvidia && exec \"$@\"", "sh"

@@ -54,8 +54,25 @@ static void the_figures_match_vmas_own_to_the_byte(void **state)
     }
 }
 
+static void vma_keeps_within_a_smaller_card_and_nothing_fails(void **state)
+{
+    const char *program = build_program();
+    const char *drivers = SOURCE_DIR "/tools/drivers";
+    struct process *whole = vkmemctl("run", drivers, "run", "lavapipe26", program, "budget");
+    struct process *small = vkmemctl("run", "--vram=256M", "--report", harness_path("report"),
+                                     drivers, "run", "lavapipe26", program, "budget");
+
+    assert_contains(process_output(whole), "cached 100 of 100");
+    assert_contains(process_output(small), "budget 256 MiB: cached 24 of 100");
+    assert_json(harness_read(harness_path("report")),
+                ".bound_peak == 192 * MiB and .peak <= 256 * MiB and .failures == 0");
+}
+
 int main(void)
 {
-    const struct CMUnitTest tests[] = {HARNESS_TEST(the_figures_match_vmas_own_to_the_byte)};
+    const struct CMUnitTest tests[] = {
+        HARNESS_TEST(the_figures_match_vmas_own_to_the_byte),
+        HARNESS_TEST(vma_keeps_within_a_smaller_card_and_nothing_fails),
+    };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -2,6 +2,7 @@
  * Places buffers and images through VulkanMemoryAllocator, destroys a third of them, prints the
  * allocator's own statistics as JSON, and stays until its input ends.
  * Usage: vma_program round|odd    (the sizes of the buffers)
+ *        vma_program budget       (instead, fills a cache as far as the budget allows, and ends)
  */
 #define VMA_IMPLEMENTATION
 #define VMA_VULKAN_VERSION 1001000
@@ -15,6 +16,8 @@
 enum {
     COUNT = 450,
     DEDICATED_EVERY = 100,
+    CACHE_ITEMS = 100,
+    CACHE_ITEM_SIZE = 8 << 20,
 };
 
 struct resource {
@@ -33,7 +36,7 @@ static void check(VkResult result)
     }
 }
 
-static VmaAllocator allocator_new()
+static VmaAllocator allocator_new(bool reads_budget)
 {
     VkApplicationInfo application = {VK_STRUCTURE_TYPE_APPLICATION_INFO};
     VkInstanceCreateInfo instance = {VK_STRUCTURE_TYPE_INSTANCE_CREATE_INFO};
@@ -41,6 +44,7 @@ static VmaAllocator allocator_new()
     VkDeviceCreateInfo device = {VK_STRUCTURE_TYPE_DEVICE_CREATE_INFO};
     VmaAllocatorCreateInfo info = {};
     VmaAllocator allocator;
+    const char *const budget_extension = VK_EXT_MEMORY_BUDGET_EXTENSION_NAME;
     const float priority = 1;
     uint32_t count = 1;
 
@@ -51,6 +55,11 @@ static VmaAllocator allocator_new()
     queue.queueCount = device.queueCreateInfoCount = 1;
     queue.pQueuePriorities = &priority;
     device.pQueueCreateInfos = &queue;
+    if (reads_budget) {
+        device.enabledExtensionCount = 1;
+        device.ppEnabledExtensionNames = &budget_extension;
+        info.flags = VMA_ALLOCATOR_CREATE_EXT_MEMORY_BUDGET_BIT;
+    }
     check(vkCreateDevice(info.physicalDevice, &device, nullptr, &info.device));
     info.preferredLargeHeapBlockSize = 32 << 20;
     check(vmaCreateAllocator(&info, &allocator));
@@ -140,11 +149,35 @@ static void print_statistics(VmaAllocator allocator, const resource *resources)
     fflush(stdout);
 }
 
+/* As an engine sizes its cache of textures: three quarters of the budget, if it needs so much. */
+static void fill_cache(VmaAllocator allocator)
+{
+    VmaAllocationCreateInfo placing = {};
+    VmaBudget budgets[VK_MAX_MEMORY_HEAPS];
+    resource made = {};
+    int count = 0;
+
+    made.size = CACHE_ITEM_SIZE;
+    placing.requiredFlags = VK_MEMORY_PROPERTY_DEVICE_LOCAL_BIT;
+    for (; count < CACHE_ITEMS; count++) {
+        vmaGetHeapBudgets(allocator, budgets);
+        if (budgets[0].statistics.allocationBytes + made.size > budgets[0].budget / 4 * 3)
+            break;
+        make_buffer(allocator, &made, VK_BUFFER_USAGE_STORAGE_BUFFER_BIT, placing);
+    }
+    printf("budget %" PRIu64 " MiB: cached %d of %d\n", budgets[0].budget >> 20, count, CACHE_ITEMS);
+}
+
 int main(int argc, char **argv)
 {
     static resource resources[COUNT];
-    VmaAllocator allocator = allocator_new();
+    const bool reads_budget = argc > 1 && strcmp(argv[1], "budget") == 0;
+    VmaAllocator allocator = allocator_new(reads_budget);
 
+    if (reads_budget) {
+        fill_cache(allocator);
+        return EXIT_SUCCESS;
+    }
     for (int i = 0; i < COUNT; i++)
         resources[i] = resource_new(allocator, i, argc > 1 && strcmp(argv[1], "odd") == 0);
     for (int i = 0; i < COUNT; i += 3) {

@@ -369,6 +369,23 @@ static VkResult device_describe(struct call *call)
     return VK_SUCCESS;
 }
 
+static VkResult device_heaps(struct call *call)
+{
+    const struct device *device = device_current();
+    const uint64_t heap = call_number(call, 0) % VK_MAX_MEMORY_HEAPS;
+    VkPhysicalDeviceMemoryBudgetPropertiesEXT budgets = {
+        .sType = VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_MEMORY_BUDGET_PROPERTIES_EXT};
+    VkPhysicalDeviceMemoryProperties2 memory = {
+        VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_MEMORY_PROPERTIES_2, &budgets};
+
+    vkGetPhysicalDeviceMemoryProperties2(device->gpu, &memory);
+    call_reply(call, "sizes %" PRIu64 " %" PRIu64 " budget %" PRIu64 " usage %" PRIu64,
+               device->memory.memoryHeaps[heap].size >> 20,
+               memory.memoryProperties.memoryHeaps[heap].size >> 20, budgets.heapBudget[heap] >> 20,
+               budgets.heapUsage[heap] >> 20);
+    return VK_SUCCESS;
+}
+
 static VkResult device_locate(struct call *call)
 {
     Dl_info info;
@@ -394,6 +411,8 @@ const struct command device_commands[] = {
      "Destroys the device, freeing nothing unless `tidy`. With `instance`, wrongly\n    destroys "
      "only that."},
     {"describe", device_describe, 0, "", "Prints the GPU's name, heaps and extensions."},
+    {"heap", device_heaps, 1, "INDEX",
+     "Replies with its size by both calls, its budget and its usage, in MiB."},
     {"locate", device_locate, 1, "FUNCTION", "Replies with the library that a function lies in."},
     {0},
 };

@@ -24,8 +24,7 @@ struct glyphs {
 };
 
 static const struct glyphs unicode_glyphs = {NULL, "░", "?", "╌", "┤", "│", "└", "─"};
-static const char *const ascii_bars[] = {" ", "_", "_", "_", "=", "=", "=", "#", "#"};
-static const struct glyphs ascii_glyphs = {ascii_bars, ":", "?", "~", "+", "|", "+", "-"};
+static const struct glyphs ascii_glyphs = {bars_in_ascii, ":", "?", "~", "+", "|", "+", "-"};
 
 struct column {
     uint64_t used, peak;

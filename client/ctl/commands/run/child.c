@@ -142,12 +142,15 @@ int child_leave_others_behind(void)
     _exit(exit_status_of(child.status));
 }
 
-static void child_follow(struct child *child, bool wait, struct descendant_monitor *monitor)
+static void child_follow(struct child *child, const struct following *following)
 {
+    struct descendant_monitor *monitor = following->monitor;
+
     while (child->status < 0 ||
-           (wait && !child->interrupted && descendant_monitor_count(monitor) > 0)) {
+           (following->waits && !child->interrupted && descendant_monitor_count(monitor) > 0)) {
         child_attend(child, descendant_monitor_fd(monitor), descendant_monitor_pause_ms(monitor));
         descendant_monitor_look(monitor);
+        following->after_look(following->context);
     }
 }
 
@@ -167,7 +170,7 @@ static void child_give_grace(struct child *child, struct descendant_monitor *mon
     }
 }
 
-int child_run(char *const argv[], bool wait, struct descendant_monitor *monitor, int *status)
+int child_run(char *const argv[], const struct following *following, int *status)
 {
     struct child child;
     int exec_error = 0;
@@ -182,8 +185,8 @@ int child_run(char *const argv[], bool wait, struct descendant_monitor *monitor,
 
     child.pid = child_start(&child, argv, &exec_error);
     if (child.pid > 0) {
-        child_follow(&child, wait, monitor);
-        child_give_grace(&child, monitor);
+        child_follow(&child, following);
+        child_give_grace(&child, following->monitor);
     }
     close(child.signals);
     *status = child.status;

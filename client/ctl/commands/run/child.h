@@ -10,12 +10,18 @@
  */
 int child_leave_others_behind(void);
 
+struct following {
+    struct descendant_monitor *monitor;
+    bool waits; /* for the command's orphans too, or for a signal that asks us to end */
+    void (*after_look)(void *context);
+    void *context;
+};
+
 /*
- * Runs `argv`, found through PATH, to its end, adopting its orphans meanwhile. With `wait`, it then
- * waits for those too, or for a signal that asks us to end. Returns 0 with the command's status,
- * as from waitpid(), in `*status`; or a negative errno value if it did not start, with an exit code
- * of 126 or 127 there as env(1) has it, or else -1.
+ * Runs `argv`, found through PATH, to its end, adopting its orphans meanwhile. Returns 0 with the
+ * command's status, as from waitpid(), in `*status`; or a negative errno value if it did not start,
+ * with an exit code of 126 or 127 there as env(1) has it, or else -1.
  *
  * The signals that it passes on stay blocked, so that a late Ctrl-C does not cut a report short.
  */
-int child_run(char *const argv[], bool wait, struct descendant_monitor *monitor, int *status);
+int child_run(char *const argv[], const struct following *following, int *status);

@@ -23,6 +23,7 @@ enum {
     PAUSE_IDLE_MS = 2000,
     /* Listing takes at most this part of a core. */
     LISTING_SHARE = 10,
+    WITHOUT_DEVICE_MS = 200,
 };
 
 struct descendant {
@@ -45,6 +46,8 @@ struct descendant_monitor {
     struct device_owner *owners;
     size_t owner_count, owner_capacity;
     bool lacked_memory;
+    bool saw_other_driver;
+    uint64_t began, inspected_at;
 
     int notices;
     uint64_t noticed_at;
@@ -52,8 +55,7 @@ struct descendant_monitor {
     uint64_t due; /* of the next look */
 };
 
-int descendant_monitor_new(struct descendant_monitor **out, uint32_t except, bool eager,
-                           const char *layers)
+int descendant_monitor_new(struct descendant_monitor **out, bool eager, const char *layers)
 {
     const char *const folders[] = {
         layers,
@@ -66,10 +68,11 @@ int descendant_monitor_new(struct descendant_monitor **out, uint32_t except, boo
     if (!monitor)
         return -ENOMEM;
 
+    monitor->began = clock_ns(CLOCK_MONOTONIC);
     monitor->notices = eager ? inotify_init1(IN_NONBLOCK | IN_CLOEXEC) : -1;
     for (size_t i = 0; monitor->notices >= 0 && i < ARRAY_SIZE(folders); i++)
         inotify_add_watch(monitor->notices, folders[i], IN_OPEN);
-    return descendants_init(&monitor->descendants, except, sizeof(struct descendant));
+    return descendants_init(&monitor->descendants, sizeof(struct descendant));
 }
 
 void descendant_monitor_free(struct descendant_monitor *monitor)
@@ -81,6 +84,18 @@ void descendant_monitor_free(struct descendant_monitor *monitor)
         close(monitor->notices);
     descendants_clear(&monitor->descendants);
     free(monitor);
+}
+
+void descendant_monitor_exclude(struct descendant_monitor *monitor, pid_t child)
+{
+    descendants_exclude(&monitor->descendants, child);
+}
+
+bool descendant_monitor_wants_scanner(const struct descendant_monitor *monitor)
+{
+    return monitor->saw_other_driver ||
+           (!monitor->owner_count &&
+            monitor->inspected_at > monitor->began + WITHOUT_DEVICE_MS * NS_PER_MS);
 }
 
 /* Notices come in bursts, and one look will do for several. */
@@ -113,7 +128,7 @@ static void monitor_inspect(struct descendant_monitor *monitor, struct descendan
     const bool changed = status.mapped_kib != process->status.mapped_kib ||
                          status.threads != process->status.threads;
 
-    process->looked_at = now;
+    process->looked_at = monitor->inspected_at = now;
     if (changed || !process->changed_at)
         process->changed_at = now;
 
@@ -124,6 +139,7 @@ static void monitor_inspect(struct descendant_monitor *monitor, struct descendan
     if (changed && !threads.sender && !inspect_mappings(pid, &process->mappings))
         return;
     process->status = status;
+    monitor->saw_other_driver |= process->mappings.other_driver;
     process->has_device = threads.sender || inspect_hides_device(process->mappings, threads);
     if (process->has_device)
         monitor_add_owner(monitor, pid, threads.sender);
@@ -236,7 +252,7 @@ static void monitor_report_owners(const struct descendant_monitor *monitor, stru
     }
     if (!by_pid)
         count -= (uint32_t)min_u64(count, report->processes);
-    if (!count || (example->has_layer && outcome->has_outage))
+    if (!example || !count || (example->has_layer && outcome->has_outage))
         return;
 
     outcome_add_blind_spot(

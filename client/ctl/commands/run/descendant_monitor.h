@@ -8,19 +8,27 @@
  */
 #pragma once
 
-#include "client/ctl/commands/run/outcome.h"
+#include "client/ctl/report/outcome.h"
 
 #include <stdbool.h>
 
 struct descendant_monitor;
 
 /*
- * Call it when our environment is as the command will get it. We must have no child but `except`.
+ * Call it when our environment is as the command will get it.
  * If `eager`, it has the kernel tell when Vulkan's manifests, those in `layers` too, are read.
  */
-int descendant_monitor_new(struct descendant_monitor **out, uint32_t except, bool eager,
-                           const char *layers);
+int descendant_monitor_new(struct descendant_monitor **out, bool eager, const char *layers);
 void descendant_monitor_free(struct descendant_monitor *monitor);
+
+/* As descendants_exclude(). */
+void descendant_monitor_exclude(struct descendant_monitor *monitor, pid_t child);
+
+/*
+ * Whether the command may use a GPU in a way that only a scanner sees: it has loaded a driver that
+ * is not Vulkan's, or has run for a while without a Vulkan device.
+ */
+bool descendant_monitor_wants_scanner(const struct descendant_monitor *monitor);
 
 /* The next look is due when this descriptor, which may be -1, is readable, or after the pause. */
 int descendant_monitor_fd(const struct descendant_monitor *monitor);

@@ -4,7 +4,10 @@
 
 #include <dirent.h>
 #include <errno.h>
+#include <fcntl.h>
 #include <stdlib.h>
+#include <string.h>
+#include <sys/pidfd.h>
 #include <unistd.h>
 
 enum {
@@ -17,8 +20,9 @@ static bool descends(const struct descendants *descendants, uint32_t pid)
     uint32_t ancestor = pid;
 
     for (uint32_t step = 0; step < GENERATIONS_MAX && ancestor; step++) {
-        if (ancestor == descendants->except)
-            return false;
+        for (size_t i = 0; i < descendants->excluded_count; i++)
+            if (ancestor == descendants->excluded[i])
+                return false;
         const struct proc_status status = proc_read_status(ancestor);
         if (status.state)
             ancestor = status.parent;
@@ -77,25 +81,37 @@ int descendants_update(struct descendants *descendants)
     return whole ? (int)descendants->all.index.count : -ENOMEM;
 }
 
-int descendants_init(struct descendants *descendants, uint32_t except, size_t size)
+int descendants_init(struct descendants *descendants, size_t size)
 {
     char self[16] = "";
 
-    *descendants = (struct descendants){.except = except, .size = size};
+    *descendants = (struct descendants){.size = size};
     map_init(&descendants->all);
     map_init(&descendants->strangers);
     if (readlink("/proc/self", self, sizeof(self) - 1) < 0)
         return -errno;
     descendants->self = (uint32_t)strtoul(self, NULL, 10);
     /* In the first listing, every process is a stranger. */
-    const int error = descendants_update(descendants);
+    return descendants_update(descendants);
+}
 
-    /* If /proc belongs to an outer namespace, our child has another pid there. */
-    if (descendants->self != (uint32_t)getpid())
-        map_for_each (struct listed_process, process, &descendants->strangers)
-            if (proc_read_status((uint32_t)process->entry.key).parent == descendants->self)
-                descendants->except = (uint32_t)process->entry.key;
-    return error;
+/* /proc may belong to an outer namespace, where a child has another pid. */
+static uint32_t pid_in_proc(pid_t child)
+{
+    char info[1024];
+    const int pidfd = pidfd_open(child, 0);
+
+    proc_read(info, sizeof(info), AT_FDCWD, "/proc/self/fdinfo/%d", pidfd);
+    if (pidfd >= 0)
+        close(pidfd);
+    const char *line = strstr(info, "\nPid:");
+    return line ? (uint32_t)strtoul(line + strlen("\nPid:"), NULL, 10) : (uint32_t)child;
+}
+
+void descendants_exclude(struct descendants *descendants, pid_t child)
+{
+    if (child > 0 && descendants->excluded_count < DESCENDANTS_EXCLUDED_MAX)
+        descendants->excluded[descendants->excluded_count++] = pid_in_proc(child);
 }
 
 void descendants_clear(struct descendants *descendants)

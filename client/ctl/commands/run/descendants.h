@@ -5,6 +5,7 @@
 
 #include <stdbool.h>
 #include <stdint.h>
+#include <sys/types.h>
 
 /* Its key is its pid, in /proc's namespace. */
 struct listed_process {
@@ -13,8 +14,14 @@ struct listed_process {
     uint64_t listing; /* the last that had it */
 };
 
+enum {
+    DESCENDANTS_EXCLUDED_MAX = 3
+};
+
 struct descendants {
-    uint32_t self, except;
+    uint32_t self;
+    uint32_t excluded[DESCENDANTS_EXCLUDED_MAX];
+    size_t excluded_count;
     struct map all;       /* each begins with a struct listed_process */
     size_t size;          /* of one of those */
     struct map strangers; /* so that each is looked at only once */
@@ -22,11 +29,14 @@ struct descendants {
 };
 
 /*
- * We must have no child but `except`, which never counts. Each descendant gets `size` zeroed bytes.
+ * The processes that there are now never count. Each descendant gets `size` zeroed bytes.
  * Returns 0 or a negative errno value.
  */
-int descendants_init(struct descendants *descendants, uint32_t except, size_t size);
+int descendants_init(struct descendants *descendants, size_t size);
 void descendants_clear(struct descendants *descendants);
+
+/* A child that is not the command's never counts, nor do its own. Takes a pid of 0 or less. */
+void descendants_exclude(struct descendants *descendants, pid_t child);
 
 /*
  * Looks again, and returns how many descend from us, or a negative errno value. If it returns 0,

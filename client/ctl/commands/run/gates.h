@@ -1,9 +1,8 @@
 /* The conditions under which `run` fails a command that succeeded. */
 #pragma once
 
-#include "client/ctl/commands/run/baseline.h"
-#include "client/ctl/commands/run/outcome.h"
 #include "client/ctl/input/value.h"
+#include "client/ctl/report/comparison.h"
 
 enum {
     EXIT_GATE_BROKEN = 124,
@@ -11,16 +10,23 @@ enum {
 };
 
 struct gates {
-    struct value max;
+    struct value max, max_vram;
     bool no_leaks;
-    struct baseline baseline; /* without a document: none */
-    uint64_t tolerance;       /* in parts of VALUE_WHOLE */
+    json_t *baseline;   /* or NULL */
+    uint64_t tolerance; /* in parts of VALUE_WHOLE */
+    bool each;          /* program is held against the baseline too */
+    bool sampled;       /* memory counts too */
 };
 
 bool gates_are_set(const struct gates *gates);
 
+/* Reads the baseline, once the other members are set. Prints why it will not do. */
+bool gates_read_baseline(struct gates *gates, const char *path);
+
 /*
  * Returns 0 only if every gate is known to hold. One that is known to be broken gives
  * EXIT_GATE_BROKEN, and one that cannot be decided EXIT_RUN_FAILED. Prints the reasons.
+ * `comparison` is that of the baseline with the outcome, if there is a baseline.
  */
-int gates_judge(const struct gates *gates, const struct outcome *outcome);
+int gates_judge(const struct gates *gates, const struct outcome *outcome,
+                const struct comparison *comparison);

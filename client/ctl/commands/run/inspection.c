@@ -36,7 +36,9 @@ static void mappings_read(void *data)
     size_t size;
     char *maps = proc_read_whole(job->pid, "maps", &size);
 
-    if (maps && strstr(maps, "/libvulkan"))
+    if (maps && !strstr(maps, "/libvulkan"))
+        job->found.other_driver = contains_any(maps, other_drivers);
+    else if (maps)
         job->found = (struct mappings){
             .loader = true,
             .own_layer = strstr(maps, "/" LOADER_LAYER_LIBRARY),

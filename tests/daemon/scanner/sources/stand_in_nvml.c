@@ -80,14 +80,14 @@ static const struct line *find_rule(const char *verb, const char *call)
     return NULL;
 }
 
-static int begin(const char *call, const struct line *gpu)
+static int begin(const char *call, const char *subject)
 {
     char path[4096];
 
     snprintf(path, sizeof(path), "%s.log", getenv("TEST_NVML"));
     FILE *log = fopen(path, "ae");
     if (log) {
-        fprintf(log, "%d %s %s\n", getpid(), call, gpu ? gpu->word : "");
+        fprintf(log, "%d %s %s\n", getpid(), call, subject);
         fclose(log);
     }
     for (read_lines(); find_rule("hang", call); read_lines())
@@ -114,7 +114,7 @@ static struct line *find_below(struct line *gpu, const char *verb, unsigned inde
 
 int nvmlInit_v2(void)
 {
-    return begin(__func__, NULL);
+    return begin(__func__, "");
 }
 
 const char *nvmlErrorString(int error)
@@ -124,7 +124,7 @@ const char *nvmlErrorString(int error)
 
 int nvmlDeviceGetCount_v2(unsigned *count)
 {
-    const int error = begin(__func__, NULL);
+    const int error = begin(__func__, "");
     *count = 0;
     for (const struct line *line = lines; line < end; line++)
         *count += strcmp(line->verb, "gpu") == 0;
@@ -142,13 +142,13 @@ int nvmlDeviceGetHandleByIndex_v2(unsigned index, struct line **gpu)
 int nvmlDeviceGetName(struct line *gpu, char *name, unsigned size)
 {
     snprintf(name, size, "NVIDIA Stand-in");
-    return begin(__func__, gpu);
+    return begin(__func__, gpu->word);
 }
 
 int nvmlDeviceGetUUID(struct line *gpu, char *uuid, unsigned size)
 {
     snprintf(uuid, size, "GPU-00112233-4455-6677-8899-aabbccddee%02x", word_as_number(gpu));
-    return begin(__func__, gpu);
+    return begin(__func__, gpu->word);
 }
 
 int nvmlDeviceGetPciInfo_v3(struct line *gpu, nvmlPciInfo_t *info)
@@ -156,13 +156,13 @@ int nvmlDeviceGetPciInfo_v3(struct line *gpu, nvmlPciInfo_t *info)
     *info = (nvmlPciInfo_t){.bus = word_as_number(gpu)};
     snprintf(info->busIdLegacy, sizeof(info->busIdLegacy), "0000:%02X:00.0", info->bus & 0xff);
     snprintf(info->busId, sizeof(info->busId), "00000000:%02X:00.0", info->bus);
-    return info->bus ? begin(__func__, gpu) : ERROR_NOT_SUPPORTED;
+    return info->bus ? begin(__func__, gpu->word) : ERROR_NOT_SUPPORTED;
 }
 
 int nvmlDeviceGetMemoryInfo(struct line *gpu, nvmlMemory_t *memory)
 {
     *memory = (nvmlMemory_t){gpu->numbers[1], gpu->numbers[1] - gpu->numbers[0], gpu->numbers[0]};
-    return find_below(gpu, "instance", 0) ? ERROR_NO_PERMISSION : begin(__func__, gpu);
+    return find_below(gpu, "instance", 0) ? ERROR_NO_PERMISSION : begin(__func__, gpu->word);
 }
 
 int nvmlDeviceGetMemoryInfo_v2(struct line *gpu, nvmlMemory_v2_t *memory)
@@ -177,7 +177,7 @@ int nvmlDeviceGetMemoryInfo_v2(struct line *gpu, nvmlMemory_v2_t *memory)
     memory->reserved = reserved->numbers[0];
     memory->used = gpu->numbers[0] - memory->reserved;
     memory->free = gpu->numbers[1] - gpu->numbers[0];
-    return begin(__func__, gpu);
+    return begin(__func__, gpu->word);
 }
 
 int nvmlDeviceGetMigMode(struct line *gpu, unsigned *current, unsigned *pending)
@@ -213,12 +213,11 @@ static int list(const char *call, const char *verb, struct line *gpu, unsigned *
                 nvmlProcessInfo_t *infos)
 {
     const unsigned room = *count;
-    const int error = begin(call, gpu);
+    const int error = begin(call, gpu->word);
 
     *count = 0;
     if (find_below(gpu, "instance", 0))
         return ERROR_NO_PERMISSION;
-    // NOLINTNEXTLINE(clang-analyzer-core.NonNullParamChecker): begin() alone may get no GPU
     for (const struct line *line = gpu + 1; line < end && !is_heading(line); line++)
         if (strcmp(line->verb, verb) == 0 && ++*count <= room)
             infos[*count - 1] =

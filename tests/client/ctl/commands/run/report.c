@@ -153,7 +153,8 @@ static void the_report_tells_of_heaps_failures_internal_memory_and_leaks(void **
     assert_report(".peak == 10 * MiB + 256 * KiB and .internal == 256 * KiB and .failures == 3");
     assert_report("[.heaps[] | [.index, .peak]] | sort == [[0, 8*MiB], [1, 2*MiB], [2, 256*KiB]]");
     assert_report(".largest[1].name == \"Staging\"");
-    assert_report(".failed == [{size: (64 * GiB), count: 3, gpu: 0, heap: 0, device_local: true}]");
+    assert_report("[.failed[] | del(.time)] == [{size: (64 * GiB), count: 3, gpu: 0, heap: 0, "
+                  "device_local: true, simulated: false, site: null}]");
     assert_contains(process_errors(command), "GiB  in device heap 0 of GPU 0, 3 times");
     assert_report(".leaked == 8 * MiB and [.leaks[].name] == [\"Shadow\\\\x1b map\"]");
 

@@ -77,8 +77,9 @@ static void growth_inside_a_block_breaks_the_baseline_and_is_named(void **state)
 
     struct process *command = run_particles("--baseline", "--", 200);
     assert_status(command, 124);
-    const char *message = strstr(process_errors(command), "bound bytes broke --baseline");
+    const char *message = strstr(process_errors(command), "Against the baseline");
     assert_non_null(message);
+    assert_contains(message, "bound bytes broke --baseline");
     assert_contains(message, "+724 KiB  \"Particles\", shader data: from 19 to 200");
     assert_lacks(message, "Steady");
 }

@@ -7,6 +7,8 @@
 #define run(...) vkmemctl("run", "--report", report_path(), __VA_ARGS__)
 #define assert_report(...) assert_json(harness_read(report_path()), __VA_ARGS__)
 
+#define SERVER BUILD_DIR "/tests/server"
+
 /* The layer then folds changes as it does outside `run`, and only ancestry shows whose it is. */
 #define UNMARKED "env", "-u", "VKMEM_RUN", "prlimit", "--locks=unlimited"
 
@@ -15,6 +17,20 @@
 static inline const char *report_path(void)
 {
     return harness_path("report.json");
+}
+
+/* As a report gives the place of the first `code` in one of the files in programs/. */
+static inline const char *place_in(const char *file, const char *code)
+{
+    const char *source =
+        harness_read(harness_format(SOURCE_DIR "/tests/client/ctl/commands/run/programs/%s", file));
+    const char *call = strstr(source, code);
+    int line = 1;
+
+    assert_non_null(call);
+    for (; source < call; source++)
+        line += *source == '\n';
+    return harness_format("(%s:%d)", file, line);
 }
 
 /* No daemon, and no layer unless `run` enables it. */

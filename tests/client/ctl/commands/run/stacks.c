@@ -9,6 +9,7 @@
 #define PLUGIN(name) BUILD_DIR "/tests/libplugin_" name ".so"
 #define MIB (UINT64_C(1) << 20)
 
+#define place_of(code) place_in("scene.c", code)
 #define run_stacks(...) run("--stacks", collapsed_path(), __VA_ARGS__)
 
 static const char *collapsed_path(void)
@@ -34,19 +35,6 @@ static uint64_t bytes_under(const char *part)
 static void assert_stacks_add_up(void)
 {
     assert_report(".peak == %" PRIu64, bytes_under(" "));
-}
-
-/* As the report gives the place of the call that `code` makes in the scene's source. */
-static const char *place_of(const char *code)
-{
-    const char *source = harness_read(SOURCE_DIR "/tests/client/ctl/commands/run/programs/scene.c");
-    const char *call = strstr(source, code);
-    int line = 1;
-
-    assert_non_null(call);
-    for (; source < call; source++)
-        line += *source == '\n';
-    return harness_format("(scene.c:%d)", line);
 }
 
 static void each_byte_goes_to_its_resources_stack_or_else_its_blocks(void **state)

@@ -1,34 +1,42 @@
-#include "client/ctl/commands/run/outcome.h"
+#include "client/ctl/report/outcome.h"
 
 #include "client/ctl/output/format.h"
 #include "common/naming.h"
 #include "common/text.h"
+#include "common/util.h"
 
 #include <inttypes.h>
 #include <string.h>
 
-static void outcome_name(struct outcome *outcome)
+void outcome_set_command(struct outcome *outcome, char *const *argv, int wait_status)
 {
     char command[NAMING_COMMAND_SIZE];
     char label[OUTCOME_TEXT_SIZE];
-    size_t length = (size_t)snprintf(command, sizeof(command), "%s", outcome->argv[0]);
+    size_t length = (size_t)snprintf(command, sizeof(command), "%s", argv[0]);
 
-    for (char **word = outcome->argv + 1; *word && length < sizeof(command); word++)
+    for (char *const *word = argv + 1; *word && length < sizeof(command); word++)
         length += (size_t)snprintf(command + length, sizeof(command) - length, " %s", *word);
-    naming_label(label, sizeof(label), basename(outcome->argv[0]), command);
+    naming_label(label, sizeof(label), basename(argv[0]), command);
     text_clean(outcome->label, sizeof(outcome->label), label);
+    outcome->status = exit_status_of(wait_status);
+    outcome->signal = WIFSIGNALED(wait_status) ? WTERMSIG(wait_status) : 0;
 }
 
-void outcome_init(struct outcome *outcome, const Wire__WatchReport *report, char **argv,
-                  int wait_status)
+const Wire__Sampled *outcome_only_sampled(const struct outcome *outcome)
 {
-    *outcome = (struct outcome){
-        .report = report,
-        .argv = argv,
-        .status = exit_status_of(wait_status),
-        .signal = WIFSIGNALED(wait_status) ? WTERMSIG(wait_status) : 0,
-    };
-    outcome_name(outcome);
+    return outcome->report->processes ? NULL : outcome->report->sampled;
+}
+
+uint64_t outcome_heap_size(const struct outcome *outcome, const Wire__HeapPeak *heap)
+{
+    return outcome->vram && heap->device_local ? min_u64(heap->size, outcome->vram) : heap->size;
+}
+
+void outcome_init(struct outcome *outcome, const Wire__WatchReport *report)
+{
+    *outcome = (struct outcome){.report = report, .status = -1};
+    if (report->attached)
+        text_clean(outcome->label, sizeof(outcome->label), report->attached->label);
 
     if (report->blind_spots & WIRE__BLIND_SPOT__BLIND_SPOT_REFUSED)
         outcome_add_blind_spot(outcome, "the daemon refused a connection that may have been a "

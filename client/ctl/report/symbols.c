@@ -1,4 +1,4 @@
-#include "client/ctl/commands/run/symbols.h"
+#include "client/ctl/report/symbols.h"
 
 #include "common/map.h"
 #include "common/text.h"

@@ -1,0 +1,191 @@
+#include "client/ctl/report/publish.h"
+
+#include "client/ctl/output/format.h"
+#include "client/ctl/report/json.h"
+#include "client/ctl/report/stacks.h"
+#include "client/ctl/report/text.h"
+#include "common/util.h"
+
+#include <errno.h>
+#include <string.h>
+
+static bool output_check(const struct output *output, int error)
+{
+    if (error)
+        command_fail("cannot write the %s to %s: %s", output->what, output->path, strerror(-error));
+    return !error;
+}
+
+static bool output_open(struct output *output)
+{
+    return !output->path || output_check(output, outfile_open(&output->file, output->path));
+}
+
+/* `error` is that of writing its contents. */
+static bool output_commit(struct output *output, int error)
+{
+    if (!error) {
+        error = outfile_commit(output->file);
+        output->file = NULL;
+    }
+    return output_check(output, error);
+}
+
+static bool output_is_stdout(const struct output *output)
+{
+    return output->path && strcmp(output->path, "-") == 0;
+}
+
+bool publication_open(struct publication *publication, const struct invocation *invocation,
+                      const char *report, const char *stacks)
+{
+    *publication = (struct publication){
+        .json = invocation->json,
+        .report = {"report", report, NULL},
+        .stacks = {"stacks", stacks, NULL},
+    };
+    if (stacks && (!strcmp(stacks, report ?: "") ||
+                   (output_is_stdout(&publication->stacks) && invocation->json))) {
+        command_usage_error(invocation->command, "the stacks need a file of their own");
+        return false;
+    }
+    return output_open(&publication->report) && output_open(&publication->stacks);
+}
+
+void publication_close(struct publication *publication)
+{
+    outfile_discard(publication->report.file);
+    outfile_discard(publication->stacks.file);
+    call_sites_clear(&publication->sites);
+}
+
+static int group_compare(const void *a, const void *b)
+{
+    const Wire__ResourceGroup *one = *(Wire__ResourceGroup *const *)a;
+    const Wire__ResourceGroup *other = *(Wire__ResourceGroup *const *)b;
+
+    return compare_u64(other->size, one->size) ?: strcmp(one->name, other->name) ?: compare_u64(one->kind, other->kind);
+}
+
+/* Those without a name whose stacks turned out to read the same. */
+static void groups_merge(Wire__ResourceGroup **groups, size_t *count,
+                         const struct call_sites *sites)
+{
+    size_t kept = 0;
+
+    for (size_t i = 0; i < *count; i++) {
+        Wire__ResourceGroup *group = groups[i];
+        const struct call_site *site = *group->name ? NULL : call_sites_find(sites, group->site);
+        size_t same = site ? 0 : kept;
+
+        while (same < kept && (*groups[same]->name || groups[same]->kind != group->kind ||
+                               call_sites_find(sites, groups[same]->site) != site))
+            same++;
+        if (same < kept) {
+            groups[same]->count += group->count;
+            groups[same]->size += group->size;
+            protobuf_c_message_free_unpacked(&group->base, NULL);
+        } else {
+            groups[kept++] = group;
+        }
+    }
+    if (kept < *count)
+        qsort(groups, kept, sizeof(void *), group_compare);
+    *count = kept;
+}
+
+static void holdings_merge(Wire__Holdings *holdings, const struct call_sites *sites)
+{
+    if (holdings) {
+        groups_merge(holdings->resources, &holdings->n_resources, sites);
+        groups_merge(holdings->blocks, &holdings->n_blocks, sites);
+    }
+}
+
+bool publication_resolve(struct publication *publication, struct outcome *outcome,
+                         Wire__WatchReport *report, struct timespec since)
+{
+    if (!publication->stacks.file || !report->detailed)
+        return true;
+    if (!output_check(&publication->stacks, call_sites_init(&publication->sites, report, since)))
+        return false;
+    outcome->sites = &publication->sites;
+    holdings_merge(report->peak_holdings, outcome->sites);
+    holdings_merge(report->attached ? report->attached->made : NULL, outcome->sites);
+    return true;
+}
+
+static int print_stacks(const struct outcome *outcome, FILE *out)
+{
+    const struct call_sites *sites = outcome->sites;
+    const Wire__WatchReport *report = outcome->report;
+    const char *title = "Where allocations failed\n";
+
+    for (size_t i = 0; i < report->n_failed; i++) {
+        const struct call_site *site = call_sites_find(sites, report->failed[i]->site);
+        if (site) {
+            fputs(title, out);
+            stacks_print_site(sites, site, report->failed[i]->size, out);
+            title = "";
+        }
+    }
+    if (report->attached)
+        return stacks_print_largest(sites, SITE_MADE, "Where what is new and alive was made", out);
+    return stacks_print_largest(sites, SITE_AT_PEAK, "Where the peak was made", out)
+               ?: stacks_print_largest(sites, SITE_LEAKED, "Where the leaks were allocated", out)
+                  ?: stacks_print_largest(sites, SITE_UNDESTROYED, "Where what was never destroyed was made", out);
+}
+
+static bool publication_write_stacks(struct publication *publication, const struct outcome *outcome,
+                                     FILE *text)
+{
+    const bool attached = outcome->report->attached;
+    const enum site_figure figure = attached ? SITE_MADE : SITE_AT_PEAK;
+
+    if (!outcome->report->detailed)
+        command_fail("there are no stacks, as the daemon is too old to keep them");
+    if (!outcome->sites)
+        return false;
+
+    const uint64_t unknown = stacks_unknown_bytes(outcome->sites, figure);
+    const int error = (publication->json ? 0 : print_stacks(outcome, text))
+                          ?: stacks_write_collapsed(outcome->sites, figure,
+                                                    outfile_stream(publication->stacks.file));
+    if (unknown && !attached)
+        command_note("%s of the peak are under [no stack]: a driver allocated them on its own, or "
+                     "there were more different stacks than are kept",
+                     format_size(unknown).text);
+    return output_commit(&publication->stacks, error);
+}
+
+bool publication_print(struct publication *publication, const struct outcome *outcome, FILE *text)
+{
+    bool written = true;
+
+    /* A file on stdout has it to itself. */
+    if (output_is_stdout(&publication->report) || output_is_stdout(&publication->stacks))
+        text = stderr;
+    if (!publication->json) {
+        report_print(outcome, text);
+    } else if (!output_is_stdout(&publication->report)) {
+        struct emitter document = report_to_json(outcome);
+        written = command_print_json(&document) == EXIT_SUCCESS;
+    }
+    if (publication->stacks.file)
+        written &= publication_write_stacks(publication, outcome, text);
+    written &= command_flush();
+    for (size_t i = 0; i < outcome->blind_spot_count; i++)
+        command_note("%s", outcome->blind_spots[i]);
+    if (outcome->report->sampled && outcome->report->sampled->interrupted)
+        command_note("the scanner was away for a part of the time");
+    return written;
+}
+
+bool publication_save(struct publication *publication, const struct outcome *outcome)
+{
+    if (!publication->report.file)
+        return true;
+    struct emitter document = report_to_json(outcome);
+    return output_commit(&publication->report,
+                         emitter_print(&document, outfile_stream(publication->report.file)));
+}

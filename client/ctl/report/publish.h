@@ -1,0 +1,37 @@
+/*
+ * Where a measurement's report goes: to the terminal, and to the files that the user asks for.
+ * Functions that return a bool have printed the reason for a false one.
+ */
+#pragma once
+
+#include "client/ctl/input/command.h"
+#include "client/ctl/output/outfile.h"
+#include "client/ctl/report/outcome.h"
+
+struct output {
+    const char *what;
+    const char *path; /* NULL unless asked for */
+    struct outfile *file;
+};
+
+struct publication {
+    bool json; /* print that to stdout, and not the text */
+    struct output report, stacks;
+    struct call_sites sites;
+};
+
+/* Opens the files at once, so that no measurement is wasted. Either path may be NULL. Close it even
+ * on failure. */
+bool publication_open(struct publication *publication, const struct invocation *invocation,
+                      const char *report, const char *stacks);
+void publication_close(struct publication *publication);
+
+/* Gives the outcome its call sites, if stacks were asked for. `since` is as for symbols_new(). */
+bool publication_resolve(struct publication *publication, struct outcome *outcome,
+                         Wire__WatchReport *report, struct timespec since);
+
+/* Prints the report, its text to `text`, and writes the stacks. */
+bool publication_print(struct publication *publication, const struct outcome *outcome, FILE *text);
+
+/* Writes the report's file, if one was asked for. */
+bool publication_save(struct publication *publication, const struct outcome *outcome);
