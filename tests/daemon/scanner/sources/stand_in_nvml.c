@@ -135,7 +135,7 @@ int nvmlDeviceGetHandleByIndex_v2(unsigned index, struct line **gpu)
 {
     for (*gpu = lines; *gpu < end; ++*gpu)
         if (strcmp((*gpu)->verb, "gpu") == 0 && index-- == 0)
-            return begin(__func__, *gpu);
+            return begin(__func__, (*gpu)->word);
     return ERROR_INVALID_ARGUMENT;
 }
 
