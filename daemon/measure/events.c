@@ -80,6 +80,7 @@ static void measured_depart(struct measurement *measurement, struct measured_pro
     const struct program *program = side_table_owner(measured);
 
     measured->connected = false;
+    measured->departed_at = change->time;
     measured->is_replaced = change->flags & DISCONNECT_REPLACED;
     if (change->flags & DISCONNECT_LOSSY)
         measurement->blind_spots |= WIRE__BLIND_SPOT__BLIND_SPOT_UNSENT;
@@ -185,8 +186,9 @@ static void measured_on_memory_added(struct measurement *measurement,
 
     peak_bound_allocate(&measurement->peak_bound, &measured->bound_process, record->size,
                         measurement->set.used.value, time);
-    /* Memory that the measurement had already, or that is older, is no step. */
-    if (!block || inventory_block_record(block) != record || !offset)
+    /* Memory that the measurement had already, that is older, or that is sent again is no step. */
+    if (!block || inventory_block_record(block) != record || !offset ||
+        time <= measured->departed_at)
         return;
     if (!step_takes(step, offset, block->item.site)) {
         measured_end_step(measurement, measured);

@@ -24,6 +24,7 @@ struct measured_program {
     uint64_t resources_folded;   /* before it joined */
     uint64_t peak, earlier_peak; /* as its layer tells it: now, and at its last disconnection */
     uint64_t summed_at;          /* the time of its last summary */
+    uint64_t departed_at;        /* its last disconnection: what it sends again has this time */
     uint64_t folded_until;       /* when a batch last told of folded records */
     bool visible;                /* the client may see its objects and names */
     bool has_layer;              /* false: only the scanner sees it */

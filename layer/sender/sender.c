@@ -110,7 +110,7 @@ void sender_init(void)
 static void sender_tell_journal(bool connected)
 {
     table_lock();
-    journal_set_connected(connected, connected && sender_is_measured);
+    journal_set_connected(connected, sender_is_measured);
     table_unlock();
 }
 

@@ -248,6 +248,7 @@ static void journal_rewind(void)
         list_remove(&record->queue);
         journal_free_record(record);
     }
+    memset(journal.allowances, 0, sizeof(journal.allowances));
 
     while (!list_is_empty(&journal.changed)) {
         struct record *record = container_of(list_shift(&journal.changed), struct record, queue);
@@ -273,8 +274,8 @@ static void journal_add_room(uint64_t earned)
 {
     for (size_t i = 0; i < ARRAY_SIZE(journal.allowances); i++) {
         struct allowance *allowance = &journal.allowances[i];
-        allowance->room =
-            (uint32_t)min_u64(allowance->room + earned, allowance->most - allowance->backlog);
+        const uint64_t left = allowance->most - min_u64(allowance->backlog, allowance->most);
+        allowance->room = (uint32_t)min_u64(allowance->room + earned, left);
     }
 }
 
@@ -291,8 +292,8 @@ void journal_set_connected(bool connected, bool measured)
     journal.folded_since_batch = false;
     if (!connected)
         journal_rewind();
-    journal.allowances[0] = (struct allowance){.most = measured ? MEASURED_BACKLOG_MAX : usual};
-    journal.allowances[1] = (struct allowance){.most = measured ? MEASURED_DETAILS_MAX : usual};
+    journal.allowances[0].most = measured ? MEASURED_BACKLOG_MAX : usual;
+    journal.allowances[1].most = measured ? MEASURED_DETAILS_MAX : usual;
     journal_add_room(UINT32_MAX);
 }
 

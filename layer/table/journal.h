@@ -90,7 +90,10 @@ void journal_mark_details_incomplete(void);
 /* Causes a batch to be sent, even if no record has changed. */
 void journal_announce(void);
 
-/* Tells of a new connection, to which every record is news, or of the loss of one. */
+/*
+ * Tells of a new connection, to which every record is news, or of the loss of one. A program that
+ * is `measured` keeps what changes between two connections for the second.
+ */
 void journal_set_connected(bool connected, bool measured);
 
 /*

@@ -177,6 +177,19 @@ static void a_large_device_may_be_destroyed_on_a_busy_machine(void **state)
     assert_report(".undestroyed[0].count * 256 == .bound_peak");
 }
 
+/* The sender's thread is the first to miss its descriptor, so the frees find no connection. */
+static void what_is_freed_between_two_connections_is_no_loss(void **state)
+{
+    harness_write(harness_path("baseline"), "{\"peak\": 1e9, \"bound_peak\": 1e9}");
+    for (int i = 0; i < 5; i++) {
+        assert_status(run("--baseline", harness_path("baseline"), ACTOR, "allocate m 8M",
+                          "buffer b 1M m 0", "close", "sleep 20", "free b", "free m"),
+                      0);
+        assert_report(".bound_peak == MiB and .resources_incomplete == false");
+        assert_report("[.steps[].size] == [8 * MiB]");
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -185,6 +198,7 @@ int main(void)
         RUN_TEST(a_new_connection_is_no_end_of_a_program),
         RUN_TEST(a_short_program_that_cannot_reach_the_daemon_is_never_missed),
         RUN_TEST(a_large_device_may_be_destroyed_on_a_busy_machine),
+        RUN_TEST(what_is_freed_between_two_connections_is_no_loss),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
