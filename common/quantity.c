@@ -4,6 +4,7 @@
 #include "common/util.h"
 
 #include <errno.h>
+#include <stdlib.h>
 #include <string.h>
 
 #define YEAR (36525 * INT64_C(864) * NS_PER_S)
@@ -144,4 +145,32 @@ bool quantity_may_mean_months(const char *duration)
             return true;
     }
     return false;
+}
+
+int quantity_parse_percent(const char *text, uint64_t *parts)
+{
+    static const char blanks[] = " \t\r\n";
+
+    text += strspn(text, blanks);
+    const size_t whole = strspn(text, digits);
+    const bool has_point = text[whole] == '.' || text[whole] == ',';
+    const char *fraction = text + whole + has_point;
+    const size_t decimals = strspn(fraction, digits);
+    const char *rest = fraction + decimals + strspn(fraction + decimals, blanks);
+
+    rest += *rest == '%';
+    if (whole + decimals == 0 || rest[strspn(rest, blanks)])
+        return -EINVAL;
+    if (text[whole] == ',' && decimals == 3)
+        return -ENOTUNIQ;
+    if (whole > 6)
+        return -ERANGE;
+
+    uint64_t unit = QUANTITY_WHOLE / 100;
+    *parts = strtoull(text, NULL, 10) * unit;
+    for (size_t i = 0; i < decimals; i++) {
+        unit /= 10;
+        *parts += (uint64_t)(fraction[i] - '0') * unit;
+    }
+    return 0;
 }

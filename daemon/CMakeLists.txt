@@ -13,7 +13,7 @@ add_library(vkmem_ledger STATIC ${sources})
 target_link_libraries(vkmem_ledger PUBLIC vkmem_base)
 
 # All of vkmemd but its start-up, so that tests and the fuzzer can run it in their own process.
-vkmem_sources(sources addresses clients intake measure query recorder server)
+vkmem_sources(sources addresses alerts clients intake measure query recorder server)
 add_library(vkmem_daemon STATIC daemon.c ${sources})
 target_link_libraries(vkmem_daemon
   PUBLIC vkmem_ledger vkmem_history vkmem_base vkmem_proto PkgConfig::LIBUV)

@@ -15,7 +15,8 @@ static void daemon_on_history_restart(void *context)
     recorder_restate(&((struct daemon *)context)->recorder);
 }
 
-int daemon_open(struct daemon *daemon, uv_loop_t *loop, struct history_options history)
+int daemon_open(struct daemon *daemon, uv_loop_t *loop, struct history_options history,
+                struct alert_options alerts)
 {
     const int64_t started = (int64_t)clock_ns(CLOCK_REALTIME);
 
@@ -42,12 +43,13 @@ int daemon_open(struct daemon *daemon, uv_loop_t *loop, struct history_options h
     intake_open(&daemon->intake, loop, daemon->ledger, &daemon->users);
     /* It observes first, so that a second is closed before others see the next one's change. */
     recorder_open(&daemon->recorder, loop, &daemon->intake, daemon->history);
+    monitor_open(&daemon->monitor, loop, &daemon->intake, &daemon->recorder, alerts);
     tracker_open(&daemon->tracker, &daemon->intake, &daemon->server);
     layers_open(&daemon->layers, &daemon->tracker);
     scanner_open(&daemon->scanner, loop, &daemon->tracker);
-    clients_open(
-        &daemon->clients, loop, &daemon->intake, &daemon->recorder,
-        (struct daemon_parts){&daemon->server, daemon->history, &daemon->scanner, started});
+    clients_open(&daemon->clients, loop, &daemon->intake, &daemon->recorder,
+                 (struct daemon_parts){&daemon->server, daemon->history, &daemon->scanner,
+                                       &daemon->monitor.trends, started});
     server_add_handler(&daemon->server, &daemon->layers.handler);
     server_add_handler(&daemon->server, &daemon->scanner.handler);
     server_add_handler(&daemon->server, &daemon->clients.handler);
@@ -62,6 +64,7 @@ void daemon_close(struct daemon *daemon)
     layers_close(&daemon->layers);
     scanner_close(&daemon->scanner);
     tracker_close(&daemon->tracker);
+    monitor_close(&daemon->monitor);
     recorder_close(&daemon->recorder);
     history_close(daemon->history);
     server_close(&daemon->server);

@@ -139,7 +139,7 @@ static int serve(uv_loop_t *loop, struct sockets *sockets, const struct options 
     }
     mask_stop_signals(SIG_UNBLOCK);
 
-    int error = daemon_open(&daemon, loop, options->history);
+    int error = daemon_open(&daemon, loop, options->history, options->alerts);
     if (error)
         return error;
     error = sockets_serve(sockets, &daemon.server);

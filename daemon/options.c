@@ -14,10 +14,11 @@
 
 #define DEFAULT_KEEP (30 * 86400 * NS_PER_S)
 #define DEFAULT_MAX_SIZE (UINT64_C(256) << 20)
+#define DEFAULT_ALERT_FULL (QUANTITY_WHOLE / 100 * 90)
 
 static const char help[] =
     "Usage: vkmemd [--socket ADDRESS]... [--db PATH] [--keep DURATION]\n"
-    "              [--max-db-size SIZE]\n"
+    "              [--max-db-size SIZE] [--alert-full PERCENT] [--alert-user SIZE]\n"
     "\n"
     "Collect GPU memory use from Vulkan programs and from vkmem-scanner, count shared\n"
     "memory once, and keep its history. Runs in the foreground until SIGTERM.\n"
@@ -31,6 +32,10 @@ static const char help[] =
     "      --keep DURATION     how long to keep history, as in 12h, 30d, 3mo or 1y\n"
     "                          (default: 30d)\n"
     "      --max-db-size SIZE  how large the database may grow (default: 256M)\n"
+    "      --alert-full PERCENT\n"
+    "                          raise an alert when a GPU is so full, or with 0 never\n"
+    "                          (default: 90)\n"
+    "      --alert-user SIZE   raise an alert when a user holds more (default: never)\n"
     "  -h, --help              show this help\n"
     "      --version           show the version\n"
     "\n"
@@ -43,6 +48,8 @@ static const struct option long_options[] = {
     {"db", required_argument, NULL, 'd'},
     {"keep", required_argument, NULL, 'k'},
     {"max-db-size", required_argument, NULL, 'm'},
+    {"alert-full", required_argument, NULL, 'f'},
+    {"alert-user", required_argument, NULL, 'u'},
     {"help", no_argument, NULL, 'h'},
     {"version", no_argument, NULL, 'V'},
     {0},
@@ -85,6 +92,14 @@ static bool options_take_keep(struct history_options *history, const char *text)
                           "a duration such as " QUANTITY_DURATION_FORMS);
 }
 
+static bool options_take_full(uint64_t *full, const char *text)
+{
+    const int error = quantity_parse_percent(text, full);
+
+    return quantity_check(error || *full <= QUANTITY_WHOLE ? error : -ERANGE, "--alert-full", text,
+                          "a percentage from 0 to 100, such as 90 or 97.5%");
+}
+
 static bool options_take(struct options *options, int option, const char *word)
 {
     struct history_options *history = &options->history;
@@ -103,6 +118,11 @@ static bool options_take(struct options *options, int option, const char *word)
     case 'm':
         return quantity_check(quantity_parse_size(optarg, &history->max_size), "--max-db-size",
                               optarg, "a size such as " QUANTITY_SIZE_FORMS);
+    case 'f':
+        return options_take_full(&options->alerts.full, optarg);
+    case 'u':
+        return quantity_check(quantity_parse_size(optarg, &options->alerts.user), "--alert-user",
+                              optarg, "a size such as " QUANTITY_SIZE_FORMS);
     case ':':
         log_error("%s needs a value; see vkmemd --help", word);
         return false;
@@ -114,7 +134,10 @@ static bool options_take(struct options *options, int option, const char *word)
 
 enum options_result options_parse(struct options *options, int argc, char **argv)
 {
-    *options = (struct options){.history = {.keep = DEFAULT_KEEP, .max_size = DEFAULT_MAX_SIZE}};
+    *options = (struct options){
+        .history = {.keep = DEFAULT_KEEP, .max_size = DEFAULT_MAX_SIZE},
+        .alerts.full = DEFAULT_ALERT_FULL,
+    };
 
     for (;;) {
         const char *word = argv[optind];

@@ -1,6 +1,7 @@
 /* vkmemd's command line. */
 #pragma once
 
+#include "daemon/alerts/monitor.h"
 #include "daemon/history/history.h"
 #include "daemon/server/server.h"
 
@@ -14,6 +15,7 @@ struct options {
     const char *sockets[SERVER_LISTENERS_MAX];
     size_t socket_count;
     struct history_options history; /* its path is NULL if none was given */
+    struct alert_options alerts;
 };
 
 enum options_result {

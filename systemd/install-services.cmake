@@ -6,8 +6,11 @@ foreach(folder bindir libexecdir)
   string(REPLACE "%" "%%" ${folder} "${${folder}}")
 endforeach()
 
-foreach(unit vkmemd.service vkmem-scanner.service vkmem-exporter.service)
-  configure_file("${templates}/${unit}.in" "${staging}/${unit}" @ONLY)
-  file(INSTALL "${staging}/${unit}" DESTINATION "${CMAKE_INSTALL_PREFIX}/lib/systemd/system"
+foreach(path system/vkmemd system/vkmem-scanner system/vkmem-exporter user/vkmem-notify)
+  cmake_path(GET path PARENT_PATH manager)
+  cmake_path(GET path FILENAME unit)
+  configure_file("${templates}/${unit}.service.in" "${staging}/${unit}.service" @ONLY)
+  file(INSTALL "${staging}/${unit}.service"
+       DESTINATION "${CMAKE_INSTALL_PREFIX}/lib/systemd/${manager}"
        FILE_PERMISSIONS OWNER_READ OWNER_WRITE GROUP_READ WORLD_READ)
 endforeach()

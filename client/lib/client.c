@@ -142,3 +142,20 @@ void vkmem_failures_free(struct vkmem_failures *failures)
 {
     wire__failures__free_unpacked((Wire__Failures *)failures, NULL);
 }
+
+int vkmem_client_get_alerts(struct vkmem_client *client, int64_t since, int64_t until,
+                            uint64_t cursor, struct vkmem_alerts **alerts)
+{
+    Wire__Reply *reply;
+    const int error = query_alerts(client_connection(client), since, until, cursor, &reply);
+
+    *alerts = error ? NULL : (struct vkmem_alerts *)reply->alerts;
+    if (!error)
+        reply->alerts = NULL;
+    return client_conclude_request(client, error, reply);
+}
+
+void vkmem_alerts_free(struct vkmem_alerts *alerts)
+{
+    wire__failures__free_unpacked((Wire__Failures *)alerts, NULL);
+}

@@ -79,3 +79,24 @@ int query_subscribe(struct connection *connection, uint32_t pid, bool usage_only
 
     return connection_ask(connection, &body.base, NULL);
 }
+
+int query_alerts(struct connection *connection, int64_t since, int64_t until, uint64_t cursor,
+                 Wire__Reply **reply)
+{
+    Wire__AlertsRequest body = WIRE__ALERTS_REQUEST__INIT;
+    body.since = since;
+    body.until = until;
+    body.cursor = cursor;
+
+    return connection_ask(connection, &body.base, reply);
+}
+
+int query_subscribe_to_alerts(struct connection *connection)
+{
+    Wire__SubscribeRequest body = WIRE__SUBSCRIBE_REQUEST__INIT;
+    body.alerts_only = true;
+
+    /* A daemon that has no alerts would pass the flag over, but it refuses this question. */
+    return query_alerts(connection, INT64_MAX, 0, 0, NULL)
+               ?: connection_ask(connection, &body.base, NULL);
+}

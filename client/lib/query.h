@@ -21,4 +21,10 @@ int query_objects(struct connection *connection, uint32_t pid, uint32_t limit, b
 
 int query_failures(struct connection *connection, int64_t since, int64_t until,
                    Wire__Reply **reply);
+
+/* With the `cursor` of an earlier answer, only those that were raised since; 0: all. */
+int query_alerts(struct connection *connection, int64_t since, int64_t until, uint64_t cursor,
+                 Wire__Reply **reply);
+
 int query_subscribe(struct connection *connection, uint32_t pid, bool usage_only);
+int query_subscribe_to_alerts(struct connection *connection);

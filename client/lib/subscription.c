@@ -37,7 +37,9 @@ static int subscription_start(struct vkmem_subscription *subscription, struct vk
     if (!subscription->connection)
         return client_conclude(client, -ENOMEM, NULL);
     const int error =
-        query_subscribe(subscription->connection, pid, flags & VKMEM_SUBSCRIBE_USAGE_ONLY);
+        flags & VKMEM_SUBSCRIBE_ALERTS_ONLY
+            ? query_subscribe_to_alerts(subscription->connection)
+            : query_subscribe(subscription->connection, pid, flags & VKMEM_SUBSCRIBE_USAGE_ONLY);
     if (error)
         return client_conclude(client, error, connection_error(subscription->connection));
 
@@ -51,8 +53,11 @@ int vkmem_client_subscribe(struct vkmem_client *client, uint32_t pid, uint32_t f
                            struct vkmem_subscription **subscription)
 {
     *subscription = NULL;
-    if (flags & ~(uint32_t)VKMEM_SUBSCRIBE_USAGE_ONLY)
+    if (flags & ~(uint32_t)(VKMEM_SUBSCRIBE_USAGE_ONLY | VKMEM_SUBSCRIBE_ALERTS_ONLY))
         return client_conclude(client, -EINVAL, "this version of libvkmem lacks one of the flags");
+    if ((flags & VKMEM_SUBSCRIBE_ALERTS_ONLY) && (pid || flags != VKMEM_SUBSCRIBE_ALERTS_ONLY))
+        return client_conclude(client, -EINVAL,
+                               "a subscription to alerts takes no pid or other flag");
 
     struct vkmem_subscription *made = calloc(1, sizeof(*made));
     if (!made)

@@ -3,6 +3,7 @@
 
 #include "client/lib/memtrack.h"
 #include "common/util.h"
+#include "proto/alerts.h"
 #include "proto/figures.h"
 #include "query.pb-c.h"
 
@@ -89,6 +90,7 @@ VIEW_FIELD(process, Process, const char *, source, source)
 VIEW_FIELD(process, Process, uint64_t, peak, peak)
 VIEW_FIELD(process, Process, uint64_t, allocations, allocations)
 VIEW_FIELD(process, Process, uint64_t, failures, failures)
+VIEW_BYTES(process, Process, growth, growth)
 VIEW_FIELD(process, Process, uint64_t, rss, usage->rss)
 VIEW_FIELD(process, Process, uint64_t, pss, usage->pss)
 VIEW_FIELD(process, Process, uint64_t, shared, usage->shared)
@@ -161,6 +163,20 @@ VIEW_BYTES(failure, Failure, budget, budget)
 VIEW_BYTES(failure, Failure, unused, unused)
 VIEW_LIST(failure, Failure, holder, holders)
 
+VIEW_FIELD(alerts, Failures, size_t, count, n_failures)
+VIEW_FIELD(alerts, Failures, uint64_t, omitted, omitted)
+VIEW_FIELD(alerts, Failures, uint64_t, cursor, cursor)
+
+VIEW_FIELD(alert, Failure, int64_t, time, time)
+VIEW_FIELD(alert, Failure, uint32_t, pid, pid)
+VIEW_FIELD(alert, Failure, uint32_t, uid, uid)
+VIEW_FIELD(alert, Failure, const char *, name, name)
+VIEW_FIELD(alert, Failure, uint32_t, gpu, gpu)
+VIEW_FIELD(alert, Failure, uint64_t, size, size)
+VIEW_FIELD(alert, Failure, uint64_t, limit, capacity)
+VIEW_FIELD(alert, Failure, uint64_t, seconds, seconds)
+VIEW_LIST(alert, Failure, holder, holders)
+
 VIEW_FIELD(holder, Holder, uint32_t, pid, pid)
 VIEW_FIELD(holder, Holder, const char *, name, name)
 VIEW_FIELD(holder, Holder, uint64_t, pss, pss)
@@ -223,6 +239,16 @@ bool vkmem_history_restricted(const struct vkmem_history *history)
 {
     const Wire__Coverage *coverage = ((const Wire__History *)history)->coverage;
     return coverage && coverage->restricted;
+}
+
+const struct vkmem_alert *vkmem_alerts_at(const struct vkmem_alerts *alerts, size_t index)
+{
+    return (const void *)vkmem_failures_at((const void *)alerts, index);
+}
+
+const char *vkmem_alert_kind(const struct vkmem_alert *alert)
+{
+    return alert_kind_name(((const Wire__Failure *)alert)->kind);
 }
 
 bool vkmem_failures_restricted(const struct vkmem_failures *failures)

@@ -170,6 +170,8 @@ int64_t vkmem_process_unused(const struct vkmem_process *process);
 /* Whether the true `unused` may be lower, and whether the true `internal` may be higher. */
 bool vkmem_process_unused_is_upper_bound(const struct vkmem_process *process);
 bool vkmem_process_internal_is_lower_bound(const struct vkmem_process *process);
+/* By how much the low-water mark of its pss has risen, if it is growing steadily; else 0. */
+int64_t vkmem_process_growth(const struct vkmem_process *process);
 /* The highest rss so far. */
 uint64_t vkmem_process_peak(const struct vkmem_process *process);
 /* With the source "kernel" these two are unknown, and given as 0. */
@@ -342,6 +344,47 @@ int64_t vkmem_holder_spilled(const struct vkmem_holder *holder);
 int64_t vkmem_holder_other(const struct vkmem_holder *holder);
 int64_t vkmem_holder_estimated(const struct vkmem_holder *holder);
 
+/* ---- Alerts. Those about other users' processes are left out, as their runs are. ---- */
+
+struct vkmem_alerts;
+struct vkmem_alert;
+
+/*
+ * `until` 0 is now. `cursor` is 0, or that of an earlier result, to get only what was raised since.
+ * -EOPNOTSUPP from a daemon before version 1.2.
+ */
+int vkmem_client_get_alerts(struct vkmem_client *client, int64_t since, int64_t until,
+                            uint64_t cursor, struct vkmem_alerts **alerts);
+void vkmem_alerts_free(struct vkmem_alerts *alerts);
+
+/* Oldest first. */
+size_t vkmem_alerts_count(const struct vkmem_alerts *alerts);
+const struct vkmem_alert *vkmem_alerts_at(const struct vkmem_alerts *alerts, size_t index);
+/* How many older ones did not fit in the answer. */
+uint64_t vkmem_alerts_omitted(const struct vkmem_alerts *alerts);
+uint64_t vkmem_alerts_cursor(const struct vkmem_alerts *alerts);
+
+/*
+ *   "failure"  the process could not allocate `size`
+ *   "full"     `size` of the GPU's `limit` is in use
+ *   "spill"    `size` has spilled out of the GPU's VRAM
+ *   "growth"   the process has grown steadily by `size` in so many `seconds`
+ *   "user"     the user holds `size`, which is past `limit`; the process is their largest
+ * What does not apply to a kind is 0 or "". Skip the kinds that you do not know.
+ */
+const char *vkmem_alert_kind(const struct vkmem_alert *alert);
+int64_t vkmem_alert_time(const struct vkmem_alert *alert);
+uint32_t vkmem_alert_pid(const struct vkmem_alert *alert);
+uint32_t vkmem_alert_uid(const struct vkmem_alert *alert);
+const char *vkmem_alert_name(const struct vkmem_alert *alert);
+uint32_t vkmem_alert_gpu(const struct vkmem_alert *alert);
+uint64_t vkmem_alert_size(const struct vkmem_alert *alert);
+uint64_t vkmem_alert_limit(const struct vkmem_alert *alert);
+uint64_t vkmem_alert_seconds(const struct vkmem_alert *alert);
+/* Who held the most on that GPU then. */
+size_t vkmem_alert_holder_count(const struct vkmem_alert *alert);
+const struct vkmem_holder *vkmem_alert_holder(const struct vkmem_alert *alert, size_t index);
+
 /* ---- Events as they happen ---- */
 
 struct vkmem_subscription;
@@ -349,7 +392,9 @@ struct vkmem_event;
 
 enum vkmem_subscribe_flag {
     /* Only VKMEM_EVENT_USAGE: a cheap way to wake when any user's memory changes. */
-    VKMEM_SUBSCRIBE_USAGE_ONLY = 1 << 0
+    VKMEM_SUBSCRIBE_USAGE_ONLY = 1 << 0,
+    /* Only VKMEM_EVENT_ALERT, which no other subscription gets. The pid must be 0. */
+    VKMEM_SUBSCRIBE_ALERTS_ONLY = 1 << 1
 };
 
 /* The kinds of event. Skip those that you do not know. */
@@ -365,10 +410,11 @@ enum {
     VKMEM_EVENT_NAME = 9,
     VKMEM_EVENT_DEVICE_CREATED = 10,
     VKMEM_EVENT_DEVICE_DESTROYED = 11, /* also when the process ends */
-    VKMEM_EVENT_FOLDED = 12, /* `count` objects came and went unreported; `size` is the top rss */
-    VKMEM_EVENT_LOST = 13,   /* you read too slowly, and missed `count` events */
-    VKMEM_EVENT_USAGE = 14,  /* `gpu` has a new `gpu_used`; for every user, and with no process */
-    VKMEM_EVENT_SAMPLED = 15 /* a sample has changed `spilled`, or `other` on `gpu` to `size` */
+    VKMEM_EVENT_FOLDED = 12,  /* `count` objects came and went unreported; `size` is the top rss */
+    VKMEM_EVENT_LOST = 13,    /* you read too slowly, and missed `count` events */
+    VKMEM_EVENT_USAGE = 14,   /* `gpu` has a new `gpu_used`; for every user, and with no process */
+    VKMEM_EVENT_SAMPLED = 15, /* a sample has changed `spilled`, or `other` on `gpu` to `size` */
+    VKMEM_EVENT_ALERT = 16    /* vkmem_client_get_alerts() has a new one */
 };
 
 /* Of one process, or with `pid` 0 of all that the caller may see. Has a connection of its own. */

@@ -8,6 +8,9 @@
 #include <stdatomic.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
+#include <sys/socket.h>
+#include <sys/un.h>
 #include <unistd.h>
 
 enum {
@@ -16,9 +19,14 @@ enum {
     BURST_SECONDS = 10,
 };
 
+static bool log_is_journal(void)
+{
+    return getenv("JOURNAL_STREAM") && getenv("NOTIFY_SOCKET");
+}
+
 static void log_write(int priority, const char *line)
 {
-    if (getenv("JOURNAL_STREAM") && getenv("NOTIFY_SOCKET"))
+    if (log_is_journal())
         fprintf(stderr, "<%d>%s\n", priority, line);
     else
         fprintf(stderr, "vkmemd: %s\n", line);
@@ -40,6 +48,33 @@ void log_line(int priority, const char *format, ...)
     TEXT_FORMAT(raw, format);
     text_clean(line, sizeof(line), raw);
     log_write(priority, line);
+}
+
+/* Not by sd_journal_send(), which would wait for a journal that is stuck. */
+static bool log_send_to_journal(const char *line, const char *fields)
+{
+    static const struct sockaddr_un journal = {AF_UNIX, "/run/systemd/journal/socket"};
+    char entry[3 * LINE_SIZE];
+
+    snprintf(entry, sizeof(entry), "MESSAGE=%s\nPRIORITY=%d\nSYSLOG_IDENTIFIER=vkmemd\n%s", line,
+             LOG_WARNING, fields);
+    const int fd = socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
+    if (fd < 0)
+        return false;
+
+    const bool sent =
+        sendto(fd, entry, strlen(entry), 0, (const struct sockaddr *)&journal, sizeof(journal)) > 0;
+    close(fd);
+    return sent;
+}
+
+void log_with_fields(const char *text, const char *fields)
+{
+    char line[LINE_SIZE];
+
+    text_clean(line, sizeof(line), text);
+    if (!log_is_journal() || !log_send_to_journal(line, fields))
+        log_line(LOG_WARNING, "%s", line);
 }
 
 void log_limited(const char *format, ...)

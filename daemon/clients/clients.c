@@ -49,7 +49,7 @@ static void clients_answer(struct clients *clients, struct query *query)
         snapshot_answer(&clients->parts, query);
         break;
     case WIRE__REQUEST__BODY_OBJECTS:
-        objects_answer(query);
+        objects_answer(&clients->sharers, query);
         break;
     case WIRE__REQUEST__BODY_RESOURCES:
         resources_answer(query);
@@ -150,6 +150,8 @@ static bool request_is_for_history(const Wire__Request *request)
 {
     return request->body_case == WIRE__REQUEST__BODY_HISTORY ||
            request->body_case == WIRE__REQUEST__BODY_FAILURES ||
+           request->body_case == WIRE__REQUEST__BODY_ALERTS ||
+           request->body_case == WIRE__REQUEST__BODY_USAGE ||
            request->body_case == WIRE__REQUEST__BODY_SERIES ||
            (request->body_case == WIRE__REQUEST__BODY_SNAPSHOT && request->snapshot->at);
 }
@@ -332,7 +334,8 @@ void clients_open(struct clients *clients, uv_loop_t *loop, struct intake *intak
     map_init(&clients->requesters);
     uv_timer_init(loop, &clients->timer);
     uv_idle_init(loop, &clients->hurry);
-    events_open(&clients->events, intake);
+    events_open(&clients->events, intake, &recorder->alerts);
+    sharers_open(&clients->sharers, intake);
     measurements_open(&clients->measurements, intake, parts.scanner);
     saved_maps_open(&clients->saved_maps, loop, intake);
 }
@@ -340,6 +343,7 @@ void clients_open(struct clients *clients, uv_loop_t *loop, struct intake *intak
 void clients_close(struct clients *clients)
 {
     events_close(&clients->events);
+    sharers_close(&clients->sharers);
     saved_maps_close(&clients->saved_maps);
     map_clear(&clients->requesters);
     uv_close((uv_handle_t *)&clients->timer, NULL);

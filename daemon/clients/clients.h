@@ -13,6 +13,7 @@ struct clients {
     struct recorder *recorder;
     struct daemon_parts parts;
     struct events events;
+    struct sharers sharers;
     struct measurements measurements;
     struct saved_maps saved_maps;
 

@@ -11,7 +11,7 @@ struct subscription {
     struct map_entry entry;
     struct connection *connection;
     uint32_t pid;
-    bool usage_only;
+    bool usage_only, alerts_only;
     uint64_t lost;
 };
 
@@ -51,6 +51,7 @@ void events_subscribe(struct events *events, struct query *query)
     subscription->connection = connection;
     subscription->pid = request->pid;
     subscription->usage_only = request->usage_only;
+    subscription->alerts_only = request->alerts_only;
 }
 
 void events_unsubscribe(struct events *events, const struct connection *connection)
@@ -87,7 +88,10 @@ static bool subscription_catch_up(struct subscription *subscription, int64_t tim
 
 static bool subscription_wants(const struct subscription *subscription, const Wire__Event *event)
 {
-    if (event->kind == WIRE__EVENT_KIND__EVENT_KIND_USAGE)
+    if (subscription->alerts_only != (event->kind == WIRE__EVENT_KIND__EVENT_KIND_ALERT))
+        return false;
+    if (event->kind == WIRE__EVENT_KIND__EVENT_KIND_USAGE ||
+        (subscription->alerts_only && !event->pid))
         return true;
     return !subscription->usage_only && (!subscription->pid || subscription->pid == event->pid) &&
            peer_may_see(&subscription->connection->peer, event->uid);
@@ -218,6 +222,21 @@ static void events_on_summary(const struct events *events, const struct program 
     events_publish(events, &out);
 }
 
+static void events_on_alert(void *context, const Wire__Failure *alert)
+{
+    Wire__Event out = WIRE__EVENT__INIT;
+
+    out.kind = KIND(ALERT);
+    out.time = (int64_t)clock_ns(CLOCK_REALTIME);
+    out.pid = alert->pid;
+    out.uid = alert->uid;
+    out.process = alert->name;
+    out.gpu = alert->gpu;
+    out.heap = HEAP_UNKNOWN;
+    out.size = alert->size;
+    events_publish(context, &out);
+}
+
 /* Tells of the GPUs' new totals, and starts sending. */
 static void events_on_release(struct observer *observer)
 {
@@ -279,7 +298,7 @@ static void events_after_change(struct observer *observer, struct program *progr
         events_on_scan(container_of(observer, struct events, observer), change->time);
 }
 
-void events_open(struct events *events, struct intake *intake)
+void events_open(struct events *events, struct intake *intake, struct alerts *alerts)
 {
     *events = (struct events){
         .observer = {.before_change = events_before_change,
@@ -291,6 +310,8 @@ void events_open(struct events *events, struct intake *intake)
     map_init(&events->subscriptions);
     map_init(&events->announced);
     intake_observe(intake, &events->observer);
+    alerts->on_alert = events_on_alert;
+    alerts->context = events;
 }
 
 void events_close(struct events *events)

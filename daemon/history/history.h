@@ -43,8 +43,8 @@ void history_put_failure(struct history *history, const struct history_failure *
 void history_commit(struct history *history);
 
 /*
- * Answers a request for history, failures, series, or a snapshot with `at`, from every row put so
- * far, committed or not. `answer` is called once, later; not at all if this returns an error.
+ * Answers a request of history.proto, or for a snapshot with `at`, from every row put so far,
+ * committed or not. `answer` is called once, later; not at all if this returns an error.
  */
 int history_ask(struct history *history, const Wire__Request *request,
                 const struct history_viewer *viewer, history_answer *answer, void *context);

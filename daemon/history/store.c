@@ -251,6 +251,7 @@ void store_put(struct store *store, enum store_row_kind kind, const void *row)
         failure.last_time += store->shift;
         failure.last_snapshot = store_time(store, failure.last_snapshot);
         failure.sampled = store_time(store, failure.sampled);
+        failure.raised = store_time(store, failure.raised);
         pending_put_failure(db, &failure);
         break;
     }

@@ -16,6 +16,7 @@ enum {
 
 struct object_listing {
     struct query *query;
+    const struct sharers *sharers;
     Wire__Objects answer;
     uint64_t generation;         /* of the process, when the listing began */
     uint64_t sharing_generation; /* of the ledger, likewise */
@@ -213,13 +214,30 @@ static void object_fill_buffer(Wire__Object *out, const struct record *record)
         out->name = (char *)(image_name ? image_name : buffer->name);
 }
 
-/* `holders` is scratch space. Returns the references that it had to look at. */
+static Wire__Sharer sharer_describe(const struct query *query, const struct sharer *sharer)
+{
+    Wire__Sharer out = WIRE__SHARER__INIT;
+
+    out.left = intake_wall_time(query->intake, sharer->left);
+    out.has_ended = sharer_has_ended(sharer, query->intake->ledger);
+    if (peer_may_see(&query->connection->peer, sharer->uid)) {
+        out.pid = sharer->pid;
+        out.name = (char *)sharer->name;
+    }
+    return out;
+}
+
+/* `holders` is scratch space. Returns the references and processes that it had to look at. */
 static uint32_t listing_add_row(struct object_listing *listing, const struct record *record,
                                 struct arena *holders)
 {
     const char *name = record_name(record);
+    const struct intake *intake = listing->query->intake;
     Wire__Object row = WIRE__OBJECT__INIT;
+    Wire__Sharer last_sharer;
+    uint32_t steps = record->member ? member_status(record->member).living : 1;
 
+    row.since = intake_wall_time(intake, record->since);
     row.size = row.pss = row.object_size = record->size;
     row.type = record->type;
     row.handle = record->handle;
@@ -237,11 +255,18 @@ static uint32_t listing_add_row(struct object_listing *listing, const struct rec
         object_fill_sharing(&row, record, holders);
         object_fill_buffer(&row, record);
     }
+    const struct sharer *sharer =
+        record->member && row.n_holders <= 1 ? sharers_find(listing->sharers, record) : NULL;
+    if (sharer) {
+        last_sharer = sharer_describe(listing->query, sharer);
+        row.last_sharer = &last_sharer;
+        steps += (uint32_t)ledger_status(intake->ledger).process_count;
+    }
     query_add_row(listing->query, FIELD_OBJECTS, &row.base);
     listing->query->arena.failed |= holders->failed;
     arena_reset(holders);
     listing->row_count++;
-    return record->member ? member_status(record->member).living : 1;
+    return steps;
 }
 
 static void listing_add_remainder(struct object_listing *listing, const struct process *process,
@@ -299,7 +324,7 @@ static bool listing_list(struct object_listing *listing, const struct process *p
     return true;
 }
 
-void objects_answer(struct query *query)
+void objects_answer(const struct sharers *sharers, struct query *query)
 {
     const struct program *program = query_find_program(query, query->request->objects->pid);
     if (!program)
@@ -311,6 +336,7 @@ void objects_answer(struct query *query)
         return;
 
     struct slice slice = slice_begin();
+    listing->sharers = sharers;
     query->unfinished =
         !(listing_walk(listing, process, &slice) && ranking_sort(&listing->ranking, &slice) &&
           listing_list(listing, process, &slice));

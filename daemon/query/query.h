@@ -1,7 +1,7 @@
 /* One request, while it is being answered from the ledger. */
 #pragma once
 
-#include "daemon/intake/intake.h"
+#include "daemon/intake/sharers.h"
 #include "daemon/server/connection.h"
 #include "proto/reasons.h"
 
@@ -47,5 +47,5 @@ bool query_may_see(struct query *query, uint32_t uid, uint32_t pid);
 struct program *query_find_program(struct query *query, uint32_t pid);
 
 /* Answers that come in slices, each in the file of its name. */
-void objects_answer(struct query *query);
+void objects_answer(const struct sharers *sharers, struct query *query);
 void resources_answer(struct query *query);

@@ -129,6 +129,12 @@ static void snapshot_fill_process(struct query *query, Wire__Process *out, struc
     snapshot_fill_devices(query, out, program);
 }
 
+static void snapshot_fill_growth(struct arena *arena, Wire__Process *out, struct climb climb)
+{
+    out->growth = bytes_new(arena, (int64_t)climb.bytes);
+    out->growth_seconds = climb.seconds;
+}
+
 static Wire__Health *snapshot_health(const struct daemon_parts *parts, struct query *query)
 {
     const struct intake *intake = query->intake;
@@ -176,6 +182,7 @@ static Wire__ScannerStatus *snapshot_scanner(struct scanner *scanner, struct que
 void snapshot_answer(const struct daemon_parts *parts, struct query *query)
 {
     const struct ledger *ledger = query->intake->ledger;
+    const uint64_t now = clock_ns(CLOCK_MONOTONIC);
     struct arena *arena = &query->arena;
     Wire__Snapshot *snapshot = arena_message(arena, &wire__snapshot__descriptor);
     if (!snapshot)
@@ -197,6 +204,7 @@ void snapshot_answer(const struct daemon_parts *parts, struct query *query)
         if (!out)
             return;
         snapshot_fill_process(query, out, program_of(process));
+        snapshot_fill_growth(arena, out, trends_climb(parts->trends, program_of(process), now));
         snapshot->incomplete |= process_status(process).totals->incomplete;
     }
     if (query->request->snapshot->by != WIRE__GROUPING__GROUPING_NONE)

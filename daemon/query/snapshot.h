@@ -1,16 +1,18 @@
 /* Who holds what, now. Open to every user, as ps is. */
 #pragma once
 
+#include "daemon/alerts/trends.h"
 #include "daemon/history/history.h"
 #include "daemon/intake/scanner.h"
 #include "daemon/query/query.h"
 #include "daemon/server/server.h"
 
-/* The parts that a snapshot tells the health of. */
+/* The parts that a snapshot tells of, besides the ledger. */
 struct daemon_parts {
     const struct server *server;
     const struct history *history;
     struct scanner *scanner;
+    const struct trends *trends;
     int64_t started;
 };
 

@@ -154,6 +154,28 @@ void failure_snapshot_resample(struct failure_snapshot *snapshot)
     snapshot->gpu_used += (uint64_t)growth;
 }
 
+void failure_snapshot_list_holders(const struct failure_snapshot *snapshot,
+                                   struct history_failure *row,
+                                   char names[HISTORY_HOLDERS_MAX][TEXT_SIZE])
+{
+    row->gpu_used = snapshot->gpu_used;
+    row->holder_count = 0;
+    for (size_t i = 0; i < snapshot->count && row->holder_count < HISTORY_HOLDERS_MAX; i++) {
+        const struct holder *holder = &snapshot->holders[i];
+        if (!holder->is_on_failed_gpu || !holder->point.figures.of[FIGURE_PSS])
+            continue;
+
+        char *name = memcpy(names[row->holder_count], holder->name, TEXT_SIZE);
+        row->holders[row->holder_count++] = (struct history_holder){
+            .pid = holder->pid,
+            .uid = holder->uid,
+            .name = name,
+            .source = holder->source,
+            .figures = holder->point.figures,
+        };
+    }
+}
+
 static void put_total(struct history *history, int64_t time, const struct gpu *gpu, int32_t heap,
                       uint64_t used)
 {

@@ -1,6 +1,6 @@
 /*
- * What the largest processes held at one moment, when an allocation failed. It is a copy, and
- * outlasts them. The ledger must have been settled.
+ * What the largest processes held at one moment, when an allocation failed or another alert was
+ * raised. It is a copy, and outlasts them. The ledger must have been settled.
  */
 #pragma once
 
@@ -46,6 +46,11 @@ void failure_snapshot_take(struct failure_snapshot *snapshot, const struct ledge
  * counted stays as it was, and so does all of a process that has ended. It can be done only once.
  */
 void failure_snapshot_resample(struct failure_snapshot *snapshot);
+
+/* Gives a row its GPU's use and largest holders, whose names it copies to `names`. */
+void failure_snapshot_list_holders(const struct failure_snapshot *snapshot,
+                                   struct history_failure *row,
+                                   char names[HISTORY_HOLDERS_MAX][TEXT_SIZE]);
 
 /* Hands history the snapshot as that of `time`. The second adds the other GPUs and the heaps. */
 void failure_snapshot_put(const struct failure_snapshot *snapshot, struct history *history,

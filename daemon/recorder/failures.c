@@ -25,9 +25,9 @@ struct recent_failure {
 };
 
 void failure_recorder_init(struct failure_recorder *failures, const struct ledger *ledger,
-                           struct history *history)
+                           struct history *history, struct alerts *alerts)
 {
-    *failures = (struct failure_recorder){.ledger = ledger, .history = history};
+    *failures = (struct failure_recorder){.ledger = ledger, .history = history, .alerts = alerts};
     list_init(&failures->unsampled);
 }
 
@@ -61,29 +61,6 @@ static void failure_recorder_drop_snapshot(struct failure_recorder *failures,
     recent->snapshot = NULL;
     if (!recent->is_last)
         free(recent);
-}
-
-static void recent_failure_list_holders(struct recent_failure *recent)
-{
-    const struct failure_snapshot *snapshot = recent->snapshot;
-    struct history_failure *row = &recent->row;
-
-    row->gpu_used = snapshot->gpu_used;
-    row->holder_count = 0;
-    for (size_t i = 0; i < snapshot->count && row->holder_count < HISTORY_HOLDERS_MAX; i++) {
-        const struct holder *holder = &snapshot->holders[i];
-        if (!holder->is_on_failed_gpu || !holder->point.figures.of[FIGURE_PSS])
-            continue;
-
-        char *name = memcpy(recent->names[row->holder_count], holder->name, TEXT_SIZE);
-        row->holders[row->holder_count++] = (struct history_holder){
-            .pid = holder->pid,
-            .uid = holder->uid,
-            .name = name,
-            .source = holder->source,
-            .figures = holder->point.figures,
-        };
-    }
 }
 
 /* Where a GPU's heaps are all of one class, its memory is one pool, whatever the kernel says. */
@@ -139,6 +116,23 @@ static bool failure_recorder_admit_snapshot(struct failure_recorder *failures, i
     return failures->snapshots++ < SNAPSHOTS_PER_SECOND;
 }
 
+static bool row_is_like(const struct history_failure *row, const struct gpu *gpu,
+                        const struct change *failure)
+{
+    return row->gpu == gpu_status(gpu).id && row->heap == failure->heap &&
+           row->size == failure->size;
+}
+
+/* A retry loop raises one alert, however long it lasts. */
+static bool failure_log_goes_on(const struct failure_log *log, const struct gpu *gpu,
+                                const struct change *failure, int64_t time)
+{
+    const struct history_failure *row = log->last ? &log->last->row : NULL;
+
+    return row && !row->simulated && time - row->last_time < NS_PER_MINUTE &&
+           (log->rows >= ROWS_PER_MINUTE || row_is_like(row, gpu, failure));
+}
+
 /* A retry loop makes one row a minute. Failures that differ are merged too, after a few rows. */
 static bool failure_log_merges(const struct failure_log *log, const struct gpu *gpu,
                                const struct change *failure, int64_t time)
@@ -150,9 +144,7 @@ static bool failure_log_merges(const struct failure_log *log, const struct gpu *
     /* A true failure never hides in a simulated one's row. */
     if (row->simulated && !(failure->flags & FAILURE_SIMULATED))
         return false;
-    return log->rows >= ROWS_PER_MINUTE ||
-           (row->gpu == gpu_status(gpu).id && row->heap == failure->heap &&
-            row->size == failure->size);
+    return log->rows >= ROWS_PER_MINUTE || row_is_like(row, gpu, failure);
 }
 
 static void recent_failure_merge(struct recent_failure *recent, const struct change *failure,
@@ -235,6 +227,7 @@ void failure_recorder_add(struct failure_recorder *failures, struct failure_log 
         return;
     }
 
+    const bool is_news = !failure_log_goes_on(log, gpu, failure, time);
     /* The time is the row's key. */
     time = log->last ? max_i64(time, log->last->row.time + 1) : time;
     struct recent_failure *recent = failure_recorder_begin(failures, log, time);
@@ -245,7 +238,10 @@ void failure_recorder_add(struct failure_recorder *failures, struct failure_log 
     recent->row.time = recent->row.last_time = time;
     failure_snapshot_take(recent->snapshot, failures->ledger, gpu,
                           order_choose(gpu_status(gpu).info, recent->row.heap));
-    recent_failure_list_holders(recent);
+    failure_snapshot_list_holders(recent->snapshot, &recent->row, recent->names);
+    if (is_news && !recent->row.simulated)
+        alerts_announce(failures->alerts, &recent->row,
+                        program_of(process_gpu_status(process_gpu).process), gpu);
     failure_recorder_put(failures, recent);
 
     recent->has_stored_snapshot = failure_recorder_admit_snapshot(failures, time);
@@ -266,7 +262,7 @@ static void failure_recorder_resample_one(struct failure_recorder *failures,
                                           struct recent_failure *recent, uint64_t began)
 {
     failure_snapshot_resample(recent->snapshot);
-    recent_failure_list_holders(recent);
+    failure_snapshot_list_holders(recent->snapshot, &recent->row, recent->names);
     recent->row.sampled = max_i64(history_time(failures->history, began), recent->row.time);
     failure_recorder_put(failures, recent);
     if (recent->has_stored_snapshot)

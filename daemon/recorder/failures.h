@@ -6,11 +6,12 @@
  */
 #pragma once
 
-#include "daemon/recorder/failure_snapshot.h"
+#include "daemon/recorder/alerts.h"
 
 struct failure_recorder {
     const struct ledger *ledger;
     struct history *history;
+    struct alerts *alerts;
     struct list unsampled; /* the oldest first */
     size_t unsampled_count;
     int64_t snapshot_second;
@@ -25,7 +26,7 @@ struct failure_log {
 };
 
 void failure_recorder_init(struct failure_recorder *failures, const struct ledger *ledger,
-                           struct history *history);
+                           struct history *history, struct alerts *alerts);
 
 /*
  * Counts a failure in the log's last row, if that needs nothing of the ledger or of history.

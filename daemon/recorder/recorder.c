@@ -156,6 +156,15 @@ void recorder_restate(struct recorder *recorder)
     recorder_schedule(recorder);
 }
 
+void recorder_raise(struct recorder *recorder, struct history_failure row,
+                    const struct program *program, const struct gpu *gpu)
+{
+    recorder_flush(recorder);
+    alerts_raise(&recorder->alerts, row, program, gpu);
+    recorder->has_rows = true;
+    recorder_schedule(recorder);
+}
+
 void recorder_close(struct recorder *recorder)
 {
     recorder_flush(recorder);
@@ -165,6 +174,7 @@ void recorder_close(struct recorder *recorder)
         failure_log_clear(&run->failures);
     failure_recorder_expire(&recorder->failures, UINT64_MAX);
     map_clear(&recorder->runs);
+    alerts_clear(&recorder->alerts);
     peak_reader_close(&recorder->peaks);
     waking_close(&recorder->waking);
     uv_close((uv_handle_t *)&recorder->timer, NULL);
@@ -247,7 +257,8 @@ void recorder_open(struct recorder *recorder, uv_loop_t *loop, struct intake *in
     };
     map_init(&recorder->runs);
     peak_reader_open(&recorder->peaks, intake->ledger);
-    failure_recorder_init(&recorder->failures, intake->ledger, history);
+    alerts_init(&recorder->alerts, intake->ledger, history);
+    failure_recorder_init(&recorder->failures, intake->ledger, history, &recorder->alerts);
     intake_observe(intake, &recorder->observer);
     waking_open(&recorder->waking, loop, history);
     uv_timer_init(loop, &recorder->timer);

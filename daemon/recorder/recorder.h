@@ -10,6 +10,7 @@ struct recorder {
     const struct intake *intake;
     struct history *history;
     struct map runs; /* side table: an entry for each program that has been recorded */
+    struct alerts alerts;
     struct failure_recorder failures;
     struct waking waking;
     uv_timer_t timer;
@@ -31,6 +32,10 @@ void recorder_close(struct recorder *recorder);
 
 /* Hands history everything so far, for a query to see. */
 void recorder_flush(struct recorder *recorder);
+
+/* As alerts_raise(), at any time when the ledger is whole. */
+void recorder_raise(struct recorder *recorder, struct history_failure row,
+                    const struct program *program, const struct gpu *gpu);
 
 /* Makes the next commit write rows of everything, changed or not. */
 void recorder_restate(struct recorder *recorder);

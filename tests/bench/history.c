@@ -271,6 +271,8 @@ static bool bench_ask(const struct bench *bench)
 
     bool ok = bench_time(bench, "history", NULL, NULL);
     ok &= bench_time(bench, "history", "--since", "30d");
+    ok &= bench_time(bench, "usage", "--since=30d", "--by=user");
+    ok &= bench_time(bench, "usage", "--since=30d", "--by=name");
     ok &= bench_time(bench, "top", "--at", "2h");
     ok &= bench_time(bench, "top", "--at", "20d");
     kill(pid, SIGTERM);

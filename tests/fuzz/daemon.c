@@ -131,7 +131,8 @@ static void daemon_renew(void)
         return;
     if (vkmemd.loop)
         daemon_close(&vkmemd);
-    if (daemon_open(&vkmemd, uv_default_loop(), history) < 0)
+    if (daemon_open(&vkmemd, uv_default_loop(), history, (struct alert_options){900000, 1 << 20}) <
+        0)
         abort();
 }
 

@@ -167,6 +167,42 @@ a_program_under_a_users_manager_shows_in_its_own_unit() {
     only_the_game_shows
 }
 
+an_alert_is_in_the_journal_and_reaches_a_desktop() {
+    local uid name='<b>\n&-x'
+    uid=$(id -u owner)
+    local session=(as owner XDG_RUNTIME_DIR="/run/user/$uid"
+        DBUS_SESSION_BUS_ADDRESS="unix:path=/run/user/$uid/bus")
+    mkdir /run/systemd/system/vkmemd.service.d
+    printf '[Service]\nExecStart=\nExecStart=vkmemd --alert-user 20M\n' \
+        >/run/systemd/system/vkmemd.service.d/limit.conf
+    systemctl daemon-reload
+    systemctl restart vkmemd
+    systemctl start "user@$uid"
+    start screen owner Xvfb :7
+    eventually test -S /tmp/.X11-unix/X7
+    "${session[@]}" systemctl --user set-environment DISPLAY=:7
+    refused '^disabled$' "${session[@]}" systemctl --user is-enabled vkmem-notify
+    "${session[@]}" systemctl --user --quiet enable --now vkmem-notify
+    eventually prints 'waiting for alerts' journalctl _UID="$uid"
+
+    ln -s /srv/actor "/tmp/$name"
+    # shellcheck disable=SC2016 # for the inner shell
+    start hog owner sh -c 'exec /tmp/?b* "$$@"' - 'allocate a 32M' "$hold"
+    eventually satisfies ".VKMEM_PID == \"$(pid_of hog)\" and .VKMEM_UID == \"$uid\" and
+        ._SYSTEMD_UNIT == \"vkmemd.service\" and (.MESSAGE | contains(\"past the limit of 20.0 MiB\"))" \
+        journalctl --output=json VKMEM_ALERT=user
+    eventually prints '^1$' "${session[@]}" dunstctl count displayed
+    "${session[@]}" dunstctl close-all
+    satisfies '.data[0][0].body.data | contains("owner holds 40.0 MiB") and
+        contains("&lt;b&gt;\\n&amp;-x (pid")' "${session[@]}" dunstctl history
+
+    systemctl stop hog "user@$uid" screen
+    rm -r /run/systemd/system/vkmemd.service.d
+    systemctl daemon-reload
+    systemctl restart vkmemd
+    only_the_game_shows
+}
+
 # As a container engine that leaves systemd out makes its cgroups.
 a_program_in_a_containers_cgroup_shows_under_the_container() {
     local id
@@ -371,7 +407,7 @@ an_install_from_source_into_usr_local_is_a_service_too() {
 
 packages=(vkmem vkmem-scanner 'vkmem-layer:*' libvkmem1 libvkmem-dev)
 for user in owner neighbour flooder auditor; do
-    useradd --user-group "$user"
+    useradd --create-home --user-group "$user"
 done
 (($# > 0)) || set -- \
     installing_starts_the_service \
@@ -385,6 +421,7 @@ done
     a_command_line_is_as_private_as_in_proc \
     sharing_within_a_unit_or_user_counts_once \
     a_program_under_a_users_manager_shows_in_its_own_unit \
+    an_alert_is_in_the_journal_and_reaches_a_desktop \
     a_program_in_a_containers_cgroup_shows_under_the_container \
     a_32_bit_program_shows \
     a_process_in_another_pid_namespace_shows_under_our_pid \

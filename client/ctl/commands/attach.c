@@ -2,9 +2,9 @@
 #include "client/ctl/input/command.h"
 #include "client/ctl/input/process.h"
 #include "client/ctl/launch/measurement.h"
-#include "client/ctl/output/format.h"
 #include "client/ctl/report/publish.h"
 #include "client/lib/query.h"
+#include "common/format.h"
 #include "common/util.h"
 
 #include <errno.h>

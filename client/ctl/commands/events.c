@@ -3,9 +3,9 @@
 #include "client/ctl/input/process.h"
 #include "client/ctl/output/display.h"
 #include "client/ctl/output/emitter.h"
-#include "client/ctl/output/format.h"
 #include "client/ctl/views/process_page.h"
 #include "client/lib/query.h"
+#include "common/format.h"
 #include "common/naming.h"
 #include "common/util.h"
 

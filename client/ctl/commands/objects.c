@@ -3,13 +3,28 @@
 #include "client/ctl/input/process.h"
 #include "client/ctl/output/emitter.h"
 #include "client/ctl/views/process_page.h"
+#include "common/util.h"
 
 enum {
     COUNT,
     SHAREABLE
 };
 
-static void put_object(struct emitter *out, const Wire__Object *object)
+static void put_sharer(struct emitter *out, const Wire__Sharer *sharer)
+{
+    if (!sharer) {
+        emitter_null(out, "last_sharer");
+        return;
+    }
+    emitter_open(out, "last_sharer", '{');
+    emitter_number(out, "pid", sharer->pid, sharer->pid);
+    emitter_text(out, "name", sharer->name);
+    emitter_time(out, "left", sharer->left);
+    emitter_boolean(out, "ended", sharer->has_ended, true);
+    emitter_close(out, '}');
+}
+
+static void put_object(struct emitter *out, const Wire__Object *object, uint64_t now)
 {
     emitter_number(out, "size", object->size, true);
     emitter_text(out, "type",
@@ -35,6 +50,9 @@ static void put_object(struct emitter *out, const Wire__Object *object)
     emitter_boolean(out, "sampled", object->sampled, true);
     emitter_number(out, "inode", object->inode, object->inode != 0);
     emitter_text(out, "exporter", object->exporter);
+    emitter_time(out, "since", object->since);
+    emitter_seconds(out, "age", excess_u64(now, (uint64_t)object->since), object->since);
+    put_sharer(out, object->last_sharer);
 }
 
 static void put_subtotal(struct emitter *out, const Wire__Subtotal *subtotal)
@@ -51,9 +69,10 @@ static void put_subtotal(struct emitter *out, const Wire__Subtotal *subtotal)
 
 static int print_json(const Wire__Objects *objects)
 {
+    const uint64_t now = clock_ns(CLOCK_REALTIME);
     struct emitter out = emitter_begin();
 
-    EMITTER_OBJECTS(&out, "objects", objects->objects, objects->n_objects, put_object);
+    EMITTER_OBJECTS(&out, "objects", objects->objects, objects->n_objects, put_object, now);
     emitter_number(&out, "omitted", objects->omitted, true);
     EMITTER_OBJECTS(&out, "subtotals", objects->subtotals, objects->n_subtotals, put_subtotal);
     emitter_number(&out, "overlap", objects->overlap, true);

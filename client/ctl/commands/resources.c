@@ -2,6 +2,7 @@
 #include "client/ctl/input/command.h"
 #include "client/ctl/input/process.h"
 #include "client/ctl/output/emitter.h"
+#include "client/ctl/output/object_type.h"
 #include "client/ctl/views/process_page.h"
 #include "client/ctl/views/resource_names.h"
 
@@ -25,7 +26,7 @@ static void put_resource(struct emitter *out, const Wire__Resource *resource)
 {
     const bool image = resource->type == VK_OBJECT_TYPE_IMAGE;
 
-    emitter_text(out, "type", format_object_type(resource->type).text);
+    emitter_text(out, "type", object_type_name(resource->type).text);
     emitter_text(out, "kind", resource_kind_key(resource->kind));
     emitter_text(out, "name", resource->name);
     emitter_number(out, "size", resource->size, true);

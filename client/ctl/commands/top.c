@@ -1,22 +1,20 @@
 /* vkmemctl top: who holds what, as a plain table, as JSON, or by way of the interactive view. */
 #include "client/ctl/input/command.h"
 #include "client/ctl/input/gpu.h"
-#include "client/ctl/output/display.h"
 #include "client/ctl/tui/terminal.h"
 #include "client/ctl/tui/tui.h"
-#include "client/ctl/views/gpu_memory.h"
-#include "client/ctl/views/layout.h"
-#include "client/ctl/views/remarks.h"
+#include "client/ctl/views/plain.h"
 #include "client/ctl/views/snapshot_json.h"
 #include "common/util.h"
 
 #include <errno.h>
-#include <inttypes.h>
+#include <unistd.h>
 
 enum {
     BY,
     AT,
     ONCE,
+    BRIEF,
     COUNT,
     DELAY,
     SORT,
@@ -28,92 +26,6 @@ enum {
     USER,
     GPU
 };
-
-static void print_rest(const char *label, const char *mark, uint64_t bytes)
-{
-    if (bytes)
-        printf("  %-21s %9s\n", label, format_text("%s%s", mark, format_size(bytes).text).text);
-}
-
-/* The part of `used` that is in no heap, by where it lies. */
-static void print_outside_heaps(const Wire__Gpu *gpu, const char *mark)
-{
-    uint64_t rest = excess_u64(gpu->used, gpu_memory_of(gpu, MEMORY_POOL).in_heaps);
-
-    for (enum memory_kind kind = MEMORY_DEVICE_LOCAL; !gpu->unified && kind <= MEMORY_HOST;
-         kind++) {
-        const struct gpu_memory memory = gpu_memory_of(gpu, kind);
-        const uint64_t bytes = min_u64(rest, excess_u64(memory.used, memory.in_heaps));
-        print_rest(kind == MEMORY_HOST ? "other (host)" : "other (device-local)", mark, bytes);
-        rest -= bytes;
-    }
-    if (gpu->unified)
-        print_rest("other", mark, rest);
-    else
-        print_rest("heap unknown", gpu->unplaced ? MARK_SAMPLED : "", rest);
-}
-
-static void print_fullness(const Wire__Gpu *gpu)
-{
-    const struct gpu_memory memory =
-        gpu_memory_of(gpu, gpu->unified ? MEMORY_POOL : MEMORY_DEVICE_LOCAL);
-    const uint64_t taken = memory.used + memory.rest;
-
-    if (gpu->kernel_size && memory.size)
-        printf("  %-21s %9s of %s, %.0f%%\n", gpu->unified ? "one pool in all" : "VRAM in all",
-               format_size(taken).text, format_size(memory.size).text,
-               100 * (double)taken / (double)memory.size);
-    print_rest("spilled out of VRAM", MARK_SAMPLED, gpu_memory_spilled(gpu));
-}
-
-static void print_gpu(const Wire__Gpu *gpu, bool scanned, int width)
-{
-    const struct gpu_sentence own = gpu_memory_own_figure(gpu);
-
-    display_paragraph(stdout, width, "GPU %" PRIu32 ": %s%s%s%s", gpu->id, gpu_memory_name(gpu),
-                      *gpu->pci ? ", at " : "", gpu->pci, gpu->asleep ? ", asleep" : "");
-    for (size_t i = 0; i < gpu->n_heaps; i++) {
-        const Wire__Heap *heap = gpu->heaps[i];
-        printf("  heap %" PRIu32 " %-14s %9s of %s%s%s\n", heap->index,
-               heap->device_local ? "(device-local)" : "(host)", format_size(heap->used).text,
-               format_size(heap->size).text, heap->budget ? ", budget " : "",
-               heap->budget ? format_size(heap->budget).text : "");
-    }
-    print_outside_heaps(gpu, scanned ? MARK_SAMPLED : "");
-    print_fullness(gpu);
-    if (*own.text)
-        printf("  %s\n", own.text);
-}
-
-static int print_plain(const struct listing *listing, const struct layout_choice *choice,
-                       enum column_id sort)
-{
-    const Wire__Snapshot *snapshot = &listing->snapshot;
-    const int width = display_columns(stdout);
-    const struct layout layout = layout_choose(listing, choice, sort, width);
-    int error = 0;
-
-    printf("%s of GPU memory used at %s\n", format_size(snapshot->used).text,
-           format_time(snapshot->time).text);
-    for (size_t i = 0; i < snapshot->n_gpus; i++)
-        print_gpu(snapshot->gpus[i],
-                  snapshot->scanner || snapshot->scanned == WIRE__SCANNED__SCANNED_YES, width);
-    putchar('\n');
-
-    if (listing->count) {
-        struct table table = layout_tabulate(&layout, listing->rows, listing->count);
-        error = table_print(&table, stdout);
-    } else {
-        display_paragraph(stdout, width, "%s", remarks_on_emptiness(listing));
-    }
-
-    const struct remarks remarks = remarks_about(listing, layout.shown);
-    if (remarks.count)
-        putchar('\n');
-    for (size_t i = 0; i < remarks.count; i++)
-        display_paragraph(stdout, width, "%s", remarks.items[i].text);
-    return error;
-}
 
 static int print_snapshot(const struct invocation *invocation, const struct tui_options *asked,
                           struct trend *trend)
@@ -134,20 +46,25 @@ static int print_snapshot(const struct invocation *invocation, const struct tui_
         choice.hidden |= COLUMN_BIT(COLUMN_RATE);
 
     int error = listing_build(&listing, reply->snapshot, &asked->query, trend);
-    if (!error)
+    if (!error && invocation->options[BRIEF].given)
+        plain_print_line(&listing);
+    else if (!error)
         error = invocation->json ? snapshot_json_print(&listing, stdout)
-                                 : print_plain(&listing, &choice, asked->query.sort);
+                                 : plain_print_table(&listing, &choice, asked->query.sort);
     listing_clear(&listing);
     return error ? command_fail("out of memory") : EXIT_SUCCESS;
 }
 
 static int print_snapshots(const struct invocation *invocation, struct tui_options *asked)
 {
+    const bool brief = invocation->options[BRIEF].given;
     struct trend trend = {0};
     uint64_t due = clock_ns(CLOCK_MONOTONIC);
 
     connection_backdate(invocation->connection);
-    asked->query.fresh = true;
+    asked->query.on_screen = brief || (!invocation->json && isatty(STDOUT_FILENO));
+    /* An overlay gives its command only a few hundredths of a second. */
+    asked->query.fresh = !brief;
     int status = print_snapshot(invocation, asked, &trend);
     asked->query.fresh = listing_needs_fresh_samples(asked->delay);
 
@@ -156,7 +73,7 @@ static int print_snapshots(const struct invocation *invocation, struct tui_optio
         const struct timespec until = timespec_from_ns(due);
         while (clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &until, NULL) == EINTR)
             continue;
-        if (!invocation->json)
+        if (!invocation->json && !brief)
             putchar('\n');
         status = print_snapshot(invocation, asked, &trend);
     }
@@ -213,9 +130,13 @@ static int top_run(const struct invocation *invocation)
         return command_usage_error(command,
                                    "--at: %s is in the future. Give a time that has passed",
                                    format_time(asked.query.at).text);
+    if (invocation->json && options[BRIEF].given)
+        return command_usage_error(command, "give --json or --brief, not both");
 
-    if (invocation->json || options[ONCE].given || options[COUNT].given || !terminal_is_capable())
+    if (invocation->json || options[ONCE].given || options[BRIEF].given || options[COUNT].given ||
+        !terminal_is_capable())
         return print_snapshots(invocation, &asked);
+    asked.query.on_screen = true;
     return tui_run(invocation->connection, &asked);
 }
 
@@ -237,6 +158,7 @@ const struct command command_top = {
             [BY] = {"by", 0, &value_grouping, "one row for each process, user, name and so on"},
             [AT] = {"at", 0, &value_time, "the table as it stood then"},
             [ONCE] = {"once", 0, NULL, "print one plain table, even on a terminal"},
+            [BRIEF] = {"brief", 0, NULL, "print one line, for a status bar"},
             [COUNT] = {"count", 'n', &value_count, "print so many plain tables or JSON documents"},
             [DELAY] = {"delay", 'd', &value_seconds, "time between updates (default: 1)"},
             [SORT] = {"sort", 's', &value_column, "sort by this column (default: pss)"},

@@ -1,7 +1,7 @@
 #include "client/ctl/input/period.h"
 
-#include "client/ctl/output/format.h"
 #include "client/lib/query.h"
+#include "common/format.h"
 
 int period_choose(struct period *period, const struct command *command, const struct value *since,
                   const struct value *until, int64_t usual_length)
@@ -19,6 +19,18 @@ int period_choose(struct period *period, const struct command *command, const st
     return command_usage_error(command, "--since (%s) is later than %s (%s). Give an earlier time",
                                format_time(period->since).text, until->given ? "--until" : "now",
                                format_time(end).text);
+}
+
+static struct formatted bound_describe(const char *word, const struct value *bound)
+{
+    return bound->given ? format_text(" %s %s", word, format_time((int64_t)bound->number).text)
+                        : (struct formatted){""};
+}
+
+struct formatted period_describe(const struct value *since, const struct value *until)
+{
+    return format_text("%s%s", bound_describe("since", since).text,
+                       bound_describe("up to", until).text);
 }
 
 void period_warn_of_fault(struct connection *connection)

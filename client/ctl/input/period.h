@@ -2,6 +2,7 @@
 #pragma once
 
 #include "client/ctl/input/command.h"
+#include "common/format.h"
 #include "common/util.h"
 
 #include <stdio.h>
@@ -20,6 +21,9 @@ struct period {
  */
 int period_choose(struct period *period, const struct command *command, const struct value *since,
                   const struct value *until, int64_t usual_length);
+
+/* As in " since 2026-12-21 14:30:05 up to ...", of those that were given. */
+struct formatted period_describe(const struct value *since, const struct value *until);
 
 /* Says on stderr if the daemon cannot write its history, which may then have holes. */
 void period_warn_of_fault(struct connection *connection);

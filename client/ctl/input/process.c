@@ -1,8 +1,8 @@
 #include "client/ctl/input/process.h"
 
-#include "client/ctl/output/format.h"
 #include "client/ctl/output/table.h"
 #include "client/lib/query.h"
+#include "common/format.h"
 #include "common/naming.h"
 #include "common/text.h"
 #include "common/util.h"

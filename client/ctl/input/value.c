@@ -95,32 +95,6 @@ static int parse_gpu(const char *text, uint64_t *number)
     return text ? 0 : -EINVAL;
 }
 
-static int parse_percent(const char *text, uint64_t *parts)
-{
-    text += strspn(text, blanks);
-    const size_t whole = strspn(text, digits);
-    const bool has_point = text[whole] == '.' || text[whole] == ',';
-    const char *fraction = text + whole + has_point;
-    const size_t decimals = strspn(fraction, digits);
-    const char *rest = fraction + decimals + strspn(fraction + decimals, blanks);
-
-    rest += *rest == '%';
-    if (whole + decimals == 0 || rest[strspn(rest, blanks)])
-        return -EINVAL;
-    if (text[whole] == ',' && decimals == 3)
-        return -ENOTUNIQ;
-    if (whole > 6)
-        return -ERANGE;
-
-    uint64_t unit = VALUE_WHOLE / 100;
-    *parts = strtoull(text, NULL, 10) * unit;
-    for (size_t i = 0; i < decimals; i++) {
-        unit /= 10;
-        *parts += (uint64_t)(fraction[i] - '0') * unit;
-    }
-    return 0;
-}
-
 static int parse_address(const char *text, uint64_t *address)
 {
     text += strspn(text, blanks);
@@ -206,7 +180,7 @@ const struct value_type value_gpu = {
 const struct value_type value_percent = {
     .name = "PERCENT",
     .forms = "a percentage such as 5, 2.5 or 10%",
-    .parse = parse_percent,
+    .parse = quantity_parse_percent,
 };
 const struct value_type value_user = {
     .name = "USER",

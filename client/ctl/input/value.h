@@ -1,6 +1,8 @@
 /* The kinds of value that options and operands take, and how each is read. */
 #pragma once
 
+#include "common/quantity.h"
+
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
@@ -22,9 +24,6 @@ struct value {
 /* Set in the `number` of a GPU that was given by PCI address. */
 #define VALUE_PCI (UINT64_C(1) << 62)
 
-/* The `number` of 100%. */
-#define VALUE_WHOLE UINT64_C(1000000)
-
 /* With neither `parse` nor `choice`, any text that is not empty will do. */
 struct value_type {
     const char *name;  /* in --help: "SIZE" */
@@ -44,7 +43,7 @@ extern const struct value_type value_count;   /* not 0 */
 extern const struct value_type value_process; /* a pid, or VALUE_NAMED; see process.h */
 extern const struct value_type value_process_or_zero;
 extern const struct value_type value_gpu;     /* see gpu.h */
-extern const struct value_type value_percent; /* in parts of VALUE_WHOLE */
+extern const struct value_type value_percent; /* in parts of QUANTITY_WHOLE */
 extern const struct value_type value_user;    /* a uid */
 extern const struct value_type value_name;    /* VALUE_NAMED */
 extern const struct value_type value_file;

@@ -1,7 +1,7 @@
 #include "client/ctl/output/emitter.h"
 
-#include "client/ctl/output/format.h"
 #include "common/array.h"
+#include "common/format.h"
 #include "common/util.h"
 #include "proto/figures.h"
 

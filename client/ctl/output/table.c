@@ -1,8 +1,8 @@
 #include "client/ctl/output/table.h"
 
 #include "client/ctl/output/display.h"
-#include "client/ctl/output/format.h"
 #include "common/array.h"
+#include "common/format.h"
 #include "common/text.h"
 
 #include <errno.h>

@@ -1,9 +1,9 @@
 /* A comparison of two reports, for people. A report's texts may have been edited, so all are
  * cleaned. */
-#include "client/ctl/output/format.h"
 #include "client/ctl/report/comparison.h"
 #include "client/ctl/report/lines.h"
 #include "client/ctl/views/resource_names.h"
+#include "common/format.h"
 #include "common/text.h"
 #include "common/util.h"
 

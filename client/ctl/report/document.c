@@ -2,8 +2,8 @@
 
 #include "client/ctl/input/command.h"
 #include "client/ctl/input/json_file.h"
-#include "client/ctl/output/format.h"
 #include "client/ctl/report/json.h"
+#include "common/format.h"
 #include "common/util.h"
 
 #include <string.h>

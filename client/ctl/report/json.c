@@ -1,7 +1,8 @@
 #include "client/ctl/report/json.h"
 
-#include "client/ctl/output/format.h"
+#include "client/ctl/output/object_type.h"
 #include "client/ctl/views/resource_names.h"
+#include "common/format.h"
 
 static void put_site_index(struct emitter *out, const struct call_sites *sites, uint32_t number)
 {
@@ -22,7 +23,7 @@ static void put_heap(struct emitter *out, const Wire__HeapPeak *heap, const stru
 static void put_object(struct emitter *out, const Wire__Object *object)
 {
     emitter_number(out, "size", object->size, true);
-    emitter_text(out, "type", format_object_type(object->type).text);
+    emitter_text(out, "type", object_type_name(object->type).text);
     emitter_text(out, "name", object->name);
     emitter_hex(out, "handle", object->handle);
     emitter_number(out, "pid", object->pid, true);

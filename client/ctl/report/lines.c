@@ -1,7 +1,7 @@
 #include "client/ctl/report/lines.h"
 
-#include "client/ctl/output/format.h"
 #include "client/ctl/views/resource_names.h"
+#include "common/format.h"
 #include "common/util.h"
 
 #include <inttypes.h>

@@ -1,6 +1,6 @@
 #include "client/ctl/report/outcome.h"
 
-#include "client/ctl/output/format.h"
+#include "common/format.h"
 #include "common/naming.h"
 #include "common/text.h"
 #include "common/util.h"

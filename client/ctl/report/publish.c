@@ -1,9 +1,9 @@
 #include "client/ctl/report/publish.h"
 
-#include "client/ctl/output/format.h"
 #include "client/ctl/report/json.h"
 #include "client/ctl/report/stacks.h"
 #include "client/ctl/report/text.h"
+#include "common/format.h"
 #include "common/util.h"
 
 #include <errno.h>

@@ -1,6 +1,6 @@
 #include "client/ctl/report/stacks.h"
 
-#include "client/ctl/output/format.h"
+#include "common/format.h"
 #include "common/util.h"
 
 #include <errno.h>

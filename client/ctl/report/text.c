@@ -1,10 +1,11 @@
 #include "client/ctl/report/text.h"
 
-#include "client/ctl/output/format.h"
+#include "client/ctl/output/object_type.h"
 #include "client/ctl/report/lines.h"
 #include "client/ctl/report/times.h"
 #include "client/ctl/views/resource_names.h"
 #include "common/array.h"
+#include "common/format.h"
 #include "common/util.h"
 #include "proto/figures.h"
 
@@ -38,7 +39,7 @@ static void print_heap(FILE *out, const struct outcome *outcome, const Wire__Hea
 static void print_object(FILE *out, const char *label, const Wire__Object *object, bool with_owner)
 {
     line_begin(out, label, format_size(object->size).text);
-    fprintf(out, "  %s", format_object_type(object->type).text);
+    fprintf(out, "  %s", object_type_name(object->type).text);
     if (*object->name)
         fprintf(out, " \"%s\"", object->name);
     else

@@ -1,8 +1,8 @@
 /* When things happened, in a report for people. */
 #pragma once
 
-#include "client/ctl/output/format.h"
 #include "client/ctl/report/outcome.h"
+#include "common/format.h"
 
 /* From the start and by the clock: "at 1.25s (14:30:05.12)". Empty if the daemon gave no times. */
 struct formatted times_moment(const Wire__WatchReport *report, uint64_t offset);

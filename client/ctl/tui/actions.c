@@ -206,7 +206,9 @@ void action_next_gpu(struct state *state, int direction)
     for (size_t i = 0; state->gpu_selected && i < count; i++)
         if (snapshot->gpus[i]->id == state->query.gpus.number)
             at = i;
-    at = (at + (direction > 0 ? 1 : count)) % (count + 1);
+    do
+        at = (at + (direction > 0 ? 1 : count)) % (count + 1);
+    while (at < count && snapshot->gpus[at]->unplaced);
     if (at < count)
         action_select_gpu(state, (int)snapshot->gpus[at]->id);
     else
@@ -217,6 +219,8 @@ void action_toggle(struct state *state, int setting)
 {
     if (setting == TOGGLE_COMMANDS) {
         state->columns.commands = !state->columns.commands;
+    } else if (setting == TOGGLE_FIT) {
+        state->graph_fitted = !state->graph_fitted;
     } else if (setting == TOGGLE_MOUSE) {
         state->mouse_off = !state->mouse_off;
         state_say(state, "The mouse is %s.", state->mouse_off ? "off" : "on");

@@ -13,6 +13,7 @@ enum toggle {
     TOGGLE_COMMANDS,
     TOGGLE_GRAPH,
     TOGGLE_SUM,
+    TOGGLE_FIT,
     TOGGLE_MOUSE
 };
 

@@ -2,8 +2,8 @@
 #include "client/ctl/output/display.h"
 #include "client/ctl/tui/parts.h"
 #include "client/ctl/tui/terminal.h"
-#include "client/ctl/views/column.h"
 #include "client/ctl/views/gpu_memory.h"
+#include "common/format.h"
 #include "common/text.h"
 #include "common/util.h"
 
@@ -11,7 +11,7 @@
 #include <string.h>
 
 enum {
-    FIGURES_WIDTH = sizeof(" *1.0G/1.0G  100%"),
+    FIGURES_WIDTH = sizeof(" 1.0G/1.0G   100%"),
     BUDGET_WIDTH = sizeof(" budget 1.0G"),
     BUDGET_NEEDS = 34, /* columns, for a bar to have its budget beside it */
     BAR_WIDTH_LEAST = 4,
@@ -22,7 +22,6 @@ struct gauge {
     uint64_t rest; /* taken on the device, but by no process */
     uint64_t size;
     uint64_t budget;
-    bool sampled;
 };
 
 struct drawing_area {
@@ -41,7 +40,6 @@ static struct gauge gauge_of(const Wire__Gpu *gpu, enum memory_kind kind)
         .rest = memory.rest,
         .size = memory.size,
         .budget = memory.budget,
-        .sampled = memory.used != memory.in_heaps || memory.rest,
     };
 }
 
@@ -69,10 +67,8 @@ static void draw_gauge(struct drawing_area *area, int x, const struct gauge *gau
         terminal_put(y, x + 2 + length, STYLE_STRONG, "]");
     }
     x += length >= BAR_WIDTH_LEAST ? length + 3 : 0;
-    x = terminal_putf(y, x, style == STYLE_GOOD ? STYLE_PLAIN : style, " %6s",
-                      format_text("%s%s", gauge->sampled ? MARK_SAMPLED : "",
-                                  format_size_short(gauge->used + gauge->rest).text)
-                          .text);
+    x = terminal_putf(y, x, style == STYLE_GOOD ? STYLE_PLAIN : style, " %5s",
+                      format_size_short(gauge->used + gauge->rest).text);
     /* More can be asked of a heap than it has room for. */
     if (gauge->size)
         x = terminal_putf(y, x, style == STYLE_GOOD ? STYLE_PLAIN : style, "/%-5s %4s",
@@ -174,7 +170,7 @@ int gauges_draw(int y, int rows, int width, const Wire__Snapshot *snapshot, cons
 {
     const struct gauge device = gauge_of(gpu, gpu->unified ? MEMORY_POOL : MEMORY_DEVICE_LOCAL);
     const struct gauge host = gpu->unified ? (struct gauge){0} : gauge_of(gpu, MEMORY_HOST);
-    const struct gpu_sentence own = gpu_memory_own_figure(gpu);
+    const struct gpu_sentence own = gpu_memory_own_figure(gpu, "");
     const bool spills = gpu_memory_spilled(gpu) > 0;
     const int needed = 1 + gauge_shows(&device) + spills + gauge_shows(&host) + (*own.text != '\0');
     const bool with_heaps = needed + heap_rows(gpu) <= rows;

@@ -1,9 +1,9 @@
 /* Use over time: a graph for each series, over one axis. */
 #include "client/ctl/output/bars.h"
 #include "client/ctl/output/display.h"
-#include "client/ctl/output/format.h"
 #include "client/ctl/tui/parts.h"
 #include "client/ctl/tui/terminal.h"
+#include "common/format.h"
 #include "common/util.h"
 
 #include <string.h>
@@ -20,6 +20,7 @@ struct window {
     int first;
     int end;
     int64_t cursor; /* a cell, or -1 */
+    bool fitted;    /* the scale follows the use, and not the GPU's size */
 };
 
 static int window_column(const struct window *window, int cell)
@@ -27,14 +28,16 @@ static int window_column(const struct window *window, int cell)
     return window->left + SCALE_WIDTH + window->end - 1 - cell;
 }
 
-/* The least of 1, 1.5, 2, 3, 4, 6... MiB that holds every peak in sight. */
-static uint64_t scale_of(const struct timeline *timeline, const struct window *window)
+/* The GPU's size, or the least of 1, 1.5, 2, 3, 4, 6... MiB that holds every peak in sight. */
+static uint64_t scale_of(const struct series *series, const struct window *window)
 {
     uint64_t highest = 0;
     uint64_t power = UINT64_C(1) << 20;
 
     for (int i = window->first; i < window->end; i++)
-        highest = max_u64(highest, timeline->cells[i].peak);
+        highest = max_u64(highest, series->timeline.cells[i].peak);
+    if (!window->fitted && series->size && highest <= series->size)
+        return series->size;
     while (power + power / 2 < highest && power < UINT64_C(1) << 63)
         power *= 2;
     return power >= highest ? power : power + power / 2;
@@ -74,6 +77,7 @@ static struct timeline_cell merge_cells(const struct series_list *graphs, int ce
     for (size_t i = 0; i < graphs->count; i++) {
         merged.known |= graphs->items[i].timeline.cells[cell].known;
         merged.failed |= graphs->items[i].timeline.cells[cell].failed;
+        merged.alerted |= graphs->items[i].timeline.cells[cell].alerted;
         merged.unscanned |= graphs->items[i].timeline.cells[cell].unscanned;
     }
     return merged;
@@ -87,7 +91,12 @@ static const char *axis_glyph(struct timeline_cell cell)
     return cell.unscanned ? terminal_glyph("╌", "~") : terminal_glyph("─", "-");
 }
 
-/* With times, failures and the cursor. */
+static const char *axis_mark(struct timeline_cell cell)
+{
+    return cell.failed ? GRAPH_MARK_FAILURE : cell.alerted ? GRAPH_MARK_ALERT : NULL;
+}
+
+/* With times, alerts and the cursor. */
 static void draw_axis(int y, const struct series_list *graphs, const struct window *window)
 {
     const struct timeline *timeline = &graphs->items[0].timeline;
@@ -105,7 +114,7 @@ static void draw_axis(int y, const struct series_list *graphs, const struct wind
         const int length = (int)strlen(label.text) + 1;
         bool clear = length <= i - window->first + 1;
         for (int j = i; clear && j > i - length; j--)
-            clear = !merge_cells(graphs, j).failed && j != window->cursor;
+            clear = !axis_mark(merge_cells(graphs, j)) && j != window->cursor;
         if (clear)
             terminal_putf(y, window_column(window, i), STYLE_FAINT, "%s%s",
                           terminal_glyph("┴", "+"), label.text);
@@ -113,18 +122,19 @@ static void draw_axis(int y, const struct series_list *graphs, const struct wind
 
     for (int i = window->first; i < window->end; i++) {
         const int x = window_column(window, i);
-        if (merge_cells(graphs, i).failed)
-            terminal_put(y, x, i == window->cursor ? STYLE_BANNER : STYLE_ALARM, "X");
+        const char *mark = axis_mark(merge_cells(graphs, i));
+        if (mark)
+            terminal_put(y, x, i == window->cursor ? STYLE_BANNER : STYLE_ALARM, mark);
         else if (i == window->cursor)
             terminal_put(y, x, STYLE_NOTICE, terminal_glyph("▲", "^"));
     }
 }
 
-static void draw_series(int y, int rows, const struct timeline *timeline,
-                        const struct window *window, enum style usual)
+static void draw_series(int y, int rows, const struct series *series, const struct window *window,
+                        enum style usual)
 {
     static const char *const ascii[] = {" ", "_", "_", ".", ".", ":", ":", "#", "#"};
-    const uint64_t top = scale_of(timeline, window);
+    const uint64_t top = scale_of(series, window);
 
     for (int row = 0; row < rows; row++) {
         const bool labelled = row == 0 || (2 * row == rows && rows > 2);
@@ -133,7 +143,7 @@ static void draw_series(int y, int rows, const struct timeline *timeline,
                       terminal_glyph(labelled ? "┤" : "│", "|"));
     }
     for (int i = window->first; i < window->end; i++) {
-        const struct timeline_cell *cell = &timeline->cells[i];
+        const struct timeline_cell *cell = &series->timeline.cells[i];
         const int eighths = terminal_share(cell->peak, top, rows * BAR_STEPS);
         const enum style style = i == window->cursor ? STYLE_NOTICE
                                  : cell->failed      ? STYLE_ALARM
@@ -144,14 +154,15 @@ static void draw_series(int y, int rows, const struct timeline *timeline,
     }
 }
 
-void graph_draw(int y, int x, int rows, const struct series_list *graphs, int64_t cursor)
+void graph_draw(int y, int x, int rows, const struct series_list *graphs, const struct state *state)
 {
+    const int64_t cursor = state->query.at;
     const struct timeline *timeline = &graphs->items[0].timeline;
     if (!timeline->step)
         return;
 
     const int cells = terminal_clamp(terminal_columns() - x - SCALE_WIDTH, 1, TIMELINE_CELLS);
-    struct window window = {.left = x, .cursor = -1};
+    struct window window = {.left = x, .cursor = -1, .fitted = state->graph_fitted};
     if (cursor)
         window.cursor = timeline->last - cursor / timeline->step;
     if (window.cursor >= cells * 7 / 8 && window.cursor < TIMELINE_CELLS)
@@ -160,6 +171,6 @@ void graph_draw(int y, int x, int rows, const struct series_list *graphs, int64_
 
     /* Neighbours differ in colour, since they touch. */
     for (size_t i = 0; i < graphs->count; i++, y += rows)
-        draw_series(y, rows, &graphs->items[i].timeline, &window, i % 2 ? STYLE_LABEL : STYLE_GOOD);
+        draw_series(y, rows, &graphs->items[i], &window, i % 2 ? STYLE_LABEL : STYLE_GOOD);
     draw_axis(y, graphs, &window);
 }

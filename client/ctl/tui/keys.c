@@ -57,6 +57,7 @@ static const struct binding bindings[] = {
     {{KEY(SRIGHT), '}'}, action_travel, 10, NULL, NULL},
     {{'-'}, state_zoom, 1, "- +", "zoom the graph out and in, from 1 s to 12 h a column"},
     {{'+', '='}, state_zoom, -1, NULL, NULL},
+    {{'z'}, action_toggle, TOGGLE_FIT, "z", "fit the graph to the use, or to the GPU's size"},
     {{'t'}, action_toggle, TOGGLE_GRAPH, "t", "hide or show the graph"},
     {{'a'}, action_toggle, TOGGLE_SUM, "a", "add the GPUs up in one graph, or give each its own"},
     {{'m'}, action_toggle, TOGGLE_MOUSE, "m", "turn the mouse off or on"},

@@ -2,6 +2,7 @@
 
 #include "client/ctl/tui/parts.h"
 #include "client/ctl/tui/terminal.h"
+#include "client/ctl/views/gpu_memory.h"
 
 enum {
     TABLE_ROWS_LEAST = 6, /* GPUs give way before the table gets fewer */
@@ -32,7 +33,7 @@ static int draw_bands(int y, int room, int width, struct state *state)
 
     for (int i = 0; i < count; i++)
         draw_gpu(y + i * rows, rows, width, state, i);
-    graph_draw(y, width + 1, rows, &state->graphs, state->query.at);
+    graph_draw(y, width + 1, rows, &state->graphs, state);
     return count * rows + 1;
 }
 
@@ -50,7 +51,7 @@ static int draw_gauges(int y, int room, struct state *state)
     return taken;
 }
 
-int overview_draw(int y, int rows, struct state *state)
+static int draw_gpus(int y, int rows, struct state *state)
 {
     const int count = (int)state->listing.snapshot.n_gpus;
     const int width =
@@ -74,6 +75,17 @@ int overview_draw(int y, int rows, struct state *state)
         return taken;
 
     const struct series_list first = {.items = state->graphs.items, .count = 1};
-    graph_draw(y + taken, 0, fitted - 1, &first, state->query.at);
+    graph_draw(y + taken, 0, fitted - 1, &first, state);
     return taken + fitted;
+}
+
+int overview_draw(int y, int rows, struct state *state)
+{
+    const Wire__Gpu *unplaced = state->listing.unplaced;
+    const int taken = draw_gpus(y, rows, state);
+
+    if (!unplaced || rows - taken <= TABLE_ROWS_LEAST)
+        return taken;
+    terminal_put(y + taken, 0, STYLE_FAINT, gpu_memory_unplaced(unplaced).text);
+    return taken + 1;
 }

@@ -1,10 +1,10 @@
 /* The pages of text that scroll: one on a process, and the help. */
 #include "client/ctl/output/display.h"
-#include "client/ctl/output/format.h"
 #include "client/ctl/tui/keys.h"
 #include "client/ctl/tui/parts.h"
 #include "client/ctl/tui/terminal.h"
 #include "client/ctl/views/process_page.h"
+#include "common/format.h"
 #include "common/util.h"
 #include "proto/reasons.h"
 
@@ -12,26 +12,38 @@
 #include <stdlib.h>
 #include <string.h>
 
-static void write_help(FILE *out)
+static void write_column_help(FILE *out, const char *title, uint32_t wanted)
+{
+    fprintf(out, "%-10s %s\n", title, "MEANING");
+    for (enum column_id i = 0; i < COLUMN_COUNT; i++)
+        if (wanted & COLUMN_BIT(i))
+            fprintf(out, "%-10s %s\n", column_get(i).title, column_get(i).help);
+}
+
+/* What is on the screen comes first. The most needed keys are in sight already. */
+static void write_help(FILE *out, const struct state *state)
 {
     static const char *const marks[][2] = {
         {FORMAT_UNKNOWN, "unknown, which is not zero"},
-        {MARK_GROWING, "growing steadily over the last 10 or 60 updates"},
-        {MARK_SAMPLED, "sampled from the kernel, in whole or in part"},
-        {MARK_ESTIMATED, "in part an estimate"},
-        {MARK_AT_LEAST " " MARK_AT_MOST, "at least so much, and at most so much"},
+        {MARK_GROWING, "growing steadily, as a leak does"},
+        {MARK_ESTIMATED " " MARK_AT_LEAST " " MARK_AT_MOST,
+         "in part an estimate; at least so much; at most so much"},
+        {"sampled", "read from the kernel now and then, so a short spike can be missed"},
         {":", "in a bar: taken on the device, but by no process"},
-        {"X", "under the graph: an allocation failed; dots: nothing on record"},
+        {GRAPH_MARK_FAILURE " " GRAPH_MARK_ALERT,
+         "under the graph: an allocation failed; another alert"},
+        {"dots", "under the graph: nothing on record; dashes: only Vulkan counted"},
     };
+    const uint32_t shown = state_layout(state).shown;
 
-    fprintf(out, "%-15s %s\n", "KEY", "ACTION");
-    keys_print_help(out);
-    fprintf(out, "\n%-10s %s\n", "COLUMN", "MEANING");
-    for (enum column_id i = 0; i < COLUMN_COUNT; i++)
-        fprintf(out, "%-10s %s\n", column_get(i).title, column_get(i).help);
+    write_column_help(out, "COLUMN", shown);
     fprintf(out, "\n%-10s %s\n", "MARK", "MEANING");
     for (size_t i = 0; i < ARRAY_SIZE(marks); i++)
         fprintf(out, "%-10s %s\n", marks[i][0], marks[i][1]);
+    fprintf(out, "\n%-15s %s\n", "KEY", "ACTION");
+    keys_print_help(out);
+    fputc('\n', out);
+    write_column_help(out, "NOT SHOWN", ~shown);
 }
 
 static void write_columns(FILE *out, const struct state *state)
@@ -56,9 +68,9 @@ static void write_identity(FILE *out, int width, const Wire__Process *process)
             display_paragraph(out, width, "%s: %s", parts[i][0], parts[i][1]);
 }
 
-static struct formatted part_of_rss(const Wire__Bytes *bytes, const char *mark, const char *what)
+static struct formatted part_of_rss(const Wire__Bytes *bytes, const char *what)
 {
-    return bytes ? format_text(", %s%s %s", mark, format_size(bytes->value).text, what)
+    return bytes ? format_text(", %s %s", format_size(bytes->value).text, what)
                  : (struct formatted){""};
 }
 
@@ -66,11 +78,10 @@ static void write_gpus(FILE *out, int width, const Wire__Process *process)
 {
     for (size_t i = 0; i < process->n_gpus; i++) {
         const Wire__Usage *usage = process->gpus[i]->usage;
-        display_paragraph(out, width, "On GPU %" PRIu32 ": RSS %s%s%s%s", process->gpus[i]->gpu,
+        display_paragraph(out, width, "On GPU %" PRIu32 ": RSS %s%s%s", process->gpus[i]->gpu,
                           format_size(usage->rss).text,
-                          part_of_rss(usage->device_local, "", "in VRAM").text,
-                          part_of_rss(usage->host, "", "on the host").text,
-                          part_of_rss(usage->other, MARK_SAMPLED, "other").text);
+                          part_of_rss(usage->device_local, "in VRAM").text,
+                          part_of_rss(usage->host, "on the host").text);
     }
 }
 
@@ -175,7 +186,7 @@ void pages_draw(int y, int rows, struct state *state)
 
     state->page_rows = rows;
     if (out && state->page == PAGE_HELP)
-        write_help(out);
+        write_help(out, state);
     else if (out && state->page == PAGE_COLUMNS)
         write_columns(out, state);
     else if (out)

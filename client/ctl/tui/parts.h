@@ -4,6 +4,9 @@
 #include "client/ctl/tui/series.h"
 #include "client/ctl/tui/state.h"
 
+#define GRAPH_MARK_FAILURE "X"
+#define GRAPH_MARK_ALERT "!"
+
 /* Takes its share of the `rows` rows from `y` down, and returns how many that is. */
 int overview_draw(int y, int rows, struct state *state);
 
@@ -12,9 +15,9 @@ int gauges_draw(int y, int rows, int width, const Wire__Snapshot *snapshot, cons
 
 /*
  * Draws from column `x` to the right edge: `rows` rows for each series, and one more for the axis.
- * `cursor` is a time to point at, or 0.
  */
-void graph_draw(int y, int x, int rows, const struct series_list *graphs, int64_t cursor);
+void graph_draw(int y, int x, int rows, const struct series_list *graphs,
+                const struct state *state);
 
 /* Fills the rows from `y` down to just above `bottom`. */
 void rows_draw(int y, int bottom, struct state *state);

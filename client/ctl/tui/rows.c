@@ -105,12 +105,28 @@ static void draw_table(int y, int rows, struct state *state, const struct layout
                              *state->fault ? state->fault : remarks_on_emptiness(listing));
 }
 
+/* It goes first, for as long as its mark is in sight under the graph. */
+static void add_latest_alert(struct remarks *remarks, const struct state *state)
+{
+    const struct series_list *graphs = &state->graphs;
+    const int64_t age = state->listing.snapshot.time - graphs->alert_time;
+
+    if (!graphs->alert_time || state->query.at || age > state->width * state_step(state))
+        return;
+    memmove(remarks->items + 1, remarks->items, remarks->count++ * sizeof(*remarks->items));
+    remarks->items[0].warning = true;
+    snprintf(remarks->items[0].text, sizeof(remarks->items[0].text), "%s %.8s %.380s",
+             graphs->alert_is_failure ? GRAPH_MARK_FAILURE : GRAPH_MARK_ALERT,
+             format_clock(graphs->alert_time).text, graphs->alert.text);
+}
+
 void rows_draw(int y, int bottom, struct state *state)
 {
     const struct listing *listing = &state->listing;
     const struct layout layout = state_layout(state);
-    const struct remarks remarks = remarks_about(listing, layout.shown);
+    struct remarks remarks = remarks_about(listing, 0);
 
+    add_latest_alert(&remarks, state);
     /* Notes have what the titles and the rows leave, but a warning takes a row in any case. */
     const int spare = bottom - y - 1 - (listing->count ? (int)listing->count : 4);
     int least = (bottom - y) / 10;
@@ -122,7 +138,7 @@ void rows_draw(int y, int bottom, struct state *state)
     bottom -= count;
     for (int i = 0; i < count; i++)
         terminal_put(bottom + i, 0, remarks.items[i].warning ? STYLE_NOTICE : STYLE_FAINT,
-                     remarks.items[i].text);
+                     display_fit(remarks.items[i].text, terminal_columns()).text);
     if (bottom > y)
         draw_table(y, bottom - y, state, &layout);
 }

@@ -23,8 +23,8 @@ struct hint {
 /* The most needed first, since a narrow window cuts them off. */
 static const struct hint list_hints[] = {
     {"?", "Help", '?'},    {"q", "Quit", 'q'},     {"Enter", "Open", '\r'},
-    {"/", "Filter", '/'},  {"<>", "Sort", '>'},    {"g", "Group", 'g'},
-    {"Tab", "GPU", '\t'},  {"[]", "History", '['}, {"x", "Signal", 'x'},
+    {"/", "Filter", '/'},  {"<>", "Sort", '>'},    {"x", "Signal", 'x'},
+    {"g", "Group", 'g'},   {"[]", "History", '['}, {"Tab", "GPU", '\t'},
     {"c", "Command", 'c'}, {"C", "Columns", 'C'},  {"t", "Graph", 't'},
     {"p", "Pause", 'p'},   {"-+", "Zoom", '-'},    {0},
 };
@@ -85,6 +85,8 @@ static void draw_title(const struct state *state)
             0, x, STYLE_PLAIN, " used, %s%s",
             listing->hidden ? format_text("%zu of ", snapshot->n_processes).text : "",
             format_plural(snapshot->n_processes + listing->hidden, "process", "processes").text);
+        if (snapshot->scanner || snapshot->scanned == WIRE__SCANNED__SCANNED_YES)
+            x = terminal_put(0, x, STYLE_FAINT, ", partly sampled");
     }
     x = draw_scope(x, &state->query);
 

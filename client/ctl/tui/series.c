@@ -1,6 +1,8 @@
 #include "client/ctl/tui/series.h"
 
+#include "client/ctl/views/gpu_memory.h"
 #include "client/lib/query.h"
+#include "common/format.h"
 #include "common/util.h"
 
 #include <stdlib.h>
@@ -15,7 +17,8 @@ static bool series_covers(const struct series *series, uint32_t gpu)
     return series->is_sum || series->gpu == gpu;
 }
 
-void series_list_match(struct series_list *graphs, const Wire__Snapshot *snapshot, bool summed)
+static void series_list_make(struct series_list *graphs, const Wire__Snapshot *snapshot,
+                             bool summed)
 {
     const bool is_sum = summed || !snapshot->n_gpus;
     const size_t count = is_sum ? 1 : snapshot->n_gpus;
@@ -31,6 +34,18 @@ void series_list_match(struct series_list *graphs, const Wire__Snapshot *snapsho
     for (; graphs->items && graphs->count < count; graphs->count++) {
         graphs->items[graphs->count].is_sum = is_sum;
         graphs->items[graphs->count].gpu = is_sum ? 0 : snapshot->gpus[graphs->count]->id;
+    }
+}
+
+void series_list_match(struct series_list *graphs, const Wire__Snapshot *snapshot, bool summed)
+{
+    series_list_make(graphs, snapshot, summed);
+    for (struct series *series = graphs->items; series && series < graphs->items + graphs->count;
+         series++) {
+        series->size = 0;
+        for (size_t i = 0; i < snapshot->n_gpus; i++)
+            if (series_covers(series, snapshot->gpus[i]->id))
+                series->size += gpu_memory_main(snapshot->gpus[i]).size;
     }
 }
 
@@ -70,6 +85,27 @@ static void load_failures(struct series_list *graphs, struct connection *connect
     }
 }
 
+static void load_alerts(struct series_list *graphs, struct connection *connection, int64_t since,
+                        int64_t until)
+{
+    SCOPED_REPLY(reply);
+
+    if (connection_fd(connection) < 0 || query_alerts(connection, since, until, 0, &reply) < 0)
+        return;
+    for (size_t i = 0; i < reply->alerts->n_failures; i++) {
+        const Wire__Failure *alert = reply->alerts->failures[i];
+        for (size_t j = 0; j < graphs->count; j++) {
+            if (!series_covers(&graphs->items[j], alert->gpu) || alert->time < graphs->alert_time)
+                continue;
+            graphs->alert_time = alert->time;
+            graphs->alert_is_failure = alert->kind == WIRE__ALERT_KIND__ALERT_KIND_FAILURE;
+            graphs->alert = alert_describe(alert, format_user(alert->uid).text);
+            if (!graphs->alert_is_failure)
+                timeline_mark_alert(&graphs->items[j].timeline, alert->time);
+        }
+    }
+}
+
 void series_list_load(struct series_list *graphs, struct connection *connection, int64_t step,
                       int64_t end, int cells)
 {
@@ -82,6 +118,8 @@ void series_list_load(struct series_list *graphs, struct connection *connection,
         load_samples(&graphs->items[i], connection, since, until, step);
     }
     load_failures(graphs, connection, since, until);
+    graphs->alert_time = 0;
+    load_alerts(graphs, connection, since, until);
     graphs->live_time = 0;
 }
 
@@ -125,6 +163,8 @@ void series_list_extend(struct series_list *graphs, struct connection *connectio
         timeline_move(&graphs->items[i].timeline, step, now);
     for (size_t i = 0; i < graphs->count; i++)
         extend(graphs, &graphs->items[i], connection, snapshot);
+    if (graphs->live_time)
+        load_alerts(graphs, connection, graphs->live_time - OVERLAP_S * NS_PER_S, 0);
     graphs->live_time = now;
 }
 

@@ -3,10 +3,12 @@
 
 #include "client/ctl/tui/timeline.h"
 #include "client/lib/connection.h"
+#include "proto/alerts.h"
 
 struct series {
     bool is_sum;
     uint32_t gpu;
+    uint64_t size;     /* of the memory that can run out; 0: unknown */
     uint64_t failures; /* as of the last live snapshot */
     struct timeline timeline;
 };
@@ -15,7 +17,10 @@ struct series {
 struct series_list {
     struct series *items;
     size_t count;
-    int64_t live_time; /* of the last live snapshot, to join the next one to; 0: none */
+    int64_t live_time;  /* of the last live snapshot, to join the next one to; 0: none */
+    int64_t alert_time; /* of the latest alert that has been loaded; 0: none */
+    bool alert_is_failure;
+    struct alert_sentence alert;
 };
 
 /* Makes a series for each of the snapshot's GPUs, or one for all if `summed` or there are none. */

@@ -43,6 +43,7 @@ struct state {
     size_t zoom; /* see state_step() */
     bool graph_hidden;
     bool graph_summed;
+    bool graph_fitted;
     bool mouse_off;
     enum page page;
     bool paused;

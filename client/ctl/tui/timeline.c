@@ -63,6 +63,14 @@ void timeline_mark_failure(struct timeline *timeline, int64_t time)
         timeline->cells[span.begin].failed = true;
 }
 
+void timeline_mark_alert(struct timeline *timeline, int64_t time)
+{
+    const struct span span = span_between(timeline, time, time);
+
+    if (span.begin < span.end)
+        timeline->cells[span.begin].alerted = true;
+}
+
 bool timeline_has_failure(const struct timeline *timeline, int64_t since, int64_t until)
 {
     const struct span span = span_between(timeline, since, until);

@@ -11,7 +11,7 @@ enum {
 
 struct timeline_cell {
     bool known; /* false: nothing was recorded */
-    bool failed;
+    bool failed, alerted;
     bool unscanned; /* only Vulkan was counted, for some of it */
     uint64_t peak;
 };
@@ -33,6 +33,7 @@ void timeline_record(struct timeline *timeline, int64_t since, int64_t until, ui
 void timeline_fill(struct timeline *timeline, int64_t since, int64_t until, uint64_t used);
 
 void timeline_mark_failure(struct timeline *timeline, int64_t time);
+void timeline_mark_alert(struct timeline *timeline, int64_t time); /* of any other kind */
 bool timeline_has_failure(const struct timeline *timeline, int64_t since, int64_t until);
 
 void timeline_add_history(struct timeline *timeline, const Wire__History *history);

@@ -106,8 +106,10 @@ static struct formatted marked_size(enum column_id id, const struct row *row)
         end = stpcpy(end, MARK_ESTIMATED);
     else if (row->bounds & COLUMN_BIT(id))
         end = stpcpy(end, column_figure(id)->bound == BOUND_LOWER ? MARK_AT_LEAST : MARK_AT_MOST);
-    if ((is_total || id == COLUMN_OTHER) && row->sampled)
+    if ((is_total || id == COLUMN_OTHER) && row->sampled && !row->on_screen)
         end = stpcpy(end, MARK_SAMPLED);
+    if (row->on_screen && end > cell.text)
+        end = cell.text + 1;
     stpcpy(end, format_size_short((uint64_t)row->figures[id]).text);
     return cell;
 }

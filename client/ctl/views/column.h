@@ -2,8 +2,8 @@
 #pragma once
 
 #include "client/ctl/input/value.h"
-#include "client/ctl/output/format.h"
 #include "common/figure.h"
+#include "common/format.h"
 #include "query.pb-c.h"
 
 #include <stdbool.h>
@@ -52,6 +52,7 @@ struct row {
     bool growing;
     bool incomplete;
     bool sampled;
+    bool on_screen; /* where a figure has at most one mark, and none for being sampled */
 };
 
 enum column_kind {

@@ -1,6 +1,6 @@
 #include "client/ctl/views/gpu_memory.h"
 
-#include "client/ctl/views/column.h"
+#include "common/format.h"
 #include "common/util.h"
 
 #include <stdio.h>
@@ -43,12 +43,17 @@ struct gpu_memory gpu_memory_of(const Wire__Gpu *gpu, enum memory_kind kind)
     return memory;
 }
 
+struct gpu_memory gpu_memory_main(const Wire__Gpu *gpu)
+{
+    return gpu_memory_of(gpu, gpu->unified ? MEMORY_POOL : MEMORY_DEVICE_LOCAL);
+}
+
 uint64_t gpu_memory_spilled(const Wire__Gpu *gpu)
 {
     return bytes_or(gpu->spilled, 0);
 }
 
-struct gpu_sentence gpu_memory_own_figure(const Wire__Gpu *gpu)
+struct gpu_sentence gpu_memory_own_figure(const Wire__Gpu *gpu, const char *mark)
 {
     struct gpu_sentence sentence = {""};
     struct formatted rest = {""};
@@ -56,8 +61,17 @@ struct gpu_sentence gpu_memory_own_figure(const Wire__Gpu *gpu)
     if (gpu->unaccounted)
         rest = format_text(", %s in no process", format_size(gpu->unaccounted->value).text);
     if (gpu->kernel_used)
-        snprintf(sentence.text, sizeof(sentence.text), "the device reports " MARK_SAMPLED "%.16s%s",
+        snprintf(sentence.text, sizeof(sentence.text), "the device reports %s%.16s%s", mark,
                  format_size(gpu->kernel_used->value).text, rest.text);
+    return sentence;
+}
+
+struct gpu_sentence gpu_memory_unplaced(const Wire__Gpu *row)
+{
+    struct gpu_sentence sentence;
+
+    snprintf(sentence.text, sizeof(sentence.text), "Shared buffers on no known GPU take %.16s.",
+             format_size(row->used).text);
     return sentence;
 }
 

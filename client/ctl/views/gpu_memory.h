@@ -23,6 +23,9 @@ struct gpu_memory {
 /* With the device's own size, or in a pool, `used` and `rest` together never pass `size`. */
 struct gpu_memory gpu_memory_of(const Wire__Gpu *gpu, enum memory_kind kind);
 
+/* The memory that can run out: its VRAM, or its pool. */
+struct gpu_memory gpu_memory_main(const Wire__Gpu *gpu);
+
 uint64_t gpu_memory_spilled(const Wire__Gpu *gpu);
 
 struct gpu_sentence {
@@ -30,7 +33,10 @@ struct gpu_sentence {
 };
 
 /* What the device itself reports, and how much of that no process accounts for; or "". */
-struct gpu_sentence gpu_memory_own_figure(const Wire__Gpu *gpu);
+struct gpu_sentence gpu_memory_own_figure(const Wire__Gpu *gpu, const char *mark);
+
+/* For the row of dma-bufs that no GPU could be found for. */
+struct gpu_sentence gpu_memory_unplaced(const Wire__Gpu *row);
 
 /* Its name, which is never empty. */
 const char *gpu_memory_name(const Wire__Gpu *gpu);

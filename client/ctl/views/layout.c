@@ -19,8 +19,8 @@ enum {
 // clang-format off
 static const enum column_id ranking[] = {
     COLUMN_PID, COLUMN_NAME, COLUMN_PSS, COLUMN_PROCESSES, COLUMN_SPILLED, COLUMN_RSS, COLUMN_GPU,
-    COLUMN_USER, COLUMN_OF(FIGURE_DEVICE_LOCAL), COLUMN_OF(FIGURE_HOST), COLUMN_FAILURES,
-    COLUMN_OF(FIGURE_SHARED), COLUMN_JOB, COLUMN_OF(FIGURE_UNUSED), COLUMN_PEAK, COLUMN_OTHER,
+    COLUMN_USER, COLUMN_PEAK, COLUMN_OF(FIGURE_DEVICE_LOCAL), COLUMN_OF(FIGURE_HOST),
+    COLUMN_FAILURES, COLUMN_OF(FIGURE_SHARED), COLUMN_JOB, COLUMN_OF(FIGURE_UNUSED), COLUMN_OTHER,
     COLUMN_CONTAINER, COLUMN_RATE, COLUMN_OF(FIGURE_PRIVATE), COLUMN_OF(FIGURE_INTERNAL),
     COLUMN_SOURCE, COLUMN_POD, COLUMN_UNIT, COLUMN_COMMAND,
 };
@@ -73,6 +73,9 @@ static bool tells_something(const struct listing *listing, enum column_id id)
 {
     if (id == COLUMN_GPU)
         return listing->snapshot.n_gpus > 1;
+    /* It is a part of VRAM and HOST, but beside them it reads as more. */
+    if (id == COLUMN_OTHER && listing->on_screen)
+        return false;
     if (fixed_in_a_pipe & COLUMN_BIT(id))
         return id != COLUMN_RATE || listing->live;
     if ((id == COLUMN_OF(FIGURE_DEVICE_LOCAL) || id == COLUMN_OF(FIGURE_HOST)) &&

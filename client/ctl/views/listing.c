@@ -45,7 +45,10 @@ struct figures listing_group_figures(const struct listing *listing, const Wire__
 
 static struct row row_from_figures(struct listing *listing, uint32_t uid, struct figures figures)
 {
-    struct row row = {.texts[COLUMN_USER] = arena_string(&listing->arena, format_user(uid).text)};
+    struct row row = {
+        .texts[COLUMN_USER] = arena_string(&listing->arena, format_user(uid).text),
+        .on_screen = listing->on_screen,
+    };
 
     for (size_t i = 0; i < COLUMN_COUNT; i++)
         row.figures[i] = FIGURE_UNKNOWN;
@@ -67,14 +70,16 @@ struct gpu_set {
     size_t count;
 };
 
-static void gpu_set_add(struct gpu_set *set, const Wire__Process *process)
+static void gpu_set_add(struct gpu_set *set, const Wire__Process *process,
+                        const struct listing *listing)
 {
     for (size_t i = 0; i < process->n_gpus && set->count < ARRAY_SIZE(set->ids); i++) {
         const uint32_t id = process->gpus[i]->gpu;
         size_t at = 0;
         while (at < set->count && set->ids[at] < id)
             at++;
-        if (at < set->count && set->ids[at] == id)
+        if ((at < set->count && set->ids[at] == id) ||
+            (listing->unplaced && id == listing->unplaced->id))
             continue;
         memmove(&set->ids[at + 1], &set->ids[at], (set->count++ - at) * sizeof(id));
         set->ids[at] = id;
@@ -124,16 +129,15 @@ static struct row row_from_process(struct listing *listing, Wire__Process *proce
     row.texts[COLUMN_CONTAINER] = process->container;
     row.texts[COLUMN_POD] = process->pod;
     row.texts[COLUMN_JOB] = process->job;
-    gpu_set_add(&gpus, process);
+    gpu_set_add(&gpus, process, listing);
     row.texts[COLUMN_GPU] = gpu_set_text(&gpus, &listing->arena);
     row.texts[COLUMN_SOURCE] = process->source;
     row.figures[COLUMN_PID] = process->pid;
     row.figures[COLUMN_PEAK] = has_size || process->peak ? figure(process->peak) : FIGURE_UNKNOWN;
     row.figures[COLUMN_FAILURES] = has_counts ? figure(process->failures) : FIGURE_UNKNOWN;
-    if (listing->live) {
+    row.growing = bytes_or_zero(process->growth);
+    if (listing->live)
         row.figures[COLUMN_RATE] = has_counts ? trend_rate(trend, process->pid) : FIGURE_UNKNOWN;
-        row.growing = trend_is_growing(trend, process->pid);
-    }
     return row;
 }
 
@@ -158,14 +162,14 @@ static struct row row_from_group(struct listing *listing, Wire__Group *group,
         const Wire__Process *process = whole->processes[i];
         if (!group_key_has(&key, process))
             continue;
-        gpu_set_add(&gpus, process);
+        gpu_set_add(&gpus, process, listing);
         row.sampled |= is_sampled(process);
         const int64_t rate = listing->live && process_has_used_vulkan(process)
                                  ? trend_rate(trend, process->pid)
                                  : -1;
         if (rate >= 0)
             *sum = *sum < 0 ? rate : figure((uint64_t)*sum + (uint64_t)rate);
-        row.growing |= listing->live && trend_is_growing(trend, process->pid);
+        row.growing |= bytes_or_zero(process->growth) > 0;
     }
     row.texts[COLUMN_GPU] = gpu_set_text(&gpus, &listing->arena);
     return row;
@@ -308,6 +312,23 @@ static void list_groups(struct listing *listing, const Wire__Snapshot *whole,
         shown->groups[i] = listing->rows[i].group;
 }
 
+/* The row for dma-bufs of no known GPU is no GPU, unless it was asked for by its number. */
+static void set_unplaced_aside(struct listing *listing)
+{
+    Wire__Snapshot *shown = &listing->snapshot;
+    Wire__Gpu **gpus = arena_array(&listing->arena, shown->n_gpus + 1, sizeof(Wire__Gpu *));
+    size_t count = 0;
+
+    for (size_t i = 0; gpus && i < shown->n_gpus; i++) {
+        if (shown->gpus[i]->unplaced)
+            listing->unplaced = shown->gpus[i];
+        else
+            gpus[count++] = shown->gpus[i];
+    }
+    shown->gpus = gpus;
+    shown->n_gpus = count;
+}
+
 int listing_build(struct listing *listing, const Wire__Snapshot *snapshot,
                   const struct listing_query *query, const struct trend *trend)
 {
@@ -317,12 +338,15 @@ int listing_build(struct listing *listing, const Wire__Snapshot *snapshot,
     listing_clear(listing);
     listing->by = query->by;
     listing->live = query->at == 0;
+    listing->on_screen = query->on_screen;
     listing->rows = arena_array(arena, room, sizeof(*listing->rows));
     listing->snapshot = *snapshot;
     listing->snapshot.groups = arena_array(arena, room, sizeof(*snapshot->groups));
     listing->snapshot.n_groups = 0;
     if (query->gpus.given)
         narrow_snapshot(&listing->snapshot, &query->gpus, arena);
+    else if (query->on_screen)
+        set_unplaced_aside(listing);
 
     if (!arena->failed)
         list_processes(listing, snapshot, query, trend);

@@ -11,6 +11,7 @@ struct listing_query {
     Wire__Grouping by;
     int64_t at; /* 0: now */
     bool fresh; /* it is no part of a steady run of questions, which keep the scanner sampling */
+    bool on_screen; /* and not in a pipe or JSON, whose form scripts depend on */
     enum column_id sort;
     bool reverse;
     /* Lists, whose later items are borrowed. A process must match each list that is given. */
@@ -28,10 +29,11 @@ struct listing {
     struct row *rows;
     size_t count;
     Wire__Grouping by;
-    bool live;
-    bool summed;            /* the groups are sums of processes, which tell only their pss */
-    size_t hidden;          /* processes that the query left out */
-    uint64_t counted_twice; /* by a plain sum of rss, hidden processes included */
+    bool live, on_screen;
+    const Wire__Gpu *unplaced; /* on screen, the row for dma-bufs of no known GPU is only here */
+    bool summed;               /* the groups are sums of processes, which tell only their pss */
+    size_t hidden;             /* processes that the query left out */
+    uint64_t counted_twice;    /* by a plain sum of rss, hidden processes included */
     struct arena arena;
 };
 

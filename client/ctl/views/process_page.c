@@ -1,4 +1,5 @@
 #include "client/ctl/views/process_page.h"
+#include "client/ctl/output/object_type.h"
 
 #include "client/ctl/input/command.h"
 #include "client/ctl/output/display.h"
@@ -63,7 +64,7 @@ struct formatted process_page_type(uint32_t type, bool sampled, bool remainder)
 {
     if (sampled && !type)
         return format_text("%s", remainder ? "other" : "dma-buf");
-    return format_object_type(type);
+    return object_type_name(type);
 }
 
 void process_page_add_name(struct table *table, const char *name, uint64_t handle)
@@ -146,6 +147,16 @@ int process_page_print_subtotals(const struct process_page *page, const Wire__Ob
     return process_page_print_table(page, &table);
 }
 
+static void add_last_sharer(struct table *table, const Wire__Sharer *sharer)
+{
+    const char *ending = sharer->has_ended ? "which has ended" : "which has let go";
+
+    if (sharer->pid)
+        table_addf(table, "%" PRIu32 " %s, %s", sharer->pid, sharer->name, ending);
+    else
+        table_addf(table, "another user's process, %s", ending);
+}
+
 /* "1234 vkcube, 1240 Xwayland", or else what kind of object it is that nobody shares. */
 static void add_sharing(struct table *table, const struct process_page *page,
                         const Wire__Object *object)
@@ -154,6 +165,10 @@ static void add_sharing(struct table *table, const struct process_page *page,
     char *end = text;
     size_t others = 0;
 
+    if (object->last_sharer) {
+        add_last_sharer(table, object->last_sharer);
+        return;
+    }
     for (size_t i = 0; i < object->n_holders; i++) {
         if (object->holders[i] == page->pid || others++ >= HOLDERS_NAMED)
             continue;
@@ -190,6 +205,24 @@ static void add_object_name(struct table *table, const Wire__Object *object)
         process_page_add_name(table, object->name, object->handle);
 }
 
+static void print_orphans(const struct process_page *page, const Wire__Objects *objects)
+{
+    uint64_t count = 0, size = 0;
+
+    for (size_t i = 0; i < objects->n_objects; i++) {
+        const Wire__Object *object = objects->objects[i];
+        if (object->last_sharer && object->last_sharer->has_ended) {
+            count++;
+            size += object->size;
+        }
+    }
+    if (count)
+        display_paragraph(page->out, page->width,
+                          "%s, %s in all, %s last shared with a process that has ended.",
+                          format_plural(count, "object", "objects").text, format_size(size).text,
+                          count == 1 ? "was" : "were");
+}
+
 static void print_sampling_notes(const struct process_page *page, const Wire__Objects *objects)
 {
     bool sampled = false;
@@ -210,10 +243,11 @@ static void print_sampling_notes(const struct process_page *page, const Wire__Ob
 int process_page_print_objects(const struct process_page *page, const Wire__Objects *objects)
 {
     static const struct table_column layout[] = {
-        {"GPU", true, 0},  {"HEAP", true, 0},   {"TYPE", false, 14},
-        {"SIZE", true, 0}, {"NAME", false, 14}, {"SHARED WITH", false, 14},
+        {"GPU", true, 0},    {"HEAP", true, 0},          {"TYPE", false, 14}, {"SIZE", true, 0},
+        {"NAME", false, 14}, {"SHARED WITH", false, 30}, {"AGE", true, 0},
     };
     struct table table = {.columns = layout, .column_count = ARRAY_SIZE(layout)};
+    const int64_t now = page->snapshot->time;
 
     for (size_t i = 0; i < objects->n_objects; i++) {
         const Wire__Object *object = objects->objects[i];
@@ -224,10 +258,14 @@ int process_page_print_objects(const struct process_page *page, const Wire__Obje
                    object->estimated ? MARK_ESTIMATED : "", format_size_short(object->size).text);
         add_object_name(&table, object);
         add_sharing(&table, page, object);
+        table_add(&table, object->since
+                              ? format_duration((uint64_t)max_i64(now - object->since, 0)).text
+                              : "");
     }
 
     const int error = process_page_print_table(page, &table);
     process_page_print_omitted(page, objects->omitted);
+    print_orphans(page, objects);
     print_sampling_notes(page, objects);
     process_page_print_changed(page, objects->changed);
     if (!objects->n_objects && !objects->omitted)

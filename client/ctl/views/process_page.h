@@ -1,9 +1,9 @@
 /* What one process holds, in words and tables: for `objects`, and for top's page on a process. */
 #pragma once
 
-#include "client/ctl/output/format.h"
 #include "client/ctl/output/table.h"
 #include "client/lib/query.h"
+#include "common/format.h"
 
 #include <stdio.h>
 

@@ -1,10 +1,13 @@
 #include "client/ctl/views/remarks.h"
 
 #include "client/ctl/output/display.h"
-#include "client/ctl/output/format.h"
 #include "client/ctl/views/gpu_memory.h"
+#include "common/format.h"
 #include "common/text.h"
 #include "proto/figures.h"
+
+#include <inttypes.h>
+#include <unistd.h>
 
 /* Figures that are younger than this are as fresh as any. */
 #define OLD_AFTER (3 * NS_PER_S)
@@ -76,14 +79,39 @@ static void add_ages(struct remarks *remarks, const Wire__Snapshot *snapshot)
         add(remarks, false, "A size of - means that the driver has not told how much is held.");
 }
 
-static void add_marks(struct remarks *remarks, const struct listing *listing, uint32_t shown)
+static const Wire__Process *fastest_grower(const Wire__Snapshot *snapshot)
 {
-    bool growing = false, sampled = false, estimated = false;
+    const Wire__Process *found = NULL;
+
+    for (size_t i = 0; i < snapshot->n_processes; i++)
+        if (bytes_or_zero(snapshot->processes[i]->growth) > (found ? found->growth->value : 0))
+            found = snapshot->processes[i];
+    return found;
+}
+
+/* `resources` refuses a process without a Vulkan device, and both refuse another user's. */
+static void add_growth(struct remarks *remarks, const Wire__Snapshot *snapshot)
+{
+    const Wire__Process *process = fastest_grower(snapshot);
+    if (!process)
+        return;
+
+    const bool is_mostly_vulkan =
+        process->n_devices && bytes_or_zero(process->usage->other) < process->usage->rss / 2;
+    add(remarks, false, MARK_GROWING " %s grew steadily by %s in %s: %svkmemctl %s %" PRIu32,
+        display_fit(process->name, 14).text, format_size(process->growth->value).text,
+        format_duration(process->growth_seconds * NS_PER_S).text,
+        geteuid() == 0 || geteuid() == process->uid ? "see " : "sudo ",
+        is_mostly_vulkan ? "resources" : "objects", process->pid);
+}
+
+static void add_legend(struct remarks *remarks, const struct listing *listing, uint32_t shown)
+{
+    bool sampled = false, estimated = false;
     uint32_t bounds = 0;
 
     for (size_t i = 0; i < listing->count; i++) {
         const struct row *row = &listing->rows[i];
-        growing |= row->growing;
         sampled |= row->sampled;
         estimated |= row->estimated && !row->incomplete;
         bounds |= row->bounds & shown;
@@ -91,14 +119,10 @@ static void add_marks(struct remarks *remarks, const struct listing *listing, ui
     for (size_t i = 0; i < listing->snapshot.n_gpus; i++)
         sampled |= listing->snapshot.gpus[i]->kernel_used != NULL;
 
-    if (growing && (shown & COLUMN_BIT(COLUMN_RSS)))
-        add(remarks, false,
-            MARK_GROWING
-            " Growing steadily. 'vkmemctl resources PID' shows what the memory is for.");
     if (sampled)
         add(remarks, false,
-            MARK_SAMPLED
-            " Sampled from the kernel, in whole or in part, so a short spike can be missed.");
+            "%s from the kernel, in whole or in part, so a short spike can be missed.",
+            listing->on_screen ? "Sampled" : MARK_SAMPLED " Sampled");
     if (estimated)
         add(remarks, false,
             MARK_ESTIMATED " In part an estimate. 'vkmemctl objects PID' shows which part.");
@@ -111,6 +135,9 @@ static void add_marks(struct remarks *remarks, const struct listing *listing, ui
     if (bounds & COLUMN_BIT(COLUMN_SPILLED))
         add(remarks, false,
             MARK_AT_LEAST " In SPILL, at least: the driver tells only where memory lies.");
+    if (listing->counted_twice)
+        add(remarks, false, "A plain sum of processes would count %s twice; PSS counts it once.",
+            format_size(listing->counted_twice).text);
 }
 
 static void add_coverage(struct remarks *remarks, const Wire__ScannerStatus *scanner)
@@ -128,7 +155,7 @@ static void add_coverage(struct remarks *remarks, const Wire__ScannerStatus *sca
             scanner->nvml_fault);
 }
 
-struct remarks remarks_about(const struct listing *listing, uint32_t shown)
+struct remarks remarks_about(const struct listing *listing, uint32_t legend)
 {
     const bool grouped = listing->by != WIRE__GROUPING__GROUPING_NONE && listing->count;
     struct remarks remarks = {.count = 0};
@@ -139,10 +166,9 @@ struct remarks remarks_about(const struct listing *listing, uint32_t shown)
     add_gaps(&remarks, &listing->snapshot, incomplete);
     add_spill(&remarks, &listing->snapshot);
     add_ages(&remarks, &listing->snapshot);
-    add_marks(&remarks, listing, shown);
-    if (listing->counted_twice)
-        add(&remarks, false, "A plain sum of processes would count %s twice; PSS counts it once.",
-            format_size(listing->counted_twice).text);
+    add_growth(&remarks, &listing->snapshot);
+    if (legend)
+        add_legend(&remarks, listing, legend);
     if (grouped && listing->hidden)
         add(&remarks, false, "A group's figures cover all its processes, on every GPU.");
     if (grouped && listing->summed && listing->live)

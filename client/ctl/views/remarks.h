@@ -18,8 +18,8 @@ struct remarks {
     size_t count;
 };
 
-/* `shown` has the COLUMN_BIT() of each column in sight, whose marks are explained. */
-struct remarks remarks_about(const struct listing *listing, uint32_t shown);
+/* `legend` has the COLUMN_BIT() of each column whose marks are to be explained. */
+struct remarks remarks_about(const struct listing *listing, uint32_t legend);
 
 /* Why a listing with no rows may have none. */
 const char *remarks_on_emptiness(const struct listing *listing);

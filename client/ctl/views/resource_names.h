@@ -1,7 +1,7 @@
 /* What the kinds of resources and the formats of images are called. */
 #pragma once
 
-#include "client/ctl/output/format.h"
+#include "common/format.h"
 #include "resources.pb-c.h"
 
 #include <stddef.h>

@@ -1,5 +1,6 @@
 /* What a process's memory is for, in tables: for `resources`, and for top's page on a process. */
 #include "client/ctl/output/display.h"
+#include "client/ctl/output/object_type.h"
 #include "client/ctl/views/column.h"
 #include "client/ctl/views/process_page.h"
 #include "client/ctl/views/resource_names.h"
@@ -73,7 +74,7 @@ static struct formatted shape_text(const Wire__Resource *resource)
     if (resource->type == VK_OBJECT_TYPE_BUFFER)
         return format_text("buffer");
     if (resource->type != VK_OBJECT_TYPE_IMAGE)
-        return format_object_type(resource->type);
+        return object_type_name(resource->type);
     return resource_image_text(resource->format, resource->width, resource->height,
                                resource->depth);
 }

@@ -133,6 +133,9 @@ static void put_process(struct emitter *out, const Wire__Process *process,
     emitter_number(out, "folded", process->folded, live && has_counts);
     emitter_number(out, "leaked", process->leaked, live && has_counts);
     emitter_boolean(out, "incomplete", process->incomplete, true);
+    emitter_boolean(out, "growing", bytes_or_zero(process->growth), process->growth);
+    emitter_bytes(out, "growth", process->growth);
+    emitter_number(out, "growth_seconds", process->growth_seconds, process->growth);
     put_sampled(out, process->sampled, &listing->snapshot, has_size && usage->other);
 
     EMITTER_OBJECTS(out, "gpus", process->gpus, process->n_gpus, put_gpu_usage, process);

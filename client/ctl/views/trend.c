@@ -2,21 +2,14 @@
 
 #include "common/util.h"
 
+#include <stdbool.h>
 #include <stdlib.h>
-
-enum {
-    PARTS = 5,
-    SHORT_WINDOW = 10,
-    LONG_WINDOW = 60
-};
 
 struct process_trend {
     uint32_t pid;
     int64_t started; /* tells a reused pid apart */
     uint64_t allocations;
     int64_t rate;
-    size_t samples;
-    uint64_t rss[LONG_WINDOW]; /* a ring */
 };
 
 static int process_trend_compare(const void *a, const void *b)
@@ -65,7 +58,6 @@ void trend_update(struct trend *trend, const Wire__Snapshot *snapshot, uint64_t 
         }
         updated->started = process->started;
         updated->allocations = process->allocations;
-        updated->rss[updated->samples++ % LONG_WINDOW] = process->usage->rss;
     }
     qsort(processes, snapshot->n_processes, sizeof(*processes), process_trend_compare);
     free(trend->processes);
@@ -82,29 +74,4 @@ int64_t trend_rate(const struct trend *trend, uint32_t pid)
 {
     const struct process_trend *known = process_trend_find(trend, pid);
     return known ? known->rate : -1;
-}
-
-static bool process_trend_rises(const struct process_trend *known, size_t window)
-{
-    if (known->samples < window)
-        return false;
-
-    size_t sample = known->samples - window;
-    uint64_t previous_low = 0;
-    for (int part = 0; part < PARTS; part++) {
-        uint64_t low = UINT64_MAX;
-        for (size_t i = 0; i < window / PARTS; i++)
-            low = min_u64(low, known->rss[sample++ % LONG_WINDOW]);
-        if (part > 0 && low <= previous_low)
-            return false;
-        previous_low = low;
-    }
-    return true;
-}
-
-bool trend_is_growing(const struct trend *trend, uint32_t pid)
-{
-    const struct process_trend *known = process_trend_find(trend, pid);
-    return known &&
-           (process_trend_rises(known, SHORT_WINDOW) || process_trend_rises(known, LONG_WINDOW));
 }

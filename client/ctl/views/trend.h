@@ -1,9 +1,7 @@
-/* What takes more than one snapshot to see: rates of allocation, and steady growth. */
+/* What takes more than one snapshot to see: rates of allocation. */
 #pragma once
 
 #include "query.pb-c.h"
-
-#include <stdbool.h>
 
 /* A zeroed one is empty. */
 struct trend {
@@ -18,9 +16,3 @@ void trend_clear(struct trend *trend);
 
 /* Allocations per second between the last two snapshots, or -1. */
 int64_t trend_rate(const struct trend *trend, uint32_t pid);
-
-/*
- * Whether, over the last 10 snapshots or the last 60, the lowest rss of each fifth lay above that
- * of the fifth before. Comparing lows sees a leak beneath memory that comes and goes.
- */
-bool trend_is_growing(const struct trend *trend, uint32_t pid);

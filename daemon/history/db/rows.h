@@ -71,9 +71,15 @@ struct history_holder {
     struct figures figures;
 };
 
-/* Its run has been given before. Replaces any of that time. Signed sizes may be FIGURE_UNKNOWN. */
+/*
+ * A failed allocation, or an alert of another kind. Its run has been given before. It replaces any
+ * of that time. Signed sizes may be FIGURE_UNKNOWN.
+ */
 struct history_failure {
-    int64_t run;
+    uint32_t kind; /* a Wire__AlertKind, which tells what the next two are */
+    uint64_t capacity, seconds;
+    int64_t raised; /* a time that is later for each alert; 0: this failure raised none */
+    int64_t run;    /* 0: it is about a GPU */
     int64_t time, last_time;
     int64_t last_snapshot; /* the time of its latest repeat with a failure snapshot; 0: none has */
     int64_t sampled; /* the time of the sample that its holders' `other` is from; 0: unknown */

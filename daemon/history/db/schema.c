@@ -196,7 +196,12 @@ static const char version_3[] =
     ADD("scenes", "spilled", "INTEGER")
     ADD("scenes", "incomplete", "INTEGER")
     ADD("holders", "spilled", NUMBER_OR_UNKNOWN)
+    ADD("samples", "merged_excess", "INTEGER")
     ADD("failures", "simulated", NUMBER_OR_ZERO)
+    ADD("failures", "kind", NUMBER_OR_ZERO)
+    ADD("failures", "raised", "INTEGER NOT NULL DEFAULT 1")
+    ADD("failures", "capacity", NUMBER_OR_ZERO)
+    ADD("failures", "seconds", NUMBER_OR_ZERO)
 
     "CREATE TABLE scanner_changes (time INTEGER PRIMARY KEY, running INTEGER NOT NULL);\n"
     /* Only version 1.0 left `began` empty, and it had no scanner. */
@@ -229,7 +234,16 @@ static const char version_3[] =
     "  run, pid, name, gpu, used AS rss, ifnull(samples.peak, used) AS peak,\n"
     "  ifnull(pss, used) AS pss, shared, internal, other, estimated,\n"
     "  ifnull(device_local, used - host) AS device_local, host, spilled\n"
-    "  FROM runs JOIN series ON run = runs.id JOIN samples ON samples.series = series.id;\n";
+    "  FROM runs JOIN series ON run = runs.id JOIN samples ON samples.series = series.id;\n"
+    "DROP VIEW failure_history;\n"
+    "CREATE VIEW failure_history AS SELECT\n"
+    "  " UTC("time") " AS time,\n"
+    "  count, run, pid, name, gpu, nullif(heap, -1) AS heap, size, gpu_used,\n"
+    "  (SELECT group_concat(printf('%s (%d): %d', h.name, h.pid, h.pss), ', ') FROM holders h\n"
+    "   WHERE h.time = failures.time AND h.run = failures.run) AS holders,\n"
+    "  nullif(device_local, -1) AS device_local, nullif(heap_size, -1) AS heap_size,\n"
+    "  nullif(heap_used, -1) AS heap_used, nullif(budget, -1) AS budget,\n"
+    "  nullif(unused, -1) AS unused FROM failures JOIN runs ON run = runs.id WHERE kind = 0;\n";
 // clang-format on
 
 /* Entry N takes a database from version N to N + 1. A released entry never changes. */

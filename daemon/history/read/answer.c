@@ -18,6 +18,12 @@ static void answer_dispatch(struct history_query *query, const Wire__Request *re
     case WIRE__REQUEST__BODY_FAILURES:
         failures_answer(query, request->failures);
         break;
+    case WIRE__REQUEST__BODY_ALERTS:
+        alerts_answer(query, request->alerts);
+        break;
+    case WIRE__REQUEST__BODY_USAGE:
+        usage_answer(query, request->usage);
+        break;
     case WIRE__REQUEST__BODY_SERIES:
         series_answer(query, request->series);
         break;

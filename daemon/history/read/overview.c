@@ -16,11 +16,12 @@ enum {
 };
 
 #define MATCHING_RUNS                                                                              \
-    "FROM all_runs WHERE " QUERY_RUNS_IN_RANGE " AND ?4 IN (0, pid) AND ?8 IN ('', name)"          \
+    "FROM all_runs WHERE " QUERY_RUNS_IN_RANGE " AND ?4 IN (0, pid) AND ?9 IN ('', name)"          \
     "  AND (NOT ?6 OR EXISTS (SELECT 1 FROM wanted WHERE number = pid AND number > 0"              \
     "    OR number = 0 AND instr(casefold(name), part)))"                                          \
     "  AND (NOT ?7 OR EXISTS (SELECT 1 FROM wanted WHERE number < 0"                               \
-    "    AND instr(casefold(name), part)))"
+    "    AND instr(casefold(name), part)))"                                                        \
+    "  AND (NOT ?8 OR uid IN (SELECT user FROM wanted))"
 
 struct question {
     struct history_query *query;
@@ -42,17 +43,17 @@ struct bucket {
 static sqlite3_stmt *question_query(const struct question *question, const char *sql, int64_t limit)
 {
     const Wire__HistoryRequest *request = question->request;
-    return db_query_with_texts(question->query->db, sql,
-                               DB_ARGS(question->range.since, question->range.until,
-                                       question->query->uid, request->pid, limit,
-                                       request->n_processes > 0, request->n_name_parts > 0),
-                               DB_TEXTS(request->name));
+    return db_query_with_texts(
+        question->query->db, sql,
+        DB_ARGS(question->range.since, question->range.until, question->query->uid, request->pid,
+                limit, request->n_processes > 0, request->n_name_parts > 0, request->n_uids > 0),
+        DB_TEXTS(request->name));
 }
 
 /* These rows go with the question's transaction, which is never committed. */
 static void question_note_wanted(const struct question *question)
 {
-    static const char insert[] = "INSERT INTO wanted VALUES (?1, casefold(?2))";
+    static const char insert[] = "INSERT INTO wanted (number, part) VALUES (?1, casefold(?2))";
     const Wire__HistoryRequest *request = question->request;
     struct db *db = question->query->db;
 
@@ -61,6 +62,8 @@ static void question_note_wanted(const struct question *question)
                           DB_TEXTS(request->processes[i]->name_part));
     for (size_t i = 0; i < request->n_name_parts; i++)
         db_run_with_texts(db, insert, DB_ARGS(-1), DB_TEXTS(request->name_parts[i]));
+    for (size_t i = 0; i < request->n_uids; i++)
+        db_run(db, "INSERT INTO wanted (user) VALUES (?1)", DB_ARGS(request->uids[i]));
 }
 
 /* Returns false, having refused the question, if history knows no such GPU. */
@@ -134,7 +137,8 @@ static const struct sweep_source *question_list_sources(const struct question *q
     struct history_query *query = question->query;
 
     *count = 0;
-    if (!request->pid && !*request->name && !request->n_processes && !request->n_name_parts) {
+    if (!request->pid && !*request->name && !request->n_processes && !request->n_name_parts &&
+        !request->n_uids) {
         *count = 1;
         return &total;
     }
@@ -197,7 +201,7 @@ static void question_sample_span(struct question *question, struct sweep *sweep)
             bucket_begin(&bucket, question, sweep, sweep->time);
         }
         bucket.used = sweep->level;
-        bucket.peak = max_u64(bucket.peak, sweep->level);
+        bucket.peak = max_u64(bucket.peak, sweep->level + sweep->spikes);
     }
     bucket_end(&bucket, question, sweep);
 }
@@ -224,75 +228,13 @@ static void question_list_samples(struct question *question)
             .since = part.since,
             .until = part.until,
             .gpu = question->gpu,
+            .of_pss = question->request->of_pss,
             .sources = sources,
             .source_count = source_count,
         };
         question_sample_span(question, &sweep);
         sweep_clear(&sweep);
     }
-}
-
-static void question_list_gaps(const struct question *question, Wire__History *history)
-{
-    const struct span_list *span_list = &question->query->span_list;
-
-    for (const struct stored_span *span = span_list->spans; span < span_list_last(span_list);
-         span++) {
-        const int64_t since = max_i64(span[0].until + span[0].wall_offset, history->since);
-        const int64_t until = min_i64(span[1].since + span[1].wall_offset, history->until);
-        Wire__Gap *gap = since < until && span_has_gap_after(span)
-                             ? ARENA_APPEND(&question->query->arena, history->gaps, history->n_gaps,
-                                            &wire__gap__descriptor)
-                             : NULL;
-
-        if (gap) {
-            gap->since = since;
-            gap->until = until;
-            gap->suspended = span_has_suspend_after(span);
-        }
-    }
-}
-
-/* The times are the wall clock's. One that goes on from the last is joined to it. */
-static void question_add_unscanned(const struct question *question, int64_t since, int64_t until)
-{
-    Wire__History *history = question->history;
-    Wire__Gap *gap = history->n_unscanned ? history->unscanned[history->n_unscanned - 1] : NULL;
-
-    if (since >= until)
-        return;
-    if (!gap || gap->until + 1 < since) {
-        gap = ARENA_APPEND(&question->query->arena, history->unscanned, history->n_unscanned,
-                           &wire__gap__descriptor);
-        if (!gap)
-            return;
-        gap->since = since;
-    }
-    gap->until = until;
-}
-
-static void question_list_unscanned(const struct question *question, const struct stored_span *span)
-{
-    struct history_query *query = question->query;
-    const struct query_range part = query_clip(question->range, span);
-    if (part.since > part.until)
-        return;
-
-    bool is_unscanned = query_scanned_at(query, span, part.since) == WIRE__SCANNED__SCANNED_NO;
-    int64_t since = part.since;
-    sqlite3_stmt *row = db_query(query->db,
-                                 "SELECT time, running FROM all_scanner_changes WHERE time > ?1 "
-                                 "AND time <= ?2 ORDER BY time",
-                                 DB_ARGS(part.since, part.until));
-    while (db_step(query->db, row)) {
-        if (is_unscanned)
-            question_add_unscanned(question, since + span->wall_offset,
-                                   db_i64(row, 0) + span->wall_offset);
-        since = db_i64(row, 0);
-        is_unscanned = !db_i64(row, 1);
-    }
-    if (is_unscanned)
-        question_add_unscanned(question, since + span->wall_offset, part.until + span->wall_offset);
 }
 
 /* The range as the reply states it: within what was recorded, by the wall clock. */
@@ -340,9 +282,14 @@ void overview_answer(struct history_query *query, const Wire__HistoryRequest *re
     history->unified = db_value(query->db, "SELECT min(unified) FROM all_gpus WHERE NOT unplaced",
                                 DB_NO_ARGS, 0) > 0;
     question_state_range(&question, history);
-    question_list_gaps(&question, history);
-    for (size_t i = 0; i < query->span_list.count; i++)
-        question_list_unscanned(&question, &query->span_list.spans[i]);
+    history->knows_uids = true;
+
+    const struct gap_list gaps = gaps_list_unrecorded(query, history->since, history->until);
+    const struct gap_list unscanned = gaps_list_unscanned(query, question.range);
+    history->gaps = gaps.gaps;
+    history->n_gaps = gaps.count;
+    history->unscanned = unscanned.gaps;
+    history->n_unscanned = unscanned.count;
     history->step = question_choose_step(&question, history);
     question.step = history->step * NS_PER_S;
 

@@ -42,6 +42,15 @@ Wire__Coverage *query_coverage(struct history_query *query, struct query_range r
 Wire__Scanned query_scanned_at(struct history_query *query, const struct stored_span *span,
                                int64_t time);
 
+/* For a repeated field. Their times are the wall clock's, as are `since` and `until` below. */
+struct gap_list {
+    Wire__Gap **gaps;
+    size_t count;
+};
+
+struct gap_list gaps_list_unrecorded(struct history_query *query, int64_t since, int64_t until);
+struct gap_list gaps_list_unscanned(struct history_query *query, struct query_range range);
+
 /* Appends a sample to a repeated field, as ARENA_APPEND() does. */
 Wire__Sample *query_append_sample(struct history_query *query, Wire__Sample ***samples,
                                   size_t *count, int64_t wall, uint64_t used, uint64_t peak);
@@ -66,8 +75,10 @@ void *row_reader_fill(const struct row_reader *reader, void *message);
 /* Fills `message` from the statement's first row, if it has one. */
 void query_read_row(struct history_query *query, sqlite3_stmt *row, ProtobufCMessage *message);
 
-/* The answers, each in the file of its name. */
+/* The answers, each in the file of its name. Alerts are with the failures. */
+void alerts_answer(struct history_query *query, const Wire__AlertsRequest *request);
 void failures_answer(struct history_query *query, const Wire__FailuresRequest *request);
 void instant_answer(struct history_query *query, const Wire__SnapshotRequest *request);
 void overview_answer(struct history_query *query, const Wire__HistoryRequest *request);
 void series_answer(struct history_query *query, const Wire__SeriesRequest *request);
+void usage_answer(struct history_query *query, const Wire__UsageRequest *request);

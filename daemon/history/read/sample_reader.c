@@ -44,36 +44,14 @@ bool sample_look_up_snapshot(struct db *db, struct series_key key, int64_t time,
     return sample_read_row(db, row, point);
 }
 
-void sample_reader_open(struct sample_reader *reader, struct db *db, struct series_key key,
-                        const struct stored_span *span, int64_t since, int64_t until)
-{
-    struct history_run_point carried;
-
-    reader->db = db;
-    reader->key = key;
-    reader->first = time_second(since);
-    reader->unread = reader->first;
-    reader->last = time_second(until);
-    reader->next = 0;
-    reader->count = 0;
-    if (sample_look_up(db, key, span, reader->first, &carried) && carried.second < reader->first) {
-        const uint64_t used = (uint64_t)carried.figures.of[FIGURE_RSS];
-        reader->points[reader->count++] = (struct series_point){
-            .second = reader->first,
-            .used = used,
-            .peak = used,
-            .spilled = (uint64_t)max_i64(carried.figures.of[FIGURE_SPILLED], 0),
-        };
-    }
-}
-
 static void sample_reader_fill(struct sample_reader *reader)
 {
     const struct series_key *key = &reader->key;
     sqlite3_stmt *row =
         db_query(reader->db,
-                 SAMPLES("used, ifnull(peak, used), coalesce(total_peak, peak, used), spilled",
-                         "used, peak, total_peak, spilled") "ORDER BY 1, 2",
+                 SAMPLES("used, ifnull(peak, used), coalesce(total_peak, peak, used), spilled,"
+                         "  ifnull(pss, used), merged_excess",
+                         "used, peak, total_peak, spilled, ifnull(pss, used), 0") "ORDER BY 1, 2",
                  DB_ARGS(key->run, key->gpu, key->heap, reader->unread, reader->last));
 
     reader->next = 0;
@@ -81,7 +59,7 @@ static void sample_reader_fill(struct sample_reader *reader)
     reader->unread = reader->last + 1;
     while (db_step(reader->db, row)) {
         struct series_point point = {db_i64(row, 0), db_u64(row, 2), db_u64(row, 3), db_u64(row, 4),
-                                     db_u64(row, 5)};
+                                     db_u64(row, 5), db_u64(row, 6), db_i64(row, 7)};
 
         if (reader->count > 0 && reader->points[reader->count - 1].second == point.second) {
             const struct series_point *earlier = &reader->points[--reader->count];
@@ -92,6 +70,30 @@ static void sample_reader_fill(struct sample_reader *reader)
             break;
         }
         reader->points[reader->count++] = point;
+    }
+}
+
+void sample_reader_open(struct sample_reader *reader, struct db *db, struct series_key key,
+                        const struct stored_span *span, int64_t since, int64_t until)
+{
+    struct history_run_point carried;
+
+    reader->db = db;
+    reader->key = key;
+    reader->unread = time_second(since);
+    reader->last = time_second(until);
+    reader->next = 0;
+    reader->count = 0;
+    if (sample_look_up(db, key, span, reader->unread, &carried) &&
+        carried.second < reader->unread) {
+        const uint64_t used = (uint64_t)carried.figures.of[FIGURE_RSS];
+        reader->points[reader->count++] = (struct series_point){
+            .second = reader->unread,
+            .used = used,
+            .peak = used,
+            .spilled = (uint64_t)max_i64(carried.figures.of[FIGURE_SPILLED], 0),
+            .pss = (uint64_t)carried.figures.of[FIGURE_PSS],
+        };
     }
 }
 

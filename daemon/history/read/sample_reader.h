@@ -9,7 +9,7 @@
 #include "daemon/history/read/span_list.h"
 
 enum {
-    SAMPLE_READER_POINTS = 64,
+    SAMPLE_READER_POINTS = 128,
 };
 
 struct series_key {
@@ -21,13 +21,15 @@ struct series_point {
     int64_t second;
     uint64_t used, peak, total_peak;
     uint64_t spilled; /* 0 where it is unknown */
+    uint64_t pss;
+    int64_t excess; /* byte-seconds of pss that merged samples had, beyond what the points show */
 };
 
 /* Holds no statement between calls, so any number of series can be read in turns. */
 struct sample_reader {
     struct db *db;
     struct series_key key;
-    int64_t first, unread, last; /* seconds */
+    int64_t unread, last; /* seconds */
     size_t next, count;
     struct series_point points[SAMPLE_READER_POINTS];
 };

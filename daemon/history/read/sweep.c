@@ -9,80 +9,76 @@ enum {
     RUN_GPUS_MAX = 64,
 };
 
-enum curve_phase {
-    CURVE_PEAK,   /* the next change is to a second's peak */
-    CURVE_SETTLE, /* to its last value */
-    CURVE_END,    /* to zero, for good */
-};
-
 /* One source, on all the GPUs that count. */
 struct curve {
     struct heap_node node; /* its key is the time of the next change */
     int64_t since, until;
     bool ends; /* at `until` */
-    uint64_t level;
 
-    enum curve_phase phase;
-    uint64_t next_level;
-    struct series_point point; /* the sum of the parts, in the second at hand */
+    /* What it adds to the sweep's sums now. */
+    uint64_t level, spike;
+    int64_t second;
+
+    struct change_ahead {
+        int64_t second; /* TIME_NEVER: the change is its end */
+        uint64_t level, spike;
+        double excess;
+    } next;
 
     size_t part_count;
     struct part {
-        uint64_t used;
+        uint64_t used, pss;
         struct sample_reader reader;
     } parts[];
 };
 
-/* Moves `point` to the next second in which any part has a sample. */
-static bool curve_read(struct curve *curve)
+/* The sum of the parts' last values. */
+static struct series_point curve_sum(const struct curve *curve)
 {
-    struct series_point sum = {.second = TIME_NEVER};
+    struct series_point sum = {0};
+
+    for (size_t i = 0; i < curve->part_count; i++) {
+        sum.used += curve->parts[i].used;
+        sum.pss += curve->parts[i].pss;
+    }
+    return sum;
+}
+
+/* Finds the next second in which any part has a sample. */
+static struct change_ahead curve_read(struct curve *curve, bool of_pss)
+{
+    const struct series_point before = curve_sum(curve);
+    struct change_ahead next = {.second = TIME_NEVER};
+    uint64_t peak = 0;
 
     for (size_t i = 0; i < curve->part_count; i++) {
         const struct series_point *point = sample_reader_peek(&curve->parts[i].reader);
         if (point)
-            sum.second = min_i64(sum.second, point->second);
+            next.second = min_i64(next.second, point->second);
     }
-    if (sum.second == TIME_NEVER)
-        return false;
+    if (next.second == TIME_NEVER)
+        return next;
 
     for (size_t i = 0; i < curve->part_count; i++) {
         struct part *part = &curve->parts[i];
         const struct series_point *point = sample_reader_peek(&part->reader);
 
-        if (point && point->second == sum.second) {
+        if (point && point->second == next.second) {
             part->used = point->used;
-            sum.peak = max_u64(sum.peak, curve->part_count > 1 ? point->total_peak : point->peak);
+            part->pss = point->pss;
+            peak = max_u64(peak, curve->part_count > 1 ? point->total_peak : point->peak);
+            next.excess += (double)point->excess;
             sample_reader_skip(&part->reader);
         }
-        sum.used += part->used;
     }
-    sum.peak = max_u64(sum.peak, sum.used);
-    curve->point = sum;
-    return true;
-}
 
-/* Finds the curve's next change. False if it has none. */
-static bool curve_plan(struct curve *curve)
-{
-    int64_t time = curve->until;
-
-    if (curve->phase == CURVE_END)
-        return false;
-    if (curve->phase == CURVE_PEAK) {
-        curve->phase = CURVE_SETTLE;
-        curve->next_level = curve->point.used;
-        time = (curve->point.second + 1) * NS_PER_S - 1;
-    } else if (curve_read(curve)) {
-        curve->phase = CURVE_PEAK;
-        curve->next_level = curve->point.peak;
-        time = curve->point.second * NS_PER_S;
-    } else {
-        curve->phase = CURVE_END;
-        curve->next_level = 0;
-    }
-    curve->node.key = (uint64_t)clamp_i64(time, curve->since, curve->until);
-    return curve->phase != CURVE_END || curve->ends;
+    /* Only rss has a recorded peak. What came and went is taken to have been shared with nobody. */
+    const struct series_point after = curve_sum(curve);
+    const uint64_t passing = excess_u64(peak, max_u64(before.used, after.used));
+    next.level = of_pss ? after.pss : after.used;
+    next.spike =
+        of_pss ? passing + excess_u64(before.pss, after.pss) : excess_u64(peak, after.used);
+    return next;
 }
 
 static size_t sweep_list_gpus(const struct sweep *sweep, int64_t run, int64_t gpus[RUN_GPUS_MAX])
@@ -112,12 +108,11 @@ static struct curve *curve_new(const struct sweep *sweep, const struct sweep_sou
         .since = max_i64(source->started, sweep->since),
         .until = min_i64(source->ended, sweep->until),
         .ends = source->ended < sweep->until,
-        .phase = CURVE_SETTLE,
         .part_count = count,
     };
     curve->until = max_i64(curve->until, curve->since);
     for (size_t i = 0; i < count; i++) {
-        curve->parts[i].used = 0;
+        curve->parts[i].used = curve->parts[i].pss = 0;
         sample_reader_open(&curve->parts[i].reader, sweep->db,
                            (struct series_key){source->run, gpus[i], HISTORY_ALL}, sweep->span,
                            curve->since, curve->until);
@@ -128,10 +123,16 @@ static struct curve *curve_new(const struct sweep *sweep, const struct sweep_sou
 /* Queues the curve's next change, or frees it if it has none. */
 static void sweep_plan(struct sweep *sweep, struct curve *curve)
 {
-    if (curve_plan(curve))
-        heap_push(&sweep->curves, &curve->node);
-    else
+    curve->next = curve_read(curve, sweep->of_pss);
+    if (curve->next.second == TIME_NEVER && !curve->ends) {
         free(curve);
+        return;
+    }
+    curve->node.key =
+        (uint64_t)(curve->next.second == TIME_NEVER
+                       ? curve->until
+                       : clamp_i64(curve->next.second * NS_PER_S, curve->since, curve->until));
+    heap_push(&sweep->curves, &curve->node);
 }
 
 /* Takes in the sources that start before the next change of those already in. */
@@ -160,10 +161,21 @@ bool sweep_step(struct sweep *sweep)
         return false;
 
     struct curve *curve = container_of(heap_pop(&sweep->curves), struct curve, node);
+    const int64_t second = time_second((int64_t)curve->node.key);
+
+    if (second != time_second(sweep->time))
+        sweep->spikes = 0;
     sweep->time = (int64_t)curve->node.key;
-    sweep->level += curve->next_level - curve->level;
-    curve->level = curve->next_level;
-    sweep_plan(sweep, curve);
+    sweep->level += curve->next.level - curve->level;
+    sweep->spikes += curve->next.spike - (curve->second == second ? curve->spike : 0);
+    sweep->excess += curve->next.excess;
+    curve->level = curve->next.level;
+    curve->spike = curve->next.spike;
+    curve->second = second;
+    if (curve->next.second == TIME_NEVER)
+        free(curve);
+    else
+        sweep_plan(sweep, curve);
     return true;
 }
 

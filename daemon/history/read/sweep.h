@@ -22,17 +22,20 @@ struct sweep {
     const struct stored_span *span;
     int64_t since, until;
     int64_t gpu;                        /* or HISTORY_ALL */
+    bool of_pss;                        /* and not of rss */
     const struct sweep_source *sources; /* by `started` */
     size_t source_count;
 
     /* After each step: */
     int64_t time;
-    uint64_t level;
+    uint64_t level;  /* the sum of the last values of their seconds */
+    uint64_t spikes; /* by how much the sum of their peaks is higher, in the second of `time` */
+    double excess;   /* the sum of the points' own so far */
 
     struct heap_node *curves; /* by the time of each one's next change, and then as they started */
 };
 
-/* Goes to the next change of `level`, or to a sample that confirms it. False at the end. */
+/* Goes to the next sample of any run, or to its end. False after the last. */
 bool sweep_step(struct sweep *sweep);
 
 void sweep_clear(struct sweep *sweep);

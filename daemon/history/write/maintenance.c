@@ -89,7 +89,34 @@ static void chore_end(struct db *db, const struct chore *chore)
            args);
 }
 
-/* Leaves each bucket its last sample, with the highest of its peaks. */
+/*
+ * Keeps a chore within one span of recording, since time between two spans is no use. Returns the
+ * second from which values carry over into that span.
+ */
+static int64_t chore_fit_span(struct db *db, struct chore *chore, int64_t width)
+{
+    const int64_t end = (chore->since + 1) * NS_PER_S;
+    const int64_t next =
+        db_value(db, "SELECT min(since) FROM spans WHERE since >= ?1", DB_ARGS(end), TIME_NEVER);
+    sqlite3_stmt *span = db_query(
+        db,
+        "SELECT since, ifnull(began, since) FROM spans WHERE since < ?1 ORDER BY 1 DESC LIMIT 1",
+        DB_ARGS(end));
+    const bool is_kept = db_step(db, span);
+    const int64_t began = is_kept ? time_second(db_i64(span, 1)) : 0;
+
+    chore->since =
+        max_i64(time_floor(chore->since, width), is_kept ? time_second(db_i64(span, 0)) : 0);
+    chore->until = min_i64(time_ceil(chore->until, width), time_second(next));
+    sqlite3_reset(span);
+    return began;
+}
+
+/*
+ * Leaves each bucket its last sample, with the highest of its peaks. A reader then takes the pss
+ * from before the bucket to hold until that sample, so it is told how many byte-seconds that
+ * misses: each change, times the seconds from it to the last sample.
+ */
 static bool maintenance_coarsen(struct db *db, const struct rule *rule, int64_t now)
 {
     const int64_t width = bucket_seconds[rule->stage];
@@ -98,23 +125,27 @@ static bool maintenance_coarsen(struct db *db, const struct rule *rule, int64_t 
 
     if (!chore_begin(db, rule->stage, (struct pruning){EVERYONE, 0, due * NS_PER_S}, &chore))
         return false;
-    chore.until = time_ceil(chore.until, width);
 
-#define BUCKETS                                                                                    \
-    "FROM samples WHERE series = ?1 AND second >= ?2 AND second < ?3 GROUP BY second / ?4"
-    const struct db_args args =
-        DB_ARGS(chore.series, time_floor(chore.since, width), chore.until, width);
+    const int64_t began = chore_fit_span(db, &chore, width);
+    const struct db_args args = DB_ARGS(chore.series, chore.since, chore.until, width, began);
     db_run(db,
-           "UPDATE samples SET peak = nullif(highest, used), total_peak = nullif(total, highest)"
+           "UPDATE samples SET peak = nullif(highest, used), total_peak = nullif(total, highest),"
+           "  merged_excess = nullif(CAST(excess AS INTEGER), 0)"
            "  FROM (SELECT max(second) AS last, max(ifnull(peak, used)) AS highest,"
-           "    max(coalesce(total_peak, peak, used)) AS total " BUCKETS " HAVING count(*) > 1)"
+           "    max(coalesce(total_peak, peak, used)) AS total, total(merged_excess) +"
+           "    total(change) * max(second % ?4) - total(change * (second % ?4)) AS excess"
+           "    FROM (SELECT *, ifnull(pss, used) - ifnull((SELECT ifnull(pss, used) FROM samples"
+           "      WHERE series = ?1 AND second >= ?5 AND second < s.second"
+           "      ORDER BY second DESC LIMIT 1), 0) AS change FROM samples s"
+           "      WHERE series = ?1 AND second >= ?2 AND second < ?3 LIMIT -1)"
+           "    GROUP BY second / ?4 HAVING count(*) > 1)"
            "  WHERE series = ?1 AND second = last",
            args);
     db_run(db,
            "DELETE FROM samples WHERE series = ?1 AND second >= ?2 AND second < ?3"
-           "  AND second NOT IN (SELECT max(second) " BUCKETS ")",
+           "  AND second NOT IN (SELECT max(second) FROM samples"
+           "    WHERE series = ?1 AND second >= ?2 AND second < ?3 GROUP BY second / ?4)",
            args);
-#undef BUCKETS
     chore_end(db, &chore);
     return true;
 }

@@ -16,7 +16,7 @@ static const char tables[] =
     "  has_device INTEGER, incomplete INTEGER, {samples|@ INTEGER},"
     "  PRIMARY KEY (run, gpu, heap, second)) WITHOUT ROWID;"
     /* Holds no rows of history: the processes that a question asks about, while it is answered. */
-    "CREATE TEMP TABLE wanted (number INTEGER, part TEXT);"
+    "CREATE TEMP TABLE wanted (number INTEGER, part TEXT, user INTEGER);"
 
     "CREATE TEMP VIEW all_spans AS SELECT * FROM pending_spans UNION ALL"
     "  SELECT * FROM spans WHERE since NOT IN (SELECT since FROM pending_spans);"
@@ -91,6 +91,7 @@ static const char *const shifts[] = {
     "UPDATE pending_failures SET time = -(time + ?2), last_time = last_time + ?2",
     "UPDATE pending_failures SET last_scene = last_scene + ?2 WHERE last_scene",
     "UPDATE pending_failures SET sampled = sampled + ?2 WHERE sampled",
+    "UPDATE pending_failures SET raised = raised + ?2 WHERE raised",
     "UPDATE pending_failures SET time = -time",
     "UPDATE pending_holders SET time = -(time + ?2)",
     "UPDATE pending_holders SET time = -time",
@@ -296,7 +297,8 @@ void pending_put_failure(struct db *db, const struct history_failure *failure)
                 failure->gpu, failure->heap, (int64_t)failure->size, (int64_t)failure->gpu_used,
                 failure->last_snapshot, failure->sampled, failure->device_local, failure->heap_size,
                 failure->heap_used, failure->budget, failure->unused, failure->unused_is_bound,
-                failure->by_class, failure->simulated);
+                failure->by_class, failure->simulated, failure->kind, failure->raised,
+                (int64_t)failure->capacity, (int64_t)failure->seconds);
 
     db_run(db,
            "DELETE FROM pending_scenes WHERE time = (SELECT last_scene FROM pending_failures"
@@ -306,8 +308,8 @@ void pending_put_failure(struct db *db, const struct history_failure *failure)
     db_run(db,
            "REPLACE INTO pending_failures (time, run, last_time, count, gpu, heap, size, gpu_used,"
            "  last_scene, sampled, device_local, heap_size, heap_used, budget, unused,"
-           "  unused_is_bound, by_class, simulated, uid)"
-           "  VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?,"
+           "  unused_is_bound, by_class, simulated, kind, raised, capacity, seconds, uid)"
+           "  VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?,"
            "  (SELECT uid FROM all_runs WHERE id = ?2))",
            args);
     for (uint32_t i = 0; i < failure->holder_count; i++) {

@@ -2,7 +2,7 @@ add_library(history_rig STATIC outsider.c rig.c)
 target_link_libraries(history_rig PUBLIC vkmem_history vkmem_harness)
 target_compile_definitions(history_rig PUBLIC HISTORY_TESTS_DIR="${CMAKE_CURRENT_SOURCE_DIR}")
 
-foreach(part answers clock faults format parts thread maintenance)
+foreach(part answers clock faults format parts thread maintenance usage)
   vkmem_add_test(history_${part} ${part}.c LIBRARIES history_rig)
 endforeach()
 

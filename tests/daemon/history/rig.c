@@ -163,6 +163,7 @@ struct history_failure rig_failure(uint32_t pid, uint64_t size)
 {
     return (struct history_failure){
         .run = pid,
+        .raised = rig.now.time,
         .time = rig.now.time,
         .last_time = rig.now.time,
         .count = 1,

@@ -1,8 +1,9 @@
 #include "client/ctl/commands/addr/answer.h"
 
 #include "client/ctl/output/display.h"
-#include "client/ctl/output/format.h"
+#include "client/ctl/output/object_type.h"
 #include "client/ctl/output/table.h"
+#include "common/format.h"
 #include "common/util.h"
 
 #include <inttypes.h>
@@ -17,7 +18,7 @@ static void put_range(struct emitter *out, const Wire__Range *range,
                       const Wire__Addresses *addresses, const Wire__AddressRequest *request)
 {
     const Wire__AddressMap *map = map_of(addresses, range);
-    emitter_text(out, "type", format_object_type(range->type).text);
+    emitter_text(out, "type", object_type_name(range->type).text);
     emitter_text(out, "name", range->name);
     emitter_hex(out, "base", range->address);
     emitter_number(out, "size", range->size, true);
@@ -62,7 +63,7 @@ static void print_match(const Wire__Range *range)
                                                {"In the same page:", "Was in the same page:"}};
 
     printf("\n%s ", openings[range->beside][range->unbound_at != 0]);
-    print_identity(format_object_type(range->type).text, range->handle, range->name);
+    print_identity(object_type_name(range->type).text, range->handle, range->name);
     puts(range->internal ? ", internal to the driver" : "");
 
     if (range->beside)
@@ -145,7 +146,7 @@ static int print_map(const Wire__Addresses *addresses)
         table_addf(&table, "0x%" PRIx64, range->address);
         table_addf(&table, "0x%" PRIx64, range->address + range->size - 1);
         table_add(&table, format_size_short(range->size).text);
-        table_add(&table, format_object_type(range->type).text);
+        table_add(&table, object_type_name(range->type).text);
         if (*range->name)
             table_add(&table, range->name);
         else if (range->internal)

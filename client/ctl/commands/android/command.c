@@ -1,8 +1,8 @@
 /* vkmemctl android: our figures in the shapes that Android's tools give them. */
 #include "client/ctl/commands/android/android.h"
 #include "client/ctl/input/process.h"
-#include "client/ctl/output/format.h"
 #include "client/lib/query.h"
+#include "common/format.h"
 #include "common/util.h"
 
 static const struct format {

@@ -1,7 +1,7 @@
 /* The table of `dmabuf_dump`, with dma-bufs and all other shareable memory for its buffers. */
 #include "client/ctl/commands/android/android.h"
-#include "client/ctl/output/format.h"
 #include "client/lib/query.h"
+#include "common/format.h"
 #include "common/map.h"
 #include "common/text.h"
 #include "common/util.h"

@@ -2,7 +2,7 @@
 
 #include "client/ctl/input/command.h"
 #include "client/ctl/output/display.h"
-#include "client/ctl/output/format.h"
+#include "common/format.h"
 #include "common/text.h"
 
 #include <string.h>

@@ -1,7 +1,7 @@
 /* What is seen beyond Vulkan: whether a scanner runs, and how well its sources serve each GPU. */
 #include "client/ctl/commands/doctor/checkup.h"
-#include "client/ctl/output/format.h"
 #include "client/lib/query.h"
+#include "common/format.h"
 #include "common/path.h"
 #include "common/util.h"
 #include "proto/address.h"

@@ -9,7 +9,7 @@
 #pragma once
 
 #include "client/ctl/commands/doctor/worker.h"
-#include "client/ctl/output/format.h"
+#include "common/format.h"
 
 enum {
     DRIVER_TEST_CALLS_MAX = 3

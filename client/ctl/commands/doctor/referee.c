@@ -1,8 +1,8 @@
 /* The device is the referee: its processes cannot have more in its VRAM than it says is in use. */
 #include "client/ctl/commands/doctor/checkup.h"
-#include "client/ctl/output/format.h"
 #include "client/ctl/views/gpu_memory.h"
 #include "client/lib/query.h"
+#include "common/format.h"
 #include "common/util.h"
 
 #include <inttypes.h>

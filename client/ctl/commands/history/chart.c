@@ -5,7 +5,7 @@
  */
 #include "client/ctl/commands/history/output.h"
 #include "client/ctl/output/bars.h"
-#include "client/ctl/output/format.h"
+#include "common/format.h"
 #include "common/util.h"
 
 #include <string.h>

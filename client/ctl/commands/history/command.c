@@ -2,7 +2,7 @@
 #include "client/ctl/commands/history/output.h"
 #include "client/ctl/input/period.h"
 #include "client/ctl/output/display.h"
-#include "client/ctl/output/format.h"
+#include "common/format.h"
 #include "common/quantity.h"
 #include "common/text.h"
 
@@ -13,6 +13,9 @@ enum {
     OPTION_UNTIL,
     OPTION_PID,
     OPTION_NAME,
+    OPTION_USER,
+    OPTION_SORT,
+    OPTION_COUNT,
     OPTION_GPU,
     OPTION_STEP,
     OPTION_CSV,
@@ -29,6 +32,7 @@ struct question {
     Wire__HistoryRequest request;
     Wire__WantedProcess processes[FILTERS_MAX], *process_list[FILTERS_MAX];
     char *name_list[FILTERS_MAX];
+    uint32_t uids[FILTERS_MAX];
     char texts[2 * FILTERS_MAX][NAME_SIZE];
     size_t text_count;
     struct formatted pci;
@@ -42,7 +46,7 @@ static const struct value_type value_step = {
 
 static int history_print(const Wire__History *history, const Wire__HistoryRequest *request)
 {
-    const bool filtered = request->n_processes || request->n_name_parts;
+    const bool filtered = request->n_processes || request->n_name_parts || request->n_uids;
     const bool restricted = history->coverage && history->coverage->restricted;
     int error = 0;
 
@@ -86,9 +90,6 @@ static int history_show(const struct invocation *invocation, const Wire__History
 
     if (invocation->options[OPTION_CSV].given && !request->samples_only)
         period_explain_coverage(stderr, history->coverage, "runs");
-    if (history->omitted)
-        command_note("%s left out: narrow the search with --until, --name or --pid",
-                     format_plural(history->omitted, "older run is", "older runs are").text);
     return error ? command_fail("out of memory") : EXIT_SUCCESS;
 }
 
@@ -125,6 +126,13 @@ static bool question_add_filters(struct question *question, const struct value *
         if (request->n_name_parts == FILTERS_MAX)
             return false;
         request->name_parts[request->n_name_parts++] = question_keep_name(question, item->text);
+    }
+
+    request->uids = question->uids;
+    value_for_each (item, &options[OPTION_USER]) {
+        if (request->n_uids == FILTERS_MAX)
+            return false;
+        request->uids[request->n_uids++] = (uint32_t)item->number;
     }
     return true;
 }
@@ -171,8 +179,16 @@ static int history_ask(const struct invocation *invocation, Wire__HistoryRequest
     }
     if (error)
         return command_fail("%s", connection_error(invocation->connection));
+    if (request->n_uids && !reply->history->knows_uids)
+        return command_fail("the daemon is an older version, which does not take --user. "
+                            "Restart vkmemd to use the new one");
 
-    const int status = history_show(invocation, reply->history, request);
+    const Wire__History chosen = runs_choose(reply->history, &invocation->options[OPTION_SORT],
+                                             &invocation->options[OPTION_COUNT]);
+    const int status = history_show(invocation, &chosen, request);
+    if (reply->history->omitted)
+        command_note("%s left out: narrow the search with --until, --name or --pid",
+                     format_plural(reply->history->omitted, "older run is", "older runs are").text);
     period_warn_of_fault(invocation->connection);
     return status;
 }
@@ -200,8 +216,8 @@ static int history_run(const struct invocation *invocation)
     question.request.samples_only = options[OPTION_SAMPLES].given;
     question_add_gpu(&question, &options[OPTION_GPU]);
     if (!question_add_filters(&question, options))
-        return command_usage_error(command, "give at most %d processes, and as many names",
-                                   FILTERS_MAX);
+        return command_usage_error(
+            command, "give at most %d processes, and as many names and users", FILTERS_MAX);
     return history_ask(invocation, &question.request);
 }
 
@@ -209,11 +225,11 @@ const struct command command_history = {
     .name = "history",
     .summary = "Show past and present runs, and usage over time",
     .usage = "[OPTION]...",
-    .description =
-        "A run is a process that used a GPU. The chart shows all memory in use; with\n"
-        "--pid or --name, the rss of the matching runs. Other users' runs are shown only\n"
-        "to root and the vkmem group.",
+    .description = "A run is a process that used a GPU. The chart shows all memory in use; with\n"
+                   "--pid, --name or --user, the rss of the matching runs. Other users' runs are\n"
+                   "shown only to root and the vkmem group.",
     .example = "vkmemctl history --since yesterday --name blender\n"
+               "vkmemctl history --sort peak -n 10\n"
                "vkmemctl history --since 7d --samples --step 1h --csv",
     .options =
         {
@@ -224,6 +240,11 @@ const struct command command_history = {
                             .list = true},
             [OPTION_NAME] = {"name", 0, &value_name,
                              "only runs with this in their name, in any case", .list = true},
+            [OPTION_USER] = {"user", 'u', &value_user, "only these users' runs", .list = true},
+            [OPTION_SORT] = {"sort", 's', &value_run_order,
+                             "sort the runs by this column (default: started)"},
+            [OPTION_COUNT] = {"count", 'n', &value_count,
+                              "only so many runs: the first by --sort, or the latest"},
             [OPTION_GPU] = {"gpu", 0, &value_gpu, "usage of this GPU alone"},
             [OPTION_STEP] = {"step", 0, &value_step, "the time that one sample covers"},
             [OPTION_CSV] = {"csv", 0, NULL, "print the runs as CSV; with --samples, the usage"},

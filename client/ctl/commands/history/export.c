@@ -1,7 +1,7 @@
 /* History for other programs: JSON, and CSV that is safe to open in a spreadsheet. */
 #include "client/ctl/commands/history/output.h"
-#include "client/ctl/output/emitter.h"
-#include "client/ctl/output/format.h"
+#include "client/ctl/output/cells.h"
+#include "common/format.h"
 #include "common/util.h"
 #include "proto/figures.h"
 
@@ -17,21 +17,6 @@ bool export_run_has_peak(const Wire__Run *run)
 {
     return run->peak || !run->incomplete || !export_run_is_sampled(run);
 }
-
-/* One member of a run's JSON, which is also one cell of its row of CSV. */
-struct cell {
-    const char *name;
-    enum {
-        CELL_NUMBER, /* or FIGURE_UNKNOWN */
-        CELL_FLAG,
-        CELL_TIME, /* or 0 */
-        CELL_TEXT
-    } kind;
-    int64_t number;
-    const char *text;
-};
-
-typedef void cell_writer(void *out, const struct cell *cell);
 
 static void run_write_peaks(const Wire__Run *run, uint32_t wanted, cell_writer *write, void *out)
 {
@@ -82,21 +67,9 @@ static void run_write(const Wire__Run *run, cell_writer *write, void *out)
     run_write_peaks(run, ~in_the_middle, write, out);
 }
 
-static void put_cell(void *out, const struct cell *cell)
-{
-    if (cell->kind == CELL_TEXT)
-        emitter_text(out, cell->name, cell->text);
-    else if (cell->kind == CELL_TIME)
-        emitter_time(out, cell->name, cell->number);
-    else if (cell->kind == CELL_FLAG)
-        emitter_boolean(out, cell->name, cell->number, true);
-    else
-        emitter_figure(out, cell->name, cell->number);
-}
-
 static void put_run(struct emitter *out, const Wire__Run *run)
 {
-    run_write(run, put_cell, out);
+    run_write(run, cell_put_json, out);
 }
 
 static void put_sample(struct emitter *out, const Wire__Sample *sample)
@@ -135,59 +108,12 @@ int export_json(FILE *stream, const Wire__History *history)
     return emitter_print(&out, stream);
 }
 
-/*
- * Quotes do not stop a spreadsheet from running a formula; an apostrophe does. It is also needed
- * after a semicolon, where spreadsheets in many locales begin a new cell whatever the quotes say.
- */
-static void csv_write_text(FILE *out, const char *text)
-{
-    bool cell_may_start = true;
-
-    if (!*text)
-        return;
-    fputc('"', out);
-    for (; *text; text++) {
-        const char first = text[strspn(text, " \"")];
-        if (cell_may_start && first && strchr("=+-@", first))
-            fputc('\'', out);
-        cell_may_start = *text == ';';
-        if (*text == '"')
-            fputc('"', out);
-        fputc(*text, out);
-    }
-    fputc('"', out);
-}
-
-struct csv_row {
-    FILE *out;
-    bool is_heading, has_cell;
-};
-
-/* What is unknown is an empty cell. */
-static void csv_write_cell(void *context, const struct cell *cell)
-{
-    struct csv_row *row = context;
-
-    fputs(row->has_cell ? "," : "", row->out);
-    row->has_cell = true;
-    if (row->is_heading)
-        fputs(cell->name, row->out);
-    else if (cell->kind == CELL_TEXT)
-        csv_write_text(row->out, cell->text);
-    else if (cell->kind == CELL_TIME)
-        fputs(cell->number ? format_rfc3339(cell->number).text : "", row->out);
-    else if (cell->kind == CELL_FLAG)
-        fputs(cell->number ? "true" : "false", row->out);
-    else if (cell->number >= 0)
-        fprintf(row->out, "%" PRId64, cell->number);
-}
-
 void export_runs_csv(FILE *out, const Wire__History *history)
 {
-    run_write(&(Wire__Run)WIRE__RUN__INIT, csv_write_cell, &(struct csv_row){out, true, false});
+    run_write(&(Wire__Run)WIRE__RUN__INIT, cell_put_csv, &(struct csv_row){out, true, false});
     fputc('\n', out);
     for (size_t i = 0; i < history->n_runs; i++) {
-        run_write(history->runs[i], csv_write_cell, &(struct csv_row){out, false, false});
+        run_write(history->runs[i], cell_put_csv, &(struct csv_row){out, false, false});
         fputc('\n', out);
     }
 }

@@ -1,6 +1,7 @@
 /* The forms in which `history` prints: a chart, a table of runs, and JSON or CSV for programs. */
 #pragma once
 
+#include "client/ctl/input/value.h"
 #include "query.pb-c.h"
 
 #include <stdbool.h>
@@ -12,6 +13,16 @@
  */
 bool chart_print(FILE *out, const Wire__History *history, const char *title, int width,
                  bool unicode);
+
+/* A column of the table of runs, by its heading or its name in JSON. */
+extern const struct value_type value_run_order;
+
+/*
+ * Sorts the history's runs, and gives a copy that has the first `count` of them. By their start,
+ * which is the default, it has the latest.
+ */
+Wire__History runs_choose(const Wire__History *history, const struct value *order,
+                          const struct value *count);
 
 /* Prints the table of runs, with a note if any figure is sampled. Returns 0 or -ENOMEM. */
 int runs_print(FILE *out, const Wire__History *history);

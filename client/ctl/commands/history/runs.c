@@ -1,7 +1,7 @@
 /* The table of runs. */
 #include "client/ctl/commands/history/output.h"
-#include "client/ctl/output/format.h"
 #include "client/ctl/output/table.h"
+#include "common/format.h"
 #include "proto/figures.h"
 
 #include <inttypes.h>
@@ -107,6 +107,8 @@ int runs_print(FILE *out, const Wire__History *history)
         run_add_row(history->runs[i], shown, &table);
 
     const int error = table_print(&table, out);
+    if (!error && history->omitted)
+        fprintf(out, "and %" PRIu64 " more\n", history->omitted);
     if (!error && shown[FIGURE_PEAKS + FIGURE_OTHER])
         fputs("OTHER is sampled from the kernel, so a short spike in it can be missed.\n", out);
     return error;

@@ -1,7 +1,7 @@
 #include "client/ctl/commands/metrics/families.h"
 
 #include "client/ctl/commands/metrics/labels.h"
-#include "client/ctl/output/format.h"
+#include "common/format.h"
 #include "common/util.h"
 #include "proto/figures.h"
 

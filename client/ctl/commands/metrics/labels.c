@@ -1,6 +1,6 @@
 #include "client/ctl/commands/metrics/labels.h"
 
-#include "client/ctl/output/format.h"
+#include "common/format.h"
 
 #include <fnmatch.h>
 #include <inttypes.h>

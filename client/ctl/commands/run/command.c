@@ -5,8 +5,8 @@
 #include "client/ctl/commands/run/sampling.h"
 #include "client/ctl/launch/loader.h"
 #include "client/ctl/launch/measurement.h"
-#include "client/ctl/output/format.h"
 #include "client/ctl/report/publish.h"
+#include "common/format.h"
 #include "common/util.h"
 #include "proto/simulation.h"
 
@@ -15,7 +15,7 @@
 #include <string.h>
 #include <sys/stat.h>
 
-#define DEFAULT_TOLERANCE (VALUE_WHOLE / 20)
+#define DEFAULT_TOLERANCE (QUANTITY_WHOLE / 20)
 
 enum option_index {
     OPTION_MAX,

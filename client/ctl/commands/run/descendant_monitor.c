@@ -2,8 +2,8 @@
 
 #include "client/ctl/commands/run/descendants.h"
 #include "client/ctl/commands/run/inspection.h"
-#include "client/ctl/output/format.h"
 #include "common/array.h"
+#include "common/format.h"
 #include "common/proc.h"
 #include "common/timed_read.h"
 

@@ -1,7 +1,7 @@
 #include "client/ctl/commands/run/gates.h"
 
 #include "client/ctl/input/command.h"
-#include "client/ctl/output/format.h"
+#include "common/format.h"
 #include "common/util.h"
 
 enum {
@@ -44,8 +44,8 @@ static uint64_t gates_allow(const struct gates *gates, int64_t figure)
     uint64_t margin;
     uint64_t limit;
 
-    if (figure < 0 || __builtin_mul_overflow(before / VALUE_WHOLE, gates->tolerance, &margin) ||
-        __builtin_add_overflow(before + before % VALUE_WHOLE * gates->tolerance / VALUE_WHOLE,
+    if (figure < 0 || __builtin_mul_overflow(before / QUANTITY_WHOLE, gates->tolerance, &margin) ||
+        __builtin_add_overflow(before + before % QUANTITY_WHOLE * gates->tolerance / QUANTITY_WHOLE,
                                margin, &limit))
         return UINT64_MAX;
     return limit;
@@ -60,7 +60,7 @@ static bool figure_grew(const struct gates *gates, const char *figure, const cha
     command_fail("%s%s%s broke --baseline: it grew by %s, from %s to %s, and %g%% is allowed",
                  figure, *owner ? " of " : "", owner, format_size((uint64_t)(now - before)).text,
                  format_size((uint64_t)before).text, format_size((uint64_t)now).text,
-                 100.0 * (double)gates->tolerance / VALUE_WHOLE);
+                 100.0 * (double)gates->tolerance / QUANTITY_WHOLE);
     return true;
 }
 

@@ -13,7 +13,7 @@ struct gates {
     struct value max, max_vram;
     bool no_leaks;
     json_t *baseline;   /* or NULL */
-    uint64_t tolerance; /* in parts of VALUE_WHOLE */
+    uint64_t tolerance; /* in parts of QUANTITY_WHOLE */
     bool each;          /* program is held against the baseline too */
     bool sampled;       /* memory counts too */
 };

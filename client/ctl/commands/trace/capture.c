@@ -2,8 +2,8 @@
 
 #include "client/ctl/commands/trace/perfetto.h"
 #include "client/ctl/input/period.h"
-#include "client/ctl/output/format.h"
 #include "client/lib/query.h"
+#include "common/format.h"
 #include "common/map.h"
 
 #include <errno.h>

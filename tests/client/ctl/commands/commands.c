@@ -1,5 +1,7 @@
 /* What top, objects, addr and events print, with a real daemon, layer and loader. */
 #include "tests/client/ctl/scene.h"
+#include "tests/support/fake_scanner.h"
+#include "tests/support/stranger.h"
 
 #include <regex.h>
 
@@ -112,7 +114,8 @@ static void objects_names_sharers_and_totals_internal_memory_by_type(void **stat
            game->pid, viewer->pid);
 
     struct process *objects = vkmemctl("objects", pid);
-    assert_prints(objects, harness_format("6.0M +Back buffer +%d viewer\n", viewer->pid));
+    assert_prints(objects,
+                  harness_format("6.0M +Back buffer +%d viewer +[0-9.]+m?s\n", viewer->pid));
     assert_prints(objects, "VkPipeline +512K +2 +driver");
     assert_lacks(process_output(objects), "\x1b");
     assert_prints(vkmemctl("objects", pid, "-n", "1"), "and 3 more");
@@ -192,6 +195,38 @@ static void events_fails_once_its_output_does(void **state)
     assert_contains(process_errors(events), "No space left on device");
 }
 
+static void objects_tells_who_last_shared_what_a_process_is_left_with(void **state)
+{
+    const char *stranger = stranger_vkmemctl();
+
+    start_scene();
+    const char *objects = harness_format("objects %d", viewer->pid);
+    expect_now(objects, ".objects[0] | .last_sharer == null and .age > 0 and .since != null");
+    actor_do(game, "free frame");
+    expect(objects, ".objects[0].last_sharer | .pid == %d and .ended == false", game->pid);
+    process_kill(game, SIGKILL);
+    expect(objects, ".objects[0].last_sharer | .name == \"game\" and .ended");
+    assert_prints(
+        vkmemctl("objects", "viewer"),
+        harness_format("6.0M .*%d game, which has ended .*1 object, 6.0 MiB in all", game->pid));
+
+    /* The scanner sees a compositor of one user, and its client of another. */
+    struct process *client = process_start("sleep", "600");
+    struct process *compositor = process_start(AS_STRANGER, "sleep", "600");
+    fake_scanner_start();
+    fake_scanner_process(client->pid, "secret");
+    fake_scanner_buffer(0, 77, 1 << 20);
+    fake_scanner_process(compositor->pid, "compositor")->uid = STRANGER_UID;
+    fake_scanner_buffer(0, 77, 1 << 20);
+    fake_scanner_send();
+    expect("objects compositor", "(.objects[0].holders | length) == 2");
+    process_kill(client, SIGKILL);
+    expect("objects compositor", ".objects[0].last_sharer | .name == \"secret\" and .ended");
+    assert_json(
+        process_output(process_run(AS_STRANGER, stranger, "objects", "compositor", "--json")),
+        ".objects[0].last_sharer | .pid == null and .name == null and .ended");
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -207,6 +242,7 @@ int main(void)
         HARNESS_TEST(addr_calls_only_the_drivers_own_memory_internal),
         HARNESS_TEST(events_come_a_line_at_a_time_until_the_daemon_goes),
         HARNESS_TEST(events_fails_once_its_output_does),
+        HARNESS_TEST(objects_tells_who_last_shared_what_a_process_is_left_with),
     };
 
     unsetenv("COLUMNS");

@@ -1,6 +1,6 @@
 /* The forms of TIME. Zones are given as rules, so that no zone database is needed. */
 #include "client/ctl/input/moment.h"
-#include "client/ctl/output/format.h"
+#include "common/format.h"
 #include "proto/reasons.h"
 #include "tests/support/harness.h"
 

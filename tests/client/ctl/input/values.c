@@ -108,11 +108,11 @@ static void a_gpu_is_a_number_or_a_pci_address(void **state)
 
 static void a_percentage_needs_no_sign(void **state)
 {
-    accepts(&value_percent, "5", VALUE_WHOLE / 20);
-    accepts(&value_percent, "2.5 %", VALUE_WHOLE / 40);
-    accepts(&value_percent, "0,5%", VALUE_WHOLE / 200);
+    accepts(&value_percent, "5", QUANTITY_WHOLE / 20);
+    accepts(&value_percent, "2.5 %", QUANTITY_WHOLE / 40);
+    accepts(&value_percent, "0,5%", QUANTITY_WHOLE / 200);
     accepts(&value_percent, "0", 0);
-    accepts(&value_percent, "200%", 2 * VALUE_WHOLE);
+    accepts(&value_percent, "200%", 2 * QUANTITY_WHOLE);
     refuses(&value_percent, -EINVAL, ARGV("", "%", ".", "-5", "5%%", "1e2", "5M", "nan"));
     refuses(&value_percent, -ENOTUNIQ, ARGV("1,000"));
     refuses(&value_percent, -ERANGE, ARGV("1000000"));

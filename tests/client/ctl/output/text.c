@@ -1,8 +1,9 @@
 /* Cleaning, measuring and laying out text, and the wording of figures. */
 #include "common/text.h"
 #include "client/ctl/output/display.h"
-#include "client/ctl/output/format.h"
+#include "client/ctl/output/object_type.h"
 #include "client/ctl/output/table.h"
+#include "common/format.h"
 #include "tests/support/harness.h"
 
 static void cleans_to(const char *text, size_t size, const char *expected)
@@ -92,8 +93,8 @@ static void sizes_are_rounded_as_printf_would(void **state)
 
 static void what_has_no_name_shows_its_number(void **state)
 {
-    assert_string_equal(format_object_type(9).text, "VkBuffer");
-    assert_string_equal(format_object_type(77).text, "VkObjectType(77)");
+    assert_string_equal(object_type_name(9).text, "VkBuffer");
+    assert_string_equal(object_type_name(77).text, "VkObjectType(77)");
     assert_string_equal(format_user(0).text, "root");
     assert_string_equal(format_user(3999999936).text, "3999999936");
 }

@@ -31,6 +31,8 @@ static void eight_gpus_and_their_processes_fit_at_80_by_24(void **state)
         rows = harness_format("[^\n]*worker%d +%d +%d.0M [^\n]*\n%s", i, i, i + 1, rows);
     }
     open_top("TERM=xterm", "");
+    see("Quit");
+    press("z");
     see(harness_format("\n%s[^\n]*\n[^\n]*NAME +GPU +PSS[^\n]*\n%s", gauges, rows));
 
     press("Tab", "Tab");
@@ -61,6 +63,8 @@ static void a_spike_shows_in_its_gpus_graph_at_the_next_update(void **state)
 {
     start_workers(2);
     open_top("", "");
+    see("GPU 0[^\n]* 9.0G┤.*GPU 1[^\n]* 9.0G┤");
+    press("z");
     see("GPU 0[^\n]* 1.0M┤.*GPU 1[^\n]* 2.0M┤");
 
     const pid_t top = (pid_t)strtol(harness_read(harness_path("pid")), NULL, 10);
@@ -94,10 +98,34 @@ static void a_gpu_shows_its_budgets_its_samples_and_its_own_figure(void **state)
     fake_scanner_send();
 
     open_top("", "");
-    see("VRAM +\\[\\|+:+ +\\] +\\*3.0G/8.0G.*heap 0[^\n]*budget 6.0G.*"
-        "reports \\*3.0 GiB, 2.0 GiB in no process.*encoder +\\*1.0G +\\*1.0G.*\\* Sampled");
+    see("VRAM +\\[\\|+:+ +\\] +3.0G/8.0G.*heap 0[^\n]*budget 6.0G.*"
+        "reports 3.0 GiB, 2.0 GiB in no process.*PEAK.*encoder +1.0G +1.0G");
+    assert_false(matches(see("partly sampled"), "\\*|OTHER"));
     fake_scanner_stop();
     see("1 process.*Only Vulkan is counted");
+}
+
+static void buffers_of_no_known_gpu_are_no_gpu_and_an_alert_is_marked(void **state)
+{
+    struct process *camera = process_start("sleep", "infinity");
+
+    daemon_start_with("--alert-full=50");
+    fake_scanner_start();
+    fake_scanner_process(camera->pid, "camera");
+    fake_scanner_buffer(0, 77, 8192);
+    fake_scanner_send();
+    expect("top", ".gpus[0].unplaced");
+    driver_use("test");
+    actor_do(actor_start_as("game"), "allocate a 6G");
+
+    open_top("", "");
+    const char *screen = see("GPU 1 Test GPU.*!.*on no known GPU take 8.0 KiB.*\n! [^\n]*67% full");
+    assert_false(matches(screen, "GPU 0|NAME +GPU|┤.*┤.*┤"));
+    assert_true(matches(process_output(vkmemctl("top", "--once")), "GPU 1: Test.*GPU 0: dma-bufs"));
+    assert_string_equal(process_output(vkmemctl("top", "--brief")),
+                        "GPU 6.0G/9.0G 67%, game 6.0G\n");
+    assert_string_equal(process_output(vkmemctl("top", "--brief", "-p", "camera")),
+                        "GPU 6.0G/9.0G 67%, camera 8.0K\n");
 }
 
 int main(void)
@@ -106,6 +134,7 @@ int main(void)
         WINDOW_TEST(eight_gpus_and_their_processes_fit_at_80_by_24),
         WINDOW_TEST(a_spike_shows_in_its_gpus_graph_at_the_next_update),
         WINDOW_TEST(a_gpu_shows_its_budgets_its_samples_and_its_own_figure),
+        WINDOW_TEST(buffers_of_no_known_gpu_are_no_gpu_and_an_alert_is_marked),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -9,11 +9,12 @@ static void everything_fits_at_80_by_24(void **state)
 {
     start_scene();
     open_top("", "");
-    see("7.0 MiB used, 2 processes.*VRAM +\\[\\| +\\] +7.0M/9.0G.*█\n.*"
+    see("7.0 MiB used, 2 processes.*VRAM +\\[\\| +\\] +7.0M/9.0G.*9.0G┤.*▁\n.*"
         "PID +USER +NAME +PSS▼ +RSS +VRAM +HOST [A-Z/ ]*SHARED [A-Z/ ]*PEAK [A-Z/ ]*FAIL\n"
-        "[^\n]*game +4.0M +7.0M +7.0M +0 .*viewer .*count 6.0 MiB twice.*Quit");
+        "[^\n]*game +4.0M +7.0M +7.0M +0 .*viewer .*Quit.*Signal");
+    see_no("twice");
     actor_do(viewer, "fail 64G");
-    see("X.*viewer[^\n]* 1\n");
+    see("X.*viewer[^\n]* 1\n.*\nX [0-9:]+ viewer [^\n]*could not allocate 64.0 GiB");
 }
 
 static void keys_sort_filter_and_group(void **state)
@@ -38,9 +39,9 @@ static void keys_sort_filter_and_group(void **state)
     press("g");
     see("NAME +PROCS[^\n]*\ngame +1 +4.0M +7.0M .*viewer +1 +3.0M ");
     press("g", "?");
-    see("KEY +ACTION.*reverse the order");
-    press("End");
-    see("unknown, which is not zero");
+    see("COLUMN +MEANING.*PSS .*PEAK .*unknown, which is not zero.*under the graph");
+    press("NPage");
+    see("reverse the order");
 }
 
 static void enter_lists_a_groups_members_and_no_namesake(void **state)
@@ -76,7 +77,7 @@ static void enter_opens_the_selected_process_wherever_it_has_moved(void **state)
     open_top("", "");
     see("game.*viewer");
     press("j", "k", "?");
-    see("KEY");
+    see("MEANING");
     press("q");
     actor_do(viewer, "allocate more 32M");
     see("viewer.*game");
@@ -100,9 +101,9 @@ static void steady_growth_is_flagged(void **state)
     see("game.*leaker.*viewer");
     for (int ms = 0; ms < 3 * HARNESS_PATIENCE_MS; ms += 40)
         process_write(leaker, "allocate a 64K\nsleep 40\n");
-    see("game[^^\n]*\n[^\n]*leaker[^\n]*\\^[^\n]*\n[^\n]*viewer[^^\n]*\n.*Growing steadily");
+    see("game[^^\n]*\n[^\n]*leaker[^\n]*\\^[^\n]*\n[^\n]*viewer[^^\n]*\n.*grew steadily");
     process_kill(leaker, SIGKILL);
-    see_no("Growing");
+    see_no("grew");
 }
 
 static void a_pause_holds_the_picture_and_history_brings_it_back(void **state)
@@ -112,6 +113,7 @@ static void a_pause_holds_the_picture_and_history_brings_it_back(void **state)
     see("7.0 MiB used");
     const time_t then = time(NULL) + 1;
     wait_until(time(NULL) > then);
+    press("z");
     see("██\n");
     press("p");
     see("PAUSED");
@@ -128,7 +130,7 @@ static void a_pause_holds_the_picture_and_history_brings_it_back(void **state)
     assert_lacks(see("6.0 MiB used, 1 process"), "HISTORY");
 
     open_top("", "");
-    see("6.0 MiB used.*███\n");
+    see("6.0 MiB used.*▁▁▁\n");
 }
 
 static void it_says_when_the_daemon_is_gone_and_reconnects(void **state)
@@ -170,7 +172,7 @@ static void it_does_without_colour_unicode_or_a_cursor(void **state)
     assert_true(matches(process_output(tmux("capture-pane", "-pe")), colour));
 
     open_top("NO_COLOR=1 LC_ALL=C", "");
-    assert_true(matches(see("#\n.*PSSv.*viewer"), "^[\n -~]*$"));
+    assert_true(matches(see("_\n.*PSSv.*viewer"), "^[\n -~]*$"));
     assert_false(matches(process_output(tmux("capture-pane", "-pe")), colour));
     press("Enter", "End");
     see("6.0M +\\?\\?\\?\\? ");

@@ -128,7 +128,7 @@ static void samples_and_bounds_are_marked_and_explained(void **state)
     assert_string_equal(cell(COLUMN_OF(FIGURE_UNUSED), 0), "<2.0K");
     assert_string_equal(cell(COLUMN_OF(FIGURE_INTERNAL), 0), ">512B");
     assert_string_equal(cell(COLUMN_OTHER, 1), "-");
-    assert_true(is_remarked("* Sampled", 0));
+    assert_true(is_remarked("* Sampled", COLUMN_BIT(COLUMN_RSS)));
     assert_true(is_remarked("rows are hidden", 0));
     assert_true(is_remarked("failed in this second", 0));
     assert_true(is_remarked("< At most", COLUMN_BIT(COLUMN_OF(FIGURE_UNUSED))));
@@ -255,28 +255,15 @@ static void a_rate_needs_two_snapshots_of_the_same_process(void **state)
     assert_int_equal(trend_rate(&trend, 3), 0);
 }
 
-static void a_slow_leak_under_noise_is_growth_but_a_step_or_a_sawtooth_is_not(void **state)
-{
-    for (uint64_t second = 1; second <= 130; second++) {
-        process(1)->usage->rss = second / 12 + second % 2 * 1000;
-        process(2)->usage->rss = second < 65 ? 10 : 1000;
-        process(3)->usage->rss = second % 6;
-        trend_update(&trend, snapshot, second * NS_PER_S);
-        assert_false(trend_is_growing(&trend, 2));
-        assert_false(trend_is_growing(&trend, 3));
-    }
-    assert_true(trend_is_growing(&trend, 1));
-}
-
-static void growth_is_seen_though_the_wall_clock_keeps_stepping(void **state)
+static void a_rate_is_known_though_the_wall_clock_keeps_stepping(void **state)
 {
     for (int64_t second = 1; second <= 10; second++) {
         process(1)->started = 1000 * NS_PER_S - second;
-        process(1)->usage->rss = (uint64_t)second;
+        process(1)->allocations += 7;
         snapshot->time = process(1)->started + (5 + second) * NS_PER_S;
         trend_update(&trend, snapshot, (uint64_t)second * NS_PER_S);
     }
-    assert_true(trend_is_growing(&trend, 1));
+    assert_int_equal(trend_rate(&trend, 1), 7);
 }
 
 static void the_graph_keeps_spikes_carries_values_and_leaves_gaps(void **state)
@@ -306,6 +293,20 @@ static void the_graph_keeps_spikes_carries_values_and_leaves_gaps(void **state)
 
 #define TEST(name) cmocka_unit_test_setup_teardown(name, set_up, tear_down)
 
+static void on_screen_a_figure_has_one_mark_and_a_hint_fits_its_process(void **state)
+{
+    Wire__Process *xorg = process(1);
+
+    xorg->usage->rss = xorg->usage->pss = xorg->usage->estimated = 4096;
+    xorg->usage->other = xorg->growth = bytes(4096);
+    build((struct listing_query){.sort = COLUMN_PID});
+    assert_string_equal(cell(COLUMN_RSS, 0), "^~*4.0K");
+    build((struct listing_query){.sort = COLUMN_PID, .on_screen = true});
+    assert_string_equal(cell(COLUMN_RSS, 0), "^4.0K");
+    assert_string_equal(cell(COLUMN_PSS, 0), "~4.0K");
+    assert_true(is_remarked("vkmemctl objects 1", 0));
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -319,9 +320,9 @@ int main(void)
         TEST(long_json_is_whole_and_what_was_not_told_is_null),
         TEST(past_groups_know_their_pss_and_nothing_else),
         TEST(a_rate_needs_two_snapshots_of_the_same_process),
-        TEST(a_slow_leak_under_noise_is_growth_but_a_step_or_a_sawtooth_is_not),
-        TEST(growth_is_seen_though_the_wall_clock_keeps_stepping),
+        TEST(a_rate_is_known_though_the_wall_clock_keeps_stepping),
         TEST(the_graph_keeps_spikes_carries_values_and_leaves_gaps),
+        TEST(on_screen_a_figure_has_one_mark_and_a_hint_fits_its_process),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -48,6 +48,3 @@ struct formatted format_rfc3339(int64_t ns);
 
 /* The user's name, cleaned, or else the number. */
 struct formatted format_user(uint32_t uid);
-
-/* A VkObjectType as Vulkan names its handle: "VkBuffer". */
-struct formatted format_object_type(uint32_t type);
