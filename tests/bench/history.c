@@ -1,5 +1,5 @@
 /*
- * Times vkmemctl on 30 days of history for 50 busy processes.
+ * Times vkmemctl on 30 days of history for 50 busy processes, and on histories of many short runs.
  *
  * The rows go through the daemon's own store, on a simulated clock, so they are saved, coarsened
  * and pruned as in service. To save time, days that will end up coarse get only two or three
@@ -9,6 +9,7 @@
 #include "tests/bench/report.h"
 
 #include <fcntl.h>
+#include <inttypes.h>
 #include <limits.h>
 #include <signal.h>
 #include <spawn.h>
@@ -39,6 +40,7 @@ struct bench {
     int64_t first, last; /* seconds */
     uint64_t peaks[PROCESSES];
     uint64_t rows, largest_size;
+    int64_t short_runs; /* 0: the busy processes instead */
 };
 
 static struct timestamp timestamp_at(int64_t second)
@@ -175,6 +177,48 @@ static void bench_record(struct bench *bench)
     bench_commit(bench, bench->last);
 }
 
+/* One after the other, evenly over the time. Each allocates in one second and ends in the next. */
+static void bench_record_short_runs(struct bench *bench)
+{
+    store_put(bench->store, STORE_GPU, &(struct history_gpu){.info.name = "GPU"});
+    for (int64_t i = 0; i < bench->short_runs; i++) {
+        const int64_t second = bench->first + 1 + i * (29 * DAY / bench->short_runs);
+        char name[sizeof("worker-") + 12];
+
+        snprintf(name, sizeof(name), "worker-%d", (int)(i % PROCESSES));
+        const struct history_run run = {
+            .key = (i + 1) * INT64_C(1000000000039) % (INT64_C(1) << 50),
+            .pid = (uint32_t)i + 1,
+            .uid = getuid(),
+            .name = name,
+            .unit = "",
+            .application = "",
+            .engine = "",
+            .source = "driver",
+            .container = "",
+            .pod = "",
+            .job = "",
+            .started = second * NS_PER_S,
+            .ended = (second + 1) * NS_PER_S + 1,
+            .peak = MIB,
+        };
+        struct history_run_point point = {.second = second,
+                                          .run = run.key,
+                                          .figures = {.of = {MIB, MIB}},
+                                          .peak = MIB,
+                                          .total_peak = MIB};
+
+        store_put(bench->store, STORE_RUN, &run);
+        store_put(bench->store, STORE_RUN_POINT, &point);
+        point.second++;
+        point.figures = (struct figures){0};
+        store_put(bench->store, STORE_RUN_POINT, &point);
+        if (i % 5000 == 0)
+            bench_commit(bench, second + 2);
+    }
+    bench_commit(bench, bench->last);
+}
+
 static bool bench_build(struct bench *bench)
 {
     const struct history_options options = {
@@ -184,7 +228,10 @@ static bool bench_build(struct bench *bench)
     bench->first = bench->last - 30 * DAY;
     if (store_new(&bench->store, &options, "benchmark", timestamp_at(bench->first)) < 0)
         return false;
-    bench_record(bench);
+    if (bench->short_runs)
+        bench_record_short_runs(bench);
+    else
+        bench_record(bench);
 
     const bool saved = !*store_status(bench->store).fault->text;
     store_free(bench->store);
@@ -217,8 +264,8 @@ static bool bench_run(const struct bench *bench, const char *const argv[], bool 
     return pid > 0 && waitpid(pid, &status, 0) == pid && status == 0;
 }
 
-/* A quick answer counts only if it names the last of the processes. */
-static bool bench_output_is_whole(const struct bench *bench)
+/* A quick answer counts only if it has a word that only a whole one would have. */
+static bool bench_output_has(const struct bench *bench, const char *word)
 {
     FILE *output = fopen(bench->output, "re");
     char *text = NULL;
@@ -226,14 +273,14 @@ static bool bench_output_is_whole(const struct bench *bench)
 
     if (!output)
         return false;
-    const bool whole = getdelim(&text, &size, '\0', output) > 0 && strstr(text, "worker-49");
+    const bool whole = getdelim(&text, &size, '\0', output) > 0 && strstr(text, word);
     free(text);
     fclose(output);
     return whole;
 }
 
 static bool bench_time(const struct bench *bench, const char *command, const char *flag,
-                       const char *value)
+                       const char *value, const char *word)
 {
     const char *const argv[] = {bench->vkmemctl, command, flag, value, NULL};
     uint64_t times[REPEATS];
@@ -245,7 +292,7 @@ static bool bench_time(const struct bench *bench, const char *command, const cha
         const bool ok = bench_run(bench, argv, false);
 
         times[i] = clock_ns(CLOCK_MONOTONIC) - start;
-        if (!ok || !bench_output_is_whole(bench)) {
+        if (!ok || !bench_output_has(bench, word)) {
             printf("%-24s FAILED: no whole answer\n", title);
             return false;
         }
@@ -254,6 +301,23 @@ static bool bench_time(const struct bench *bench, const char *command, const cha
     report_row(title, (double)median / NS_PER_MS, "ms", "median of %d; slowest %.1f ms", REPEATS,
                (double)times[REPEATS - 1] / NS_PER_MS);
     return true;
+}
+
+static bool bench_ask_of_short_runs(const struct bench *bench)
+{
+    return bench_time(bench, "usage", "--since=15d", "--by=name", "30 more") &&
+           bench_time(bench, "history", "--since=30d", "--name=worker-49", "worker-49");
+}
+
+static bool bench_ask_of_busy_processes(const struct bench *bench)
+{
+    bool ok = bench_time(bench, "history", NULL, NULL, "worker-49");
+    ok &= bench_time(bench, "history", "--since", "30d", "worker-49");
+    ok &= bench_time(bench, "usage", "--since=30d", "--by=user", "29d23h");
+    ok &= bench_time(bench, "usage", "--since=30d", "--by=process", "worker-");
+    ok &= bench_time(bench, "top", "--at", "2h", "worker-49");
+    ok &= bench_time(bench, "top", "--at", "20d", "worker-49");
+    return ok;
 }
 
 static bool bench_ask(const struct bench *bench)
@@ -269,12 +333,8 @@ static bool bench_ask(const struct bench *bench)
     for (int i = 0; i < START_TRIES && !bench_run(bench, probe, true); i++)
         usleep(10 * 1000);
 
-    bool ok = bench_time(bench, "history", NULL, NULL);
-    ok &= bench_time(bench, "history", "--since", "30d");
-    ok &= bench_time(bench, "usage", "--since=30d", "--by=user");
-    ok &= bench_time(bench, "usage", "--since=30d", "--by=name");
-    ok &= bench_time(bench, "top", "--at", "2h");
-    ok &= bench_time(bench, "top", "--at", "20d");
+    const bool ok =
+        bench->short_runs ? bench_ask_of_short_runs(bench) : bench_ask_of_busy_processes(bench);
     kill(pid, SIGTERM);
     waitpid(pid, NULL, 0);
     return ok;
@@ -289,13 +349,28 @@ static bool bench_measure(struct bench *bench)
         fprintf(stderr, "the history could not be built in %s\n", bench->folder);
         return false;
     }
-    printf("\nHistory: 30 days of %d busy processes%s; %.1f million samples given in %.0f s\n",
-           PROCESSES, bench->quick ? " (quick: a twentieth of their samples)" : "",
-           (double)bench->rows / 1e6, (double)(clock_ns(CLOCK_MONOTONIC) - start) / NS_PER_S);
+    if (bench->short_runs)
+        printf("\nHistory: %" PRId64 " short runs\n", bench->short_runs);
+    else
+        printf("\nHistory: 30 days of %d busy processes%s; %.1f million samples given in %.0f s\n",
+               PROCESSES, bench->quick ? " (quick: a twentieth of their samples)" : "",
+               (double)bench->rows / 1e6, (double)(clock_ns(CLOCK_MONOTONIC) - start) / NS_PER_S);
 
     report_row("file size", (double)bench->largest_size / MIB, "MiB",
                "at its largest, with the log; %.1f MiB now", (double)file.st_size / MIB);
     return bench_ask(bench) && bench->largest_size <= SIZE_CAP;
+}
+
+static void bench_remove_files(const struct bench *bench)
+{
+    for (size_t i = 0; i < 2; i++) {
+        char name[PATH_MAX + sizeof("-wal")];
+        snprintf(name, sizeof(name), "%s-%s", bench->db, i ? "shm" : "wal");
+        unlink(name);
+    }
+    unlink(bench->db);
+    unlink(bench->socket);
+    unlink(bench->output);
 }
 
 int main(int argc, char **argv)
@@ -320,18 +395,19 @@ int main(int argc, char **argv)
     snprintf(bench.socket, sizeof(bench.socket), "%s/socket", bench.folder);
     snprintf(bench.output, sizeof(bench.output), "%s/output", bench.folder);
 
-    const bool ok = bench_measure(&bench);
+    const int64_t short_runs[] = {bench.quick ? 400 : 4000, bench.quick ? 4000 : 40000,
+                                  bench.quick ? 40000 : 400000, 0};
+    bool ok = true;
+    for (size_t i = 0; i < ARRAY_SIZE(short_runs); i++) {
+        bench_remove_files(&bench);
+        bench.short_runs = short_runs[i];
+        bench.largest_size = 0;
+        ok &= bench_measure(&bench);
+    }
     if (getenv("VKMEM_TEST_KEEP")) {
         printf("Kept %s\n", bench.folder);
     } else {
-        for (size_t i = 0; i < 2; i++) {
-            char name[PATH_MAX + sizeof("-wal")];
-            snprintf(name, sizeof(name), "%s-%s", bench.db, i ? "shm" : "wal");
-            unlink(name);
-        }
-        unlink(bench.db);
-        unlink(bench.socket);
-        unlink(bench.output);
+        bench_remove_files(&bench);
         rmdir(bench.folder);
     }
     return ok ? 0 : 1;

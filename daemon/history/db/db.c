@@ -181,3 +181,11 @@ const char *db_text(sqlite3_stmt *row, int column)
     const unsigned char *text = sqlite3_column_text(row, column);
     return text ? (const char *)text : "";
 }
+
+void db_set_cache_size(struct db *db, int32_t kib)
+{
+    char sql[64];
+
+    snprintf(sql, sizeof(sql), "PRAGMA main.cache_size = -%d", kib);
+    sqlite3_exec(db->handle, sql, NULL, NULL, NULL);
+}

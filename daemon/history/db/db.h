@@ -13,6 +13,7 @@
 
 enum {
     DB_MESSAGE_SIZE = 200,
+    DB_CACHE_KIB = 512, /* as a rule */
 };
 
 struct db {
@@ -47,6 +48,9 @@ int db_settle(struct db *db);
 /* Runs any number of statements, uncached. NULL stands for text that memory ran out for. */
 void db_script(struct db *db, const char *sql);
 void db_set_pragma(struct db *db, const char *name, int64_t value);
+
+/* This works after an error too. */
+void db_set_cache_size(struct db *db, int32_t kib);
 
 /*
  * Starts a statement, which `db` owns. It is cached by the address of `sql`, which must therefore

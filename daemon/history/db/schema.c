@@ -203,6 +203,14 @@ static const char version_3[] =
     ADD("failures", "capacity", NUMBER_OR_ZERO)
     ADD("failures", "seconds", NUMBER_OR_ZERO)
 
+    "CREATE TABLE summaries (\n"
+    "  series INTEGER, second INTEGER, count INTEGER NOT NULL, used INTEGER NOT NULL,\n"
+    "  peak INTEGER, total_peak INTEGER, pss INTEGER, merged_excess INTEGER,\n"
+    "  PRIMARY KEY (series, second)) WITHOUT ROWID;\n"
+    "CREATE TRIGGER summaries_deleted AFTER DELETE ON series BEGIN\n"
+    "  DELETE FROM summaries WHERE series = old.id;\n"
+    "END;\n"
+
     "CREATE TABLE scanner_changes (time INTEGER PRIMARY KEY, running INTEGER NOT NULL);\n"
     /* Only version 1.0 left `began` empty, and it had no scanner. */
     "INSERT INTO scanner_changes SELECT since, 0 FROM spans WHERE began IS NULL;\n"

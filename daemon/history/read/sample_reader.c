@@ -2,11 +2,17 @@
 
 #include "daemon/history/db/timestamp.h"
 
+enum {
+    MINUTE = 60,
+    SUMMARISED_SAMPLES_MIN = 10000,
+};
+
+#define SERIES "(SELECT id FROM series WHERE run = ?1 AND gpu = ?2 AND heap = ?3)"
+
 /* The second column orders a second's pending row after its stored one, since it is the later. */
 #define SAMPLES(stored_columns, pending_columns)                                                   \
     "SELECT second, 0, " stored_columns " FROM samples"                                            \
-    "  WHERE series = (SELECT id FROM series WHERE run = ?1 AND gpu = ?2 AND heap = ?3)"           \
-    "  AND second BETWEEN ?4 AND ?5 UNION ALL "                                                    \
+    "  WHERE series = " SERIES " AND second BETWEEN ?4 AND ?5 UNION ALL "                          \
     "SELECT second, 1, " pending_columns " FROM pending_samples"                                   \
     "  WHERE run = ?1 AND gpu = ?2 AND heap = ?3 AND second BETWEEN ?4 AND ?5 "
 
@@ -44,19 +50,46 @@ bool sample_look_up_snapshot(struct db *db, struct series_key key, int64_t time,
     return sample_read_row(db, row, point);
 }
 
-static void sample_reader_fill(struct sample_reader *reader)
+void sample_reader_use_summaries(struct sample_reader *reader)
 {
     const struct series_key *key = &reader->key;
     sqlite3_stmt *row =
-        db_query(reader->db,
-                 SAMPLES("used, ifnull(peak, used), coalesce(total_peak, peak, used), spilled,"
-                         "  ifnull(pss, used), merged_excess",
-                         "used, peak, total_peak, spilled, ifnull(pss, used), 0") "ORDER BY 1, 2",
-                 DB_ARGS(key->run, key->gpu, key->heap, reader->unread, reader->last));
+        reader->last - reader->unread < SUMMARISED_SAMPLES_MIN
+            ? NULL
+            : db_query(reader->db,
+                       "SELECT min(second), max(second), total(count) FROM summaries"
+                       "  WHERE series = " SERIES " AND second BETWEEN ?4 AND ?5",
+                       DB_ARGS(key->run, key->gpu, key->heap, reader->unread, reader->last));
+
+    /* The minutes at either end may lie partly outside the time, so their samples are read. */
+    if (row && db_step(reader->db, row) && db_i64(row, 2) >= SUMMARISED_SAMPLES_MIN) {
+        reader->summaries_since = time_floor(db_i64(row, 0), MINUTE) + MINUTE;
+        reader->summaries_until = time_floor(db_i64(row, 1), MINUTE);
+    }
+}
+
+static void sample_reader_fill(struct sample_reader *reader)
+{
+    static const char samples[] =
+        SAMPLES("used, ifnull(peak, used), coalesce(total_peak, peak, used), spilled,"
+                "  ifnull(pss, used), merged_excess",
+                "used, peak, total_peak, spilled, ifnull(pss, used), 0") "ORDER BY 1, 2";
+    static const char summaries[] =
+        "SELECT second, 0, used, ifnull(peak, used), coalesce(total_peak, peak, used), 0,"
+        "  ifnull(pss, used), merged_excess FROM summaries"
+        "  WHERE series = " SERIES " AND second BETWEEN ?4 AND ?5 ORDER BY 1";
+    const struct series_key *key = &reader->key;
+    const bool is_before = reader->unread < reader->summaries_since;
+    const bool is_within = !is_before && reader->unread < reader->summaries_until;
+    const int64_t last = is_before   ? reader->summaries_since - 1
+                         : is_within ? reader->summaries_until - 1
+                                     : reader->last;
+    sqlite3_stmt *row = db_query(reader->db, is_within ? summaries : samples,
+                                 DB_ARGS(key->run, key->gpu, key->heap, reader->unread, last));
 
     reader->next = 0;
     reader->count = 0;
-    reader->unread = reader->last + 1;
+    reader->unread = last + 1;
     while (db_step(reader->db, row)) {
         struct series_point point = {db_i64(row, 0), db_u64(row, 2), db_u64(row, 3), db_u64(row, 4),
                                      db_u64(row, 5), db_u64(row, 6), db_i64(row, 7)};
@@ -82,9 +115,10 @@ void sample_reader_open(struct sample_reader *reader, struct db *db, struct seri
     reader->key = key;
     reader->unread = time_second(since);
     reader->last = time_second(until);
+    reader->summaries_since = reader->summaries_until = 0;
     reader->next = 0;
     reader->count = 0;
-    if (sample_look_up(db, key, span, reader->unread, &carried) &&
+    if (span && sample_look_up(db, key, span, reader->unread, &carried) &&
         carried.second < reader->unread) {
         const uint64_t used = (uint64_t)carried.figures.of[FIGURE_RSS];
         reader->points[reader->count++] = (struct series_point){
@@ -99,7 +133,7 @@ void sample_reader_open(struct sample_reader *reader, struct db *db, struct seri
 
 const struct series_point *sample_reader_peek(struct sample_reader *reader)
 {
-    if (reader->next == reader->count && reader->unread <= reader->last)
+    while (reader->next == reader->count && reader->unread <= reader->last)
         sample_reader_fill(reader);
     return reader->next < reader->count ? &reader->points[reader->next] : NULL;
 }

@@ -29,7 +29,8 @@ struct series_point {
 struct sample_reader {
     struct db *db;
     struct series_key key;
-    int64_t unread, last; /* seconds */
+    int64_t unread, last;                     /* seconds */
+    int64_t summaries_since, summaries_until; /* the seconds that are read a minute at a time */
     size_t next, count;
     struct series_point points[SAMPLE_READER_POINTS];
 };
@@ -44,10 +45,16 @@ bool sample_look_up_snapshot(struct db *db, struct series_key key, int64_t time,
 
 /*
  * Starts reading the seconds that a part of a span touches. A value carried in from earlier in
- * the span comes as a point in the first of them.
+ * the span comes as a point in the first of them. With a NULL `span`, none is looked for.
  */
 void sample_reader_open(struct sample_reader *reader, struct db *db, struct series_key key,
                         const struct stored_span *span, int64_t since, int64_t until);
+
+/*
+ * For a reader that has just been opened. If it has very many samples to read, it gives those as
+ * merging into minutes would leave them, with no `spilled`.
+ */
+void sample_reader_use_summaries(struct sample_reader *reader);
 
 /* The next point, valid until sample_reader_skip(); NULL at the end. */
 const struct series_point *sample_reader_peek(struct sample_reader *reader);

@@ -99,6 +99,7 @@ static struct curve *curve_new(const struct sweep *sweep, const struct sweep_sou
 {
     int64_t gpus[RUN_GPUS_MAX];
     const size_t count = sweep_list_gpus(sweep, source->run, gpus);
+    const bool is_older = source->started < sweep->since;
 
     struct curve *curve = malloc(sizeof(*curve) + count * sizeof(curve->parts[0]));
     if (!curve)
@@ -114,8 +115,10 @@ static struct curve *curve_new(const struct sweep *sweep, const struct sweep_sou
     for (size_t i = 0; i < count; i++) {
         curve->parts[i].used = curve->parts[i].pss = 0;
         sample_reader_open(&curve->parts[i].reader, sweep->db,
-                           (struct series_key){source->run, gpus[i], HISTORY_ALL}, sweep->span,
-                           curve->since, curve->until);
+                           (struct series_key){source->run, gpus[i], HISTORY_ALL},
+                           is_older ? sweep->span : NULL, curve->since, curve->until);
+        if (sweep->of_pss)
+            sample_reader_use_summaries(&curve->parts[i].reader);
     }
     return curve;
 }

@@ -21,8 +21,8 @@ struct sweep {
     struct db *db;
     const struct stored_span *span;
     int64_t since, until;
-    int64_t gpu;                        /* or HISTORY_ALL */
-    bool of_pss;                        /* and not of rss */
+    int64_t gpu; /* or HISTORY_ALL */
+    bool of_pss; /* and not of rss; a very busy run is then read by the minute */
     const struct sweep_source *sources; /* by `started` */
     size_t source_count;
 

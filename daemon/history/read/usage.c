@@ -15,13 +15,17 @@ enum {
     /* A climb must last this long, or this part of the recorded time: loading is no leak. */
     CLIMB_SECONDS_MIN = 600,
     CLIMB_DIVISOR = 8,
+    CACHE_KIB = 16 * 1024, /* for the index of series, which is read at random */
 };
 
-/* The runs of a row follow each other, in the order in which they started. */
+/*
+ * The runs of a row follow each other, in the order in which they started. The + keeps SQLite from
+ * using the index, with which it would read the table in a random order.
+ */
 #define RUNS_BY(group, key)                                                                        \
     "SELECT " group " AS grouping, id, started AS since, ended AS until, incomplete, source = "    \
     "'kernel' OR other_peak > 0,"                                                                  \
-    "  " key " FROM all_runs WHERE " QUERY_RUNS_IN_RANGE " ORDER BY 1, 3"
+    "  " key " FROM all_runs WHERE +" QUERY_RUNS_IN_RANGE " ORDER BY 1, 3"
 
 static const char *const run_lists[] = {
     [WIRE__GROUPING__GROUPING_NONE] = RUNS_BY("id", "pid, uid, name AS key, started, ended"),
@@ -36,6 +40,8 @@ static const char *const run_lists[] = {
 struct question {
     struct history_query *query;
     struct query_range range;
+    int64_t
+        gpu; /* the only one that history knows, which saves asking for each run; or HISTORY_ALL */
     uint64_t climb_seconds_min;
     Wire__UsageRows *reply;
     struct sweep_source *sources; /* of the row at hand */
@@ -118,7 +124,7 @@ static void question_sum_row(const struct question *question, Wire__UsageRow *ro
             .span = span,
             .since = part.since,
             .until = part.until,
-            .gpu = HISTORY_ALL,
+            .gpu = question->gpu,
             .of_pss = true,
             .sources = question->sources,
             .source_count = question->source_count,
@@ -227,6 +233,8 @@ void usage_answer(struct history_query *query, const Wire__UsageRequest *request
     struct question question = {
         .query = query,
         .range = query_range(query, request->since, request->until),
+        .gpu = db_value(query->db, "SELECT iif(count(*) = 1, min(id), NULL) FROM all_gpus",
+                        DB_NO_ARGS, HISTORY_ALL),
         .reply = reply,
     };
 
@@ -240,8 +248,11 @@ void usage_answer(struct history_query *query, const Wire__UsageRequest *request
     question_state_times(&question, request);
     question.climb_seconds_min =
         min_u64(CLIMB_SECONDS_MIN, reply->recorded / NS_PER_S / CLIMB_DIVISOR);
+
+    db_set_cache_size(query->db, CACHE_KIB);
     if (question.range.since <= question.range.until)
         question_list_rows(&question, request->by);
+    db_set_cache_size(query->db, DB_CACHE_KIB);
     free(question.sources);
 
     if (reply->n_rows)

@@ -10,7 +10,6 @@
 #define MEMORY_PATH ":memory:"
 
 enum {
-    CACHE_KIB = 512,
     CHECKED_SIZE_MAX = 16 * 1024 * 1024,
     LOCK_WAIT_MS = 50,
 };
@@ -101,7 +100,7 @@ static int64_t backing_adopt(struct backing *backing, struct db *db,
                   "PRAGMA wal_autocheckpoint = 0");
     /* With any limit, closing empties the log. */
     db_set_pragma(db, "main.journal_size_limit", INT32_MAX);
-    db_set_pragma(db, "main.cache_size", -CACHE_KIB);
+    db_set_cache_size(db, DB_CACHE_KIB);
     pending_create(db, backing->db);
 
     const int64_t shift = span_measure_shift(span, db);

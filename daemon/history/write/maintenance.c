@@ -26,6 +26,7 @@ enum {
 static const int64_t bucket_seconds[] = {
     [SCHEMA_STAGE_MINUTES] = MINUTE,
     [SCHEMA_STAGE_TEN_MINUTES] = 10 * MINUTE,
+    [SCHEMA_STAGE_SUMMARY] = MINUTE,
 };
 
 /* In order of preference. Work falls due in batches, so that most commits are followed by none. */
@@ -34,6 +35,7 @@ static const struct rule {
     int32_t age, batch; /* seconds */
     bool only_if_crowded;
 } rules[] = {
+    {SCHEMA_STAGE_SUMMARY, MINUTE, 10 * MINUTE, false},
     {SCHEMA_STAGE_MINUTES, DAY, 10 * MINUTE, false},
     {SCHEMA_STAGE_TEN_MINUTES, 7 * DAY, HOUR, false},
     {SCHEMA_STAGE_MINUTES, HOUR, 10 * MINUTE, true},
@@ -113,10 +115,46 @@ static int64_t chore_fit_span(struct db *db, struct chore *chore, int64_t width)
 }
 
 /*
- * Leaves each bucket its last sample, with the highest of its peaks. A reader then takes the pss
- * from before the bucket to hold until that sample, so it is told how many byte-seconds that
- * misses: each change, times the seconds from it to the last sample.
+ * What the samples of each bucket come to. If only the last is kept, a reader takes the pss from
+ * before the bucket to hold until then. `excess` is how many byte-seconds that misses: each change,
+ * times the seconds from it to the last sample.
  */
+#define BUCKETS                                                                                    \
+    "(SELECT max(second) AS last, count(*) AS count, max(ifnull(peak, used)) AS highest,"          \
+    "  max(coalesce(total_peak, peak, used)) AS total, nullif(CAST(total(merged_excess) +"         \
+    "  total(change) * max(second % ?4) - total(change * (second % ?4)) AS INTEGER), 0) AS excess" \
+    "  FROM (SELECT *, ifnull(pss, used) - ifnull((SELECT ifnull(pss, used) FROM samples"          \
+    "    WHERE series = ?1 AND second >= ?5 AND second < s.second ORDER BY second DESC LIMIT 1), " \
+    "0)"                                                                                           \
+    "    AS change FROM samples s WHERE series = ?1 AND second >= ?2 AND second < ?3 LIMIT -1)"    \
+    "  GROUP BY second / ?4)"
+
+/* Leaves each bucket its last sample, with the highest of its peaks. */
+static void samples_merge(struct db *db, struct db_args args)
+{
+    db_run(db,
+           "UPDATE samples SET peak = nullif(highest, used), total_peak = nullif(total, highest),"
+           "  merged_excess = excess FROM " BUCKETS
+           "  WHERE series = ?1 AND second = last AND count > 1",
+           args);
+    db_run(db,
+           "DELETE FROM samples WHERE series = ?1 AND second >= ?2 AND second < ?3"
+           "  AND second NOT IN (SELECT max(second) FROM samples"
+           "    WHERE series = ?1 AND second >= ?2 AND second < ?3 GROUP BY second / ?4)",
+           args);
+    db_run(db, "DELETE FROM summaries WHERE series = ?1 AND second < ?3", args);
+}
+
+/* Writes what merging would leave, and keeps the samples. */
+static void samples_summarise(struct db *db, struct db_args args)
+{
+    db_run(db,
+           "REPLACE INTO summaries SELECT ?1, last, count, used, nullif(highest, used),"
+           "  nullif(total, highest), pss, excess FROM " BUCKETS
+           "  CROSS JOIN samples ON series = ?1 AND second = last",
+           args);
+}
+
 static bool maintenance_coarsen(struct db *db, const struct rule *rule, int64_t now)
 {
     const int64_t width = bucket_seconds[rule->stage];
@@ -128,24 +166,10 @@ static bool maintenance_coarsen(struct db *db, const struct rule *rule, int64_t 
 
     const int64_t began = chore_fit_span(db, &chore, width);
     const struct db_args args = DB_ARGS(chore.series, chore.since, chore.until, width, began);
-    db_run(db,
-           "UPDATE samples SET peak = nullif(highest, used), total_peak = nullif(total, highest),"
-           "  merged_excess = nullif(CAST(excess AS INTEGER), 0)"
-           "  FROM (SELECT max(second) AS last, max(ifnull(peak, used)) AS highest,"
-           "    max(coalesce(total_peak, peak, used)) AS total, total(merged_excess) +"
-           "    total(change) * max(second % ?4) - total(change * (second % ?4)) AS excess"
-           "    FROM (SELECT *, ifnull(pss, used) - ifnull((SELECT ifnull(pss, used) FROM samples"
-           "      WHERE series = ?1 AND second >= ?5 AND second < s.second"
-           "      ORDER BY second DESC LIMIT 1), 0) AS change FROM samples s"
-           "      WHERE series = ?1 AND second >= ?2 AND second < ?3 LIMIT -1)"
-           "    GROUP BY second / ?4 HAVING count(*) > 1)"
-           "  WHERE series = ?1 AND second = last",
-           args);
-    db_run(db,
-           "DELETE FROM samples WHERE series = ?1 AND second >= ?2 AND second < ?3"
-           "  AND second NOT IN (SELECT max(second) FROM samples"
-           "    WHERE series = ?1 AND second >= ?2 AND second < ?3 GROUP BY second / ?4)",
-           args);
+    if (rule->stage == SCHEMA_STAGE_SUMMARY)
+        samples_summarise(db, args);
+    else
+        samples_merge(db, args);
     chore_end(db, &chore);
     return true;
 }
@@ -160,6 +184,8 @@ static bool maintenance_prune_samples(struct db *db, struct pruning scope)
     db_run(db,
            "DELETE FROM samples WHERE series = ?1 AND second <"
            "  (SELECT max(second) FROM samples WHERE series = ?1 AND second < ?2)",
+           DB_ARGS(chore.series, chore.until));
+    db_run(db, "DELETE FROM summaries WHERE series = ?1 AND second < ?2",
            DB_ARGS(chore.series, chore.until));
     chore_end(db, &chore);
     return true;

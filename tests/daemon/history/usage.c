@@ -306,6 +306,30 @@ static void a_user_sees_only_their_own_use(void **state)
     assert_int_equal(usage->rows[0]->byte_seconds, 1000);
 }
 
+static void a_busy_run_is_as_exact_from_its_summaries(void **state)
+{
+    const int64_t since = 1234, until = 5 * HOUR - 777;
+    uint64_t byte_seconds = 0, peak = 0;
+
+    rig_open();
+    rig_put_run(10, "busy", false);
+    for (int64_t second = 0; second < 5 * HOUR; second++) {
+        const uint64_t rss = pick(1024 * MIB);
+        rig_put_rss(10, rss, rss);
+        byte_seconds += second >= since && second < until ? rss : 0;
+        peak = max_u64(peak, second >= since && second <= until ? rss : 0);
+        rig_wait(1);
+    }
+    rig_commit();
+    /* To show that they are not read. */
+    rig_sql(
+        harness_format("DELETE FROM samples WHERE second - %d BETWEEN 5000 AND 9000", RIG_EPOCH));
+
+    const Wire__UsageRow *row = usage_ask(WIRE__GROUPING__GROUPING_NONE, since, until)->rows[0];
+    assert_int_equal(row->byte_seconds, byte_seconds);
+    assert_int_equal(row->peak, peak);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -313,6 +337,7 @@ int main(void)
         RIG_TEST(a_groups_peak_is_of_what_its_runs_held_at_once),
         RIG_TEST(the_leak_of_a_night_comes_first_even_once_it_is_merged),
         RIG_TEST(a_user_sees_only_their_own_use),
+        RIG_TEST(a_busy_run_is_as_exact_from_its_summaries),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

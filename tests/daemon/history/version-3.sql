@@ -96,6 +96,10 @@ CREATE TABLE scenes (
   has_device INTEGER, other INTEGER, estimated INTEGER, device_local INTEGER, host INTEGER, spilled INTEGER, incomplete INTEGER,
   PRIMARY KEY (time, run, gpu, heap)) WITHOUT ROWID;
 CREATE TABLE user_horizons (uid INTEGER PRIMARY KEY, time INTEGER NOT NULL);
+CREATE TABLE summaries (
+  series INTEGER, second INTEGER, count INTEGER NOT NULL, used INTEGER NOT NULL,
+  peak INTEGER, total_peak INTEGER, pss INTEGER, merged_excess INTEGER,
+  PRIMARY KEY (series, second)) WITHOUT ROWID;
 CREATE TABLE scanner_changes (time INTEGER PRIMARY KEY, running INTEGER NOT NULL);
 INSERT INTO scanner_changes VALUES(1728000000000000000,0);
 INSERT INTO scanner_changes VALUES(1728000020000000000,0);
@@ -126,6 +130,9 @@ CREATE TRIGGER scene_renumbered AFTER UPDATE OF id ON gpus WHEN new.id != old.id
 END;
 CREATE TRIGGER scene_deleted AFTER DELETE ON failures BEGIN
   DELETE FROM scenes WHERE time IN (old.time, old.last_scene);
+END;
+CREATE TRIGGER summaries_deleted AFTER DELETE ON series BEGIN
+  DELETE FROM summaries WHERE series = old.id;
 END;
 CREATE VIEW scanner_history AS SELECT strftime('%Y-%m-%d %H:%M:%f', (time + ifnull((SELECT wall_offset FROM spans WHERE until >= time ORDER BY since LIMIT 1), 0)) / 1e9, 'unixepoch') AS time, running
   FROM scanner_changes;
