@@ -82,7 +82,7 @@ void alerts_announce(struct alerts *alerts, struct history_failure *row,
     const int64_t now = alerts_next_time(alerts);
     Wire__Failure alert = WIRE__FAILURE__INIT;
 
-    if (row->kind == WIRE__ALERT_KIND__ALERT_KIND_FAILURE &&
+    if (program && row->kind == WIRE__ALERT_KIND__ALERT_KIND_FAILURE &&
         !alerts_admit_failure(alerts, program, now))
         return;
     row->raised = alerts->last_raised = now;
