@@ -2,7 +2,7 @@
 install(FILES vkmemd.socket DESTINATION lib/systemd/system)
 install(FILES vkmem.sysusers DESTINATION lib/sysusers.d RENAME vkmem.conf)
 install(FILES vkmem-scanner.sysusers DESTINATION lib/sysusers.d RENAME vkmem-scanner.conf)
-install(PROGRAMS vkmem-notify DESTINATION ${CMAKE_INSTALL_LIBEXECDIR})
+install(PROGRAMS vkmem-notify DESTINATION ${CMAKE_INSTALL_LIBEXECDIR}/vkmem)
 install(CODE "set(bindir [[${CMAKE_INSTALL_BINDIR}]])
               set(libexecdir [[${CMAKE_INSTALL_LIBEXECDIR}]])
               set(templates [[${CMAKE_CURRENT_SOURCE_DIR}]])

@@ -13,14 +13,17 @@ struct gpu_conditions {
     struct condition full, spill;
 };
 
+/* What a process holds on all GPUs, and where it holds the most. */
+struct holding {
+    uint64_t pss;
+    const struct process_gpu *where;
+};
+
 struct user_condition {
     struct map_entry entry;
     struct condition over;
     uint64_t pss;
-    struct holding {
-        const struct process_gpu *where;
-        uint64_t pss;
-    } largest;
+    struct holding largest; /* of their processes */
 };
 
 /* One look at the ledger. */
@@ -35,7 +38,7 @@ static bool look_finds(struct look *look, struct condition *condition, uint64_t 
 {
     const bool is_due = condition_update(condition, look->now, value, threshold);
 
-    look->deadline = min_u64(look->deadline, condition_deadline(condition, look->now));
+    look->deadline = min_u64(look->deadline, condition_deadline(condition));
     return is_due;
 }
 
@@ -78,18 +81,19 @@ static void look_at_gpu(struct look *look, const struct gpu *gpu)
         recorder_raise(monitor->recorder, spill, NULL, gpu);
 }
 
-/* Adds up a process's pss, and has `largest` be no smaller than its holding on any one GPU. */
-static uint64_t process_weigh(const struct process *process, struct holding *largest)
+static struct holding holding_of(const struct process *process)
 {
-    uint64_t sum = 0;
+    struct holding holding = {0};
+    uint64_t most = 0;
 
     process_for_each_gpu (process_gpu, process) {
         const uint64_t pss = (uint64_t)process_gpu_figures(process_gpu).of[FIGURE_PSS];
-        if (pss > largest->pss)
-            *largest = (struct holding){process_gpu, pss};
-        sum += pss;
+        if (pss > most)
+            holding.where = process_gpu;
+        most = max_u64(most, pss);
+        holding.pss += pss;
     }
-    return sum;
+    return holding;
 }
 
 static void monitor_raise_about(struct monitor *monitor, struct history_failure row,
@@ -107,8 +111,12 @@ static void look_at_users(struct look *look)
     ledger_for_each_process (process, monitor->intake->ledger) {
         struct user_condition *user =
             side_table_obtain(&monitor->users, program_of(process)->user, sizeof(*user));
-        if (user)
-            user->pss += process_weigh(process, &user->largest);
+        const struct holding holding = holding_of(process);
+        if (!user)
+            continue;
+        user->pss += holding.pss;
+        if (holding.pss > user->largest.pss)
+            user->largest = holding;
     }
     map_for_each (struct user_condition, user, &monitor->users) {
         const struct history_failure row = {
@@ -123,19 +131,18 @@ static void look_at_users(struct look *look)
 
 static void look_at_process(const struct look *look, const struct process *process)
 {
-    struct holding largest = {0};
-    const uint64_t pss = process_weigh(process, &largest);
+    const struct holding holding = holding_of(process);
 
     /* Memory also seems to be 0 for a moment when a layer connects anew. */
-    if (!pss)
+    if (!holding.pss)
         return;
 
     const struct climb climb =
-        trends_update(&look->monitor->trends, program_of(process), pss, look->now);
+        trends_update(&look->monitor->trends, program_of(process), holding.pss, look->now);
     const struct history_failure row = {
         .kind = KIND(GROWTH), .size = climb.bytes, .seconds = climb.seconds};
     if (climb.bytes)
-        monitor_raise_about(look->monitor, row, largest);
+        monitor_raise_about(look->monitor, row, holding);
 }
 
 /* A round of no changes, after which the other observers pass on any alert. */

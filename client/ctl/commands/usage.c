@@ -4,6 +4,9 @@
 #include "client/ctl/input/period.h"
 #include "client/ctl/views/group.h"
 
+#include <errno.h>
+#include <strings.h>
+
 enum {
     OPTION_SINCE,
     OPTION_UNTIL,
@@ -29,7 +32,21 @@ static const char *order_name(size_t order)
     return order < ARRAY_SIZE(names) ? names[order] : NULL;
 }
 
-static const struct value_type value_order = {.name = "COLUMN", .choice = order_name};
+static int order_parse(const char *text, uint64_t *order)
+{
+    if (strcasecmp(text, "GiB-hours") == 0)
+        text = "hours";
+    for (*order = 0; order_name(*order); ++*order)
+        if (strcasecmp(text, order_name(*order)) == 0)
+            return 0;
+    return -EINVAL;
+}
+
+static const struct value_type value_order = {
+    .name = "COLUMN",
+    .parse = order_parse,
+    .choice = order_name,
+};
 
 static int usage_show(const struct invocation *invocation, Wire__UsageRows usage, Wire__Grouping by)
 {

@@ -99,8 +99,11 @@ static void failure_print_holders(const Wire__Failure *failure)
     bool has_scanner = false, has_sampled = false, has_estimate = false;
 
     /* A full GPU's own figure also has what no process accounts for. */
-    printf(failure->kind ? "  Processes held %s there." : "  The GPU had %s in use.",
-           format_size(failure->gpu_used).text);
+    if (failure->kind == WIRE__ALERT_KIND__ALERT_KIND_FAILURE)
+        printf("  The GPU had %s in use.", format_size(failure->gpu_used).text);
+    else
+        printf("  Processes held %s on GPU %" PRIu32 ".", format_size(failure->gpu_used).text,
+               failure->gpu);
     if (failure->n_holders && failure->by_class)
         printf(" Its largest holders, by %s memory:", class_name(failure_is_on_host(failure)));
     else if (failure->n_holders)

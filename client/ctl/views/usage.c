@@ -175,7 +175,8 @@ int usage_print(const Wire__UsageRows *usage, Wire__Grouping by)
     const int error = usage->n_rows ? usage_print_table(usage, by) : 0;
 
     if (!usage->n_rows)
-        puts("No use of a GPU is on record in that time.");
+        printf("No run%s is on record in that time.\n",
+               usage->coverage && usage->coverage->restricted ? " of yours" : "");
     if (usage->omitted)
         printf("and %" PRIu64 " more; -n shows more of them\n", usage->omitted);
     putchar('\n');

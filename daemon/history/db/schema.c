@@ -197,6 +197,7 @@ static const char version_3[] =
     ADD("scenes", "incomplete", "INTEGER")
     ADD("holders", "spilled", NUMBER_OR_UNKNOWN)
     ADD("samples", "merged_excess", "INTEGER")
+    ADD("samples", "merged_low", "INTEGER")
     ADD("failures", "simulated", NUMBER_OR_ZERO)
     ADD("failures", "kind", NUMBER_OR_ZERO)
     ADD("failures", "raised", "INTEGER NOT NULL DEFAULT 1")
@@ -205,7 +206,7 @@ static const char version_3[] =
 
     "CREATE TABLE summaries (\n"
     "  series INTEGER, second INTEGER, count INTEGER NOT NULL, used INTEGER NOT NULL,\n"
-    "  peak INTEGER, total_peak INTEGER, pss INTEGER, merged_excess INTEGER,\n"
+    "  peak INTEGER, total_peak INTEGER, pss INTEGER, merged_excess INTEGER, merged_low INTEGER,\n"
     "  PRIMARY KEY (series, second)) WITHOUT ROWID;\n"
     "CREATE TRIGGER summaries_deleted AFTER DELETE ON series BEGIN\n"
     "  DELETE FROM summaries WHERE series = old.id;\n"

@@ -70,13 +70,13 @@ void sample_reader_use_summaries(struct sample_reader *reader)
 
 static void sample_reader_fill(struct sample_reader *reader)
 {
-    static const char samples[] =
-        SAMPLES("used, ifnull(peak, used), coalesce(total_peak, peak, used), spilled,"
-                "  ifnull(pss, used), merged_excess",
-                "used, peak, total_peak, spilled, ifnull(pss, used), 0") "ORDER BY 1, 2";
+    static const char samples[] = SAMPLES(
+        "used, ifnull(peak, used), coalesce(total_peak, peak, used), spilled,"
+        "  ifnull(pss, used), coalesce(merged_low, pss, used), merged_excess",
+        "used, peak, total_peak, spilled, ifnull(pss, used), ifnull(pss, used), 0") "ORDER BY 1, 2";
     static const char summaries[] =
         "SELECT second, 0, used, ifnull(peak, used), coalesce(total_peak, peak, used), 0,"
-        "  ifnull(pss, used), merged_excess FROM summaries"
+        "  ifnull(pss, used), coalesce(merged_low, pss, used), merged_excess FROM summaries"
         "  WHERE series = " SERIES " AND second BETWEEN ?4 AND ?5 ORDER BY 1";
     const struct series_key *key = &reader->key;
     const bool is_before = reader->unread < reader->summaries_since;
@@ -91,8 +91,9 @@ static void sample_reader_fill(struct sample_reader *reader)
     reader->count = 0;
     reader->unread = last + 1;
     while (db_step(reader->db, row)) {
-        struct series_point point = {db_i64(row, 0), db_u64(row, 2), db_u64(row, 3), db_u64(row, 4),
-                                     db_u64(row, 5), db_u64(row, 6), db_i64(row, 7)};
+        struct series_point point = {db_i64(row, 0), db_u64(row, 2), db_u64(row, 3),
+                                     db_u64(row, 4), db_u64(row, 5), db_u64(row, 6),
+                                     db_u64(row, 7), db_i64(row, 8)};
 
         if (reader->count > 0 && reader->points[reader->count - 1].second == point.second) {
             const struct series_point *earlier = &reader->points[--reader->count];
@@ -127,6 +128,7 @@ void sample_reader_open(struct sample_reader *reader, struct db *db, struct seri
             .peak = used,
             .spilled = (uint64_t)max_i64(carried.figures.of[FIGURE_SPILLED], 0),
             .pss = (uint64_t)carried.figures.of[FIGURE_PSS],
+            .low = (uint64_t)carried.figures.of[FIGURE_PSS],
         };
     }
 }

@@ -20,8 +20,8 @@ struct series_key {
 struct series_point {
     int64_t second;
     uint64_t used, peak, total_peak;
-    uint64_t spilled; /* 0 where it is unknown */
-    uint64_t pss;
+    uint64_t spilled;  /* 0 where it is unknown */
+    uint64_t pss, low; /* the latter is the lowest pss of the samples that were merged into it */
     int64_t excess; /* byte-seconds of pss that merged samples had, beyond what the points show */
 };
 

@@ -16,18 +16,18 @@ struct curve {
     bool ends; /* at `until` */
 
     /* What it adds to the sweep's sums now. */
-    uint64_t level, spike;
+    uint64_t level, spike, low;
     int64_t second;
 
     struct change_ahead {
         int64_t second; /* TIME_NEVER: the change is its end */
-        uint64_t level, spike;
+        uint64_t level, spike, low;
         double excess;
     } next;
 
     size_t part_count;
     struct part {
-        uint64_t used, pss;
+        uint64_t used, pss, low;
         struct sample_reader reader;
     } parts[];
 };
@@ -40,6 +40,7 @@ static struct series_point curve_sum(const struct curve *curve)
     for (size_t i = 0; i < curve->part_count; i++) {
         sum.used += curve->parts[i].used;
         sum.pss += curve->parts[i].pss;
+        sum.low += curve->parts[i].low;
     }
     return sum;
 }
@@ -66,6 +67,7 @@ static struct change_ahead curve_read(struct curve *curve, bool of_pss)
         if (point && point->second == next.second) {
             part->used = point->used;
             part->pss = point->pss;
+            part->low = point->low;
             peak = max_u64(peak, curve->part_count > 1 ? point->total_peak : point->peak);
             next.excess += (double)point->excess;
             sample_reader_skip(&part->reader);
@@ -76,8 +78,11 @@ static struct change_ahead curve_read(struct curve *curve, bool of_pss)
     const struct series_point after = curve_sum(curve);
     const uint64_t passing = excess_u64(peak, max_u64(before.used, after.used));
     next.level = of_pss ? after.pss : after.used;
-    next.spike =
-        of_pss ? passing + excess_u64(before.pss, after.pss) : excess_u64(peak, after.used);
+    next.low = after.low;
+    if (!of_pss)
+        next.spike = excess_u64(peak, after.used);
+    else if (passing)
+        next.spike = passing + excess_u64(before.pss, after.pss);
     return next;
 }
 
@@ -113,7 +118,7 @@ static struct curve *curve_new(const struct sweep *sweep, const struct sweep_sou
     };
     curve->until = max_i64(curve->until, curve->since);
     for (size_t i = 0; i < count; i++) {
-        curve->parts[i].used = curve->parts[i].pss = 0;
+        curve->parts[i].used = curve->parts[i].pss = curve->parts[i].low = 0;
         sample_reader_open(&curve->parts[i].reader, sweep->db,
                            (struct series_key){source->run, gpus[i], HISTORY_ALL},
                            is_older ? sweep->span : NULL, curve->since, curve->until);
@@ -171,6 +176,8 @@ bool sweep_step(struct sweep *sweep)
     sweep->time = (int64_t)curve->node.key;
     sweep->level += curve->next.level - curve->level;
     sweep->spikes += curve->next.spike - (curve->second == second ? curve->spike : 0);
+    sweep->low += curve->next.low - curve->low;
+    curve->low = curve->next.low;
     sweep->excess += curve->next.excess;
     curve->level = curve->next.level;
     curve->spike = curve->next.spike;

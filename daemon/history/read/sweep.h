@@ -30,6 +30,7 @@ struct sweep {
     int64_t time;
     uint64_t level;  /* the sum of the last values of their seconds */
     uint64_t spikes; /* by how much the sum of their peaks is higher, in the second of `time` */
+    uint64_t low;    /* the sum of their lowest pss */
     double excess;   /* the sum of the points' own so far */
 
     struct heap_node *curves; /* by the time of each one's next change, and then as they started */

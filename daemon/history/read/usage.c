@@ -70,31 +70,31 @@ static uint64_t sweep_count_seconds(const struct sweep *sweep)
     return seconds;
 }
 
-/* Memory has been at `level` for so many seconds more. */
-static void sum_hold(struct sum *sum, uint64_t level, int64_t seconds)
+/* The sums of a sweep stay as they are from its time until another. */
+static void sum_hold(struct sum *sum, const struct sweep *sweep, int64_t until)
 {
+    const int64_t seconds = time_second(until) - time_second(sweep->time);
+
+    sum->peak = max_u64(sum->peak, sweep->level + sweep->spikes);
     if (seconds <= 0)
         return;
-    sum->byte_seconds += (double)level * (double)seconds;
-    /* After a gap, memory seems to be 0 until its first sample. */
-    if (level)
-        growth_set(&sum->growth, sum->clock, level);
+    sum->byte_seconds += (double)sweep->level * (double)seconds;
+    /* Memory also seems to be 0 after a gap, until its first sample. */
+    if (sweep->low)
+        growth_set(&sum->growth, sum->clock, sweep->low);
     sum->clock += seconds;
 }
 
 static void sum_add_span(struct sum *sum, struct sweep *sweep)
 {
-    int64_t second = time_second(sweep->since);
-    uint64_t level = 0;
+    struct sweep before = {.time = sweep->since};
 
     sum->seconds += sweep_count_seconds(sweep);
-    while (sweep_step(sweep)) {
-        sum_hold(sum, level, time_second(sweep->time) - second);
-        second = time_second(sweep->time);
-        level = sweep->level;
-        sum->peak = max_u64(sum->peak, sweep->level + sweep->spikes);
-    }
-    sum_hold(sum, level, time_second(sweep->until) - second);
+    /* Between two samples of one time, memory that changed hands would count twice. */
+    for (; sweep_step(sweep); before = *sweep)
+        if (sweep->time != before.time)
+            sum_hold(sum, &before, sweep->time);
+    sum_hold(sum, &before, sweep->until);
     sum->byte_seconds += sweep->excess;
 }
 

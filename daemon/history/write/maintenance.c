@@ -121,6 +121,7 @@ static int64_t chore_fit_span(struct db *db, struct chore *chore, int64_t width)
  */
 #define BUCKETS                                                                                    \
     "(SELECT max(second) AS last, count(*) AS count, max(ifnull(peak, used)) AS highest,"          \
+    "  min(coalesce(merged_low, pss, used)) AS lowest,"                                            \
     "  max(coalesce(total_peak, peak, used)) AS total, nullif(CAST(total(merged_excess) +"         \
     "  total(change) * max(second % ?4) - total(change * (second % ?4)) AS INTEGER), 0) AS excess" \
     "  FROM (SELECT *, ifnull(pss, used) - ifnull((SELECT ifnull(pss, used) FROM samples"          \
@@ -134,7 +135,7 @@ static void samples_merge(struct db *db, struct db_args args)
 {
     db_run(db,
            "UPDATE samples SET peak = nullif(highest, used), total_peak = nullif(total, highest),"
-           "  merged_excess = excess FROM " BUCKETS
+           "  merged_excess = excess, merged_low = nullif(lowest, ifnull(pss, used)) FROM " BUCKETS
            "  WHERE series = ?1 AND second = last AND count > 1",
            args);
     db_run(db,
@@ -150,7 +151,7 @@ static void samples_summarise(struct db *db, struct db_args args)
 {
     db_run(db,
            "REPLACE INTO summaries SELECT ?1, last, count, used, nullif(highest, used),"
-           "  nullif(total, highest), pss, excess FROM " BUCKETS
+           "  nullif(total, highest), pss, excess, lowest FROM " BUCKETS
            "  CROSS JOIN samples ON series = ?1 AND second = last",
            args);
 }

@@ -168,7 +168,7 @@ static uint32_t hold(struct condition *condition, uint64_t value, uint64_t secon
     const uint64_t end = now + seconds * NS_PER_S;
     uint32_t alerts = 0;
 
-    for (; now < end; now = min_u64(condition_deadline(condition, now), end))
+    for (; now < end; now = min_u64(condition_deadline(condition), end))
         alerts += condition_update(condition, now, value, THRESHOLD);
     return alerts;
 }
@@ -195,13 +195,19 @@ static void a_condition_must_last_and_must_clearly_end(void **state)
     assert_int_equal(hold(&condition, 1000, 4) + hold(&condition, 500, 1), 0);
     assert_int_equal(hold(&condition, 1000, 4), 0);
     assert_int_equal(hold(&condition, 1000, HOUR), 1);
-    assert_int_equal(condition_deadline(&condition, now), UINT64_MAX);
+    assert_int_equal(condition_deadline(&condition), UINT64_MAX);
     assert_int_equal(hold(&condition, 850, HOUR) + hold(&condition, 1000, 10), 0);
-    assert_int_equal(hold(&condition, 500, 2) + hold(&condition, 1000, 10), 0);
-    assert_int_equal(hold(&condition, 500, 6) + hold(&condition, 1000, 10), 1);
+    assert_int_equal(hold(&condition, 500, 2) + hold(&condition, 1000, 6), 1);
+    /* It comes back within the pause, and is told of once that is over. */
+    assert_int_equal(hold(&condition, 500, 1) + hold(&condition, 1000, 6), 0);
+    assert_int_equal(hold(&condition, 1000, 6), 1);
+
+    assert_int_equal(hold(&condition, 500, HOUR), 0);
+    for (int blip = 0; blip < 4; blip++)
+        assert_int_equal(hold(&condition, 1000, 1) + hold(&condition, 880, HOUR), 0);
 }
 
-static void a_gpu_that_fills_and_empties_all_day_raises_few_alerts(void **state)
+static void a_gpu_that_fills_and_empties_all_day_alerts_once_an_hour(void **state)
 {
     struct condition condition = {0};
     uint32_t alerts = 0;
@@ -209,8 +215,8 @@ static void a_gpu_that_fills_and_empties_all_day_raises_few_alerts(void **state)
     now = NS_PER_S;
     while (now < 24 * NS_PER_S * HOUR)
         alerts += hold(&condition, 1000, 10) + hold(&condition, 0, 30);
-    assert_in_range(alerts, 2, 5);
-    assert_int_equal(hold(&condition, 0, HOUR) + hold(&condition, 1000, 10), 1);
+    assert_in_range(alerts, 24, 34);
+    assert_int_equal(hold(&condition, 0, 2 * HOUR) + hold(&condition, 1000, 10), 1);
     assert_int_equal(hold(&condition, 0, 6) + hold(&condition, 1000, 10), 1);
 }
 
@@ -224,7 +230,7 @@ int main(void)
         cmocka_unit_test(a_fast_leak_shows_within_seconds_and_no_longer_once_it_is_freed),
         cmocka_unit_test(a_gpu_that_hovers_at_the_threshold_alerts_once),
         cmocka_unit_test(a_condition_must_last_and_must_clearly_end),
-        cmocka_unit_test(a_gpu_that_fills_and_empties_all_day_raises_few_alerts),
+        cmocka_unit_test(a_gpu_that_fills_and_empties_all_day_alerts_once_an_hour),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

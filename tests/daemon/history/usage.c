@@ -330,6 +330,34 @@ static void a_busy_run_is_as_exact_from_its_summaries(void **state)
     assert_int_equal(row->peak, peak);
 }
 
+static void memory_that_changes_hands_counts_once_in_a_peak(void **state)
+{
+    rig_open();
+    for (uint32_t pid = 10; pid <= 12; pid += 2) {
+        rig_put_run(pid, "job", false);
+        rig_put_rss(pid, pid == 12 ? 200 : 0, pid == 12 ? 200 : 0);
+    }
+    rig_wait(5);
+    rig_put_rss(10, 200, 200);
+    rig_put_rss(12, 0, 200);
+    rig_wait(5);
+    assert_int_equal(usage_ask(WIRE__GROUPING__GROUPING_USER, 0, 10)->rows[0]->peak, 200);
+}
+
+/* The last value of each minute climbs for an hour, though the lowest never does. */
+static void merging_makes_no_growth_of_a_sawtooth(void **state)
+{
+    rig_open();
+    rig_put_run(10, "saw", false);
+    for (uint64_t second = 0; second < 3000; second++) {
+        rig_put_rss(10, (1000 + second % 59 * 10) * MIB, 1600 * MIB);
+        rig_wait(1);
+    }
+    rig_wait(2 * DAY);
+    rig_commit();
+    assert_int_equal(usage_ask(WIRE__GROUPING__GROUPING_NONE, 0, 3000)->rows[0]->growth, 0);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -338,6 +366,8 @@ int main(void)
         RIG_TEST(the_leak_of_a_night_comes_first_even_once_it_is_merged),
         RIG_TEST(a_user_sees_only_their_own_use),
         RIG_TEST(a_busy_run_is_as_exact_from_its_summaries),
+        RIG_TEST(memory_that_changes_hands_counts_once_in_a_peak),
+        RIG_TEST(merging_makes_no_growth_of_a_sawtooth),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -126,7 +126,7 @@ static int follower_run(struct follower *follower)
             continue;
 
         SCOPED_REPLY(reply);
-        const bool failed = follower_fetch(follower, &reply) < 0;
+        const bool failed = follower_fetch(follower, &reply) != 0;
         if (failed && !is_failing)
             command_note("will keep trying: %s", connection_error(connection));
         is_failing = failed;
