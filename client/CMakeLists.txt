@@ -1,4 +1,5 @@
 add_subdirectory(lib)
+add_subdirectory(page)
 add_subdirectory(ctl)
 add_subdirectory(examples)
 add_subdirectory(completion)

@@ -10,27 +10,17 @@
 
 extern const struct command command_top, command_objects, command_resources, command_addr,
     command_events, command_history, command_usage, command_failures, command_alerts, command_run,
-    command_attach, command_diff, command_android, command_trace, command_metrics, command_doctor;
+    command_attach, command_diff, command_android, command_trace, command_report, command_metrics,
+    command_doctor;
 
 /* In the order of --help. */
 static const struct command *const commands[] = {
-    &command_top,
-    &command_objects,
-    &command_resources,
-    &command_addr,
-    &command_events,
-    &command_history,
-    &command_usage,
-    &command_failures,
-    &command_alerts,
-    &command_run,
-    &command_attach,
-    &command_diff,
-    &command_android,
-    &command_trace,
-    &command_metrics,
-    &command_doctor,
-    NULL,
+    &command_top,     &command_objects,  &command_resources,
+    &command_addr,    &command_events,   &command_history,
+    &command_usage,   &command_failures, &command_alerts,
+    &command_report,  &command_run,      &command_attach,
+    &command_diff,    &command_android,  &command_trace,
+    &command_metrics, &command_doctor,   NULL,
 };
 
 static int find_command(const char *name, const struct command **found)

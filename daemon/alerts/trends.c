@@ -82,7 +82,8 @@ static void trends_fetch_next(struct trends *trends)
     past.since = max_i64(intake_wall_time(trends->intake, program->started),
                          intake_wall_time(trends->intake, trends->opened) - FETCHED_PAST);
     past.pid = program->pid;
-    past.samples_only = past.of_pss = true;
+    past.samples_only = true;
+    past.figure = WIRE__SAMPLE_FIGURE__SAMPLE_FIGURE_PSS;
 
     Wire__Request request = WIRE__REQUEST__INIT;
     request.body_case = WIRE__REQUEST__BODY_HISTORY;

@@ -20,6 +20,7 @@ enum {
     OPTION_FOR,
     OPTION_REPORT,
     OPTION_STACKS,
+    OPTION_HTML,
 };
 
 enum {
@@ -172,6 +173,7 @@ static bool attachment_conclude(struct attachment *attachment)
     bool written = publication_resolve(publication, &outcome, reply->watch_report,
                                        timespec_from_ns((uint64_t)attachment->process_started));
     written &= publication_print(publication, &outcome, stdout);
+    written &= publication_save_page(publication, &outcome, &(struct judgement){0});
     return publication_save(publication, &outcome) && written;
 }
 
@@ -212,9 +214,10 @@ static int attach_run(const struct invocation *invocation)
     const int status = process_find(invocation, &invocation->operands[0], &attachment.pid);
     if (status)
         return status;
-    const bool done = publication_open(&attachment.publication, invocation,
-                                       options[OPTION_REPORT].text, options[OPTION_STACKS].text) &&
-                      attachment_measure(&attachment);
+    const bool done =
+        publication_open(&attachment.publication, invocation, options[OPTION_REPORT].text,
+                         options[OPTION_STACKS].text, options[OPTION_HTML].text) &&
+        attachment_measure(&attachment);
     publication_close(&attachment.publication);
     return done ? EXIT_SUCCESS : EXIT_FAILURE;
 }
@@ -231,6 +234,7 @@ const struct command command_attach = {
         {
             [OPTION_FOR] = {"for", 0, &value_duration, "watch for so long"},
             [OPTION_REPORT] = {"report", 0, &value_file, "also write the report as JSON"},
+            [OPTION_HTML] = {"html", 0, &value_file, "also write the report as a page"},
             [OPTION_STACKS] = {"stacks", 0, &value_file,
                                "write which code made what is new, as folded stacks"},
         },

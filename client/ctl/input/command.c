@@ -16,6 +16,12 @@ enum {
 };
 
 static int output_error;
+static struct emitter *transcript;
+
+void command_keep_messages(struct emitter *items)
+{
+    transcript = items;
+}
 
 int command_fail(const char *format, ...)
 {
@@ -25,6 +31,8 @@ int command_fail(const char *format, ...)
     text_clean(clean, sizeof(clean), text);
     command_flush();
     fprintf(stderr, "vkmemctl: %s\n", clean);
+    if (transcript)
+        emitter_text(transcript, NULL, clean);
     return EXIT_FAILURE;
 }
 

@@ -75,7 +75,10 @@ int command_fail(const char *format, ...) __attribute__((format(printf, 1, 2)));
 /* Likewise, for what is no failure. */
 #define command_note(...) ((void)command_fail(__VA_ARGS__))
 
-/* Likewise, with a pointer to --help. Returns the usage status. `command` may be NULL. */
+/* From now on those messages are also written there, as the items of an array. NULL ends that. */
+void command_keep_messages(struct emitter *items);
+
+/* As command_fail(), with a pointer to --help. Returns the usage status. `command` may be NULL. */
 int command_usage_error(const struct command *command, const char *format, ...)
     __attribute__((format(printf, 2, 3)));
 

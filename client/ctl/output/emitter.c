@@ -174,8 +174,7 @@ void emitter_splice(struct emitter *out, struct emitter *part)
     out->failed |= part->failed;
     if (part->length)
         begin_value(out, NULL, part->text, part->length);
-    free(part->text);
-    *part = (struct emitter){0};
+    emitter_discard(part);
 }
 
 void emitter_list(struct emitter *out, const char *key, struct emitter *part)
@@ -216,4 +215,19 @@ int emitter_write(struct emitter *out, FILE *stream, bool may_indent)
         fwrite(out->text, 1, out->length, stream);
     free(out->text);
     return out->failed ? -ENOMEM : 0;
+}
+
+json_t *emitter_to_tree(struct emitter *out)
+{
+    emitter_close(out, '}');
+
+    json_t *tree = out->failed ? NULL : json_loadb(out->text, out->length, 0, NULL);
+    emitter_discard(out);
+    return tree;
+}
+
+void emitter_discard(struct emitter *out)
+{
+    free(out->text);
+    *out = (struct emitter){0};
 }

@@ -84,3 +84,8 @@ void emitter_drain(struct emitter *out, FILE *stream);
  */
 int emitter_write(struct emitter *out, FILE *stream, bool may_indent);
 #define emitter_print(out, stream) emitter_write(out, stream, true)
+
+/* Closes the document, and gives it as a tree for json_decref() instead. NULL without memory. */
+json_t *emitter_to_tree(struct emitter *out);
+
+void emitter_discard(struct emitter *out);

@@ -180,10 +180,8 @@ json_t *document_read(const char *path, const char *role)
 json_t *document_of_outcome(const struct outcome *outcome)
 {
     struct emitter out = report_to_json(outcome);
+    json_t *document = emitter_to_tree(&out);
 
-    emitter_close(&out, '}');
-    json_t *document = out.failed ? NULL : json_loadb(out.text, out.length, 0, NULL);
-    free(out.text);
     if (!document)
         command_fail("out of memory");
     return document;

@@ -218,6 +218,7 @@ struct emitter report_to_json(const struct outcome *outcome)
     emitter_number(out, "host", report->host_peak, detailed);
     emitter_number(out, "bound_peak", report->bound_peak, followed);
     emitter_bytes(out, "pooled", followed ? report->pooled_at_peak : NULL);
+    emitter_number(out, "bound_at_peak", report->bound_at_peak, followed);
     emitter_number(out, "leaked", report->leaked, true);
     emitter_number(out, "allocations", report->allocations, true);
     emitter_number(out, "failures", report->failures, true);

@@ -1,5 +1,6 @@
 #include "client/ctl/report/publish.h"
 
+#include "client/ctl/output/page.h"
 #include "client/ctl/report/json.h"
 #include "client/ctl/report/stacks.h"
 #include "client/ctl/report/text.h"
@@ -36,26 +37,42 @@ static bool output_is_stdout(const struct output *output)
     return output->path && strcmp(output->path, "-") == 0;
 }
 
+static bool publication_check_paths(const struct publication *publication,
+                                    const struct invocation *invocation)
+{
+    const struct output *outputs[] = {&publication->report, &publication->stacks,
+                                      &publication->page};
+
+    for (size_t i = 1; i < ARRAY_SIZE(outputs); i++) {
+        bool is_taken = publication->json && output_is_stdout(outputs[i]);
+        for (size_t j = 0; outputs[i]->path && j < i; j++)
+            is_taken |= strcmp(outputs[i]->path, outputs[j]->path ?: "") == 0;
+        if (is_taken)
+            return !command_usage_error(invocation->command, "the %s a file of %s own",
+                                        i == 1 ? "stacks need" : "page needs",
+                                        i == 1 ? "their" : "its");
+    }
+    return true;
+}
+
 bool publication_open(struct publication *publication, const struct invocation *invocation,
-                      const char *report, const char *stacks)
+                      const char *report, const char *stacks, const char *page)
 {
     *publication = (struct publication){
         .json = invocation->json,
         .report = {"report", report, NULL},
         .stacks = {"stacks", stacks, NULL},
+        .page = {"page", page, NULL},
     };
-    if (stacks && (!strcmp(stacks, report ?: "") ||
-                   (output_is_stdout(&publication->stacks) && invocation->json))) {
-        command_usage_error(invocation->command, "the stacks need a file of their own");
-        return false;
-    }
-    return output_open(&publication->report) && output_open(&publication->stacks);
+    return publication_check_paths(publication, invocation) && output_open(&publication->report) &&
+           output_open(&publication->stacks) && output_open(&publication->page);
 }
 
 void publication_close(struct publication *publication)
 {
     outfile_discard(publication->report.file);
     outfile_discard(publication->stacks.file);
+    outfile_discard(publication->page.file);
     call_sites_clear(&publication->sites);
 }
 
@@ -163,7 +180,8 @@ bool publication_print(struct publication *publication, const struct outcome *ou
     bool written = true;
 
     /* A file on stdout has it to itself. */
-    if (output_is_stdout(&publication->report) || output_is_stdout(&publication->stacks))
+    if (output_is_stdout(&publication->report) || output_is_stdout(&publication->stacks) ||
+        output_is_stdout(&publication->page))
         text = stderr;
     if (!publication->json) {
         report_print(outcome, text);
@@ -188,4 +206,23 @@ bool publication_save(struct publication *publication, const struct outcome *out
     struct emitter document = report_to_json(outcome);
     return output_commit(&publication->report,
                          emitter_print(&document, outfile_stream(publication->report.file)));
+}
+
+bool publication_save_page(struct publication *publication, const struct outcome *outcome,
+                           struct judgement *judgement)
+{
+    if (!publication->page.file)
+        return true;
+
+    struct emitter out = page_begin("measurement"), report = report_to_json(outcome);
+    emitter_json(&out, "report", emitter_to_tree(&report));
+    emitter_text(&out, "verdict", judgement->verdict ?: "");
+    emitter_list(&out, "reasons", &judgement->reasons);
+    if (judgement->comparison.length) {
+        emitter_open(&out, "comparison", '{');
+        emitter_splice(&out, &judgement->comparison);
+        emitter_close(&out, '}');
+    }
+    return output_commit(&publication->page,
+                         page_write(&out, outfile_stream(publication->page.file)));
 }

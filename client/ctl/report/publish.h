@@ -16,14 +16,23 @@ struct output {
 
 struct publication {
     bool json; /* print that to stdout, and not the text */
-    struct output report, stacks;
+    struct output report, stacks, page;
     struct call_sites sites;
 };
 
-/* Opens the files at once, so that no measurement is wasted. Either path may be NULL. Close it even
- * on failure. */
+/* What the gates of `run` have found. A zeroed one stands for none. */
+struct judgement {
+    const char *verdict;       /* "passed", "broken" or "undecided" */
+    struct emitter reasons;    /* the items of an array */
+    struct emitter comparison; /* the members of an object, if there is a baseline */
+};
+
+/*
+ * Opens the files at once, so that no measurement is wasted. Any path may be NULL. Close it even on
+ * failure.
+ */
 bool publication_open(struct publication *publication, const struct invocation *invocation,
-                      const char *report, const char *stacks);
+                      const char *report, const char *stacks, const char *page);
 void publication_close(struct publication *publication);
 
 /* Gives the outcome its call sites, if stacks were asked for. `since` is as for symbols_new(). */
@@ -35,3 +44,7 @@ bool publication_print(struct publication *publication, const struct outcome *ou
 
 /* Writes the report's file, if one was asked for. */
 bool publication_save(struct publication *publication, const struct outcome *outcome);
+
+/* Likewise for the page. It takes over what the judgement holds. */
+bool publication_save_page(struct publication *publication, const struct outcome *outcome,
+                           struct judgement *judgement);

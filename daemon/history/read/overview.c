@@ -228,7 +228,7 @@ static void question_list_samples(struct question *question)
             .since = part.since,
             .until = part.until,
             .gpu = question->gpu,
-            .of_pss = question->request->of_pss,
+            .figure = question->request->figure,
             .sources = sources,
             .source_count = source_count,
         };

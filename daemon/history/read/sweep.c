@@ -27,7 +27,7 @@ struct curve {
 
     size_t part_count;
     struct part {
-        uint64_t used, pss, low;
+        uint64_t used, pss, low, spilled;
         struct sample_reader reader;
     } parts[];
 };
@@ -41,12 +41,13 @@ static struct series_point curve_sum(const struct curve *curve)
         sum.used += curve->parts[i].used;
         sum.pss += curve->parts[i].pss;
         sum.low += curve->parts[i].low;
+        sum.spilled += curve->parts[i].spilled;
     }
     return sum;
 }
 
 /* Finds the next second in which any part has a sample. */
-static struct change_ahead curve_read(struct curve *curve, bool of_pss)
+static struct change_ahead curve_read(struct curve *curve, Wire__SampleFigure figure)
 {
     const struct series_point before = curve_sum(curve);
     struct change_ahead next = {.second = TIME_NEVER};
@@ -68,21 +69,26 @@ static struct change_ahead curve_read(struct curve *curve, bool of_pss)
             part->used = point->used;
             part->pss = point->pss;
             part->low = point->low;
+            part->spilled = point->spilled;
             peak = max_u64(peak, curve->part_count > 1 ? point->total_peak : point->peak);
             next.excess += (double)point->excess;
             sample_reader_skip(&part->reader);
         }
     }
 
-    /* Only rss has a recorded peak. What came and went is taken to have been shared with nobody. */
     const struct series_point after = curve_sum(curve);
     const uint64_t passing = excess_u64(peak, max_u64(before.used, after.used));
-    next.level = of_pss ? after.pss : after.used;
-    next.low = after.low;
-    if (!of_pss)
+    if (figure == WIRE__SAMPLE_FIGURE__SAMPLE_FIGURE_SPILLED) {
+        next.level = after.spilled;
+    } else if (figure == WIRE__SAMPLE_FIGURE__SAMPLE_FIGURE_PSS) {
+        /* Only rss has a recorded peak. What came and went is taken to have been private. */
+        next.level = after.pss;
+        next.spike = passing ? passing + excess_u64(before.pss, after.pss) : 0;
+        next.low = after.low;
+    } else {
+        next.level = after.used;
         next.spike = excess_u64(peak, after.used);
-    else if (passing)
-        next.spike = passing + excess_u64(before.pss, after.pss);
+    }
     return next;
 }
 
@@ -118,12 +124,13 @@ static struct curve *curve_new(const struct sweep *sweep, const struct sweep_sou
     };
     curve->until = max_i64(curve->until, curve->since);
     for (size_t i = 0; i < count; i++) {
-        curve->parts[i].used = curve->parts[i].pss = curve->parts[i].low = 0;
-        sample_reader_open(&curve->parts[i].reader, sweep->db,
+        struct part *part = &curve->parts[i];
+        part->used = part->pss = part->low = part->spilled = 0;
+        sample_reader_open(&part->reader, sweep->db,
                            (struct series_key){source->run, gpus[i], HISTORY_ALL},
                            is_older ? sweep->span : NULL, curve->since, curve->until);
-        if (sweep->of_pss)
-            sample_reader_use_summaries(&curve->parts[i].reader);
+        if (sweep->figure == WIRE__SAMPLE_FIGURE__SAMPLE_FIGURE_PSS)
+            sample_reader_use_summaries(&part->reader);
     }
     return curve;
 }
@@ -131,7 +138,7 @@ static struct curve *curve_new(const struct sweep *sweep, const struct sweep_sou
 /* Queues the curve's next change, or frees it if it has none. */
 static void sweep_plan(struct sweep *sweep, struct curve *curve)
 {
-    curve->next = curve_read(curve, sweep->of_pss);
+    curve->next = curve_read(curve, sweep->figure);
     if (curve->next.second == TIME_NEVER && !curve->ends) {
         free(curve);
         return;

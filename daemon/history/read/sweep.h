@@ -9,6 +9,7 @@
 
 #include "common/heap.h"
 #include "daemon/history/read/sample_reader.h"
+#include "history.pb-c.h"
 
 /* A run, or with SCHEMA_NO_RUN a total. */
 struct sweep_source {
@@ -21,8 +22,8 @@ struct sweep {
     struct db *db;
     const struct stored_span *span;
     int64_t since, until;
-    int64_t gpu; /* or HISTORY_ALL */
-    bool of_pss; /* and not of rss; a very busy run is then read by the minute */
+    int64_t gpu;                        /* or HISTORY_ALL */
+    Wire__SampleFigure figure;          /* for pss, a very busy run is read by the minute */
     const struct sweep_source *sources; /* by `started` */
     size_t source_count;
 

@@ -40,8 +40,7 @@ static const char *const run_lists[] = {
 struct question {
     struct history_query *query;
     struct query_range range;
-    int64_t
-        gpu; /* the only one that history knows, which saves asking for each run; or HISTORY_ALL */
+    int64_t gpu; /* or HISTORY_ALL */
     uint64_t climb_seconds_min;
     Wire__UsageRows *reply;
     struct sweep_source *sources; /* of the row at hand */
@@ -92,7 +91,7 @@ static void sum_add_span(struct sum *sum, struct sweep *sweep)
     sum->seconds += sweep_count_seconds(sweep);
     /* Between two samples of one time, memory that changed hands would count twice. */
     for (; sweep_step(sweep); before = *sweep)
-        if (sweep->time != before.time)
+        if (sweep->time != before.time || sweep->spikes < before.spikes)
             sum_hold(sum, &before, sweep->time);
     sum_hold(sum, &before, sweep->until);
     sum->byte_seconds += sweep->excess;
@@ -125,7 +124,7 @@ static void question_sum_row(const struct question *question, Wire__UsageRow *ro
             .since = part.since,
             .until = part.until,
             .gpu = question->gpu,
-            .of_pss = true,
+            .figure = WIRE__SAMPLE_FIGURE__SAMPLE_FIGURE_PSS,
             .sources = question->sources,
             .source_count = question->source_count,
         };
@@ -233,11 +232,14 @@ void usage_answer(struct history_query *query, const Wire__UsageRequest *request
     struct question question = {
         .query = query,
         .range = query_range(query, request->since, request->until),
+        /* If there is only one, that saves asking which each run has used. */
         .gpu = db_value(query->db, "SELECT iif(count(*) = 1, min(id), NULL) FROM all_gpus",
                         DB_NO_ARGS, HISTORY_ALL),
         .reply = reply,
     };
 
+    if (request->one_gpu)
+        question.gpu = request->gpu;
     if ((size_t)request->by >= ARRAY_SIZE(run_lists)) {
         query_refuse(query, WIRE__STATUS__STATUS_UNSUPPORTED, "history cannot group runs that way");
         return;

@@ -1,5 +1,6 @@
 /* What is seen beyond Vulkan: whether a scanner runs, and how well its sources serve each GPU. */
 #include "client/ctl/commands/doctor/checkup.h"
+#include "client/ctl/views/kernel_gpu.h"
 #include "client/lib/query.h"
 #include "common/format.h"
 #include "common/path.h"
@@ -24,15 +25,6 @@ enum {
     /* A scanner takes a moment to find a daemon that has just started. */
     ARRIVAL_TRIES = 5,
     ARRIVAL_PAUSE_MS = 500,
-};
-
-static const struct {
-    Wire__ScanSource source;
-    const char *name;
-} sources[] = {
-    {WIRE__SCAN_SOURCE__SCAN_SOURCE_FDINFO, "fdinfo"}, {WIRE__SCAN_SOURCE__SCAN_SOURCE_BPF, "bpf"},
-    {WIRE__SCAN_SOURCE__SCAN_SOURCE_SYSFS, "sysfs"},   {WIRE__SCAN_SOURCE__SCAN_SOURCE_KFD, "kfd"},
-    {WIRE__SCAN_SOURCE__SCAN_SOURCE_NVML, "nvml"},
 };
 
 /* In systemd's order. A unit that has been masked is a link to /dev/null, and counts as none. */
@@ -100,12 +92,9 @@ static void coverage_fail_stuck(struct checkup *checkup, const Wire__Snapshot *s
 static void coverage_list_device(struct checkup *checkup, const Wire__KernelGpu *gpu)
 {
     struct emitter *out = &checkup->devices;
-    char names[64] = "";
-    char *end = names;
+    const struct formatted sources = kernel_gpu_sources(gpu);
+    const char *names = sources.text;
 
-    for (size_t i = 0; i < ARRAY_SIZE(sources); i++)
-        if (gpu->sources & sources[i].source)
-            end = stpcpy(stpcpy(end, *names ? ", " : ""), sources[i].name);
     checkup_add(checkup, *names ? CHECKUP_OK : CHECKUP_NOTE, "device", "", "%s (%s%s%s): %s%s",
                 gpu->name, gpu->driver, *gpu->pci ? ", at " : "", gpu->pci,
                 *names ? "counted from " : "no source has had figures for it yet", names);
@@ -113,14 +102,7 @@ static void coverage_list_device(struct checkup *checkup, const Wire__KernelGpu 
         return;
 
     emitter_open(out, NULL, '{');
-    emitter_text(out, "name", gpu->name);
-    emitter_text(out, "driver", gpu->driver);
-    emitter_text(out, "pci", gpu->pci);
-    emitter_open(out, "sources", '[');
-    for (size_t i = 0; i < ARRAY_SIZE(sources); i++)
-        if (gpu->sources & sources[i].source)
-            emitter_text(out, NULL, sources[i].name);
-    emitter_close(out, ']');
+    kernel_gpu_put(out, gpu);
     emitter_close(out, '}');
 }
 

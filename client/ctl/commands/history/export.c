@@ -1,6 +1,7 @@
 /* History for other programs: JSON, and CSV that is safe to open in a spreadsheet. */
 #include "client/ctl/commands/history/output.h"
 #include "client/ctl/output/cells.h"
+#include "client/ctl/views/samples.h"
 #include "common/format.h"
 #include "common/util.h"
 #include "proto/figures.h"
@@ -72,25 +73,6 @@ static void put_run(struct emitter *out, const Wire__Run *run)
     run_write(run, cell_put_json, out);
 }
 
-static void put_sample(struct emitter *out, const Wire__Sample *sample)
-{
-    emitter_time(out, "time", sample->time);
-    emitter_number(out, "used", sample->used, true);
-    emitter_number(out, "peak", sample->peak, true);
-}
-
-static void put_period(struct emitter *out, const Wire__Gap *gap)
-{
-    emitter_time(out, "since", gap->since);
-    emitter_time(out, "until", gap->until);
-}
-
-static void put_gap(struct emitter *out, const Wire__Gap *gap)
-{
-    put_period(out, gap);
-    emitter_boolean(out, "suspended", gap->suspended, true);
-}
-
 int export_json(FILE *stream, const Wire__History *history)
 {
     const Wire__Coverage *coverage = history->coverage;
@@ -101,9 +83,8 @@ int export_json(FILE *stream, const Wire__History *history)
     emitter_number(&out, "step", history->step, true);
     EMITTER_OBJECTS(&out, "runs", history->runs, history->n_runs, put_run);
     emitter_number(&out, "omitted", history->omitted, true);
-    EMITTER_OBJECTS(&out, "samples", history->samples, history->n_samples, put_sample);
-    EMITTER_OBJECTS(&out, "gaps", history->gaps, history->n_gaps, put_gap);
-    EMITTER_OBJECTS(&out, "unscanned", history->unscanned, history->n_unscanned, put_period);
+    samples_put(&out, "samples", history);
+    samples_put_gaps(&out, history);
     emitter_boolean(&out, "restricted", coverage && coverage->restricted, coverage);
     return emitter_print(&out, stream);
 }

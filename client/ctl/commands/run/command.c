@@ -31,6 +31,7 @@ enum option_index {
     OPTION_WAIT,
     OPTION_REPORT,
     OPTION_STACKS,
+    OPTION_HTML,
 };
 
 /* Functions that return a bool have printed the reason for a false one. */
@@ -235,7 +236,7 @@ static bool run_prepare(struct run *run)
         run_set_simulation(run);
         if (!run_check_options(run) || !run_read_gates(run) ||
             !publication_open(&run->publication, run->invocation, options[OPTION_REPORT].text,
-                              options[OPTION_STACKS].text) ||
+                              options[OPTION_STACKS].text, options[OPTION_HTML].text) ||
             !run_enable_layer(run) || !run_measure(run))
             return false;
         error =
@@ -261,7 +262,8 @@ static void run_check_loader(struct outcome *outcome)
                                         "leave vkmem's layer out. Try 'vkmemctl doctor'");
 }
 
-static int run_judge(const struct run *run, const struct outcome *outcome)
+/* `changes` gets the members of any comparison's JSON, unless it is NULL. */
+static int run_judge(const struct run *run, const struct outcome *outcome, struct emitter *changes)
 {
     if (!run->gates.baseline)
         return gates_judge(&run->gates, outcome, NULL);
@@ -276,6 +278,8 @@ static int run_judge(const struct run *run, const struct outcome *outcome)
         for (size_t i = 0; i < comparison.warning_count; i++)
             command_note("%s", comparison.warnings[i]);
         verdict = gates_judge(&run->gates, outcome, &comparison);
+        if (changes)
+            comparison_put(&comparison, changes);
     } else if (document) {
         command_fail("out of memory");
     }
@@ -330,7 +334,17 @@ static int run_conclude(struct run *run, int status)
     bool written =
         publication_resolve(&run->publication, &outcome, reply->watch_report, run->began);
     written &= publication_print(&run->publication, &outcome, stderr);
-    const int verdict = run_judge(run, &outcome);
+
+    struct judgement judgement = {0};
+    const bool has_page = run->publication.page.file;
+    command_keep_messages(has_page ? &judgement.reasons : NULL);
+    const int verdict = run_judge(run, &outcome, has_page ? &judgement.comparison : NULL);
+    command_keep_messages(NULL);
+    if (gates_are_set(&run->gates))
+        judgement.verdict = !verdict                      ? "passed"
+                            : verdict == EXIT_GATE_BROKEN ? "broken"
+                                                          : "undecided";
+    written &= publication_save_page(&run->publication, &outcome, &judgement);
     written &= run_save_report(run, &outcome, !verdict && !outcome.status);
     return written ? verdict : EXIT_RUN_FAILED;
 }
@@ -407,6 +421,7 @@ const struct command command_run = {
             [OPTION_REPORT] = {"report", 0, &value_file, "also write the report as JSON"},
             [OPTION_STACKS] = {"stacks", 0, &value_file,
                                "write which code made the peak, as folded stacks"},
+            [OPTION_HTML] = {"html", 0, &value_file, "also write the report as a page"},
         },
     .json = true,
     .takes_rest = true,

@@ -1,0 +1,126 @@
+// Turns one GPU's samples into a chart that is stacked by its largest holders.
+import { seriesColour } from "./dom.js";
+import { parseTime } from "./format.js";
+
+/**
+ * Gives a function for the figures at each time, which must be called with times in order. A peak
+ * belongs to its sample's own step, and the last value holds until the next sample or gap.
+ * @param {Sample[]} samples
+ * @param {number} step
+ * @param {number[]} gapStarts
+ */
+function sampleReader(samples, step, gapStarts) {
+    const times = samples.map((sample) => parseTime(sample.time));
+    let index = -1;
+    let ends = 0;
+
+    return (/** @type {number} */ time) => {
+        while (times[index + 1] <= time) {
+            const begins = times[++index];
+            ends = gapStarts.find((start) => start > begins) ?? Infinity;
+        }
+        if (index < 0 || time >= ends) return null;
+
+        const { used, peak } = samples[index];
+        return { used, peak: time < times[index] + step ? peak : used };
+    };
+}
+
+/**
+ * @param {MachineDocument} data
+ * @param {Gpu} gpu
+ */
+function gpuRows(data, gpu) {
+    const gapStarts = data.gaps.map((gap) => parseTime(gap.since));
+    const lists = [gpu.samples, gpu.spilled, ...gpu.layers.map((layer) => layer.samples)];
+    const [total, spilled, ...layers] = lists.map((samples) =>
+        sampleReader(samples, data.step, gapStarts),
+    );
+    const times = new Set([
+        ...lists.flat().map((sample) => parseTime(sample.time)),
+        ...gpu.samples.map((sample) => parseTime(sample.time) + data.step),
+        ...gapStarts,
+    ]);
+
+    return [...times]
+        .sort((a, b) => a - b)
+        .map((time) => {
+            const whole = total(time);
+            const parts = layers.map((layer) => (whole ? (layer(time)?.used ?? 0) : null));
+            const rest =
+                whole && Math.max(whole.used - parts.map(Number).reduce((a, b) => a + b, 0), 0);
+
+            return {
+                time,
+                values: [...parts, rest, whole?.peak ?? null, spilled(time)?.peak ?? null],
+            };
+        });
+}
+
+/**
+ * @param {MachineDocument} data
+ * @param {Gpu} gpu
+ */
+function gpuMarks(data, gpu) {
+    return [...data.failures.alerts, ...data.alerts.alerts]
+        .filter((alert) => alert.gpu === gpu.id)
+        .map((alert) => ({
+            time: parseTime(alert.time),
+            symbol: alert.kind === "failure" ? "\u2715" : "\u25c6",
+            name: alert.kind === "failure" ? "failed allocation" : "alert",
+            text: alert.text,
+            bad: true,
+        }));
+}
+
+/**
+ * @param {MachineDocument} data
+ * @param {Gpu} gpu
+ * @returns {import("./chart_view.js").Chart}
+ */
+export function gpuChart(data, gpu) {
+    const periodOf = (/** @type {Gap} */ gap) => ({
+        since: parseTime(gap.since),
+        until: parseTime(gap.until),
+    });
+    /** @type {import("./chart_view.js").Series[]} */
+    const series = [
+        ...gpu.layers.map((layer, index) => ({
+            name: layer.pid ? `${layer.name} (${layer.pid})` : layer.name,
+            colour: seriesColour(index),
+            shape: /** @type {const} */ ("area"),
+            sampled: layer.sampled,
+        })),
+        { name: gpu.layers.length ? "all others" : "in use", colour: "var(--rest)", shape: "area" },
+        { name: "highest in all", colour: "var(--faint)", shape: "peak" },
+        { name: "spilled out of VRAM", colour: "var(--ink)", shape: "line", sampled: true },
+    ];
+    const rows = gpuRows(data, gpu);
+    const isShown = series.map((_, index) => rows.some((row) => row.values[index]));
+
+    return {
+        label: `The memory of ${gpu.name} over time`,
+        byClock: true,
+        series: series.filter((_, index) => isShown[index]),
+        rows: rows.map((row) => ({
+            ...row,
+            values: row.values.filter((_, index) => isShown[index]),
+        })),
+        limit: gpu.size
+            ? { size: gpu.size, name: gpu.unified ? "All that it may use" : "Its VRAM" }
+            : null,
+        marks: gpuMarks(data, gpu),
+        periods: [
+            ...data.gaps.map((gap) => ({
+                ...periodOf(gap),
+                name: gap.suspended ? "suspended" : "not recorded",
+                isGap: true,
+            })),
+            ...data.unscanned.map((gap) => ({
+                ...periodOf(gap),
+                name: "only Vulkan counted",
+                isGap: false,
+            })),
+        ],
+    };
+}
