@@ -12,11 +12,11 @@ const TIME_STEPS = [
 ];
 
 /**
- * Up to five round sizes, from 0 to at most `top`.
+ * Up to seven round sizes, from 0 to at most `top`.
  * @param {number} top
  */
 export function sizeTicks(top) {
-    const step = Math.max(2 ** Math.ceil(Math.log2(top / 5)), 1);
+    const step = Math.max(2 ** Math.ceil(Math.log2(top / 6)), 1);
     return Array.from({ length: Math.floor(top / step) + 1 }, (_, index) => index * step);
 }
 

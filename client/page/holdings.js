@@ -83,6 +83,11 @@ function groupList(report, title, groups, areChanges = false) {
         : null;
 }
 
+/** @param {RunReport} report */
+export function hasEstimates(report) {
+    return report.largest.some((object) => object.estimated);
+}
+
 /**
  * The peak as one bar, by kind.
  * @param {RunReport} report
@@ -97,11 +102,14 @@ function peakShares(report, groups) {
     const listed = shares.reduce((sum, share) => sum + share.size, 0);
     const bound = report.bound_at_peak ?? listed;
     const pooled = report.pooled ?? 0;
-    const unused = report.resources_incomplete
-        ? "unused, or not recorded"
-        : report.internal
-          ? "unused, or the driver's own"
-          : "unused";
+    const unused = [
+        "unused",
+        hasEstimates(report) && "swapchain images",
+        Boolean(report.internal) && "the driver's own",
+        report.resources_incomplete && "not recorded",
+    ]
+        .filter(Boolean)
+        .join(", or ");
 
     shares.push(
         { title: "smaller ones", colour: "var(--ink)", size: bound - listed },

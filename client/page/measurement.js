@@ -14,6 +14,7 @@ import {
 } from "./format.js";
 import {
     comparisonSection,
+    hasEstimates,
     leakSection,
     madeSection,
     objectTable,
@@ -89,6 +90,8 @@ function measurementNotes({ report, reasons }) {
     return notes([
         ...[...report.blind_spots, ...reasons].map(sentence),
         emptinessReason(report),
+        hasEstimates(report) &&
+            "The sizes of swapchain images are estimates, since this driver does not tell them.",
         report.simulated_vram !== null &&
             `Each process was shown a card of ${formatSize(report.simulated_vram)}.`,
         ...report.heaps.map(
@@ -120,10 +123,6 @@ function measurementFacts(report) {
                 "Peak with all APIs",
                 tagged(formatSize(report.sampled_peak), "sampled"),
             ],
-        report.largest.some((object) => object.estimated) && [
-            "Swapchain images",
-            tagged("in the peak", "estimated"),
-        ],
     ]);
 }
 
