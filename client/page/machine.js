@@ -257,7 +257,7 @@ export function machinePage(data) {
         machineHeadline(data, used),
         machineNotes(data, !used.length),
         facts([
-            ["Of the time asked for, recorded", formatShare(asked, 1)],
+            ["On record", `${formatShare(asked, 1)} of the time asked for`],
             ["Failures", count(data.failures)],
             ["Other alerts", count(data.alerts)],
         ]),
