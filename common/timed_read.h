@@ -14,12 +14,14 @@ enum {
     TIMED_READ_SIZE_MAX = 20 * 1024,
     READ_OF_NAMES = -1,
     READ_OF_MAPPINGS = -2,
+    READ_OF_MAPPED_DMABUFS = -3,
+    READ_OF_BUFINFO = -4,
 };
 
 /* Tells one read from the others. */
 struct read_id {
     uint32_t pid;
-    int32_t what; /* a descriptor, or one of the two above */
+    int32_t what; /* a descriptor, or a READ_OF_ constant */
     uint8_t gpu;  /* that a descriptor leads to; else 0 */
 };
 

@@ -5,6 +5,7 @@
 #pragma once
 
 #include "daemon/intake/sequencer.h"
+#include "daemon/intake/unheld.h"
 #include "daemon/server/peer.h"
 #include "report.pb-c.h"
 
@@ -41,6 +42,7 @@ struct intake {
     struct ledger *ledger;
     struct users *users;
     struct sequencer sequencer;
+    struct unheld unheld; /* as the scanner last told, with no regard to the order of time */
     struct list observers;
     uv_timer_t release_timer;
     uint64_t release_mark;  /* what the timer will release up to */

@@ -235,7 +235,7 @@ static struct tracked_process *scan_find_process(const struct scan *scan, struct
     const uint64_t ticks = proc_read_stat(reported->pid).start_ticks;
     struct tracked_process *tracked = NULL;
 
-    if (!reported->pid || (ticks && ticks != reported->start_ticks))
+    if (ticks && ticks != reported->start_ticks)
         return NULL;
     tracker_for_pid (candidate, tracker, reported->pid)
         tracked = tracked ? tracked : candidate;
@@ -268,10 +268,25 @@ static void scan_forget_processes(struct scan *scan)
     scan->continues = false;
 }
 
+static struct sample *scan_take_sample(const struct scan *scan, struct scanned *scanned)
+{
+    struct sample *sample = scanned->sample;
+
+    scanned->sample = NULL;
+    sample_sort_buffers(sample);
+    sample->dmabuf_device = scan->dmabuf_device;
+    return sample;
+}
+
 const char *scan_submit(struct scan *scan, struct tracker *tracker, uint64_t time, uint64_t slack)
 {
     for (size_t i = 0; i < scan->count; i++) {
         struct scanned *scanned = &scan->processes[i];
+        if (!scanned->pid) {
+            free(tracker->intake->unheld.sample);
+            tracker->intake->unheld.sample = scan_take_sample(scan, scanned);
+            continue;
+        }
         struct change_list *list = change_list_new(NULL, 1);
         if (!list)
             return no_memory;
@@ -281,10 +296,7 @@ const char *scan_submit(struct scan *scan, struct tracker *tracker, uint64_t tim
             continue;
         }
 
-        struct sample *sample = scanned->sample;
-        scanned->sample = NULL;
-        sample_sort_buffers(sample);
-        sample->dmabuf_device = scan->dmabuf_device;
+        struct sample *sample = scan_take_sample(scan, scanned);
         sample->began = excess_u64(tracker_own_time(tracker, sample->began, time), slack);
         for (struct sample_usage *usage = sample->usages;
              usage < sample->usages + sample->usage_count; usage++)

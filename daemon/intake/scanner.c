@@ -167,6 +167,9 @@ static void scanner_keep_status(struct scanner *scanner, const Wire__ScanStatus 
     if (!status)
         return;
     status->kfd_refuses = reported->kfd_refuses;
+    status->unheld = reported->unheld;
+    scanner->tracker->intake->unheld.is_known =
+        reported->unheld == WIRE__UNHELD_STATE__UNHELD_STATE_KNOWN;
     for (size_t i = 0; i < min_u64(reported->n_gpus, STATUS_ITEMS_MAX); i++) {
         Wire__KernelGpu *gpu =
             ARENA_APPEND(arena, status->gpus, status->n_gpus, &wire__kernel_gpu__descriptor);
@@ -229,6 +232,7 @@ static void scanner_let_go(struct scanner *scanner)
     scanner->status = NULL;
     arena_clear(&scanner->status_arena);
     scan_clear(&scanner->scan, scanner->tracker->intake->ledger);
+    unheld_clear(&scanner->tracker->intake->unheld);
     map_clear(&scanner->restating);
 }
 

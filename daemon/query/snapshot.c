@@ -1,5 +1,6 @@
 #include "daemon/query/snapshot.h"
 
+#include "daemon/query/unheld_groups.h"
 #include "proto/figures.h"
 
 static int64_t snapshot_time(const struct query *query, uint64_t monotonic)
@@ -192,6 +193,7 @@ void snapshot_answer(const struct daemon_parts *parts, struct query *query)
     snapshot->used = ledger_status(ledger).used->value;
     snapshot->health = snapshot_health(parts, query);
     snapshot->scanner = snapshot_scanner(parts->scanner, query);
+    snapshot->unheld = unheld_groups_describe(query);
     scanner_sample_faster(parts->scanner);
     snapshot->incomplete = users_are_refused(query->intake->users);
     ledger_for_each_gpu (gpu, ledger)

@@ -39,6 +39,22 @@ static void recorder_put_scanner(struct recorder *recorder, uint64_t time)
     recorder->has_rows = true;
 }
 
+static void recorder_put_unheld(struct recorder *recorder)
+{
+    const int64_t size = unheld_size(&recorder->intake->unheld, recorder->intake->ledger);
+    if (size == recorder->unheld && (size == FIGURE_UNKNOWN || !recorder->restating))
+        return;
+
+    struct history_point point = total_point_of(NULL, HISTORY_UNHELD, (uint64_t)max_i64(size, 0));
+    point.second = recorder->second;
+    point.peak = point.used;
+    point.has_parts = true;
+    point.parts = figures_unknown();
+    point.parts.of[FIGURE_OTHER] = recorder->unheld = size;
+    history_put_point(recorder->history, &point);
+    recorder->has_rows = true;
+}
+
 static bool recorder_lacks(const struct recorder *recorder, uint64_t generation)
 {
     return recorder->restating || generation > recorder->generation;
@@ -90,6 +106,7 @@ void recorder_flush(struct recorder *recorder)
 
     ledger_settle(ledger);
     recorder_put_meter(recorder, ledger_status(ledger).used, NULL, HISTORY_ALL);
+    recorder_put_unheld(recorder);
     ledger_for_each_gpu (gpu, ledger) {
         const struct gpu_status status = gpu_status(gpu);
         if (!status.seen)
@@ -232,6 +249,8 @@ static void recorder_after_change(struct observer *observer, struct program *pro
         recorder_on_failure(recorder, program, change);
     if (change->kind == (recorder->has_scanner ? CHANGE_SCANNER_GONE : CHANGE_SCAN_END))
         recorder_put_scanner(recorder, change->time);
+    if (change->kind == CHANGE_SCAN_END || change->kind == CHANGE_SCANNER_GONE)
+        recorder_put_unheld(recorder);
     if (change->kind == CHANGE_SCAN_END && recorder->failures.unsampled_count) {
         recorder_flush(recorder);
         failure_recorder_resample(&recorder->failures, change->latest);
@@ -253,6 +272,7 @@ void recorder_open(struct recorder *recorder, uv_loop_t *loop, struct intake *in
                      .on_release = recorder_on_release},
         .intake = intake,
         .history = history,
+        .unheld = FIGURE_UNKNOWN,
         .second = time_second(history_time(history, clock_ns(CLOCK_MONOTONIC))),
     };
     map_init(&recorder->runs);

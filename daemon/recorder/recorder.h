@@ -20,6 +20,7 @@ struct recorder {
     bool has_rows;       /* that are not committed */
     bool restate_due;    /* the next commit is to have rows of everything, changed or not */
     bool restating;
+    int64_t unheld;   /* as history was last told */
     bool has_scanner; /* as history was last told */
     bool commit_due;  /* the timer is set for a commit, not for the heartbeat */
 };

@@ -12,8 +12,8 @@ enum {
     STAND_INS_MAX = 1000
 };
 
-static const char *const entry_kinds[] = {"scanner", "file", "link",    "path",  "exists",
-                                          "list",    "nvml", "process", "client"};
+static const char *const entry_kinds[] = {"scanner", "file", "link",    "path",   "exists",
+                                          "list",    "nvml", "process", "client", "unheld"};
 
 static struct stand_in {
     uint32_t captured, pid;

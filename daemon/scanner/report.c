@@ -69,7 +69,7 @@ static void report_send_frame(struct report *report)
         errx(1, "out of memory");
     report->scan.began = report->census->began;
     report->scan.time = clock_ns(CLOCK_MONOTONIC);
-    report->scan.dmabuf_device = report->census->dmabuf_device;
+    report->scan.dmabuf_device = report->census->dmabuf_device ?: report->census->mapped_device;
     report->sink(report->context, &report->scan);
     report_start_frame(report);
 }

@@ -46,7 +46,7 @@ void report_restate(struct report *report, uint32_t pid);
 
 /* A sample is these three, in this order. It starts with the GPUs that are used. */
 void report_begin(struct report *report, const struct census *census);
-/* The tally must not be empty. */
+/* The tally must not be empty. A zeroed holder stands for no process. */
 void report_add(struct report *report, const struct holder *holder, const struct tally *tally);
 void report_end(struct report *report, Wire__ScanStatus *status, const char *nvml_fault,
                 bool even_if_empty);

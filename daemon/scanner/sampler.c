@@ -18,12 +18,16 @@ void sampler_init(struct sampler *sampler)
     *sampler = (struct sampler){0};
     census_init(&sampler->census);
     map_init(&sampler->walk.processes);
+    map_init(&sampler->inventory.dmabufs);
+    map_init(&sampler->mappings.processes);
 }
 
 void sampler_clear(struct sampler *sampler)
 {
     iterator_free(sampler->iterator);
     walk_clear(&sampler->walk);
+    map_clear(&sampler->inventory.dmabufs);
+    mappings_clear(&sampler->mappings);
     kfd_clear(&sampler->kfd);
     nvml_clear(&sampler->nvml);
     census_clear(&sampler->census);
@@ -60,6 +64,21 @@ static bool sampler_identify(const struct sampler *sampler, struct holder *holde
            (sampler->reads_all_users || holder->identity.uid == geteuid());
 }
 
+static bool sampler_find_holders(struct sampler *sampler, enum walk_depth depth)
+{
+    struct census *census = &sampler->census;
+    struct inventory *inventory = &sampler->inventory;
+
+    inventory_list(inventory, census, sampler->iterator);
+    if (!sampler->iterator)
+        walk_run(&sampler->walk, census, depth);
+    else if (!iterator_run(sampler->iterator, census, sampler->bpf_fault))
+        return false;
+    mappings_run(&sampler->mappings, census, inventory, inventory_take_census(inventory, census));
+    inventory_settle(inventory, census, sampler->iterator, sampler->reads_all_users);
+    return true;
+}
+
 static bool sampler_ask_machine(struct sampler *sampler, struct sample_options options)
 {
     struct census *census = &sampler->census;
@@ -67,9 +86,7 @@ static bool sampler_ask_machine(struct sampler *sampler, struct sample_options o
     for (size_t i = 0; options.is_urgent && i < census->gpus.count; i++)
         census->gpus.items[i]->is_resting = false;
     nvml_ask(&sampler->nvml, &census->gpus, census->began);
-    if (!sampler->iterator)
-        walk_run(&sampler->walk, census, options.depth);
-    else if (!iterator_run(sampler->iterator, census, sampler->bpf_fault))
+    if (!sampler_find_holders(sampler, options.depth))
         return false;
     nvml_collect(&sampler->nvml, &census->gpus,
                  capture_is_recording() ? CAPTURE_NVML_PATIENCE
@@ -224,6 +241,9 @@ bool sampler_run(struct sampler *sampler, struct report *report, struct sample_o
 
     report_begin(report, census);
     sampler_report_holders(sampler, report);
+    if (census->unheld.count)
+        report_add(report, &(const struct holder){0},
+                   &(const struct tally){.began = census->began, .buffers = census->unheld});
     timed_reads_end_sample();
     report_end(report, status_describe(&report->arena, census, &sampler->kfd, &sampler->nvml),
                sampler->nvml.readings.fault, options.even_if_empty);

@@ -4,12 +4,15 @@
 #include "daemon/scanner/report.h"
 #include "daemon/scanner/sources/iterator.h"
 #include "daemon/scanner/sources/kfd.h"
+#include "daemon/scanner/sources/mappings.h"
 #include "daemon/scanner/sources/nvml.h"
 #include "daemon/scanner/sources/walk.h"
 
 struct sampler {
     struct census census;
     struct walk walk;
+    struct inventory inventory;
+    struct mappings mappings;
     struct kfd kfd;
     struct nvml nvml;
     bool reads_all_users;

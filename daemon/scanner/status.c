@@ -51,6 +51,7 @@ Wire__ScanStatus *status_describe(struct arena *arena, const struct census *cens
         return NULL;
     status_list_gpus(arena, status, &census->gpus);
     status->kfd_refuses = kfd->refuses;
+    status->unheld = census->unheld_state;
     if (nvml_is_stuck(nvml, now))
         status_add_stuck(arena, status, SOURCE(NVML), 0);
 

@@ -9,6 +9,9 @@
  *   export LABEL [PATH]   makes a dma-buf, keeps its descriptor, hands it over; replies the inode
  *   import LABEL PATH     keeps a descriptor that is handed over, and imports it if a node is open
  *   close LABEL           closes the descriptor
+ *   mmap LABEL SIZE       maps the first so many bytes of the dma-buf
+ *   munmap LABEL SIZE     ends that mapping
+ *   post LABEL            sends the descriptor to a socket of its own, and never reads it
  *   destroy LABEL         closes the handle
  *   name LABEL            gives the dma-buf a name that imitates fdinfo's keys
  *   crowd LABEL COUNT     moves the descriptor behind so many others
@@ -63,6 +66,7 @@ static struct object {
     char label[32];
     uint32_t handle;
     int fd;
+    void *mapping;
 } objects[32] = {{"device", 0, -1}}, *const device = objects;
 
 static void serve(void);
@@ -106,6 +110,18 @@ static void map_buffer(const struct object *object, const char *size)
         err(1, "mmap");
 }
 
+static void map_dmabuf(struct object *object, const char *size, bool is_to_end)
+{
+    uint64_t bytes;
+
+    check(quantity_parse_size(size, &bytes), size);
+    if (is_to_end)
+        check(munmap(object->mapping, bytes), "munmap");
+    else if ((object->mapping = mmap(NULL, bytes, PROT_READ, MAP_SHARED, object->fd, 0)) ==
+             MAP_FAILED)
+        err(1, "mmap");
+}
+
 static int make_dmabuf(int node, uint32_t handle)
 {
     struct prime request = {.handle = handle, .flags = O_RDWR};
@@ -140,6 +156,18 @@ static int hand_over(const char *path, int fd)
     }
     close(channel);
     return fd;
+}
+
+static void post(const struct object *object)
+{
+    struct address address;
+    char path[32];
+
+    snprintf(path, sizeof(path), "@gem-%d-%d", getpid(), object->fd);
+    check(address_parse(&address, path), path);
+    const int box = check(socket(AF_UNIX, SOCK_DGRAM, 0), "socket");
+    check(bind(box, (struct sockaddr *)&address.sockaddr, address.length), path);
+    hand_over(path, object->fd);
 }
 
 static uint64_t export(struct object *object, const char *path)
@@ -223,6 +251,10 @@ static uint64_t carry_out(const char *verb, const char *first, const char *secon
         find(first)->handle = make_buffer(device->fd, second);
     else if (strcmp(verb, "map") == 0)
         map_buffer(find(first), second);
+    else if (strcmp(verb, "mmap") == 0 || strcmp(verb, "munmap") == 0)
+        map_dmabuf(find(first), second, verb[1] == 'u');
+    else if (strcmp(verb, "post") == 0)
+        post(find(first));
     else if (strcmp(verb, "fill") == 0)
         fill(strtol(first, NULL, 10), second);
     else if (strcmp(verb, "export") == 0)

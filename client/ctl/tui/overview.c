@@ -82,10 +82,14 @@ static int draw_gpus(int y, int rows, struct state *state)
 int overview_draw(int y, int rows, struct state *state)
 {
     const Wire__Gpu *unplaced = state->listing.unplaced;
-    const int taken = draw_gpus(y, rows, state);
+    const struct gpu_sentence notes[] = {
+        unplaced ? gpu_memory_unplaced(unplaced) : (struct gpu_sentence){""},
+        gpu_memory_unheld(&state->listing.snapshot),
+    };
+    int taken = draw_gpus(y, rows, state);
 
-    if (!unplaced || rows - taken <= TABLE_ROWS_LEAST)
-        return taken;
-    terminal_put(y + taken, 0, STYLE_FAINT, gpu_memory_unplaced(unplaced).text);
-    return taken + 1;
+    for (size_t i = 0; i < ARRAY_SIZE(notes); i++)
+        if (*notes[i].text && rows - taken > TABLE_ROWS_LEAST)
+            terminal_put(y + taken++, 0, STYLE_FAINT, notes[i].text);
+    return taken;
 }

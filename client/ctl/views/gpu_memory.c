@@ -75,6 +75,36 @@ struct gpu_sentence gpu_memory_unplaced(const Wire__Gpu *row)
     return sentence;
 }
 
+struct gpu_sentence gpu_memory_unheld(const Wire__Snapshot *snapshot)
+{
+    struct gpu_sentence sentence = {""};
+
+    if (snapshot->unheld && snapshot->unheld->size)
+        snprintf(sentence.text, sizeof(sentence.text),
+                 "Shared buffers in no process take another %.16s.",
+                 format_size(snapshot->unheld->size).text);
+    return sentence;
+}
+
+const char *gpu_memory_why_unheld_is_unknown(const Wire__Snapshot *snapshot)
+{
+    if (!snapshot->scanner)
+        return "the scanner is not running";
+    if (!snapshot->scanner->status)
+        return "the scanner or the daemon is older than version 1.2";
+
+    switch (snapshot->scanner->status->unheld) {
+    case WIRE__UNHELD_STATE__UNHELD_STATE_UNLISTED:
+        return "the scanner can list all dma-bufs neither through BPF nor from debugfs";
+    case WIRE__UNHELD_STATE__UNHELD_STATE_ONE_USER:
+        return "the scanner covers only one user's processes";
+    case WIRE__UNHELD_STATE__UNHELD_STATE_NO_HANDLES:
+        return "without BPF, the scanner cannot see which dma-bufs a GPU's clients hold";
+    default:
+        return "something that the scanner reads is late, or past a limit";
+    }
+}
+
 const char *gpu_memory_name(const Wire__Gpu *gpu)
 {
     if (gpu->unplaced)

@@ -38,5 +38,11 @@ struct gpu_sentence gpu_memory_own_figure(const Wire__Gpu *gpu, const char *mark
 /* For the row of dma-bufs that no GPU could be found for. */
 struct gpu_sentence gpu_memory_unplaced(const Wire__Gpu *row);
 
+/* For the dma-bufs that no process holds; "" if there are none, or they are unknown. */
+struct gpu_sentence gpu_memory_unheld(const Wire__Snapshot *snapshot);
+
+/* Why those are unknown, as a clause. */
+const char *gpu_memory_why_unheld_is_unknown(const Wire__Snapshot *snapshot);
+
 /* Its name, which is never empty. */
 const char *gpu_memory_name(const Wire__Gpu *gpu);

@@ -91,6 +91,9 @@ static void print_gpus(const struct listing *listing, int width)
             print_gpu(snapshot->gpus[i], listing, width);
     if (listing->unplaced)
         puts(gpu_memory_unplaced(listing->unplaced).text);
+    const struct gpu_sentence unheld = gpu_memory_unheld(snapshot);
+    if (*unheld.text)
+        puts(unheld.text);
 }
 
 int plain_print_table(const struct listing *listing, const struct layout_choice *choice,

@@ -207,6 +207,7 @@ int snapshot_json_print(const struct listing *listing, FILE *stream)
 
     emitter_time(&out, "time", snapshot->time);
     emitter_number(&out, "used", snapshot->used, true);
+    emitter_number(&out, "unheld", snapshot->unheld ? snapshot->unheld->size : 0, snapshot->unheld);
     EMITTER_OBJECTS(&out, "gpus", snapshot->gpus, snapshot->n_gpus, put_gpu, listing);
     if (listing->by != WIRE__GROUPING__GROUPING_NONE)
         EMITTER_OBJECTS(&out, "groups", snapshot->groups, snapshot->n_groups, put_group, listing);

@@ -10,6 +10,9 @@
 enum {
     HISTORY_HOLDERS_MAX = 8,
     HISTORY_ALL = -1, /* for a point's gpu or heap */
+    /* As the heap of all GPUs: the dma-bufs that no process holds. Unknown, they have no `other`.
+     */
+    HISTORY_UNHELD = -2,
 };
 
 struct history_gpu {

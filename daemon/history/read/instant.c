@@ -166,6 +166,18 @@ static void instant_list_processes(const struct instant *instant, Wire__Snapshot
     snapshot->scanned = query_scanned_at(query, instant->span, time);
 }
 
+static Wire__Unheld *instant_unheld(const struct instant *instant)
+{
+    struct history_query *query = instant->query;
+    const int64_t size = sample_look_up_unheld(query->db, instant->span, instant->second);
+    Wire__Unheld *unheld =
+        size == FIGURE_UNKNOWN ? NULL : arena_message(&query->arena, &wire__unheld__descriptor);
+
+    if (unheld)
+        unheld->size = (uint64_t)size;
+    return unheld;
+}
+
 /* With a `since` of 0, history begins at `until`. */
 static void instant_refuse_gap(struct history_query *query, int64_t since, int64_t until,
                                bool suspended)
@@ -244,6 +256,7 @@ void instant_answer(struct history_query *query, const Wire__SnapshotRequest *re
     snapshot->time = instant.snapshot ? instant.snapshot + instant.span->wall_offset : request->at;
     snapshot->at_failure = instant.snapshot != 0;
     snapshot->used = instant_total(&instant, HISTORY_ALL, HISTORY_ALL);
+    snapshot->unheld = instant_unheld(&instant);
     snapshot->restricted = query->uid != QUERY_EVERYONE;
     instant_list_gpus(&instant, snapshot);
     instant_list_processes(&instant, snapshot);

@@ -2,7 +2,9 @@
 #include "daemon/history/db/schema.h"
 #include "daemon/history/db/timestamp.h"
 #include "daemon/history/read/query.h"
+#include "daemon/history/read/sample_reader.h"
 #include "daemon/history/read/sweep.h"
+#include "proto/figures.h"
 
 #include <stdlib.h>
 
@@ -237,6 +239,30 @@ static void question_list_samples(struct question *question)
     }
 }
 
+static int64_t question_find_unheld_peak(const struct question *question)
+{
+    const struct span_list *span_list = &question->query->span_list;
+    struct db *db = question->query->db;
+    struct sample_reader reader;
+    int64_t peak = FIGURE_UNKNOWN;
+
+    for (size_t i = 0; i < span_list->count; i++) {
+        const struct stored_span *span = &span_list->spans[i];
+        const struct query_range part = query_clip(question->range, span);
+        if (part.since > part.until)
+            continue;
+
+        /* To the reader, what is unknown is 0. */
+        peak = max_i64(peak, sample_look_up_unheld(db, span, time_second(part.until)));
+        sample_reader_open(&reader, db, SERIES_OF_UNHELD, span, part.since, part.until);
+        for (const struct series_point *point; (point = sample_reader_peek(&reader));
+             sample_reader_skip(&reader))
+            if (point->peak)
+                peak = max_i64(peak, (int64_t)point->peak);
+    }
+    return peak;
+}
+
 /* The range as the reply states it: within what was recorded, by the wall clock. */
 static void question_state_range(const struct question *question, Wire__History *history)
 {
@@ -295,7 +321,9 @@ void overview_answer(struct history_query *query, const Wire__HistoryRequest *re
 
     if (question.range.since > question.range.until)
         return;
-    if (!request->samples_only)
+    if (!request->samples_only) {
         question_list_runs(&question, history);
+        history->unheld_peak = bytes_new(&query->arena, question_find_unheld_peak(&question));
+    }
     question_list_samples(&question);
 }

@@ -40,6 +40,15 @@ bool sample_look_up(struct db *db, struct series_key key, const struct stored_sp
     return sample_read_row(db, row, point);
 }
 
+int64_t sample_look_up_unheld(struct db *db, const struct stored_span *span, int64_t second)
+{
+    struct history_run_point point;
+
+    return sample_look_up(db, SERIES_OF_UNHELD, span, second, &point)
+               ? point.figures.of[FIGURE_OTHER]
+               : FIGURE_UNKNOWN;
+}
+
 bool sample_look_up_snapshot(struct db *db, struct series_key key, int64_t time,
                              struct history_run_point *point)
 {

@@ -6,6 +6,7 @@
 
 #include "daemon/history/db/db.h"
 #include "daemon/history/db/rows.h"
+#include "daemon/history/db/schema.h"
 #include "daemon/history/read/span_list.h"
 
 enum {
@@ -16,6 +17,8 @@ struct series_key {
     int64_t run;       /* or SCHEMA_NO_RUN */
     int64_t gpu, heap; /* or HISTORY_ALL */
 };
+
+#define SERIES_OF_UNHELD ((struct series_key){SCHEMA_NO_RUN, HISTORY_ALL, HISTORY_UNHELD})
 
 struct series_point {
     int64_t second;
@@ -42,6 +45,9 @@ bool sample_look_up(struct db *db, struct series_key key, const struct stored_sp
 /* Likewise, its part in the snapshot of a failure at `time`. */
 bool sample_look_up_snapshot(struct db *db, struct series_key key, int64_t time,
                              struct history_run_point *point);
+
+/* The bytes in dma-bufs that no process held at the end of `second`; or FIGURE_UNKNOWN. */
+int64_t sample_look_up_unheld(struct db *db, const struct stored_span *span, int64_t second);
 
 /*
  * Starts reading the seconds that a part of a span touches. A value carried in from earlier in

@@ -7,6 +7,7 @@
 #include "common/pool.h"
 #include "daemon/ledger/api/change.h"
 
+struct ledger;
 struct process;
 struct process_gpu;
 
@@ -118,6 +119,9 @@ uint32_t member_siblings(const struct member *member, struct member *const **sib
 
 /* Likewise, but all that may turn out to be of that object, ended ones too, and settled or not. */
 uint32_t member_candidates(const struct member *member, struct member *const **candidates);
+
+/* Whether any process has a living reference to that file. */
+bool ledger_holds_file(const struct ledger *ledger, uint64_t device, uint64_t inode);
 
 /* A dma-buf, as the scanner sees it in one process. */
 struct dmabuf {

@@ -326,6 +326,14 @@ int share_group_join_sampled(struct ledger *ledger, struct record *record, uint6
     return error;
 }
 
+static bool member_has_key(const struct member *member, const struct key *key)
+{
+    for (uint32_t i = 0; i < member->use_count; i++)
+        if (member->uses[i].key == key)
+            return true;
+    return false;
+}
+
 bool share_groups_saw_release(const struct ledger *ledger, uint64_t device, uint64_t inode,
                               uint32_t pid, uint64_t since)
 {
@@ -333,13 +341,21 @@ bool share_groups_saw_release(const struct ledger *ledger, uint64_t device, uint
 
     for (uint32_t i = 0; key && i < key->share_group->count; i++) {
         const struct member *tombstone = key->share_group->members[i];
-        if (tombstone->record || tombstone->sampled || tombstone->pid != pid ||
-            tombstone->died < since)
-            continue;
-        for (uint32_t use = 0; use < tombstone->use_count; use++)
-            if (tombstone->uses[use].key == key)
-                return true;
+        if (!tombstone->record && !tombstone->sampled && tombstone->pid == pid &&
+            tombstone->died >= since && member_has_key(tombstone, key))
+            return true;
     }
+    return false;
+}
+
+bool ledger_holds_file(const struct ledger *ledger, uint64_t device, uint64_t inode)
+{
+    const struct key *key = key_find(ledger, KEY_FILE, device, inode);
+
+    for (uint32_t i = 0; key && i < key->share_group->count; i++)
+        if (key->share_group->members[i]->record &&
+            member_has_key(key->share_group->members[i], key))
+            return true;
     return false;
 }
 

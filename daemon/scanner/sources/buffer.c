@@ -4,7 +4,7 @@
 
 #include <stdlib.h>
 
-/* Past ALL_LISTS_MAX, which takes 22 MiB, only short lists grow: one user cannot blind the rest. */
+/* Past ALL_LISTS_MAX, which takes 24 MiB, only short lists grow: one user cannot blind the rest. */
 enum {
     ALL_LISTS_MAX = 256 * 1024,
     SHORT_LIST = 128,

@@ -19,10 +19,11 @@ enum {
 struct buffer {
     uint64_t inode;
     uint64_t size;
-    uint64_t node;   /* of the DRM device that exported it, if BPF found that; else 0 */
-    uint8_t gpu;     /* its number; 0: not known */
-    uint8_t place;   /* a Wire__Place */
-    bool has_handle; /* and not only a descriptor */
+    uint64_t node;       /* of the DRM device that exported it, if BPF found that; else 0 */
+    uint32_t references; /* of its file, counted from some base; only in a list of all dma-bufs */
+    uint8_t gpu;         /* its number; 0: not known */
+    uint8_t place;       /* a Wire__Place */
+    bool has_handle;     /* and not only a descriptor */
     bool imported;
     char exporter[BUFFER_TEXT_SIZE];
     char name[BUFFER_TEXT_SIZE];

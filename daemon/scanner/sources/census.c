@@ -37,7 +37,9 @@ void holder_release(struct holder *holder)
 
 void census_begin(struct census *census, uint64_t now)
 {
-    census->began = now;
+    census->began = census->searched_since = now;
+    buffers_clear(&census->unheld);
+    census->unheld_state = UNHELD(UNLISTED);
     map_for_each (struct holder, holder, &census->holders)
         holder_release(holder);
     map_for_each (struct client, client, &census->clients) {

@@ -14,6 +14,8 @@ enum {
     HOLDER_CLAIMS_MAX = 4096
 };
 
+#define UNHELD(name) WIRE__UNHELD_STATE__UNHELD_STATE_##name
+
 /* One opening of a DRM node, however many descriptors lead to it. */
 struct client {
     struct map_entry entry;
@@ -61,16 +63,21 @@ struct holder {
     bool incomplete;
     struct list claims;
     size_t claim_count;
-    struct buffers buffers; /* those that it has descriptors for */
+    struct buffers buffers; /* those that it has descriptors or mappings for */
 };
 
 struct census {
     char proc[256]; /* where procfs is */
     struct gpus gpus;
-    uint64_t began; /* this sample */
+    uint64_t began;          /* this sample */
+    uint64_t searched_since; /* this sample has found all that any process held at that time */
     uint64_t dmabuf_device;
-    struct map holders; /* by pid */
-    struct map clients; /* by a key that the source chooses */
+    uint64_t mapped_device; /* a guess at `dmabuf_device`, from a mapping that could be a forgery */
+    struct map holders;     /* by pid */
+    struct map clients;     /* by a key that the source chooses */
+
+    struct buffers unheld; /* the dma-bufs that no process holds; empty unless that is known */
+    Wire__UnheldState unheld_state;
 };
 
 void census_init(struct census *census);

@@ -13,9 +13,16 @@
 #include <unistd.h>
 
 struct iterator {
-    int link;
+    int files, dmabufs; /* as in struct loaded */
     struct batch *batch;
 };
+
+static void close_links(int files, int dmabufs)
+{
+    close(files);
+    if (dmabufs >= 0)
+        close(dmabufs);
+}
 
 struct iterator *iterator_load(char fault[ITERATOR_FAULT_SIZE])
 {
@@ -29,11 +36,11 @@ struct iterator *iterator_load(char fault[ITERATOR_FAULT_SIZE])
                  : MAP_FAILED;
     if (batch == MAP_FAILED) {
         snprintf(fault, ITERATOR_FAULT_SIZE, "cannot map the BPF program's output: %m");
-        close(loaded.link);
+        close_links(loaded.files, loaded.dmabufs);
         free(iterator);
         iterator = NULL;
     } else {
-        *iterator = (struct iterator){loaded.link, batch};
+        *iterator = (struct iterator){loaded.files, loaded.dmabufs, batch};
     }
     close(loaded.batch);
     return iterator;
@@ -44,7 +51,7 @@ void iterator_free(struct iterator *iterator)
     if (!iterator)
         return;
     munmap(iterator->batch, sizeof(*iterator->batch));
-    close(iterator->link);
+    close_links(iterator->files, iterator->dmabufs);
     free(iterator);
 }
 
@@ -63,6 +70,7 @@ static void take_buffer(struct census *census, struct buffers *list, const struc
         .node = device_from_kernel(found->node),
         .has_handle = record->kind == RECORD_HANDLE,
         .imported = found->imported,
+        .references = found->references,
     };
     memcpy(buffer.exporter, found->exporter, strnlen(found->exporter, BUFFER_TEXT_SIZE - 1));
     memcpy(buffer.name, found->name, strnlen(found->name, BUFFER_TEXT_SIZE - 1));
@@ -118,7 +126,7 @@ static int iterator_pass(struct iterator *iterator, struct census *census)
     int error = -EAGAIN;
     char none;
 
-    const int fd = bpf_iter_create(iterator->link);
+    const int fd = bpf_iter_create(iterator->files);
     if (fd < 0)
         return -errno;
     batch->pass++;
@@ -181,5 +189,25 @@ bool iterator_run(struct iterator *iterator, struct census *census, char fault[I
 
     map_for_each (struct client, client, &census->clients)
         client_read_fdinfo(client, census);
+    return true;
+}
+
+bool iterator_list_dmabufs(struct iterator *iterator, struct census *census, struct buffers *list)
+{
+    struct batch *batch = iterator->batch;
+    char none;
+
+    batch->skipped = 0;
+    do {
+        const int fd = iterator->dmabufs < 0 ? -1 : bpf_iter_create(iterator->dmabufs);
+        if (fd < 0)
+            return false;
+        batch->count = batch->met = 0;
+        list->overflowed |= read(fd, &none, 1) < 0 || batch->met > BUFFERS_MAX;
+        close(fd);
+        for (size_t i = 0; i < min_u64(batch->count, BATCH_RECORDS); i++)
+            take_buffer(census, list, &batch->records[i]);
+        batch->skipped += BATCH_RECORDS;
+    } while (batch->skipped < batch->met && !list->overflowed);
     return true;
 }

@@ -17,3 +17,6 @@ void iterator_free(struct iterator *iterator);
 /* Call it after census_begin(). It needs no privilege. After a failure, it is of no more use. */
 bool iterator_run(struct iterator *iterator, struct census *census,
                   char fault[ITERATOR_FAULT_SIZE]);
+
+/* Adds every dma-buf of the machine to `list`. False if the kernel has no iterator for that. */
+bool iterator_list_dmabufs(struct iterator *iterator, struct census *census, struct buffers *list);

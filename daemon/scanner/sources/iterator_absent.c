@@ -20,3 +20,11 @@ bool iterator_run(struct iterator *iterator, struct census *census, char fault[I
     (void)census;
     return iterator_load(fault) != NULL;
 }
+
+bool iterator_list_dmabufs(struct iterator *iterator, struct census *census, struct buffers *list)
+{
+    (void)iterator;
+    (void)census;
+    (void)list;
+    return false;
+}

@@ -20,7 +20,7 @@ __asm__(".pushsection .rodata\n"
         ".popsection");
 extern const char program_start[], program_end[];
 
-/* The child's answer: these descriptors, or else a text. */
+/* What the child sends with an error of 0. The last descriptor may be missing. */
 union control {
     struct cmsghdr header;
     char bytes[CMSG_SPACE(sizeof(struct loaded))];
@@ -94,12 +94,20 @@ static int load_program(struct loaded *loaded)
         libbpf_set_print(NULL);
     struct bpf_object *object =
         bpf_object__open_mem(program_start, (size_t)(program_end - program_start), &options);
-    if (!object || bpf_object__load(object) < 0)
+    if (!object)
         return -errno;
-    const int program = bpf_program__fd(bpf_object__next_program(object, NULL));
+    struct bpf_program *files = bpf_object__find_program_by_name(object, "list_file");
+    struct bpf_program *dmabufs = bpf_object__find_program_by_name(object, "list_dmabuf");
+    const bool has_dmabufs = libbpf_find_vmlinux_btf_id("dmabuf", BPF_TRACE_ITER) > 0;
+    bpf_program__set_autoload(dmabufs, has_dmabufs);
+    if (bpf_object__load(object) < 0)
+        return -errno;
+
     loaded->batch = bpf_object__find_map_fd_by_name(object, "batches");
-    loaded->link = bpf_link_create(program, 0, BPF_TRACE_ITER, NULL);
-    return loaded->link < 0 ? -errno : 0;
+    loaded->dmabufs =
+        has_dmabufs ? bpf_link_create(bpf_program__fd(dmabufs), 0, BPF_TRACE_ITER, NULL) : -1;
+    loaded->files = bpf_link_create(bpf_program__fd(files), 0, BPF_TRACE_ITER, NULL);
+    return loaded->files < 0 ? -errno : 0;
 }
 
 static _Noreturn void child_main(int parent)
@@ -111,12 +119,13 @@ static _Noreturn void child_main(int parent)
     struct iovec body = {&error, sizeof(error)};
     struct msghdr message = {.msg_iov = &body, .msg_iovlen = 1};
     if (!error) {
-        control.header.cmsg_len = CMSG_LEN(sizeof(loaded));
+        const size_t size = loaded.dmabufs < 0 ? offsetof(struct loaded, dmabufs) : sizeof(loaded);
+        control.header.cmsg_len = CMSG_LEN(size);
         control.header.cmsg_level = SOL_SOCKET;
         control.header.cmsg_type = SCM_RIGHTS;
-        memcpy(CMSG_DATA(&control.header), &loaded, sizeof(loaded));
+        memcpy(CMSG_DATA(&control.header), &loaded, size);
         message.msg_control = &control;
-        message.msg_controllen = sizeof(control);
+        message.msg_controllen = CMSG_SPACE(size);
     }
     _exit(sendmsg(parent, &message, MSG_NOSIGNAL) < 0);
 }
@@ -146,9 +155,11 @@ static int load_in_child(struct loaded *loaded)
         waitpid(child, NULL, 0);
     }
     close(ends[0]);
-    if (!error && control.header.cmsg_len != CMSG_LEN(sizeof(*loaded)))
+    if (!error && control.header.cmsg_len < CMSG_LEN(offsetof(struct loaded, dmabufs)))
         error = -EMFILE;
     memcpy(loaded, CMSG_DATA(&control.header), sizeof(*loaded));
+    if (control.header.cmsg_len < CMSG_LEN(sizeof(*loaded)))
+        loaded->dmabufs = -1;
     return error;
 }
 

@@ -9,8 +9,9 @@
 
 /* Descriptors, which the caller closes. */
 struct loaded {
-    int link;  /* for bpf_iter_create() */
-    int batch; /* a map, for mmap() */
+    int batch;   /* a map, for mmap() */
+    int files;   /* this and the next are links, for bpf_iter_create() */
+    int dmabufs; /* -1: the kernel has no such iterator */
 };
 
 /* If it fails, `fault` says why. */

@@ -1,9 +1,11 @@
 #include "daemon/scanner/sources/process.h"
 
 #include "common/proc.h"
+#include "common/text.h"
 #include "common/timed_read.h"
 #include "common/util.h"
 
+#include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
@@ -19,6 +21,30 @@ static const char *const brokers[] = {
     "seatd",   "seatd-launch",  "systemd-logind", "elogind",     "elogind-daemon",
     "systemd", "weston-launch", "dbus-broker",    "dbus-daemon",
 };
+
+bool process_parse_id(const char *name, uint32_t *id)
+{
+    uint64_t number;
+
+    if (!text_take_number(&name, &number) || *name || number > INT_MAX)
+        return false;
+    *id = (uint32_t)number;
+    return true;
+}
+
+bool processes_list(const char *proc, process_visitor *visit, void *context)
+{
+    uint32_t pid;
+
+    DIR *listing = opendir(proc);
+    if (!listing)
+        return false;
+    for (const struct dirent *entry; (entry = readdir(listing));)
+        if (process_parse_id(entry->d_name, &pid))
+            visit(context, pid);
+    closedir(listing);
+    return true;
+}
 
 int process_open(const char *proc, uint32_t pid)
 {

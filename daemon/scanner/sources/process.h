@@ -18,6 +18,13 @@ struct process_names {
     char command[NAMING_COMMAND_SIZE];
 };
 
+/* Whether a name in /proc is a number, such as a pid or a descriptor. */
+bool process_parse_id(const char *name, uint32_t *id);
+
+/* Calls `visit` for each process. False if they cannot be listed. */
+typedef void process_visitor(void *context, uint32_t pid);
+bool processes_list(const char *proc, process_visitor *visit, void *context);
+
 /*
  * Opens /proc/PID. All that is read through it is of that process, or fails, even if the pid is
  * used again. Returns a descriptor, or a negative errno value.

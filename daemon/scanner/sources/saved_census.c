@@ -75,6 +75,10 @@ void saved_census_write(const struct census *census)
             if (claim_stands_for_client(claim))
                 put_client(claim);
     }
+    if (census->unheld_state == UNHELD(KNOWN)) {
+        capture_put_heading("unheld buffers");
+        put_buffers("dmabuf", &census->unheld);
+    }
 }
 
 /* ---- Reading ---- */
@@ -202,11 +206,21 @@ static bool read_client(struct census *census, const struct capture_entry *entry
     return true;
 }
 
+static bool read_unheld(struct census *census, const struct capture_entry *entry)
+{
+    census->unheld_state = UNHELD(KNOWN);
+    for (const char *line = entry->text, *end; (end = strchr(line, '\n')); line = end + 1)
+        if (!text_take(&line, "dmabuf ") || !take_buffer(&census->unheld, line, (struct buffer){0}))
+            return false;
+    return true;
+}
+
 const struct capture_entry *saved_census_read(struct census *census)
 {
     for (const struct capture_entry *entry = NULL; (entry = capture_next(entry));)
         if ((strcmp(entry->kind, "process") == 0 && !read_process(census, entry)) ||
-            (strcmp(entry->kind, "client") == 0 && !read_client(census, entry)))
+            (strcmp(entry->kind, "client") == 0 && !read_client(census, entry)) ||
+            (strcmp(entry->kind, "unheld") == 0 && !read_unheld(census, entry)))
             return entry;
     return NULL;
 }

@@ -2,7 +2,6 @@
 
 #include "common/array.h"
 #include "common/heap.h"
-#include "common/text.h"
 #include "daemon/scanner/sources/descriptor.h"
 
 #include <dirent.h>
@@ -43,14 +42,16 @@ struct gpu_descriptor {
 struct walked_process {
     struct map_entry entry;
     uint32_t pid;
-    uint32_t tid;       /* the thread that shows its descriptors */
-    uint64_t listed_at; /* the last sample that found it in /proc */
+    uint32_t tid;   /* the thread that shows its descriptors */
+    bool is_listed; /* the listing of /proc that is under way has found it */
 
     uint64_t searched_at;
-    uint64_t cpu_time; /* this and the next: at the start of the last search */
+    uint64_t
+        known_at; /* `known` has all the descriptors that it had then; 0: no search has ended */
+    uint64_t search_began; /* the last search, which can take several samples */
+    uint64_t cpu_time;     /* this and the next: at the start of the last search */
     uint64_t open_count;
     long cursor;           /* where that search goes on; 0: it is finished */
-    bool is_whole;         /* some search has reached the end */
     bool is_capped;        /* the last search found more than KNOWN_MAX */
     struct heap_node turn; /* its place in the queue */
 
@@ -66,35 +67,25 @@ void walk_clear(struct walk *walk)
     map_clear(&walk->processes);
 }
 
-static bool parse_id(const char *name, uint32_t *id)
+static void walk_note_process(void *context, uint32_t pid)
 {
-    uint64_t number;
+    struct walk *walk = context;
+    struct walked_process *process = map_obtain(&walk->processes, pid, sizeof(*process));
 
-    if (!text_take_number(&name, &number) || *name || number > INT_MAX)
-        return false;
-    *id = (uint32_t)number;
-    return true;
+    if (process && !process->pid)
+        process->pid = process->tid = pid;
+    if (process)
+        process->is_listed = true;
 }
 
 static void walk_list_processes(struct walk *walk, const struct census *census)
 {
-    DIR *listing = opendir(census->proc);
-    if (!listing)
+    if (!processes_list(census->proc, walk_note_process, walk))
         return;
-    for (const struct dirent *entry; (entry = readdir(listing));) {
-        uint32_t pid;
-        struct walked_process *process = parse_id(entry->d_name, &pid)
-                                             ? map_obtain(&walk->processes, pid, sizeof(*process))
-                                             : NULL;
-        if (process && !process->listed_at)
-            process->pid = process->tid = pid;
-        if (process)
-            process->listed_at = census->began;
-    }
-    closedir(listing);
-
     map_for_each (struct walked_process, process, &walk->processes) {
-        if (process->listed_at != census->began) {
+        if (process->is_listed) {
+            process->is_listed = false;
+        } else {
             free(process->known);
             map_remove(&walk->processes, process->pid);
         }
@@ -158,7 +149,7 @@ static size_t walked_search_thread(struct walked_process *process, const char *p
     for (const struct dirent *entry; !process->cursor && (entry = readdir(links));) {
         uint32_t fd;
         dev_t node;
-        if (!parse_id(entry->d_name, &fd))
+        if (!process_parse_id(entry->d_name, &fd))
             continue;
         if (descriptor_classify(dirfd(links), entry->d_name, &node) != DESCRIPTOR_OTHER)
             walked_remember(process, fd);
@@ -180,7 +171,7 @@ static bool walked_change_thread(struct walked_process *process, const char *pro
     if (!threads)
         return false;
     for (const struct dirent *entry; process->tid == process->pid && (entry = readdir(threads));)
-        if (parse_id(entry->d_name, &tid))
+        if (process_parse_id(entry->d_name, &tid))
             process->tid = tid;
     closedir(threads);
     return process->tid != before;
@@ -191,6 +182,7 @@ static void walked_search(struct walked_process *process, const struct census *c
     const bool is_new_search = !process->cursor;
     process->searched_at = census->began;
     if (is_new_search) {
+        process->search_began = census->began;
         process->cpu_time = process_cpu_time(process->pid);
         process->open_count = walked_count_open(process, census->proc);
         process->is_capped = false;
@@ -198,7 +190,8 @@ static void walked_search(struct walked_process *process, const struct census *c
     const size_t count = walked_search_thread(process, census->proc, limit);
     if (is_new_search && count == 0 && walked_change_thread(process, census->proc))
         walked_search_thread(process, census->proc, limit);
-    process->is_whole |= !process->cursor;
+    if (!process->cursor)
+        process->known_at = process->search_began;
 }
 
 /* A process that has not run has opened nothing. One that took over its pid has another time. */
@@ -213,16 +206,18 @@ static bool has_spent(uint64_t start, uint64_t budget)
     return clock_ns(CLOCK_THREAD_CPUTIME_ID) - start >= budget;
 }
 
-static void walk_search(struct walk *walk, const struct census *census, enum walk_depth depth)
+static void walk_search(struct walk *walk, struct census *census, enum walk_depth depth)
 {
     const uint64_t start = clock_ns(CLOCK_THREAD_CPUTIME_ID);
     struct heap_node *queue = NULL;
     size_t waiting = 0;
 
     map_for_each (struct walked_process, process, &walk->processes) {
-        if (depth != WALK_ALL && !walked_needs_search(process))
+        if (depth != WALK_ALL && !walked_needs_search(process)) {
+            process->known_at = census->began;
             continue;
-        if (depth != WALK_SOME || process->known_count || !process->is_whole) {
+        }
+        if (depth != WALK_SOME || process->known_count || !process->known_at) {
             walked_search(process, census, has_spent(start, SLICE_BUDGET) ? SHORT_SLICE : SLICE);
             continue;
         }
@@ -234,6 +229,8 @@ static void walk_search(struct walk *walk, const struct census *census, enum wal
     for (size_t i = 0; queue && (i < QUEUE_MIN || !has_spent(start, QUEUE_BUDGET)); i++)
         walked_search(container_of(heap_pop(&queue), struct walked_process, turn), census,
                       SHORT_SLICE);
+    map_for_each (struct walked_process, process, &walk->processes)
+        census->searched_since = min_u64(census->searched_since, process->known_at);
 }
 
 /* ---- Reading the known descriptors ---- */
@@ -311,7 +308,7 @@ static void walked_read(struct walked_process *process, struct census *census)
         return;
     struct holder *holder = census_holder(census, process->pid);
     if (holder) {
-        holder->incomplete = process->is_capped || !process->is_whole;
+        holder->incomplete = process->is_capped || !process->known_at;
         for (size_t i = 0; i < process->known_count; i++)
             if (gpu_descriptor_read(&process->known[i], folder, process->tid, holder, census))
                 process->known[kept++] = process->known[i];

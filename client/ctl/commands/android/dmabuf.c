@@ -1,5 +1,6 @@
 /* The table of `dmabuf_dump`, with dma-bufs and all other shareable memory for its buffers. */
 #include "client/ctl/commands/android/android.h"
+#include "client/ctl/views/gpu_memory.h"
 #include "client/lib/query.h"
 #include "common/format.h"
 #include "common/map.h"
@@ -28,6 +29,7 @@ struct dump {
     size_t holder_count;
     struct map counted; /* the buffers that are in `total`, however many processes list them */
     uint64_t total, rss, pss;
+    uint64_t unheld; /* what no process holds, as far as is known */
     uint64_t denied, omitted;
 };
 
@@ -129,13 +131,26 @@ static void put_holder(struct emitter *out, struct holder holder, const struct d
     EMITTER_OBJECTS(out, "buffers", buffers->objects, buffers->n_objects, put_buffer, dump);
 }
 
+static void put_unheld(struct emitter *out, const Wire__UnheldGroup *group)
+{
+    emitter_text(out, "name", group->name);
+    emitter_number(out, "rss", group->size, true);
+    emitter_number(out, "count", group->count, true);
+    emitter_text(out, "exporter", group->exporter);
+}
+
 static int dump_print_json(const struct dump *dump)
 {
+    const Wire__Unheld *unheld = dump->snapshot->unheld;
     struct emitter document = emitter_begin(), *out = &document;
 
     EMITTER_OBJECTS(out, "processes", dump->holders, dump->holder_count, put_holder, dump);
-    emitter_number(out, "total", dump->total, true);
-    emitter_number(out, "kernel_rss", 0, true);
+    if (unheld)
+        EMITTER_OBJECTS(out, "kernel_buffers", unheld->groups, unheld->n_groups, put_unheld);
+    else
+        emitter_null(out, "kernel_buffers");
+    emitter_number(out, "total", dump->total + dump->unheld, true);
+    emitter_number(out, "kernel_rss", dump->unheld, unheld);
     emitter_number(out, "userspace_rss", dump->rss, true);
     emitter_number(out, "userspace_pss", dump->pss, true);
     emitter_number(out, "hidden_processes", dump->denied, true);
@@ -166,13 +181,31 @@ static void holder_print(const struct dump *dump, const struct holder *holder)
     puts("----------------------");
 }
 
+/* Android has no such table, so it goes to standard error. */
+static void unheld_note(const Wire__Snapshot *snapshot)
+{
+    if (!snapshot->unheld) {
+        command_note("kernel_rss is unknown, and is left out of the total: %s",
+                     gpu_memory_why_unheld_is_unknown(snapshot));
+        return;
+    }
+    for (size_t i = 0; i < snapshot->unheld->n_groups; i++) {
+        const Wire__UnheldGroup *group = snapshot->unheld->groups[i];
+        command_note("in no process: %" PRIu64 " kB in %s, exporter %s, name %s", group->size / KB,
+                     format_plural(group->count, "buffer", "buffers").text,
+                     or_unknown(group->exporter), or_unknown(group->name));
+    }
+}
+
 static int dump_print(const struct dump *dump)
 {
     for (size_t i = 0; i < dump->holder_count; i++)
         holder_print(dump, &dump->holders[i]);
-    printf("dmabuf total: %" PRIu64 " kB kernel_rss: 0 kB userspace_rss: %" PRIu64
+    printf("dmabuf total: %" PRIu64 " kB kernel_rss: %" PRIu64 " kB userspace_rss: %" PRIu64
            " kB userspace_pss: %" PRIu64 " kB\n",
-           dump->total / KB, dump->rss / KB, dump->pss / KB);
+           (dump->total + dump->unheld) / KB, dump->unheld / KB, dump->rss / KB, dump->pss / KB);
+    fflush(stdout);
+    unheld_note(dump->snapshot);
     return EXIT_SUCCESS;
 }
 
@@ -183,7 +216,8 @@ int dmabuf_print(const struct invocation *invocation, const Wire__Snapshot *snap
         return command_usage_error(invocation->command,
                                    "dmabuf has no PID 0. Give none to see all");
 
-    struct dump dump = {.snapshot = snapshot};
+    struct dump dump = {.snapshot = snapshot,
+                        .unheld = snapshot->unheld ? snapshot->unheld->size : 0};
     dump.holders = calloc(snapshot->n_processes + 1, sizeof(*dump.holders));
     if (!dump.holders)
         return command_fail("out of memory");

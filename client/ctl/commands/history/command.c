@@ -71,6 +71,9 @@ static int history_print(const Wire__History *history, const Wire__HistoryReques
         "%s%s", filtered ? "Held by the matching runs" : "GPU memory in use", place.text);
     if (!chart_print(stdout, history, title.text, display_columns(stdout), display_is_unicode()))
         printf("No usage was recorded%s in that time.\n", place.text);
+    if (!filtered && history->unheld_peak && history->unheld_peak->value)
+        printf("Shared buffers in no process took up to another %s.\n",
+               format_size(history->unheld_peak->value).text);
     return 0;
 }
 

@@ -85,6 +85,7 @@ int export_json(FILE *stream, const Wire__History *history)
     emitter_number(&out, "omitted", history->omitted, true);
     samples_put(&out, "samples", history);
     samples_put_gaps(&out, history);
+    emitter_bytes(&out, "unheld_peak", history->unheld_peak);
     emitter_boolean(&out, "restricted", coverage && coverage->restricted, coverage);
     return emitter_print(&out, stream);
 }

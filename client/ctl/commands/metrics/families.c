@@ -20,6 +20,7 @@ enum family {
     KERNEL_SIZE,
     KERNEL_RESERVED,
     UNACCOUNTED,
+    UNHELD,
     ASLEEP,
     GPU_INFO,
     HEAP_USED,
@@ -63,6 +64,7 @@ static const struct {
     [KERNEL_SIZE] = {"vkmem_kernel_size_bytes", "The device's own figure for its size."},
     [UNACCOUNTED] = {"vkmem_unaccounted_bytes",
                      "The part of the device's own figure that no process holds; sampled."},
+    [UNHELD] = {"vkmem_unheld_bytes", "Memory in dma-bufs that no process holds; sampled."},
     [ASLEEP] = {"vkmem_gpu_asleep", "Whether a GPU is suspended, so that its samples are old."},
     [GPU_INFO] = {"vkmem_gpu_info", "What a GPU is."},
     [HEAP_USED] = {"vkmem_heap_used_bytes", "Memory in use in a heap."},
@@ -225,6 +227,8 @@ static void collect(struct collector *collector, const Wire__Snapshot *snapshot)
             collect_gpu(collector, snapshot->gpus[i], snapshot->scanner);
         for (size_t i = 0; i < snapshot->n_processes; i++)
             collect_process(collector, snapshot->processes[i]);
+        if (snapshot->unheld)
+            collector_add(collector, UNHELD, no_labels, snapshot->unheld->size);
         collector_add(collector, SCANNER_UP, no_labels, snapshot->scanner != NULL);
         if (snapshot->scanner)
             collect_scanner(collector, snapshot, no_labels);

@@ -1,6 +1,7 @@
 /*
  * A BPF iterator over every open file of every process. It lists dma-buf descriptors, DRM
- * descriptors, and the handle table behind each of those. It changes nothing in the kernel.
+ * descriptors, and the handle table behind each of those. A second iterator lists all dma-bufs,
+ * where the kernel offers that. Neither changes anything in the kernel.
  *
  * An iterator's own output is limited to 32 KiB for one file, which a large table exceeds. So the
  * records go into a batch. When that is full the program returns RETRY: the scanner's read() fails
@@ -84,7 +85,7 @@ static void describe_buffer(struct record_buffer *out, struct dma_buf *buffer)
     out->inode = BPF_CORE_READ(inode, i_ino);
     out->device = BPF_CORE_READ(inode, i_sb, s_dev);
     out->size = BPF_CORE_READ(buffer, size);
-    out->imported = out->node = 0;
+    out->imported = out->node = out->references = 0;
     bpf_probe_read_kernel_str(out->exporter, RECORD_TEXT_SIZE, BPF_CORE_READ(buffer, exp_name));
     const char *name = BPF_CORE_READ(buffer, name);
     out->name[0] = '\0';
@@ -270,5 +271,28 @@ int list_file(struct bpf_iter__task_file *context)
     }
     if (bpf_core_type_exists(struct dma_buf) && inode->i_sb->s_magic == DMA_BUF_MAGIC)
         return list_buffer(batch, task, file);
+    return NEXT;
+}
+
+/*
+ * It never returns RETRY, after which some kernels end this iterator without an error. If the batch
+ * is full, the scanner starts another pass, which skips what it has.
+ */
+SEC("iter/dmabuf")
+int list_dmabuf(struct bpf_iter__dmabuf *context)
+{
+    struct dma_buf *buffer = context->dmabuf;
+    const __u32 first = 0;
+    struct batch *batch = bpf_map_lookup_elem(&batches, &first);
+    if (!buffer || !batch || batch->met++ < batch->skipped)
+        return NEXT;
+
+    struct record *record = batch_add(batch, RECORD_LISTED);
+    if (!record)
+        return NEXT;
+    describe_buffer(&record->buffer, buffer);
+    record->buffer.node = buffer_node(buffer);
+    struct file *file = BPF_CORE_READ(buffer, file);
+    record->buffer.references = (__u32)read_slot(__builtin_preserve_access_index(&file->f_ref));
     return NEXT;
 }

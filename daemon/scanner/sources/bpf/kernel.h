@@ -6,12 +6,17 @@
 
 #include <linux/types.h>
 
-/* The iterator's argument, whose layout is fixed. */
+/* The iterators' arguments, whose layouts are fixed. */
 struct bpf_iter__task_file {
     void *meta;
     struct task_struct *task;
     __u32 fd __attribute__((aligned(8)));
     struct file *file __attribute__((aligned(8)));
+};
+
+struct bpf_iter__dmabuf {
+    void *meta;
+    struct dma_buf *dmabuf __attribute__((aligned(8)));
 };
 
 #pragma clang attribute push(__attribute__((preserve_access_index)), apply_to = record)
@@ -42,8 +47,13 @@ struct inode {
     __u32 i_rdev;
 };
 
+struct file_ref {
+    long refcnt;
+};
+
 struct file {
     struct inode *f_inode;
+    struct file_ref f_ref;
     void *private_data;
 };
 

@@ -14,6 +14,7 @@ enum record_kind {
     RECORD_TABLE,      /* the sums of all of `client`'s handles */
     RECORD_DESCRIPTOR, /* `pid` has a descriptor for `client` */
     RECORD_BUFFER,     /* `pid` has a descriptor for `buffer` */
+    RECORD_LISTED,     /* `buffer` exists */
     RECORD_NO_TYPES,   /* there is a DRM client, but the kernel had no DRM at load time */
 };
 
@@ -22,7 +23,8 @@ struct record_buffer {
     __u64 size;
     __u32 device; /* of the inode, in the kernel's own encoding */
     __u32 imported;
-    __u32 node; /* likewise, of the DRM device that exported it; 0: none, or not looked for */
+    __u32 node;       /* likewise, of the DRM device that exported it; 0: none, or not looked for */
+    __u32 references; /* of its file, counted from some base; only in RECORD_LISTED */
     char exporter[RECORD_TEXT_SIZE];
     char name[RECORD_TEXT_SIZE];
 };
@@ -58,6 +60,10 @@ struct record {
 struct batch {
     __u32 pass;  /* the scanner raises it before each pass */
     __u32 count; /* the scanner zeroes it when it has taken the records */
+
+    /* In a pass over all dma-bufs: how many to pass over, and how many it has met. */
+    __u32 skipped;
+    __u32 met;
 
     /* The program's own: how far it has come in a table, which may fill several batches. */
     __u64 client;
