@@ -12,6 +12,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 /* Steps of the wall clock that add up to no more than this only move the current span. */
 #define SMALL_STEPS NS_PER_S
@@ -21,7 +22,7 @@
 enum {
     LOG_SIZE_MAX = 4 * 1024 * 1024,
     LOG_SIZE_DIVISOR = 4,       /* the log's part of a small cap */
-    LOG_INDEX_SIZE = 32 * 1024, /* the -shm file */
+    LOG_INDEX_SIZE = 32 * 1024, /* the -shm file, unless a page of memory is larger */
     LAST_LOCK_WAIT_MS = 2000,
 };
 
@@ -426,11 +427,13 @@ static void store_destroy(struct store *store)
 
 static void store_set_limits(struct store *store, const struct history_options *options)
 {
+    const uint64_t index_size = max_u64(LOG_INDEX_SIZE, (uint64_t)sysconf(_SC_PAGESIZE));
+
     store->max_size = options->max_size;
     store->log_size = min_u64(options->max_size / LOG_SIZE_DIVISOR, LOG_SIZE_MAX);
     store->maintenance = (struct maintenance){
         .keep = (int64_t)min_u64(options->keep, INT64_MAX),
-        .pages = (int64_t)((store->max_size - store->log_size - LOG_INDEX_SIZE) / SCHEMA_PAGE_SIZE),
+        .pages = (int64_t)((store->max_size - store->log_size - index_size) / SCHEMA_PAGE_SIZE),
         .slice_pages = (int64_t)(store->log_size / 2 / SCHEMA_PAGE_SIZE),
     };
 }

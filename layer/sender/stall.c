@@ -15,7 +15,7 @@ enum {
     ROOM_POLL_MS = 20,
     ROOM_PATIENCE_MS = 5000,
     READER_NAP_MIN_NS = 50 * 1000,
-    READER_PATIENCE_MS = 250,
+    READER_PATIENCE_MS = 2000, /* a busy machine can keep the daemon off the CPU for a second */
 };
 
 void stall_restart(struct stall *stall, uint64_t now)

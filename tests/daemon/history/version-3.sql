@@ -152,7 +152,10 @@ CREATE VIEW usage_history AS SELECT
   strftime('%Y-%m-%d %H:%M:%f', (second * 1000000000 + ifnull((SELECT wall_offset FROM spans WHERE until >= second * 1000000000 ORDER BY since LIMIT 1), 0)) / 1e9, 'unixepoch') AS time,
   nullif(gpu, -1) AS gpu, nullif(heap, -1) AS heap, used, ifnull(peak, used) AS peak,
   ifnull(device_local, used - host) AS device_local, host, spilled
-  FROM series JOIN samples ON samples.series = series.id WHERE run = 0;
+  FROM series JOIN samples ON samples.series = series.id WHERE run = 0 AND heap >= -1;
+CREATE VIEW unheld_history AS SELECT
+  strftime('%Y-%m-%d %H:%M:%f', (second * 1000000000 + ifnull((SELECT wall_offset FROM spans WHERE until >= second * 1000000000 ORDER BY since LIMIT 1), 0)) / 1e9, 'unixepoch') AS time, other AS unheld
+  FROM series JOIN samples ON samples.series = series.id WHERE run = 0 AND heap = -2;
 CREATE VIEW process_history AS SELECT
   strftime('%Y-%m-%d %H:%M:%f', (second * 1000000000 + ifnull((SELECT wall_offset FROM spans WHERE until >= second * 1000000000 ORDER BY since LIMIT 1), 0)) / 1e9, 'unixepoch') AS time,
   run, pid, name, gpu, used AS rss, ifnull(samples.peak, used) AS peak,

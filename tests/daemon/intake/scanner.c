@@ -200,6 +200,58 @@ static void another_card_in_the_same_slot_gets_its_own_name(void **state)
     fake_scanner_stop();
 }
 
+static void send_unheld(void)
+{
+    static Wire__ScanStatus status = WIRE__SCAN_STATUS__INIT;
+
+    status.unheld = WIRE__UNHELD_STATE__UNHELD_STATE_KNOWN;
+    fake_scanner_status(&status);
+    fake_scanner_process(0, "");
+    fake_scanner_buffer(0, 77, 1 * MIB)->name = "secret";
+    fake_scanner_buffer(0, 78, 1 * MIB)->name = "secret";
+    fake_scanner_buffer(0, 79, 3 * MIB);
+    fake_scanner_send();
+}
+
+static void buffers_in_no_process_are_beside_used_and_unknown_without_a_scanner(void **state)
+{
+    daemon_start();
+    expect("android dmabuf", ".kernel_rss == null and .kernel_buffers == null");
+    assert_contains(process_errors(vkmemctl("android", "dmabuf")), "kernel_rss is unknown");
+
+    fake_scanner_start();
+    send_unheld();
+    const char *then = json_query(expect("top", ".unheld == 5 * MiB and .used == 0"), ".time");
+    expect("android dmabuf", ".total == 5 * MiB and .kernel_rss == .total and "
+                             "[.kernel_buffers[] | [.exporter, .count, .rss / MiB]] == "
+                             "[[\"drm\", 1, 3], [\"drm\", 2, 2]]");
+    assert_contains(process_output(vkmemctl("top", "--once")), "no process take another 5.0 MiB");
+    assert_contains(process_output(vkmemctl("metrics")), "\nvkmem_unheld_bytes 5242880\n");
+    expect(harness_format("top --at %s", then), ".unheld == 5 * MiB");
+
+    /* A holder that the scanner has not found, as a layer can be, takes a buffer off the list. */
+    fake_scanner_process(start_sleeper()->pid, "player");
+    fake_scanner_buffer(0, 79, 3 * MIB);
+    fake_scanner_send();
+    expect("top", ".unheld == 2 * MiB and .used == 3 * MiB");
+
+    fake_scanner_stop();
+    expect("top", ".unheld == null");
+    expect("history", ".unheld_peak == 5 * MiB and ([.samples[].peak] | max) == 3 * MiB");
+}
+
+static void the_names_of_buffers_in_no_process_are_private(void **state)
+{
+    const char *copy = stranger_vkmemctl();
+
+    daemon_start();
+    fake_scanner_start();
+    send_unheld();
+    expect("android dmabuf", "[.kernel_buffers[].name] == [null, \"secret\"]");
+    assert_json(process_output(process_run(AS_STRANGER, copy, "android", "dmabuf", "--json")),
+                "[.kernel_buffers[] | [.name, .count]] == [[null, 3]]");
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -211,6 +263,8 @@ int main(void)
         HARNESS_TEST(another_card_in_the_same_slot_gets_its_own_name),
         HARNESS_TEST(sample_from_another_user_is_refused),
         HARNESS_TEST(second_scanner_is_refused_and_the_first_stays),
+        HARNESS_TEST(buffers_in_no_process_are_beside_used_and_unknown_without_a_scanner),
+        HARNESS_TEST(the_names_of_buffers_in_no_process_are_private),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -2,6 +2,7 @@
  * Gives any text to the scanner's parsers, and what they make of it to the tally. Besides running
  * clean, no byte that a client has may be lost or counted twice.
  */
+#include "daemon/scanner/sources/bufinfo.h"
 #include "daemon/scanner/tally.h"
 
 #include <stdlib.h>
@@ -75,6 +76,12 @@ int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t size)
         require(info.shared[place] <= info.total[place] && info.total[place] <= 32 * BYTES_MAX);
     check_tally(&info, is_dmabuf ? &buffer : NULL);
     check_nvml(text);
+
+    struct buffers listed = {0};
+    bufinfo_parse(text, &listed);
+    for (size_t i = 0; i < listed.count; i++)
+        require(!listed.items[i].name[BUFFER_TEXT_SIZE - 1] && listed.items[i].size <= BYTES_MAX);
+    buffers_clear(&listed);
     free(text);
     return 0;
 }
