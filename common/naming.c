@@ -270,13 +270,19 @@ static const struct interpreter *interpreter_find(const char *name)
     return NULL;
 }
 
-/* A path with spaces reads as several words, of which the last has the extension. */
+/*
+ * A path with spaces in a folder's name reads as several words. The last has the extension, and a
+ * slash after the end of that name. Any other word may be an argument, and so a secret.
+ */
 static struct word script_complete(const struct interpreter *interpreter, struct word first,
                                    struct word rest)
 {
-    for (struct word word = first; word.length && !word_starts(word, "-");
-         word = word_take(&rest, ' '))
-        if (word_has_extension(word, interpreter->extensions))
+    if (!memchr(first.text, '/', first.length) ||
+        word_has_extension(first, interpreter->extensions))
+        return first;
+    for (struct word word; (word = word_take(&rest, ' ')).length && !strchr("-/.", word.text[0]);)
+        if (memchr(word.text, '/', word.length) &&
+            word_has_extension(word, interpreter->extensions))
             return word;
     return first;
 }

@@ -27,6 +27,24 @@ function sampleReader(samples, step, gapStarts) {
 }
 
 /**
+ * Each layer's height in one step. Their spikes need not have come at once, so they share the room
+ * below the GPU's own peak, the largest first.
+ * @param {{used: number, peak: number}[]} layers
+ * @param {number} room
+ */
+function stackSpikes(layers, room) {
+    const spikeOf = (/** @type {number} */ index) => layers[index].peak - layers[index].used;
+    const heights = layers.map((layer) => layer.used);
+
+    for (const index of [...layers.keys()].sort((a, b) => spikeOf(b) - spikeOf(a))) {
+        const shown = Math.min(spikeOf(index), room);
+        heights[index] += shown;
+        room -= shown;
+    }
+    return heights;
+}
+
+/**
  * @param {MachineDocument} data
  * @param {Gpu} gpu
  */
@@ -38,7 +56,7 @@ function gpuRows(data, gpu) {
     );
     const times = new Set([
         ...lists.flat().map((sample) => parseTime(sample.time)),
-        ...gpu.samples.map((sample) => parseTime(sample.time) + data.step),
+        ...lists.flat().map((sample) => parseTime(sample.time) + data.step),
         ...gapStarts,
     ]);
 
@@ -46,9 +64,10 @@ function gpuRows(data, gpu) {
         .sort((a, b) => a - b)
         .map((time) => {
             const whole = total(time);
-            const parts = layers.map((layer) => (whole ? (layer(time)?.used ?? 0) : null));
+            const held = layers.map((layer) => layer(time) ?? { used: 0, peak: 0 });
             const rest =
-                whole && Math.max(whole.used - parts.map(Number).reduce((a, b) => a + b, 0), 0);
+                whole && Math.max(whole.used - held.reduce((sum, { used }) => sum + used, 0), 0);
+            const parts = whole ? stackSpikes(held, whole.peak - whole.used) : held.map(() => null);
 
             return {
                 time,

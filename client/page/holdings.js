@@ -196,7 +196,7 @@ export function objectTable(objects) {
 
     return table(objects, [
         { title: "Object", cell: objectTitle },
-        objects.some(contents) && { title: "It held", cell: contents },
+        objects.some(contents) && { title: "Its largest contents", cell: contents },
         { title: "Program", cell: (object) => object.command ?? "" },
         numberColumn("Size", (object) => object.size, formatSize),
     ]);
@@ -212,7 +212,13 @@ export function leakSection(report) {
         "leaks",
         "Leaks",
         remark(summary),
+        Boolean(report.held_at_exit) &&
+            remark(
+                `${formatSize(report.held_at_exit)} was still held at the end, on devices that were never destroyed, so leaks there cannot be told.`,
+            ),
         report.leaks.length > 0 && objectTable(report.leaks),
+        report.leaked_objects > report.leaks.length &&
+            remark(`These are the largest ${formatCount(report.leaks.length)}.`),
         groupList(report, "These buffers and images were never destroyed:", report.undestroyed),
     );
 }
@@ -232,6 +238,7 @@ export function comparisonSection(report, comparison) {
         "What changed since the baseline",
         comparison.peak !== null && html("p", {}, `The peak ${total}.`),
         !comparison.changes &&
+            !comparison.blocks?.length &&
             remark(
                 "One of the reports lists no buffers or images, so what changed cannot be named.",
             ),

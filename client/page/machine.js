@@ -154,8 +154,10 @@ function programTitle(row) {
  * @param {import("./table.js").Column<UsageRow>} first
  */
 function usageTable(usage, first) {
-    const hours = (/** @type {Size | undefined} */ byteSeconds) =>
-        (Number(byteSeconds) / BYTE_SECONDS_PER_GIB_HOUR).toFixed(2);
+    const hours = (/** @type {Size | undefined} */ byteSeconds) => {
+        const value = Number(byteSeconds) / BYTE_SECONDS_PER_GIB_HOUR;
+        return value > 0 && value < 0.01 ? "under 0.01" : value.toFixed(2);
+    };
 
     return html(
         "div",
@@ -244,16 +246,18 @@ function systemSection(data) {
 export function machinePage(data) {
     const zoom = new Zoom(parseTime(data.since), parseTime(data.until));
     const used = data.gpus.filter(gpuPeak).sort((a, b) => Number(a.unplaced) - Number(b.unplaced));
-    const count = (/** @type {MachineDocument["alerts"]} */ list) =>
-        html(
-            "span",
-            { class: list.alerts.length ? "bad" : "" },
-            formatCount(list.alerts.length + list.omitted),
-        );
     const asked = data.users.covered;
+    const count = (/** @type {MachineDocument["alerts"]} */ list) => {
+        const total = list.alerts.reduce((sum, alert) => sum + (alert.count || 1), list.omitted);
+        const text = `${list.omitted ? "at least " : ""}${formatCount(total)}`;
+        return html("span", { class: total ? "bad" : "" }, asked || total ? text : UNKNOWN);
+    };
 
     return [
-        remark(`vkmemctl report, from ${formatTime(zoom.start)} to ${formatTime(zoom.end)}`),
+        remark(
+            "vkmemctl report",
+            zoom.end > zoom.start && `, from ${formatTime(zoom.start)} to ${formatTime(zoom.end)}`,
+        ),
         machineHeadline(data, used),
         machineNotes(data, !used.length),
         facts([

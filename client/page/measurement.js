@@ -35,6 +35,8 @@ function outcomeOf({ report, verdict }) {
     if (report.signal) return ["bad", `was ended by signal ${report.signal}`];
     if (report.status) return ["bad", `exited with ${report.status}`];
     if (verdict) return VERDICTS[verdict];
+    if (report.failures)
+        return ["bad", `had ${formatPlural(report.failures, "failed allocation")}`];
     if (report.growth !== null)
         return [
             "",
@@ -59,7 +61,7 @@ function measurementHeadline(data) {
               html("span", { id: "peak" }, formatSize(peak)),
               when,
           ]
-        : ["was not seen to use GPU memory"];
+        : [report.failures ? "got no GPU memory" : "was not seen to use GPU memory"];
 
     return html(
         "h1",
@@ -75,7 +77,9 @@ function measurementHeadline(data) {
 /** @param {RunReport} report */
 function emptinessReason(report) {
     if (report.process_count)
-        return !report.peak && "It made a Vulkan device, but allocated nothing.";
+        return (
+            !report.peak && !report.failures && "It made a Vulkan device, but allocated nothing."
+        );
     if (report.sampled_peak)
         return "It used no Vulkan, so these figures are the kernel's, sampled about once a second. A short spike can be missed.";
     return report.sampled_peak === null
@@ -325,7 +329,7 @@ export function measurementPage(data) {
         isAttached && madeSection(report),
         hasVulkan && peakSection(report),
         hasVulkan && stackSection(report),
-        hasVulkan && processSection(report),
-        hasVulkan && leakSection(report),
+        (hasVulkan || report.failures > 0) && processSection(report),
+        hasVulkan && (!isAttached || report.leaked > 0) && leakSection(report),
     ];
 }

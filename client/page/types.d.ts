@@ -76,6 +76,7 @@ interface RunReport {
     failures: number;
     leaked: number;
     leaked_objects: number;
+    held_at_exit: Size;
     growth: Size;
     simulated_vram: Size;
     blind_spots: string[];

@@ -216,7 +216,7 @@ static int attach_run(const struct invocation *invocation)
         return status;
     const bool done =
         publication_open(&attachment.publication, invocation, options[OPTION_REPORT].text,
-                         options[OPTION_STACKS].text, options[OPTION_HTML].text) &&
+                         options[OPTION_STACKS].text, options[OPTION_HTML].text, NULL) &&
         attachment_measure(&attachment);
     publication_close(&attachment.publication);
     return done ? EXIT_SUCCESS : EXIT_FAILURE;

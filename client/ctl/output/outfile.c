@@ -161,6 +161,20 @@ int outfile_open(struct outfile **out, const char *path)
     return 0;
 }
 
+bool outfile_replaces(const struct outfile *file, const char *path)
+{
+    struct outfile other = {.folder = -1};
+    struct stat ours, theirs;
+
+    const bool is_same = file && outfile_locate(&other, path) == 0 &&
+                         strcmp(file->name, other.name) == 0 && fstat(file->folder, &ours) == 0 &&
+                         fstat(other.folder, &theirs) == 0 && ours.st_dev == theirs.st_dev &&
+                         ours.st_ino == theirs.st_ino;
+    if (other.folder >= 0)
+        close(other.folder);
+    return is_same;
+}
+
 FILE *outfile_stream(const struct outfile *file)
 {
     return file->stream;

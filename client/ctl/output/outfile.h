@@ -5,12 +5,16 @@
  */
 #pragma once
 
+#include <stdbool.h>
 #include <stdio.h>
 
 struct outfile;
 
 /* Fails at once if `path` cannot be written. The descriptor is closed on exec. */
 int outfile_open(struct outfile **out, const char *path);
+
+/* Whether it would replace the file at `path`, or make it. `file` may be NULL. */
+bool outfile_replaces(const struct outfile *file, const char *path);
 
 /* Owned by the file. Write errors need no checking: outfile_commit() reports them. */
 FILE *outfile_stream(const struct outfile *file);

@@ -1,14 +1,15 @@
 #include "client/ctl/output/scrubber.h"
 
-#include "common/text.h"
-
 #include <ctype.h>
 #include <errno.h>
 #include <limits.h>
 #include <pwd.h>
+#include <stdbool.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
+
+#define HOMES "/home/"
 
 struct secret {
     const char *text;
@@ -29,13 +30,30 @@ static struct secret secret_of_folder(const char *path)
     return (struct secret){path, length, "~"};
 }
 
+/* A number, such as the start of an address, would match the parts of a date. */
+static struct secret secret_of_host(const char *name, size_t length)
+{
+    return (struct secret){name, strspn(name, "0123456789-") < length ? length : 0, "[host]"};
+}
+
+/* Under Wine, paths have backslashes and any case. */
+static bool text_starts_like(const char *text, const char *start, size_t length)
+{
+    for (size_t i = 0; i < length; i++)
+        if (tolower(text[i] == '\\' ? '/' : (unsigned char)text[i]) !=
+            tolower((unsigned char)start[i]))
+            return false;
+    return true;
+}
+
 /* How many bytes at `at` are a secret, which must not be a part of a longer word. */
 static size_t secret_match(const struct secret *secret, const char *text, const char *at)
 {
-    if (!secret->length || strncmp(at, secret->text, secret->length) != 0 ||
+    if (!secret->length || !text_starts_like(at, secret->text, secret->length) ||
         isalnum((unsigned char)at[secret->length]))
         return 0;
-    return *at == '/' || at == text || !isalnum((unsigned char)at[-1]) ? secret->length : 0;
+    return *secret->text == '/' || at == text || !isalnum((unsigned char)at[-1]) ? secret->length
+                                                                                 : 0;
 }
 
 static bool text_scrub(json_t *value, const struct secret secrets[SECRETS])
@@ -52,9 +70,10 @@ static bool text_scrub(json_t *value, const struct secret secrets[SECRETS])
         if (secret < secrets + SECRETS) {
             fputs(secret->stand_in, out);
             at += secret->length;
-        } else if (text_take(&at, "/home/")) {
+        } else if (text_starts_like(at, HOMES, strlen(HOMES))) {
             fputc('~', out);
-            at += strcspn(at, "/ ");
+            at += strlen(HOMES);
+            at += strcspn(at, "/\\ ");
         } else {
             fputc(*at++, out);
         }
@@ -90,8 +109,8 @@ int scrubber_clean(json_t *document)
     const struct secret secrets[SECRETS] = {
         secret_of_folder(getenv("HOME")),
         secret_of_folder(account ? account->pw_dir : NULL),
-        {host, strlen(host), "[host]"},
-        {host, strcspn(host, "."), "[host]"},
+        secret_of_host(host, strlen(host)),
+        secret_of_host(host, strcspn(host, ".")),
     };
     return value_scrub(document, secrets) ? 0 : -ENOMEM;
 }

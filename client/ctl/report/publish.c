@@ -38,7 +38,7 @@ static bool output_is_stdout(const struct output *output)
 }
 
 static bool publication_check_paths(const struct publication *publication,
-                                    const struct invocation *invocation)
+                                    const struct invocation *invocation, const char *baseline)
 {
     const struct output *outputs[] = {&publication->report, &publication->stacks,
                                       &publication->page};
@@ -46,7 +46,9 @@ static bool publication_check_paths(const struct publication *publication,
     for (size_t i = 1; i < ARRAY_SIZE(outputs); i++) {
         bool is_taken = publication->json && output_is_stdout(outputs[i]);
         for (size_t j = 0; outputs[i]->path && j < i; j++)
-            is_taken |= strcmp(outputs[i]->path, outputs[j]->path ?: "") == 0;
+            is_taken |= strcmp(outputs[i]->path, outputs[j]->path ?: "") == 0 ||
+                        outfile_replaces(outputs[j]->file, outputs[i]->path);
+        is_taken |= baseline && outfile_replaces(outputs[i]->file, baseline);
         if (is_taken)
             return !command_usage_error(invocation->command, "the %s a file of %s own",
                                         i == 1 ? "stacks need" : "page needs",
@@ -56,7 +58,8 @@ static bool publication_check_paths(const struct publication *publication,
 }
 
 bool publication_open(struct publication *publication, const struct invocation *invocation,
-                      const char *report, const char *stacks, const char *page)
+                      const char *report, const char *stacks, const char *page,
+                      const char *baseline)
 {
     *publication = (struct publication){
         .json = invocation->json,
@@ -64,8 +67,9 @@ bool publication_open(struct publication *publication, const struct invocation *
         .stacks = {"stacks", stacks, NULL},
         .page = {"page", page, NULL},
     };
-    return publication_check_paths(publication, invocation) && output_open(&publication->report) &&
-           output_open(&publication->stacks) && output_open(&publication->page);
+    return output_open(&publication->report) && output_open(&publication->stacks) &&
+           output_open(&publication->page) &&
+           publication_check_paths(publication, invocation, baseline);
 }
 
 void publication_close(struct publication *publication)

@@ -28,11 +28,12 @@ struct judgement {
 };
 
 /*
- * Opens the files at once, so that no measurement is wasted. Any path may be NULL. Close it even on
- * failure.
+ * Opens the files at once, so that no measurement is wasted. Any path may be NULL. Only the report
+ * may take the place of `baseline`. Close it even on failure.
  */
 bool publication_open(struct publication *publication, const struct invocation *invocation,
-                      const char *report, const char *stacks, const char *page);
+                      const char *report, const char *stacks, const char *page,
+                      const char *baseline);
 void publication_close(struct publication *publication);
 
 /* Gives the outcome its call sites, if stacks were asked for. `since` is as for symbols_new(). */

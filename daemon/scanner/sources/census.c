@@ -38,6 +38,7 @@ void holder_release(struct holder *holder)
 void census_begin(struct census *census, uint64_t now)
 {
     census->began = census->searched_since = now;
+    census->has_silent_client = false;
     buffers_clear(&census->unheld);
     census->unheld_state = UNHELD(UNLISTED);
     map_for_each (struct holder, holder, &census->holders)

@@ -75,6 +75,7 @@ struct census {
     uint64_t mapped_device; /* a guess at `dmabuf_device`, from a mapping that could be a forgery */
     struct map holders;     /* by pid */
     struct map clients;     /* by a key that the source chooses */
+    bool has_silent_client; /* one is left out, since its driver prints nothing in fdinfo */
 
     struct buffers unheld; /* the dma-bufs that no process holds; empty unless that is known */
     Wire__UnheldState unheld_state;

@@ -110,6 +110,8 @@ static Wire__UnheldState census_rule_out_holders(const struct census *census, bo
 {
     if (!reads_all_users)
         return UNHELD(ONE_USER);
+    if (census->has_silent_client)
+        return UNHELD(NO_HANDLES);
     map_for_each (struct client, client, &census->clients) {
         if (list_is_empty(&client->claims))
             continue;

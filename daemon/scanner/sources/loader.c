@@ -13,7 +13,10 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+/* They are global, since arm64's linker can give two local labels of one section one address. */
 __asm__(".pushsection .rodata\n"
+        ".globl program_start, program_end\n"
+        ".hidden program_start, program_end\n"
         ".balign 8\n"
         "program_start: .incbin \"" BPF_PROGRAM "\"\n"
         "program_end:\n"

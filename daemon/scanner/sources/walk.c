@@ -260,6 +260,7 @@ static struct client *gpu_descriptor_read_client(struct gpu_descriptor *known,
     if (error == -EAGAIN && client)
         return client;
     known->client = 0;
+    census->has_silent_client |= error == -ENODATA;
     if (error && error != -EAGAIN)
         return NULL;
 

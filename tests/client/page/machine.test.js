@@ -41,7 +41,10 @@ test("an empty report says why, and none is written without a daemon", async (t)
         await (await open(t, "idle.html")).textContent("main"),
         /No use of GPU memory.*No Vulkan program held/,
     );
-    assert.match(await (await open(t, "early.html")).textContent("main"), /was not recording then/);
+    assert.match(
+        await (await open(t, "early.html")).textContent("main"),
+        /was not recording then.*Failuresunknown/,
+    );
     await stop(daemon);
 });
 
@@ -54,10 +57,10 @@ test("two GPUs, with a spike, a spill, alerts and a gap, zoom together", async (
         "allocate a 1G",
         "allocate b 3G",
         "free b",
-        "fail 64G",
+        "fail 64G count=3",
         "sleep 60000",
     );
-    await eventually(["failures"], (answer) => answer.failures.length);
+    await eventually(["failures"], (answer) => answer.failures[0]?.count === 3);
     await stop(daemon);
     daemon = await startDaemon("--db=live.db");
     const scanner = start(SCANNER, "--replay", beside("../../machines/amdgpu-7.3-spill.capture"));
@@ -85,6 +88,8 @@ test("two GPUs, with a spike, a spill, alerts and a gap, zoom together", async (
     );
     assert.ok(!readFileSync(`${folder}/live.html`, "utf8").includes("hunter2"));
 
+    assert.match(await page.textContent(".facts"), /Failures3/);
+
     const whole = await timeLabels(page, 1);
     await hover(page, 0.95);
     assert.match(await page.textContent("#gpu-0 .tooltip"), /1.0 GiB<i>game/);
@@ -98,6 +103,18 @@ test("two GPUs, with a spike, a spill, alerts and a gap, zoom together", async (
         /^<i>game \(\d+\)$/,
     );
     await stop(scanner);
+    await stop(daemon);
+});
+
+test("a spike within one step has its owner in the chart", async (t) => {
+    const daemon = await startDaemon("--db=:memory:");
+    symlinkSync(ACTOR, `${folder}/spiker`);
+    const spiker = start(`${folder}/spiker`, "allocate a 600M", "free a", "sleep 60000");
+    await eventually(["history"], (answer) => answer.runs[0]?.peak === 600 * MIB);
+
+    report("spike.html");
+    assert.match(await (await open(t, "spike.html")).textContent("#gpu-0 .legend"), /^spiker/);
+    await stop(spiker);
     await stop(daemon);
 });
 

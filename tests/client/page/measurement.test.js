@@ -154,7 +154,8 @@ test("hostile names stay text, and no argument, host or home is in the file", as
         HOSTILE,
         `${folder}/mine.png`,
         "/home/someone/theirs.png",
-        `made on ${hostname()}`,
+        `made on ${hostname().toUpperCase()}`,
+        "Z:\\x5cHome\\x5csomeone\\x5cwine.dds",
     ];
     const run = vkmemctl(
         "run",
@@ -164,7 +165,7 @@ test("hostile names stay text, and no argument, host or home is in the file", as
         "--password=hunter2",
         "allocate m 8M",
         ...names.flatMap((name, index) => [
-            `buffer b${index} ${4 - index}K m ${index}M`,
+            `buffer b${index} ${5 - index}K m ${index}M`,
             `name b${index} ${name}`,
         ]),
     );
@@ -176,6 +177,7 @@ test("hostile names stay text, and no argument, host or home is in the file", as
         "~/mine.png",
         "~/theirs.png",
         "made on [host]",
+        "Z:~\\wine.dds",
     ]);
     assert.match(await page.title(), /^<b>"& peaked/);
     assert.equal(await page.locator("img, h1 b").count(), 0);
@@ -237,4 +239,20 @@ test("attach tells what was made and kept", async (t) => {
     assert.match(await page.textContent("#made"), /unnamed, 1.0 MiB each/);
     await stop(server);
     await stop(daemon);
+});
+
+test("failures and memory held to the end are not passed over", async (t) => {
+    vkmemctl("run", "--html=failed.html", ACTOR, "fail 900G count=50");
+    assert.match(await (await open(t, "failed.html")).title(), /had 50 failed allocations/);
+
+    vkmemctl("run", "--html=held.html", ACTOR, "allocate a 64M", "vanish");
+    const page = await open(t, "held.html");
+    assert.match(await page.textContent("#leaks"), /64.0 MiB was still held at the end/);
+});
+
+test("a page takes the place of neither the report nor the baseline", () => {
+    assert.equal(vkmemctl("run", "--report=kept.json", ACTOR, "allocate a 1M").status, 0);
+    for (const other of ["--report=kept.json", "--baseline=kept.json"])
+        assert.match(vkmemctl("run", other, "--html=./kept.json", "true").stderr, /of its own/);
+    assert.equal(JSON.parse(readFileSync(`${folder}/kept.json`, "utf8")).peak, MIB);
 });

@@ -144,6 +144,8 @@ static void a_label_names_the_script_and_no_options_value(void **state)
         {"deno", "deno run --allow-net main.ts", "deno main.ts"},
         {"java", "java -Xmx2G -cp lib.jar -jar /opt/game.jar", "java game.jar"},
         {"sh", "sh -e ./train.sh hunter2", "sh train.sh"},
+        {"bash", "bash launch secret.sh", "bash launch"},
+        {"python3", "python3 /usr/bin/serve secret.py /etc/secret.py", "python3 serve"},
         {"bash", "bash -lc login hunter2; a.sh", "bash"},
         {"train.py", "/usr/bin/python3 ./train.py", "train.py"},
         {"ffmpeg", "ffmpeg -i a.py", "ffmpeg"},

@@ -103,6 +103,9 @@ static void a_buffer_is_not_called_unheld_while_a_holder_could_be_unseen(void **
     machine_open_drm(PID_A, 3, 0, vram_keys(1, 6, 6));
     machine_sample();
     assert_int_equal(heard.status->unheld, UNHELD(NO_HANDLES));
+    machine_open_drm(PID_A, 3, 0, "");
+    machine_sample();
+    assert_int_equal(heard.status->unheld, UNHELD(NO_HANDLES));
     assert_process(NOBODY, "");
 
     machine_close(PID_A, 3);

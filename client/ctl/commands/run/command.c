@@ -236,7 +236,8 @@ static bool run_prepare(struct run *run)
         run_set_simulation(run);
         if (!run_check_options(run) || !run_read_gates(run) ||
             !publication_open(&run->publication, run->invocation, options[OPTION_REPORT].text,
-                              options[OPTION_STACKS].text, options[OPTION_HTML].text) ||
+                              options[OPTION_STACKS].text, options[OPTION_HTML].text,
+                              options[OPTION_BASELINE].text) ||
             !run_enable_layer(run) || !run_measure(run))
             return false;
         error =
