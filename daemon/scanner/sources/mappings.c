@@ -1,6 +1,7 @@
 #include "daemon/scanner/sources/mappings.h"
 
 #include "common/heap.h"
+#include "common/proc.h"
 #include "common/timed_read.h"
 
 #include <inttypes.h>
@@ -33,7 +34,7 @@ struct mapping_process {
     struct map_entry entry;
     uint32_t pid;
     bool is_listed;    /* the listing of /proc that is under way has found it */
-    bool uses_gpu;     /* it has had a DRM client or a dma-buf */
+    bool uses_gpu;     /* it has had a DRM client or a dma-buf, or its parent maps one */
     bool is_kernels;   /* it has no mappings at all, as a thread of the kernel's */
     bool is_due;       /* its mappings may not be those below */
     uint64_t known_at; /* if it is due: when they last were */
@@ -140,7 +141,8 @@ static uint64_t process_read_mappings(struct mapping_process *process, const str
     process->cpu_time = job.cpu_time;
     process->known_at = job.asked_at;
     process->is_due = job.asked_at != census->began;
-    return job.cost + clock_ns(CLOCK_THREAD_CPUTIME_ID) - start;
+    /* The kernel's threads are many, but each is read only once. */
+    return job.is_empty ? 0 : job.cost + clock_ns(CLOCK_THREAD_CPUTIME_ID) - start;
 }
 
 /* ---- Choosing which to read ---- */
@@ -169,6 +171,11 @@ static void mappings_note_process(void *context, uint32_t pid)
     if (!process)
         return;
 
+    if (!process->pid && mappings->has_mapped) {
+        const struct mapping_process *parent =
+            map_find(&mappings->processes, proc_read_stat(pid).parent);
+        process->uses_gpu = parent && parent->count;
+    }
     process->pid = pid;
     process->is_listed = true;
     if (!process->is_due && process_may_have_mapped(process)) {
@@ -260,7 +267,9 @@ void mappings_run(struct mappings *mappings, struct census *census, struct inven
     mappings_read_due(mappings, census, true, ADVANCE);
     mappings_read_due(mappings, census, false, inventory->awaits_search ? ADVANCE : ADVANCE / 2);
 
+    mappings->has_mapped = false;
     map_for_each (struct mapping_process, process, &mappings->processes) {
+        mappings->has_mapped |= process->count > 0;
         if (process->is_due)
             census->searched_since = min_u64(census->searched_since, process->known_at);
         process_add_to_census(process, census, inventory);

@@ -1,6 +1,7 @@
 /*
  * What the scanner costs beside a crowd of processes with 40 descriptors each. Twenty of them hold
- * memory by the stand-in NVML, and have a DRM client too if the machine has a render node.
+ * memory by the stand-in NVML, have 10,000 mappings, and a DRM client too if the machine has a
+ * render node.
  *
  * A sample does the same work whether anybody watches or not. So samples are timed while watched,
  * a second apart, and their CPU time is given as a share of the 10 s that pass when nobody does.
@@ -13,6 +14,7 @@
 #include <fcntl.h>
 #include <limits.h>
 #include <sys/eventfd.h>
+#include <sys/mman.h>
 #include <sys/prctl.h>
 #include <sys/socket.h>
 #include <sys/wait.h>
@@ -21,8 +23,10 @@
 enum {
     DESCRIPTORS_EACH = 40,
     HOLDERS = 20,
+    HOLDER_MAPPINGS = 10000,
     CROWD_MAX = 5000,
     SAMPLES = 8,
+    WARM_UP_SAMPLES = 12,
     IDLE_SECONDS = 10,
 };
 
@@ -44,6 +48,10 @@ static _Noreturn void crowd_member(bool is_holder, int ready)
     closefrom(kept + 1);
     if (is_holder)
         open("/dev/dri/renderD128", O_RDWR);
+    for (int i = 0; is_holder && i < HOLDER_MAPPINGS; i++)
+        if (mmap(NULL, 1, i % 2 ? PROT_READ : PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0) ==
+            MAP_FAILED)
+            _exit(1);
     for (int fd = 0; fd >= 0 && fd < DESCRIPTORS_EACH;)
         fd = fd % 3 == 0   ? open(SCANNER, O_RDONLY)
              : fd % 3 == 1 ? socket(AF_UNIX, SOCK_STREAM, 0)
@@ -171,6 +179,11 @@ static void measure_scanner(bool with_bpf, uint64_t plain_walk)
         return;
     }
 
+    /* It reads mappings ahead of its budget at first, which is no part of its lasting cost. */
+    for (int i = 0; i < WARM_UP_SAMPLES; i++) {
+        crowd_signal(SIGUSR1);
+        fake_daemon_sample();
+    }
     for (int is_busy = quick; is_busy <= 1; is_busy++) {
         const uint64_t ns = time_sample(scanner, is_busy);
         report_row(is_busy ? "  all processes running" : "  all processes asleep",
