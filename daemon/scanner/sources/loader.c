@@ -115,7 +115,7 @@ static int load_program(struct loaded *loaded)
 
 static _Noreturn void child_main(int parent)
 {
-    struct loaded loaded;
+    struct loaded loaded = {-1, -1, -1};
     union control control = {0};
 
     int error = load_program(&loaded);
