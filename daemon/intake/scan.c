@@ -311,6 +311,8 @@ const char *scan_submit(struct scan *scan, struct tracker *tracker, uint64_t tim
             (struct change){.time = time, .kind = CHANGE_SAMPLE, .detail = sample};
         tracked_process_submit(tracked, list);
     }
+    if (tracker->intake->unheld.sample)
+        tracker->intake->unheld.sample->dmabuf_device = scan->dmabuf_device;
     scan_forget_processes(scan);
     return NULL;
 }

@@ -80,12 +80,22 @@ static void without_debugfs_only_the_iterator_can_tell(void **state)
         assert_json(top, "process(%d).rss == 1 * MiB and .unheld == null", gem->pid);
 }
 
+static void a_mapping_outlives_the_main_thread(void **state)
+{
+    struct process *gem = gem_start_without_descriptors();
+
+    actor_do(gem, "orphan");
+    start();
+    expect("top", "process(%d).rss == 6 * MiB and .unheld == 4 * MiB", gem->pid);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         GUEST_TEST(a_mapped_buffer_has_a_holder_and_one_in_a_socket_has_none),
         GUEST_TEST(a_buffer_that_only_a_handle_holds_is_never_called_unheld),
         GUEST_TEST(without_debugfs_only_the_iterator_can_tell),
+        WITH_METHOD(a_mapping_outlives_the_main_thread, "", NULL),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

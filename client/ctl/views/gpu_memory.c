@@ -96,8 +96,8 @@ const char *gpu_memory_why_unheld_is_unknown(const Wire__Snapshot *snapshot)
     switch (snapshot->scanner->status->unheld) {
     case WIRE__UNHELD_STATE__UNHELD_STATE_UNLISTED:
         return "the scanner can list all dma-bufs neither through BPF nor from debugfs";
-    case WIRE__UNHELD_STATE__UNHELD_STATE_ONE_USER:
-        return "the scanner covers only one user's processes";
+    case WIRE__UNHELD_STATE__UNHELD_STATE_PARTIAL:
+        return "the scanner covers only one user's or one container's processes";
     case WIRE__UNHELD_STATE__UNHELD_STATE_NO_HANDLES:
         return "without BPF, the scanner cannot see which dma-bufs a GPU's clients hold";
     default:

@@ -2,6 +2,12 @@
 
 #include "daemon/scanner/sources/bufinfo.h"
 
+#include <stdio.h>
+#include <sys/stat.h>
+
+/* The kernel always gives it this inode. */
+#define FIRST_PID_NAMESPACE 0xEFFFFFFCU
+
 struct known_dmabuf {
     struct map_entry entry;
     struct buffer buffer;
@@ -72,14 +78,18 @@ static void inventory_take_held(struct inventory *inventory, const struct buffer
     }
 }
 
-/* Each mapping is a reference. So is each descriptor, which is why those must be the same too. */
+/*
+ * Each mapping is a reference. So is each descriptor, which is why those must be the same too, and
+ * so is one in a socket, which cannot be watched.
+ */
 bool inventory_take_census(struct inventory *inventory, const struct census *census)
 {
     map_for_each (struct holder, holder, &census->holders)
         inventory_take_held(inventory, &holder->buffers, holder->pid, census->began);
     map_for_each (struct client, client, &census->clients)
         inventory_take_held(inventory, &client->handles, client->entry.key, census->began);
-    return !inventory->is_whole || inventory->digest != inventory->last_digest;
+    return !inventory->is_whole || inventory->has_unheld ||
+           inventory->digest != inventory->last_digest;
 }
 
 bool inventory_is_empty(const struct inventory *inventory)
@@ -105,11 +115,20 @@ bool inventory_take_mapping(struct inventory *inventory, const struct census *ce
     return true;
 }
 
+static bool census_is_in_container(const struct census *census)
+{
+    char path[sizeof(census->proc) + 16];
+    struct stat status;
+
+    snprintf(path, sizeof(path), "%s/self/ns/pid", census->proc);
+    return stat(path, &status) == 0 && status.st_ino != FIRST_PID_NAMESPACE;
+}
+
 /* Whether a buffer with no holder in the census is sure to have none. */
 static Wire__UnheldState census_rule_out_holders(const struct census *census, bool reads_all_users)
 {
-    if (!reads_all_users)
-        return UNHELD(ONE_USER);
+    if (!reads_all_users || census_is_in_container(census))
+        return UNHELD(PARTIAL);
     if (census->has_silent_client)
         return UNHELD(NO_HANDLES);
     map_for_each (struct client, client, &census->clients) {
@@ -157,7 +176,7 @@ void inventory_settle(struct inventory *inventory, struct census *census, struct
     const size_t count = inventory_sort_out(inventory, census);
     bool has_news = false;
 
-    inventory->awaits_search = false;
+    inventory->awaits_search = inventory->has_unheld = false;
     census->unheld_state = !inventory->has_list   ? UNHELD(UNLISTED)
                            : !inventory->is_whole ? UNHELD(INCOMPLETE)
                            : count                ? census_rule_out_holders(census, reads_all_users)
@@ -172,12 +191,16 @@ void inventory_settle(struct inventory *inventory, struct census *census, struct
         inventory_read(inventory, census, iterator);
 
     map_for_each (struct known_dmabuf, known, &inventory->dmabufs) {
-        known->is_unheld |= dmabuf_is_newly_unheld(known, census);
+        known->is_unheld |=
+            dmabuf_is_newly_unheld(known, census) && inventory_lists(inventory, known);
+        if (inventory->is_whole && !inventory_lists(inventory, known))
+            continue;
         inventory->awaits_search |= known->unheld_since && !known->is_unheld;
-        if (known->is_unheld && (inventory_lists(inventory, known) || !inventory->is_whole))
+        if (known->is_unheld)
             buffers_add(&census->unheld, &known->buffer);
     }
     buffers_settle(&census->unheld);
+    inventory->has_unheld = census->unheld.count > 0;
     /* Beside others, a buffer that awaits the search only makes the figure late. */
     if (inventory->awaits_search && !census->unheld.count)
         census->unheld_state = UNHELD(INCOMPLETE);

@@ -12,7 +12,8 @@ struct inventory {
     bool has_list;      /* the kernel lists them */
     bool is_whole;      /* and the last listing has them all */
     bool awaits_search; /* some buffer has no holder, unless one that is yet to be searched */
-    uint64_t digest;    /* of this sample's references and descriptors */
+    bool has_unheld;
+    uint64_t digest; /* of this sample's references and descriptors */
     uint64_t last_digest;
 };
 

@@ -12,11 +12,15 @@
 
 /*
  * The budget is one part in BUDGET_SHARE of a core, and so much may be spent ahead of it. Half of
- * that is kept for the processes that are known to use GPU memory, and for the search for a
- * buffer's holder.
+ * that is kept for the processes that are known to use GPU memory, for those that have waited for
+ * HEAD_START, and for the search for a buffer's holder.
  */
 #define BUDGET_SHARE 4000
 #define ADVANCE (500 * NS_PER_MS)
+#define HEAD_START (60 * NS_PER_S)
+
+/* A read can also wait for a process's lock, which costs no CPU time. */
+#define SAMPLE_PATIENCE NS_PER_S
 
 /* One process can map a buffer just as another unmaps it, and no count of references shows that. */
 #define LISTING_PERIOD (60 * NS_PER_S)
@@ -49,7 +53,8 @@ struct mapping_process {
 /* ---- Reading one process, on another thread ---- */
 
 struct maps_job {
-    char path[320];
+    char proc[sizeof((struct census){0}.proc)];
+    uint32_t pid;
     uint64_t asked_at, cpu_time;
     uint64_t cost;
     bool is_empty, overflowed;
@@ -94,25 +99,57 @@ static void job_add(struct maps_job *job, const struct mapped_dmabuf *mapped)
         job->overflowed = true;
 }
 
-static void read_maps(void *data)
+/* Returns whether that thread shows any mapping. */
+static bool job_read_thread(struct maps_job *job, uint32_t tid)
 {
-    const uint64_t start = clock_ns(CLOCK_THREAD_CPUTIME_ID);
-    struct maps_job *job = data;
+    char path[sizeof(job->proc) + 32];
     struct mapped_dmabuf mapped;
     char *line = NULL;
     size_t size = 0;
     bool has_lines = false;
 
-    FILE *maps = fopen(job->path, "re");
+    snprintf(path, sizeof(path), "%s/%" PRIu32 "/maps", job->proc, tid);
+    FILE *maps = fopen(path, "re");
     if (!maps)
-        return;
+        return false;
     for (; getline(&line, &size, maps) > 0; has_lines = true)
         if (parse_mapping(line, &mapped))
             job_add(job, &mapped);
-    job->is_empty = !has_lines;
     free(line);
     fclose(maps);
+    return has_lines;
+}
+
+static void job_try_thread(void *context, uint32_t tid)
+{
+    struct maps_job *job = context;
+
+    if (job->is_empty && tid != job->pid)
+        job->is_empty = !job_read_thread(job, tid);
+}
+
+static void read_maps(void *data)
+{
+    const uint64_t start = clock_ns(CLOCK_THREAD_CPUTIME_ID);
+    struct maps_job *job = data;
+    char threads[sizeof(job->proc) + 32];
+
+    job->is_empty = !job_read_thread(job, job->pid);
+    /* A main thread that has ended shows no mappings, though the other threads still have them. */
+    snprintf(threads, sizeof(threads), "%s/%" PRIu32 "/task", job->proc, job->pid);
+    if (job->is_empty)
+        processes_list(threads, job_try_thread, job);
     job->cost = clock_ns(CLOCK_THREAD_CPUTIME_ID) - start;
+}
+
+/* A process that has not run has mapped nothing. One that took over its pid has another time. */
+static bool process_may_have_mapped(const struct mapping_process *process)
+{
+    const uint64_t cpu_time = process_cpu_time(process->pid);
+
+    if (process->is_kernels && cpu_time)
+        return cpu_time < process->cpu_time;
+    return !cpu_time || cpu_time != process->cpu_time;
 }
 
 /* Returns the CPU time that it took. A process that is stuck keeps its mappings, and stays due. */
@@ -121,14 +158,12 @@ static uint64_t process_read_mappings(struct mapping_process *process, const str
     static struct maps_job job;
     const uint64_t start = clock_ns(CLOCK_THREAD_CPUTIME_ID);
 
-    job = (struct maps_job){.asked_at = census->began, .cpu_time = process_cpu_time(process->pid)};
-    snprintf(job.path, sizeof(job.path), "%s/%" PRIu32 "/maps", census->proc, process->pid);
+    job = (struct maps_job){
+        .pid = process->pid, .asked_at = census->began, .cpu_time = process_cpu_time(process->pid)};
+    memcpy(job.proc, census->proc, sizeof(job.proc));
     if (!timed_read_run((struct read_id){process->pid, READ_OF_MAPPED_DMABUFS, 0}, read_maps, &job,
-                        sizeof(job))) {
-        /* So it goes to the end of the queue, and holds up no verdict on a buffer. */
-        process->known_at = census->began;
+                        sizeof(job)))
         return 0;
-    }
 
     free(process->mapped);
     process->mapped = job.count ? calloc(job.count, sizeof(*job.mapped)) : NULL;
@@ -140,7 +175,7 @@ static uint64_t process_read_mappings(struct mapping_process *process, const str
     process->uses_gpu |= job.count > 0;
     process->cpu_time = job.cpu_time;
     process->known_at = job.asked_at;
-    process->is_due = job.asked_at != census->began;
+    process->is_due = job.asked_at != census->began && process_may_have_mapped(process);
     /* The kernel's threads are many, but each is read only once. */
     return job.is_empty ? 0 : job.cost + clock_ns(CLOCK_THREAD_CPUTIME_ID) - start;
 }
@@ -152,16 +187,6 @@ void mappings_clear(struct mappings *mappings)
     map_for_each (struct mapping_process, process, &mappings->processes)
         free(process->mapped);
     map_clear(&mappings->processes);
-}
-
-/* A process that has not run has mapped nothing. One that took over its pid has another time. */
-static bool process_may_have_mapped(const struct mapping_process *process)
-{
-    const uint64_t cpu_time = process_cpu_time(process->pid);
-
-    if (process->is_kernels)
-        return cpu_time < process->cpu_time;
-    return !cpu_time || cpu_time != process->cpu_time;
 }
 
 static void mappings_note_process(void *context, uint32_t pid)
@@ -208,23 +233,27 @@ static bool mappings_are_stale(const struct mappings *mappings, uint64_t now)
     return now - mappings->listed_at >= LISTING_PERIOD;
 }
 
-/* Reads those that are due and do or do not use the GPU, the longest due first. */
-static void mappings_read_due(struct mappings *mappings, struct census *census, bool uses_gpu,
-                              int64_t allowed)
+/* The longest due goes first, but one that uses the GPU has a head start. */
+static void mappings_read_due(struct mappings *mappings, struct census *census, bool is_search)
 {
+    const uint64_t deadline = clock_ns(CLOCK_MONOTONIC) + SAMPLE_PATIENCE;
     struct heap_node *queue = NULL;
 
     map_for_each (struct mapping_process, process, &mappings->processes) {
-        if (!process->is_due || process->uses_gpu != uses_gpu)
+        if (!process->is_due)
             continue;
-        process->turn.key = process->known_at;
+        process->turn.key = process->known_at + (process->uses_gpu ? 0 : HEAD_START);
         /* A young process is the likelier to have mapped something. */
         process->turn.tie = UINT32_MAX - process->pid;
         heap_push(&queue, &process->turn);
     }
-    while (queue && mappings->spent < allowed)
+    while (queue && clock_ns(CLOCK_MONOTONIC) < deadline) {
+        const int64_t allowed = is_search || queue->key <= census->began ? ADVANCE : ADVANCE / 2;
+        if (mappings->spent >= allowed)
+            break;
         mappings->spent += (int64_t)process_read_mappings(
             container_of(heap_pop(&queue), struct mapping_process, turn), census);
+    }
 }
 
 static void process_add_to_census(const struct mapping_process *process, struct census *census,
@@ -253,6 +282,7 @@ void mappings_run(struct mappings *mappings, struct census *census, struct inven
 
     mappings->spent = max_i64(mappings->spent - (int64_t)earned, 0);
     mappings->paid_at = census->began;
+    mappings->checked_at = mappings->checked_at ?: census->began - 1;
     if (inventory_is_empty(inventory))
         mappings_clear(mappings);
     else if (may_have_changed || mappings_are_stale(mappings, census->began))
@@ -264,8 +294,7 @@ void mappings_run(struct mappings *mappings, struct census *census, struct inven
         if (process && holder->is_seen)
             process->uses_gpu = true;
     }
-    mappings_read_due(mappings, census, true, ADVANCE);
-    mappings_read_due(mappings, census, false, inventory->awaits_search ? ADVANCE : ADVANCE / 2);
+    mappings_read_due(mappings, census, inventory->awaits_search);
 
     mappings->has_mapped = false;
     map_for_each (struct mapping_process, process, &mappings->processes) {

@@ -21,7 +21,8 @@ struct process_names {
 /* Whether a name in /proc is a number, such as a pid or a descriptor. */
 bool process_parse_id(const char *name, uint32_t *id);
 
-/* Calls `visit` for each process. False if they cannot be listed. */
+/* Calls `visit` for each process in /proc, or each thread in a `task` folder. False if they cannot
+ * be listed. */
 typedef void process_visitor(void *context, uint32_t pid);
 bool processes_list(const char *proc, process_visitor *visit, void *context);
 

@@ -96,7 +96,7 @@ static void a_buffer_is_not_called_unheld_while_a_holder_could_be_unseen(void **
 
     sampler.reads_all_users = false;
     machine_sample();
-    assert_int_equal(heard.status->unheld, UNHELD(ONE_USER));
+    assert_int_equal(heard.status->unheld, UNHELD(PARTIAL));
     sampler.reads_all_users = true;
 
     machine_add_gpu(0, "amdgpu");
@@ -125,8 +125,26 @@ static void a_process_whose_mappings_hang_holds_up_no_other(void **state)
     machine_map(PID_B, 71);
     wait_until((machine_sample(), *fake_daemon_process(PID_B)));
     assert_process(PID_B, "buffer 71 6M");
+    assert_int_equal(heard.status->unheld, UNHELD(INCOMPLETE));
+
+    const int writer = open(maps, O_WRONLY);
+    machine_write("", "proc/%u/maps", PID_A);
+    close(writer);
+    wait_until((machine_sample(), *fake_daemon_process(NOBODY)));
     assert_process(NOBODY, "buffer 72 4M");
-    close(open(maps, O_WRONLY));
+}
+
+static void a_buffer_that_leaves_its_socket_for_a_mapping_has_a_holder_at_once(void **state)
+{
+    machine_add_process(PID_A, "viewer", 1);
+    machine_list_dmabufs(listed(71, 6 * MIB, 1, "<none>"), "");
+    machine_sample();
+    assert_process(NOBODY, "buffer 71 6M");
+
+    machine_map(PID_A, 71);
+    machine_sample();
+    assert_process(PID_A, "buffer 71 6M");
+    assert_process(NOBODY, "");
 }
 
 int main(void)
@@ -137,6 +155,7 @@ int main(void)
         MACHINE_TEST(mappings_are_read_only_when_a_count_of_references_changes),
         MACHINE_TEST(a_buffer_is_not_called_unheld_while_a_holder_could_be_unseen),
         MACHINE_TEST(a_process_whose_mappings_hang_holds_up_no_other),
+        MACHINE_TEST(a_buffer_that_leaves_its_socket_for_a_mapping_has_a_holder_at_once),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
