@@ -15,7 +15,13 @@ it_builds_without_a_warning() {
 }
 
 the_unit_tier_passes() {
-    ctest_on_arm64 --label-regex '^unit$'
+    local name with_devices='scanner_samples scanner_holders scanner_nvml'
+
+    ctest_on_arm64 --label-regex '^unit$' --exclude-regex "${with_devices// /|}"
+    # These make device files, which takes the machine's own root.
+    for name in $with_devices; do
+        "$source/tools/arm64" qemu-aarch64 "build-arm64/tests/$name" </dev/null
+    done
 }
 
 the_layer_counts_and_shares_on_lavapipe() {

@@ -131,14 +131,17 @@ the_new_daemon_serves_both_layers_and_the_old_client() {
         "$new/bin/vkmemctl" top --json
 }
 
+# Released versions gave kernel_rss as 0 whatever it was. With no scanner, as here, it is unknown.
 every_field_of_the_old_json_is_in_the_new() {
     local command
+    satisfies 'has("kernel_rss") and .kernel_rss == null' "$new/bin/vkmemctl" android dmabuf --json
     for command in top "top --by unit" "objects $game" history failures "android gpumem" \
         "android dmabuf" "android memtrack"; do
         # shellcheck disable=SC2086,SC2016 # a list of words, and a variable of jq
         { "$old/bin/vkmemctl" $command --json && "$new/bin/vkmemctl" $command --json; } |
             satisfies '. == []' jq --slurp 'map([paths(. != null) as $path |
-                [($path[] | strings), (getpath($path) | type)]] | unique) | .[0] - .[1]'
+                [($path[] | strings), (getpath($path) | type)]] | unique) |
+                .[0] - .[1] - [["kernel_rss", "number"]]'
     done
 }
 

@@ -4,8 +4,12 @@
 
 #include <stdlib.h>
 
+/* Commits wait while a question is answered. A build for an emulator sets a longer limit. */
+#ifndef HISTORY_TIME_LIMIT_S
+#define HISTORY_TIME_LIMIT_S 2
+#endif
+
 enum {
-    TIME_LIMIT_S = 2, /* commits wait while a question is answered */
     STEPS_PER_CHECK = 10000,
 };
 
@@ -47,7 +51,7 @@ static void answer_check(struct history_query *query)
         query_refuse(query, WIRE__STATUS__STATUS_BUSY,
                      "reading that much history takes over %d s; ask for a shorter time, or for "
                      "fewer processes",
-                     TIME_LIMIT_S);
+                     HISTORY_TIME_LIMIT_S);
     else if (query->db->error)
         query_refuse(query, WIRE__STATUS__STATUS_FAILED,
                      "history cannot be read: %s; see the daemon's log, and try again",
@@ -60,7 +64,7 @@ static void answer_check(struct history_query *query)
 uint8_t *answer_build(struct db *db, int64_t horizon, const Wire__Request *request,
                       const struct history_viewer *viewer, size_t *size)
 {
-    uint64_t deadline = clock_ns(CLOCK_MONOTONIC) + TIME_LIMIT_S * NS_PER_S;
+    uint64_t deadline = clock_ns(CLOCK_MONOTONIC) + HISTORY_TIME_LIMIT_S * NS_PER_S;
     struct history_query query = {
         .db = db,
         .horizon = horizon,
