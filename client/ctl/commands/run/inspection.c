@@ -25,13 +25,14 @@ static bool contains_any(const char *text, const char *const *parts)
 
 static void mappings_read(void *data)
 {
-    static const char *const gpu_drivers[] = {"/libvulkan_", "/amdvlk", "/libnvidia-glvkspirv", "/libmali",
-                                              NULL};
+    static const char *const gpu_drivers[] = {"/libvulkan_", "/amdvlk", "/libnvidia-glvkspirv",
+                                              "/libmali", NULL};
     static const char *const other_drivers[] = {
         "/libgallium", "_dri.so",         "_drv_video.so", "/libcuda.so",    "/libRusticlOpenCL",
         "/libigdrcl",  "/libhsa-runtime", "/libGLX.so",    "/libEGL_nvidia", NULL};
     /* Listing a GPU opens its node, but only a device maps memory through it. */
-    static const char *const gpu_nodes[] = {"/dev/dri/", "/dev/nvidia0", "/dev/mali", "/dev/kgsl", NULL};
+    static const char *const gpu_nodes[] = {"/dev/dri/", "/dev/nvidia0", "/dev/mali", "/dev/kgsl",
+                                            NULL};
     struct mappings_job *job = data;
     size_t size;
     char *maps = proc_read_whole(job->pid, "maps", &size);
