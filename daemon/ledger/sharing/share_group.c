@@ -204,6 +204,14 @@ static struct key *key_find(const struct ledger *ledger, enum key_kind kind, uin
     return NULL;
 }
 
+static bool member_has_key(const struct member *member, const struct key *key)
+{
+    for (uint32_t i = 0; i < member->use_count; i++)
+        if (member->uses[i].key == key)
+            return true;
+    return false;
+}
+
 static int member_reserve_use(struct member *member)
 {
     struct key_use *uses = calloc(member->use_count + 1U, sizeof(*uses));
@@ -220,9 +228,8 @@ static int member_add_key(struct ledger *ledger, struct member *member, enum key
                           uint64_t space, uint64_t value)
 {
     struct key *key = key_find(ledger, kind, space, value);
-    for (uint32_t i = 0; key && i < member->use_count; i++)
-        if (member->uses[i].key == key)
-            return 0;
+    if (key && member_has_key(member, key))
+        return 0;
     if (member->use_count == member->record->identities)
         return 0;
 
@@ -324,14 +331,6 @@ int share_group_join_sampled(struct ledger *ledger, struct record *record, uint6
     const int error = member_add_key(ledger, member, KEY_FILE, device, record->id);
     share_group_changed(ledger, member->share_group);
     return error;
-}
-
-static bool member_has_key(const struct member *member, const struct key *key)
-{
-    for (uint32_t i = 0; i < member->use_count; i++)
-        if (member->uses[i].key == key)
-            return true;
-    return false;
 }
 
 bool share_groups_saw_release(const struct ledger *ledger, uint64_t device, uint64_t inode,

@@ -278,10 +278,9 @@ static void process_add_to_census(const struct mapping_process *process, struct 
 void mappings_run(struct mappings *mappings, struct census *census, struct inventory *inventory,
                   bool may_have_changed)
 {
-    const uint64_t earned = (census->began - mappings->paid_at) / BUDGET_SHARE;
+    const uint64_t earned = (census->began - mappings->checked_at) / BUDGET_SHARE;
 
     mappings->spent = max_i64(mappings->spent - (int64_t)earned, 0);
-    mappings->paid_at = census->began;
     mappings->checked_at = mappings->checked_at ?: census->began - 1;
     if (inventory_is_empty(inventory))
         mappings_clear(mappings);

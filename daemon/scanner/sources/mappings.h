@@ -9,8 +9,7 @@
 struct mappings {
     struct map processes; /* by pid */
     int64_t spent;        /* nanoseconds of CPU time that the budget has not made up for yet */
-    uint64_t paid_at;
-    bool has_mapped; /* some process has */
+    bool has_mapped;      /* some process has */
     uint64_t listed_at;
     uint64_t checked_at; /* the last sample that knew which processes must be read */
 };

@@ -46,8 +46,7 @@ struct walked_process {
     bool is_listed; /* the listing of /proc that is under way has found it */
 
     uint64_t searched_at;
-    uint64_t
-        known_at; /* `known` has all the descriptors that it had then; 0: no search has ended */
+    uint64_t known_at;     /* `known` has all that it had open then; 0: no search has ended */
     uint64_t search_began; /* the last search, which can take several samples */
     uint64_t cpu_time;     /* this and the next: at the start of the last search */
     uint64_t open_count;
@@ -160,21 +159,23 @@ static size_t walked_search_thread(struct walked_process *process, const char *p
     return count;
 }
 
+static void walked_note_thread(void *context, uint32_t tid)
+{
+    struct walked_process *process = context;
+
+    if (process->tid == process->pid)
+        process->tid = tid;
+}
+
 /* A main thread that has ended shows no descriptors, though the other threads still have them. */
 static bool walked_change_thread(struct walked_process *process, const char *proc)
 {
     const uint32_t before = process->tid;
-    uint32_t tid;
+    char threads[PATH_MAX];
 
     process->tid = process->pid;
-    DIR *threads = open_listing(proc, process->pid, "task");
-    if (!threads)
-        return false;
-    for (const struct dirent *entry; process->tid == process->pid && (entry = readdir(threads));)
-        if (process_parse_id(entry->d_name, &tid))
-            process->tid = tid;
-    closedir(threads);
-    return process->tid != before;
+    snprintf(threads, sizeof(threads), "%s/%" PRIu32 "/task", proc, process->pid);
+    return processes_list(threads, walked_note_thread, process) && process->tid != before;
 }
 
 static void walked_search(struct walked_process *process, const struct census *census, size_t limit)
