@@ -190,7 +190,7 @@ static void a_leak_is_marked_in_top_and_usage_and_still_after_a_restart(void **s
     struct process *steady = actor_start_as("steady");
     actor_do(steady, "allocate a 1G");
     process_start_vulkan("sh", "-c", leak, ACTOR);
-    expect("top", "any(.processes[]; .growing and .growth_seconds >= 12)");
+    expect("top", "any(.processes[]; .growing and .growth_seconds >= 14)");
     expect_now("top", "process(%d) | .growing == false and .growth == 0", steady->pid);
     expect_now(
         "usage --by process --sort growth",
