@@ -3,12 +3,13 @@
 #include <stdlib.h>
 
 enum {
-    FIRST_BUCKET_COUNT = 16
+    BUCKETS_MIN = 16,
+    BUCKETS_PER_GROWTH = 8,
 };
 
 void hash_init(struct hash *table, hash_function *hash_of)
 {
-    *table = (struct hash){.buckets = &table->only_bucket, .hash_of = hash_of};
+    *table = (struct hash){.buckets = &table->only_bucket, .size = 1, .hash_of = hash_of};
 }
 
 void hash_clear(struct hash *table)
@@ -18,55 +19,71 @@ void hash_clear(struct hash *table)
     hash_init(table, table->hash_of);
 }
 
-static struct hash_node *chain_reverse(struct hash_node *node)
+/* The new buckets are not cleared, so their pages cost nothing until they are in use. */
+static bool hash_double_room(struct hash *table)
 {
-    struct hash_node *reversed = NULL;
-    while (node) {
-        struct hash_node *next = node->next;
-        node->next = reversed;
-        reversed = node;
-        node = next;
-    }
-    return reversed;
+    struct hash_node **buckets =
+        reallocarray(table->mask ? table->buckets : NULL, 2 * (table->mask + 1), sizeof(*buckets));
+    if (!buckets)
+        return false;
+
+    if (!table->mask)
+        buckets[0] = table->only_bucket;
+    table->buckets = buckets;
+    table->mask = 2 * table->mask + 1;
+    return true;
 }
 
-static void hash_resize(struct hash *table, size_t count)
+/* Takes one more bucket into use, and moves its nodes to it. They keep their order. */
+static bool hash_add_bucket(struct hash *table)
 {
-    struct hash_node **buckets = calloc(count, sizeof(*buckets));
-    if (!buckets)
-        return;
+    if (table->size > table->mask && !hash_double_room(table))
+        return false;
 
-    for (size_t i = 0; i <= table->mask; i++) {
-        /* Oldest first, so that the newest ends up in front again. */
-        struct hash_node *node = chain_reverse(table->buckets[i]);
-        while (node) {
-            struct hash_node *next = node->next;
-            struct hash_node **bucket = &buckets[table->hash_of(node) & (count - 1)];
-            node->next = *bucket;
-            *bucket = node;
-            node = next;
+    const size_t added = table->size++;
+    struct hash_node **end = &table->buckets[added];
+    for (struct hash_node **link = &table->buckets[added & table->mask / 2]; *link;) {
+        struct hash_node *node = *link;
+        if ((table->hash_of(node) & table->mask) == added) {
+            *link = node->next;
+            *end = node;
+            end = &node->next;
+        } else {
+            link = &node->next;
         }
     }
-    if (table->mask)
-        free(table->buckets);
-    table->buckets = buckets;
-    table->mask = count - 1;
+    *end = NULL;
+    return true;
 }
 
 void hash_grow(struct hash *table)
 {
-    hash_resize(table, table->mask ? 2 * (table->mask + 1) : FIRST_BUCKET_COUNT);
+    const size_t size = (size_t)max_u64(table->size + BUCKETS_PER_GROWTH, BUCKETS_MIN);
+
+    while (table->size < size && hash_add_bucket(table))
+        continue;
+}
+
+static void hash_drop_bucket(struct hash *table)
+{
+    const size_t dropped = --table->size;
+    struct hash_node **end = &table->buckets[dropped & table->mask / 2];
+
+    while (*end)
+        end = &(*end)->next;
+    *end = table->buckets[dropped];
+    if (table->size == table->mask / 2 + 1)
+        table->mask /= 2;
 }
 
 void hash_trim(struct hash *table)
 {
-    size_t count = FIRST_BUCKET_COUNT;
-
-    if (table->mask < FIRST_BUCKET_COUNT || table->count >= table->mask / 8)
+    if (table->size <= BUCKETS_MIN || table->count >= table->size / 8)
         return;
-    while (count < table->count)
-        count *= 2;
-    hash_resize(table, count);
+    while (table->size > max_u64(table->count, BUCKETS_MIN))
+        hash_drop_bucket(table);
+    table->buckets =
+        reallocarray(table->buckets, table->mask + 1, sizeof(*table->buckets)) ?: table->buckets;
 }
 
 uint64_t hash_bytes(uint64_t seed, const void *bytes, size_t size)

@@ -80,3 +80,11 @@ void pool_give_back(struct pool *pool, void *item, uint8_t slot)
     pool->count--;
     pool_release_if_empty(pool);
 }
+
+void pool_clear(struct pool *pool)
+{
+    for (uint32_t i = 0; i < pool->entry_count; i++)
+        free(pool->entries[i].slab);
+    pool->count = 0;
+    pool_release_if_empty(pool);
+}

@@ -35,6 +35,9 @@ struct pool {
 void *pool_take(struct pool *pool, uint8_t *slot);
 void pool_give_back(struct pool *pool, void *item, uint8_t slot);
 
+/* Gives back every item. */
+void pool_clear(struct pool *pool);
+
 static inline struct pool_slab *pool_slab_of(const struct pool *pool, const void *item,
                                              uint8_t slot)
 {

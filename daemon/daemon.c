@@ -59,7 +59,7 @@ int daemon_open(struct daemon *daemon, uv_loop_t *loop, struct history_options h
 void daemon_close(struct daemon *daemon)
 {
     server_drain(&daemon->server);
-    intake_release(&daemon->intake, UINT64_MAX);
+    intake_flush(&daemon->intake);
     /* Programs that still live stay open in history, for the next daemon to carry on. */
     layers_close(&daemon->layers);
     scanner_close(&daemon->scanner);

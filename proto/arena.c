@@ -1,5 +1,7 @@
 #include "proto/arena.h"
 
+#include "common/util.h"
+
 #include <stdalign.h>
 #include <stddef.h>
 #include <stdlib.h>
@@ -35,7 +37,7 @@ static void *arena_take(void *context, size_t size)
 
     size = (size + alignof(uint64_t) - 1) & ~(alignof(uint64_t) - 1);
     if (!arena->blocks || arena->blocks->size - arena->used < size) {
-        const size_t room = size > ARENA_BLOCK_SIZE ? size : ARENA_BLOCK_SIZE;
+        const size_t room = (size_t)max_u64(size, arena->block_size ?: ARENA_BLOCK_SIZE);
         if (!arena_add_block(arena, malloc(sizeof(struct arena_block) + room), room))
             return NULL;
     }

@@ -11,7 +11,8 @@
 
 struct arena {
     struct arena_block *blocks;
-    size_t used; /* of the first block */
+    size_t used;         /* of the first block */
+    uint32_t block_size; /* 0: a large one. Small ones fit the gaps that other memory leaves */
     bool failed;
 };
 

@@ -4,7 +4,7 @@
  */
 #include "daemon/addresses/addresses.h"
 
-#include "daemon/query/slice.h"
+#include "daemon/query/ranking.h"
 
 #include <inttypes.h>
 #include <stdlib.h>

@@ -19,6 +19,13 @@ struct program_unbinds {
     struct unbinds unbinds;
 };
 
+/* The map of a program whose records are ending. */
+struct map_in_making {
+    struct map_entry entry;
+    struct saved_map *saved_map;
+    size_t room;
+};
+
 struct mapping mapping_of_record(const struct intake *intake, const struct record *record)
 {
     return (struct mapping){
@@ -63,14 +70,9 @@ static struct mapping *unbinds_add(struct unbinds *unbinds)
     return oldest;
 }
 
-static void saved_maps_on_record(struct observer *observer, const struct record *record,
-                                 enum record_event event, uint64_t time)
+static void saved_maps_keep_unbind(struct saved_maps *saved, const struct record *record,
+                                   uint64_t time)
 {
-    struct saved_maps *saved = container_of(observer, struct saved_maps, observer);
-    if (event != RECORD_REMOVED || !(record->flags & OBJECT_MAPPED) ||
-        record_program(record)->disconnecting)
-        return;
-
     struct program_unbinds *kept =
         side_table_obtain(&saved->unbinds, record_program(record), sizeof(*kept));
     struct mapping *slot = kept ? unbinds_add(&kept->unbinds) : NULL;
@@ -98,14 +100,6 @@ static void saved_map_free(struct saved_map *saved_map)
     arena_clear(&saved_map->names);
     unbinds_free(saved_map->unbinds);
     free(saved_map);
-}
-
-/* The names lie together. One by one, they would fill the ledger's gaps and pin its pages. */
-static void saved_map_add(struct saved_map *saved_map, struct mapping mapping)
-{
-    if (mapping.name)
-        mapping.name = arena_string(&saved_map->names, mapping.name);
-    saved_map->mappings[saved_map->count++] = mapping;
 }
 
 static void saved_maps_expire(uv_timer_t *timer)
@@ -136,35 +130,76 @@ static void saved_maps_limit(struct saved_maps *saved, uint32_t uid)
     }
 }
 
-/* Saves the map of a program that is about to lose its records, if it has an address map. */
-static void saved_maps_keep_map(struct saved_maps *saved, const struct program *program,
-                                int64_t time)
+/* For a program that is about to lose its records. Each is added to the map as it ends. */
+static void saved_maps_begin_map(struct saved_maps *saved, const struct program *program,
+                                 int64_t time)
 {
     if (!program_has_addresses(program))
         return;
-    const struct process *process = program->process;
-    const size_t room = (size_t)min_u64(process_status(process).record_count, SAVED_MAP_RANGES_MAX);
+    const size_t room =
+        (size_t)min_u64(process_status(program->process).record_count, SAVED_MAP_RANGES_MAX);
     struct saved_map *saved_map =
         malloc(sizeof(*saved_map) + room * sizeof(saved_map->mappings[0]));
-    if (!saved_map)
+    struct map_in_making *making =
+        saved_map ? side_table_obtain(&saved->in_making, program, sizeof(*making)) : NULL;
+    if (!making) {
+        free(saved_map);
         return;
+    }
 
     *saved_map = (struct saved_map){
         .pid = program->pid,
         .uid = program->uid,
         .token = program->token,
         .ended = time,
-        .expires = clock_ns(CLOCK_MONOTONIC) + SAVED_MAP_SECONDS * NS_PER_S,
         .unbinds = saved_maps_take_unbinds(saved, program),
     };
     memcpy(saved_map->name, program->name, sizeof(saved_map->name));
-    process_for_each_record (record, process) {
-        if ((record->flags & OBJECT_MAPPED) && saved_map->count < room)
-            saved_map_add(saved_map, mapping_of_record(saved->intake, record));
-        else if (record->flags & OBJECT_MAPPED)
-            saved_map->omitted++;
-    }
+    making->saved_map = saved_map;
+    making->room = room;
+}
 
+static void saved_maps_keep_range(const struct saved_maps *saved, const struct record *record)
+{
+    const struct map_in_making *making = side_table_find(&saved->in_making, record_program(record));
+    if (!making)
+        return;
+
+    struct saved_map *saved_map = making->saved_map;
+    if (saved_map->count == making->room) {
+        saved_map->omitted++;
+        return;
+    }
+    struct mapping mapping = mapping_of_record(saved->intake, record);
+    /* The names lie together. One by one, they would fill the ledger's gaps and pin its pages. */
+    if (mapping.name)
+        mapping.name = arena_string(&saved_map->names, mapping.name);
+    saved_map->mappings[saved_map->count++] = mapping;
+}
+
+static void saved_maps_on_record(struct observer *observer, const struct record *record,
+                                 enum record_event event, uint64_t time)
+{
+    struct saved_maps *saved = container_of(observer, struct saved_maps, observer);
+
+    if (event != RECORD_REMOVED || !(record->flags & OBJECT_MAPPED))
+        return;
+    if (record_program(record)->disconnecting)
+        saved_maps_keep_range(saved, record);
+    else
+        saved_maps_keep_unbind(saved, record, time);
+}
+
+static void saved_maps_on_swept(struct observer *observer, struct program *program)
+{
+    struct saved_maps *saved = container_of(observer, struct saved_maps, observer);
+    const struct map_in_making *making = side_table_find(&saved->in_making, program);
+    if (!making)
+        return;
+
+    struct saved_map *saved_map = making->saved_map;
+    side_table_remove(&saved->in_making, program);
+    saved_map->expires = clock_ns(CLOCK_MONOTONIC) + SAVED_MAP_SECONDS * NS_PER_S;
     list_for_each (struct saved_map, older, &saved->maps, link)
         if (older->pid == saved_map->pid && older->token == saved_map->token &&
             older->uid == saved_map->uid)
@@ -197,7 +232,7 @@ static void saved_maps_before_change(struct observer *observer, struct program *
     struct saved_maps *saved = container_of(observer, struct saved_maps, observer);
 
     if (change->kind == CHANGE_DISCONNECT)
-        saved_maps_keep_map(saved, program, intake_wall_time(saved->intake, change->time));
+        saved_maps_begin_map(saved, program, intake_wall_time(saved->intake, change->time));
     else if (change->kind == CHANGE_EXIT)
         unbinds_free(saved_maps_take_unbinds(saved, program));
 }
@@ -205,10 +240,13 @@ static void saved_maps_before_change(struct observer *observer, struct program *
 void saved_maps_open(struct saved_maps *saved, uv_loop_t *loop, struct intake *intake)
 {
     *saved = (struct saved_maps){
-        .observer = {.before_change = saved_maps_before_change, .on_record = saved_maps_on_record},
+        .observer = {.before_change = saved_maps_before_change,
+                     .on_record = saved_maps_on_record,
+                     .on_swept = saved_maps_on_swept},
         .intake = intake,
     };
     map_init(&saved->unbinds);
+    map_init(&saved->in_making);
     list_init(&saved->maps);
     uv_timer_init(loop, &saved->expiry);
     intake_observe(intake, &saved->observer);
@@ -219,6 +257,7 @@ void saved_maps_close(struct saved_maps *saved)
     map_for_each (struct program_unbinds, kept, &saved->unbinds)
         unbinds_free(kept->unbinds);
     map_clear(&saved->unbinds);
+    map_clear(&saved->in_making);
     list_for_each (struct saved_map, saved_map, &saved->maps, link)
         saved_map_free(saved_map);
     uv_close((uv_handle_t *)&saved->expiry, NULL);

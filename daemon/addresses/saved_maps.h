@@ -38,8 +38,9 @@ struct saved_map {
 struct saved_maps {
     struct observer observer;
     const struct intake *intake;
-    struct map unbinds; /* side table: an entry for each program that has some */
-    struct list maps;   /* oldest first */
+    struct map unbinds;   /* side table: an entry for each program that has some */
+    struct map in_making; /* side table: an entry for each program whose records are ending */
+    struct list maps;     /* oldest first */
     uv_timer_t expiry;
 };
 

@@ -2,6 +2,7 @@
 
 #include "daemon/addresses/addresses.h"
 #include "daemon/base/side_table.h"
+#include "daemon/base/slice.h"
 #include "daemon/query/query.h"
 
 #include <stdlib.h>
@@ -18,8 +19,6 @@ enum {
     /* Beyond this much at a stretch, one user's queries get a third of the daemon's time. */
     BURST_MS = 100,
     TIME_SHARE = 3,
-    /* No answer or slice is begun after so long in one turn of the loop. */
-    TURN_MS = 4,
 };
 
 struct client {
@@ -29,6 +28,7 @@ struct client {
     Wire__Request *request; /* owned, until it is answered */
     struct list link;       /* on clients.waiting */
     uint64_t asked_at;
+    uint64_t round; /* of intake's, that has the changes that it must see; 0: not begun */
     bool awaits_sample;
     struct query query; /* in use while it has a request */
 };
@@ -112,7 +112,7 @@ static const char *client_take(struct connection *connection, const Wire__Messag
         connection_fail_for_memory(connection, message->request->id);
     } else {
         const Wire__Request *request = client->request;
-        client->asked_at = 0;
+        client->asked_at = client->round = 0;
         client->awaits_sample = request->body_case == WIRE__REQUEST__BODY_SNAPSHOT &&
                                 request->snapshot->fresh && !request->snapshot->at &&
                                 scanner_sample_afresh(clients->parts.scanner);
@@ -232,6 +232,10 @@ static bool client_is_due(const struct client *client, uint64_t now)
     if (server->turn_began < client->asked_at + GRACE_MS * NS_PER_MS ||
         now < client->requester->next_answer)
         return false;
+    /* The map of a program that has ended is whole only after its sweep. */
+    if (client->request->body_case == WIRE__REQUEST__BODY_ADDRESSES &&
+        intake_is_sweeping(client->clients->intake))
+        return false;
     if (client->query.request)
         return true;
     if (client->awaits_sample && client->clients->parts.scanner->connection &&
@@ -249,11 +253,23 @@ static bool client_is_due(const struct client *client, uint64_t now)
     return !(client->requester->asks_history && request_is_for_history(client->request));
 }
 
+/* Has the changes before its request applied, and returns whether they are. */
+static bool client_await_changes(struct client *client, uint64_t now)
+{
+    struct intake *intake = client->clients->intake;
+
+    if (!client->round) {
+        client->round = intake->rounds + 1;
+        intake_release(intake, max_u64(client->asked_at, now - GRACE_MS * NS_PER_MS));
+    }
+    return intake->rounds >= client->round && intake->state == CURRENT_NONE;
+}
+
 static void clients_end_turn(struct handler *handler)
 {
     struct clients *clients = container_of(handler, struct clients, handler);
     uint64_t now = clock_ns(CLOCK_MONOTONIC);
-    const uint64_t turn_ends = now + TURN_MS * NS_PER_MS;
+    const uint64_t turn_ends = now + SLICE_MS * NS_PER_MS; /* nothing is begun after that */
     bool hurry = false;
     struct list served = {&served, &served};
 
@@ -268,8 +284,10 @@ static void clients_end_turn(struct handler *handler)
             continue;
         }
 
-        if (!client->query.request)
-            intake_release(clients->intake, max_u64(client->asked_at, now - GRACE_MS * NS_PER_MS));
+        if (!client->query.request && !client_await_changes(client, now)) {
+            now = clock_ns(CLOCK_MONOTONIC);
+            continue;
+        }
         /* By CPU time: a stall of the whole daemon is not the requester's doing. */
         const uint64_t began = clock_ns(CLOCK_THREAD_CPUTIME_ID);
         if (request_is_for_history(client->request))

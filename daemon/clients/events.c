@@ -182,8 +182,10 @@ static void events_on_record(struct observer *observer, const struct record *rec
     out.type = record->type;
     out.handle = record->handle;
     out.name = (char *)(out.sampled ? record_dmabuf(record)->name : record_name(record));
-    out.size = record->flags & OBJECT_COUNTED ? record->size : record->extent;
-    out.address = record->address;
+    if (record->kind != RECORD_NAME) {
+        out.size = record->flags & OBJECT_COUNTED ? record->size : record->extent;
+        out.address = record->address;
+    }
     out.internal = (record->flags & OBJECT_INTERNAL) != 0;
     out.leaked = (record->flags & OBJECT_LEAKED) != 0;
     if (record->flags & OBJECT_COUNTED)

@@ -1,6 +1,7 @@
 #include "daemon/intake/intake.h"
 
 #include "daemon/base/log.h"
+#include "daemon/base/slice.h"
 #include "daemon/ledger/api/ledger.h"
 
 #include <inttypes.h>
@@ -15,6 +16,8 @@ enum {
     RELEASE_PERIOD_MS = 100,
     TRIM_PERIOD_MS = 5000,
     TRIM_RECORDS_MIN = 1000,
+    STEPS_PER_CHANGE = 32,
+    STEPS_PER_PART = 512,
 };
 
 static void intake_on_record(void *context, const struct record *record, enum record_event event,
@@ -22,6 +25,12 @@ static void intake_on_record(void *context, const struct record *record, enum re
 {
     const struct intake *intake = context;
     intake_notify(intake, on_record, record, event, time);
+}
+
+static void intake_on_eviction(void *context, const struct eviction *eviction)
+{
+    const struct intake *intake = context;
+    intake_notify(intake, on_eviction, eviction);
 }
 
 static void intake_on_refusal(void *context, const struct process *process, const char *resource)
@@ -47,25 +56,93 @@ static void intake_free_program(struct intake *intake, struct program *program, 
     free(program);
 }
 
-static void intake_apply(void *context, struct program *program, const struct change *change)
+static void intake_apply_exit(struct intake *intake, struct program *program, uint64_t time)
 {
-    struct intake *intake = context;
+    intake_notify(intake, before_change, program,
+                  &(struct change){.time = time, .kind = CHANGE_EXIT});
+    intake_free_program(intake, program, time);
+}
 
-    intake->applied_until = max_u64(intake->applied_until, change->time);
-    intake_notify(intake, before_change, program, change);
-    if (change->kind == CHANGE_EXIT) {
-        intake_free_program(intake, program, change->time);
+/* Returns false if the slice was over first. It frees a program that has exited meanwhile. */
+static bool intake_sweep(struct intake *intake, struct program *program, struct slice *slice)
+{
+    while (!ledger_sweep(intake->ledger, program->process, program->disconnected_at))
+        if (slice_spend(slice, STEPS_PER_PART))
+            return false;
+
+    list_remove(&program->sweep_link);
+    program->disconnecting = false;
+    intake_notify(intake, on_swept, program);
+    if (program->exited_at)
+        intake_apply_exit(intake, program, program->exited_at);
+    return true;
+}
+
+static void intake_apply_exit_or_defer(struct intake *intake, struct program *program,
+                                       const struct change *change)
+{
+    if (!program->disconnecting) {
+        intake_apply_exit(intake, program, change->time);
         return;
     }
-    intake->events += change->kind <= CHANGE_GONE;
-    if (program)
-        program->disconnecting = change->kind == CHANGE_DISCONNECT;
-    ledger_apply(intake->ledger, program ? program->process : NULL, change);
-    if (program)
-        program->disconnecting = false;
+    /* What the scanner saw of it must end in its turn. */
+    ledger_apply(intake->ledger, program->process, change);
+    program->exited_at = change->time ?: 1;
+}
+
+/* Returns false if the slice was over first. */
+static bool intake_apply_current(struct intake *intake, struct slice *slice)
+{
+    struct program *program = intake->current.program;
+    const struct change *change = &intake->current.change;
+
+    if (change->kind == CHANGE_EXIT) {
+        intake_apply_exit_or_defer(intake, program, change);
+        return true;
+    }
+    if (intake->state == CURRENT_WAITING) {
+        if (program && program->disconnecting && change->kind != CHANGE_SAMPLE &&
+            !intake_sweep(intake, program, slice))
+            return false;
+        intake->state = CURRENT_BEGUN;
+        intake->events += change->kind <= CHANGE_GONE;
+        intake_notify(intake, before_change, program, change);
+        if (program && change->kind == CHANGE_DISCONNECT)
+            program->disconnecting = true;
+    }
+    while (!ledger_apply(intake->ledger, program ? program->process : NULL, change))
+        if (slice_spend(slice, STEPS_PER_PART))
+            return false;
+
+    if (program && change->kind == CHANGE_DISCONNECT) {
+        program->disconnected_at = change->time;
+        list_append(&intake->sweeps, &program->sweep_link);
+        intake_sweep(intake, program, slice);
+    }
     if (change->kind == CHANGE_FAILURE)
         ledger_settle(intake->ledger);
     intake_notify(intake, after_change, program, change);
+    return true;
+}
+
+static bool intake_has_until(const struct intake *intake, uint64_t until)
+{
+    return intake->state != CURRENT_NONE || sequencer_has_until(&intake->sequencer, until);
+}
+
+/* Applies the oldest change, or goes on with it. Returns false if the slice was over first. */
+static bool intake_apply_next(struct intake *intake, struct slice *slice)
+{
+    if (intake->state == CURRENT_NONE) {
+        intake->current = sequencer_take(&intake->sequencer);
+        intake->state = CURRENT_WAITING;
+        intake->applied_until = max_u64(intake->applied_until, intake->current.change.time);
+    }
+    if (!intake_apply_current(intake, slice))
+        return false;
+    intake->state = CURRENT_NONE;
+    free(intake->current.change.detail);
+    return true;
 }
 
 /*
@@ -106,13 +183,87 @@ static void intake_schedule_trim(struct intake *intake)
         uv_timer_start(&intake->trim_timer, intake_on_trim_timer, TRIM_PERIOD_MS, 0);
 }
 
-void intake_release(struct intake *intake, uint64_t until)
+static void intake_advance_round(struct intake *intake)
 {
-    intake_follow_wall_clock(intake);
-    sequencer_release(&intake->sequencer, until, intake_apply, intake);
+    struct slice slice = slice_begin();
+
+    while (intake_has_until(intake, intake->round_until) && !slice_spend(&slice, STEPS_PER_CHANGE))
+        intake_apply_next(intake, &slice);
+    intake->weight_left = intake->sequencer.weight;
+    intake->is_in_round = intake_has_until(intake, intake->round_until);
+    intake->rounds += !intake->is_in_round;
+}
+
+/* Programs take turns, so that a small one does not wait for a large one. */
+static void intake_advance_sweeps(struct intake *intake)
+{
+    struct slice slice = slice_begin();
+
+    while (intake_is_sweeping(intake) && !slice_spend(&slice, STEPS_PER_CHANGE)) {
+        struct list *link = list_shift(&intake->sweeps);
+        list_append(&intake->sweeps, link);
+        intake_sweep(intake, container_of(link, struct program, sweep_link), &slice);
+    }
+}
+
+static void intake_on_slicer(uv_idle_t *slicer);
+
+static void intake_end_slice(struct intake *intake)
+{
     ledger_settle(intake->ledger);
     intake_notify(intake, on_release);
     intake_schedule_trim(intake);
+    if (intake->is_in_round || intake_is_sweeping(intake))
+        uv_idle_start(&intake->slicer, intake_on_slicer);
+    else
+        uv_idle_stop(&intake->slicer);
+}
+
+static void intake_on_slicer(uv_idle_t *slicer)
+{
+    struct intake *intake = container_of(slicer, struct intake, slicer);
+
+    if (intake->is_in_round)
+        intake_advance_round(intake);
+    intake_advance_sweeps(intake);
+    intake_end_slice(intake);
+}
+
+void intake_release(struct intake *intake, uint64_t until)
+{
+    if (intake->is_in_round) {
+        intake->round_until = max_u64(intake->round_until, until);
+        return;
+    }
+    intake->round_until = until;
+    intake_follow_wall_clock(intake);
+    intake_advance_round(intake);
+    intake_end_slice(intake);
+}
+
+void intake_flush(struct intake *intake)
+{
+    intake_release(intake, UINT64_MAX);
+    while (intake->is_in_round || intake_is_sweeping(intake))
+        intake_on_slicer(&intake->slicer);
+}
+
+/* During a round the queue may only shrink, or a layer that is behind would never let it end. */
+static bool intake_is_outrun(const struct intake *intake)
+{
+    return sequencer_is_full(&intake->sequencer) ||
+           (intake->is_in_round && intake->sequencer.weight > intake->weight_left &&
+            intake_has_until(intake, intake->round_until));
+}
+
+void intake_keep_up(struct intake *intake)
+{
+    /* With no time to spend, a long change advances only a little, and is left to the round. */
+    while (intake_is_outrun(intake) && intake_apply_next(intake, &(struct slice){0}))
+        continue;
+    ledger_settle(intake->ledger);
+    if (intake->state != CURRENT_NONE)
+        intake_release(intake, 0);
 }
 
 static void intake_on_release_timer(uv_timer_t *timer);
@@ -150,11 +301,14 @@ void intake_open(struct intake *intake, uv_loop_t *loop, struct ledger *ledger, 
     *intake = (struct intake){.ledger = ledger, .users = users};
     ledger_observe(ledger,
                    (struct ledger_observer){.on_record = intake_on_record,
+                                            .on_eviction = intake_on_eviction,
                                             .on_refusal = intake_on_refusal,
                                             .on_resource_refusal = intake_on_resource_refusal,
                                             .context = intake});
     list_init(&intake->observers);
+    list_init(&intake->sweeps);
     intake_follow_wall_clock(intake);
+    uv_idle_init(loop, &intake->slicer);
     uv_timer_init(loop, &intake->release_timer);
     uv_timer_init(loop, &intake->trim_timer);
 }
@@ -165,6 +319,7 @@ void intake_close(struct intake *intake)
     for (const struct process *process; (process = ledger_next_process(intake->ledger, NULL));)
         intake_free_program(intake, program_of(process), clock_ns(CLOCK_MONOTONIC));
     sequencer_clear(&intake->sequencer);
+    uv_close((uv_handle_t *)&intake->slicer, NULL);
     uv_close((uv_handle_t *)&intake->release_timer, NULL);
     uv_close((uv_handle_t *)&intake->trim_timer, NULL);
 }

@@ -1,6 +1,10 @@
 /*
  * Applies the changes of every source to the ledger, in order of time, and tells its observers.
  * A source makes programs with tracker.h, and submits their changes here.
+ *
+ * Changes are applied in rounds, and a long round in slices. When a large program disconnects, only
+ * its memory ends in its turn. Its buffers, images and names are swept away afterwards, while other
+ * programs' changes go on, and observers hear of its exit only after that.
  */
 #pragma once
 
@@ -32,9 +36,12 @@ struct observer {
                           const struct change *change);
     void (*on_record)(struct observer *observer, const struct record *record,
                       enum record_event event, uint64_t time);
+    void (*on_eviction)(struct observer *observer, const struct eviction *eviction);
     void (*after_change)(struct observer *observer, struct program *program,
                          const struct change *change);
-    /* A round of changes is over, and the ledger is settled. */
+    /* The last record of a program that has disconnected is gone. */
+    void (*on_swept)(struct observer *observer, struct program *program);
+    /* A round of changes is over, or a slice of one, and the ledger is settled. */
     void (*on_release)(struct observer *observer);
 };
 
@@ -44,6 +51,20 @@ struct intake {
     struct sequencer sequencer;
     struct unheld unheld; /* as the scanner last told, with no regard to the order of time */
     struct list observers;
+
+    struct program_change current; /* that has been taken from the sequencer */
+    enum {
+        CURRENT_NONE,
+        CURRENT_WAITING, /* for its program's sweep */
+        CURRENT_BEGUN,
+    } state;
+    struct list sweeps; /* of programs */
+    uv_idle_t slicer;   /* runs while a round or a sweep is unfinished */
+    bool is_in_round;
+    uint64_t round_until;
+    uint64_t rounds;    /* that have been finished */
+    size_t weight_left; /* in the sequencer, after the round's last slice */
+
     uv_timer_t release_timer;
     uint64_t release_mark;  /* what the timer will release up to */
     uint64_t applied_until; /* the time of the latest change applied */
@@ -70,8 +91,22 @@ void intake_observe(struct intake *intake, struct observer *observer);
 /* Queues changes, which it takes over, to be applied in their turn. */
 void intake_submit(struct intake *intake, struct change_list *list);
 
-/* Applies every queued change up to a time on CLOCK_MONOTONIC, and settles the ledger. */
+/* For a source, after it has submitted: applies enough that it cannot outrun the ledger. */
+void intake_keep_up(struct intake *intake);
+
+/*
+ * Begins a round of every queued change up to a time on CLOCK_MONOTONIC, or extends the one that is
+ * under way. Most are over at once, and a long one when `rounds` next grows.
+ */
 void intake_release(struct intake *intake, uint64_t until);
+
+/* Applies every queued change and finishes every sweep, however long that takes. */
+void intake_flush(struct intake *intake);
+
+static inline bool intake_is_sweeping(const struct intake *intake)
+{
+    return !list_is_empty(&intake->sweeps);
+}
 
 static inline int64_t intake_wall_time(const struct intake *intake, uint64_t monotonic)
 {

@@ -221,8 +221,7 @@ static const char *layers_take(struct connection *connection, const Wire__Messag
     for (size_t i = 0; !fault && i < batch->n_failures; i++)
         if (!(fault = decode_failure(&list, program, batch->failures[i], before)))
             layer_submit(layer, list);
-    if (sequencer_is_full(&intake->sequencer))
-        intake_release(intake, 0);
+    intake_keep_up(intake);
     return fault;
 }
 

@@ -23,6 +23,11 @@ struct program {
     uint32_t stack_orders;
     bool resources_refused; /* and that has been logged */
     bool disconnecting;     /* its records are ending because their source did */
+
+    /* While the rest of those records are swept away, between other work. */
+    struct list sweep_link;
+    uint64_t disconnected_at;
+    uint64_t exited_at; /* 0: its exit has yet to come */
 };
 
 static inline struct program *program_of(const struct process *process)

@@ -219,8 +219,7 @@ static const char *scanner_take(struct connection *connection, const Wire__Messa
                        .latest = scanner->began_at,
                        .handle = scanner->all_users ? COVERS_ALL : connection->peer.uid,
                    });
-    if (sequencer_is_full(&tracker->intake->sequencer))
-        intake_release(tracker->intake, 0);
+    intake_keep_up(tracker->intake);
     return fault;
 }
 

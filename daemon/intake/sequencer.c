@@ -47,24 +47,19 @@ bool sequencer_is_full(const struct sequencer *sequencer)
     return sequencer->weight > WEIGHT_MAX;
 }
 
-void sequencer_release(struct sequencer *sequencer, uint64_t until, change_handler *handle,
-                       void *context)
+struct program_change sequencer_take(struct sequencer *sequencer)
 {
-    while (sequencer->queue && (sequencer->queue->key <= until || sequencer_is_full(sequencer))) {
-        struct change_list *list = sequencer_dequeue(sequencer);
-        struct program *program = list->program;
-        const struct change change = list->changes[list->next++];
+    struct change_list *list = sequencer_dequeue(sequencer);
+    const struct program_change taken = {list->program, list->changes[list->next++]};
 
-        if (list->next < list->count) {
-            sequencer_enqueue(sequencer, list);
-        } else {
-            sequencer->count--;
-            sequencer->weight -= list->weight;
-            free(list);
-        }
-        handle(context, program, &change);
-        free(change.detail);
+    if (list->next < list->count) {
+        sequencer_enqueue(sequencer, list);
+    } else {
+        sequencer->count--;
+        sequencer->weight -= list->weight;
+        free(list);
     }
+    return taken;
 }
 
 void sequencer_clear(struct sequencer *sequencer)

@@ -25,7 +25,10 @@ struct sequencer {
     uint64_t arrivals;
 };
 
-typedef void change_handler(void *context, struct program *program, const struct change *change);
+struct program_change {
+    struct program *program;
+    struct change change;
+};
 
 /* With room for `capacity` changes, and none in it. NULL without memory. */
 struct change_list *change_list_new(struct program *program, size_t capacity);
@@ -34,11 +37,15 @@ void change_list_free(struct change_list *list);
 /* Takes over a list that is not empty. */
 void sequencer_push(struct sequencer *sequencer, struct change_list *list);
 
-/* Whether it holds more than it should. The next release then goes past `until`. */
+/* Whether it holds more than it should, so that changes must be taken before their time. */
 bool sequencer_is_full(const struct sequencer *sequencer);
 
-/* Hands over the changes up to `until`, oldest first. */
-void sequencer_release(struct sequencer *sequencer, uint64_t until, change_handler *handle,
-                       void *context);
+static inline bool sequencer_has_until(const struct sequencer *sequencer, uint64_t until)
+{
+    return sequencer->queue && sequencer->queue->key <= until;
+}
+
+/* Takes out the oldest change, which must exist. The caller frees its detail. */
+struct program_change sequencer_take(struct sequencer *sequencer);
 
 void sequencer_clear(struct sequencer *sequencer);

@@ -83,6 +83,7 @@ struct tracked_process *tracked_process_begin(struct tracker *tracker, struct us
     program->user = user;
     program->pid = pid;
     program->uid = user->uid;
+    list_init(&program->sweep_link);
     identity_read(&program->identity, pid, command);
 
     *tracked = (struct tracked_process){

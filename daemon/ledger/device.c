@@ -57,10 +57,16 @@ struct device *device_new(struct ledger *ledger, struct process *process, uint32
     return device;
 }
 
-void device_free(struct ledger *ledger, struct device *device)
+void device_unlist(struct ledger *ledger, struct device *device)
 {
     device->process_gpu->gpu->devices--;
     list_remove(&device->link);
     charge_mark_changed(ledger, device->process);
+}
+
+void device_free(struct ledger *ledger, struct device *device)
+{
+    if (list_is_linked(&device->link))
+        device_unlist(ledger, device);
     free(device);
 }

@@ -3,6 +3,7 @@
 #include "daemon/ledger/core/charge.h"
 #include "daemon/ledger/core/record_store.h"
 #include "daemon/ledger/core/state.h"
+#include "daemon/ledger/ending.h"
 #include "daemon/ledger/record.h"
 #include "daemon/ledger/resources/block.h"
 #include "daemon/ledger/sampled/remainder.h"
@@ -115,7 +116,8 @@ void ledger_remove_process(struct ledger *ledger, struct process *process, uint6
 
     ledger->now = time;
     sampled_clear(ledger, process, time);
-    records_clear(ledger, process, time);
+    while (!process_end_memory(ledger, process, time) || !ledger_sweep(ledger, process, time))
+        continue;
     remainders_rebalance(ledger);
     free(process->sampled);
     while (process->gpus) {
@@ -225,6 +227,31 @@ static void ledger_follow_scanner(struct ledger *ledger, const struct change *ch
     sampled_finish_scan(ledger);
 }
 
+/* Returns false if it has done only a part of ending the record that had the change's id. */
+static bool ledger_change_record(struct ledger *ledger, struct process *process,
+                                 const struct change *change)
+{
+    struct record *known = record_find(process, change->record);
+
+    process->store.generation++;
+    if (known && change->kind == CHANGE_OBJECT && record_update(ledger, known, change))
+        return true;
+    if (known) {
+        known->flags |= change->kind == CHANGE_GONE ? change->flags & OBJECT_LEAKED : 0;
+        if (known->kind == RECORD_DEVICE &&
+            !device_end_contents(ledger, known->device, change->time))
+            return false;
+        record_remove(ledger, known, change->time);
+    }
+    if (!blocks_evict_part(ledger, process))
+        return false;
+    if (change->kind == CHANGE_GONE)
+        record_store_trim(process);
+    else
+        record_add(ledger, process, change);
+    return true;
+}
+
 /*
  * For a change that is older than the process's last sample, which may have counted its bytes
  * already. The two may never have been there together, so only the layer's part can make a peak.
@@ -238,22 +265,25 @@ static void ledger_apply_late(struct ledger *ledger, struct process *process,
     if (device && (change->flags & OBJECT_COUNTED))
         remainder_absorb(ledger, device->process_gpu,
                          device_place(device, device_heap(device, change->heap)), change->size);
-    records_apply(ledger, process, change);
+    while (!ledger_change_record(ledger, process, change))
+        continue;
     remainders_rebalance(ledger);
     ledger->sampling--;
     process_for_each_own_gpu (process_gpu, process)
         charge_raise_layer(ledger, process_gpu);
 }
 
-void ledger_apply(struct ledger *ledger, struct process *process, const struct change *change)
+bool ledger_apply(struct ledger *ledger, struct process *process, const struct change *change)
 {
+    bool is_done = true;
+
     ledger->now = change->time;
     switch (change->kind) {
     case CHANGE_OBJECT:
         if (process->has_sample && change->time < process->sampled_at)
             ledger_apply_late(ledger, process, change);
         else
-            records_apply(ledger, process, change);
+            is_done = ledger_change_record(ledger, process, change);
         break;
     case CHANGE_SAMPLE:
         sampled_apply(ledger, process, change->detail, change->time);
@@ -274,17 +304,18 @@ void ledger_apply(struct ledger *ledger, struct process *process, const struct c
         break;
     case CHANGE_EXIT:
         sampled_clear(ledger, process, change->time);
-        records_clear(ledger, process, change->time);
+        is_done = process_end_memory(ledger, process, change->time);
         sampled_finish_scan(ledger);
         break;
     case CHANGE_DISCONNECT:
-        records_clear(ledger, process, change->time);
+        is_done = process_end_memory(ledger, process, change->time);
         break;
     default:
-        records_apply(ledger, process, change);
+        is_done = ledger_change_record(ledger, process, change);
         break;
     }
     remainders_rebalance(ledger);
+    return is_done;
 }
 
 void ledger_settle(struct ledger *ledger)

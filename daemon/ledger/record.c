@@ -4,7 +4,6 @@
 #include "daemon/ledger/sampled/sampled.h"
 #include "daemon/ledger/sharing/share_group.h"
 
-#include <stdlib.h>
 #include <string.h>
 
 /* A name costs its text, and this much for keeping it. */
@@ -74,7 +73,7 @@ static struct quota record_cost(const struct record *record)
     if (record->kind == RECORD_DEVICE)
         return (struct quota){.used[QUOTA_DEVICES] = 1};
     if (record->kind == RECORD_NAME)
-        return name_cost(record->type, record->name->text);
+        return name_cost(record->type, record_text(record));
     return object_cost(record->flags, record->size, record->identities);
 }
 
@@ -96,8 +95,7 @@ static void record_free(struct ledger *ledger, struct record *record, const stru
     record_store_remove(record);
 }
 
-/* A device must have no records left on it. */
-static void record_remove(struct ledger *ledger, struct record *record, uint64_t time)
+void record_remove(struct ledger *ledger, struct record *record, uint64_t time)
 {
     struct device *ended = record->kind == RECORD_DEVICE ? record->device : NULL;
     const struct quota cost = record_cost(record);
@@ -111,45 +109,11 @@ static void record_remove(struct ledger *ledger, struct record *record, uint64_t
         block_vacate(container_of(record, struct resource, record));
     record_notify(ledger, record, RECORD_REMOVED, time);
 
-    if (record->kind == RECORD_NAME) {
-        record_store_unindex_name(record);
-        free(record->name);
-    }
+    if (record->kind == RECORD_NAME)
+        record_store_remove_name(record);
     record_free(ledger, record, &cost);
     if (ended)
         device_free(ledger, ended);
-}
-
-/* Of one device, or with NULL of all. */
-static void records_remove(struct ledger *ledger, struct process *process,
-                           const struct device *device, enum record_kind kind, uint64_t time)
-{
-    const struct pool *pool = record_store_pool(process, kind);
-    uint32_t cursor = 0;
-
-    for (struct record *record; (record = pool_next(pool, &cursor));)
-        if (record->kind == kind && (!device || record->device == device))
-            record_remove(ledger, record, time);
-}
-
-/*
- * Blocks go before their resources, which then need not be taken out one by one. Names go last, so
- * that the observer can name the others.
- */
-static void records_remove_contents(struct ledger *ledger, struct process *process,
-                                    const struct device *device, uint64_t time)
-{
-    records_remove(ledger, process, device, RECORD_OBJECT, time);
-    records_remove(ledger, process, device, RECORD_RESOURCE, time);
-    records_remove(ledger, process, device, RECORD_NAME, time);
-}
-
-void records_clear(struct ledger *ledger, struct process *process, uint64_t time)
-{
-    process->store.generation++;
-    records_remove_contents(ledger, process, NULL, time);
-    records_remove(ledger, process, NULL, RECORD_DEVICE, time);
-    record_store_clear(process);
 }
 
 static void record_fill(struct record *record, const struct change *change)
@@ -338,19 +302,16 @@ static bool resource_is_same(const struct record *record, const struct device *d
 
 static void name_add(struct ledger *ledger, struct device *device, const struct change *change)
 {
-    const size_t size = strlen(change->name) + 1;
     const struct quota cost = name_cost(change->type, change->name);
-    struct name *name = malloc(sizeof(*name) + size);
-    struct record *record = name ? record_new(ledger, device, change, RECORD_NAME, &cost) : NULL;
-    if (!record) {
-        free(name);
+    struct record *record = record_new(ledger, device, change, RECORD_NAME, &cost);
+    if (!record)
+        return;
+
+    if (!record_store_add_name(record, change->name)) {
+        record_free(ledger, record, &cost);
+        change_refuse(ledger, device->process, change, out_of_memory);
         return;
     }
-
-    name->record = record;
-    memcpy(name->text, change->name, size);
-    record->name = name;
-    record_store_index_name(record);
     record_notify(ledger, record, RECORD_ADDED, change->time);
 }
 
@@ -373,17 +334,7 @@ static void record_add_device(struct ledger *ledger, struct process *process,
         device_free(ledger, device);
 }
 
-static void record_end(struct ledger *ledger, struct record *record, uint64_t time)
-{
-    const struct device *device = record->device;
-
-    if (record->kind == RECORD_DEVICE && device->records > 1)
-        records_remove_contents(ledger, device->process, device, time);
-    record_remove(ledger, record, time);
-}
-
-/* Returns false if the change is about something other than the record with its id. */
-static bool record_update(struct ledger *ledger, struct record *record, const struct change *change)
+bool record_update(struct ledger *ledger, struct record *record, const struct change *change)
 {
     const struct device *device = process_find_device(record->device->process, change->device);
     const bool is_resource = change->flags & OBJECT_RESOURCE;
@@ -399,23 +350,10 @@ static bool record_update(struct ledger *ledger, struct record *record, const st
     return true;
 }
 
-void records_apply(struct ledger *ledger, struct process *process, const struct change *change)
+void record_add(struct ledger *ledger, struct process *process, const struct change *change)
 {
-    struct record *known = record_find(process, change->record);
-
-    process->store.generation++;
-    if (known && change->kind == CHANGE_OBJECT && record_update(ledger, known, change))
-        return;
-    if (known) {
-        known->flags |= change->kind == CHANGE_GONE ? change->flags & OBJECT_LEAKED : 0;
-        record_end(ledger, known, change->time);
-    }
-    if (change->kind == CHANGE_GONE) {
-        record_store_trim(process);
-        return;
-    }
-
     struct device *device = process_find_device(process, change->device);
+
     if (device && change->kind == CHANGE_OBJECT && (change->flags & OBJECT_RESOURCE))
         resource_add(ledger, device, change);
     else if (device && change->kind == CHANGE_OBJECT)

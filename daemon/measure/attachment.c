@@ -2,6 +2,10 @@
 #include "daemon/intake/layers.h"
 #include "daemon/measure/state.h"
 
+enum {
+    STEPS_PER_ITEM = 32
+};
+
 /* By its layer, or else by the scanner. */
 static uint64_t attachment_held(const struct measurement *measurement,
                                 const struct measured_program *measured)
@@ -25,74 +29,54 @@ void attachment_begin(struct measurement *measurement, struct measured_program *
     measurement->attachment.takes_stacks = program->takes_orders;
     program_label(program, measurement->connection->peer.uid, measurement->attachment.label);
 
-    /* A resource may have come in with its memory. */
-    process_for_each_record (record, program->process)
-        if (record_is_layers_memory(record) ||
-            (record->kind == RECORD_RESOURCE &&
-             !inventory_find_resource(&measurement->inventory, record)))
-            measured_on_record(measurement, measured, record, RECORD_ADDED, measurement->began);
+    measurement->inventory.is_adopting = true;
+    process_for_each_memory_record(record, program->process) if (record_is_layers_memory(record))
+        measured_on_record(measurement, measured, record, RECORD_ADDED, measurement->began);
     measured_after_change(measurement, measured, &(struct change){.time = measurement->began});
 }
 
-static void attachment_count_resources(struct measurement *measurement)
+bool attachment_adopt(struct measurement *measurement, struct slice *slice)
 {
-    list_for_each (struct inventory_resource, counted, &measurement->inventory.resources.living,
-                   item.link) {
-        if (counted->record->since <= measurement->began ||
-            !resource_counts(resource_of(counted->record)))
-            continue;
-        const struct group_member member = inventory_resource_member(
-            counted, (struct amount){!counted->by_record, counted->item.size});
-        resource_groups_add(&measurement->attachment.made.resources, &member);
-        counted->item.site->made += counted->item.size;
+    map_for_each (struct measured_program, measured, &measurement->programs) {
+        const struct program *program = side_table_owner(measured);
+        uint64_t *cursor = &measurement->attachment.cursor;
+
+        for (const struct record *record; (record = records_next(program->process, cursor));) {
+            if (record->kind == RECORD_RESOURCE)
+                inventory_adopt(&measurement->inventory, record, measured->visible);
+            if (slice_spend(slice, STEPS_PER_ITEM))
+                return false;
+        }
     }
+    measurement->inventory.is_adopting = false;
+    return true;
 }
 
-/* A block's site gets the bytes that no resource has. */
-static void attachment_count_blocks(struct measurement *measurement)
+/* Of what the process has made since the start, and holds now. NULL without memory. */
+static struct stock *attachment_take_stock(struct measurement *measurement,
+                                           const struct measured_program *measured)
 {
-    list_for_each (struct inventory_block, block, &measurement->inventory.blocks.living,
-                   item.link) {
-        if (inventory_block_record(block)->since <= measurement->began)
-            continue;
-        holdings_add_memory(&measurement->attachment.made.blocks, inventory_block_name(block),
-                            block->item.size, block->item.site);
-        block->item.site->made += excess_u64(block->item.size, block->bound);
-    }
-}
+    const struct process *process = ((const struct program *)side_table_owner(measured))->process;
+    struct stock *stock = inventory_take_stock(&measurement->inventory, NULL);
+    if (!stock)
+        return NULL;
 
-static void attachment_count_dmabufs(struct measurement *measurement, const struct process *process)
-{
+    stock->only_new = true;
     for (uint32_t i = 0; i < process_dmabuf_count(process); i++) {
         const struct record *record = process_dmabuf_at(process, i);
         const struct dmabuf *dmabuf = record ? record_dmabuf(record) : NULL;
         if (dmabuf && record->since > measurement->began)
-            holdings_add_memory(&measurement->attachment.made.dmabufs,
-                                *dmabuf->name ? dmabuf->name : dmabuf->exporter, record->size,
-                                NULL);
+            stock_add(stock, (struct item){.kind = ITEM_DMABUF, .size = record->size},
+                      *dmabuf->name ? dmabuf->name : dmabuf->exporter);
     }
+    return stock;
 }
 
-static void attachment_take_stock(struct measurement *measurement,
-                                  const struct measured_program *measured)
+static int64_t attachment_growth(const struct measurement *measurement,
+                                 const struct measured_program *measured)
 {
-    struct attachment *attachment = &measurement->attachment;
-    const struct program *program = side_table_owner(measured);
-
-    if (attachment->is_final)
-        return;
-    measurement->sites.unknown.made = 0;
-    hash_for_each (struct site, site, &measurement->sites.stacks, node)
-        site->made = 0;
-    arena_clear(&attachment->arena);
-    attachment->made = holdings_new(&attachment->arena, measurement->inventory.index.count);
-    attachment->growth =
-        (int64_t)(attachment_held(measurement, measured) - attachment->held_at_start);
-    if (attachment->arena.failed)
-        return;
-    attachment_count_resources(measurement);
-    attachment_count_blocks(measurement);
-    attachment_count_dmabufs(measurement, program->process);
+    return (int64_t)(attachment_held(measurement, measured) -
+                     measurement->attachment.held_at_start);
 }
 
 /* A process that is killed has still leaked what it held at its last moment. */
@@ -103,31 +87,85 @@ void attachment_before_change(struct measurement *measurement,
 
     if (change->kind == CHANGE_EXIT ||
         (change->kind == CHANGE_DISCONNECT && !(change->flags & DISCONNECT_REPLACED))) {
-        attachment_take_stock(measurement, measured);
-        attachment->is_final = true;
+        if (!attachment->last_stock) {
+            attachment->last_stock = attachment_take_stock(measurement, measured);
+            attachment->last_growth = attachment_growth(measurement, measured);
+        }
         attachment->ended = change->kind == CHANGE_EXIT;
     } else if (change->kind == CHANGE_DEVICE) {
-        attachment->is_final = false;
+        stock_release(attachment->last_stock);
+        attachment->last_stock = NULL;
     }
 }
 
-void attachment_report(struct measurement *measurement, Wire__WatchReport *report,
-                       struct arena *arena)
+void attachment_begin_report(struct measurement *measurement, Wire__WatchReport *report,
+                             struct arena *arena)
 {
     struct attachment *attachment = &measurement->attachment;
     Wire__Attached *out = report->attached = arena_message(arena, &wire__attached__descriptor);
     if (!out)
         return;
 
+    if (attachment->last_stock) {
+        attachment->stock = inventory_take_stock(&measurement->inventory, attachment->last_stock);
+        out->growth = attachment->last_growth;
+    }
     map_for_each (struct measured_program, measured, &measurement->programs) {
-        attachment_take_stock(measurement, measured);
+        if (!attachment->last_stock) {
+            attachment->stock = attachment_take_stock(measurement, measured);
+            out->growth = attachment_growth(measurement, measured);
+        }
         out->order_is_unread = layers_order_is_unread(side_table_owner(measured));
     }
-    arena->failed |= attachment->arena.failed;
-    out->made = holdings_report(&attachment->made, &measurement->sites, arena);
-    out->growth = attachment->growth;
     out->ended = attachment->ended;
     out->takes_stacks = attachment->takes_stacks;
     out->label = attachment->label;
     out->pid = attachment->pid;
+}
+
+/* A block's site gets the bytes that no resource has. */
+static void attachment_add_item(struct attachment *attachment, const struct item *item)
+{
+    holdings_add(&attachment->made, item, item->size);
+    if (item->kind != ITEM_DMABUF)
+        item->site->made +=
+            item->kind == ITEM_BLOCK ? excess_u64(item->size, item->bound) : item->size;
+}
+
+bool attachment_advance_report(struct measurement *measurement, struct arena *arena,
+                               struct slice *slice)
+{
+    struct attachment *attachment = &measurement->attachment;
+
+    arena->failed |= !attachment->stock;
+    if (arena->failed || !inventory_fill_stock(&measurement->inventory, attachment->stock, slice))
+        return false;
+    if (!attachment->is_adding) {
+        holdings_init(&attachment->made, arena, attachment->stock->count);
+        attachment->next_item = attachment->stock->items;
+        attachment->is_adding = true;
+    }
+    for (; attachment->next_item; attachment->next_item = attachment->next_item->next) {
+        if (arena->failed || slice_spend(slice, STEPS_PER_ITEM))
+            return false;
+        attachment_add_item(attachment, attachment->next_item);
+    }
+    return !arena->failed && holdings_sort(&attachment->made, slice);
+}
+
+void attachment_report(struct measurement *measurement, Wire__WatchReport *report,
+                       struct arena *arena)
+{
+    const struct attachment *attachment = &measurement->attachment;
+
+    report->attached->made = holdings_report(&attachment->made, &measurement->sites, arena);
+    report->resources_incomplete |= attachment->stock->is_incomplete;
+}
+
+void attachment_clear_report(struct attachment *attachment)
+{
+    stock_release(attachment->stock);
+    holdings_clear(&attachment->made);
+    attachment->stock = NULL;
+    attachment->is_adding = false;
 }

@@ -190,10 +190,10 @@ static void measured_on_memory_added(struct measurement *measurement,
     if (!block || inventory_block_record(block) != record || !offset ||
         time <= measured->departed_at)
         return;
-    if (!step_takes(step, offset, block->item.site)) {
+    if (!step_takes(step, offset, block->site)) {
         measured_end_step(measurement, measured);
         *step = (struct step){
-            .offset = offset, .site = block->item.site, .pid = measured->bound_process.pid};
+            .offset = offset, .site = block->site, .pid = measured->bound_process.pid};
     }
     step->size = count_add(step->size, record->size);
     step->latest = offset;
@@ -204,27 +204,25 @@ static void measured_on_memory_ending(struct measurement *measurement,
                                       struct measured_program *measured,
                                       const struct record *record, uint64_t time)
 {
-    const struct inventory_block *block = inventory_find_block(&measurement->inventory, record);
+    struct inventory *inventory = &measurement->inventory;
+    struct inventory_block *block = inventory_find_block(inventory, record);
     const bool last = !block || block->references.next == block->references.prev;
-    struct labels *labels = &measurement->inventory.labels;
 
-    inventory_note_ending(&measurement->inventory, record);
     measured_end_step(measurement, measured);
     if (!record_program(record)->disconnecting)
         peak_bound_free(&measurement->peak_bound, &measured->bound_process, record->size, time);
     else if (last && !(record->flags & OBJECT_INTERNAL))
         measurement->held_at_exit = count_add(measurement->held_at_exit, record->size);
     if (measured->visible)
-        object_list_offer(&measurement->largest, record, NULL, labels);
+        object_list_offer(&measurement->largest, record, NULL, inventory);
     if (!(record->flags & OBJECT_LEAKED))
         return;
 
-    const struct contents contents = block ? inventory_block_contents(block) : (struct contents){0};
-    if (measured->visible && !object_list_offer(&measurement->leaks, record, &contents, labels)) {
+    if (measured->visible && !object_list_offer(&measurement->leaks, record, block, inventory)) {
         measurement->leaked_again = count_add(measurement->leaked_again, record->size);
         return;
     }
-    struct site *site = block ? block->item.site : &measurement->sites.unknown;
+    struct site *site = block ? block->site : &measurement->sites.unknown;
     site->leaked = count_add(site->leaked, record->size);
     measurement->leaked_count++;
     measured->run.leaked = count_add(measured->run.leaked, record->size);
@@ -235,14 +233,15 @@ static void measured_on_undestroyed(struct measurement *measurement,
                                     const struct measured_program *measured,
                                     const struct record *record)
 {
-    const struct inventory_resource *counted =
-        inventory_find_resource(&measurement->inventory, record);
-    const char *name = counted ? counted->label->name : record_name(record);
+    const struct resource_index *index = &measurement->inventory.resources;
+    const struct inventory_resource *counted = resource_index_find(index, record);
+    const struct resource_object *object =
+        counted ? resource_index_find_object(index, record) : NULL;
+    const char *name = counted ? resource_index_name(index, counted) : record_name(record);
     /* An object counts with its last part. */
-    const struct amount amount =
-        counted ? (struct amount){!list_is_linked(&counted->parts), counted->share}
-                : (struct amount){1, record->size};
-    struct site *site = counted ? counted->item.site : &measurement->sites.unknown;
+    const struct amount amount = {!object || object->parts == 1,
+                                  counted ? counted->share : record->size};
+    struct site *site = counted ? counted->site : &measurement->sites.unknown;
 
     if (counted && counted->was_passed_over)
         return;
@@ -260,6 +259,8 @@ void measured_on_record(struct measurement *measurement, struct measured_program
 
     if (event == RECORD_ENDING && measured->is_replaced)
         return;
+    if (event == RECORD_ENDING)
+        inventory_note_ending(&measurement->inventory, record, measured->visible);
     if (event == RECORD_ADDED) {
         inventory_add(&measurement->inventory, record,
                       sites_find(&measurement->sites, &measured->sites, record_stack(record)),

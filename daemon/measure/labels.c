@@ -1,14 +1,9 @@
 #include "daemon/measure/labels.h"
 
 #include "common/text.h"
-#include "daemon/ledger/api/ledger.h"
+#include "daemon/measure/holdings.h"
 
-#include <stdlib.h>
 #include <string.h>
-
-enum {
-    ROWS_MAX = 10000
-};
 
 static uint64_t label_hash(const struct hash_node *node)
 {
@@ -68,16 +63,16 @@ bool labels_count_undestroyed(struct labels *labels, const char *name, uint8_t p
                               struct amount amount)
 {
     struct label *label = labels_obtain(labels, name, purpose);
-    if (label && !label->is_kept && labels->kept >= ROWS_MAX) {
+    if (label && !label->is_kept && labels->kept >= GROUP_LIST_MAX) {
         char masked[TEXT_SIZE];
         text_mask_numbers(masked, label->name);
         labels_release(labels, label);
-        label = labels_obtain(labels, labels->kept < 2 * ROWS_MAX ? masked : NULL, purpose);
+        label = labels_obtain(labels, labels->kept < 2 * GROUP_LIST_MAX ? masked : NULL, purpose);
     }
     if (!label)
         return false;
 
-    struct amount *sum = &label->amounts[LABEL_UNDESTROYED];
+    struct amount *sum = &label->undestroyed;
     sum->count = count_add(sum->count, amount.count);
     sum->size = count_add(sum->size, amount.size);
     if (label->is_kept) {
@@ -89,38 +84,28 @@ bool labels_count_undestroyed(struct labels *labels, const char *name, uint8_t p
     return true;
 }
 
-static int sum_compare(const void *a, const void *b)
+void labels_report_undestroyed(const struct labels *labels, struct sites *sites,
+                               Wire__WatchReport *report, struct arena *arena)
 {
-    const Wire__ResourceSum *one = *(Wire__ResourceSum *const *)a;
-    const Wire__ResourceSum *other = *(Wire__ResourceSum *const *)b;
+    struct group_list named = group_list_new(arena, labels->kept, false);
+    struct group_list alike = group_list_new(arena, labels->kept, true);
+    struct slice endless = {.deadline = UINT64_MAX};
 
-    return compare_u64(other->size, one->size)
-               ?: strcmp(one->name, other->name) ?: compare_u64(one->kind, other->kind);
-}
-
-size_t labels_report(struct labels *labels, enum label_amount which, Wire__ResourceSum ***out,
-                     struct arena *arena)
-{
-    Wire__ResourceSum **sums = *out = arena_array(arena, labels->table.count + 1, sizeof(void *));
-    size_t count = 0;
-
-    hash_for_each (struct label, label, &labels->table, node) {
-        const struct amount amount = label->amounts[which];
-        Wire__ResourceSum *sum =
-            sums && amount.count ? arena_message(arena, &wire__resource_sum__descriptor) : NULL;
-        label->amounts[LABEL_AT_PEAK] = (struct amount){0};
-        if (!sum)
-            continue;
-        sum->name = label->name;
-        sum->kind = label->purpose;
-        sum->count = amount.count;
-        sum->size = amount.size;
-        sums[count++] = sum;
+    hash_for_each (const struct label, label, &labels->table, node) {
+        const struct group_member member = {.name = label->name,
+                                            .purpose = label->purpose,
+                                            .count = label->undestroyed.count,
+                                            .size = label->undestroyed.size};
+        if (member.count && !arena->failed) {
+            resource_groups_add(&named.groups, &member);
+            resource_groups_add(&alike.groups, &member);
+        }
     }
-    if (count)
-        qsort(sums, count, sizeof(void *), sum_compare);
-    count = (size_t)min_u64(count, ROWS_MAX);
-    for (size_t i = 0; i < count; i++)
-        sums[i]->name = arena_string(arena, sums[i]->name);
-    return count;
+    if (arena->failed)
+        return;
+    group_list_sort(&named, &endless);
+    group_list_sort(&alike, &endless);
+    report->n_undestroyed = group_list_report_sums(&named, &report->undestroyed, arena);
+    report->n_undestroyed_groups =
+        group_list_report(&alike, sites, &report->undestroyed_groups, arena);
 }

@@ -1,25 +1,18 @@
-/* The names and kinds by which a measurement adds up resources. Each pair is kept only once. */
+/* The names and kinds that a measurement keeps of what has ended. Each pair is kept only once. */
 #pragma once
 
 #include "common/hash.h"
 #include "daemon/measure/memory_limit.h"
-#include "proto/arena.h"
-#include "watch.pb-c.h"
+#include "daemon/measure/sites.h"
 
 struct amount {
     uint64_t count, size;
 };
 
-enum label_amount {
-    LABEL_AT_PEAK, /* zero but while a report is being made */
-    LABEL_UNDESTROYED,
-    LABEL_AMOUNTS,
-};
-
 struct label {
     struct hash_node node;
     uint64_t hash;
-    struct amount amounts[LABEL_AMOUNTS];
+    struct amount undestroyed;
     uint32_t references;
     uint8_t purpose;
     bool is_kept; /* by a reference of its own, for its undestroyed resources */
@@ -46,6 +39,6 @@ void labels_release(struct labels *labels, struct label *label);
 bool labels_count_undestroyed(struct labels *labels, const char *name, uint8_t purpose,
                               struct amount amount);
 
-/* The largest by one amount, in order. Returns how many. */
-size_t labels_report(struct labels *labels, enum label_amount which, Wire__ResourceSum ***out,
-                     struct arena *arena);
+/* Fills in the report's two lists of undestroyed resources. */
+void labels_report_undestroyed(const struct labels *labels, struct sites *sites,
+                               Wire__WatchReport *report, struct arena *arena);

@@ -88,7 +88,8 @@ static struct measurement *measurement_new(struct measurements *measurements, st
     measurement->leaks.viewer = measurement->largest.viewer = query->connection->peer.uid;
     map_init(&measurement->programs);
     roster_init(&measurement->roster, &user->inventories);
-    inventory_init(&measurement->inventory, &user->inventories, &measurement->sites.unknown);
+    inventory_init(&measurement->inventory, &user->inventories, &measurement->sites.unknown,
+                   measurement->began);
     sites_init(&measurement->sites, &user->stacks);
     list_append(&measurements->list, &measurement->link);
     return measurement;
@@ -162,19 +163,33 @@ static bool measurement_attach(struct measurement *measurement, struct query *qu
     return true;
 }
 
-void measurement_begin(struct measurements *measurements, struct query *query)
+/* NULL if it has refused. */
+static struct measurement *measurement_start(struct measurements *measurements, struct query *query)
 {
     measurement_end(measurements, query->connection);
 
     struct measurement *measurement = measurement_new(measurements, query);
     if (!measurement)
-        return;
+        return NULL;
     if (query->request->watch->pid && !measurement_attach(measurement, query)) {
         measurement_end(measurements, query->connection);
-    } else if (scanner_covers(measurements->scanner, query->connection->peer.uid)) {
+        return NULL;
+    }
+    if (scanner_covers(measurements->scanner, query->connection->peer.uid)) {
         sampled_note(measurement, measurement->began);
         scanner_sample_faster(measurements->scanner);
     }
+    return measurement;
+}
+
+void measurement_begin(struct measurements *measurements, struct query *query)
+{
+    struct slice slice = slice_begin();
+    struct measurement *measurement = query->progress =
+        query->progress ?: measurement_start(measurements, query);
+
+    if (measurement && measurement->attachment.pid)
+        query->unfinished = !attachment_adopt(measurement, &slice);
 }
 
 static void measurement_let_go(struct measurement *measurement, struct measured_program *measured)
@@ -196,10 +211,12 @@ void measurement_end(struct measurements *measurements, const struct connection 
     map_for_each (struct measured_program, measured, &measurement->programs)
         measurement_let_go(measurement, measured);
     map_clear(&measurement->programs);
+    peak_sum_clear(&measurement->peak_sum);
+    attachment_clear_report(&measurement->attachment);
+    stock_release(measurement->attachment.last_stock);
     inventory_clear(&measurement->inventory);
     sites_clear(&measurement->sites);
     roster_clear(&measurement->roster);
-    arena_clear(&measurement->attachment.arena);
     if (--measurement->user->measurements == 0)
         side_table_remove(&measurements->users, side_table_owner(measurement->user));
     list_remove(&measurement->link);
@@ -334,6 +351,15 @@ static void measurements_on_record(struct observer *observer, const struct recor
         measured_on_record(in.measurement, in.measured, record, event, time);
 }
 
+static void measurements_on_eviction(struct observer *observer, const struct eviction *eviction)
+{
+    if (list_is_empty(&measurements_of(observer)->list))
+        return;
+    for (struct membership in = {.program = record_program(&eviction->resource->record)};
+         membership_next(&in);)
+        inventory_evict(&in.measurement->inventory, eviction);
+}
+
 static void measurements_after_scan(struct measurements *measurements, const struct change *change)
 {
     list_for_each (struct measurement, measurement, &measurements->list, link) {
@@ -381,6 +407,7 @@ void measurements_open(struct measurements *measurements, struct intake *intake,
                 .on_batch = measurements_on_batch,
                 .before_change = measurements_before_change,
                 .on_record = measurements_on_record,
+                .on_eviction = measurements_on_eviction,
                 .after_change = measurements_after_change,
                 .on_release = measurements_on_release,
             },

@@ -1,6 +1,8 @@
 /* A limit on the memory that all of one user's measurements take for one purpose. */
 #pragma once
 
+#include "common/pool.h"
+
 #include <stdlib.h>
 
 struct memory_limit {
@@ -21,4 +23,27 @@ static inline void memory_limit_free(struct memory_limit *limit, void *memory, s
 {
     limit->left += memory ? size : 0;
     free(memory);
+}
+
+/* These do as pool_take(), pool_give_back() and pool_clear() do, within the limit. */
+
+static inline void *memory_limit_take(struct memory_limit *limit, struct pool *pool, uint8_t *slot)
+{
+    void *item = pool->item_size <= limit->left ? pool_take(pool, slot) : NULL;
+
+    limit->left -= item ? pool->item_size : 0;
+    return item;
+}
+
+static inline void memory_limit_give_back(struct memory_limit *limit, struct pool *pool, void *item,
+                                          uint8_t slot)
+{
+    limit->left += pool->item_size;
+    pool_give_back(pool, item, slot);
+}
+
+static inline void memory_limit_clear(struct memory_limit *limit, struct pool *pool)
+{
+    limit->left += pool->count * pool->item_size;
+    pool_clear(pool);
 }

@@ -25,17 +25,14 @@ static void listed_object_describe(struct listed_object *listed, const struct re
     program_label(record_program(record), viewer, listed->program);
 }
 
-static void listed_object_set_contents(struct listed_object *listed,
-                                       const struct contents *contents, struct labels *labels)
+static void listed_object_set_block(struct listed_object *listed, struct inventory_block *block,
+                                    struct inventory *inventory)
 {
-    const struct contents before = listed->contents;
-
-    listed->contents = contents ? *contents : (struct contents){0};
-    for (size_t i = 0; i < CONTENTS_NAMES_MAX; i++)
-        if (listed->contents.names[i].label)
-            listed->contents.names[i].label->references++;
-    for (size_t i = 0; i < CONTENTS_NAMES_MAX; i++)
-        labels_release(labels, before.names[i].label);
+    if (block)
+        block->users++;
+    if (listed->block)
+        inventory_release_block(inventory, listed->block);
+    listed->block = block;
 }
 
 static bool listed_object_is_larger(const void *a, const void *b)
@@ -45,7 +42,7 @@ static bool listed_object_is_larger(const void *a, const void *b)
 }
 
 bool object_list_offer(struct object_list *list, const struct record *record,
-                       const struct contents *contents, struct labels *labels)
+                       struct inventory_block *block, struct inventory *inventory)
 {
     struct listed_object *all = list->all;
 
@@ -55,17 +52,17 @@ bool object_list_offer(struct object_list *list, const struct record *record,
         /* Its allocator describes it best. */
         if (!(record->flags & OBJECT_IMPORTED) && all[i].row.size == record->size)
             listed_object_describe(&all[i], record, list->viewer);
-        listed_object_set_contents(&all[i], contents, labels);
+        listed_object_set_block(&all[i], block, inventory);
         return false;
     }
     if (list->count == list->capacity && all[list->count - 1].row.size >= record->size)
         return true;
 
-    /* It takes the place of the smallest, whose labels are released. */
+    /* It takes the place of the smallest, whose block is released. */
     struct listed_object listed =
         list->count == list->capacity ? all[list->count - 1] : (struct listed_object){0};
     listed_object_describe(&listed, record, list->viewer);
-    listed_object_set_contents(&listed, contents, labels);
+    listed_object_set_block(&listed, block, inventory);
     array_insert_in_order(all, &list->count, list->capacity, &listed, sizeof(listed),
                           listed_object_is_larger);
     return true;
@@ -82,37 +79,12 @@ size_t object_list_report(const struct object_list *list, Wire__Object ***out, s
     return *out ? list->count : 0;
 }
 
-static bool sum_is_larger(const void *a, const void *b)
-{
-    return (*(Wire__ResourceSum *const *)a)->size > (*(Wire__ResourceSum *const *)b)->size;
-}
-
-static void contents_report(const struct contents *contents, Wire__LeakContents *out,
-                            struct arena *arena)
-{
-    out->count = contents->count;
-    out->resources = arena_array(arena, CONTENTS_NAMES_MAX, sizeof(void *));
-    for (size_t i = 0; out->resources && i < CONTENTS_NAMES_MAX; i++) {
-        const struct label *label = contents->names[i].label;
-        Wire__ResourceSum *sum =
-            label ? arena_message(arena, &wire__resource_sum__descriptor) : NULL;
-        if (!sum)
-            continue;
-        sum->name = arena_string(arena, label->name);
-        sum->kind = label->purpose;
-        sum->count = contents->names[i].amount.count;
-        sum->size = contents->names[i].amount.size;
-
-        array_insert_in_order(out->resources, &out->n_resources, CONTENTS_NAMES_MAX, &sum,
-                              sizeof(void *), sum_is_larger);
-    }
-}
-
 size_t object_list_report_contents(const struct object_list *list, Wire__LeakContents ***out,
                                    struct arena *arena)
 {
     *out = arena_messages(arena, &wire__leak_contents__descriptor, list->count);
     for (size_t i = 0; *out && i < list->count; i++)
-        contents_report(&list->all[i].contents, (*out)[i], arena);
+        if (list->all[i].block)
+            contents_report(&list->all[i].block->contents, (*out)[i], arena);
     return *out ? list->count : 0;
 }

@@ -12,7 +12,7 @@ struct listed_object {
     Wire__Object row; /* without its texts */
     uint64_t origin;  /* of shareable memory; else 0 */
     char name[TEXT_SIZE], program[TEXT_SIZE];
-    struct contents contents; /* of a leak; it has a reference to each label */
+    struct inventory_block *block; /* of a leak, for its contents; or NULL */
 };
 
 /* Largest first. Set `capacity` and `viewer`, and zero the rest. */
@@ -23,11 +23,11 @@ struct object_list {
 };
 
 /*
- * `contents` may be NULL. Returns false if the object is there already, by another reference. The
- * list is never cleared: labels_clear() frees the labels that it still refers to.
+ * `block` may be NULL. Returns false if the object is there already, by another reference. The list
+ * is never cleared: inventory_clear() frees the blocks that it still refers to.
  */
 bool object_list_offer(struct object_list *list, const struct record *record,
-                       const struct contents *contents, struct labels *labels);
+                       struct inventory_block *block, struct inventory *inventory);
 
 /* Each returns how many. */
 size_t object_list_report(const struct object_list *list, Wire__Object ***out, struct arena *arena);

@@ -1,68 +1,29 @@
-/* Adds up what an inventory had at its peak, for a report. */
-#include "daemon/measure/inventory.h"
+#include "daemon/measure/peak.h"
+
+#include "daemon/ledger/api/overlap.h"
 #include "proto/figures.h"
 
-#include <stdlib.h>
-
-struct peak_sum {
-    const struct inventory *inventory;
-    const struct inventory_resource **resources; /* of the peak, block by block */
-    size_t count;
-    struct holdings holdings;
-    struct map objects; /* those of several parts that have been counted */
-    uint64_t left;      /* of the peak's bytes, those that no site has yet */
-    uint64_t bound, pooled;
+enum {
+    STEPS_PER_ITEM = 32
 };
 
-typedef void item_visitor(struct peak_sum *sum, struct item *item);
-
-/* Visits those on a list that lived at the peak. */
-static void peak_sum_visit(struct peak_sum *sum, const struct item_list *list, item_visitor *visit)
+void peak_sum_begin(struct peak_sum *sum, struct inventory *inventory, Wire__WatchReport *report)
 {
-    list_for_each (struct item, item, &list->living, link) {
-        if (item->number > sum->inventory->peak.number)
-            break;
-        visit(sum, item);
-    }
-    list_for_each (struct item, item, &list->ended, link)
-        visit(sum, item);
+    *sum = (struct peak_sum){
+        .stock = inventory->peak.stock ? inventory_take_stock(inventory, inventory->peak.stock)
+                                       : stock_new(inventory->limit, NULL),
+        .left = report->peak,
+    };
+    report->bound_peak = inventory->bound_high;
+    /* A peak that lay among folded changes was never seen. */
+    report->resources_incomplete |= inventory->incomplete || inventory->peak.used < report->peak;
 }
 
-static void resource_count(struct peak_sum *sum, struct item *item)
+void peak_sum_clear(struct peak_sum *sum)
 {
-    (void)sum;
-    container_of(item, struct inventory_resource, item)->block->count++;
-}
-
-static void block_reserve(struct peak_sum *sum, struct item *item)
-{
-    struct inventory_block *block = container_of(item, struct inventory_block, item);
-
-    block->first = sum->count;
-    sum->count += block->count;
-    block->count = 0;
-}
-
-static void resource_enter(struct peak_sum *sum, struct item *item)
-{
-    const struct inventory_resource *counted = container_of(item, struct inventory_resource, item);
-    sum->resources[counted->block->first + counted->block->count++] = counted;
-}
-
-static struct extent extent_of(const struct inventory_resource *counted)
-{
-    return (struct extent){counted->offset, counted->item.size};
-}
-
-/* Buffers that span their block come last. */
-static int resource_compare(const void *a, const void *b)
-{
-    const struct inventory_resource *one = *(const struct inventory_resource *const *)a;
-    const struct inventory_resource *other = *(const struct inventory_resource *const *)b;
-
-    return compare_u64(one->spans, other->spans)
-               ?: extent_compare(extent_of(one), extent_of(other))
-                  ?: compare_u64(one->item.number, other->item.number);
+    stock_release(sum->stock);
+    holdings_clear(&sum->holdings);
+    *sum = (struct peak_sum){0};
 }
 
 /* Gives no more than is left: the ledger may have found two blocks to be one object. */
@@ -73,93 +34,80 @@ static void peak_sum_give(struct peak_sum *sum, struct site *site, uint64_t byte
     sum->left -= bytes;
 }
 
-/* Whether this is the first part of its object. */
-static bool peak_sum_meets(struct peak_sum *sum, const struct inventory_resource *counted)
+static void peak_sum_end_block(struct peak_sum *sum)
 {
-    if (!counted->has_parts)
-        return true;
-    return !map_find(&sum->objects, counted->object) &&
-           map_obtain(&sum->objects, counted->object, sizeof(struct map_entry));
-}
+    const struct block_sum *block = &sum->block;
 
-static void block_share_out(struct peak_sum *sum, struct item *item)
-{
-    struct inventory_block *block = container_of(item, struct inventory_block, item);
-    const struct inventory_resource **resources = sum->resources + block->first;
-    uint64_t reached = 0;
-    uint64_t given = 0;
-
-    qsort(resources, block->count, sizeof(void *), resource_compare);
-    const struct inventory_resource *last = block->count ? resources[block->count - 1] : NULL;
-    const bool has_pool = last && last->spans && (last->is_pool || !resources[0]->spans);
-
-    for (size_t i = 0; i < block->count && !(has_pool && resources[i]->spans); i++) {
-        const struct inventory_resource *counted = resources[i];
-        const uint64_t bytes = extent_take(extent_of(counted), item->size, &reached);
-        const struct amount share = {peak_sum_meets(sum, counted), bytes};
-        const struct group_member member = inventory_resource_member(counted, share);
-        struct amount *amount = &counted->label->amounts[LABEL_AT_PEAK];
-
-        amount->count += share.count;
-        amount->size += share.size;
-        resource_groups_add(&sum->holdings.resources, &member);
-        peak_sum_give(sum, counted->item.site, bytes);
-        given += bytes;
+    if (block->item) {
+        peak_sum_give(sum, block->item->site, block->item->size - block->given);
+        holdings_add(&sum->holdings, block->item, block->item->size);
+        sum->bound += block->given;
+        sum->pooled += block->has_pool ? block->item->size - block->given : 0;
     }
-    peak_sum_give(sum, item->site, item->size - given);
-    holdings_add_memory(&sum->holdings.blocks, inventory_block_name(block), item->size, item->site);
-    sum->bound += given;
-    sum->pooled += has_pool ? item->size - given : 0;
-    block->count = 0;
+    sum->block = (struct block_sum){0};
 }
 
-static size_t undestroyed_report(const struct inventory *inventory, struct sites *sites,
-                                 Wire__ResourceGroup ***out, struct arena *arena)
+/* Buffers that span their block come last, and get nothing if they are pools. */
+static void peak_sum_add_resource(struct peak_sum *sum, const struct item *item)
 {
-    struct resource_groups groups = resource_groups_new(arena, inventory->labels.kept, true);
+    struct block_sum *block = &sum->block;
 
-    hash_for_each (const struct label, label, &inventory->labels.table, node) {
-        const struct amount amount = label->amounts[LABEL_UNDESTROYED];
-        const struct group_member member = {.name = label->name,
-                                            .purpose = label->purpose,
-                                            .count = amount.count,
-                                            .size = amount.size};
-        if (amount.count && !arena->failed)
-            resource_groups_add(&groups, &member);
-    }
-    return groups_report(&groups, sites, out, arena);
-}
-
-void peak_report(struct inventory *inventory, struct sites *sites, Wire__WatchReport *report,
-                 struct arena *arena)
-{
-    const size_t most = inventory->index.count + list_length(&inventory->resources.ended);
-    struct peak_sum sum = {
-        .inventory = inventory,
-        .resources = arena_array(arena, most + 1, sizeof(void *)),
-        .holdings = holdings_new(arena, most),
-        .left = report->peak,
-    };
-    if (arena->failed)
+    if (item->kind == ITEM_RESOURCE)
+        block->has_resources = true;
+    else
+        block->has_pool |= block->has_resources || (item->is_pool && !block->given);
+    if (block->has_pool)
         return;
 
-    map_init(&sum.objects);
-    peak_sum_visit(&sum, &inventory->resources, resource_count);
-    peak_sum_visit(&sum, &inventory->blocks, block_reserve);
-    peak_sum_visit(&sum, &inventory->resources, resource_enter);
-    peak_sum_visit(&sum, &inventory->blocks, block_share_out);
-    peak_sum_give(&sum, inventory->unknown, sum.left);
-    map_clear(&sum.objects);
+    const uint64_t bytes =
+        extent_take((struct extent){item->offset, item->size}, block->item->size, &block->reached);
+    const struct group_member member = holdings_add(&sum->holdings, item, bytes);
+    resource_groups_add(&sum->names.groups, &member);
+    peak_sum_give(sum, item->site, bytes);
+    block->given += bytes;
+}
 
-    report->n_at_peak = labels_report(&inventory->labels, LABEL_AT_PEAK, &report->at_peak, arena);
-    report->n_undestroyed =
-        labels_report(&inventory->labels, LABEL_UNDESTROYED, &report->undestroyed, arena);
-    report->peak_holdings = holdings_report(&sum.holdings, sites, arena);
-    report->n_undestroyed_groups =
-        undestroyed_report(inventory, sites, &report->undestroyed_groups, arena);
-    report->bound_at_peak = sum.bound;
-    report->pooled_at_peak = bytes_new(arena, (int64_t)sum.pooled);
-    report->bound_peak = inventory->bound_high;
-    /* A peak that lay among folded changes was never seen. */
-    report->resources_incomplete |= inventory->incomplete || inventory->peak.used < report->peak;
+static bool peak_sum_share_out(struct peak_sum *sum, struct site *unknown, struct slice *slice)
+{
+    for (; sum->next < sum->order.count; sum->next++) {
+        const struct item *item = sum->order.items[sum->next];
+
+        if (slice_spend(slice, STEPS_PER_ITEM))
+            return false;
+        if (item->kind == ITEM_BLOCK) {
+            peak_sum_end_block(sum);
+            sum->block.item = item;
+        } else if (sum->block.item && sum->block.item->block == item->block) {
+            peak_sum_add_resource(sum, item);
+        }
+    }
+    peak_sum_end_block(sum);
+    peak_sum_give(sum, unknown, sum->left);
+    return true;
+}
+
+bool peak_sum_advance(struct peak_sum *sum, struct inventory *inventory, struct arena *arena,
+                      struct slice *slice)
+{
+    arena->failed |= !sum->stock;
+    if (arena->failed || !inventory_fill_stock(inventory, sum->stock, slice))
+        return false;
+    if (!sum->order.width) {
+        sum->order = stock_order_new(sum->stock, arena);
+        sum->names = group_list_new(arena, sum->stock->count, false);
+        holdings_init(&sum->holdings, arena, sum->stock->count);
+    }
+    return !arena->failed && stock_order_sort(&sum->order, slice) &&
+           peak_sum_share_out(sum, inventory->unknown, slice) &&
+           group_list_sort(&sum->names, slice) && holdings_sort(&sum->holdings, slice);
+}
+
+void peak_sum_report(struct peak_sum *sum, struct sites *sites, Wire__WatchReport *report,
+                     struct arena *arena)
+{
+    report->n_at_peak = group_list_report_sums(&sum->names, &report->at_peak, arena);
+    report->peak_holdings = holdings_report(&sum->holdings, sites, arena);
+    report->bound_at_peak = sum->bound;
+    report->pooled_at_peak = bytes_new(arena, (int64_t)sum->pooled);
+    report->resources_incomplete |= sum->stock->is_incomplete;
 }

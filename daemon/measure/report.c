@@ -1,9 +1,13 @@
 /* Turns a measurement's state into its report. */
 #include "common/array.h"
-#include "daemon/measure/inventory.h"
 #include "daemon/measure/state.h"
 
 #include <string.h>
+
+enum {
+    /* A large report takes the memory that its processes have left, which lies in small pieces. */
+    ARENA_BLOCK_SIZE = 3000
+};
 
 static bool summary_is_higher(const void *a, const void *b)
 {
@@ -47,8 +51,9 @@ static void report_programs(Wire__WatchReport *report, struct measurement *measu
     }
     roster_report(&measurement->roster, report, arena);
     report->processes = measurement->program_count;
-    report->pids = measurement->pids;
-    report->n_pids = measurement->pid_count;
+    report->pids = arena_array(arena, measurement->pid_count, sizeof(*report->pids));
+    for (size_t i = 0; report->pids && i < measurement->pid_count; i++)
+        report->pids[report->n_pids++] = measurement->pids[i];
     report->peer_pid = measurement->pid_count == measurement->program_count
                            ? measurement->connection->peer.pid
                            : 0;
@@ -67,9 +72,9 @@ static void report_largest(Wire__WatchReport *report, struct measurement *measur
         const struct program *program = side_table_owner(measured);
         if (!measured->visible)
             continue;
-        process_for_each_record (record, program->process)
-            if (record_is_layers_memory(record))
-                object_list_offer(largest, record, NULL, &measurement->inventory.labels);
+        process_for_each_memory_record(record,
+                                       program->process) if (record_is_layers_memory(record))
+            object_list_offer(largest, record, NULL, &measurement->inventory);
     }
     report->n_largest = object_list_report(largest, &report->largest, arena);
 }
@@ -159,19 +164,23 @@ static void report_certainty(Wire__WatchReport *report, const struct measurement
     report->resources_incomplete = measurement->totals.resources_incomplete;
 }
 
-void measurement_answer(struct measurement *measurement, struct query *query)
+/* All that is quick to tell is of this moment, as are the stocks from which the rest is added up.
+ */
+static Wire__WatchReport *report_begin(struct measurement *measurement, struct query *query)
 {
     struct arena *arena = &query->arena;
     Wire__WatchReport *report = arena_message(arena, &wire__watch_report__descriptor);
     if (!report)
-        return;
+        return NULL;
 
+    arena->block_size = ARENA_BLOCK_SIZE;
     report->peak = measurement->set.used.high;
     report->allocations = measurement->totals.allocations;
     report->internal_peak =
         measurement->internal_known ? (int64_t)measurement->set.internal.high : -1;
     report_certainty(report, measurement, query);
-    peak_report(&measurement->inventory, &measurement->sites, report, arena);
+    peak_sum_begin(&measurement->peak_sum, &measurement->inventory, report);
+    labels_report_undestroyed(&measurement->inventory.labels, &measurement->sites, report, arena);
     report_times(report, measurement, query->intake, arena);
     report_programs(report, measurement, arena);
     report_heaps(report, &measurement->set, arena);
@@ -180,7 +189,50 @@ void measurement_answer(struct measurement *measurement, struct query *query)
     report_largest(report, measurement, arena);
     sampled_report(measurement, report, arena);
     if (measurement->attachment.pid)
+        attachment_begin_report(measurement, report, arena);
+    return report;
+}
+
+/* Returns false if the slice was over first, or memory has run out. */
+static bool report_add_holdings(Wire__WatchReport *report, struct measurement *measurement,
+                                struct arena *arena, struct slice *slice)
+{
+    if (!peak_sum_advance(&measurement->peak_sum, &measurement->inventory, arena, slice) ||
+        (report->attached && !attachment_advance_report(measurement, arena, slice)))
+        return false;
+    peak_sum_report(&measurement->peak_sum, &measurement->sites, report, arena);
+    if (report->attached)
         attachment_report(measurement, report, arena);
-    sites_report(&measurement->sites, report, arena);
+    return true;
+}
+
+static bool measurement_awaits_sweep(const struct measurement *measurement)
+{
+    map_for_each (struct measured_program, measured, &measurement->programs)
+        if (((const struct program *)side_table_owner(measured))->disconnecting)
+            return true;
+    return false;
+}
+
+void measurement_answer(struct measurement *measurement, struct query *query)
+{
+    struct slice slice = slice_begin();
+
+    query->unfinished = !query->progress && measurement_awaits_sweep(measurement);
+    if (query->unfinished)
+        return;
+    Wire__WatchReport *report = query->progress =
+        query->progress ?: report_begin(measurement, query);
+    if (!report)
+        return;
+
+    query->unfinished = !query->request->watch_report->brief &&
+                        !report_add_holdings(report, measurement, &query->arena, &slice) &&
+                        !query->arena.failed;
+    if (query->unfinished)
+        return;
+    sites_report(&measurement->sites, report, &query->arena);
+    peak_sum_clear(&measurement->peak_sum);
+    attachment_clear_report(&measurement->attachment);
     query->reply.watch_report = report;
 }

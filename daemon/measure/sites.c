@@ -162,7 +162,7 @@ static void site_report(struct sites *sites, struct site *site, Wire__WatchRepor
         out->made = site->made;
         report->sites[site->place - 1] = out;
     }
-    site->at_peak = 0;
+    site->at_peak = site->made = 0;
     site->place = 0;
 }
 

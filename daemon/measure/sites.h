@@ -58,5 +58,5 @@ static inline struct site *site_if_known(struct site *site)
  */
 uint32_t sites_refer(struct sites *sites, struct site *site);
 
-/* Last of all. Adds those that have bytes or are referred to, and zeroes `at_peak`. */
+/* Last of all. Adds those that have bytes or are referred to, and zeroes `at_peak` and `made`. */
 void sites_report(struct sites *sites, Wire__WatchReport *report, struct arena *arena);

@@ -3,6 +3,7 @@
 
 #include "daemon/base/side_table.h"
 #include "daemon/measure/objects.h"
+#include "daemon/measure/peak.h"
 #include "daemon/measure/peak_bound.h"
 #include "daemon/measure/roster.h"
 #include "daemon/measure/steps.h"
@@ -70,12 +71,17 @@ struct attachment {
     uint64_t held_at_start;
     bool takes_stacks;
     bool ended;
+    uint64_t cursor; /* among the process's records, while the inventory adopts them */
 
-    /* From the last time that stock was taken. */
-    struct arena arena;
+    /* Of the moment before the process let go of everything; NULL if it has not, or has gone on. */
+    struct stock *last_stock;
+    int64_t last_growth;
+
+    /* While a report is being made. The holdings lie in its arena. */
+    struct stock *stock;
+    const struct item *next_item;
     struct holdings made;
-    int64_t growth;
-    bool is_final; /* the process has let go of everything since */
+    bool is_adding;
 };
 
 struct measurement {
@@ -112,6 +118,7 @@ struct measurement {
     struct steps steps;
     struct sampled sampled;
     struct attachment attachment;
+    struct peak_sum peak_sum; /* while a report is being made */
 };
 
 static inline uint64_t measurement_offset(const struct measurement *measurement, uint64_t time)
@@ -144,15 +151,24 @@ void sampled_note(struct measurement *measurement, uint64_t time);
 void sampled_report(struct measurement *measurement, Wire__WatchReport *report,
                     struct arena *arena);
 
-/* In attachment.c. The first takes in all that a program holds, once it has joined. */
+/* In attachment.c. The first takes in a program's memory once it has joined; the next, the rest. */
 void attachment_begin(struct measurement *measurement, struct measured_program *measured);
+bool attachment_adopt(struct measurement *measurement, struct slice *slice);
 void attachment_before_change(struct measurement *measurement,
                               const struct measured_program *measured, const struct change *change);
+
+/* These do for what a process has made as those of peak.h do for the peak. */
+void attachment_begin_report(struct measurement *measurement, Wire__WatchReport *report,
+                             struct arena *arena);
+bool attachment_advance_report(struct measurement *measurement, struct arena *arena,
+                               struct slice *slice);
 void attachment_report(struct measurement *measurement, Wire__WatchReport *report,
                        struct arena *arena);
+void attachment_clear_report(struct attachment *attachment);
 
 /* Enters a program, unless enough others had higher peaks. */
 void summaries_offer(struct summaries *summaries, const struct measurement *measurement,
                      const struct measured_program *measured);
 
+/* In slices, as query.h tells. */
 void measurement_answer(struct measurement *measurement, struct query *query);

@@ -1,6 +1,6 @@
 /* One process's objects, and who shares each. */
 #include "daemon/query/query.h"
-#include "daemon/query/slice.h"
+#include "daemon/query/ranking.h"
 
 enum {
     OBJECTS_MAX = 100000,

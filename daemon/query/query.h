@@ -24,7 +24,7 @@ struct query {
 
     /* For an answer built in slices. The query, its reply and its arena last until it is done. */
     bool unfinished; /* set it to be called again in the next turn of the loop */
-    void *progress;  /* the handler's, from the arena; NULL in the first call */
+    void *progress;  /* the handler's, and not freed; NULL in the first call */
     struct rows rows;
 };
 

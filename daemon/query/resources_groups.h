@@ -5,7 +5,7 @@
 #pragma once
 
 #include "daemon/ledger/api/ledger.h"
-#include "daemon/query/slice.h"
+#include "daemon/query/ranking.h"
 #include "proto/arena.h"
 #include "resources.pb-c.h"
 

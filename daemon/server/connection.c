@@ -13,7 +13,7 @@
 
 enum {
     READ_SIZE = 64 * 1024,
-    USER_READ_SHARE_MS = 10,
+    USER_READ_SHARE_MS = 4,
     USER_UNSENT_MAX = 128 * 1024 * 1024,
 };
 

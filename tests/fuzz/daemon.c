@@ -94,7 +94,7 @@ static void peer_connect(uint32_t index, struct arena *arena, enum step step)
 /* Applies all changes, answers all queries without their usual wait, and checks the books. */
 static void settle(void)
 {
-    intake_release(&vkmemd.intake, UINT64_MAX);
+    intake_flush(&vkmemd.intake);
     vkmemd.server.turn_began = UINT64_MAX;
     vkmemd.clients.handler.end_turn(&vkmemd.clients.handler);
 

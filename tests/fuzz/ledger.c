@@ -34,9 +34,12 @@ static struct time_window windows[PROGRAMS];
 static struct arena arena;
 static uint64_t now;
 
-static void apply(void *context, struct program *program, const struct change *change)
+static void apply(struct process *process, const struct change *change)
 {
-    ledger_apply(ledger, program->process, change);
+    while (!ledger_apply(ledger, process, change))
+        continue;
+    while (process && !ledger_sweep(ledger, process, change->time))
+        continue;
 }
 
 static void play_batch(uint32_t index, const Wire__Batch *batch)
@@ -51,7 +54,11 @@ static void play_batch(uint32_t index, const Wire__Batch *batch)
     for (size_t i = 0; i < batch->n_failures; i++)
         if (!decode_failure(&run, &programs[index], batch->failures[i], windows[index]))
             sequencer_push(&sequencer, run);
-    sequencer_release(&sequencer, UINT64_MAX, apply, NULL);
+    while (sequencer_has_until(&sequencer, UINT64_MAX)) {
+        const struct program_change taken = sequencer_take(&sequencer);
+        apply(taken.program->process, &taken.change);
+        free(taken.change.detail);
+    }
 }
 
 static Wire__DeviceInfo *take_device(void)
@@ -149,9 +156,9 @@ static void play_sample(uint32_t index)
             traits & 2,
         };
     }
-    ledger_apply(ledger, programs[index].process,
-                 &(struct change){.kind = CHANGE_SAMPLE, .time = now, .detail = &sample});
-    ledger_apply(ledger, NULL, &(struct change){.kind = CHANGE_SCAN_END, .time = now});
+    apply(programs[index].process,
+          &(struct change){.kind = CHANGE_SAMPLE, .time = now, .detail = &sample});
+    apply(NULL, &(struct change){.kind = CHANGE_SCAN_END, .time = now});
 }
 
 static void play_step(void)
@@ -170,8 +177,8 @@ static void play_step(void)
     } else if (step == STEP_SAMPLE) {
         play_sample(index);
     } else if (step == STEP_END) {
-        ledger_apply(ledger, programs[index].process,
-                     &(struct change){.kind = ends[take_byte() % ARRAY_SIZE(ends)], .time = now});
+        apply(programs[index].process,
+              &(struct change){.kind = ends[take_byte() % ARRAY_SIZE(ends)], .time = now});
     } else {
         play_change(index, step);
     }

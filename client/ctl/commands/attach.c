@@ -87,7 +87,7 @@ static int attachment_await_layer(const struct attachment *attachment, Wire__Rep
     const uint64_t deadline = clock_ns(CLOCK_MONOTONIC) + ORDER_PATIENCE_MS * NS_PER_MS;
 
     for (;;) {
-        const int error = measurement_read(attachment->connection, reply);
+        const int error = measurement_read_briefly(attachment->connection, reply);
         const Wire__Attached *attached = error ? NULL : (*reply)->watch_report->attached;
         if (!attached || !attached->order_is_unread || clock_ns(CLOCK_MONOTONIC) > deadline)
             return error;

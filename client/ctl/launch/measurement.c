@@ -85,3 +85,11 @@ int measurement_read(struct connection *connection, Wire__Reply **reply)
     Wire__WatchReportRequest report = WIRE__WATCH_REPORT_REQUEST__INIT;
     return connection_ask(connection, &report.base, reply);
 }
+
+int measurement_read_briefly(struct connection *connection, Wire__Reply **reply)
+{
+    Wire__WatchReportRequest report = WIRE__WATCH_REPORT_REQUEST__INIT;
+
+    report.brief = true;
+    return connection_ask(connection, &report.base, reply);
+}

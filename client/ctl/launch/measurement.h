@@ -17,3 +17,6 @@ int measurement_begin(struct connection *connection, bool stacks,
 
 /* Asks for the figures so far, in `(*reply)->watch_report`. Likewise. */
 int measurement_read(struct connection *connection, Wire__Reply **reply);
+
+/* The same, but quick however much is held, since it may leave out what that is. */
+int measurement_read_briefly(struct connection *connection, Wire__Reply **reply);

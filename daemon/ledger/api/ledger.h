@@ -18,6 +18,7 @@ enum record_event {
 struct ledger_observer {
     void (*on_record)(void *context, const struct record *record, enum record_event event,
                       uint64_t time);
+    void (*on_eviction)(void *context, const struct eviction *eviction);
     void (*on_refusal)(void *context, const struct process *process, const char *resource);
     /* A buffer, an image or the name of one was refused, which leaves the totals exact. */
     void (*on_resource_refusal)(void *context, const struct process *process, const char *resource);
@@ -46,8 +47,18 @@ void ledger_remove_process(struct ledger *ledger, struct process *process, uint6
 /*
  * Applies one change. A process's own must come in order; those of different processes may come
  * in any order, with the same end result. What refers to nothing known is ignored.
+ *
+ * A change that ends many records is applied in short parts. This then returns false, and must be
+ * called again with the same change before any other.
  */
-void ledger_apply(struct ledger *ledger, struct process *process, const struct change *change);
+bool ledger_apply(struct ledger *ledger, struct process *process, const struct change *change);
+
+/*
+ * CHANGE_DISCONNECT and CHANGE_EXIT end only a process's memory, after which every figure is right.
+ * This ends a part of its other records, and returns whether none are left. Until then, the process
+ * can take no change but a sample or its exit. Other processes need not wait.
+ */
+bool ledger_sweep(struct ledger *ledger, struct process *process, uint64_t time);
 
 /* Brings the figures of widely shared objects up to date. Until then they may be too low. */
 void ledger_settle(struct ledger *ledger);

@@ -4,6 +4,7 @@
  */
 #pragma once
 
+#include "common/hash.h"
 #include "common/pool.h"
 #include "daemon/ledger/api/change.h"
 
@@ -29,17 +30,32 @@ enum record_kind {
 #define RECORD_FLAGS_MAX ((1U << 11) - 1)
 #define RECORD_IDENTITIES_MAX ((1U << 5) - 1)
 
+/* Most names are short, and so take no memory beyond their record. */
+union name {
+    char text[32];
+    struct {
+        char empty; /* so is `text`, then */
+        char *text; /* owned */
+    } apart;
+};
+
 /* There are millions of these: keep them small. */
 struct record {
     uint64_t id;
     struct device *device;
     union {
         struct member *member; /* of a shareable object; else NULL */
-        struct name *name;
+        struct hash_node name_node;
         struct block *block; /* that a resource lies in; NULL if none, or once that is freed */
     };
-    uint64_t handle, size, address, extent;
-    uint64_t since;
+    uint64_t handle;
+    union {
+        struct {
+            uint64_t size, address, extent;
+            uint64_t since;
+        };
+        union name name; /* of the kind RECORD_NAME, which has none of those */
+    };
     uint32_t type;
     uint16_t flags : 11;
     uint16_t identities : 5; /* as charged to the quota */
@@ -60,16 +76,18 @@ static inline const struct resource *resource_of(const struct record *record)
 }
 
 /*
- * The next record of a walk that began with a cursor of 0, or NULL. Resources come last. The walk
- * may be paused while records come and go: it meets each one that lives throughout exactly once.
+ * The next record of a walk that began with a cursor of 0, or NULL. Resources come last, and names
+ * are left out. The walk may be paused while records come and go: it meets each one that lives
+ * throughout exactly once.
  */
 const struct record *records_next(const struct process *process, uint64_t *cursor);
 
-/* Declares `item` for each of a process's records. */
+/* Declares `item` for each of a process's records that precede its resources. */
 // NOLINTBEGIN(bugprone-macro-parentheses): the argument is a name
-#define process_for_each_record(item, process)                                                     \
+#define process_for_each_memory_record(item, process)                                              \
     for (uint64_t item##_cursor = 0; !item##_cursor; item##_cursor = 1)                            \
-        for (const struct record *item; (item = records_next(process, &item##_cursor));)
+        for (const struct record *item;                                                            \
+             (item = records_next(process, &item##_cursor)) && item->kind != RECORD_RESOURCE;)
 // NOLINTEND(bugprone-macro-parentheses)
 
 const struct process *record_process(const struct record *record);
@@ -162,7 +180,7 @@ struct block_sums {
 
 /* Where a process has several references to one object, they share one block. */
 struct block_status {
-    const struct record *memory; /* one of those references */
+    const struct record *memory; /* one of those references; NULL once the last has ended */
     uint64_t size, bound;
     uint32_t references, resources;
     uint64_t lone_usage; /* the flags of a buffer that spans it and counts as bound; else 0 */
@@ -182,6 +200,13 @@ struct cover block_cover(const struct block *block, uint64_t offset);
 /* Visits each of its resources, with the bytes that go to it. */
 typedef void resource_visitor(void *context, const struct resource *resource, uint64_t bytes);
 void block_walk(const struct block *block, resource_visitor *visit, void *context);
+
+/* A resource whose block has ended before it. */
+struct eviction {
+    const struct resource *resource;
+    uint64_t bytes; /* that went to it */
+    bool was_passed_over;
+};
 
 /* Whether it lies in a block, and is not passed over. */
 bool resource_counts(const struct resource *resource);

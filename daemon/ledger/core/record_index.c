@@ -1,17 +1,18 @@
 /*
  * Open addressing, with linear probing. An entry also holds a byte of its id's hash, so a search
  * reads hardly any record but the one that it is for. The pools are the truth: to grow, to shrink
- * or to be rid of tombstones, the table is built anew from them.
+ * or to be rid of tombstones, a successor is built from them, a part at each change. The old table
+ * serves until that is done.
  */
 #include "daemon/ledger/core/record_index.h"
 
 #include <stdlib.h>
 
-/* From the top of an entry: a tag that is not 0, which pool it is, and the index in that. */
+/* An entry is a tag that is not 0, above the record's place: its pool, and its index in that. */
 enum {
     ENTRY_EMPTY = 0,
     ENTRY_TOMBSTONE = 1,
-    ENTRY_IN_RESOURCES = 1 << 23,
+    POOL_PLACES = 1 << 22,
     TAG_SHIFT = 24,
     CAPACITY_MIN = 16,
 };
@@ -26,38 +27,58 @@ static uint32_t hash_tag(uint64_t hash)
     return (uint8_t)hash ? (uint8_t)hash : 1;
 }
 
-static uint32_t index_home(const struct record_index *index, uint64_t hash)
+static uint32_t table_home(const struct index_table *table, uint64_t hash)
 {
-    return (uint32_t)((hash >> 32) * index->capacity >> 32);
+    return (uint32_t)((hash >> 32) * table->capacity >> 32);
 }
 
-static uint32_t index_next(const struct record_index *index, uint32_t place)
+static uint32_t table_next(const struct index_table *table, uint32_t slot)
 {
-    return place + 1 < index->capacity ? place + 1 : 0;
+    return slot + 1 < table->capacity ? slot + 1 : 0;
 }
 
-static uint32_t entry_of(const struct record_store *store, const struct record *record,
-                         uint64_t hash)
+static void table_insert(struct index_table *table, uint64_t hash, uint32_t place)
 {
-    const bool resource = record->kind == RECORD_RESOURCE;
-    return hash_tag(hash) << TAG_SHIFT | (resource ? ENTRY_IN_RESOURCES : 0) |
-           pool_index(resource ? &store->resources : &store->plain, record, record->slot);
+    uint32_t slot = table_home(table, hash);
+
+    while (table->entries[slot] > ENTRY_TOMBSTONE)
+        slot = table_next(table, slot);
+    table->filled += table->entries[slot] == ENTRY_EMPTY;
+    table->entries[slot] = hash_tag(hash) << TAG_SHIFT | place;
+}
+
+static void table_remove(struct index_table *table, uint64_t hash, uint32_t place)
+{
+    const uint32_t entry = hash_tag(hash) << TAG_SHIFT | place;
+    uint32_t slot = table_home(table, hash);
+
+    while (table->entries[slot] != entry)
+        slot = table_next(table, slot);
+    /* No search goes past it if the next is empty. */
+    const bool last = table->entries[table_next(table, slot)] == ENTRY_EMPTY;
+    table->entries[slot] = last ? ENTRY_EMPTY : ENTRY_TOMBSTONE;
+    table->filled -= last;
+}
+
+static uint32_t place_of(const struct record_store *store, const struct record *record)
+{
+    const enum record_pool pool = pool_of_kind(record->kind);
+    return pool * POOL_PLACES + pool_index(&store->pools[pool], record, record->slot);
 }
 
 struct record *record_find(const struct process *process, uint64_t id)
 {
     const struct record_store *store = &process->store;
-    const struct record_index *index = &store->index;
+    const struct index_table *table = &store->index.table;
     const uint64_t hash = id_hash(id);
 
-    for (uint32_t place = index_home(index, hash);
-         index->count && index->entries[place] != ENTRY_EMPTY; place = index_next(index, place)) {
-        const uint32_t entry = index->entries[place];
-        if (entry >> TAG_SHIFT != hash_tag(hash))
+    for (uint32_t slot = table_home(table, hash);
+         store->index.count && table->entries[slot] != ENTRY_EMPTY;
+         slot = table_next(table, slot)) {
+        if (table->entries[slot] >> TAG_SHIFT != hash_tag(hash))
             continue;
-        struct record *record =
-            pool_at(entry & ENTRY_IN_RESOURCES ? &store->resources : &store->plain,
-                    entry % ENTRY_IN_RESOURCES);
+        const uint32_t place = table->entries[slot] % (1U << TAG_SHIFT);
+        struct record *record = pool_at(&store->pools[place / POOL_PLACES], place % POOL_PLACES);
         if (record->id == id)
             return record;
     }
@@ -68,12 +89,11 @@ void record_index_insert(struct record_store *store, const struct record *record
 {
     struct record_index *index = &store->index;
     const uint64_t hash = id_hash(record->id);
-    uint32_t place = index_home(index, hash);
+    const uint32_t place = place_of(store, record);
 
-    while (index->entries[place] > ENTRY_TOMBSTONE)
-        place = index_next(index, place);
-    index->filled += index->entries[place] == ENTRY_EMPTY;
-    index->entries[place] = entry_of(store, record, hash);
+    table_insert(&index->table, hash, place);
+    if (place < index->built)
+        table_insert(&index->successor, hash, place);
     index->count++;
 }
 
@@ -81,57 +101,70 @@ void record_index_remove(struct record_store *store, const struct record *record
 {
     struct record_index *index = &store->index;
     const uint64_t hash = id_hash(record->id);
-    const uint32_t entry = entry_of(store, record, hash);
-    uint32_t place = index_home(index, hash);
+    const uint32_t place = place_of(store, record);
 
-    while (index->entries[place] != entry)
-        place = index_next(index, place);
-    /* No search goes past it if the next is empty. */
-    const bool last = index->entries[index_next(index, place)] == ENTRY_EMPTY;
-    index->entries[place] = last ? ENTRY_EMPTY : ENTRY_TOMBSTONE;
-    index->filled -= last;
+    table_remove(&index->table, hash, place);
+    if (place < index->built)
+        table_remove(&index->successor, hash, place);
     index->count--;
 }
 
 /* Half full. A rebuild visits every slab of the pools, so with many it must be rare. */
 static uint32_t capacity_for(const struct record_store *store)
 {
-    return CAPACITY_MIN + 2 * store->index.count + store->plain.entry_count +
-           store->resources.entry_count;
+    uint32_t capacity = CAPACITY_MIN + 2 * store->index.count;
+
+    for (size_t pool = 0; pool < POOL_COUNT; pool++)
+        capacity += store->pools[pool].entry_count;
+    return capacity;
 }
 
-static bool index_rebuild(struct record_store *store)
+static void index_rebuild_part(struct record_store *store)
 {
-    const struct pool *pools[] = {&store->plain, &store->resources};
-    const uint32_t capacity = capacity_for(store);
-    uint32_t *entries = calloc(capacity, sizeof(*entries));
-    if (!entries)
-        return false;
+    struct record_index *index = &store->index;
+    struct index_table *successor = &index->successor;
 
-    free(store->index.entries);
-    store->index = (struct record_index){.entries = entries, .capacity = capacity};
-    for (size_t i = 0; i < ARRAY_SIZE(pools); i++) {
-        uint32_t cursor = 0;
-        for (const struct record *record; (record = pool_next(pools[i], &cursor));)
-            record_index_insert(store, record);
+    if (!successor->entries) {
+        successor->capacity = capacity_for(store);
+        successor->entries = calloc(successor->capacity, sizeof(*successor->entries));
+        if (!successor->entries)
+            return;
     }
-    return true;
+    for (uint32_t left = PART_RECORDS; left && index->built < POOL_COUNT * POOL_PLACES; left--) {
+        const uint32_t pool = index->built / POOL_PLACES;
+        uint32_t cursor = index->built % POOL_PLACES;
+        const struct record *record = pool_next(&store->pools[pool], &cursor);
+
+        index->built = pool * POOL_PLACES + (record ? cursor : POOL_PLACES);
+        if (record)
+            table_insert(successor, id_hash(record->id), index->built - 1);
+    }
+    if (index->built == POOL_COUNT * POOL_PLACES) {
+        free(index->table.entries);
+        *index = (struct record_index){.table = *successor, .count = index->count};
+    }
 }
 
-bool record_index_reserve(struct record_store *store)
+bool record_index_reserve(struct record_store *store, enum record_kind kind)
 {
-    /* The limits in quota.c keep both pools below this. */
-    if (max_u64(store->plain.count, store->resources.count) >= ENTRY_IN_RESOURCES)
-        return false;
-    return store->index.filled < store->index.capacity / 4 * 3 || index_rebuild(store);
+    const struct index_table *table = &store->index.table;
+
+    if (store->index.built || table->filled >= table->capacity / 4 * 3)
+        index_rebuild_part(store);
+    /* The limits in quota.c keep each pool below that size. */
+    return table->filled + 1 < table->capacity &&
+           store->pools[pool_of_kind(kind)].count < POOL_PLACES;
 }
 
 void record_index_trim(struct record_store *store)
 {
-    if (!store->index.count) {
-        free(store->index.entries);
-        store->index = (struct record_index){0};
-    } else if (capacity_for(store) < store->index.capacity / 4) {
-        index_rebuild(store);
+    struct record_index *index = &store->index;
+
+    if (!index->count) {
+        free(index->table.entries);
+        free(index->successor.entries);
+        *index = (struct record_index){0};
+    } else if (index->built || capacity_for(store) < index->table.capacity / 4) {
+        index_rebuild_part(store);
     }
 }

@@ -6,8 +6,13 @@
 
 #include "daemon/ledger/core/state.h"
 
+static inline enum record_pool pool_of_kind(enum record_kind kind)
+{
+    return kind == RECORD_RESOURCE ? POOL_RESOURCES : kind == RECORD_NAME ? POOL_NAMES : POOL_PLAIN;
+}
+
 /* Makes room for one more, before that is taken from its pool. False without memory. */
-bool record_index_reserve(struct record_store *store);
+bool record_index_reserve(struct record_store *store, enum record_kind kind);
 
 /* No other record may have its id. */
 void record_index_insert(struct record_store *store, const struct record *record);

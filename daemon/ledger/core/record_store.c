@@ -1,5 +1,8 @@
 #include "daemon/ledger/core/record_store.h"
 
+#include <stdlib.h>
+#include <string.h>
+
 _Static_assert(sizeof(struct record) <= 72 && sizeof(struct resource) <= 96,
                "with its place in the indexes, a resource must fit in 128 bytes");
 
@@ -11,14 +14,15 @@ static uint64_t object_hash(const struct record *record)
 
 static uint64_t name_node_hash(const struct hash_node *node)
 {
-    return object_hash(container_of(node, struct name, node)->record);
+    return object_hash(container_of(node, struct record, name_node));
 }
 
 void record_store_init(struct process *process)
 {
     hash_init(&process->store.names, name_node_hash);
-    process->store.plain.item_size = sizeof(struct record);
-    process->store.resources.item_size = sizeof(struct resource);
+    process->store.pools[POOL_PLAIN].item_size = sizeof(struct record);
+    process->store.pools[POOL_RESOURCES].item_size = sizeof(struct resource);
+    process->store.pools[POOL_NAMES].item_size = sizeof(struct record);
 }
 
 void record_store_clear(struct process *process)
@@ -39,7 +43,7 @@ struct record *record_store_add(struct device *device, uint64_t id, enum record_
 {
     struct process *process = device->process;
     uint8_t slot;
-    struct record *record = record_index_reserve(&process->store)
+    struct record *record = record_index_reserve(&process->store, kind)
                                 ? pool_take(record_store_pool(process, kind), &slot)
                                 : NULL;
     if (!record)
@@ -59,39 +63,49 @@ void record_store_remove(struct record *record)
     pool_give_back(record_store_pool(process, record->kind), record, record->slot);
 }
 
-static struct name *name_find(const struct record *record)
+static struct record *name_find(const struct record *record)
 {
     const struct hash *names = &record->device->process->store.names;
 
-    hash_for_each_match (struct name, name, names, object_hash(record), node)
-        if (name->record->handle == record->handle && name->record->type == record->type &&
-            name->record->device == record->device)
+    hash_for_each_match (struct record, name, names, object_hash(record), name_node)
+        if (name->handle == record->handle && name->type == record->type &&
+            name->device == record->device)
             return name;
     return NULL;
 }
 
 const char *record_name(const struct record *record)
 {
-    const struct name *name = record->device->process->store.names.count ? name_find(record) : NULL;
-    return name ? name->text : NULL;
+    const struct record *name =
+        record->device->process->store.names.count ? name_find(record) : NULL;
+    return name ? record_text(name) : NULL;
 }
 
-void record_store_unindex_name(const struct record *record)
+bool record_store_add_name(struct record *record, const char *text)
 {
-    if (record->name->indexed)
-        hash_remove(&record->device->process->store.names, &record->name->node,
-                    object_hash(record));
-    record->name->indexed = false;
-}
+    struct hash *names = &record->device->process->store.names;
+    const size_t length = strlen(text);
 
-void record_store_index_name(const struct record *record)
-{
-    const struct name *earlier = name_find(record);
+    if (length && length < sizeof(record->name.text))
+        memcpy(record->name.text, text, length + 1);
+    else
+        record->name = (union name){.apart.text = strdup(text)};
+    if (!record_text(record))
+        return false;
 
+    const struct record *earlier = name_find(record);
     if (earlier)
-        record_store_unindex_name(earlier->record);
-    record->name->indexed = true;
-    hash_insert(&record->device->process->store.names, &record->name->node, object_hash(record));
+        hash_remove(names, &earlier->name_node, object_hash(record));
+    hash_insert(names, &record->name_node, object_hash(record));
+    return true;
+}
+
+void record_store_remove_name(struct record *record)
+{
+    if (name_find(record) == record)
+        hash_remove(&record->device->process->store.names, &record->name_node, object_hash(record));
+    if (!*record->name.text)
+        free(record->name.apart.text);
 }
 
 /* A long walk mostly waits for memory. Unless this is inlined, GCC drops it as having no effect. */
@@ -111,18 +125,19 @@ __attribute__((always_inline)) static inline void record_prefetch_ahead(const st
 /* The cursor's low half is an index in a pool, and its high half says which pool. */
 const struct record *records_next(const struct process *process, uint64_t *cursor)
 {
+    const struct pool *pools = process->store.pools;
     const bool in_resources = *cursor >> 32;
     uint32_t index = (uint32_t)*cursor;
-    const struct record *record = in_resources ? NULL : pool_next(&process->store.plain, &index);
+    const struct record *record = in_resources ? NULL : pool_next(&pools[POOL_PLAIN], &index);
 
     if (record) {
-        record_prefetch_ahead(&process->store.plain, index);
+        record_prefetch_ahead(&pools[POOL_PLAIN], index);
         *cursor = index;
         return record;
     }
     index = in_resources ? index : 0;
-    record = pool_next(&process->store.resources, &index);
-    record_prefetch_ahead(&process->store.resources, index);
+    record = pool_next(&pools[POOL_RESOURCES], &index);
+    record_prefetch_ahead(&pools[POOL_RESOURCES], index);
     *cursor = UINT64_C(1) << 32 | index;
     return record;
 }
@@ -139,7 +154,7 @@ uint32_t record_gpu_id(const struct record *record)
 
 const char *record_text(const struct record *record)
 {
-    return record->name->text;
+    return *record->name.text ? record->name.text : record->name.apart.text;
 }
 
 uint32_t record_stack(const struct record *record)

@@ -13,13 +13,13 @@ void record_store_clear(struct process *process);
 
 static inline struct pool *record_store_pool(struct process *process, enum record_kind kind)
 {
-    return kind == RECORD_RESOURCE ? &process->store.resources : &process->store.plain;
+    return &process->store.pools[pool_of_kind(kind)];
 }
 
 /* A record that is zero but for these; of the kind RECORD_RESOURCE, a whole resource. Or NULL. */
 struct record *record_store_add(struct device *device, uint64_t id, enum record_kind kind);
 void record_store_remove(struct record *record);
 
-/* Makes a RECORD_NAME the name of its object, in place of any earlier one; and undoes that. */
-void record_store_index_name(const struct record *record);
-void record_store_unindex_name(const struct record *record);
+/* Makes a new RECORD_NAME its object's name, in place of any earlier one. False without memory. */
+bool record_store_add_name(struct record *record, const char *text);
+void record_store_remove_name(struct record *record);

@@ -8,29 +8,44 @@
 
 enum {
     PROCESS_DEVICES_MAX = 256,
+    /* Work that grows with a process's size is done in parts of about so many records. */
+    PART_RECORDS = 256,
 };
 
-struct name {
-    struct hash_node node;
-    struct record *record;
-    bool indexed; /* false once a newer name has taken its handle */
-    char text[];
+enum record_pool {
+    POOL_PLAIN, /* objects and devices */
+    POOL_RESOURCES,
+    POOL_NAMES,
+    POOL_COUNT,
+};
+
+struct index_table {
+    uint32_t *entries;
+    uint32_t capacity;
+    uint32_t filled; /* by records and by tombstones */
 };
 
 /* See record_index.h. A zeroed one is empty. */
 struct record_index {
-    uint32_t *entries;
-    uint32_t capacity, count;
-    uint32_t filled; /* by records and by tombstones */
+    struct index_table table;
+    struct index_table successor; /* while it is being built */
+    uint32_t built;               /* the successor has the records that lie before this place */
+    uint32_t count;
 };
 
 /* Where a process's records lie. */
 struct record_store {
-    struct pool plain, resources;
+    struct pool pools[POOL_COUNT];
     struct record_index index;
     struct hash names, blocks;
-    uint64_t generation; /* counts the changes to them */
-    uint32_t stack;      /* of the record that is being added */
+    struct list closed_blocks; /* that still have resources to evict */
+    uint64_t generation;       /* counts the changes to them */
+    uint32_t stack;            /* of the record that is being added */
+};
+
+/* How far the records of a process, or of one of its devices, have been ended. See ending.c. */
+struct ending {
+    uint32_t stage, cursor;
 };
 
 /*
@@ -122,6 +137,7 @@ struct process {
     uint32_t pid, uid;
     struct quota *quota;
     struct record_store store;
+    struct ending ending;
     struct list devices;
     struct sampled *sampled; /* or NULL */
     struct process_gpu *gpus;

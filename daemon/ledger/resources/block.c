@@ -17,6 +17,7 @@ static uint64_t block_node_hash(const struct hash_node *node)
 void blocks_init(struct process *process)
 {
     hash_init(&process->store.blocks, block_node_hash);
+    list_init(&process->store.closed_blocks);
 }
 
 static struct hash *memory_index(const struct record *memory)
@@ -56,10 +57,15 @@ bool record_is_block(const struct record *record)
     return (record->flags & OBJECT_COUNTED) && record_holds_resources(record);
 }
 
+static bool block_passes_over(const struct block *block, const struct resource *resource)
+{
+    return block->pooled && resource_spans(resource, block->size);
+}
+
 bool resource_counts(const struct resource *resource)
 {
     const struct block *block = resource->record.block;
-    return block && !(block->pooled && resource_spans(resource, block->size));
+    return block && block->memory && !block_passes_over(block, resource);
 }
 
 static struct block *block_obtain(const struct record *memory)
@@ -196,7 +202,7 @@ static const struct record *memory_find_sibling(const struct record *memory)
 }
 
 struct move {
-    const struct record *memory; /* NULL: the resources lie in no block from now on */
+    const struct record *memory;
     bool whole;
 };
 
@@ -207,19 +213,19 @@ static void resource_move(void *context, const struct resource *visited, uint64_
 
     (void)bytes;
     resource->record.block = NULL;
-    if (move->memory && resource->placement.offset < move->memory->size)
+    if (resource->placement.offset < move->memory->size)
         move->whole &= block_place(move->memory, resource);
 }
 
-/* Frees a block, and moves its resources to `heir`, if there is one. False without memory. */
-static bool block_free(struct block *block, const struct record *heir)
+/* Frees a block, and moves its resources to `heir`. False without memory. */
+static bool block_move_resources(struct block *block, const struct record *heir)
 {
     struct move move = {heir, true};
+    uint32_t left = UINT32_MAX;
 
     block_uncount(block);
-    block_walk(block, resource_move, &move);
-    layout_clear(&block->placed);
-    layout_clear(&block->spanning);
+    layout_drain(&block->spanning, &left, resource_move, &move);
+    layout_drain(&block->placed, &left, resource_move, &move);
     free(block);
     return move.whole;
 }
@@ -249,7 +255,7 @@ bool block_open(const struct record *memory)
         memory->device->process_gpu->blocks.count++;
         memory->device->process_gpu->blocks.size += memory->size;
     }
-    return !early || block_free(early, memory);
+    return !early || block_move_resources(early, memory);
 }
 
 /* Drops one of several references. If it is the original's, that takes over an alias's record. */
@@ -279,8 +285,36 @@ void block_close(const struct record *memory)
     }
     memory->device->process_gpu->blocks.count -= record_is_block(memory);
     memory->device->process_gpu->blocks.size -= memory->size;
-    if (block)
-        block_free(block, NULL);
+    if (block) {
+        block_uncount(block);
+        block->memory = NULL;
+        list_append(&memory->device->process->store.closed_blocks, &block->aliases);
+    }
+}
+
+static void resource_evict(void *context, const struct resource *visited, uint64_t bytes)
+{
+    const struct ledger_observer *observer = &((struct ledger *)context)->observer;
+    struct resource *resource = (struct resource *)visited; /* it is the ledger's own */
+    const bool was_passed_over = block_passes_over(resource->record.block, resource);
+
+    resource->record.block = NULL;
+    if (observer->on_eviction)
+        observer->on_eviction(observer->context,
+                              &(struct eviction){resource, bytes, was_passed_over});
+}
+
+bool blocks_evict_part(struct ledger *ledger, struct process *process)
+{
+    struct list *closed = &process->store.closed_blocks;
+
+    for (uint32_t left = PART_RECORDS; left && !list_is_empty(closed); left -= left > 0) {
+        struct block *block = container_of(closed->next, struct block, aliases);
+        if (layout_drain(&block->spanning, &left, resource_evict, ledger) &&
+            layout_drain(&block->placed, &left, resource_evict, ledger))
+            free(container_of(list_shift(closed), struct block, aliases));
+    }
+    return list_is_empty(closed);
 }
 
 struct unused process_unused(const struct process *process, const struct process_gpu *process_gpu)

@@ -15,7 +15,7 @@
  * share one block, which lasts until the last of them ends.
  */
 struct block {
-    const struct record *memory; /* one of those references */
+    const struct record *memory; /* one of those references; NULL once it is closed */
     uint64_t size, bound;
     uint32_t references, resources;
 
@@ -25,7 +25,7 @@ struct block {
     struct hash_node node;
     /* Each further reference has an alias: an empty block that leads to the original. */
     struct block *original; /* itself, unless this is an alias */
-    struct list aliases;
+    struct list aliases;    /* or, once it is closed, its link among the closed ones */
 };
 
 static inline bool type_is_resource(uint32_t type)
@@ -50,8 +50,11 @@ void blocks_init(struct process *process);
 /* Once a record has become a block and joined its share group. False if resources were lost. */
 bool block_open(const struct record *memory);
 
-/* Before a record that holds resources goes. They are left without a block. */
+/* Before a record that holds resources goes. They count no longer, but are yet to be evicted. */
 void block_close(const struct record *memory);
+
+/* Evicts some resources of closed blocks. Until this returns true, none may change or end. */
+bool blocks_evict_part(struct ledger *ledger, struct process *process);
 
 /* Sets the resource's `block`. False without memory. */
 bool block_place(const struct record *memory, struct resource *resource);

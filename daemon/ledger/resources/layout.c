@@ -22,7 +22,8 @@ struct layout_node {
     uint64_t from;         /* where `share` begins: its start, or the reach of its elder siblings */
     struct cover share;
     const struct resource *first;
-    uint32_t height; /* 0: its items are resources; else nodes */
+    uint16_t height;  /* 0: its items are resources; else nodes */
+    uint16_t drained; /* how many of its items layout_drain() has been through */
     uint32_t count;
     void *items[];
 };
@@ -48,7 +49,7 @@ static size_t node_size(uint32_t count)
     return sizeof(struct layout_node) + room * sizeof(void *);
 }
 
-static struct layout_node *node_new(uint32_t height, void *const *items, uint32_t count)
+static struct layout_node *node_new(uint16_t height, void *const *items, uint32_t count)
 {
     struct layout_node *node = malloc(node_size(count));
     if (node) {
@@ -281,7 +282,7 @@ bool layout_add(struct layout *layout, struct resource *resource)
     if (!root)
         root = node_new(0, (void *[]){resource}, 1);
     else if (root->count == node_limit(root))
-        root = node_new(root->height + 1, (void *[]){root}, 1);
+        root = node_new((uint16_t)(root->height + 1), (void *[]){root}, 1);
     if (!root)
         return false;
 
@@ -298,17 +299,27 @@ void layout_remove(struct layout *layout, const struct resource *resource)
     layout_set_root(layout, node_remove(layout, layout->root, resource));
 }
 
-static void node_free(struct layout_node *node)
+/* Returns whether it has emptied the node, and freed it. It never stops inside a leaf. */
+static bool node_drain(struct layout *layout, struct layout_node *node, uint32_t *left,
+                       resource_visitor *visit, void *context)
 {
-    for (uint32_t i = 0; node && node->height && i < node->count; i++)
-        node_free(node->items[i]);
+    for (; node->drained < node->count; node->drained++) {
+        void *item = node->items[node->drained];
+        if (!node->height)
+            visit(context, item, extent_take(resource_extent(item), layout->size, &layout->reach));
+        else if (!*left || !node_drain(layout, item, left, visit, context))
+            return false;
+    }
+    *left -= (uint32_t)min_u64(*left, node->count);
     free(node);
+    return true;
 }
 
-void layout_clear(struct layout *layout)
+bool layout_drain(struct layout *layout, uint32_t *left, resource_visitor *visit, void *context)
 {
-    node_free(layout->root);
-    layout->root = NULL;
+    if (layout->root && node_drain(layout, layout->root, left, visit, context))
+        layout->root = NULL;
+    return !layout->root;
 }
 
 struct cover layout_cover(const struct layout *layout, uint64_t offset)

@@ -9,13 +9,19 @@
 /* Set `size`, and zero the rest. An empty layout holds no memory. */
 struct layout {
     struct layout_node *root;
-    uint64_t size; /* what lies past it is not counted */
+    uint64_t size;  /* what lies past it is not counted */
+    uint64_t reach; /* of the resources that have been drained */
 };
 
 /* The resource is borrowed, and must not move or change its place. False without memory. */
 bool layout_add(struct layout *layout, struct resource *resource);
 void layout_remove(struct layout *layout, const struct resource *resource);
-void layout_clear(struct layout *layout);
+
+/*
+ * Takes out about `*left` resources, which it counts down, and visits them as layout_walk() does.
+ * Returns whether it is empty. Until it is, the layout is fit for nothing else.
+ */
+bool layout_drain(struct layout *layout, uint32_t *left, resource_visitor *visit, void *context);
 
 /* What is covered from `offset` to the end. From 0, it takes constant time. */
 struct cover layout_cover(const struct layout *layout, uint64_t offset);

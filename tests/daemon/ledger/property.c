@@ -276,13 +276,6 @@ static void deliver_directly(void)
 }
 
 /* The sequencer never looks inside a program, so a process can stand in for one. */
-static void on_change(void *context, struct program *program, const struct change *change)
-{
-    ledger_apply(rig.ledger, (struct process *)program, change);
-    ledger_settle(rig.ledger);
-    check_pss_adds_up();
-}
-
 static void deliver_through_sequencer(void)
 {
     struct sequencer sequencer = {0};
@@ -293,7 +286,11 @@ static void deliver_through_sequencer(void)
         run->changes[run->count++] = next.change;
         sequencer_push(&sequencer, run);
     }
-    sequencer_release(&sequencer, UINT64_MAX, on_change, NULL);
+    while (sequencer_has_until(&sequencer, UINT64_MAX)) {
+        const struct program_change taken = sequencer_take(&sequencer);
+        rig_apply((struct process *)taken.program, taken.change);
+        check_pss_adds_up();
+    }
     check("the system's peak", rig.ledger->used.high, game.peak);
     for (size_t i = 0; i < PLAYERS; i++)
         check("a process's peak", game.players[i].process->totals.peak, game.players[i].peak);

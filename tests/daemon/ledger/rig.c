@@ -155,7 +155,10 @@ struct change change_scan_end(void)
 
 uint64_t rig_apply(struct process *process, struct change change)
 {
-    ledger_apply(rig.ledger, process, &change);
+    while (!ledger_apply(rig.ledger, process, &change))
+        continue;
+    while (process && !ledger_sweep(rig.ledger, process, change.time))
+        continue;
     ledger_settle(rig.ledger);
     free(change.detail);
     return change.record;

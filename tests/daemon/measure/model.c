@@ -1,5 +1,5 @@
 /* A watch's lazy picture of the peak, against a model that copies everything at every moment. */
-#include "daemon/measure/inventory.h"
+#include "daemon/measure/peak.h"
 #include "daemon/measure/peak_bound.h"
 #include "tests/daemon/ledger/resources/rig.h"
 
@@ -31,6 +31,7 @@ static struct world {
     struct site_map map;
     struct memory_limit limit;
     uint64_t random;
+    bool keeps_names; /* a report has each name as of some time while it was made */
 
     struct thing things[STEPS];
     bool alive[STEPS], at_peak[STEPS];
@@ -48,9 +49,16 @@ static void on_record(void *context, const struct record *record, enum record_ev
     if (event == RECORD_ADDED)
         inventory_add(&world.inventory, record,
                       sites_find(&world.sites, &world.map, record_stack(record)), true);
+    else if (event == RECORD_ENDING)
+        inventory_note_ending(&world.inventory, record, true);
     else if (event == RECORD_REMOVED)
         inventory_remove(&world.inventory, record);
     inventory_mark(&world.inventory, world.group.used.value);
+}
+
+static void on_eviction(void *context, const struct eviction *eviction)
+{
+    inventory_evict(&world.inventory, eviction);
 }
 
 static bool spans(const struct thing *thing)
@@ -173,14 +181,14 @@ static void step(size_t index, struct process *const *processes)
         step_make(index, processes[pick(PROCESSES)], NULL);
     else if (pick(4) == 0)
         step_end(chosen);
-    else if (thing->block && pick(2))
+    else if (thing->block && !world.keeps_names && pick(2))
         step_name(thing);
     else
         step_make(index, thing->process, thing->block ?: thing);
     model_mark();
 }
 
-static void assert_resources_match(const Wire__WatchReport *report)
+static void assert_resources_match(const Wire__WatchReport *report, const struct world *then)
 {
     struct amount expected[NAMES][PURPOSE_COUNT] = {0};
     struct amount reported[NAMES][PURPOSE_COUNT] = {0};
@@ -188,11 +196,11 @@ static void assert_resources_match(const Wire__WatchReport *report)
     for (size_t i = 0; i < STEPS; i++) {
         const struct thing *thing = &world.things[i];
         struct amount *amount = &expected[thing->name][thing->purpose];
-        if (!counts(world.at_peak, i))
+        if (!counts(then->at_peak, i))
             continue;
         amount->count++;
         for (uint64_t byte = 0; byte < thing->block->size; byte++)
-            amount->size += owner_of(world.at_peak, thing->block, byte) == thing;
+            amount->size += owner_of(then->at_peak, thing->block, byte) == thing;
     }
     for (size_t i = 0; i < report->n_at_peak; i++) {
         const Wire__ResourceSum *sum = report->at_peak[i];
@@ -201,25 +209,46 @@ static void assert_resources_match(const Wire__WatchReport *report)
         assert_true(i == 0 || report->at_peak[i - 1]->size >= sum->size);
     }
     assert_memory_equal(reported, expected, sizeof(expected));
-    assert_int_equal(report->bound_peak, world.bound_peak);
-    assert_int_equal(report->bound_at_peak, world.bound_at_peak);
+    assert_int_equal(report->bound_peak, then->bound_peak);
+    assert_int_equal(report->bound_at_peak, then->bound_at_peak);
     assert_false(report->resources_incomplete);
 }
 
-static void assert_report_matches(void)
+static void finish_report(struct peak_sum *sum, Wire__WatchReport *report, struct arena *arena)
 {
+    while (!peak_sum_advance(sum, &world.inventory, arena, &(struct slice){0}))
+        assert_false(arena->failed);
+    peak_sum_report(sum, &world.sites, report, arena);
+    peak_sum_clear(sum);
+}
+
+/* The report is of the moment when it begins, though `steps` more are taken while it is made. */
+static void assert_report_matches(size_t *index, size_t steps, struct process *const *processes)
+{
+    static struct world then;
     Wire__WatchReport report = WIRE__WATCH_REPORT__INIT;
     struct arena arena = {0};
+    struct peak_sum sum;
     uint64_t expected[STACKS] = {0};
     uint64_t reported[STACKS] = {0};
 
     report.peak = world.group.used.high;
     assert_int_equal(report.peak, world.peak);
-    peak_report(&world.inventory, &world.sites, &report, &arena);
+    then = world;
+    peak_sum_begin(&sum, &world.inventory, &report);
+    world.keeps_names = true;
+    for (size_t i = 0; i < steps; i++) {
+        /* This slice has time for one item. */
+        inventory_fill_stock(&world.inventory, sum.stock,
+                             &(struct slice){.steps = SLICE_STEPS_PER_READING - 20});
+        step((*index)++, processes);
+    }
+    world.keeps_names = false;
+    finish_report(&sum, &report, &arena);
     sites_report(&world.sites, &report, &arena);
-    assert_resources_match(&report);
+    assert_resources_match(&report, &then);
 
-    model_measure(world.at_peak, expected);
+    model_measure(then.at_peak, expected);
     for (size_t i = 0; i < report.n_sites; i++)
         reported[report.sites[i]->stack ? report.sites[i]->stack->offsets[0] : 0] =
             report.sites[i]->at_peak;
@@ -249,7 +278,7 @@ static void tell_stack(struct site_map *map, uint32_t number, size_t depth)
 static void world_begin(struct process **processes, uint64_t seed)
 {
     world = (struct world){.random = seed << 32, .limit.left = MEMORY_LIMIT};
-    inventory_init(&world.inventory, &world.limit, &world.sites.unknown);
+    inventory_init(&world.inventory, &world.limit, &world.sites.unknown, 0);
     sites_init(&world.sites, &world.limit);
     for (uint32_t number = 1; number < STACKS; number++)
         tell_stack(&world.map, number, 1);
@@ -258,14 +287,14 @@ static void world_begin(struct process **processes, uint64_t seed)
         processes[i]->sets[0] = &world.group;
     }
     rig.ledger->observer.on_record = on_record;
+    rig.ledger->observer.on_eviction = on_eviction;
 }
 
 static void world_end(void)
 {
     assert_int_equal(rig_teardown(NULL), 0);
     assert_int_equal(world.inventory.bound, 0);
-    /* Only what lived at the peak still has a use for a label. */
-    inventory_mark(&world.inventory, UINT64_MAX);
+    assert_int_equal(world.inventory.blocks.count, 0);
     assert_int_equal(world.inventory.labels.table.count, 0);
     inventory_clear(&world.inventory);
     sites_clear_map(&world.sites, &world.map);
@@ -279,10 +308,12 @@ static void the_peak_is_as_the_model_has_it(void **state)
 
     for (uint64_t seed = 0; seed < SEEDS; seed++) {
         world_begin(processes, seed);
-        for (size_t index = 0; index < STEPS; index++) {
-            step(index, processes);
-            if (index % 50 == 49)
-                assert_report_matches();
+        for (size_t index = 0; index < STEPS;) {
+            step(index++, processes);
+            if (index % 50 == 0)
+                assert_report_matches(&index, 0, processes);
+            else if (index % 50 == 25)
+                assert_report_matches(&index, 20, processes);
         }
         world_end();
     }
@@ -304,7 +335,7 @@ static void memory_that_many_share_is_bound_once(void **state)
     assert_int_equal(world.inventory.bound_high, 6);
     rig_apply(processes[0], change_gone(block));
     assert_int_equal(world.inventory.bound, 4);
-    assert_int_equal(list_length(&world.inventory.blocks.living), 1);
+    assert_int_equal(world.inventory.blocks.count, 1);
     world_end();
 }
 
@@ -337,7 +368,9 @@ static void past_the_limit_resources_are_incomplete_but_stacks_add_up(void **sta
     for (size_t i = 0; i < 10000; i++)
         place(processes[0], add_block(processes[0], .size = 8), 0, 4, PURPOSE_TEXTURES);
     report.peak = world.group.used.high;
-    peak_report(&world.inventory, &world.sites, &report, &arena);
+    struct peak_sum sum;
+    peak_sum_begin(&sum, &world.inventory, &report);
+    finish_report(&sum, &report, &arena);
     assert_true(report.resources_incomplete);
     assert_in_range(report.bound_peak, 1, 4 * 10000 - 1);
     assert_int_equal(world.sites.unknown.at_peak, 8 * 10000);

@@ -229,8 +229,8 @@ static void a_paused_walk_meets_each_lasting_record_once(void **state)
     for (size_t i = 0; i < COUNT / 2; i++)
         assert_int_equal(met[i], 1);
     rig_apply(process, change_exit());
-    assert_null(process->store.plain.entries);
-    assert_null(process->store.resources.entries);
+    for (size_t pool = 0; pool < POOL_COUNT; pool++)
+        assert_null(process->store.pools[pool].entries);
 }
 
 static void records_are_found_while_their_index_grows_and_shrinks(void **state)
@@ -244,7 +244,7 @@ static void records_are_found_while_their_index_grows_and_shrinks(void **state)
 
     for (size_t i = 0; i < COUNT; i++)
         i % 3 ? place(process, .size = i) : add_block(process, .size = i);
-    const uint32_t capacity = process->store.index.capacity;
+    const uint32_t capacity = process->store.index.table.capacity;
     for (size_t i = 0; i < COUNT; i++) {
         if (i % KEPT_EVERY)
             rig_apply(process, change_gone(first + i));
@@ -254,7 +254,7 @@ static void records_are_found_while_their_index_grows_and_shrinks(void **state)
         const struct record *record = record_find(process, first + i);
         assert_int_equal(record ? record->size : COUNT, i % KEPT_EVERY ? COUNT : i);
     }
-    assert_true(process->store.index.capacity < capacity / 8);
+    assert_true(process->store.index.table.capacity < capacity / 8);
 }
 
 int main(void)

@@ -1,37 +1,8 @@
-/*
- * Parts for an answer that is too large to build in one turn of the loop. Its handler works for a
- * slice of time, keeps its place, and is called again. The ledger changes in between, so what is
- * kept must be copies or cursors, never pointers into it.
- */
+/* Chooses and sorts the rows of an answer, in slices. */
 #pragma once
 
+#include "daemon/base/slice.h"
 #include "daemon/query/query.h"
-
-#include <stdbool.h>
-
-struct slice {
-    uint64_t deadline;
-    uint32_t steps; /* since the clock was read */
-};
-
-/* A few milliseconds from now. */
-struct slice slice_begin(void);
-
-/* Counts `steps` of work, each about as much as looking at one record. Once true, it stays so. */
-static inline bool slice_spend(struct slice *slice, uint32_t steps)
-{
-    enum {
-        STEPS_PER_READING = 1024
-    };
-
-    slice->steps += steps;
-    if (slice->steps < STEPS_PER_READING)
-        return false;
-    if (clock_ns(CLOCK_MONOTONIC) >= slice->deadline)
-        return true;
-    slice->steps = 0;
-    return false;
-}
 
 /* The higher `key` ranks first; of equal keys the lower `tie`, and then the lower `item`. */
 struct rank {

@@ -1,14 +1,8 @@
-#include "daemon/query/slice.h"
+#include "daemon/query/ranking.h"
 
 enum {
-    SLICE_MS = 4,
     STEPS_PER_SIFT = 16,
 };
-
-struct slice slice_begin(void)
-{
-    return (struct slice){.deadline = clock_ns(CLOCK_MONOTONIC) + SLICE_MS * NS_PER_MS};
-}
 
 struct ranking ranking_new(struct arena *arena, uint32_t wanted, uint32_t most)
 {
