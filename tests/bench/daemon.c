@@ -2,6 +2,7 @@
 #include "client/lib/query.h"
 #include "proto/arena.h"
 #include "proto/frame.h"
+#include "tests/bench/daemon_endings.h"
 #include "tests/bench/daemon_large.h"
 #include "tests/bench/daemon_meters.h"
 #include "tests/bench/report.h"
@@ -157,7 +158,7 @@ static struct crowd_costs crowd_measure(size_t count)
                2 * SHARED * OBJECT_SIZE);
     costs.top_ms = time_top_ms(ARGV(VKMEMCTL, "top"));
     costs.json_ms = time_top_ms(ARGV(VKMEMCTL, "top", "--json"));
-    costs.hold_ms = (double)command_hold(ARGV(VKMEMCTL, "top", "--by", "user")) / NS_PER_MS;
+    costs.hold_ms = command_hold_ms(ARGV(VKMEMCTL, "top", "--by", "user"));
     costs.resident_mib = (double)process_status_field(daemon, "VmHWM") / 1024;
 
     before = daemon_cpu_at_rest(daemon);
@@ -222,8 +223,9 @@ static void latency(void **state)
 
 int main(int argc, char **argv)
 {
-    const struct CMUnitTest parts[] = {HARNESS_TEST(intake), HARNESS_TEST(scale),
-                                       HARNESS_TEST(many_objects), HARNESS_TEST(many_resources),
+    const struct CMUnitTest parts[] = {HARNESS_TEST(intake),        HARNESS_TEST(scale),
+                                       HARNESS_TEST(many_objects),  HARNESS_TEST(many_resources),
+                                       HARNESS_TEST(large_endings), HARNESS_TEST(large_attach),
                                        HARNESS_TEST(latency)};
     quick = argc > 1 && strcmp(argv[1], "--quick") == 0;
     return cmocka_run_group_tests(parts, NULL, NULL);

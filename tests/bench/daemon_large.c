@@ -4,6 +4,7 @@
 #include "tests/bench/report.h"
 #include "tests/support/fake_layer.h"
 
+#include <math.h>
 #include <unistd.h>
 #include <vulkan/vulkan_core.h>
 
@@ -52,12 +53,11 @@ static void report_against_top(const char *title, const char *const argv[])
 
 static void report_hold(const char *title, const char *const argv[])
 {
-    uint64_t holds[HOLDS];
+    double longest = 0;
 
     for (size_t i = 0; i < HOLDS; i++)
-        holds[i] = command_hold(argv);
-    report_row(title, (double)quantile(holds, HOLDS, 0.5) / NS_PER_MS, "ms",
-               "its longest turn of the loop; median of %d", HOLDS);
+        longest = fmax(longest, command_hold_ms(argv));
+    report_row(title, longest, "ms", "its longest turn of the loop, in %d runs", HOLDS);
 }
 
 /* Watches the daemon until it is small again, or for GIVE_BACK_S. */
@@ -96,6 +96,7 @@ void many_objects(void **state)
 {
     const size_t count = record_count();
     struct process *daemon = start_beside_another();
+    struct turn_meter *meter = turn_meter_start();
     uint64_t total = 0;
 
     for (size_t i = 0; i < count; i++) {
@@ -109,6 +110,7 @@ void many_objects(void **state)
         SLOT_SIZE, count - 5, total);
 
     printf("\nOne process with %zu objects\n", count);
+    report_row("making them", turn_meter_stop(meter), "ms", "the longest turn of the loop");
     report_against_top("objects -n 5, against top",
                        ARGV(VKMEMCTL, "objects", "-n", "5", own_pid()));
     report_hold("objects -n 5", ARGV(VKMEMCTL, "objects", "-n", "5", own_pid()));
@@ -116,6 +118,7 @@ void many_objects(void **state)
 
     /* A few stay, spread over all the memory that the others took. */
     const double before = daemon_resident_mib(daemon);
+    meter = turn_meter_start();
     for (size_t i = 0; i < count; i++) {
         if (i % (RECORDS_MAX / 100) == 0)
             continue;
@@ -125,7 +128,15 @@ void many_objects(void **state)
     fake_layer_flush(&fake_layer);
     report_give_back("the daemon, once they are freed", daemon, before);
     expect_own_rss(total);
+    report_row("freeing them", turn_meter_stop(meter), "ms", "the longest turn of the loop");
+
+    for (size_t i = 0; i < count; i++)
+        fake_layer_allocate(&fake_layer, size_of(i));
+    fake_layer_flush(&fake_layer);
+    meter = turn_meter_start();
     fake_layer_close(&fake_layer);
+    expect("top", ".used == MiB");
+    report_row("hanging up with as many", turn_meter_stop(meter), "ms", "likewise");
 }
 
 /* Each has an address range too. Returns the bytes that they bind. */

@@ -4,6 +4,8 @@
 #include "tests/support/fake_layer.h"
 
 #include <poll.h>
+#include <sys/mman.h>
+#include <sys/prctl.h>
 #include <sys/socket.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -61,30 +63,66 @@ static uint64_t probe_turn(struct fake_layer *probe)
     const uint64_t began = clock_ns(CLOCK_MONOTONIC);
     fake_layer_send(probe, &message);
     fake_layer_send(probe, &message);
-    assert_int_equal(poll(&(struct pollfd){probe->fd, POLLIN}, 1, HARNESS_PATIENCE_MS), 1);
-    assert_false(probe->broken);
+    probe->broken |= poll(&(struct pollfd){probe->fd, POLLIN}, 1, HARNESS_PATIENCE_MS) != 1;
     return clock_ns(CLOCK_MONOTONIC) - began;
 }
 
-uint64_t command_hold(const char *const argv[])
+static _Noreturn void turn_meter_run(struct turn_meter *meter)
 {
     static struct fake_layer probe;
     Wire__Hello hello = WIRE__HELLO__INIT;
     Wire__Message message = WIRE__MESSAGE__INIT;
-    uint64_t longest = 0;
 
+    prctl(PR_SET_PDEATHSIG, SIGKILL);
     hello.version = PROTOCOL_VERSION;
     message.body_case = WIRE__MESSAGE__BODY_HELLO;
     message.hello = &hello;
-    assert_int_equal(fake_layer_connect(&probe), 0);
+    if (fake_layer_connect(&probe) < 0)
+        _exit(1);
     fake_layer_send(&probe, &message);
-
-    struct process *command = process_startv(argv);
-    do {
-        longest = max_u64(longest, probe_turn(&probe));
+    while (!probe.broken) {
+        meter->longest = max_u64(meter->longest, probe_turn(&probe));
+        if (meter->is_stopping)
+            _exit(0);
         usleep(200);
-    } while (!process_has_ended(command));
-    assert_status(command, 0);
-    fake_layer_close(&probe);
+    }
+    _exit(1);
+}
+
+struct turn_meter *turn_meter_start(void)
+{
+    struct turn_meter *meter =
+        mmap(NULL, sizeof(*meter), PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+    assert_ptr_not_equal(meter, MAP_FAILED);
+
+    const pid_t pid = fork();
+    assert_true(pid >= 0);
+    if (pid == 0) {
+        /* An actor must see the end of its input when the benchmark closes that. */
+        closefrom(STDERR_FILENO + 1);
+        turn_meter_run(meter);
+    }
+    meter->pid = pid;
+    wait_until(meter->longest);
+    return meter;
+}
+
+double turn_meter_stop(struct turn_meter *meter)
+{
+    int status;
+
+    meter->is_stopping = true;
+    assert_int_equal(waitpid(meter->pid, &status, 0), meter->pid);
+    assert_int_equal(status, 0);
+    const double longest = (double)meter->longest / NS_PER_MS;
+    munmap(meter, sizeof(*meter));
     return longest;
+}
+
+double command_hold_ms(const char *const argv[])
+{
+    struct turn_meter *meter = turn_meter_start();
+
+    command_time(argv);
+    return turn_meter_stop(meter);
 }

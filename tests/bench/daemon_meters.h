@@ -13,5 +13,17 @@ double daemon_resident_mib(struct process *daemon);
 /* One run of a whole vkmemctl command, with its output going to a file. */
 uint64_t command_time(const char *const argv[]);
 
-/* The longest that the daemon's loop kept another client waiting, during one run of a command. */
-uint64_t command_hold(const char *const argv[]);
+/* A process that finds the longest that the daemon's loop keeps another client waiting. */
+struct turn_meter {
+    pid_t pid;
+    _Atomic bool is_stopping;
+    _Atomic uint64_t longest;
+};
+
+struct turn_meter *turn_meter_start(void);
+
+/* Frees it, and returns that time in milliseconds. */
+double turn_meter_stop(struct turn_meter *meter);
+
+/* The same, during one run of a command. */
+double command_hold_ms(const char *const argv[]);

@@ -6,10 +6,6 @@ here=$(cd "$(dirname "$0")" && pwd)
 . "$here/support.sh"
 new=$1
 version=$2
-case $version in
-1.0) release=124f08b44f56ba172e9f37202a4e2b862ee830d2 ;;
-1.1) release=7fe5e5079c45f4e3e95f78cd756c83b53c4ef018 ;;
-esac
 actor=$new/tests/actor
 hold='sleep 600000'
 
@@ -58,10 +54,7 @@ commands_are_right() {
 }
 
 the_release_builds() {
-    mkdir "$work/source"
-    git -C "$source" -c safe.directory='*' archive "$release" | tar -C "$work/source" -x
-    cmake -S "$work/source" -B "$old" -GNinja -DBUILD_TESTING=OFF -DCMAKE_BUILD_TYPE=None >/dev/null
-    cmake --build "$old" --parallel "$(nproc)" -- --quiet
+    "$source/tools/release" "$version" "$old" -DCMAKE_BUILD_TYPE=None
 }
 
 the_old_daemon_serves_both_layers_and_the_new_client() {
@@ -164,8 +157,8 @@ attach_says_why_an_old_layer_gives_no_stacks() {
 }
 
 a_program_built_against_the_old_library_runs_on_the_new() {
-    cc -o "$work/watcher" -I"$work/source/client/lib" \
-        "$work/source/client/examples/low_memory_watcher.c" -L"$old/lib" -lvkmem
+    cc -o "$work/watcher" -I"$old/source/client/lib" \
+        "$old/source/client/examples/low_memory_watcher.c" -L"$old/lib" -lvkmem
     diff <(nm -D --defined-only --format=just-symbols "$old/lib/libvkmem.so.1") \
         <(nm -D --defined-only --format=just-symbols "$new/lib/libvkmem.so.1" |
             grep "VKMEM_1\.[0-${version#1.}]$")
@@ -177,7 +170,8 @@ a_program_built_against_the_old_library_runs_on_the_new() {
 }
 
 require_programs git jq nm
-git -C "$source" -c safe.directory='*' cat-file -e "$release" || unavailable "git history"
+[[ $(git -C "$source" -c safe.directory='*' rev-parse --is-shallow-repository) == false ]] ||
+    unavailable "git history"
 work=$(mktemp -d)
 old=$work/old
 trap 'stop_jobs; rm -rf "$work"' EXIT

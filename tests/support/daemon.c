@@ -15,12 +15,12 @@ static bool accepts_connections(const char *address)
     return fd >= 0;
 }
 
-struct process *daemon_startv(const char *const arguments[])
+struct process *daemon_start_program(const char *program, const char *const arguments[])
 {
     const char *address = getenv("VKMEM_SOCKET");
     assert_non_null(address);
     struct arguments all = {0};
-    arguments_add(&all, ARGV(VKMEMD, "--db", harness_path("history.db")));
+    arguments_add(&all, ARGV(program, "--db", harness_path("history.db")));
     arguments_add(&all, arguments);
     latest = process_startv(all.values);
     child_of(latest)->ending = ENDING_TERMINATE;
@@ -33,6 +33,11 @@ struct process *daemon_startv(const char *const arguments[])
         }
     }
     return latest;
+}
+
+struct process *daemon_startv(const char *const arguments[])
+{
+    return daemon_start_program(VKMEMD, arguments);
 }
 
 struct process *daemon_start(void)

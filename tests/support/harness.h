@@ -175,6 +175,9 @@ struct process *daemon_start(void);
 #define daemon_start_with(...) daemon_startv(ARGV(__VA_ARGS__))
 struct process *daemon_startv(const char *const arguments[]);
 
+/* The same, for another build's vkmemd. */
+struct process *daemon_start_program(const char *program, const char *const arguments[]);
+
 /* These act on the latest one. */
 void daemon_stop(void);   /* SIGTERM; it must exit with 0 */
 void daemon_kill(void);   /* SIGKILL */

@@ -84,9 +84,16 @@ static VkImageCreateInfo describe_image(const struct call *call)
 
 static VkResult add_resource(struct call *call, const struct object *object, VkResult result)
 {
-    if (object_add_if_made(call, object, result) == VK_SUCCESS && call_flag(call, "named"))
-        return object_set_name(object, call->words[0]);
-    return result;
+    static uint32_t numbered;
+    char name[256];
+
+    if (object_add_if_made(call, object, result) != VK_SUCCESS)
+        return result;
+    if (call_flag(call, "numbered")) {
+        snprintf(name, sizeof(name), "%s %" PRIu32, call->words[0], numbered++);
+        return object_set_name(object, name);
+    }
+    return call_flag(call, "named") ? object_set_name(object, call->words[0]) : result;
 }
 
 static uint64_t align_up(uint64_t size, uint64_t alignment)
@@ -350,9 +357,10 @@ const struct command resource_commands[] = {
     {"buffer", resource_buffer, 4,
      "LABEL SIZE MEMORY OFFSET "
      "[storage|uniform|vertex|index|transfer|acceleration|descriptors]...\n"
-     "       [count=N] [stride=N] [named] [unbound] [usage2] [together [status]]",
+     "       [count=N] [stride=N] [named|numbered] [unbound] [usage2] [together [status]]",
      "Makes buffers and binds them one after another; `together`, in one call. `named` names\n"
-     "    them LABEL. Replies with the last one's GPU address, or 0x0."},
+     "    them LABEL, and `numbered` adds a number. Replies with the last one's GPU address,\n"
+     "    or 0x0."},
     {"image", resource_image, 4,
      "LABEL WIDTH MEMORY OFFSET [sampled|target|transfer]... [height=N] [layers=N]\n"
      "      [count=N] [stride=N] [named] [usage2] [together]",
