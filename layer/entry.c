@@ -99,6 +99,8 @@ static void layer_restart_in_child(void)
         device->record = device->lingering = NULL;
         device->keeps_sender = false;
         device->simulated.gpu = 0;
+        device->supply.pool = (struct pool){0};
+        device->supply.spare_count = 0;
     }
     simulation_init();
     stack_init();

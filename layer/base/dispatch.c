@@ -7,13 +7,14 @@
 
 _Atomic(struct slot *) dispatch_instances, dispatch_devices;
 
-static struct slot *slot_claim(_Atomic(struct slot *) *head, size_t size)
+/* Of a slot that has been used before, only the first `cleared` bytes are made new. */
+static struct slot *slot_claim(_Atomic(struct slot *) *head, size_t size, size_t cleared)
 {
     for (struct slot *slot = *head; slot; slot = slot->next) {
         if (!atomic_exchange(&slot->claimed, true)) {
             /* Those who walk all devices look at released ones too, under this lock. */
             lock_take(&layer_lock);
-            memset(slot + 1, 0, size - sizeof(*slot));
+            memset(slot + 1, 0, cleared - sizeof(*slot));
             lock_release(&layer_lock);
             return slot;
         }
@@ -34,12 +35,14 @@ static struct slot *slot_claim(_Atomic(struct slot *) *head, size_t size)
 
 struct instance *dispatch_claim_instance(void)
 {
-    return (struct instance *)slot_claim(&dispatch_instances, sizeof(struct instance));
+    return (struct instance *)slot_claim(&dispatch_instances, sizeof(struct instance),
+                                         sizeof(struct instance));
 }
 
 struct device *dispatch_claim_device(void)
 {
-    return (struct device *)slot_claim(&dispatch_devices, sizeof(struct device));
+    return (struct device *)slot_claim(&dispatch_devices, sizeof(struct device),
+                                       offsetof(struct device, supply));
 }
 
 void dispatch_publish(struct slot *list, struct slot *slot, const void *handle)

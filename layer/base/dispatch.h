@@ -7,6 +7,7 @@
 #pragma once
 
 #include "common/map.h"
+#include "common/pool.h"
 #include "layer/base/quirks.h"
 #include "layer/base/settings.h"
 
@@ -18,6 +19,7 @@
 enum {
     NAME_SIZE = 256,
     FILTERS_MAX = 32,
+    SPARES_MAX = 768,
 };
 
 /* Each binds memory to objects that the layer does not follow. Some are newer than our headers. */
@@ -158,6 +160,13 @@ struct device {
         uint64_t heap_bytes[VK_MAX_MEMORY_HEAPS];
         struct map allocations;
     } simulated; /* see hooks/simulation.c */
+
+    /* Where its records lie. They outlive it until they are sent, so this stays with the slot. */
+    struct record_supply {
+        struct pool pool;
+        uint32_t spare_count;
+        struct record *spares[SPARES_MAX]; /* so that a burst needs no malloc */
+    } supply;
 };
 
 /* The heads of two lists that only grow. */

@@ -21,13 +21,11 @@ _Alignas(64) struct journal journal;
 
 void journal_init(void)
 {
-    memset(&journal, 0, offsetof(struct journal, spares));
+    memset(&journal, 0, sizeof(journal));
     journal.dead_end = &journal.dead;
-    journal.pool.item_size = sizeof(struct record);
     wire__totals__init(&journal.totals);
     list_init(&journal.changed);
     list_init(&journal.settled);
-    list_init(&journal.unbound);
     sem_init(&journal.wake, 0, 0);
 }
 
@@ -64,11 +62,12 @@ void journal_mark_details_incomplete(void)
     journal_announce();
 }
 
-static struct record *journal_take_fresh(enum record_kind kind)
+static struct record *journal_take_fresh(struct pool *pool, enum record_kind kind)
 {
     uint8_t slot;
-    struct record *record = pool_take(&journal.pool, &slot);
 
+    pool->item_size = sizeof(struct record);
+    struct record *record = pool_take(pool, &slot);
     if (record)
         record->slot = slot;
     else if (kind >= RECORD_BUFFER)
@@ -88,10 +87,12 @@ static void record_prefetch(const void *record)
 
 struct record *journal_new_record(struct device *device, enum record_kind kind)
 {
-    if (journal.spare_count > PREFETCH_DISTANCE)
-        record_prefetch(journal.spares[journal.spare_count - 1 - PREFETCH_DISTANCE]);
-    struct record *record =
-        journal.spare_count ? journal.spares[--journal.spare_count] : journal_take_fresh(kind);
+    struct record_supply *supply = &device->supply;
+
+    if (supply->spare_count > PREFETCH_DISTANCE)
+        record_prefetch(supply->spares[supply->spare_count - 1 - PREFETCH_DISTANCE]);
+    struct record *record = supply->spare_count ? supply->spares[--supply->spare_count]
+                                                : journal_take_fresh(&supply->pool, kind);
     if (!record)
         return NULL;
 
@@ -125,15 +126,18 @@ struct record *journal_clone(const struct record *resource)
 
 static void journal_recycle(struct record *record)
 {
-    if (journal.spare_count < ARRAY_SIZE(journal.spares))
-        journal.spares[journal.spare_count++] = record;
+    struct record_supply *supply = &record->device->supply;
+
+    if (supply->spare_count < ARRAY_SIZE(supply->spares))
+        supply->spares[supply->spare_count++] = record;
     else
-        pool_give_back(&journal.pool, record, record->slot);
+        pool_give_back(&supply->pool, record, record->slot);
 }
 
 /* A block's address is its id on the wire. So it is not used again while a resource names it. */
 void journal_free_record(struct record *record)
 {
+    record_set(record, RECORD_DEAD);
     if (record->kind == RECORD_MEMORY) {
         if (record->share)
             share_free(record->share);

@@ -1,14 +1,14 @@
 /*
  * What the daemon has yet to hear. It owns every record's memory. Needs the table's lock.
  *
- * A live record is on `changed` or on `settled`, or else on `unbound`; a dead one waits on `dead`.
- * Both queues are in order of time, so merging them replays events as they happened. A record that
- * dies before its birth was sent is kept only while there is `room`. Otherwise it folds into the
- * totals, which is what bounds the layer's memory and its cost in a storm.
+ * A live record is on `changed` or on `settled`, unless it is a resource that is not bound. A dead
+ * one waits on `dead`. Both queues are in order of time, so merging them replays events as they
+ * happened. A record that dies before its birth was sent is kept only while there is `room`.
+ * Otherwise it folds into the totals, which is what bounds the layer's memory and its cost in a
+ * storm.
  */
 #pragma once
 
-#include "common/pool.h"
 #include "layer/table/record.h"
 
 #include <semaphore.h>
@@ -35,22 +35,22 @@ struct allowance {
     uint32_t most;
 };
 
+_Static_assert((int)SPARES_MAX >= JOURNAL_BACKLOG_MAX, "a whole backlog must be kept for reuse");
+
 /* What every event touches comes first. */
 struct journal {
     struct list changed;
     struct record **dead_end;
     uint64_t last_time;
     uint64_t rss;
-    uint64_t high; /* the highest rss since the last batch */
-    uint32_t spare_count;
+    uint64_t high;     /* the highest rss since the last batch */
     bool news;         /* something changed since the last batch */
     bool sender_waits; /* for `wake`, not for the next batch */
     bool wake_due;     /* table_unlock() posts `wake` */
     bool folded_since_batch;
     bool measured;                  /* by `vkmemctl run` */
     struct allowance allowances[2]; /* by record_is_detail() */
-    struct list unbound;
-    Wire__Totals totals; /* `peak` lags `high` until the next batch */
+    Wire__Totals totals;            /* `peak` lags `high` until the next batch */
 
     struct list settled;
     struct record *dead;
@@ -60,9 +60,6 @@ struct journal {
 
     struct failure failures[JOURNAL_FAILURES_MAX];
     uint32_t failure_count;
-
-    struct pool pool;
-    struct record *spares[JOURNAL_BACKLOG_MAX]; /* so that a burst needs no malloc */
 };
 
 extern struct journal journal;

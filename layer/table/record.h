@@ -29,7 +29,7 @@ enum record_state {
     RECORD_HELD = 1 << 12,   /* the program has yet to free it */
     RECORD_QUEUED = 1 << 13, /* changed since it was last sent */
     RECORD_SENT = 1 << 14,   /* the daemon knows of it */
-    RECORD_DEAD = 1 << 15,
+    RECORD_DEAD = 1 << 15,   /* ended, or a spare */
 };
 
 enum {
@@ -95,7 +95,7 @@ struct record {
     uint16_t flags;
     uint16_t stack; /* see stack.h */
     uint8_t kind;
-    uint8_t slot; /* in the pool */
+    uint8_t slot; /* in its device's pool */
 };
 
 _Static_assert(sizeof(struct record) <= 112, "with its hash buckets, it must fit in 128 bytes");

@@ -76,7 +76,6 @@ static struct record *resource_enter(struct record *record)
     if (record) {
         record_set(record, RECORD_BY_HANDLE);
         hash_insert(&by_handle, &record->by_handle, handle_hash(record->handle));
-        list_append(&journal.unbound, &record->queue);
     }
     return record;
 }
@@ -224,13 +223,11 @@ struct record *table_find_range(const struct device *likely_device, enum record_
 
 void table_visit(const struct device *device, void (*visit)(struct record *record))
 {
-    /* A change moves a record from the last list to the one before, so none is seen twice. */
-    struct list *const lists[] = {&journal.unbound, &journal.changed, &journal.settled};
+    uint32_t cursor = 0;
 
-    for (size_t i = 0; i < ARRAY_SIZE(lists); i++)
-        list_for_each (struct record, record, lists[i], queue)
-            if (record->device == device && !(record->flags & RECORD_DEAD))
-                visit(record);
+    for (struct record *record; (record = pool_next(&device->supply.pool, &cursor));)
+        if (!(record->flags & RECORD_DEAD))
+            visit(record);
 }
 
 static void record_mark_leak(struct record *record)
@@ -262,6 +259,13 @@ static void record_retire_resource(struct record *record)
     }
 }
 
+/* A sparse resource is among these, and must end its pieces itself. */
+static void record_retire_unbound(struct record *record)
+{
+    if (!record_is_journalled(record))
+        record_retire_resource(record);
+}
+
 static void record_retire_name(struct record *record)
 {
     if (record->kind == RECORD_NAME)
@@ -274,6 +278,7 @@ void table_end_device(struct device *device)
     if (!device->record)
         return;
     table_visit(device, record_retire_memory_or_range);
+    table_visit(device, record_retire_unbound);
     table_visit(device, record_retire_resource);
     table_visit(device, record_retire_name);
     table_retire(device->record);

@@ -59,7 +59,7 @@ struct record *table_find_release(const struct device *device, uint64_t id, bool
 struct record *table_find_range(const struct device *likely_device, enum record_kind kind,
                                 uint64_t driver_handle, uint64_t address, uint32_t *count);
 
-/* `visit` may change or retire the record that it is given. */
+/* The live records of a device, in no order. `visit` may change or retire any of them. */
 void table_visit(const struct device *device, void (*visit)(struct record *record));
 
 /* Counts the memory that the program still holds on a device as leaked. */
