@@ -15,7 +15,7 @@ static void unicode_load(void)
     unicode = newlocale(LC_CTYPE_MASK, "C.UTF-8", (locale_t)0);
 }
 
-void casefold(char *out, size_t size, const char *text)
+static void casefold_unicode(char *out, size_t size, const char *text)
 {
     static pthread_once_t once = PTHREAD_ONCE_INIT;
 
@@ -42,4 +42,14 @@ void casefold(char *out, size_t size, const char *text)
     }
     *out = '\0';
     uselocale(before);
+}
+
+/* Most names are all ASCII, and history may go through a million. */
+void casefold(char *out, size_t size, const char *text)
+{
+    for (; *text && (uint8_t)*text <= INT8_MAX && size > 1; text++, size--)
+        *out++ = (char)(*text >= 'A' && *text <= 'Z' ? *text - 'A' + 'a' : *text);
+    *out = '\0';
+    if (*text)
+        casefold_unicode(out, size, text);
 }

@@ -1,7 +1,5 @@
 #include "daemon/history/db/db.h"
 
-#include "common/text.h"
-
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -9,7 +7,6 @@
 enum {
     PRIMARY_CODE_MASK = 0xff,
     PRAGMA_SIZE = 96,
-    CASEFOLDED_SIZE = 512,
 };
 
 struct statement {
@@ -23,16 +20,6 @@ static void db_check(struct db *db, int result)
         db_fail(db, result & PRIMARY_CODE_MASK, sqlite3_errmsg(db->handle));
 }
 
-/* SQLite's own lower() knows only ASCII. */
-static void sql_casefold(sqlite3_context *context, int count, sqlite3_value **values)
-{
-    const unsigned char *text = count == 1 ? sqlite3_value_text(values[0]) : NULL;
-    char folded[CASEFOLDED_SIZE];
-
-    casefold(folded, sizeof(folded), text ? (const char *)text : "");
-    sqlite3_result_text(context, folded, -1, SQLITE_TRANSIENT); // NOLINT(performance-no-int-to-ptr)
-}
-
 struct db *db_new(const char *path)
 {
     struct db *db = calloc(1, sizeof(*db));
@@ -41,10 +28,6 @@ struct db *db_new(const char *path)
     map_init(&db->statements);
     db_check(db,
              sqlite3_open_v2(path, &db->handle, SQLITE_OPEN_READWRITE | SQLITE_OPEN_NOMUTEX, NULL));
-    if (!db->error)
-        db_check(db, sqlite3_create_function(db->handle, "casefold", 1,
-                                             SQLITE_UTF8 | SQLITE_DETERMINISTIC, NULL, sql_casefold,
-                                             NULL, NULL));
     return db;
 }
 

@@ -1,7 +1,7 @@
 /*
  * A SQLite connection with cached statements and a sticky error: after the first failure every
  * call does nothing and every query has no rows, so a caller checks once, with db_settle().
- * Its SQL has casefold(TEXT), and the lists of figure_columns.h. For one thread at a time.
+ * Its SQL has the lists of figure_columns.h. For one thread at a time.
  */
 #pragma once
 

@@ -2,6 +2,7 @@
 #include "daemon/history/db/schema.h"
 #include "daemon/history/db/timestamp.h"
 #include "daemon/history/read/query.h"
+#include "daemon/history/read/run_list.h"
 #include "daemon/history/read/sample_reader.h"
 #include "daemon/history/read/sweep.h"
 #include "proto/figures.h"
@@ -17,14 +18,6 @@ enum {
     STEPS_MIN = 1000,     /* however many samples the restarts take */
 };
 
-#define MATCHING_RUNS                                                                              \
-    "FROM all_runs WHERE " QUERY_RUNS_IN_RANGE " AND ?4 IN (0, pid) AND ?9 IN ('', name)"          \
-    "  AND (NOT ?6 OR EXISTS (SELECT 1 FROM wanted WHERE number = pid AND number > 0"              \
-    "    OR number = 0 AND instr(casefold(name), part)))"                                          \
-    "  AND (NOT ?7 OR EXISTS (SELECT 1 FROM wanted WHERE number < 0"                               \
-    "    AND instr(casefold(name), part)))"                                                        \
-    "  AND (NOT ?8 OR uid IN (SELECT user FROM wanted))"
-
 struct question {
     struct history_query *query;
     const Wire__HistoryRequest *request;
@@ -32,6 +25,7 @@ struct question {
     int64_t gpu;  /* or HISTORY_ALL */
     int64_t step; /* nanoseconds */
     Wire__History *history;
+    struct run_list runs; /* that match */
 };
 
 /* The samples of one span in the making. */
@@ -41,32 +35,6 @@ struct bucket {
     bool is_first;
     uint64_t shown; /* `used` of the sample before */
 };
-
-static sqlite3_stmt *question_query(const struct question *question, const char *sql, int64_t limit)
-{
-    const Wire__HistoryRequest *request = question->request;
-    return db_query_with_texts(
-        question->query->db, sql,
-        DB_ARGS(question->range.since, question->range.until, question->query->uid, request->pid,
-                limit, request->n_processes > 0, request->n_name_parts > 0, request->n_uids > 0),
-        DB_TEXTS(request->name));
-}
-
-/* These rows go with the question's transaction, which is never committed. */
-static void question_note_wanted(const struct question *question)
-{
-    static const char insert[] = "INSERT INTO wanted (number, part) VALUES (?1, casefold(?2))";
-    const Wire__HistoryRequest *request = question->request;
-    struct db *db = question->query->db;
-
-    for (size_t i = 0; i < request->n_processes; i++)
-        db_run_with_texts(db, insert, DB_ARGS(request->processes[i]->pid),
-                          DB_TEXTS(request->processes[i]->name_part));
-    for (size_t i = 0; i < request->n_name_parts; i++)
-        db_run_with_texts(db, insert, DB_ARGS(-1), DB_TEXTS(request->name_parts[i]));
-    for (size_t i = 0; i < request->n_uids; i++)
-        db_run(db, "INSERT INTO wanted (user) VALUES (?1)", DB_ARGS(request->uids[i]));
-}
 
 /* Returns false, having refused the question, if history knows no such GPU. */
 static bool question_find_gpu(struct question *question)
@@ -95,14 +63,6 @@ static bool question_find_gpu(struct question *question)
     return false;
 }
 
-static int64_t question_count_runs(const struct question *question)
-{
-    /* The inner query lets SQLite see that the index has all that is needed. */
-    sqlite3_stmt *row =
-        question_query(question, "SELECT count(*) FROM (SELECT 1 " MATCHING_RUNS " LIMIT ?5)", -1);
-    return db_step(question->query->db, row) ? db_i64(row, 0) : 0;
-}
-
 static int run_compare(const void *a, const void *b)
 {
     const Wire__Run *left = *(Wire__Run *const *)a;
@@ -117,41 +77,21 @@ static int run_compare(const void *a, const void *b)
 static void question_list_runs(const struct question *question, Wire__History *history)
 {
     struct history_query *query = question->query;
-    sqlite3_stmt *row = question_query(
-        question, "SELECT * " MATCHING_RUNS " ORDER BY ended DESC LIMIT ?5", QUERY_ROWS_MAX);
-    const struct row_reader reader = row_reader_of(query, row, &wire__run__descriptor);
+    const size_t count = (size_t)min_u64(question->runs.count, QUERY_ROWS_MAX);
+    struct row_reader reader = {0};
 
-    while (db_step(query->db, row))
-        row_reader_fill(&reader, ARENA_APPEND(&query->arena, history->runs, history->n_runs,
-                                              &wire__run__descriptor));
+    for (size_t i = 0; i < count; i++) {
+        sqlite3_stmt *row = db_query(query->db, "SELECT * FROM all_runs WHERE id = ?1",
+                                     DB_ARGS(question->runs.items[i].run));
+        if (reader.row != row)
+            reader = row_reader_of(query, row, &wire__run__descriptor);
+        if (db_step(query->db, row))
+            row_reader_fill(&reader, ARENA_APPEND(&query->arena, history->runs, history->n_runs,
+                                                  &wire__run__descriptor));
+    }
     if (history->n_runs > 0)
         qsort(history->runs, history->n_runs, sizeof(Wire__Run *), run_compare);
-    if (history->n_runs == QUERY_ROWS_MAX)
-        history->omitted = (uint64_t)question_count_runs(question) - history->n_runs;
-}
-
-/* What the samples are the sum of. */
-static const struct sweep_source *question_list_sources(const struct question *question,
-                                                        size_t *count)
-{
-    static const struct sweep_source total = {SCHEMA_NO_RUN, 0, TIME_NEVER};
-    const Wire__HistoryRequest *request = question->request;
-    struct history_query *query = question->query;
-
-    *count = 0;
-    if (!request->pid && !*request->name && !request->n_processes && !request->n_name_parts &&
-        !request->n_uids) {
-        *count = 1;
-        return &total;
-    }
-
-    const int64_t room = question_count_runs(question);
-    struct sweep_source *sources = arena_array(&query->arena, (size_t)room, sizeof(*sources));
-    sqlite3_stmt *row = question_query(
-        question, "SELECT id, started, ended " MATCHING_RUNS " ORDER BY started LIMIT ?5", room);
-    while (sources && db_step(query->db, row))
-        sources[(*count)++] = (struct sweep_source){db_i64(row, 0), db_i64(row, 1), db_i64(row, 2)};
-    return sources;
+    history->omitted = question->runs.count - count;
 }
 
 /* Starts the bucket that `time` lies in: whole seconds, as near as can be to round wall times. */
@@ -210,10 +150,12 @@ static void question_sample_span(struct question *question, struct sweep *sweep)
 
 static void question_list_samples(struct question *question)
 {
+    static const struct sweep_source total = {SCHEMA_NO_RUN, 0, TIME_NEVER};
     const struct span_list *span_list = &question->query->span_list;
-    size_t source_count;
-    const struct sweep_source *sources = question_list_sources(question, &source_count);
+    const bool is_of_runs = request_names_runs(question->request);
 
+    if (is_of_runs)
+        run_list_sort_by_start(&question->runs);
     for (size_t i = 0; i < span_list->count; i++) {
         struct query_range part = query_clip(question->range, &span_list->spans[i]);
 
@@ -231,8 +173,8 @@ static void question_list_samples(struct question *question)
             .until = part.until,
             .gpu = question->gpu,
             .figure = question->request->figure,
-            .sources = sources,
-            .source_count = source_count,
+            .sources = is_of_runs ? question->runs.items : &total,
+            .source_count = is_of_runs ? question->runs.count : 1,
         };
         question_sample_span(question, &sweep);
         sweep_clear(&sweep);
@@ -297,7 +239,6 @@ void overview_answer(struct history_query *query, const Wire__HistoryRequest *re
 
     if (request->one_gpu && !question_find_gpu(&question))
         return;
-    question_note_wanted(&question);
 
     Wire__History *history = arena_message(&query->arena, &wire__history__descriptor);
     if (!history)
@@ -321,9 +262,12 @@ void overview_answer(struct history_query *query, const Wire__HistoryRequest *re
 
     if (question.range.since > question.range.until)
         return;
+    if (!request->samples_only || request_names_runs(request))
+        question.runs = run_list_find(query, request, question.range);
     if (!request->samples_only) {
         question_list_runs(&question, history);
         history->unheld_peak = bytes_new(&query->arena, question_find_unheld_peak(&question));
     }
     question_list_samples(&question);
+    free(question.runs.items);
 }

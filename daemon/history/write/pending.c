@@ -15,8 +15,6 @@ static const char tables[] =
     "  peak INTEGER, total_peak INTEGER, peak_so_far INTEGER, failures_so_far INTEGER,"
     "  has_device INTEGER, incomplete INTEGER, {samples|@ INTEGER},"
     "  PRIMARY KEY (run, gpu, heap, second)) WITHOUT ROWID;"
-    /* Holds no rows of history: the processes that a question asks about, while it is answered. */
-    "CREATE TEMP TABLE wanted (number INTEGER, part TEXT, user INTEGER);"
 
     "CREATE TEMP VIEW all_spans AS SELECT * FROM pending_spans UNION ALL"
     "  SELECT * FROM spans WHERE since NOT IN (SELECT since FROM pending_spans);"
