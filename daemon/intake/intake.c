@@ -5,7 +5,6 @@
 #include "daemon/ledger/api/ledger.h"
 
 #include <inttypes.h>
-#include <malloc.h>
 #include <stdlib.h>
 
 /*
@@ -14,8 +13,6 @@
  */
 enum {
     RELEASE_PERIOD_MS = 100,
-    TRIM_PERIOD_MS = 5000,
-    TRIM_RECORDS_MIN = 1000,
     STEPS_PER_CHANGE = 32,
     STEPS_PER_PART = 512,
 };
@@ -159,30 +156,6 @@ static void intake_follow_wall_clock(struct intake *intake)
         intake->wall_offset = least;
 }
 
-static uint64_t intake_count_records(const struct intake *intake)
-{
-    const struct ledger_status status = ledger_status(intake->ledger);
-    return status.records + status.resources;
-}
-
-static void intake_on_trim_timer(uv_timer_t *timer)
-{
-    struct intake *intake = container_of(timer, struct intake, trim_timer);
-    intake->most_records = intake_count_records(intake);
-    malloc_trim(0);
-}
-
-/* Gives memory back a while after the ledger has shrunk by a quarter. */
-static void intake_schedule_trim(struct intake *intake)
-{
-    const uint64_t records = intake_count_records(intake);
-
-    intake->most_records = max_u64(intake->most_records, records);
-    if (records + TRIM_RECORDS_MIN < intake->most_records / 4 * 3 &&
-        !uv_is_active((uv_handle_t *)&intake->trim_timer))
-        uv_timer_start(&intake->trim_timer, intake_on_trim_timer, TRIM_PERIOD_MS, 0);
-}
-
 static void intake_advance_round(struct intake *intake)
 {
     struct slice slice = slice_begin();
@@ -212,7 +185,9 @@ static void intake_end_slice(struct intake *intake)
 {
     ledger_settle(intake->ledger);
     intake_notify(intake, on_release);
-    intake_schedule_trim(intake);
+
+    const struct ledger_status status = ledger_status(intake->ledger);
+    trim_note_records(&intake->trim, status.records + status.resources);
     if (intake->is_in_round || intake_is_sweeping(intake))
         uv_idle_start(&intake->slicer, intake_on_slicer);
     else
@@ -310,7 +285,7 @@ void intake_open(struct intake *intake, uv_loop_t *loop, struct ledger *ledger, 
     intake_follow_wall_clock(intake);
     uv_idle_init(loop, &intake->slicer);
     uv_timer_init(loop, &intake->release_timer);
-    uv_timer_init(loop, &intake->trim_timer);
+    trim_open(&intake->trim, loop);
 }
 
 void intake_close(struct intake *intake)
@@ -321,5 +296,5 @@ void intake_close(struct intake *intake)
     sequencer_clear(&intake->sequencer);
     uv_close((uv_handle_t *)&intake->slicer, NULL);
     uv_close((uv_handle_t *)&intake->release_timer, NULL);
-    uv_close((uv_handle_t *)&intake->trim_timer, NULL);
+    trim_close(&intake->trim);
 }

@@ -9,6 +9,7 @@
 #pragma once
 
 #include "daemon/intake/sequencer.h"
+#include "daemon/intake/trim.h"
 #include "daemon/intake/unheld.h"
 #include "daemon/server/peer.h"
 #include "report.pb-c.h"
@@ -70,8 +71,7 @@ struct intake {
     uint64_t applied_until; /* the time of the latest change applied */
     int64_t wall_offset;    /* CLOCK_REALTIME less CLOCK_MONOTONIC, as of the last release */
     uint64_t events;
-    uv_timer_t trim_timer;
-    uint64_t most_records; /* since memory was last given back */
+    struct trim trim;
 };
 
 #define intake_notify(intake, function, ...)                                                       \

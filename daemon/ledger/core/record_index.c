@@ -7,6 +7,7 @@
 #include "daemon/ledger/core/record_index.h"
 
 #include <stdlib.h>
+#include <string.h>
 
 /* An entry is a tag that is not 0, above the record's place: its pool, and its index in that. */
 enum {
@@ -15,6 +16,12 @@ enum {
     POOL_PLACES = 1 << 22,
     TAG_SHIFT = 24,
     CAPACITY_MIN = 16,
+};
+
+/* At each change. That ends a rebuild long before the last quarter of the old table is filled. */
+enum {
+    CLEARED_PER_PART = 256,
+    BUILT_PER_PART = 16,
 };
 
 static uint64_t id_hash(uint64_t id)
@@ -119,18 +126,34 @@ static uint32_t capacity_for(const struct record_store *store)
     return capacity;
 }
 
-static void index_rebuild_part(struct record_store *store)
+/* Returns true once it is all clear. With calloc(), the first insertions would fault in every page.
+ */
+static bool successor_clear_part(struct record_store *store)
 {
     struct record_index *index = &store->index;
     struct index_table *successor = &index->successor;
 
     if (!successor->entries) {
         successor->capacity = capacity_for(store);
-        successor->entries = calloc(successor->capacity, sizeof(*successor->entries));
+        successor->entries = malloc(successor->capacity * sizeof(*successor->entries));
         if (!successor->entries)
-            return;
+            return false;
     }
-    for (uint32_t left = PART_RECORDS; left && index->built < POOL_COUNT * POOL_PLACES; left--) {
+    const uint32_t count =
+        (uint32_t)min_u64(successor->capacity - index->cleared, CLEARED_PER_PART);
+    memset(successor->entries + index->cleared, ENTRY_EMPTY, count * sizeof(*successor->entries));
+    index->cleared += count;
+    return index->cleared == successor->capacity;
+}
+
+static void index_rebuild_part(struct record_store *store)
+{
+    struct record_index *index = &store->index;
+    struct index_table *successor = &index->successor;
+
+    if (!successor_clear_part(store))
+        return;
+    for (uint32_t left = BUILT_PER_PART; left && index->built < POOL_COUNT * POOL_PLACES; left--) {
         const uint32_t pool = index->built / POOL_PLACES;
         uint32_t cursor = index->built % POOL_PLACES;
         const struct record *record = pool_next(&store->pools[pool], &cursor);
@@ -149,7 +172,7 @@ bool record_index_reserve(struct record_store *store, enum record_kind kind)
 {
     const struct index_table *table = &store->index.table;
 
-    if (store->index.built || table->filled >= table->capacity / 4 * 3)
+    if (store->index.successor.entries || table->filled >= table->capacity / 4 * 3)
         index_rebuild_part(store);
     /* The limits in quota.c keep each pool below that size. */
     return table->filled + 1 < table->capacity &&
@@ -164,7 +187,7 @@ void record_index_trim(struct record_store *store)
         free(index->table.entries);
         free(index->successor.entries);
         *index = (struct record_index){0};
-    } else if (index->built || capacity_for(store) < index->table.capacity / 4) {
+    } else if (index->successor.entries || capacity_for(store) < index->table.capacity / 4) {
         index_rebuild_part(store);
     }
 }

@@ -29,6 +29,7 @@ struct index_table {
 struct record_index {
     struct index_table table;
     struct index_table successor; /* while it is being built */
+    uint32_t cleared;             /* of the successor's entries, which comes first */
     uint32_t built;               /* the successor has the records that lie before this place */
     uint32_t count;
 };

@@ -1,0 +1,18 @@
+/* Gives the daemon's free memory back to the system, a while after the ledger has shrunk. */
+#pragma once
+
+#include <stdint.h>
+#include <uv.h>
+
+struct trim {
+    uv_timer_t timer;
+    uint64_t records, most_records; /* now, and since memory was last given back */
+    size_t pieces_left;             /* to be released, while that is under way */
+    struct trim_piece *pieces;      /* that have been */
+};
+
+void trim_open(struct trim *trim, uv_loop_t *loop);
+void trim_close(struct trim *trim);
+
+/* Tells it how many records the ledger has now. */
+void trim_note_records(struct trim *trim, uint64_t records);
