@@ -1,14 +1,11 @@
 # Run by tools/bench, not by ctest.
-add_library(bench_report STATIC report.c)
-add_library(bench_versions STATIC versions.c)
-target_link_libraries(bench_versions PUBLIC bench_report vkmem_harness m)
+add_library(bench_support STATIC report.c timing.c versions.c)
+target_link_libraries(bench_support PUBLIC vkmem_harness m)
 
-add_executable(bench_layer layer.c layer_race.c)
-target_link_libraries(bench_layer PRIVATE bench_versions)
-
-file(GLOB daemon_sources CONFIGURE_DEPENDS daemon*.c)
-add_executable(bench_daemon ${daemon_sources})
-target_link_libraries(bench_daemon PRIVATE bench_versions vkmem_fake_layer vkmem_client)
-
-add_executable(bench_history history.c)
-target_link_libraries(bench_history PRIVATE bench_report vkmem_history)
+foreach(part layer run daemon history)
+  file(GLOB sources CONFIGURE_DEPENDS ${part}*.c)
+  add_executable(bench_${part} ${sources})
+  target_link_libraries(bench_${part} PRIVATE bench_support)
+endforeach()
+target_link_libraries(bench_daemon PRIVATE vkmem_fake_layer vkmem_client)
+target_link_libraries(bench_history PRIVATE vkmem_history)

@@ -1,15 +1,15 @@
 /* What the daemon can take, and how soon it answers. Usage: bench_daemon [--quick] */
 #include "client/lib/query.h"
-#include "proto/arena.h"
-#include "proto/frame.h"
 #include "tests/bench/daemon_endings.h"
+#include "tests/bench/daemon_intake.h"
 #include "tests/bench/daemon_large.h"
 #include "tests/bench/daemon_meters.h"
 #include "tests/bench/report.h"
+#include "tests/bench/timing.h"
+#include "tests/bench/versions.h"
 #include "tests/support/fake_layer.h"
 
 #include <sys/prctl.h>
-#include <sys/socket.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -24,68 +24,6 @@ enum {
 };
 
 static struct fake_layer fake_layer;
-
-/* Keeps OBJECTS alive, and replaces one with each two events. */
-static void churn(uint64_t events)
-{
-    static uint64_t records[OBJECTS];
-
-    for (uint64_t i = 0; i < OBJECTS + events / 2; i++) {
-        if (i >= OBJECTS)
-            fake_layer_free(&fake_layer, records[i % OBJECTS]);
-        records[i % OBJECTS] = fake_layer_allocate(&fake_layer, OBJECT_SIZE)->record;
-    }
-    fake_layer_flush(&fake_layer);
-}
-
-/* In nanoseconds for each event, of a frame like those of churn(). */
-static double time_decoding(void)
-{
-    enum {
-        FRAMES = 5000
-    };
-    uint8_t frame[FRAME_MESSAGE_MAX];
-    struct arena arena = {0};
-    uint64_t times[REPEATS];
-    int ends[2];
-
-    assert_int_equal(socketpair(AF_UNIX, SOCK_STREAM, 0, ends), 0);
-    fake_layer = (struct fake_layer){.fd = ends[0]};
-    while (fake_layer.count < FAKE_LAYER_BATCH_SIZE)
-        fake_layer_free(&fake_layer, fake_layer_allocate(&fake_layer, OBJECT_SIZE)->record);
-    fake_layer_flush(&fake_layer);
-    const size_t size = read(ends[1], frame, sizeof(frame)) - FRAME_HEADER_SIZE;
-
-    for (size_t round = 0; round < REPEATS; round++) {
-        const uint64_t began = clock_ns(CLOCK_THREAD_CPUTIME_ID);
-        for (size_t i = 0; i < FRAMES; i++, arena_reset(&arena))
-            assert_non_null(
-                arena_unpack(&arena, &wire__message__descriptor, frame + FRAME_HEADER_SIZE, size));
-        times[round] = clock_ns(CLOCK_THREAD_CPUTIME_ID) - began;
-    }
-    arena_clear(&arena);
-    close(ends[0]);
-    close(ends[1]);
-    return (double)quantile(times, REPEATS, 0.5) / (FRAMES * FAKE_LAYER_BATCH_SIZE);
-}
-
-static void intake(void **state)
-{
-    const uint64_t events = quick ? 200000 : 10000000;
-    const struct process *daemon = daemon_start();
-
-    assert_int_equal(fake_layer_connect(&fake_layer), 0);
-    fake_layer_greet(&fake_layer, "churn");
-    const uint64_t before = daemon_cpu_at_rest(daemon);
-    churn(events);
-    const double each = (double)(daemon_cpu_at_rest(daemon) - before) / (double)(events + OBJECTS);
-    expect_now("top", ".used == %d", OBJECTS * OBJECT_SIZE);
-    fake_layer_close(&fake_layer);
-
-    puts("\nIntake");
-    report_row("events per CPU-second", 1000 / each, "M",
-               "%.0f ns each, of which protobuf-c's decoding takes %.0f", each, time_decoding());
-}
 
 /* A real process, which exports a tenth of its objects to the next one. It stays until killed. */
 static pid_t crowd_member_start(size_t index, size_t count)
@@ -136,14 +74,14 @@ static double time_top_ms(const char *const argv[])
 }
 
 struct crowd_costs {
-    double event_ns, exit_us, resident_mib, top_ms, json_ms, hold_ms;
+    double event_ns, exit_us, resident_mib, top_ms, json_ms, hold_ms, ending_ms;
 };
 
 static struct crowd_costs crowd_measure(size_t count)
 {
     static pid_t pids[PROCESSES_MAX];
     const size_t exits = min_u64(EXITS, count / 2);
-    struct process *daemon = daemon_start_with("--db", harness_path(harness_format("%zu", count)));
+    struct process *daemon = version_start_daemon(VERSION_THIS);
     struct crowd_costs costs;
 
     uint64_t before = daemon_cpu_at_rest(daemon);
@@ -165,8 +103,10 @@ static struct crowd_costs crowd_measure(size_t count)
     crowd_end(pids, exits);
     costs.exit_us = (double)(daemon_cpu_at_rest(daemon) - before) / 1000 / (double)exits;
     expect_now("top", ".used == (%zu * %d + %d) * %d", count - exits, OBJECTS, SHARED, OBJECT_SIZE);
+    struct turn_meter *meter = turn_meter_start();
     crowd_end(pids + exits, count - exits);
     expect("top", ".used == 0");
+    costs.ending_ms = turn_meter_stop(meter);
     daemon_stop();
     return costs;
 }
@@ -174,13 +114,15 @@ static struct crowd_costs crowd_measure(size_t count)
 static void scale(void **state)
 {
     const size_t count = quick ? PROCESSES_MAX / 10 : PROCESSES_MAX;
-    const struct crowd_costs tenth = crowd_measure(count / 10), whole = crowd_measure(count);
+    const struct crowd_costs tenth = crowd_measure(count / 10);
+    const struct crowd_costs whole = crowd_measure(count);
 
     printf("\n%zu processes of %d objects each, a tenth of them shared\n", count, OBJECTS);
     report_row("the daemon, at its largest", whole.resident_mib, "MiB", "resident");
     report_row("top", whole.top_ms, "ms", "median of %d", REPEATS);
     report_row("top --json", whole.json_ms, "ms", "median of %d", REPEATS);
     report_row("top --by user", whole.hold_ms, "ms", "its longest turn of the loop");
+    report_row("killing them all", whole.ending_ms, "ms", "likewise");
     report_row("an event, against a tenth as many", whole.event_ns / tenth.event_ns, "x",
                "%.0f ns against %.0f", whole.event_ns, tenth.event_ns);
     report_row("an exit, against a tenth as many", whole.exit_us / tenth.exit_us, "x",

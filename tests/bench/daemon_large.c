@@ -2,6 +2,7 @@
 
 #include "tests/bench/daemon_meters.h"
 #include "tests/bench/report.h"
+#include "tests/bench/timing.h"
 #include "tests/support/fake_layer.h"
 
 #include <math.h>

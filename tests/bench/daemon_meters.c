@@ -1,6 +1,8 @@
 #include "tests/bench/daemon_meters.h"
 
 #include "proto/frame.h"
+#include "tests/bench/report.h"
+#include "tests/bench/timing.h"
 #include "tests/support/fake_layer.h"
 
 #include <poll.h>
@@ -9,8 +11,6 @@
 #include <sys/socket.h>
 #include <sys/wait.h>
 #include <unistd.h>
-
-bool quick;
 
 uint64_t daemon_cpu_at_rest(const struct process *daemon)
 {
@@ -30,18 +30,6 @@ uint64_t daemon_cpu_at_rest(const struct process *daemon)
 double daemon_resident_mib(struct process *daemon)
 {
     return (double)process_status_field(daemon, "VmRSS") / 1024;
-}
-
-uint64_t command_time(const char *const argv[])
-{
-    const uint64_t began = clock_ns(CLOCK_MONOTONIC);
-    struct process *command = process_startv(argv);
-    siginfo_t info;
-
-    waitid(P_PID, command->pid, &info, WEXITED | WNOWAIT);
-    const uint64_t took = clock_ns(CLOCK_MONOTONIC) - began;
-    assert_status(command, 0);
-    return took;
 }
 
 /*

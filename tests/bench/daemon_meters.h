@@ -3,15 +3,10 @@
 
 #include "tests/support/harness.h"
 
-extern bool quick; /* only show that the benchmark runs */
-
 /* Its CPU time so far, on all threads, once it has nothing left to do. */
 uint64_t daemon_cpu_at_rest(const struct process *daemon);
 
 double daemon_resident_mib(struct process *daemon);
-
-/* One run of a whole vkmemctl command, with its output going to a file. */
-uint64_t command_time(const char *const argv[]);
 
 /* A process that finds the longest that the daemon's loop keeps another client waiting. */
 struct turn_meter {

@@ -1,107 +1,25 @@
 /* What the layer costs a program while a daemon records. Usage: bench_layer [--quick] */
+#include "tests/bench/layer_program.h"
 #include "tests/bench/layer_race.h"
 #include "tests/bench/report.h"
-#include "tests/support/harness.h"
+#include "tests/bench/versions.h"
 
 #include <glob.h>
-#include <math.h>
-#include <sys/resource.h>
 #include <unistd.h>
 
 enum {
     STARTS_MAX = 101,
-    PROGRAM_RUNS_MAX = 20,
+    DESTROYS = 7,
 };
 
 static const char *const drivers[] = {"radv", "turnip", "lavapipe"};
-static bool quick;
-
-static size_t rounds(void)
-{
-    return quick ? 2 : RACE_ROUNDS_MAX;
-}
 
 static void calls(void **state)
 {
     daemon_start();
     for (size_t i = 0; i < ARRAY_SIZE(drivers); i++)
-        race_on(drivers[i], rounds());
-    race_two_threads("turnip", rounds());
-}
-
-struct program_run {
-    double cpu_ms, frames_per_s;
-};
-
-static double children_cpu_ms(void)
-{
-    struct rusage usage;
-
-    assert_int_equal(getrusage(RUSAGE_CHILDREN, &usage), 0);
-    return (double)(usage.ru_utime.tv_sec + usage.ru_stime.tv_sec) * 1e3 +
-           (double)(usage.ru_utime.tv_usec + usage.ru_stime.tv_usec) / 1e3;
-}
-
-/* For each frame, ffmpeg allocates memory and binds a buffer to it, and frees both. */
-static struct program_run program_run(const char *variable, unsigned frames)
-{
-    const double before = children_cpu_ms();
-    struct process *ffmpeg = process_start_vulkan(
-        variable, "ffmpeg", "-nostdin", "-nostats", "-benchmark", "-init_hw_device", "vulkan", "-f",
-        "lavfi", "-i", "color=size=320x180,format=rgba", "-frames", harness_format("%u", frames),
-        "-vf", "hwupload,hwdownload,format=rgba", "-f", "null", "-");
-
-    assert_status(ffmpeg, 0);
-    const char *elapsed = strstr(process_errors(ffmpeg), "rtime=");
-    assert_non_null(elapsed);
-    return (struct program_run){children_cpu_ms() - before,
-                                frames / strtod(elapsed + strlen("rtime="), NULL)};
-}
-
-static double mean(const double *values, size_t count)
-{
-    double sum = 0;
-    for (size_t i = 0; i < count; i++)
-        sum += values[i];
-    return sum / (double)count;
-}
-
-/* The error bar is twice the standard error of the pairs' differences. */
-static void report_pairs(const char *title, const char *unit, const double *with,
-                         const double *without, size_t count)
-{
-    const double bare = mean(without, count), change = mean(with, count) - bare;
-    double squares = 0;
-
-    for (size_t i = 0; i < count; i++)
-        squares += pow(with[i] - without[i] - change, 2);
-    report_row(title, 100 * change / bare, "%", "+/- %.2f; %.0f %s against %.0f",
-               200 * sqrt(squares / (double)(count * (count - 1))) / bare, bare + change, unit,
-               bare);
-}
-
-static void real_program(void **state)
-{
-    const size_t runs = quick ? 2 : PROGRAM_RUNS_MAX;
-    const unsigned frames = quick ? 100 : 3000;
-    double cpu[2][PROGRAM_RUNS_MAX], rate[2][PROGRAM_RUNS_MAX];
-
-    harness_require("ffmpeg");
-    daemon_start();
-    for (size_t i = 0; i < 2 * runs; i++) {
-        const size_t layered = (i + 1) / 2 % 2; /* each goes first in every other pair */
-        const struct program_run run =
-            program_run(layered ? "VKMEM_DEBUG=" : "VKMEM_DISABLE=1", frames);
-        cpu[layered][i / 2] = run.cpu_ms;
-        rate[layered][i / 2] = run.frames_per_s;
-    }
-    expect("history", ".runs | length == %zu and all(.allocations >= %u and .leaked == 0)", runs,
-           frames);
-
-    printf("\nffmpeg on lavapipe, uploading and downloading %u frames: %zu pairs of runs\n", frames,
-           runs);
-    report_pairs("CPU time, with the layer", "ms", cpu[1], cpu[0], runs);
-    report_pairs("frame rate, with the layer", "a second", rate[1], rate[0], runs);
+        race_on(drivers[i], i == 0);
+    race_two_threads("turnip");
 }
 
 static uint64_t time_to_first_allocation(const char *const argv[])
@@ -167,17 +85,18 @@ static double memory_of_each(struct process *with, struct process *without, cons
 static void memory(void **state)
 {
     const unsigned objects = quick ? 10000 : 100000;
-    uint64_t with[RACE_ROUNDS_MAX], without[RACE_ROUNDS_MAX];
+    const size_t starts = quick ? 2 : STARTS_MAX;
+    uint64_t with[STARTS_MAX], without[STARTS_MAX];
 
     driver_use("turnip");
     daemon_start();
     /* By medians: the driver's own heap differs by 100 KiB from one start to the next. */
-    for (size_t i = 0; i < rounds(); i++) {
+    for (size_t i = 0; i < starts; i++) {
         without[i] = memory_after_storm(ARGV(NO_LAYER, ACTOR));
         with[i] = memory_after_storm(ARGV(ACTOR));
     }
     const double fixed =
-        (double)quantile(with, rounds(), 0.5) - (double)quantile(without, rounds(), 0.5);
+        (double)quantile(with, starts, 0.5) - (double)quantile(without, starts, 0.5);
 
     struct process *actor = actor_spawn(ACTOR), *bare = actor_spawn(NO_LAYER, ACTOR);
     const double object =
@@ -274,48 +193,50 @@ static void idle(void **state)
                "%.1f MiB of it anonymous", (double)process_status_field(daemon, "RssAnon") / 1024);
 }
 
-/* The time of one round of `command`, which an actor under `argv` carries out `count` times. */
-static double call_ns(const char *const argv[], const char *command, uint64_t count)
+/* On lavapipe, of a device that has nothing, beside one with so many buffers. */
+static double empty_device_ms(const char *const argv[], uint32_t buffers)
 {
-    uint64_t times[RACE_ROUNDS_MAX];
     struct process *actor = actor_spawnv(argv);
+    uint64_t times[DESTROYS];
 
-    actor_do(actor, "allocate kept 1M");
-    for (size_t i = 0; i < rounds(); i++)
-        times[i] = strtoull(strrchr(actor_do(actor, "%s", command), ' '), NULL, 10);
+    actor_do(actor, "allocate block %" PRIu32, buffers * 256);
+    actor_do(actor, "buffer b 256 block 0 count=%" PRIu32, buffers);
+    if (strcmp(argv[0], NO_LAYER_FOLDERS) != 0)
+        expect("top", "process(%d) | .rss == %" PRIu32 " and .unused == 0", actor->pid,
+               buffers * 256);
+    for (size_t i = 0; i < DESTROYS; i++) {
+        actor_do(actor, "use 0");
+        actor_do(actor, "device sibling");
+        usleep(20 * 1000);
+        process_write(actor, "clock\ndestroy\nclock\n");
+        const uint64_t began = strtoull(strchr(actor_reply(actor), ' '), NULL, 10);
+        assert_string_equal(actor_reply(actor), "ok");
+        times[i] = strtoull(strchr(actor_reply(actor), ' '), NULL, 10) - began;
+    }
+    actor_do(actor, "use 0");
     actor_finish(actor);
-    return (double)quantile(times, rounds(), 0.5) / (double)count;
+    return (double)quantile(times, DESTROYS, 0.5) / NS_PER_MS;
 }
 
-static void under_run(void **state)
+static void empty_device(void **state)
 {
-#define UNDER_RUN VKMEMCTL, "run", "--max=1G", "--report", harness_path("report")
-    static const char *const commands[][2] = {
-        {"storm 2000 64K", "allocate and free"},
-        {"churn 2000 4K kept", "create, bind and destroy a buffer"},
-    };
+    const uint32_t buffers = quick ? 10000 : 1000000;
 
     daemon_start();
-    puts("\nTime added under `vkmemctl run`, on lavapipe: the median round of 2,000");
-    for (size_t i = 0; i < ARRAY_SIZE(commands); i++) {
-        const double bare = call_ns(ARGV(NO_LAYER, ACTOR), commands[i][0], 2000);
-        const double plain = call_ns(ARGV(UNDER_RUN, ACTOR), commands[i][0], 2000);
-        const double stacks = call_ns(ARGV(UNDER_RUN, "--stacks", harness_path("stacks"), ACTOR),
-                                      commands[i][0], 2000);
-        report_row(commands[i][1], (plain - bare) / 1000, "us", "%.1f us with --stacks",
-                   (stacks - bare) / 1000);
-        assert_json(harness_read(harness_path("report")),
-                    ".allocations == %zu and .bound_peak == %d and (.resources_incomplete | not)",
-                    i ? 1 : 1 + 2000 * rounds(), i ? 4096 : 0);
-    }
+    printf("\nDestroying an empty device, while another has %" PRIu32 " buffers\n", buffers);
+    report_row("no layer", empty_device_ms(ARGV(NO_LAYER, ACTOR), buffers), "ms", "median of %d",
+               DESTROYS);
+    for (enum version version = 0; version <= VERSION_1_1; version++)
+        report_row(version_name(version),
+                   empty_device_ms(ARGV(version_layer(version), ACTOR), buffers), "ms", "likewise");
 }
 
 int main(int argc, char **argv)
 {
     const struct CMUnitTest parts[] = {
-        HARNESS_TEST(calls),     HARNESS_TEST(real_program), HARNESS_TEST(start_up),
-        HARNESS_TEST(memory),    HARNESS_TEST(system_calls), HARNESS_TEST(idle),
-        HARNESS_TEST(under_run),
+        HARNESS_TEST(calls),        HARNESS_TEST(real_program), HARNESS_TEST(start_up),
+        HARNESS_TEST(memory),       HARNESS_TEST(system_calls), HARNESS_TEST(idle),
+        HARNESS_TEST(empty_device),
     };
     quick = argc > 1 && strcmp(argv[1], "--quick") == 0;
     return cmocka_run_group_tests(parts, NULL, NULL);

@@ -6,6 +6,8 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+bool quick;
+
 void report_row(const char *title, double figure, const char *unit, const char *remark, ...)
 {
     va_list arguments;

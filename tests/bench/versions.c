@@ -26,10 +26,16 @@ const char *version_layer(enum version version)
     return harness_format("XDG_DATA_DIRS=%s:/usr/share", version_path(version, "share"));
 }
 
+void version_use_socket(enum version version)
+{
+    setenv("VKMEM_SOCKET", harness_path(harness_format("%d.socket", version)), 1);
+}
+
 struct process *version_start_daemon(enum version version)
 {
     static uint32_t histories;
 
+    version_use_socket(version);
     setenv("XDG_DATA_DIRS", strchr(version_layer(version), '=') + 1, 1);
     return daemon_start_program(
         version_path(version, "bin/vkmemd"),

@@ -3,6 +3,10 @@
 
 #include "tests/support/harness.h"
 
+/* Put before a program, these variables leave it with no layer at all. */
+#define NO_LAYER_FOLDERS "XDG_DATA_DIRS=/usr/share"
+#define NO_LAYER NO_LAYER_FOLDERS, "VKMEM_DISABLE=1"
+
 enum version {
     VERSION_THIS,
     VERSION_1_1,
@@ -18,7 +22,10 @@ const char *version_name(enum version version);
  */
 const char *version_path(enum version version, const char *file);
 
-/* Starts its daemon, on a new history. Programs that start from now on get its layer. */
+/* Points VKMEM_SOCKET at its daemon, so that those of all versions can run at once. */
+void version_use_socket(enum version version);
+
+/* Starts its daemon, on a new history. Programs that start from now on get it, and its layer. */
 struct process *version_start_daemon(enum version version);
 
 /* The variable that gives one program its layer. */

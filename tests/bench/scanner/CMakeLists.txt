@@ -1,3 +1,3 @@
 add_executable(bench_scanner scanner.c)
-target_link_libraries(bench_scanner PRIVATE bench_report scanner_fake_daemon vkmem_scanner)
+target_link_libraries(bench_scanner PRIVATE bench_support scanner_fake_daemon vkmem_scanner)
 add_dependencies(bench_scanner vkmem-scanner stand_in_nvml)

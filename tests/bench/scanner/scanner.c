@@ -4,10 +4,12 @@
  * render node.
  *
  * A sample does the same work whether anybody watches or not. So samples are timed while watched,
- * a second apart, and their CPU time is given as a share of the 10 s that pass when nobody does.
+ * a second apart, and their CPU time is also given as a share of the 10 s that pass when nobody
+ * does.
  */
 #include "daemon/scanner/sources/process.h"
 #include "tests/bench/report.h"
+#include "tests/bench/versions.h"
 #include "tests/daemon/scanner/fake_daemon.h"
 
 #include <dirent.h>
@@ -30,7 +32,6 @@ enum {
     IDLE_SECONDS = 10,
 };
 
-static bool quick;
 static pid_t crowd[CROWD_MAX];
 static size_t crowd_size;
 
@@ -166,13 +167,14 @@ static void measure_quiet(const struct process *scanner)
     assert_int_equal(heard.frames, frames);
 }
 
-static void measure_scanner(bool with_bpf, uint64_t plain_walk)
+static void measure_scanner(enum version version, bool with_bpf, uint64_t plain_walk)
 {
-    struct process *scanner = with_bpf ? process_start(WITH_NVIDIA, SCANNER)
-                                       : process_start(WITH_NVIDIA, SCANNER, "--no-bpf");
+    const char *program = version_path(version, "libexec/vkmem-scanner");
+    struct process *scanner = with_bpf ? process_start(WITH_NVIDIA, program)
+                                       : process_start(WITH_NVIDIA, program, "--no-bpf");
     fake_daemon_accept();
     wait_until((fake_daemon_hear(10), heard.processes >= HOLDERS));
-    printf("  %s\n", with_bpf ? "With BPF" : "From /proc alone");
+    printf("  %s, %s\n", with_bpf ? "With BPF" : "From /proc alone", version_name(version));
     if (with_bpf && !heard.hello->scanner->bpf) {
         printf("    not measured: %s\n", heard.hello->scanner->bpf_fault);
         process_kill(scanner, SIGTERM);
@@ -187,8 +189,9 @@ static void measure_scanner(bool with_bpf, uint64_t plain_walk)
     for (int is_busy = quick; is_busy <= 1; is_busy++) {
         const uint64_t ns = time_sample(scanner, is_busy);
         report_row(is_busy ? "  all processes running" : "  all processes asleep",
-                   share_of_a_core(ns), "%", "of a core: %.2f ms a sample, %.2f of a plain walk",
-                   (double)ns / NS_PER_MS, (double)ns / (double)plain_walk);
+                   IDLE_SECONDS * share_of_a_core(ns), "%",
+                   "of a core while watched, and %.2f otherwise; %.2f of a plain walk",
+                   share_of_a_core(ns), (double)ns / (double)plain_walk);
     }
     if (crowd_size < CROWD_MAX && !quick)
         measure_quiet(scanner);
@@ -214,8 +217,10 @@ static void measure(size_t processes)
     report_row("A plain walk every 10 s", share_of_a_core(walk), "%",
                "of a core: %.2f ms for the machine's %zu descriptors", (double)walk / NS_PER_MS,
                descriptors);
-    measure_scanner(true, walk);
-    measure_scanner(false, walk);
+    measure_scanner(VERSION_THIS, true, walk);
+    if (processes == CROWD_MAX)
+        measure_scanner(VERSION_1_1, true, walk);
+    measure_scanner(VERSION_THIS, false, walk);
 }
 
 static void a_busy_desktop(void **state)
