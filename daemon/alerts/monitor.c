@@ -199,7 +199,7 @@ void monitor_open(struct monitor *monitor, uv_loop_t *loop, struct intake *intak
 
 void monitor_close(struct monitor *monitor)
 {
-    list_remove(&monitor->observer.link);
+    monitor->observer = (struct observer){0};
     trends_clear(&monitor->trends);
     map_clear(&monitor->gpus);
     map_clear(&monitor->users);

@@ -4,6 +4,7 @@
 #include "daemon/base/slice.h"
 #include "daemon/ledger/api/ledger.h"
 
+#include <assert.h>
 #include <inttypes.h>
 #include <stdlib.h>
 
@@ -21,7 +22,7 @@ static void intake_on_record(void *context, const struct record *record, enum re
                              uint64_t time)
 {
     const struct intake *intake = context;
-    intake_notify(intake, on_record, record, event, time);
+    observers_notify(&intake->of_records, on_record, record, event, time);
 }
 
 static void intake_on_eviction(void *context, const struct eviction *eviction)
@@ -92,6 +93,9 @@ static bool intake_apply_current(struct intake *intake, struct slice *slice)
 {
     struct program *program = intake->current.program;
     const struct change *change = &intake->current.change;
+    const bool is_of_record = change->kind <= CHANGE_GONE;
+    const struct observers *observers =
+        is_of_record ? &intake->of_record_changes : &intake->observers;
 
     if (change->kind == CHANGE_EXIT) {
         intake_apply_exit_or_defer(intake, program, change);
@@ -102,8 +106,8 @@ static bool intake_apply_current(struct intake *intake, struct slice *slice)
             !intake_sweep(intake, program, slice))
             return false;
         intake->state = CURRENT_BEGUN;
-        intake->events += change->kind <= CHANGE_GONE;
-        intake_notify(intake, before_change, program, change);
+        intake->events += is_of_record;
+        observers_notify(observers, before_change, program, change);
         if (program && change->kind == CHANGE_DISCONNECT)
             program->disconnecting = true;
     }
@@ -118,7 +122,7 @@ static bool intake_apply_current(struct intake *intake, struct slice *slice)
     }
     if (change->kind == CHANGE_FAILURE)
         ledger_settle(intake->ledger);
-    intake_notify(intake, after_change, program, change);
+    observers_notify(observers, after_change, program, change);
     return true;
 }
 
@@ -131,7 +135,7 @@ static bool intake_has_until(const struct intake *intake, uint64_t until)
 static bool intake_apply_next(struct intake *intake, struct slice *slice)
 {
     if (intake->state == CURRENT_NONE) {
-        intake->current = sequencer_take(&intake->sequencer);
+        sequencer_take(&intake->sequencer, &intake->current);
         intake->state = CURRENT_WAITING;
         intake->applied_until = max_u64(intake->applied_until, intake->current.change.time);
     }
@@ -268,7 +272,12 @@ void intake_submit(struct intake *intake, struct change_list *list)
 
 void intake_observe(struct intake *intake, struct observer *observer)
 {
-    list_append(&intake->observers, &observer->link);
+    assert(intake->observers.count < OBSERVERS_MAX);
+    intake->observers.items[intake->observers.count++] = observer;
+    if (observer->on_record)
+        intake->of_records.items[intake->of_records.count++] = observer;
+    if (observer->hears_record_changes)
+        intake->of_record_changes.items[intake->of_record_changes.count++] = observer;
 }
 
 void intake_open(struct intake *intake, uv_loop_t *loop, struct ledger *ledger, struct users *users)
@@ -280,7 +289,6 @@ void intake_open(struct intake *intake, uv_loop_t *loop, struct ledger *ledger, 
                                             .on_refusal = intake_on_refusal,
                                             .on_resource_refusal = intake_on_resource_refusal,
                                             .context = intake});
-    list_init(&intake->observers);
     list_init(&intake->sweeps);
     intake_follow_wall_clock(intake);
     uv_idle_init(loop, &intake->slicer);
@@ -290,7 +298,7 @@ void intake_open(struct intake *intake, uv_loop_t *loop, struct ledger *ledger, 
 
 void intake_close(struct intake *intake)
 {
-    list_init(&intake->observers);
+    intake->observers.count = intake->of_records.count = 0;
     for (const struct process *process; (process = ledger_next_process(intake->ledger, NULL));)
         intake_free_program(intake, program_of(process), clock_ns(CLOCK_MONOTONIC));
     sequencer_clear(&intake->sequencer);

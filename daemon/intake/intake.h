@@ -18,7 +18,8 @@
 
 /* Any function may be NULL. An observer keeps its own state about a program, in a side table. */
 struct observer {
-    struct list link;
+    /* Without this, before_change and after_change leave out the many changes to records. */
+    bool hears_record_changes;
 
     /* These come at once, ahead of any changes that are still waiting for their turn. */
     void (*on_hello)(struct observer *observer, struct program *program,
@@ -46,12 +47,22 @@ struct observer {
     void (*on_release)(struct observer *observer);
 };
 
+enum {
+    OBSERVERS_MAX = 12
+};
+
+struct observers {
+    struct observer *items[OBSERVERS_MAX];
+    size_t count;
+};
+
 struct intake {
     struct ledger *ledger;
     struct users *users;
     struct sequencer sequencer;
     struct unheld unheld; /* as the scanner last told, with no regard to the order of time */
-    struct list observers;
+    struct observers observers;
+    struct observers of_records, of_record_changes; /* those that have on_record, or hear those */
 
     struct program_change current; /* that has been taken from the sequencer */
     enum {
@@ -74,10 +85,12 @@ struct intake {
     struct trim trim;
 };
 
-#define intake_notify(intake, function, ...)                                                       \
-    list_for_each (struct observer, observer_, &(intake)->observers, link)                         \
-        if (observer_->function)                                                                   \
-    observer_->function(observer_, ##__VA_ARGS__)
+#define observers_notify(observers, function, ...)                                                 \
+    for (size_t index_ = 0; index_ < (observers)->count; index_++)                                 \
+        if ((observers)->items[index_]->function)                                                  \
+    (observers)->items[index_]->function((observers)->items[index_], ##__VA_ARGS__)
+
+#define intake_notify(intake, ...) observers_notify(&(intake)->observers, __VA_ARGS__)
 
 void intake_open(struct intake *intake, uv_loop_t *loop, struct ledger *ledger,
                  struct users *users);
@@ -85,7 +98,7 @@ void intake_open(struct intake *intake, uv_loop_t *loop, struct ledger *ledger,
 /* Frees the programs that are left, and tells no observer. */
 void intake_close(struct intake *intake);
 
-/* Observers are told in the order of these calls. */
+/* Observers are told in the order of these calls. One that has been zeroed hears no more. */
 void intake_observe(struct intake *intake, struct observer *observer);
 
 /* Queues changes, which it takes over, to be applied in their turn. */

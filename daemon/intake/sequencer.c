@@ -47,11 +47,12 @@ bool sequencer_is_full(const struct sequencer *sequencer)
     return sequencer->weight > WEIGHT_MAX;
 }
 
-struct program_change sequencer_take(struct sequencer *sequencer)
+void sequencer_take(struct sequencer *sequencer, struct program_change *taken)
 {
     struct change_list *list = sequencer_dequeue(sequencer);
-    const struct program_change taken = {list->program, list->changes[list->next++]};
 
+    taken->program = list->program;
+    taken->change = list->changes[list->next++];
     if (list->next < list->count) {
         sequencer_enqueue(sequencer, list);
     } else {
@@ -59,7 +60,6 @@ struct program_change sequencer_take(struct sequencer *sequencer)
         sequencer->weight -= list->weight;
         free(list);
     }
-    return taken;
 }
 
 void sequencer_clear(struct sequencer *sequencer)

@@ -46,6 +46,6 @@ static inline bool sequencer_has_until(const struct sequencer *sequencer, uint64
 }
 
 /* Takes out the oldest change, which must exist. The caller frees its detail. */
-struct program_change sequencer_take(struct sequencer *sequencer);
+void sequencer_take(struct sequencer *sequencer, struct program_change *taken);
 
 void sequencer_clear(struct sequencer *sequencer);

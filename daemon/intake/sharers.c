@@ -46,7 +46,7 @@ void sharers_open(struct sharers *sharers, struct intake *intake)
 
 void sharers_close(struct sharers *sharers)
 {
-    list_remove(&sharers->observer.link);
+    sharers->observer = (struct observer){0};
     map_clear(&sharers->by_record);
 }
 

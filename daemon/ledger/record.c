@@ -47,31 +47,32 @@ static void change_refuse(struct ledger *ledger, struct process *process,
         ledger->observer.on_resource_refusal(ledger->observer.context, process, lacking);
 }
 
-static const struct quota resource_cost = {.used[QUOTA_RESOURCES] = 1};
+static const struct cost resource_cost = {.kind = QUOTA_RESOURCES, .amount = 1};
 
-static struct quota object_cost(uint16_t flags, uint64_t size, uint32_t identities)
+static struct cost object_cost(uint16_t flags, uint64_t size, uint32_t identities)
 {
-    struct quota cost = {0};
-    cost.used[flags & OBJECT_COUNTED ? QUOTA_OBJECTS : QUOTA_BINDINGS] = 1;
-    cost.used[QUOTA_BYTES] = size;
-    cost.used[QUOTA_IDENTITIES] = identities;
-    return cost;
+    return (struct cost){
+        .kind = flags & OBJECT_COUNTED ? QUOTA_OBJECTS : QUOTA_BINDINGS,
+        .amount = 1,
+        .identities = identities,
+        .bytes = size,
+    };
 }
 
-static struct quota name_cost(uint32_t type, const char *text)
+static struct cost name_cost(uint32_t type, const char *text)
 {
-    struct quota cost = {0};
-    cost.used[type_is_resource(type) ? QUOTA_RESOURCE_NAME_BYTES : QUOTA_NAME_BYTES] =
-        NAME_OVERHEAD + strlen(text);
-    return cost;
+    return (struct cost){
+        .kind = type_is_resource(type) ? QUOTA_RESOURCE_NAME_BYTES : QUOTA_NAME_BYTES,
+        .amount = NAME_OVERHEAD + strlen(text),
+    };
 }
 
-static struct quota record_cost(const struct record *record)
+static struct cost record_cost(const struct record *record)
 {
     if (record->kind == RECORD_RESOURCE)
         return resource_cost;
     if (record->kind == RECORD_DEVICE)
-        return (struct quota){.used[QUOTA_DEVICES] = 1};
+        return (struct cost){.kind = QUOTA_DEVICES, .amount = 1};
     if (record->kind == RECORD_NAME)
         return name_cost(record->type, record_text(record));
     return object_cost(record->flags, record->size, record->identities);
@@ -88,7 +89,7 @@ static void object_uncharge(struct ledger *ledger, struct record *record, uint64
 }
 
 /* Undoes record_new(). */
-static void record_free(struct ledger *ledger, struct record *record, const struct quota *cost)
+static void record_free(struct ledger *ledger, struct record *record, const struct cost *cost)
 {
     quota_refund(record->device->process->quota, &ledger->quota, cost);
     record->device->records--;
@@ -98,7 +99,7 @@ static void record_free(struct ledger *ledger, struct record *record, const stru
 void record_remove(struct ledger *ledger, struct record *record, uint64_t time)
 {
     struct device *ended = record->kind == RECORD_DEVICE ? record->device : NULL;
-    const struct quota cost = record_cost(record);
+    const struct cost cost = record_cost(record);
 
     record_notify(ledger, record, RECORD_ENDING, time);
     if (record_holds_resources(record))
@@ -130,7 +131,7 @@ static void record_fill(struct record *record, const struct change *change)
 /* Charges the quota and enters the record; or refuses it, and returns NULL. */
 static struct record *record_new(struct ledger *ledger, struct device *device,
                                  const struct change *change, enum record_kind kind,
-                                 const struct quota *cost)
+                                 const struct cost *cost)
 {
     struct process *process = device->process;
     const char *lacking = quota_charge(process->quota, &ledger->quota, cost);
@@ -180,7 +181,7 @@ static void object_enter(struct ledger *ledger, struct record *record, const str
 
 static void object_add(struct ledger *ledger, struct device *device, const struct change *change)
 {
-    const struct quota cost =
+    const struct cost cost =
         object_cost(change->flags, change->size, identity_count(change->sharing));
     struct record *record = record_new(ledger, device, change, RECORD_OBJECT, &cost);
 
@@ -202,8 +203,8 @@ static void object_count_late(struct ledger *ledger, struct record *record,
                               const struct change *change)
 {
     struct process *process = record->device->process;
-    const struct quota before = record_cost(record);
-    const struct quota cost =
+    const struct cost before = record_cost(record);
+    const struct cost cost =
         object_cost(change->flags, change->size, identity_count(change->sharing));
 
     const char *lacking = quota_charge(process->quota, &ledger->quota, &cost);
@@ -239,7 +240,7 @@ static void object_update(struct ledger *ledger, struct record *record, const st
     const bool exported = (change->flags & OBJECT_EXPORTED) &&
                           (!(record->flags & OBJECT_EXPORTED) || identities > record->identities);
 
-    const struct quota cost = {.used[QUOTA_IDENTITIES] = identities - record->identities};
+    const struct cost cost = {.identities = identities - record->identities};
     const char *lacking = quota_charge(process->quota, &ledger->quota, &cost);
     if (lacking) {
         record_refuse(ledger, process, lacking);
@@ -302,7 +303,7 @@ static bool resource_is_same(const struct record *record, const struct device *d
 
 static void name_add(struct ledger *ledger, struct device *device, const struct change *change)
 {
-    const struct quota cost = name_cost(change->type, change->name);
+    const struct cost cost = name_cost(change->type, change->name);
     struct record *record = record_new(ledger, device, change, RECORD_NAME, &cost);
     if (!record)
         return;
@@ -326,7 +327,7 @@ static void record_add_device(struct ledger *ledger, struct process *process,
         return;
     }
 
-    const struct quota cost = {.used[QUOTA_DEVICES] = 1};
+    const struct cost cost = {.kind = QUOTA_DEVICES, .amount = 1};
     struct record *record = record_new(ledger, device, change, RECORD_DEVICE, &cost);
     if (record)
         record_notify(ledger, record, RECORD_ADDED, change->time);

@@ -267,7 +267,8 @@ void recorder_open(struct recorder *recorder, uv_loop_t *loop, struct intake *in
                    struct history *history)
 {
     *recorder = (struct recorder){
-        .observer = {.before_change = recorder_before_change,
+        .observer = {.hears_record_changes = true,
+                     .before_change = recorder_before_change,
                      .after_change = recorder_after_change,
                      .on_release = recorder_on_release},
         .intake = intake,

@@ -1,8 +1,8 @@
 #include "daemon/server/connection.h"
 
 #include "daemon/base/log.h"
-#include "proto/arena.h"
 #include "proto/frame.h"
+#include "proto/unpack.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -212,8 +212,8 @@ static const char *connection_greet(struct connection *connection, const Wire__H
 static const char *connection_take_frame(struct connection *connection, struct arena *arena,
                                          const uint8_t *frame, size_t size)
 {
-    const Wire__Message *message = arena_unpack(
-        arena, &wire__message__descriptor, frame + FRAME_HEADER_SIZE, size - FRAME_HEADER_SIZE);
+    const Wire__Message *message =
+        message_unpack(arena, frame + FRAME_HEADER_SIZE, size - FRAME_HEADER_SIZE);
     if (!message)
         return "a malformed frame";
 

@@ -1,13 +1,12 @@
 #include "layer/sender/encode.h"
 
 #include "layer/table/share.h"
+#include "proto/tags.h"
 
 #include <string.h>
 
 /* The fields' numbers. The tests read all of them back with protobuf-c. */
 enum {
-    BATCH_CHANGES = 2,
-
     CHANGE_RECORD = 1,
     CHANGE_TIME,
     CHANGE_FLAGS,
@@ -41,11 +40,6 @@ enum {
 };
 
 enum {
-    TAG_SHIFT = 3,
-    TAG_WITH_LENGTH = 2,
-    VARINT_BITS = 7,
-    VARINT_MORE = 1 << VARINT_BITS,
-
     FLAGS_SENT = WIRE__FLAG__FLAG_COUNTED | WIRE__FLAG__FLAG_MAPPED | WIRE__FLAG__FLAG_IMPORTED |
                  WIRE__FLAG__FLAG_INTERNAL | WIRE__FLAG__FLAG_ESTIMATED |
                  WIRE__FLAG__FLAG_INTERNAL_OBJECT | WIRE__FLAG__FLAG_EXPORTED,

@@ -205,15 +205,10 @@ static double empty_device_ms(const char *const argv[], uint32_t buffers)
         expect("top", "process(%d) | .rss == %" PRIu32 " and .unused == 0", actor->pid,
                buffers * 256);
     for (size_t i = 0; i < DESTROYS; i++) {
-        actor_do(actor, "use 0");
         actor_do(actor, "device sibling");
         usleep(20 * 1000);
-        process_write(actor, "clock\ndestroy\nclock\n");
-        const uint64_t began = strtoull(strchr(actor_reply(actor), ' '), NULL, 10);
-        assert_string_equal(actor_reply(actor), "ok");
-        times[i] = strtoull(strchr(actor_reply(actor), ' '), NULL, 10) - began;
+        times[i] = strtoull(actor_do(actor, "destroy timed"), NULL, 10);
     }
-    actor_do(actor, "use 0");
     actor_finish(actor);
     return (double)quantile(times, DESTROYS, 0.5) / NS_PER_MS;
 }

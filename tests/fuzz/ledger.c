@@ -55,7 +55,8 @@ static void play_batch(uint32_t index, const Wire__Batch *batch)
         if (!decode_failure(&run, &programs[index], batch->failures[i], windows[index]))
             sequencer_push(&sequencer, run);
     while (sequencer_has_until(&sequencer, UINT64_MAX)) {
-        const struct program_change taken = sequencer_take(&sequencer);
+        struct program_change taken;
+        sequencer_take(&sequencer, &taken);
         apply(taken.program->process, &taken.change);
         free(taken.change.detail);
     }

@@ -3,7 +3,7 @@
 
 #include <stdint.h>
 
-enum {
+enum quota_kind {
     QUOTA_OBJECTS,
     QUOTA_BINDINGS,
     QUOTA_IDENTITIES, /* ids and files of shareable memory */

@@ -150,7 +150,7 @@ struct gpu *gpus_obtain(struct ledger *ledger, const struct gpu_info *info, stru
     if (!gpu)
         gpu = namesake;
     if (!gpu) {
-        const struct quota cost = {.used[QUOTA_NEW_GPUS] = 1};
+        const struct cost cost = {.kind = QUOTA_NEW_GPUS, .amount = 1};
         const char *resource = quota ? quota_charge(quota, &ledger->quota, &cost) : NULL;
         if (resource) {
             *lacking = resource;

@@ -19,23 +19,36 @@ static const struct {
     [QUOTA_BYTES] = {"bytes of GPU memory", QUOTA_USER_BYTES, QUOTA_SYSTEM_BYTES},
 };
 
-const char *quota_charge(struct quota *user, struct quota *system, const struct quota *cost)
+static bool quota_has_room(const struct quota *user, const struct quota *system,
+                           enum quota_kind kind, uint64_t amount)
 {
-    for (size_t i = 0; i < QUOTA_COUNT; i++)
-        if (cost->used[i] > limits[i].user - user->used[i] ||
-            cost->used[i] > limits[i].system - system->used[i])
-            return limits[i].name;
-    for (size_t i = 0; i < QUOTA_COUNT; i++) {
-        user->used[i] += cost->used[i];
-        system->used[i] += cost->used[i];
-    }
+    return amount <= limits[kind].user - user->used[kind] &&
+           amount <= limits[kind].system - system->used[kind];
+}
+
+/* With a `sign` of UINT64_MAX, the sums wrap round, and so it subtracts. */
+static void quota_add(struct quota *quota, const struct cost *cost, uint64_t sign)
+{
+    quota->used[cost->kind] += sign * cost->amount;
+    quota->used[QUOTA_IDENTITIES] += sign * cost->identities;
+    quota->used[QUOTA_BYTES] += sign * cost->bytes;
+}
+
+const char *quota_charge(struct quota *user, struct quota *system, const struct cost *cost)
+{
+    if (!quota_has_room(user, system, cost->kind, cost->amount))
+        return limits[cost->kind].name;
+    if (!quota_has_room(user, system, QUOTA_IDENTITIES, cost->identities))
+        return limits[QUOTA_IDENTITIES].name;
+    if (!quota_has_room(user, system, QUOTA_BYTES, cost->bytes))
+        return limits[QUOTA_BYTES].name;
+    quota_add(user, cost, 1);
+    quota_add(system, cost, 1);
     return NULL;
 }
 
-void quota_refund(struct quota *user, struct quota *system, const struct quota *cost)
+void quota_refund(struct quota *user, struct quota *system, const struct cost *cost)
 {
-    for (size_t i = 0; i < QUOTA_COUNT; i++) {
-        user->used[i] -= cost->used[i];
-        system->used[i] -= cost->used[i];
-    }
+    quota_add(user, cost, UINT64_MAX);
+    quota_add(system, cost, UINT64_MAX);
 }

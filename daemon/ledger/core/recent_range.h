@@ -52,7 +52,8 @@ static inline void recent_range_set(struct recent_range *recent, uint64_t time, 
 
     if (time != recent->set_at)
         latest->low = min_u64(latest->low, recent->value);
-    recent_range_raise(recent, time, value);
+    latest->high = max_u64(latest->high, value);
+    recent->highest = max_u64(recent->highest, value);
     recent->value = value;
     recent->set_at = time;
 }

@@ -210,10 +210,16 @@ static inline void ledger_notify(struct ledger *ledger, struct record *record,
 /* To be called before freeing a meter whose peak a reader may be following. */
 void peaks_forget_meter(const struct ledger *ledger, const struct meter *meter);
 
-/* Charges `cost` to both quotas, or to neither. Returns NULL, or the name of what ran out. */
-const char *quota_charge(struct quota *user, struct quota *system, const struct quota *cost);
+/* What one thing takes of a quota: an `amount` of its own kind, and perhaps of two others. */
+struct cost {
+    enum quota_kind kind;
+    uint64_t amount, identities, bytes;
+};
 
-void quota_refund(struct quota *user, struct quota *system, const struct quota *cost);
+/* Charges `cost` to both quotas, or to neither. Returns NULL, or the name of what ran out. */
+const char *quota_charge(struct quota *user, struct quota *system, const struct cost *cost);
+
+void quota_refund(struct quota *user, struct quota *system, const struct cost *cost);
 
 /* The row for dma-bufs that no GPU could be found for. NULL without memory. */
 struct gpu *gpus_obtain_unplaced(struct ledger *ledger);

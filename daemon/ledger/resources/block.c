@@ -27,6 +27,8 @@ static struct hash *memory_index(const struct record *memory)
 
 static struct block *block_find(const struct record *memory)
 {
+    if (!memory_index(memory)->count)
+        return NULL;
     hash_for_each_match (struct block, block, memory_index(memory), memory_hash(memory), node)
         if (block->memory == memory)
             return block;

@@ -25,10 +25,9 @@ static struct buffer *buffer_of(const struct record *record)
     return container_of(record, struct buffer, dmabuf.record);
 }
 
-static struct quota buffer_cost(uint64_t size)
+static struct cost buffer_cost(uint64_t size)
 {
-    return (struct quota){
-        .used = {[QUOTA_OBJECTS] = 1, [QUOTA_IDENTITIES] = 1, [QUOTA_BYTES] = size}};
+    return (struct cost){.kind = QUOTA_OBJECTS, .amount = 1, .identities = 1, .bytes = size};
 }
 
 /* Has a swapchain image count in the layer's figure again. */
@@ -45,7 +44,7 @@ static void buffer_end(struct ledger *ledger, struct buffer **entry, uint64_t ti
 {
     struct buffer *buffer = *entry;
     struct process *process = buffer->dmabuf.record.device->process;
-    const struct quota cost = buffer_cost(buffer->dmabuf.record.size);
+    const struct cost cost = buffer_cost(buffer->dmabuf.record.size);
 
     ledger_notify(ledger, &buffer->dmabuf.record, RECORD_ENDING, time);
     *entry = NULL;
@@ -72,7 +71,7 @@ static struct buffer *buffer_new(struct ledger *ledger, struct sampled *sampled,
     const size_t name_size = strlen(reported->name) + 1;
     struct buffer *buffer =
         process_gpu ? calloc(1, sizeof(*buffer) + exporter_size + name_size) : NULL;
-    const struct quota cost = buffer_cost(reported->size);
+    const struct cost cost = buffer_cost(reported->size);
 
     if (!buffer || quota_charge(process->quota, &ledger->quota, &cost)) {
         free(buffer);

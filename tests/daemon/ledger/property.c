@@ -287,7 +287,8 @@ static void deliver_through_sequencer(void)
         sequencer_push(&sequencer, run);
     }
     while (sequencer_has_until(&sequencer, UINT64_MAX)) {
-        const struct program_change taken = sequencer_take(&sequencer);
+        struct program_change taken;
+        sequencer_take(&sequencer, &taken);
         rig_apply((struct process *)taken.program, taken.change);
         check_pss_adds_up();
     }

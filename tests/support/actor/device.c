@@ -259,11 +259,15 @@ static VkResult create_device(struct device *device, const struct call *call)
     return result;
 }
 
-static void destroy(struct device *device, bool tidy)
+/* Returns how long vkDestroyDevice took, in nanoseconds. */
+static uint64_t destroy(struct device *device, bool tidy)
 {
     object_drop_all(device, tidy);
+    const uint64_t began = clock_ns(CLOCK_MONOTONIC);
     if (device->handle)
         vkDestroyDevice(device->handle, NULL);
+    const uint64_t took = clock_ns(CLOCK_MONOTONIC) - began;
+
     if (device->messenger) {
         PFN_vkDestroyDebugUtilsMessengerEXT destroy_messenger =
             INSTANCE_FUNCTION(device, vkDestroyDebugUtilsMessengerEXT);
@@ -280,6 +284,7 @@ static void destroy(struct device *device, bool tidy)
     if (device->instance && !instance_is_shared)
         vkDestroyInstance(device->instance, NULL);
     free(device);
+    return took;
 }
 
 static VkResult device_create(struct call *call)
@@ -344,7 +349,9 @@ static VkResult device_destroy(struct call *call)
 {
     if (call_flag(call, "instance"))
         device_current()->handle = VK_NULL_HANDLE;
-    destroy(device_current(), call_flag(call, "tidy"));
+    const uint64_t took = destroy(device_current(), call_flag(call, "tidy"));
+    if (call_flag(call, "timed"))
+        call_reply(call, "%" PRIu64, took);
     return VK_SUCCESS;
 }
 
@@ -407,9 +414,9 @@ const struct command device_commands[] = {
     {"extensions", device_list_extensions, 0, "", "Only lists the instance's extensions."},
     {"instance", device_create_instance, 0, "", "Only makes an instance, and lists its GPUs."},
     {"use", device_use, 1, "NUMBER", "Makes another device the current one."},
-    {"destroy", device_destroy, 0, "[tidy] [instance]",
+    {"destroy", device_destroy, 0, "[tidy] [instance] [timed]",
      "Destroys the device, freeing nothing unless `tidy`. With `instance`, wrongly\n    destroys "
-     "only that."},
+     "only that. With `timed`, replies with the call's nanoseconds."},
     {"describe", device_describe, 0, "", "Prints the GPU's name, heaps and extensions."},
     {"heap", device_heaps, 1, "INDEX",
      "Replies with its size by both calls, its budget and its usage, in MiB."},

@@ -179,9 +179,9 @@ static void name(struct process *process, uint32_t type, uint64_t handle)
 
 static void past_a_limit_resources_are_dropped_and_the_totals_stand(void **state)
 {
-    static const struct quota nearly_all[] = {
-        {.used[QUOTA_RESOURCES] = 2000000 - 1},
-        {.used[QUOTA_RESOURCE_NAME_BYTES] = (128 << 20) - 1},
+    static const struct cost nearly_all[] = {
+        {.kind = QUOTA_RESOURCES, .amount = 2000000 - 1},
+        {.kind = QUOTA_RESOURCE_NAME_BYTES, .amount = (128 << 20) - 1},
     };
 
     for (uint32_t uid = 0; uid < ARRAY_SIZE(nearly_all); uid++) {
