@@ -15,8 +15,7 @@
 #include <unistd.h>
 
 enum {
-    /* A pause is this part of the time since a notice, or since a process changed, within limits.
-     */
+    /* Within limits, a pause is this part of the time since a notice or a process's change. */
     PAUSE_DIVISOR = 32,
     PAUSE_MIN_MS = 1,
     PAUSE_QUIET_MS = 250,
@@ -30,6 +29,8 @@ struct descendant {
     struct listed_process listed;
     struct proc_status status; /* at the last look */
     struct mappings mappings;
+    struct proc_status mappings_status; /* this and the next: when those were read */
+    uint64_t mappings_at;
     uint64_t changed_at, looked_at;
     bool has_device; /* and so needs no more looks */
 };
@@ -120,14 +121,38 @@ static void monitor_add_owner(struct descendant_monitor *monitor, uint32_t pid, 
     inspect_label(pid, owner->label);
 }
 
+static bool status_differs(const struct proc_status *a, const struct proc_status *b)
+{
+    return a->mapped_kib != b->mapped_kib || a->threads != b->threads;
+}
+
+/*
+ * Mappings cost far more than the rest of a look. So those of a process that is watched closely are
+ * read only now and then, or if it may have made a device without the layer.
+ */
+static bool descendant_needs_mappings(const struct descendant *process,
+                                      struct device_threads threads)
+{
+    if (threads.sender || !status_differs(&process->status, &process->mappings_status))
+        return false;
+    if (!process->mappings.loader ||
+        process->looked_at > process->mappings_at + PAUSE_QUIET_MS * NS_PER_MS)
+        return true;
+    /* It can lose the layer only by unloading that, or by an exec. */
+    if (process->mappings.own_layer)
+        return process->status.mapped_kib < process->mappings_status.mapped_kib;
+    return threads.llvmpipe || (process->changed_at == process->looked_at &&
+                                inspect_may_have_gpu_open((uint32_t)process->listed.entry.key));
+}
+
 static void monitor_inspect(struct descendant_monitor *monitor, struct descendant *process,
                             uint64_t now)
 {
     const uint32_t pid = (uint32_t)process->listed.entry.key;
     const struct proc_status status = proc_read_status(pid);
-    const bool changed = status.mapped_kib != process->status.mapped_kib ||
-                         status.threads != process->status.threads;
+    const bool changed = status_differs(&status, &process->status);
 
+    process->status = status;
     process->looked_at = monitor->inspected_at = now;
     if (changed || !process->changed_at)
         process->changed_at = now;
@@ -136,9 +161,12 @@ static void monitor_inspect(struct descendant_monitor *monitor, struct descendan
     const struct device_threads threads =
         status.threads > 1 && (changed || process->mappings.loader) ? inspect_threads(pid)
                                                                     : (struct device_threads){0};
-    if (changed && !threads.sender && !inspect_mappings(pid, &process->mappings))
-        return;
-    process->status = status;
+    if (descendant_needs_mappings(process, threads)) {
+        if (!inspect_mappings(pid, &process->mappings))
+            return;
+        process->mappings_status = status;
+        process->mappings_at = now;
+    }
     monitor->saw_other_driver |= process->mappings.other_driver;
     process->has_device = threads.sender || inspect_hides_device(process->mappings, threads);
     if (process->has_device)
@@ -186,6 +214,15 @@ int descendant_monitor_count(struct descendant_monitor *monitor)
     return monitor->remaining;
 }
 
+/* A program reads many manifests, and the first listing after its birth has found it. */
+static void monitor_list_if_need_be(struct descendant_monitor *monitor)
+{
+    if (monitor->noticed_at > monitor->listed_at && !descendants_may_be_more(&monitor->descendants))
+        monitor->listed_at = clock_ns(CLOCK_MONOTONIC);
+    else
+        descendant_monitor_count(monitor);
+}
+
 void descendant_monitor_look(struct descendant_monitor *monitor)
 {
     char notices[16384];
@@ -193,7 +230,7 @@ void descendant_monitor_look(struct descendant_monitor *monitor)
     if (monitor->notices >= 0 && read(monitor->notices, notices, sizeof(notices)) > 0)
         monitor->noticed_at = clock_ns(CLOCK_MONOTONIC);
     if (monitor_listing_due(monitor) <= clock_ns(CLOCK_MONOTONIC))
-        descendant_monitor_count(monitor);
+        monitor_list_if_need_be(monitor);
     monitor->due = monitor_listing_due(monitor);
 
     /* The newest first: those are the likeliest to be loading Vulkan, and to end soon. */

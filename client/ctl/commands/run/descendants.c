@@ -63,8 +63,22 @@ static void drop_ended(struct map *processes, uint64_t listing)
             map_remove(processes, process->entry.key);
 }
 
+static uint32_t read_last_pid(void)
+{
+    char text[16];
+
+    proc_read(text, sizeof(text), AT_FDCWD, "/proc/sys/kernel/ns_last_pid");
+    return (uint32_t)strtoul(text, NULL, 10);
+}
+
+bool descendants_may_be_more(const struct descendants *descendants)
+{
+    return !descendants->last_pid || read_last_pid() != descendants->last_pid;
+}
+
 int descendants_update(struct descendants *descendants)
 {
+    descendants->last_pid = read_last_pid();
     DIR *proc = opendir("/proc");
     if (!proc)
         return -errno;

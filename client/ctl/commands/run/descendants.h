@@ -26,6 +26,7 @@ struct descendants {
     size_t size;          /* of one of those */
     struct map strangers; /* so that each is looked at only once */
     uint64_t listings;
+    uint32_t last_pid; /* that the kernel had given out before the latest listing; 0: unknown */
 };
 
 /*
@@ -43,3 +44,6 @@ void descendants_exclude(struct descendants *descendants, pid_t child);
  * there were none when it began: a child stays in /proc until we reap it.
  */
 int descendants_update(struct descendants *descendants);
+
+/* False if no process has been born since the last update. It costs far less than one. */
+bool descendants_may_be_more(const struct descendants *descendants);

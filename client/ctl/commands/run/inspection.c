@@ -10,6 +10,15 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
+
+enum {
+    DESCRIPTORS_LOOKED_AT = 64
+};
+
+/* Listing a GPU opens its node, but only a device maps memory through it. */
+static const char *const gpu_nodes[] = {"/dev/dri/", "/dev/nvidia0", "/dev/mali", "/dev/kgsl",
+                                        NULL};
 
 struct mappings_job {
     uint32_t pid;
@@ -30,9 +39,6 @@ static void mappings_read(void *data)
     static const char *const other_drivers[] = {
         "/libgallium", "_dri.so",         "_drv_video.so", "/libcuda.so",    "/libRusticlOpenCL",
         "/libigdrcl",  "/libhsa-runtime", "/libGLX.so",    "/libEGL_nvidia", NULL};
-    /* Listing a GPU opens its node, but only a device maps memory through it. */
-    static const char *const gpu_nodes[] = {"/dev/dri/", "/dev/nvidia0", "/dev/mali", "/dev/kgsl",
-                                            NULL};
     struct mappings_job *job = data;
     size_t size;
     char *maps = proc_read_whole(job->pid, "maps", &size);
@@ -63,6 +69,24 @@ bool inspect_mappings(uint32_t pid, struct mappings *mappings)
     return true;
 }
 
+bool inspect_may_have_gpu_open(uint32_t pid)
+{
+    char path[64];
+    uint32_t count = 0;
+    bool may_have = false;
+
+    snprintf(path, sizeof(path), "/proc/%" PRIu32 "/fd", pid);
+    DIR *links = opendir(path);
+    for (const struct dirent *link; links && !may_have && (link = readdir(links));) {
+        char target[128] = "";
+        may_have = readlinkat(dirfd(links), link->d_name, target, sizeof(target) - 1) > 0 &&
+                   (contains_any(target, gpu_nodes) || ++count == DESCRIPTORS_LOOKED_AT);
+    }
+    if (links)
+        closedir(links);
+    return may_have;
+}
+
 struct device_threads inspect_threads(uint32_t pid)
 {
     struct device_threads found = {0};
@@ -72,6 +96,8 @@ struct device_threads inspect_threads(uint32_t pid)
     DIR *threads = opendir(path);
     for (const struct dirent *thread; threads && (thread = readdir(threads));) {
         char name[32];
+        if (thread->d_name[0] == '.')
+            continue;
         proc_read(name, sizeof(name), dirfd(threads), "%s/comm", thread->d_name);
         found.sender |= strcmp(name, "vkmem-sender\n") == 0;
         found.llvmpipe |= strcmp(name, "llvmpipe-0\n") == 0;

@@ -30,6 +30,9 @@ bool inspect_mappings(uint32_t pid, struct mappings *mappings);
 
 struct device_threads inspect_threads(uint32_t pid);
 
+/* Also true if it has too many descriptors to tell quickly. */
+bool inspect_may_have_gpu_open(uint32_t pid);
+
 /* Whether it has made a Vulkan device that our layer is not part of. In doubt, it has not. */
 bool inspect_hides_device(struct mappings mappings, struct device_threads threads);
 
