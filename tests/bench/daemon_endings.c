@@ -2,10 +2,10 @@
 
 #include "tests/bench/daemon_meters.h"
 #include "tests/bench/report.h"
+#include "tests/bench/timing.h"
 #include "tests/bench/versions.h"
 
 #include <math.h>
-#include <sys/wait.h>
 #include <unistd.h>
 
 enum {
@@ -55,11 +55,9 @@ static double slowest_top_ms(struct process *command)
     uint64_t slowest = 0;
 
     do {
-        const uint64_t began = clock_ns(CLOCK_MONOTONIC);
-        const struct process *top = process_start(VKMEMCTL, "top");
-        waitid(P_PID, top->pid, &(siginfo_t){0}, WEXITED | WNOWAIT);
-        slowest = max_u64(slowest, clock_ns(CLOCK_MONOTONIC) - began);
-        process_wait((struct process *)top);
+        struct process *top;
+        const uint64_t time = command_time_of(ARGV(VKMEMCTL, "top"), &top);
+        slowest = max_u64(slowest, time);
         usleep(20 * 1000);
     } while (clock_ns(CLOCK_MONOTONIC) < end || !process_has_ended(command));
     return (double)slowest / NS_PER_MS;

@@ -13,6 +13,7 @@ static uint64_t answer_time(const char *const argv[], const char *word)
     struct process *command;
     const uint64_t time = command_time_of(argv, &command);
 
+    assert_status(command, 0);
     assert_contains(process_output(command), word);
     return time;
 }
@@ -63,6 +64,26 @@ static void start_daemon_on_copy(enum version version)
     daemon_start_program(program, ARGV("--db", path));
 }
 
+/* UINT64_MAX if version 1.1 gives up, as it does after 2 s. */
+static uint64_t time_by_name(enum version version, int64_t runs)
+{
+    struct process *command;
+
+    version_use_socket(version);
+    const uint64_t time = command_time_of(
+        ARGV(version_path(version, "bin/vkmemctl"), "history", "--since=30d", "--name=worker-49"),
+        &command);
+    if (version == VERSION_1_1 && strstr(process_errors(command), "takes over"))
+        return UINT64_MAX;
+    assert_status(command, 0);
+
+    int64_t listed = 0;
+    for (const char *rest = process_output(command); (rest = strstr(rest + 1, " worker-49"));)
+        listed++;
+    assert_int_equal(listed, runs);
+    return time;
+}
+
 static void short_runs(void **state)
 {
     const int64_t count = quick ? 20000 : 400000;
@@ -72,26 +93,19 @@ static void short_runs(void **state)
     write_and_report(count);
     for (enum version version = 0; version < VERSION_COUNT; version++)
         start_daemon_on_copy(version);
+    for (size_t i = 0; i < REPEATS; i++)
+        for (enum version version = 0; version < VERSION_COUNT; version++)
+            times[version][i] = time_by_name(version, count / HISTORY_NAMES);
 
-    for (size_t i = 0; i < REPEATS; i++) {
-        for (enum version version = 0; version < VERSION_COUNT; version++) {
-            const char *vkmemctl = version_path(version, "bin/vkmemctl");
-            version_use_socket(version);
-            times[version][i] = answer_time(
-                ARGV(vkmemctl, "history", "--since=30d", "--name=worker-49"), "worker-49");
-            if (i == 0)
-                assert_json(process_output(process_run(vkmemctl, "history", "--since=30d",
-                                                       "--name=worker-49", "--json")),
-                            ".runs | length == %" PRId64 " and all(.peak == MiB)",
-                            count / HISTORY_NAMES);
-        }
-    }
     puts("  history --since=30d --name=worker-49");
     for (enum version version = 0; version < VERSION_COUNT; version++) {
-        const double own = (double)quantile(times[version], REPEATS, 0.5);
-        report_row(harness_format("  %s", version_name(version)), own / NS_PER_MS, "ms",
-                   "median of %d; %.2f times version 1.0", REPEATS,
-                   own / (double)quantile(times[VERSION_1_0], REPEATS, 0.5));
+        const uint64_t own = quantile(times[version], REPEATS, 0.5);
+        if (own == UINT64_MAX)
+            printf("    %s gives up\n", version_name(version));
+        else
+            report_row(harness_format("  %s", version_name(version)), (double)own / NS_PER_MS, "ms",
+                       "median of %d; %.2f times version 1.0", REPEATS,
+                       (double)own / (double)quantile(times[VERSION_1_0], REPEATS, 0.5));
     }
     version_use_socket(VERSION_THIS);
     report_command("history", "--since=30d", NULL, "worker-49");

@@ -6,7 +6,8 @@
 enum {
     ROUNDS_MAX = 121,
     CALLS = 2000,
-    SUITES_MAX = 11,
+    SUITES_MAX = 9,
+    BYSTANDERS = 400, /* idle processes, as on a desktop */
 };
 
 /* The time of one round of `command`, which an actor under `argv` carries out CALLS times. */
@@ -66,6 +67,11 @@ static void short_tests(void **state)
     const uint32_t tests = quick ? 3 : 60;
     const size_t suites = quick ? 1 : SUITES_MAX;
 
+    process_await(
+        process_start("sh", "-c",
+                      harness_format("for i in $(seq %d); do sleep 9999 & done; echo ready; wait",
+                                     BYSTANDERS)),
+        "ready");
     printf("\nCPU time of %" PRIu32
            " short tests on lavapipe under a gate, against `run` with none\n",
            tests);

@@ -6,14 +6,20 @@
 uint64_t command_time_of(const char *const argv[], struct process **command)
 {
     const uint64_t began = clock_ns(CLOCK_MONOTONIC);
-    struct process *process = process_startv(argv);
-    siginfo_t info;
 
-    waitid(P_PID, process->pid, &info, WEXITED | WNOWAIT);
+    *command = process_startv(argv);
+    waitid(P_PID, (*command)->pid, &(siginfo_t){0}, WEXITED | WNOWAIT);
     const uint64_t took = clock_ns(CLOCK_MONOTONIC) - began;
-    assert_status(process, 0);
-    if (command)
-        *command = process;
+    process_wait(*command);
+    return took;
+}
+
+uint64_t command_time(const char *const argv[])
+{
+    struct process *command;
+    const uint64_t took = command_time_of(argv, &command);
+
+    assert_status(command, 0);
     return took;
 }
 

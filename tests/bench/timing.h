@@ -1,15 +1,13 @@
-/* The time that a whole command takes, in nanoseconds. It must succeed. */
+/* The time that a whole command takes, in nanoseconds. */
 #pragma once
 
 #include "tests/support/harness.h"
 
-/* By the clock, with its output going to a file. `*command` is then the process, unless NULL. */
+/* By the clock, with its output going to a file. It must succeed. */
+uint64_t command_time(const char *const argv[]);
+
+/* The same, but it may fail, and is left in `*command`. */
 uint64_t command_time_of(const char *const argv[], struct process **command);
 
-static inline uint64_t command_time(const char *const argv[])
-{
-    return command_time_of(argv, NULL);
-}
-
-/* Its CPU time and that of its descendants, on the current driver. */
+/* Its CPU time and that of its descendants, on the current driver. It must succeed. */
 uint64_t command_cpu_time(const char *const argv[]);

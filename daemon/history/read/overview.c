@@ -91,7 +91,7 @@ static void question_list_runs(const struct question *question, Wire__History *h
     }
     if (history->n_runs > 0)
         qsort(history->runs, history->n_runs, sizeof(Wire__Run *), run_compare);
-    history->omitted = question->runs.count - count;
+    history->omitted = excess_u64(question->runs.total, count);
 }
 
 /* Starts the bucket that `time` lies in: whole seconds, as near as can be to round wall times. */

@@ -83,16 +83,27 @@ static bool filter_takes(const struct filter *filter, sqlite3_stmt *row)
            filter_takes_user(filter, row);
 }
 
+static uint64_t count_runs(struct history_query *query, struct query_range range)
+{
+    /* The inner query lets SQLite see that the index has all that is needed. */
+    return (uint64_t)db_value(
+        query->db,
+        "SELECT count(*) FROM (SELECT 1 FROM all_runs WHERE " QUERY_RUNS_IN_RANGE " LIMIT -1)",
+        DB_ARGS(range.since, range.until, query->uid), 0);
+}
+
 struct run_list run_list_find(struct history_query *query, const Wire__HistoryRequest *request,
                               struct query_range range)
 {
     const struct filter filter = filter_new(&query->arena, request);
+    const int64_t limit = request_names_runs(request) ? -1 : QUERY_ROWS_MAX;
     struct run_list list = {0};
     sqlite3_stmt *row = db_query_with_texts(
         query->db,
         "SELECT id, started, ended, uid, pid, name FROM all_runs WHERE " QUERY_RUNS_IN_RANGE
-        "  AND ?4 IN (0, pid) AND ?5 IN ('', name) ORDER BY ended DESC",
-        DB_ARGS(range.since, range.until, query->uid, request->pid), DB_TEXTS(request->name));
+        "  AND ?4 IN (0, pid) AND ?6 IN ('', name) ORDER BY ended DESC LIMIT ?5",
+        DB_ARGS(range.since, range.until, query->uid, request->pid, limit),
+        DB_TEXTS(request->name));
 
     while (filter.parts && db_step(query->db, row)) {
         if (!filter_takes(&filter, row))
@@ -103,6 +114,7 @@ struct run_list run_list_find(struct history_query *query, const Wire__HistoryRe
         else
             db_fail(query->db, SQLITE_NOMEM, "out of memory");
     }
+    list.total = (int64_t)list.count == limit ? count_runs(query, range) : list.count;
     return list;
 }
 

@@ -7,6 +7,7 @@
 struct run_list {
     struct sweep_source *items; /* from malloc() */
     size_t count, capacity;
+    uint64_t total; /* more than `count` only for the whole system, where few are needed */
 };
 
 /* Whether it asks about some runs only, and not about the whole system. */
