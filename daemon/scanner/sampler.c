@@ -72,7 +72,7 @@ static bool sampler_find_holders(struct sampler *sampler, enum walk_depth depth)
     inventory_list(inventory, census, sampler->iterator);
     if (!sampler->iterator)
         walk_run(&sampler->walk, census, depth);
-    else if (!iterator_run(sampler->iterator, census, sampler->bpf_fault))
+    else if (!iterator_run(sampler->iterator, census, depth == WALK_SOME, sampler->bpf_fault))
         return false;
     mappings_run(&sampler->mappings, census, inventory, inventory_take_census(inventory, census));
     inventory_settle(inventory, census, sampler->iterator, sampler->reads_all_users);

@@ -12,9 +12,13 @@
 #include <sys/sysmacros.h>
 #include <unistd.h>
 
+/* A little less than the time between two samples while nobody watches. */
+#define FULL_PASS_PERIOD (9500 * NS_PER_MS)
+
 struct iterator {
     int files, dmabufs; /* as in struct loaded */
     struct batch *batch;
+    uint64_t full_pass_at;
 };
 
 static void close_links(int files, int dmabufs)
@@ -40,7 +44,8 @@ struct iterator *iterator_load(char fault[ITERATOR_FAULT_SIZE])
         free(iterator);
         iterator = NULL;
     } else {
-        *iterator = (struct iterator){loaded.files, loaded.dmabufs, batch};
+        *iterator =
+            (struct iterator){.files = loaded.files, .dmabufs = loaded.dmabufs, .batch = batch};
     }
     close(loaded.batch);
     return iterator;
@@ -130,6 +135,7 @@ static int iterator_pass(struct iterator *iterator, struct census *census)
     if (fd < 0)
         return -errno;
     batch->pass++;
+    batch->thread = 0;
     batch->client = 0;
     while (error == -EAGAIN) {
         batch->count = 0;
@@ -176,8 +182,15 @@ static void client_read_fdinfo(struct client *client, struct census *census)
                         &(struct client_reading){.asked_at = census->began, .text = ""});
 }
 
-bool iterator_run(struct iterator *iterator, struct census *census, char fault[ITERATOR_FAULT_SIZE])
+bool iterator_run(struct iterator *iterator, struct census *census, bool may_skip,
+                  char fault[ITERATOR_FAULT_SIZE])
 {
+    iterator->batch->is_quick =
+        may_skip && census->began < iterator->full_pass_at + FULL_PASS_PERIOD;
+    if (!iterator->batch->is_quick)
+        iterator->full_pass_at = census->began;
+    census->searched_since = min_u64(census->searched_since, iterator->full_pass_at);
+
     const int error = iterator_pass(iterator, census);
     if (error == -ENOPKG)
         snprintf(fault, ITERATOR_FAULT_SIZE,

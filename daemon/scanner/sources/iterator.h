@@ -14,8 +14,11 @@ struct iterator *iterator_load(char fault[ITERATOR_FAULT_SIZE]);
 
 void iterator_free(struct iterator *iterator);
 
-/* Call it after census_begin(). It needs no privilege. After a failure, it is of no more use. */
-bool iterator_run(struct iterator *iterator, struct census *census,
+/*
+ * Call it after census_begin(). It needs no privilege. After a failure, it is of no more use.
+ * With `may_skip`, a process that seems to have opened nothing is searched only every 10 s.
+ */
+bool iterator_run(struct iterator *iterator, struct census *census, bool may_skip,
                   char fault[ITERATOR_FAULT_SIZE]);
 
 /* Adds every dma-buf of the machine to `list`. False if the kernel has no iterator for that. */

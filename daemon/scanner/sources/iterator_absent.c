@@ -14,10 +14,12 @@ void iterator_free(struct iterator *iterator)
     (void)iterator;
 }
 
-bool iterator_run(struct iterator *iterator, struct census *census, char fault[ITERATOR_FAULT_SIZE])
+bool iterator_run(struct iterator *iterator, struct census *census, bool may_skip,
+                  char fault[ITERATOR_FAULT_SIZE])
 {
     (void)iterator;
     (void)census;
+    (void)may_skip;
     return iterator_load(fault) != NULL;
 }
 

@@ -99,7 +99,7 @@ static int load_program(struct loaded *loaded)
         bpf_object__open_mem(program_start, (size_t)(program_end - program_start), &options);
     if (!object)
         return -errno;
-    struct bpf_program *files = bpf_object__find_program_by_name(object, "list_file");
+    struct bpf_program *files = bpf_object__find_program_by_name(object, "list_files");
     struct bpf_program *dmabufs = bpf_object__find_program_by_name(object, "list_dmabuf");
     const bool has_dmabufs = libbpf_find_vmlinux_btf_id("dmabuf", BPF_TRACE_ITER) > 0;
     bpf_program__set_autoload(dmabufs, has_dmabufs);

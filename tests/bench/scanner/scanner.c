@@ -22,12 +22,17 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+/* As WITH_NVIDIA, but it leaves the rest of /sys, where BPF finds the kernel's types. */
+#define WITH_NVIDIA_MODULE                                                                         \
+    "unshare", "--mount", "sh", "-c",                                                              \
+        "mount -t tmpfs none /sys/module && mkdir /sys/module/nvidia && exec \"$@\"", "sh"
+
 enum {
     DESCRIPTORS_EACH = 40,
     HOLDERS = 20,
     HOLDER_MAPPINGS = 10000,
     CROWD_MAX = 5000,
-    SAMPLES = 8,
+    SAMPLES = 19, /* and one more as the watch runs out, so that two are full passes of BPF */
     WARM_UP_SAMPLES = 12,
     IDLE_SECONDS = 10,
 };
@@ -170,8 +175,8 @@ static void measure_quiet(const struct process *scanner)
 static void measure_scanner(enum version version, bool with_bpf, uint64_t plain_walk)
 {
     const char *program = version_path(version, "libexec/vkmem-scanner");
-    struct process *scanner = with_bpf ? process_start(WITH_NVIDIA, program)
-                                       : process_start(WITH_NVIDIA, program, "--no-bpf");
+    struct process *scanner = with_bpf ? process_start(WITH_NVIDIA_MODULE, program)
+                                       : process_start(WITH_NVIDIA_MODULE, program, "--no-bpf");
     fake_daemon_accept();
     wait_until((fake_daemon_hear(10), heard.processes >= HOLDERS));
     printf("  %s, %s\n", with_bpf ? "With BPF" : "From /proc alone", version_name(version));

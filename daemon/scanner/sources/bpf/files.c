@@ -1,11 +1,16 @@
 /*
- * A BPF iterator over every open file of every process. It lists dma-buf descriptors, DRM
- * descriptors, and the handle table behind each of those. A second iterator lists all dma-bufs,
- * where the kernel offers that. Neither changes anything in the kernel.
+ * A BPF iterator over every process. It lists dma-buf descriptors, DRM descriptors, and the handle
+ * table behind each of those. A second iterator lists all dma-bufs, where the kernel offers that.
+ * Neither changes anything in the kernel.
  *
- * An iterator's own output is limited to 32 KiB for one file, which a large table exceeds. So the
- * records go into a batch. When that is full the program returns RETRY: the scanner's read() fails
- * with EAGAIN, it empties the batch, and the kernel calls the program for the same file again.
+ * Looking at every open file is costly, so a quick pass skips a process that had no such descriptor
+ * and whose table of descriptors looks the same. The kernel's iterator over open files cannot skip,
+ * so this one goes through a table by itself. It holds no reference to a file, and what it has read
+ * of one counts only if the descriptor still leads to that file afterwards.
+ *
+ * An iterator's own output is limited to 32 KiB for one process, which a large table exceeds. So
+ * the records go into a batch. When that is full the program returns RETRY: the scanner's read()
+ * fails with EAGAIN, it empties the batch, and the kernel calls the program for that process again.
  */
 #include "daemon/scanner/sources/bpf/kernel.h"
 #include "daemon/scanner/sources/bpf/record.h"
@@ -33,6 +38,11 @@ enum {
     NODE_SLOTS = 64,
     TREE_DEPTH_MAX = 6,
     TABLE_STEPS_MAX = 1 << 20,
+
+    /* In one call, which nothing can interrupt. */
+    DESCRIPTORS_MAX = 1 << 14,
+
+    DESCRIPTORS_PER_READ = 32,
 };
 
 struct {
@@ -54,6 +64,15 @@ struct {
 struct walk {
     struct batch *batch;
     struct drm_file *client;
+};
+
+/* Through one process's descriptors. The batch says which is next. */
+struct search {
+    struct batch *batch;
+    struct task_struct *task;
+    struct file **files;
+    __u32 count;
+    __u64 digest; /* of the files' addresses */
 };
 
 /* The number in the scanner's own pid namespace; 0 for a process outside it. */
@@ -79,7 +98,14 @@ static struct record *batch_add(struct batch *batch, enum record_kind kind)
     return &batch->records[count];
 }
 
-static void describe_buffer(struct record_buffer *out, struct dma_buf *buffer)
+static _Bool inode_is_dmabuf(struct inode *inode)
+{
+    return bpf_core_type_exists(struct dma_buf) &&
+           BPF_CORE_READ(inode, i_sb, s_magic) == DMA_BUF_MAGIC;
+}
+
+/* False if it has been freed. */
+static _Bool describe_buffer(struct record_buffer *out, struct dma_buf *buffer)
 {
     struct inode *inode = BPF_CORE_READ(buffer, file, f_inode);
     out->inode = BPF_CORE_READ(inode, i_ino);
@@ -91,6 +117,7 @@ static void describe_buffer(struct record_buffer *out, struct dma_buf *buffer)
     out->name[0] = '\0';
     if (name)
         bpf_probe_read_kernel_str(out->name, RECORD_TEXT_SIZE, name);
+    return inode_is_dmabuf(inode) && BPF_CORE_READ(buffer, file, private_data) == buffer;
 }
 
 static __u64 read_slot(const void *slot)
@@ -119,8 +146,8 @@ static int count_object(struct batch *batch, const void *slot, __u64 entry)
         buffer = BPF_CORE_READ(import, dmabuf);
 
     struct record_buffer described;
-    if (buffer)
-        describe_buffer(&described, buffer);
+    if (buffer && !describe_buffer(&described, buffer))
+        return NEXT;
     /* No lock is held. But an object leaves its slot before it is freed. */
     if (read_slot(slot) != entry)
         return NEXT;
@@ -192,8 +219,21 @@ static int list_table(struct batch *batch, struct drm_file *client, __u64 key)
     return NEXT;
 }
 
-static int list_client(struct batch *batch, struct task_struct *task, __u32 fd, struct file *file)
+/* Whether the descriptor that a search has come to still leads to that file, with that data. */
+static _Bool search_still_finds(const struct search *search, struct file *file, const void *data)
 {
+    struct task_struct *task = search->task;
+    struct file **files = BPF_CORE_READ(task, files, fdt, fd);
+
+    return read_slot(files + search->batch->fd) == (__u64)file &&
+           BPF_CORE_READ(file, private_data) == data;
+}
+
+static int list_client(const struct search *search, struct file *file)
+{
+    struct batch *batch = search->batch;
+    struct task_struct *task = search->task;
+
     if (!bpf_core_type_exists(struct drm_file))
         return batch_add(batch, RECORD_NO_TYPES) ? NEXT : RETRY;
 
@@ -212,14 +252,17 @@ static int list_client(struct batch *batch, struct task_struct *task, __u32 fd, 
         bpf_map_update_elem(&passes, &key, &batch->pass, BPF_ANY);
     }
 
+    const __u32 node = BPF_CORE_READ(file, f_inode, i_rdev);
+    if (!search_still_finds(search, file, client))
+        return NEXT;
     struct record *record = batch_add(batch, RECORD_DESCRIPTOR);
     if (!record)
         return RETRY;
     record->pid = pid_number(BPF_CORE_READ(task, group_leader, thread_pid));
     record->client = key;
-    record->node = BPF_CORE_READ(file, f_inode, i_rdev);
+    record->node = node;
     record->descriptor.tid = pid_number(BPF_CORE_READ(task, thread_pid));
-    record->descriptor.fd = fd;
+    record->descriptor.fd = batch->fd;
     return NEXT;
 }
 
@@ -238,40 +281,98 @@ static __u32 buffer_node(struct dma_buf *buffer)
     return minor ? (__u32)DRM_MAJOR << MINOR_BITS | (__u32)BPF_CORE_READ(minor, index) : 0;
 }
 
-static int list_buffer(struct batch *batch, struct task_struct *task, struct file *file)
+static int list_buffer(const struct search *search, struct file *file)
 {
+    struct task_struct *task = search->task;
     struct dma_buf *buffer = BPF_CORE_READ(file, private_data);
-    if (!buffer)
-        return NEXT;
-    struct record *record = batch_add(batch, RECORD_BUFFER);
+    struct record *record = batch_add(search->batch, RECORD_BUFFER);
     if (!record)
         return RETRY;
+
     record->pid = pid_number(BPF_CORE_READ(task, group_leader, thread_pid));
-    describe_buffer(&record->buffer, buffer);
+    const _Bool exists = describe_buffer(&record->buffer, buffer);
     record->buffer.node = buffer_node(buffer);
+    if (!exists || !search_still_finds(search, file, buffer))
+        search->batch->count--;
     return NEXT;
 }
 
-SEC("iter/task_file")
-int list_file(struct bpf_iter__task_file *context)
+static __u32 *batch_digest_of(struct batch *batch, __u32 thread)
+{
+    return &batch->digests[thread % BATCH_DIGESTS];
+}
+
+static int list_file(const struct search *search, struct file *file)
+{
+    struct inode *inode = BPF_CORE_READ(file, f_inode);
+    const _Bool is_device = (BPF_CORE_READ(inode, i_mode) & FILE_TYPE_MASK) == CHARACTER_DEVICE;
+    const __u32 major = is_device ? BPF_CORE_READ(inode, i_rdev) >> MINOR_BITS : 0;
+
+    if (is_device ? major != DRM_MAJOR && major != ACCEL_MAJOR : !inode_is_dmabuf(inode))
+        return NEXT;
+    *batch_digest_of(search->batch, search->batch->thread) = 0;
+    return is_device ? list_client(search, file) : list_buffer(search, file);
+}
+
+static long search_digest_part(__u32 part, struct search *search)
+{
+    __u64 files[DESCRIPTORS_PER_READ];
+
+    bpf_probe_read_kernel(files, sizeof(files), search->files + (__u64)part * DESCRIPTORS_PER_READ);
+    for (int i = 0; i < DESCRIPTORS_PER_READ; i++)
+        search->digest = (search->digest + files[i]) * 0x9e3779b97f4a7c15;
+    return 0;
+}
+
+/* Returns false if this pass may skip the process. */
+static _Bool search_begin(struct search *search, __u32 thread)
+{
+    struct batch *batch = search->batch;
+
+    bpf_loop(search->count / DESCRIPTORS_PER_READ, search_digest_part, search, 0);
+    const __u32 digest = (__u32)(search->digest >> 32) | 1;
+    if (batch->is_quick && *batch_digest_of(batch, thread) == digest)
+        return 0;
+    *batch_digest_of(batch, thread) = digest;
+    batch->thread = thread;
+    batch->fd = 0;
+    return 1;
+}
+
+/* Returns 1 to end the loop. */
+static long search_step(__u32 turn, struct search *search)
+{
+    struct batch *batch = search->batch;
+    (void)turn;
+
+    if (batch->fd >= search->count)
+        return 1;
+    struct file *file = (struct file *)read_slot(search->files + batch->fd);
+    if (file && list_file(search, file) == RETRY)
+        return 1;
+    batch->fd++;
+    return 0;
+}
+
+/* It is called for each thread, but few have descriptors of their own. */
+SEC("iter/task")
+int list_files(struct bpf_iter__task *context)
 {
     struct task_struct *task = context->task;
-    struct file *file = context->file;
     const __u32 first = 0;
     struct batch *batch = bpf_map_lookup_elem(&batches, &first);
-    if (!task || !file || !batch)
+    if (!task || !batch)
+        return NEXT;
+    if (task->pid != task->tgid && task->files == task->group_leader->files)
         return NEXT;
 
-    struct inode *inode = file->f_inode;
-    if ((inode->i_mode & FILE_TYPE_MASK) == CHARACTER_DEVICE) {
-        const __u32 major = inode->i_rdev >> MINOR_BITS;
-        return major == DRM_MAJOR || major == ACCEL_MAJOR
-                   ? list_client(batch, task, context->fd, file)
-                   : NEXT;
-    }
-    if (bpf_core_type_exists(struct dma_buf) && inode->i_sb->s_magic == DMA_BUF_MAGIC)
-        return list_buffer(batch, task, file);
-    return NEXT;
+    struct fdtable *table = BPF_CORE_READ(task, files, fdt);
+    struct search search = {batch, task, BPF_CORE_READ(table, fd), BPF_CORE_READ(table, max_fds),
+                            0};
+    if (batch->thread != (__u32)task->pid && !search_begin(&search, (__u32)task->pid))
+        return NEXT;
+    bpf_loop(DESCRIPTORS_MAX, search_step, &search, 0);
+    return batch->fd < search.count ? RETRY : NEXT;
 }
 
 /*

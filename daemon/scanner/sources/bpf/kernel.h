@@ -7,11 +7,9 @@
 #include <linux/types.h>
 
 /* The iterators' arguments, whose layouts are fixed. */
-struct bpf_iter__task_file {
+struct bpf_iter__task {
     void *meta;
-    struct task_struct *task;
-    __u32 fd __attribute__((aligned(8)));
-    struct file *file __attribute__((aligned(8)));
+    struct task_struct *task __attribute__((aligned(8)));
 };
 
 struct bpf_iter__dmabuf {
@@ -30,7 +28,18 @@ struct pid {
     struct upid numbers[1];
 };
 
+struct fdtable {
+    unsigned int max_fds;
+    struct file **fd;
+};
+
+struct files_struct {
+    struct fdtable *fdt;
+};
+
 struct task_struct {
+    int pid, tgid;
+    struct files_struct *files;
     struct task_struct *group_leader;
     struct pid *thread_pid;
 };

@@ -5,6 +5,7 @@
 
 enum {
     BATCH_RECORDS = 1024,
+    BATCH_DIGESTS = 1 << 16,
     RECORD_TEXT_SIZE = 32,
 };
 
@@ -60,16 +61,24 @@ struct record {
 struct batch {
     __u32 pass;  /* the scanner raises it before each pass */
     __u32 count; /* the scanner zeroes it when it has taken the records */
+    __u32 is_quick;
 
     /* In a pass over all dma-bufs: how many to pass over, and how many it has met. */
     __u32 skipped;
     __u32 met;
 
-    /* The program's own: how far it has come in a table, which may fill several batches. */
+    /* The program's own: how far it has come in a process, which may fill several batches. */
+    __u32 thread;
+    __u32 fd;
+
+    /* Likewise, in a table. */
     __u64 client;
     __u64 index;
     __u32 steps;
     struct handle_table table;
 
     struct record records[BATCH_RECORDS];
+
+    /* By thread id, of each table of descriptors in which the last search found nothing. */
+    __u32 digests[BATCH_DIGESTS];
 };
