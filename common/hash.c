@@ -4,7 +4,7 @@
 
 enum {
     BUCKETS_MIN = 16,
-    BUCKETS_PER_GROWTH = 8,
+    BUCKETS_PER_STEP = 8,
 };
 
 void hash_init(struct hash *table, hash_function *hash_of)
@@ -58,7 +58,7 @@ static bool hash_add_bucket(struct hash *table)
 
 void hash_grow(struct hash *table)
 {
-    const size_t size = (size_t)max_u64(table->size + BUCKETS_PER_GROWTH, BUCKETS_MIN);
+    const size_t size = (size_t)max_u64(table->size + BUCKETS_PER_STEP, BUCKETS_MIN);
 
     while (table->size < size && hash_add_bucket(table))
         continue;
@@ -78,12 +78,14 @@ static void hash_drop_bucket(struct hash *table)
 
 void hash_trim(struct hash *table)
 {
-    if (table->size <= BUCKETS_MIN || table->count >= table->size / 8)
-        return;
-    while (table->size > max_u64(table->count, BUCKETS_MIN))
+    const size_t mask = table->mask;
+
+    for (size_t i = 0; i < BUCKETS_PER_STEP && table->size > max_u64(4 * table->count, BUCKETS_MIN);
+         i++)
         hash_drop_bucket(table);
-    table->buckets =
-        reallocarray(table->buckets, table->mask + 1, sizeof(*table->buckets)) ?: table->buckets;
+    if (table->mask != mask)
+        table->buckets = reallocarray(table->buckets, table->mask + 1, sizeof(*table->buckets))
+                             ?: table->buckets;
 }
 
 uint64_t hash_bytes(uint64_t seed, const void *bytes, size_t size)

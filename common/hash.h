@@ -33,7 +33,7 @@ void hash_clear(struct hash *table);
 
 void hash_grow(struct hash *table);
 
-/* Gives back the buckets of a table that is now nearly empty. Not during a walk. */
+/* After each removal, this keeps a table from having far too many buckets. Not during a walk. */
 void hash_trim(struct hash *table);
 
 /* Folds `value` into `seed`. Where peers choose the keys, start from a secret seed. */

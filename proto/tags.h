@@ -1,4 +1,4 @@
-/* Protobuf's encoding, for the code that writes and reads changes without protobuf-c. */
+/* Protobuf's encoding, for the code that writes or reads it without protobuf-c. */
 #pragma once
 
 enum {

@@ -205,8 +205,10 @@ static void client_ask_ledger(struct client *client)
     }
     query->unfinished = false;
     clients_answer(client->clients, query);
-    if (query->unfinished)
+    if (query->unfinished) {
         client->requester->slicing = client;
+        trim_soon(&client->clients->intake->trim);
+    }
     if (query->arena.failed)
         connection_fail_for_memory(client->connection, query->reply.id);
     else if (query->unfinished)

@@ -160,14 +160,19 @@ static void intake_follow_wall_clock(struct intake *intake)
         intake->wall_offset = least;
 }
 
+static bool intake_round_has_more(const struct intake *intake)
+{
+    return intake_has_until(intake, intake->round_until) || sequencer_is_full(&intake->sequencer);
+}
+
 static void intake_advance_round(struct intake *intake)
 {
     struct slice slice = slice_begin();
 
-    while (intake_has_until(intake, intake->round_until) && !slice_spend(&slice, STEPS_PER_CHANGE))
+    while (intake_round_has_more(intake) && !slice_spend(&slice, STEPS_PER_CHANGE))
         intake_apply_next(intake, &slice);
-    intake->weight_left = intake->sequencer.weight;
-    intake->is_in_round = intake_has_until(intake, intake->round_until);
+    intake->weight_left = (size_t)min_u64(intake->weight_left, intake->sequencer.weight);
+    intake->is_in_round = intake_round_has_more(intake);
     intake->rounds += !intake->is_in_round;
 }
 
@@ -215,6 +220,7 @@ void intake_release(struct intake *intake, uint64_t until)
         return;
     }
     intake->round_until = until;
+    intake->weight_left = SIZE_MAX;
     intake_follow_wall_clock(intake);
     intake_advance_round(intake);
     intake_end_slice(intake);
@@ -228,20 +234,23 @@ void intake_flush(struct intake *intake)
 }
 
 /* During a round the queue may only shrink, or a layer that is behind would never let it end. */
-static bool intake_is_outrun(const struct intake *intake)
+bool intake_is_outrun(const struct intake *intake)
 {
     return sequencer_is_full(&intake->sequencer) ||
-           (intake->is_in_round && intake->sequencer.weight > intake->weight_left &&
-            intake_has_until(intake, intake->round_until));
+           (intake->is_in_round && intake->state == CURRENT_NONE &&
+            intake->sequencer.weight > intake->weight_left &&
+            sequencer_has_until(&intake->sequencer, intake->round_until));
 }
 
 void intake_keep_up(struct intake *intake)
 {
-    /* With no time to spend, a long change advances only a little, and is left to the round. */
-    while (intake_is_outrun(intake) && intake_apply_next(intake, &(struct slice){0}))
-        continue;
+    if (intake_is_outrun(intake)) {
+        struct slice slice = slice_begin();
+        while (intake_is_outrun(intake) && !slice_spend(&slice, STEPS_PER_CHANGE))
+            intake_apply_next(intake, &slice);
+    }
     ledger_settle(intake->ledger);
-    if (intake->state != CURRENT_NONE)
+    if (intake->state != CURRENT_NONE || intake_is_outrun(intake))
         intake_release(intake, 0);
 }
 

@@ -75,7 +75,7 @@ struct intake {
     bool is_in_round;
     uint64_t round_until;
     uint64_t rounds;    /* that have been finished */
-    size_t weight_left; /* in the sequencer, after the round's last slice */
+    size_t weight_left; /* in the sequencer: the least after any slice of this round */
 
     uv_timer_t release_timer;
     uint64_t release_mark;  /* what the timer will release up to */
@@ -104,8 +104,11 @@ void intake_observe(struct intake *intake, struct observer *observer);
 /* Queues changes, which it takes over, to be applied in their turn. */
 void intake_submit(struct intake *intake, struct change_list *list);
 
-/* For a source, after it has submitted: applies enough that it cannot outrun the ledger. */
+/* For a source, after it has submitted. If it has outrun the ledger, this applies a slice. */
 void intake_keep_up(struct intake *intake);
+
+/* While this holds, sources are not to be read. */
+bool intake_is_outrun(const struct intake *intake);
 
 /*
  * Begins a round of every queued change up to a time on CLOCK_MONOTONIC, or extends the one that is

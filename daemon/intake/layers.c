@@ -246,6 +246,11 @@ static void layers_on_death(struct observer *observer, struct program *program)
     side_table_remove(&layers->peers, program);
 }
 
+static bool layers_is_full(struct handler *handler)
+{
+    return intake_is_outrun(container_of(handler, struct layers, handler)->tracker->intake);
+}
+
 static void layers_end_turn(struct handler *handler)
 {
     tracker_end_turn(container_of(handler, struct layers, handler)->tracker);
@@ -264,6 +269,7 @@ void layers_open(struct layers *layers, struct tracker *tracker)
                     .greet = layers_greet,
                     .take = layers_take,
                     .forget = layers_forget,
+                    .is_full = layers_is_full,
                     .end_turn = layers_end_turn,
                     .on_refusal = layers_on_refusal},
         .observer.on_death = layers_on_death,

@@ -65,17 +65,26 @@ static void trim_on_timer(uv_timer_t *timer)
     malloc_trim(0);
 }
 
+void trim_soon(struct trim *trim)
+{
+    uv_timer_start(&trim->timer, trim_on_timer, trim->pieces_left ? 1 : TRIM_DELAY_MS, 0);
+}
+
 void trim_note_records(struct trim *trim, uint64_t records)
 {
     trim->records = records;
     trim->most_records = max_u64(trim->most_records, records);
     if (records + TRIM_RECORDS_MIN < trim->most_records / 4 * 3 &&
         !uv_is_active((uv_handle_t *)&trim->timer))
-        uv_timer_start(&trim->timer, trim_on_timer, TRIM_DELAY_MS, 0);
+        trim_soon(trim);
 }
 
 void trim_open(struct trim *trim, uv_loop_t *loop)
 {
+    /* Left alone, glibc raises this to 32 MiB, and then copies a large table that is to grow. */
+    mallopt(M_MMAP_THRESHOLD, 2 * PIECE_SIZE);
+    mallopt(M_TRIM_THRESHOLD, 4 * PIECE_SIZE);
+
     *trim = (struct trim){0};
     uv_timer_init(loop, &trim->timer);
 }

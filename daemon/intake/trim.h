@@ -1,4 +1,4 @@
-/* Gives the daemon's free memory back to the system, a while after the ledger has shrunk. */
+/* Gives the daemon's free memory back to the system, a while after much has been freed. */
 #pragma once
 
 #include <stdint.h>
@@ -13,6 +13,9 @@ struct trim {
 
 void trim_open(struct trim *trim, uv_loop_t *loop);
 void trim_close(struct trim *trim);
+
+/* For when much else has been freed, or soon will be. Each call puts it off anew. */
+void trim_soon(struct trim *trim);
 
 /* Tells it how many records the ledger has now. */
 void trim_note_records(struct trim *trim, uint64_t records);

@@ -245,9 +245,7 @@ static bool ledger_change_record(struct ledger *ledger, struct process *process,
     }
     if (!blocks_evict_part(ledger, process))
         return false;
-    if (change->kind == CHANGE_GONE)
-        record_store_trim(process);
-    else
+    if (change->kind != CHANGE_GONE)
         record_add(ledger, process, change);
     return true;
 }

@@ -38,8 +38,7 @@ void holdings_init(struct holdings *holdings, struct arena *arena, size_t expect
 /* Frees what is not in the arena. A zeroed one may be cleared too. */
 void holdings_clear(struct holdings *holdings);
 
-/* Adds `size` bytes of an item, and returns it as a member. An object's first part has its count.
- */
+/* Adds `size` bytes of an item, and returns it as a member. Only an object's first part counts. */
 struct group_member holdings_add(struct holdings *holdings, const struct item *item, uint64_t size);
 
 bool holdings_sort(struct holdings *holdings, struct slice *slice);

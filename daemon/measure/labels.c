@@ -1,7 +1,6 @@
 #include "daemon/measure/labels.h"
 
 #include "common/text.h"
-#include "daemon/measure/holdings.h"
 
 #include <string.h>
 
@@ -84,12 +83,10 @@ bool labels_count_undestroyed(struct labels *labels, const char *name, uint8_t p
     return true;
 }
 
-void labels_report_undestroyed(const struct labels *labels, struct sites *sites,
-                               Wire__WatchReport *report, struct arena *arena)
+struct undestroyed labels_list_undestroyed(const struct labels *labels, struct arena *arena)
 {
-    struct group_list named = group_list_new(arena, labels->kept, false);
-    struct group_list alike = group_list_new(arena, labels->kept, true);
-    struct slice endless = {.deadline = UINT64_MAX};
+    struct undestroyed lists = {.named = group_list_new(arena, labels->kept, false),
+                                .alike = group_list_new(arena, labels->kept, true)};
 
     hash_for_each (const struct label, label, &labels->table, node) {
         const struct group_member member = {.name = label->name,
@@ -97,15 +94,9 @@ void labels_report_undestroyed(const struct labels *labels, struct sites *sites,
                                             .count = label->undestroyed.count,
                                             .size = label->undestroyed.size};
         if (member.count && !arena->failed) {
-            resource_groups_add(&named.groups, &member);
-            resource_groups_add(&alike.groups, &member);
+            resource_groups_add(&lists.named.groups, &member);
+            resource_groups_add(&lists.alike.groups, &member);
         }
     }
-    if (arena->failed)
-        return;
-    group_list_sort(&named, &endless);
-    group_list_sort(&alike, &endless);
-    report->n_undestroyed = group_list_report_sums(&named, &report->undestroyed, arena);
-    report->n_undestroyed_groups =
-        group_list_report(&alike, sites, &report->undestroyed_groups, arena);
+    return lists;
 }

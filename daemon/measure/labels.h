@@ -2,8 +2,7 @@
 #pragma once
 
 #include "common/hash.h"
-#include "daemon/measure/memory_limit.h"
-#include "daemon/measure/sites.h"
+#include "daemon/measure/holdings.h"
 
 struct amount {
     uint64_t count, size;
@@ -34,11 +33,17 @@ struct label *labels_obtain(struct labels *labels, const char *name, uint8_t pur
 /* Takes NULL. */
 void labels_release(struct labels *labels, struct label *label);
 
-/* Past a limit on names, its numbers are masked; past a second, it has no name. False without
- * memory. */
+/*
+ * Past a limit on names, its numbers are masked; past a second, it has no name. Returns false
+ * without memory.
+ */
 bool labels_count_undestroyed(struct labels *labels, const char *name, uint8_t purpose,
                               struct amount amount);
 
-/* Fills in the report's two lists of undestroyed resources. */
-void labels_report_undestroyed(const struct labels *labels, struct sites *sites,
-                               Wire__WatchReport *report, struct arena *arena);
+/* The undestroyed resources, by their whole names and in groups of what is alike. */
+struct undestroyed {
+    struct group_list named, alike;
+};
+
+/* Not yet sorted. It is unusable if the arena fails here. */
+struct undestroyed labels_list_undestroyed(const struct labels *labels, struct arena *arena);

@@ -164,8 +164,7 @@ static void report_certainty(Wire__WatchReport *report, const struct measurement
     report->resources_incomplete = measurement->totals.resources_incomplete;
 }
 
-/* All that is quick to tell is of this moment, as are the stocks from which the rest is added up.
- */
+/* All that is quick to tell is of this moment, as are the stocks from which the rest is made. */
 static Wire__WatchReport *report_begin(struct measurement *measurement, struct query *query)
 {
     struct arena *arena = &query->arena;
@@ -180,7 +179,8 @@ static Wire__WatchReport *report_begin(struct measurement *measurement, struct q
         measurement->internal_known ? (int64_t)measurement->set.internal.high : -1;
     report_certainty(report, measurement, query);
     peak_sum_begin(&measurement->peak_sum, &measurement->inventory, report);
-    labels_report_undestroyed(&measurement->inventory.labels, &measurement->sites, report, arena);
+    measurement->undestroyed = labels_list_undestroyed(&measurement->inventory.labels, arena);
+    measurement->report_stage = 0;
     report_times(report, measurement, query->intake, arena);
     report_programs(report, measurement, arena);
     report_heaps(report, &measurement->set, arena);
@@ -193,17 +193,58 @@ static Wire__WatchReport *report_begin(struct measurement *measurement, struct q
     return report;
 }
 
+/* Those that cannot be stopped halfway each take a few milliseconds at most. */
+enum stage {
+    STAGE_SORT_UNDESTROYED,
+    STAGE_LIST_UNDESTROYED,
+    STAGE_SUM_PEAK,
+    STAGE_LIST_PEAK,
+    STAGE_SUM_ATTACHMENT,
+    STAGE_LIST_ATTACHMENT,
+    STAGE_COUNT,
+};
+
 /* Returns false if the slice was over first, or memory has run out. */
-static bool report_add_holdings(Wire__WatchReport *report, struct measurement *measurement,
-                                struct arena *arena, struct slice *slice)
+static bool report_advance_stage(Wire__WatchReport *report, struct measurement *measurement,
+                                 struct arena *arena, struct slice *slice)
 {
-    if (!peak_sum_advance(&measurement->peak_sum, &measurement->inventory, arena, slice) ||
-        (report->attached && !attachment_advance_report(measurement, arena, slice)))
-        return false;
-    peak_sum_report(&measurement->peak_sum, &measurement->sites, report, arena);
-    if (report->attached)
-        attachment_report(measurement, report, arena);
-    return true;
+    struct undestroyed *undestroyed = &measurement->undestroyed;
+
+    switch (measurement->report_stage) {
+    case STAGE_SORT_UNDESTROYED:
+        return group_list_sort(&undestroyed->named, slice) &&
+               group_list_sort(&undestroyed->alike, slice);
+    case STAGE_LIST_UNDESTROYED:
+        report->n_undestroyed =
+            group_list_report_sums(&undestroyed->named, &report->undestroyed, arena);
+        report->n_undestroyed_groups = group_list_report(&undestroyed->alike, &measurement->sites,
+                                                         &report->undestroyed_groups, arena);
+        return true;
+    case STAGE_SUM_PEAK:
+        return peak_sum_advance(&measurement->peak_sum, &measurement->inventory, arena, slice);
+    case STAGE_LIST_PEAK:
+        peak_sum_report(&measurement->peak_sum, &measurement->sites, report, arena);
+        return true;
+    case STAGE_SUM_ATTACHMENT:
+        return !report->attached || attachment_advance_report(measurement, arena, slice);
+    default:
+        if (report->attached)
+            attachment_report(measurement, report, arena);
+        return true;
+    }
+}
+
+/* Returns false if the slice is over. Even after the last stage, sending then waits for the next.
+ */
+static bool report_advance(Wire__WatchReport *report, struct measurement *measurement,
+                           struct arena *arena, struct slice *slice)
+{
+    while (!arena->failed && !slice_spend(slice, SLICE_STEPS_PER_READING)) {
+        if (measurement->report_stage == STAGE_COUNT)
+            return true;
+        measurement->report_stage += report_advance_stage(report, measurement, arena, slice);
+    }
+    return arena->failed;
 }
 
 static bool measurement_awaits_sweep(const struct measurement *measurement)
@@ -227,8 +268,7 @@ void measurement_answer(struct measurement *measurement, struct query *query)
         return;
 
     query->unfinished = !query->request->watch_report->brief &&
-                        !report_add_holdings(report, measurement, &query->arena, &slice) &&
-                        !query->arena.failed;
+                        !report_advance(report, measurement, &query->arena, &slice);
     if (query->unfinished)
         return;
     sites_report(&measurement->sites, report, &query->arena);

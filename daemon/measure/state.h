@@ -118,7 +118,11 @@ struct measurement {
     struct steps steps;
     struct sampled sampled;
     struct attachment attachment;
-    struct peak_sum peak_sum; /* while a report is being made */
+
+    /* While a report is being made: */
+    uint32_t report_stage;
+    struct undestroyed undestroyed;
+    struct peak_sum peak_sum;
 };
 
 static inline uint64_t measurement_offset(const struct measurement *measurement, uint64_t time)

@@ -1,6 +1,7 @@
 #include "daemon/query/query.h"
 
 #include "proto/frame.h"
+#include "proto/tags.h"
 
 #include <endian.h>
 #include <inttypes.h>
@@ -8,7 +9,6 @@
 #include <string.h>
 
 enum {
-    TAG_TYPE_BITS = 3,
     VARINT_SIZE_MAX = 10,
     PREFIX_SIZE_MAX = 1 + VARINT_SIZE_MAX,
     HEAD_ROOM = 64, /* before the first row, for the start of the frame */
@@ -66,9 +66,9 @@ static uint8_t *query_reserve(struct query *query, size_t size)
 /* Writes what precedes a field of `length` bytes, and returns its end. */
 static uint8_t *prefix_pack(uint8_t *out, uint32_t field, size_t length)
 {
-    *out++ = (uint8_t)(field << TAG_TYPE_BITS | PROTOBUF_C_WIRE_TYPE_LENGTH_PREFIXED);
-    for (; length >= 0x80; length >>= 7)
-        *out++ = (uint8_t)(length | 0x80);
+    *out++ = (uint8_t)(field << TAG_SHIFT | TAG_WITH_LENGTH);
+    for (; length >= VARINT_MORE; length >>= VARINT_BITS)
+        *out++ = (uint8_t)(length | VARINT_MORE);
     *out++ = (uint8_t)length;
     return out;
 }

@@ -12,7 +12,7 @@
 #include <unistd.h>
 
 enum {
-    READ_SIZE = 64 * 1024,
+    READ_SIZE = 16 * 1024, /* of the shortest changes, that is some milliseconds of work */
     USER_READ_SHARE_MS = 4,
     USER_UNSENT_MAX = 128 * 1024 * 1024,
 };
@@ -281,6 +281,13 @@ static bool connection_read_once(struct connection *connection)
     return !connection->ended;
 }
 
+static bool connection_must_wait(const struct connection *connection)
+{
+    struct handler *handler = connection->handler;
+
+    return handler && handler->is_full && handler->is_full(handler);
+}
+
 void connection_read(struct connection *connection)
 {
     struct connections *all = connection->all;
@@ -293,7 +300,7 @@ void connection_read(struct connection *connection)
     uint64_t last = clock_ns(CLOCK_MONOTONIC);
     for (bool more = true; more;) {
         /* What is left stays readable, and comes up again in the next turn. */
-        if (user->read_ns > USER_READ_SHARE_MS * NS_PER_MS) {
+        if (user->read_ns > USER_READ_SHARE_MS * NS_PER_MS || connection_must_wait(connection)) {
             all->behind_in_turn = user->behind_in_turn = user->turn;
             return;
         }

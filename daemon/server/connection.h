@@ -10,7 +10,7 @@
 
 struct connection;
 
-/* Serves one kind of peer. The last two functions may be NULL. */
+/* Serves one kind of peer. The last three functions may be NULL. */
 struct handler {
     struct list link;
     Wire__Message__BodyCase body; /* what its peers send after their Hello */
@@ -20,6 +20,8 @@ struct handler {
     const char *(*take)(struct connection *connection, const Wire__Message *message);
     /* The connection is about to be freed. Called only while its `session` is set. */
     void (*forget)(struct connection *connection);
+    /* While this is true, its connections are left unread. */
+    bool (*is_full)(struct handler *handler);
     /* Every socket has had its share of this turn of the loop. */
     void (*end_turn)(struct handler *handler);
     /* A peer of unknown kind was turned away, past a limit. */

@@ -63,17 +63,21 @@ static double slowest_top_ms(struct process *command)
     return (double)slowest / NS_PER_MS;
 }
 
-static void check_report(const struct ending *ending)
+static void check_report(struct process *command, const struct ending *ending)
 {
     const uint32_t bytes = buffer_count() * BUFFER_SIZE;
 
     assert_json(harness_read(harness_path("report")),
                 ".peak == %" PRIu32 " and .bound_peak == .peak and .leaked == %" PRIu32
                 " and (.resources_incomplete | not)"
-                " and [.groups[] | [.count, .size]] == [[%" PRIu32 ", .peak]]"
-                " and ([.undestroyed[].count] | add // 0) == %" PRIu32,
-                bytes, ending->leaks ? bytes : 0, buffer_count(),
-                ending->leaves_buffers ? buffer_count() : 0);
+                " and [.groups[] | [.count, .size]] == [[%" PRIu32 ", .peak]]",
+                bytes, ending->leaks ? bytes : 0, buffer_count());
+
+    const char *undestroyed = lines_with(process_errors(command), "Not destroyed");
+    if (ending->leaves_buffers)
+        assert_contains(undestroyed, harness_format(" %" PRIu32 " x \"Mesh #\"", buffer_count()));
+    else
+        assert_string_equal(undestroyed, "");
 }
 
 static void measure_ending(enum version version, const struct ending *ending, bool under_run)
@@ -98,7 +102,7 @@ static void measure_ending(enum version version, const struct ending *ending, bo
     const double turn = turn_meter_stop(meter);
     expect("top", ".used == MiB");
     if (under_run && version == VERSION_THIS)
-        check_report(ending);
+        check_report(large, ending);
 
     report_row(version == VERSION_THIS ? ending->title
                                        : harness_format("  %s", version_name(version)),
@@ -138,5 +142,5 @@ void large_attach(void **state)
                "slowest top %.0f ms; %.0f MiB at most", top,
                (double)process_status_field(daemon, "VmHWM") / 1024);
     assert_status(attach, 0);
-    check_report(&(struct ending){0});
+    check_report(attach, &(struct ending){0});
 }

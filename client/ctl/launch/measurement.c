@@ -10,6 +10,11 @@
 #include <sys/shm.h>
 #include <sys/stat.h>
 
+enum {
+    /* The daemon takes several seconds over a million buffers, since it serves others meanwhile. */
+    REPORT_TIMEOUT_MS = 20000
+};
+
 static uint64_t make_token(void)
 {
     uint64_t token;
@@ -83,6 +88,8 @@ int measurement_begin(struct connection *connection, bool stacks,
 int measurement_read(struct connection *connection, Wire__Reply **reply)
 {
     Wire__WatchReportRequest report = WIRE__WATCH_REPORT_REQUEST__INIT;
+
+    connection_set_timeout(connection, REPORT_TIMEOUT_MS);
     return connection_ask(connection, &report.base, reply);
 }
 

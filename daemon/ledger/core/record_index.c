@@ -20,7 +20,7 @@ enum {
 
 /* At each change. That ends a rebuild long before the last quarter of the old table is filled. */
 enum {
-    CLEARED_PER_PART = 256,
+    CLEARED_PER_PART = 128,
     BUILT_PER_PART = 16,
 };
 

@@ -18,7 +18,7 @@ bool record_index_reserve(struct record_store *store, enum record_kind kind);
 void record_index_insert(struct record_store *store, const struct record *record);
 void record_index_remove(struct record_store *store, const struct record *record);
 
-/* Gives back the memory of an index that is empty, or nearly so. */
+/* After each removal, this gives back the memory of an index that is empty, or nearly so. */
 void record_index_trim(struct record_store *store);
 
 struct record *record_find(const struct process *process, uint64_t id);

@@ -32,13 +32,6 @@ void record_store_clear(struct process *process)
     hash_clear(&process->store.blocks);
 }
 
-void record_store_trim(struct process *process)
-{
-    record_index_trim(&process->store);
-    hash_trim(&process->store.names);
-    hash_trim(&process->store.blocks);
-}
-
 struct record *record_store_add(struct device *device, uint64_t id, enum record_kind kind)
 {
     struct process *process = device->process;
@@ -61,6 +54,7 @@ void record_store_remove(struct record *record)
 
     record_index_remove(&process->store, record);
     pool_give_back(record_store_pool(process, record->kind), record, record->slot);
+    record_index_trim(&process->store);
 }
 
 static struct record *name_find(const struct record *record)
@@ -102,8 +96,11 @@ bool record_store_add_name(struct record *record, const char *text)
 
 void record_store_remove_name(struct record *record)
 {
+    struct hash *names = &record->device->process->store.names;
+
     if (name_find(record) == record)
-        hash_remove(&record->device->process->store.names, &record->name_node, object_hash(record));
+        hash_remove(names, &record->name_node, object_hash(record));
+    hash_trim(names);
     if (!*record->name.text)
         free(record->name.apart.text);
 }

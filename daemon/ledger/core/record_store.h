@@ -5,9 +5,6 @@
 
 void record_store_init(struct process *process);
 
-/* Shrinks the tables that have become nearly empty. */
-void record_store_trim(struct process *process);
-
 /* Once it has no records left. */
 void record_store_clear(struct process *process);
 

@@ -239,6 +239,7 @@ static struct block *block_unindex(const struct record *memory)
 
     if (block)
         hash_remove(memory_index(memory), &block->node, memory_hash(memory));
+    hash_trim(memory_index(memory));
     return block;
 }
 

@@ -48,6 +48,7 @@ static void member_free(struct ledger *ledger, struct member *member)
         if (--key->uses == 0) {
             hash_remove(&ledger->keys, &key->node, key_node_hash(&key->node));
             pool_give_back(&ledger->key_pool, key, key->slot);
+            hash_trim(&ledger->keys);
         }
     }
     if (list_is_linked(&member->tombstone_link))
@@ -155,7 +156,6 @@ void share_groups_settle(struct ledger *ledger)
     while (!list_is_empty(&ledger->unsettled))
         share_group_settle(ledger, container_of(list_shift(&ledger->unsettled), struct share_group,
                                                 unsettled_link));
-    hash_trim(&ledger->keys);
 }
 
 static int share_group_reserve(struct share_group *share_group, uint32_t count)
