@@ -46,6 +46,7 @@ struct connection *connection_new(struct connections *all, int fd, const struct 
     connection->peer = *peer;
     connection->user = user;
     list_append(&all->live, &connection->link);
+    list_init(&connection->readable_link);
     all->count++;
     user->descriptors++;
     connection_update_poll(connection);
@@ -83,6 +84,7 @@ void connection_free(struct connection *connection)
     connection_drop_output(connection);
     free(connection->partial);
     list_remove(&connection->link);
+    list_remove(&connection->readable_link);
     connection->all->count--;
     connection->user->descriptors--;
     uv_close((uv_handle_t *)&connection->poll, connection_on_closed);
@@ -281,34 +283,41 @@ static bool connection_read_once(struct connection *connection)
     return !connection->ended;
 }
 
-static bool connection_must_wait(const struct connection *connection)
-{
-    struct handler *handler = connection->handler;
-
-    return handler && handler->is_full && handler->is_full(handler);
-}
-
-void connection_read(struct connection *connection)
+/* If not, what is left stays readable, and comes up again in the next turn. */
+static bool connection_may_be_read(const struct connection *connection)
 {
     struct connections *all = connection->all;
+    struct handler *handler = connection->handler;
     struct user *user = connection->user;
 
     if (user->turn != all->turn) {
         user->turn = all->turn;
         user->read_ns = 0;
     }
+    if (user->read_ns <= USER_READ_SHARE_MS * NS_PER_MS &&
+        !(handler && handler->is_full && handler->is_full(handler)))
+        return true;
+    all->behind_in_turn = user->behind_in_turn = all->turn;
+    return false;
+}
+
+void connection_read(struct connection *connection)
+{
     uint64_t last = clock_ns(CLOCK_MONOTONIC);
-    for (bool more = true; more;) {
-        /* What is left stays readable, and comes up again in the next turn. */
-        if (user->read_ns > USER_READ_SHARE_MS * NS_PER_MS || connection_must_wait(connection)) {
-            all->behind_in_turn = user->behind_in_turn = user->turn;
-            return;
-        }
+
+    for (bool more = true; more && connection_may_be_read(connection);) {
+        list_remove(&connection->readable_link);
         more = connection_read_once(connection);
         const uint64_t now = clock_ns(CLOCK_MONOTONIC);
-        user->read_ns += now - last;
+        connection->user->read_ns += now - last;
         last = now;
     }
+}
+
+void connections_read(struct connections *all)
+{
+    list_for_each (struct connection, connection, &all->readable, readable_link)
+        connection_read(connection);
 }
 
 void connection_drain(struct connection *connection)
@@ -333,6 +342,6 @@ static void connection_on_poll(uv_poll_t *poll, int status, int events)
     }
     if (events & UV_WRITABLE)
         connection_flush(connection);
-    if (events & UV_READABLE)
-        connection_read(connection);
+    if ((events & UV_READABLE) && !list_is_linked(&connection->readable_link))
+        list_append(&connection->all->readable, &connection->readable_link);
 }

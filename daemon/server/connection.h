@@ -34,6 +34,7 @@ struct connections {
     struct users *users;
     struct list handlers;
     struct list live, ended;
+    struct list readable; /* those that have waited longest come first */
     uint64_t count, accepted, protocol_errors;
     uint64_t turn;           /* of the loop */
     uint64_t behind_in_turn; /* the last one that left something unread */
@@ -43,6 +44,7 @@ struct connections {
 struct connection {
     struct connections *all;
     struct list link; /* on all->live, and then on all->ended */
+    struct list readable_link;
     uint64_t serial;
     int fd;
     uv_poll_t poll;
@@ -68,6 +70,10 @@ struct connection *connection_new(struct connections *all, int fd, const struct 
 
 /* Reads what has arrived, for as long as its user's share of this turn of the loop lasts. */
 void connection_read(struct connection *connection);
+
+/* Likewise for all that are readable. One that gets no share keeps its place ahead of the others.
+ */
+void connections_read(struct connections *all);
 
 /* Reads all that is left, and lets no more in. */
 void connection_drain(struct connection *connection);

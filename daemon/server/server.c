@@ -121,6 +121,7 @@ static void server_on_turn_end(uv_check_t *handle)
 {
     struct server *server = container_of(handle, struct server, turn_end);
 
+    connections_read(&server->connections);
     server_reap(server);
     list_for_each (struct handler, handler, &server->connections.handlers, link)
         if (handler->end_turn)
@@ -137,6 +138,7 @@ void server_open(struct server *server, uv_loop_t *loop, struct users *users)
     list_init(&server->connections.handlers);
     list_init(&server->connections.live);
     list_init(&server->connections.ended);
+    list_init(&server->connections.readable);
     uv_timer_init(loop, &server->accept_pause);
     uv_prepare_init(loop, &server->turn_start);
     uv_prepare_start(&server->turn_start, server_on_turn_start);
