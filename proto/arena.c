@@ -120,13 +120,21 @@ void *arena_unpack(struct arena *arena, const ProtobufCMessageDescriptor *type,
     return protobuf_c_message_unpack(type, &allocator, size, bytes);
 }
 
-void arena_reset(struct arena *arena)
+bool arena_free_block(struct arena *arena)
 {
-    while (arena->blocks && (arena->blocks->next || arena->blocks->size > ARENA_BLOCK_SIZE)) {
-        struct arena_block *block = arena->blocks;
+    struct arena_block *block = arena->blocks;
+
+    if (block) {
         arena->blocks = block->next;
         free(block);
     }
+    return arena->blocks;
+}
+
+void arena_reset(struct arena *arena)
+{
+    while (arena->blocks && (arena->blocks->next || arena->blocks->size > ARENA_BLOCK_SIZE))
+        arena_free_block(arena);
     arena->used = 0;
     arena->failed = false;
 }
@@ -134,6 +142,5 @@ void arena_reset(struct arena *arena)
 void arena_clear(struct arena *arena)
 {
     arena_reset(arena);
-    free(arena->blocks);
-    arena->blocks = NULL;
+    arena_free_block(arena);
 }

@@ -47,3 +47,6 @@ void *arena_unpack(struct arena *arena, const ProtobufCMessageDescriptor *type,
 void arena_reset(struct arena *arena);
 
 void arena_clear(struct arena *arena);
+
+/* One step of that, for a large arena that is of no more use. Returns false once it is empty. */
+bool arena_free_block(struct arena *arena);

@@ -19,6 +19,7 @@ enum {
     /* Beyond this much at a stretch, one user's queries get a third of the daemon's time. */
     BURST_MS = 100,
     TIME_SHARE = 3,
+    STEPS_PER_BLOCK = 32,
 };
 
 struct client {
@@ -126,8 +127,12 @@ static const char *client_take(struct connection *connection, const Wire__Messag
 static void client_finish(struct client *client)
 {
     list_remove(&client->link);
-    if (client->requester->slicing == client)
+    if (client->requester->slicing == client) {
         client->requester->slicing = NULL;
+        arena_clear(&client->clients->spent);
+        client->clients->spent = client->query.arena;
+        client->query.arena = (struct arena){0};
+    }
     query_clear(&client->query);
     if (client->request)
         wire__request__free_unpacked(client->request, NULL);
@@ -267,9 +272,21 @@ static bool client_await_changes(struct client *client, uint64_t now)
     return intake->rounds >= client->round && intake->state == CURRENT_NONE;
 }
 
+static void clients_free_spent(struct clients *clients)
+{
+    struct slice slice = slice_begin();
+
+    while (arena_free_block(&clients->spent) && !slice_spend(&slice, STEPS_PER_BLOCK))
+        continue;
+}
+
 static void clients_end_turn(struct handler *handler)
 {
     struct clients *clients = container_of(handler, struct clients, handler);
+
+    if (clients->spent.blocks)
+        clients_free_spent(clients);
+
     uint64_t now = clock_ns(CLOCK_MONOTONIC);
     const uint64_t turn_ends = now + SLICE_MS * NS_PER_MS; /* nothing is begun after that */
     bool hurry = false;
@@ -311,7 +328,7 @@ static void clients_end_turn(struct handler *handler)
         list_append(&clients->waiting, list_shift(&served));
     if (list_is_empty(&clients->waiting))
         uv_timer_stop(&clients->timer);
-    if (hurry)
+    if (hurry || clients->spent.blocks)
         uv_idle_start(&clients->hurry, clients_on_idle);
     else
         uv_idle_stop(&clients->hurry);
@@ -364,6 +381,7 @@ void clients_close(struct clients *clients)
 {
     events_close(&clients->events);
     sharers_close(&clients->sharers);
+    arena_clear(&clients->spent);
     saved_maps_close(&clients->saved_maps);
     map_clear(&clients->requesters);
     uv_close((uv_handle_t *)&clients->timer, NULL);

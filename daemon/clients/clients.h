@@ -17,6 +17,7 @@ struct clients {
     struct measurements measurements;
     struct saved_maps saved_maps;
 
+    struct arena spent;    /* of the last answer that came in slices; it is freed in slices too */
     struct list waiting;   /* clients with a request to answer */
     struct map requesters; /* side table: an entry for each user that has asked */
     uv_timer_t timer;

@@ -193,6 +193,12 @@ static Wire__WatchReport *report_begin(struct measurement *measurement, struct q
     return report;
 }
 
+static void report_release_stocks(struct measurement *measurement)
+{
+    peak_sum_clear(&measurement->peak_sum);
+    attachment_clear_report(&measurement->attachment);
+}
+
 /* Those that cannot be stopped halfway each take a few milliseconds at most. */
 enum stage {
     STAGE_SORT_UNDESTROYED,
@@ -201,6 +207,7 @@ enum stage {
     STAGE_LIST_PEAK,
     STAGE_SUM_ATTACHMENT,
     STAGE_LIST_ATTACHMENT,
+    STAGE_RELEASE_STOCKS,
     STAGE_COUNT,
 };
 
@@ -227,9 +234,12 @@ static bool report_advance_stage(Wire__WatchReport *report, struct measurement *
         return true;
     case STAGE_SUM_ATTACHMENT:
         return !report->attached || attachment_advance_report(measurement, arena, slice);
-    default:
+    case STAGE_LIST_ATTACHMENT:
         if (report->attached)
             attachment_report(measurement, report, arena);
+        return true;
+    default:
+        report_release_stocks(measurement);
         return true;
     }
 }
@@ -272,7 +282,6 @@ void measurement_answer(struct measurement *measurement, struct query *query)
     if (query->unfinished)
         return;
     sites_report(&measurement->sites, report, &query->arena);
-    peak_sum_clear(&measurement->peak_sum);
-    attachment_clear_report(&measurement->attachment);
+    report_release_stocks(measurement);
     query->reply.watch_report = report;
 }

@@ -91,6 +91,7 @@ static void measure_ending(enum version version, const struct ending *ending, bo
     struct process *large = driver_startv(argv);
 
     actor_do(other, "allocate a 1M");
+    expect("top", ".used == MiB");
     struct turn_meter *meter = turn_meter_start();
     make_buffers(large, ending->blocks);
     const double making = turn_meter_stop(meter);
