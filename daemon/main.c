@@ -6,6 +6,7 @@
 #include "proto/address.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -16,6 +17,10 @@
 #include <unistd.h>
 
 #define DEFAULT_FOLDER "/run/vkmem"
+
+enum {
+    DESCRIPTORS_RESERVED = 4096 /* two for each program */
+};
 
 struct sockets {
     size_t count;
@@ -101,6 +106,16 @@ static void raise_descriptor_limit(void)
     }
 }
 
+/* Once there are threads, the kernel takes some 15 ms each time that it has to enlarge the table.
+ */
+static void reserve_descriptors(void)
+{
+    const int highest = fcntl(STDERR_FILENO, F_DUPFD, DESCRIPTORS_RESERVED - 1);
+
+    if (highest >= 0)
+        close(highest);
+}
+
 static const int stop_signals[] = {SIGTERM, SIGINT, SIGHUP};
 
 /* They are held from before there is a socket until the loop can take them. */
@@ -169,6 +184,7 @@ int main(int argc, char **argv)
     signal(SIGXFSZ, SIG_IGN); /* a limit on file size is then a full disk like any other */
     mask_stop_signals(SIG_BLOCK);
     raise_descriptor_limit();
+    reserve_descriptors();
 
     int error = sockets_open(&sockets, &options);
     if (!error && !options.history.path) {

@@ -172,6 +172,31 @@ static void a_search_that_is_cut_short_goes_on(void **state)
     expect_process(crowded, "gpu%u host=8M", card(0));
 }
 
+/* Nothing here orders a sample, so those that come are the quick ones of a watch. */
+static void watch_until(const struct process *process, const char *figures)
+{
+    Wire__ScanOrder order = WIRE__SCAN_ORDER__INIT;
+
+    order.watch_ms = 3000;
+    wait_until((fake_daemon_order(&order), fake_daemon_hear(2000),
+                strstr(fake_daemon_process(process->pid), figures)));
+}
+
+static void a_watch_finds_an_old_process_that_starts_to_use_the_gpu(void **state)
+{
+    struct process *holder = gem_start(0), *late = gem_start(-1);
+    actor_do(holder, "create own 2M");
+    start();
+    watch_until(holder, "host=2M");
+
+    actor_do(holder, "create more 1M");
+    watch_until(holder, "host=3M");
+    actor_do(late, "open /dev/dri/card0");
+    actor_do(late, "create own 8M");
+    watch_until(late, "host=8M");
+    expect_process(holder, "gpu%u host=3M", card(0));
+}
+
 static void in_a_pid_namespace_it_gives_that_namespaces_pids(void **state)
 {
     struct process *outside = gem_start(0);
@@ -198,6 +223,7 @@ int main(void)
         GUEST_TEST(churn_gives_no_figure_that_never_was),
         GUEST_TEST(a_million_descriptors_hide_nothing),
         WITH_METHOD(a_search_that_is_cut_short_goes_on, "", NULL),
+        GUEST_TEST(a_watch_finds_an_old_process_that_starts_to_use_the_gpu),
         GUEST_TEST(in_a_pid_namespace_it_gives_that_namespaces_pids),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -1,0 +1,1 @@
+vkmem_add_test(common_hash hash.c)

@@ -1,0 +1,1 @@
+vkmem_add_test(proto_unpack unpack.c LIBRARIES vkmem_proto)
