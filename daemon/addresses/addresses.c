@@ -387,8 +387,25 @@ static struct search *search_begin(const struct saved_maps *saved, struct query 
     return chosen ? search : NULL;
 }
 
+/* The map of a program that has ended is whole only after its sweep. */
+static bool query_awaits_sweep(const struct query *query)
+{
+    const Wire__AddressRequest *request = query->request->addresses;
+
+    list_for_each (const struct program, program, &query->intake->sweeps, sweep_link)
+        if (request->everywhere
+                ? !query->progress && peer_may_see(&query->connection->peer, program->uid)
+                : program->pid == request->pid)
+            return true;
+    return false;
+}
+
 void addresses_answer(const struct saved_maps *saved, struct query *query)
 {
+    query->unfinished = query_awaits_sweep(query);
+    if (query->unfinished)
+        return;
+
     struct slice slice = slice_begin();
     struct search *search = query->progress ? query->progress : search_begin(saved, query);
     if (!search)

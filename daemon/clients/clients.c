@@ -29,7 +29,8 @@ struct client {
     Wire__Request *request; /* owned, until it is answered */
     struct list link;       /* on clients.waiting */
     uint64_t asked_at;
-    uint64_t round; /* of intake's, that has the changes that it must see; 0: not begun */
+    uint64_t round;  /* of intake's, that has the changes that it must see; 0: not begun */
+    bool was_behind; /* the server was, when that round began */
     bool awaits_sample;
     struct query query; /* in use while it has a request */
 };
@@ -38,7 +39,7 @@ struct client {
 struct requester {
     struct map_entry entry;
     uint64_t next_answer;         /* they wait until then, having had their share of time */
-    const struct client *slicing; /* the one whose answer is unfinished: each takes much memory */
+    const struct client *slicing; /* whose answer is unfinished; only quick ones begin meanwhile */
     bool asks_history;
     struct client *history_client; /* NULL if it left before the answer came */
 };
@@ -204,14 +205,14 @@ static void client_ask_ledger(struct client *client)
             .connection = client->connection,
             .request = client->request,
             .reply = WIRE__REPLY__INIT,
-            .behind = server_is_behind(client->clients->parts.server),
+            .behind = client->was_behind || server_is_behind(client->clients->parts.server),
         };
         query->reply.id = client->request->id;
     }
     query->unfinished = false;
     clients_answer(client->clients, query);
     if (query->unfinished) {
-        client->requester->slicing = client;
+        client->requester->slicing = client->requester->slicing ?: client;
         trim_soon(&client->clients->intake->trim);
     }
     if (query->arena.failed)
@@ -228,7 +229,8 @@ static bool request_is_quick(const Wire__Request *request)
 {
     return request->body_case != WIRE__REQUEST__BODY_OBJECTS &&
            request->body_case != WIRE__REQUEST__BODY_RESOURCES &&
-           request->body_case != WIRE__REQUEST__BODY_ADDRESSES;
+           request->body_case != WIRE__REQUEST__BODY_ADDRESSES &&
+           (request->body_case != WIRE__REQUEST__BODY_WATCH_REPORT || request->watch_report->brief);
 }
 
 static bool client_is_due(const struct client *client, uint64_t now)
@@ -238,10 +240,6 @@ static bool client_is_due(const struct client *client, uint64_t now)
     /* The turn must have begun after the grace, so that the sockets were read after it too. */
     if (server->turn_began < client->asked_at + GRACE_MS * NS_PER_MS ||
         now < client->requester->next_answer)
-        return false;
-    /* The map of a program that has ended is whole only after its sweep. */
-    if (client->request->body_case == WIRE__REQUEST__BODY_ADDRESSES &&
-        intake_is_sweeping(client->clients->intake))
         return false;
     if (client->query.request)
         return true;
@@ -267,6 +265,7 @@ static bool client_await_changes(struct client *client, uint64_t now)
 
     if (!client->round) {
         client->round = intake->rounds + 1;
+        client->was_behind = server_is_behind(client->clients->parts.server);
         intake_release(intake, max_u64(client->asked_at, now - GRACE_MS * NS_PER_MS));
     }
     return intake->rounds >= client->round && intake->state == CURRENT_NONE;

@@ -107,7 +107,7 @@ void intake_submit(struct intake *intake, struct change_list *list);
 /* For a source, after it has submitted. If it has outrun the ledger, this applies a slice. */
 void intake_keep_up(struct intake *intake);
 
-/* While this holds, sources are not to be read. */
+/* While this holds, layers are not to be read. */
 bool intake_is_outrun(const struct intake *intake);
 
 /*

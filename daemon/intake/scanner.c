@@ -235,11 +235,6 @@ static void scanner_let_go(struct scanner *scanner)
     map_clear(&scanner->restating);
 }
 
-static bool scanner_is_full(struct handler *handler)
-{
-    return intake_is_outrun(container_of(handler, struct scanner, handler)->tracker->intake);
-}
-
 static void scanner_forget(struct connection *connection)
 {
     struct scanner *scanner = connection->session;
@@ -355,8 +350,7 @@ void scanner_open(struct scanner *scanner, uv_loop_t *loop, struct tracker *trac
         .handler = {.body = WIRE__MESSAGE__BODY_SCAN,
                     .greet = scanner_greet,
                     .take = scanner_take,
-                    .forget = scanner_forget,
-                    .is_full = scanner_is_full},
+                    .forget = scanner_forget},
         .observer = {.on_batch = scanner_on_batch,
                      .before_change = scanner_before_change,
                      .after_change = scanner_after_change},

@@ -14,6 +14,7 @@
 
 enum {
     TRIM_DELAY_MS = 5000,
+    TRIM_DELAY_MAX_MS = 30000,
     TRIM_RECORDS_MIN = 1000,
     PIECE_SIZE = 512 * 1024,
 };
@@ -67,7 +68,12 @@ static void trim_on_timer(uv_timer_t *timer)
 
 void trim_soon(struct trim *trim)
 {
-    uv_timer_start(&trim->timer, trim_on_timer, trim->pieces_left ? 1 : TRIM_DELAY_MS, 0);
+    const uint64_t now = uv_now(trim->timer.loop);
+
+    if (!uv_is_active((uv_handle_t *)&trim->timer))
+        trim->wanted_since = now;
+    if (!trim->pieces_left && now + TRIM_DELAY_MS <= trim->wanted_since + TRIM_DELAY_MAX_MS)
+        uv_timer_start(&trim->timer, trim_on_timer, TRIM_DELAY_MS, 0);
 }
 
 void trim_note_records(struct trim *trim, uint64_t records)

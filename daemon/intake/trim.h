@@ -7,6 +7,7 @@
 struct trim {
     uv_timer_t timer;
     uint64_t records, most_records; /* now, and since memory was last given back */
+    uint64_t wanted_since;          /* while the timer runs */
     size_t pieces_left;             /* to be released, while that is under way */
     struct trim_piece *pieces;      /* that have been */
 };
@@ -14,7 +15,7 @@ struct trim {
 void trim_open(struct trim *trim, uv_loop_t *loop);
 void trim_close(struct trim *trim);
 
-/* For when much else has been freed, or soon will be. Each call puts it off anew. */
+/* For when much else has been freed, or soon will be. Each call puts it off, up to a limit. */
 void trim_soon(struct trim *trim);
 
 /* Tells it how many records the ledger has now. */

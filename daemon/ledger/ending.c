@@ -54,7 +54,9 @@ bool device_end_contents(struct ledger *ledger, const struct device *device, uin
 
 bool process_end_memory(struct ledger *ledger, struct process *process, uint64_t time)
 {
-    if (!ending_advance(ledger, process, NULL, STAGE_RESOURCES, time))
+    /* In memory that lives on, only their eviction dates the end of its resources. */
+    if (!ending_advance(ledger, process, NULL, STAGE_RESOURCES, time) ||
+        !blocks_evict_shareable_part(ledger, process))
         return false;
     list_for_each (struct device, device, &process->devices, link)
         device_unlist(ledger, device);

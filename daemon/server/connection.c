@@ -316,8 +316,13 @@ void connection_read(struct connection *connection)
 
 void connections_read(struct connections *all)
 {
-    list_for_each (struct connection, connection, &all->readable, readable_link)
-        connection_read(connection);
+    /* Reading one may take another off the list, so this goes round it by rotating it. */
+    for (size_t left = list_length(&all->readable); left && !list_is_empty(&all->readable);
+         left--) {
+        struct list *link = list_shift(&all->readable);
+        list_append(&all->readable, link);
+        connection_read(container_of(link, struct connection, readable_link));
+    }
 }
 
 void connection_drain(struct connection *connection)

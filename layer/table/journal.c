@@ -128,10 +128,20 @@ static void journal_recycle(struct record *record)
 {
     struct record_supply *supply = &record->device->supply;
 
-    if (supply->spare_count < ARRAY_SIZE(supply->spares))
+    if (supply->spare_count < ARRAY_SIZE(supply->spares) && record->device->record)
         supply->spares[supply->spare_count++] = record;
     else
         pool_give_back(&supply->pool, record, record->slot);
+}
+
+void journal_drop_spares(struct device *device)
+{
+    struct record_supply *supply = &device->supply;
+
+    while (supply->spare_count) {
+        struct record *record = supply->spares[--supply->spare_count];
+        pool_give_back(&supply->pool, record, record->slot);
+    }
 }
 
 /* A block's address is its id on the wire. So it is not used again while a resource names it. */

@@ -74,6 +74,9 @@ struct record *journal_clone(const struct record *resource);
 
 void journal_free_record(struct record *record);
 
+/* For a device that has ended. */
+void journal_drop_spares(struct device *device);
+
 void journal_change(struct record *record);
 void journal_end(struct record *record);
 

@@ -283,4 +283,5 @@ void table_end_device(struct device *device)
     table_visit(device, record_retire_name);
     table_retire(device->record);
     device->record = NULL;
+    journal_drop_spares(device);
 }

@@ -6,18 +6,23 @@
 #include <unistd.h>
 
 enum {
-    RIVALS_MAX = 7,
+    RIVALS_MAX = 8,
     ROUNDS = 41, /* of one rival in a row, which make a set */
     SETS_USUAL = 3,
-    SETS_MAX = 9,
+    SETS_MAX = 7,
     STORM = 10000,
     BURST = 500, /* few enough that none is folded */
-    PAUSE_US = 15 * 1000,
+    ROUND_PERIOD_US = 15 * 1000,
 };
 
 enum pick {
     PICK_MEDIAN,
     PICK_BEST,
+};
+
+/* Of one set, in nanoseconds. */
+struct result {
+    double own, bare;
 };
 
 /* The first has no layer. */
@@ -27,17 +32,22 @@ struct race {
         struct process *actor;
         bool ours;
         uint64_t allocations;
-        uint64_t medians[SETS_MAX], bests[SETS_MAX]; /* of the rounds of each set */
+        struct result results[SETS_MAX];
     } rivals[RIVALS_MAX];
-    size_t count, sets;
+    size_t count;
     bool is_thorough;
 };
+
+/* What the driver takes to make its two reports, which no layer can go below. */
+static const char reports_alone[] = "no layer, but the reports on";
 
 static void race_enter(struct race *race, const char *title, bool ours, const char *const argv[])
 {
     struct rival *rival = &race->rivals[race->count++];
 
     *rival = (struct rival){title, actor_spawnv(argv), ours, .allocations = 2};
+    actor_do(rival->actor, "device %s",
+             title == reports_alone ? "deaf callbacks=1 messenger bindings" : "");
     actor_do(rival->actor, "allocate kept 1M");
     actor_do(rival->actor, "buffer placed 64K kept 512K");
     /* A storm has a thread of its own, after which libc takes its locks in every rival. */
@@ -50,38 +60,51 @@ static void race_finish(const struct race *race)
         actor_finish(race->rivals[i].actor);
 }
 
-static void rival_run_set(struct rival *rival, const char *command, size_t set)
+static uint64_t rival_run_round(struct rival *rival, const char *command)
+{
+    usleep(ROUND_PERIOD_US / 2);
+    const char *reply = actor_do(rival->actor, "%s", command);
+
+    if (strncmp(command, "storm", strlen("storm")) == 0)
+        rival->allocations += strtoull(reply, NULL, 10);
+    return strtoull(strrchr(reply, ' '), NULL, 10);
+}
+
+/* The machine's speed drifts, so a rival and the one with no layer take turns, round by round. */
+static struct result race_run_set(struct race *race, struct rival *rival, const char *command,
+                                  enum pick pick)
 {
     const size_t rounds = quick ? 2 : ROUNDS;
-    uint64_t times[ROUNDS];
+    const double fraction = pick == PICK_BEST ? 0 : 0.5;
+    uint64_t own[ROUNDS], bare[ROUNDS];
 
     for (size_t round = 0; round < rounds; round++) {
-        usleep(PAUSE_US);
-        const char *reply = actor_do(rival->actor, "%s", command);
-        if (strncmp(command, "storm", strlen("storm")) == 0)
-            rival->allocations += strtoull(reply, NULL, 10);
-        times[round] = strtoull(strrchr(reply, ' '), NULL, 10);
+        bare[round] = rival_run_round(&race->rivals[0], command);
+        own[round] = rival_run_round(rival, command);
     }
-    rival->medians[set] = quantile(times, rounds, 0.5);
-    rival->bests[set] = times[0];
+    return (struct result){(double)quantile(own, rounds, fraction),
+                           (double)quantile(bare, rounds, fraction)};
 }
 
-/* The rivals take turns, a set at a time. */
-static void race_run(struct race *race, const char *command, size_t sets)
+static int result_compare(const void *a, const void *b)
 {
-    race->sets = quick ? 1 : sets;
-    for (size_t set = 0; set < race->sets; set++)
-        for (size_t i = 0; i < race->count; i++)
-            rival_run_set(&race->rivals[i], command, set);
+    const struct result *left = a, *right = b;
+    const double difference = left->own / left->bare - right->own / right->bare;
+
+    return (difference > 0) - (difference < 0);
 }
 
-/* The median set's time, going by its median round or by its best. */
-static double rival_ns(struct race *race, size_t index, enum pick pick, unsigned repeats)
+/* Leaves each rival's results sorted by their ratio, and returns how many there are. */
+static size_t race_run(struct race *race, const char *command, enum pick pick, size_t wanted_sets)
 {
-    struct rival *rival = &race->rivals[index];
+    const size_t sets = quick ? 1 : wanted_sets;
 
-    return (double)quantile(pick == PICK_BEST ? rival->bests : rival->medians, race->sets, 0.5) /
-           repeats;
+    for (size_t set = 0; set < sets; set++)
+        for (struct rival *rival = race->rivals + 1; rival < race->rivals + race->count; rival++)
+            rival->results[set] = race_run_set(race, rival, command, pick);
+    for (size_t i = 1; i < race->count; i++)
+        qsort(race->rivals[i].results, sets, sizeof(struct result), result_compare);
+    return sets;
 }
 
 static void race_check(const struct race *race, unsigned threads, bool may_fold)
@@ -95,50 +118,38 @@ static void race_check(const struct race *race, unsigned threads, bool may_fold)
                    rival->actor->pid, threads, rival->allocations, may_fold ? "true" : "false");
 }
 
-/* Returns the time of a pair with no layer. */
-static double race_allocations(struct race *race, const char *title, unsigned pairs,
-                               unsigned threads, enum pick pick)
+static void race_allocations(struct race *race, const char *title, uint32_t pairs, uint32_t threads,
+                             enum pick pick)
 {
-    static const char *const words[] = {[PICK_MEDIAN] = "median", [PICK_BEST] = "best"};
-    const enum pick other = pick == PICK_BEST ? PICK_MEDIAN : PICK_BEST;
+    const size_t sets =
+        race_run(race, harness_format("storm %" PRIu32 " 64K threads=%" PRIu32, pairs, threads),
+                 pick, race->is_thorough ? SETS_MAX : SETS_USUAL);
 
-    race_run(race, harness_format("storm %u 64K threads=%u", pairs, threads),
-             race->is_thorough ? SETS_MAX : SETS_USUAL);
-    const double bare = rival_ns(race, 0, pick, pairs);
-    printf("\nAllocate and free on %s, %s: the %s round of %u pairs; %.0f ns with no layer\n",
-           driver_current()->name, title, words[pick], pairs, bare);
+    printf("\nAllocate and free on %s, %s: the %s round of %" PRIu32 " pairs\n",
+           driver_current()->name, title, pick == PICK_BEST ? "best" : "median", pairs);
     for (size_t i = 1; i < race->count; i++) {
-        const double own = rival_ns(race, i, pick, pairs);
-        report_row(race->rivals[i].title, own / bare, "x", "%.0f ns; by the %s round %.2f x", own,
-                   words[other], rival_ns(race, i, other, pairs) / rival_ns(race, 0, other, pairs));
+        const struct result *results = race->rivals[i].results, *median = &results[sets / 2];
+        report_row(race->rivals[i].title, median->own / median->bare, "x",
+                   "%.0f ns against %.0f; %zu sets gave %.2f to %.2f", median->own / pairs,
+                   median->bare / pairs, sets, results[0].own / results[0].bare,
+                   results[sets - 1].own / results[sets - 1].bare);
     }
     race_check(race, threads, pairs > BURST);
-    return bare;
 }
 
-struct added {
-    double ns[RIVALS_MAX];
-    double bare;
-};
-
-static struct added race_buffers(struct race *race, unsigned count, enum pick pick)
+static void race_buffers(struct race *race, const char *title, uint32_t count, enum pick pick)
 {
-    race_run(race, harness_format("churn %u 4K kept", count), SETS_USUAL);
-    struct added added = {.bare = rival_ns(race, 0, pick, count)};
-    for (size_t i = 1; i < race->count; i++)
-        added.ns[i] = rival_ns(race, i, pick, count) - added.bare;
+    const size_t sets =
+        race_run(race, harness_format("churn %" PRIu32 " 4K kept", count), pick, SETS_USUAL);
+
+    printf("\nTime added to creating, binding and destroying a buffer on %s, %s\n",
+           driver_current()->name, title);
+    for (size_t i = 1; i < race->count; i++) {
+        const struct result *median = &race->rivals[i].results[sets / 2];
+        report_row(race->rivals[i].title, (median->own - median->bare) / count, "ns",
+                   "to %.0f with no layer", median->bare / count);
+    }
     race_check(race, 1, count > BURST);
-    return added;
-}
-
-static void print_buffers(const struct race *race, const char *title, const struct added *added,
-                          double allocation)
-{
-    printf("\nTime added to creating, binding and destroying a buffer on %s, in bare allocations,"
-           " %s; %.0f ns with no layer\n",
-           driver_current()->name, title, added->bare);
-    for (size_t i = 1; i < race->count; i++)
-        report_row(race->rivals[i].title, added->ns[i] / allocation, "", "%.0f ns", added->ns[i]);
 }
 
 static void race_begin(struct race *race, const char *driver, bool thorough)
@@ -147,8 +158,10 @@ static void race_begin(struct race *race, const char *driver, bool thorough)
     driver_use(driver);
     race_enter(race, "no layer", false, ARGV(NO_LAYER, ACTOR));
     race_enter(race, "vkmem", true, ARGV(ACTOR));
-    if (driver_current()->reports)
+    if (driver_current()->reports) {
         race_enter(race, "with VKMEM_ADDRESSES=0", true, ARGV("VKMEM_ADDRESSES=0", ACTOR));
+        race_enter(race, reports_alone, false, ARGV(NO_LAYER, ACTOR));
+    }
 }
 
 void race_on(const char *driver, bool thorough)
@@ -165,12 +178,10 @@ void race_on(const char *driver, bool thorough)
                ARGV(NO_LAYER, "VK_INSTANCE_LAYERS=VK_LAYER_KHRONOS_validation", ACTOR));
 
     /* Bursts first, so that the check can tell that nothing has folded. */
-    const double in_burst = race_allocations(&race, "every event sent", BURST, 1, PICK_MEDIAN);
-    const struct added sent = race_buffers(&race, BURST, PICK_MEDIAN);
-    const double in_storm = race_allocations(&race, "in a storm", STORM, 1, PICK_BEST);
-    const struct added folded = race_buffers(&race, STORM, PICK_BEST);
-    print_buffers(&race, "every event sent, the median round", &sent, in_burst);
-    print_buffers(&race, "in a storm, the best round", &folded, in_storm);
+    race_allocations(&race, "every event sent", BURST, 1, PICK_MEDIAN);
+    race_buffers(&race, "every event sent", BURST, PICK_MEDIAN);
+    race_allocations(&race, "in a storm", STORM, 1, PICK_BEST);
+    race_buffers(&race, "in a storm", STORM, PICK_BEST);
     race_finish(&race);
 }
 

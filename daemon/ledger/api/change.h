@@ -144,7 +144,7 @@ enum change_kind {
     CHANGE_GONE,
     CHANGE_SUMMARY,
     CHANGE_FAILURE,    /* `count` of them */
-    CHANGE_DISCONNECT, /* every record ends, at `time` or at the latest at `latest` */
+    CHANGE_DISCONNECT, /* at `time`, or at the latest at `latest`; see ledger_sweep() */
     CHANGE_EXIT,
     CHANGE_SAMPLE,       /* `detail` is a struct sample */
     CHANGE_SCAN_END,     /* of no process; `latest`: when it began */

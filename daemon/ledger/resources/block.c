@@ -289,9 +289,12 @@ void block_close(const struct record *memory)
     memory->device->process_gpu->blocks.count -= record_is_block(memory);
     memory->device->process_gpu->blocks.size -= memory->size;
     if (block) {
+        struct list *closed = &memory->device->process->store.closed_blocks;
         block_uncount(block);
         block->memory = NULL;
-        list_append(&memory->device->process->store.closed_blocks, &block->aliases);
+        block->was_shareable = memory->member;
+        /* Those come first. */
+        list_append(block->was_shareable ? closed->next : closed, &block->aliases);
     }
 }
 
@@ -307,17 +310,37 @@ static void resource_evict(void *context, const struct resource *visited, uint64
                               &(struct eviction){resource, bytes, was_passed_over});
 }
 
-bool blocks_evict_part(struct ledger *ledger, struct process *process)
+/* NULL if there is none. */
+static struct block *blocks_next_closed(const struct process *process, bool only_shareable)
 {
-    struct list *closed = &process->store.closed_blocks;
+    const struct list *closed = &process->store.closed_blocks;
+    struct block *block =
+        list_is_empty(closed) ? NULL : container_of(closed->next, struct block, aliases);
 
-    for (uint32_t left = PART_RECORDS; left && !list_is_empty(closed); left -= left > 0) {
-        struct block *block = container_of(closed->next, struct block, aliases);
+    return block && (block->was_shareable || !only_shareable) ? block : NULL;
+}
+
+static bool blocks_evict(struct ledger *ledger, struct process *process, bool only_shareable)
+{
+    struct block *block;
+
+    for (uint32_t left = PART_RECORDS;
+         (block = blocks_next_closed(process, only_shareable)) && left; left -= left > 0) {
         if (layout_drain(&block->spanning, &left, resource_evict, ledger) &&
             layout_drain(&block->placed, &left, resource_evict, ledger))
-            free(container_of(list_shift(closed), struct block, aliases));
+            free(container_of(list_shift(&process->store.closed_blocks), struct block, aliases));
     }
-    return list_is_empty(closed);
+    return !block;
+}
+
+bool blocks_evict_part(struct ledger *ledger, struct process *process)
+{
+    return blocks_evict(ledger, process, false);
+}
+
+bool blocks_evict_shareable_part(struct ledger *ledger, struct process *process)
+{
+    return blocks_evict(ledger, process, true);
 }
 
 struct unused process_unused(const struct process *process, const struct process_gpu *process_gpu)

@@ -20,8 +20,9 @@ struct block {
     uint32_t references, resources;
 
     struct layout placed, spanning;
-    uint64_t usage; /* of the first buffer in `spanning` */
-    bool pooled;    /* those buffers are passed over */
+    uint64_t usage;     /* of the first buffer in `spanning` */
+    bool pooled;        /* those buffers are passed over */
+    bool was_shareable; /* set when it is closed */
     struct hash_node node;
     /* Each further reference has an alias: an empty block that leads to the original. */
     struct block *original; /* itself, unless this is an alias */
@@ -55,6 +56,9 @@ void block_close(const struct record *memory);
 
 /* Evicts some resources of closed blocks. Until this returns true, none may change or end. */
 bool blocks_evict_part(struct ledger *ledger, struct process *process);
+
+/* Likewise, but only from memory that may live on in another process. */
+bool blocks_evict_shareable_part(struct ledger *ledger, struct process *process);
 
 /* Sets the resource's `block`. False without memory. */
 bool block_place(const struct record *memory, struct resource *resource);

@@ -339,6 +339,33 @@ static void memory_that_many_share_is_bound_once(void **state)
     world_end();
 }
 
+static void a_peak_before_the_sweep_has_no_resource_of_the_dead(void **state)
+{
+    struct process *processes[PROCESSES];
+    Wire__WatchReport report = WIRE__WATCH_REPORT__INIT;
+    struct arena arena = {0};
+    struct peak_sum sum;
+
+    world_begin(processes, 0);
+    place(processes[0], add_block(processes[0], .size = 4), 0, 4, PURPOSE_TEXTURES);
+    place(processes[0], add_block(processes[0], .size = 8, .id = 1), 0, 6, PURPOSE_TEXTURES);
+    add_block(processes[1], .size = 8, .id = 1, .flags = OBJECT_IMPORTED);
+    const struct change disconnect = {.kind = CHANGE_DISCONNECT, .time = ++rig.now};
+    while (!ledger_apply(rig.ledger, processes[0], &disconnect))
+        continue;
+    place(processes[1], add_block(processes[1], .size = 16), 0, 1, PURPOSE_TEXTURES);
+    while (!ledger_sweep(rig.ledger, processes[0], disconnect.time))
+        continue;
+
+    report.peak = world.group.used.high;
+    peak_sum_begin(&sum, &world.inventory, &report);
+    finish_report(&sum, &report, &arena);
+    assert_int_equal(report.peak, 24);
+    assert_int_equal(report.bound_at_peak, 1);
+    arena_clear(&arena);
+    world_end();
+}
+
 static void stacks_that_are_malformed_or_too_many_become_unknown(void **state)
 {
     struct process *processes[PROCESSES];
@@ -464,6 +491,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(the_peak_is_as_the_model_has_it),
         cmocka_unit_test(memory_that_many_share_is_bound_once),
+        cmocka_unit_test(a_peak_before_the_sweep_has_no_resource_of_the_dead),
         cmocka_unit_test(stacks_that_are_malformed_or_too_many_become_unknown),
         cmocka_unit_test(past_the_limit_resources_are_incomplete_but_stacks_add_up),
         cmocka_unit_test(the_ceiling_is_never_below_the_true_peak),

@@ -116,7 +116,19 @@ static VkResult create_instance(struct device *device, const struct call *call)
     return result;
 }
 
-static VkResult create_messenger(struct device *device)
+static VKAPI_ATTR VkBool32 VKAPI_CALL ignore_message(
+    VkDebugUtilsMessageSeverityFlagBitsEXT severity, VkDebugUtilsMessageTypeFlagsEXT types,
+    const VkDebugUtilsMessengerCallbackDataEXT *message, void *context)
+{
+    return VK_FALSE;
+}
+
+static VKAPI_ATTR void VKAPI_CALL ignore_memory(const VkDeviceMemoryReportCallbackDataEXT *event,
+                                                void *context)
+{
+}
+
+static VkResult create_messenger(struct device *device, const struct call *call)
 {
     const VkDebugUtilsMessengerCreateInfoEXT info = {
         .sType = VK_STRUCTURE_TYPE_DEBUG_UTILS_MESSENGER_CREATE_INFO_EXT,
@@ -125,7 +137,7 @@ static VkResult create_messenger(struct device *device)
                            VK_DEBUG_UTILS_MESSAGE_SEVERITY_ERROR_BIT_EXT,
         .messageType = VK_DEBUG_UTILS_MESSAGE_TYPE_VALIDATION_BIT_EXT |
                        VK_DEBUG_UTILS_MESSAGE_TYPE_DEVICE_ADDRESS_BINDING_BIT_EXT,
-        .pfnUserCallback = witness_message,
+        .pfnUserCallback = call_flag(call, "deaf") ? ignore_message : witness_message,
     };
     return INSTANCE_FUNCTION(device, vkCreateDebugUtilsMessengerEXT)(device->instance, &info, NULL,
                                                                      &device->messenger);
@@ -194,7 +206,8 @@ static void request_reports(struct device_request *request, const struct call *c
     for (uintptr_t i = 0; i < count; i++) {
         request_chain(request, &request->callbacks[i],
                       VK_STRUCTURE_TYPE_DEVICE_DEVICE_MEMORY_REPORT_CREATE_INFO_EXT);
-        request->callbacks[i].pfnUserCallback = witness_memory;
+        request->callbacks[i].pfnUserCallback =
+            call_flag(call, "deaf") ? ignore_memory : witness_memory;
         request->callbacks[i].pUserData = (void *)&numbers[i];
     }
 }
@@ -298,7 +311,7 @@ static VkResult device_create(struct call *call)
     else
         result = create_instance(device, call);
     if (result == VK_SUCCESS && call_flag(call, "messenger"))
-        result = create_messenger(device);
+        result = create_messenger(device, call);
     if (result == VK_SUCCESS)
         result = pick_gpu(device, call_option(call, "gpu", 0));
     if (call_flag(call, "sandbox"))
@@ -404,10 +417,10 @@ static VkResult device_locate(struct call *call)
 const struct command device_commands[] = {
     {"device", device_create, 0,
      "[gpu=N] [vulkan1.0] [sibling] [present] [sparse] [marker] [sandbox] [group]\n"
-     "    [video] [callbacks=N] [messenger] "
-     "[bindings]",
+     "    [video] [deaf] [callbacks=N] [messenger] [bindings]",
      "Makes an instance, unless `sibling`, and a device; replies with its number. The last\n"
      "    three ask for report callbacks, a messenger and the address-binding feature.\n"
+     "    With `deaf`, those callbacks do nothing.\n"
      "    With `marker`, it has VK_EXT_debug_marker in place of VK_EXT_debug_utils.\n"
      "    With `sandbox`, it enters that between the instance and the device.\n"
      "    With `group`, the device is made of the first two GPUs, or of the only one."},

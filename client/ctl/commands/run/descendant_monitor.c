@@ -131,7 +131,7 @@ static bool status_differs(const struct proc_status *a, const struct proc_status
  * read only now and then, or if it may have made a device without the layer.
  */
 static bool descendant_needs_mappings(const struct descendant *process,
-                                      struct device_threads threads)
+                                      struct device_threads threads, bool has_shrunk)
 {
     if (threads.sender || !status_differs(&process->status, &process->mappings_status))
         return false;
@@ -140,7 +140,7 @@ static bool descendant_needs_mappings(const struct descendant *process,
         return true;
     /* It can lose the layer only by unloading that, or by an exec. */
     if (process->mappings.own_layer)
-        return process->status.mapped_kib < process->mappings_status.mapped_kib;
+        return has_shrunk;
     return threads.llvmpipe || (process->changed_at == process->looked_at &&
                                 inspect_may_have_gpu_open((uint32_t)process->listed.entry.key));
 }
@@ -151,6 +151,7 @@ static void monitor_inspect(struct descendant_monitor *monitor, struct descendan
     const uint32_t pid = (uint32_t)process->listed.entry.key;
     const struct proc_status status = proc_read_status(pid);
     const bool changed = status_differs(&status, &process->status);
+    const bool has_shrunk = status.mapped_kib < process->status.mapped_kib;
 
     process->status = status;
     process->looked_at = monitor->inspected_at = now;
@@ -161,7 +162,7 @@ static void monitor_inspect(struct descendant_monitor *monitor, struct descendan
     const struct device_threads threads =
         status.threads > 1 && (changed || process->mappings.loader) ? inspect_threads(pid)
                                                                     : (struct device_threads){0};
-    if (descendant_needs_mappings(process, threads)) {
+    if (descendant_needs_mappings(process, threads, has_shrunk)) {
         if (!inspect_mappings(pid, &process->mappings))
             return;
         process->mappings_status = status;

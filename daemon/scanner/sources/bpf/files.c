@@ -5,8 +5,9 @@
  *
  * Looking at every open file is costly, so a quick pass skips a process that had no such descriptor
  * and whose table of descriptors looks the same. The kernel's iterator over open files cannot skip,
- * so this one goes through a table by itself. It holds no reference to a file, and what it has read
- * of one counts only if the descriptor still leads to that file afterwards.
+ * so this one goes through a table by itself. It holds no reference to a file, so it lists a
+ * descriptor only if that still leads to the file after the file was read. The scanner drops a
+ * table for which no descriptor is listed.
  *
  * An iterator's own output is limited to 32 KiB for one process, which a large table exceeds. So
  * the records go into a batch. When that is full the program returns RETRY: the scanner's read()
