@@ -10,7 +10,7 @@
 #include <math.h>
 
 enum {
-    RUNS_MAX = 5,
+    RUNS_MAX = 3,
     PATIENCE_MS = 300 * 1000,
 };
 
