@@ -4,5 +4,5 @@
 #include "message.pb-c.h"
 #include "proto/arena.h"
 
-/* As arena_unpack() does for a Message, in a third of the time. */
+/* As arena_unpack() does for a Message, but faster. */
 Wire__Message *message_unpack(struct arena *arena, const uint8_t *bytes, size_t size);

@@ -274,7 +274,7 @@ void measured_on_record(struct measurement *measurement, struct measured_program
     } else if (event == RECORD_ENDING && record->kind == RECORD_RESOURCE && abandoned) {
         measured_on_undestroyed(measurement, measured, record);
     }
-    /* A device's records all end at once, so no state in between may be the peak. */
+    /* A device's records end one by one, and what is left meanwhile only shrinks. */
     if (event != RECORD_ENDING && !abandoned)
         inventory_mark(&measurement->inventory, measurement->set.used.value);
 }

@@ -81,6 +81,7 @@ static struct process *start_beside_another(void)
     struct process *daemon = daemon_start();
 
     actor_do(actor_start(), "allocate a 1M");
+    expect("top", ".used == MiB");
     assert_int_equal(fake_layer_connect(&fake_layer), 0);
     fake_layer_greet(&fake_layer, "large");
     return daemon;

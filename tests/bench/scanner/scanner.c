@@ -2,10 +2,6 @@
  * What the scanner costs beside a crowd of processes with 40 descriptors each. Twenty of them hold
  * memory by the stand-in NVML, have 10,000 mappings, and a DRM client too if the machine has a
  * render node.
- *
- * A sample does the same work whether anybody watches or not. So samples are timed while watched,
- * a second apart, and their CPU time is also given as a share of the 10 s that pass when nobody
- * does.
  */
 #include "daemon/scanner/sources/process.h"
 #include "tests/bench/report.h"
@@ -195,8 +191,8 @@ static void measure_scanner(enum version version, bool with_bpf, uint64_t plain_
         const uint64_t ns = time_sample(scanner, is_busy);
         report_row(is_busy ? "  all processes running" : "  all processes asleep",
                    IDLE_SECONDS * share_of_a_core(ns), "%",
-                   "of a core while watched, and %.2f otherwise; %.2f of a plain walk",
-                   share_of_a_core(ns), (double)ns / (double)plain_walk);
+                   "of a core while watched; %.2f of a plain walk",
+                   (double)ns / (double)plain_walk);
     }
     if (crowd_size < CROWD_MAX && !quick)
         measure_quiet(scanner);
@@ -219,7 +215,7 @@ static void measure(size_t processes)
     for (size_t i = 0; i < ARRAY_SIZE(walks); i++)
         walks[i] = time_plain_walk(&descriptors);
     const uint64_t walk = quantile(walks, ARRAY_SIZE(walks), 0.5);
-    report_row("A plain walk every 10 s", share_of_a_core(walk), "%",
+    report_row("A plain walk every second", IDLE_SECONDS * share_of_a_core(walk), "%",
                "of a core: %.2f ms for the machine's %zu descriptors", (double)walk / NS_PER_MS,
                descriptors);
     measure_scanner(VERSION_THIS, true, walk);
