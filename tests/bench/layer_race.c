@@ -39,7 +39,7 @@ struct race {
 };
 
 /* What the driver takes to make its two reports, which no layer can go below. */
-static const char reports_alone[] = "no layer, but the reports on";
+static const char reports_alone[] = "the driver's callbacks alone";
 
 static void race_enter(struct race *race, const char *title, bool ours, const char *const argv[])
 {

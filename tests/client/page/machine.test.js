@@ -51,7 +51,7 @@ test("an empty report says why, and none is written without a daemon", async (t)
 test("two GPUs, with a spike, a spill, alerts and a gap, zoom together", async (t) => {
     let daemon = await startDaemon("--db=live.db");
     symlinkSync(ACTOR, `${folder}/<i>game`);
-    start(
+    const game = start(
         `${folder}/<i>game`,
         "--token=hunter2",
         "allocate a 1G",
@@ -102,6 +102,7 @@ test("two GPUs, with a spike, a spill, alerts and a gap, zoom together", async (
         (await column(await open(t, "one.html"), "#users", 1)).join(),
         /^<i>game \(\d+\)$/,
     );
+    await stop(game);
     await stop(scanner);
     await stop(daemon);
 });
