@@ -99,8 +99,7 @@ static void layer_restart_in_child(void)
         device->record = device->lingering = NULL;
         device->keeps_sender = false;
         device->simulated.gpu = 0;
-        device->supply.pool = (struct pool){0};
-        device->supply.spare_count = 0;
+        device->supply = NULL;
     }
     simulation_init();
     stack_init();

@@ -7,7 +7,6 @@
 #pragma once
 
 #include "common/map.h"
-#include "common/pool.h"
 #include "layer/base/quirks.h"
 #include "layer/base/settings.h"
 
@@ -19,7 +18,6 @@
 enum {
     NAME_SIZE = 256,
     FILTERS_MAX = 32,
-    SPARES_MAX = 768,
 };
 
 /* Each binds memory to objects that the layer does not follow. Some are newer than our headers. */
@@ -162,11 +160,7 @@ struct device {
     } simulated; /* see hooks/simulation.c */
 
     /* Where its records lie. They outlive it until they are sent, so this stays with the slot. */
-    struct record_supply {
-        struct pool pool;
-        uint32_t spare_count;
-        struct record *spares[SPARES_MAX]; /* so that a burst needs no malloc */
-    } supply;
+    struct record_supply *supply;
 };
 
 /* The heads of two lists that only grow. */

@@ -62,12 +62,21 @@ void journal_mark_details_incomplete(void)
     journal_announce();
 }
 
+bool journal_add_device(struct device *device)
+{
+    if (!device->supply && (device->supply = calloc(1, sizeof(*device->supply)))) {
+        device->supply->pool.item_size = sizeof(struct record);
+        device->supply->next = journal.supplies;
+        journal.supplies = device->supply;
+    }
+    return device->supply;
+}
+
 static struct record *journal_take_fresh(struct pool *pool, enum record_kind kind)
 {
     uint8_t slot;
-
-    pool->item_size = sizeof(struct record);
     struct record *record = pool_take(pool, &slot);
+
     if (record)
         record->slot = slot;
     else if (kind >= RECORD_BUFFER)
@@ -87,7 +96,7 @@ static void record_prefetch(const void *record)
 
 struct record *journal_new_record(struct device *device, enum record_kind kind)
 {
-    struct record_supply *supply = &device->supply;
+    struct record_supply *supply = device->supply;
 
     if (supply->spare_count > PREFETCH_DISTANCE)
         record_prefetch(supply->spares[supply->spare_count - 1 - PREFETCH_DISTANCE]);
@@ -126,7 +135,7 @@ struct record *journal_clone(const struct record *resource)
 
 static void journal_recycle(struct record *record)
 {
-    struct record_supply *supply = &record->device->supply;
+    struct record_supply *supply = record->device->supply;
 
     if (supply->spare_count < ARRAY_SIZE(supply->spares) && record->device->record)
         supply->spares[supply->spare_count++] = record;
@@ -136,7 +145,7 @@ static void journal_recycle(struct record *record)
 
 void journal_drop_spares(struct device *device)
 {
-    struct record_supply *supply = &device->supply;
+    struct record_supply *supply = device->supply;
 
     while (supply->spare_count) {
         struct record *record = supply->spares[--supply->spare_count];

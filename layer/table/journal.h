@@ -9,6 +9,7 @@
  */
 #pragma once
 
+#include "common/pool.h"
 #include "layer/table/record.h"
 
 #include <semaphore.h>
@@ -35,7 +36,13 @@ struct allowance {
     uint32_t most;
 };
 
-_Static_assert((int)SPARES_MAX >= JOURNAL_BACKLOG_MAX, "a whole backlog must be kept for reuse");
+/* The memory for one device's records. */
+struct record_supply {
+    struct record_supply *next;
+    struct pool pool;
+    uint32_t spare_count;
+    struct record *spares[JOURNAL_BACKLOG_MAX]; /* so that a burst needs no malloc */
+};
 
 /* What every event touches comes first. */
 struct journal {
@@ -60,11 +67,17 @@ struct journal {
 
     struct failure failures[JOURNAL_FAILURES_MAX];
     uint32_t failure_count;
+
+    /* All of them, for the program's leak checker, which does not look in a device's slot. */
+    struct record_supply *supplies;
 };
 
 extern struct journal journal;
 
 void journal_init(void);
+
+/* Before a device's first record. Returns false if memory ran out. */
+bool journal_add_device(struct device *device);
 
 /* Zeroed, and on no list. NULL if memory ran out, which marks the totals as incomplete. */
 struct record *journal_new_record(struct device *device, enum record_kind kind);

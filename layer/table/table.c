@@ -60,7 +60,7 @@ void table_unlock(void)
 struct record *table_new(struct device *device, enum record_kind kind, VkObjectType type,
                          uint64_t handle)
 {
-    if (!device->record && kind != RECORD_DEVICE)
+    if (kind == RECORD_DEVICE ? !journal_add_device(device) : !device->record)
         return NULL;
     struct record *record = journal_new_record(device, kind);
     if (record) {
@@ -225,7 +225,9 @@ void table_visit(const struct device *device, void (*visit)(struct record *recor
 {
     uint32_t cursor = 0;
 
-    for (struct record *record; (record = pool_next(&device->supply.pool, &cursor));)
+    if (!device->supply)
+        return;
+    for (struct record *record; (record = pool_next(&device->supply->pool, &cursor));)
         if (!(record->flags & RECORD_DEAD))
             visit(record);
 }
