@@ -70,6 +70,7 @@ static void sparse_runs_match_a_table_of_pages(void **state)
     unsigned seed = 1;
 
     journal_init();
+    assert_true(journal_add_device(&device));
     for (size_t i = 0; i < BLOCKS; i++)
         blocks[i] = journal_new_record(&device, RECORD_MEMORY);
     struct record *buffer = journal_new_record(&device, RECORD_BUFFER);
