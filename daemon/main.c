@@ -106,8 +106,7 @@ static void raise_descriptor_limit(void)
     }
 }
 
-/* Once there are threads, the kernel takes some 15 ms each time that it has to enlarge the table.
- */
+/* Once there are threads, the kernel takes some 15 ms each time that it enlarges the table. */
 static void reserve_descriptors(void)
 {
     const int highest = fcntl(STDERR_FILENO, F_DUPFD, DESCRIPTORS_RESERVED - 1);

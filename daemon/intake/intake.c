@@ -176,6 +176,11 @@ static void intake_advance_round(struct intake *intake)
     intake->rounds += !intake->is_in_round;
 }
 
+static bool intake_is_sweeping(const struct intake *intake)
+{
+    return !list_is_empty(&intake->sweeps);
+}
+
 /* Programs take turns, so that a small one does not wait for a large one. */
 static void intake_advance_sweeps(struct intake *intake)
 {

@@ -119,11 +119,6 @@ void intake_release(struct intake *intake, uint64_t until);
 /* Applies every queued change and finishes every sweep, however long that takes. */
 void intake_flush(struct intake *intake);
 
-static inline bool intake_is_sweeping(const struct intake *intake)
-{
-    return !list_is_empty(&intake->sweeps);
-}
-
 static inline int64_t intake_wall_time(const struct intake *intake, uint64_t monotonic)
 {
     return (int64_t)monotonic + intake->wall_offset;

@@ -244,8 +244,7 @@ static bool report_advance_stage(Wire__WatchReport *report, struct measurement *
     }
 }
 
-/* Returns false if the slice is over. Even after the last stage, sending then waits for the next.
- */
+/* Returns false if the slice is over. Even after the last stage, sending waits for the next. */
 static bool report_advance(Wire__WatchReport *report, struct measurement *measurement,
                            struct arena *arena, struct slice *slice)
 {

@@ -71,8 +71,7 @@ struct connection *connection_new(struct connections *all, int fd, const struct 
 /* Reads what has arrived, for as long as its user's share of this turn of the loop lasts. */
 void connection_read(struct connection *connection);
 
-/* Likewise for all that are readable. One that gets no share keeps its place ahead of the others.
- */
+/* Likewise for all that are readable. One that gets no share stays ahead of the others. */
 void connections_read(struct connections *all);
 
 /* Reads all that is left, and lets no more in. */

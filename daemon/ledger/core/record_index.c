@@ -126,8 +126,7 @@ static uint32_t capacity_for(const struct record_store *store)
     return capacity;
 }
 
-/* Returns true once it is all clear. With calloc(), the first insertions would fault in every page.
- */
+/* Returns true once it is all clear. With calloc(), early insertions would fault in every page. */
 static bool successor_clear_part(struct record_store *store)
 {
     struct record_index *index = &store->index;
